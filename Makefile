@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: all generate test lint format clean
+
+all: generate
+	$(BIN)/python examples/flyby.py
+
+generate: $(READY)
+	$(BIN)/orbitsmith generate
+
+test: $(READY)
+	$(BIN)/pytest -q -n auto
+
+# mypy needs the packages nested as they are when installed.
+lint: $(READY)
+	$(BIN)/black --check --quiet .
+	$(BIN)/ruff check --quiet .
+	rm -rf build/typed && mkdir -p build/typed/orbitsmith
+	ln -s "$(CURDIR)"/orbitsmith/* "$(CURDIR)"/derivations "$(CURDIR)"/codegen build/typed/orbitsmith/
+	mkdir build/typed/orbitsmith/generated && cp generated/__init__.py build/typed/orbitsmith/generated/
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
+
+format: $(READY)
+	$(BIN)/ruff check --quiet --fix-only --exclude generated .
+	$(BIN)/black --quiet --extend-exclude '^/generated/' .
+
+clean:
+	rm -rf .venv build *.egg-info
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Orbitsmith needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@

@@ -1,0 +1,39 @@
+"""Counting a schedule's operations."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from ..derivations.graph import CONDITIONS
+from .guards import Check
+from .schedule import Schedule
+
+_FREE = {"root", "iterate"}
+
+
+def operation_counts(plan: Schedule) -> dict[str, int]:
+    """Operations by kind, with `arithmetic` and `logic` as their two totals.
+
+    The body of a root search counts once, and the tests of finiteness not at all.
+    """
+    program = plan.program
+    results = [ref for part in program.results for ref in part]
+    checks = [s.condition for s in plan.block.statements if isinstance(s, Check)]
+    blocks = [(program.graph, results, checks + program.value_roots)]
+    blocks += [(loop.body.graph, list(loop.following), []) for loop in plan.loops]
+    counts: Counter[str] = Counter()
+    for graph, stored, conditions in blocks:
+        nodes = [node for node in graph.cone(stored + conditions) if graph.args[node]]
+        counts.update(graph.ops[n] for n in nodes if graph.ops[n] not in _FREE)
+        # A sign is free inside a sum, product or comparison; elsewhere it is counted.
+        absorbing = {"add", "mul", "div", *CONDITIONS}
+        operands = [
+            arg for n in nodes if graph.ops[n] not in absorbing for arg in graph.args[n]
+        ]
+        counts["neg"] += sum(
+            ref < 0 and graph.ops[-ref] not in ("const", *CONDITIONS)
+            for ref in {*operands, *stored}
+        )
+    logic = sum(counts[op] for op in (*CONDITIONS, "select"))
+    totals = {"arithmetic": counts.total() - logic, "logic": logic}
+    return totals | dict(sorted((+counts).items()))

@@ -1,0 +1,92 @@
+"""What a caller must know about a kernel. It is stored in the manifest.
+
+Running a kernel reads this module, so it must not import SymPy.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .targets.numpy_driver import _Signature
+
+
+@dataclass(frozen=True)
+class Port:
+    """An argument or an output, with a label and a unit for each entry."""
+
+    name: str
+    identifier: str
+    shape: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    description: str = ""
+    is_input: bool = False
+    default: tuple[float, ...] | None = None
+    eq: str = ""
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True)
+class StatusCode:
+    code: int
+    identifier: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Interface:
+    name: str
+    #: The name in files and code.
+    identifier: str
+    description: str
+    source: str
+    equations: tuple[str, ...]
+    fingerprint: str
+    arguments: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    columns: tuple[str, ...]
+    #: The highest derivative that is built: 1 or 2.
+    order: int
+    statuses: tuple[StatusCode, ...]
+    #: For each singular geometry, its status bit and the rows that it takes away.
+    singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
+    #: For each row of the Jacobian, "1" where an entry can be other than zero.
+    sparsity: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        return tuple(label for output in self.outputs for label in output.labels)
+
+    @property
+    def signature(self) -> _Signature:
+        """The part that checks a call's arguments and explains its statuses."""
+        return _Signature(
+            self.name,
+            tuple((port.name, port.shape) for port in self.arguments),
+            len(self.rows),
+            len(self.columns),
+            {status.code: status.message for status in self.statuses},
+            self.singular_rows,
+        )
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Interface:
+        fields = _frozen(record)
+        for key in ("arguments", "outputs"):
+            fields[key] = tuple(Port(**port) for port in fields[key])
+        fields["statuses"] = tuple(StatusCode(**item) for item in fields["statuses"])
+        return cls(**fields)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+#: What the functions of each order are called after.
+ORDER_NAMES = ("value", "jacobian", "hessian")

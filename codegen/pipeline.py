@@ -1,0 +1,66 @@
+"""The driver: analyse, differentiate, schedule, print."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..derivations.errors import ModelError, Unusable
+from ..derivations.graph import ZERO
+from .analysis import Analysis
+from .cost import operation_counts
+from .differentiation import differentiate
+from .interface import ORDER_NAMES, Interface
+from .manifest import kernel_paths
+from .program import Program
+from .schedule import Schedule, schedule
+from .targets import native, numpy_module, portable_c
+
+
+@dataclass(frozen=True)
+class Build:
+    """A kernel, ready to print."""
+
+    interface: Interface
+    program: Program
+    #: One for each order of derivative, for back ends that work on whole arrays.
+    schedules: tuple[Schedule, ...]
+
+    @property
+    def operations(self) -> dict[str, dict[str, int]]:
+        return {ORDER_NAMES[s.order]: operation_counts(s) for s in self.schedules}
+
+    def guarded_schedules(self) -> tuple[Schedule, ...]:
+        return _schedules(self.program, self.interface, guarded=True)
+
+
+def build(analysis: Analysis) -> Build:
+    interface = analysis.interface
+    try:
+        program = differentiate(analysis.program, interface.order)
+        interface = replace(interface, sparsity=_sparsity(program))
+        return Build(interface, program, _schedules(program, interface, guarded=False))
+    except Unusable as cause:
+        raise ModelError(f"model {interface.name!r}, derivatives: {cause}") from None
+
+
+def render(kernel: Build) -> dict[str, str]:
+    """Every file of a kernel, by its path in the output folder."""
+    interface, stem = kernel.interface, kernel.interface.identifier
+    header, source = portable_c.render(interface, kernel.guarded_schedules())
+    module = numpy_module.render(interface, kernel.schedules)
+    lanes = native.render(interface, kernel.schedules)
+    texts = numpy_module.formatted(module), header, source, lanes
+    return dict(zip(kernel_paths(stem), texts, strict=True))
+
+
+def _schedules(
+    program: Program, interface: Interface, guarded: bool
+) -> tuple[Schedule, ...]:
+    orders = range(interface.order + 1)
+    return tuple(schedule(program, interface, order, guarded) for order in orders)
+
+
+def _sparsity(program: Program) -> tuple[str, ...]:
+    marks = "".join("0" if entry == ZERO else "1" for entry in program.results[1])
+    width = len(program.columns)
+    return tuple(marks[start : start + width] for start in range(0, len(marks), width))

@@ -1,0 +1,120 @@
+"""What all back ends write alike: templates, users' text, and the kernel's summary."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from functools import cache
+from pathlib import Path
+
+import jinja2
+
+from ...derivations.display import equation_note
+from ..interface import Interface, Port
+from ..manifest import BANNER
+
+
+@cache
+def _environment(folder: Path) -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(folder),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"c_comment": c_comment, "c_string": c_string}
+    environment.globals["banner"] = BANNER
+    return environment
+
+
+def fill(template: str, /, **values: object) -> str:
+    folder = Path(__file__).parent / "templates"
+    return _environment(folder).get_template(template).render(values)
+
+
+def one_line(text: str) -> str:
+    """With no line break, and nothing invisible that could hide or reorder code."""
+    shown = (c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(text.split()))
+    return "".join(shown)
+
+
+def c_comment(text: str) -> str:
+    """ASCII that can neither close a comment, open one, nor splice or form a trigraph."""
+    text = text.encode("ascii", "backslashreplace").decode()
+    text = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=[*/])|(?<=\?)(?=\?)", " ", text)
+    return text + "." if text.endswith("\\") else text
+
+
+def c_string(text: str) -> str:
+    """A literal of the text's UTF-8 bytes, within the length that C99 guarantees."""
+    data = text.encode("utf-8", "backslashreplace")[:4000]
+    escaped = (
+        f"\\{chr(b)}" if chr(b) in '"\\?' else chr(b) if 32 <= b < 127 else f"\\{b:03o}"
+        for b in data
+    )
+    return '"' + "".join(escaped) + '"'
+
+
+def wrapped(text: str, indent: str = "", hanging: str = "") -> list[str]:
+    return textwrap.wrap(
+        one_line(text),
+        80,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_on_hyphens=False,
+    )
+
+
+def describe_port(port: Port) -> str:
+    """The entries with their units, then the description and any default."""
+    numbered = port.labels[0].startswith(f"{port.name}[") or not port.shape
+    if numbered and len(set(port.units)) == 1:
+        entries = port.units[0]
+    else:
+        pairs = zip(port.labels, port.units, strict=True)
+        entries = ", ".join(
+            f"{name} ({unit})" if unit else name for name, unit in pairs
+        )
+    default = ""
+    if port.default is not None:
+        default = f"default {', '.join(map(repr, port.default))}"
+    parts = (entries, port.description, equation_note(port.eq), default)
+    return "; ".join(filter(None, parts))
+
+
+def sized_name(port: Port) -> str:
+    return port.name + "".join(f"[{length}]" for length in port.shape)
+
+
+def summary(interface: Interface) -> list[str]:
+    """Purpose, arguments, outputs, statuses and reference, as plain lines."""
+
+    def entry(head: str, text: str) -> list[str]:
+        return wrapped(f"{head}: {text}" if text else head, "  ", "    ")
+
+    lines = wrapped(": ".join(filter(None, (interface.name, interface.description))))
+    lines += ["", "Arguments"]
+    for port in interface.arguments:
+        alias = "" if port.identifier == port.name else f" (here {port.identifier})"
+        lines += entry(sized_name(port) + alias, describe_port(port))
+    lines += ["", "Outputs, joined in this order"]
+    for port in interface.outputs:
+        lines += entry(sized_name(port), describe_port(port))
+    lines += ["", "Jacobian: a row for each output, and these columns"]
+    lines += entry(", ".join(interface.columns), "")
+    lines += [
+        "",
+        "Statuses: negative is an error; positive is a sum of singular geometries",
+    ]
+    rows = interface.rows
+    for status in interface.statuses:
+        lost = [found for bit, found in interface.singular_rows if bit == status.code]
+        labels = ", ".join(rows[row] for row in sorted(set().union(*lost)))
+        note = f" (NaN rows: {labels})" if labels else ""
+        lines += entry(f"{status.code} {status.identifier}", status.message + note)
+    lines.append("")
+    lines += wrapped(f"Source: {interface.source}") if interface.source else []
+    if interface.equations:
+        lines += wrapped(f"Equations: {', '.join(interface.equations)}")
+    return [*lines, f"Model fingerprint: {interface.fingerprint}"]

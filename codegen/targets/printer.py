@@ -1,0 +1,148 @@
+"""Expressions as text. A back end overrides only what its language writes otherwise."""
+
+from __future__ import annotations
+
+from ...derivations.graph import CONDITIONS, TRUE, ZERO, Ref, signed
+from ..schedule import Assign, Block
+
+#: Text, and how tightly it binds.
+Printed = tuple[str, int]
+LOOSEST, SUM, PRODUCT, UNARY, ATOM = range(5)
+
+
+def at_least(printed: Printed, level: int) -> str:
+    text, own = printed
+    return text if own >= level else f"({text})"
+
+
+class Printer:
+    def __init__(self, block: Block) -> None:
+        self.block, self.graph = block, block.graph
+        self.variables = dict(block.variables)
+
+    def __call__(self, ref: Ref) -> str:
+        return self.use(ref)[0]
+
+    def is_condition(self, ref: Ref) -> bool:
+        return self.graph.ops[abs(ref)] in CONDITIONS
+
+    def definition(self, statement: Assign) -> str:
+        """The right side of a statement."""
+        return self.expand(statement.ref)[0]
+
+    def use(self, ref: Ref) -> Printed:
+        if abs(ref) not in self.variables:
+            return self.expand(ref)
+        name, held = self.variables[abs(ref)]
+        if held == ref:
+            return name, ATOM
+        return self.negation(name) if self.is_condition(ref) else (f"-{name}", UNARY)
+
+    def expand(self, ref: Ref) -> Printed:
+        node = abs(ref)
+        op, args = self.graph.ops[node], self.graph.args[node]
+        match op:
+            case "const":
+                return self.constant(self.graph.data[node] * (-1 if ref < 0 else 1))
+            case "undefined":
+                return self.constant(1.0)  # A stand-in: the sample gets a status.
+            case "true":
+                return self.truth(ref == TRUE)
+            case "add":
+                return self.sum(node, signed(args[0], ref), signed(args[1], ref))
+            case "mul" | "div":
+                return self.product(op, signed(args[0], ref), args[1])
+            case "select":
+                return self.select(args[0], signed(args[1], ref), signed(args[2], ref))
+            case "root":
+                return self.use(signed(args[0], ref))
+            case "lt":
+                if self.graph.value(args[0]) is not None:
+                    return self.compare(">" if ref > 0 else "<=", args[1], args[0])
+                return self.compare("<" if ref > 0 else ">=", *args)
+            case "eq":
+                return self.compare("==" if ref > 0 else "!=", *args)
+            case "and":
+                return self.junction(ref > 0, *(signed(arg, ref) for arg in args))
+            case "finite":
+                test = self.finite(args[0])
+                return test if ref > 0 else self.negation(at_least(test, ATOM))
+        if op == "iterate":
+            text = self.search(self.block.searches[node], [self(arg) for arg in args])
+        elif op == "atan2":
+            text = self.call(op, [self._unsigned_zero(arg) for arg in args])
+        else:
+            text = self.call(op, [self(arg) for arg in args])
+        return (text, ATOM) if ref > 0 else (f"-{text}", UNARY)
+
+    def _unsigned_zero(self, ref: Ref) -> str:
+        """-0 + 0 is +0. A model has one zero, and atan2(0, -1) is π, never -π."""
+        if self.graph.ops[abs(ref)] in ("const", "abs", "hypot"):
+            return self(ref)
+        return self.plain_sum(ref, ZERO)[0]
+
+    def is_negative(self, ref: Ref) -> bool:
+        """Whether `ref` prints with a minus in front, and `-ref` without."""
+        if abs(ref) in self.variables:
+            return self.variables[abs(ref)][1] != ref
+        op, args = self.graph.ops[abs(ref)], self.graph.args[abs(ref)]
+        if op in ("mul", "div"):
+            return self.is_negative(signed(args[0], ref)) != self.is_negative(args[1])
+        if op == "add":
+            return all(self.is_negative(signed(arg, ref)) for arg in args)
+        return ref < 0 and op != "select"
+
+    def sum(self, node: int, a: Ref, b: Ref) -> Printed:
+        return self.plain_sum(a, b)
+
+    def plain_sum(self, a: Ref, b: Ref) -> Printed:
+        left, right = self.use(a), self.use(b)
+        if self.is_negative(a) != self.is_negative(b):
+            swap = self.is_negative(a)
+        else:
+            swap = right[1] == SUM and left[1] != SUM
+        if swap:
+            left, right, b = right, left, a
+        # The right side keeps its brackets: the order of additions decides the rounding.
+        if self.is_negative(b):
+            return f"{at_least(left, SUM)} - {at_least(self.use(-b), PRODUCT)}", SUM
+        return f"{at_least(left, SUM)} + {at_least(right, PRODUCT)}", SUM
+
+    def product(self, op: str, a: Ref, b: Ref) -> Printed:
+        if self.is_negative(b):
+            a, b = -a, -b
+        left, right = self.use(a), self.use(b)
+        nested = right[1] == PRODUCT and left[1] > PRODUCT
+        goes_first = nested or self.graph.value(b) is not None
+        if op == "mul" and goes_first and not self.is_negative(a):
+            left, right = right, left
+        symbol = "*" if op == "mul" else "/"
+        return f"{at_least(left, PRODUCT)} {symbol} {at_least(right, UNARY)}", PRODUCT
+
+    def constant(self, value: float) -> Printed:
+        return repr(value), ATOM if value >= 0 else UNARY
+
+    def compare(self, symbol: str, a: Ref, b: Ref) -> Printed:
+        left, right = (at_least(self.use(side), PRODUCT) for side in (a, b))
+        return f"{left} {symbol} {right}", LOOSEST
+
+    def search(self, name: str, operands: list[str]) -> str:
+        return f"{name}({', '.join(operands)})"
+
+    def truth(self, value: bool) -> Printed:
+        raise NotImplementedError
+
+    def negation(self, atom: str) -> Printed:
+        raise NotImplementedError
+
+    def junction(self, both: bool, a: Ref, b: Ref) -> Printed:
+        raise NotImplementedError
+
+    def finite(self, ref: Ref) -> Printed:
+        raise NotImplementedError
+
+    def select(self, test: Ref, chosen: Ref, otherwise: Ref) -> Printed:
+        raise NotImplementedError
+
+    def call(self, name: str, operands: list[str]) -> str:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""The mathematics: the model language, its graph, differentiation and the papers."""

@@ -1,0 +1,35 @@
+"""The models of the built-in kernels, in forms that keep their digits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from ..model import Model
+from . import body, bplane, elements, entry, targeting
+
+_VARIANTS = [bplane.Variant(out, rp) for rp in (False, True) for out in (False, True)]
+
+#: A function that builds each model, by the model's name.
+CATALOGUE: dict[str, Callable[[], Model]] = {
+    "cartesian_to_coe": elements.cartesian_to_coe,
+    "coe_to_cartesian": elements.coe_to_cartesian,
+    **{
+        f"cartesian_to_bplane{v.suffix}": partial(bplane.cartesian_to_bplane, v)
+        for v in _VARIANTS
+    },
+    **{
+        f"bplane{v.suffix}_to_cartesian": partial(bplane.bplane_to_cartesian, v)
+        for v in _VARIANTS
+    },
+    **{f"bplane_axes{v.suffix}": partial(bplane.bplane_axes, v) for v in _VARIANTS[:2]},
+    "bplane_targeting": targeting.bplane_targeting,
+    "impact_radius": targeting.impact_radius,
+    "periapsis_radius": targeting.periapsis_radius,
+    "error_ellipse": targeting.error_ellipse,
+    "entry_interface": entry.entry_interface,
+    "topocentric_frame": partial(body.local_frame, polar=False),
+    "polar_frame": partial(body.local_frame, polar=True),
+    "inertial_to_fixed": partial(body.change_of_frame, to_fixed=True),
+    "fixed_to_inertial": partial(body.change_of_frame, to_fixed=False),
+}

@@ -1,0 +1,82 @@
+"""What the built-in models share: causes of failure, thresholds and small helpers."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import sympy as sp
+
+from ..expressions import EPSILON, Expr
+from ..model import Model
+
+#: A ratio below this is rounding noise: 7.1e-15 in double precision.
+NOISE = 32 * EPSILON
+
+STATE = ("x", "y", "z", "vx", "vy", "vz")
+#: Any units serve, if all arguments share them; mu is in length³/time².
+LENGTH, SPEED, TIME, ANGLE = "length", "length/time", "time", "rad"
+STATE_UNITS = (LENGTH,) * 3 + (SPEED,) * 3
+
+
+class Cause(Enum):
+    """A cause has one number in every kernel. Callers rely on these: only add."""
+
+    MU_NOT_POSITIVE = -10, "mu is not positive"
+    ZERO_POSITION = -11, "the position is zero (r = 0)"
+    ZERO_MOMENTUM = -12, "the angular momentum is zero (h = 0): the motion is radial"
+    PARABOLA = -13, "the orbit is a parabola (e = 1), which has no semi-major axis"
+    NOT_HYPERBOLA = -14, "the orbit is an ellipse, not a hyperbola"
+    BEYOND_ASYMPTOTE = -15, "the true anomaly is at or beyond the asymptote"
+    CONTRADICTORY_ELEMENTS = (
+        -16,
+        "a and e contradict each other: a > 0 needs e < 1, and a < 0 needs e > 1",
+    )
+    ZERO_POLE = -17, "the pole is zero"
+    RADII_NOT_POSITIVE = -18, "the radii are not all positive"
+    NEGATIVE_ECCENTRICITY = -19, "the eccentricity is negative"
+    V_INF_NOT_POSITIVE = -20, "v_inf is not positive, so the orbit is not a hyperbola"
+    B_NOT_POSITIVE = -21, "b is not positive, so there is no angular momentum"
+    R_P_NOT_POSITIVE = -22, "the periapsis radius r_p is not positive"
+    RADIUS_NOT_POSITIVE = -23, "the radius is not positive"
+    B_NEGATIVE = -24, "b is negative"
+    NOT_SYMMETRIC = -25, "the covariance is not symmetric"
+    NOT_SEMIDEFINITE = -26, "the covariance is not positive semi-definite"
+
+
+def require(model: Model, condition: Expr, otherwise: Cause) -> None:
+    code, message = otherwise.value
+    model.require(condition, message, name=otherwise.name, code=code)
+
+
+def choose(test: Expr, chosen: Expr, otherwise: Expr) -> Expr:
+    """A two-way Piecewise, of scalars or of vectors."""
+    if isinstance(otherwise, sp.MatrixBase):
+        pairs = zip(chosen, otherwise, strict=True)
+        return sp.Matrix([choose(test, a, b) for a, b in pairs])
+    return sp.Piecewise((chosen, test), (otherwise, True), evaluate=False)
+
+
+def wrapped(model: Model, name: str, angle: Expr, period: Expr = 2 * sp.pi) -> Expr:
+    """An angle within one period of 0, moved into [0, period)."""
+    lifted = model.define(f"{name}_lifted", angle + choose(angle < 0, period, 0))
+    # A tiny negative angle rounds up to the period itself.
+    return lifted - choose(lifted >= period, period, 0)
+
+
+def state_input(model: Model, description: str) -> tuple[Expr, Expr]:
+    state = model.input(
+        "state", 6, unit=STATE_UNITS, components=STATE, description=description
+    )
+    return state[:3, 0], state[3:, 0]
+
+
+def state_output(model: Model, r: Expr, v: Expr, eq: str = "") -> None:
+    model.output("state", [*r, *v], unit=STATE_UNITS, components=STATE, eq=eq)
+
+
+def mu_parameter(model: Model) -> Expr:
+    mu = model.parameter(
+        "mu", unit="length^3/time^2", description="the gravitational parameter"
+    )
+    require(model, mu > 0, Cause.MU_NOT_POSITIVE)
+    return mu

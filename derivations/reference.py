@@ -1,0 +1,230 @@
+"""A model's SymPy steps evaluated in mpmath: the truth that kernels are held to.
+
+Nothing here passes through the graph, the differentiator or the optimiser.
+Derivatives are central differences at several times the digits asked for, with
+every branch held as it is at the point itself.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from .composition import affected_rows
+from .expressions import EPSILON, Expr, postorder
+from .model import Model
+from .records import RESULT_NOT_FINITE, Call, Definition, Requirement, Root, Step
+from .reference_rules import DECISIONS, RULES, given_choice, library
+
+Number = Any
+
+
+@dataclass(frozen=True)
+class Truth:
+    """Values and Jacobian as mpmath numbers. With a negative status, both are empty.
+
+    A row that does not exist at a singular geometry is NaN.
+    """
+
+    status: int
+    values: list[Number]
+    jacobian: list[list[Number]]
+
+
+@dataclass(frozen=True)
+class _Undefined:
+    """Stands for a value that does not exist, and spreads to whatever needs it."""
+
+    root_message: str | None = None
+
+
+def evaluate(
+    model: Model,
+    point: Sequence[Number],
+    columns: Sequence[int] = (),
+    digits: int = 50,
+    epsilon: float = 2.0**-52,
+) -> Truth:
+    """The model at `point`: its arguments' entries, flat and in calling order.
+
+    `columns` are the positions in `point` to differentiate by.
+    """
+    mp = mpmath.mp.clone()
+    mp.dps = 3 * digits if columns else digits + 20
+    entries = [mp.mpf(entry) for entry in point]
+    base = _Run(mp, epsilon, None)
+    scope = base.model(model, entries)
+    for requirement in model._requirements:
+        if scope.holds(requirement) is not True:
+            return Truth(requirement.status.code, [], [])
+    flags = [scope.holds(singularity) for singularity in model._singularities]
+    for value in (*flags, *scope.results):
+        if isinstance(value, _Undefined):
+            codes = {s.message: code for code, s in model._statuses.by_code.items()}
+            return Truth(codes.get(value.root_message or "", RESULT_NOT_FINITE), [], [])
+
+    slopes = []
+    for column in columns:
+        step = (abs(entries[column]) or 1) * mp.mpf(10) ** -digits
+        sides = []
+        for shift in (step, -step):
+            moved = entries.copy()
+            moved[column] += shift
+            sides.append(_Run(mp, epsilon, iter(base.choices)).model(model, moved))
+        slopes.append(
+            [
+                mp.nan if _first_undefined(ends) else (ends[0] - ends[1]) / (2 * step)
+                for ends in zip(sides[0].results, sides[1].results, strict=True)
+            ]
+        )
+    jacobian = [[column[row] for column in slopes] for row in range(len(scope.results))]
+    status = 0
+    for singularity, found in zip(model._singularities, flags, strict=True):
+        for row in affected_rows(model, singularity) if found else ():
+            status |= singularity.status.code
+            jacobian[row] = [mp.nan] * len(columns)
+    return Truth(status, scope.results, jacobian)
+
+
+def _first_undefined(values: Sequence[Any]) -> _Undefined | None:
+    return next((value for value in values if isinstance(value, _Undefined)), None)
+
+
+class _Scope:
+    """The values of one model's symbols; a called model has a scope of its own."""
+
+    def __init__(self, run: _Run, symbols: dict[Expr, Any]) -> None:
+        self.run, self.symbols = run, symbols
+        self.calls: dict[Call, _Scope] = {}
+        self.results: list[Any] = []
+        self._seen: dict[int, Any] = {}
+
+    def value(self, root: Expr) -> Any:
+        for expr in postorder(root, self._seen):
+            if expr.is_Symbol and expr in self.symbols:
+                self._seen[id(expr)] = self.symbols[expr]
+            else:
+                operands = [self._seen[id(arg)] for arg in expr.args]
+                self._seen[id(expr)] = self.run.apply(expr, operands)
+        return self._seen[id(root)]
+
+    def holds(self, item: Requirement) -> Any:
+        scope = self
+        for call in item.scope:
+            scope = scope.calls[call]
+        return scope.value(item.condition)
+
+
+class _Run:
+    """One evaluation. It records its choices, or replays those of another."""
+
+    def __init__(self, mp: Any, epsilon: float, replay: Iterator[Any] | None) -> None:
+        self.mp, self.epsilon, self.replay = mp, epsilon, replay
+        self.choices: list[Any] = []
+
+    def model(self, model: Model, entries: Sequence[Number]) -> _Scope:
+        parts = (tuple(model._arguments), tuple(model._steps), tuple(model._outputs))
+        return self._call(Call(model.name, *parts, (), ()), entries)
+
+    def _call(self, call: Call, entries: Sequence[Any]) -> _Scope:
+        leaves = [symbol for argument in call.arguments for symbol in argument.symbols]
+        scope = _Scope(self, dict(zip(leaves, entries, strict=True)))
+        for step in call.steps:
+            self._step(scope, step)
+        scope.results = [scope.value(e) for out in call.outputs for e in out.exprs]
+        return scope
+
+    def _step(self, scope: _Scope, step: Step) -> None:
+        if isinstance(step, Root):
+            scope.symbols[step.symbol] = self._root(scope, step)
+            return
+        if isinstance(step, Definition):
+            values = [scope.value(expr) for expr in step.exprs]
+        else:
+            scope.calls[step] = self._call(step, [scope.value(e) for e in step.values])
+            values = scope.calls[step].results
+        scope.symbols.update(zip(step.symbols, values, strict=True))
+
+    def _choose(self, decide: Callable[[], Any]) -> Any:
+        if self.replay is not None:
+            return next(self.replay)
+        self.choices.append(decide())
+        return self.choices[-1]
+
+    def _root(self, scope: _Scope, step: Root) -> Any:
+        mp = self.mp
+
+        def residual(x: Number) -> Number:
+            trial = _Run(mp, self.epsilon, None)
+            value = _Scope(trial, scope.symbols | {step.unknown: x}).value(
+                step.residual
+            )
+            if isinstance(value, _Undefined):
+                raise ValueError
+            return value
+
+        def search(*start: Any) -> Any:
+            try:
+                if len(start) == 2:
+                    start = (mp.findroot(residual, start, "bisect", verify=False),)
+                return mp.findroot(residual, start[0], "mnewton", maxsteps=200)
+            except (ValueError, TypeError, ZeroDivisionError):
+                return _Undefined(step.status.message)
+
+        start = [scope.value(expr) for expr in step.bracket or (step.guess,)]
+        found = self._choose(lambda: _first_undefined(start) or search(*start))
+        if self.replay is None or isinstance(found, _Undefined):
+            return found
+        return search(found)
+
+    def apply(self, expr: Expr, operands: list[Any]) -> Any:
+        mp, kind = self.mp, type(expr).__name__
+        if not operands:
+            return self._atom(expr)
+        if kind == "ExprCondPair":
+            return operands
+        if kind == "Piecewise":
+            for value, test in operands:
+                if test is not False:
+                    return value if test is True else test
+            return _Undefined()
+        if kind in ("And", "Or") and any(x is (kind == "Or") for x in operands):
+            return kind == "Or"
+        if kind == "ITE" and isinstance(operands[0], bool):
+            return operands[1] if operands[0] else operands[2]
+        missing = _first_undefined(operands)
+        if kind in DECISIONS:
+            choice = self._choose(lambda: missing or _decide(mp, kind, operands))
+            if missing or isinstance(choice, _Undefined):
+                return missing or choice
+            return given_choice(mp, kind, operands, choice)
+        if missing:
+            return missing
+        try:
+            result = (RULES.get(kind) or library(kind))(mp, *operands)
+        except (ZeroDivisionError, ValueError):
+            return _Undefined()
+        real = isinstance(result, bool) or (mp.im(result) == 0 and mp.isfinite(result))
+        return result if real else _Undefined()
+
+    def _atom(self, expr: Expr) -> Any:
+        if expr is sp.true or expr is sp.false:
+            return bool(expr)
+        if expr == EPSILON:
+            return self.mp.mpf(self.epsilon)
+        if expr is sp.nan:
+            return _Undefined()
+        if expr.is_Rational:
+            return self.mp.mpf(expr.p) / expr.q
+        return self.mp.mpf((expr if expr.is_Float else expr.evalf(self.mp.dps))._mpf_)
+
+
+def _decide(mp: Any, kind: str, operands: list[Any]) -> Any:
+    try:
+        return DECISIONS[kind](mp, *operands)
+    except ZeroDivisionError:
+        return _Undefined()

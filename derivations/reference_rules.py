@@ -1,0 +1,70 @@
+"""SymPy's functions in mpmath, by class name. Each rule takes the context first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+
+def library(kind: str) -> Callable[..., Any]:
+    return lambda mp, *operands: getattr(mp, kind)(*operands)
+
+
+def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
+    """A function that jumps, on the smooth piece that `choice` picks."""
+    match kind:
+        case "Min" | "Max":
+            return operands[choice]
+        case "Mod":
+            return operands[0] - choice * operands[1]
+        case "frac":
+            return operands[0] - choice
+        case "Abs":
+            return choice * operands[0]
+        case "atan2":
+            angle = mp.atan2(*operands)
+            turn = 2 * mp.pi
+            return angle + turn * mp.nint((choice - angle) / turn)
+    return choice
+
+
+#: Functions that jump. Each rule says which smooth piece the operands are on.
+DECISIONS: dict[str, Callable[..., Any]] = {
+    "StrictLessThan": lambda mp, a, b: a < b,
+    "StrictGreaterThan": lambda mp, a, b: a > b,
+    "LessThan": lambda mp, a, b: a <= b,
+    "GreaterThan": lambda mp, a, b: a >= b,
+    "Equality": lambda mp, a, b: a == b,
+    "Unequality": lambda mp, a, b: a != b,
+    "Min": lambda mp, *values: values.index(min(values)),
+    "Max": lambda mp, *values: values.index(max(values)),
+    "Mod": lambda mp, a, b: mp.floor(a / b),
+    "frac": library("floor"),
+    "floor": library("floor"),
+    "ceiling": library("ceil"),
+    "sign": library("sign"),
+    "Abs": library("sign"),
+    "atan2": library("atan2"),
+    "Heaviside": lambda mp, x, at: at if x == 0 else mp.mpf(x > 0),
+}
+
+#: The rest, where mpmath has no function of the same name.
+RULES: dict[str, Callable[..., Any]] = {
+    "Add": lambda mp, *terms: mp.fsum(terms),
+    "Mul": lambda mp, *factors: mp.fprod(factors),
+    "Pow": library("power"),
+    "Sqrt": library("sqrt"),
+    "Cbrt": lambda mp, x: mp.sign(x) * mp.cbrt(abs(x)),
+    "exp2": lambda mp, x: mp.power(2, x),
+    "log2": lambda mp, x: mp.log(x, 2),
+    "fma": lambda mp, a, b, c: a * b + c,
+    "acot": lambda mp, x: mp.acot(x) if x else mp.pi / 2,
+    "UnevaluatedExpr": lambda mp, x: x,
+    "conjugate": lambda mp, x: x,
+    "And": lambda mp, *tests: all(tests),
+    "Or": lambda mp, *tests: any(tests),
+    "Xor": lambda mp, *tests: sum(tests) % 2 == 1,
+    "Not": lambda mp, test: not test,
+    "Implies": lambda mp, a, b: b or not a,
+    "Equivalent": lambda mp, *tests: len(set(tests)) == 1,
+}

@@ -1,0 +1,48 @@
+"""Lowering a step that is defined by a root.
+
+It becomes two nodes. `iterate` runs the search and is NaN if that fails. `root`
+passes the result on, and is the operation whose domain the failure leaves.
+"""
+
+from __future__ import annotations
+
+from collections import ChainMap
+
+from .errors import Unusable
+from .graph import CONDITIONS, ONE, ZERO, Graph, Ref, transplant
+from .listing import listing
+from .lowering import Lowering
+from .records import Equation, Root
+
+_CONSTANTS = {"const", "true", "epsilon", "undefined"}
+
+
+def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
+    graph = lowering.graph
+    start = [lowering.number(expr) for expr in (step.guess, *step.bracket)]
+    unknown = graph.node("unknown", (), len(graph))
+    symbols = ChainMap({step.unknown: unknown}, lowering.symbols)  # type: ignore[arg-type]
+    residual = Lowering(graph, symbols).number(step.residual)
+    cone = graph.cone([residual])
+    if unknown not in cone:
+        raise Unusable("the equation does not depend on its unknown")
+
+    # What does not depend on the unknown is computed once, outside the loop.
+    varying = graph.dependents([unknown], cone)
+    used = {abs(arg) for node in varying for arg in graph.args[node]} - varying
+    outside = sorted(node for node in used if graph.ops[node] not in _CONSTANTS)
+    inner = Graph()
+    given = {unknown: inner.node("argument", (), 0)}
+    operands = []
+    for position, node in enumerate(outside, 1):
+        given[node] = inner.node("argument", (), position)
+        if graph.ops[node] in CONDITIONS:
+            given[node] = inner.less(ZERO, given[node])
+            node = graph.select(node, ONE, ZERO)
+        operands.append(node)
+    moved = transplant(graph, [residual], inner, given, origin_shift=None)(residual)
+
+    text = listing(inner, [moved])[0]
+    equation = Equation(text, bool(step.bracket), iterations, inner, moved)
+    search = graph.node("iterate", (*start, *operands), equation)
+    return graph.node("root", (search,), step.status.code)

@@ -1,0 +1,1 @@
+"""The built-in kernels, as `orbitsmith generate` wrote them. Never edit these."""

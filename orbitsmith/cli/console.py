@@ -1,0 +1,40 @@
+"""What every command says, and how it stops."""
+
+from __future__ import annotations
+
+import io
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..codegen.manifest import FolderError
+from ..derivations.errors import ModelError
+from ..library import UnknownKernel
+from ..user_files import UserFileError
+
+CHECK_FAILED, BAD_INPUT = 1, 2
+
+
+class BadInput(ValueError):
+    """A command was given something that it cannot use."""
+
+
+def say(message: str) -> None:
+    """Progress or a message. Control characters in users' text stay text."""
+    shown = (c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
+    print("".join(shown), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def refusing_bad_input() -> Iterator[None]:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    except (BadInput, FolderError, ModelError, UnknownKernel, UserFileError) as error:
+        say(f"orbitsmith: {error}")
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        say(f"orbitsmith: {place}{error.strerror or error}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,266 @@
+"""Calling a kernel: its arguments, its back ends and its statuses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from .codegen.interface import ORDER_NAMES, Interface
+from .codegen.targets import numpy_driver as driver
+from .native.loader import NativeFunction, load_function
+from .native.toolchain import NativeUnavailable
+
+Array = np.ndarray[Any, Any]
+Backend = Literal["native", "numpy"] | None
+Errors = Literal["raise", "nan"]
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A kernel's generated code: as text, or in files that are read when needed."""
+
+    numpy: str | Path
+    native: str | Path
+
+
+def _text(source: str | Path) -> str:
+    return source if isinstance(source, str) else source.read_text(encoding="utf-8")
+
+
+class Kernel:
+    """A model's values and derivatives over batches of samples.
+
+    Arguments are the inputs, then the parameters, by position or name; their leading
+    axes broadcast. `backend` is "native" or "numpy". With `errors="nan"`, a sample
+    outside the domain gives NaN, where by default it raises `DomainError`.
+    """
+
+    def __init__(self, interface: Interface, sources: Sources) -> None:
+        self._interface, self._sources = interface, sources
+        self._signature = interface.signature
+        self._native: list[NativeFunction | None] = [None, None, None]
+        self._native_failed = False
+        self.name = interface.name
+        self.description = interface.description
+        self.argument_names = tuple(port.name for port in interface.arguments)
+        #: The labels of the values, and so of the Jacobian's rows.
+        self.output_names = interface.rows
+        #: The labels of the Jacobian's columns.
+        self.input_names = interface.columns
+        #: What each status means. A positive one may be a sum of those listed.
+        self.statuses = {status.code: status.message for status in interface.statuses}
+
+    def __call__(
+        self,
+        /,
+        *args: Any,
+        backend: Backend = None,
+        errors: Errors = "raise",
+        **named: Any,
+    ) -> Array:
+        """The outputs, joined along the last axis."""
+        result: Array = self._run(0, args, named, backend, errors)
+        return result
+
+    def jacobian(
+        self,
+        /,
+        *args: Any,
+        backend: Backend = None,
+        errors: Errors = "raise",
+        **named: Any,
+    ) -> tuple[Array, Array]:
+        """`(y, J)`, with `J[..., output, input]`."""
+        result: tuple[Array, Array] = self._run(1, args, named, backend, errors)
+        return result
+
+    def hessian(
+        self,
+        /,
+        *args: Any,
+        backend: Backend = None,
+        errors: Errors = "raise",
+        **named: Any,
+    ) -> tuple[Array, Array, Array]:
+        """`(y, J, H)`, with `H[..., output, input, input]`."""
+        if self._interface.order < 2:
+            raise ValueError(
+                f"{self.name} has no second derivatives: compile its model with"
+                " hessian=True (the built-in ones are in orbitsmith.models)"
+            )
+        result: tuple[Array, Array, Array] = self._run(2, args, named, backend, errors)
+        return result
+
+    def status(self, /, *args: Any, backend: Backend = None, **named: Any) -> Array:
+        """Each sample's status: 0 good, negative an error, positive singular."""
+        return self._status(0, args, named, backend)
+
+    def jacobian_status(
+        self, /, *args: Any, backend: Backend = None, **named: Any
+    ) -> Array:
+        """As `status`, but also negative where only the Jacobian is not finite."""
+        return self._status(1, args, named, backend)
+
+    @property
+    def sparsity(self) -> Array:
+        """True where an entry of the Jacobian can be other than zero."""
+        rows = self._interface.sparsity
+        return np.array([[mark == "1" for mark in row] for row in rows])
+
+    def __repr__(self) -> str:
+        arguments, outputs = map(", ".join, (self.argument_names, self.output_names))
+        return f"<Kernel {self.name}({arguments}) -> {outputs}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # As text, so that a worker on another machine needs no file of ours.
+        sources = Sources(_text(self._sources.numpy), _text(self._sources.native))
+        return _unpickled, (self._interface, sources)
+
+    def _run(
+        self,
+        order: int,
+        args: Sequence[Any],
+        named: Mapping[str, Any],
+        backend: Backend,
+        errors: Errors,
+    ) -> Any:
+        outcome, function = None, self._native[order]
+        plain = errors == "raise" or errors == "nan"
+        if (
+            function
+            and plain
+            and not named
+            and (backend is None or backend == "native")
+        ):
+            outcome = function(*args)
+            if outcome is not None and type(outcome) is not list:
+                return outcome
+        driver._check_errors(errors)
+        batch, arrays = driver._gather(self._signature, self._bind(args, named))
+        results, status = self._evaluate(order, batch, arrays, backend, outcome)
+        if status is not None:
+            driver._report(self._signature, arrays, status, errors)
+        return results
+
+    def _status(
+        self,
+        order: int,
+        args: Sequence[Any],
+        named: Mapping[str, Any],
+        backend: Backend,
+    ) -> Array:
+        batch, arrays = driver._gather(self._signature, self._bind(args, named))
+        status = self._evaluate(order, batch, arrays, backend, None)[1]
+        return np.zeros(batch, dtype=np.int32) if status is None else status
+
+    def _bind(self, args: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
+        ports = self._interface.arguments
+        if len(args) > len(ports):
+            raise TypeError(
+                f"{self.name} takes {len(ports)} arguments"
+                f" ({', '.join(self.argument_names)}), but got {len(args)}"
+            )
+        values = dict(enumerate(args))
+        for name, value in named.items():
+            if name not in self._positions:
+                known = ", ".join(self.argument_names)
+                raise TypeError(f"{self.name} has no argument {name!r}, only {known}")
+            if self._positions[name] in values:
+                raise TypeError(f"{self.name}: argument {name!r} is given twice")
+            values[self._positions[name]] = value
+        return [values.get(k, default) for k, default in enumerate(self._defaults)]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        """An argument answers to its own name, and to the safe one in generated code."""
+        ports = list(enumerate(self._interface.arguments))
+        return {p.identifier: k for k, p in ports} | {p.name: k for k, p in ports}
+
+    @cached_property
+    def _defaults(self) -> list[Array | None]:
+        return [
+            None if port.default is None else np.reshape(port.default, port.shape)
+            for port in self._interface.arguments
+        ]
+
+    def _evaluate(
+        self,
+        order: int,
+        batch: tuple[int, ...],
+        arrays: Sequence[Array],
+        backend: Backend,
+        outcome: Any,
+    ) -> tuple[Any, Array | None]:
+        """The results, and the statuses unless all are 0. `outcome` is a native run's."""
+        function = self._choose(order, backend)
+        if function is None:
+            body = self._numpy_module[f"_{ORDER_NAMES[order]}"]
+            parts, status = driver._evaluate(
+                self._signature, body, order, batch, arrays
+            )
+            return tuple(parts) if order else parts[0], status
+        if outcome is None:
+            count, ports = math.prod(batch), self._interface.arguments
+            outcome = function(
+                *(
+                    _packed(array).reshape(
+                        (batch if len(array) == count else ()) + port.shape
+                    )
+                    for array, port in zip(arrays, ports, strict=True)
+                )
+            )
+        if type(outcome) is not list:
+            return outcome, None
+        return outcome[0], np.frombuffer(bytearray(outcome[1]), np.int32).reshape(batch)
+
+    def _choose(self, order: int, backend: Backend) -> NativeFunction | None:
+        if backend not in (None, "native", "numpy"):
+            raise ValueError(f"backend must be 'native' or 'numpy', not {backend!r}")
+        if backend == "numpy" or (backend is None and self._native_failed):
+            return None
+        if self._native[order] is None:
+            try:
+                source = _text(self._sources.native)
+                self._native[order] = load_function(self._interface, source, order)
+            except NativeUnavailable as cause:
+                if backend == "native":
+                    raise
+                self._native_failed = True
+                _notice(str(cause))
+        return self._native[order]
+
+    @cached_property
+    def _numpy_module(self) -> dict[str, Any]:
+        source = self._sources.numpy
+        origin = (
+            str(source)
+            if isinstance(source, Path)
+            else f"<{self._interface.identifier}>"
+        )
+        module: dict[str, Any] = {"__name__": __name__}
+        exec(compile(_text(source), origin, "exec"), module)
+        return module
+
+
+def _packed(array: Array) -> Array:
+    ready = array.flags.c_contiguous and array.flags.aligned
+    return array if ready else array.copy()
+
+
+@cache
+def _notice(cause: str) -> None:
+    import logging
+
+    logging.getLogger("orbitsmith").warning("orbitsmith: %s; using NumPy", cause)
+
+
+@lru_cache(maxsize=64)
+def _unpickled(interface: Interface, sources: Sources) -> Kernel:
+    """A worker that gets one kernel with every task loads it once."""
+    return Kernel(interface, sources)

@@ -1,0 +1,19 @@
+"""The built-in kernels, as attributes. `orbitsmith list` shows them."""
+
+from __future__ import annotations
+
+from .codegen.manifest import BUILT_IN_FOLDER
+from .kernel import Kernel
+from .library import Library
+
+_library = Library(BUILT_IN_FOLDER)
+__all__ = list(_library)
+
+
+def __getattr__(name: str) -> Kernel:
+    kernel = globals()[name] = getattr(_library, name)
+    return kernel  # type: ignore[no-any-return]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,21 @@
+"""The models of the built-in kernels, as attributes, to call, cut down or compile anew."""
+
+from __future__ import annotations
+
+from .derivations.models import CATALOGUE as _CATALOGUE
+from .library import unknown_name as _unknown_name
+from .model import Model
+
+__all__ = list(_CATALOGUE)
+
+
+def __getattr__(name: str) -> Model:
+    """A fresh model each time, so that adding to one changes no other."""
+    if name not in _CATALOGUE:
+        raise AttributeError(_unknown_name(name, __all__, "model"))
+    model: Model = _CATALOGUE[name]()._copy_as(Model)
+    return model
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Running kernels as compiled SIMD code."""

@@ -1,0 +1,206 @@
+/* Makes a compiled kernel a Python function, without the cost of ctypes on each call.
+ *
+ * The function takes float64 arrays in C order, and floats. It returns the results
+ * if every status is 0, else the list [results, bytes of the statuses]. For any
+ * other arguments it returns None, and the caller converts them and tries again. */
+#define _GNU_SOURCE
+#include <string.h>
+
+#include "kernel.h"
+#include "threads.h"
+
+/* The few names that we use of CPython's stable ABI, as of 3.11. Declaring them here
+ * spares users the Python headers, which many systems package apart. */
+typedef struct PyObject PyObject;
+typedef struct {
+    void *buf;
+    PyObject *obj;
+    ptrdiff_t len, itemsize;
+    int readonly, ndim;
+    char *format;
+    ptrdiff_t *shape, *strides, *suboffsets;
+    void *internal;
+} Py_buffer;
+typedef struct {
+    const char *name;
+    PyObject *(*function)(PyObject *, PyObject *const *, ptrdiff_t);
+    int flags;
+    const char *doc;
+} PyMethodDef;
+enum { METH_FASTCALL = 0x80, PyBUF_WRITABLE = 0x1, PyBUF_FORMAT = 0x4, PyBUF_ND = 0x8 };
+extern PyObject PyFloat_Type;
+PyObject *PyBytes_FromStringAndSize(const char *, ptrdiff_t);
+PyObject *PyCFunction_NewEx(PyMethodDef *, PyObject *, PyObject *);
+PyObject *PyErr_NoMemory(void);
+PyObject *PyLong_FromSsize_t(ptrdiff_t);
+PyObject *PyObject_CallObject(PyObject *, PyObject *);
+PyObject *PyObject_Type(PyObject *);
+PyObject *PyTuple_GetItem(PyObject *, ptrdiff_t);
+PyObject *PyTuple_New(ptrdiff_t);
+PyObject *PyTuple_Pack(ptrdiff_t, ...);
+PyObject *Py_BuildValue(const char *, ...);
+char *PyBytes_AsString(PyObject *);
+double PyFloat_AsDouble(PyObject *);
+int PyObject_GetBuffer(PyObject *, Py_buffer *, int);
+int PyTuple_SetItem(PyObject *, ptrdiff_t, PyObject *);
+int PyType_IsSubtype(PyObject *, PyObject *);
+void *PyEval_SaveThread(void);
+void PyBuffer_Release(Py_buffer *);
+void PyErr_Clear(void);
+void PyEval_RestoreThread(void *);
+void Py_DecRef(PyObject *);
+
+/* The function's `self` is a tuple of these. loader.py packs the first. */
+enum { LAYOUT, NDARRAY, EMPTY, DEFAULTS };
+typedef struct {
+    int64_t ndim, shape[2];
+    /* Where the default starts among the defaults, or -1. */
+    int64_t default_at;
+} port;
+typedef struct {
+    int64_t kernel, order, rows, columns, count;
+    port ports[];
+} layout;
+
+/* Below this many operations, letting go of the GIL costs more than it gives. */
+enum { WORK_WORTH_THE_GIL = 20000, FEW_ARGUMENTS = 16 };
+
+typedef struct {
+    Py_buffer view;
+    double number;
+} held;
+
+/* The leading axes of a call. */
+typedef struct {
+    int ndim;
+    const ptrdiff_t *shape;
+} axes;
+
+/* Reads one argument into `keep`; returns its data, or null if it needs converting. */
+static const double *take(PyObject *value, PyObject *ndarray, const port *wanted, held *keep, axes *batch, char *varies)
+{
+    PyObject *type = PyObject_Type(value);
+    Py_DecRef(type);
+    if (type != ndarray) {
+        if (wanted->ndim || !PyType_IsSubtype(type, &PyFloat_Type)) return NULL;
+        keep->number = PyFloat_AsDouble(value);
+        return &keep->number;
+    }
+    Py_buffer *view = &keep->view;
+    if (PyObject_GetBuffer(value, view, PyBUF_ND | PyBUF_FORMAT)) {
+        view->obj = NULL;
+        PyErr_Clear();
+        return NULL;
+    }
+    const int leading = view->ndim - (int)wanted->ndim;
+    if (leading < 0 || strcmp(view->format, "d") || (uintptr_t)view->buf % sizeof(double)) return NULL;
+    for (int k = 0; k < wanted->ndim; k++)
+        if (view->shape[leading + k] != wanted->shape[k]) return NULL;
+    if (!leading) return view->buf;
+    if (!batch->ndim) *batch = (axes){leading, view->shape};
+    *varies = 1;
+    const int same = batch->ndim == leading && !memcmp(batch->shape, view->shape, leading * sizeof(ptrdiff_t));
+    return same ? view->buf : NULL;
+}
+
+static PyObject *new_result(PyObject *empty, const layout *plan, axes batch, int order, double **data)
+{
+    const int ndim = batch.ndim + 1 + order;
+    PyObject *shape = PyTuple_New(ndim);
+    if (!shape) return NULL;
+    for (int k = 0; k < ndim; k++) {
+        const ptrdiff_t length = k < batch.ndim ? batch.shape[k] : k == batch.ndim ? plan->rows : plan->columns;
+        PyTuple_SetItem(shape, k, PyLong_FromSsize_t(length));
+    }
+    PyObject *arguments = PyTuple_Pack(1, shape);
+    PyObject *array = arguments ? PyObject_CallObject(empty, arguments) : NULL;
+    Py_DecRef(arguments);
+    Py_DecRef(shape);
+    Py_buffer view;
+    if (!array || PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)) {
+        Py_DecRef(array);
+        return NULL;
+    }
+    *data = view.buf;
+    PyBuffer_Release(&view);
+    return array;
+}
+
+static PyObject *new_results(PyObject *empty, const layout *plan, axes batch, double **data)
+{
+    if (!plan->order) return new_result(empty, plan, batch, 0, data);
+    PyObject *results = PyTuple_New(plan->order + 1);
+    for (int order = 0; results && order <= plan->order; order++) {
+        PyObject *array = new_result(empty, plan, batch, order, data + order);
+        if (!array) {
+            Py_DecRef(results);
+            return NULL;
+        }
+        PyTuple_SetItem(results, order, array);
+    }
+    return results;
+}
+
+static PyObject *evaluate(PyObject *empty, const layout *plan, axes leading, osm_batch *batch)
+{
+    const osm_kernel *kernel = (const osm_kernel *)(uintptr_t)plan->kernel;
+    size_t count = 1;
+    for (int k = 0; k < leading.ndim; k++) count *= leading.shape[k];
+    PyObject *results = new_results(empty, plan, leading, batch->results);
+    if (!results) return NULL;
+
+    int32_t single = 0;
+    int troubled = -1;
+    batch->statuses = count > 1 ? calloc(count, sizeof(int32_t)) : &single;
+    if (batch->statuses) {
+        void *thread = count * kernel->cost > WORK_WORTH_THE_GIL ? PyEval_SaveThread() : NULL;
+        troubled = run_batch(kernel, batch, count);
+        if (thread) PyEval_RestoreThread(thread);
+    }
+    if (troubled < 0) {
+        Py_DecRef(results);
+        results = PyErr_NoMemory();
+    } else if (troubled) {
+        PyObject *statuses = PyBytes_FromStringAndSize((char *)batch->statuses, count * sizeof(int32_t));
+        results = Py_BuildValue("[NN]", results, statuses);
+    }
+    if (count > 1) free(batch->statuses);
+    return results;
+}
+
+static PyObject *call(PyObject *self, PyObject *const *values, ptrdiff_t given)
+{
+    const layout *plan = (const layout *)PyBytes_AsString(PyTuple_GetItem(self, LAYOUT));
+    const double *defaults = (const double *)PyBytes_AsString(PyTuple_GetItem(self, DEFAULTS));
+    const ptrdiff_t count = plan->count;
+    held few[FEW_ARGUMENTS];
+    held *kept = count > FEW_ARGUMENTS ? malloc(count * sizeof(held)) : few;
+    if (!kept) return PyErr_NoMemory();
+    const double *data[count];
+    char varies[count];
+    axes leading = {0, NULL};
+
+    ptrdiff_t taken = 0;
+    int usable = given <= count;
+    for (; usable && taken < count; taken++) {
+        const port *wanted = &plan->ports[taken];
+        kept[taken].view.obj = NULL;
+        varies[taken] = 0;
+        if (taken < given)
+            data[taken] = take(values[taken], PyTuple_GetItem(self, NDARRAY), wanted, &kept[taken], &leading, &varies[taken]);
+        else data[taken] = wanted->default_at < 0 ? NULL : defaults + wanted->default_at;
+        usable = data[taken] != NULL;
+    }
+    osm_batch batch = {data, varies, {NULL}, NULL};
+    PyObject *outcome = usable ? evaluate(PyTuple_GetItem(self, EMPTY), plan, leading, &batch) : Py_BuildValue("");
+    while (taken--)
+        if (kept[taken].view.obj) PyBuffer_Release(&kept[taken].view);
+    if (kept != few) free(kept);
+    return outcome;
+}
+
+__attribute__((visibility("default"))) PyObject *osm_bind(PyObject *state)
+{
+    static PyMethodDef definition = {"kernel", call, METH_FASTCALL, NULL};
+    return PyCFunction_NewEx(&definition, state, NULL);
+}

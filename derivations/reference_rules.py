@@ -29,7 +29,7 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
 
 
 #: Functions that jump. Each rule says which smooth piece the operands are on.
-DECISIONS: dict[str, Callable[..., Any]] = {
+DECISIONS: dict[str, Any] = {
     "StrictLessThan": lambda mp, a, b: a < b,
     "StrictGreaterThan": lambda mp, a, b: a > b,
     "LessThan": lambda mp, a, b: a <= b,
@@ -49,7 +49,7 @@ DECISIONS: dict[str, Callable[..., Any]] = {
 }
 
 #: The rest, where mpmath has no function of the same name.
-RULES: dict[str, Callable[..., Any]] = {
+RULES: dict[str, Any] = {
     "Add": lambda mp, *terms: mp.fsum(terms),
     "Mul": lambda mp, *factors: mp.fprod(factors),
     "Pow": library("power"),

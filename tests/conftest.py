@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+# Tests neither read nor fill the user's own cache.
+os.environ["ORBITSMITH_CACHE_DIR"] = str(ROOT / "build" / "kernel-cache")
+
+
+@pytest.fixture(params=["native", "numpy", "c"])
+def form(request):
+    """Each of the three forms that a kernel is generated in; see `forms.run`."""
+    return request.param

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import kernels, models
+    from .auditing.jacobian import check_jacobian
+    from .auditing.report import audit
     from .codegen.targets.numpy_driver import DomainError, SingularityWarning
+    from .derivations.audit.paper import Paper
     from .derivations.errors import ModelError
     from .derivations.expressions import EPSILON
     from .kernel import Kernel
@@ -22,7 +25,10 @@ __all__ = [
     "Model",
     "ModelError",
     "NativeUnavailable",
+    "Paper",
     "SingularityWarning",
+    "audit",
+    "check_jacobian",
     "kernels",
     "load",
     "models",
@@ -36,7 +42,10 @@ _HOMES = {
     "Model": ".model",
     "ModelError": ".derivations.errors",
     "NativeUnavailable": ".native.toolchain",
+    "Paper": ".derivations.audit.paper",
     "SingularityWarning": ".codegen.targets.numpy_driver",
+    "audit": ".auditing.report",
+    "check_jacobian": ".auditing.jacobian",
     "load": ".library",
 }
 

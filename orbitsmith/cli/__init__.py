@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import typer
 
-from . import catalogue, generate
+from . import audit, catalogue, generate
 from .console import refusing_bad_input
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command("list")(catalogue.list_kernels)
 app.command("show")(catalogue.show)
 app.command("generate")(generate.generate)
+app.command("audit")(audit.audit)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""The audit: each printed equation checked by itself against a symbolic model."""

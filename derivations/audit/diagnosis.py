@@ -1,0 +1,122 @@
+"""Saying in a few words how a formula fails, and showing one sample where it does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, Final
+
+import numpy as np
+
+from . import values
+from .paper import Equation
+from .trial import Outcome, Trial
+from .values import Value
+
+#: A pattern is looked for to this precision; the verdict does not depend on it.
+_CLOSE: Final = 1e-11
+
+
+def diagnose(trial: Trial) -> str:
+    failures = trial.failures
+    pattern = str(failures[0].error or "") or _pattern(failures)
+    if _is_transposed(failures):
+        pattern = "it is the transpose of the true value"
+    return "; ".join(filter(None, [pattern, _extent(trial)]))
+
+
+def describe_factor(ratios: Sequence[Any], close: float = _CLOSE) -> str:
+    """Words for ratios of a printed to a true value, if they are all one number."""
+    first = ratios[0]
+    if any(abs(ratio - first) > close * abs(first) for ratio in ratios):
+        return ""
+    if first == 0:
+        return "zero where the true value is not"
+    if abs(first + 1) <= close:
+        return "the wrong sign"
+    simple = Fraction(float(first)).limit_denominator(100)
+    exact = abs(float(simple) - first) <= close * abs(first)
+    if not exact and len(ratios) == 1:
+        return ""
+    return f"{simple if exact else format(float(first), '.12g')} times the true value"
+
+
+def _pattern(failures: Sequence[Outcome]) -> str:
+    by_sample = []
+    for failure in failures:
+        if failure.error:
+            return str(failure.error)
+        true, printed = map(values.entries, (failure.expected, failure.printed))
+        if not all(true[k] for k in failure.wrong):
+            return ""
+        by_sample.append([printed[k] / true[k] for k in failure.wrong])
+    if factor := describe_factor([ratio for ratios in by_sample for ratio in ratios]):
+        return f"it gives {factor}"
+    if all(len(ratios) > 1 and describe_factor(ratios) for ratios in by_sample):
+        return "the wrong entries share a factor, which varies with the sample"
+    return ""
+
+
+def _is_transposed(failures: Sequence[Outcome]) -> bool:
+    for failure in failures:
+        if values.rank(failure.expected) != 2 or values.rank(failure.printed) != 2:
+            return False
+        turned = failure.printed.T
+        if turned.shape != failure.expected.shape or np.max(
+            abs(turned - failure.expected)
+        ) > _CLOSE * np.max(abs(turned)):
+            return False
+    return True
+
+
+def _extent(trial: Trial) -> str:
+    """Where it fails, if not everywhere."""
+    failures = trial.failures
+    passes = [outcome for outcome in trial.outcomes if not outcome.failed]
+    if not passes:
+        return ""
+    variants = {failure.variant for failure in failures}
+    passes = [outcome for outcome in passes if outcome.variant in variants]
+    if not passes:
+        return f"in one variant only: {', '.join(sorted(variants))}"
+    common = frozenset.intersection(*(failure.branches for failure in failures))
+    if telling := common.difference(*(outcome.branches for outcome in passes)):
+        return f"on one branch only: {min(telling)}"
+    return f"at {len(failures)} of {len(trial.outcomes)} samples"
+
+
+def wrong_entries(trial: Trial) -> list[list[int]]:
+    """Indices from 0: one for a column, two for a row or a matrix, none for a scalar."""
+    found: set[tuple[int, ...]] = set()
+    for failure in trial.failures:
+        if failure.wrong and values.rank(failure.expected):
+            sizes = _plain_shape(failure.expected)
+            found |= {
+                tuple(map(int, np.unravel_index(k, sizes))) for k in failure.wrong
+            }
+    return [list(index) for index in sorted(found)]
+
+
+def counterexample(equation: Equation, failure: Outcome) -> dict[str, Any]:
+    """The arguments are exact: they are the doubles that the check was made at."""
+    samples = equation.section._variants[failure.variant]
+    return {
+        **({"variant": failure.variant} if failure.variant else {}),
+        "arguments": samples.named(failure.index),
+        "expected": _plain(failure.expected),
+        "printed": _plain(failure.printed),
+    }
+
+
+def _plain_shape(value: Value) -> tuple[int, ...]:
+    sizes = values.shape(value)
+    return sizes[:1] if sizes[1:] == (1,) else sizes
+
+
+def _plain(value: Value) -> Any:
+    if value is None:
+        return None
+    numbers = np.array([float(x) for x in values.entries(value)])
+    # Rounding error would show as 1e-70 where the value is 0.
+    numbers[abs(numbers) < 1e-50 * abs(numbers).max()] = 0
+    return np.nan_to_num(numbers).reshape(_plain_shape(value)).tolist()

@@ -1,0 +1,250 @@
+"""A derivation as it is printed, with the models that it is about."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Final
+
+from ..errors import ModelError, Unusable
+from ..model import Model, _text, name_list
+from .formula import Formula, Node, parse_expression, parse_formula, symbols_in
+from .sampling import Sampler, Samples
+
+ORIGINS: Final = ("author", "scan", "unknown")
+
+
+@dataclass(frozen=True)
+class Equation:
+    key: str
+    section: Section
+    printed: Formula
+    variants: tuple[str, ...]
+    is_definition: bool = False
+    #: What the text says that the sides are equal to, in terms of the model.
+    meaning: Node | None = None
+    correction: Formula | None = None
+    origin: str = "unknown"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A step that is announced and not given. `supplied` has its neighbour's key."""
+
+    note: str
+    supplied: Equation
+
+
+class Paper:
+    """A derivation to audit. `symbols` gives LaTeX for names that need their own."""
+
+    def __init__(
+        self, name: str, title: str = "", *, symbols: Mapping[str, str] | None = None
+    ) -> None:
+        self.name = name
+        with self._blame(""):
+            if not _text(name, "the name").strip():
+                raise Unusable("the name is empty")
+            self.title = _text(title, "the title")
+            if not isinstance(symbols, Mapping | None):
+                raise Unusable("symbols must be a dict from names to LaTeX")
+            self._symbols = {k: _text(v, "LaTeX") for k, v in (symbols or {}).items()}
+        self._equations: dict[str, Equation] = {}
+        self._omissions: list[Omission] = []
+        self._samples: list[tuple[Model, int, Samples]] = []
+
+    def section(
+        self,
+        title: str,
+        model: Model | Mapping[str, Model],
+        samples: Sampler,
+        *,
+        count: int = 32,
+    ) -> Section:
+        """Start a run of equations about a finished model, or one for each variant.
+
+        `samples` gives each argument a tuple (low, high) or a fixed value; it may be
+        a function of a NumPy generator that returns such a dict. Each equation is
+        checked at `count` samples of each variant, and more if a branch is missed.
+        """
+        with self._blame(f"section {title!r}"):
+            models = model if isinstance(model, Mapping) else {"": model}
+            if not models:
+                raise Unusable("it has no model")
+            if not isinstance(count, int) or count < 1:
+                raise Unusable("count must be a positive whole number")
+            variants = {
+                _text(name, "a variant's name"): self._shared(one, samples, stream)
+                for stream, (name, one) in enumerate(models.items())
+            }
+            return Section(self, _text(title, "the title"), variants, count)
+
+    def __repr__(self) -> str:
+        return f"<Paper {self.name}: {len(self._equations)} equations>"
+
+    def _shared(self, model: Model, sampler: Sampler, stream: int) -> Samples:
+        """Sections about one model share its true values, which are slow to compute."""
+        for known, size, samples in self._samples:
+            if known is model and size == _size(model) and samples.sampler is sampler:
+                return samples
+        samples = Samples(model, sampler, stream)
+        samples.arguments(0)
+        self._samples.append((model, _size(model), samples))
+        return samples
+
+    @contextmanager
+    def _blame(self, part: str) -> Iterator[None]:
+        try:
+            yield
+        except Unusable as cause:
+            where = f"paper {self.name!r}" + (f", {part}" if part else "")
+            raise ModelError(f"{where}: {cause}") from None
+
+
+def _size(model: Model) -> int:
+    return len(model._names) + len(model._outputs) + len(model._requirements)
+
+
+class Section:
+    """Equations that share a model and a set of auxiliary symbols."""
+
+    def __init__(
+        self, paper: Paper, title: str, variants: dict[str, Samples], count: int
+    ) -> None:
+        self._paper, self._title = paper, title
+        self._variants, self._count = variants, count
+        self._meanings: dict[str, Node] = {}
+        #: The key of the definition behind each symbol that has no stated meaning.
+        self._on_trust: dict[str, str] = {}
+        self._last_left: Node | None = None
+
+    def equation(
+        self,
+        key: str | int,
+        formula: str,
+        *,
+        means: str = "",
+        only: str | Sequence[str] | None = None,
+        correction: str | None = None,
+        origin: str | None = None,
+        note: str = "",
+    ) -> None:
+        """Add a claim, exactly as printed.
+
+        `means` says what the left side stands for: with it an auxiliary symbol is
+        checked by itself, and its true value is what other equations get. `only`
+        names the variants that the claim is about. `correction` and `origin` record a
+        known fault; the audit still decides whether there is one.
+        """
+        with self._paper._blame(f"equation {key!r}"):
+            printed = self._parse(formula)
+            if origin is not None and correction is None:
+                raise Unusable("an origin needs a correction")
+            if origin not in (None, *ORIGINS):
+                raise Unusable(f"the origin must be one of {', '.join(ORIGINS)}")
+            meaning = parse_expression(means) if _text(means, "means") else None
+            equation = Equation(
+                self._new_key(key),
+                self,
+                printed,
+                self._chosen(only),
+                meaning=meaning,
+                correction=None if correction is None else self._parse(correction),
+                origin=origin or "unknown",
+                note=_text(note, "the note"),
+            )
+            if meaning and printed.label and not self._knows(printed.label):
+                self._introduce(printed.label, meaning)
+            self._add(equation)
+
+    def definition(
+        self,
+        key: str | int,
+        formula: str,
+        *,
+        only: str | Sequence[str] | None = None,
+        note: str = "",
+    ) -> None:
+        """Add an equation that claims nothing, but introduces a symbol.
+
+        If the model has that symbol too, the two must agree.
+        """
+        with self._paper._blame(f"definition {key!r}"):
+            printed, key = self._parse(formula), self._new_key(key)
+            variants, note = self._chosen(only), _text(note, "the note")
+            if printed.label and not self._knows(printed.label):
+                self._introduce(printed.label, printed.sides[1])
+                self._on_trust[printed.label] = key
+            self._add(Equation(key, self, printed, variants, True, note=note))
+
+    def symbol(self, name: str, means: str) -> None:
+        """Give a name its true value in this section, where the model has no such step."""
+        with self._paper._blame(f"symbol {name!r}"):
+            if not _text(name, "the name").isidentifier():
+                raise Unusable("it is not a name that a formula can use")
+            self._introduce(name, parse_expression(_text(means, "means")))
+
+    def omission(
+        self,
+        after: str | int,
+        note: str,
+        supplied: str,
+        *,
+        only: str | Sequence[str] | None = None,
+    ) -> None:
+        """Report a step that is announced near an equation and not given, and check ours."""
+        with self._paper._blame(f"omission after {after!r}"):
+            if str(after) not in self._paper._equations:
+                raise Unusable("there is no such equation yet")
+            formula = self._parse(supplied)
+            if not formula.sides:
+                raise Unusable("the supplied formula is empty")
+            step = Equation(str(after), self, formula, self._chosen(only))
+            self._paper._omissions.append(Omission(_text(note, "the note"), step))
+
+    def _parse(self, formula: str) -> Formula:
+        return parse_formula(_text(formula, "the formula"), self._last_left)
+
+    def _new_key(self, key: str | int) -> str:
+        if not isinstance(key, str | int) or not str(key).strip():
+            raise Unusable("its key must be a number or a short name")
+        if str(key) in self._paper._equations:
+            raise Unusable("the paper has an equation with this key already")
+        return str(key)
+
+    def _add(self, equation: Equation) -> None:
+        self._paper._equations[equation.key] = equation
+        if equation.printed.sides:
+            self._last_left = equation.printed.sides[0]
+
+    def _chosen(self, only: str | Sequence[str] | None) -> tuple[str, ...]:
+        names = tuple(self._variants) if only is None else name_list(only)
+        if not names or not set(names) <= set(self._variants):
+            raise Unusable(f"only= must name some of the variants {[*self._variants]}")
+        return names
+
+    def _knows(self, name: str) -> bool:
+        return name in self._meanings or any(
+            name in samples.program.slots for samples in self._variants.values()
+        )
+
+    def _introduce(self, name: str, meaning: Node) -> None:
+        if self._knows(name):
+            raise Unusable(f"{name} has a meaning already")
+        if name in self._names_behind([meaning]):
+            raise Unusable(f"{name} is defined in terms of itself")
+        self._meanings[name] = meaning
+
+    def _names_behind(self, nodes: Iterable[ast.AST]) -> set[str]:
+        """The symbols in some expressions, and in those symbols' meanings."""
+        found: set[str] = set()
+        waiting = [name for node in nodes for name in symbols_in(node)]
+        while waiting:
+            name = waiting.pop()
+            if name not in found and name in self._meanings:
+                waiting += symbols_in(self._meanings[name])
+            found.add(name)
+        return found

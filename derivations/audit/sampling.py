@@ -1,0 +1,107 @@
+"""Seeded samples of a model's arguments, inside its domain."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Final
+
+import numpy as np
+
+from ..errors import Unusable
+from ..model import Model
+from ..records import Argument
+from ..reference import evaluate
+from .truth import Point, Program
+
+#: For each argument, a fixed value or a tuple (low, high).
+Ranges = Mapping[str, Any]
+Sampler = Ranges | Callable[[np.random.Generator], Ranges]
+
+_SEED: Final = 20191220
+_MAX_REJECTIONS: Final = 500
+
+
+class Samples:
+    """As many samples as are asked for: the same ones in every run."""
+
+    def __init__(self, model: Model, sampler: Sampler, stream: int = 0) -> None:
+        if not isinstance(model, Model):
+            raise Unusable(f"expected a Model, not {type(model).__name__}")
+        self.model, self.sampler = model._copy_as(Model), sampler
+        self.program = Program(self.model)
+        self._generator = np.random.default_rng([_SEED, stream])
+        self._drawn: list[list[list[float]]] = []
+        self._points: dict[tuple[int, int, int], Point] = {}
+
+    def arguments(self, index: int) -> list[list[float]]:
+        """The entries of each argument, in calling order."""
+        while len(self._drawn) <= index:
+            self._drawn.append(self._draw())
+        return self._drawn[index]
+
+    def named(self, index: int) -> dict[str, Any]:
+        pairs = zip(self.model._arguments, self.arguments(index), strict=True)
+        return {a.name: np.reshape(entries, a.shape).tolist() for a, entries in pairs}
+
+    def point(self, index: int, digits: int, order: int) -> Point:
+        key = index, digits, order
+        if key not in self._points:
+            self._points[key] = Point.at(self.program, self.arguments(index), *key[1:])
+        return self._points[key]
+
+    def _draw(self) -> list[list[float]]:
+        for _ in range(_MAX_REJECTIONS):
+            ranges = self._ranges()
+            drawn = [self._entries(a, ranges[a.name]) for a in self.model._arguments]
+            status = evaluate(self.model, [x for part in drawn for x in part]).status
+            if status == 0:
+                return drawn
+        known = self.model._statuses.by_code.get(status)
+        raise Unusable(
+            f"{_MAX_REJECTIONS} samples in a row were outside the domain of"
+            f" {self.model.name!r}" + (f": {known.message}" if known else "")
+        )
+
+    def _ranges(self) -> Ranges:
+        try:
+            ranges = (
+                self.sampler(self._generator)
+                if callable(self.sampler)
+                else self.sampler
+            )
+        except Exception as error:
+            raise Unusable(
+                f"the sampler raised {type(error).__name__}: {error}"
+            ) from None
+        if not isinstance(ranges, Mapping):
+            raise Unusable(
+                "the samples must be a dict by argument name, or a function that"
+                f" returns one, not {type(ranges).__name__}"
+            )
+        names = [argument.name for argument in self.model._arguments]
+        for name in ranges:
+            if name not in names:
+                raise Unusable(f"the samples name {name!r}, which is not an argument")
+        for name in names:
+            # Not the default either: 0 or 1 is just the value that hides a slip.
+            if name not in ranges:
+                raise Unusable(f"the samples give no range or value for {name!r}")
+        return ranges
+
+    def _entries(self, argument: Argument, given: Any) -> list[float]:
+        try:
+            low, high = given if isinstance(given, tuple) else (given, given)
+            ends = [
+                np.broadcast_to(np.asarray(x, float), argument.shape)
+                for x in (low, high)
+            ]
+            entries: list[float] = np.ravel(self._generator.uniform(*ends)).tolist()
+        except (TypeError, ValueError, OverflowError):
+            entries = [math.nan]
+        if not all(map(math.isfinite, entries)):
+            raise Unusable(
+                f"the sample of {argument.name!r} must be a tuple (low, high), or a fixed"
+                f" number or list, finite and of shape {argument.shape}, not {given!r}"
+            )
+        return entries

@@ -1,0 +1,241 @@
+"""A model's named quantities at one sample, and at samples moved by a hair.
+
+A derivative by a step moves that step alone and recomputes what follows it, which
+is what a paper means by a partial derivative with respect to an intermediate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Final
+
+import mpmath
+import sympy as sp
+
+from ..expressions import Expr, Shape, brief, postorder
+from ..model import Model
+from ..records import Argument, Call, Output, Quantity, Root, Step
+from ..reference import _Run, _Scope, _Undefined
+from . import values
+from .values import Value
+
+Part = Argument | Step | Output
+#: A float with a longer mantissa than this was rounded, as 0.1 or 1/3 is.
+_EXACT_BITS: Final = 40
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where a named quantity lies among the entries of a part."""
+
+    part: int
+    start: int
+    shape: Shape
+    size: int
+
+
+class Program:
+    """A model's arguments, steps and outputs, with what each is computed from."""
+
+    def __init__(self, model: Model) -> None:
+        self.parts: list[Part] = [*model._arguments, *model._steps, *model._outputs]
+        self.slots: dict[str, Slot] = {}
+        #: For each part: the parts it reads, and all that it rests on, itself included.
+        self.reads: list[set[int]] = []
+        self.ancestors: list[set[int]] = []
+        self.piecewise: list[list[Expr]] = []
+        owners: dict[Expr, int] = {}
+        for k, part in enumerate(self.parts):
+            inside = list(_subexpressions(_expressions(part)))
+            self.reads.append(
+                {owners[x] for x in inside if x.is_Symbol and x in owners}
+            )
+            self.ancestors.append(
+                {k}.union(*(self.ancestors[j] for j in self.reads[k]))
+            )
+            self.piecewise.append([x for x in inside if isinstance(x, sp.Piecewise)])
+            owners |= dict.fromkeys(_symbols(part), k)
+            self._name(k, part)
+        self.has_rounded_constants = any(map(_has_rounded_constant, self.parts))
+
+    def _name(self, k: int, part: Part) -> None:
+        if isinstance(part, Root):
+            self.slots[part.name] = Slot(k, 0, (), 1)
+        elif isinstance(part, Quantity):
+            earlier = self.slots.get(part.name)
+            if earlier and _symbols(self.parts[earlier.part]) == _expressions(part):
+                k = earlier.part
+            for start, label in enumerate(part.labels):
+                self.slots.setdefault(label, Slot(k, start, (), 1))
+            self.slots[part.name] = Slot(k, 0, part.shape, len(part.labels))
+
+    def behind(self, names: Iterable[str]) -> set[int]:
+        """The parts that these quantities rest on."""
+        found = (self.slots[name].part for name in names if name in self.slots)
+        return set().union(*(self.ancestors[k] for k in found))
+
+    def branches(self, parts: Iterable[int]) -> set[str]:
+        """The pieces of those parts, but for any that lie on a single point."""
+        return {
+            self.branch_name(k, piece)
+            for k in parts
+            for function in self.piecewise[k]
+            for piece in function.args
+            if not isinstance(piece.cond, sp.Eq)
+        }
+
+    def branch_name(self, k: int, piece: Expr) -> str:
+        case = "otherwise" if piece.cond is sp.true else f"if {brief(piece.cond)}"
+        return f"the model's {self.parts[k].name} {case}"
+
+
+def _symbols(part: Part) -> tuple[Expr, ...]:
+    if isinstance(part, Output):
+        return ()
+    return (part.symbol,) if isinstance(part, Root) else part.symbols
+
+
+def _expressions(part: Part) -> tuple[Expr, ...]:
+    if isinstance(part, Argument):
+        return ()
+    if isinstance(part, Root):
+        return (part.residual, part.guess, *part.bracket)
+    return part.values if isinstance(part, Call) else part.exprs
+
+
+def _subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
+    seen: set[int] = set()
+    for root in roots:
+        for expr in postorder(root, seen):
+            seen.add(id(expr))
+            yield expr
+
+
+def _has_rounded_constant(part: Part) -> bool:
+    inner = (*part.steps, *part.outputs) if isinstance(part, Call) else ()
+    return any(map(_has_rounded_constant, inner)) or any(
+        x.is_Float and x._mpf_[3] > _EXACT_BITS
+        for x in _subexpressions(_expressions(part))
+    )
+
+
+@cache
+def _context(digits: int) -> Any:
+    mp = mpmath.mp.clone()
+    mp.dps = digits
+    return mp
+
+
+class Point:
+    """The parts' values, each computed when it is first needed."""
+
+    def __init__(
+        self,
+        program: Program,
+        mp: Any,
+        step: Value,
+        shifts: Mapping[tuple[int, int], Value],
+        origin: tuple[Point, int] | None,
+    ) -> None:
+        self.program, self.mp, self._step = program, mp, step
+        self._shifts, self._origin = shifts, origin
+        self._entries: dict[int, list[Value]] = {}
+        self._values: dict[str, Value] = {}
+        self._moved: dict[object, tuple[Point, Value]] = {}
+
+    @classmethod
+    def at(
+        cls,
+        program: Program,
+        arguments: Sequence[Sequence[float]],
+        digits: int,
+        order: int,
+    ) -> Point:
+        """Derivatives up to `order` keep about `digits` digits."""
+        mp = _context(digits * (order + 1) + 15)
+        point = cls(program, mp, mp.mpf(10) ** -digits, {}, None)
+        point._entries = {k: [*map(mp.mpf, part)] for k, part in enumerate(arguments)}
+        return point
+
+    def value(self, name: str) -> Value:
+        if name not in self._values:
+            slot = self.program.slots[name]
+            found = self._part(slot.part)[slot.start : slot.start + slot.size]
+            if any(isinstance(x, _Undefined | bool) for x in found):
+                raise values.NoRealValue(f"the model's {name} is not a real number")
+            self._values[name] = values.matrix(found, (*slot.shape, 1)[0])
+        return self._values[name]
+
+    def moved(
+        self, name: str, place: int, pinned: tuple[str, ...]
+    ) -> tuple[Point, Value]:
+        """The point with one entry moved and the `pinned` steps kept, and the distance."""
+        slot = self.program.slots[name]
+        entry = slot.part, slot.start + place
+        if (entry, pinned) not in self._moved:
+            step = self._step * max(abs(self._part(slot.part)[entry[1]]), 1e-6)
+            shifts = {**self._shifts, entry: self._shifts.get(entry, 0) + step}
+            origin = self, slot.part
+            point = Point(self.program, self.mp, self._step, shifts, origin)
+            for kept in sorted(
+                (self.program.slots[x] for x in pinned), key=lambda s: s.part
+            ):
+                before, after = self._part(kept.part), point._part(kept.part)
+                for j in range(kept.start, kept.start + kept.size):
+                    shifts[kept.part, j] = (
+                        shifts.get((kept.part, j), 0) + before[j] - after[j]
+                    )
+                point = Point(self.program, self.mp, self._step, shifts, origin)
+            self._moved[entry, pinned] = point, step
+        return self._moved[entry, pinned]
+
+    def branches(self, parts: Iterable[int]) -> set[str]:
+        """The pieces of those parts that this point lies on."""
+        taken = set()
+        for k in parts:
+            for function in self.program.piecewise[k]:
+                self._part(k)
+                scope = self._scope(k)
+                for piece in function.args:
+                    if scope.value(piece.cond) is True:
+                        taken.add(self.program.branch_name(k, piece))
+                        break
+        return taken
+
+    def _part(self, k: int) -> list[Value]:
+        if k not in self._entries:
+            ancestors = self.program.ancestors[k]
+            if self._origin and self._origin[1] not in ancestors:
+                return self._origin[0]._part(k)
+            # In order, so that a long model does not recurse.
+            for j in sorted(ancestors - self._entries.keys()):
+                if not self._origin or self._origin[1] in self.program.ancestors[j]:
+                    self._entries[j] = self._compute(j)
+        return self._entries[k]
+
+    def _scope(self, k: int) -> _Scope:
+        known: dict[Expr, Value] = {}
+        for j in self.program.reads[k]:
+            known.update(
+                zip(_symbols(self.program.parts[j]), self._part(j), strict=True)
+            )
+        return _Scope(_Run(self.mp, 2.0**-52, None), known)
+
+    def _compute(self, k: int) -> list[Value]:
+        part, scope = self.program.parts[k], self._scope(k)
+        if isinstance(part, Argument):
+            root = self
+            while root._origin:
+                root = root._origin[0]
+            found = root._entries[k]
+        elif isinstance(part, Output):
+            found = [scope.value(expr) for expr in part.exprs]
+        else:
+            scope.run._step(scope, part)
+            found = [scope.symbols[symbol] for symbol in _symbols(part)]
+        return [
+            x + self._shifts[k, j] if (k, j) in self._shifts else x
+            for j, x in enumerate(found)
+        ]

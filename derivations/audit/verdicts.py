@@ -1,0 +1,148 @@
+"""From trials to verdicts. Nothing that is recorded by hand can make a formula hold."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterator
+from dataclasses import replace
+
+from . import diagnosis
+from .findings import Finding
+from .formula import Formula, Node, is_call, same, same_but_for_names, symbols_in
+from .paper import Equation, Paper
+from .trial import Trial, try_sides
+from .values import UnknownSymbol
+
+
+def judge_paper(paper: Paper) -> Iterator[Finding]:
+    """A finding for each equation, in the order in which they were added."""
+    for equation in paper._equations.values():
+        with paper._blame(f"equation {equation.key!r}"):
+            finding = judge(equation)
+            for omission in paper._omissions:
+                if omission.supplied.key == equation.key:
+                    finding._omissions.append(omission)
+                    step = omission.supplied
+                    if flaw := _flaw(step, step.printed):
+                        finding.problems.append(f"the supplied step {flaw}")
+        yield finding
+
+
+def judge(equation: Equation) -> Finding:
+    finding = Finding(equation.section._paper.name, equation.key, None, equation)
+    if equation.printed.sides:
+        _judge_formula(equation, finding)
+    else:
+        finding.verdict, finding.diagnosis = "misprint", "the numbered line is empty"
+    if problem := _problem_with_record(equation, finding):
+        finding.problems.append(problem)
+    return finding
+
+
+def _judge_formula(equation: Equation, finding: Finding) -> None:
+    trial = try_sides(equation, _claim(equation, equation.printed))
+    finding.samples = len(trial.outcomes)
+    finding.problems += [f"no sample reached {name}" for name in trial.unreached]
+    if trial.passed:
+        claims_nothing = equation.is_definition or _is_empty_claim(equation.printed)
+        finding.verdict = "definition" if claims_nothing else "holds"
+    elif trial.failures:
+        slip = _misprint(equation, trial)
+        finding.verdict = "misprint" if slip else "wrong"
+        cause = slip or diagnosis.diagnose(_with_missing_branches(equation, trial))
+        finding.diagnosis = "; ".join(filter(None, [cause, _suspects(equation)]))
+        if not slip:
+            finding.entries = diagnosis.wrong_entries(trial)
+            finding.counterexample = diagnosis.counterexample(
+                equation, trial.failures[0]
+            )
+
+
+def _with_missing_branches(equation: Equation, trial: Trial) -> Trial:
+    """A formula that lacks a case fails on one branch of its correction."""
+    if not equation.correction or not equation.correction.sides:
+        return trial
+    fixed = try_sides(equation, equation.correction.sides).outcomes
+    taken = {(x.variant, x.index): x.branches for x in fixed}
+    return Trial(
+        [
+            replace(x, branches=x.branches | taken.get((x.variant, x.index), set()))
+            for x in trial.outcomes
+        ]
+    )
+
+
+def _claim(equation: Equation, formula: Formula) -> tuple[Node, ...]:
+    """The true value comes first."""
+    return (equation.meaning, *formula.sides) if equation.meaning else formula.sides
+
+
+def _is_empty_claim(formula: Formula) -> bool:
+    return all(same(formula.sides[0], side) for side in formula.sides[1:])
+
+
+def _misprint(equation: Equation, trial: Trial) -> str:
+    """Why a failing formula has only a label or a symbol amiss, if that is so."""
+    error, printed = trial.failures[0].error, equation.printed
+    if isinstance(error, UnknownSymbol):
+        return str(error)
+    if equation.meaning and try_sides(equation, printed.sides).passed:
+        return f"it is true, but the text is about {ast.unparse(equation.meaning)}"
+    fixed = equation.correction
+    if not fixed or len(fixed.sides) != len(printed.sides):
+        return ""
+    if not all(map(same_but_for_names, printed.sides, fixed.sides)):
+        return ""
+    if try_sides(equation, (fixed.sides[0], *printed.sides[1:])).passed:
+        return f"the right side is the value of {ast.unparse(fixed.sides[0])}"
+    return _absent_derivative(equation)
+
+
+def _absent_derivative(equation: Equation) -> str:
+    """A partial by a step that its quantity is not computed from names nothing."""
+    section = equation.section
+    program = section._variants[equation.variants[0]].program
+    for node in (x for side in equation.printed.sides for x in ast.walk(side)):
+        if is_call(node, "d"):
+            of, by = node.args[:2]
+            slot = program.slots.get(next(symbols_in(by)))
+            if slot and slot.part not in program.behind(section._names_behind([of])):
+                return f"{ast.unparse(of)} is not a function of {ast.unparse(by)}"
+    return ""
+
+
+def _suspects(equation: Equation) -> str:
+    """A slip in a definition with no stated meaning shows only where it is used."""
+    section = equation.section
+    used = section._names_behind(equation.printed.sides)
+    keys = [
+        k for name, k in section._on_trust.items() if name in used and k != equation.key
+    ]
+    return f"the slip may be in a definition it uses: {', '.join(keys)}" if keys else ""
+
+
+def _problem_with_record(equation: Equation, finding: Finding) -> str:
+    fixed, printed = equation.correction, equation.printed
+    if fixed is None:
+        return "no correction is recorded" if finding._is_fault else ""
+    if finding.verdict in ("holds", "definition"):
+        return "a fault is recorded, but the equation holds"
+    if not fixed.sides:
+        return "the correction is empty" if printed.sides else ""
+    if printed.sides and not same_but_for_names(printed.sides[0], fixed.sides[0]):
+        return "the correction is about another quantity"
+    flaw = _flaw(equation, fixed)
+    return f"the correction {flaw}" if flaw else ""
+
+
+def _flaw(equation: Equation, formula: Formula) -> str:
+    if _is_empty_claim(formula):
+        return "claims nothing"
+    trial = try_sides(equation, _claim(equation, formula))
+    if trial.failures:
+        return ": ".join(filter(None, ["fails", diagnosis.diagnose(trial)]))
+    return (
+        f"has a branch that no sample reached: {trial.unreached[0]}"
+        if trial.unreached
+        else ""
+    )

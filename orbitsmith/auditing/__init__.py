@@ -1,0 +1,1 @@
+"""Running audits and presenting them: text, JSON, a page, and the errata."""

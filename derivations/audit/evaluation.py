@@ -46,6 +46,8 @@ class Evaluator(ABC):
             return self._value(node)
         except ZeroDivisionError:
             raise NoRealValue("it divides by zero") from None
+        except OverflowError:
+            raise NoRealValue("it overflows") from None
 
     def index(self, node: ast.Subscript | ast.Attribute) -> list[int]:
         if isinstance(node, ast.Attribute):

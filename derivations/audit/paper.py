@@ -117,8 +117,10 @@ class Section:
         self._paper, self._title = paper, title
         self._variants, self._count = variants, count
         self._meanings: dict[str, Node] = {}
-        #: The key of the definition behind each symbol that has no stated meaning.
-        self._on_trust: dict[str, str] = {}
+        #: Symbols with no meaning but their printed definition.
+        self._on_trust: list[str] = []
+        #: The key of the equation that introduced each symbol.
+        self._labels: dict[str, str] = {}
         self._last_left: Node | None = None
 
     def equation(
@@ -156,8 +158,8 @@ class Section:
                 origin=origin or "unknown",
                 note=_text(note, "the note"),
             )
-            if meaning and printed.label and not self._knows(printed.label):
-                self._introduce(printed.label, meaning)
+            if meaning and printed.label:
+                self._take_label(printed.label, meaning, equation.key)
             self._add(equation)
 
     def definition(
@@ -175,9 +177,8 @@ class Section:
         with self._paper._blame(f"definition {key!r}"):
             printed, key = self._parse(formula), self._new_key(key)
             variants, note = self._chosen(only), _text(note, "the note")
-            if printed.label and not self._knows(printed.label):
-                self._introduce(printed.label, printed.sides[1])
-                self._on_trust[printed.label] = key
+            if printed.label and self._take_label(printed.label, printed.sides[1], key):
+                self._on_trust.append(printed.label)
             self._add(Equation(key, self, printed, variants, True, note=note))
 
     def symbol(self, name: str, means: str) -> None:
@@ -230,6 +231,19 @@ class Section:
         return name in self._meanings or any(
             name in samples.program.slots for samples in self._variants.values()
         )
+
+    def _take_label(self, name: str, meaning: Node, key: str) -> bool:
+        """Whether the equation's left side is a new symbol, which now has that meaning."""
+        if name in self._labels:
+            raise Unusable(
+                f"equation {self._labels[name]} has introduced {name} already:"
+                " start a new section to reuse the symbol"
+            )
+        if self._knows(name):
+            return False
+        self._introduce(name, meaning)
+        self._labels[name] = key
+        return True
 
     def _introduce(self, name: str, meaning: Node) -> None:
         if self._knows(name):

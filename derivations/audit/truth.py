@@ -10,10 +10,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Final
+from unicodedata import normalize
 
 import mpmath
 import sympy as sp
 
+from ..errors import Unusable
 from ..expressions import Expr, Shape, brief, postorder
 from ..model import Model
 from ..records import Argument, Call, Output, Quantity, Root, Step
@@ -55,9 +57,13 @@ class Program:
             self.ancestors.append(
                 {k}.union(*(self.ancestors[j] for j in self.reads[k]))
             )
-            self.piecewise.append([x for x in inside if isinstance(x, sp.Piecewise)])
+            # A root's pieces belong to the search, not to the sample.
+            cases = [] if isinstance(part, Root) else inside
+            self.piecewise.append([x for x in cases if isinstance(x, sp.Piecewise)])
             owners |= dict.fromkeys(_symbols(part), k)
             self._name(k, part)
+        # Python's parser folds look-alikes, such as the micro sign and the Greek mu.
+        self.slots |= {normalize("NFKC", name): x for name, x in self.slots.items()}
         self.has_rounded_constants = any(map(_has_rounded_constant, self.parts))
 
     def _name(self, k: int, part: Part) -> None:
@@ -82,8 +88,9 @@ class Program:
             self.branch_name(k, piece)
             for k in parts
             for function in self.piecewise[k]
-            for piece in function.args
+            for j, piece in enumerate(function.args)
             if not isinstance(piece.cond, sp.Eq)
+            and not any(isinstance(before.cond, sp.Ne) for before in function.args[:j])
         }
 
     def branch_name(self, k: int, piece: Expr) -> str:
@@ -164,7 +171,10 @@ class Point:
             slot = self.program.slots[name]
             found = self._part(slot.part)[slot.start : slot.start + slot.size]
             if any(isinstance(x, _Undefined | bool) for x in found):
-                raise values.NoRealValue(f"the model's {name} is not a real number")
+                raise Unusable(
+                    f"the model's {name} is not a real number at some sample:"
+                    " narrow the ranges, or state the domain with Model.require"
+                )
             self._values[name] = values.matrix(found, (*slot.shape, 1)[0])
         return self._values[name]
 

@@ -109,14 +109,14 @@ class _Printer:
                 test = f"{self.text(left)} {_TESTS[type(op)]} {self.text(right)}"
                 first = rf"{self.text(chosen)} & \text{{if }} {test}"
                 second = rf"{self.text(otherwise)} & \text{{otherwise}}"
-                return rf"\begin{{cases}} {first} \\ {second} \end{{cases}}", _SUM
+                return rf"{{\begin{{cases}} {first} \\ {second} \end{{cases}}}}", _SUM
             case ast.Call(ast.Name(name), operands):
                 return self._call(name, operands)
         return ast.unparse(node), _ATOM
 
     def _matrix(self, rows: list[list[Node]]) -> str:
         body = r" \\ ".join(" & ".join(map(self.text, row)) for row in rows)
-        return rf"\begin{{bmatrix}} {body} \end{{bmatrix}}"
+        return rf"{{\begin{{bmatrix}} {body} \end{{bmatrix}}}}"
 
     def _binary(self, node: ast.BinOp) -> tuple[str, int]:
         left, right = node.left, node.right

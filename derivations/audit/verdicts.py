@@ -95,15 +95,16 @@ def _misprint(equation: Equation, trial: Trial) -> str:
         return ""
     if try_sides(equation, (fixed.sides[0], *printed.sides[1:])).passed:
         return f"the right side is the value of {ast.unparse(fixed.sides[0])}"
-    return _absent_derivative(equation)
+    return _absent_derivative(equation, fixed)
 
 
-def _absent_derivative(equation: Equation) -> str:
+def _absent_derivative(equation: Equation, fixed: Formula) -> str:
     """A partial by a step that its quantity is not computed from names nothing."""
     section = equation.section
     program = section._variants[equation.variants[0]].program
+    kept = {ast.dump(x) for side in fixed.sides for x in ast.walk(side)}
     for node in (x for side in equation.printed.sides for x in ast.walk(side)):
-        if is_call(node, "d"):
+        if is_call(node, "d") and ast.dump(node) not in kept:
             of, by = node.args[:2]
             slot = program.slots.get(next(symbols_in(by)))
             if slot and slot.part not in program.behind(section._names_behind([of])):
@@ -115,9 +116,8 @@ def _suspects(equation: Equation) -> str:
     """A slip in a definition with no stated meaning shows only where it is used."""
     section = equation.section
     used = section._names_behind(equation.printed.sides)
-    keys = [
-        k for name, k in section._on_trust.items() if name in used and k != equation.key
-    ]
+    sources = (section._labels[name] for name in section._on_trust if name in used)
+    keys = [key for key in sources if key != equation.key]
     return f"the slip may be in a definition it uses: {', '.join(keys)}" if keys else ""
 
 
@@ -129,10 +129,21 @@ def _problem_with_record(equation: Equation, finding: Finding) -> str:
         return "a fault is recorded, but the equation holds"
     if not fixed.sides:
         return "the correction is empty" if printed.sides else ""
-    if printed.sides and not same_but_for_names(printed.sides[0], fixed.sides[0]):
+    if printed.sides and not _is_about_the_same(equation, fixed):
         return "the correction is about another quantity"
     flaw = _flaw(equation, fixed)
     return f"the correction {flaw}" if flaw else ""
+
+
+def _is_about_the_same(equation: Equation, fixed: Formula) -> bool:
+    """A correction may mend a label, but not swap in some other true equation."""
+    (left, *right), (new_left, *new_right) = equation.printed.sides, fixed.sides
+    if same(left, new_left) or equation.meaning:
+        return True
+    before, after = (
+        {x for side in sides for x in symbols_in(side)} for sides in (right, new_right)
+    )
+    return same_but_for_names(left, new_left) and before == after
 
 
 def _flaw(equation: Equation, formula: Formula) -> str:

@@ -134,7 +134,8 @@ def _b_hat_derivative(s: Section) -> None:
         "d(zeta_1, x_c) = 1/e^3*(1 - 1/e^2)^(-1/2)*e_vec.T*d(e_vec, x_c)",
         correction="d(zeta_1, x_c) = 1/e^3*(1 - 1/e^2)^(-1/2)*e_hat.T*d(e_vec, x_c)",
         origin="scan",
-        note="Without its hat the result is e times too large. Eq. 56 has the hat.",
+        note="Without its hat the result is e times too large. Eq. 56 has the hat. The"
+        " error lies in the plane of the orbit, so it does not reach the derivative of theta.",
     )
     eq(42, "zeta_2 := -1/e^2*e_hat.T*d(e_vec, x_c)", means="d(1/e, x_c)")
     eq(43, "xi_1 := zeta_1*d(e_hat, x_c)", means="d(held(zeta_1)*e_hat, x_c)")

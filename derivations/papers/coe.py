@@ -24,8 +24,8 @@ _SYMBOLS = {
     "Omega_0": r"\Omega",
     "omega_0": r"\omega",
     "nu_0": r"\nu",
-    "hz_over_h": r"\left(\frac{h_z}{h}\right)",
-    "nx_over_n": r"\left(\frac{n_x}{n}\right)",
+    "hz_over_h": r"\frac{h_z}{h}",
+    "nx_over_n": r"\frac{n_x}{n}",
 }
 
 

@@ -30,7 +30,9 @@ def interface() -> Model:
 
     def normal(name: str, point: Expr) -> Expr:
         in_pa = model.define(f"r_vec{name}_PA", to_pa * point)
-        surface = sum((x / radius) ** 2 for x, radius in zip(in_pa, radii, strict=True))
+        surface: Expr = sum(
+            (x / radius) ** 2 for x, radius in zip(in_pa, radii, strict=True)
+        )
         gradient = model.define(f"n_vec{name}_PA", [surface.diff(x) for x in in_pa])
         return model.define(f"n_vec{name}_BCF", from_pa * gradient)
 

@@ -19,7 +19,7 @@ _SYMBOLS = {
     "T_epoch": r"T_{\text{reference epoch}}",
     "sigma_rp": r"\sigma_{r_p}",
     "p_N": r"p(N\sigma)",
-    "table": r"100 \, p(N\sigma), \; N = 1 \ldots 4",
+    "table": r"\left[100 \, p(N\sigma)\right]_{N = 1}^{4}",
 }
 #: At this hyperbolic anomaly the path is on its asymptote to 60 digits.
 _FAR = sp.Integer(140)
@@ -133,7 +133,7 @@ def paper() -> Paper:
 def _conservation(s: Section) -> None:
     eq = s.equation
     s.symbol("r_vec_dot", "d(r_vec, t)")
-    s.symbol("r_vec_ddot", "d(v_vec, t)")
+    s.symbol("r_vec_ddot", "d(d(r_vec, t), t)")
     eq(1, "r_vec_ddot = -mu/r^3*r_vec")
     eq("power", "v*d(v, t) + mu/r^2*d(r, t) = 0")
     eq("energy-rate", "d(v^2/2 - mu/r, t) = 0")

@@ -29,6 +29,8 @@ class JacobianReport:
     """`entries` maps each wrong (row, column) to what is wrong with it.
 
     `problems` are failures of the call as a whole, such as an exception.
+    `unreached` are branches of the model that went unchecked. They fail nothing,
+    because a well-conditioned model has guards that no good sample can reach.
     """
 
     _name: str = field(repr=False)
@@ -37,6 +39,7 @@ class JacobianReport:
     columns: list[str] = field(default_factory=list)
     entries: dict[tuple[str, str], str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    unreached: list[str] = field(default_factory=list)
     counterexample: dict[str, Any] | None = None
 
     @property
@@ -58,6 +61,11 @@ class JacobianReport:
         if self.counterexample:
             arguments = self.counterexample["arguments"].items()
             lines += ["  first at " + ", ".join(f"{k} = {v}" for k, v in arguments)]
+        if self.unreached:
+            more = f", and {len(self.unreached) - 1} more" * (len(self.unreached) > 1)
+            lines += [
+                f"  not checked, as no sample reached it: {self.unreached[0]}{more}"
+            ]
         return "\n".join(map(printable, lines))
 
 
@@ -157,9 +165,7 @@ class _Comparison:
             taken = self.source.point(index, DIGITS, 1).branches(parts)
             chosen += [index] * (index < count or bool(taken & missing))
             missing -= taken
-        self.report.problems += [
-            f"no sample reached {name}" for name in sorted(missing)
-        ]
+        self.report.unreached = sorted(missing)
         return chosen
 
     def _call(self, function: Callable[..., object], index: int) -> Array | str:
@@ -191,7 +197,7 @@ class _Comparison:
         }
 
     def _name_entries(self, answers: Array, truths: Array, mistakes: Array) -> None:
-        wrong, report = mistakes.any(axis=0), self.report
+        wrong, report = np.asarray(mistakes.any(axis=0)), self.report
         report.rows = [self.rows[i] for i in np.flatnonzero(wrong.any(axis=1))]
         report.columns = [self.columns[j] for j in np.flatnonzero(wrong.any(axis=0))]
         for i, j in np.argwhere(wrong):

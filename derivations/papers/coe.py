@@ -133,7 +133,7 @@ def _vector_derivatives(s: Section) -> None:
         "d(E, x_c) = 2*v/mu*d(v, v_vec)*d(v_vec, x_c) + mu/r^2*d(r, r_vec)*d(r_vec, x_c)",
         correction="d(E, x_c) = v*d(v, v_vec)*d(v_vec, x_c) + mu/r^2*d(r, r_vec)*d(r_vec, x_c)",
         origin="author",
-        note="The velocity columns are 2/mu times too large, and so are those of the semi-major axis.",
+        note="The velocity columns have a stray factor of 2/mu, which reaches those of the semi-major axis.",
     )
     eq(22, "d(a, x_c) = mu/(2*E^2)*d(E, x_c)")
     eq(23, "d(h_vec, x_c) = [-skew(v_vec), skew(r_vec)]")

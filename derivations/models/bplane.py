@@ -21,7 +21,13 @@ from .common import (
     state_output,
     wrapped,
 )
-from .conic import Conic, conic_through_state, perifocal_state
+from .conic import (
+    Conic,
+    anomaly,
+    conic_through_state,
+    perifocal_velocity,
+    require_within_asymptotes,
+)
 
 PAPER = "N. Hatten, Conversions Between Cartesian and B-Plane States"
 
@@ -58,6 +64,9 @@ class Flyby:
     s: Expr
     s2: Expr
     t: Expr
+    #: The pole or its stand-in, and whether s is mostly the velocity.
+    reference: Expr
+    mostly_v: Expr
 
 
 def flyby_through_state(model: Model, variant: Variant, need_t: Sequence[str]) -> Flyby:
@@ -66,23 +75,62 @@ def flyby_through_state(model: Model, variant: Variant, need_t: Sequence[str]) -
     require(model, c.c3 > 0, Cause.NOT_HYPERBOLA)
     v_inf = model.define("v_inf", sp.sqrt(c.c3), eq="16", unit=SPEED)
 
-    # The velocity lies in the plane of S and r: S is along (v_inf - r') v + mu r / r².
-    # Unlike Eq. 7, this loses nothing far from the body, where S is nearly along v.
-    receding = model.define("receding", variant.sense * c.radial_speed)
-    total = model.define("speed_sum", v_inf + abs(receding))
-    # On the far leg v_inf - r' cancels, but v_inf² - r'² is known without that.
-    squares = model.define("squares_gap", c.potential * (c.e_cos - 1))
-    gap = model.define("speed_gap", choose(receding > 0, squares / total, total))
-    pull = model.define("pull", variant.sense * c.potential / c.radius)
-    s = model.define("s", gap * c.v + pull * c.r, eq="160" if variant.outgoing else "7")
+    along, mostly_v = _asymptote(model, c, v_inf, variant.sense)
+    s = model.define("s", along, eq="160" if variant.outgoing else "7")
     s2 = model.define("s2", s.dot(s))
-    return Flyby(c, v_inf, s, s2, _t_direction(model, s, s2, "8", need_t))
+    pole = _pole(model)
+    t = model.define("s_cross_pole", s.cross(pole.phi), eq="8")
+    aligned = pole.is_along(model, t.dot(t), s2, need_t)
+    spare = model.define("t_spare", s.cross(pole.stand_in))
+    t = model.define("t", choose(aligned, spare, t), eq="8")
+    reference = model.define("reference", choose(aligned, pole.stand_in, pole.phi))
+    return Flyby(c, v_inf, s, s2, t, reference, mostly_v)
 
 
-def _t_direction(
-    model: Model, s: Expr, s2: Expr, eq: str, need_t: Sequence[str]
-) -> Expr:
-    """Declares the pole, and returns S × pole, or its stand-in where that vanishes."""
+def _asymptote(model: Model, c: Conic, v_inf: Expr, sense: int) -> tuple[Expr, Expr]:
+    """A vector along S, which for the incoming leg is along (v_inf - r') v + mu r / r².
+
+    Eq. 7 builds S from e and h, which both cancel far from the body, where S is
+    nearly along v.
+    """
+    outward = model.define("outward_speed", sense * c.radial_speed)
+    other_leg = model.define("other_leg", 2 * outward > v_inf)
+    total = model.define("speed_sum", v_inf + choose(other_leg, outward, -outward))
+    # On the other leg v_inf - r' cancels, but v_inf² - r'² is known without that.
+    squares = model.define("squares_gap", c.potential * (c.e_cos - 1))
+    gap = model.define("speed_gap", choose(other_leg, squares / total, total))
+    # The larger term keeps its size: a change of length would cancel in S's slope.
+    mostly_v = model.define("mostly_v", gap * total > c.potential)
+    of_v, divisor = model.define(
+        "weights", [choose(mostly_v, 1, gap), choose(mostly_v, gap, 1)]
+    )
+    of_r = model.define("weight_r", sense * c.potential / (divisor * c.radius))
+    return of_v * c.v + of_r * c.r, mostly_v
+
+
+@dataclass(frozen=True)
+class _Pole:
+    #: The pole, scaled so that its length neither overflows nor underflows.
+    phi: Expr
+    noise2: Expr
+    stand_in: Expr
+
+    def is_along(
+        self, model: Model, cross2: Expr, s2: Expr, need_t: Sequence[str]
+    ) -> Expr:
+        """The singular geometry, given the squared lengths of s × phi and of s."""
+        aligned = model.define("along_pole", cross2 <= self.noise2 * s2)
+        model.singular(
+            aligned,
+            "the asymptote is along the pole: the x axis stands in for the pole, or the"
+            " z axis if the pole is within 45 degrees of x",
+            outputs=need_t,
+            name="along_pole",
+        )
+        return aligned
+
+
+def _pole(model: Model) -> _Pole:
     pole = model.parameter(
         "pole", 3, default=(0, 0, 1), description="T is along S x pole; of any length"
     )
@@ -90,24 +138,9 @@ def _t_direction(
     require(model, largest > 0, Cause.ZERO_POLE)
     phi = model.define("phi", pole / largest)
     phi2 = model.define("phi2", phi.dot(phi))
-    t = model.define("s_cross_pole", s.cross(phi), eq=eq)
-    aligned = model.define(
-        "along_pole", t.dot(t) <= model.define("pole_noise", NOISE**2 * phi2) * s2
-    )
-    model.singular(
-        aligned,
-        "the asymptote is along the pole: the x axis stands in for the pole, or the"
-        " z axis if the pole is within 45 degrees of x",
-        outputs=need_t,
-        name="along_pole",
-    )
-    near_x = model.define("pole_near_x", 2 * phi[0] ** 2 > phi2)
-    stand_in = choose(
-        near_x, s.cross(sp.Matrix([0, 0, 1])), s.cross(sp.Matrix([1, 0, 0]))
-    )
-    return model.define(
-        "t", choose(aligned, model.define("t_spare", stand_in), t), eq=eq
-    )
+    z = model.define("stand_in_z", choose(2 * phi[0] ** 2 > phi2, 1, 0))
+    stand_in = sp.Matrix([model.define("stand_in_x", 1 - z), 0, z])
+    return _Pole(phi, model.define("pole_noise2", NOISE**2 * phi2), stand_in)
 
 
 def eccentricity(model: Model, flyby: Flyby) -> tuple[Expr, Expr]:
@@ -141,8 +174,13 @@ def cartesian_to_bplane(variant: Variant) -> Model:
     )
     # B·R and B·T, but for a common factor: B is along S × h, and so B·R along T·h.
     b_r = model.define("b_r_scaled", s_norm * t.dot(c.h), eq="14")
+    # s·h is zero but for rounding. Where that is h's, taking it out spares theta
+    # near the pole; where it is s's own, taking it out would spread it.
+    stray = model.define(
+        "stray", choose(flyby.mostly_v, s.dot(flyby.reference) * s.dot(c.h), 0)
+    )
     b_t = model.define(
-        "b_t_scaled", t.dot(model.define("s_cross_h", s.cross(c.h), eq="10")), eq="13"
+        "b_t_scaled", flyby.s2 * flyby.reference.dot(c.h) - stray, eq="13"
     )
     nu = model.define("nu_signed", sp.atan2(c.e_sin, c.e_cos), eq="21")
 
@@ -162,15 +200,9 @@ def cartesian_to_bplane(variant: Variant) -> Model:
 def unit_axes(model: Model, flyby: Flyby) -> tuple[Expr, Expr, Expr]:
     s_norm = model.define("s_norm", sp.sqrt(flyby.s2))
     s_hat = model.define("s_hat", flyby.s / s_norm)
-    return s_hat, *_plane_axes(model, s_hat, flyby.t, "8", "9")
-
-
-def _plane_axes(
-    model: Model, s_hat: Expr, t: Expr, t_eq: str, r_eq: str
-) -> tuple[Expr, Expr]:
-    t_norm = model.define("t_norm", sp.sqrt(t.dot(t)))
-    t_hat = model.define("t_hat", t / t_norm, eq=t_eq)
-    return t_hat, model.define("r_hat", s_hat.cross(t_hat), eq=r_eq)
+    t_norm = model.define("t_norm", sp.sqrt(flyby.t.dot(flyby.t)))
+    t_hat = model.define("t_hat", flyby.t / t_norm, eq="8")
+    return s_hat, t_hat, model.define("r_hat", s_hat.cross(t_hat), eq="9")
 
 
 def bplane_axes(variant: Variant) -> Model:
@@ -215,24 +247,61 @@ def bplane_to_cartesian(variant: Variant) -> Model:
         e = model.define("e", sp.sqrt(1 + k**2), eq="83")
         e_minus_1 = model.define("e_minus_1", k**2 / (1 + e))
         p = model.define("p", size * k, unit=LENGTH)
-    position, velocity = perifocal_state(model, mu, p, e, e_minus_1, nu, ("81", "82"))
 
-    direction = [sp.cos(dec) * sp.cos(ra), sp.cos(dec) * sp.sin(ra), sp.sin(dec)]
-    s_hat = model.define("s_hat", direction, eq="88")
-    t = _t_direction(model, s_hat, 1, "92", need_t=["state"])
-    t_hat, r_hat = _plane_axes(model, s_hat, t, "92", "93")
-    b_hat = model.define(
-        "b_hat", sp.cos(theta) * t_hat + sp.sin(theta) * r_hat, eq="94"
+    # 1 + e·cos(nu) has one factor for each asymptote. B's component of r tends to b on
+    # this one, and keeps its slope there only if that factor is left out of it.
+    angle = anomaly(model, nu)
+    c, s = angle.half_cos, variant.sense * angle.half_sin
+    m = model.define("cot_half_limit", k / (1 + e))
+    this_leg, other_leg = model.define("to_asymptote", [c + m * s, c - m * s])
+    require_within_asymptotes(model, (1 + e) * this_leg * other_leg, e, angle)
+    length = model.define("length", p / (e * other_leg), unit=LENGTH)
+    along = model.define("along_s", variant.sense * angle.cos + k * angle.sin)
+    r_s = model.define(
+        "r_s", length * along / ((1 + e) * this_leg), eq="81", unit=LENGTH
     )
+    r_b = model.define("r_b", length * (m * c - s), eq="81", unit=LENGTH)
+
     cos, sin = model.define(
         "periapsis", [variant.sense / e, k / e], eq="165" if variant.outgoing else "98"
     )
-
-    def inertial(name: str, vector: Expr) -> Expr:
-        along_s, along_b = model.define(
-            f"{name}_sb", sp.Matrix([[cos, sin], [sin, -cos]]) * vector
-        )
-        return along_s * s_hat + along_b * b_hat
-
-    state_output(model, inertial("r", position), inertial("v", velocity))
+    velocity = perifocal_velocity(model, mu, p, e_minus_1, angle, "82")
+    v_s, v_b = model.define("v_sb", sp.Matrix([[cos, sin], [sin, -cos]]) * velocity)
+    s_hat, b_hat = _directions(model, ra, dec, theta)
+    state_output(model, r_s * s_hat + r_b * b_hat, v_s * s_hat + v_b * b_hat)
     return model
+
+
+def _directions(model: Model, ra: Expr, dec: Expr, theta: Expr) -> tuple[Expr, Expr]:
+    """Declares the pole, and returns the unit vectors along S and B.
+
+    B is placed by its angle from the west at S, of which the pole's bearing is a part.
+    Making T a unit vector instead would cancel in its slope, close to the pole.
+    """
+    cos_ra, sin_ra, cos_dec, sin_dec = sp.cos(ra), sp.sin(ra), sp.cos(dec), sp.sin(dec)
+    s_hat = model.define(
+        "s_hat", [cos_dec * cos_ra, cos_dec * sin_ra, sin_dec], eq="88"
+    )
+
+    def east_north(name: str, vector: Expr) -> Expr:
+        outward = model.define(
+            f"{name}_outward", vector[0] * cos_ra + vector[1] * sin_ra
+        )
+        east = vector[1] * cos_ra - vector[0] * sin_ra
+        return model.define(name, [east, vector[2] * cos_dec - outward * sin_dec])
+
+    pole = _pole(model)
+    seen = east_north("pole_seen", pole.phi)
+    aligned = pole.is_along(model, seen.dot(seen), 1, ["state"])
+    toward = model.define(
+        "toward", choose(aligned, east_north("spare_seen", pole.stand_in), seen)
+    )
+    clock = model.define("clock", theta - sp.atan2(*toward), eq="92", unit=ANGLE)
+    west, south = sp.cos(clock), sp.sin(clock)
+    outward = model.define("b_outward", south * sin_dec)
+    b_hat = [
+        outward * cos_ra + west * sin_ra,
+        outward * sin_ra - west * cos_ra,
+        -south * cos_dec,
+    ]
+    return s_hat, model.define("b_hat", b_hat, eq="94")

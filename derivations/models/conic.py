@@ -72,31 +72,38 @@ def conic_through_state(model: Model, *, h_eq: str, energy_eq: str) -> Conic:
     )
 
 
-def perifocal_state(
-    model: Model,
-    mu: Expr,
-    p: Expr,
-    e: Expr,
-    e_minus_1: Expr,
-    nu: Expr,
-    eq: tuple[str, str],
-) -> tuple[Expr, Expr]:
-    """Position and velocity along periapsis and a quarter turn on, as 2-vectors.
+@dataclass(frozen=True)
+class Anomaly:
+    """1 + e·cos(nu) vanishes for e near 1 and nu near π. In half angles it is the sum
+    of two small terms, each of which is known to full precision."""
 
-    1 + e·cos(nu) vanishes for e near 1 and nu near π. In half angles it is the sum
-    of two small terms, each of which is known to full precision.
-    """
+    half_cos: Expr
+    half_sin: Expr
+    one_plus_cos: Expr
+    cos: Expr
+    sin: Expr
+
+
+def anomaly(model: Model, nu: Expr) -> Anomaly:
     half_cos = model.define("half_cos", sp.cos(nu / 2))
     half_sin = model.define("half_sin", sp.sin(nu / 2))
     one_plus_cos = model.define("one_plus_cos", 2 * half_cos**2)
     cos = model.define("cos_nu", one_plus_cos - 1)
     sin = model.define("sin_nu", 2 * half_sin * half_cos)
-    p_over_r = model.define("p_over_r", one_plus_cos + e_minus_1 * cos)
-    require(model, p_over_r > NOISE * e * abs(sin), Cause.BEYOND_ASYMPTOTE)
-    radius = model.define("radius", p / p_over_r, unit=LENGTH)
+    return Anomaly(half_cos, half_sin, one_plus_cos, cos, sin)
+
+
+def require_within_asymptotes(
+    model: Model, p_over_r: Expr, e: Expr, nu: Anomaly
+) -> None:
+    """The margin is what the rounding of nu does to p / r."""
+    require(model, p_over_r > NOISE * e * abs(nu.sin), Cause.BEYOND_ASYMPTOTE)
+
+
+def perifocal_velocity(
+    model: Model, mu: Expr, p: Expr, e_minus_1: Expr, nu: Anomaly, eq: str = ""
+) -> Expr:
+    """Toward periapsis, and a quarter turn on."""
     speed = model.define("mu_over_h", sp.sqrt(mu / p))
-    along = model.define("e_plus_cos", e_minus_1 + one_plus_cos)
-    return (
-        model.define("r_perifocal", [radius * cos, radius * sin], eq=eq[0]),
-        model.define("v_perifocal", [-speed * sin, speed * along], eq=eq[1]),
-    )
+    along = model.define("e_plus_cos", e_minus_1 + nu.one_plus_cos)
+    return model.define("v_perifocal", [-speed * nu.sin, speed * along], eq=eq)

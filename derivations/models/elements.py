@@ -17,7 +17,12 @@ from .common import (
     state_output,
     wrapped,
 )
-from .conic import conic_through_state, perifocal_state
+from .conic import (
+    anomaly,
+    conic_through_state,
+    perifocal_velocity,
+    require_within_asymptotes,
+)
 
 _PAPER = (
     "N. Hatten, Conversions Between Cartesian and Classical Orbital Elements States"
@@ -91,7 +96,12 @@ def coe_to_cartesian() -> Model:
     r_p = model.define("r_p", -a * e_minus_1, unit=LENGTH)
     p = model.define("p", r_p * (1 + e), unit=LENGTH)
     require(model, p > 0, Cause.CONTRADICTORY_ELEMENTS)
-    position, velocity = perifocal_state(model, mu, p, e, e_minus_1, nu, ("", ""))
+    angle = anomaly(model, nu)
+    p_over_r = model.define("p_over_r", angle.one_plus_cos + e_minus_1 * angle.cos)
+    require_within_asymptotes(model, p_over_r, e, angle)
+    radius = model.define("radius", p / p_over_r, unit=LENGTH)
+    position = model.define("r_perifocal", [radius * angle.cos, radius * angle.sin])
+    velocity = perifocal_velocity(model, mu, p, e_minus_1, angle)
 
     def inertial(name: str, vector: Expr) -> Expr:
         along, across = model.define(f"{name}_nodal", _turn(argp) * vector)

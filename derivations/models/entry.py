@@ -103,11 +103,8 @@ def _velocity_angles(
         name=f"at_rest_{kind}",
     )
     climb = model.define(f"climb_{kind}", place.up.dot(v), unit=SPEED)
-    # With south = pseudo_east × up, the polar east is pseudo_east less its part along up.
-    tilt = model.define(f"east_up_{kind}", place.pseudo_east.dot(place.up))
-    polar = sp.atan2(
-        place.pseudo_east.dot(v) - tilt * climb, place.pseudo_east.dot(across)
-    )
+    south = model.define(f"south_{kind}", place.pseudo_east.cross(place.up), eq="16")
+    polar = sp.atan2(-south.dot(across), place.pseudo_east.dot(across))
     topocentric = sp.atan2(place.east.dot(v), place.east.dot(across))
     return (
         choose(vertical | at_rest, 0, topocentric),

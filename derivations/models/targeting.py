@@ -103,8 +103,7 @@ def periapsis_radius() -> Model:
     a = _semi_axis(model, v_inf)
     require(model, b >= 0, Cause.B_NEGATIVE)
     # The paper's difference, sqrt(a² + B²) - a, cancels where B is small.
-    k = model.define("k", b / a)
-    model.output("r_p", b * k / (1 + sp.sqrt(1 + k**2)), unit=LENGTH, eq="13")
+    model.output("r_p", b**2 / (a + sp.sqrt(a**2 + b**2)), unit=LENGTH, eq="13")
     return model
 
 

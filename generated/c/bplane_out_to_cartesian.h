@@ -31,8 +31,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 83, 88, 92, 93, 94, 165
- * Model fingerprint: 77ae33ceb3c04773
+ * Equations: 81, 82, 83, 88, 92, 94, 165
+ * Model fingerprint: 71fbfc3626fb4cd4
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

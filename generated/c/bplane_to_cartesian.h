@@ -31,8 +31,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 83, 88, 92, 93, 94, 98
- * Model fingerprint: 2d63adbcf45e2f86
+ * Equations: 81, 82, 83, 88, 92, 94, 98
+ * Model fingerprint: d68c470cfe465a14
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -38,8 +38,8 @@
  *   2 ALONG_Z: the asymptote is along z: ra = 0 (NaN rows: ra, dec)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 5, 7, 8, 10, 12, 13, 14, 15, 16, 18, 19, 21, 22
- * Model fingerprint: 1542d602e7c1130b
+ * Equations: 5, 7, 8, 12, 13, 14, 15, 16, 18, 19, 21, 22
+ * Model fingerprint: a6aca46d29cc466b
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

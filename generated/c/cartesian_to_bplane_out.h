@@ -38,8 +38,8 @@
  *   2 ALONG_Z: the asymptote is along z: ra = 0 (NaN rows: ra, dec)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 5, 8, 10, 12, 13, 14, 15, 16, 18, 19, 21, 22, 160
- * Model fingerprint: 418d9709078dd98d
+ * Equations: 5, 8, 12, 13, 14, 15, 16, 18, 19, 21, 22, 160
+ * Model fingerprint: 06475784a5003ebc
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

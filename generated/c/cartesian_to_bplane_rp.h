@@ -38,8 +38,8 @@
  *   2 ALONG_Z: the asymptote is along z: ra = 0 (NaN rows: ra, dec)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 4, 5, 7, 8, 10, 13, 14, 15, 16, 17, 18, 19, 21, 22
- * Model fingerprint: c0e107c112098778
+ * Equations: 4, 5, 7, 8, 13, 14, 15, 16, 17, 18, 19, 21, 22
+ * Model fingerprint: cd469689a5fb521e
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

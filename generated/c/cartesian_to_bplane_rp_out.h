@@ -38,8 +38,8 @@
  *   2 ALONG_Z: the asymptote is along z: ra = 0 (NaN rows: ra, dec)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 4, 5, 8, 10, 13, 14, 15, 16, 17, 18, 19, 21, 22, 160
- * Model fingerprint: 64eab370be2f5ed5
+ * Equations: 4, 5, 8, 13, 14, 15, 16, 17, 18, 19, 21, 22, 160
+ * Model fingerprint: 6d427fd0070c941a
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -28,7 +28,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and Classical Orbital Elements
  * States
- * Model fingerprint: e02ba59b6e858f15
+ * Model fingerprint: 2257dc2f59e91e62
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

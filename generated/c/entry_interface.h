@@ -61,9 +61,9 @@
  *       fpa_inertial)
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
- * Equations: 1, 4, 6, 11, 14, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109, 129,
- * 137, 152, 161, 171
- * Model fingerprint: c0733f1c655c2551
+ * Equations: 1, 4, 6, 11, 14, 16, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109,
+ * 129, 137, 152, 161, 171
+ * Model fingerprint: aa466ff3fdac145a
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

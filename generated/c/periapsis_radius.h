@@ -26,7 +26,7 @@
  * Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
  * Parameters
  * Equations: 13
- * Model fingerprint: f34c8e9dc86d2830
+ * Model fingerprint: 7929c44486cb26b8
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

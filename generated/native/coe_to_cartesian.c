@@ -2,7 +2,7 @@
  *
  * coe_to_cartesian, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: e02ba59b6e858f15
+ * Model fingerprint: 2257dc2f59e91e62
  */
 #include "lanes.h"
 

@@ -2,7 +2,7 @@
  *
  * periapsis_radius, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: f34c8e9dc86d2830
+ * Model fingerprint: 7929c44486cb26b8
  */
 #include "lanes.h"
 
@@ -20,7 +20,7 @@
 #if ORDER == 0
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 17
+#define OPERATIONS 15
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -40,9 +40,9 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     passed[1] = m_gt(v_v_inf, K(0.0));
     const vec v_b = in[0];
     passed[2] = m_ge(v_b, K(0.0));
+    const vec v_t1 = v_b * v_b;
     const vec v_semi_axis = u->v_mu / (v_v_inf * v_v_inf);
-    const vec v_k = v_b / v_semi_axis;
-    const vec v_r_p = v_b * v_k / (K(1.0) + f_sqrt(K(1.0) + v_k * v_k));
+    const vec v_r_p = v_t1 / (v_semi_axis + f_sqrt(v_t1 + v_semi_axis * v_semi_axis));
     out[0] = v_r_p;
 }
 #endif
@@ -50,7 +50,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 35
+#define OPERATIONS 33
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -70,21 +70,21 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     passed[1] = m_gt(v_v_inf, K(0.0));
     const vec v_b = in[0];
     passed[2] = m_ge(v_b, K(0.0));
-    const vec v_t1 = v_v_inf * v_v_inf;
-    const vec v_semi_axis = u->v_mu / v_t1;
-    const vec v_k = v_b / v_semi_axis;
-    const vec v_t2 = f_sqrt(K(1.0) + v_k * v_k);
-    const vec v_t3 = K(1.0) + v_t2;
-    const vec v_r_p = v_b * v_k / v_t3;
-    const vec v_t4 = K(1.0) / v_t3;
-    const vec v_t5 = K(1.0) / v_t2 * v_r_p * v_k * v_t4;
-    const vec v_t6 = K(1.0) / v_semi_axis * fused(-v_b, v_t4, v_t5);
-    const vec v_t7 = fused(v_k, v_t4, -v_t6);
-    const vec v_t8 = K(1.0) / v_t1 * v_k * v_semi_axis * v_v_inf;
-    const vec v_t9 = K(2.0) * (v_t8 * v_t6);
+    const vec v_t1 = v_b * v_b;
+    const vec v_t2 = v_v_inf * v_v_inf;
+    const vec v_semi_axis = u->v_mu / v_t2;
+    const vec v_t3 = f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
+    const vec v_t4 = v_semi_axis + v_t3;
+    const vec v_r_p = v_t1 / v_t4;
+    const vec v_t5 = K(1.0) / v_t4;
+    const vec v_t6 = v_r_p * v_t5;
+    const vec v_t7 = K(1.0) / v_t3 * v_t6;
+    const vec v_t8 = K(2.0) * (v_b * fused(K(-0.5), v_t7, v_t5));
+    const vec v_t9 = K(1.0) / v_t2 * v_semi_axis * v_v_inf * fused(v_semi_axis, v_t7, v_t6);
+    const vec v_t10 = K(2.0) * v_t9;
     out[0] = v_r_p;
-    out[1] = v_t7;
-    out[2] = -v_t9;
+    out[1] = v_t8;
+    out[2] = v_t10;
 }
 #endif
 

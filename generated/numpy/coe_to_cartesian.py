@@ -27,7 +27,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 
 Source: N. Hatten, Conversions Between Cartesian and Classical Orbital Elements
 States
-Model fingerprint: e02ba59b6e858f15
+Model fingerprint: 2257dc2f59e91e62
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.

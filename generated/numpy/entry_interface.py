@@ -60,9 +60,9 @@ Statuses: negative is an error; positive is a sum of singular geometries
       fpa_inertial)
 
 Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
-Equations: 1, 4, 6, 11, 14, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109, 129,
-137, 152, 161, 171
-Model fingerprint: c0733f1c655c2551
+Equations: 1, 4, 6, 11, 14, 16, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109,
+129, 137, 152, 161, 171
+Model fingerprint: aa466ff3fdac145a
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -569,22 +569,25 @@ def _value(
     )  # heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    t3 = vz * up_2  # climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
-    east_up_fixed = up_0 * pseudo_east_0 + up_1 * pseudo_east_1
-    t1 = (
-        vx * pseudo_east_0 + vy * pseudo_east_1 - climb_fixed * east_up_fixed
+    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
+    south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
+    south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
+    t3 = (
+        across_fixed_0 * south_fixed_0
+        + across_fixed_1 * south_fixed_1
+        + across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
-    t1 = np.arctan2(
-        t1 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0
+    t3 = np.arctan2(
+        0.0 - t3, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0
     )  # heading_polar_fixed, Eq. 137
-    heading_polar_fixed = np.where(is_vertical_fixed, 0.0, t1)  # rad, Eq. 137
+    heading_polar_fixed = np.where(is_vertical_fixed, 0.0, t3)  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    climb_inertial = t3 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
-    t3 = east_up_fixed * climb_inertial - (
-        pseudo_east_0 * v_inertial_0 + pseudo_east_1 * v_inertial_1
+    t3 = (
+        south_fixed_0 * across_inertial_0
+        + south_fixed_1 * across_inertial_1
+        + south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
     t3 = np.arctan2(
         0.0 - t3,
@@ -592,10 +595,13 @@ def _value(
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 152
     out[10] = heading_polar_inertial
+    t3 = vz * up_2  # climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed + 0.0, level_speed_fixed + 0.0)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
+    climb_inertial = t3 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial,
         0.0,
@@ -825,36 +831,42 @@ def _jacobian(
         is_vertical_inertial, 0.0, np.arctan2(t22 + 0.0, 0.0 - t23)
     )  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    t24 = vz * up_2  # climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t24  # length/time
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
-    east_up_fixed = up_0 * pseudo_east_0 + up_1 * pseudo_east_1
-    t25 = (
-        vx * pseudo_east_0 + vy * pseudo_east_1 - climb_fixed * east_up_fixed
+    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
+    south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
+    south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
+    t24 = (
+        across_fixed_0 * south_fixed_0
+        + across_fixed_1 * south_fixed_1
+        + across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
-    t26 = (
+    t25 = (
         pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
     )  # heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(
-        is_vertical_fixed, 0.0, np.arctan2(t25 + 0.0, t26 + 0.0)
+        is_vertical_fixed, 0.0, np.arctan2(0.0 - t24, t25 + 0.0)
     )  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    climb_inertial = t24 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
-    t24 = east_up_fixed * climb_inertial - (
-        pseudo_east_0 * v_inertial_0 + pseudo_east_1 * v_inertial_1
+    t26 = (
+        south_fixed_0 * across_inertial_0
+        + south_fixed_1 * across_inertial_1
+        + south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
-    t28 = (
+    t27 = (
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(
-        is_vertical_inertial, 0.0, np.arctan2(0.0 - t24, t28 + 0.0)
+        is_vertical_inertial, 0.0, np.arctan2(0.0 - t26, t27 + 0.0)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
+    t28 = vz * up_2  # climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t28  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed + 0.0, level_speed_fixed + 0.0)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
+    climb_inertial = t28 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial,
         0.0,
@@ -868,19 +880,19 @@ def _jacobian(
     )  # fpa_inertial, Eq. 171
     require(c11, -2)
     t4 = 1.0 / t4  # d surface, Eq. 21
-    t30 = z * t4  # d r_dot_n
+    t28 = z * t4  # d r_dot_n
     t31 = z_axis_0 * excess_1  # d n_along, Eq. 1
     t32 = -y_axis_0 * excess_0  # d n_along, Eq. 1
     t33 = cos_theta_1 * t31 - y_axis_2 * t32  # d n_stretch
     t34 = y * t4  # d r_dot_n
     t35 = y_axis_1 * t32 - z_axis_1 * t31  # d n_stretch
-    t36 = n_0 * t4 + t30 * t33 - t34 * t35  # d n, Eq. 25
+    t36 = n_0 * t4 + t28 * t33 - t34 * t35  # d n, Eq. 25
     t37 = x * t4  # d r_dot_n
     t32 = 1.0 + z_axis_0 * t31 - y_axis_0 * t32  # d n_stretch
     t36 = t36 + t37 * t32  # d n, Eq. 25
     jac[0] = t36
     t7 = 1.0 + t7 + t6  # d n_stretch
-    t6 = -n_1 * t4 - n_by_y_2 * t30 - t34 * t7  # d n, Eq. 25
+    t6 = -n_1 * t4 - n_by_y_2 * t28 - t34 * t7  # d n, Eq. 25
     t36 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0  # d n_stretch
     t6 = t6 + t37 * t36  # d n, Eq. 25
     jac[1] = -t6
@@ -888,7 +900,7 @@ def _jacobian(
     t31 = y_axis_2 * excess_0  # d n_along, Eq. 1
     t46 = 1.0 + cos_theta_1 * t6 + y_axis_2 * t31  # d n_stretch
     t47 = -z_axis_1 * t6 - y_axis_1 * t31  # d n_stretch
-    t4 = n_2 * t4 + t30 * t46 - t34 * t47  # d n, Eq. 25
+    t4 = n_2 * t4 + t28 * t46 - t34 * t47  # d n, Eq. 25
     t31 = z_axis_0 * t6 + y_axis_0 * t31  # d n_stretch
     t4 = t4 + t37 * t31  # d n, Eq. 25
     jac[2] = t4
@@ -924,12 +936,12 @@ def _jacobian(
     t54 = t54 - y_axis_1 * t56  # d n_stretch
     t59 = n_stretch_1 * t55 - n_stretch_0 * t62 - z_axis_0 * t59  # d n_stretch
     t56 = t59 + y_axis_0 * t56  # d n_stretch
-    t37 = t30 * t60 - t34 * t54 + t37 * t56  # d n, Eq. 25
+    t37 = t28 * t60 - t34 * t54 + t37 * t56  # d n, Eq. 25
     jac[6] = t37
     t37 = 1.0 / r2  # d lat_centric, Eq. 36
     t34 = 1.0 / level * z * t37  # d lat_centric, Eq. 36
-    t30 = x * t34  # d r2
-    jac[7] = -t30
+    t28 = x * t34  # d r2
+    jac[7] = -t28
     t34 = y * t34  # d r2
     jac[8] = -t34
     t37 = level * t37  # d lat_centric, Eq. 36
@@ -939,12 +951,12 @@ def _jacobian(
     t2 = 1.0 / n_level * n_2 * t2  # d lat_detic, Eq. 50
     t34 = -n_1 * t2  # d n_norm
     t2 = n_0 * t2  # d n_norm
-    t30 = t37 * t33 - t34 * t35 - t2 * t32  # d n, Eq. 25
-    jac[14] = t30
-    t30 = n_by_y_2 * t37 + t34 * t7 + t2 * t36  # d n, Eq. 25
-    jac[15] = t30
-    t30 = t37 * t46 - t34 * t47 - t2 * t31  # d n, Eq. 25
-    jac[16] = t30
+    t28 = t37 * t33 - t34 * t35 - t2 * t32  # d n, Eq. 25
+    jac[14] = t28
+    t28 = n_by_y_2 * t37 + t34 * t7 + t2 * t36  # d n, Eq. 25
+    jac[15] = t28
+    t28 = t37 * t46 - t34 * t47 - t2 * t31  # d n, Eq. 25
+    jac[16] = t28
     t2 = t37 * t60 - t34 * t54 - t2 * t56  # d n, Eq. 25
     jac[20] = t2
     t2 = 1.0 / level2  # d lon_centric, Eq. 57
@@ -960,19 +972,19 @@ def _jacobian(
     c13 = n_proj_off_x == 0.0  # d n_proj_off_x
     t37 = 1.0 / n_proj_off_x * np.where(c8, 1.0, -1.0)  # d n_proj_off_x
     t37 = t37 * t2  # d lon_sine
-    t30 = np.where(smooth_crossing, t12 * t2, -n_proj_1 * t37)  # d n_proj_off_x
+    t28 = np.where(smooth_crossing, t12 * t2, -n_proj_1 * t37)  # d n_proj_off_x
     t37 = -n_proj_2 * t37  # d n_proj_off_x
     t59 = (
-        np.where(smooth_crossing, 0.0, -cos_theta_1 * t37) - z_axis_1 * t30
+        np.where(smooth_crossing, 0.0, -cos_theta_1 * t37) - z_axis_1 * t28
     )  # d n_proj, Eq. 64
     t59 = excess_1 * (t59 - z_axis_0 * t34)  # d n_proj_stretch
-    t61 = y_axis_1 * t30 + np.where(
+    t61 = y_axis_1 * t28 + np.where(
         smooth_crossing, 0.0, y_axis_2 * t37
     )  # d n_proj, Eq. 64
     t61 = excess_0 * (t61 + y_axis_0 * t34)  # d n_proj_stretch
     t105 = t34 - z_axis_0 * t59 + y_axis_0 * t61  # d n_along, Eq. 1
     jac[28] = t105
-    t105 = t30 - z_axis_1 * t59 + y_axis_1 * t61  # d n_along, Eq. 1
+    t105 = t28 - z_axis_1 * t59 + y_axis_1 * t61  # d n_along, Eq. 1
     jac[29] = t105
     t12 = -1.0 / n_by_y_1 * (1.0 / t12 * n_proj_1 * slant)  # d slant
     t2 = t12 * t2  # d lon_sine
@@ -982,7 +994,7 @@ def _jacobian(
         smooth_crossing, t105 - n_by_y_stretch_1 * t12, 0.0
     )  # d n_proj, Eq. 64
     t4 = (
-        n_proj_stretch_1 * t34 * t55 + (t105 - n_proj_stretch_1 * t30) * t4
+        n_proj_stretch_1 * t34 * t55 + (t105 - n_proj_stretch_1 * t28) * t4
     )  # d z_axis, Eq. 6
     t105 = np.where(
         smooth_crossing, n_by_y_stretch_0 * t2, -n_proj_stretch_0 * t37
@@ -993,7 +1005,7 @@ def _jacobian(
     t53 = t4 - t105 * t6 - t37 * t53  # d cos_theta
     t2 = excess_0 * (y_axis_2 * t2 - y_axis_1 * t12)  # d n_by_y_stretch
     t2 = np.where(smooth_crossing, n_by_y_stretch_0 * t12 - t2, 0.0)  # d n_proj, Eq. 64
-    t63 = t53 - (n_proj_stretch_0 * t30 + t2) * t63  # d y_axis, Eq. 6
+    t63 = t53 - (n_proj_stretch_0 * t28 + t2) * t63  # d y_axis, Eq. 6
     t58 = t63 - n_proj_stretch_0 * t34 * t62 - t59 * t58  # d n_along, Eq. 1
     t64 = t58 - t61 * t64  # d n_along, Eq. 1
     jac[34] = t64
@@ -1031,10 +1043,10 @@ def _jacobian(
     t63 = 1.0 / t34  # d heading_topo_fixed, Eq. 109
     t5 = t5 * t63  # d heading_topo_fixed, Eq. 109
     t2 = east_1 * t5  # d heading_topo_fixed, Eq. 109
-    t30 = east_0 * t5  # d heading_topo_fixed, Eq. 109
-    t53 = vx * t2 - vy * t30  # d across_fixed
+    t28 = east_0 * t5  # d heading_topo_fixed, Eq. 109
+    t53 = vx * t2 - vy * t28  # d across_fixed
     t12 = -n_1 * t61  # d up
-    t37 = vz * t30  # d across_fixed
+    t37 = vz * t28  # d across_fixed
     t61 = n_0 * t61  # d up
     t6 = vz * t2  # d across_fixed
     t105 = t62 * t53 + t12 * t37 + t61 * t6  # d up
@@ -1059,10 +1071,10 @@ def _jacobian(
     jac[51] = -t37
     t37 = east_0 * t63 + up_2 * t2  # d across_fixed
     jac[52] = -t37
-    t63 = east_1 * t63 - up_2 * t30  # d across_fixed
+    t63 = east_1 * t63 - up_2 * t28  # d across_fixed
     jac[53] = -t63
-    t30 = up_0 * t2 - up_1 * t30  # d across_fixed
-    jac[54] = t30
+    t28 = up_0 * t2 - up_1 * t28  # d across_fixed
+    jac[54] = t28
     t6 = t60 * t105 - t54 * t55 + t56 * t6  # d n, Eq. 25
     jac[55] = -t6
     c16 = (~is_vertical_fixed & (~normal_along_z & ~at_rest_fixed)) & (
@@ -1077,15 +1089,15 @@ def _jacobian(
     t55 = east_1 * t23 - up_2 * t22  # d across_inertial
     jac[60] = -t55
     t105 = east_1 * t6  # d heading_topo_inertial, Eq. 129
-    t30 = v_inertial_0 * t105 - v_inertial_1 * t22  # d across_inertial
+    t28 = v_inertial_0 * t105 - v_inertial_1 * t22  # d across_inertial
     t2 = vz * t22  # d across_inertial
     t63 = vz * t105  # d across_inertial
-    t37 = t62 * t30 + t12 * t2 + t61 * t63  # d up
-    t53 = t4 * t30 - (across_inertial_0 * t6 + v_inertial_0 * t23)  # d up
+    t37 = t62 * t28 + t12 * t2 + t61 * t63  # d up
+    t53 = t4 * t28 - (across_inertial_0 * t6 + v_inertial_0 * t23)  # d up
     t53 = t53 + t152 * t2 - t21 * t63  # d up
     t1 = spin * t55 + t33 * t37 - t35 * t53  # d n, Eq. 25
-    t30 = t156 * t30 - (across_inertial_1 * t6 + v_inertial_1 * t23)  # d up
-    t63 = t30 - t5 * t2 + t58 * t63  # d up
+    t28 = t156 * t28 - (across_inertial_1 * t6 + v_inertial_1 * t23)  # d up
+    t63 = t28 - t5 * t2 + t58 * t63  # d up
     t1 = t1 - t32 * t63  # d n, Eq. 25
     jac[56] = -t1
     t23 = east_0 * t23 + up_2 * t105  # d across_inertial
@@ -1104,75 +1116,83 @@ def _jacobian(
         t34 == 0.0
     )  # d n, Eq. 25
     require(~c17, -2)
-    t34 = t25 * t25 + t26 * t26  # d heading_polar_fixed, Eq. 137
+    t34 = t24 * t24 + t25 * t25  # d heading_polar_fixed, Eq. 137
     t63 = 1.0 / t34  # d heading_polar_fixed, Eq. 137
-    t25 = t25 * t63  # d heading_polar_fixed, Eq. 137
-    t63 = t26 * t63  # d heading_polar_fixed, Eq. 137
-    t26 = climb_fixed * t63  # d heading_polar_fixed, Eq. 137
-    t53 = across_fixed_1 * t25 - vy * t63 + up_1 * t26  # d east_up_fixed
-    t37 = -east_up_fixed * t63  # d heading_polar_fixed, Eq. 137
-    t23 = pseudo_east_1 * t25  # d heading_polar_fixed, Eq. 137
-    t55 = -pseudo_east_0 * t25  # d heading_polar_fixed, Eq. 137
-    t22 = vz * t37 - vx * t23 - vy * t55  # d across_fixed
-    t105 = pseudo_east_1 * t26 - vy * t37 - vz * t55  # d across_fixed
-    t1 = vx * t37 - pseudo_east_0 * t26 + vz * t23  # d across_fixed
-    t2 = t62 * t22 - t12 * t105 - t61 * t1  # d up
-    t30 = t4 * t22 - t152 * t105 + t21 * t1  # d up
-    t53 = t53 - t33 * t2 + t35 * t30  # d n, Eq. 25
-    t1 = t156 * t22 + t5 * t105 - t58 * t1  # d up
-    t53 = t53 + t32 * t1  # d n, Eq. 25
-    jac[63] = -t53
-    t26 = vx * t63 - across_fixed_0 * t25 - up_0 * t26  # d east_up_fixed
-    t26 = t26 - n_by_y_2 * t2 - t7 * t30  # d n, Eq. 25
-    t26 = t26 - t36 * t1  # d n, Eq. 25
-    jac[64] = -t26
-    t26 = t46 * t2 - t47 * t30 - t31 * t1  # d n, Eq. 25
-    jac[65] = t26
-    t26 = up_2 * t23 - (pseudo_east_0 * t63 + up_0 * t37)  # d across_fixed
-    jac[66] = -t26
-    t63 = pseudo_east_1 * t63 + up_1 * t37 - up_2 * t55  # d across_fixed
-    jac[67] = t63
-    t55 = up_2 * t37 + up_0 * t23 + up_1 * t55  # d across_fixed
-    jac[68] = t55
-    t1 = t60 * t2 - t54 * t30 - t56 * t1  # d n, Eq. 25
-    jac[69] = t1
+    t24 = t24 * t63  # d heading_polar_fixed, Eq. 137
+    t63 = t25 * t63  # d heading_polar_fixed, Eq. 137
+    t25 = -across_fixed_0 * t63  # d heading_polar_fixed, Eq. 137
+    t53 = across_fixed_2 * t63  # d heading_polar_fixed, Eq. 137
+    t37 = across_fixed_1 * t24 + up_2 * t25 + up_0 * t53  # d south_fixed, Eq. 16
+    t23 = across_fixed_1 * t63  # d heading_polar_fixed, Eq. 137
+    t55 = pseudo_east_1 * t24 - south_fixed_1 * t63  # d heading_polar_fixed, Eq. 137
+    t25 = -pseudo_east_0 * t23 - pseudo_east_1 * t25 - vx * t55  # d across_fixed
+    t22 = south_fixed_0 * t63 - pseudo_east_0 * t24  # d heading_polar_fixed, Eq. 137
+    t25 = t25 - vy * t22  # d across_fixed
+    t63 = south_fixed_2 * t63  # d heading_polar_fixed, Eq. 137
+    t105 = vx * t63 - pseudo_east_0 * t53 - vz * t22  # d across_fixed
+    t1 = pseudo_east_1 * t53 - vy * t63 - vz * t55  # d across_fixed
+    t2 = t62 * t25 - t12 * t105 + t61 * t1  # d up
+    t28 = t4 * t25 - t152 * t105 - t21 * t1  # d up
+    t37 = t37 - t33 * t2 + t35 * t28  # d n, Eq. 25
+    t1 = t156 * t25 + t5 * t105 + t58 * t1  # d up
+    t37 = t37 + t32 * t1  # d n, Eq. 25
+    jac[63] = t37
+    t53 = up_1 * t53 - (across_fixed_0 * t24 + up_2 * t23)  # d south_fixed, Eq. 16
+    t53 = t53 - n_by_y_2 * t2 - t7 * t28  # d n, Eq. 25
+    t53 = t53 - t36 * t1  # d n, Eq. 25
+    jac[64] = t53
+    t53 = t46 * t2 - t47 * t28 - t31 * t1  # d n, Eq. 25
+    jac[65] = -t53
+    t53 = -up_1 * t63 - up_2 * t55  # d across_fixed
+    jac[66] = -t53
+    t63 = up_0 * t63 - up_2 * t22  # d across_fixed
+    jac[67] = -t63
+    t22 = up_0 * t55 + up_1 * t22  # d across_fixed
+    jac[68] = -t22
+    t1 = t60 * t2 - t54 * t28 - t56 * t1  # d n, Eq. 25
+    jac[69] = -t1
     c18 = (~is_vertical_fixed & (~on_axis & ~at_rest_fixed)) & (
         c5 | (t34 == 0.0)
     )  # d n, Eq. 25
     require(~c18, -2)
-    t34 = t24 * t24 + t28 * t28  # d heading_polar_inertial, Eq. 152
+    t34 = t26 * t26 + t27 * t27  # d heading_polar_inertial, Eq. 152
     t1 = 1.0 / t34  # d heading_polar_inertial, Eq. 152
-    t24 = t24 * t1  # d heading_polar_inertial, Eq. 152
-    t1 = t28 * t1  # d heading_polar_inertial, Eq. 152
-    t28 = -climb_inertial * t1  # d heading_polar_inertial, Eq. 152
-    t30 = -across_inertial_1 * t24 - v_inertial_1 * t1 - up_1 * t28  # d east_up_fixed
-    t2 = -east_up_fixed * t1  # d heading_polar_inertial, Eq. 152
-    t55 = -pseudo_east_0 * t24  # d heading_polar_inertial, Eq. 152
-    t23 = pseudo_east_1 * t1 + up_1 * t2 + up_2 * t55  # d across_inertial
-    jac[74] = t23
-    t37 = pseudo_east_1 * t24  # d heading_polar_inertial, Eq. 152
-    t63 = vz * t2 + v_inertial_0 * t37 + v_inertial_1 * t55  # d across_inertial
-    t26 = pseudo_east_1 * t28 + v_inertial_1 * t2 - vz * t55  # d across_inertial
-    t25 = vz * t37 - (pseudo_east_0 * t28 + v_inertial_0 * t2)  # d across_inertial
-    t53 = t62 * t63 + t12 * t26 + t61 * t25  # d up
-    t30 = t30 - spin * t23 - t33 * t53  # d n, Eq. 25
-    t105 = t4 * t63 + t152 * t26 - t21 * t25  # d up
-    t25 = t156 * t63 - t5 * t26 + t58 * t25  # d up
-    t30 = t30 + t35 * t105 + t32 * t25  # d n, Eq. 25
-    jac[70] = -t30
-    t28 = -across_inertial_0 * t24 - v_inertial_0 * t1 - up_0 * t28  # d east_up_fixed
-    t1 = -pseudo_east_0 * t1 - up_0 * t2 - up_2 * t37  # d across_inertial
-    jac[73] = -t1
-    t28 = t28 + spin * t1 + n_by_y_2 * t53  # d n, Eq. 25
-    t28 = t28 + t7 * t105 + t36 * t25  # d n, Eq. 25
+    t26 = t26 * t1  # d heading_polar_inertial, Eq. 152
+    t1 = t27 * t1  # d heading_polar_inertial, Eq. 152
+    t27 = -across_inertial_0 * t1  # d heading_polar_inertial, Eq. 152
+    t28 = across_inertial_2 * t1  # d heading_polar_inertial, Eq. 152
+    t2 = -across_inertial_1 * t26 - up_2 * t27 - up_0 * t28  # d south_fixed, Eq. 16
+    t22 = south_fixed_2 * t1  # d heading_polar_inertial, Eq. 152
+    t55 = south_fixed_0 * t1 - pseudo_east_0 * t26  # d heading_polar_inertial, Eq. 152
+    t63 = up_0 * t22 - up_2 * t55  # d across_inertial
+    jac[74] = -t63
+    t53 = -across_inertial_1 * t1  # d heading_polar_inertial, Eq. 152
+    t1 = pseudo_east_1 * t26 - south_fixed_1 * t1  # d heading_polar_inertial, Eq. 152
+    t27 = (
+        pseudo_east_1 * t27 - pseudo_east_0 * t53 + v_inertial_0 * t1
+    )  # d across_inertial
+    t27 = t27 + v_inertial_1 * t55  # d across_inertial
+    t23 = v_inertial_0 * t22 - pseudo_east_0 * t28 - vz * t55  # d across_inertial
+    t24 = v_inertial_1 * t22 - pseudo_east_1 * t28 + vz * t1  # d across_inertial
+    t37 = t62 * t27 + t12 * t23 + t61 * t24  # d up
+    t2 = t2 + spin * t63 - t33 * t37  # d n, Eq. 25
+    t105 = t4 * t27 + t152 * t23 - t21 * t24  # d up
+    t24 = t156 * t27 - t5 * t23 + t58 * t24  # d up
+    t2 = t2 + t35 * t105 + t32 * t24  # d n, Eq. 25
+    jac[70] = -t2
+    t28 = up_2 * t53 - across_inertial_0 * t26 + up_1 * t28  # d south_fixed, Eq. 16
+    t22 = -up_1 * t22 - up_2 * t1  # d across_inertial
+    jac[73] = -t22
+    t28 = t28 + spin * t22 + n_by_y_2 * t37  # d n, Eq. 25
+    t28 = t28 + t7 * t105 + t36 * t24  # d n, Eq. 25
     jac[71] = t28
-    t28 = t46 * t53 - t47 * t105 - t31 * t25  # d n, Eq. 25
+    t28 = t46 * t37 - t47 * t105 - t31 * t24  # d n, Eq. 25
     jac[72] = t28
-    t55 = up_2 * t2 - up_0 * t37 - up_1 * t55  # d across_inertial
-    jac[75] = t55
-    t53 = t64 * t23 + t59 * t1 + t60 * t53  # d n, Eq. 25
-    t25 = t53 - t54 * t105 - t56 * t25  # d n, Eq. 25
-    jac[76] = t25
+    t55 = up_0 * t1 + up_1 * t55  # d across_inertial
+    jac[75] = -t55
+    t37 = t64 * t63 - t59 * t22 - t60 * t37  # d n, Eq. 25
+    t24 = t37 + t54 * t105 + t56 * t24  # d n, Eq. 25
+    jac[76] = -t24
     c19 = (~is_vertical_inertial & (~on_axis & ~at_rest_inertial)) & (
         c5 | (t34 == 0.0)
     )  # d n, Eq. 25
@@ -1180,60 +1200,60 @@ def _jacobian(
     t14 = 1.0 / (t14 + climb_fixed * climb_fixed)  # d fpa_fixed, Eq. 161
     t34 = level_speed_fixed * t14  # d fpa_fixed, Eq. 161
     t14 = 1.0 / level_speed_fixed * climb_fixed * t14  # d fpa_fixed, Eq. 161
-    t25 = across_fixed_1 * t14  # d level_speed_fixed
+    t24 = across_fixed_1 * t14  # d level_speed_fixed
     t105 = -across_fixed_0 * t14  # d level_speed_fixed
-    t53 = vz * t34 - vx * t25 - vy * t105  # d across_fixed
+    t37 = vz * t34 - vx * t24 - vy * t105  # d across_fixed
     t14 = across_fixed_2 * t14  # d level_speed_fixed
-    t1 = vx * t14 + vy * t34 + vz * t105  # d across_fixed
-    t23 = vy * t14 - vx * t34 - vz * t25  # d across_fixed
-    t55 = t62 * t53 + t12 * t1 + t61 * t23  # d up
-    t37 = t4 * t53 + t152 * t1 - t21 * t23  # d up
-    t23 = t156 * t53 - t5 * t1 + t58 * t23  # d up
-    t1 = t33 * t55 - t35 * t37 - t32 * t23  # d n, Eq. 25
-    jac[77] = t1
-    t1 = n_by_y_2 * t55 + t7 * t37 + t36 * t23  # d n, Eq. 25
-    jac[78] = t1
-    t1 = t46 * t55 - t47 * t37 - t31 * t23  # d n, Eq. 25
-    jac[79] = t1
-    t1 = up_2 * t25 - (up_1 * t14 + up_0 * t34)  # d across_fixed
-    jac[80] = -t1
+    t22 = vy * t34 + vx * t14 + vz * t105  # d across_fixed
+    t63 = vx * t34 - vy * t14 + vz * t24  # d across_fixed
+    t55 = t62 * t37 + t12 * t22 - t61 * t63  # d up
+    t1 = t4 * t37 + t152 * t22 + t21 * t63  # d up
+    t63 = t156 * t37 - t5 * t22 - t58 * t63  # d up
+    t22 = t33 * t55 - t35 * t1 - t32 * t63  # d n, Eq. 25
+    jac[77] = t22
+    t22 = n_by_y_2 * t55 + t7 * t1 + t36 * t63  # d n, Eq. 25
+    jac[78] = t22
+    t22 = t46 * t55 - t47 * t1 - t31 * t63  # d n, Eq. 25
+    jac[79] = t22
+    t22 = up_0 * t34 + up_1 * t14 - up_2 * t24  # d across_fixed
+    jac[80] = t22
     t14 = up_0 * t14 - up_1 * t34 + up_2 * t105  # d across_fixed
     jac[81] = -t14
-    t105 = up_2 * t34 + up_0 * t25 + up_1 * t105  # d across_fixed
+    t105 = up_2 * t34 + up_0 * t24 + up_1 * t105  # d across_fixed
     jac[82] = t105
-    t23 = t60 * t55 - t54 * t37 - t56 * t23  # d n, Eq. 25
-    jac[83] = t23
+    t63 = t60 * t55 - t54 * t1 - t56 * t63  # d n, Eq. 25
+    jac[83] = t63
     t13 = 1.0 / (t13 + climb_inertial * climb_inertial)  # d fpa_inertial, Eq. 171
-    t23 = -t13 * (
+    t63 = level_speed_inertial * t13  # d fpa_inertial, Eq. 171
+    t13 = -t13 * (
         1.0 / level_speed_inertial * climb_inertial
     )  # d fpa_inertial, Eq. 171
-    t37 = across_inertial_2 * t23  # d level_speed_inertial
-    t13 = level_speed_inertial * t13  # d fpa_inertial, Eq. 171
-    t55 = -across_inertial_0 * t23  # d level_speed_inertial
-    t105 = up_0 * t37 + up_1 * t13 + up_2 * t55  # d across_inertial
-    jac[88] = t105
-    t23 = -across_inertial_1 * t23  # d level_speed_inertial
-    t25 = vz * t13 - v_inertial_0 * t23 + v_inertial_1 * t55  # d across_inertial
-    t34 = v_inertial_0 * t37 - v_inertial_1 * t13 + vz * t55  # d across_inertial
-    t14 = v_inertial_1 * t37 + v_inertial_0 * t13 + vz * t23  # d across_inertial
-    t61 = t62 * t25 - t12 * t34 - t61 * t14  # d up
-    t21 = t4 * t25 - t152 * t34 + t21 * t14  # d up
-    t35 = spin * t105 + t33 * t61 - t35 * t21  # d n, Eq. 25
-    t14 = t156 * t25 + t5 * t34 - t58 * t14  # d up
-    t32 = t35 - t32 * t14  # d n, Eq. 25
-    jac[84] = t32
-    t37 = up_0 * t13 - up_1 * t37 - up_2 * t23  # d across_inertial
-    jac[87] = t37
-    t7 = spin * t37 - n_by_y_2 * t61 - t7 * t21  # d n, Eq. 25
+    t1 = across_inertial_2 * t13  # d level_speed_inertial
+    t55 = -across_inertial_0 * t13  # d level_speed_inertial
+    t105 = -up_1 * t63 - up_0 * t1 - up_2 * t55  # d across_inertial
+    jac[88] = -t105
+    t13 = -across_inertial_1 * t13  # d level_speed_inertial
+    t24 = vz * t63 - v_inertial_0 * t13 + v_inertial_1 * t55  # d across_inertial
+    t34 = v_inertial_1 * t63 - v_inertial_0 * t1 - vz * t55  # d across_inertial
+    t14 = v_inertial_0 * t63 + v_inertial_1 * t1 + vz * t13  # d across_inertial
+    t61 = t62 * t24 + t12 * t34 - t61 * t14  # d up
+    t21 = t4 * t24 + t152 * t34 + t21 * t14  # d up
+    t35 = spin * t105 - t33 * t61 + t35 * t21  # d n, Eq. 25
+    t14 = t156 * t24 - t5 * t34 - t58 * t14  # d up
+    t32 = t35 + t32 * t14  # d n, Eq. 25
+    jac[84] = -t32
+    t1 = up_0 * t63 - up_1 * t1 - up_2 * t13  # d across_inertial
+    jac[87] = t1
+    t7 = spin * t1 - n_by_y_2 * t61 - t7 * t21  # d n, Eq. 25
     t36 = t7 - t36 * t14  # d n, Eq. 25
     jac[85] = -t36
     t31 = t46 * t61 - t47 * t21 - t31 * t14  # d n, Eq. 25
     jac[86] = t31
-    t55 = up_2 * t13 + up_0 * t23 - up_1 * t55  # d across_inertial
+    t55 = up_2 * t63 + up_0 * t13 - up_1 * t55  # d across_inertial
     jac[89] = t55
-    t61 = t64 * t105 - t59 * t37 + t60 * t61  # d n, Eq. 25
-    t14 = t61 - t54 * t21 - t56 * t14  # d n, Eq. 25
-    jac[90] = t14
+    t61 = t64 * t105 + t59 * t1 - t60 * t61  # d n, Eq. 25
+    t14 = t61 + t54 * t21 + t56 * t14  # d n, Eq. 25
+    jac[90] = -t14
     jac[3] = 0.0
     jac[4] = 0.0
     jac[5] = 0.0

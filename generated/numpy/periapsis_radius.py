@@ -25,7 +25,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
 Parameters
 Equations: 13
-Model fingerprint: f34c8e9dc86d2830
+Model fingerprint: 7929c44486cb26b8
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -276,9 +276,9 @@ def _value(b, v_inf, mu, out, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(b >= 0.0, -24)
+    t1 = b * b  # r_p, Eq. 13
     semi_axis = mu / (v_inf * v_inf)  # length
-    k = b / semi_axis
-    r_p = b * k / (1.0 + np.sqrt(1.0 + k * k))  # length, Eq. 13
+    r_p = t1 / (semi_axis + np.sqrt(t1 + semi_axis * semi_axis))  # length, Eq. 13
     out[0] = r_p
 
 
@@ -286,18 +286,18 @@ def _jacobian(b, v_inf, mu, out, jac, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(b >= 0.0, -24)
-    t1 = v_inf * v_inf  # semi_axis
-    semi_axis = mu / t1  # length
-    k = b / semi_axis
-    t2 = np.sqrt(1.0 + k * k)  # r_p, Eq. 13
-    t3 = 1.0 + t2  # r_p, Eq. 13
-    r_p = b * k / t3  # length, Eq. 13
+    t1 = b * b  # r_p, Eq. 13
+    t2 = v_inf * v_inf  # semi_axis
+    semi_axis = mu / t2  # length
+    t3 = np.sqrt(t1 + semi_axis * semi_axis)  # r_p, Eq. 13
+    t4 = semi_axis + t3  # r_p, Eq. 13
+    r_p = t1 / t4  # length, Eq. 13
     out[0] = r_p
-    t3 = 1.0 / t3  # d r_p, Eq. 13
-    t2 = 1.0 / t2 * r_p * k * t3  # d r_p, Eq. 13
-    t2 = 1.0 / semi_axis * (t2 - b * t3)  # d k
-    t3 = k * t3 - t2  # d k
-    jac[0] = t3
-    t1 = 1.0 / t1 * k * semi_axis * v_inf  # d semi_axis
-    t2 = 2.0 * (t1 * t2)  # d r_p, Eq. 13
-    jac[1] = -t2
+    t4 = 1.0 / t4  # d r_p, Eq. 13
+    t1 = r_p * t4  # d r_p, Eq. 13
+    t3 = 1.0 / t3 * t1  # d r_p, Eq. 13
+    t4 = 2.0 * (b * (t4 - 0.5 * t3))  # d r_p, Eq. 13
+    jac[0] = t4
+    t3 = 1.0 / t2 * semi_axis * v_inf * (t1 + semi_axis * t3)  # d semi_axis
+    t3 = 2.0 * t3  # d r_p, Eq. 13
+    jac[1] = t3

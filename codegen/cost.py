@@ -25,15 +25,9 @@ def operation_counts(plan: Schedule) -> dict[str, int]:
     for graph, stored, conditions in blocks:
         nodes = [node for node in graph.cone(stored + conditions) if graph.args[node]]
         counts.update(graph.ops[n] for n in nodes if graph.ops[n] not in _FREE)
-        # A sign is free inside a sum, product or comparison; elsewhere it is counted.
-        absorbing = {"add", "mul", "div", *CONDITIONS}
-        operands = [
-            arg for n in nodes if graph.ops[n] not in absorbing for arg in graph.args[n]
-        ]
-        counts["neg"] += sum(
-            ref < 0 and graph.ops[-ref] not in ("const", *CONDITIONS)
-            for ref in {*operands, *stored}
-        )
+    counts["neg"] = plan.block.negations + sum(
+        loop.body.negations for loop in plan.loops
+    )
     logic = sum(counts[op] for op in (*CONDITIONS, "select"))
     totals = {"arithmetic": counts.total() - logic, "logic": logic}
     return totals | dict(sorted((+counts).items()))

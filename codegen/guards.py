@@ -15,6 +15,7 @@ from ..derivations.functions import domain
 from ..derivations.graph import FALSE, TRUE, Graph, Ref
 from ..derivations.records import RESULT_NOT_FINITE
 from .facts import Facts
+from .program import Program
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,10 @@ class Evaluate:
     node: int
     guard: Ref = TRUE
 
+    @property
+    def is_unguarded(self) -> bool:
+        return self.guard == TRUE
+
 
 @dataclass(frozen=True)
 class Check:
@@ -31,6 +36,22 @@ class Check:
 
     condition: Ref
     status: int
+
+
+def plan_evaluation(program: Program, graph: Graph) -> list[Evaluate | Check]:
+    """`graph` is a copy of the program's, to which the checks' conditions are added."""
+    planner = Planner(graph)
+    for status, condition in program.requirements:
+        planner.require(condition, status)
+    planner.need([singular.condition for singular in program.singularities])
+    values, *derivatives = program.results
+    planner.need(values)
+    for entries in derivatives:
+        width = len(entries) // len(values)
+        for row in range(len(values)):
+            regular = graph.all_of(sorted(program.regular(row)))
+            planner.need(entries[row * width : (row + 1) * width], where=regular)
+    return planner.steps
 
 
 #: Ways of being undefined: (condition, the status of the root that failed, or None).

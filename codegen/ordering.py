@@ -1,71 +1,73 @@
-"""Searching for a cheap order of elimination.
-
-The best order is NP-hard to find. The search spends a fixed amount of work, not of
-time, and draws from a seeded generator, so that its answer depends on the model alone.
-"""
+"""Orders of elimination worth trying. Finding the best one is NP-hard."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+import random
 
-from ..derivations.accumulation import Network, eliminate
-from ..derivations.errors import Unusable
-from ..derivations.graph import Graph, Ref
-
-
-def cheapest_jacobian(
-    graph: Graph, network: Network, computed: Sequence[Ref]
-) -> tuple[Graph, list[list[Ref]]]:
-    """The Jacobian in a copy of `graph`, given that `computed` is paid for already."""
-    best = None
-    orders = [greedy_order(network), network.interior[::-1], network.interior]
-    for order in orders:
-        trial = graph.copy()
-        if best:
-            trial.limit = min(trial.limit, 2 * len(best[1]) + 100)
-        try:
-            jacobian = eliminate(trial, network, order)
-        except Unusable:
-            if best is None:
-                raise
-            continue
-        cost = len(trial.cone([*computed, *(e for row in jacobian for e in row)]))
-        if best is None or cost < best[0]:
-            best = cost, trial, jacobian
-    assert best is not None
-    best[1].limit = graph.limit
-    return best[1], best[2]
+from ..derivations.accumulation import Network
+from ..derivations.graph import ONE
 
 
-def greedy_order(network: Network) -> list[int]:
-    """Markowitz's rule: next comes the vertex that joins the fewest pairs."""
-    operands = [set(edges) for edges in network.operands]
+def candidate_orders(network: Network, greedy_count: int) -> list[list[int]]:
+    """Greedy orders with seeded variations, then reverse and forward mode."""
+    draw = random.Random(0).random
+    orders = []
+    for _ in range(greedy_count):
+        noise, drift = 4 * draw(), 24 * (draw() - 0.5) / len(network.operands)
+        leaning = [noise * draw() + drift * v for v in range(len(network.operands))]
+        orders.append(_greedy_order(network, 0.5 + 2.5 * draw(), leaning))
+    return [*orders, network.interior[::-1], network.interior]
+
+
+#: A vertex with more neighbours than this is scored by their count alone.
+_CROWDED = 48
+
+
+def _greedy_order(network: Network, per_edge: float, leaning: list[float]) -> list[int]:
+    """Markowitz's rule, refined: next comes the vertex that costs the fewest operations,
+    with `per_edge` more for each edge that its removal adds to the network."""
+    # Each edge is marked with whether its slope costs a multiplication.
+    operands = [{u: abs(s[2]) != ONE for u, s in e.items()} for e in network.operands]
     users: list[set[int]] = [set() for _ in operands]
-    for vertex, sources in enumerate(operands):
-        for source in sources:
-            users[source].add(vertex)
+    for vertex, edges in enumerate(operands):
+        for operand in edges:
+            users[operand].add(vertex)
 
-    def score(vertex: int) -> int:
-        return len(operands[vertex]) * len(users[vertex])
+    def score(vertex: int) -> float:
+        incoming, outgoing = operands[vertex], users[vertex]
+        cost = pairs = len(incoming) * len(outgoing)
+        joined = 0
+        if len(incoming) + len(outgoing) <= _CROWDED:
+            joined = sum(len(incoming.keys() & operands[w].keys()) for w in outgoing)
+            products = sum(incoming.values()) * sum(
+                operands[w][vertex] for w in outgoing
+            )
+            cost = joined + products
+        growth = pairs - joined - len(incoming) - len(outgoing)
+        return cost + per_edge * growth + leaning[vertex]
 
-    waiting = set(network.interior)
-    heap = [(score(vertex), -vertex) for vertex in network.interior]
-    heapq.heapify(heap)
+    waiting = {vertex: score(vertex) for vertex in network.interior}
+    heap = sorted((value, vertex) for vertex, value in waiting.items())
     order = []
     while heap:
-        recorded, vertex = heapq.heappop(heap)
-        vertex = -vertex
-        if vertex not in waiting or recorded != score(vertex):
+        value, vertex = heapq.heappop(heap)
+        if waiting.get(vertex) != value:
             continue
-        waiting.remove(vertex)
+        del waiting[vertex]
         order.append(vertex)
+        incoming = operands[vertex]
         for user in users[vertex]:
-            operands[user].remove(vertex)
-            operands[user] |= operands[vertex]
-        for source in operands[vertex]:
-            users[source].remove(vertex)
-            users[source] |= users[vertex]
-        for neighbour in (operands[vertex] | users[vertex]) & waiting:
-            heapq.heappush(heap, (score(neighbour), -neighbour))
+            edges = operands[user]
+            outer = edges.pop(vertex)
+            for operand, inner in incoming.items():
+                edges[operand] = outer or inner or operand in edges
+                users[operand].add(user)
+        for operand in incoming:
+            users[operand].remove(vertex)
+        for neighbour in (*incoming, *users[vertex]):
+            if neighbour in waiting:
+                waiting[neighbour] = score(neighbour)
+                heapq.heappush(heap, (waiting[neighbour], neighbour))
+        operands[vertex], users[vertex] = {}, set()
     return order

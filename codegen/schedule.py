@@ -11,8 +11,9 @@ from ..derivations.display import equation_note
 from ..derivations.graph import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
 from ..derivations.records import Origin
 from . import names, newton
-from .guards import Check, Evaluate, Planner
+from .guards import Check, Evaluate, plan_evaluation
 from .interface import Interface
+from .polarity import Polarity
 from .program import Program
 
 #: A statement holds at most this many operands, so that it fits a line or two.
@@ -40,6 +41,9 @@ class Block:
     statements: tuple[Assign | Check, ...]
     #: For each named node, its name and the signed ref which that name holds.
     variables: Mapping[int, tuple[str, Ref]]
+    #: For every node, named or not, the signed ref that code computes.
+    held: Mapping[int, Ref]
+    negations: int
     #: The function that computes each `iterate` node.
     searches: Mapping[int, str] = field(default_factory=dict)
 
@@ -79,7 +83,7 @@ def schedule(
     """
     graph = program.graph.copy()
     program = replace(program, graph=graph, results=program.results[: order + 1])
-    steps = _plan(program)
+    steps = plan_evaluation(program, graph)
     scope = names.Namespace(port.identifier for port in interface.arguments)
     given: dict[int, Assign] = {}
     leaves, inputs = iter(program.leaves), []
@@ -108,21 +112,6 @@ def schedule(
     strict = frozenset(graph.cone(program.value_roots))
     block = replace(block, searches=searches)
     return Schedule(program, order, block, tuple(loops), uniform, strict)
-
-
-def _plan(program: Program) -> list[Evaluate | Check]:
-    planner = Planner(program.graph)
-    for status, condition in program.requirements:
-        planner.require(condition, status)
-    planner.need([singular.condition for singular in program.singularities])
-    values, *derivatives = program.results
-    planner.need(values)
-    for entries in derivatives:
-        width = len(entries) // len(values)
-        for row in range(len(values)):
-            regular = program.graph.all_of(sorted(program.regular(row)))
-            planner.need(entries[row * width : (row + 1) * width], where=regular)
-    return planner.steps
 
 
 def _name_steps(
@@ -201,6 +190,8 @@ class _Namer:
                 continue
             live.append(step)
 
+        nodes = [step.node for step in reversed(live) if isinstance(step, Evaluate)]
+        polarity = Polarity(graph, nodes, results, {n: s.ref for n, s in given.items()})
         statements: list[Assign | Check] = []
         variables: dict[int, tuple[str, Ref]] = {}
         sizes: dict[int, int] = {}
@@ -216,10 +207,12 @@ class _Namer:
             if not alone and self._fits(node, user.get(node), size):
                 sizes[node] = size
                 continue
-            statement = given.get(node) or self._temporary(node)
+            statement = given.get(node) or self._temporary(polarity.held[node])
             statements.append(replace(statement, guard=step.guard))
             variables[node] = statement.name, statement.ref
-        return Block(graph, tuple(statements), variables)
+        return Block(
+            graph, tuple(statements), variables, polarity.held, polarity.negations
+        )
 
     def _fits(self, node: int, user: int | None, size: int) -> bool:
         """Whether a node that is used once can be written inside its user."""
@@ -233,14 +226,15 @@ class _Namer:
         own, other = graph.origins[node], graph.origins[user]
         return own == other or max(own, other) < 0 or graph.ops[node] in CONDITIONS
 
-    def _temporary(self, node: int) -> Assign:
+    def _temporary(self, ref: Ref) -> Assign:
+        node = abs(ref)
         index = self.graph.origins[node]
         stem = "c" if self.graph.ops[node] in CONDITIONS else "t"
         name = self.scope.numbered(stem)
         if index == NO_ORIGIN or not self.origins:
-            return Assign(name, node, is_temporary=True)
+            return Assign(name, ref, is_temporary=True)
         origin = self.origins[max(index, derivative_origin(index))]
         step = names.identifier(origin.name)
         parts = (f"d {step}" if index < 0 else step, equation_note(origin.eq))
         note = ", ".join(filter(None, parts))
-        return Assign(name, node, note=note, eq=origin.eq, is_temporary=True)
+        return Assign(name, ref, note=note, eq=origin.eq, is_temporary=True)

@@ -136,7 +136,7 @@ def test_domain_errors_give_cause_count_and_index(backend):
     states = BATCH.copy()
     states[[9, 30]], states[33, 0] = BOUND, np.nan
     with pytest.raises(
-        DomainError, match="not a hyperbola.*3 of 37.*index 9.*1 of them"
+        DomainError, match=r"not a hyperbola.*3 of 37.*index 9.*1 of them"
     ) as caught:
         KERNEL.jacobian(states, float(MU), backend=backend)
     error = pickle.loads(pickle.dumps(caught.value))
@@ -179,5 +179,5 @@ def test_a_module_works_when_copied_out(tmp_path, backend):
         jacobian, KERNEL.jacobian(case["state"], case["mu"], backend=backend)[1], 1e-10
     )
     assert module["cartesian_to_bplane_status"]([STATE, BOUND], MU).tolist() == [0, -14]
-    with pytest.raises(ValueError, match="not a hyperbola"):
+    with pytest.raises(ValueError, match=r"not a hyperbola"):
         module["cartesian_to_bplane"](BOUND, mu=MU)

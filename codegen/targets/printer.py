@@ -82,15 +82,12 @@ class Printer:
         return self.plain_sum(ref, ZERO)[0]
 
     def is_negative(self, ref: Ref) -> bool:
-        """Whether `ref` prints with a minus in front, and `-ref` without."""
-        if abs(ref) in self.variables:
-            return self.variables[abs(ref)][1] != ref
-        op, args = self.graph.ops[abs(ref)], self.graph.args[abs(ref)]
-        if op in ("mul", "div"):
-            return self.is_negative(signed(args[0], ref)) != self.is_negative(args[1])
-        if op == "add":
-            return all(self.is_negative(signed(arg, ref)) for arg in args)
-        return ref < 0 and op != "select"
+        """Whether code holds `-ref`, so that `ref` itself costs a negation."""
+        return (
+            ref < 0
+            if abs(ref) not in self.block.held
+            else self.block.held[abs(ref)] != ref
+        )
 
     def sum(self, node: int, a: Ref, b: Ref) -> Printed:
         return self.plain_sum(a, b)
@@ -109,7 +106,8 @@ class Printer:
         return f"{at_least(left, SUM)} + {at_least(right, PRODUCT)}", SUM
 
     def product(self, op: str, a: Ref, b: Ref) -> Printed:
-        if self.is_negative(b):
+        # A constant takes any sign for nothing; otherwise the sign goes in front.
+        if self.is_negative(a if self.graph.value(b) is not None else b):
             a, b = -a, -b
         left, right = self.use(a), self.use(b)
         nested = right[1] == PRODUCT and left[1] > PRODUCT

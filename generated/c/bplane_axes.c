@@ -52,7 +52,7 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
+    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 16 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_BPLANE_AXES_PARABOLA;
     }
@@ -77,21 +77,21 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     const double speed_sum = v_inf + (other_leg ? radial_speed : -radial_speed);
     const double p = h2 / mu; /* length */
     const double e_cos_nu = p / radius - 1.0;
-    const double squares_gap = -potential * (1.0 - e_cos_nu);
+    const double squares_gap = potential * (e_cos_nu - 1.0);
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t5 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t5 : speed_sum;
+    const double t5 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t5 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
-    const double t6 = -radius * weights_1; /* weight_r */
+    const double t6 = radius * weights_1; /* weight_r */
     if (!(!other_leg || !c1)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    if (!(t6 != 0.0)) {
+    if (!(-t6 != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double weight_r = -potential / t6;
+    const double weight_r = potential / t6;
     const double s_2 = vz * weights_0 + z * weight_r; /* Eq. 7 */
     const double s_0 = vx * weights_0 + x * weight_r; /* Eq. 7 */
     const double s_1 = vy * weights_0 + y * weight_r; /* Eq. 7 */
@@ -119,10 +119,10 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t10 = t_0 * t_0 + t_1 * t_1 + t_2 * t_2; /* t_norm */
     const double t_norm = sqrt(t10);
     if (!(t_norm != 0.0)) {
@@ -207,258 +207,238 @@ int32_t osm_bplane_axes_jacobian(const double state[6], double mu, const double 
     const double rv = x * vx + y * vy + z * vz;
     const double radial_speed = rv / radius;
     const bool other_leg = v_inf < 2.0 * radial_speed;
-    const double speed_sum = v_inf + (other_leg ? radial_speed : -radial_speed);
+    const double speed_sum = v_inf - (other_leg ? -radial_speed : radial_speed);
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
     const double e_cos_nu = t5 - 1.0;
-    const double t6 = 1.0 - e_cos_nu; /* squares_gap */
-    const double squares_gap = -potential * t6;
+    const double t6 = e_cos_nu - 1.0; /* squares_gap */
+    const double squares_gap = potential * t6;
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t7 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t7 : speed_sum;
+    const double t7 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t7 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
-    const double t8 = -radius * weights_1; /* weight_r */
+    const double t8 = radius * weights_1; /* weight_r */
     if (!(!other_leg || !c1)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    if (!(t8 != 0.0)) {
+    if (!(-t8 != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double weight_r = -potential / t8;
-    const double s_2 = vz * weights_0 + z * weight_r; /* Eq. 7 */
-    const double s_0 = vx * weights_0 + x * weight_r; /* Eq. 7 */
-    const double s_1 = vy * weights_0 + y * weight_r; /* Eq. 7 */
+    const double weight_r = potential / t8;
+    const double t9 = z * weight_r; /* s, Eq. 7 */
+    const double s_2 = vz * weights_0 + t9; /* Eq. 7 */
+    const double t10 = x * weight_r; /* s, Eq. 7 */
+    const double s_0 = vx * weights_0 + t10; /* Eq. 7 */
+    const double t11 = y * weight_r; /* s, Eq. 7 */
+    const double s_1 = vy * weights_0 + t11; /* Eq. 7 */
     const double s2 = s_0 * s_0 + s_1 * s_1 + s_2 * s_2;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
-    const double t9 = phi_0 * phi_0; /* phi2 */
+    const double t12 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t12 + phi_1 * phi_1 + phi_2 * phi_2;
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
     const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
     const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t10 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t10;
+    const double t13 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
+    const bool along_pole = s2 * pole_noise2 >= t13;
     const double s_norm = sqrt(s2);
     if (!(s_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double t11 = 1.0 / s_norm; /* s_hat */
-    const double s_hat_0 = s_0 * t11;
-    const double s_hat_1 = s_1 * t11;
-    const double s_hat_2 = s_2 * t11;
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double t14 = 1.0 / s_norm; /* s_hat */
+    const double s_hat_0 = s_0 * t14;
+    const double s_hat_1 = s_1 * t14;
+    const double s_hat_2 = s_2 * t14;
+    const double stand_in_z = (phi2 < 2.0 * t12) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
-    const double t12 = t_0 * t_0 + t_1 * t_1 + t_2 * t_2; /* t_norm */
-    const double t_norm = sqrt(t12);
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
+    const double t15 = t_0 * t_0 + t_1 * t_1 + t_2 * t_2; /* t_norm */
+    const double t_norm = sqrt(t15);
     if (!(t_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double t13 = 1.0 / t_norm; /* t_hat, Eq. 8 */
-    const double t_hat_0 = t_0 * t13; /* Eq. 8 */
-    const double t_hat_1 = t_1 * t13; /* Eq. 8 */
-    const double t_hat_2 = t_2 * t13; /* Eq. 8 */
-    const double r_hat_0 = s_hat_1 * t_hat_2 - s_hat_2 * t_hat_1; /* Eq. 9 */
-    const double r_hat_1 = s_hat_2 * t_hat_0 - s_hat_0 * t_hat_2; /* Eq. 9 */
-    const double r_hat_2 = s_hat_0 * t_hat_1 - s_hat_1 * t_hat_0; /* Eq. 9 */
-    const double t14 = t11 * t11 * t11; /* d s_norm */
-    const double t15 = s_2 * t14; /* d s2 */
-    const double t16 = s_0 * t15; /* d s_hat */
-    const double t17 = 1.0 / radius; /* d radial_speed */
-    const double t18 = 1.0 / t8; /* d weight_r */
-    const double t19 = -weight_r * t18; /* d weight_r */
-    const double t20 = potential * t17; /* d e_cos_nu */
-    const double t21 = t17 * (t18 * t20 - weights_1 * t19); /* d radius */
-    const double t22 = z * t21; /* d weight_r */
-    const double t23 = radius * t19; /* d weight_r */
-    const double t24 = mostly_v ? (z * t23) : -vz; /* d weight_r */
-    const double t25 = !c1 ? (1.0 / speed_sum) : 1.0; /* d speed_gap */
-    const double t26 = other_leg ? (t7 * t25) : 1.0; /* d speed_gap */
-    const double t27 = t17 * (other_leg ? 1.0 : -1.0) * t26; /* d speed_sum */
-    const double t28 = 1.0 / mu; /* d p */
-    const double t29 = t25 * t20; /* d squares_gap */
-    const double t30 = t28 * t29; /* d e_cos_nu */
-    const double t31 = h_2 * t30; /* d h2 */
-    const double t32 = h_1 * t30; /* d h2 */
-    const double t33 = 2.0 * (vy * t31 - vz * t32); /* d rv */
-    const double t34 = vx * t27 + (other_leg ? t33 : 0.0); /* d rv */
-    const double t35 = radial_speed * t27 + (other_leg ? (t5 * t29) : 0.0); /* d e_cos_nu */
-    const double t36 = 1.0 / v_inf * t26; /* d speed_sum */
-    const double t37 = t36 + (other_leg ? (t6 * t25) : 0.0); /* d c3, Eq. 16 */
-    const double t38 = t17 * (t35 - t20 * t37); /* d radius */
-    const double t39 = t34 - x * t38; /* d r2 */
-    const double t40 = x * t22 - t24 * t39; /* d speed_gap */
-    const double t41 = s_1 * t14; /* d s2 */
-    const double t42 = s_0 * t41; /* d s_hat */
-    const double t43 = y * t21; /* d weight_r */
-    const double t44 = mostly_v ? (y * t23) : -vy; /* d weight_r */
-    const double t45 = x * t43 - t44 * t39; /* d speed_gap */
-    const double t46 = s_0 * t14; /* d s2 */
-    const double t47 = t11 - s_0 * t46; /* d s_hat */
-    const double t48 = x * t21; /* d weight_r */
-    const double t49 = mostly_v ? (x * t23) : -vx; /* d weight_r */
-    const double t50 = t49 * t39 - (weight_r + x * t48); /* d speed_gap */
-    const double t51 = t16 * t40 + t42 * t45 + t47 * t50; /* d s, Eq. 7 */
-    const double t52 = h_0 * t30; /* d h2 */
-    const double t53 = 2.0 * (vx * t31 - vz * t52); /* d rv */
-    const double t54 = vy * t27 + (other_leg ? -t53 : 0.0); /* d rv */
-    const double t55 = t54 - y * t38; /* d r2 */
-    const double t56 = y * t22 - t24 * t55; /* d speed_gap */
-    const double t57 = t44 * t55 - (weight_r + y * t43); /* d speed_gap */
-    const double t58 = y * t48 - t49 * t55; /* d speed_gap */
-    const double t59 = t16 * t56 - t42 * t57 - t47 * t58; /* d s, Eq. 7 */
-    const double t60 = 2.0 * (vx * t32 - vy * t52); /* d rv */
-    const double t61 = vz * t27 + (other_leg ? t60 : 0.0); /* d rv */
-    const double t62 = t61 - z * t38; /* d r2 */
-    const double t63 = t24 * t62 - (weight_r + z * t22); /* d speed_gap */
-    const double t64 = z * t43 - t44 * t62; /* d speed_gap */
-    const double t65 = z * t48 - t49 * t62; /* d speed_gap */
-    const double t66 = t16 * t63 - t42 * t64 + t47 * t65; /* d s, Eq. 7 */
-    const double t67 = 2.0 * (y * t31 - z * t32); /* d rv */
-    const double t68 = x * t27 + (other_leg ? -t67 : 0.0); /* d rv */
-    const double t69 = t68 + vx * t36; /* d v2 */
-    const double t70 = t69 * t24; /* d speed_gap */
-    const double t71 = t69 * t44; /* d speed_gap */
-    const double t72 = weights_0 - t69 * t49; /* d speed_gap */
-    const double t73 = t16 * t70 + t42 * t71 + t47 * t72; /* d s, Eq. 7 */
-    const double t74 = 2.0 * (x * t31 - z * t52); /* d rv */
-    const double t75 = y * t27 + (other_leg ? t74 : 0.0); /* d rv */
-    const double t76 = t75 + vy * t36; /* d v2 */
-    const double t77 = t76 * t24; /* d speed_gap */
-    const double t78 = weights_0 - t76 * t44; /* d speed_gap */
-    const double t79 = t76 * t49; /* d speed_gap */
-    const double t80 = t16 * t77 - t42 * t78 - t47 * t79; /* d s, Eq. 7 */
-    const double t81 = 2.0 * (x * t32 - y * t52); /* d rv */
-    const double t82 = z * t27 + (other_leg ? -t81 : 0.0); /* d rv */
-    const double t83 = t82 + vz * t36; /* d v2 */
-    const double t84 = weights_0 - t83 * t24; /* d speed_gap */
-    const double t85 = t83 * t44; /* d speed_gap */
-    const double t86 = t83 * t49; /* d speed_gap */
-    const double t87 = t16 * t84 - t42 * t85 + t47 * t86; /* d s, Eq. 7 */
-    const double t88 = s_1 * t15; /* d s_hat */
-    const double t89 = t11 - s_1 * t41; /* d s_hat */
-    const double t90 = s_1 * t46; /* d s_hat */
-    const double t91 = t88 * t40 - t89 * t45 - t90 * t50; /* d s, Eq. 7 */
-    const double t92 = t88 * t56 + t89 * t57 + t90 * t58; /* d s, Eq. 7 */
-    const double t93 = t88 * t63 + t89 * t64 - t90 * t65; /* d s, Eq. 7 */
-    const double t94 = t88 * t70 - t89 * t71 - t90 * t72; /* d s, Eq. 7 */
-    const double t95 = t88 * t77 + t89 * t78 + t90 * t79; /* d s, Eq. 7 */
-    const double t96 = t88 * t84 + t89 * t85 - t90 * t86; /* d s, Eq. 7 */
-    const double t97 = t11 - s_2 * t15; /* d s_hat */
-    const double t98 = s_2 * t41; /* d s_hat */
-    const double t99 = s_2 * t46; /* d s_hat */
-    const double t100 = t97 * t40 - t98 * t45 + t99 * t50; /* d s, Eq. 7 */
-    const double t101 = t97 * t56 + t98 * t57 - t99 * t58; /* d s, Eq. 7 */
-    const double t102 = t97 * t63 + t98 * t64 + t99 * t65; /* d s, Eq. 7 */
-    const double t103 = t97 * t70 - t98 * t71 + t99 * t72; /* d s, Eq. 7 */
-    const double t104 = t97 * t77 + t98 * t78 - t99 * t79; /* d s, Eq. 7 */
-    const double t105 = t97 * t84 + t98 * t85 + t99 * t86; /* d s, Eq. 7 */
-    const double t106 = phi_1 * t13; /* d s_cross_pole, Eq. 8 */
-    const double t107 = t13 * t13 * t13; /* d t_norm */
-    const double t108 = t_1 * t107; /* d t_norm */
-    const double t109 = t_0 * t107; /* d t_norm */
-    const double t110 = phi_0 * t108 - phi_1 * t109; /* d s_cross_pole, Eq. 8 */
-    const double t111 = t106 + t_0 * t110; /* d t_hat, Eq. 8 */
-    const double t112 = phi_2 * t13; /* d s_cross_pole, Eq. 8 */
-    const double t113 = t_2 * t107; /* d t_norm */
-    const double t114 = phi_0 * t113 - phi_2 * t109; /* d s_cross_pole, Eq. 8 */
-    const double t115 = t112 + t_0 * t114; /* d t_hat, Eq. 8 */
-    const double t116 = phi_1 * t113 - phi_2 * t108; /* d s_cross_pole, Eq. 8 */
-    const double t117 = t_0 * t116; /* d t_hat, Eq. 8 */
-    const double t118 = t111 * t40 - t115 * t45 - t117 * t50; /* d s, Eq. 7 */
-    const double t119 = t111 * t56 + t115 * t57 + t117 * t58; /* d s, Eq. 7 */
-    const double t120 = t111 * t63 + t115 * t64 - t117 * t65; /* d s, Eq. 7 */
-    const double t121 = t111 * t70 - t115 * t71 - t117 * t72; /* d s, Eq. 7 */
-    const double t122 = t111 * t77 + t115 * t78 + t117 * t79; /* d s, Eq. 7 */
-    const double t123 = t111 * t84 + t115 * t85 - t117 * t86; /* d s, Eq. 7 */
-    const double t124 = phi_0 * t13; /* d s_cross_pole, Eq. 8 */
-    const double t125 = t124 - t_1 * t110; /* d t_hat, Eq. 8 */
-    const double t126 = t_1 * t114; /* d t_hat, Eq. 8 */
-    const double t127 = t112 + t_1 * t116; /* d t_hat, Eq. 8 */
-    const double t128 = t125 * t40 + t126 * t45 + t127 * t50; /* d s, Eq. 7 */
-    const double t129 = t125 * t56 - t126 * t57 - t127 * t58; /* d s, Eq. 7 */
-    const double t130 = t125 * t63 - t126 * t64 + t127 * t65; /* d s, Eq. 7 */
-    const double t131 = t125 * t70 + t126 * t71 + t127 * t72; /* d s, Eq. 7 */
-    const double t132 = t125 * t77 - t126 * t78 - t127 * t79; /* d s, Eq. 7 */
-    const double t133 = t125 * t84 - t126 * t85 + t127 * t86; /* d s, Eq. 7 */
-    const double t134 = t_2 * t110; /* d t_hat, Eq. 8 */
-    const double t135 = t124 - t_2 * t114; /* d t_hat, Eq. 8 */
-    const double t136 = t106 - t_2 * t116; /* d t_hat, Eq. 8 */
-    const double t137 = t134 * t40 + t135 * t45 + t136 * t50; /* d s, Eq. 7 */
-    const double t138 = t134 * t56 - t135 * t57 - t136 * t58; /* d s, Eq. 7 */
-    const double t139 = t134 * t63 - t135 * t64 + t136 * t65; /* d s, Eq. 7 */
-    const double t140 = t134 * t70 + t135 * t71 + t136 * t72; /* d s, Eq. 7 */
-    const double t141 = t134 * t77 - t135 * t78 - t136 * t79; /* d s, Eq. 7 */
-    const double t142 = t134 * t84 - t135 * t85 + t136 * t86; /* d s, Eq. 7 */
-    const double t143 = t11 * t_hat_1; /* d s_hat */
-    const double t144 = t_2 * s_hat_1 - t_1 * s_hat_2; /* d t_hat, Eq. 8 */
-    const double t145 = t143 + s_hat_2 * t124 + t110 * t144; /* d t_hat, Eq. 8 */
-    const double t146 = s_2 * t_hat_1 - s_1 * t_hat_2; /* d s_hat */
-    const double t147 = t145 - t15 * t146; /* d s_hat */
-    const double t148 = t11 * t_hat_2; /* d s_hat */
-    const double t149 = t148 - s_hat_1 * t124 + t114 * t144; /* d t_hat, Eq. 8 */
-    const double t150 = t149 + t41 * t146; /* d s_hat */
-    const double t151 = s_hat_1 * t106; /* d t_hat, Eq. 8 */
-    const double t152 = s_hat_2 * t112; /* d t_hat, Eq. 8 */
-    const double t153 = t151 + t152 - t116 * t144 + t46 * t146; /* d s_hat */
-    const double t154 = t147 * t40 - t150 * t45 + t153 * t50; /* d s, Eq. 7 */
-    const double t155 = t147 * t56 + t150 * t57 - t153 * t58; /* d s, Eq. 7 */
-    const double t156 = t147 * t63 + t150 * t64 + t153 * t65; /* d s, Eq. 7 */
-    const double t157 = t147 * t70 - t150 * t71 + t153 * t72; /* d s, Eq. 7 */
-    const double t158 = t147 * t77 + t150 * t78 - t153 * t79; /* d s, Eq. 7 */
-    const double t159 = t147 * t84 + t150 * t85 + t153 * t86; /* d s, Eq. 7 */
-    const double t160 = t11 * t_hat_0; /* d s_hat */
-    const double t161 = t_2 * s_hat_0 - t_0 * s_hat_2; /* d t_hat, Eq. 8 */
-    const double t162 = t160 - s_hat_2 * t106 + t110 * t161; /* d t_hat, Eq. 8 */
-    const double t163 = s_2 * t_hat_0 - s_0 * t_hat_2; /* d s_hat */
-    const double t164 = t162 - t15 * t163; /* d s_hat */
-    const double t165 = s_hat_0 * t124; /* d t_hat, Eq. 8 */
-    const double t166 = t165 + t152 - t114 * t161 - t41 * t163; /* d s_hat */
-    const double t167 = t148 + s_hat_0 * t106 - t116 * t161; /* d t_hat, Eq. 8 */
-    const double t168 = t167 + t46 * t163; /* d s_hat */
-    const double t169 = t164 * t40 + t166 * t45 + t168 * t50; /* d s, Eq. 7 */
-    const double t170 = t164 * t56 - t166 * t57 - t168 * t58; /* d s, Eq. 7 */
-    const double t171 = t164 * t63 - t166 * t64 + t168 * t65; /* d s, Eq. 7 */
-    const double t172 = t164 * t70 + t166 * t71 + t168 * t72; /* d s, Eq. 7 */
-    const double t173 = t164 * t77 - t166 * t78 - t168 * t79; /* d s, Eq. 7 */
-    const double t174 = t164 * t84 - t166 * t85 + t168 * t86; /* d s, Eq. 7 */
-    const double t175 = t_1 * s_hat_0 - t_0 * s_hat_1; /* d t_hat, Eq. 8 */
-    const double t176 = s_1 * t_hat_0 - s_0 * t_hat_1; /* d s_hat */
-    const double t177 = t165 + t151 - t110 * t175 + t15 * t176; /* d s_hat */
-    const double t178 = t160 + s_hat_1 * t112 - t114 * t175; /* d t_hat, Eq. 8 */
-    const double t179 = t178 - t41 * t176; /* d s_hat */
-    const double t180 = t143 - s_hat_0 * t112 - t116 * t175; /* d t_hat, Eq. 8 */
-    const double t181 = t180 + t46 * t176; /* d s_hat */
-    const double t182 = t177 * t40 - t179 * t45 - t181 * t50; /* d s, Eq. 7 */
-    const double t183 = t177 * t56 + t179 * t57 + t181 * t58; /* d s, Eq. 7 */
-    const double t184 = t177 * t63 + t179 * t64 - t181 * t65; /* d s, Eq. 7 */
-    const double t185 = t177 * t70 - t179 * t71 - t181 * t72; /* d s, Eq. 7 */
-    const double t186 = t177 * t77 + t179 * t78 + t181 * t79; /* d s, Eq. 7 */
-    const double t187 = t177 * t84 + t179 * t85 - t181 * t86; /* d s, Eq. 7 */
+    const double t16 = 1.0 / t_norm; /* t_hat, Eq. 8 */
+    const double t_hat_0 = t_0 * t16; /* Eq. 8 */
+    const double t_hat_1 = t_1 * t16; /* Eq. 8 */
+    const double t_hat_2 = t_2 * t16; /* Eq. 8 */
+    const double t17 = s_hat_2 * t_hat_1; /* r_hat, Eq. 9 */
+    const double r_hat_0 = s_hat_1 * t_hat_2 - t17; /* Eq. 9 */
+    const double t18 = s_hat_2 * t_hat_0; /* r_hat, Eq. 9 */
+    const double r_hat_1 = t18 - s_hat_0 * t_hat_2; /* Eq. 9 */
+    const double t19 = s_hat_1 * t_hat_0; /* r_hat, Eq. 9 */
+    const double r_hat_2 = s_hat_0 * t_hat_1 - t19; /* Eq. 9 */
+    const double t20 = 1.0 / radius; /* d radial_speed */
+    const double t21 = 2.0 * t20 * t20; /* d radius */
+    const double t22 = x * t21; /* d weight_r */
+    const double t23 = radius / t8; /* d weight_r */
+    const double t24 = mostly_v ? (t10 * t23) : -vx; /* d weight_r */
+    const double t25 = potential * t20; /* d speed_sum */
+    const double t26 = !c1 ? (1.0 / speed_sum) : 1.0; /* d speed_gap */
+    const double t27 = other_leg ? (t26 * (t5 + t6) * t25) : 0.0; /* d speed_sum */
+    const double t28 = other_leg ? (-t7 * t26) : 1.0; /* d speed_gap */
+    const double t29 = (other_leg ? 1.0 : -1.0) * (t20 * t28); /* d speed_sum */
+    const double t30 = t28 / v_inf; /* d speed_sum */
+    const double t31 = radial_speed * t29 - t25 * t30 + t27; /* d radial_speed */
+    const double t32 = t20 * t31; /* d radius */
+    const double t33 = t26 * t21; /* d p */
+    const double t34 = t33 * (vz * h_1 - vy * h_2); /* d p */
+    const double t35 = vx * t29 - (other_leg ? t34 : 0.0); /* d p */
+    const double t36 = x * t32 - t35; /* d p */
+    const double t37 = weight_r + t24 * t36 - t10 * t22; /* d speed_gap */
+    const double t38 = t14 * s_hat_0; /* d s_hat */
+    const double t39 = t14 - s_hat_0 * t38; /* d s_hat */
+    const double t40 = t11 * t22; /* d weight_r */
+    const double t41 = mostly_v ? (t11 * t23) : -vy; /* d weight_r */
+    const double t42 = t41 * t36 - t40; /* d speed_gap */
+    const double t43 = s_hat_1 * t38; /* d s_hat */
+    const double t44 = -t9 * t21; /* d weight_r */
+    const double t45 = x * t44; /* d weight_r */
+    const double t46 = mostly_v ? (t9 * t23) : -vz; /* d weight_r */
+    const double t47 = t45 + t46 * t36; /* d speed_gap */
+    const double t48 = s_hat_2 * t38; /* d s_hat */
+    const double t49 = t37 * t39 - (t42 * t43 + t47 * t48); /* d s, Eq. 7 */
+    const double t50 = t33 * (vx * h_2 - vz * h_0); /* d p */
+    const double t51 = y * t32 - vy * t29 + (other_leg ? t50 : 0.0); /* d p */
+    const double t52 = t24 * t51 - t40; /* d speed_gap */
+    const double t53 = y * t21; /* d weight_r */
+    const double t54 = t11 * t53 - t41 * t51 - weight_r; /* d speed_gap */
+    const double t55 = t9 * t53; /* d weight_r */
+    const double t56 = t46 * t51 - t55; /* d speed_gap */
+    const double t57 = t43 * t54 - t48 * t56 + t39 * t52; /* d s, Eq. 7 */
+    const double t58 = (vx * h_1 - vy * h_0) * t33; /* d p */
+    const double t59 = (other_leg ? t58 : 0.0) - (z * t32 - vz * t29); /* d p */
+    const double t60 = -t41 * t59 - t55; /* d speed_gap */
+    const double t61 = weight_r - t46 * t59 + z * t44; /* d speed_gap */
+    const double t62 = t45 - t24 * t59; /* d speed_gap */
+    const double t63 = t39 * t62 - t48 * t61 - t43 * t60; /* d s, Eq. 7 */
+    const double t64 = t33 * (y * h_2 - z * h_1); /* d p */
+    const double t65 = (other_leg ? t64 : 0.0) - x * t29; /* d p */
+    const double t66 = vx * t30 - t65; /* d p */
+    const double t67 = weights_0 - t24 * t66; /* d speed_gap */
+    const double t68 = t46 * t66; /* d speed_gap */
+    const double t69 = t41 * t66; /* d speed_gap */
+    const double t70 = t48 * t68 + t43 * t69 + t39 * t67; /* d s, Eq. 7 */
+    const double t71 = t33 * (z * h_0 - x * h_2); /* d p */
+    const double t72 = (other_leg ? t71 : 0.0) - vy * t30; /* d p */
+    const double t73 = y * t29 - t72; /* d p */
+    const double t74 = weights_0 - t41 * t73; /* d speed_gap */
+    const double t75 = t24 * t73; /* d speed_gap */
+    const double t76 = t46 * t73; /* d speed_gap */
+    const double t77 = t48 * t76 - t39 * t75 - t43 * t74; /* d s, Eq. 7 */
+    const double t78 = t33 * (y * h_0 - x * h_1); /* d p */
+    const double t79 = (other_leg ? t78 : 0.0) + z * t29; /* d p */
+    const double t80 = vz * t30 + t79; /* d p */
+    const double t81 = t41 * t80; /* d speed_gap */
+    const double t82 = weights_0 - t46 * t80; /* d speed_gap */
+    const double t83 = t24 * t80; /* d speed_gap */
+    const double t84 = t43 * t81 - (t48 * t82 + t39 * t83); /* d s, Eq. 7 */
+    const double t85 = t14 * s_hat_2; /* d s_hat */
+    const double t86 = s_hat_1 * t85; /* d s_hat */
+    const double t87 = t14 - t14 * s_hat_1 * s_hat_1; /* d s_hat */
+    const double t88 = t42 * t87 - t37 * t43 - t47 * t86; /* d s, Eq. 7 */
+    const double t89 = -t56 * t86 - t54 * t87 - t43 * t52; /* d s, Eq. 7 */
+    const double t90 = t60 * t87 - (t43 * t62 + t61 * t86); /* d s, Eq. 7 */
+    const double t91 = t68 * t86 - t43 * t67 - t69 * t87; /* d s, Eq. 7 */
+    const double t92 = t76 * t86 + t74 * t87 + t43 * t75; /* d s, Eq. 7 */
+    const double t93 = t43 * t83 - t81 * t87 - t82 * t86; /* d s, Eq. 7 */
+    const double t94 = t14 - s_hat_2 * t85; /* d s_hat */
+    const double t95 = t47 * t94 - t42 * t86 - t37 * t48; /* d s, Eq. 7 */
+    const double t96 = t54 * t86 + t56 * t94 - t48 * t52; /* d s, Eq. 7 */
+    const double t97 = t61 * t94 - (t48 * t62 + t60 * t86); /* d s, Eq. 7 */
+    const double t98 = t69 * t86 - t68 * t94 - t48 * t67; /* d s, Eq. 7 */
+    const double t99 = t48 * t75 - (t74 * t86 + t76 * t94); /* d s, Eq. 7 */
+    const double t100 = t48 * t83 + t81 * t86 + t82 * t94; /* d s, Eq. 7 */
+    const double t101 = t16 * t16; /* d t_hat, Eq. 8 */
+    const double t102 = (phi_1 * t_2 - phi_2 * t_1) * t101; /* d t_norm */
+    const double t103 = t_hat_0 * t102; /* d t_norm */
+    const double t104 = t101 * (phi_0 * t_2 - phi_2 * t_0); /* d t_norm */
+    const double t105 = t16 * (phi_2 + t_0 * t104); /* d t_norm */
+    const double t106 = t101 * (phi_0 * t_1 - phi_1 * t_0); /* d t_norm */
+    const double t107 = t16 * (phi_1 + t_0 * t106); /* d t_norm */
+    const double t108 = t42 * t105 - t47 * t107 - t37 * t103; /* d s, Eq. 7 */
+    const double t109 = -t52 * t103 - t54 * t105 - t56 * t107; /* d s, Eq. 7 */
+    const double t110 = t60 * t105 - t62 * t103 - t61 * t107; /* d s, Eq. 7 */
+    const double t111 = t68 * t107 - t67 * t103 - t69 * t105; /* d s, Eq. 7 */
+    const double t112 = t75 * t103 + t76 * t107 + t74 * t105; /* d s, Eq. 7 */
+    const double t113 = t83 * t103 - t81 * t105 - t82 * t107; /* d s, Eq. 7 */
+    const double t114 = t16 * (phi_2 + t_1 * t102); /* d t_norm */
+    const double t115 = t_hat_1 * t104; /* d t_norm */
+    const double t116 = phi_0 * t16; /* d t, Eq. 8 */
+    const double t117 = t116 - t_hat_1 * t106; /* d t_norm */
+    const double t118 = t42 * t115 + t47 * t117 - t37 * t114; /* d s, Eq. 7 */
+    const double t119 = t56 * t117 - t52 * t114 - t54 * t115; /* d s, Eq. 7 */
+    const double t120 = t61 * t117 + t60 * t115 - t62 * t114; /* d s, Eq. 7 */
+    const double t121 = -t68 * t117 - t67 * t114 - t69 * t115; /* d s, Eq. 7 */
+    const double t122 = t75 * t114 - t76 * t117 + t74 * t115; /* d s, Eq. 7 */
+    const double t123 = t83 * t114 + t82 * t117 - t81 * t115; /* d s, Eq. 7 */
+    const double t124 = phi_1 * t16 - t_hat_2 * t102; /* d t_norm */
+    const double t125 = t_hat_2 * t106; /* d t_norm */
+    const double t126 = t116 - t_hat_2 * t104; /* d t_norm */
+    const double t127 = t37 * t124 - (t47 * t125 + t42 * t126); /* d s, Eq. 7 */
+    const double t128 = t52 * t124 + t54 * t126 - t56 * t125; /* d s, Eq. 7 */
+    const double t129 = t62 * t124 - (t61 * t125 + t60 * t126); /* d s, Eq. 7 */
+    const double t130 = t67 * t124 + t68 * t125 + t69 * t126; /* d s, Eq. 7 */
+    const double t131 = t76 * t125 - t74 * t126 - t75 * t124; /* d s, Eq. 7 */
+    const double t132 = t81 * t126 - t82 * t125 - t83 * t124; /* d s, Eq. 7 */
+    const double t133 = t14 * t_hat_1; /* d s_hat */
+    const double t134 = t14 * r_hat_0; /* d s_hat */
+    const double t135 = s_hat_2 * (t117 + t134) + s_hat_1 * t125; /* d s_hat */
+    const double t136 = t133 + t135; /* d s_hat */
+    const double t137 = s_hat_0 * t134 - (s_hat_1 * t124 + s_hat_2 * t114); /* d s_hat */
+    const double t138 = t14 * t_hat_2; /* d s_hat */
+    const double t139 = t17 * t104 - t138 + s_hat_1 * (t126 + t134); /* d s_hat */
+    const double t140 = -t47 * t136 - (t37 * t137 + t42 * t139); /* d s, Eq. 7 */
+    const double t141 = t54 * t139 - t56 * t136 - t52 * t137; /* d s, Eq. 7 */
+    const double t142 = t60 * t139 + t61 * t136 + t62 * t137; /* d s, Eq. 7 */
+    const double t143 = t69 * t139 - (t67 * t137 - t68 * t136); /* d s, Eq. 7 */
+    const double t144 = t75 * t137 - t74 * t139 + t76 * t136; /* d s, Eq. 7 */
+    const double t145 = t83 * t137 - t82 * t136 + t81 * t139; /* d s, Eq. 7 */
+    const double t146 = t14 * r_hat_1; /* d s_hat */
+    const double t147 = s_hat_2 * t105 - (s_hat_1 * t146 - s_hat_0 * t126); /* d s_hat */
+    const double t148 = s_hat_0 * (t124 + t146) + t18 * t102; /* d s_hat */
+    const double t149 = t138 + t148; /* d s_hat */
+    const double t150 = t14 * t_hat_0; /* d s_hat */
+    const double t151 = t150 - s_hat_2 * (t107 + t146) + s_hat_0 * t125; /* d s_hat */
+    const double t152 = t42 * t147 - (t37 * t149 - t47 * t151); /* d s, Eq. 7 */
+    const double t153 = t56 * t151 - t54 * t147 - t52 * t149; /* d s, Eq. 7 */
+    const double t154 = t61 * t151 - (t62 * t149 - t60 * t147); /* d s, Eq. 7 */
+    const double t155 = -t67 * t149 - t68 * t151 - t69 * t147; /* d s, Eq. 7 */
+    const double t156 = t74 * t147 + t75 * t149 - t76 * t151; /* d s, Eq. 7 */
+    const double t157 = t82 * t151 - (t81 * t147 - t83 * t149); /* d s, Eq. 7 */
+    const double t158 = t14 * r_hat_2; /* d s_hat */
+    const double t159 = t133 - s_hat_0 * (t114 + t158) + t19 * t102; /* d s_hat */
+    const double t160 = s_hat_0 * t117 - r_hat_2 * t85 + s_hat_1 * t107; /* d s_hat */
+    const double t161 = s_hat_1 * (t105 + t158) - (s_hat_0 * t115 - t150); /* d s_hat */
+    const double t162 = t47 * t160 - t42 * t161 + t37 * t159; /* d s, Eq. 7 */
+    const double t163 = t52 * t159 + t56 * t160 + t54 * t161; /* d s, Eq. 7 */
+    const double t164 = t61 * t160 - (t60 * t161 - t62 * t159); /* d s, Eq. 7 */
+    const double t165 = t67 * t159 - t68 * t160 + t69 * t161; /* d s, Eq. 7 */
+    const double t166 = t74 * t161 + t75 * t159 + t76 * t160; /* d s, Eq. 7 */
+    const double t167 = t82 * t160 - (t83 * t159 - t81 * t161); /* d s, Eq. 7 */
 
     const double value[9] = {
         s_hat_0, s_hat_1, s_hat_2, t_hat_0, t_hat_1, t_hat_2, r_hat_0, r_hat_1,
         r_hat_2,
     };
     const double jacobian[54] = {
-        -t51, -t59, t66, t73, t80, -t87,
-        -t91, -t92, t93, t94, t95, -t96,
-        t100, t101, -t102, -t103, -t104, t105,
-        -t118, -t119, t120, t121, t122, -t123,
-        t128, t129, -t130, -t131, -t132, t133,
-        -t137, -t138, t139, t140, t141, -t142,
-        -t154, -t155, t156, t157, t158, -t159,
-        t169, t170, -t171, -t172, -t173, t174,
-        t182, t183, -t184, -t185, -t186, t187,
+        t49, t57, t63, t70, t77, t84,
+        t88, t89, t90, t91, t92, t93,
+        t95, t96, t97, t98, t99, t100,
+        t108, t109, t110, t111, t112, t113,
+        t118, t119, t120, t121, t122, t123,
+        t127, t128, t129, t130, t131, t132,
+        t140, t141, -t142, t143, t144, t145,
+        t152, t153, t154, t155, t156, t157,
+        t162, t163, t164, t165, -t166, t167,
     };
     const bool missing[9] = {
         false, false, false, along_pole, along_pole, along_pole, along_pole,

@@ -52,7 +52,7 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
+    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 16 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_PARABOLA;
     }
@@ -74,13 +74,13 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     const double rv = x * vx + y * vy + z * vz;
     const double radial_speed = rv / radius;
     const bool other_leg = 2.0 * radial_speed < -v_inf;
-    const double speed_sum = v_inf + (other_leg ? -radial_speed : radial_speed);
+    const double speed_sum = v_inf - (other_leg ? radial_speed : -radial_speed);
     const double p = h2 / mu; /* length */
     const double e_cos_nu = p / radius - 1.0;
-    const double squares_gap = -potential * (1.0 - e_cos_nu);
+    const double squares_gap = potential * (e_cos_nu - 1.0);
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t5 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t5 : speed_sum;
+    const double t5 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t5 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
@@ -116,19 +116,19 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
     const double stand_in_z = (phi2 < 2.0 * t8) ? 1.0 : 0.0;
-    const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
+    const double stand_in_x = 1.0 - stand_in_z;
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t10 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t10; /* Eq. 14 */
     const double t11 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
-    const double reference_2 = along_pole ? stand_in_z : phi_2;
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
+    const double reference_2 = along_pole ? stand_in_z : phi_2;
     const double t12 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
     const double stray = mostly_v ? (t11 * t12) : 0.0;
     const double t13 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
@@ -138,7 +138,7 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     const double e_sin_nu = radial_speed * h_per_mu;
     const double nu_signed = atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 21 */
     const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 22 */
+    const double nu = nu_lifted - ((nu_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 22 */
 
     const double value[6] = {
         v_inf, ra, dec, b, theta, nu,
@@ -191,7 +191,7 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
+    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 16 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_PARABOLA;
     }
@@ -213,15 +213,15 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
     const double rv = x * vx + y * vy + z * vz;
     const double radial_speed = rv / radius;
     const bool other_leg = 2.0 * radial_speed < -v_inf;
-    const double speed_sum = v_inf + (other_leg ? -radial_speed : radial_speed);
+    const double speed_sum = v_inf - (other_leg ? radial_speed : -radial_speed);
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
     const double e_cos_nu = t5 - 1.0;
-    const double t6 = 1.0 - e_cos_nu; /* squares_gap */
-    const double squares_gap = -potential * t6;
+    const double t6 = e_cos_nu - 1.0; /* squares_gap */
+    const double squares_gap = potential * t6;
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t7 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t7 : speed_sum;
+    const double t7 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t7 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
@@ -233,260 +233,212 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
     const double weight_r = potential / t8;
-    const double s_2 = vz * weights_0 + z * weight_r; /* Eq. 160 */
-    const double s_0 = vx * weights_0 + x * weight_r; /* Eq. 160 */
-    const double s_1 = vy * weights_0 + y * weight_r; /* Eq. 160 */
-    const double t9 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t9;
+    const double t9 = z * weight_r; /* s, Eq. 160 */
+    const double s_2 = vz * weights_0 + t9; /* Eq. 160 */
+    const double t10 = x * weight_r; /* s, Eq. 160 */
+    const double s_0 = vx * weights_0 + t10; /* Eq. 160 */
+    const double t11 = y * weight_r; /* s, Eq. 160 */
+    const double s_1 = vy * weights_0 + t11; /* Eq. 160 */
+    const double t12 = s_0 * s_0 + s_1 * s_1; /* s2 */
+    const double s2 = s_2 * s_2 + t12;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
-    const double t10 = phi_0 * phi_0; /* phi2 */
+    const double t13 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t10 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t13 + phi_1 * phi_1 + phi_2 * phi_2;
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
     const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
     const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t11 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t11;
+    const double t14 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
+    const bool along_pole = s2 * pole_noise2 >= t14;
     const double s_norm = sqrt(s2);
-    const double s_level = sqrt(t9);
+    const double s_level = sqrt(t12);
     const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0 + 0.0); /* rad, Eq. 18 */
     const double dec = atan2(s_2 + 0.0, s_level + 0.0); /* rad, Eq. 19 */
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
-    const double stand_in_z = (phi2 < 2.0 * t10) ? 1.0 : 0.0;
-    const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
+    const double stand_in_z = (phi2 < 2.0 * t13) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
+    const double stand_in_x = 1.0 - stand_in_z;
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
-    const double t12 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
-    const double b_r_scaled = s_norm * t12; /* Eq. 14 */
-    const double t13 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
-    const double reference_2 = along_pole ? stand_in_z : phi_2;
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
+    const double t15 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double b_r_scaled = s_norm * t15; /* Eq. 14 */
+    const double t16 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
-    const double t14 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
-    const double stray = mostly_v ? (t13 * t14) : 0.0;
-    const double t15 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t15 - stray; /* Eq. 13 */
+    const double reference_2 = along_pole ? stand_in_z : phi_2;
+    const double t17 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
+    const double stray = mostly_v ? (t16 * t17) : 0.0;
+    const double t18 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = s2 * t18 - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled + 0.0); /* rad, Eq. 15 */
     const double h_per_mu = h_norm / mu;
     const double e_sin_nu = radial_speed * h_per_mu;
     const double nu_signed = atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 21 */
-    const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
+    const double nu_lifted = nu_signed - ((nu_signed < 0.0) ? -6.283185307179586 : 0.0);
     const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 22 */
-    const double t16 = 1.0 / radius; /* d radial_speed */
-    const double t17 = x * t16; /* d r2 */
-    const double t18 = 1.0 / v_inf; /* d b, Eq. 12 */
-    const double t19 = potential * t16; /* d potential */
-    const double t20 = t18 * t19; /* d potential */
-    const double t21 = t17 * t20; /* d radius */
-    const double t22 = y * t16; /* d r2 */
-    const double t23 = t22 * t20; /* d radius */
-    const double t24 = z * t16; /* d r2 */
-    const double t25 = t24 * t20; /* d radius */
-    const double t26 = vx * t18; /* d v2 */
-    const double t27 = vy * t18; /* d v2 */
-    const double t28 = vz * t18; /* d v2 */
-    const bool c2 = t9 == 0.0; /* d ra, Eq. 18 */
-    const double t29 = !c2 ? (1.0 / t9) : 1.0; /* d ra, Eq. 18 */
-    const double t30 = s_1 * t29; /* d ra, Eq. 18 */
-    const double t31 = s_0 * t29; /* d ra, Eq. 18 */
-    const double t32 = 1.0 / t8; /* d weight_r */
-    const double t33 = weight_r * t32; /* d weight_r */
-    const double t34 = t32 * t19 - weights_1 * t33; /* d potential */
-    const double t35 = y * t34; /* d weight_r */
-    const double t36 = x * t34; /* d weight_r */
-    const double t37 = !c1 ? (1.0 / speed_sum) : 1.0; /* d speed_gap */
-    const double t38 = potential * t37 * t16; /* d e_cos_nu */
-    const double t39 = t6 * t37 * t19 - t5 * t38; /* d e_cos_nu */
-    const double t40 = radius * t33; /* d weight_r */
-    const double t41 = mostly_v ? (y * t40) : vy; /* d weight_r */
-    const double t42 = mostly_v ? (x * t40) : vx; /* d weight_r */
-    const double t43 = t31 * t41 - t30 * t42; /* d s, Eq. 160 */
-    const double t44 = t31 * t35 - t30 * t36 + (other_leg ? (-t39 * t43) : 0.0); /* d speed_gap */
-    const double t45 = other_leg ? (t7 * t37) : 1.0; /* d speed_gap */
-    const double t46 = (other_leg ? 1.0 : -1.0) * t45 * t16; /* d radial_speed */
-    const double t47 = t46 * t43; /* d speed_gap */
-    const double t48 = vx - radial_speed * t17; /* d radius */
-    const double t49 = weight_r * t30 + t17 * t44 + t47 * t48; /* d radial_speed */
-    const double t50 = t45 * t43; /* d speed_gap */
-    const double t51 = vy * h_2 - vz * h_1; /* d h, Eq. 5 */
-    const double t52 = 1.0 / mu; /* d h_per_mu */
-    const double t53 = t52 * t38; /* d e_cos_nu */
-    const double t54 = t53 * t43; /* d speed_gap */
-    const double t55 = other_leg ? (t51 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t56 = t49 - t50 * t21 - t55; /* d h2 */
-    const double t57 = vy - radial_speed * t22; /* d radius */
-    const double t58 = weight_r * t31 - t22 * t44 - t47 * t57; /* d radial_speed */
-    const double t59 = vx * h_2 - vz * h_0; /* d h, Eq. 5 */
-    const double t60 = other_leg ? (t59 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t61 = t58 + t50 * t23 - t60; /* d h2 */
-    const double t62 = vz - radial_speed * t24; /* d radius */
-    const double t63 = t24 * t44 + t47 * t62 - t50 * t25; /* d v_inf, Eq. 16 */
-    const double t64 = vx * h_1 - vy * h_0; /* d h, Eq. 5 */
-    const double t65 = other_leg ? (t64 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t66 = t63 - t65; /* d h2 */
-    const double t67 = weights_0 * t30 + x * t47 - t26 * t50; /* d v_inf, Eq. 16 */
-    const double t68 = y * h_2 - z * h_1; /* d h, Eq. 5 */
-    const double t69 = other_leg ? (t68 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t70 = t67 + t69; /* d h2 */
-    const double t71 = weights_0 * t31 - y * t47 + t27 * t50; /* d v_inf, Eq. 16 */
-    const double t72 = x * h_2 - z * h_0; /* d h, Eq. 5 */
-    const double t73 = other_leg ? (t72 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t74 = t71 + t73; /* d h2 */
-    const double t75 = x * h_1 - y * h_0; /* d h, Eq. 5 */
-    const double t76 = other_leg ? (t75 * t54 * 2.0) : 0.0; /* d h2 */
-    const double t77 = z * t47 - t28 * t50 + t76; /* d h2 */
-    if (!(along_z || (!other_leg || (!c1 && !c2)))) {
-        return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
-    }
-    const bool c4 = s2 == 0.0; /* d dec, Eq. 19 */
-    const double t78 = !c4 ? (1.0 / s2) : 1.0; /* d dec, Eq. 19 */
-    const bool c5 = s_level == 0.0; /* d s_level */
-    const double t79 = !c5 ? (1.0 / s_level) : 1.0; /* d s_level */
-    const double t80 = s_2 * t79 * t78; /* d dec, Eq. 19 */
-    const double t81 = s_0 * t80; /* d s2 */
-    const double t82 = s_level * t78; /* d dec, Eq. 19 */
-    const double t83 = z * t34; /* d weight_r */
-    const double t84 = s_1 * t80; /* d s2 */
-    const double t85 = t82 * t83 - t84 * t35 - t81 * t36; /* d s, Eq. 160 */
-    const double t86 = mostly_v ? (z * t40) : vz; /* d weight_r */
-    const double t87 = t82 * t86 - t84 * t41 - t81 * t42; /* d s, Eq. 160 */
-    const double t88 = t85 + (other_leg ? (-t39 * t87) : 0.0); /* d speed_gap */
-    const double t89 = t46 * t87; /* d speed_gap */
-    const double t90 = weight_r * t81 + t17 * t88 + t89 * t48; /* d radial_speed */
-    const double t91 = t45 * t87; /* d speed_gap */
-    const double t92 = t53 * t87; /* d speed_gap */
-    const double t93 = other_leg ? (t51 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t94 = t90 - t91 * t21 - t93; /* d h2 */
-    const double t95 = weight_r * t84 + t22 * t88 + t89 * t57; /* d radial_speed */
-    const double t96 = other_leg ? (t59 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t97 = t95 - t91 * t23 + t96; /* d h2 */
-    const double t98 = weight_r * t82 - t24 * t88 - t89 * t62; /* d radial_speed */
-    const double t99 = other_leg ? (t64 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t100 = t98 + t91 * t25 + t99; /* d h2 */
-    const double t101 = weights_0 * t81 + x * t89 - t26 * t91; /* d v_inf, Eq. 16 */
-    const double t102 = other_leg ? (t68 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t103 = t101 + t102; /* d h2 */
-    const double t104 = weights_0 * t84 + y * t89 - t27 * t91; /* d v_inf, Eq. 16 */
-    const double t105 = other_leg ? (t72 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t106 = t104 - t105; /* d h2 */
-    const double t107 = weights_0 * t82 - z * t89 + t28 * t91; /* d v_inf, Eq. 16 */
-    const double t108 = other_leg ? (t75 * t92 * 2.0) : 0.0; /* d h2 */
-    const double t109 = t107 - t108; /* d h2 */
-    const bool c6 = !along_z && (other_leg && (c5 || (c1 || c4))); /* d h2 */
+    const double t19 = 1.0 / v_inf; /* d b, Eq. 12 */
+    const double t20 = 1.0 / radius; /* d radial_speed */
+    const double t21 = potential * t20; /* d e_cos_nu */
+    const double t22 = t19 * t21; /* d radius */
+    const double t23 = x * t20; /* d r2 */
+    const double t24 = t22 * t23; /* d radius */
+    const double t25 = y * t20; /* d r2 */
+    const double t26 = t22 * t25; /* d radius */
+    const double t27 = z * t20; /* d r2 */
+    const double t28 = t22 * t27; /* d radius */
+    const double t29 = vx * t19; /* d v2 */
+    const double t30 = vy * t19; /* d v2 */
+    const double t31 = vz * t19; /* d v2 */
+    const double t32 = 2.0 * weight_r; /* d potential */
+    const double t33 = t23 * t32; /* d s, Eq. 160 */
+    const bool c2 = s_level == 0.0; /* d ra, Eq. 18 */
+    const double t34 = !c2 ? (1.0 / s_level) : 1.0; /* d ra, Eq. 18 */
+    const double t35 = t34 * t34; /* d ra, Eq. 18 */
+    const double t36 = s_1 * t35; /* d ra, Eq. 18 */
+    const double t37 = radius / t8; /* d weight_r */
+    const double t38 = mostly_v ? (t11 * t37) : vy; /* d weight_r */
+    const double t39 = s_0 * t35; /* d ra, Eq. 18 */
+    const double t40 = mostly_v ? (t10 * t37) : vx; /* d weight_r */
+    const double t41 = t38 * t39 - t40 * t36; /* d s, Eq. 160 */
+    const double t42 = !c1 ? (1.0 / speed_sum) : 1.0; /* d speed_gap */
+    const double t43 = other_leg ? (-t7 * t42) : 1.0; /* d speed_gap */
+    const double t44 = t42 * t21; /* d e_cos_nu */
+    const double t45 = other_leg ? ((t5 + t6) * t44) : 0.0; /* d v_inf, Eq. 16 */
+    const double t46 = (other_leg ? 1.0 : -1.0) * t43; /* d radial_speed */
+    const double t47 = t20 * t46; /* d radial_speed */
+    const double t48 = t43 * t22 - (t45 - radial_speed * t47); /* d radial_speed */
+    const double t49 = t25 * t32; /* d weight_r */
+    const double t50 = t33 * t36 - (t39 * t49 - t41 * t48); /* d speed_gap */
+    const double t51 = 2.0 / mu; /* d h2 */
+    const double t52 = t44 * t51; /* d h2 */
+    const double t53 = vy * h_2 - vz * h_1; /* d h, Eq. 5 */
+    const double t54 = (other_leg ? (t52 * t53) : 0.0) - vx * t47; /* d h2 */
+    const double t55 = t41 * t54 - weight_r * t36 + t23 * t50; /* d radius */
+    const double t56 = vx * h_2 - vz * h_0; /* d h, Eq. 5 */
+    const double t57 = (other_leg ? (t56 * t52) : 0.0) + vy * t47; /* d h2 */
+    const double t58 = weight_r * t39 - t41 * t57 + t25 * t50; /* d radius */
+    const double t59 = vx * h_1 - vy * h_0; /* d h, Eq. 5 */
+    const double t60 = (other_leg ? (t52 * t59) : 0.0) - vz * t47; /* d h2 */
+    const double t61 = t41 * t60 + t27 * t50; /* d radius */
+    const double t62 = y * h_2 - z * h_1; /* d h, Eq. 5 */
+    const double t63 = (other_leg ? (t52 * t62) : 0.0) - t43 * t29; /* d h2 */
+    const double t64 = t23 * t46 + t63; /* d h2 */
+    const double t65 = -weights_0 * t36 - t41 * t64; /* d speed_gap */
+    const double t66 = x * h_2 - z * h_0; /* d h, Eq. 5 */
+    const double t67 = y * t47 - (other_leg ? (t52 * t66) : 0.0); /* d h2 */
+    const double t68 = t43 * t30 - t67; /* d h2 */
+    const double t69 = weights_0 * t39 + t41 * t68; /* d speed_gap */
+    const double t70 = x * h_1 - y * h_0; /* d h, Eq. 5 */
+    const double t71 = t27 * t46 - t43 * t31 + (other_leg ? (t52 * t70) : 0.0); /* d h2 */
+    const double t72 = -t41 * t71; /* d speed_gap */
+    const bool c4 = s_norm == 0.0; /* d dec, Eq. 19 */
+    const double t73 = !c4 ? (-1.0 / s_norm) : -1.0; /* d dec, Eq. 19 */
+    const double t74 = t73 * t73; /* d dec, Eq. 19 */
+    const double t75 = !c2 ? (s_2 * t74 / s_level) : 1.0; /* d s2 */
+    const double t76 = s_1 * t75; /* d s2 */
+    const double t77 = s_0 * t75; /* d s2 */
+    const double t78 = mostly_v ? (t9 * t37) : vz; /* d weight_r */
+    const double t79 = s_level * t74; /* d dec, Eq. 19 */
+    const double t80 = t38 * t76 - (t78 * t79 - t40 * t77); /* d s, Eq. 160 */
+    const double t81 = t27 * t32; /* d weight_r */
+    const double t82 = t48 * t80 - t33 * t77 + (t79 * t81 - t49 * t76); /* d speed_gap */
+    const double t83 = -weight_r * t77 - t54 * t80 - t23 * t82; /* d radius */
+    const double t84 = t57 * t80 - (t25 * t82 + weight_r * t76); /* d radius */
+    const double t85 = weight_r * t79 - t27 * t82 - t60 * t80; /* d radius */
+    const double t86 = t64 * t80 - weights_0 * t77; /* d speed_gap */
+    const double t87 = -t68 * t80 - weights_0 * t76; /* d speed_gap */
+    const double t88 = weights_0 * t79 + t71 * t80; /* d speed_gap */
+    const double t89 = 1.0 / h_norm; /* d h_norm */
+    const double t90 = t19 * t89; /* d h_norm */
+    const double t91 = b * t19; /* d b, Eq. 12 */
+    const double t92 = t53 * t90 - t24 * t91; /* d radius */
+    const double t93 = t56 * t90 + t26 * t91; /* d radius */
+    const double t94 = t59 * t90 - t28 * t91; /* d radius */
+    const double t95 = t29 * t91 + t62 * t90; /* d h2 */
+    const double t96 = t66 * t90 - t30 * t91; /* d h2 */
+    const double t97 = -t31 * t91 - t70 * t90; /* d h2 */
+    const double t98 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
+    const bool c5 = t98 == 0.0; /* d theta, Eq. 15 */
+    const double t99 = !c5 ? (1.0 / t98) : 1.0; /* d theta, Eq. 15 */
+    const double t100 = b_r_scaled * t99; /* d theta, Eq. 15 */
+    const double t101 = -b_t_scaled * t99; /* d b_t_scaled, Eq. 13 */
+    const double t102 = !c4 ? (t15 / s_norm) : 1.0; /* d b_t_scaled, Eq. 13 */
+    const double t103 = 2.0 * t18 * t100 + t101 * t102; /* d s2 */
+    const double t104 = s_norm * t101; /* d b_r_scaled, Eq. 14 */
+    const double t105 = h_2 * t104; /* d b_r_scaled, Eq. 14 */
+    const double t106 = t100 * (reference_0 * t16 + h_0 * t17); /* d stray */
+    const double t107 = phi_2 * t104; /* d b_r_scaled, Eq. 14 */
+    const double t108 = (mostly_v ? t106 : 0.0) + h_1 * t107; /* d s2 */
+    const double t109 = s_0 * t103 - (t108 - phi_1 * t105); /* d s2 */
+    const double t110 = t100 * (h_1 * t17 + reference_1 * t16); /* d stray */
+    const double t111 = s_1 * t103 - phi_0 * t105 + h_0 * t107; /* d s2 */
+    const double t112 = (mostly_v ? t110 : 0.0) - t111; /* d s2 */
+    const double t113 = t100 * (h_2 * t17 + reference_2 * t16); /* d stray */
+    const double t114 = t104 * (h_0 * phi_1 - h_1 * phi_0); /* d b_r_scaled, Eq. 14 */
+    const double t115 = s_2 * t103 - ((mostly_v ? t113 : 0.0) + t114); /* d b_r_scaled, Eq. 14 */
+    const double t116 = t40 * t109 - (t38 * t112 - t78 * t115); /* d s, Eq. 160 */
+    const double t117 = t48 * t116 + t49 * t112 - t81 * t115; /* d speed_gap */
+    const double t118 = t33 * t109 - t117; /* d speed_gap */
+    const double t119 = t17 * t100; /* d stray */
+    const double t120 = s2 * t100; /* d b_t_scaled, Eq. 13 */
+    const double t121 = reference_1 * t120 - (mostly_v ? (s_1 * t119) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t122 = t_1 * t104 + t121; /* d b_r_scaled, Eq. 14 */
+    const double t123 = reference_2 * t120 - (mostly_v ? (s_2 * t119) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t124 = t_2 * t104 + t123; /* d b_r_scaled, Eq. 14 */
+    const double t125 = t23 * t118 - weight_r * t109 - (vy * t124 - vz * t122); /* d radius */
+    const double t126 = t125 - t54 * t116; /* d radius */
+    const double t127 = reference_0 * t120 - (mostly_v ? (s_0 * t119) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t128 = t_0 * t104 + t127; /* d b_r_scaled, Eq. 14 */
+    const double t129 = weight_r * t112 + t25 * t118 + t57 * t116; /* d radius */
+    const double t130 = vx * t124 + t129 - vz * t128; /* d radius */
+    const double t131 = t27 * t118 - vx * t122 - (t60 * t116 + weight_r * t115); /* d radius */
+    const double t132 = vy * t128 + t131; /* d radius */
+    const double t133 = weights_0 * t109 - (y * t124 - z * t122); /* d speed_gap */
+    const double t134 = t64 * t116 - t133; /* d speed_gap */
+    const double t135 = weights_0 * t112 - (t68 * t116 - z * t128); /* d speed_gap */
+    const double t136 = t135 - x * t124; /* d speed_gap */
+    const double t137 = t71 * t116 - (weights_0 * t115 - x * t122); /* d speed_gap */
+    const double t138 = t137 - y * t128; /* d speed_gap */
+    const bool c6 = !along_pole && ((mostly_v && c5) || (c4 || c5)); /* d speed_gap */
     if (!(!c6)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
-    const double t110 = b * t18; /* d b, Eq. 12 */
-    const double t111 = 1.0 / h_norm; /* d h_norm */
-    const double t112 = t18 * t111; /* d h_norm */
-    const double t113 = t110 * t21 - t112 * t51; /* d h2 */
-    const double t114 = t110 * t23 + t112 * t59; /* d h2 */
-    const double t115 = t110 * t25 - t112 * t64; /* d h2 */
-    const double t116 = t110 * t26 + t112 * t68; /* d h2 */
-    const double t117 = t110 * t27 - t112 * t72; /* d h2 */
-    const double t118 = t110 * t28 + t112 * t75; /* d h2 */
-    const double t119 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
-    const bool c7 = t119 == 0.0; /* d theta, Eq. 15 */
-    const double t120 = !c7 ? (1.0 / t119) : 1.0; /* d theta, Eq. 15 */
-    const double t121 = b_r_scaled * t120; /* d theta, Eq. 15 */
-    const double t122 = s2 * t121; /* d b_t_scaled, Eq. 13 */
-    const double t123 = t14 * t121; /* d stray */
-    const double t124 = reference_2 * t122 + (mostly_v ? (-s_2 * t123) : 0.0); /* d stray */
-    const double t125 = -b_t_scaled * t120; /* d theta, Eq. 15 */
-    const double t126 = s_norm * t125; /* d b_r_scaled, Eq. 14 */
-    const double t127 = t124 + t_2 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t128 = reference_1 * t122 + (mostly_v ? (-s_1 * t123) : 0.0); /* d stray */
-    const double t129 = t128 + t_1 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t130 = h_2 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t131 = t13 * t121; /* d stray */
-    const double t132 = mostly_v ? (reference_0 * t131 + h_0 * t123) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t133 = h_1 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t134 = phi_1 * t130 - t132 - phi_2 * t133; /* d s_cross_pole, Eq. 8 */
-    const bool c8 = s_norm == 0.0; /* d s_norm */
-    const double t135 = !c8 ? (1.0 / s_norm) : 1.0; /* d s_norm */
-    const double t136 = t15 * t121 + t12 * t135 * t125 * 0.5; /* d b_r_scaled, Eq. 14 */
-    const double t137 = t134 + s_0 * t136 * 2.0; /* d s2 */
-    const double t138 = vy * t127 - vz * t129 + weight_r * t137; /* d s, Eq. 160 */
-    const double t139 = mostly_v ? (reference_2 * t131 + h_2 * t123) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t140 = h_0 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t141 = phi_0 * t133 - t139 - phi_1 * t140; /* d s_cross_pole, Eq. 8 */
-    const double t142 = t141 + s_2 * t136 * 2.0; /* d s2 */
-    const double t143 = mostly_v ? (reference_1 * t131 + h_1 * t123) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t144 = phi_0 * t130 + t143 - phi_2 * t140; /* d s_cross_pole, Eq. 8 */
-    const double t145 = t144 - s_1 * t136 * 2.0; /* d s2 */
-    const double t146 = t142 * t83 - t145 * t35 + t137 * t36; /* d s, Eq. 160 */
-    const double t147 = t142 * t86 - t145 * t41 + t137 * t42; /* d s, Eq. 160 */
-    const double t148 = t146 + (other_leg ? (-t39 * t147) : 0.0); /* d speed_gap */
-    const double t149 = t46 * t147; /* d speed_gap */
-    const double t150 = t138 - t17 * t148 - t149 * t48; /* d radial_speed */
-    const double t151 = t45 * t147; /* d speed_gap */
-    const double t152 = t53 * t147; /* d speed_gap */
-    const double t153 = other_leg ? (t51 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t154 = t150 + t151 * t21 + t153; /* d h2 */
-    const double t155 = reference_0 * t122 + (mostly_v ? (-s_0 * t123) : 0.0); /* d stray */
-    const double t156 = t155 + t_0 * t126; /* d b_r_scaled, Eq. 14 */
-    const double t157 = vx * t127 - vz * t156 + weight_r * t145; /* d s, Eq. 160 */
-    const double t158 = t157 + t22 * t148 + t149 * t57; /* d radial_speed */
-    const double t159 = other_leg ? (t59 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t160 = t158 - t151 * t23 + t159; /* d h2 */
-    const double t161 = weight_r * t142 + vx * t129 - vy * t156; /* d h, Eq. 5 */
-    const double t162 = t161 - t24 * t148 - t149 * t62; /* d radial_speed */
-    const double t163 = other_leg ? (t64 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t164 = t162 + t151 * t25 + t163; /* d h2 */
-    const double t165 = y * t127 - z * t129 - weights_0 * t137; /* d s, Eq. 160 */
-    const double t166 = t165 + x * t149 - t26 * t151; /* d v_inf, Eq. 16 */
-    const double t167 = other_leg ? (t68 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t168 = t166 + t167; /* d h2 */
-    const double t169 = x * t127 - z * t156 - weights_0 * t145; /* d s, Eq. 160 */
-    const double t170 = t169 - y * t149 + t27 * t151; /* d v_inf, Eq. 16 */
-    const double t171 = other_leg ? (t72 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t172 = t170 + t171; /* d h2 */
-    const double t173 = weights_0 * t142 - x * t129 + y * t156; /* d h, Eq. 5 */
-    const double t174 = t173 - z * t149 + t28 * t151; /* d v_inf, Eq. 16 */
-    const double t175 = other_leg ? (t75 * t152 * 2.0) : 0.0; /* d h2 */
-    const double t176 = t174 - t175; /* d h2 */
-    const bool c9 = mostly_v && c7; /* d stray */
-    const bool c10 = other_leg && (c8 || (c9 || (c1 || c7))); /* d speed_gap */
-    const bool c11 = !along_pole && (c10 || (c8 || (c7 || c9))); /* d h2 */
-    if (!(!c11)) {
+    const double t139 = e_sin_nu * e_sin_nu + e_cos_nu * e_cos_nu; /* d nu_signed, Eq. 21 */
+    if (!(t139 != 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
-    const double t177 = e_sin_nu * e_sin_nu + e_cos_nu * e_cos_nu; /* d nu_signed, Eq. 21 */
-    if (!(t177 != 0.0)) {
-        return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
-    }
-    const double t178 = 1.0 / t177; /* d nu_signed, Eq. 21 */
-    const double t179 = e_sin_nu * t178 * t16; /* d e_cos_nu */
-    const double t180 = t5 * t179; /* d e_cos_nu */
-    const double t181 = -e_cos_nu * t178; /* d nu_signed, Eq. 21 */
-    const double t182 = h_per_mu * t181 * t16; /* d radial_speed */
-    const double t183 = radial_speed * t52 * t181 * t111 * 0.5; /* d e_cos_nu */
-    const double t184 = t52 * t179 + t183; /* d e_cos_nu */
-    const double t185 = t17 * t180 - t182 * t48 - t184 * t51 * 2.0; /* d h2 */
-    const double t186 = t22 * t180 - t182 * t57 + t184 * t59 * 2.0; /* d h2 */
-    const double t187 = t24 * t180 - t182 * t62 - t184 * t64 * 2.0; /* d h2 */
-    const double t188 = x * t182 - t184 * t68 * 2.0; /* d h2 */
-    const double t189 = y * t182 + t184 * t72 * 2.0; /* d h2 */
-    const double t190 = z * t182 - t184 * t75 * 2.0; /* d h2 */
+    const double t140 = -1.0 / t139; /* d nu_signed, Eq. 21 */
+    const double t141 = t140 * t20 * e_sin_nu; /* d e_cos_nu */
+    const double t142 = e_cos_nu * t140; /* d radial_speed */
+    const double t143 = radial_speed * t89 * 0.5 * t142 - t141; /* d e_cos_nu */
+    const double t144 = t51 * t143; /* d h2 */
+    const double t145 = t141 * (e_cos_nu - t5); /* d radius */
+    const double t146 = h_per_mu * t142; /* d radial_speed */
+    const double t147 = t20 * t146; /* d radial_speed */
+    const double t148 = t23 * t145 - vx * t147 - t53 * t144; /* d radius */
+    const double t149 = t56 * t144 - vy * t147 + t25 * t145; /* d radius */
+    const double t150 = t27 * t145 - t59 * t144 - vz * t147; /* d radius */
+    const double t151 = t62 * t144 - x * t147; /* d h2 */
+    const double t152 = t25 * t146 + t66 * t144; /* d h2 */
+    const double t153 = t70 * t144 - z * t147; /* d h2 */
 
     const double value[6] = {
         v_inf, ra, dec, b, theta, nu,
     };
     const double jacobian[36] = {
-        t21, t23, t25, t26, t27, t28,
-        -t56, t61, -t66, -t70, t74, -t77,
-        -t94, -t97, t100, -t103, -t106, t109,
-        -t113, -t114, -t115, -t116, -t117, -t118,
-        -t154, t160, -t164, t168, -t172, -t176,
-        t185, t186, t187, -t188, -t189, -t190,
+        t24, t26, t28, t29, t30, t31,
+        t55, t58, t61, t65, t69, t72,
+        t83, t84, t85, t86, t87, t88,
+        t92, -t93, t94, -t95, t96, t97,
+        t126, t130, t132, t134, t136, t138,
+        t148, t149, t150, t151, -t152, t153,
     };
     const bool missing[6] = {
         false, along_z, along_z, false, along_pole, false

@@ -52,7 +52,7 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
+    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 16 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_RP_PARABOLA;
     }
@@ -74,24 +74,24 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
     const double rv = x * vx + y * vy + z * vz;
     const double radial_speed = rv / radius;
     const bool other_leg = v_inf < 2.0 * radial_speed;
-    const double speed_sum = v_inf + (other_leg ? radial_speed : -radial_speed);
+    const double speed_sum = v_inf - (other_leg ? -radial_speed : radial_speed);
     const double p = h2 / mu; /* length */
     const double e_cos_nu = p / radius - 1.0;
-    const double squares_gap = -potential * (1.0 - e_cos_nu);
+    const double squares_gap = potential * (e_cos_nu - 1.0);
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t5 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t5 : speed_sum;
+    const double t5 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t5 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
-    const double t6 = -radius * weights_1; /* weight_r */
+    const double t6 = radius * weights_1; /* weight_r */
     if (!(!other_leg || !c1)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    if (!(t6 != 0.0)) {
+    if (!(-t6 != 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    const double weight_r = -potential / t6;
+    const double weight_r = potential / t6;
     const double s_2 = vz * weights_0 + z * weight_r; /* Eq. 7 */
     const double s_0 = vx * weights_0 + x * weight_r; /* Eq. 7 */
     const double s_1 = vy * weights_0 + y * weight_r; /* Eq. 7 */
@@ -119,19 +119,19 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
     const double e = sqrt(1.0 + e2_minus_1); /* Eq. 4 */
     const double r_p = p / (1.0 + e); /* length, Eq. 17 */
     const double stand_in_z = (phi2 < 2.0 * t8) ? 1.0 : 0.0;
-    const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
+    const double stand_in_x = 1.0 - stand_in_z;
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
     const double t11 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t11; /* Eq. 14 */
     const double t12 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
-    const double reference_2 = along_pole ? stand_in_z : phi_2;
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
+    const double reference_2 = along_pole ? stand_in_z : phi_2;
     const double t13 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
     const double stray = mostly_v ? (t12 * t13) : 0.0;
     const double t14 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
@@ -217,288 +217,248 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     const double rv = x * vx + y * vy + z * vz;
     const double radial_speed = rv / radius;
     const bool other_leg = v_inf < 2.0 * radial_speed;
-    const double speed_sum = v_inf + (other_leg ? radial_speed : -radial_speed);
+    const double speed_sum = v_inf - (other_leg ? -radial_speed : radial_speed);
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
     const double e_cos_nu = t5 - 1.0;
-    const double t6 = 1.0 - e_cos_nu; /* squares_gap */
-    const double squares_gap = -potential * t6;
+    const double t6 = e_cos_nu - 1.0; /* squares_gap */
+    const double squares_gap = potential * t6;
     const bool c1 = speed_sum == 0.0; /* speed_gap */
-    const double t7 = !c1 ? (-squares_gap / speed_sum) : 1.0; /* speed_gap */
-    const double speed_gap = other_leg ? -t7 : speed_sum;
+    const double t7 = !c1 ? (squares_gap / speed_sum) : -1.0; /* speed_gap */
+    const double speed_gap = other_leg ? t7 : speed_sum;
     const bool mostly_v = -speed_sum * speed_gap < -potential;
     const double weights_0 = mostly_v ? 1.0 : speed_gap;
     const double weights_1 = mostly_v ? speed_gap : 1.0;
-    const double t8 = -radius * weights_1; /* weight_r */
+    const double t8 = radius * weights_1; /* weight_r */
     if (!(!other_leg || !c1)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    if (!(t8 != 0.0)) {
+    if (!(-t8 != 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    const double weight_r = -potential / t8;
-    const double s_2 = vz * weights_0 + z * weight_r; /* Eq. 7 */
-    const double s_0 = vx * weights_0 + x * weight_r; /* Eq. 7 */
-    const double s_1 = vy * weights_0 + y * weight_r; /* Eq. 7 */
-    const double t9 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t9;
+    const double weight_r = potential / t8;
+    const double t9 = z * weight_r; /* s, Eq. 7 */
+    const double s_2 = vz * weights_0 + t9; /* Eq. 7 */
+    const double t10 = x * weight_r; /* s, Eq. 7 */
+    const double s_0 = vx * weights_0 + t10; /* Eq. 7 */
+    const double t11 = y * weight_r; /* s, Eq. 7 */
+    const double s_1 = vy * weights_0 + t11; /* Eq. 7 */
+    const double t12 = s_0 * s_0 + s_1 * s_1; /* s2 */
+    const double s2 = s_2 * s_2 + t12;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
-    const double t10 = phi_0 * phi_0; /* phi2 */
+    const double t13 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t10 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t13 + phi_1 * phi_1 + phi_2 * phi_2;
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
     const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
     const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t11 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t11;
+    const double t14 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
+    const bool along_pole = s2 * pole_noise2 >= t14;
     const double s_norm = sqrt(s2);
-    const double s_level = sqrt(t9);
+    const double s_level = sqrt(t12);
     const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0 + 0.0); /* rad, Eq. 18 */
     const double dec = atan2(s_2 + 0.0, s_level + 0.0); /* rad, Eq. 19 */
-    const double t12 = 1.0 / mu; /* h_per_mu */
-    const double inverse_a = c3 * t12;
+    const double t15 = 1.0 / mu; /* h_per_mu */
+    const double inverse_a = c3 * t15;
     const double e2_minus_1 = p * inverse_a;
     const double e = sqrt(1.0 + e2_minus_1); /* Eq. 4 */
-    const double t13 = 1.0 + e; /* r_p, Eq. 17 */
-    const double r_p = p / t13; /* length, Eq. 17 */
-    const double stand_in_z = (phi2 < 2.0 * t10) ? 1.0 : 0.0;
-    const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_2 = -s_1 * stand_in_x;
-    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
+    const double t16 = 1.0 + e; /* r_p, Eq. 17 */
+    const double r_p = p / t16; /* length, Eq. 17 */
+    const double stand_in_z = (phi2 < 2.0 * t13) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
+    const double stand_in_x = 1.0 - stand_in_z;
     const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
-    const double t14 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
-    const double b_r_scaled = s_norm * t14; /* Eq. 14 */
-    const double t15 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
-    const double reference_2 = along_pole ? stand_in_z : phi_2;
+    const double t_spare_2 = -s_1 * stand_in_x;
+    const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
+    const double t17 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double b_r_scaled = s_norm * t17; /* Eq. 14 */
+    const double t18 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
-    const double t16 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
-    const double stray = mostly_v ? (t15 * t16) : 0.0;
-    const double t17 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t17 - stray; /* Eq. 13 */
+    const double reference_2 = along_pole ? stand_in_z : phi_2;
+    const double t19 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
+    const double stray = mostly_v ? (t18 * t19) : 0.0;
+    const double t20 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = s2 * t20 - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled + 0.0); /* rad, Eq. 15 */
     const double h_norm = sqrt(h2);
-    const double h_per_mu = h_norm * t12;
+    const double h_per_mu = h_norm * t15;
     const double e_sin_nu = radial_speed * h_per_mu;
     const double nu_signed = atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 21 */
-    const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
+    const double nu_lifted = nu_signed - ((nu_signed < 0.0) ? -6.283185307179586 : 0.0);
     const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 22 */
-    const double t18 = 1.0 / v_inf; /* d v_inf, Eq. 16 */
-    const double t19 = 1.0 / radius; /* d radial_speed */
-    const double t20 = potential * t19; /* d potential */
-    const double t21 = x * t19; /* d r2 */
-    const double t22 = t20 * t21; /* d radius */
-    const double t23 = t18 * t22; /* d c3, Eq. 16 */
-    const double t24 = y * t19; /* d r2 */
-    const double t25 = t20 * t24; /* d radius */
-    const double t26 = t18 * t25; /* d c3, Eq. 16 */
-    const double t27 = z * t19; /* d r2 */
-    const double t28 = t20 * t27; /* d radius */
-    const double t29 = t18 * t28; /* d c3, Eq. 16 */
-    const double t30 = vx * t18; /* d c3, Eq. 16 */
-    const double t31 = vy * t18; /* d c3, Eq. 16 */
-    const double t32 = vz * t18; /* d c3, Eq. 16 */
-    const bool c2 = t9 == 0.0; /* d ra, Eq. 18 */
-    const double t33 = !c2 ? (1.0 / t9) : 1.0; /* d ra, Eq. 18 */
-    const double t34 = s_1 * t33; /* d ra, Eq. 18 */
-    const double t35 = s_0 * t33; /* d ra, Eq. 18 */
-    const double t36 = 1.0 / t8; /* d weight_r */
-    const double t37 = -weight_r * t36; /* d weight_r */
-    const double t38 = t36 * t20 - weights_1 * t37; /* d potential */
-    const double t39 = y * t38; /* d weight_r */
-    const double t40 = x * t38; /* d weight_r */
-    const double t41 = !c1 ? (1.0 / speed_sum) : 1.0; /* d speed_gap */
-    const double t42 = potential * t41 * t19; /* d e_cos_nu */
-    const double t43 = t6 * t41 * t20 - t5 * t42; /* d e_cos_nu */
-    const double t44 = radius * t37; /* d weight_r */
-    const double t45 = mostly_v ? (y * t44) : -vy; /* d weight_r */
-    const double t46 = mostly_v ? (x * t44) : -vx; /* d weight_r */
-    const double t47 = t35 * t45 - t34 * t46; /* d s, Eq. 7 */
-    const double t48 = t35 * t39 - t34 * t40 + (other_leg ? (-t43 * t47) : 0.0); /* d speed_gap */
-    const double t49 = other_leg ? (t7 * t41) : 1.0; /* d speed_gap */
-    const double t50 = (other_leg ? 1.0 : -1.0) * t49 * t19; /* d radial_speed */
-    const double t51 = t50 * t47; /* d speed_gap */
-    const double t52 = vx - radial_speed * t21; /* d radius */
-    const double t53 = t21 * t48 - weight_r * t34 - t51 * t52; /* d radial_speed */
-    const double t54 = t18 * t49; /* d v_inf, Eq. 16 */
-    const double t55 = t54 * t47; /* d speed_gap */
-    const double t56 = vy * h_2 - vz * h_1; /* d h, Eq. 5 */
-    const double t57 = t12 * t42; /* d e_cos_nu */
-    const double t58 = t57 * t47; /* d speed_gap */
-    const double t59 = other_leg ? (t56 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t60 = t53 - t55 * t22 - t59; /* d h2 */
-    const double t61 = vy - radial_speed * t24; /* d radius */
-    const double t62 = t51 * t61 - (weight_r * t35 + t24 * t48); /* d radial_speed */
-    const double t63 = vx * h_2 - vz * h_0; /* d h, Eq. 5 */
-    const double t64 = other_leg ? (t63 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t65 = t62 + t55 * t25 - t64; /* d h2 */
-    const double t66 = vz - radial_speed * t27; /* d radius */
-    const double t67 = t27 * t48 - t51 * t66 - t55 * t28; /* d c3, Eq. 16 */
-    const double t68 = vx * h_1 - vy * h_0; /* d h, Eq. 5 */
-    const double t69 = other_leg ? (t68 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t70 = t67 - t69; /* d h2 */
-    const double t71 = weights_0 * t34 + x * t51 + vx * t55; /* d c3, Eq. 16 */
-    const double t72 = y * h_2 - z * h_1; /* d h, Eq. 5 */
-    const double t73 = other_leg ? (t72 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t74 = t71 - t73; /* d h2 */
-    const double t75 = weights_0 * t35 - y * t51 - vy * t55; /* d c3, Eq. 16 */
-    const double t76 = x * h_2 - z * h_0; /* d h, Eq. 5 */
-    const double t77 = other_leg ? (t76 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t78 = t75 - t77; /* d h2 */
-    const double t79 = x * h_1 - y * h_0; /* d h, Eq. 5 */
-    const double t80 = other_leg ? (t79 * t58 * 2.0) : 0.0; /* d h2 */
-    const double t81 = z * t51 + vz * t55 - t80; /* d h2 */
-    if (!(along_z || (!other_leg || (!c1 && !c2)))) {
-        return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
-    }
-    const bool c4 = s2 == 0.0; /* d dec, Eq. 19 */
-    const double t82 = !c4 ? (1.0 / s2) : 1.0; /* d dec, Eq. 19 */
-    const bool c5 = s_level == 0.0; /* d s_level */
-    const double t83 = !c5 ? (1.0 / s_level) : 1.0; /* d s_level */
-    const double t84 = s_2 * t83 * t82; /* d dec, Eq. 19 */
-    const double t85 = s_0 * t84; /* d s2 */
-    const double t86 = s_level * t82; /* d dec, Eq. 19 */
-    const double t87 = z * t38; /* d weight_r */
-    const double t88 = s_1 * t84; /* d s2 */
-    const double t89 = t86 * t87 - t88 * t39 - t85 * t40; /* d s, Eq. 7 */
-    const double t90 = mostly_v ? (z * t44) : -vz; /* d weight_r */
-    const double t91 = t86 * t90 - t88 * t45 - t85 * t46; /* d s, Eq. 7 */
-    const double t92 = t89 + (other_leg ? (-t43 * t91) : 0.0); /* d speed_gap */
-    const double t93 = t50 * t91; /* d speed_gap */
-    const double t94 = t21 * t92 - weight_r * t85 - t93 * t52; /* d radial_speed */
-    const double t95 = t54 * t91; /* d speed_gap */
-    const double t96 = t57 * t91; /* d speed_gap */
-    const double t97 = other_leg ? (t56 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t98 = t94 - t95 * t22 - t97; /* d h2 */
-    const double t99 = t24 * t92 - weight_r * t88 - t93 * t61; /* d radial_speed */
-    const double t100 = other_leg ? (t63 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t101 = t99 - t95 * t25 + t100; /* d h2 */
-    const double t102 = t93 * t66 - (weight_r * t86 + t27 * t92); /* d radial_speed */
-    const double t103 = other_leg ? (t68 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t104 = t102 + t95 * t28 + t103; /* d h2 */
-    const double t105 = weights_0 * t85 + x * t93 + vx * t95; /* d c3, Eq. 16 */
-    const double t106 = other_leg ? (t72 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t107 = t105 - t106; /* d h2 */
-    const double t108 = weights_0 * t88 + y * t93 + vy * t95; /* d c3, Eq. 16 */
-    const double t109 = other_leg ? (t76 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t110 = t108 + t109; /* d h2 */
-    const double t111 = weights_0 * t86 - z * t93 - vz * t95; /* d c3, Eq. 16 */
-    const double t112 = other_leg ? (t79 * t96 * 2.0) : 0.0; /* d h2 */
-    const double t113 = t111 + t112; /* d h2 */
-    const bool c6 = !along_z && (other_leg && (c5 || (c1 || c4))); /* d h2 */
+    const double t21 = 1.0 / v_inf; /* d v_inf, Eq. 16 */
+    const double t22 = 1.0 / radius; /* d radial_speed */
+    const double t23 = potential * t22; /* d c3, Eq. 16 */
+    const double t24 = t21 * t23; /* d c3, Eq. 16 */
+    const double t25 = x * t22; /* d r2 */
+    const double t26 = t24 * t25; /* d radius */
+    const double t27 = y * t22; /* d r2 */
+    const double t28 = t24 * t27; /* d radius */
+    const double t29 = z * t22; /* d r2 */
+    const double t30 = t24 * t29; /* d radius */
+    const double t31 = vx * t21; /* d c3, Eq. 16 */
+    const double t32 = vy * t21; /* d c3, Eq. 16 */
+    const double t33 = vz * t21; /* d c3, Eq. 16 */
+    const bool c2 = s_level == 0.0; /* d ra, Eq. 18 */
+    const double t34 = !c2 ? (1.0 / s_level) : 1.0; /* d ra, Eq. 18 */
+    const double t35 = t34 * t34; /* d ra, Eq. 18 */
+    const double t36 = s_1 * t35; /* d s, Eq. 7 */
+    const double t37 = weight_r * t36; /* d s, Eq. 7 */
+    const double t38 = -2.0 * t22; /* d h2 */
+    const double t39 = t11 * t38; /* d weight_r */
+    const double t40 = s_0 * t35; /* d s, Eq. 7 */
+    const double t41 = 2.0 * t25; /* d s, Eq. 7 */
+    const double t42 = t39 * t40 + t37 * t41; /* d s, Eq. 7 */
+    const double t43 = !c1 ? (-1.0 / speed_sum) : -1.0; /* d speed_gap */
+    const double t44 = t7 * t43; /* d speed_gap */
+    const double t45 = t22 * (other_leg ? 1.0 : -1.0); /* d radial_speed */
+    const double t46 = other_leg ? (t44 * t45) : t45; /* d speed_gap */
+    const double t47 = vy * h_2 - vz * h_1; /* d h, Eq. 5 */
+    const double t48 = t43 * t22 * t38; /* d h2 */
+    const double t49 = other_leg ? (t21 * t44) : t21; /* d speed_gap */
+    const double t50 = other_leg ? ((t5 + t6) * (t43 * t23)) : 0.0; /* d c3, Eq. 16 */
+    const double t51 = t49 * t23 - (radial_speed * t46 - t50); /* d radial_speed */
+    const double t52 = (other_leg ? (t47 * t48) : 0.0) + t25 * t51; /* d radius */
+    const double t53 = vx * t46 + t52; /* d radius */
+    const double t54 = radius / t8; /* d weight_r */
+    const double t55 = mostly_v ? (t10 * t54) : -vx; /* d weight_r */
+    const double t56 = mostly_v ? (t11 * t54) : -vy; /* d weight_r */
+    const double t57 = t35 * (s_1 * t55 - s_0 * t56); /* d s, Eq. 7 */
+    const double t58 = t25 * t42 + t53 * t57 - t37; /* d speed_gap */
+    const double t59 = vx * h_2 - vz * h_0; /* d h, Eq. 5 */
+    const double t60 = (other_leg ? (t48 * t59) : 0.0) - t27 * t51; /* d radius */
+    const double t61 = vy * t46 - t60; /* d radius */
+    const double t62 = weight_r * t40 + t27 * t42 + t57 * t61; /* d speed_gap */
+    const double t63 = vy * h_0 - vx * h_1; /* d h, Eq. 5 */
+    const double t64 = t29 * t51 - (other_leg ? (t48 * t63) : 0.0); /* d radius */
+    const double t65 = vz * t46 + t64; /* d radius */
+    const double t66 = t29 * t42 + t57 * t65; /* d speed_gap */
+    const double t67 = y * h_2 - z * h_1; /* d h, Eq. 5 */
+    const double t68 = (other_leg ? (t48 * t67) : 0.0) - x * t46; /* d h2 */
+    const double t69 = vx * t49 - t68; /* d h2 */
+    const double t70 = t57 * t69 - weights_0 * t36; /* d speed_gap */
+    const double t71 = x * h_2 - z * h_0; /* d h, Eq. 5 */
+    const double t72 = y * t46 + vy * t49 + (other_leg ? (t48 * t71) : 0.0); /* d h2 */
+    const double t73 = weights_0 * t40 + t57 * t72; /* d speed_gap */
+    const double t74 = y * h_0 - x * h_1; /* d h, Eq. 5 */
+    const double t75 = (other_leg ? (t48 * t74) : 0.0) + z * t46; /* d h2 */
+    const double t76 = vz * t49 + t75; /* d h2 */
+    const double t77 = t57 * t76; /* d speed_gap */
+    const bool c4 = s_norm == 0.0; /* d dec, Eq. 19 */
+    const double t78 = !c4 ? (1.0 / s_norm) : 1.0; /* d dec, Eq. 19 */
+    const double t79 = t78 * t78; /* d dec, Eq. 19 */
+    const double t80 = !c2 ? (t79 / s_level) : 1.0; /* d s, Eq. 7 */
+    const double t81 = s_2 * t80; /* d s, Eq. 7 */
+    const double t82 = s_0 * t81; /* d s, Eq. 7 */
+    const double t83 = weight_r * t82; /* d s, Eq. 7 */
+    const double t84 = mostly_v ? (t9 * t54) : -vz; /* d weight_r */
+    const double t85 = s_level * t79; /* d dec, Eq. 19 */
+    const double t86 = s_1 * t81; /* d s, Eq. 7 */
+    const double t87 = t56 * t86 - t84 * t85 + t55 * t82; /* d s, Eq. 7 */
+    const double t88 = 2.0 * t29; /* d s, Eq. 7 */
+    const double t89 = weight_r * t85; /* d s, Eq. 7 */
+    const double t90 = t41 * t83 - t39 * t86 - t88 * t89; /* d s, Eq. 7 */
+    const double t91 = t53 * t87 + t25 * t90 - t83; /* d speed_gap */
+    const double t92 = t27 * t90 - (weight_r * t86 - t61 * t87); /* d speed_gap */
+    const double t93 = t89 + t65 * t87 + t29 * t90; /* d speed_gap */
+    const double t94 = t69 * t87 - weights_0 * t82; /* d speed_gap */
+    const double t95 = t72 * t87 - weights_0 * t86; /* d speed_gap */
+    const double t96 = weights_0 * t85 + t76 * t87; /* d speed_gap */
+    const double t97 = r_p / e; /* d e2_minus_1 */
+    const double t98 = r_p * t97; /* d e2_minus_1 */
+    const double t99 = -t22 * t98 * t22; /* d c3, Eq. 16 */
+    const double t100 = 1.0 / t16; /* d r_p, Eq. 17 */
+    const double t101 = t100 - inverse_a * t100 * (0.5 * t97); /* d e2_minus_1 */
+    const double t102 = 2.0 * t15; /* d h2 */
+    const double t103 = t101 * t102; /* d h2 */
+    const double t104 = t25 * t99 + t47 * t103; /* d radius */
+    const double t105 = t27 * t99 - t59 * t103; /* d radius */
+    const double t106 = t29 * t99 - t63 * t103; /* d radius */
+    const double t107 = t15 * t98; /* d e2_minus_1 */
+    const double t108 = -t67 * t103 - vx * t107; /* d h2 */
+    const double t109 = t71 * t103 - vy * t107; /* d h2 */
+    const double t110 = t74 * t103 - vz * t107; /* d h2 */
+    const double t111 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
+    const bool c5 = t111 == 0.0; /* d theta, Eq. 15 */
+    const double t112 = !c5 ? (-1.0 / t111) : -1.0; /* d theta, Eq. 15 */
+    const double t113 = b_t_scaled * t112; /* d b_t_scaled, Eq. 13 */
+    const double t114 = s_norm * t113; /* d b_r_scaled, Eq. 14 */
+    const double t115 = -b_r_scaled * t112; /* d theta, Eq. 15 */
+    const double t116 = t19 * t115; /* d theta, Eq. 15 */
+    const double t117 = s2 * t115; /* d b_t_scaled, Eq. 13 */
+    const double t118 = reference_1 * t117 - (mostly_v ? (s_1 * t116) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t119 = t_1 * t114 + t118; /* d b_r_scaled, Eq. 14 */
+    const double t120 = h_2 * t114; /* d b_r_scaled, Eq. 14 */
+    const double t121 = h_0 * t114; /* d b_r_scaled, Eq. 14 */
+    const double t122 = t18 * t115; /* d theta, Eq. 15 */
+    const double t123 = !c4 ? (t17 / s_norm) : 1.0; /* d b_t_scaled, Eq. 13 */
+    const double t124 = t113 * t123 + 2.0 * t115 * t20; /* d s2 */
+    const double t125 = (mostly_v ? (reference_1 * t122) : 0.0) - s_1 * t124; /* d b_r_scaled, Eq. 14 */
+    const double t126 = (mostly_v ? (h_1 * t116) : 0.0) - (phi_2 * t121 - t125); /* d b_r_scaled, Eq. 14 */
+    const double t127 = phi_0 * t120 + t126; /* d b_r_scaled, Eq. 14 */
+    const double t128 = h_1 * t114; /* d b_r_scaled, Eq. 14 */
+    const double t129 = s_2 * t124 - (phi_1 * t121 - phi_0 * t128); /* d b_r_scaled, Eq. 14 */
+    const double t130 = (mostly_v ? (reference_2 * t122) : 0.0) - t129; /* d b_r_scaled, Eq. 14 */
+    const double t131 = (mostly_v ? (h_2 * t116) : 0.0) + t130; /* d b_r_scaled, Eq. 14 */
+    const double t132 = (mostly_v ? (h_0 * t116) : 0.0) + phi_2 * t128; /* d b_r_scaled, Eq. 14 */
+    const double t133 = (mostly_v ? (reference_0 * t122) : 0.0) + t132; /* d b_r_scaled, Eq. 14 */
+    const double t134 = phi_1 * t120 - (t133 - s_0 * t124); /* d b_r_scaled, Eq. 14 */
+    const double t135 = t56 * t127 - (t55 * t134 - t84 * t131); /* d s, Eq. 7 */
+    const double t136 = weight_r * t134; /* d s, Eq. 7 */
+    const double t137 = reference_2 * t117 - (mostly_v ? (s_2 * t116) : 0.0); /* d stray */
+    const double t138 = t_2 * t114 + t137; /* d stray */
+    const double t139 = t136 + vy * t138 + t53 * t135; /* d speed_gap */
+    const double t140 = weight_r * t131; /* d s, Eq. 7 */
+    const double t141 = t88 * t140 - t39 * t127 - t41 * t136; /* d s, Eq. 7 */
+    const double t142 = vz * t119 - (t139 + t25 * t141); /* d speed_gap */
+    const double t143 = reference_0 * t117 - (mostly_v ? (s_0 * t116) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t144 = t_0 * t114 + t143; /* d b_r_scaled, Eq. 14 */
+    const double t145 = vx * t138 - t27 * t141 + weight_r * t127; /* d speed_gap */
+    const double t146 = t145 - t61 * t135 - vz * t144; /* d speed_gap */
+    const double t147 = vy * t144 - (t29 * t141 - t140); /* d speed_gap */
+    const double t148 = t147 - vx * t119 - t65 * t135; /* d speed_gap */
+    const double t149 = y * t138 - weights_0 * t134 - (t69 * t135 + z * t119); /* d speed_gap */
+    const double t150 = z * t144 - x * t138 - (t72 * t135 - weights_0 * t127); /* d speed_gap */
+    const double t151 = weights_0 * t131 - y * t144 + (x * t119 - t76 * t135); /* d speed_gap */
+    const bool c6 = !along_pole && ((mostly_v && c5) || (c4 || c5)); /* d speed_gap */
     if (!(!c6)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    const double t114 = 1.0 / t13; /* d r_p, Eq. 17 */
-    const double t115 = 1.0 / e * r_p * t114; /* d r_p, Eq. 17 */
-    const double t116 = p * t12 * t115; /* d e2_minus_1 */
-    const double t117 = t12 * (t114 - inverse_a * t115 * 0.5); /* d p */
-    const double t118 = t116 * t22 - t117 * t56 * 2.0; /* d h2 */
-    const double t119 = t116 * t25 + t117 * t63 * 2.0; /* d h2 */
-    const double t120 = t116 * t28 - t117 * t68 * 2.0; /* d h2 */
-    const double t121 = vx * t116 + t117 * t72 * 2.0; /* d h2 */
-    const double t122 = vy * t116 - t117 * t76 * 2.0; /* d h2 */
-    const double t123 = vz * t116 + t117 * t79 * 2.0; /* d h2 */
-    const double t124 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
-    const bool c7 = t124 == 0.0; /* d theta, Eq. 15 */
-    const double t125 = !c7 ? (1.0 / t124) : 1.0; /* d theta, Eq. 15 */
-    const double t126 = b_r_scaled * t125; /* d theta, Eq. 15 */
-    const double t127 = s2 * t126; /* d b_t_scaled, Eq. 13 */
-    const double t128 = t16 * t126; /* d stray */
-    const double t129 = reference_2 * t127 + (mostly_v ? (-s_2 * t128) : 0.0); /* d stray */
-    const double t130 = -b_t_scaled * t125; /* d theta, Eq. 15 */
-    const double t131 = s_norm * t130; /* d b_r_scaled, Eq. 14 */
-    const double t132 = t129 + t_2 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t133 = reference_1 * t127 + (mostly_v ? (-s_1 * t128) : 0.0); /* d stray */
-    const double t134 = t133 + t_1 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t135 = h_2 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t136 = t15 * t126; /* d stray */
-    const double t137 = mostly_v ? (reference_0 * t136 + h_0 * t128) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t138 = h_1 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t139 = phi_1 * t135 - t137 - phi_2 * t138; /* d s_cross_pole, Eq. 8 */
-    const bool c8 = s_norm == 0.0; /* d s_norm */
-    const double t140 = !c8 ? (1.0 / s_norm) : 1.0; /* d s_norm */
-    const double t141 = t17 * t126 + t14 * t140 * t130 * 0.5; /* d b_r_scaled, Eq. 14 */
-    const double t142 = t139 + s_0 * t141 * 2.0; /* d s2 */
-    const double t143 = vy * t132 - vz * t134 + weight_r * t142; /* d s, Eq. 7 */
-    const double t144 = mostly_v ? (reference_2 * t136 + h_2 * t128) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t145 = h_0 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t146 = phi_0 * t138 - t144 - phi_1 * t145; /* d s_cross_pole, Eq. 8 */
-    const double t147 = t146 + s_2 * t141 * 2.0; /* d s2 */
-    const double t148 = mostly_v ? (reference_1 * t136 + h_1 * t128) : 0.0; /* d s_cross_pole, Eq. 8 */
-    const double t149 = phi_0 * t135 + t148 - phi_2 * t145; /* d s_cross_pole, Eq. 8 */
-    const double t150 = t149 - s_1 * t141 * 2.0; /* d s2 */
-    const double t151 = t147 * t87 - t150 * t39 + t142 * t40; /* d s, Eq. 7 */
-    const double t152 = t147 * t90 - t150 * t45 + t142 * t46; /* d s, Eq. 7 */
-    const double t153 = t151 + (other_leg ? (-t43 * t152) : 0.0); /* d speed_gap */
-    const double t154 = t50 * t152; /* d speed_gap */
-    const double t155 = t143 + t21 * t153 - t154 * t52; /* d radial_speed */
-    const double t156 = t54 * t152; /* d speed_gap */
-    const double t157 = t57 * t152; /* d speed_gap */
-    const double t158 = other_leg ? (t56 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t159 = t155 - t156 * t22 - t158; /* d h2 */
-    const double t160 = reference_0 * t127 + (mostly_v ? (-s_0 * t128) : 0.0); /* d stray */
-    const double t161 = t160 + t_0 * t131; /* d b_r_scaled, Eq. 14 */
-    const double t162 = vx * t132 - vz * t161 + weight_r * t150; /* d s, Eq. 7 */
-    const double t163 = t162 - t24 * t153 + t154 * t61; /* d radial_speed */
-    const double t164 = other_leg ? (t63 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t165 = t163 + t156 * t25 - t164; /* d h2 */
-    const double t166 = vy * t161 - (weight_r * t147 + vx * t134); /* d h, Eq. 5 */
-    const double t167 = t166 - t27 * t153 + t154 * t66; /* d radial_speed */
-    const double t168 = other_leg ? (t68 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t169 = t167 + t156 * t28 + t168; /* d h2 */
-    const double t170 = y * t132 - z * t134 - weights_0 * t142; /* d s, Eq. 7 */
-    const double t171 = t170 + x * t154 + vx * t156; /* d c3, Eq. 16 */
-    const double t172 = other_leg ? (t72 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t173 = t171 - t172; /* d h2 */
-    const double t174 = x * t132 - z * t161 - weights_0 * t150; /* d s, Eq. 7 */
-    const double t175 = t174 - y * t154 - vy * t156; /* d c3, Eq. 16 */
-    const double t176 = other_leg ? (t76 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t177 = t175 - t176; /* d h2 */
-    const double t178 = weights_0 * t147 - x * t134 + y * t161; /* d h, Eq. 5 */
-    const double t179 = t178 - z * t154 - vz * t156; /* d c3, Eq. 16 */
-    const double t180 = other_leg ? (t79 * t157 * 2.0) : 0.0; /* d h2 */
-    const double t181 = t179 + t180; /* d h2 */
-    const bool c9 = mostly_v && c7; /* d stray */
-    const bool c10 = other_leg && (c8 || (c9 || (c1 || c7))); /* d speed_gap */
-    const bool c11 = !along_pole && (c10 || (c8 || (c7 || c9))); /* d h2 */
-    if (!(!c11)) {
+    const double t152 = e_sin_nu * e_sin_nu + e_cos_nu * e_cos_nu; /* d nu_signed, Eq. 21 */
+    if (!(t152 != 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    const double t182 = e_sin_nu * e_sin_nu + e_cos_nu * e_cos_nu; /* d nu_signed, Eq. 21 */
-    if (!(t182 != 0.0)) {
-        return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
-    }
-    const double t183 = 1.0 / t182; /* d nu_signed, Eq. 21 */
-    const double t184 = e_sin_nu * t183 * t19; /* d e_cos_nu */
-    const double t185 = t5 * t184; /* d e_cos_nu */
-    const double t186 = -e_cos_nu * t183; /* d nu_signed, Eq. 21 */
-    const double t187 = h_per_mu * t186 * t19; /* d radial_speed */
-    const double t188 = 1.0 / h_norm * (radial_speed * t12) * t186; /* d e_sin_nu */
-    const double t189 = t12 * t184 + 0.5 * t188; /* d e_cos_nu */
-    const double t190 = t21 * t185 - t187 * t52 - t189 * t56 * 2.0; /* d h2 */
-    const double t191 = t24 * t185 - t187 * t61 + t189 * t63 * 2.0; /* d h2 */
-    const double t192 = t27 * t185 - t187 * t66 - t189 * t68 * 2.0; /* d h2 */
-    const double t193 = x * t187 - t189 * t72 * 2.0; /* d h2 */
-    const double t194 = y * t187 + t189 * t76 * 2.0; /* d h2 */
-    const double t195 = z * t187 - t189 * t79 * 2.0; /* d h2 */
+    const double t153 = -1.0 / t152; /* d nu_signed, Eq. 21 */
+    const double t154 = e_cos_nu * t153; /* d h2 */
+    const double t155 = h_per_mu * t154; /* d nu_signed, Eq. 21 */
+    const double t156 = t22 * t155; /* d nu_signed, Eq. 21 */
+    const double t157 = e_sin_nu * t22 * t153; /* d radial_speed */
+    const double t158 = 0.5 * radial_speed / h_norm * t154 - t157; /* d h2 */
+    const double t159 = t102 * t158; /* d h2 */
+    const double t160 = t157 * (e_cos_nu - t5); /* d radial_speed */
+    const double t161 = t25 * t160 - t47 * t159 - vx * t156; /* d radius */
+    const double t162 = t59 * t159 - (vy * t156 - t27 * t160); /* d radius */
+    const double t163 = t63 * t159 - (vz * t156 - t29 * t160); /* d radius */
+    const double t164 = t67 * t159 - t25 * t155; /* d h2 */
+    const double t165 = y * t156 + t71 * t159; /* d h2 */
+    const double t166 = -z * t156 - t74 * t159; /* d h2 */
 
     const double value[6] = {
         v_inf, ra, dec, r_p, theta, nu,
     };
     const double jacobian[36] = {
-        t23, t26, t29, t30, t31, t32,
-        t60, -t65, t70, -t74, t78, -t81,
-        t98, t101, -t104, -t107, -t110, t113,
-        -t118, -t119, -t120, -t121, -t122, -t123,
-        -t159, t165, t169, t173, -t177, -t181,
-        t190, t191, t192, -t193, -t194, -t195,
+        t26, t28, t30, t31, t32, t33,
+        t58, t62, t66, t70, t73, t77,
+        t91, t92, t93, t94, t95, t96,
+        t104, t105, t106, t108, t109, t110,
+        t142, t146, t148, t149, t150, t151,
+        t161, t162, t163, t164, -t165, t166,
     };
     const bool missing[6] = {
         false, along_z, along_z, false, along_pole, false

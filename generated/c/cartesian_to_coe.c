@@ -53,7 +53,7 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 3 */
+    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 3 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
@@ -74,16 +74,16 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     const double i = atan2(node_norm + 0.0, h_2 + 0.0); /* rad, Eq. 8 */
     const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, 0.0 - h_1); /* Eq. 10 */
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double raan = raan_lifted + ((raan_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 11 */
+    const double raan = raan_lifted - ((raan_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 11 */
     const double u_sin = equatorial ? (y * h_2) : (z * h_norm);
     const double u_cos = equatorial ? (x * h_norm) : (y * h_0 - x * h_1);
     const double arg_latitude = atan2(u_sin + 0.0, u_cos + 0.0); /* rad */
     const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
     const double argp_lifted = argp_signed + ((argp_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double argp = argp_lifted + ((argp_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 13 */
+    const double argp = argp_lifted - ((argp_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 13 */
     const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 15 */
+    const double nu = nu_lifted - ((nu_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 15 */
 
     const double value[6] = {
         a, e, i, raan, argp, nu,
@@ -119,7 +119,8 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double t1 = x * x + y * y; /* r2 */
+    const double r2 = z * z + t1;
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_COE_ZERO_POSITION;
     }
@@ -128,10 +129,12 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double vy = state[4]; /* length/time */
     const double v2 = vx * vx + vy * vy + vz * vz;
     const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 7 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 7 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 7 */
-    const double t1 = h_0 * h_0 + h_1 * h_1; /* h2 */
-    const double h2 = h_2 * h_2 + t1;
+    const double t2 = y * vz; /* h, Eq. 7 */
+    const double h_0 = t2 - z * vy; /* length^2/time, Eq. 7 */
+    const double t3 = x * vz; /* h, Eq. 7 */
+    const double h_1 = z * vx - t3; /* length^2/time, Eq. 7 */
+    const double t4 = h_0 * h_0 + h_1 * h_1; /* h2 */
+    const double h2 = h_2 * h_2 + t4;
     if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
         return OSM_CARTESIAN_TO_COE_ZERO_MOMENTUM;
     }
@@ -142,151 +145,142 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
     const double h_norm = sqrt(h2);
-    const double node_norm = sqrt(t1); /* Eq. 9 */
+    const double node_norm = sqrt(t4); /* Eq. 9 */
     const bool equatorial = 7.105427357601002e-15 * h_norm >= node_norm;
-    const double t2 = 1.0 / mu; /* p */
-    const double p = h2 * t2; /* length */
-    const double t3 = 1.0 / radius; /* e_cos_nu */
-    const double e_cos_nu = p * t3 - 1.0;
-    const double rv = x * vx + y * vy + z * vz;
-    const double radial_speed = rv * t3;
-    const double h_per_mu = h_norm * t2;
+    const double t5 = 1.0 / mu; /* p */
+    const double p = h2 * t5; /* length */
+    const double t6 = 1.0 / radius; /* e_cos_nu */
+    const double t7 = p * t6; /* e_cos_nu */
+    const double e_cos_nu = t7 - 1.0;
+    const double t8 = x * vx + y * vy; /* rv */
+    const double rv = t8 + z * vz;
+    const double radial_speed = rv * t6;
+    const double h_per_mu = h_norm * t5;
     const double e_sin_nu = radial_speed * h_per_mu;
-    const double t4 = e_cos_nu * e_cos_nu + e_sin_nu * e_sin_nu; /* e, Eq. 6 */
-    const double e = sqrt(t4); /* Eq. 6 */
+    const double e = sqrt(e_cos_nu * e_cos_nu + e_sin_nu * e_sin_nu); /* Eq. 6 */
     const bool circular = e <= 7.105427357601002e-15;
     const double a = -mu / c3; /* length, Eq. 4 */
     const double i = atan2(node_norm + 0.0, h_2 + 0.0); /* rad, Eq. 8 */
     const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, 0.0 - h_1); /* Eq. 10 */
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double raan = raan_lifted + ((raan_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 11 */
-    const double t5 = y * h_2; /* u_sin */
-    const double u_sin = equatorial ? t5 : (z * h_norm);
-    const double t6 = y * h_0 - x * h_1; /* u_cos */
-    const double u_cos = equatorial ? (x * h_norm) : t6;
+    const double raan = raan_lifted - ((raan_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 11 */
+    const double t9 = y * h_2; /* u_sin */
+    const double u_sin = equatorial ? t9 : (z * h_norm);
+    const double t10 = y * h_0 - x * h_1; /* u_cos */
+    const double u_cos = equatorial ? (x * h_norm) : t10;
     const double arg_latitude = atan2(u_sin + 0.0, u_cos + 0.0); /* rad */
     const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
     const double argp_lifted = argp_signed + ((argp_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double argp = argp_lifted + ((argp_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 13 */
-    const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
+    const double nu_lifted = nu_signed - ((nu_signed < 0.0) ? -6.283185307179586 : 0.0);
     const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 15 */
-    const double t7 = -a * (1.0 / c3); /* d a, Eq. 4 */
-    const double t8 = potential * t3 * t7; /* d c3, Eq. 3 */
-    const double t9 = x * t3; /* d r2 */
-    const double t10 = t8 * t9 * 2.0; /* d a, Eq. 4 */
-    const double t11 = y * t3; /* d r2 */
-    const double t12 = t8 * t11 * 2.0; /* d a, Eq. 4 */
-    const double t13 = z * t3; /* d r2 */
-    const double t14 = t8 * t13 * 2.0; /* d a, Eq. 4 */
-    const double t15 = vx * t7 * 2.0; /* d a, Eq. 4 */
-    const double t16 = vy * t7 * 2.0; /* d a, Eq. 4 */
-    const double t17 = vz * t7 * 2.0; /* d a, Eq. 4 */
-    const double t18 = (e != 0.0) ? (1.0 / e) : 1.0; /* d e, Eq. 6 */
-    const double t19 = -e_cos_nu * t18; /* d e, Eq. 6 */
-    const double t20 = t3 * t3; /* d e_cos_nu */
-    const double t21 = p * t20; /* d e_cos_nu */
-    const double t22 = t19 * t21; /* d e_cos_nu */
-    const double t23 = e_sin_nu * t18; /* d e, Eq. 6 */
-    const double t24 = t3 * h_per_mu; /* d radial_speed */
-    const double t25 = rv * h_per_mu * t20; /* d e_cos_nu */
-    const double t26 = vx * t24 - t25 * t9; /* d radius */
-    const double t27 = vy * h_2 - vz * h_1; /* d h, Eq. 7 */
-    const double t28 = t2 * t3; /* d p */
-    const double t29 = 1.0 / h_norm; /* d h_norm */
-    const double t30 = t2 * radial_speed * t29; /* d h_norm */
-    const double t31 = t28 * t19 - t23 * t30 * 0.5; /* d e_sin_nu */
-    const double t32 = t9 * t22 + t23 * t26 - t27 * t31 * 2.0; /* d h2 */
-    const double t33 = vy * t24 - t25 * t11; /* d radius */
-    const double t34 = vx * h_2 - vz * h_0; /* d h, Eq. 7 */
-    const double t35 = t11 * t22 + t23 * t33 + t34 * t31 * 2.0; /* d h2 */
-    const double t36 = vz * t24 - t25 * t13; /* d radius */
-    const double t37 = vx * h_1 - vy * h_0; /* d h, Eq. 7 */
-    const double t38 = t13 * t22 + t23 * t36 - t37 * t31 * 2.0; /* d h2 */
-    const double t39 = x * t24; /* d rv */
-    const double t40 = t5 - z * h_1; /* d h, Eq. 7 */
-    const double t41 = t23 * t39 + t40 * t31 * 2.0; /* d h2 */
-    const double t42 = y * t24; /* d rv */
-    const double t43 = x * h_2 - z * h_0; /* d h, Eq. 7 */
-    const double t44 = t23 * t42 - t43 * t31 * 2.0; /* d h2 */
-    const double t45 = z * t24; /* d rv */
-    const double t46 = t23 * t45 - t6 * t31 * 2.0; /* d h2 */
-    const double t47 = 1.0 / h2; /* d i, Eq. 8 */
-    const double t48 = node_norm * t47; /* d i, Eq. 8 */
-    const double t49 = (node_norm != 0.0) ? (1.0 / node_norm) : 1.0; /* d node_norm, Eq. 9 */
-    const double t50 = h_2 * t49 * t47; /* d i, Eq. 8 */
-    const double t51 = h_1 * t50; /* d h2 */
-    const double t52 = vy * t48 + vz * t51; /* d h, Eq. 7 */
-    const double t53 = h_0 * t50; /* d h2 */
-    const double t54 = vx * t48 + vz * t53; /* d h, Eq. 7 */
-    const double t55 = vx * t51 - vy * t53; /* d h, Eq. 7 */
-    const double t56 = y * t48 + z * t51; /* d h, Eq. 7 */
-    const double t57 = x * t48 + z * t53; /* d h, Eq. 7 */
-    const double t58 = x * t51 - y * t53; /* d h, Eq. 7 */
-    const double t59 = (t1 != 0.0) ? (1.0 / t1) : 1.0; /* d raan_signed, Eq. 10 */
-    const double t60 = h_0 * t59; /* d raan_signed, Eq. 10 */
-    const double t61 = vz * t60; /* d h, Eq. 7 */
-    const double t62 = h_1 * t59; /* d raan_signed, Eq. 10 */
-    const double t63 = vz * t62; /* d h, Eq. 7 */
-    const double t64 = vx * t60 + vy * t62; /* d h, Eq. 7 */
-    const double t65 = z * t60; /* d h, Eq. 7 */
-    const double t66 = z * t62; /* d h, Eq. 7 */
-    const double t67 = x * t60 + y * t62; /* d h, Eq. 7 */
-    const double t68 = u_sin * u_sin + u_cos * u_cos; /* d arg_latitude */
-    const bool c1 = t68 == 0.0; /* d arg_latitude */
-    const double t69 = !c1 ? (1.0 / t68) : 1.0; /* d arg_latitude */
-    const double t70 = u_sin * t69; /* d arg_latitude */
-    const double t71 = (t4 != 0.0) ? (1.0 / t4) : 1.0; /* d nu_signed, Eq. 14 */
-    const double t72 = e_sin_nu * t71; /* d nu_signed, Eq. 14 */
-    const double t73 = t21 * t72; /* d e_cos_nu */
-    const double t74 = t9 * t73; /* d radius */
-    const double t75 = x * t70; /* d u_cos */
-    const double t76 = h_1 * t70 - t74 - vz * t75; /* d h, Eq. 7 */
-    const double t77 = -e_cos_nu * t71; /* d nu_signed, Eq. 14 */
-    const double t78 = t77 * t26; /* d e_sin_nu */
-    const double t79 = t28 * t72; /* d e_cos_nu */
-    const double t80 = u_cos * t69; /* d arg_latitude */
-    const double t81 = t79 + z * t80 * t29 * 0.5; /* d e_cos_nu */
-    const double t82 = t30 * t77 * 0.5; /* d e_sin_nu */
-    const double t83 = t81 + t82; /* d e_sin_nu */
-    const double t84 = t76 + t78 + t27 * t83 * 2.0; /* d h2 */
-    const double t85 = t11 * t73; /* d radius */
-    const double t86 = y * t70; /* d u_cos */
-    const double t87 = h_0 * t70 + t85 + vz * t86; /* d h, Eq. 7 */
-    const double t88 = t77 * t33; /* d e_sin_nu */
-    const double t89 = t87 - t88 + t34 * t83 * 2.0; /* d h2 */
-    const double t90 = t13 * t73; /* d radius */
-    const double t91 = h_norm * t80 - t90 + vx * t75; /* d h, Eq. 7 */
-    const double t92 = t77 * t36; /* d e_sin_nu */
-    const double t93 = t91 + vy * t86 + t92 + t37 * t83 * 2.0; /* d h2 */
-    const double t94 = t39 * t77; /* d e_sin_nu */
-    const double t95 = z * t75 + t94 - t40 * t83 * 2.0; /* d h2 */
-    const double t96 = t42 * t77; /* d e_sin_nu */
-    const double t97 = z * t86 + t96 + t43 * t83 * 2.0; /* d h2 */
-    const double t98 = t45 * t77; /* d e_sin_nu */
-    const double t99 = x * t75 + y * t86 - t98; /* d e_sin_nu */
-    const double t100 = t99 - t6 * t83 * 2.0; /* d h2 */
-    if (!((equatorial || circular) || !c1)) {
+    const double t11 = x * t6; /* d r2 */
+    const double t12 = t6 * a; /* d a, Eq. 4 */
+    const double t13 = 2.0 * t12 * t12; /* d a, Eq. 4 */
+    const double t14 = t11 * t13; /* d a, Eq. 4 */
+    const double t15 = y * t6; /* d a, Eq. 4 */
+    const double t16 = t13 * t15; /* d a, Eq. 4 */
+    const double t17 = z * t6; /* d r2 */
+    const double t18 = t13 * t17; /* d a, Eq. 4 */
+    const double t19 = -2.0 * a / c3; /* d a, Eq. 4 */
+    const double t20 = vx * t19; /* d a, Eq. 4 */
+    const double t21 = vy * t19; /* d a, Eq. 4 */
+    const double t22 = vz * t19; /* d a, Eq. 4 */
+    const double t23 = vx - radial_speed * t11; /* d r2 */
+    const double t24 = t5 * t6; /* d e_cos_nu */
+    const double t25 = h_norm * t24; /* d radial_speed */
+    const double t26 = (e != 0.0) ? (1.0 / e) : 1.0; /* d nu_signed, Eq. 14 */
+    const double t27 = e_sin_nu * t26; /* d e_cos_nu */
+    const double t28 = t25 * t27; /* d radial_speed */
+    const double t29 = vz * h_1; /* d h, Eq. 7 */
+    const double t30 = vy * h_2 - t29; /* d h, Eq. 7 */
+    const double t31 = 1.0 / h_norm; /* d i, Eq. 8 */
+    const double t32 = rv * t31; /* d h2 */
+    const double t33 = e_cos_nu * t26; /* d r2 */
+    const double t34 = t24 * (t27 * t32 - -2.0 * t33); /* d h2 */
+    const double t35 = t6 * t7; /* d r2 */
+    const double t36 = -t33 * t35; /* d r2 */
+    const double t37 = t30 * t34 + t11 * t36 + t23 * t28; /* d radial_speed */
+    const double t38 = vz * h_0; /* d h, Eq. 7 */
+    const double t39 = vx * h_2 - t38; /* d h, Eq. 7 */
+    const double t40 = vy - radial_speed * t15; /* d r2 */
+    const double t41 = t28 * t40 - t34 * t39 + t15 * t36; /* d radial_speed */
+    const double t42 = vz - radial_speed * t17; /* d r2 */
+    const double t43 = vy * h_0 - vx * h_1; /* d h, Eq. 7 */
+    const double t44 = t17 * t36 - (t34 * t43 - t28 * t42); /* d radial_speed */
+    const double t45 = z * h_1; /* d h, Eq. 7 */
+    const double t46 = t9 - t45; /* d h, Eq. 7 */
+    const double t47 = x * t28 - t34 * t46; /* d radial_speed */
+    const double t48 = -z * h_0; /* d h, Eq. 7 */
+    const double t49 = x * h_2 + t48; /* d h, Eq. 7 */
+    const double t50 = y * t28 + t34 * t49; /* d radial_speed */
+    const double t51 = z * t28 + t10 * t34; /* d radial_speed */
+    const double t52 = t31 * t31; /* d i, Eq. 8 */
+    const double t53 = node_norm * t52; /* d i, Eq. 8 */
+    const bool c1 = node_norm == 0.0; /* d i, Eq. 8 */
+    const double t54 = !c1 ? (h_2 / node_norm) : 1.0; /* d i, Eq. 8 */
+    const double t55 = t52 * t54; /* d i, Eq. 8 */
+    const double t56 = vy * t53 + t29 * t55; /* d h, Eq. 7 */
+    const double t57 = vx * t53 + t38 * t55; /* d h, Eq. 7 */
+    const double t58 = -t43 * t55; /* d h, Eq. 7 */
+    const double t59 = y * t53 + t45 * t55; /* d h, Eq. 7 */
+    const double t60 = t48 * t55 - x * t53; /* d h, Eq. 7 */
+    const double t61 = t10 * t55; /* d h, Eq. 7 */
+    const double t62 = !c1 ? (1.0 / node_norm) : 1.0; /* d raan_signed, Eq. 10 */
+    const double t63 = t62 * t62; /* d raan_signed, Eq. 10 */
+    const double t64 = h_0 * t63; /* d h, Eq. 7 */
+    const double t65 = -vz * t64; /* d h, Eq. 7 */
+    const double t66 = h_1 * t63; /* d h, Eq. 7 */
+    const double t67 = -vz * t66; /* d h, Eq. 7 */
+    const double t68 = vy * t66 + vx * t64; /* d h, Eq. 7 */
+    const double t69 = z * t64; /* d h, Eq. 7 */
+    const double t70 = z * t66; /* d h, Eq. 7 */
+    const double t71 = -y * t66 - x * t64; /* d h, Eq. 7 */
+    const double t72 = t26 * t26; /* d nu_signed, Eq. 14 */
+    const double t73 = -e_cos_nu * t72; /* d h2 */
+    const double t74 = t25 * t73; /* d radial_speed */
+    const double t75 = e_sin_nu * t72; /* d h2 */
+    const double t76 = t35 * t75; /* d r2 */
+    const double t77 = t11 * t76 - t23 * t74; /* d radial_speed */
+    const double t78 = u_sin * u_sin + u_cos * u_cos; /* d arg_latitude */
+    const bool c2 = t78 == 0.0; /* d arg_latitude */
+    const double t79 = !c2 ? (1.0 / t78) : 1.0; /* d arg_latitude */
+    const double t80 = u_cos * t79; /* d u_sin */
+    const double t81 = z * t80 * t31; /* d nu_signed, Eq. 14 */
+    const double t82 = t24 * (2.0 * t75 + t32 * t73); /* d h2 */
+    const double t83 = t81 + t82; /* d h2 */
+    const double t84 = u_sin * t79; /* d arg_latitude */
+    const double t85 = t30 * t83 - (t3 - h_1) * t84; /* d radial_speed */
+    const double t86 = t85 - t77; /* d radial_speed */
+    const double t87 = t40 * t74 - (t39 * t82 + t15 * t76); /* d radial_speed */
+    const double t88 = t87 - t84 * (t2 + h_0) - t39 * t81; /* d radial_speed */
+    const double t89 = t17 * t76 + t43 * t82 - t42 * t74; /* d radial_speed */
+    const double t90 = h_norm * t80 - (t43 * t81 - t8 * t84); /* d radial_speed */
+    const double t91 = t90 - t89; /* d radial_speed */
+    const double t92 = t74 + z * t84; /* d radial_speed */
+    const double t93 = x * t92 - t46 * t83; /* d radial_speed */
+    const double t94 = t49 * t83 + y * t92; /* d radial_speed */
+    const double t95 = z * t74; /* d radial_speed */
+    const double t96 = t95 + t10 * t83 - t1 * t84; /* d radial_speed */
+    if (!((equatorial || circular) || !c2)) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
-    const double t101 = t79 + t82; /* d e_sin_nu */
-    const double t102 = t74 - t78 - t27 * t101 * 2.0; /* d h2 */
-    const double t103 = t85 - t88 + t34 * t101 * 2.0; /* d h2 */
-    const double t104 = t90 - t92 - t37 * t101 * 2.0; /* d h2 */
-    const double t105 = t94 - t40 * t101 * 2.0; /* d h2 */
-    const double t106 = t96 + t43 * t101 * 2.0; /* d h2 */
-    const double t107 = t98 + t6 * t101 * 2.0; /* d h2 */
+    const double t97 = t77 - t30 * t82; /* d radial_speed */
+    const double t98 = t46 * t82 - x * t74; /* d radial_speed */
+    const double t99 = -y * t74 - t49 * t82; /* d radial_speed */
+    const double t100 = -t10 * t82 - t95; /* d radial_speed */
 
     const double value[6] = {
         a, e, i, raan, argp, nu,
     };
     const double jacobian[36] = {
-        t10, t12, t14, t15, t16, t17,
-        t32, t35, t38, t41, t44, t46,
-        -t52, t54, t55, t56, -t57, -t58,
-        -t61, -t63, t64, t65, t66, -t67,
-        t84, -t89, t93, t95, t97, -t100,
-        t102, t103, t104, -t105, -t106, -t107,
+        t14, t16, t18, t20, t21, t22,
+        t37, t41, t44, t47, t50, t51,
+        -t56, t57, t58, t59, t60, t61,
+        t65, t67, t68, t69, t70, t71,
+        t86, t88, t91, t93, t94, t96,
+        t97, -t87, t89, t98, t99, t100,
     };
     const bool missing[6] = {
         false, circular, equatorial, equatorial, equatorial || circular, circular

@@ -147,100 +147,106 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double t5 = cos(argp); /* r_nodal */
     const double r_perifocal_1 = sin_nu * radius;
     const double t6 = sin(argp); /* r_nodal */
-    const double r_nodal_0 = r_perifocal_0 * t5 - r_perifocal_1 * t6;
+    const double t7 = r_perifocal_1 * t6; /* r_nodal */
+    const double r_nodal_0 = r_perifocal_0 * t5 - t7;
     const double raan = elements[3]; /* rad */
-    const double t7 = cos(raan); /* state */
-    const double r_nodal_1 = r_perifocal_0 * t6 + r_perifocal_1 * t5;
+    const double t8 = cos(raan); /* state */
+    const double t9 = r_nodal_0 * t8; /* state */
+    const double t10 = r_perifocal_1 * t5; /* r_nodal */
+    const double r_nodal_1 = r_perifocal_0 * t6 + t10;
     const double i = elements[2]; /* rad */
-    const double t8 = cos(i); /* r_level */
-    const double r_level = r_nodal_1 * t8;
-    const double t9 = sin(raan); /* state */
-    const double x = r_nodal_0 * t7 - r_level * t9; /* length */
-    const double y = r_level * t7 + r_nodal_0 * t9; /* length */
-    const double t10 = sin(i); /* state */
-    const double z = r_nodal_1 * t10; /* length */
-    const double t11 = mu / p; /* mu_over_h */
-    const double mu_over_h = sqrt(t11);
+    const double t11 = cos(i); /* r_level */
+    const double r_level = r_nodal_1 * t11;
+    const double t12 = sin(raan); /* state */
+    const double x = t9 - r_level * t12; /* length */
+    const double t13 = r_nodal_0 * t12; /* state */
+    const double y = r_level * t8 + t13; /* length */
+    const double t14 = sin(i); /* state */
+    const double z = r_nodal_1 * t14; /* length */
+    const double t15 = mu / p; /* mu_over_h */
+    const double mu_over_h = sqrt(t15);
     const double v_perifocal_0 = -sin_nu * mu_over_h;
+    const double t16 = v_perifocal_0 * t5; /* v_nodal */
     const double e_plus_cos = e_minus_1 + one_plus_cos;
     const double v_perifocal_1 = mu_over_h * e_plus_cos;
-    const double v_nodal_0 = v_perifocal_0 * t5 - v_perifocal_1 * t6;
-    const double v_nodal_1 = v_perifocal_0 * t6 + v_perifocal_1 * t5;
-    const double v_level = t8 * v_nodal_1;
-    const double vx = v_nodal_0 * t7 - v_level * t9; /* length/time */
-    const double vy = v_level * t7 + v_nodal_0 * t9; /* length/time */
-    const double vz = v_nodal_1 * t10; /* length/time */
-    const double t12 = -e_minus_1 * t1; /* d r_p */
-    const double t13 = 1.0 / p_over_r; /* d radius */
-    const double t14 = -cos_nu * t13; /* d radius */
-    const double t15 = t3 * t13; /* d radius */
-    const double t16 = t5 * t14 + t6 * t15 * 2.0; /* d r_perifocal */
-    const double t17 = t8 * t9; /* d v_level */
-    const double t18 = t6 * t14 - t5 * t15 * 2.0; /* d r_perifocal */
-    const double t19 = t7 * t16 - t17 * t18; /* d r_nodal */
-    const double t20 = t12 * t19; /* d radius */
-    const double t21 = r_p - a * t1; /* d e_minus_1 */
-    const double t22 = t21 - r_perifocal_0; /* d p */
-    const double t23 = t22 * t19; /* d radius */
-    const double t24 = -t9 * z; /* d r_level */
-    const double t25 = -r_nodal_1 * t7 - r_nodal_0 * t17; /* d r_nodal */
-    const double t26 = t4 - half_sin * half_sin; /* d half_cos */
-    const double t27 = radius * t26; /* d sin_nu */
-    const double t28 = t3 * radius; /* d one_plus_cos */
-    const double t29 = t6 * t27 + t5 * t28 * 2.0; /* d r_perifocal */
-    const double t30 = t5 * t27 - t6 * t28 * 2.0; /* d r_perifocal */
-    const double t31 = t3 * (radius + e_minus_1 * radius); /* d one_plus_cos */
-    const double t32 = t7 * t29 + t17 * t30 + t31 * t19 * 2.0; /* d radius */
-    const double t33 = t8 * t7; /* d v_level */
-    const double t34 = t9 * t16 + t33 * t18; /* d r_nodal */
-    const double t35 = t12 * t34; /* d radius */
-    const double t36 = t22 * t34; /* d radius */
-    const double t37 = -t7 * z; /* d r_level */
-    const double t38 = r_nodal_0 * t33 - r_nodal_1 * t9; /* d r_nodal */
-    const double t39 = t9 * t29 - t33 * t30 + t31 * t34 * 2.0; /* d radius */
-    const double t40 = t10 * t18; /* d r_nodal */
-    const double t41 = t12 * t40; /* d radius */
-    const double t42 = t22 * t40; /* d radius */
-    const double t43 = -r_nodal_0 * t10; /* d r_nodal */
-    const double t44 = t10 * t30 - t31 * t40 * 2.0; /* d radius */
-    const double t45 = 1.0 / mu_over_h * (1.0 / p) * t11; /* d mu_over_h */
-    const double t46 = t3 * t45; /* d mu_over_h */
-    const double t47 = -e_plus_cos * t45; /* d mu_over_h */
-    const double t48 = t5 * t46 - t6 * t47 * 0.5; /* d v_perifocal */
-    const double t49 = t12 * t48; /* d p */
-    const double t50 = t6 * t46 + t5 * t47 * 0.5; /* d v_perifocal */
-    const double t51 = t12 * t50; /* d p */
-    const double t52 = t7 * t49 - t17 * t51; /* d v_nodal */
-    const double t53 = mu_over_h * t6 - t21 * t48; /* d p */
-    const double t54 = mu_over_h * t5 + t21 * t50; /* d p */
-    const double t55 = t7 * t53 + t17 * t54; /* d v_nodal */
-    const double t56 = -t9 * vz; /* d v_level */
-    const double t57 = -v_nodal_1 * t7 - v_nodal_0 * t17; /* d v_nodal */
-    const double t58 = mu_over_h * t26; /* d sin_nu */
-    const double t59 = t3 * mu_over_h; /* d one_plus_cos */
-    const double t60 = t5 * t58 - t6 * t59 * 2.0; /* d v_perifocal */
-    const double t61 = t6 * t58 + t5 * t59 * 2.0; /* d v_perifocal */
-    const double t62 = t7 * t60 - t17 * t61; /* d v_nodal */
-    const double t63 = t9 * t49 + t33 * t51; /* d v_nodal */
-    const double t64 = t9 * t53 - t33 * t54; /* d v_nodal */
-    const double t65 = -t7 * vz; /* d v_level */
-    const double t66 = v_nodal_0 * t33 - v_nodal_1 * t9; /* d v_nodal */
-    const double t67 = t9 * t60 + t33 * t61; /* d v_nodal */
-    const double t68 = t10 * t51; /* d v_nodal */
-    const double t69 = t10 * t54; /* d v_nodal */
-    const double t70 = -v_nodal_0 * t10; /* d v_nodal */
-    const double t71 = t10 * t61; /* d v_nodal */
+    const double v_nodal_0 = t16 - v_perifocal_1 * t6;
+    const double t17 = v_perifocal_0 * t6; /* v_nodal */
+    const double v_nodal_1 = t17 + v_perifocal_1 * t5;
+    const double v_level = t11 * v_nodal_1;
+    const double vx = v_nodal_0 * t8 - v_level * t12; /* length/time */
+    const double vy = v_level * t8 + v_nodal_0 * t12; /* length/time */
+    const double vz = v_nodal_1 * t14; /* length/time */
+    const double t18 = cos_nu * t5 - sin_nu * t6; /* d r_perifocal */
+    const double t19 = cos_nu * t6 + sin_nu * t5; /* d r_perifocal */
+    const double t20 = t11 * t12; /* d v_level */
+    const double t21 = t8 * t18 - t19 * t20; /* d r_nodal */
+    const double t22 = 1.0 / p_over_r; /* d radius */
+    const double t23 = -e_minus_1 * t1; /* d v_nodal */
+    const double t24 = t22 * t23; /* d p */
+    const double t25 = t21 * t24; /* d radius */
+    const double t26 = r_p - a * t1; /* d r_p */
+    const double t27 = t22 * (t26 - r_perifocal_0); /* d p */
+    const double t28 = t21 * t27; /* d radius */
+    const double t29 = t12 * z; /* d r_level */
+    const double t30 = -r_nodal_1 * t8 - t11 * t13; /* d r_nodal */
+    const double t31 = t4 - half_sin * half_sin; /* d half_cos */
+    const double t32 = radius * t31; /* d r_perifocal */
+    const double t33 = t10 + t6 * t32; /* d r_perifocal */
+    const double t34 = t5 * t32 - t7; /* d r_perifocal */
+    const double t35 = t22 * (radius + e_minus_1 * radius) * sin_nu; /* d radius */
+    const double t36 = t21 * t35 - t20 * t34 - t8 * t33; /* d radius */
+    const double t37 = t11 * t8; /* d v_level */
+    const double t38 = t12 * t18 + t19 * t37; /* d r_nodal */
+    const double t39 = t24 * t38; /* d radius */
+    const double t40 = t27 * t38; /* d radius */
+    const double t41 = t8 * z; /* d r_level */
+    const double t42 = t11 * t9 - r_nodal_1 * t12; /* d r_nodal */
+    const double t43 = t34 * t37 - t12 * t33 + t35 * t38; /* d radius */
+    const double t44 = t14 * t19; /* d radius */
+    const double t45 = t24 * t44; /* d radius */
+    const double t46 = t27 * t44; /* d radius */
+    const double t47 = r_nodal_0 * t14; /* d r_nodal */
+    const double t48 = t14 * (t34 + t19 * t35); /* d radius */
+    const double t49 = t15 / p / mu_over_h; /* d v_perifocal */
+    const double t50 = t5 * t49; /* d v_perifocal */
+    const double t51 = -0.5 * e_plus_cos; /* d v_perifocal */
+    const double t52 = t6 * t49; /* d v_perifocal */
+    const double t53 = t3 * t50 - t51 * t52; /* d v_perifocal */
+    const double t54 = t23 * t53; /* d v_nodal */
+    const double t55 = t3 * t52 + t50 * t51; /* d v_perifocal */
+    const double t56 = t23 * t55; /* d p */
+    const double t57 = t8 * t54 - t20 * t56; /* d v_nodal */
+    const double t58 = mu_over_h * t6; /* d v_perifocal */
+    const double t59 = t26 * t53 - t58; /* d p */
+    const double t60 = mu_over_h * t5; /* d v_perifocal */
+    const double t61 = t60 + t26 * t55; /* d p */
+    const double t62 = t8 * t59 - t20 * t61; /* d v_nodal */
+    const double t63 = v_nodal_1 * t12; /* d v_nodal */
+    const double t64 = t14 * t63; /* d v_level */
+    const double t65 = -v_nodal_1 * t8 - v_nodal_0 * t20; /* d v_nodal */
+    const double t66 = -t31 * t60 - t17; /* d v_perifocal */
+    const double t67 = t31 * t58 - t16; /* d v_perifocal */
+    const double t68 = t8 * t66 + t20 * t67; /* d v_nodal */
+    const double t69 = t12 * t54 + t37 * t56; /* d v_nodal */
+    const double t70 = t12 * t59 + t37 * t61; /* d v_nodal */
+    const double t71 = t8 * vz; /* d v_level */
+    const double t72 = v_nodal_0 * t37 - t63; /* d v_nodal */
+    const double t73 = t12 * t66 - t37 * t67; /* d v_nodal */
+    const double t74 = t14 * t56; /* d v_nodal */
+    const double t75 = t14 * t61; /* d v_nodal */
+    const double t76 = v_nodal_0 * t14; /* d v_nodal */
+    const double t77 = -t14 * t67; /* d v_nodal */
 
     const double value[6] = {
         x, y, z, vx, vy, vz,
     };
     const double jacobian[36] = {
-        -t20, -t23, -t24, -y, t25, -t32,
-        -t35, -t36, t37, x, t38, -t39,
-        -t41, -t42, r_level, 0.0, -t43, t44,
-        t52, -t55, -t56, -vy, t57, -t62,
-        t63, -t64, t65, vx, t66, -t67,
-        t68, t69, v_level, 0.0, -t70, -t71,
+        t25, t28, t29, -y, t30, t36,
+        t39, t40, -t41, x, t42, t43,
+        t45, t46, r_level, 0.0, t47, t48,
+        t57, t62, t64, -vy, t65, t68,
+        t69, t70, -t71, vx, t72, t73,
+        t74, t75, v_level, 0.0, t76, t77,
     };
     if (!all_finite(value, 6U) || !all_finite(jacobian, 36U)) {
         return OSM_COE_TO_CARTESIAN_RESULT_NOT_FINITE;

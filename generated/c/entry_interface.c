@@ -53,41 +53,41 @@ int32_t osm_entry_interface(const double state[6], double t, const double radii[
         return OSM_ENTRY_INTERFACE_ZERO_POSITION;
     }
     const bool on_axis = 5.048709793414476e-29 * r2 >= level2;
-    const double euler_1 = euler[1]; /* rad */
-    const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
-    const double cos_theta_1 = cos(theta_1);
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
-    const double euler_0 = euler[0]; /* rad */
-    const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
-    const double sin_theta_0 = sin(theta_0);
-    const double sin_theta_1 = sin(theta_1);
-    const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double cos_theta_0 = cos(theta_0);
-    const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_proj_along_1 = x * z_axis_0 + y * z_axis_1; /* Eq. 1 */
-    const double n_along_1 = z * cos_theta_1 + n_proj_along_1; /* Eq. 1 */
-    const double n_stretch_1 = excess_1 * n_along_1;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
     const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
     const double cos_theta_2 = cos(theta_2);
-    const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double euler_1 = euler[1]; /* rad */
+    const double euler_rate_1 = euler_rate[1]; /* rad/time */
+    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double cos_theta_1 = cos(theta_1);
+    const double euler_0 = euler[0]; /* rad */
+    const double euler_rate_0 = euler_rate[0]; /* rad/time */
+    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
+    const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
     const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
     const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
     const double n_proj_along_0 = x * y_axis_0 + y * y_axis_1; /* Eq. 1 */
-    const double n_along_0 = z * y_axis_2 + n_proj_along_0; /* Eq. 1 */
+    const double sin_theta_1 = sin(theta_1);
+    const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
+    const double n_along_0 = n_proj_along_0 + z * y_axis_2; /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
+    const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
+    const double n_proj_along_1 = x * z_axis_0 + y * z_axis_1; /* Eq. 1 */
+    const double n_along_1 = n_proj_along_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_stretch_1 = excess_1 * n_along_1;
     const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
     const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
     const double t1 = n_0 * n_0 + n_1 * n_1; /* n_norm */
-    const double n_norm = sqrt(n_2 * n_2 + t1);
+    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
+    const double n_norm = sqrt(t1 + n_2 * n_2);
     const double n_level = sqrt(t1);
     const bool normal_along_z = 7.105427357601002e-15 * n_norm >= n_level;
     const double t2 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* smooth_crossing */
@@ -125,41 +125,41 @@ int32_t osm_entry_interface(const double state[6], double t, const double radii[
     const bool smooth_crossing = !c2 && c3;
     const bool c4 = !on_axis && crossing;
     const bool is_lon_detic_jump = !smooth_crossing && c4;
-    const double vz = state[5]; /* length/time */
-    const double t5 = vz * vz; /* speed_fixed */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
+    const double vz = state[5]; /* length/time */
+    const double t5 = vz * vz; /* speed_fixed */
     const double t6 = vx * vx + vy * vy + t5; /* speed_fixed */
     const double speed_fixed = sqrt(t6); /* length/time */
-    const double t7 = 7.105427357601002e-15 * speed_fixed; /* vertical_fixed */
+    const double t7 = -7.105427357601002e-15 * speed_fixed; /* vertical_fixed */
     const bool c5 = n_norm == 0.0; /* up */
     const double t8 = !c5 ? (1.0 / n_norm) : 1.0; /* up */
-    const double up_0 = n_0 * t8;
     const double up_1 = n_1 * t8;
-    const double across_fixed_2 = vy * up_0 - vx * up_1;
-    const double t9 = -vz * up_1; /* across_fixed */
+    const double t9 = vz * up_1; /* across_fixed */
     const double up_2 = n_2 * t8;
-    const double across_fixed_0 = -t9 - vy * up_2;
+    const double across_fixed_0 = t9 - vy * up_2;
+    const double up_0 = n_0 * t8;
     const double t10 = vz * up_0; /* across_fixed */
     const double across_fixed_1 = vx * up_2 - t10;
+    const double across_fixed_2 = vy * up_0 - vx * up_1;
     const double t11 = across_fixed_0 * across_fixed_0 + across_fixed_1 * across_fixed_1 + across_fixed_2 * across_fixed_2; /* level_speed_fixed */
     const double level_speed_fixed = sqrt(t11);
-    const bool vertical_fixed = t7 >= level_speed_fixed;
-    const bool at_rest_fixed = t7 >= speed_fixed;
+    const bool vertical_fixed = -t7 >= level_speed_fixed;
+    const bool at_rest_fixed = -t7 >= speed_fixed;
     const bool is_vertical_fixed = vertical_fixed || at_rest_fixed;
     const double spin = spin_rate + t * spin_accel; /* rad/time */
-    const double v_inertial_1 = vy + x * spin; /* Eq. 86 */
     const double v_inertial_0 = vx - y * spin; /* Eq. 86 */
+    const double v_inertial_1 = vy + x * spin; /* Eq. 86 */
     const double t12 = t5 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1; /* speed_inertial */
     const double speed_inertial = sqrt(t12); /* length/time */
-    const double t13 = 7.105427357601002e-15 * (speed_fixed + speed_inertial); /* vertical_inertial */
-    const double across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0;
-    const double across_inertial_0 = -t9 - up_2 * v_inertial_1;
+    const double t13 = -7.105427357601002e-15 * (speed_fixed + speed_inertial); /* vertical_inertial */
+    const double across_inertial_0 = t9 - up_2 * v_inertial_1;
     const double across_inertial_1 = up_2 * v_inertial_0 - t10;
+    const double across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0;
     const double t14 = across_inertial_0 * across_inertial_0 + across_inertial_1 * across_inertial_1 + across_inertial_2 * across_inertial_2; /* level_speed_inertial */
     const double level_speed_inertial = sqrt(t14);
-    const bool vertical_inertial = t13 >= level_speed_inertial;
-    const bool at_rest_inertial = t13 >= speed_inertial;
+    const bool vertical_inertial = -t13 >= level_speed_inertial;
+    const bool at_rest_inertial = -t13 >= speed_inertial;
     const bool is_vertical_inertial = vertical_inertial || at_rest_inertial;
     const bool c6 = c3 && c1; /* smooth_crossing */
     const bool c7 = (at_rest_inertial || !c5) && ((!c4 || !c6) && (at_rest_fixed || !c5)); /* at_rest_inertial */
@@ -178,23 +178,23 @@ int32_t osm_entry_interface(const double state[6], double t, const double radii[
     const double lon_sine = smooth_crossing ? (n_proj_1 * sqrt(1.0 + slant * slant)) : n_proj_signed;
     const double lon_signed = on_axis ? 0.0 : atan2(lon_sine + 0.0, n_proj_0 + 0.0); /* Eq. 65 */
     const double lon_detic_lifted = lon_signed + ((lon_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double lon_detic = lon_detic_lifted + ((lon_detic_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 66 */
+    const double lon_detic = lon_detic_lifted - ((lon_detic_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 66 */
     const double east_0 = normal_along_z ? 0.0 : -n_1; /* Eq. 11 */
     const double east_1 = normal_along_z ? 1.0 : n_0; /* Eq. 11 */
     const double t16 = atan2(vx * east_0 + vy * east_1 + 0.0, east_0 * across_fixed_0 + east_1 * across_fixed_1 + 0.0); /* heading_topo_fixed, Eq. 109 */
     const double heading_topo_fixed = is_vertical_fixed ? 0.0 : t16; /* rad, Eq. 109 */
     const double t17 = atan2(east_0 * v_inertial_0 + east_1 * v_inertial_1 + 0.0, east_0 * across_inertial_0 + east_1 * across_inertial_1 + 0.0); /* heading_topo_inertial, Eq. 129 */
     const double heading_topo_inertial = is_vertical_inertial ? 0.0 : t17; /* rad, Eq. 129 */
-    const double pseudo_east_0 = on_axis ? 0.0 : -y; /* Eq. 14 */
     const double pseudo_east_1 = on_axis ? 1.0 : x; /* Eq. 14 */
-    const double south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
     const double south_fixed_0 = up_2 * pseudo_east_1; /* Eq. 16 */
+    const double pseudo_east_0 = on_axis ? 0.0 : -y; /* Eq. 14 */
     const double south_fixed_1 = -up_2 * pseudo_east_0; /* Eq. 16 */
-    const double t18 = across_fixed_0 * south_fixed_0 + across_fixed_1 * south_fixed_1 + across_fixed_2 * south_fixed_2; /* heading_polar_fixed, Eq. 137 */
-    const double t19 = atan2(0.0 - t18, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0); /* heading_polar_fixed, Eq. 137 */
+    const double south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
+    const double t18 = -across_fixed_0 * south_fixed_0 - across_fixed_1 * south_fixed_1 - across_fixed_2 * south_fixed_2; /* heading_polar_fixed, Eq. 137 */
+    const double t19 = atan2(t18 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0); /* heading_polar_fixed, Eq. 137 */
     const double heading_polar_fixed = is_vertical_fixed ? 0.0 : t19; /* rad, Eq. 137 */
-    const double t20 = south_fixed_0 * across_inertial_0 + south_fixed_1 * across_inertial_1 + south_fixed_2 * across_inertial_2; /* heading_polar_inertial, Eq. 152 */
-    const double t21 = atan2(0.0 - t20, pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1 + 0.0); /* heading_polar_inertial, Eq. 152 */
+    const double t20 = -south_fixed_1 * across_inertial_1 - south_fixed_0 * across_inertial_0 - south_fixed_2 * across_inertial_2; /* heading_polar_inertial, Eq. 152 */
+    const double t21 = atan2(t20 + 0.0, pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1 + 0.0); /* heading_polar_inertial, Eq. 152 */
     const double heading_polar_inertial = is_vertical_inertial ? 0.0 : t21; /* rad, Eq. 152 */
     const double t22 = vz * up_2; /* climb_fixed */
     const double climb_fixed = vx * up_0 + vy * up_1 + t22; /* length/time */
@@ -275,62 +275,61 @@ int32_t osm_entry_interface_jacobian(const double state[6], double t, const doub
         return OSM_ENTRY_INTERFACE_ZERO_POSITION;
     }
     const bool on_axis = 5.048709793414476e-29 * r2 >= level2;
-    const double euler_1 = euler[1]; /* rad */
-    const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
-    const double cos_theta_1 = cos(theta_1);
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
-    const double euler_0 = euler[0]; /* rad */
-    const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
-    const double sin_theta_0 = sin(theta_0);
-    const double sin_theta_1 = sin(theta_1);
-    const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double cos_theta_0 = cos(theta_0);
-    const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_proj_along_1 = x * z_axis_0 + y * z_axis_1; /* Eq. 1 */
-    const double n_along_1 = z * cos_theta_1 + n_proj_along_1; /* Eq. 1 */
-    const double n_stretch_1 = excess_1 * n_along_1;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
     const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
     const double cos_theta_2 = cos(theta_2);
-    const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double euler_1 = euler[1]; /* rad */
+    const double euler_rate_1 = euler_rate[1]; /* rad/time */
+    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double cos_theta_1 = cos(theta_1);
+    const double euler_0 = euler[0]; /* rad */
+    const double euler_rate_0 = euler_rate[0]; /* rad/time */
+    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
+    const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
     const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
     const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
     const double n_proj_along_0 = x * y_axis_0 + y * y_axis_1; /* Eq. 1 */
-    const double n_along_0 = z * y_axis_2 + n_proj_along_0; /* Eq. 1 */
+    const double sin_theta_1 = sin(theta_1);
+    const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
+    const double n_along_0 = n_proj_along_0 + z * y_axis_2; /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
+    const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
+    const double n_proj_along_1 = x * z_axis_0 + y * z_axis_1; /* Eq. 1 */
+    const double n_along_1 = n_proj_along_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_stretch_1 = excess_1 * n_along_1;
     const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
     const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
     const double t1 = n_0 * n_0 + n_1 * n_1; /* n_norm */
-    const double t2 = n_2 * n_2 + t1; /* n_norm */
-    const double n_norm = sqrt(t2);
+    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
+    const double n_norm = sqrt(t1 + n_2 * n_2);
     const double n_level = sqrt(t1);
     const bool normal_along_z = 7.105427357601002e-15 * n_norm >= n_level;
-    const double t3 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* smooth_crossing */
+    const double t2 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* smooth_crossing */
     const double n_proj_stretch_0 = excess_0 * n_proj_along_0;
     const double n_proj_stretch_1 = excess_1 * n_proj_along_1;
     const double n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1; /* Eq. 64 */
-    const double t4 = fabs(-n_proj_2); /* n_proj_noise */
+    const double t3 = fabs(-n_proj_2); /* n_proj_noise */
     const double n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1; /* Eq. 64 */
     const double n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1; /* Eq. 64 */
-    const double t5 = fabs(-n_proj_1); /* n_proj_noise */
-    const double n_proj_noise = 7.105427357601002e-15 * (fabs(n_proj_0) + t5 + t4);
+    const double t4 = fabs(-n_proj_1); /* n_proj_noise */
+    const double n_proj_noise = 7.105427357601002e-15 * (fabs(n_proj_0) + t4 + t3);
     const double n_by_y_stretch_0 = y_axis_1 * excess_0;
     const double n_by_y_stretch_1 = z_axis_1 * excess_1;
     const double n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1;
-    const double t6 = y_axis_1 * n_by_y_stretch_0; /* n_by_y */
-    const double t7 = z_axis_1 * n_by_y_stretch_1; /* n_by_y */
-    const double n_by_y_1 = t6 + t7 + 1.0;
+    const double t5 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1; /* n_by_y */
+    const double n_by_y_1 = 1.0 + t5;
     const bool c1 = n_by_y_1 == 0.0; /* slant */
     const double slant = !c1 ? (n_by_y_2 / n_by_y_1) : 1.0;
-    const double tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1;
+    const double t6 = euler_rate_1 * sin_theta_0; /* tumble */
+    const double tumble_1 = t6 + euler_rate_2 * z_axis_1;
     const double tumble_0 = euler_rate_1 * cos_theta_0 + euler_rate_2 * z_axis_0;
     const double turned_2 = y * tumble_0 - x * tumble_1;
     const double tumble_2 = euler_rate_0 + euler_rate_2 * cos_theta_1;
@@ -344,47 +343,47 @@ int32_t osm_entry_interface_jacobian(const double state[6], double t, const doub
     const double n_by_t_2 = n_proj_1 * tumble_0 - n_turned_2 - n_proj_0 * tumble_1;
     const double n_turned_1 = turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1;
     const double n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0;
-    const bool c2 = n_proj_noise * (1.0 + fabs(slant)) * t3 < fabs(slant * n_by_t_1 - n_by_t_2); /* smooth_crossing */
-    const bool crossing = n_proj_noise >= t5;
-    const bool c3 = crossing && (n_proj_noise >= t4); /* smooth_crossing */
+    const bool c2 = n_proj_noise * (1.0 + fabs(slant)) * t2 < fabs(slant * n_by_t_1 - n_by_t_2); /* smooth_crossing */
+    const bool crossing = n_proj_noise >= t4;
+    const bool c3 = crossing && (n_proj_noise >= t3); /* smooth_crossing */
     const bool smooth_crossing = !c2 && c3;
     const bool c4 = !on_axis && crossing;
     const bool is_lon_detic_jump = !smooth_crossing && c4;
-    const double vz = state[5]; /* length/time */
-    const double t8 = vz * vz; /* speed_fixed */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double t9 = vx * vx + vy * vy + t8; /* speed_fixed */
-    const double speed_fixed = sqrt(t9); /* length/time */
-    const double t10 = 7.105427357601002e-15 * speed_fixed; /* vertical_fixed */
+    const double vz = state[5]; /* length/time */
+    const double t7 = vz * vz; /* speed_fixed */
+    const double t8 = vx * vx + vy * vy + t7; /* speed_fixed */
+    const double speed_fixed = sqrt(t8); /* length/time */
+    const double t9 = -7.105427357601002e-15 * speed_fixed; /* vertical_fixed */
     const bool c5 = n_norm == 0.0; /* up */
-    const double t11 = !c5 ? (1.0 / n_norm) : 1.0; /* up */
-    const double up_0 = n_0 * t11;
-    const double up_1 = n_1 * t11;
+    const double t10 = !c5 ? (1.0 / n_norm) : 1.0; /* up */
+    const double up_1 = n_1 * t10;
+    const double t11 = vz * up_1; /* across_fixed */
+    const double up_2 = n_2 * t10;
+    const double across_fixed_0 = t11 - vy * up_2;
+    const double up_0 = n_0 * t10;
+    const double t12 = vz * up_0; /* across_fixed */
+    const double across_fixed_1 = vx * up_2 - t12;
     const double across_fixed_2 = vy * up_0 - vx * up_1;
-    const double t12 = -vz * up_1; /* across_fixed */
-    const double up_2 = n_2 * t11;
-    const double across_fixed_0 = -t12 - vy * up_2;
-    const double t13 = vz * up_0; /* across_fixed */
-    const double across_fixed_1 = vx * up_2 - t13;
-    const double t14 = across_fixed_0 * across_fixed_0 + across_fixed_1 * across_fixed_1 + across_fixed_2 * across_fixed_2; /* level_speed_fixed */
-    const double level_speed_fixed = sqrt(t14);
-    const bool vertical_fixed = t10 >= level_speed_fixed;
-    const bool at_rest_fixed = t10 >= speed_fixed;
+    const double t13 = across_fixed_0 * across_fixed_0 + across_fixed_1 * across_fixed_1 + across_fixed_2 * across_fixed_2; /* level_speed_fixed */
+    const double level_speed_fixed = sqrt(t13);
+    const bool vertical_fixed = -t9 >= level_speed_fixed;
+    const bool at_rest_fixed = -t9 >= speed_fixed;
     const bool is_vertical_fixed = vertical_fixed || at_rest_fixed;
     const double spin = spin_rate + t * spin_accel; /* rad/time */
-    const double v_inertial_1 = vy + x * spin; /* Eq. 86 */
     const double v_inertial_0 = vx - y * spin; /* Eq. 86 */
-    const double t15 = t8 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1; /* speed_inertial */
-    const double speed_inertial = sqrt(t15); /* length/time */
-    const double t16 = 7.105427357601002e-15 * (speed_fixed + speed_inertial); /* vertical_inertial */
+    const double v_inertial_1 = vy + x * spin; /* Eq. 86 */
+    const double t14 = t7 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1; /* speed_inertial */
+    const double speed_inertial = sqrt(t14); /* length/time */
+    const double t15 = -7.105427357601002e-15 * (speed_fixed + speed_inertial); /* vertical_inertial */
+    const double across_inertial_0 = t11 - up_2 * v_inertial_1;
+    const double across_inertial_1 = up_2 * v_inertial_0 - t12;
     const double across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0;
-    const double across_inertial_0 = -t12 - up_2 * v_inertial_1;
-    const double across_inertial_1 = up_2 * v_inertial_0 - t13;
-    const double t17 = across_inertial_0 * across_inertial_0 + across_inertial_1 * across_inertial_1 + across_inertial_2 * across_inertial_2; /* level_speed_inertial */
-    const double level_speed_inertial = sqrt(t17);
-    const bool vertical_inertial = t16 >= level_speed_inertial;
-    const bool at_rest_inertial = t16 >= speed_inertial;
+    const double t16 = across_inertial_0 * across_inertial_0 + across_inertial_1 * across_inertial_1 + across_inertial_2 * across_inertial_2; /* level_speed_inertial */
+    const double level_speed_inertial = sqrt(t16);
+    const bool vertical_inertial = -t15 >= level_speed_inertial;
+    const bool at_rest_inertial = -t15 >= speed_inertial;
     const bool is_vertical_inertial = vertical_inertial || at_rest_inertial;
     const bool c6 = c3 && c1; /* smooth_crossing */
     const bool c7 = (at_rest_inertial || !c5) && ((!c4 || !c6) && (at_rest_fixed || !c5)); /* at_rest_inertial */
@@ -392,343 +391,331 @@ int32_t osm_entry_interface_jacobian(const double state[6], double t, const doub
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
     const double r_dot_n = x * n_0 + y * n_1 + z * n_2;
-    const double t18 = radii_0 * radii_0; /* surface, Eq. 21 */
-    const double surface = r_dot_n / t18 - 1.0; /* Eq. 21 */
+    const double t17 = radii_0 * radii_0; /* surface, Eq. 21 */
+    const double surface = r_dot_n / t17 - 1.0; /* Eq. 21 */
     const double level = sqrt(level2); /* length */
     const double lat_centric = atan2(z + 0.0, level + 0.0); /* rad, Eq. 36 */
     const double lat_detic = atan2(n_2 + 0.0, n_level + 0.0); /* rad, Eq. 50 */
     const double lon_centric = on_axis ? 0.0 : atan2(y + 0.0, x + 0.0); /* rad, Eq. 57 */
-    const double t19 = sqrt(1.0 + slant * slant); /* lon_sine */
+    const double t18 = sqrt(1.0 + slant * slant); /* lon_sine */
     const bool c8 = n_proj_noise < -n_proj_1; /* n_proj_signed */
     const double n_proj_off_x = sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2);
     const double n_proj_signed = c8 ? -n_proj_off_x : n_proj_off_x;
-    const double lon_sine = smooth_crossing ? (n_proj_1 * t19) : n_proj_signed;
+    const double lon_sine = smooth_crossing ? (n_proj_1 * t18) : n_proj_signed;
     const double lon_signed = on_axis ? 0.0 : atan2(lon_sine + 0.0, n_proj_0 + 0.0); /* Eq. 65 */
-    const double lon_detic_lifted = lon_signed + ((lon_signed < 0.0) ? 6.283185307179586 : 0.0);
+    const double lon_detic_lifted = lon_signed - ((lon_signed < 0.0) ? -6.283185307179586 : 0.0);
     const double lon_detic = lon_detic_lifted + ((lon_detic_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 66 */
     const double east_0 = normal_along_z ? 0.0 : -n_1; /* Eq. 11 */
     const double east_1 = normal_along_z ? 1.0 : n_0; /* Eq. 11 */
-    const double t20 = vx * east_0 + vy * east_1; /* heading_topo_fixed, Eq. 109 */
-    const double t21 = -east_0 * across_fixed_0 - east_1 * across_fixed_1; /* heading_topo_fixed, Eq. 109 */
-    const double heading_topo_fixed = is_vertical_fixed ? 0.0 : atan2(t20 + 0.0, 0.0 - t21); /* rad, Eq. 109 */
-    const double t22 = east_0 * v_inertial_0 + east_1 * v_inertial_1; /* heading_topo_inertial, Eq. 129 */
-    const double t23 = -east_0 * across_inertial_0 - east_1 * across_inertial_1; /* heading_topo_inertial, Eq. 129 */
-    const double heading_topo_inertial = is_vertical_inertial ? 0.0 : atan2(t22 + 0.0, 0.0 - t23); /* rad, Eq. 129 */
-    const double pseudo_east_0 = on_axis ? 0.0 : -y; /* Eq. 14 */
+    const double t19 = vx * east_0 + vy * east_1; /* heading_topo_fixed, Eq. 109 */
+    const double t20 = east_0 * across_fixed_0 + east_1 * across_fixed_1; /* heading_topo_fixed, Eq. 109 */
+    const double heading_topo_fixed = is_vertical_fixed ? 0.0 : atan2(t19 + 0.0, t20 + 0.0); /* rad, Eq. 109 */
+    const double t21 = east_0 * v_inertial_0 + east_1 * v_inertial_1; /* heading_topo_inertial, Eq. 129 */
+    const double t22 = east_0 * across_inertial_0 + east_1 * across_inertial_1; /* heading_topo_inertial, Eq. 129 */
+    const double heading_topo_inertial = is_vertical_inertial ? 0.0 : atan2(t21 + 0.0, t22 + 0.0); /* rad, Eq. 129 */
     const double pseudo_east_1 = on_axis ? 1.0 : x; /* Eq. 14 */
-    const double south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
     const double south_fixed_0 = up_2 * pseudo_east_1; /* Eq. 16 */
+    const double pseudo_east_0 = on_axis ? 0.0 : -y; /* Eq. 14 */
     const double south_fixed_1 = -up_2 * pseudo_east_0; /* Eq. 16 */
-    const double t24 = across_fixed_0 * south_fixed_0 + across_fixed_1 * south_fixed_1 + across_fixed_2 * south_fixed_2; /* heading_polar_fixed, Eq. 137 */
-    const double t25 = pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1; /* heading_polar_fixed, Eq. 137 */
-    const double heading_polar_fixed = is_vertical_fixed ? 0.0 : atan2(0.0 - t24, t25 + 0.0); /* rad, Eq. 137 */
-    const double t26 = south_fixed_0 * across_inertial_0 + south_fixed_1 * across_inertial_1 + south_fixed_2 * across_inertial_2; /* heading_polar_inertial, Eq. 152 */
-    const double t27 = pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1; /* heading_polar_inertial, Eq. 152 */
-    const double heading_polar_inertial = is_vertical_inertial ? 0.0 : atan2(0.0 - t26, t27 + 0.0); /* rad, Eq. 152 */
-    const double t28 = vz * up_2; /* climb_fixed */
-    const double climb_fixed = vx * up_0 + vy * up_1 + t28; /* length/time */
+    const double south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
+    const double t23 = -across_fixed_1 * south_fixed_1 - across_fixed_0 * south_fixed_0 - across_fixed_2 * south_fixed_2; /* heading_polar_fixed, Eq. 137 */
+    const double t24 = pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1; /* heading_polar_fixed, Eq. 137 */
+    const double heading_polar_fixed = is_vertical_fixed ? 0.0 : atan2(t23 + 0.0, t24 + 0.0); /* rad, Eq. 137 */
+    const double t25 = -south_fixed_0 * across_inertial_0 - south_fixed_1 * across_inertial_1 - south_fixed_2 * across_inertial_2; /* heading_polar_inertial, Eq. 152 */
+    const double t26 = pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1; /* heading_polar_inertial, Eq. 152 */
+    const double heading_polar_inertial = is_vertical_inertial ? 0.0 : atan2(t25 + 0.0, t26 + 0.0); /* rad, Eq. 152 */
+    const double t27 = vz * up_2; /* climb_fixed */
+    const double climb_fixed = vx * up_0 + vy * up_1 + t27; /* length/time */
     const double fpa_fixed = at_rest_fixed ? 0.0 : atan2(climb_fixed + 0.0, level_speed_fixed + 0.0); /* rad, Eq. 161 */
-    const double climb_inertial = t28 + up_0 * v_inertial_0 + up_1 * v_inertial_1; /* length/time */
+    const double climb_inertial = t27 + up_0 * v_inertial_0 + up_1 * v_inertial_1; /* length/time */
     const double fpa_inertial = at_rest_inertial ? 0.0 : atan2(climb_inertial + 0.0, level_speed_inertial + 0.0); /* rad, Eq. 171 */
-    const bool c9 = smooth_crossing && c1; /* lon_sine */
-    const bool c10 = !c6 && !c9; /* lon_signed, Eq. 65 */
-    const bool c11 = (is_vertical_inertial || !c5) && ((on_axis || c10) && (is_vertical_fixed || !c5)); /* fpa_inertial, Eq. 171 */
-    if (!c11) {
+    const bool c9 = !c6 && (!smooth_crossing || !c1); /* lon_signed, Eq. 65 */
+    const bool c10 = (is_vertical_inertial || !c5) && ((on_axis || c9) && (is_vertical_fixed || !c5)); /* fpa_inertial, Eq. 171 */
+    if (!c10) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t29 = 1.0 / t18; /* d surface, Eq. 21 */
-    const double t30 = z * t29; /* d r_dot_n */
-    const double t31 = z_axis_0 * excess_1; /* d n_along, Eq. 1 */
-    const double t32 = -y_axis_0 * excess_0; /* d n_along, Eq. 1 */
-    const double t33 = cos_theta_1 * t31 - y_axis_2 * t32; /* d n_stretch */
-    const double t34 = y * t29; /* d r_dot_n */
-    const double t35 = y_axis_1 * t32 - z_axis_1 * t31; /* d n_stretch */
-    const double t36 = n_0 * t29 + t30 * t33 - t34 * t35; /* d n, Eq. 25 */
-    const double t37 = x * t29; /* d r_dot_n */
-    const double t38 = 1.0 + z_axis_0 * t31 - y_axis_0 * t32; /* d n_stretch */
-    const double t39 = t36 + t37 * t38; /* d n, Eq. 25 */
-    const double t40 = 1.0 + t7 + t6; /* d n_stretch */
-    const double t41 = -n_1 * t29 - n_by_y_2 * t30 - t34 * t40; /* d n, Eq. 25 */
-    const double t42 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0; /* d n_stretch */
-    const double t43 = t41 + t37 * t42; /* d n, Eq. 25 */
-    const double t44 = cos_theta_1 * excess_1; /* d n_along, Eq. 1 */
-    const double t45 = y_axis_2 * excess_0; /* d n_along, Eq. 1 */
-    const double t46 = 1.0 + cos_theta_1 * t44 + y_axis_2 * t45; /* d n_stretch */
-    const double t47 = -z_axis_1 * t44 - y_axis_1 * t45; /* d n_stretch */
-    const double t48 = n_2 * t29 + t30 * t46 - t34 * t47; /* d n, Eq. 25 */
-    const double t49 = z_axis_0 * t44 + y_axis_0 * t45; /* d n_stretch */
-    const double t50 = t48 + t37 * t49; /* d n, Eq. 25 */
-    const double t51 = euler_rate_1 * cos_theta_1; /* d theta */
-    const double t52 = cos_theta_2 * t51 - sin_theta_1 * sin_theta_2 * euler_rate_2; /* d theta */
-    const double t53 = euler_rate_1 * sin_theta_1; /* d theta */
-    const double t54 = euler_rate_0 * cos_theta_0; /* d theta */
-    const double t55 = sin_theta_0 * t51 + sin_theta_1 * t54; /* d sin_theta */
-    const double t56 = euler_rate_0 * sin_theta_0; /* d theta */
-    const double t57 = cos_theta_0 * t51 - sin_theta_1 * t56; /* d cos_theta */
-    const double t58 = x * t55 - y * t57; /* d z_axis, Eq. 6 */
-    const double t59 = z * excess_1 * t53 - excess_1 * t58; /* d n_along, Eq. 1 */
-    const double t60 = n_stretch_0 * t52 - n_stretch_1 * t53 - cos_theta_1 * t59; /* d n_stretch */
-    const double t61 = cos_theta_1 * cos_theta_2; /* d across_node, Eq. 4 */
-    const double t62 = cos_theta_2 * sin_theta_0; /* d across_node, Eq. 4 */
-    const double t63 = sin_theta_2 * t54 + t61 * t56 + euler_rate_2 * (t62 + sin_theta_2 * across_node_1); /* d theta */
-    const double t64 = cos_theta_0 * cos_theta_2; /* d across_node, Eq. 4 */
-    const double t65 = t63 + t64 * t53; /* d cos_theta */
-    const double t66 = t61 * t54 - sin_theta_2 * t56 + euler_rate_2 * (t64 + sin_theta_2 * across_node_0); /* d theta */
-    const double t67 = t66 - t62 * t53; /* d cos_theta */
-    const double t68 = y * t65 + x * t67; /* d y_axis, Eq. 6 */
-    const double t69 = z * excess_0 * t52 - excess_0 * t68; /* d n_along, Eq. 1 */
-    const double t70 = t60 + y_axis_2 * t69; /* d n_stretch */
-    const double t71 = n_stretch_1 * t57 + n_stretch_0 * t65 + z_axis_1 * t59; /* d n_stretch */
-    const double t72 = t71 - y_axis_1 * t69; /* d n_stretch */
-    const double t73 = n_stretch_1 * t55 - n_stretch_0 * t67 - z_axis_0 * t59; /* d n_stretch */
-    const double t74 = t73 + y_axis_0 * t69; /* d n_stretch */
-    const double t75 = t30 * t70 - t34 * t72 + t37 * t74; /* d n, Eq. 25 */
-    const double t76 = 1.0 / r2; /* d lat_centric, Eq. 36 */
-    const double t77 = (level != 0.0) ? (1.0 / level) : 1.0; /* d level */
-    const double t78 = z * t77 * t76; /* d lat_centric, Eq. 36 */
-    const double t79 = x * t78; /* d r2 */
-    const double t80 = y * t78; /* d r2 */
-    const double t81 = level * t76; /* d lat_centric, Eq. 36 */
-    const double t82 = (t2 != 0.0) ? (1.0 / t2) : 1.0; /* d lat_detic, Eq. 50 */
-    const double t83 = n_level * t82; /* d lat_detic, Eq. 50 */
-    const double t84 = (n_level != 0.0) ? (1.0 / n_level) : 1.0; /* d n_level */
-    const double t85 = n_2 * t84 * t82; /* d lat_detic, Eq. 50 */
-    const double t86 = -n_1 * t85; /* d n_norm */
-    const double t87 = n_0 * t85; /* d n_norm */
-    const double t88 = t83 * t33 - t86 * t35 - t87 * t38; /* d n, Eq. 25 */
-    const double t89 = n_by_y_2 * t83 + t86 * t40 + t87 * t42; /* d n, Eq. 25 */
-    const double t90 = t83 * t46 - t86 * t47 - t87 * t49; /* d n, Eq. 25 */
-    const double t91 = t83 * t70 - t86 * t72 - t87 * t74; /* d n, Eq. 25 */
-    const double t92 = (level2 != 0.0) ? (1.0 / level2) : 1.0; /* d lon_centric, Eq. 57 */
-    const double t93 = y * t92; /* d lon_centric, Eq. 57 */
-    const double t94 = x * t92; /* d lon_centric, Eq. 57 */
-    const double t95 = lon_sine * lon_sine + n_proj_0 * n_proj_0; /* d lon_signed, Eq. 65 */
-    const bool c12 = t95 == 0.0; /* d lon_signed, Eq. 65 */
-    const double t96 = !c12 ? (1.0 / t95) : 1.0; /* d lon_signed, Eq. 65 */
-    const double t97 = -lon_sine * t96; /* d lon_signed, Eq. 65 */
-    const double t98 = n_proj_0 * t96; /* d lon_signed, Eq. 65 */
+    const double t28 = 1.0 / t17; /* d surface, Eq. 21 */
+    const double t29 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0; /* d n_stretch */
+    const double t30 = y * t28; /* d r_dot_n */
+    const double t31 = z_axis_0 * excess_1; /* d n_proj_stretch */
+    const double t32 = -y_axis_0 * excess_0; /* d n_proj_stretch */
+    const double t33 = z_axis_0 * t31 - y_axis_0 * t32; /* d n_stretch */
+    const double t34 = 1.0 + t33; /* d n_stretch */
+    const double t35 = x * t28; /* d r_dot_n */
+    const double t36 = cos_theta_1 * excess_1; /* d n_along, Eq. 1 */
+    const double t37 = z_axis_0 * t36 - y_axis_2 * t32; /* d n_stretch */
+    const double t38 = z * t28; /* d r_dot_n */
+    const double t39 = t34 * t35 + t37 * t38 - (t29 * t30 - n_0 * t28); /* d n, Eq. 25 */
+    const double t40 = n_by_y_1 * t30 + n_1 * t28 - t29 * t35; /* d n, Eq. 25 */
+    const double t41 = n_by_y_2 * t38 + t40; /* d n, Eq. 25 */
+    const double t42 = y_axis_2 * excess_0; /* d n_proj_stretch */
+    const double t43 = 1.0 + y_axis_2 * t42 + cos_theta_1 * t36; /* d n_stretch */
+    const double t44 = t38 * t43 + t35 * t37 + t28 * (n_2 + y * n_by_y_2); /* d n, Eq. 25 */
+    const double t45 = euler_rate_2 * sin_theta_2; /* d theta */
+    const double t46 = euler_rate_1 * sin_theta_1; /* d theta */
+    const double t47 = cos_theta_0 * cos_theta_2; /* d cos_theta */
+    const double t48 = cos_theta_2 * sin_theta_0; /* d cos_theta */
+    const double t49 = across_node_1 * t45 + t46 * t47 + (euler_rate_2 * t48 - euler_rate_0 * y_axis_0); /* d cos_theta */
+    const double t50 = sin_theta_1 * t45 - euler_rate_1 * cos_theta_1 * cos_theta_2; /* d sin_theta */
+    const double t51 = euler_rate_2 * t47 - (t46 * t48 - across_node_0 * t45); /* d cos_theta */
+    const double t52 = euler_rate_0 * y_axis_1 + t51; /* d cos_theta */
+    const double t53 = x * t52 + y * t49; /* d y_axis, Eq. 6 */
+    const double t54 = z * t50 + t53; /* d n_along, Eq. 1 */
+    const double t55 = cos_theta_1 * t6 - euler_rate_0 * z_axis_1; /* d theta */
+    const double t56 = euler_rate_1 * across_node_1 - euler_rate_0 * z_axis_0; /* d theta */
+    const double t57 = x * t55 - y * t56; /* d z_axis, Eq. 6 */
+    const double t58 = z * t46 - t57; /* d n_along, Eq. 1 */
+    const double t59 = -n_stretch_0 * t49 - n_by_y_stretch_0 * t54 - (n_by_y_stretch_1 * t58 + n_stretch_1 * t56); /* d n_stretch */
+    const double t60 = n_stretch_1 * t55 - n_stretch_0 * t52 + t32 * t54; /* d n_stretch */
+    const double t61 = t31 * t58 - t60; /* d n_stretch */
+    const double t62 = n_stretch_1 * t46 + n_stretch_0 * t50 + t36 * t58; /* d n_stretch */
+    const double t63 = t42 * t54 + t62; /* d n_stretch */
+    const double t64 = t30 * t59 - (t35 * t61 + t38 * t63); /* d n, Eq. 25 */
+    const double t65 = 1.0 / r2; /* d lat_centric, Eq. 36 */
+    const bool c11 = level == 0.0; /* d lat_centric, Eq. 36 */
+    const double t66 = !c11 ? (z / level) : 1.0; /* d lat_centric, Eq. 36 */
+    const double t67 = -t65 * t66; /* d lat_centric, Eq. 36 */
+    const double t68 = x * t67; /* d lat_centric, Eq. 36 */
+    const double t69 = y * t67; /* d lat_centric, Eq. 36 */
+    const double t70 = level * t65; /* d lat_centric, Eq. 36 */
+    const double t71 = t10 * t10; /* d lat_detic, Eq. 50 */
+    const double t72 = n_level * t71; /* d lat_detic, Eq. 50 */
+    const double t73 = (n_level != 0.0) ? (n_2 * t71 / n_level) : 1.0; /* d lat_detic, Eq. 50 */
+    const double t74 = n_0 * t73; /* d lat_detic, Eq. 50 */
+    const double t75 = n_1 * t73; /* d lat_detic, Eq. 50 */
+    const double t76 = t29 * t75 - t33 * t74 - t74; /* d n, Eq. 25 */
+    const double t77 = t37 * t72 + t76; /* d n, Eq. 25 */
+    const double t78 = t29 * t74 + n_by_y_2 * t72 - n_by_y_1 * t75; /* d n, Eq. 25 */
+    const double t79 = t43 * t72 - n_by_y_2 * t75 - t37 * t74; /* d n, Eq. 25 */
+    const double t80 = t61 * t74 - t63 * t72 - t59 * t75; /* d n, Eq. 25 */
+    const double t81 = !c11 ? (1.0 / level) : 1.0; /* d lon_centric, Eq. 57 */
+    const double t82 = t81 * t81; /* d lon_centric, Eq. 57 */
+    const double t83 = -y * t82; /* d lon_centric, Eq. 57 */
+    const double t84 = x * t82; /* d lon_centric, Eq. 57 */
+    const double t85 = lon_sine * lon_sine + n_proj_0 * n_proj_0; /* d lon_signed, Eq. 65 */
+    const bool c12 = t85 == 0.0; /* d lon_signed, Eq. 65 */
+    const double t86 = !c12 ? (1.0 / t85) : 1.0; /* d lon_signed, Eq. 65 */
+    const double t87 = -lon_sine * t86; /* d lon_signed, Eq. 65 */
+    const double t88 = n_proj_0 * t86; /* d lon_signed, Eq. 65 */
     const bool c13 = n_proj_off_x == 0.0; /* d n_proj_off_x */
-    const double t99 = !c13 ? (1.0 / n_proj_off_x) : 1.0; /* d n_proj_off_x */
-    const double t100 = t99 * (c8 ? 1.0 : -1.0) * t98; /* d lon_sine */
-    const double t101 = smooth_crossing ? (t19 * t98) : (-n_proj_1 * t100); /* d n_proj_off_x */
-    const double t102 = -n_proj_2 * t100; /* d n_proj_off_x */
-    const double t103 = (smooth_crossing ? 0.0 : (-cos_theta_1 * t102)) - z_axis_1 * t101; /* d n_proj, Eq. 64 */
-    const double t104 = excess_1 * (t103 - z_axis_0 * t97); /* d n_proj_stretch */
-    const double t105 = y_axis_1 * t101 + (smooth_crossing ? 0.0 : (y_axis_2 * t102)); /* d n_proj, Eq. 64 */
-    const double t106 = excess_0 * (t105 + y_axis_0 * t97); /* d n_proj_stretch */
-    const double t107 = t97 - z_axis_0 * t104 + y_axis_0 * t106; /* d n_along, Eq. 1 */
-    const double t108 = t101 - z_axis_1 * t104 + y_axis_1 * t106; /* d n_along, Eq. 1 */
-    const double t109 = !c1 ? (1.0 / n_by_y_1) : 1.0; /* d slant */
-    const double t110 = -t109 * (1.0 / t19 * n_proj_1 * slant); /* d slant */
-    const double t111 = t110 * t98; /* d lon_sine */
-    const double t112 = slant * t111; /* d slant */
-    const double t113 = excess_1 * (cos_theta_1 * t111 - z_axis_1 * t112); /* d n_by_y_stretch */
-    const double t114 = smooth_crossing ? (t113 - n_by_y_stretch_1 * t112) : 0.0; /* d n_proj, Eq. 64 */
-    const double t115 = n_proj_stretch_1 * t97 * t55 + (t114 - n_proj_stretch_1 * t101) * t57; /* d z_axis, Eq. 6 */
-    const double t116 = smooth_crossing ? (n_by_y_stretch_0 * t111) : (-n_proj_stretch_0 * t102); /* d n_proj, Eq. 64 */
-    const double t117 = smooth_crossing ? (-n_by_y_stretch_1 * t111) : (n_proj_stretch_1 * t102); /* d n_proj, Eq. 64 */
-    const double t118 = t115 - t116 * t52 - t117 * t53; /* d cos_theta */
-    const double t119 = excess_0 * (y_axis_2 * t111 - y_axis_1 * t112); /* d n_by_y_stretch */
-    const double t120 = smooth_crossing ? (n_by_y_stretch_0 * t112 - t119) : 0.0; /* d n_proj, Eq. 64 */
-    const double t121 = t118 - (n_proj_stretch_0 * t101 + t120) * t65; /* d y_axis, Eq. 6 */
-    const double t122 = t121 - n_proj_stretch_0 * t97 * t67 - t104 * t58; /* d n_along, Eq. 1 */
-    const double t123 = t122 - t106 * t68; /* d n_along, Eq. 1 */
-    const bool c14 = (smooth_crossing || (!c12 && !c13)) && ((smooth_crossing || !c13) && (c10 && !c12)); /* d n_along, Eq. 1 */
-    const bool c15 = (!smooth_crossing || (!c12 && (!c1 && !c9))) && c14; /* d n_along, Eq. 1 */
-    if (!((on_axis || is_lon_detic_jump) || c15)) {
+    const double t89 = !c13 ? ((c8 ? -1.0 : 1.0) / n_proj_off_x) : -1.0; /* d n_proj_off_x */
+    const double t90 = n_proj_2 * t89; /* d n_proj_off_x */
+    const double t91 = smooth_crossing ? t18 : (n_proj_1 * t89); /* d n_proj_off_x */
+    const double t92 = (smooth_crossing ? 0.0 : (t36 * t90)) + n_by_y_stretch_1 * t91; /* d n_proj, Eq. 64 */
+    const double t93 = t31 * t87 + t88 * t92; /* d lon_sine */
+    const double t94 = (smooth_crossing ? 0.0 : (t42 * t90)) + n_by_y_stretch_0 * t91; /* d n_proj, Eq. 64 */
+    const double t95 = t32 * t87 - t88 * t94; /* d lon_sine */
+    const double t96 = t87 - y_axis_0 * t95 + z_axis_0 * t93; /* d n_along, Eq. 1 */
+    const double t97 = t91 * t88; /* d lon_sine */
+    const double t98 = t97 + z_axis_1 * t93 - y_axis_1 * t95; /* d n_along, Eq. 1 */
+    const double t99 = t87 * (n_proj_stretch_1 * t55 - n_proj_stretch_0 * t52); /* d n_along, Eq. 1 */
+    const double t100 = t97 * (n_proj_stretch_1 * t56 + n_proj_stretch_0 * t49); /* d lon_sine */
+    const double t101 = !c1 ? (1.0 / n_by_y_1) : 1.0; /* d slant */
+    const double t102 = 2.0 * slant; /* d n_by_y */
+    const double t103 = n_by_y_stretch_0 * t50 + (t42 - n_by_y_stretch_0 * t102) * t49; /* d y_axis, Eq. 6 */
+    const double t104 = -n_by_y_stretch_1 * t101; /* d cos_theta */
+    const double t105 = t56 * (t101 * t36 + t102 * t104); /* d z_axis, Eq. 6 */
+    const double t106 = t46 * t104 - t105 - t101 * t103; /* d y_axis, Eq. 6 */
+    const double t107 = smooth_crossing ? (n_proj_1 * slant * t106 / t18) : 0.0; /* d n_proj, Eq. 64 */
+    const double t108 = t90 * (n_proj_stretch_0 * t50 + n_proj_stretch_1 * t46); /* d n_proj, Eq. 64 */
+    const double t109 = t88 * (t107 - (smooth_crossing ? 0.0 : t108)); /* d lon_sine */
+    const double t110 = t100 - t109 - t99 - t57 * t93; /* d n_along, Eq. 1 */
+    const double t111 = t53 * t95 - t110; /* d n_along, Eq. 1 */
+    const bool c14 = (!on_axis && !is_lon_detic_jump) && ((!smooth_crossing && c13) || (!c9 || c12)); /* d n_along, Eq. 1 */
+    if (!(!c14)) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t124 = (speed_fixed != 0.0) ? (1.0 / speed_fixed) : 1.0; /* d speed_fixed */
-    const double t125 = vx * t124; /* d speed_fixed */
-    const double t126 = vy * t124; /* d speed_fixed */
-    const double t127 = vz * t124; /* d speed_fixed */
-    const double t128 = (speed_inertial != 0.0) ? (1.0 / speed_inertial) : 1.0; /* d speed_inertial */
-    const double t129 = v_inertial_1 * t128; /* d speed_inertial */
-    const double t130 = spin * t129; /* d v_inertial, Eq. 86 */
-    const double t131 = v_inertial_0 * t128; /* d speed_inertial */
-    const double t132 = spin * t131; /* d v_inertial, Eq. 86 */
-    const double t133 = vz * t128; /* d speed_fixed */
-    const double t134 = x * spin_accel; /* d spin */
-    const double t135 = y * spin_accel; /* d spin */
-    const double t136 = t129 * t134 - t131 * t135; /* d v_inertial, Eq. 86 */
-    const double t137 = t11 * t11 * t11; /* d n_norm */
-    const double t138 = n_2 * t137; /* d n_norm */
-    const double t139 = t11 - n_2 * t138; /* d up */
-    const double t140 = t20 * t20 + t21 * t21; /* d heading_topo_fixed, Eq. 109 */
-    const bool c16 = t140 == 0.0; /* d heading_topo_fixed, Eq. 109 */
-    const double t141 = !c16 ? (1.0 / t140) : 1.0; /* d heading_topo_fixed, Eq. 109 */
-    const double t142 = t20 * t141; /* d heading_topo_fixed, Eq. 109 */
-    const double t143 = east_1 * t142; /* d heading_topo_fixed, Eq. 109 */
-    const double t144 = east_0 * t142; /* d heading_topo_fixed, Eq. 109 */
-    const double t145 = vx * t143 - vy * t144; /* d across_fixed */
-    const double t146 = -n_1 * t138; /* d up */
-    const double t147 = vz * t144; /* d across_fixed */
-    const double t148 = n_0 * t138; /* d up */
-    const double t149 = vz * t143; /* d across_fixed */
-    const double t150 = t139 * t145 + t146 * t147 + t148 * t149; /* d up */
-    const double t151 = t21 * t141; /* d heading_topo_fixed, Eq. 109 */
-    const double t152 = -n_1 * t137; /* d n_norm */
-    const double t153 = n_2 * t152; /* d up */
-    const double t154 = t153 * t145 - (across_fixed_0 * t142 + vx * t151); /* d up */
-    const double t155 = t11 + n_1 * t152; /* d up */
-    const double t156 = n_0 * t152; /* d up */
-    const double t157 = t154 + t155 * t147 - t156 * t149; /* d up */
-    const double t158 = n_0 * t137; /* d n_norm */
-    const double t159 = n_2 * t158; /* d up */
-    const double t160 = across_fixed_1 * t142 + vy * t151 - t159 * t145; /* d up */
-    const double t161 = -n_1 * t158; /* d up */
-    const double t162 = t11 - n_0 * t158; /* d up */
-    const double t163 = t160 + t161 * t147 - t162 * t149; /* d up */
-    const double t164 = t33 * t150 - t35 * t157 + t38 * t163; /* d n, Eq. 25 */
-    const double t165 = n_by_y_2 * t150 + t40 * t157 - t42 * t163; /* d n, Eq. 25 */
-    const double t166 = t46 * t150 - t47 * t157 + t49 * t163; /* d n, Eq. 25 */
-    const double t167 = east_0 * t151 + up_2 * t143; /* d across_fixed */
-    const double t168 = east_1 * t151 - up_2 * t144; /* d across_fixed */
-    const double t169 = up_0 * t143 - up_1 * t144; /* d across_fixed */
-    const double t170 = t70 * t150 - t72 * t157 + t74 * t163; /* d n, Eq. 25 */
-    if (!((is_vertical_fixed || (normal_along_z || at_rest_fixed)) || !c16)) {
+    const double t112 = (speed_fixed != 0.0) ? (1.0 / speed_fixed) : 1.0; /* d speed_fixed */
+    const double t113 = vx * t112; /* d speed_fixed */
+    const double t114 = vy * t112; /* d speed_fixed */
+    const double t115 = vz * t112; /* d speed_fixed */
+    const double t116 = (speed_inertial != 0.0) ? (1.0 / speed_inertial) : 1.0; /* d speed_inertial */
+    const double t117 = v_inertial_1 * t116; /* d speed_inertial */
+    const double t118 = spin * t117; /* d v_inertial, Eq. 86 */
+    const double t119 = v_inertial_0 * t116; /* d speed_inertial */
+    const double t120 = spin * t119; /* d v_inertial, Eq. 86 */
+    const double t121 = vz * t116; /* d speed_inertial */
+    const double t122 = x * spin_accel; /* d spin */
+    const double t123 = y * spin_accel; /* d spin */
+    const double t124 = t117 * t122 - t119 * t123; /* d v_inertial, Eq. 86 */
+    const double t125 = t19 * t19 + t20 * t20; /* d heading_topo_fixed, Eq. 109 */
+    const bool c15 = t125 == 0.0; /* d heading_topo_fixed, Eq. 109 */
+    const double t126 = !c15 ? (-1.0 / t125) : -1.0; /* d heading_topo_fixed, Eq. 109 */
+    const double t127 = t19 * t126; /* d heading_topo_fixed, Eq. 109 */
+    const double t128 = east_1 * t127; /* d heading_topo_fixed, Eq. 109 */
+    const double t129 = vz * t128; /* d up */
+    const double t130 = t10 * up_0; /* d up */
+    const double t131 = t10 - up_0 * t130; /* d up */
+    const double t132 = t20 * t126; /* d heading_topo_fixed, Eq. 109 */
+    const double t133 = -east_0 * t127; /* d heading_topo_fixed, Eq. 109 */
+    const double t134 = t11 * t130; /* d up */
+    const double t135 = vy * t132 - t133 * t134 - across_fixed_1 * t127; /* d up */
+    const double t136 = vy * t133 + vx * t128; /* d across_fixed */
+    const double t137 = up_2 * t130; /* d up */
+    const double t138 = t135 + t136 * t137 + t129 * t131; /* d up */
+    const double t139 = up_2 * t133; /* d across_fixed */
+    const double t140 = t10 * t11; /* d up */
+    const double t141 = t10 - t10 * up_2 * up_2; /* d up */
+    const double t142 = t139 * t140 + t136 * t141 + t129 * t137; /* d up */
+    const double t143 = t10 * up_1; /* d up */
+    const double t144 = t10 - up_1 * t143; /* d up */
+    const double t145 = vz * t144; /* d up */
+    const double t146 = t133 * t145 - (t128 * t134 - across_fixed_0 * t127); /* d up */
+    const double t147 = up_2 * t143; /* d up */
+    const double t148 = t146 - (vx * t132 - t136 * t147); /* d up */
+    const double t149 = t37 * t142 + t29 * t148 - t34 * t138; /* d n, Eq. 25 */
+    const double t150 = t29 * t138 - (n_by_y_1 * t148 - n_by_y_2 * t142); /* d n, Eq. 25 */
+    const double t151 = t43 * t142 - n_by_y_2 * t148 - t37 * t138; /* d n, Eq. 25 */
+    const double t152 = up_2 * t128 - east_0 * t132; /* d across_fixed */
+    const double t153 = t139 - east_1 * t132; /* d across_fixed */
+    const double t154 = -up_0 * t128 - up_1 * t133; /* d across_fixed */
+    const double t155 = t61 * t138 - t59 * t148 - t63 * t142; /* d n, Eq. 25 */
+    if (!((is_vertical_fixed || (normal_along_z || at_rest_fixed)) || !c15)) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t171 = t22 * t22 + t23 * t23; /* d heading_topo_inertial, Eq. 129 */
-    const bool c17 = t171 == 0.0; /* d heading_topo_inertial, Eq. 129 */
-    const double t172 = !c17 ? (1.0 / t171) : 1.0; /* d heading_topo_inertial, Eq. 129 */
-    const double t173 = t23 * t172; /* d heading_topo_inertial, Eq. 129 */
-    const double t174 = t22 * t172; /* d heading_topo_inertial, Eq. 129 */
-    const double t175 = east_0 * t174; /* d heading_topo_inertial, Eq. 129 */
-    const double t176 = east_1 * t173 - up_2 * t175; /* d across_inertial */
-    const double t177 = east_1 * t174; /* d heading_topo_inertial, Eq. 129 */
-    const double t178 = v_inertial_0 * t177 - v_inertial_1 * t175; /* d across_inertial */
-    const double t179 = vz * t175; /* d across_inertial */
-    const double t180 = vz * t177; /* d across_inertial */
-    const double t181 = t139 * t178 + t146 * t179 + t148 * t180; /* d up */
-    const double t182 = t153 * t178 - (across_inertial_0 * t174 + v_inertial_0 * t173); /* d up */
-    const double t183 = t182 + t155 * t179 - t156 * t180; /* d up */
-    const double t184 = spin * t176 + t33 * t181 - t35 * t183; /* d n, Eq. 25 */
-    const double t185 = t159 * t178 - (across_inertial_1 * t174 + v_inertial_1 * t173); /* d up */
-    const double t186 = t185 - t161 * t179 + t162 * t180; /* d up */
-    const double t187 = t184 - t38 * t186; /* d n, Eq. 25 */
-    const double t188 = east_0 * t173 + up_2 * t177; /* d across_inertial */
-    const double t189 = spin * t188 - n_by_y_2 * t181 - t40 * t183; /* d n, Eq. 25 */
-    const double t190 = t189 - t42 * t186; /* d n, Eq. 25 */
-    const double t191 = t46 * t181 - t47 * t183 - t49 * t186; /* d n, Eq. 25 */
-    const double t192 = up_0 * t177 - up_1 * t175; /* d across_inertial */
-    const double t193 = t134 * t176 - t135 * t188 + t70 * t181; /* d n, Eq. 25 */
-    const double t194 = t193 - t72 * t183 - t74 * t186; /* d n, Eq. 25 */
-    if (!((is_vertical_inertial || (normal_along_z || at_rest_inertial)) || !c17)) {
+    const double t156 = t21 * t21 + t22 * t22; /* d heading_topo_inertial, Eq. 129 */
+    const bool c16 = t156 == 0.0; /* d heading_topo_inertial, Eq. 129 */
+    const double t157 = !c16 ? (-1.0 / t156) : -1.0; /* d heading_topo_inertial, Eq. 129 */
+    const double t158 = t21 * t157; /* d heading_topo_inertial, Eq. 129 */
+    const double t159 = east_1 * t158; /* d heading_topo_inertial, Eq. 129 */
+    const double t160 = vz * t159; /* d up */
+    const double t161 = -east_0 * t158; /* d heading_topo_inertial, Eq. 129 */
+    const double t162 = v_inertial_1 * t161 + v_inertial_0 * t159; /* d across_inertial */
+    const double t163 = t22 * t157; /* d heading_topo_inertial, Eq. 129 */
+    const double t164 = across_inertial_1 * t158 - (v_inertial_1 * t163 - t134 * t161); /* d up */
+    const double t165 = t131 * t160 + t137 * t162 - t164; /* d up */
+    const double t166 = up_2 * t161; /* d across_inertial */
+    const double t167 = t141 * t162 + t140 * t166 + t137 * t160; /* d up */
+    const double t168 = t166 - east_1 * t163; /* d across_inertial */
+    const double t169 = t145 * t161 - t134 * t159 - (v_inertial_0 * t163 - across_inertial_0 * t158); /* d up */
+    const double t170 = t147 * t162 + t169; /* d up */
+    const double t171 = spin * t168 + t29 * t170 + t37 * t167; /* d n, Eq. 25 */
+    const double t172 = t171 - t34 * t165; /* d n, Eq. 25 */
+    const double t173 = up_2 * t159 - east_0 * t163; /* d across_inertial */
+    const double t174 = spin * t173 - n_by_y_2 * t167 + n_by_y_1 * t170; /* d n, Eq. 25 */
+    const double t175 = t29 * t165 - t174; /* d n, Eq. 25 */
+    const double t176 = t43 * t167 - t37 * t165 - n_by_y_2 * t170; /* d n, Eq. 25 */
+    const double t177 = -up_0 * t159 - up_1 * t161; /* d across_inertial */
+    const double t178 = t61 * t165 - t63 * t167 - t123 * t173; /* d n, Eq. 25 */
+    const double t179 = t122 * t168 - (t59 * t170 - t178); /* d n, Eq. 25 */
+    if (!((is_vertical_inertial || (normal_along_z || at_rest_inertial)) || !c16)) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t195 = t24 * t24 + t25 * t25; /* d heading_polar_fixed, Eq. 137 */
-    const bool c18 = t195 == 0.0; /* d heading_polar_fixed, Eq. 137 */
-    const double t196 = !c18 ? (1.0 / t195) : 1.0; /* d heading_polar_fixed, Eq. 137 */
-    const double t197 = t24 * t196; /* d heading_polar_fixed, Eq. 137 */
-    const double t198 = t25 * t196; /* d heading_polar_fixed, Eq. 137 */
-    const double t199 = -across_fixed_0 * t198; /* d heading_polar_fixed, Eq. 137 */
-    const double t200 = across_fixed_2 * t198; /* d heading_polar_fixed, Eq. 137 */
-    const double t201 = across_fixed_1 * t197 + up_2 * t199 + up_0 * t200; /* d south_fixed, Eq. 16 */
-    const double t202 = across_fixed_1 * t198; /* d heading_polar_fixed, Eq. 137 */
-    const double t203 = pseudo_east_1 * t197 - south_fixed_1 * t198; /* d heading_polar_fixed, Eq. 137 */
-    const double t204 = -pseudo_east_0 * t202 - pseudo_east_1 * t199 - vx * t203; /* d across_fixed */
-    const double t205 = south_fixed_0 * t198 - pseudo_east_0 * t197; /* d heading_polar_fixed, Eq. 137 */
-    const double t206 = t204 - vy * t205; /* d across_fixed */
-    const double t207 = south_fixed_2 * t198; /* d heading_polar_fixed, Eq. 137 */
-    const double t208 = vx * t207 - pseudo_east_0 * t200 - vz * t205; /* d across_fixed */
-    const double t209 = pseudo_east_1 * t200 - vy * t207 - vz * t203; /* d across_fixed */
-    const double t210 = t139 * t206 - t146 * t208 + t148 * t209; /* d up */
-    const double t211 = t153 * t206 - t155 * t208 - t156 * t209; /* d up */
-    const double t212 = t201 - t33 * t210 + t35 * t211; /* d n, Eq. 25 */
-    const double t213 = t159 * t206 + t161 * t208 + t162 * t209; /* d up */
-    const double t214 = t212 + t38 * t213; /* d n, Eq. 25 */
-    const double t215 = up_1 * t200 - (across_fixed_0 * t197 + up_2 * t202); /* d south_fixed, Eq. 16 */
-    const double t216 = t215 - n_by_y_2 * t210 - t40 * t211; /* d n, Eq. 25 */
-    const double t217 = t216 - t42 * t213; /* d n, Eq. 25 */
-    const double t218 = t46 * t210 - t47 * t211 - t49 * t213; /* d n, Eq. 25 */
-    const double t219 = -up_1 * t207 - up_2 * t203; /* d across_fixed */
-    const double t220 = up_0 * t207 - up_2 * t205; /* d across_fixed */
-    const double t221 = up_0 * t203 + up_1 * t205; /* d across_fixed */
-    const double t222 = t70 * t210 - t72 * t211 - t74 * t213; /* d n, Eq. 25 */
-    const bool c19 = (!is_vertical_fixed && (!on_axis && !at_rest_fixed)) && (c5 || c18); /* d n, Eq. 25 */
-    if (!(!c19)) {
+    const double t180 = t23 * t23 + t24 * t24; /* d heading_polar_fixed, Eq. 137 */
+    const bool c17 = t180 == 0.0; /* d heading_polar_fixed, Eq. 137 */
+    const double t181 = !c17 ? (-1.0 / t180) : -1.0; /* d heading_polar_fixed, Eq. 137 */
+    const double t182 = t23 * t181; /* d heading_polar_fixed, Eq. 137 */
+    const double t183 = t24 * t181; /* d heading_polar_fixed, Eq. 137 */
+    const double t184 = pseudo_east_1 * t182 + south_fixed_1 * t183; /* d heading_polar_fixed, Eq. 137 */
+    const double t185 = -south_fixed_2 * t183; /* d across_fixed */
+    const double t186 = across_fixed_2 * t183; /* d south_fixed, Eq. 16 */
+    const double t187 = vy * t185 + pseudo_east_1 * t186 + vz * t184; /* d across_fixed */
+    const double t188 = -pseudo_east_0 * t182 - south_fixed_0 * t183; /* d heading_polar_fixed, Eq. 137 */
+    const double t189 = across_fixed_1 * t183; /* d heading_polar_fixed, Eq. 137 */
+    const double t190 = across_fixed_0 * t183; /* d heading_polar_fixed, Eq. 137 */
+    const double t191 = pseudo_east_1 * t190 - pseudo_east_0 * t189 + vy * t188; /* d across_fixed */
+    const double t192 = vx * t184 + t191; /* d across_fixed */
+    const double t193 = t183 * (pseudo_east_0 * across_fixed_2 - vx * south_fixed_2); /* d across_fixed */
+    const double t194 = vz * t188 - t193; /* d across_fixed */
+    const double t195 = t141 * t192 + t147 * t194 + t137 * t187; /* d up */
+    const double t196 = up_1 * t130; /* d up */
+    const double t197 = t137 * t192 - (t194 * t196 - t131 * t187); /* d up */
+    const double t198 = t187 * t196 - (t147 * t192 + t144 * t194); /* d up */
+    const double t199 = up_2 * t190 - up_0 * t186 - (t29 * t198 - across_fixed_1 * t182); /* d n, Eq. 25 */
+    const double t200 = t199 - t34 * t197 + t37 * t195; /* d n, Eq. 25 */
+    const double t201 = n_by_y_2 * t195 + t29 * t197 + n_by_y_1 * t198; /* d n, Eq. 25 */
+    const double t202 = across_fixed_0 * t182 + up_1 * t186 - up_2 * t189; /* d n, Eq. 25 */
+    const double t203 = t201 - t202; /* d n, Eq. 25 */
+    const double t204 = t43 * t195 + n_by_y_2 * t198 - t37 * t197; /* d n, Eq. 25 */
+    const double t205 = up_1 * t185 + up_2 * t184; /* d across_fixed */
+    const double t206 = up_2 * t188 - up_0 * t185; /* d across_fixed */
+    const double t207 = -up_1 * t188 - up_0 * t184; /* d across_fixed */
+    const double t208 = t61 * t197 - (t63 * t195 - t59 * t198); /* d n, Eq. 25 */
+    const bool c18 = (!is_vertical_fixed && (!on_axis && !at_rest_fixed)) && (c5 || c17); /* d n, Eq. 25 */
+    if (!(!c18)) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t223 = t26 * t26 + t27 * t27; /* d heading_polar_inertial, Eq. 152 */
-    const bool c20 = t223 == 0.0; /* d heading_polar_inertial, Eq. 152 */
-    const double t224 = !c20 ? (1.0 / t223) : 1.0; /* d heading_polar_inertial, Eq. 152 */
-    const double t225 = t26 * t224; /* d heading_polar_inertial, Eq. 152 */
-    const double t226 = t27 * t224; /* d heading_polar_inertial, Eq. 152 */
-    const double t227 = -across_inertial_0 * t226; /* d heading_polar_inertial, Eq. 152 */
-    const double t228 = across_inertial_2 * t226; /* d heading_polar_inertial, Eq. 152 */
-    const double t229 = -across_inertial_1 * t225 - up_2 * t227 - up_0 * t228; /* d south_fixed, Eq. 16 */
-    const double t230 = south_fixed_2 * t226; /* d heading_polar_inertial, Eq. 152 */
-    const double t231 = south_fixed_0 * t226 - pseudo_east_0 * t225; /* d heading_polar_inertial, Eq. 152 */
-    const double t232 = up_0 * t230 - up_2 * t231; /* d across_inertial */
-    const double t233 = -across_inertial_1 * t226; /* d heading_polar_inertial, Eq. 152 */
-    const double t234 = pseudo_east_1 * t225 - south_fixed_1 * t226; /* d heading_polar_inertial, Eq. 152 */
-    const double t235 = pseudo_east_1 * t227 - pseudo_east_0 * t233 + v_inertial_0 * t234; /* d across_inertial */
-    const double t236 = t235 + v_inertial_1 * t231; /* d across_inertial */
-    const double t237 = v_inertial_0 * t230 - pseudo_east_0 * t228 - vz * t231; /* d across_inertial */
-    const double t238 = v_inertial_1 * t230 - pseudo_east_1 * t228 + vz * t234; /* d across_inertial */
-    const double t239 = t139 * t236 + t146 * t237 + t148 * t238; /* d up */
-    const double t240 = t229 + spin * t232 - t33 * t239; /* d n, Eq. 25 */
-    const double t241 = t153 * t236 + t155 * t237 - t156 * t238; /* d up */
-    const double t242 = t159 * t236 - t161 * t237 + t162 * t238; /* d up */
-    const double t243 = t240 + t35 * t241 + t38 * t242; /* d n, Eq. 25 */
-    const double t244 = up_2 * t233 - across_inertial_0 * t225 + up_1 * t228; /* d south_fixed, Eq. 16 */
-    const double t245 = -up_1 * t230 - up_2 * t234; /* d across_inertial */
-    const double t246 = t244 + spin * t245 + n_by_y_2 * t239; /* d n, Eq. 25 */
-    const double t247 = t246 + t40 * t241 + t42 * t242; /* d n, Eq. 25 */
-    const double t248 = t46 * t239 - t47 * t241 - t49 * t242; /* d n, Eq. 25 */
-    const double t249 = up_0 * t234 + up_1 * t231; /* d across_inertial */
-    const double t250 = t134 * t232 - t135 * t245 - t70 * t239; /* d n, Eq. 25 */
-    const double t251 = t250 + t72 * t241 + t74 * t242; /* d n, Eq. 25 */
-    const bool c21 = (!is_vertical_inertial && (!on_axis && !at_rest_inertial)) && (c5 || c20); /* d n, Eq. 25 */
-    if (!(!c21)) {
+    const double t209 = t25 * t25 + t26 * t26; /* d heading_polar_inertial, Eq. 152 */
+    const bool c19 = t209 == 0.0; /* d heading_polar_inertial, Eq. 152 */
+    const double t210 = !c19 ? (-1.0 / t209) : -1.0; /* d heading_polar_inertial, Eq. 152 */
+    const double t211 = t25 * t210; /* d heading_polar_inertial, Eq. 152 */
+    const double t212 = t26 * t210; /* d heading_polar_inertial, Eq. 152 */
+    const double t213 = -pseudo_east_0 * t211 - south_fixed_0 * t212; /* d heading_polar_inertial, Eq. 152 */
+    const double t214 = -south_fixed_2 * t212; /* d heading_polar_inertial, Eq. 152 */
+    const double t215 = across_inertial_2 * t212; /* d south_fixed, Eq. 16 */
+    const double t216 = vz * t213 - (v_inertial_0 * t214 + pseudo_east_0 * t215); /* d across_inertial */
+    const double t217 = pseudo_east_1 * t211 + south_fixed_1 * t212; /* d heading_polar_inertial, Eq. 152 */
+    const double t218 = pseudo_east_1 * t215 + vz * t217 + v_inertial_1 * t214; /* d across_inertial */
+    const double t219 = t212 * (pseudo_east_0 * across_inertial_1 - pseudo_east_1 * across_inertial_0); /* d heading_polar_inertial, Eq. 152 */
+    const double t220 = v_inertial_0 * t217 - (t219 - v_inertial_1 * t213); /* d across_inertial */
+    const double t221 = t147 * t220 - t196 * t218 + t144 * t216; /* d up */
+    const double t222 = t141 * t220 + t147 * t216 + t137 * t218; /* d up */
+    const double t223 = up_2 * across_inertial_0; /* d across_inertial */
+    const double t224 = up_0 * t214 - up_2 * t213; /* d across_inertial */
+    const double t225 = spin * t224 - t212 * t223 - (across_inertial_1 * t211 - up_0 * t215); /* d n, Eq. 25 */
+    const double t226 = t137 * t220 - t196 * t216 + t131 * t218; /* d up */
+    const double t227 = t225 - t37 * t222 + t34 * t226; /* d n, Eq. 25 */
+    const double t228 = t29 * t221 - t227; /* d n, Eq. 25 */
+    const double t229 = up_1 * across_inertial_2; /* d fpa_inertial, Eq. 171 */
+    const double t230 = up_2 * across_inertial_1; /* d heading_polar_inertial, Eq. 152 */
+    const double t231 = t212 * t230 - t5 * t221 - across_inertial_0 * t211; /* d n, Eq. 25 */
+    const double t232 = t231 - (t221 + t212 * t229) + t29 * t226; /* d n, Eq. 25 */
+    const double t233 = up_1 * t214 + up_2 * t217; /* d across_inertial */
+    const double t234 = n_by_y_2 * t222 - (spin * t233 - t232); /* d n, Eq. 25 */
+    const double t235 = t43 * t222 - n_by_y_2 * t221 - t37 * t226; /* d n, Eq. 25 */
+    const double t236 = -up_1 * t213 - up_0 * t217; /* d across_inertial */
+    const double t237 = t61 * t226 - t59 * t221 - t63 * t222; /* d n, Eq. 25 */
+    const double t238 = t237 - t123 * t233 - t122 * t224; /* d n, Eq. 25 */
+    const bool c20 = (!is_vertical_inertial && (!on_axis && !at_rest_inertial)) && (c5 || c19); /* d n, Eq. 25 */
+    if (!(!c20)) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const double t252 = t14 + climb_fixed * climb_fixed; /* d fpa_fixed, Eq. 161 */
-    const double t253 = (t252 != 0.0) ? (1.0 / t252) : 1.0; /* d fpa_fixed, Eq. 161 */
-    const double t254 = level_speed_fixed * t253; /* d fpa_fixed, Eq. 161 */
-    const double t255 = (level_speed_fixed != 0.0) ? (1.0 / level_speed_fixed) : 1.0; /* d level_speed_fixed */
-    const double t256 = climb_fixed * t255 * t253; /* d fpa_fixed, Eq. 161 */
-    const double t257 = across_fixed_1 * t256; /* d level_speed_fixed */
-    const double t258 = -across_fixed_0 * t256; /* d level_speed_fixed */
-    const double t259 = vz * t254 - vx * t257 - vy * t258; /* d across_fixed */
-    const double t260 = across_fixed_2 * t256; /* d level_speed_fixed */
-    const double t261 = vy * t254 + vx * t260 + vz * t258; /* d across_fixed */
-    const double t262 = vx * t254 - vy * t260 + vz * t257; /* d across_fixed */
-    const double t263 = t139 * t259 + t146 * t261 - t148 * t262; /* d up */
-    const double t264 = t153 * t259 + t155 * t261 + t156 * t262; /* d up */
-    const double t265 = t159 * t259 - t161 * t261 - t162 * t262; /* d up */
-    const double t266 = t33 * t263 - t35 * t264 - t38 * t265; /* d n, Eq. 25 */
-    const double t267 = n_by_y_2 * t263 + t40 * t264 + t42 * t265; /* d n, Eq. 25 */
-    const double t268 = t46 * t263 - t47 * t264 - t49 * t265; /* d n, Eq. 25 */
-    const double t269 = up_0 * t254 + up_1 * t260 - up_2 * t257; /* d across_fixed */
-    const double t270 = up_0 * t260 - up_1 * t254 + up_2 * t258; /* d across_fixed */
-    const double t271 = up_2 * t254 + up_0 * t257 + up_1 * t258; /* d across_fixed */
-    const double t272 = t70 * t263 - t72 * t264 - t74 * t265; /* d n, Eq. 25 */
-    const double t273 = t17 + climb_inertial * climb_inertial; /* d fpa_inertial, Eq. 171 */
-    const double t274 = (t273 != 0.0) ? (1.0 / t273) : 1.0; /* d fpa_inertial, Eq. 171 */
-    const double t275 = level_speed_inertial * t274; /* d fpa_inertial, Eq. 171 */
-    const double t276 = (level_speed_inertial != 0.0) ? (1.0 / level_speed_inertial) : 1.0; /* d level_speed_inertial */
-    const double t277 = -t274 * (climb_inertial * t276); /* d fpa_inertial, Eq. 171 */
-    const double t278 = across_inertial_2 * t277; /* d level_speed_inertial */
-    const double t279 = -across_inertial_0 * t277; /* d level_speed_inertial */
-    const double t280 = -up_1 * t275 - up_0 * t278 - up_2 * t279; /* d across_inertial */
-    const double t281 = -across_inertial_1 * t277; /* d level_speed_inertial */
-    const double t282 = vz * t275 - v_inertial_0 * t281 + v_inertial_1 * t279; /* d across_inertial */
-    const double t283 = v_inertial_1 * t275 - v_inertial_0 * t278 - vz * t279; /* d across_inertial */
-    const double t284 = v_inertial_0 * t275 + v_inertial_1 * t278 + vz * t281; /* d across_inertial */
-    const double t285 = t139 * t282 + t146 * t283 - t148 * t284; /* d up */
-    const double t286 = t153 * t282 + t155 * t283 + t156 * t284; /* d up */
-    const double t287 = spin * t280 - t33 * t285 + t35 * t286; /* d n, Eq. 25 */
-    const double t288 = t159 * t282 - t161 * t283 - t162 * t284; /* d up */
-    const double t289 = t287 + t38 * t288; /* d n, Eq. 25 */
-    const double t290 = up_0 * t275 - up_1 * t278 - up_2 * t281; /* d across_inertial */
-    const double t291 = spin * t290 - n_by_y_2 * t285 - t40 * t286; /* d n, Eq. 25 */
-    const double t292 = t291 - t42 * t288; /* d n, Eq. 25 */
-    const double t293 = t46 * t285 - t47 * t286 - t49 * t288; /* d n, Eq. 25 */
-    const double t294 = up_2 * t275 + up_0 * t281 - up_1 * t279; /* d across_inertial */
-    const double t295 = t134 * t280 + t135 * t290 - t70 * t285; /* d n, Eq. 25 */
-    const double t296 = t295 + t72 * t286 + t74 * t288; /* d n, Eq. 25 */
+    const double t239 = t13 + climb_fixed * climb_fixed; /* d fpa_fixed, Eq. 161 */
+    const double t240 = (t239 != 0.0) ? (1.0 / t239) : 1.0; /* d fpa_fixed, Eq. 161 */
+    const double t241 = (level_speed_fixed != 0.0) ? (climb_fixed / level_speed_fixed) : 1.0; /* d level_speed_fixed */
+    const double t242 = t240 * t241; /* d level_speed_fixed */
+    const double t243 = across_fixed_2 * t242; /* d level_speed_fixed */
+    const double t244 = across_fixed_1 * t242; /* d level_speed_fixed */
+    const double t245 = level_speed_fixed * t240; /* d fpa_fixed, Eq. 161 */
+    const double t246 = vy * t243 - (vz * t244 + vx * t245); /* d across_fixed */
+    const double t247 = across_fixed_0 * t242; /* d level_speed_fixed */
+    const double t248 = vz * t247 - (vx * t243 + vy * t245); /* d across_fixed */
+    const double t249 = vz * t245 - (vx * t244 - vy * t247); /* d across_fixed */
+    const double t250 = t147 * t248 + t141 * t249 + t137 * t246; /* d up */
+    const double t251 = t196 * t246 - (t147 * t249 + t144 * t248); /* d up */
+    const double t252 = t131 * t246 - (t196 * t248 - t137 * t249); /* d up */
+    const double t253 = t37 * t250 - (t29 * t251 + t34 * t252); /* d n, Eq. 25 */
+    const double t254 = n_by_y_2 * t250 + n_by_y_1 * t251 + t29 * t252; /* d n, Eq. 25 */
+    const double t255 = n_by_y_2 * t251 - t37 * t252 + t43 * t250; /* d n, Eq. 25 */
+    const double t256 = up_0 * t245 - (up_2 * t244 - up_1 * t243); /* d across_fixed */
+    const double t257 = up_2 * t247 + up_1 * t245 - up_0 * t243; /* d across_fixed */
+    const double t258 = up_2 * t245 - (up_1 * t247 - up_0 * t244); /* d across_fixed */
+    const double t259 = t61 * t252 - t63 * t250 + t59 * t251; /* d n, Eq. 25 */
+    const double t260 = t16 + climb_inertial * climb_inertial; /* d fpa_inertial, Eq. 171 */
+    const double t261 = (t260 != 0.0) ? (1.0 / t260) : 1.0; /* d fpa_inertial, Eq. 171 */
+    const double t262 = (level_speed_inertial != 0.0) ? (climb_inertial / level_speed_inertial) : 1.0; /* d across_inertial */
+    const double t263 = t261 * t262; /* d fpa_inertial, Eq. 171 */
+    const double t264 = -across_inertial_1 * t263; /* d fpa_inertial, Eq. 171 */
+    const double t265 = level_speed_inertial * t261; /* d fpa_inertial, Eq. 171 */
+    const double t266 = across_inertial_2 * t263; /* d fpa_inertial, Eq. 171 */
+    const double t267 = v_inertial_1 * t266 - v_inertial_0 * t265 + vz * t264; /* d across_inertial */
+    const double t268 = across_inertial_0 * t263; /* d fpa_inertial, Eq. 171 */
+    const double t269 = v_inertial_1 * t265 - vz * t268 + v_inertial_0 * t266; /* d across_inertial */
+    const double t270 = vz * t265 + v_inertial_0 * t264 + v_inertial_1 * t268; /* d across_inertial */
+    const double t271 = t144 * t269 - t147 * t270 + t196 * t267; /* d up */
+    const double t272 = up_1 * level_speed_inertial + t262 * (t223 - up_0 * across_inertial_2); /* d across_inertial */
+    const double t273 = t261 * t272; /* d across_inertial */
+    const double t274 = t137 * t267 - (t147 * t269 - t141 * t270); /* d up */
+    const double t275 = t137 * t270 + t196 * t269 + t131 * t267; /* d up */
+    const double t276 = t37 * t274 - t34 * t275 + spin * t273; /* d n, Eq. 25 */
+    const double t277 = t276 - t29 * t271; /* d n, Eq. 25 */
+    const double t278 = up_0 * t265 + t263 * (t229 - t230); /* d across_inertial */
+    const double t279 = t271 + t5 * t271 - spin * t278; /* d n, Eq. 25 */
+    const double t280 = t29 * t275 + n_by_y_2 * t274 + t279; /* d n, Eq. 25 */
+    const double t281 = t43 * t274 - (t37 * t275 - n_by_y_2 * t271); /* d n, Eq. 25 */
+    const double t282 = up_2 * t265 - up_0 * t264 - up_1 * t268; /* d across_inertial */
+    const double t283 = t122 * t273 - (t63 * t274 - t59 * t271); /* d n, Eq. 25 */
+    const double t284 = t61 * t275 - (t123 * t278 - t283); /* d n, Eq. 25 */
 
     const double value[13] = {
         surface, lat_centric, lat_detic, lon_centric, lon_detic, speed_fixed,
@@ -736,19 +723,19 @@ int32_t osm_entry_interface_jacobian(const double state[6], double t, const doub
         heading_polar_fixed, heading_polar_inertial, fpa_fixed, fpa_inertial,
     };
     const double jacobian[91] = {
-        t39, -t43, t50, 0.0, 0.0, 0.0, t75,
-        -t79, -t80, t81, 0.0, 0.0, 0.0, 0.0,
-        t88, t89, t90, 0.0, 0.0, 0.0, t91,
-        -t93, t94, 0.0, 0.0, 0.0, 0.0, 0.0,
-        t107, t108, 0.0, 0.0, 0.0, 0.0, t123,
-        0.0, 0.0, 0.0, t125, t126, t127, 0.0,
-        t130, -t132, 0.0, t131, t129, t133, t136,
-        -t164, -t165, -t166, -t167, -t168, t169, -t170,
-        -t187, t190, -t191, -t188, -t176, t192, -t194,
-        t214, t217, -t218, -t219, -t220, -t221, -t222,
-        -t243, t247, t248, -t245, -t232, -t249, -t251,
-        t266, t267, t268, t269, -t270, t271, t272,
-        -t289, -t292, t293, t290, -t280, t294, -t296,
+        t39, t41, t44, 0.0, 0.0, 0.0, t64,
+        t68, t69, t70, 0.0, 0.0, 0.0, 0.0,
+        t77, t78, t79, 0.0, 0.0, 0.0, t80,
+        t83, t84, 0.0, 0.0, 0.0, 0.0, 0.0,
+        t96, t98, 0.0, 0.0, 0.0, 0.0, t111,
+        0.0, 0.0, 0.0, t113, t114, t115, 0.0,
+        t118, -t120, 0.0, t119, t117, t121, t124,
+        t149, t150, t151, t152, t153, t154, t155,
+        t172, t175, t176, t173, t168, t177, t179,
+        t200, t203, t204, t205, t206, t207, t208,
+        t228, t234, t235, t233, -t224, t236, t238,
+        t253, t254, t255, t256, t257, t258, t259,
+        t277, t280, t281, t278, t273, t282, t284,
     };
     const bool missing[13] = {
         false, on_axis, normal_along_z, on_axis, on_axis || is_lon_detic_jump,

@@ -51,7 +51,7 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     const double t1 = mixed * mixed; /* determinant */
     const double share_0 = tt / scale;
     const double share_1 = rr / scale;
-    const double determinant = share_0 * share_1 - 0.25 * t1;
+    const double determinant = -0.25 * t1 + share_0 * share_1;
     if (!(-determinant <= 7.105427357601002e-15)) {
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
     }
@@ -59,15 +59,15 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     const double excess = difference / scale;
     const double spread = sqrt(t1 + excess * excess);
     const bool circle = spread <= 7.105427357601002e-15;
-    const bool flat = 2.220446049250313e-16 * share_0 * share_1 * 32.0 >= determinant;
+    const bool flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant;
     const double major = 0.5 * (1.0 + spread);
     const double smaa = sqrt(trace * major); /* length */
     const double minor = determinant / major;
-    const double t2 = -trace * minor; /* smia */
-    const double t3 = (t2 <= 0.0) ? sqrt(-t2) : 1.0; /* smia */
+    const double t2 = trace * minor; /* smia */
+    const double t3 = (-t2 <= 0.0) ? sqrt(t2) : 1.0; /* smia */
     const double smia = flat ? 0.0 : t3; /* length */
     const double angle_signed = circle ? 0.0 : (0.5 * atan2(mixed + 0.0, excess + 0.0));
-    const double angle_lifted = angle_signed + ((angle_signed < 0.0) ? 3.141592653589793 : 0.0);
+    const double angle_lifted = angle_signed - ((angle_signed < 0.0) ? -3.141592653589793 : 0.0);
     const double ellipse_angle = angle_lifted + ((angle_lifted < 3.141592653589793) ? 0.0 : -3.141592653589793); /* rad */
 
     const double value[3] = {
@@ -130,68 +130,67 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double t2 = t1 + excess * excess; /* spread */
     const double spread = sqrt(t2);
     const bool circle = spread <= 7.105427357601002e-15;
-    const bool flat = 2.220446049250313e-16 * share_0 * share_1 * 32.0 >= determinant;
+    const bool flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant;
     const double t3 = 1.0 + spread; /* major */
     const double major = 0.5 * t3;
     const double smaa = sqrt(trace * major); /* length */
     const double minor = determinant / major;
-    const double t4 = -trace * minor; /* smia */
-    const bool c2 = t4 > 0.0; /* smia */
-    const double t5 = !c2 ? sqrt(-t4) : 1.0; /* smia */
+    const double t4 = trace * minor; /* smia */
+    const bool c2 = -t4 > 0.0; /* smia */
+    const double t5 = !c2 ? sqrt(t4) : 1.0; /* smia */
     const double smia = flat ? 0.0 : t5; /* length */
     const double angle_signed = circle ? 0.0 : (0.5 * atan2(mixed + 0.0, excess + 0.0));
     const double angle_lifted = angle_signed + ((angle_signed < 0.0) ? 3.141592653589793 : 0.0);
     const double ellipse_angle = angle_lifted + ((angle_lifted < 3.141592653589793) ? 0.0 : -3.141592653589793); /* rad */
-    const double t6 = 1.0 / scale; /* d share */
-    const bool c3 = spread == 0.0; /* d spread */
-    const double t7 = !c3 ? (1.0 / spread) : 1.0; /* d spread */
+    const bool c3 = spread == 0.0; /* d angle_signed */
+    const double t6 = !c3 ? (-1.0 / spread) : -1.0; /* d angle_signed */
     const bool c4 = smaa == 0.0; /* d smaa */
-    const double t8 = !c4 ? (1.0 / smaa) : 1.0; /* d smaa */
-    const double t9 = trace * t8 * t7; /* d spread */
-    const double t10 = excess * t9 * t6; /* d excess */
-    const double t11 = mixed * t9 * t6; /* d mixed */
-    const double t12 = c1 ? (excess * t10 + mixed * t11) : 0.0; /* d scale */
-    const double t13 = t3 * t8 - t12; /* d scale */
-    const double t14 = 0.25 * (t10 + t13); /* d smaa */
-    const double t15 = 0.25 * t11; /* d smaa */
-    const double t16 = 0.25 * (t10 - t13); /* d smaa */
+    const double t7 = !c4 ? (1.0 / smaa) : 1.0; /* d smaa */
+    const double t8 = 1.0 / scale; /* d share */
+    const double t9 = trace * t8; /* d mixed */
+    const double t10 = t7 * t9 * t6; /* d smaa */
+    const double t11 = -0.25 * t10; /* d smaa */
+    const double t12 = excess * t11; /* d smaa */
+    const double t13 = (c1 ? (t2 * t10) : 0.0) + t3 * t7; /* d smaa */
+    const double t14 = 0.25 * t13; /* d smaa */
+    const double t15 = t12 + t14; /* d smaa */
+    const double t16 = mixed * t11; /* d smaa */
+    const double t17 = t14 - t12; /* d smaa */
     if (!(circle || !c4)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
     const bool c5 = t5 == 0.0; /* d smia */
-    const double t17 = !c5 ? (1.0 / t5) : 1.0; /* d smia */
-    const double t18 = 1.0 / major * (trace * t17); /* d minor */
-    const double t19 = share_1 * t18 * t6; /* d share */
-    const double t20 = -t7 * (minor * t18); /* d spread */
-    const double t21 = excess * t20 * t6; /* d excess */
-    const double t22 = 0.5 * t21; /* d difference */
-    const double t23 = share_0 * t18 * t6; /* d share */
-    const double t24 = share_1 * t23 + share_0 * t19 + excess * t21 * 0.5; /* d excess */
-    const double t25 = mixed * (t18 - t20) * t6; /* d mixed */
-    const double t26 = c1 ? (t24 - mixed * t25 * 0.5) : 0.0; /* d scale */
-    const double t27 = t26 - minor * t17; /* d scale */
-    const double t28 = 0.5 * (t19 + t22 - t27); /* d smia */
-    const double t29 = 0.25 * t25; /* d smia */
-    const double t30 = 0.5 * (t23 - t22 - t27); /* d smia */
+    const double t18 = !c5 ? (1.0 / t5) : 1.0; /* d smia */
+    const double t19 = t18 / major; /* d mixed */
+    const double t20 = t19 * t9; /* d share */
+    const double t21 = t4 * t6; /* d difference */
+    const double t22 = 0.5 * t8; /* d difference */
+    const double t23 = excess * t22; /* d difference */
+    const double t24 = t19 * t23 * t21; /* d difference */
+    const double t25 = share_0 * t20; /* d share */
+    const double t26 = mixed * t22; /* d ellipse_angle */
+    const double t27 = mixed * (trace - t21) * t19; /* d mixed */
+    const double t28 = t26 * t27 - 2.0 * t25 * share_1; /* d mixed */
+    const double t29 = c1 ? (excess * t24 - t28) : 0.0; /* d scale */
+    const double t30 = minor * t18 - t29; /* d smia */
+    const double t31 = 0.5 * (t24 + t30 + share_1 * t20); /* d smia */
+    const double t32 = -0.25 * t8 * t27; /* d smia */
+    const double t33 = 0.5 * (t25 - (t24 - t30)); /* d smia */
     const bool c6 = !c5 && (!c1 || (!c5 && (!c2 && !c3))); /* d smia */
     if (!((circle || flat) || c6)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
-    const double t31 = (t2 != 0.0) ? (1.0 / t2) : 1.0; /* d angle_signed */
-    const double t32 = mixed * t31 * t6; /* d excess */
-    const double t33 = excess * t31 * t6; /* d mixed */
-    const double t34 = c1 ? (excess * t32 - mixed * t33) : 0.0; /* d trace */
-    const double t35 = 0.5 * (t32 - t34); /* d ellipse_angle */
-    const double t36 = 0.5 * t33; /* d ellipse_angle */
-    const double t37 = 0.5 * (t32 + t34); /* d ellipse_angle */
+    const double t34 = t6 * t6; /* d angle_signed */
+    const double t35 = t34 * t26; /* d ellipse_angle */
+    const double t36 = t34 * t23; /* d ellipse_angle */
 
     const double value[3] = {
         smaa, smia, ellipse_angle,
     };
     const double jacobian[12] = {
-        t14, t15, t15, -t16,
-        t28, -t29, -t29, t30,
-        -t35, t36, t36, t37,
+        t15, t16, t16, t17,
+        t31, t32, t32, t33,
+        -t35, t36, t36, t35,
     };
     const bool missing[3] = {
         circle, circle || flat, circle

@@ -75,40 +75,40 @@ int32_t osm_fixed_to_inertial_jacobian(const double state[6], double t, double s
 
     const double x = state[0]; /* length */
     const double t1 = t * spin_accel; /* w */
-    const double t2 = spin_rate + 0.5 * t1; /* w */
-    const double w = spin_angle + t * t2; /* rad */
-    const double t3 = cos(w); /* state, Eq. 7 */
+    const double t2 = -0.5 * t1; /* w */
+    const double t3 = spin_rate - t2; /* w */
+    const double w = spin_angle + t * t3; /* rad */
+    const double t4 = cos(w); /* state, Eq. 7 */
     const double y = state[1]; /* length */
-    const double t4 = sin(w); /* state, Eq. 7 */
-    const double x_2 = x * t3 - y * t4; /* length, Eq. 7 */
-    const double y_2 = x * t4 + y * t3; /* length, Eq. 7 */
+    const double t5 = sin(w); /* state, Eq. 7 */
+    const double x_2 = x * t4 - y * t5; /* length, Eq. 7 */
+    const double y_2 = x * t5 + y * t4; /* length, Eq. 7 */
     const double z = state[2]; /* length */
     const double vx = state[3]; /* length/time */
     const double spin = spin_rate + t1; /* rad/time */
     const double v_relative_0 = vx - y * spin; /* Eq. 86 */
     const double vy = state[4]; /* length/time */
     const double v_relative_1 = vy + x * spin; /* Eq. 86 */
-    const double vx_2 = v_relative_0 * t3 - v_relative_1 * t4; /* length/time, Eq. 7 */
-    const double vy_2 = v_relative_0 * t4 + v_relative_1 * t3; /* length/time, Eq. 7 */
+    const double vx_2 = v_relative_0 * t4 - v_relative_1 * t5; /* length/time, Eq. 7 */
+    const double vy_2 = v_relative_0 * t5 + v_relative_1 * t4; /* length/time, Eq. 7 */
     const double vz = state[5]; /* length/time */
-    const double t5 = t2 * y_2 + t * y_2 * spin_accel * 0.5; /* d w */
-    const double t6 = t2 * x_2 + t * x_2 * spin_accel * 0.5; /* d w */
-    const double t7 = spin * t4; /* d v_relative, Eq. 86 */
-    const double t8 = spin * t3; /* d v_relative, Eq. 86 */
-    const double t9 = spin_accel * (y_2 + t * vy_2 * 0.5); /* d w */
-    const double t10 = t2 * vy_2 + t9; /* d w */
-    const double t11 = spin_accel * (x_2 + t * vx_2 * 0.5); /* d w */
-    const double t12 = t2 * vx_2 + t11; /* d w */
+    const double t6 = t2 - t3; /* d w */
+    const double t7 = y_2 * t6; /* d w */
+    const double t8 = x_2 * t6; /* d w */
+    const double t9 = -spin * t5; /* d v_relative, Eq. 86 */
+    const double t10 = spin * t4; /* d v_relative, Eq. 86 */
+    const double t11 = vy_2 * t6 - spin_accel * y_2; /* d v_relative, Eq. 86 */
+    const double t12 = spin_accel * x_2 - vx_2 * t6; /* d v_relative, Eq. 86 */
 
     const double value[6] = {
         x_2, y_2, z, vx_2, vy_2, vz,
     };
     const double jacobian[42] = {
-        t3, -t4, 0.0, 0.0, 0.0, 0.0, -t5,
-        t4, t3, 0.0, 0.0, 0.0, 0.0, t6,
+        t4, -t5, 0.0, 0.0, 0.0, 0.0, t7,
+        t5, t4, 0.0, 0.0, 0.0, 0.0, -t8,
         0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0,
-        -t7, -t8, 0.0, t3, -t4, 0.0, -t10,
-        t8, -t7, 0.0, t4, t3, 0.0, t12,
+        t9, -t10, 0.0, t4, -t5, 0.0, t11,
+        t10, t9, 0.0, t5, t4, 0.0, t12,
         0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0,
     };
     if (!all_finite(value, 6U) || !all_finite(jacobian, 42U)) {

@@ -74,19 +74,18 @@ int32_t osm_impact_radius_jacobian(double radius, double v_inf, double mu, doubl
     }
     const double t1 = v_inf * v_inf; /* semi_axis */
     const double semi_axis = mu / t1; /* length */
-    const double t2 = radius + 2.0 * semi_axis; /* b, Eq. 12 */
-    const double b = sqrt(radius * t2); /* length, Eq. 12 */
-    const double t3 = 1.0 / b; /* d b, Eq. 12 */
-    const double t4 = radius * t3; /* d b, Eq. 12 */
-    const double t5 = 0.5 * (t2 * t3 + t4); /* d b, Eq. 12 */
-    const double t6 = 1.0 / t1 * semi_axis * v_inf * t4; /* d b, Eq. 12 */
-    const double t7 = 2.0 * t6; /* d b, Eq. 12 */
+    const double t2 = -2.0 * semi_axis; /* b, Eq. 12 */
+    const double t3 = radius - t2; /* b, Eq. 12 */
+    const double b = sqrt(radius * t3); /* length, Eq. 12 */
+    const double t4 = 1.0 / b; /* d b, Eq. 12 */
+    const double t5 = t4 * (radius + t3) * 0.5; /* d b, Eq. 12 */
+    const double t6 = v_inf / t1 * radius * t2 * t4; /* d b, Eq. 12 */
 
     const double value[1] = {
         b,
     };
     const double jacobian[2] = {
-        t5, -t7,
+        t5, t6,
     };
     if (!all_finite(value, 1U) || !all_finite(jacobian, 2U)) {
         return OSM_IMPACT_RADIUS_RESULT_NOT_FINITE;

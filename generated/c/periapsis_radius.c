@@ -79,18 +79,17 @@ int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double 
     const double t3 = sqrt(t1 + semi_axis * semi_axis); /* r_p, Eq. 13 */
     const double t4 = semi_axis + t3; /* r_p, Eq. 13 */
     const double r_p = t1 / t4; /* length, Eq. 13 */
-    const double t5 = 1.0 / t4; /* d r_p, Eq. 13 */
-    const double t6 = r_p * t5; /* d r_p, Eq. 13 */
-    const double t7 = 1.0 / t3 * t6; /* d r_p, Eq. 13 */
-    const double t8 = 2.0 * (b * (t5 - 0.5 * t7)); /* d r_p, Eq. 13 */
-    const double t9 = 1.0 / t2 * semi_axis * v_inf * (t6 + semi_axis * t7); /* d semi_axis */
-    const double t10 = 2.0 * t9; /* d r_p, Eq. 13 */
+    const double t5 = r_p / t3; /* d r_p, Eq. 13 */
+    const double t6 = -1.0 / t4; /* d r_p, Eq. 13 */
+    const double t7 = (t5 - 2.0) * (b * t6); /* d r_p, Eq. 13 */
+    const double t8 = t6 * (r_p + semi_axis * t5) * (-2.0 / t2); /* d r_p, Eq. 13 */
+    const double t9 = v_inf * semi_axis * t8; /* d r_p, Eq. 13 */
 
     const double value[1] = {
         r_p,
     };
     const double jacobian[2] = {
-        t8, t10,
+        t7, t9,
     };
     if (!all_finite(value, 1U) || !all_finite(jacobian, 2U)) {
         return OSM_PERIAPSIS_RADIUS_RESULT_NOT_FINITE;

@@ -394,41 +394,41 @@ def _value(
     r2 = z * z + level2
     require(r2 > 0.0, -11)
     on_axis = 5.048709793414476e-29 * r2 >= level2
-    euler_1 = euler[1]  # rad
-    euler_rate_1 = euler_rate[1]  # rad/time
-    theta_1 = euler_1 + t * euler_rate_1  # rad
-    cos_theta_1 = np.cos(theta_1)
-    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
-    euler_0 = euler[0]  # rad
-    euler_rate_0 = euler_rate[0]  # rad/time
-    theta_0 = euler_0 + t * euler_rate_0  # rad
-    sin_theta_0 = np.sin(theta_0)
-    sin_theta_1 = np.sin(theta_1)
-    z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
-    cos_theta_0 = np.cos(theta_0)
-    z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
-    n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
-    n_along_1 = z * cos_theta_1 + n_proj_along_1  # Eq. 1
-    n_stretch_1 = excess_1 * n_along_1
     euler_2 = euler[2]  # rad
     euler_rate_2 = euler_rate[2]  # rad/time
     theta_2 = euler_2 + t * euler_rate_2  # rad
     cos_theta_2 = np.cos(theta_2)
-    y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
-    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
+    euler_1 = euler[1]  # rad
+    euler_rate_1 = euler_rate[1]  # rad/time
+    theta_1 = euler_1 + t * euler_rate_1  # rad
+    cos_theta_1 = np.cos(theta_1)
+    euler_0 = euler[0]  # rad
+    euler_rate_0 = euler_rate[0]  # rad/time
+    theta_0 = euler_0 + t * euler_rate_0  # rad
+    sin_theta_0 = np.sin(theta_0)
     across_node_0 = -cos_theta_1 * sin_theta_0  # Eq. 4
+    cos_theta_0 = np.cos(theta_0)
     sin_theta_2 = np.sin(theta_2)
     y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2  # Eq. 6
+    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
     y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
-    n_along_0 = z * y_axis_2 + n_proj_along_0  # Eq. 1
+    sin_theta_1 = np.sin(theta_1)
+    y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
+    n_along_0 = n_proj_along_0 + z * y_axis_2  # Eq. 1
     n_stretch_0 = excess_0 * n_along_0
-    n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
+    z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
+    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
+    z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
+    n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
+    n_along_1 = n_proj_along_1 + z * cos_theta_1  # Eq. 1
+    n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
     t1 = n_0 * n_0 + n_1 * n_1  # n_norm
-    n_norm = np.sqrt(n_2 * n_2 + t1)
+    n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
+    n_norm = np.sqrt(t1 + n_2 * n_2)
     n_level = np.sqrt(t1)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
     t1 = (
@@ -478,53 +478,53 @@ def _value(
     smooth_crossing = ~c2 & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
-    vz = state[5]  # length/time
-    t3 = vz * vz  # speed_fixed
     vx = state[3]  # length/time
     vy = state[4]  # length/time
+    vz = state[5]  # length/time
+    t3 = vz * vz  # speed_fixed
     t4 = vx * vx + vy * vy + t3  # speed_fixed
     speed_fixed = np.sqrt(t4)  # length/time
     out[5] = speed_fixed
-    t4 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t4 = -7.105427357601002e-15 * speed_fixed  # vertical_fixed
     c5 = n_norm == 0.0  # up
     t1 = 1.0 / n_norm  # up
-    up_0 = n_0 * t1
     up_1 = n_1 * t1
-    across_fixed_2 = vy * up_0 - vx * up_1
-    t9 = -vz * up_1  # across_fixed
+    t9 = vz * up_1  # across_fixed
     up_2 = n_2 * t1
-    across_fixed_0 = -t9 - vy * up_2
+    across_fixed_0 = t9 - vy * up_2
+    up_0 = n_0 * t1
     t1 = vz * up_0  # across_fixed
     across_fixed_1 = vx * up_2 - t1
+    across_fixed_2 = vy * up_0 - vx * up_1
     t11 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # level_speed_fixed
     level_speed_fixed = np.sqrt(t11)
-    vertical_fixed = t4 >= level_speed_fixed
-    at_rest_fixed = t4 >= speed_fixed
+    vertical_fixed = -t4 >= level_speed_fixed
+    at_rest_fixed = -t4 >= speed_fixed
     is_vertical_fixed = vertical_fixed | at_rest_fixed
     spin = spin_rate + t * spin_accel  # rad/time
-    v_inertial_1 = vy + x * spin  # Eq. 86
     v_inertial_0 = vx - y * spin  # Eq. 86
+    v_inertial_1 = vy + x * spin  # Eq. 86
     t3 = (
         t3 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
     )  # speed_inertial
     speed_inertial = np.sqrt(t3)  # length/time
     out[6] = speed_inertial
-    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
-    across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    across_inertial_0 = -t9 - up_2 * v_inertial_1
+    t3 = -7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    across_inertial_0 = t9 - up_2 * v_inertial_1
     across_inertial_1 = up_2 * v_inertial_0 - t1
+    across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
     t1 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # level_speed_inertial
     level_speed_inertial = np.sqrt(t1)
-    vertical_inertial = t3 >= level_speed_inertial
-    at_rest_inertial = t3 >= speed_inertial
+    vertical_inertial = -t3 >= level_speed_inertial
+    at_rest_inertial = -t3 >= speed_inertial
     is_vertical_inertial = vertical_inertial | at_rest_inertial
     c6 = c3 & c1  # smooth_crossing
     c7 = (at_rest_inertial | ~c5) & (
@@ -551,8 +551,8 @@ def _value(
         on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0 + 0.0)
     )  # Eq. 65
     lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
-    lon_detic = lon_detic_lifted + np.where(
-        lon_detic_lifted < 6.283185307179586, 0.0, -6.283185307179586
+    lon_detic = lon_detic_lifted - np.where(
+        lon_detic_lifted < 6.283185307179586, 0.0, 6.283185307179586
     )  # rad, Eq. 66
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
@@ -569,28 +569,28 @@ def _value(
     )  # heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
-    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
     south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
+    pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
+    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
     t3 = (
-        across_fixed_0 * south_fixed_0
-        + across_fixed_1 * south_fixed_1
-        + across_fixed_2 * south_fixed_2
+        -across_fixed_0 * south_fixed_0
+        - across_fixed_1 * south_fixed_1
+        - across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
     t3 = np.arctan2(
-        0.0 - t3, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0
+        t3 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0
     )  # heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(is_vertical_fixed, 0.0, t3)  # rad, Eq. 137
     out[9] = heading_polar_fixed
     t3 = (
-        south_fixed_0 * across_inertial_0
-        + south_fixed_1 * across_inertial_1
-        + south_fixed_2 * across_inertial_2
+        -south_fixed_1 * across_inertial_1
+        - south_fixed_0 * across_inertial_0
+        - south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
     t3 = np.arctan2(
-        0.0 - t3,
+        t3 + 0.0,
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1 + 0.0,
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 152
@@ -647,42 +647,41 @@ def _jacobian(
     r2 = z * z + level2
     require(r2 > 0.0, -11)
     on_axis = 5.048709793414476e-29 * r2 >= level2
-    euler_1 = euler[1]  # rad
-    euler_rate_1 = euler_rate[1]  # rad/time
-    theta_1 = euler_1 + t * euler_rate_1  # rad
-    cos_theta_1 = np.cos(theta_1)
-    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
-    euler_0 = euler[0]  # rad
-    euler_rate_0 = euler_rate[0]  # rad/time
-    theta_0 = euler_0 + t * euler_rate_0  # rad
-    sin_theta_0 = np.sin(theta_0)
-    sin_theta_1 = np.sin(theta_1)
-    z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
-    cos_theta_0 = np.cos(theta_0)
-    z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
-    n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
-    n_along_1 = z * cos_theta_1 + n_proj_along_1  # Eq. 1
-    n_stretch_1 = excess_1 * n_along_1
     euler_2 = euler[2]  # rad
     euler_rate_2 = euler_rate[2]  # rad/time
     theta_2 = euler_2 + t * euler_rate_2  # rad
     cos_theta_2 = np.cos(theta_2)
-    y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
-    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
+    euler_1 = euler[1]  # rad
+    euler_rate_1 = euler_rate[1]  # rad/time
+    theta_1 = euler_1 + t * euler_rate_1  # rad
+    cos_theta_1 = np.cos(theta_1)
+    euler_0 = euler[0]  # rad
+    euler_rate_0 = euler_rate[0]  # rad/time
+    theta_0 = euler_0 + t * euler_rate_0  # rad
+    sin_theta_0 = np.sin(theta_0)
     across_node_0 = -cos_theta_1 * sin_theta_0  # Eq. 4
+    cos_theta_0 = np.cos(theta_0)
     sin_theta_2 = np.sin(theta_2)
     y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2  # Eq. 6
+    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
     y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
-    n_along_0 = z * y_axis_2 + n_proj_along_0  # Eq. 1
+    sin_theta_1 = np.sin(theta_1)
+    y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
+    n_along_0 = n_proj_along_0 + z * y_axis_2  # Eq. 1
     n_stretch_0 = excess_0 * n_along_0
-    n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
+    z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
+    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
+    z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
+    n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
+    n_along_1 = n_proj_along_1 + z * cos_theta_1  # Eq. 1
+    n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
     t1 = n_0 * n_0 + n_1 * n_1  # n_norm
-    t2 = n_2 * n_2 + t1  # n_norm
-    n_norm = np.sqrt(t2)
+    n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
+    n_norm = np.sqrt(t1 + n_2 * n_2)
     n_level = np.sqrt(t1)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
     t1 = (
@@ -691,20 +690,20 @@ def _jacobian(
     n_proj_stretch_0 = excess_0 * n_proj_along_0
     n_proj_stretch_1 = excess_1 * n_proj_along_1
     n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1  # Eq. 64
-    t4 = np.abs(-n_proj_2)  # n_proj_noise
+    t3 = np.abs(-n_proj_2)  # n_proj_noise
     n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1  # Eq. 64
     n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1  # Eq. 64
-    t5 = np.abs(-n_proj_1)  # n_proj_noise
-    n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t5 + t4)
+    t4 = np.abs(-n_proj_1)  # n_proj_noise
+    n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t4 + t3)
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
-    t6 = y_axis_1 * n_by_y_stretch_0  # n_by_y
-    t7 = z_axis_1 * n_by_y_stretch_1  # n_by_y
-    n_by_y_1 = t6 + t7 + 1.0
+    t5 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1  # n_by_y
+    n_by_y_1 = 1.0 + t5
     c1 = n_by_y_1 == 0.0  # slant
     slant = n_by_y_2 / n_by_y_1
-    tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
+    t6 = euler_rate_1 * sin_theta_0  # tumble
+    tumble_1 = t6 + euler_rate_2 * z_axis_1
     tumble_0 = euler_rate_1 * cos_theta_0 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
     tumble_2 = euler_rate_0 + euler_rate_2 * cos_theta_1
@@ -729,58 +728,58 @@ def _jacobian(
     c2 = n_proj_noise * (1.0 + np.abs(slant)) * t1 < np.abs(
         slant * n_by_t_1 - n_by_t_2
     )  # smooth_crossing
-    crossing = n_proj_noise >= t5
-    c3 = crossing & (n_proj_noise >= t4)  # smooth_crossing
+    crossing = n_proj_noise >= t4
+    c3 = crossing & (n_proj_noise >= t3)  # smooth_crossing
     smooth_crossing = ~c2 & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
-    vz = state[5]  # length/time
-    t4 = vz * vz  # speed_fixed
     vx = state[3]  # length/time
     vy = state[4]  # length/time
-    t5 = vx * vx + vy * vy + t4  # speed_fixed
-    speed_fixed = np.sqrt(t5)  # length/time
+    vz = state[5]  # length/time
+    t3 = vz * vz  # speed_fixed
+    t4 = vx * vx + vy * vy + t3  # speed_fixed
+    speed_fixed = np.sqrt(t4)  # length/time
     out[5] = speed_fixed
-    t5 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t4 = -7.105427357601002e-15 * speed_fixed  # vertical_fixed
     c5 = n_norm == 0.0  # up
     t1 = 1.0 / n_norm  # up
-    up_0 = n_0 * t1
     up_1 = n_1 * t1
-    across_fixed_2 = vy * up_0 - vx * up_1
-    t12 = -vz * up_1  # across_fixed
+    t11 = vz * up_1  # across_fixed
     up_2 = n_2 * t1
-    across_fixed_0 = -t12 - vy * up_2
-    t13 = vz * up_0  # across_fixed
-    across_fixed_1 = vx * up_2 - t13
-    t14 = (
+    across_fixed_0 = t11 - vy * up_2
+    up_0 = n_0 * t1
+    t12 = vz * up_0  # across_fixed
+    across_fixed_1 = vx * up_2 - t12
+    across_fixed_2 = vy * up_0 - vx * up_1
+    t13 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # level_speed_fixed
-    level_speed_fixed = np.sqrt(t14)
-    vertical_fixed = t5 >= level_speed_fixed
-    at_rest_fixed = t5 >= speed_fixed
+    level_speed_fixed = np.sqrt(t13)
+    vertical_fixed = -t4 >= level_speed_fixed
+    at_rest_fixed = -t4 >= speed_fixed
     is_vertical_fixed = vertical_fixed | at_rest_fixed
     spin = spin_rate + t * spin_accel  # rad/time
-    v_inertial_1 = vy + x * spin  # Eq. 86
     v_inertial_0 = vx - y * spin  # Eq. 86
-    t4 = (
-        t4 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
+    v_inertial_1 = vy + x * spin  # Eq. 86
+    t3 = (
+        t3 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
     )  # speed_inertial
-    speed_inertial = np.sqrt(t4)  # length/time
+    speed_inertial = np.sqrt(t3)  # length/time
     out[6] = speed_inertial
-    t4 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    t3 = -7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    across_inertial_0 = t11 - up_2 * v_inertial_1
+    across_inertial_1 = up_2 * v_inertial_0 - t12
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    across_inertial_0 = -t12 - up_2 * v_inertial_1
-    across_inertial_1 = up_2 * v_inertial_0 - t13
-    t13 = (
+    t12 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # level_speed_inertial
-    level_speed_inertial = np.sqrt(t13)
-    vertical_inertial = t4 >= level_speed_inertial
-    at_rest_inertial = t4 >= speed_inertial
+    level_speed_inertial = np.sqrt(t12)
+    vertical_inertial = -t3 >= level_speed_inertial
+    at_rest_inertial = -t3 >= speed_inertial
     is_vertical_inertial = vertical_inertial | at_rest_inertial
     c6 = c3 & c1  # smooth_crossing
     c7 = (at_rest_inertial | ~c5) & (
@@ -788,8 +787,8 @@ def _jacobian(
     )  # at_rest_inertial
     require(c7, -2)
     r_dot_n = x * n_0 + y * n_1 + z * n_2
-    t4 = radii_0 * radii_0  # surface, Eq. 21
-    surface = r_dot_n / t4 - 1.0  # Eq. 21
+    t3 = radii_0 * radii_0  # surface, Eq. 21
+    surface = r_dot_n / t3 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
     lat_centric = np.arctan2(z + 0.0, level + 0.0)  # rad, Eq. 36
@@ -798,462 +797,442 @@ def _jacobian(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x + 0.0))  # rad, Eq. 57
     out[3] = lon_centric
-    t12 = np.sqrt(1.0 + slant * slant)  # lon_sine
+    t4 = np.sqrt(1.0 + slant * slant)  # lon_sine
     c8 = n_proj_noise < -n_proj_1  # n_proj_signed
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(c8, -n_proj_off_x, n_proj_off_x)
-    lon_sine = np.where(smooth_crossing, n_proj_1 * t12, n_proj_signed)
+    lon_sine = np.where(smooth_crossing, n_proj_1 * t4, n_proj_signed)
     lon_signed = np.where(
         on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0 + 0.0)
     )  # Eq. 65
-    lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
+    lon_detic_lifted = lon_signed - np.where(lon_signed < 0.0, -6.283185307179586, 0.0)
     lon_detic = lon_detic_lifted + np.where(
         lon_detic_lifted < 6.283185307179586, 0.0, -6.283185307179586
     )  # rad, Eq. 66
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
     east_1 = np.where(normal_along_z, 1.0, n_0)  # Eq. 11
-    t5 = vx * east_0 + vy * east_1  # heading_topo_fixed, Eq. 109
-    t21 = (
-        -east_0 * across_fixed_0 - east_1 * across_fixed_1
+    t19 = vx * east_0 + vy * east_1  # heading_topo_fixed, Eq. 109
+    t20 = (
+        east_0 * across_fixed_0 + east_1 * across_fixed_1
     )  # heading_topo_fixed, Eq. 109
     heading_topo_fixed = np.where(
-        is_vertical_fixed, 0.0, np.arctan2(t5 + 0.0, 0.0 - t21)
+        is_vertical_fixed, 0.0, np.arctan2(t19 + 0.0, t20 + 0.0)
     )  # rad, Eq. 109
     out[7] = heading_topo_fixed
-    t22 = (
+    t21 = (
         east_0 * v_inertial_0 + east_1 * v_inertial_1
     )  # heading_topo_inertial, Eq. 129
-    t23 = (
-        -east_0 * across_inertial_0 - east_1 * across_inertial_1
+    t22 = (
+        east_0 * across_inertial_0 + east_1 * across_inertial_1
     )  # heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(
-        is_vertical_inertial, 0.0, np.arctan2(t22 + 0.0, 0.0 - t23)
+        is_vertical_inertial, 0.0, np.arctan2(t21 + 0.0, t22 + 0.0)
     )  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
-    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
     south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
+    pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
-    t24 = (
-        across_fixed_0 * south_fixed_0
-        + across_fixed_1 * south_fixed_1
-        + across_fixed_2 * south_fixed_2
+    south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
+    t23 = (
+        -across_fixed_1 * south_fixed_1
+        - across_fixed_0 * south_fixed_0
+        - across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
-    t25 = (
+    t24 = (
         pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
     )  # heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(
-        is_vertical_fixed, 0.0, np.arctan2(0.0 - t24, t25 + 0.0)
+        is_vertical_fixed, 0.0, np.arctan2(t23 + 0.0, t24 + 0.0)
     )  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    t26 = (
-        south_fixed_0 * across_inertial_0
-        + south_fixed_1 * across_inertial_1
-        + south_fixed_2 * across_inertial_2
+    t25 = (
+        -south_fixed_0 * across_inertial_0
+        - south_fixed_1 * across_inertial_1
+        - south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
-    t27 = (
+    t26 = (
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(
-        is_vertical_inertial, 0.0, np.arctan2(0.0 - t26, t27 + 0.0)
+        is_vertical_inertial, 0.0, np.arctan2(t25 + 0.0, t26 + 0.0)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t28 = vz * up_2  # climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t28  # length/time
+    t27 = vz * up_2  # climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t27  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed + 0.0, level_speed_fixed + 0.0)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
-    climb_inertial = t28 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
+    climb_inertial = t27 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial,
         0.0,
         np.arctan2(climb_inertial + 0.0, level_speed_inertial + 0.0),
     )  # rad, Eq. 171
     out[12] = fpa_inertial
-    c9 = smooth_crossing & c1  # lon_sine
-    c10 = ~c6 & ~c9  # lon_signed, Eq. 65
-    c11 = (is_vertical_inertial | ~c5) & (
-        (on_axis | c10) & (is_vertical_fixed | ~c5)
+    c9 = ~c6 & (~smooth_crossing | ~c1)  # lon_signed, Eq. 65
+    c10 = (is_vertical_inertial | ~c5) & (
+        (on_axis | c9) & (is_vertical_fixed | ~c5)
     )  # fpa_inertial, Eq. 171
-    require(c11, -2)
-    t4 = 1.0 / t4  # d surface, Eq. 21
-    t28 = z * t4  # d r_dot_n
-    t31 = z_axis_0 * excess_1  # d n_along, Eq. 1
-    t32 = -y_axis_0 * excess_0  # d n_along, Eq. 1
-    t33 = cos_theta_1 * t31 - y_axis_2 * t32  # d n_stretch
-    t34 = y * t4  # d r_dot_n
-    t35 = y_axis_1 * t32 - z_axis_1 * t31  # d n_stretch
-    t36 = n_0 * t4 + t28 * t33 - t34 * t35  # d n, Eq. 25
-    t37 = x * t4  # d r_dot_n
-    t32 = 1.0 + z_axis_0 * t31 - y_axis_0 * t32  # d n_stretch
-    t36 = t36 + t37 * t32  # d n, Eq. 25
-    jac[0] = t36
-    t7 = 1.0 + t7 + t6  # d n_stretch
-    t6 = -n_1 * t4 - n_by_y_2 * t28 - t34 * t7  # d n, Eq. 25
-    t36 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0  # d n_stretch
-    t6 = t6 + t37 * t36  # d n, Eq. 25
-    jac[1] = -t6
-    t6 = cos_theta_1 * excess_1  # d n_along, Eq. 1
-    t31 = y_axis_2 * excess_0  # d n_along, Eq. 1
-    t46 = 1.0 + cos_theta_1 * t6 + y_axis_2 * t31  # d n_stretch
-    t47 = -z_axis_1 * t6 - y_axis_1 * t31  # d n_stretch
-    t4 = n_2 * t4 + t28 * t46 - t34 * t47  # d n, Eq. 25
-    t31 = z_axis_0 * t6 + y_axis_0 * t31  # d n_stretch
-    t4 = t4 + t37 * t31  # d n, Eq. 25
-    jac[2] = t4
-    t4 = euler_rate_1 * cos_theta_1  # d theta
-    t6 = cos_theta_2 * t4 - sin_theta_1 * sin_theta_2 * euler_rate_2  # d theta
-    t53 = euler_rate_1 * sin_theta_1  # d theta
-    t54 = euler_rate_0 * cos_theta_0  # d theta
-    t55 = sin_theta_0 * t4 + sin_theta_1 * t54  # d sin_theta
-    t56 = euler_rate_0 * sin_theta_0  # d theta
-    t4 = cos_theta_0 * t4 - sin_theta_1 * t56  # d cos_theta
-    t58 = x * t55 - y * t4  # d z_axis, Eq. 6
-    t59 = z * excess_1 * t53 - excess_1 * t58  # d n_along, Eq. 1
-    t60 = n_stretch_0 * t6 - n_stretch_1 * t53 - cos_theta_1 * t59  # d n_stretch
-    t61 = cos_theta_1 * cos_theta_2  # d across_node, Eq. 4
-    t62 = cos_theta_2 * sin_theta_0  # d across_node, Eq. 4
-    t63 = (
-        sin_theta_2 * t54
-        + t61 * t56
-        + euler_rate_2 * (t62 + sin_theta_2 * across_node_1)
-    )  # d theta
-    t64 = cos_theta_0 * cos_theta_2  # d across_node, Eq. 4
-    t63 = t63 + t64 * t53  # d cos_theta
-    t64 = (
-        t61 * t54
-        - sin_theta_2 * t56
-        + euler_rate_2 * (t64 + sin_theta_2 * across_node_0)
-    )  # d theta
-    t62 = t64 - t62 * t53  # d cos_theta
-    t64 = y * t63 + x * t62  # d y_axis, Eq. 6
-    t56 = z * excess_0 * t6 - excess_0 * t64  # d n_along, Eq. 1
-    t60 = t60 + y_axis_2 * t56  # d n_stretch
-    t54 = n_stretch_1 * t4 + n_stretch_0 * t63 + z_axis_1 * t59  # d n_stretch
-    t54 = t54 - y_axis_1 * t56  # d n_stretch
-    t59 = n_stretch_1 * t55 - n_stretch_0 * t62 - z_axis_0 * t59  # d n_stretch
-    t56 = t59 + y_axis_0 * t56  # d n_stretch
-    t37 = t28 * t60 - t34 * t54 + t37 * t56  # d n, Eq. 25
-    jac[6] = t37
-    t37 = 1.0 / r2  # d lat_centric, Eq. 36
-    t34 = 1.0 / level * z * t37  # d lat_centric, Eq. 36
-    t28 = x * t34  # d r2
-    jac[7] = -t28
-    t34 = y * t34  # d r2
-    jac[8] = -t34
-    t37 = level * t37  # d lat_centric, Eq. 36
-    jac[9] = t37
-    t2 = 1.0 / t2  # d lat_detic, Eq. 50
-    t37 = n_level * t2  # d lat_detic, Eq. 50
-    t2 = 1.0 / n_level * n_2 * t2  # d lat_detic, Eq. 50
-    t34 = -n_1 * t2  # d n_norm
-    t2 = n_0 * t2  # d n_norm
-    t28 = t37 * t33 - t34 * t35 - t2 * t32  # d n, Eq. 25
-    jac[14] = t28
-    t28 = n_by_y_2 * t37 + t34 * t7 + t2 * t36  # d n, Eq. 25
-    jac[15] = t28
-    t28 = t37 * t46 - t34 * t47 - t2 * t31  # d n, Eq. 25
-    jac[16] = t28
-    t2 = t37 * t60 - t34 * t54 - t2 * t56  # d n, Eq. 25
-    jac[20] = t2
-    t2 = 1.0 / level2  # d lon_centric, Eq. 57
-    t34 = y * t2  # d lon_centric, Eq. 57
-    jac[21] = -t34
-    t2 = x * t2  # d lon_centric, Eq. 57
-    jac[22] = t2
-    t2 = lon_sine * lon_sine + n_proj_0 * n_proj_0  # d lon_signed, Eq. 65
-    c12 = t2 == 0.0  # d lon_signed, Eq. 65
-    t2 = 1.0 / t2  # d lon_signed, Eq. 65
-    t34 = -lon_sine * t2  # d lon_signed, Eq. 65
-    t2 = n_proj_0 * t2  # d lon_signed, Eq. 65
-    c13 = n_proj_off_x == 0.0  # d n_proj_off_x
-    t37 = 1.0 / n_proj_off_x * np.where(c8, 1.0, -1.0)  # d n_proj_off_x
-    t37 = t37 * t2  # d lon_sine
-    t28 = np.where(smooth_crossing, t12 * t2, -n_proj_1 * t37)  # d n_proj_off_x
-    t37 = -n_proj_2 * t37  # d n_proj_off_x
+    require(c10, -2)
+    t3 = 1.0 / t3  # d surface, Eq. 21
+    t27 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0  # d n_stretch
+    t30 = y * t3  # d r_dot_n
+    t31 = z_axis_0 * excess_1  # d n_proj_stretch
+    t32 = -y_axis_0 * excess_0  # d n_proj_stretch
+    t33 = z_axis_0 * t31 - y_axis_0 * t32  # d n_stretch
+    t34 = 1.0 + t33  # d n_stretch
+    t35 = x * t3  # d r_dot_n
+    t36 = cos_theta_1 * excess_1  # d n_along, Eq. 1
+    t37 = z_axis_0 * t36 - y_axis_2 * t32  # d n_stretch
+    t38 = z * t3  # d r_dot_n
+    t39 = t34 * t35 + t37 * t38 - (t27 * t30 - n_0 * t3)  # d n, Eq. 25
+    jac[0] = t39
+    t39 = n_by_y_1 * t30 + n_1 * t3 - t27 * t35  # d n, Eq. 25
+    t39 = n_by_y_2 * t38 + t39  # d n, Eq. 25
+    jac[1] = t39
+    t39 = y_axis_2 * excess_0  # d n_proj_stretch
+    t43 = 1.0 + y_axis_2 * t39 + cos_theta_1 * t36  # d n_stretch
+    t3 = t38 * t43 + t35 * t37 + t3 * (n_2 + y * n_by_y_2)  # d n, Eq. 25
+    jac[2] = t3
+    t3 = euler_rate_2 * sin_theta_2  # d theta
+    t46 = euler_rate_1 * sin_theta_1  # d theta
+    t47 = cos_theta_0 * cos_theta_2  # d cos_theta
+    t48 = cos_theta_2 * sin_theta_0  # d cos_theta
+    t49 = (
+        across_node_1 * t3 + t46 * t47 + (euler_rate_2 * t48 - euler_rate_0 * y_axis_0)
+    )  # d cos_theta
+    t50 = sin_theta_1 * t3 - euler_rate_1 * cos_theta_1 * cos_theta_2  # d sin_theta
+    t3 = euler_rate_2 * t47 - (t46 * t48 - across_node_0 * t3)  # d cos_theta
+    t3 = euler_rate_0 * y_axis_1 + t3  # d cos_theta
+    t48 = x * t3 + y * t49  # d y_axis, Eq. 6
+    t47 = z * t50 + t48  # d n_along, Eq. 1
+    t6 = cos_theta_1 * t6 - euler_rate_0 * z_axis_1  # d theta
+    t56 = euler_rate_1 * across_node_1 - euler_rate_0 * z_axis_0  # d theta
+    t57 = x * t6 - y * t56  # d z_axis, Eq. 6
+    t58 = z * t46 - t57  # d n_along, Eq. 1
     t59 = (
-        np.where(smooth_crossing, 0.0, -cos_theta_1 * t37) - z_axis_1 * t28
+        -n_stretch_0 * t49
+        - n_by_y_stretch_0 * t47
+        - (n_by_y_stretch_1 * t58 + n_stretch_1 * t56)
+    )  # d n_stretch
+    t60 = n_stretch_1 * t6 - n_stretch_0 * t3 + t32 * t47  # d n_stretch
+    t60 = t31 * t58 - t60  # d n_stretch
+    t58 = n_stretch_1 * t46 + n_stretch_0 * t50 + t36 * t58  # d n_stretch
+    t58 = t39 * t47 + t58  # d n_stretch
+    t38 = t30 * t59 - (t35 * t60 + t38 * t58)  # d n, Eq. 25
+    jac[6] = t38
+    t38 = 1.0 / r2  # d lat_centric, Eq. 36
+    t35 = -t38 * (z / level)  # d lat_centric, Eq. 36
+    t30 = x * t35  # d lat_centric, Eq. 36
+    jac[7] = t30
+    t35 = y * t35  # d lat_centric, Eq. 36
+    jac[8] = t35
+    t38 = level * t38  # d lat_centric, Eq. 36
+    jac[9] = t38
+    t38 = t1 * t1  # d lat_detic, Eq. 50
+    t35 = n_level * t38  # d lat_detic, Eq. 50
+    t38 = n_2 * t38 / n_level  # d lat_detic, Eq. 50
+    t30 = n_0 * t38  # d lat_detic, Eq. 50
+    t38 = n_1 * t38  # d lat_detic, Eq. 50
+    t33 = t27 * t38 - t33 * t30 - t30  # d n, Eq. 25
+    t33 = t37 * t35 + t33  # d n, Eq. 25
+    jac[14] = t33
+    t33 = t27 * t30 + n_by_y_2 * t35 - n_by_y_1 * t38  # d n, Eq. 25
+    jac[15] = t33
+    t33 = t43 * t35 - n_by_y_2 * t38 - t37 * t30  # d n, Eq. 25
+    jac[16] = t33
+    t30 = t60 * t30 - t58 * t35 - t59 * t38  # d n, Eq. 25
+    jac[20] = t30
+    t30 = 1.0 / level  # d lon_centric, Eq. 57
+    t30 = t30 * t30  # d lon_centric, Eq. 57
+    t35 = -y * t30  # d lon_centric, Eq. 57
+    jac[21] = t35
+    t30 = x * t30  # d lon_centric, Eq. 57
+    jac[22] = t30
+    t30 = lon_sine * lon_sine + n_proj_0 * n_proj_0  # d lon_signed, Eq. 65
+    t35 = 1.0 / t30  # d lon_signed, Eq. 65
+    t38 = -lon_sine * t35  # d lon_signed, Eq. 65
+    t35 = n_proj_0 * t35  # d lon_signed, Eq. 65
+    t33 = np.where(c8, -1.0, 1.0) / n_proj_off_x  # d n_proj_off_x
+    t47 = n_proj_2 * t33  # d n_proj_off_x
+    t33 = np.where(smooth_crossing, t4, n_proj_1 * t33)  # d n_proj_off_x
+    t91 = (
+        np.where(smooth_crossing, 0.0, t36 * t47) + n_by_y_stretch_1 * t33
     )  # d n_proj, Eq. 64
-    t59 = excess_1 * (t59 - z_axis_0 * t34)  # d n_proj_stretch
-    t61 = y_axis_1 * t28 + np.where(
-        smooth_crossing, 0.0, y_axis_2 * t37
+    t91 = t31 * t38 + t35 * t91  # d lon_sine
+    t31 = (
+        np.where(smooth_crossing, 0.0, t39 * t47) + n_by_y_stretch_0 * t33
     )  # d n_proj, Eq. 64
-    t61 = excess_0 * (t61 + y_axis_0 * t34)  # d n_proj_stretch
-    t105 = t34 - z_axis_0 * t59 + y_axis_0 * t61  # d n_along, Eq. 1
-    jac[28] = t105
-    t105 = t28 - z_axis_1 * t59 + y_axis_1 * t61  # d n_along, Eq. 1
-    jac[29] = t105
-    t12 = -1.0 / n_by_y_1 * (1.0 / t12 * n_proj_1 * slant)  # d slant
-    t2 = t12 * t2  # d lon_sine
-    t12 = slant * t2  # d slant
-    t105 = excess_1 * (cos_theta_1 * t2 - z_axis_1 * t12)  # d n_by_y_stretch
-    t105 = np.where(
-        smooth_crossing, t105 - n_by_y_stretch_1 * t12, 0.0
-    )  # d n_proj, Eq. 64
-    t4 = (
-        n_proj_stretch_1 * t34 * t55 + (t105 - n_proj_stretch_1 * t28) * t4
-    )  # d z_axis, Eq. 6
-    t105 = np.where(
-        smooth_crossing, n_by_y_stretch_0 * t2, -n_proj_stretch_0 * t37
-    )  # d n_proj, Eq. 64
-    t37 = np.where(
-        smooth_crossing, -n_by_y_stretch_1 * t2, n_proj_stretch_1 * t37
-    )  # d n_proj, Eq. 64
-    t53 = t4 - t105 * t6 - t37 * t53  # d cos_theta
-    t2 = excess_0 * (y_axis_2 * t2 - y_axis_1 * t12)  # d n_by_y_stretch
-    t2 = np.where(smooth_crossing, n_by_y_stretch_0 * t12 - t2, 0.0)  # d n_proj, Eq. 64
-    t63 = t53 - (n_proj_stretch_0 * t28 + t2) * t63  # d y_axis, Eq. 6
-    t58 = t63 - n_proj_stretch_0 * t34 * t62 - t59 * t58  # d n_along, Eq. 1
-    t64 = t58 - t61 * t64  # d n_along, Eq. 1
-    jac[34] = t64
-    c14 = (smooth_crossing | (~c12 & ~c13)) & (
-        (smooth_crossing | ~c13) & (c10 & ~c12)
+    t31 = t32 * t38 - t35 * t31  # d lon_sine
+    t32 = t38 - y_axis_0 * t31 + z_axis_0 * t91  # d n_along, Eq. 1
+    jac[28] = t32
+    t33 = t33 * t35  # d lon_sine
+    t32 = t33 + z_axis_1 * t91 - y_axis_1 * t31  # d n_along, Eq. 1
+    jac[29] = t32
+    t3 = t38 * (n_proj_stretch_1 * t6 - n_proj_stretch_0 * t3)  # d n_along, Eq. 1
+    t33 = t33 * (n_proj_stretch_1 * t56 + n_proj_stretch_0 * t49)  # d lon_sine
+    t6 = 1.0 / n_by_y_1  # d slant
+    t38 = 2.0 * slant  # d n_by_y
+    t49 = (
+        n_by_y_stretch_0 * t50 + (t39 - n_by_y_stretch_0 * t38) * t49
+    )  # d y_axis, Eq. 6
+    t39 = -n_by_y_stretch_1 * t6  # d cos_theta
+    t38 = t56 * (t6 * t36 + t38 * t39)  # d z_axis, Eq. 6
+    t39 = t46 * t39 - t38 - t6 * t49  # d y_axis, Eq. 6
+    t4 = np.where(smooth_crossing, n_proj_1 * slant * t39 / t4, 0.0)  # d n_proj, Eq. 64
+    t46 = t47 * (n_proj_stretch_0 * t50 + n_proj_stretch_1 * t46)  # d n_proj, Eq. 64
+    t46 = t35 * (t4 - np.where(smooth_crossing, 0.0, t46))  # d lon_sine
+    t46 = t33 - t46 - t3 - t57 * t91  # d n_along, Eq. 1
+    t46 = t48 * t31 - t46  # d n_along, Eq. 1
+    jac[34] = t46
+    c11 = (smooth_crossing | (n_proj_off_x != 0.0)) & (
+        c9 & (t30 != 0.0)
     )  # d n_along, Eq. 1
-    c15 = (~smooth_crossing | (~c12 & (~c1 & ~c9))) & c14  # d n_along, Eq. 1
-    require((on_axis | is_lon_detic_jump) | c15, -2)
-    t64 = 1.0 / speed_fixed  # d speed_fixed
-    t61 = vx * t64  # d speed_fixed
-    jac[38] = t61
-    t61 = vy * t64  # d speed_fixed
-    jac[39] = t61
-    t64 = vz * t64  # d speed_fixed
-    jac[40] = t64
-    t64 = 1.0 / speed_inertial  # d speed_inertial
-    t61 = v_inertial_1 * t64  # d speed_inertial
-    jac[46] = t61
-    t58 = spin * t61  # d v_inertial, Eq. 86
-    jac[42] = t58
-    t58 = v_inertial_0 * t64  # d speed_inertial
-    jac[45] = t58
-    t59 = spin * t58  # d v_inertial, Eq. 86
-    jac[43] = -t59
-    t64 = vz * t64  # d speed_fixed
-    jac[47] = t64
-    t64 = x * spin_accel  # d spin
-    t59 = y * spin_accel  # d spin
-    t58 = t61 * t64 - t58 * t59  # d v_inertial, Eq. 86
-    jac[48] = t58
-    t58 = t1 * t1 * t1  # d n_norm
-    t61 = n_2 * t58  # d n_norm
-    t62 = t1 - n_2 * t61  # d up
-    t34 = t5 * t5 + t21 * t21  # d heading_topo_fixed, Eq. 109
-    t63 = 1.0 / t34  # d heading_topo_fixed, Eq. 109
-    t5 = t5 * t63  # d heading_topo_fixed, Eq. 109
-    t2 = east_1 * t5  # d heading_topo_fixed, Eq. 109
-    t28 = east_0 * t5  # d heading_topo_fixed, Eq. 109
-    t53 = vx * t2 - vy * t28  # d across_fixed
-    t12 = -n_1 * t61  # d up
-    t37 = vz * t28  # d across_fixed
-    t61 = n_0 * t61  # d up
-    t6 = vz * t2  # d across_fixed
-    t105 = t62 * t53 + t12 * t37 + t61 * t6  # d up
-    t63 = t21 * t63  # d heading_topo_fixed, Eq. 109
-    t21 = -n_1 * t58  # d n_norm
-    t4 = n_2 * t21  # d up
-    t55 = t4 * t53 - (across_fixed_0 * t5 + vx * t63)  # d up
-    t152 = t1 + n_1 * t21  # d up
-    t21 = n_0 * t21  # d up
-    t55 = t55 + t152 * t37 - t21 * t6  # d up
-    t58 = n_0 * t58  # d n_norm
-    t156 = n_2 * t58  # d up
-    t53 = across_fixed_1 * t5 + vy * t63 - t156 * t53  # d up
-    t5 = -n_1 * t58  # d up
-    t58 = t1 - n_0 * t58  # d up
-    t6 = t53 + t5 * t37 - t58 * t6  # d up
-    t37 = t33 * t105 - t35 * t55 + t32 * t6  # d n, Eq. 25
-    jac[49] = -t37
-    t37 = n_by_y_2 * t105 + t7 * t55 - t36 * t6  # d n, Eq. 25
-    jac[50] = -t37
-    t37 = t46 * t105 - t47 * t55 + t31 * t6  # d n, Eq. 25
-    jac[51] = -t37
-    t37 = east_0 * t63 + up_2 * t2  # d across_fixed
-    jac[52] = -t37
-    t63 = east_1 * t63 - up_2 * t28  # d across_fixed
-    jac[53] = -t63
-    t28 = up_0 * t2 - up_1 * t28  # d across_fixed
-    jac[54] = t28
-    t6 = t60 * t105 - t54 * t55 + t56 * t6  # d n, Eq. 25
-    jac[55] = -t6
-    c16 = (~is_vertical_fixed & (~normal_along_z & ~at_rest_fixed)) & (
-        t34 == 0.0
+    require((on_axis | is_lon_detic_jump) | c11, -2)
+    t30 = 1.0 / speed_fixed  # d speed_fixed
+    t46 = vx * t30  # d speed_fixed
+    jac[38] = t46
+    t46 = vy * t30  # d speed_fixed
+    jac[39] = t46
+    t30 = vz * t30  # d speed_fixed
+    jac[40] = t30
+    t30 = 1.0 / speed_inertial  # d speed_inertial
+    t46 = v_inertial_1 * t30  # d speed_inertial
+    jac[46] = t46
+    t31 = spin * t46  # d v_inertial, Eq. 86
+    jac[42] = t31
+    t31 = v_inertial_0 * t30  # d speed_inertial
+    jac[45] = t31
+    t48 = spin * t31  # d v_inertial, Eq. 86
+    jac[43] = -t48
+    t30 = vz * t30  # d speed_inertial
+    jac[47] = t30
+    t30 = x * spin_accel  # d spin
+    t48 = y * spin_accel  # d spin
+    t31 = t46 * t30 - t31 * t48  # d v_inertial, Eq. 86
+    jac[48] = t31
+    t31 = t19 * t19 + t20 * t20  # d heading_topo_fixed, Eq. 109
+    t46 = -1.0 / t31  # d heading_topo_fixed, Eq. 109
+    t19 = t19 * t46  # d heading_topo_fixed, Eq. 109
+    t33 = east_1 * t19  # d heading_topo_fixed, Eq. 109
+    t3 = vz * t33  # d up
+    t91 = t1 * up_0  # d up
+    t57 = t1 - up_0 * t91  # d up
+    t46 = t20 * t46  # d heading_topo_fixed, Eq. 109
+    t20 = -east_0 * t19  # d heading_topo_fixed, Eq. 109
+    t4 = t11 * t91  # d up
+    t35 = vy * t46 - t20 * t4 - across_fixed_1 * t19  # d up
+    t50 = vy * t20 + vx * t33  # d across_fixed
+    t47 = up_2 * t91  # d up
+    t35 = t35 + t50 * t47 + t3 * t57  # d up
+    t39 = up_2 * t20  # d across_fixed
+    t11 = t1 * t11  # d up
+    t38 = t1 - t1 * up_2 * up_2  # d up
+    t3 = t39 * t11 + t50 * t38 + t3 * t47  # d up
+    t49 = t1 * up_1  # d up
+    t1 = t1 - up_1 * t49  # d up
+    t6 = vz * t1  # d up
+    t19 = t20 * t6 - (t33 * t4 - across_fixed_0 * t19)  # d up
+    t49 = up_2 * t49  # d up
+    t50 = t19 - (vx * t46 - t50 * t49)  # d up
+    t19 = t37 * t3 + t27 * t50 - t34 * t35  # d n, Eq. 25
+    jac[49] = t19
+    t19 = t27 * t35 - (n_by_y_1 * t50 - n_by_y_2 * t3)  # d n, Eq. 25
+    jac[50] = t19
+    t19 = t43 * t3 - n_by_y_2 * t50 - t37 * t35  # d n, Eq. 25
+    jac[51] = t19
+    t19 = up_2 * t33 - east_0 * t46  # d across_fixed
+    jac[52] = t19
+    t46 = t39 - east_1 * t46  # d across_fixed
+    jac[53] = t46
+    t20 = -up_0 * t33 - up_1 * t20  # d across_fixed
+    jac[54] = t20
+    t35 = t60 * t35 - t59 * t50 - t58 * t3  # d n, Eq. 25
+    jac[55] = t35
+    c12 = (~is_vertical_fixed & (~normal_along_z & ~at_rest_fixed)) & (
+        t31 == 0.0
     )  # d n, Eq. 25
-    require(~c16, -2)
-    t34 = t22 * t22 + t23 * t23  # d heading_topo_inertial, Eq. 129
-    t6 = 1.0 / t34  # d heading_topo_inertial, Eq. 129
-    t23 = t23 * t6  # d heading_topo_inertial, Eq. 129
-    t6 = t22 * t6  # d heading_topo_inertial, Eq. 129
-    t22 = east_0 * t6  # d heading_topo_inertial, Eq. 129
-    t55 = east_1 * t23 - up_2 * t22  # d across_inertial
-    jac[60] = -t55
-    t105 = east_1 * t6  # d heading_topo_inertial, Eq. 129
-    t28 = v_inertial_0 * t105 - v_inertial_1 * t22  # d across_inertial
-    t2 = vz * t22  # d across_inertial
-    t63 = vz * t105  # d across_inertial
-    t37 = t62 * t28 + t12 * t2 + t61 * t63  # d up
-    t53 = t4 * t28 - (across_inertial_0 * t6 + v_inertial_0 * t23)  # d up
-    t53 = t53 + t152 * t2 - t21 * t63  # d up
-    t1 = spin * t55 + t33 * t37 - t35 * t53  # d n, Eq. 25
-    t28 = t156 * t28 - (across_inertial_1 * t6 + v_inertial_1 * t23)  # d up
-    t63 = t28 - t5 * t2 + t58 * t63  # d up
-    t1 = t1 - t32 * t63  # d n, Eq. 25
-    jac[56] = -t1
-    t23 = east_0 * t23 + up_2 * t105  # d across_inertial
-    jac[59] = -t23
-    t1 = spin * t23 - n_by_y_2 * t37 - t7 * t53  # d n, Eq. 25
-    t1 = t1 - t36 * t63  # d n, Eq. 25
-    jac[57] = t1
-    t1 = t46 * t37 - t47 * t53 - t31 * t63  # d n, Eq. 25
-    jac[58] = -t1
-    t22 = up_0 * t105 - up_1 * t22  # d across_inertial
-    jac[61] = t22
-    t37 = t64 * t55 - t59 * t23 + t60 * t37  # d n, Eq. 25
-    t63 = t37 - t54 * t53 - t56 * t63  # d n, Eq. 25
-    jac[62] = -t63
-    c17 = (~is_vertical_inertial & (~normal_along_z & ~at_rest_inertial)) & (
-        t34 == 0.0
+    require(~c12, -2)
+    t31 = t21 * t21 + t22 * t22  # d heading_topo_inertial, Eq. 129
+    t35 = -1.0 / t31  # d heading_topo_inertial, Eq. 129
+    t21 = t21 * t35  # d heading_topo_inertial, Eq. 129
+    t50 = east_1 * t21  # d heading_topo_inertial, Eq. 129
+    t3 = vz * t50  # d up
+    t20 = -east_0 * t21  # d heading_topo_inertial, Eq. 129
+    t33 = v_inertial_1 * t20 + v_inertial_0 * t50  # d across_inertial
+    t35 = t22 * t35  # d heading_topo_inertial, Eq. 129
+    t22 = across_inertial_1 * t21 - (v_inertial_1 * t35 - t4 * t20)  # d up
+    t22 = t57 * t3 + t47 * t33 - t22  # d up
+    t46 = up_2 * t20  # d across_inertial
+    t11 = t38 * t33 + t11 * t46 + t47 * t3  # d up
+    t46 = t46 - east_1 * t35  # d across_inertial
+    jac[60] = t46
+    t6 = t6 * t20 - t4 * t50 - (v_inertial_0 * t35 - across_inertial_0 * t21)  # d up
+    t6 = t49 * t33 + t6  # d up
+    t33 = spin * t46 + t27 * t6 + t37 * t11  # d n, Eq. 25
+    t33 = t33 - t34 * t22  # d n, Eq. 25
+    jac[56] = t33
+    t35 = up_2 * t50 - east_0 * t35  # d across_inertial
+    jac[59] = t35
+    t33 = spin * t35 - n_by_y_2 * t11 + n_by_y_1 * t6  # d n, Eq. 25
+    t33 = t27 * t22 - t33  # d n, Eq. 25
+    jac[57] = t33
+    t33 = t43 * t11 - t37 * t22 - n_by_y_2 * t6  # d n, Eq. 25
+    jac[58] = t33
+    t50 = -up_0 * t50 - up_1 * t20  # d across_inertial
+    jac[61] = t50
+    t11 = t60 * t22 - t58 * t11 - t48 * t35  # d n, Eq. 25
+    t6 = t30 * t46 - (t59 * t6 - t11)  # d n, Eq. 25
+    jac[62] = t6
+    c13 = (~is_vertical_inertial & (~normal_along_z & ~at_rest_inertial)) & (
+        t31 == 0.0
     )  # d n, Eq. 25
-    require(~c17, -2)
-    t34 = t24 * t24 + t25 * t25  # d heading_polar_fixed, Eq. 137
-    t63 = 1.0 / t34  # d heading_polar_fixed, Eq. 137
-    t24 = t24 * t63  # d heading_polar_fixed, Eq. 137
-    t63 = t25 * t63  # d heading_polar_fixed, Eq. 137
-    t25 = -across_fixed_0 * t63  # d heading_polar_fixed, Eq. 137
-    t53 = across_fixed_2 * t63  # d heading_polar_fixed, Eq. 137
-    t37 = across_fixed_1 * t24 + up_2 * t25 + up_0 * t53  # d south_fixed, Eq. 16
-    t23 = across_fixed_1 * t63  # d heading_polar_fixed, Eq. 137
-    t55 = pseudo_east_1 * t24 - south_fixed_1 * t63  # d heading_polar_fixed, Eq. 137
-    t25 = -pseudo_east_0 * t23 - pseudo_east_1 * t25 - vx * t55  # d across_fixed
-    t22 = south_fixed_0 * t63 - pseudo_east_0 * t24  # d heading_polar_fixed, Eq. 137
-    t25 = t25 - vy * t22  # d across_fixed
-    t63 = south_fixed_2 * t63  # d heading_polar_fixed, Eq. 137
-    t105 = vx * t63 - pseudo_east_0 * t53 - vz * t22  # d across_fixed
-    t1 = pseudo_east_1 * t53 - vy * t63 - vz * t55  # d across_fixed
-    t2 = t62 * t25 - t12 * t105 + t61 * t1  # d up
-    t28 = t4 * t25 - t152 * t105 - t21 * t1  # d up
-    t37 = t37 - t33 * t2 + t35 * t28  # d n, Eq. 25
-    t1 = t156 * t25 + t5 * t105 + t58 * t1  # d up
-    t37 = t37 + t32 * t1  # d n, Eq. 25
-    jac[63] = t37
-    t53 = up_1 * t53 - (across_fixed_0 * t24 + up_2 * t23)  # d south_fixed, Eq. 16
-    t53 = t53 - n_by_y_2 * t2 - t7 * t28  # d n, Eq. 25
-    t53 = t53 - t36 * t1  # d n, Eq. 25
-    jac[64] = t53
-    t53 = t46 * t2 - t47 * t28 - t31 * t1  # d n, Eq. 25
-    jac[65] = -t53
-    t53 = -up_1 * t63 - up_2 * t55  # d across_fixed
-    jac[66] = -t53
-    t63 = up_0 * t63 - up_2 * t22  # d across_fixed
-    jac[67] = -t63
-    t22 = up_0 * t55 + up_1 * t22  # d across_fixed
-    jac[68] = -t22
-    t1 = t60 * t2 - t54 * t28 - t56 * t1  # d n, Eq. 25
-    jac[69] = -t1
-    c18 = (~is_vertical_fixed & (~on_axis & ~at_rest_fixed)) & (
-        c5 | (t34 == 0.0)
+    require(~c13, -2)
+    t31 = t23 * t23 + t24 * t24  # d heading_polar_fixed, Eq. 137
+    t6 = -1.0 / t31  # d heading_polar_fixed, Eq. 137
+    t23 = t23 * t6  # d heading_polar_fixed, Eq. 137
+    t6 = t24 * t6  # d heading_polar_fixed, Eq. 137
+    t24 = pseudo_east_1 * t23 + south_fixed_1 * t6  # d heading_polar_fixed, Eq. 137
+    t11 = -south_fixed_2 * t6  # d across_fixed
+    t46 = across_fixed_2 * t6  # d south_fixed, Eq. 16
+    t22 = vy * t11 + pseudo_east_1 * t46 + vz * t24  # d across_fixed
+    t35 = -pseudo_east_0 * t23 - south_fixed_0 * t6  # d heading_polar_fixed, Eq. 137
+    t50 = across_fixed_1 * t6  # d heading_polar_fixed, Eq. 137
+    t20 = across_fixed_0 * t6  # d heading_polar_fixed, Eq. 137
+    t33 = pseudo_east_1 * t20 - pseudo_east_0 * t50 + vy * t35  # d across_fixed
+    t33 = vx * t24 + t33  # d across_fixed
+    t6 = t6 * (pseudo_east_0 * across_fixed_2 - vx * south_fixed_2)  # d across_fixed
+    t6 = vz * t35 - t6  # d across_fixed
+    t4 = t38 * t33 + t49 * t6 + t47 * t22  # d up
+    t91 = up_1 * t91  # d up
+    t21 = t47 * t33 - (t6 * t91 - t57 * t22)  # d up
+    t6 = t22 * t91 - (t49 * t33 + t1 * t6)  # d up
+    t20 = up_2 * t20 - up_0 * t46 - (t27 * t6 - across_fixed_1 * t23)  # d n, Eq. 25
+    t20 = t20 - t34 * t21 + t37 * t4  # d n, Eq. 25
+    jac[63] = t20
+    t20 = n_by_y_2 * t4 + t27 * t21 + n_by_y_1 * t6  # d n, Eq. 25
+    t50 = across_fixed_0 * t23 + up_1 * t46 - up_2 * t50  # d n, Eq. 25
+    t50 = t20 - t50  # d n, Eq. 25
+    jac[64] = t50
+    t50 = t43 * t4 + n_by_y_2 * t6 - t37 * t21  # d n, Eq. 25
+    jac[65] = t50
+    t50 = up_1 * t11 + up_2 * t24  # d across_fixed
+    jac[66] = t50
+    t11 = up_2 * t35 - up_0 * t11  # d across_fixed
+    jac[67] = t11
+    t24 = -up_1 * t35 - up_0 * t24  # d across_fixed
+    jac[68] = t24
+    t4 = t60 * t21 - (t58 * t4 - t59 * t6)  # d n, Eq. 25
+    jac[69] = t4
+    c14 = (~is_vertical_fixed & (~on_axis & ~at_rest_fixed)) & (
+        c5 | (t31 == 0.0)
     )  # d n, Eq. 25
-    require(~c18, -2)
-    t34 = t26 * t26 + t27 * t27  # d heading_polar_inertial, Eq. 152
-    t1 = 1.0 / t34  # d heading_polar_inertial, Eq. 152
-    t26 = t26 * t1  # d heading_polar_inertial, Eq. 152
-    t1 = t27 * t1  # d heading_polar_inertial, Eq. 152
-    t27 = -across_inertial_0 * t1  # d heading_polar_inertial, Eq. 152
-    t28 = across_inertial_2 * t1  # d heading_polar_inertial, Eq. 152
-    t2 = -across_inertial_1 * t26 - up_2 * t27 - up_0 * t28  # d south_fixed, Eq. 16
-    t22 = south_fixed_2 * t1  # d heading_polar_inertial, Eq. 152
-    t55 = south_fixed_0 * t1 - pseudo_east_0 * t26  # d heading_polar_inertial, Eq. 152
-    t63 = up_0 * t22 - up_2 * t55  # d across_inertial
-    jac[74] = -t63
-    t53 = -across_inertial_1 * t1  # d heading_polar_inertial, Eq. 152
-    t1 = pseudo_east_1 * t26 - south_fixed_1 * t1  # d heading_polar_inertial, Eq. 152
-    t27 = (
-        pseudo_east_1 * t27 - pseudo_east_0 * t53 + v_inertial_0 * t1
+    require(~c14, -2)
+    t31 = t25 * t25 + t26 * t26  # d heading_polar_inertial, Eq. 152
+    t4 = -1.0 / t31  # d heading_polar_inertial, Eq. 152
+    t25 = t25 * t4  # d heading_polar_inertial, Eq. 152
+    t4 = t26 * t4  # d heading_polar_inertial, Eq. 152
+    t26 = -pseudo_east_0 * t25 - south_fixed_0 * t4  # d heading_polar_inertial, Eq. 152
+    t6 = -south_fixed_2 * t4  # d heading_polar_inertial, Eq. 152
+    t21 = across_inertial_2 * t4  # d south_fixed, Eq. 16
+    t24 = vz * t26 - (v_inertial_0 * t6 + pseudo_east_0 * t21)  # d across_inertial
+    t35 = pseudo_east_1 * t25 + south_fixed_1 * t4  # d heading_polar_inertial, Eq. 152
+    t11 = pseudo_east_1 * t21 + vz * t35 + v_inertial_1 * t6  # d across_inertial
+    t50 = t4 * (
+        pseudo_east_0 * across_inertial_1 - pseudo_east_1 * across_inertial_0
+    )  # d heading_polar_inertial, Eq. 152
+    t50 = v_inertial_0 * t35 - (t50 - v_inertial_1 * t26)  # d across_inertial
+    t20 = t49 * t50 - t91 * t11 + t1 * t24  # d up
+    t46 = t38 * t50 + t49 * t24 + t47 * t11  # d up
+    t23 = up_2 * across_inertial_0  # d across_inertial
+    t33 = up_0 * t6 - up_2 * t26  # d across_inertial
+    jac[74] = -t33
+    t21 = spin * t33 - t4 * t23 - (across_inertial_1 * t25 - up_0 * t21)  # d n, Eq. 25
+    t50 = t47 * t50 - t91 * t24 + t57 * t11  # d up
+    t21 = t21 - t37 * t46 + t34 * t50  # d n, Eq. 25
+    t21 = t27 * t20 - t21  # d n, Eq. 25
+    jac[70] = t21
+    t21 = up_1 * across_inertial_2  # d fpa_inertial, Eq. 171
+    t24 = up_2 * across_inertial_1  # d heading_polar_inertial, Eq. 152
+    t25 = t4 * t24 - t5 * t20 - across_inertial_0 * t25  # d n, Eq. 25
+    t25 = t25 - (t20 + t4 * t21) + t27 * t50  # d n, Eq. 25
+    t6 = up_1 * t6 + up_2 * t35  # d across_inertial
+    jac[73] = t6
+    t25 = n_by_y_2 * t46 - (spin * t6 - t25)  # d n, Eq. 25
+    jac[71] = t25
+    t25 = t43 * t46 - n_by_y_2 * t20 - t37 * t50  # d n, Eq. 25
+    jac[72] = t25
+    t35 = -up_1 * t26 - up_0 * t35  # d across_inertial
+    jac[75] = t35
+    t50 = t60 * t50 - t59 * t20 - t58 * t46  # d n, Eq. 25
+    t50 = t50 - t48 * t6 - t30 * t33  # d n, Eq. 25
+    jac[76] = t50
+    c15 = (~is_vertical_inertial & (~on_axis & ~at_rest_inertial)) & (
+        c5 | (t31 == 0.0)
+    )  # d n, Eq. 25
+    require(~c15, -2)
+    t13 = 1.0 / (t13 + climb_fixed * climb_fixed)  # d fpa_fixed, Eq. 161
+    t31 = climb_fixed / level_speed_fixed * t13  # d level_speed_fixed
+    t50 = across_fixed_2 * t31  # d level_speed_fixed
+    t6 = across_fixed_1 * t31  # d level_speed_fixed
+    t13 = level_speed_fixed * t13  # d fpa_fixed, Eq. 161
+    t33 = vy * t50 - (vz * t6 + vx * t13)  # d across_fixed
+    t31 = across_fixed_0 * t31  # d level_speed_fixed
+    t20 = vz * t31 - (vx * t50 + vy * t13)  # d across_fixed
+    t46 = vz * t13 - (vx * t6 - vy * t31)  # d across_fixed
+    t35 = t49 * t20 + t38 * t46 + t47 * t33  # d up
+    t26 = t91 * t33 - (t49 * t46 + t1 * t20)  # d up
+    t46 = t57 * t33 - (t91 * t20 - t47 * t46)  # d up
+    t20 = t37 * t35 - (t27 * t26 + t34 * t46)  # d n, Eq. 25
+    jac[77] = t20
+    t20 = n_by_y_2 * t35 + n_by_y_1 * t26 + t27 * t46  # d n, Eq. 25
+    jac[78] = t20
+    t20 = n_by_y_2 * t26 - t37 * t46 + t43 * t35  # d n, Eq. 25
+    jac[79] = t20
+    t20 = up_0 * t13 - (up_2 * t6 - up_1 * t50)  # d across_fixed
+    jac[80] = t20
+    t50 = up_2 * t31 + up_1 * t13 - up_0 * t50  # d across_fixed
+    jac[81] = t50
+    t31 = up_2 * t13 - (up_1 * t31 - up_0 * t6)  # d across_fixed
+    jac[82] = t31
+    t35 = t60 * t46 - t58 * t35 + t59 * t26  # d n, Eq. 25
+    jac[83] = t35
+    t12 = 1.0 / (t12 + climb_inertial * climb_inertial)  # d fpa_inertial, Eq. 171
+    t35 = climb_inertial / level_speed_inertial  # d across_inertial
+    t46 = t12 * t35  # d fpa_inertial, Eq. 171
+    t26 = -across_inertial_1 * t46  # d fpa_inertial, Eq. 171
+    t31 = level_speed_inertial * t12  # d fpa_inertial, Eq. 171
+    t6 = across_inertial_2 * t46  # d fpa_inertial, Eq. 171
+    t13 = v_inertial_1 * t6 - v_inertial_0 * t31 + vz * t26  # d across_inertial
+    t50 = across_inertial_0 * t46  # d fpa_inertial, Eq. 171
+    t6 = v_inertial_1 * t31 - vz * t50 + v_inertial_0 * t6  # d across_inertial
+    t20 = vz * t31 + v_inertial_0 * t26 + v_inertial_1 * t50  # d across_inertial
+    t1 = t1 * t6 - t49 * t20 + t91 * t13  # d up
+    t23 = up_1 * level_speed_inertial + t35 * (
+        t23 - up_0 * across_inertial_2
     )  # d across_inertial
-    t27 = t27 + v_inertial_1 * t55  # d across_inertial
-    t23 = v_inertial_0 * t22 - pseudo_east_0 * t28 - vz * t55  # d across_inertial
-    t24 = v_inertial_1 * t22 - pseudo_east_1 * t28 + vz * t1  # d across_inertial
-    t37 = t62 * t27 + t12 * t23 + t61 * t24  # d up
-    t2 = t2 + spin * t63 - t33 * t37  # d n, Eq. 25
-    t105 = t4 * t27 + t152 * t23 - t21 * t24  # d up
-    t24 = t156 * t27 - t5 * t23 + t58 * t24  # d up
-    t2 = t2 + t35 * t105 + t32 * t24  # d n, Eq. 25
-    jac[70] = -t2
-    t28 = up_2 * t53 - across_inertial_0 * t26 + up_1 * t28  # d south_fixed, Eq. 16
-    t22 = -up_1 * t22 - up_2 * t1  # d across_inertial
-    jac[73] = -t22
-    t28 = t28 + spin * t22 + n_by_y_2 * t37  # d n, Eq. 25
-    t28 = t28 + t7 * t105 + t36 * t24  # d n, Eq. 25
-    jac[71] = t28
-    t28 = t46 * t37 - t47 * t105 - t31 * t24  # d n, Eq. 25
-    jac[72] = t28
-    t55 = up_0 * t1 + up_1 * t55  # d across_inertial
-    jac[75] = -t55
-    t37 = t64 * t63 - t59 * t22 - t60 * t37  # d n, Eq. 25
-    t24 = t37 + t54 * t105 + t56 * t24  # d n, Eq. 25
-    jac[76] = -t24
-    c19 = (~is_vertical_inertial & (~on_axis & ~at_rest_inertial)) & (
-        c5 | (t34 == 0.0)
-    )  # d n, Eq. 25
-    require(~c19, -2)
-    t14 = 1.0 / (t14 + climb_fixed * climb_fixed)  # d fpa_fixed, Eq. 161
-    t34 = level_speed_fixed * t14  # d fpa_fixed, Eq. 161
-    t14 = 1.0 / level_speed_fixed * climb_fixed * t14  # d fpa_fixed, Eq. 161
-    t24 = across_fixed_1 * t14  # d level_speed_fixed
-    t105 = -across_fixed_0 * t14  # d level_speed_fixed
-    t37 = vz * t34 - vx * t24 - vy * t105  # d across_fixed
-    t14 = across_fixed_2 * t14  # d level_speed_fixed
-    t22 = vy * t34 + vx * t14 + vz * t105  # d across_fixed
-    t63 = vx * t34 - vy * t14 + vz * t24  # d across_fixed
-    t55 = t62 * t37 + t12 * t22 - t61 * t63  # d up
-    t1 = t4 * t37 + t152 * t22 + t21 * t63  # d up
-    t63 = t156 * t37 - t5 * t22 - t58 * t63  # d up
-    t22 = t33 * t55 - t35 * t1 - t32 * t63  # d n, Eq. 25
-    jac[77] = t22
-    t22 = n_by_y_2 * t55 + t7 * t1 + t36 * t63  # d n, Eq. 25
-    jac[78] = t22
-    t22 = t46 * t55 - t47 * t1 - t31 * t63  # d n, Eq. 25
-    jac[79] = t22
-    t22 = up_0 * t34 + up_1 * t14 - up_2 * t24  # d across_fixed
-    jac[80] = t22
-    t14 = up_0 * t14 - up_1 * t34 + up_2 * t105  # d across_fixed
-    jac[81] = -t14
-    t105 = up_2 * t34 + up_0 * t24 + up_1 * t105  # d across_fixed
-    jac[82] = t105
-    t63 = t60 * t55 - t54 * t1 - t56 * t63  # d n, Eq. 25
-    jac[83] = t63
-    t13 = 1.0 / (t13 + climb_inertial * climb_inertial)  # d fpa_inertial, Eq. 171
-    t63 = level_speed_inertial * t13  # d fpa_inertial, Eq. 171
-    t13 = -t13 * (
-        1.0 / level_speed_inertial * climb_inertial
-    )  # d fpa_inertial, Eq. 171
-    t1 = across_inertial_2 * t13  # d level_speed_inertial
-    t55 = -across_inertial_0 * t13  # d level_speed_inertial
-    t105 = -up_1 * t63 - up_0 * t1 - up_2 * t55  # d across_inertial
-    jac[88] = -t105
-    t13 = -across_inertial_1 * t13  # d level_speed_inertial
-    t24 = vz * t63 - v_inertial_0 * t13 + v_inertial_1 * t55  # d across_inertial
-    t34 = v_inertial_1 * t63 - v_inertial_0 * t1 - vz * t55  # d across_inertial
-    t14 = v_inertial_0 * t63 + v_inertial_1 * t1 + vz * t13  # d across_inertial
-    t61 = t62 * t24 + t12 * t34 - t61 * t14  # d up
-    t21 = t4 * t24 + t152 * t34 + t21 * t14  # d up
-    t35 = spin * t105 - t33 * t61 + t35 * t21  # d n, Eq. 25
-    t14 = t156 * t24 - t5 * t34 - t58 * t14  # d up
-    t32 = t35 + t32 * t14  # d n, Eq. 25
-    jac[84] = -t32
-    t1 = up_0 * t63 - up_1 * t1 - up_2 * t13  # d across_inertial
-    jac[87] = t1
-    t7 = spin * t1 - n_by_y_2 * t61 - t7 * t21  # d n, Eq. 25
-    t36 = t7 - t36 * t14  # d n, Eq. 25
-    jac[85] = -t36
-    t31 = t46 * t61 - t47 * t21 - t31 * t14  # d n, Eq. 25
-    jac[86] = t31
-    t55 = up_2 * t63 + up_0 * t13 - up_1 * t55  # d across_inertial
-    jac[89] = t55
-    t61 = t64 * t105 + t59 * t1 - t60 * t61  # d n, Eq. 25
-    t14 = t61 + t54 * t21 + t56 * t14  # d n, Eq. 25
-    jac[90] = -t14
+    t23 = t12 * t23  # d across_inertial
+    jac[88] = t23
+    t38 = t47 * t13 - (t49 * t6 - t38 * t20)  # d up
+    t6 = t47 * t20 + t91 * t6 + t57 * t13  # d up
+    t34 = t37 * t38 - t34 * t6 + spin * t23  # d n, Eq. 25
+    t34 = t34 - t27 * t1  # d n, Eq. 25
+    jac[84] = t34
+    t24 = up_0 * t31 + t46 * (t21 - t24)  # d across_inertial
+    jac[87] = t24
+    t5 = t1 + t5 * t1 - spin * t24  # d n, Eq. 25
+    t27 = t27 * t6 + n_by_y_2 * t38 + t5  # d n, Eq. 25
+    jac[85] = t27
+    t37 = t43 * t38 - (t37 * t6 - n_by_y_2 * t1)  # d n, Eq. 25
+    jac[86] = t37
+    t31 = up_2 * t31 - up_0 * t26 - up_1 * t50  # d across_inertial
+    jac[89] = t31
+    t38 = t30 * t23 - (t58 * t38 - t59 * t1)  # d n, Eq. 25
+    t24 = t60 * t6 - (t48 * t24 - t38)  # d n, Eq. 25
+    jac[90] = t24
     jac[3] = 0.0
     jac[4] = 0.0
     jac[5] = 0.0

@@ -290,13 +290,13 @@ def _value(covariance, out, require, singular):
     t1 = mixed * mixed  # determinant
     share_0 = tt / scale
     share_1 = rr / scale
-    determinant = share_0 * share_1 - 0.25 * t1
+    determinant = -0.25 * t1 + share_0 * share_1
     require(-determinant <= 7.105427357601002e-15, -26)
     difference = tt - rr
     excess = difference / scale
     spread = np.sqrt(t1 + excess * excess)
     circle = spread <= 7.105427357601002e-15
-    flat = 2.220446049250313e-16 * share_0 * share_1 * 32.0 >= determinant
+    flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
     major = 0.5 * (1.0 + spread)
     smaa = np.sqrt(trace * major)  # length
     out[0] = smaa
@@ -304,7 +304,7 @@ def _value(covariance, out, require, singular):
     smia = np.where(flat, 0.0, np.sqrt(trace * minor))  # length
     out[1] = smia
     angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(mixed + 0.0, excess + 0.0))
-    angle_lifted = angle_signed + np.where(angle_signed < 0.0, 3.141592653589793, 0.0)
+    angle_lifted = angle_signed - np.where(angle_signed < 0.0, -3.141592653589793, 0.0)
     ellipse_angle = angle_lifted + np.where(
         angle_lifted < 3.141592653589793, 0.0, -3.141592653589793
     )  # rad
@@ -336,14 +336,14 @@ def _jacobian(covariance, out, jac, require, singular):
     t1 = t1 + excess * excess  # spread
     spread = np.sqrt(t1)
     circle = spread <= 7.105427357601002e-15
-    flat = 2.220446049250313e-16 * share_0 * share_1 * 32.0 >= determinant
+    flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
     t3 = 1.0 + spread  # major
     major = 0.5 * t3
     smaa = np.sqrt(trace * major)  # length
     out[0] = smaa
     minor = determinant / major
-    t4 = -trace * minor  # smia
-    t5 = np.sqrt(-t4)  # smia
+    t4 = trace * minor  # smia
+    t5 = np.sqrt(t4)  # smia
     smia = np.where(flat, 0.0, t5)  # length
     out[1] = smia
     angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(mixed + 0.0, excess + 0.0))
@@ -352,54 +352,53 @@ def _jacobian(covariance, out, jac, require, singular):
         angle_lifted < 3.141592653589793, 0.0, -3.141592653589793
     )  # rad
     out[2] = ellipse_angle
-    t6 = 1.0 / scale  # d share
-    t7 = 1.0 / spread  # d spread
-    t8 = 1.0 / smaa  # d smaa
-    t9 = trace * t8 * t7  # d spread
-    t10 = excess * t9 * t6  # d excess
-    t9 = mixed * t9 * t6  # d mixed
-    t12 = np.where(c1, excess * t10 + mixed * t9, 0.0)  # d scale
-    t12 = t3 * t8 - t12  # d scale
-    t8 = 0.25 * (t10 + t12)  # d smaa
-    jac[0] = t8
-    t9 = 0.25 * t9  # d smaa
-    jac[1] = t9
-    jac[2] = t9
-    t12 = 0.25 * (t10 - t12)  # d smaa
-    jac[3] = -t12
+    t6 = -1.0 / spread  # d angle_signed
+    t7 = 1.0 / smaa  # d smaa
+    t8 = 1.0 / scale  # d share
+    t9 = trace * t8  # d mixed
+    t10 = t7 * t9 * t6  # d smaa
+    t11 = -0.25 * t10  # d smaa
+    t12 = excess * t11  # d smaa
+    t7 = np.where(c1, t1 * t10, 0.0) + t3 * t7  # d smaa
+    t7 = 0.25 * t7  # d smaa
+    t3 = t12 + t7  # d smaa
+    jac[0] = t3
+    t11 = mixed * t11  # d smaa
+    jac[1] = t11
+    jac[2] = t11
+    t7 = t7 - t12  # d smaa
+    jac[3] = t7
     require(circle | (smaa != 0.0), -2)
     c2 = t5 == 0.0  # d smia
     t5 = 1.0 / t5  # d smia
-    t12 = 1.0 / major * (trace * t5)  # d minor
-    t10 = share_1 * t12 * t6  # d share
-    t7 = -t7 * (minor * t12)  # d spread
-    t9 = excess * t7 * t6  # d excess
-    t8 = 0.5 * t9  # d difference
-    t3 = share_0 * t12 * t6  # d share
-    t9 = share_1 * t3 + share_0 * t10 + excess * t9 * 0.5  # d excess
-    t7 = mixed * (t12 - t7) * t6  # d mixed
-    t9 = np.where(c1, t9 - mixed * t7 * 0.5, 0.0)  # d scale
-    t9 = t9 - minor * t5  # d scale
-    t10 = 0.5 * (t10 + t8 - t9)  # d smia
-    jac[4] = t10
-    t7 = 0.25 * t7  # d smia
-    jac[5] = -t7
-    jac[6] = -t7
-    t9 = 0.5 * (t3 - t8 - t9)  # d smia
-    jac[7] = t9
-    c3 = ~c2 & ((t4 <= 0.0) & (spread != 0.0))  # d scale
+    t7 = t5 / major  # d mixed
+    t9 = t7 * t9  # d share
+    t12 = t4 * t6  # d difference
+    t11 = 0.5 * t8  # d difference
+    t3 = excess * t11  # d difference
+    t10 = t7 * t3 * t12  # d difference
+    t1 = share_0 * t9  # d share
+    t11 = mixed * t11  # d ellipse_angle
+    t12 = mixed * (trace - t12) * t7  # d mixed
+    t7 = t11 * t12 - 2.0 * t1 * share_1  # d mixed
+    t7 = np.where(c1, excess * t10 - t7, 0.0)  # d scale
+    t5 = minor * t5 - t7  # d smia
+    t9 = 0.5 * (t10 + t5 + share_1 * t9)  # d smia
+    jac[4] = t9
+    t8 = -0.25 * t8 * t12  # d smia
+    jac[5] = t8
+    jac[6] = t8
+    t5 = 0.5 * (t1 - (t10 - t5))  # d smia
+    jac[7] = t5
+    c3 = ~c2 & ((-t4 <= 0.0) & (spread != 0.0))  # d scale
     c4 = (~circle & ~flat) & (c2 | (c1 & ~c3))  # d smia
     require(~c4, -2)
-    t1 = 1.0 / t1  # d angle_signed
-    t4 = mixed * t1 * t6  # d excess
-    t1 = excess * t1 * t6  # d mixed
-    t6 = np.where(c1, excess * t4 - mixed * t1, 0.0)  # d trace
-    t9 = 0.5 * (t4 - t6)  # d ellipse_angle
-    jac[8] = -t9
-    t1 = 0.5 * t1  # d ellipse_angle
-    jac[9] = t1
-    jac[10] = t1
-    t6 = 0.5 * (t4 + t6)  # d ellipse_angle
-    jac[11] = t6
+    t6 = t6 * t6  # d angle_signed
+    t11 = t6 * t11  # d ellipse_angle
+    jac[8] = -t11
+    jac[11] = t11
+    t3 = t6 * t3  # d ellipse_angle
+    jac[9] = t3
+    jac[10] = t3
     singular(circle)
     singular(flat)

@@ -6,7 +6,7 @@ import random
 from collections.abc import Container, Sequence
 
 from ..derivations.graph import Graph, Ref, Translation, signed
-from .guards import Evaluate, plan_evaluation
+from .guards import unguarded_nodes
 from .program import Program
 from .reciprocals import exact_nodes
 from .rewriting import PRIME, PRODUCT, SUM, Circuit, anneal
@@ -30,8 +30,7 @@ def regroup_derivatives(program: Program, sweeps: int, seed: int) -> Program:
     """The values are left alone, so that they round alike with and without these."""
     graph = program.graph
     movable = set(graph.cone(program.roots)) - set(graph.cone(program.value_roots))
-    steps = plan_evaluation(program, graph.copy())
-    defined = {s.node for s in steps if isinstance(s, Evaluate) and s.is_unguarded}
+    defined = unguarded_nodes(program)
     return _Exchange(program, movable, (), defined).rewritten(sweeps, seed)
 
 

@@ -7,6 +7,7 @@ the time stays in proportion to its size.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,13 +15,15 @@ from ..derivations.accumulation import build_network, eliminate
 from ..derivations.errors import Unusable
 from ..derivations.graph import Graph, Ref
 from .algebra import regroup_derivatives, regroup_values
-from .ordering import candidate_orders
+from .identities import apply_identities
+from .ordering import candidate_orders, refined
 from .program import Program
 from .reciprocals import expand_powers, fuse_reciprocals, share_reciprocals
 
-#: Vertices scored for greedy orders, and moves tried in each round of regrouping.
-_ORDERING_WORK, _REGROUPING_WORK = 2000, 70_000
-_FINALISTS, _FURTHER_ROUNDS = 3, 3
+#: Vertices scored for greedy orders, operations built in refining the best order, and
+#: moves tried in each round of regrouping.
+_ORDERING_WORK, _REFINING_WORK, _REGROUPING_WORK = 2000, 160_000, 60_000
+_FINALISTS, _FURTHER_ROUNDS = 3, 5
 
 
 def differentiate(program: Program, order: int) -> Program:
@@ -33,10 +36,20 @@ def differentiate(program: Program, order: int) -> Program:
     # The cheapest order is often not the one that regroups best.
     finalists = candidates[: _FINALISTS if sweeps >= 40 else 1]
     best = min(
-        (regroup_derivatives(expand_powers(p), sweeps, 0) for p in finalists), key=_cost
+        (
+            regroup_derivatives(apply_identities(expand_powers(p)), sweeps, 0)
+            for p in finalists
+        ),
+        key=_cost,
     )
     for seed in range(_FURTHER_ROUNDS if sweeps >= 40 else 0):
-        best = min(regroup_derivatives(best, sweeps, seed + 1), best, key=_cost)
+        best = min(
+            regroup_derivatives(
+                apply_identities(best) if seed % 2 == 0 else best, sweeps, seed + 1
+            ),
+            best,
+            key=_cost,
+        )
     return fuse_reciprocals(best)
 
 
@@ -58,23 +71,33 @@ def _with_next_derivatives(program: Program) -> list[Program]:
     graph = program.graph.copy()
     network = build_network(graph, results, program.columns, assumed)
     greedy_count = max(1, min(10, _ORDERING_WORK // len(network.operands)))
-    found: list[tuple[int, Program]] = []
     limit = graph.limit
-    for order in candidate_orders(network, greedy_count):
+
+    def accumulated(order: list[int]) -> Program:
         trial = graph.copy()
         trial.limit = limit
+        entries = _flat(eliminate(trial, network, order), len(program.results) > 1)
+        return replace(program, graph=trial, results=(*program.results, entries))
+
+    def cost(order: list[int]) -> int:
+        nonlocal limit
         try:
-            entries = _flat(eliminate(trial, network, order), len(program.results) > 1)
+            trial = accumulated(order)
         except Unusable:
-            if not found:
-                raise
-            continue
-        # An order that passes twice the size of an earlier one is given up there.
-        limit = min(limit, 2 * len(trial))
-        extended = replace(program, graph=trial, results=(*program.results, entries))
-        found.append((_cost(extended), extended))
-    found.sort(key=lambda item: item[0])
-    return [extended.rebuilt(Graph()) for _, extended in found[:_FINALISTS]]
+            return sys.maxsize
+        # From now on, an order is given up once it passes twice this one's size.
+        limit = min(limit, 2 * len(trial.graph))
+        return _cost(trial)
+
+    ranked = sorted((cost(o), o) for o in candidate_orders(network, greedy_count))
+    orders = [
+        order for found, order in ranked[:_FINALISTS] if found <= 1.2 * ranked[0][0]
+    ]
+    tries = min(5 * len(network.interior), _REFINING_WORK // (ranked[0][0] + 1))
+    if tries >= 20:
+        orders.insert(0, refined(orders[0], cost, tries))
+    limit = graph.limit
+    return [accumulated(order).rebuilt(Graph()) for order in orders[:_FINALISTS]]
 
 
 def _flat(rows: Sequence[Sequence[Ref]], is_hessian: bool) -> tuple[Ref, ...]:

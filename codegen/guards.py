@@ -8,7 +8,7 @@ this one plan, so they agree on each sample's status.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ..derivations.functions import domain
@@ -24,10 +24,6 @@ class Evaluate:
 
     node: int
     guard: Ref = TRUE
-
-    @property
-    def is_unguarded(self) -> bool:
-        return self.guard == TRUE
 
 
 @dataclass(frozen=True)
@@ -46,12 +42,33 @@ def plan_evaluation(program: Program, graph: Graph) -> list[Evaluate | Check]:
     planner.need([singular.condition for singular in program.singularities])
     values, *derivatives = program.results
     planner.need(values)
+    planner.wanted = _wanted_where(program)
     for entries in derivatives:
         width = len(entries) // len(values)
         for row in range(len(values)):
             regular = graph.all_of(sorted(program.regular(row)))
             planner.need(entries[row * width : (row + 1) * width], where=regular)
     return planner.steps
+
+
+def unguarded_nodes(program: Program) -> set[int]:
+    """Those whose own operation is defined in every sample that is not an error."""
+    steps = plan_evaluation(program, program.graph.copy())
+    return {s.node for s in steps if isinstance(s, Evaluate) and s.guard == TRUE}
+
+
+def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
+    """For each node, the regular geometry outside which no derivative needs it."""
+    wanted: dict[int, frozenset[Ref]] = {}
+    rows = len(program.results[0])
+    for entries in program.results[1:] if program.singularities else ():
+        for index, ref in enumerate(entries):
+            regular = program.regular(index * rows // len(entries))
+            wanted[abs(ref)] = wanted.get(abs(ref), regular) & regular
+    for node in reversed(program.graph.cone(wanted)):
+        for arg in program.graph.args[node]:
+            wanted[abs(arg)] = wanted.get(abs(arg), wanted[node]) & wanted[node]
+    return wanted
 
 
 #: Ways of being undefined: (condition, the status of the root that failed, or None).
@@ -65,6 +82,8 @@ class Planner:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.steps: list[Evaluate | Check] = []
+        #: Conditions, already computed, outside which a node is not needed.
+        self.wanted: Mapping[int, frozenset[Ref]] = {}
         self._facts = Facts(graph)
         self._faults: dict[int, _Faults] = {}
         self._checked: set[int] = set()
@@ -132,9 +151,16 @@ class Planner:
                 return
         guard = TRUE if status is not None or self._facts.proves(defined) else defined
         if guard != TRUE:
+            # At a singular geometry a divisor is noise, and its reciprocal can overflow.
+            regular = graph.all_of(sorted(self.wanted.get(node, ())))
+            if self._facts.supposing(regular).proves(defined):
+                guard = regular
+            else:
+                faults |= {(-defined, own)}
+                guard = graph.both(regular, defined)
+                self._visit(defined, None)
             self._visit(guard, None)
             self._facts.guarded.add(node)
-            faults |= {(-guard, own)}
         self._faults[node] = (
             self._merged(faults) if len(faults) > _MOST_FAULTS else faults
         )

@@ -33,8 +33,7 @@ _MATH_FUNCTIONS = """
 """
 #: What the templates themselves declare.
 _OURS = """
-    np out jac hess backend errors self require singular status value jacobian hessian
-    missing all_finite row entry
+    np out jac hess backend errors self require singular status entry
 """
 _RESERVED = frozenset((_KEYWORDS + _LIBRARY + _OURS).split()) | {
     function + suffix for function in _MATH_FUNCTIONS.split() for suffix in ("", "f")

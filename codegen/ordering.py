@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import random
+from collections.abc import Callable
 
 from ..derivations.accumulation import Network
 from ..derivations.graph import ONE
@@ -17,7 +18,33 @@ def candidate_orders(network: Network, greedy_count: int) -> list[list[int]]:
         noise, drift = 4 * draw(), 24 * (draw() - 0.5) / len(network.operands)
         leaning = [noise * draw() + drift * v for v in range(len(network.operands))]
         orders.append(_greedy_order(network, 0.5 + 2.5 * draw(), leaning))
-    return [*orders, network.interior[::-1], network.interior]
+    # A greedy start clears the small change, and one sweep often finishes best.
+    for greedy, share in zip(orders[:], (0.3, 0.5, 0.8, 0.9), strict=False):
+        cut = int(share * len(greedy))
+        orders += [
+            greedy[:cut] + sorted(greedy[cut:], reverse=back) for back in (True, False)
+        ]
+    orders += [network.interior[::-1], network.interior]
+    if network.conditional:
+        # With a branch's own vertices gone first, its gate is applied only once.
+        orders += [
+            sorted(o, key=lambda v: v not in network.conditional) for o in orders[::3]
+        ]
+    return orders
+
+
+def refined(
+    order: list[int], cost: Callable[[list[int]], int], tries: int
+) -> list[int]:
+    """Move two vertices at a time, and keep each change that costs no more."""
+    draw, least = random.Random(0).random, cost(order)
+    for _ in range(tries if order else 0):
+        trial = order.copy()
+        for _ in range(2):
+            trial.insert(int(draw() * len(order)), trial.pop(int(draw() * len(order))))
+        if (found := cost(trial)) <= least:
+            order, least = trial, found
+    return order
 
 
 #: A vertex with more neighbours than this is scored by their count alone.

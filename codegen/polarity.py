@@ -12,8 +12,9 @@ from collections.abc import Mapping, Sequence
 from ..derivations.graph import CONDITIONS, Graph, Ref
 
 _FLIPPABLE = {"add", "mul", "div", "select"}
-#: Flips tried for each node, and in all.
-_SWEEPS, _MOST_WORK = 60, 40_000
+_STEPS_FOR_A_NODE, _MOST_STEPS = 30, 10_000
+#: The odds, at first, of a flip that adds a negation.
+_HEAT = 0.15
 
 
 class Polarity:
@@ -67,15 +68,35 @@ class Polarity:
         return cost + (held < 0)
 
     def _search(self, free: list[int]) -> None:
-        """A random walk of the negations, until they meet and cancel or are absorbed."""
+        """Walk the negations at random, until they meet and cancel or are absorbed."""
         draw, held, cost = random.Random(0).random, self.held, self._cost
-        for _ in range(max(2, min(_SWEEPS, _MOST_WORK // (len(free) + 1)))):
-            if not self.negations:
-                return
-            for node in reversed(free):
-                near = (node, *self._users[node])
-                before = sum(map(cost, near))
+        movable = set(free)
+        costly = {node: found for node in self._nodes if (found := cost(node))}
+        total = fewest = sum(costly.values())
+        flipped: list[int] = []
+        steps = min(_STEPS_FOR_A_NODE * len(free), _MOST_STEPS)
+        for step in range(steps):
+            if not costly:
+                break
+            # The dictionary serves as a queue, so each negation moves in its turn.
+            spot = next(iter(costly))
+            costly[spot] = costly.pop(spot)
+            choices = (spot, *self._graph.args[spot])
+            node = abs(choices[int(draw() * len(choices))])
+            if node not in movable:
+                continue
+            held[node] = -held[node]
+            after = {near: cost(near) for near in (node, *self._users[node])}
+            change = sum(found - costly.get(near, 0) for near, found in after.items())
+            if change > 0 and draw() > (_HEAT * (1 - step / steps)) ** change:
                 held[node] = -held[node]
-                change = sum(map(cost, near)) - before
-                if change > 0 or (change == 0 and draw() < 0.5):
-                    held[node] = -held[node]
+                continue
+            for near, found in after.items():
+                costly.pop(near, None)
+                costly |= {near: found} if found else {}
+            total += change
+            flipped.append(node)
+            if total < fewest:
+                fewest, flipped = total, []
+        for node in flipped:
+            held[node] = -held[node]

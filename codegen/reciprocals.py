@@ -9,6 +9,8 @@ from .program import Program
 
 #: What these compute can jump, so a last bit of an operand can matter.
 _JUMPING = {"floor", "fmod", "lt", "eq"}
+#: These are infinitely steep at 1, which a quotient of equals must reach exactly.
+_STEEP = {"asin", "acos", "acosh"}
 #: These hand exact operands on exactly, as in floor(x / y + 1).
 _EXACT = {"add", "mul", "div", "select", "abs"}
 
@@ -21,7 +23,8 @@ def exact_nodes(program: Program) -> set[int]:
         op = graph.ops[node]
         if op in _JUMPING or (node in exact and op in _EXACT):
             exact.update(map(abs, graph.args[node]))
-    return exact
+    steep = (n for n, op in enumerate(graph.ops) if op in _STEEP)
+    return exact | {abs(graph.args[node][0]) for node in steep}
 
 
 def share_reciprocals(program: Program) -> Program:

@@ -19,8 +19,8 @@ from typing import Final
 
 from ..derivations.graph import ZERO, Ref, signed
 
-#: Two unequal nodes agree by chance about once in 10^26 pairs.
-PRIME: Final = 618969919642690137449562109
+#: Unequal nodes agree about once in 10^26 pairs. It is 3 modulo 4, for easy roots.
+PRIME: Final = 618969919642690137449562043
 #: A search for a cycle gives up beyond this many nodes, so that a move's cost is bounded.
 _LONGEST_SEARCH: Final = 1000
 #: The odds, at first, of taking a move that costs an operation. More only adds noise.

@@ -8,7 +8,8 @@ orders of removal; every order gives the same Jacobian, at a different cost.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .graph import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref, transplant
@@ -35,6 +36,9 @@ class Network:
     columns: list[int]
     interior: list[int]
     rows: list[int]
+    #: Vertices that only some branches need. Only an edge from one must keep its gate,
+    #: since a slope behind any other cannot be spoilt without spoiling a result anyway.
+    conditional: set[int]
 
 
 def derivative_origin(origin: int) -> int:
@@ -49,6 +53,7 @@ def build_network(
     assumed: Sequence[frozenset[Ref]] | None = None,
 ) -> Network:
     """Linearise. Each result's derivative is wanted only where its `assumed` hold."""
+    assumed = assumed or [frozenset()] * len(results)
     cone = graph.cone(results)
     numbers = (n for n in cone if graph.ops[n] not in CONDITIONS)
     active = graph.dependents(leaves, numbers)
@@ -57,8 +62,8 @@ def build_network(
     def reach(ref: Ref, facts: frozenset[Ref]) -> None:
         known[abs(ref)] = known.get(abs(ref), facts) & facts
 
-    for row, result in enumerate(results):
-        reach(result, assumed[row] if assumed else frozenset())
+    for result, facts in zip(results, assumed, strict=True):
+        reach(result, facts)
     local: dict[int, Linearisation] = {}
     for node in reversed(cone):
         if node not in known or node not in active or not graph.args[node]:
@@ -75,7 +80,8 @@ def build_network(
         for partial in partials:
             reach(partial.operand, facts)
 
-    network = Network([], [], [], [], [])
+    network = Network([], [], [], [], [], set())
+    conditional = _conditional_nodes(local, results, assumed)
     vertex_of: dict[int, int] = {}
 
     def add_vertex(role: list[int], node: int, edges: dict[int, Slope]) -> int:
@@ -97,14 +103,39 @@ def build_network(
     for node, found in reversed(local.items()):
         graph.origin = _credit(graph, node)
         if edges := edges_of(found.partials):
-            vertex = add_vertex(network.interior, node, edges)
+            first = vertex = add_vertex(network.interior, node, edges)
             if found.factor != ONE:
                 scaled = {vertex: _slope(graph, TRUE, found.factor)}
                 vertex = add_vertex(network.interior, node, scaled)
             vertex_of[node] = vertex
+            if node in conditional:
+                network.conditional.update(range(first, vertex + 1))
     for result in results:
         add_vertex(network.rows, abs(result), edges_of([Partial(result, ONE)]))
     return network
+
+
+def _conditional_nodes(
+    local: Mapping[int, Linearisation],
+    results: Sequence[Ref],
+    assumed: Sequence[frozenset[Ref]],
+) -> set[int]:
+    """Those that, in some geometry, reach the wanted rows only through gates."""
+    wanted: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
+    ungated: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
+    for result, geometry in zip(results, assumed, strict=True):
+        wanted[abs(result)].add(geometry)
+        ungated[abs(result)].add(geometry)
+    for node, found in local.items():
+        for p in found.partials:
+            wanted[abs(p.operand)] |= wanted[node]
+            if p.gate == TRUE:
+                ungated[abs(p.operand)] |= ungated[node]
+    return {
+        node
+        for node in local
+        if not all(any(sure <= g for sure in ungated[node]) for g in wanted[node])
+    }
 
 
 def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list[Ref]]:
@@ -117,9 +148,15 @@ def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list
     for vertex in order:
         graph.origin = network.origins[vertex]
         incoming = operands[vertex]
+        always = vertex not in network.conditional
+        for operand, inner in incoming.items():
+            if always and inner[0] != TRUE and operand not in network.conditional:
+                incoming[operand] = _ungated(graph, inner)
         for user in users[vertex]:
             edges = operands[user]
             outer = edges.pop(vertex)
+            if always and outer[0] != TRUE and len(incoming) > 1:
+                outer = _ungated(graph, outer)
             for operand, inner in incoming.items():
                 _join(graph, edges, operand, _chain(graph, outer, inner))
                 users[operand][user] = None
@@ -171,6 +208,12 @@ def _bounded(graph: Graph, gate: Ref, scale: float, ref: Ref) -> Slope:
     if 1 / _SCALE_RANGE <= abs(scale) <= _SCALE_RANGE:
         return gate, scale, ref
     return gate, 1.0, graph.mul(graph.const(scale), ref)
+
+
+def _ungated(graph: Graph, slope: Slope) -> Slope:
+    """One selection now, in place of one in every sum that the slope comes to."""
+    gate, scale, ref = slope
+    return TRUE, scale, graph.select(gate, ref, ZERO)
 
 
 def _chain(graph: Graph, outer: Slope, inner: Slope) -> Slope:

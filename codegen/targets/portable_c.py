@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ...derivations import records
@@ -15,6 +16,7 @@ from . import layout
 from .printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
 
 _RESULT_NAMES = ("out", "jac", "hess")
+_TERMS_IN_A_SUM = 7
 
 
 @dataclass(frozen=True)
@@ -152,7 +154,7 @@ class _Function:
             for status in interface.statuses
         }
         sizes = map(len, plan.program.results)
-        self.results = list(zip(_RESULT_NAMES, ORDER_NAMES, sizes, strict=False))
+        self.results = list(zip(_RESULT_NAMES, sizes, strict=False))
         parameters = [
             (
                 f"const {self.real} {p.identifier}[{p.size}]"
@@ -161,15 +163,25 @@ class _Function:
             )
             for p in interface.arguments
         ]
-        parameters += [
-            f"{self.real} {array}[{size}]" for array, _, size in self.results
-        ]
+        parameters += [f"{self.real} {array}[{size}]" for array, size in self.results]
         name += f"_{ORDER_NAMES[plan.order]}" if plan.order else ""
         self.prototype = f"int32_t {name}({', '.join(parameters)})"
-        self.lines = [*self._entry(), "", *self._body(), "", *self._exit()]
+        self.lines = [
+            *self._entry(),
+            "",
+            *self._body(),
+            "",
+            *self._test_results(),
+            "",
+            *self._exit(),
+        ]
 
-    def _return_if(self, tests: Sequence[str], status: int) -> list[str]:
-        first, *rest = _listed(tests, " ||")
+    def _return_if(
+        self, tests: Sequence[str], status: int, between: str = " ||"
+    ) -> list[str]:
+        if len(tests) > 1 and between == " ||":
+            tests = [f"({test})" for test in tests]
+        first, *rest = _listed(tests, between)
         lines = [f"if ({first}", *(f"    {line}" for line in rest)]
         lines[-1] += ") {"
         return [*lines, f"    return {self.constants[status]};", "}"]
@@ -177,16 +189,15 @@ class _Function:
     def _entry(self) -> list[str]:
         ports = self.interface.arguments
         pointers = [port.identifier for port in ports if port.shape]
-        pointers += [array for array, _, _ in self.results]
-        null = [f"({name} == NULL)" for name in pointers]
+        pointers += [array for array, _ in self.results]
+        null = [f"{name} == NULL" for name in pointers]
         bad = [
-            f"!all_finite({'' if port.shape else '&'}{port.identifier}, {port.size}U)"
+            f"isfinite({port.identifier}{f'[{k}]' if port.shape else ''}) == 0"
             for port in ports
+            for k in range(port.size)
         ]
         return [
-            *self._return_if(
-                null if null[1:] else [null[0][1:-1]], records.NULL_POINTER
-            ),
+            *self._return_if(null, records.NULL_POINTER),
             *self._return_if(bad, records.INPUT_NOT_FINITE),
         ]
 
@@ -208,65 +219,68 @@ class _Function:
                 lines.append(printer.declaration(statement, entries.get(statement.ref)))
         return lines
 
-    def _exit(self) -> list[str]:
+    def _test_results(self) -> list[str]:
+        """One test serves for all results: a sum is finite only if each term is."""
         program, printer = self.plan.program, self.printer
         rows = len(program.results[0])
+        groups: dict[frozenset[Ref], dict[int, None]] = {frozenset(): {}}
+        for order, refs in enumerate(program.results):
+            for index, ref in enumerate(refs):
+                regular = (
+                    program.regular(index * rows // len(refs)) if order else frozenset()
+                )
+                if program.graph.args[abs(ref)] and abs(ref) not in groups[frozenset()]:
+                    groups.setdefault(regular, {})[abs(ref)] = None
         lines = []
-        for (_, local, size), refs in zip(self.results, program.results, strict=True):
-            width = size // rows if size > rows else size
-            lines.append(f"const {self.real} {local}[{size}] = {{")
-            for start in range(0, size, width):
-                listed = _listed(map(printer, refs[start : start + width]))
-                lines += [f"    {line}" for line in listed]
-                lines[-1] += ","
-            lines.append("};")
-        tests = [
-            [s.condition for s in program.singularities if row in s.rows]
-            for row in range(rows)
+        totals: list[str] = []
+        for regular, nodes in groups.items():
+            terms = [printer(self.plan.block.held[node]) for node in nodes]
+            for start in range(0, len(terms), _TERMS_IN_A_SUM):
+                text = " + ".join(terms[start : start + _TERMS_IN_A_SUM])
+                if regular:
+                    lost = " || ".join(
+                        at_least(printer.use(-c), UNARY) for c in sorted(regular)
+                    )
+                    lost = f"({lost})" if len(regular) > 1 else lost
+                    text = f"{lost} ? {printer.constant(0.0)[0]} : ({text})"
+                totals.append(f"osm_sum{len(totals) + 1}")
+                lines.append(f"const {self.real} {totals[-1]} = {text};")
+        if totals:
+            totals[0] = f"isfinite({totals[0]}"
+            totals[-1] += ") == 0"
+            lines += self._return_if(totals, records.RESULT_NOT_FINITE, " +")
+        return lines
+
+    def _exit(self) -> list[str]:
+        program, printer = self.plan.program, self.printer
+        lines = [
+            f"{array}[{index}] = {printer(ref)};"
+            for (array, _), refs in zip(self.results, program.results, strict=True)
+            for index, ref in enumerate(refs)
         ]
-        masked = self.plan.order > 0 and any(tests)
-        if masked:
-            missing = [
-                " || ".join(at_least(printer.use(c), UNARY) for c in row) or "false"
-                for row in tests
-            ]
-            lines += [
-                f"const bool missing[{rows}] = {{",
-                *(f"    {line}" for line in _listed(missing)),
-                "};",
-            ]
-        whole = self.results[:1] if masked else self.results
-        lines += self._return_if(
-            [f"!all_finite({local}, {size}U)" for _, local, size in whole],
-            records.RESULT_NOT_FINITE,
-        )
-        for _, local, size in self.results[len(whole) :]:
-            test = f"!missing[row] && !all_finite(&{local}[row * {size // rows}U], {size // rows}U)"
-            lines.append(f"for (size_t row = 0U; row < {rows}U; row++) {{")
-            lines += [
-                f"    {line}"
-                for line in self._return_if([test], records.RESULT_NOT_FINITE)
-            ]
-            lines.append("}")
-        for k, (array, local, size) in enumerate(self.results):
-            value = f"{local}[entry]"
-            if masked and k:
-                value = f"missing[entry / {size // rows}U] ? ({self.real})NAN : {value}"
-            lines += [
-                f"for (size_t entry = 0U; entry < {size}U; entry++) {{",
-                f"    {array}[entry] = {value};",
-                "}",
-            ]
-        by_bit: dict[int, list[str]] = {}
-        for singular in program.singularities:
-            by_bit.setdefault(singular.bit, []).append(
-                at_least(printer.use(singular.condition), UNARY)
-            )
         lines.append(f"int32_t status = {self.constants[0]};")
-        for bit, conditions in by_bit.items():
+        repeated = Counter(singular.bit for singular in program.singularities)
+        for singular in program.singularities:
+            bit = self.constants[singular.bit]
+            update = (
+                f"(int32_t)((uint32_t)status | (uint32_t){bit})"
+                if repeated[singular.bit] > 1
+                else f"status + {bit}"
+            )
+            inner = [f"status = {update};", *self._blanking(singular.rows)]
             lines += [
-                f"if ({' || '.join(conditions)}) {{",
-                f"    status += {self.constants[bit]};",
+                f"if ({printer(singular.condition)}) {{",
+                *(f"    {line}" for line in inner),
                 "}",
             ]
         return [*lines, "return status;"]
+
+    def _blanking(self, rows: Sequence[int]) -> Iterator[str]:
+        for array, size in self.results[1:] if rows else ():
+            width = size // len(self.interface.rows)
+            yield f"for (size_t entry = 0U; entry < {width}U; entry++) {{"
+            yield from (
+                f"    {array}[{row * width}U + entry] = ({self.real})NAN;"
+                for row in rows
+            )
+            yield "}"

@@ -70,24 +70,40 @@ class Printer:
         if op == "iterate":
             text = self.search(self.block.searches[node], [self(arg) for arg in args])
         elif op == "atan2":
-            text = self.call(op, [self._unsigned_zero(arg) for arg in args])
+            text = self.call(op, [self._ordinate(*args), self(args[1])])
         else:
             text = self.call(op, [self(arg) for arg in args])
         return (text, ATOM) if ref > 0 else (f"-{text}", UNARY)
 
-    def _unsigned_zero(self, ref: Ref) -> str:
+    def _ordinate(self, y: Ref, x: Ref) -> str:
         """-0 + 0 is +0. A model has one zero, and atan2(0, -1) is π, never -π."""
-        if self.graph.ops[abs(ref)] in ("const", "abs", "hypot"):
-            return self(ref)
-        return self.plain_sum(ref, ZERO)[0]
+        ops, args = self.graph.ops, self.graph.args
+        is_norm = y > 0 and ops[y] == "sqrt" and self._is_sum_of_squares(args[y][0])
+        if is_norm or ops[abs(y)] == "const" or (x > 0 and ops[x] in ("sqrt", "hypot")):
+            return self(y)
+        return self.plain_sum(y, ZERO)[0]
+
+    def _is_sum_of_squares(self, ref: Ref) -> bool:
+        op, args = self.graph.ops[abs(ref)], self.graph.args[abs(ref)]
+        if ref < 0 or self.is_negative(ref) or op not in ("add", "mul"):
+            return False
+        # If either term is +0 or more, the sum cannot be -0.
+        return (
+            args[0] == args[1]
+            if op == "mul"
+            else any(
+                self.graph.ops[abs(arg)] == "mul" and self._is_sum_of_squares(arg)
+                for arg in args
+            )
+        )
 
     def is_negative(self, ref: Ref) -> bool:
         """Whether code holds `-ref`, so that `ref` itself costs a negation."""
-        return (
-            ref < 0
-            if abs(ref) not in self.block.held
-            else self.block.held[abs(ref)] != ref
-        )
+        node = abs(ref)
+        if node not in self.variables and self.graph.ops[node] in ("mul", "div"):
+            a, b = self.graph.args[node]
+            return self.is_negative(signed(a, ref)) != self.is_negative(b)
+        return self.block.held.get(node, node) != ref
 
     def sum(self, node: int, a: Ref, b: Ref) -> Printed:
         return self.plain_sum(a, b)

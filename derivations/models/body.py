@@ -121,9 +121,11 @@ def site(
     if need_east:
         message = "the surface normal is along z, as at a pole: east is along y"
         model.singular(upright, message, outputs=need_east, name="normal_along_z")
-    east = model.define("east", choose(upright, [0, 1, 0], _Z.cross(normal)), eq="11")
+    east = model.define(
+        "east", choose(upright, [0, length, 0], _Z.cross(normal)), eq="11"
+    )
     pseudo = model.define(
-        "pseudo_east", choose(on_axis, [0, 1, 0], _Z.cross(r)), eq="14"
+        "pseudo_east", choose(on_axis, [0, length, 0], _Z.cross(r)), eq="14"
     )
     return Site(level, normal_level, on_axis, normal, up, east, pseudo)
 

@@ -25,7 +25,6 @@ from .conic import (
     Conic,
     anomaly,
     conic_through_state,
-    perifocal_velocity,
     require_within_asymptotes,
 )
 
@@ -95,17 +94,15 @@ def _asymptote(model: Model, c: Conic, v_inf: Expr, sense: int) -> tuple[Expr, E
     """
     outward = model.define("outward_speed", sense * c.radial_speed)
     other_leg = model.define("other_leg", 2 * outward > v_inf)
-    total = model.define("speed_sum", v_inf + choose(other_leg, outward, -outward))
-    # On the other leg v_inf - r' cancels, but v_inf² - r'² is known without that.
-    squares = model.define("squares_gap", c.potential * (c.e_cos - 1))
-    gap = model.define("speed_gap", choose(other_leg, squares / total, total))
-    # The larger term keeps its size: a change of length would cancel in S's slope.
-    mostly_v = model.define("mostly_v", gap * total > c.potential)
-    of_v, divisor = model.define(
-        "weights", [choose(mostly_v, 1, gap), choose(mostly_v, gap, 1)]
-    )
-    of_r = model.define("weight_r", sense * c.potential / (divisor * c.radius))
-    return of_v * c.v + of_r * c.r, mostly_v
+    # There v_inf - r' cancels, but v_inf² - r'² is mu / r times (e cos(nu) - 1). The
+    # common scale keeps the length of s steady, or its change would cancel in a slope.
+    total = model.define("speed_sum", v_inf + outward)
+    scale = model.define("weight_scale", total / (c.e_cos + 2))
+    far = sp.Matrix([scale * (c.e_cos - 1), scale * total])
+    near = sp.Matrix([v_inf - outward, c.potential])
+    of_v, of_r = model.define("weight", choose(other_leg, far, near))
+    along_r = model.define("weight_per_r", sense * of_r / c.radius)
+    return of_v * c.v + along_r * c.r, model.define("mostly_v", of_v * v_inf > of_r)
 
 
 @dataclass(frozen=True)
@@ -262,11 +259,14 @@ def bplane_to_cartesian(variant: Variant) -> Model:
     )
     r_b = model.define("r_b", length * (m * c - s), eq="81", unit=LENGTH)
 
-    cos, sin = model.define(
-        "periapsis", [variant.sense / e, k / e], eq="165" if variant.outgoing else "98"
+    speed = model.define("speed_scale", sp.sqrt(mu / p) / e, unit=SPEED)
+    e_plus_cos = model.define("e_plus_cos", e_minus_1 + angle.one_plus_cos)
+    v_s = model.define(
+        "v_s", speed * (k * e_plus_cos - variant.sense * angle.sin), eq="82", unit=SPEED
     )
-    velocity = perifocal_velocity(model, mu, p, e_minus_1, angle, "82")
-    v_s, v_b = model.define("v_sb", sp.Matrix([[cos, sin], [sin, -cos]]) * velocity)
+    v_b = model.define(
+        "v_b", -variant.sense * speed * (1 + e) * this_leg**2, eq="82", unit=SPEED
+    )
     s_hat, b_hat = _directions(model, ra, dec, theta)
     state_output(model, r_s * s_hat + r_b * b_hat, v_s * s_hat + v_b * b_hat)
     return model

@@ -98,12 +98,3 @@ def require_within_asymptotes(
 ) -> None:
     """The margin is what the rounding of nu does to p / r."""
     require(model, p_over_r > NOISE * e * abs(nu.sin), Cause.BEYOND_ASYMPTOTE)
-
-
-def perifocal_velocity(
-    model: Model, mu: Expr, p: Expr, e_minus_1: Expr, nu: Anomaly, eq: str = ""
-) -> Expr:
-    """Toward periapsis, and a quarter turn on."""
-    speed = model.define("mu_over_h", sp.sqrt(mu / p))
-    along = model.define("e_plus_cos", e_minus_1 + nu.one_plus_cos)
-    return model.define("v_perifocal", [-speed * nu.sin, speed * along], eq=eq)

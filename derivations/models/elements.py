@@ -20,7 +20,6 @@ from .common import (
 from .conic import (
     anomaly,
     conic_through_state,
-    perifocal_velocity,
     require_within_asymptotes,
 )
 
@@ -101,7 +100,9 @@ def coe_to_cartesian() -> Model:
     require_within_asymptotes(model, p_over_r, e, angle)
     radius = model.define("radius", p / p_over_r, unit=LENGTH)
     position = model.define("r_perifocal", [radius * angle.cos, radius * angle.sin])
-    velocity = perifocal_velocity(model, mu, p, e_minus_1, angle)
+    speed = model.define("mu_over_h", sp.sqrt(mu / p))
+    e_plus_cos = model.define("e_plus_cos", e_minus_1 + angle.one_plus_cos)
+    velocity = model.define("v_perifocal", [-speed * angle.sin, speed * e_plus_cos])
 
     def inertial(name: str, vector: Expr) -> Expr:
         along, across = model.define(f"{name}_nodal", _turn(argp) * vector)

@@ -121,12 +121,17 @@ def error_ellipse() -> Model:
     trace = model.define("trace", tt + rr)
     # A mapped covariance is symmetric only to the rounding of much larger terms.
     require(model, abs(tr - rt) <= sp.sqrt(EPSILON) * trace, Cause.NOT_SYMMETRIC)
-    scale = model.define("scale", choose(trace > 0, trace, 1))
-    mixed = model.define("mixed", (tr + rt) / scale)
-    excess = model.define("excess", model.define("difference", tt - rr) / scale)
-    first, second = model.define("share", [tt / scale, rr / scale])
+    difference, both = model.define("parts", [tt - rr, tr + rt])
+    shares = choose(
+        trace > 0, [part / trace for part in (tt, rr, difference, both)], sp.zeros(4, 1)
+    )
+    first, second, excess, mixed = model.define("share", shares)
     determinant = model.define("determinant", first * second - mixed**2 / 4)
-    require(model, determinant >= -NOISE, Cause.NOT_SEMIDEFINITE)
+    require(
+        model,
+        (determinant >= -NOISE) & (abs(both) <= 2 * trace),
+        Cause.NOT_SEMIDEFINITE,
+    )
     spread = model.define("spread", sp.sqrt(excess**2 + mixed**2))
     major = model.define("major", (1 + spread) / 2)
 

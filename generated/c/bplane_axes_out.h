@@ -35,7 +35,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 5, 8, 9, 16, 160
- * Model fingerprint: f49b99a73a0aefa8
+ * Model fingerprint: 7451a552adf2b373
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -31,8 +31,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 83, 88, 92, 94, 165
- * Model fingerprint: 71fbfc3626fb4cd4
+ * Equations: 81, 82, 83, 88, 92, 94
+ * Model fingerprint: a5833190a8ff472c
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -32,8 +32,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 84, 88, 92, 94, 165
- * Model fingerprint: fd63375aa27282f3
+ * Equations: 81, 82, 84, 88, 92, 94
+ * Model fingerprint: 85d0b75bde467ed8
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

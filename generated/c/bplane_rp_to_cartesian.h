@@ -32,8 +32,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 84, 88, 92, 94, 98
- * Model fingerprint: 10ad853248ae48d0
+ * Equations: 81, 82, 84, 88, 92, 94
+ * Model fingerprint: 9ad0079677ce74f5
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

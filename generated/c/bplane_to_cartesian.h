@@ -31,8 +31,8 @@
  *       z, vx, vy, vz)
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
- * Equations: 81, 82, 83, 88, 92, 94, 98
- * Model fingerprint: d68c470cfe465a14
+ * Equations: 81, 82, 83, 88, 92, 94
+ * Model fingerprint: ad5ffe6fbd428a86
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -39,7 +39,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 5, 7, 8, 12, 13, 14, 15, 16, 18, 19, 21, 22
- * Model fingerprint: a6aca46d29cc466b
+ * Model fingerprint: 2e5e271611ba70df
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -39,7 +39,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 5, 8, 12, 13, 14, 15, 16, 18, 19, 21, 22, 160
- * Model fingerprint: 06475784a5003ebc
+ * Model fingerprint: b3d2145a9e5a4cfb
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -9,23 +9,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-static bool all_finite(const double entries[], size_t count)
-{
-    bool finite_so_far = true;
-    for (size_t k = 0U; k < count; k++) {
-        if (isfinite(entries[k]) == 0) {
-            finite_so_far = false;
-        }
-    }
-    return finite_so_far;
-}
-
 int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
 {
     if ((state == NULL) || (out == NULL)) {
         return OSM_CARTESIAN_TO_COE_NULL_POINTER;
     }
-    if (!all_finite(state, 6U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(state[0]) == 0) || (isfinite(state[1]) == 0) ||
+        (isfinite(state[2]) == 0) || (isfinite(state[3]) == 0) ||
+        (isfinite(state[4]) == 0) || (isfinite(state[5]) == 0) ||
+        (isfinite(mu) == 0)) {
         return OSM_CARTESIAN_TO_COE_INPUT_NOT_FINITE;
     }
 
@@ -53,7 +45,7 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 + -2.0 * potential; /* length^2/time^2, Eq. 3 */
+    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 3 */
     if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
@@ -71,35 +63,37 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     const double e = sqrt(e_cos_nu * e_cos_nu + e_sin_nu * e_sin_nu); /* Eq. 6 */
     const bool circular = e <= 7.105427357601002e-15;
     const double a = -mu / c3; /* length, Eq. 4 */
-    const double i = atan2(node_norm + 0.0, h_2 + 0.0); /* rad, Eq. 8 */
-    const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, 0.0 - h_1); /* Eq. 10 */
+    const double i = atan2(node_norm, h_2); /* rad, Eq. 8 */
+    const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, -h_1); /* Eq. 10 */
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double raan = raan_lifted - ((raan_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 11 */
     const double u_sin = equatorial ? (y * h_2) : (z * h_norm);
     const double u_cos = equatorial ? (x * h_norm) : (y * h_0 - x * h_1);
-    const double arg_latitude = atan2(u_sin + 0.0, u_cos + 0.0); /* rad */
-    const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 14 */
+    const double arg_latitude = atan2(u_sin + 0.0, u_cos); /* rad */
+    const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
     const double argp_lifted = argp_signed + ((argp_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double argp = argp_lifted - ((argp_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 13 */
     const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double nu = nu_lifted - ((nu_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 15 */
 
-    const double value[6] = {
-        a, e, i, raan, argp, nu,
-    };
-    if (!all_finite(value, 6U)) {
+    const double osm_sum1 = a + e + i + raan + argp + nu;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
+
+    out[0] = a;
+    out[1] = e;
+    out[2] = i;
+    out[3] = raan;
+    out[4] = argp;
+    out[5] = nu;
     int32_t status = OSM_CARTESIAN_TO_COE_OK;
     if (equatorial) {
-        status += OSM_CARTESIAN_TO_COE_EQUATORIAL;
+        status = status + OSM_CARTESIAN_TO_COE_EQUATORIAL;
     }
     if (circular) {
-        status += OSM_CARTESIAN_TO_COE_CIRCULAR;
+        status = status + OSM_CARTESIAN_TO_COE_CIRCULAR;
     }
     return status;
 }
@@ -109,7 +103,10 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     if ((state == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_CARTESIAN_TO_COE_NULL_POINTER;
     }
-    if (!all_finite(state, 6U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(state[0]) == 0) || (isfinite(state[1]) == 0) ||
+        (isfinite(state[2]) == 0) || (isfinite(state[3]) == 0) ||
+        (isfinite(state[4]) == 0) || (isfinite(state[5]) == 0) ||
+        (isfinite(mu) == 0)) {
         return OSM_CARTESIAN_TO_COE_INPUT_NOT_FINITE;
     }
 
@@ -157,154 +154,182 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double radial_speed = rv * t6;
     const double h_per_mu = h_norm * t5;
     const double e_sin_nu = radial_speed * h_per_mu;
-    const double e = sqrt(e_cos_nu * e_cos_nu + e_sin_nu * e_sin_nu); /* Eq. 6 */
+    const double t9 = e_sin_nu * e_sin_nu; /* e, Eq. 6 */
+    const double e = sqrt(e_cos_nu * e_cos_nu + t9); /* Eq. 6 */
     const bool circular = e <= 7.105427357601002e-15;
     const double a = -mu / c3; /* length, Eq. 4 */
-    const double i = atan2(node_norm + 0.0, h_2 + 0.0); /* rad, Eq. 8 */
-    const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, 0.0 - h_1); /* Eq. 10 */
+    const double i = atan2(node_norm, h_2); /* rad, Eq. 8 */
+    const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, -h_1); /* Eq. 10 */
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double raan = raan_lifted - ((raan_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 11 */
-    const double t9 = y * h_2; /* u_sin */
-    const double u_sin = equatorial ? t9 : (z * h_norm);
-    const double t10 = y * h_0 - x * h_1; /* u_cos */
-    const double u_cos = equatorial ? (x * h_norm) : t10;
-    const double arg_latitude = atan2(u_sin + 0.0, u_cos + 0.0); /* rad */
-    const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu + 0.0); /* Eq. 14 */
+    const double t10 = z * h_norm; /* u_sin */
+    const double t11 = y * h_2; /* u_sin */
+    const double u_sin = equatorial ? t11 : t10;
+    const double t12 = y * h_0 - x * h_1; /* u_cos */
+    const double t13 = x * h_norm; /* u_cos */
+    const double u_cos = equatorial ? t13 : t12;
+    const double arg_latitude = atan2(u_sin + 0.0, u_cos); /* rad */
+    const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
     const double argp_lifted = argp_signed + ((argp_signed < 0.0) ? 6.283185307179586 : 0.0);
-    const double argp = argp_lifted + ((argp_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 13 */
-    const double nu_lifted = nu_signed - ((nu_signed < 0.0) ? -6.283185307179586 : 0.0);
-    const double nu = nu_lifted + ((nu_lifted < 6.283185307179586) ? 0.0 : -6.283185307179586); /* rad, Eq. 15 */
-    const double t11 = x * t6; /* d r2 */
-    const double t12 = t6 * a; /* d a, Eq. 4 */
-    const double t13 = 2.0 * t12 * t12; /* d a, Eq. 4 */
-    const double t14 = t11 * t13; /* d a, Eq. 4 */
-    const double t15 = y * t6; /* d a, Eq. 4 */
-    const double t16 = t13 * t15; /* d a, Eq. 4 */
-    const double t17 = z * t6; /* d r2 */
-    const double t18 = t13 * t17; /* d a, Eq. 4 */
-    const double t19 = -2.0 * a / c3; /* d a, Eq. 4 */
-    const double t20 = vx * t19; /* d a, Eq. 4 */
-    const double t21 = vy * t19; /* d a, Eq. 4 */
-    const double t22 = vz * t19; /* d a, Eq. 4 */
-    const double t23 = vx - radial_speed * t11; /* d r2 */
-    const double t24 = t5 * t6; /* d e_cos_nu */
-    const double t25 = h_norm * t24; /* d radial_speed */
-    const double t26 = (e != 0.0) ? (1.0 / e) : 1.0; /* d nu_signed, Eq. 14 */
-    const double t27 = e_sin_nu * t26; /* d e_cos_nu */
-    const double t28 = t25 * t27; /* d radial_speed */
-    const double t29 = vz * h_1; /* d h, Eq. 7 */
-    const double t30 = vy * h_2 - t29; /* d h, Eq. 7 */
-    const double t31 = 1.0 / h_norm; /* d i, Eq. 8 */
-    const double t32 = rv * t31; /* d h2 */
-    const double t33 = e_cos_nu * t26; /* d r2 */
-    const double t34 = t24 * (t27 * t32 - -2.0 * t33); /* d h2 */
-    const double t35 = t6 * t7; /* d r2 */
-    const double t36 = -t33 * t35; /* d r2 */
-    const double t37 = t30 * t34 + t11 * t36 + t23 * t28; /* d radial_speed */
-    const double t38 = vz * h_0; /* d h, Eq. 7 */
-    const double t39 = vx * h_2 - t38; /* d h, Eq. 7 */
-    const double t40 = vy - radial_speed * t15; /* d r2 */
-    const double t41 = t28 * t40 - t34 * t39 + t15 * t36; /* d radial_speed */
-    const double t42 = vz - radial_speed * t17; /* d r2 */
-    const double t43 = vy * h_0 - vx * h_1; /* d h, Eq. 7 */
-    const double t44 = t17 * t36 - (t34 * t43 - t28 * t42); /* d radial_speed */
-    const double t45 = z * h_1; /* d h, Eq. 7 */
-    const double t46 = t9 - t45; /* d h, Eq. 7 */
-    const double t47 = x * t28 - t34 * t46; /* d radial_speed */
-    const double t48 = -z * h_0; /* d h, Eq. 7 */
-    const double t49 = x * h_2 + t48; /* d h, Eq. 7 */
-    const double t50 = y * t28 + t34 * t49; /* d radial_speed */
-    const double t51 = z * t28 + t10 * t34; /* d radial_speed */
-    const double t52 = t31 * t31; /* d i, Eq. 8 */
-    const double t53 = node_norm * t52; /* d i, Eq. 8 */
-    const bool c1 = node_norm == 0.0; /* d i, Eq. 8 */
-    const double t54 = !c1 ? (h_2 / node_norm) : 1.0; /* d i, Eq. 8 */
-    const double t55 = t52 * t54; /* d i, Eq. 8 */
-    const double t56 = vy * t53 + t29 * t55; /* d h, Eq. 7 */
-    const double t57 = vx * t53 + t38 * t55; /* d h, Eq. 7 */
-    const double t58 = -t43 * t55; /* d h, Eq. 7 */
-    const double t59 = y * t53 + t45 * t55; /* d h, Eq. 7 */
-    const double t60 = t48 * t55 - x * t53; /* d h, Eq. 7 */
-    const double t61 = t10 * t55; /* d h, Eq. 7 */
-    const double t62 = !c1 ? (1.0 / node_norm) : 1.0; /* d raan_signed, Eq. 10 */
-    const double t63 = t62 * t62; /* d raan_signed, Eq. 10 */
-    const double t64 = h_0 * t63; /* d h, Eq. 7 */
-    const double t65 = -vz * t64; /* d h, Eq. 7 */
-    const double t66 = h_1 * t63; /* d h, Eq. 7 */
-    const double t67 = -vz * t66; /* d h, Eq. 7 */
-    const double t68 = vy * t66 + vx * t64; /* d h, Eq. 7 */
-    const double t69 = z * t64; /* d h, Eq. 7 */
-    const double t70 = z * t66; /* d h, Eq. 7 */
-    const double t71 = -y * t66 - x * t64; /* d h, Eq. 7 */
-    const double t72 = t26 * t26; /* d nu_signed, Eq. 14 */
-    const double t73 = -e_cos_nu * t72; /* d h2 */
-    const double t74 = t25 * t73; /* d radial_speed */
-    const double t75 = e_sin_nu * t72; /* d h2 */
-    const double t76 = t35 * t75; /* d r2 */
-    const double t77 = t11 * t76 - t23 * t74; /* d radial_speed */
-    const double t78 = u_sin * u_sin + u_cos * u_cos; /* d arg_latitude */
-    const bool c2 = t78 == 0.0; /* d arg_latitude */
-    const double t79 = !c2 ? (1.0 / t78) : 1.0; /* d arg_latitude */
-    const double t80 = u_cos * t79; /* d u_sin */
-    const double t81 = z * t80 * t31; /* d nu_signed, Eq. 14 */
-    const double t82 = t24 * (2.0 * t75 + t32 * t73); /* d h2 */
-    const double t83 = t81 + t82; /* d h2 */
-    const double t84 = u_sin * t79; /* d arg_latitude */
-    const double t85 = t30 * t83 - (t3 - h_1) * t84; /* d radial_speed */
-    const double t86 = t85 - t77; /* d radial_speed */
-    const double t87 = t40 * t74 - (t39 * t82 + t15 * t76); /* d radial_speed */
-    const double t88 = t87 - t84 * (t2 + h_0) - t39 * t81; /* d radial_speed */
-    const double t89 = t17 * t76 + t43 * t82 - t42 * t74; /* d radial_speed */
-    const double t90 = h_norm * t80 - (t43 * t81 - t8 * t84); /* d radial_speed */
-    const double t91 = t90 - t89; /* d radial_speed */
-    const double t92 = t74 + z * t84; /* d radial_speed */
-    const double t93 = x * t92 - t46 * t83; /* d radial_speed */
-    const double t94 = t49 * t83 + y * t92; /* d radial_speed */
-    const double t95 = z * t74; /* d radial_speed */
-    const double t96 = t95 + t10 * t83 - t1 * t84; /* d radial_speed */
-    if (!((equatorial || circular) || !c2)) {
+    const double argp = argp_lifted - ((argp_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 13 */
+    const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
+    const double nu = nu_lifted - ((nu_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 15 */
+    const double t14 = -2.0 * (a / c3); /* d a, Eq. 4 */
+    const double t15 = potential * t14; /* d a, Eq. 4 */
+    const double t16 = t6 * t6; /* d r2 */
+    const double t17 = x * t16; /* d a, Eq. 4 */
+    const double t18 = t15 * t17; /* d a, Eq. 4 */
+    const double t19 = y * t16; /* d r2 */
+    const double t20 = t15 * t19; /* d a, Eq. 4 */
+    const double t21 = z * t16; /* d r2 */
+    const double t22 = t15 * t21; /* d a, Eq. 4 */
+    const double t23 = vx * t14; /* d a, Eq. 4 */
+    const double t24 = vy * t14; /* d a, Eq. 4 */
+    const double t25 = vz * t14; /* d a, Eq. 4 */
+    const double t26 = vz * h_1; /* d h, Eq. 7 */
+    const double t27 = t26 - vy * h_2; /* d h2 */
+    const double t28 = -2.0 * e_cos_nu - rv * t5 * radial_speed; /* d e, Eq. 6 */
+    const double t29 = !circular ? (1.0 / e) : 1.0; /* d nu_signed, Eq. 14 */
+    const double t30 = t5 * t6; /* d e, Eq. 6 */
+    const double t31 = t29 * t30; /* d e, Eq. 6 */
+    const double t32 = t28 * t31; /* d e, Eq. 6 */
+    const double t33 = p * radial_speed * t31; /* d e, Eq. 6 */
+    const double t34 = t29 * (t9 + t7 * e_cos_nu); /* d r2 */
+    const double t35 = vx * t33 - t17 * t34 + t27 * t32; /* d r2 */
+    const double t36 = vz * h_0; /* d h, Eq. 7 */
+    const double t37 = t36 - vx * h_2; /* d h2 */
+    const double t38 = vy * t33 - (t19 * t34 + t32 * t37); /* d r2 */
+    const double t39 = vy * h_0 - vx * h_1; /* d h2 */
+    const double t40 = t32 * t39 - t21 * t34 + vz * t33; /* d rv */
+    const double t41 = z * h_1; /* d h, Eq. 7 */
+    const double t42 = t11 - t41; /* d h2 */
+    const double t43 = t32 * t42 + x * t33; /* d rv */
+    const double t44 = z * h_0; /* d h, Eq. 7 */
+    const double t45 = t44 - x * h_2; /* d h2 */
+    const double t46 = t32 * t45 + y * t33; /* d rv */
+    const double t47 = z * t33 - t12 * t32; /* d rv */
+    const double t48 = 1.0 / h_norm; /* d i, Eq. 8 */
+    const double t49 = t48 * t48; /* d i, Eq. 8 */
+    const double t50 = node_norm * t49; /* d i, Eq. 8 */
+    const double t51 = !equatorial ? (-h_2 * t49 / node_norm) : -1.0; /* d i, Eq. 8 */
+    const double t52 = t26 * t51 - vy * t50; /* d h2 */
+    const double t53 = vx * t50 - t36 * t51; /* d h2 */
+    const double t54 = t39 * t51; /* d h2 */
+    const double t55 = y * t50 - t41 * t51; /* d h2 */
+    const double t56 = t44 * t51 - x * t50; /* d h2 */
+    const double t57 = -t12 * t51; /* d h2 */
+    const double t58 = !equatorial ? (-1.0 / node_norm) : -1.0; /* d raan_signed, Eq. 10 */
+    const double t59 = t58 * t58; /* d raan_signed, Eq. 10 */
+    const double t60 = t59 * t36; /* d h, Eq. 7 */
+    const double t61 = -t59 * t26; /* d h, Eq. 7 */
+    const double t62 = h_2 * t59; /* d h, Eq. 7 */
+    const double t63 = vz * t62; /* d h, Eq. 7 */
+    const double t64 = t59 * t44; /* d h, Eq. 7 */
+    const double t65 = t59 * t41; /* d h, Eq. 7 */
+    const double t66 = z * t62; /* d h, Eq. 7 */
+    const double t67 = t29 * t29; /* d nu_signed, Eq. 14 */
+    const double t68 = e_cos_nu * t67; /* d e_cos_nu */
+    const double t69 = e_sin_nu * t67; /* d h2 */
+    const double t70 = 2.0 * t69 - rv * t48 * t68; /* d h2 */
+    const double t71 = t30 * t70; /* d h2 */
+    const double t72 = t30 * t68; /* d e_sin_nu */
+    const double t73 = -h_norm * t72; /* d e_sin_nu */
+    const double t74 = t17 * t69 - vx * t73 + t27 * t71; /* d r2 */
+    const double t75 = u_sin * u_sin + u_cos * u_cos; /* d arg_latitude */
+    const bool c1 = t75 == 0.0; /* d arg_latitude */
+    const bool c2 = !equatorial && !circular; /* d h, Eq. 7 */
+    const double t76 = (c2 && !c1) ? (1.0 / t75) : 1.0; /* d arg_latitude */
+    const double t77 = u_sin * t76; /* d arg_latitude */
+    const double t78 = u_cos * t76; /* d u_sin */
+    const double t79 = z * t48 * t78; /* d u_sin */
+    const double t80 = (h_1 - t3) * t77 - t27 * t79; /* d arg_latitude */
+    const double t81 = t80 - t74; /* d arg_latitude */
+    const double t82 = t19 * t69 - vy * t73 - t37 * t71; /* d r2 */
+    const double t83 = t37 * t79 - (t82 + t77 * (t2 + h_0)); /* d arg_latitude */
+    const double t84 = t21 * t69 + t39 * t71 - vz * t73; /* d rv */
+    const double t85 = h_norm * t78 - t39 * t79 + (t8 * t77 - t84); /* d arg_latitude */
+    const double t86 = t13 * t72 + t42 * t71; /* d rv */
+    const double t87 = z * t77; /* d arg_latitude */
+    const double t88 = x * t87 - t86 - t42 * t79; /* d arg_latitude */
+    const double t89 = t45 * t71 - y * t73; /* d rv */
+    const double t90 = y * t87 - t45 * t79 - t89; /* d arg_latitude */
+    const double t91 = t10 * t72 - t12 * t71; /* d rv */
+    const double t92 = t12 * t79 - t1 * t77 - t91; /* d arg_latitude */
+    if (!(!c2 || !c1)) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
-    const double t97 = t77 - t30 * t82; /* d radial_speed */
-    const double t98 = t46 * t82 - x * t74; /* d radial_speed */
-    const double t99 = -y * t74 - t49 * t82; /* d radial_speed */
-    const double t100 = -t10 * t82 - t95; /* d radial_speed */
 
-    const double value[6] = {
-        a, e, i, raan, argp, nu,
-    };
-    const double jacobian[36] = {
-        t14, t16, t18, t20, t21, t22,
-        t37, t41, t44, t47, t50, t51,
-        -t56, t57, t58, t59, t60, t61,
-        t65, t67, t68, t69, t70, t71,
-        t86, t88, t91, t93, t94, t96,
-        t97, -t87, t89, t98, t99, t100,
-    };
-    const bool missing[6] = {
-        false, circular, equatorial, equatorial, equatorial || circular, circular
-    };
-    if (!all_finite(value, 6U)) {
+    const double osm_sum1 = a + e + i + raan + argp + nu + t18;
+    const double osm_sum2 = t20 + t22 + t23 + t24 + t25;
+    const double osm_sum3 = circular ? 0.0 : (t35 + t38 + t40 + t43 + t46 + t47 + t74);
+    const double osm_sum4 = circular ? 0.0 : (t82 + t84 + t86 + t89 + t91);
+    const double osm_sum5 = equatorial ? 0.0 : (t52 + t53 + t54 + t55 + t56 + t57 + t60);
+    const double osm_sum6 = equatorial ? 0.0 : (t61 + t63 + t64 + t65 + t66);
+    const double osm_sum7 = (equatorial || circular) ? 0.0 : (t81 + t83 + t85 + t88 + t90 + t92);
+    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
+        osm_sum7) == 0) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
-    for (size_t row = 0U; row < 6U; row++) {
-        if (!missing[row] && !all_finite(&jacobian[row * 6U], 6U)) {
-            return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
-        }
-    }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
-    for (size_t entry = 0U; entry < 36U; entry++) {
-        jac[entry] = missing[entry / 6U] ? (double)NAN : jacobian[entry];
-    }
+
+    out[0] = a;
+    out[1] = e;
+    out[2] = i;
+    out[3] = raan;
+    out[4] = argp;
+    out[5] = nu;
+    jac[0] = t18;
+    jac[1] = t20;
+    jac[2] = t22;
+    jac[3] = t23;
+    jac[4] = t24;
+    jac[5] = t25;
+    jac[6] = t35;
+    jac[7] = t38;
+    jac[8] = t40;
+    jac[9] = t43;
+    jac[10] = t46;
+    jac[11] = t47;
+    jac[12] = t52;
+    jac[13] = t53;
+    jac[14] = t54;
+    jac[15] = t55;
+    jac[16] = t56;
+    jac[17] = t57;
+    jac[18] = -t60;
+    jac[19] = t61;
+    jac[20] = -t63;
+    jac[21] = t64;
+    jac[22] = t65;
+    jac[23] = t66;
+    jac[24] = t81;
+    jac[25] = t83;
+    jac[26] = t85;
+    jac[27] = t88;
+    jac[28] = t90;
+    jac[29] = t92;
+    jac[30] = t74;
+    jac[31] = t82;
+    jac[32] = t84;
+    jac[33] = t86;
+    jac[34] = t89;
+    jac[35] = t91;
     int32_t status = OSM_CARTESIAN_TO_COE_OK;
     if (equatorial) {
-        status += OSM_CARTESIAN_TO_COE_EQUATORIAL;
+        status = status + OSM_CARTESIAN_TO_COE_EQUATORIAL;
+        for (size_t entry = 0U; entry < 6U; entry++) {
+            jac[12U + entry] = (double)NAN;
+            jac[18U + entry] = (double)NAN;
+            jac[24U + entry] = (double)NAN;
+        }
     }
     if (circular) {
-        status += OSM_CARTESIAN_TO_COE_CIRCULAR;
+        status = status + OSM_CARTESIAN_TO_COE_CIRCULAR;
+        for (size_t entry = 0U; entry < 6U; entry++) {
+            jac[6U + entry] = (double)NAN;
+            jac[24U + entry] = (double)NAN;
+            jac[30U + entry] = (double)NAN;
+        }
     }
     return status;
 }

@@ -9,23 +9,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-static bool all_finite(const double entries[], size_t count)
-{
-    bool finite_so_far = true;
-    for (size_t k = 0U; k < count; k++) {
-        if (isfinite(entries[k]) == 0) {
-            finite_so_far = false;
-        }
-    }
-    return finite_so_far;
-}
-
 int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
 {
     if ((elements == NULL) || (out == NULL)) {
         return OSM_COE_TO_CARTESIAN_NULL_POINTER;
     }
-    if (!all_finite(elements, 6U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(elements[0]) == 0) || (isfinite(elements[1]) == 0) ||
+        (isfinite(elements[2]) == 0) || (isfinite(elements[3]) == 0) ||
+        (isfinite(elements[4]) == 0) || (isfinite(elements[5]) == 0) ||
+        (isfinite(mu) == 0)) {
         return OSM_COE_TO_CARTESIAN_INPUT_NOT_FINITE;
     }
 
@@ -87,15 +79,17 @@ int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
     const double vy = v_level * t4 + v_nodal_0 * t6; /* length/time */
     const double vz = v_nodal_1 * t7; /* length/time */
 
-    const double value[6] = {
-        x, y, z, vx, vy, vz,
-    };
-    if (!all_finite(value, 6U)) {
+    const double osm_sum1 = x + y + z + vx + vy + vz;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_COE_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
+
+    out[0] = x;
+    out[1] = y;
+    out[2] = z;
+    out[3] = vx;
+    out[4] = vy;
+    out[5] = vz;
     int32_t status = OSM_COE_TO_CARTESIAN_OK;
     return status;
 }
@@ -105,7 +99,10 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     if ((elements == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_COE_TO_CARTESIAN_NULL_POINTER;
     }
-    if (!all_finite(elements, 6U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(elements[0]) == 0) || (isfinite(elements[1]) == 0) ||
+        (isfinite(elements[2]) == 0) || (isfinite(elements[3]) == 0) ||
+        (isfinite(elements[4]) == 0) || (isfinite(elements[5]) == 0) ||
+        (isfinite(mu) == 0)) {
         return OSM_COE_TO_CARTESIAN_INPUT_NOT_FINITE;
     }
 
@@ -133,8 +130,7 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double half_sin = sin(t2);
     const double t3 = half_cos * half_sin; /* sin_nu */
     const double sin_nu = 2.0 * t3;
-    const double t4 = half_cos * half_cos; /* one_plus_cos */
-    const double one_plus_cos = 2.0 * t4;
+    const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
     const double p_over_r = one_plus_cos + e_minus_1 * cos_nu;
     const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < p_over_r;
@@ -144,119 +140,146 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double radius = p / p_over_r; /* length */
     const double r_perifocal_0 = cos_nu * radius;
     const double argp = elements[4]; /* rad */
-    const double t5 = cos(argp); /* r_nodal */
+    const double t4 = cos(argp); /* r_nodal */
     const double r_perifocal_1 = sin_nu * radius;
-    const double t6 = sin(argp); /* r_nodal */
-    const double t7 = r_perifocal_1 * t6; /* r_nodal */
-    const double r_nodal_0 = r_perifocal_0 * t5 - t7;
+    const double t5 = sin(argp); /* r_nodal */
+    const double r_nodal_0 = r_perifocal_0 * t4 - r_perifocal_1 * t5;
     const double raan = elements[3]; /* rad */
-    const double t8 = cos(raan); /* state */
-    const double t9 = r_nodal_0 * t8; /* state */
-    const double t10 = r_perifocal_1 * t5; /* r_nodal */
-    const double r_nodal_1 = r_perifocal_0 * t6 + t10;
+    const double t6 = cos(raan); /* state */
+    const double t7 = r_nodal_0 * t6; /* state */
+    const double r_nodal_1 = r_perifocal_0 * t5 + r_perifocal_1 * t4;
     const double i = elements[2]; /* rad */
-    const double t11 = cos(i); /* r_level */
-    const double r_level = r_nodal_1 * t11;
-    const double t12 = sin(raan); /* state */
-    const double x = t9 - r_level * t12; /* length */
-    const double t13 = r_nodal_0 * t12; /* state */
-    const double y = r_level * t8 + t13; /* length */
-    const double t14 = sin(i); /* state */
-    const double z = r_nodal_1 * t14; /* length */
-    const double t15 = mu / p; /* mu_over_h */
-    const double mu_over_h = sqrt(t15);
+    const double t8 = cos(i); /* r_level */
+    const double r_level = r_nodal_1 * t8;
+    const double t9 = sin(raan); /* state */
+    const double x = t7 - r_level * t9; /* length */
+    const double y = r_level * t6 + r_nodal_0 * t9; /* length */
+    const double t10 = sin(i); /* state */
+    const double z = r_nodal_1 * t10; /* length */
+    const double t11 = mu / p; /* mu_over_h */
+    const double mu_over_h = sqrt(t11);
     const double v_perifocal_0 = -sin_nu * mu_over_h;
-    const double t16 = v_perifocal_0 * t5; /* v_nodal */
+    const double t12 = v_perifocal_0 * t4; /* v_nodal */
     const double e_plus_cos = e_minus_1 + one_plus_cos;
     const double v_perifocal_1 = mu_over_h * e_plus_cos;
-    const double v_nodal_0 = t16 - v_perifocal_1 * t6;
-    const double t17 = v_perifocal_0 * t6; /* v_nodal */
-    const double v_nodal_1 = t17 + v_perifocal_1 * t5;
-    const double v_level = t11 * v_nodal_1;
-    const double vx = v_nodal_0 * t8 - v_level * t12; /* length/time */
-    const double vy = v_level * t8 + v_nodal_0 * t12; /* length/time */
-    const double vz = v_nodal_1 * t14; /* length/time */
-    const double t18 = cos_nu * t5 - sin_nu * t6; /* d r_perifocal */
-    const double t19 = cos_nu * t6 + sin_nu * t5; /* d r_perifocal */
-    const double t20 = t11 * t12; /* d v_level */
-    const double t21 = t8 * t18 - t19 * t20; /* d r_nodal */
-    const double t22 = 1.0 / p_over_r; /* d radius */
-    const double t23 = -e_minus_1 * t1; /* d v_nodal */
-    const double t24 = t22 * t23; /* d p */
-    const double t25 = t21 * t24; /* d radius */
-    const double t26 = r_p - a * t1; /* d r_p */
-    const double t27 = t22 * (t26 - r_perifocal_0); /* d p */
-    const double t28 = t21 * t27; /* d radius */
-    const double t29 = t12 * z; /* d r_level */
-    const double t30 = -r_nodal_1 * t8 - t11 * t13; /* d r_nodal */
-    const double t31 = t4 - half_sin * half_sin; /* d half_cos */
-    const double t32 = radius * t31; /* d r_perifocal */
-    const double t33 = t10 + t6 * t32; /* d r_perifocal */
-    const double t34 = t5 * t32 - t7; /* d r_perifocal */
-    const double t35 = t22 * (radius + e_minus_1 * radius) * sin_nu; /* d radius */
-    const double t36 = t21 * t35 - t20 * t34 - t8 * t33; /* d radius */
-    const double t37 = t11 * t8; /* d v_level */
-    const double t38 = t12 * t18 + t19 * t37; /* d r_nodal */
-    const double t39 = t24 * t38; /* d radius */
-    const double t40 = t27 * t38; /* d radius */
-    const double t41 = t8 * z; /* d r_level */
-    const double t42 = t11 * t9 - r_nodal_1 * t12; /* d r_nodal */
-    const double t43 = t34 * t37 - t12 * t33 + t35 * t38; /* d radius */
-    const double t44 = t14 * t19; /* d radius */
-    const double t45 = t24 * t44; /* d radius */
-    const double t46 = t27 * t44; /* d radius */
-    const double t47 = r_nodal_0 * t14; /* d r_nodal */
-    const double t48 = t14 * (t34 + t19 * t35); /* d radius */
-    const double t49 = t15 / p / mu_over_h; /* d v_perifocal */
-    const double t50 = t5 * t49; /* d v_perifocal */
-    const double t51 = -0.5 * e_plus_cos; /* d v_perifocal */
-    const double t52 = t6 * t49; /* d v_perifocal */
-    const double t53 = t3 * t50 - t51 * t52; /* d v_perifocal */
-    const double t54 = t23 * t53; /* d v_nodal */
-    const double t55 = t3 * t52 + t50 * t51; /* d v_perifocal */
-    const double t56 = t23 * t55; /* d p */
-    const double t57 = t8 * t54 - t20 * t56; /* d v_nodal */
-    const double t58 = mu_over_h * t6; /* d v_perifocal */
-    const double t59 = t26 * t53 - t58; /* d p */
-    const double t60 = mu_over_h * t5; /* d v_perifocal */
-    const double t61 = t60 + t26 * t55; /* d p */
-    const double t62 = t8 * t59 - t20 * t61; /* d v_nodal */
-    const double t63 = v_nodal_1 * t12; /* d v_nodal */
-    const double t64 = t14 * t63; /* d v_level */
-    const double t65 = -v_nodal_1 * t8 - v_nodal_0 * t20; /* d v_nodal */
-    const double t66 = -t31 * t60 - t17; /* d v_perifocal */
-    const double t67 = t31 * t58 - t16; /* d v_perifocal */
-    const double t68 = t8 * t66 + t20 * t67; /* d v_nodal */
-    const double t69 = t12 * t54 + t37 * t56; /* d v_nodal */
-    const double t70 = t12 * t59 + t37 * t61; /* d v_nodal */
-    const double t71 = t8 * vz; /* d v_level */
-    const double t72 = v_nodal_0 * t37 - t63; /* d v_nodal */
-    const double t73 = t12 * t66 - t37 * t67; /* d v_nodal */
-    const double t74 = t14 * t56; /* d v_nodal */
-    const double t75 = t14 * t61; /* d v_nodal */
-    const double t76 = v_nodal_0 * t14; /* d v_nodal */
-    const double t77 = -t14 * t67; /* d v_nodal */
+    const double v_nodal_0 = t12 - v_perifocal_1 * t5;
+    const double t13 = v_nodal_0 * t6; /* state */
+    const double t14 = v_perifocal_0 * t5; /* v_nodal */
+    const double v_nodal_1 = t14 + v_perifocal_1 * t4;
+    const double v_level = t8 * v_nodal_1;
+    const double vx = t13 - v_level * t9; /* length/time */
+    const double t15 = v_nodal_0 * t9; /* state */
+    const double vy = v_level * t6 + t15; /* length/time */
+    const double vz = v_nodal_1 * t10; /* length/time */
+    const double t16 = e_minus_1 * t1; /* d r_p */
+    const double t17 = -1.0 / p; /* d mu_over_h */
+    const double t18 = x * t17; /* d r_nodal */
+    const double t19 = t16 * t18; /* d r_nodal */
+    const double t20 = a * (e_minus_1 + t1); /* d r_p */
+    const double t21 = r_perifocal_0 + t20; /* d r_nodal */
+    const double t22 = t18 * t21; /* d r_nodal */
+    const double t23 = r_nodal_1 * t9; /* d r_nodal */
+    const double t24 = t10 * t23; /* d r_level */
+    const double t25 = -r_nodal_1 * t6; /* d r_nodal */
+    const double t26 = t8 * t9; /* d r_level */
+    const double t27 = t25 - r_nodal_0 * t26; /* d r_nodal */
+    const double t28 = e * r_perifocal_1; /* d radius */
+    const double t29 = t27 - t18 * t28; /* d r_nodal */
+    const double t30 = y * t17; /* d r_nodal */
+    const double t31 = t16 * t30; /* d r_nodal */
+    const double t32 = t21 * t30; /* d r_nodal */
+    const double t33 = t10 * t25; /* d r_level */
+    const double t34 = t8 * t7 - t23; /* d r_nodal */
+    const double t35 = t34 - t28 * t30; /* d r_nodal */
+    const double t36 = z * t17; /* d r_nodal */
+    const double t37 = t16 * t36; /* d r_nodal */
+    const double t38 = t21 * t36; /* d r_nodal */
+    const double t39 = r_nodal_0 * t10; /* d r_nodal */
+    const double t40 = t10 * (r_nodal_0 - r_nodal_1 * t17 * t28); /* d r_nodal */
+    const double t41 = t17 / mu_over_h * t11; /* d mu_over_h */
+    const double t42 = 0.5 * t41 * e_plus_cos; /* d p */
+    const double t43 = t3 * t41; /* d v_perifocal */
+    const double t44 = t4 * t43; /* d v_perifocal */
+    const double t45 = t16 * (t5 * t42 + t44); /* d v_nodal */
+    const double t46 = t5 * t43; /* d v_perifocal */
+    const double t47 = t16 * (t46 - t4 * t42); /* d v_perifocal */
+    const double t48 = t6 * t45 - t26 * t47; /* d v_nodal */
+    const double t49 = t20 * t42 - mu_over_h; /* d p */
+    const double t50 = t20 * t44 + t5 * t49; /* d v_perifocal */
+    const double t51 = t20 * t46 - t4 * t49; /* d v_perifocal */
+    const double t52 = t6 * t50 - t26 * t51; /* d v_nodal */
+    const double t53 = v_nodal_1 * t9; /* d v_nodal */
+    const double t54 = t10 * t53; /* d v_level */
+    const double t55 = -v_nodal_1 * t6; /* d v_nodal */
+    const double t56 = t55 - t8 * t15; /* d v_nodal */
+    const double t57 = cos_nu * mu_over_h; /* d v_perifocal */
+    const double t58 = -t14 - t4 * t57; /* d v_perifocal */
+    const double t59 = t12 - t5 * t57; /* d v_perifocal */
+    const double t60 = t6 * t58 - t26 * t59; /* d v_nodal */
+    const double t61 = t8 * t6; /* d r_level */
+    const double t62 = t9 * t45 + t47 * t61; /* d v_nodal */
+    const double t63 = t9 * t50 + t51 * t61; /* d v_nodal */
+    const double t64 = t10 * t55; /* d v_level */
+    const double t65 = t8 * t13 - t53; /* d v_nodal */
+    const double t66 = t9 * t58 + t59 * t61; /* d v_nodal */
+    const double t67 = t10 * t47; /* d v_nodal */
+    const double t68 = t10 * t51; /* d v_nodal */
+    const double t69 = v_nodal_0 * t10; /* d v_nodal */
+    const double t70 = t10 * t59; /* d v_nodal */
 
-    const double value[6] = {
-        x, y, z, vx, vy, vz,
-    };
-    const double jacobian[36] = {
-        t25, t28, t29, -y, t30, t36,
-        t39, t40, -t41, x, t42, t43,
-        t45, t46, r_level, 0.0, t47, t48,
-        t57, t62, t64, -vy, t65, t68,
-        t69, t70, -t71, vx, t72, t73,
-        t74, t75, v_level, 0.0, t76, t77,
-    };
-    if (!all_finite(value, 6U) || !all_finite(jacobian, 36U)) {
+    const double osm_sum1 = x + y + z + vx + vy + vz + t19;
+    const double osm_sum2 = t22 + t24 + t27 + t29 + t31 + t32 + t33;
+    const double osm_sum3 = t34 + t35 + t37 + t38 + r_level + t39 + t40;
+    const double osm_sum4 = t48 + t52 + t54 + t56 + t60 + t62 + t63;
+    const double osm_sum5 = t64 + t65 + t66 + t67 + t68 + v_level + t69;
+    const double osm_sum6 = t70;
+    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 +
+        osm_sum6) == 0) {
         return OSM_COE_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
-    for (size_t entry = 0U; entry < 36U; entry++) {
-        jac[entry] = jacobian[entry];
-    }
+
+    out[0] = x;
+    out[1] = y;
+    out[2] = z;
+    out[3] = vx;
+    out[4] = vy;
+    out[5] = vz;
+    jac[0] = t19;
+    jac[1] = t22;
+    jac[2] = t24;
+    jac[3] = -y;
+    jac[4] = t27;
+    jac[5] = t29;
+    jac[6] = t31;
+    jac[7] = t32;
+    jac[8] = t33;
+    jac[9] = x;
+    jac[10] = t34;
+    jac[11] = t35;
+    jac[12] = t37;
+    jac[13] = t38;
+    jac[14] = r_level;
+    jac[15] = 0.0;
+    jac[16] = t39;
+    jac[17] = t40;
+    jac[18] = t48;
+    jac[19] = t52;
+    jac[20] = t54;
+    jac[21] = -vy;
+    jac[22] = t56;
+    jac[23] = t60;
+    jac[24] = t62;
+    jac[25] = t63;
+    jac[26] = t64;
+    jac[27] = vx;
+    jac[28] = t65;
+    jac[29] = t66;
+    jac[30] = t67;
+    jac[31] = t68;
+    jac[32] = v_level;
+    jac[33] = 0.0;
+    jac[34] = t69;
+    jac[35] = t70;
     int32_t status = OSM_COE_TO_CARTESIAN_OK;
     return status;
 }

@@ -28,7 +28,7 @@
  *
  * Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
  * Parameters
- * Model fingerprint: 5f724c542620cd11
+ * Model fingerprint: 3a2440c0e0e1175d
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -9,25 +9,16 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-static bool all_finite(const double entries[], size_t count)
-{
-    bool finite_so_far = true;
-    for (size_t k = 0U; k < count; k++) {
-        if (isfinite(entries[k]) == 0) {
-            finite_so_far = false;
-        }
-    }
-    return finite_so_far;
-}
-
 int32_t osm_fixed_to_inertial(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6])
 {
     if ((state == NULL) || (out == NULL)) {
         return OSM_FIXED_TO_INERTIAL_NULL_POINTER;
     }
-    if (!all_finite(state, 6U) || !all_finite(&t, 1U) ||
-        !all_finite(&spin_rate, 1U) || !all_finite(&spin_angle, 1U) ||
-        !all_finite(&spin_accel, 1U)) {
+    if ((isfinite(state[0]) == 0) || (isfinite(state[1]) == 0) ||
+        (isfinite(state[2]) == 0) || (isfinite(state[3]) == 0) ||
+        (isfinite(state[4]) == 0) || (isfinite(state[5]) == 0) ||
+        (isfinite(t) == 0) || (isfinite(spin_rate) == 0) ||
+        (isfinite(spin_angle) == 0) || (isfinite(spin_accel) == 0)) {
         return OSM_FIXED_TO_INERTIAL_INPUT_NOT_FINITE;
     }
 
@@ -49,15 +40,17 @@ int32_t osm_fixed_to_inertial(const double state[6], double t, double spin_rate,
     const double vy_2 = v_relative_0 * t3 + v_relative_1 * t2; /* length/time, Eq. 7 */
     const double vz = state[5]; /* length/time */
 
-    const double value[6] = {
-        x_2, y_2, z, vx_2, vy_2, vz,
-    };
-    if (!all_finite(value, 6U)) {
+    const double osm_sum1 = x_2 + y_2 + vx_2 + vy_2;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_FIXED_TO_INERTIAL_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
+
+    out[0] = x_2;
+    out[1] = y_2;
+    out[2] = z;
+    out[3] = vx_2;
+    out[4] = vy_2;
+    out[5] = vz;
     int32_t status = OSM_FIXED_TO_INERTIAL_OK;
     return status;
 }
@@ -67,59 +60,92 @@ int32_t osm_fixed_to_inertial_jacobian(const double state[6], double t, double s
     if ((state == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_FIXED_TO_INERTIAL_NULL_POINTER;
     }
-    if (!all_finite(state, 6U) || !all_finite(&t, 1U) ||
-        !all_finite(&spin_rate, 1U) || !all_finite(&spin_angle, 1U) ||
-        !all_finite(&spin_accel, 1U)) {
+    if ((isfinite(state[0]) == 0) || (isfinite(state[1]) == 0) ||
+        (isfinite(state[2]) == 0) || (isfinite(state[3]) == 0) ||
+        (isfinite(state[4]) == 0) || (isfinite(state[5]) == 0) ||
+        (isfinite(t) == 0) || (isfinite(spin_rate) == 0) ||
+        (isfinite(spin_angle) == 0) || (isfinite(spin_accel) == 0)) {
         return OSM_FIXED_TO_INERTIAL_INPUT_NOT_FINITE;
     }
 
     const double x = state[0]; /* length */
     const double t1 = t * spin_accel; /* w */
-    const double t2 = -0.5 * t1; /* w */
-    const double t3 = spin_rate - t2; /* w */
-    const double w = spin_angle + t * t3; /* rad */
-    const double t4 = cos(w); /* state, Eq. 7 */
+    const double w = spin_angle + t * (spin_rate + 0.5 * t1); /* rad */
+    const double t2 = cos(w); /* state, Eq. 7 */
     const double y = state[1]; /* length */
-    const double t5 = sin(w); /* state, Eq. 7 */
-    const double x_2 = x * t4 - y * t5; /* length, Eq. 7 */
-    const double y_2 = x * t5 + y * t4; /* length, Eq. 7 */
+    const double t3 = sin(w); /* state, Eq. 7 */
+    const double x_2 = x * t2 - y * t3; /* length, Eq. 7 */
+    const double y_2 = x * t3 + y * t2; /* length, Eq. 7 */
     const double z = state[2]; /* length */
     const double vx = state[3]; /* length/time */
     const double spin = spin_rate + t1; /* rad/time */
     const double v_relative_0 = vx - y * spin; /* Eq. 86 */
     const double vy = state[4]; /* length/time */
     const double v_relative_1 = vy + x * spin; /* Eq. 86 */
-    const double vx_2 = v_relative_0 * t4 - v_relative_1 * t5; /* length/time, Eq. 7 */
-    const double vy_2 = v_relative_0 * t5 + v_relative_1 * t4; /* length/time, Eq. 7 */
+    const double vx_2 = v_relative_0 * t2 - v_relative_1 * t3; /* length/time, Eq. 7 */
+    const double vy_2 = v_relative_0 * t3 + v_relative_1 * t2; /* length/time, Eq. 7 */
     const double vz = state[5]; /* length/time */
-    const double t6 = t2 - t3; /* d w */
-    const double t7 = y_2 * t6; /* d w */
-    const double t8 = x_2 * t6; /* d w */
-    const double t9 = -spin * t5; /* d v_relative, Eq. 86 */
-    const double t10 = spin * t4; /* d v_relative, Eq. 86 */
-    const double t11 = vy_2 * t6 - spin_accel * y_2; /* d v_relative, Eq. 86 */
-    const double t12 = spin_accel * x_2 - vx_2 * t6; /* d v_relative, Eq. 86 */
+    const double t4 = spin * y_2; /* d w */
+    const double t5 = spin * x_2; /* d w */
+    const double t6 = spin * t3; /* d v_relative, Eq. 86 */
+    const double t7 = spin * t2; /* d v_relative, Eq. 86 */
+    const double t8 = spin * vy_2 + spin_accel * y_2; /* d spin */
+    const double t9 = spin * vx_2 + spin_accel * x_2; /* d spin */
 
-    const double value[6] = {
-        x_2, y_2, z, vx_2, vy_2, vz,
-    };
-    const double jacobian[42] = {
-        t4, -t5, 0.0, 0.0, 0.0, 0.0, t7,
-        t5, t4, 0.0, 0.0, 0.0, 0.0, -t8,
-        0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0,
-        t9, -t10, 0.0, t4, -t5, 0.0, t11,
-        t10, t9, 0.0, t5, t4, 0.0, t12,
-        0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0,
-    };
-    if (!all_finite(value, 6U) || !all_finite(jacobian, 42U)) {
+    const double osm_sum1 = x_2 + y_2 + vx_2 + vy_2 + t2 + t3 + t4;
+    const double osm_sum2 = t5 + t6 + t7 + t8 + t9;
+    if (isfinite(osm_sum1 + osm_sum2) == 0) {
         return OSM_FIXED_TO_INERTIAL_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 6U; entry++) {
-        out[entry] = value[entry];
-    }
-    for (size_t entry = 0U; entry < 42U; entry++) {
-        jac[entry] = jacobian[entry];
-    }
+
+    out[0] = x_2;
+    out[1] = y_2;
+    out[2] = z;
+    out[3] = vx_2;
+    out[4] = vy_2;
+    out[5] = vz;
+    jac[0] = t2;
+    jac[1] = -t3;
+    jac[2] = 0.0;
+    jac[3] = 0.0;
+    jac[4] = 0.0;
+    jac[5] = 0.0;
+    jac[6] = -t4;
+    jac[7] = t3;
+    jac[8] = t2;
+    jac[9] = 0.0;
+    jac[10] = 0.0;
+    jac[11] = 0.0;
+    jac[12] = 0.0;
+    jac[13] = t5;
+    jac[14] = 0.0;
+    jac[15] = 0.0;
+    jac[16] = 1.0;
+    jac[17] = 0.0;
+    jac[18] = 0.0;
+    jac[19] = 0.0;
+    jac[20] = 0.0;
+    jac[21] = -t6;
+    jac[22] = -t7;
+    jac[23] = 0.0;
+    jac[24] = t2;
+    jac[25] = -t3;
+    jac[26] = 0.0;
+    jac[27] = -t8;
+    jac[28] = t7;
+    jac[29] = -t6;
+    jac[30] = 0.0;
+    jac[31] = t3;
+    jac[32] = t2;
+    jac[33] = 0.0;
+    jac[34] = t9;
+    jac[35] = 0.0;
+    jac[36] = 0.0;
+    jac[37] = 0.0;
+    jac[38] = 0.0;
+    jac[39] = 0.0;
+    jac[40] = 1.0;
+    jac[41] = 0.0;
     int32_t status = OSM_FIXED_TO_INERTIAL_OK;
     return status;
 }

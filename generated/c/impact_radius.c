@@ -9,23 +9,12 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-static bool all_finite(const double entries[], size_t count)
-{
-    bool finite_so_far = true;
-    for (size_t k = 0U; k < count; k++) {
-        if (isfinite(entries[k]) == 0) {
-            finite_so_far = false;
-        }
-    }
-    return finite_so_far;
-}
-
 int32_t osm_impact_radius(double radius, double v_inf, double mu, double out[1])
 {
     if (out == NULL) {
         return OSM_IMPACT_RADIUS_NULL_POINTER;
     }
-    if (!all_finite(&radius, 1U) || !all_finite(&v_inf, 1U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(radius) == 0) || (isfinite(v_inf) == 0) || (isfinite(mu) == 0)) {
         return OSM_IMPACT_RADIUS_INPUT_NOT_FINITE;
     }
 
@@ -41,15 +30,12 @@ int32_t osm_impact_radius(double radius, double v_inf, double mu, double out[1])
     const double semi_axis = mu / (v_inf * v_inf); /* length */
     const double b = sqrt(radius * (radius + 2.0 * semi_axis)); /* length, Eq. 12 */
 
-    const double value[1] = {
-        b,
-    };
-    if (!all_finite(value, 1U)) {
+    const double osm_sum1 = b;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_IMPACT_RADIUS_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 1U; entry++) {
-        out[entry] = value[entry];
-    }
+
+    out[0] = b;
     int32_t status = OSM_IMPACT_RADIUS_OK;
     return status;
 }
@@ -59,7 +45,7 @@ int32_t osm_impact_radius_jacobian(double radius, double v_inf, double mu, doubl
     if ((out == NULL) || (jac == NULL)) {
         return OSM_IMPACT_RADIUS_NULL_POINTER;
     }
-    if (!all_finite(&radius, 1U) || !all_finite(&v_inf, 1U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(radius) == 0) || (isfinite(v_inf) == 0) || (isfinite(mu) == 0)) {
         return OSM_IMPACT_RADIUS_INPUT_NOT_FINITE;
     }
 
@@ -74,28 +60,21 @@ int32_t osm_impact_radius_jacobian(double radius, double v_inf, double mu, doubl
     }
     const double t1 = v_inf * v_inf; /* semi_axis */
     const double semi_axis = mu / t1; /* length */
-    const double t2 = -2.0 * semi_axis; /* b, Eq. 12 */
-    const double t3 = radius - t2; /* b, Eq. 12 */
+    const double t2 = 2.0 * semi_axis; /* b, Eq. 12 */
+    const double t3 = radius + t2; /* b, Eq. 12 */
     const double b = sqrt(radius * t3); /* length, Eq. 12 */
-    const double t4 = 1.0 / b; /* d b, Eq. 12 */
-    const double t5 = t4 * (radius + t3) * 0.5; /* d b, Eq. 12 */
-    const double t6 = v_inf / t1 * radius * t2 * t4; /* d b, Eq. 12 */
+    const double t4 = -1.0 / b; /* d b, Eq. 12 */
+    const double t5 = (-radius - t3) * (0.5 * t4); /* d b, Eq. 12 */
+    const double t6 = t4 / t1 * (radius * v_inf) * t2; /* d b, Eq. 12 */
 
-    const double value[1] = {
-        b,
-    };
-    const double jacobian[2] = {
-        t5, t6,
-    };
-    if (!all_finite(value, 1U) || !all_finite(jacobian, 2U)) {
+    const double osm_sum1 = b + t5 + t6;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_IMPACT_RADIUS_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 1U; entry++) {
-        out[entry] = value[entry];
-    }
-    for (size_t entry = 0U; entry < 2U; entry++) {
-        jac[entry] = jacobian[entry];
-    }
+
+    out[0] = b;
+    jac[0] = t5;
+    jac[1] = t6;
     int32_t status = OSM_IMPACT_RADIUS_OK;
     return status;
 }

@@ -9,23 +9,12 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-static bool all_finite(const double entries[], size_t count)
-{
-    bool finite_so_far = true;
-    for (size_t k = 0U; k < count; k++) {
-        if (isfinite(entries[k]) == 0) {
-            finite_so_far = false;
-        }
-    }
-    return finite_so_far;
-}
-
 int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
 {
     if (out == NULL) {
         return OSM_PERIAPSIS_RADIUS_NULL_POINTER;
     }
-    if (!all_finite(&b, 1U) || !all_finite(&v_inf, 1U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(b) == 0) || (isfinite(v_inf) == 0) || (isfinite(mu) == 0)) {
         return OSM_PERIAPSIS_RADIUS_INPUT_NOT_FINITE;
     }
 
@@ -42,15 +31,12 @@ int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
     const double semi_axis = mu / (v_inf * v_inf); /* length */
     const double r_p = t1 / (semi_axis + sqrt(t1 + semi_axis * semi_axis)); /* length, Eq. 13 */
 
-    const double value[1] = {
-        r_p,
-    };
-    if (!all_finite(value, 1U)) {
+    const double osm_sum1 = r_p;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_PERIAPSIS_RADIUS_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 1U; entry++) {
-        out[entry] = value[entry];
-    }
+
+    out[0] = r_p;
     int32_t status = OSM_PERIAPSIS_RADIUS_OK;
     return status;
 }
@@ -60,7 +46,7 @@ int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double 
     if ((out == NULL) || (jac == NULL)) {
         return OSM_PERIAPSIS_RADIUS_NULL_POINTER;
     }
-    if (!all_finite(&b, 1U) || !all_finite(&v_inf, 1U) || !all_finite(&mu, 1U)) {
+    if ((isfinite(b) == 0) || (isfinite(v_inf) == 0) || (isfinite(mu) == 0)) {
         return OSM_PERIAPSIS_RADIUS_INPUT_NOT_FINITE;
     }
 
@@ -77,29 +63,19 @@ int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double 
     const double t2 = v_inf * v_inf; /* semi_axis */
     const double semi_axis = mu / t2; /* length */
     const double t3 = sqrt(t1 + semi_axis * semi_axis); /* r_p, Eq. 13 */
-    const double t4 = semi_axis + t3; /* r_p, Eq. 13 */
-    const double r_p = t1 / t4; /* length, Eq. 13 */
-    const double t5 = r_p / t3; /* d r_p, Eq. 13 */
-    const double t6 = -1.0 / t4; /* d r_p, Eq. 13 */
-    const double t7 = (t5 - 2.0) * (b * t6); /* d r_p, Eq. 13 */
-    const double t8 = t6 * (r_p + semi_axis * t5) * (-2.0 / t2); /* d r_p, Eq. 13 */
-    const double t9 = v_inf * semi_axis * t8; /* d r_p, Eq. 13 */
+    const double r_p = t1 / (semi_axis + t3); /* length, Eq. 13 */
+    const double t4 = 1.0 / t3; /* d r_p, Eq. 13 */
+    const double t5 = b * t4; /* d r_p, Eq. 13 */
+    const double t6 = r_p / t2 * (2.0 * v_inf) * (semi_axis * t4); /* d r_p, Eq. 13 */
 
-    const double value[1] = {
-        r_p,
-    };
-    const double jacobian[2] = {
-        t7, t9,
-    };
-    if (!all_finite(value, 1U) || !all_finite(jacobian, 2U)) {
+    const double osm_sum1 = r_p + t5 + t6;
+    if (isfinite(osm_sum1) == 0) {
         return OSM_PERIAPSIS_RADIUS_RESULT_NOT_FINITE;
     }
-    for (size_t entry = 0U; entry < 1U; entry++) {
-        out[entry] = value[entry];
-    }
-    for (size_t entry = 0U; entry < 2U; entry++) {
-        jac[entry] = jacobian[entry];
-    }
+
+    out[0] = r_p;
+    jac[0] = t5;
+    jac[1] = t6;
     int32_t status = OSM_PERIAPSIS_RADIUS_OK;
     return status;
 }

@@ -2,7 +2,7 @@
  *
  * error_ellipse, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 5f724c542620cd11
+ * Model fingerprint: 3a2440c0e0e1175d
  */
 #include "lanes.h"
 
@@ -20,59 +20,7 @@
 #if ORDER == 0
 #define CHECKS 5
 #define CHECK_STATUSES -26, -26, -25, -26, -26,
-#define OPERATIONS 58
-
-/* What depends on the parameters alone. */
-typedef struct {
-    vec unused;
-} uniform;
-
-INLINE void prologue(const vec *in, uniform *u)
-{
-}
-
-INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
-{
-    const vec v_rr = in[3];
-    passed[0] = m_ge(v_rr, K(0.0));
-    const vec v_tt = in[0];
-    passed[1] = m_ge(v_tt, K(0.0));
-    const vec v_trace = v_tt + v_rr;
-    const vec v_tr = in[1];
-    const vec v_rt = in[2];
-    passed[2] = m_ge(K(1.4901161193847656e-08) * v_trace, f_abs(v_tr - v_rt));
-    const vec v_scale = pick(m_gt(v_trace, K(0.0)), v_trace, K(1.0));
-    passed[3] = m_ne(v_scale, K(0.0));
-    const vec v_mixed = (v_tr + v_rt) / v_scale;
-    const vec v_t1 = v_mixed * v_mixed;
-    const vec v_share_0 = v_tt / v_scale;
-    const vec v_share_1 = v_rr / v_scale;
-    const vec v_determinant = K(-0.25) * v_t1 + v_share_0 * v_share_1;
-    passed[4] = m_le(-v_determinant, K(7.105427357601002e-15));
-    const vec v_difference = v_tt - v_rr;
-    const vec v_excess = v_difference / v_scale;
-    const vec v_spread = f_sqrt(v_t1 + v_excess * v_excess);
-    const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
-    const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
-    const vec v_major = K(0.5) * (K(1.0) + v_spread);
-    const vec v_smaa = f_sqrt(v_trace * v_major);
-    const vec v_minor = v_determinant / v_major;
-    const vec v_smia = pick(v_flat, K(0.0), f_sqrt(v_trace * v_minor));
-    const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_mixed + K(0.0), v_excess + K(0.0)));
-    const vec v_angle_lifted = v_angle_signed - pick(m_lt(v_angle_signed, K(0.0)), K(-3.141592653589793), K(0.0));
-    const vec v_ellipse_angle = v_angle_lifted + pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(-3.141592653589793));
-    singular[0] = v_circle;
-    singular[1] = v_flat;
-    out[0] = v_smaa;
-    out[1] = v_smia;
-    out[2] = v_ellipse_angle;
-}
-#endif
-
-#if ORDER == 1
-#define CHECKS 7
-#define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2,
-#define OPERATIONS 109
+#define OPERATIONS 65
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -94,83 +42,142 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_rt = in[2];
     passed[2] = m_ge(K(1.4901161193847656e-08) * v_trace, f_abs(v_tr - v_rt));
     const mask v_c1 = m_gt(v_trace, K(0.0));
-    const vec v_scale = pick(v_c1, v_trace, K(1.0));
-    passed[3] = m_ne(v_scale, K(0.0));
-    const vec v_mixed = (v_tr + v_rt) / v_scale;
-    const vec v_t1 = v_mixed * v_mixed;
-    const vec v_share_0 = v_tt / v_scale;
-    const vec v_share_1 = v_rr / v_scale;
+    const vec v_parts_1 = v_tr + v_rt;
+    const vec v_share_3 = pick(v_c1, v_parts_1 / v_trace, K(0.0));
+    const vec v_t1 = v_share_3 * v_share_3;
+    const vec v_share_0 = pick(v_c1, v_tt / v_trace, K(0.0));
+    const vec v_share_1 = pick(v_c1, v_rr / v_trace, K(0.0));
     const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t1;
-    passed[4] = m_le(-v_determinant, K(7.105427357601002e-15));
-    const vec v_difference = v_tt - v_rr;
-    const vec v_excess = v_difference / v_scale;
-    const vec v_t2 = v_t1 + v_excess * v_excess;
-    const vec v_spread = f_sqrt(v_t2);
+    passed[3] = m_le(-v_determinant, K(7.105427357601002e-15));
+    passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
+    const vec v_parts_0 = v_tt - v_rr;
+    const vec v_share_2 = pick(v_c1, v_parts_0 / v_trace, K(0.0));
+    const vec v_spread = f_sqrt(v_t1 + v_share_2 * v_share_2);
     const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
     const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
-    const vec v_t3 = K(1.0) + v_spread;
-    const vec v_major = K(0.5) * v_t3;
+    const vec v_major = K(0.5) * (K(1.0) + v_spread);
     const vec v_smaa = f_sqrt(v_trace * v_major);
     const vec v_minor = v_determinant / v_major;
-    const vec v_t4 = v_trace * v_minor;
-    const vec v_t5 = f_sqrt(v_t4);
-    const vec v_smia = pick(v_flat, K(0.0), v_t5);
-    const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_mixed + K(0.0), v_excess + K(0.0)));
+    const vec v_smia = pick(v_flat, K(0.0), f_sqrt(v_trace * v_minor));
+    const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_share_3 + K(0.0), v_share_2));
     const vec v_angle_lifted = v_angle_signed + pick(m_lt(v_angle_signed, K(0.0)), K(3.141592653589793), K(0.0));
-    const vec v_ellipse_angle = v_angle_lifted + pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(-3.141592653589793));
-    const vec v_t6 = K(-1.0) / v_spread;
-    const vec v_t7 = K(1.0) / v_smaa;
-    const vec v_t8 = K(1.0) / v_scale;
-    const vec v_t9 = v_trace * v_t8;
-    const vec v_t10 = v_t7 * v_t9 * v_t6;
-    const vec v_t11 = K(-0.25) * v_t10;
-    const vec v_t12 = v_excess * v_t11;
-    const vec v_t13 = fused(v_t3, v_t7, pick(v_c1, v_t2 * v_t10, K(0.0)));
-    const vec v_t14 = K(0.25) * v_t13;
-    const vec v_t15 = v_t12 + v_t14;
-    const vec v_t16 = v_mixed * v_t11;
-    const vec v_t17 = v_t14 - v_t12;
-    passed[5] = m_or(v_circle, m_ne(v_smaa, K(0.0)));
-    const mask v_c2 = m_eq(v_t5, K(0.0));
-    const vec v_t18 = K(1.0) / v_t5;
-    const vec v_t19 = v_t18 / v_major;
-    const vec v_t20 = v_t19 * v_t9;
-    const vec v_t21 = v_t4 * v_t6;
-    const vec v_t22 = K(0.5) * v_t8;
-    const vec v_t23 = v_excess * v_t22;
-    const vec v_t24 = v_t19 * v_t23 * v_t21;
-    const vec v_t25 = v_share_0 * v_t20;
-    const vec v_t26 = v_mixed * v_t22;
-    const vec v_t27 = v_mixed * (v_trace - v_t21) * v_t19;
-    const vec v_t28 = fused(v_t26, v_t27, -v_share_1 * (K(2.0) * v_t25));
-    const vec v_t29 = pick(v_c1, fused(v_excess, v_t24, -v_t28), K(0.0));
-    const vec v_t30 = fused(v_minor, v_t18, -v_t29);
-    const vec v_t31 = K(0.5) * fused(v_share_1, v_t20, v_t24 + v_t30);
-    const vec v_t32 = K(-0.25) * v_t8 * v_t27;
-    const vec v_t33 = K(0.5) * (v_t25 - (v_t24 - v_t30));
-    const mask v_c3 = m_and(m_not(v_c2), m_and(m_le(-v_t4, K(0.0)), m_ne(v_spread, K(0.0))));
-    const mask v_c4 = m_and(m_and(m_not(v_circle), m_not(v_flat)), m_or(v_c2, m_and(v_c1, m_not(v_c3))));
-    passed[6] = m_not(v_c4);
-    const vec v_t34 = v_t6 * v_t6;
-    const vec v_t35 = v_t34 * v_t26;
-    const vec v_t36 = v_t34 * v_t23;
+    const vec v_ellipse_angle = v_angle_lifted - pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(3.141592653589793));
     singular[0] = v_circle;
     singular[1] = v_flat;
     out[0] = v_smaa;
     out[1] = v_smia;
     out[2] = v_ellipse_angle;
-    out[3] = v_t15;
-    out[4] = v_t16;
-    out[5] = v_t16;
-    out[6] = v_t17;
-    out[7] = v_t31;
-    out[8] = v_t32;
-    out[9] = v_t32;
-    out[10] = v_t33;
-    out[11] = -v_t35;
-    out[12] = v_t36;
-    out[13] = v_t36;
-    out[14] = v_t35;
+}
+#endif
+
+#if ORDER == 1
+#define CHECKS 7
+#define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2,
+#define OPERATIONS 131
+
+/* What depends on the parameters alone. */
+typedef struct {
+    vec unused;
+} uniform;
+
+INLINE void prologue(const vec *in, uniform *u)
+{
+}
+
+INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
+{
+    const vec v_rr = in[3];
+    passed[0] = m_ge(v_rr, K(0.0));
+    const vec v_tt = in[0];
+    passed[1] = m_ge(v_tt, K(0.0));
+    const vec v_trace = v_tt + v_rr;
+    const vec v_tr = in[1];
+    const vec v_rt = in[2];
+    passed[2] = m_ge(K(1.4901161193847656e-08) * v_trace, f_abs(v_tr - v_rt));
+    const mask v_c1 = m_gt(v_trace, K(0.0));
+    const vec v_parts_1 = v_tr + v_rt;
+    const vec v_t1 = v_parts_1 / v_trace;
+    const vec v_share_3 = pick(v_c1, v_t1, K(0.0));
+    const vec v_t2 = v_share_3 * v_share_3;
+    const vec v_t3 = v_tt / v_trace;
+    const vec v_share_0 = pick(v_c1, v_t3, K(0.0));
+    const vec v_t4 = v_rr / v_trace;
+    const vec v_share_1 = pick(v_c1, v_t4, K(0.0));
+    const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t2;
+    passed[3] = m_le(-v_determinant, K(7.105427357601002e-15));
+    passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
+    const vec v_parts_0 = v_tt - v_rr;
+    const vec v_t5 = v_parts_0 / v_trace;
+    const vec v_share_2 = pick(v_c1, v_t5, K(0.0));
+    const vec v_t6 = v_t2 + v_share_2 * v_share_2;
+    const vec v_spread = f_sqrt(v_t6);
+    const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
+    const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
+    const vec v_t7 = K(1.0) + v_spread;
+    const vec v_major = K(0.5) * v_t7;
+    const vec v_smaa = f_sqrt(v_trace * v_major);
+    const vec v_minor = v_determinant / v_major;
+    const vec v_t8 = f_sqrt(v_trace * v_minor);
+    const vec v_smia = pick(v_flat, K(0.0), v_t8);
+    const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_share_3 + K(0.0), v_share_2));
+    const vec v_angle_lifted = v_angle_signed + pick(m_lt(v_angle_signed, K(0.0)), K(3.141592653589793), K(0.0));
+    const vec v_ellipse_angle = v_angle_lifted - pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(3.141592653589793));
+    const vec v_t9 = K(1.0) / v_spread;
+    const vec v_t10 = v_trace * v_t9;
+    const vec v_t11 = K(1.0) / v_trace;
+    const vec v_t12 = pick(v_c1, v_t11, K(0.0));
+    const vec v_t13 = v_share_2 * v_t12;
+    const vec v_t14 = pick(v_c1, v_t1 * v_t11, K(0.0));
+    const vec v_t15 = v_share_3 * v_t14;
+    const vec v_t16 = pick(v_c1, v_t5 * v_t11, K(0.0));
+    const vec v_t17 = fused(v_share_2, v_t16, v_t15);
+    const vec v_t18 = v_t13 - v_t17;
+    const vec v_t19 = K(0.25) / v_smaa;
+    const vec v_t20 = fused(v_t10, v_t18, v_t7) * v_t19;
+    const vec v_t21 = v_share_3 * v_t12;
+    const vec v_t22 = v_t19 * v_t21 * v_t10;
+    const vec v_t23 = v_t13 + v_t17;
+    const vec v_t24 = v_t19 * fused(-v_t10, v_t23, v_t7);
+    passed[5] = m_or(v_circle, m_ne(v_smaa, K(0.0)));
+    const vec v_t25 = K(1.0) / v_t8;
+    const vec v_t26 = v_trace / v_major;
+    const vec v_t27 = v_t25 * v_t26;
+    const vec v_t28 = v_t9 * v_t27 * v_minor;
+    const vec v_t29 = K(-0.5) * v_t28;
+    const vec v_t30 = v_share_1 * v_t11;
+    const vec v_t31 = v_share_0 * v_t11;
+    const vec v_t32 = pick(v_c1, fused(v_t3, v_t30, v_t4 * v_t31), K(0.0));
+    const vec v_t33 = fused(v_t15, K(0.5) * v_t26, fused(-v_t32, v_t26, v_minor));
+    const vec v_t34 = v_t25 * v_t33;
+    const vec v_t35 = fused(pick(v_c1, v_t30, K(0.0)), v_t27, v_t34);
+    const vec v_t36 = K(0.5) * fused(v_t18, v_t29, v_t35);
+    const vec v_t37 = (-v_t27 - v_t28) * (K(0.25) * v_t21);
+    const vec v_t38 = fused(pick(v_c1, v_t31, K(0.0)), v_t27, fused(-v_t23, v_t29, v_t34));
+    const vec v_t39 = K(0.5) * v_t38;
+    passed[6] = m_or(m_or(v_circle, v_flat), m_ne(v_t8, K(0.0)));
+    const vec v_t40 = K(0.5) / v_t6;
+    const vec v_t41 = fused(v_share_3, v_t16, -v_share_2 * v_t14) * v_t40;
+    const vec v_t42 = v_t21 * v_t40;
+    const vec v_t43 = v_t41 - v_t42;
+    const vec v_t44 = v_t13 * v_t40;
+    const vec v_t45 = v_t41 + v_t42;
+    singular[0] = v_circle;
+    singular[1] = v_flat;
+    out[0] = v_smaa;
+    out[1] = v_smia;
+    out[2] = v_ellipse_angle;
+    out[3] = v_t20;
+    out[4] = v_t22;
+    out[5] = v_t22;
+    out[6] = v_t24;
+    out[7] = v_t36;
+    out[8] = v_t37;
+    out[9] = v_t37;
+    out[10] = v_t39;
+    out[11] = v_t43;
+    out[12] = v_t44;
+    out[13] = v_t44;
+    out[14] = v_t45;
 }
 #endif
 

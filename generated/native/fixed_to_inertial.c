@@ -69,7 +69,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 0
 #define CHECK_STATUSES
-#define OPERATIONS 48
+#define OPERATIONS 47
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -91,50 +91,47 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_x = in[0];
     const vec v_t = in[6];
     const vec v_t1 = v_t * u->v_spin_accel;
-    const vec v_t2 = K(-0.5) * v_t1;
-    const vec v_t3 = u->v_spin_rate - v_t2;
-    const vec v_w = u->v_spin_angle + v_t * v_t3;
-    const vec v_t4 = f_cos(v_w);
+    const vec v_w = u->v_spin_angle + v_t * (u->v_spin_rate + K(0.5) * v_t1);
+    const vec v_t2 = f_cos(v_w);
     const vec v_y = in[1];
-    const vec v_t5 = f_sin(v_w);
-    const vec v_x_2 = v_x * v_t4 - v_y * v_t5;
-    const vec v_y_2 = v_x * v_t5 + v_y * v_t4;
+    const vec v_t3 = f_sin(v_w);
+    const vec v_x_2 = v_x * v_t2 - v_y * v_t3;
+    const vec v_y_2 = v_x * v_t3 + v_y * v_t2;
     const vec v_z = in[2];
     const vec v_vx = in[3];
     const vec v_spin = u->v_spin_rate + v_t1;
     const vec v_v_relative_0 = v_vx - v_y * v_spin;
     const vec v_vy = in[4];
     const vec v_v_relative_1 = v_vy + v_x * v_spin;
-    const vec v_vx_2 = v_v_relative_0 * v_t4 - v_v_relative_1 * v_t5;
-    const vec v_vy_2 = v_v_relative_0 * v_t5 + v_v_relative_1 * v_t4;
+    const vec v_vx_2 = v_v_relative_0 * v_t2 - v_v_relative_1 * v_t3;
+    const vec v_vy_2 = v_v_relative_0 * v_t3 + v_v_relative_1 * v_t2;
     const vec v_vz = in[5];
-    const vec v_t6 = v_t2 - v_t3;
-    const vec v_t7 = v_y_2 * v_t6;
-    const vec v_t8 = v_x_2 * v_t6;
-    const vec v_t9 = -v_spin * v_t5;
-    const vec v_t10 = v_spin * v_t4;
-    const vec v_t11 = fused(-u->v_spin_accel, v_y_2, v_vy_2 * v_t6);
-    const vec v_t12 = fused(u->v_spin_accel, v_x_2, -v_vx_2 * v_t6);
+    const vec v_t4 = v_spin * v_y_2;
+    const vec v_t5 = v_spin * v_x_2;
+    const vec v_t6 = v_spin * v_t3;
+    const vec v_t7 = v_spin * v_t2;
+    const vec v_t8 = fused(u->v_spin_accel, v_y_2, v_spin * v_vy_2);
+    const vec v_t9 = fused(u->v_spin_accel, v_x_2, v_spin * v_vx_2);
     out[0] = v_x_2;
     out[1] = v_y_2;
     out[2] = v_z;
     out[3] = v_vx_2;
     out[4] = v_vy_2;
     out[5] = v_vz;
-    out[6] = v_t4;
-    out[7] = -v_t5;
+    out[6] = v_t2;
+    out[7] = -v_t3;
     out[8] = K(0.0);
     out[9] = K(0.0);
     out[10] = K(0.0);
     out[11] = K(0.0);
-    out[12] = v_t7;
-    out[13] = v_t5;
-    out[14] = v_t4;
+    out[12] = -v_t4;
+    out[13] = v_t3;
+    out[14] = v_t2;
     out[15] = K(0.0);
     out[16] = K(0.0);
     out[17] = K(0.0);
     out[18] = K(0.0);
-    out[19] = -v_t8;
+    out[19] = v_t5;
     out[20] = K(0.0);
     out[21] = K(0.0);
     out[22] = K(1.0);
@@ -142,20 +139,20 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     out[24] = K(0.0);
     out[25] = K(0.0);
     out[26] = K(0.0);
-    out[27] = v_t9;
-    out[28] = -v_t10;
+    out[27] = -v_t6;
+    out[28] = -v_t7;
     out[29] = K(0.0);
-    out[30] = v_t4;
-    out[31] = -v_t5;
+    out[30] = v_t2;
+    out[31] = -v_t3;
     out[32] = K(0.0);
-    out[33] = v_t11;
-    out[34] = v_t10;
-    out[35] = v_t9;
+    out[33] = -v_t8;
+    out[34] = v_t7;
+    out[35] = -v_t6;
     out[36] = K(0.0);
-    out[37] = v_t5;
-    out[38] = v_t4;
+    out[37] = v_t3;
+    out[38] = v_t2;
     out[39] = K(0.0);
-    out[40] = v_t12;
+    out[40] = v_t9;
     out[41] = K(0.0);
     out[42] = K(0.0);
     out[43] = K(0.0);

@@ -50,7 +50,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 29
+#define OPERATIONS 24
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -74,16 +74,13 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t2 = v_v_inf * v_v_inf;
     const vec v_semi_axis = u->v_mu / v_t2;
     const vec v_t3 = f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
-    const vec v_t4 = v_semi_axis + v_t3;
-    const vec v_r_p = v_t1 / v_t4;
-    const vec v_t5 = v_r_p / v_t3;
-    const vec v_t6 = K(-1.0) / v_t4;
-    const vec v_t7 = (v_t5 - K(2.0)) * (v_b * v_t6);
-    const vec v_t8 = v_t6 * fused(v_semi_axis, v_t5, v_r_p) * (K(-2.0) / v_t2);
-    const vec v_t9 = v_v_inf * v_semi_axis * v_t8;
+    const vec v_r_p = v_t1 / (v_semi_axis + v_t3);
+    const vec v_t4 = K(1.0) / v_t3;
+    const vec v_t5 = v_b * v_t4;
+    const vec v_t6 = v_r_p / v_t2 * (K(2.0) * v_v_inf) * (v_semi_axis * v_t4);
     out[0] = v_r_p;
-    out[1] = v_t7;
-    out[2] = v_t9;
+    out[1] = v_t5;
+    out[2] = v_t6;
 }
 #endif
 

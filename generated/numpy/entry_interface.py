@@ -62,7 +62,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
 Equations: 1, 4, 6, 11, 14, 16, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109,
 129, 137, 152, 161, 171
-Model fingerprint: aa466ff3fdac145a
+Model fingerprint: 57fbf7d9b50e3d9b
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -485,7 +485,7 @@ def _value(
     t4 = vx * vx + vy * vy + t3  # speed_fixed
     speed_fixed = np.sqrt(t4)  # length/time
     out[5] = speed_fixed
-    t4 = -7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t4 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
     c5 = n_norm == 0.0  # up
     t1 = 1.0 / n_norm  # up
     up_1 = n_1 * t1
@@ -502,8 +502,8 @@ def _value(
         + across_fixed_2 * across_fixed_2
     )  # level_speed_fixed
     level_speed_fixed = np.sqrt(t11)
-    vertical_fixed = -t4 >= level_speed_fixed
-    at_rest_fixed = -t4 >= speed_fixed
+    vertical_fixed = t4 >= level_speed_fixed
+    at_rest_fixed = t4 >= speed_fixed
     is_vertical_fixed = vertical_fixed | at_rest_fixed
     spin = spin_rate + t * spin_accel  # rad/time
     v_inertial_0 = vx - y * spin  # Eq. 86
@@ -513,7 +513,7 @@ def _value(
     )  # speed_inertial
     speed_inertial = np.sqrt(t3)  # length/time
     out[6] = speed_inertial
-    t3 = -7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
     across_inertial_0 = t9 - up_2 * v_inertial_1
     across_inertial_1 = up_2 * v_inertial_0 - t1
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
@@ -523,8 +523,8 @@ def _value(
         + across_inertial_2 * across_inertial_2
     )  # level_speed_inertial
     level_speed_inertial = np.sqrt(t1)
-    vertical_inertial = -t3 >= level_speed_inertial
-    at_rest_inertial = -t3 >= speed_inertial
+    vertical_inertial = t3 >= level_speed_inertial
+    at_rest_inertial = t3 >= speed_inertial
     is_vertical_inertial = vertical_inertial | at_rest_inertial
     c6 = c3 & c1  # smooth_crossing
     c7 = (at_rest_inertial | ~c5) & (
@@ -536,40 +536,38 @@ def _value(
     surface = r_dot_n / t3 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
-    lat_centric = np.arctan2(z + 0.0, level + 0.0)  # rad, Eq. 36
+    lat_centric = np.arctan2(z, level)  # rad, Eq. 36
     out[1] = lat_centric
-    lat_detic = np.arctan2(n_2 + 0.0, n_level + 0.0)  # rad, Eq. 50
+    lat_detic = np.arctan2(n_2, n_level)  # rad, Eq. 50
     out[2] = lat_detic
-    lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x + 0.0))  # rad, Eq. 57
+    lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(n_proj_noise < -n_proj_1, -n_proj_off_x, n_proj_off_x)
     lon_sine = np.where(
         smooth_crossing, n_proj_1 * np.sqrt(1.0 + slant * slant), n_proj_signed
     )
-    lon_signed = np.where(
-        on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0 + 0.0)
-    )  # Eq. 65
+    lon_signed = np.where(on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0))  # Eq. 65
     lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
     lon_detic = lon_detic_lifted - np.where(
         lon_detic_lifted < 6.283185307179586, 0.0, 6.283185307179586
     )  # rad, Eq. 66
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
-    east_1 = np.where(normal_along_z, 1.0, n_0)  # Eq. 11
+    east_1 = np.where(normal_along_z, n_norm, n_0)  # Eq. 11
     t3 = np.arctan2(
         vx * east_0 + vy * east_1 + 0.0,
-        east_0 * across_fixed_0 + east_1 * across_fixed_1 + 0.0,
+        east_0 * across_fixed_0 + east_1 * across_fixed_1,
     )  # heading_topo_fixed, Eq. 109
     heading_topo_fixed = np.where(is_vertical_fixed, 0.0, t3)  # rad, Eq. 109
     out[7] = heading_topo_fixed
     t3 = np.arctan2(
         east_0 * v_inertial_0 + east_1 * v_inertial_1 + 0.0,
-        east_0 * across_inertial_0 + east_1 * across_inertial_1 + 0.0,
+        east_0 * across_inertial_0 + east_1 * across_inertial_1,
     )  # heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
+    pseudo_east_1 = np.where(on_axis, n_norm, x)  # Eq. 14
     south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
@@ -580,32 +578,29 @@ def _value(
         - across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
     t3 = np.arctan2(
-        t3 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1 + 0.0
+        t3 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
     )  # heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(is_vertical_fixed, 0.0, t3)  # rad, Eq. 137
     out[9] = heading_polar_fixed
     t3 = (
-        -south_fixed_1 * across_inertial_1
-        - south_fixed_0 * across_inertial_0
+        -south_fixed_0 * across_inertial_0
+        - south_fixed_1 * across_inertial_1
         - south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
     t3 = np.arctan2(
-        t3 + 0.0,
-        pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1 + 0.0,
+        t3 + 0.0, pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(is_vertical_inertial, 0.0, t3)  # rad, Eq. 152
     out[10] = heading_polar_inertial
     t3 = vz * up_2  # climb_fixed
     climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
     fpa_fixed = np.where(
-        at_rest_fixed, 0.0, np.arctan2(climb_fixed + 0.0, level_speed_fixed + 0.0)
+        at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
     climb_inertial = t3 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
-        at_rest_inertial,
-        0.0,
-        np.arctan2(climb_inertial + 0.0, level_speed_inertial + 0.0),
+        at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
     c8 = (on_axis | (~c6 & (~smooth_crossing | ~c1))) & (
@@ -698,13 +693,13 @@ def _jacobian(
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
-    t5 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1  # n_by_y
-    n_by_y_1 = 1.0 + t5
+    n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
     c1 = n_by_y_1 == 0.0  # slant
     slant = n_by_y_2 / n_by_y_1
-    t6 = euler_rate_1 * sin_theta_0  # tumble
-    tumble_1 = t6 + euler_rate_2 * z_axis_1
-    tumble_0 = euler_rate_1 * cos_theta_0 + euler_rate_2 * z_axis_0
+    t5 = euler_rate_1 * sin_theta_0  # tumble
+    tumble_1 = t5 + euler_rate_2 * z_axis_1
+    t6 = euler_rate_1 * cos_theta_0  # tumble
+    tumble_0 = t6 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
     tumble_2 = euler_rate_0 + euler_rate_2 * cos_theta_1
     turned_0 = -y * tumble_2
@@ -717,13 +712,11 @@ def _jacobian(
         y_axis_0 * turned_0 + y_axis_1 * turned_1 + y_axis_2 * turned_2
     )  # Eq. 1
     n_turned_stretch_0 = excess_0 * n_turned_along_0
-    n_turned_2 = (
-        turned_2 + y_axis_2 * n_turned_stretch_0 + cos_theta_1 * n_turned_stretch_1
-    )
+    t7 = y_axis_2 * n_turned_stretch_0  # n_turned
+    n_turned_2 = turned_2 + t7 + cos_theta_1 * n_turned_stretch_1
     n_by_t_2 = n_proj_1 * tumble_0 - n_turned_2 - n_proj_0 * tumble_1
-    n_turned_1 = (
-        turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1
-    )
+    t8 = z_axis_1 * n_turned_stretch_1  # n_turned
+    n_turned_1 = turned_1 + y_axis_1 * n_turned_stretch_0 + t8
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
     c2 = n_proj_noise * (1.0 + np.abs(slant)) * t1 < np.abs(
         slant * n_by_t_1 - n_by_t_2
@@ -740,25 +733,25 @@ def _jacobian(
     t4 = vx * vx + vy * vy + t3  # speed_fixed
     speed_fixed = np.sqrt(t4)  # length/time
     out[5] = speed_fixed
-    t4 = -7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t4 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
     c5 = n_norm == 0.0  # up
     t1 = 1.0 / n_norm  # up
     up_1 = n_1 * t1
-    t11 = vz * up_1  # across_fixed
+    t13 = vz * up_1  # across_fixed
     up_2 = n_2 * t1
-    across_fixed_0 = t11 - vy * up_2
+    across_fixed_0 = t13 - vy * up_2
     up_0 = n_0 * t1
-    t12 = vz * up_0  # across_fixed
-    across_fixed_1 = vx * up_2 - t12
+    t14 = vz * up_0  # across_fixed
+    across_fixed_1 = vx * up_2 - t14
     across_fixed_2 = vy * up_0 - vx * up_1
-    t13 = (
+    t15 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # level_speed_fixed
-    level_speed_fixed = np.sqrt(t13)
-    vertical_fixed = -t4 >= level_speed_fixed
-    at_rest_fixed = -t4 >= speed_fixed
+    level_speed_fixed = np.sqrt(t15)
+    vertical_fixed = t4 >= level_speed_fixed
+    at_rest_fixed = t4 >= speed_fixed
     is_vertical_fixed = vertical_fixed | at_rest_fixed
     spin = spin_rate + t * spin_accel  # rad/time
     v_inertial_0 = vx - y * spin  # Eq. 86
@@ -768,18 +761,18 @@ def _jacobian(
     )  # speed_inertial
     speed_inertial = np.sqrt(t3)  # length/time
     out[6] = speed_inertial
-    t3 = -7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
-    across_inertial_0 = t11 - up_2 * v_inertial_1
-    across_inertial_1 = up_2 * v_inertial_0 - t12
+    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    across_inertial_0 = t13 - up_2 * v_inertial_1
+    across_inertial_1 = up_2 * v_inertial_0 - t14
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    t12 = (
+    t14 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # level_speed_inertial
-    level_speed_inertial = np.sqrt(t12)
-    vertical_inertial = -t3 >= level_speed_inertial
-    at_rest_inertial = -t3 >= speed_inertial
+    level_speed_inertial = np.sqrt(t14)
+    vertical_inertial = t3 >= level_speed_inertial
+    at_rest_inertial = t3 >= speed_inertial
     is_vertical_inertial = vertical_inertial | at_rest_inertial
     c6 = c3 & c1  # smooth_crossing
     c7 = (at_rest_inertial | ~c5) & (
@@ -791,85 +784,81 @@ def _jacobian(
     surface = r_dot_n / t3 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
-    lat_centric = np.arctan2(z + 0.0, level + 0.0)  # rad, Eq. 36
+    lat_centric = np.arctan2(z, level)  # rad, Eq. 36
     out[1] = lat_centric
-    lat_detic = np.arctan2(n_2 + 0.0, n_level + 0.0)  # rad, Eq. 50
+    lat_detic = np.arctan2(n_2, n_level)  # rad, Eq. 50
     out[2] = lat_detic
-    lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x + 0.0))  # rad, Eq. 57
+    lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t4 = np.sqrt(1.0 + slant * slant)  # lon_sine
+    t14 = np.sqrt(1.0 + slant * slant)  # lon_sine
     c8 = n_proj_noise < -n_proj_1  # n_proj_signed
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(c8, -n_proj_off_x, n_proj_off_x)
-    lon_sine = np.where(smooth_crossing, n_proj_1 * t4, n_proj_signed)
-    lon_signed = np.where(
-        on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0 + 0.0)
-    )  # Eq. 65
-    lon_detic_lifted = lon_signed - np.where(lon_signed < 0.0, -6.283185307179586, 0.0)
-    lon_detic = lon_detic_lifted + np.where(
-        lon_detic_lifted < 6.283185307179586, 0.0, -6.283185307179586
+    lon_sine = np.where(smooth_crossing, n_proj_1 * t14, n_proj_signed)
+    lon_signed = np.where(on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0))  # Eq. 65
+    lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
+    lon_detic = lon_detic_lifted - np.where(
+        lon_detic_lifted < 6.283185307179586, 0.0, 6.283185307179586
     )  # rad, Eq. 66
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
-    east_1 = np.where(normal_along_z, 1.0, n_0)  # Eq. 11
-    t19 = vx * east_0 + vy * east_1  # heading_topo_fixed, Eq. 109
-    t20 = (
+    east_1 = np.where(normal_along_z, n_norm, n_0)  # Eq. 11
+    t13 = vx * east_0 + vy * east_1  # heading_topo_fixed, Eq. 109
+    t4 = (
         east_0 * across_fixed_0 + east_1 * across_fixed_1
     )  # heading_topo_fixed, Eq. 109
     heading_topo_fixed = np.where(
-        is_vertical_fixed, 0.0, np.arctan2(t19 + 0.0, t20 + 0.0)
+        is_vertical_fixed, 0.0, np.arctan2(t13 + 0.0, t4)
     )  # rad, Eq. 109
     out[7] = heading_topo_fixed
-    t21 = (
+    t15 = (
         east_0 * v_inertial_0 + east_1 * v_inertial_1
     )  # heading_topo_inertial, Eq. 129
-    t22 = (
+    t24 = (
         east_0 * across_inertial_0 + east_1 * across_inertial_1
     )  # heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(
-        is_vertical_inertial, 0.0, np.arctan2(t21 + 0.0, t22 + 0.0)
+        is_vertical_inertial, 0.0, np.arctan2(t15 + 0.0, t24)
     )  # rad, Eq. 129
     out[8] = heading_topo_inertial
-    pseudo_east_1 = np.where(on_axis, 1.0, x)  # Eq. 14
+    pseudo_east_1 = np.where(on_axis, n_norm, x)  # Eq. 14
     south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
     south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
-    t23 = (
-        -across_fixed_1 * south_fixed_1
-        - across_fixed_0 * south_fixed_0
+    t25 = (
+        -across_fixed_0 * south_fixed_0
+        - across_fixed_1 * south_fixed_1
         - across_fixed_2 * south_fixed_2
     )  # heading_polar_fixed, Eq. 137
-    t24 = (
+    t26 = (
         pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
     )  # heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(
-        is_vertical_fixed, 0.0, np.arctan2(t23 + 0.0, t24 + 0.0)
+        is_vertical_fixed, 0.0, np.arctan2(t25 + 0.0, t26)
     )  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    t25 = (
-        -south_fixed_0 * across_inertial_0
-        - south_fixed_1 * across_inertial_1
-        - south_fixed_2 * across_inertial_2
+    t27 = (
+        south_fixed_0 * across_inertial_0
+        + south_fixed_1 * across_inertial_1
+        + south_fixed_2 * across_inertial_2
     )  # heading_polar_inertial, Eq. 152
-    t26 = (
+    t28 = (
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
     )  # heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(
-        is_vertical_inertial, 0.0, np.arctan2(t25 + 0.0, t26 + 0.0)
+        is_vertical_inertial, 0.0, np.arctan2(0.0 - t27, t28)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t27 = vz * up_2  # climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t27  # length/time
+    t29 = vz * up_2  # climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t29  # length/time
     fpa_fixed = np.where(
-        at_rest_fixed, 0.0, np.arctan2(climb_fixed + 0.0, level_speed_fixed + 0.0)
+        at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
-    climb_inertial = t27 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
+    climb_inertial = t29 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
-        at_rest_inertial,
-        0.0,
-        np.arctan2(climb_inertial + 0.0, level_speed_inertial + 0.0),
+        at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
     c9 = ~c6 & (~smooth_crossing | ~c1)  # lon_signed, Eq. 65
@@ -877,362 +866,353 @@ def _jacobian(
         (on_axis | c9) & (is_vertical_fixed | ~c5)
     )  # fpa_inertial, Eq. 171
     require(c10, -2)
-    t3 = 1.0 / t3  # d surface, Eq. 21
-    t27 = -z_axis_0 * n_by_y_stretch_1 - y_axis_0 * n_by_y_stretch_0  # d n_stretch
-    t30 = y * t3  # d r_dot_n
-    t31 = z_axis_0 * excess_1  # d n_proj_stretch
-    t32 = -y_axis_0 * excess_0  # d n_proj_stretch
-    t33 = z_axis_0 * t31 - y_axis_0 * t32  # d n_stretch
-    t34 = 1.0 + t33  # d n_stretch
-    t35 = x * t3  # d r_dot_n
-    t36 = cos_theta_1 * excess_1  # d n_along, Eq. 1
-    t37 = z_axis_0 * t36 - y_axis_2 * t32  # d n_stretch
-    t38 = z * t3  # d r_dot_n
-    t39 = t34 * t35 + t37 * t38 - (t27 * t30 - n_0 * t3)  # d n, Eq. 25
-    jac[0] = t39
-    t39 = n_by_y_1 * t30 + n_1 * t3 - t27 * t35  # d n, Eq. 25
-    t39 = n_by_y_2 * t38 + t39  # d n, Eq. 25
-    jac[1] = t39
-    t39 = y_axis_2 * excess_0  # d n_proj_stretch
-    t43 = 1.0 + y_axis_2 * t39 + cos_theta_1 * t36  # d n_stretch
-    t3 = t38 * t43 + t35 * t37 + t3 * (n_2 + y * n_by_y_2)  # d n, Eq. 25
-    jac[2] = t3
-    t3 = euler_rate_2 * sin_theta_2  # d theta
-    t46 = euler_rate_1 * sin_theta_1  # d theta
-    t47 = cos_theta_0 * cos_theta_2  # d cos_theta
-    t48 = cos_theta_2 * sin_theta_0  # d cos_theta
-    t49 = (
-        across_node_1 * t3 + t46 * t47 + (euler_rate_2 * t48 - euler_rate_0 * y_axis_0)
+    t3 = -1.0 / t3  # d surface, Eq. 21
+    t29 = -2.0 * t3  # d n, Eq. 25
+    t32 = n_0 * t29  # d n, Eq. 25
+    jac[0] = t32
+    t32 = n_1 * t29  # d n, Eq. 25
+    jac[1] = t32
+    t29 = n_2 * t29  # d n, Eq. 25
+    jac[2] = t29
+    t29 = cos_theta_1 * excess_1  # d n_along, Eq. 1
+    t32 = euler_rate_1 * sin_theta_1  # d theta
+    t37 = z * t32  # d cos_theta
+    t38 = n_turned_along_1 + t37  # d n_along, Eq. 1
+    t39 = euler_rate_2 * sin_theta_2  # d theta
+    t40 = euler_rate_1 * cos_theta_2 * cos_theta_1 - sin_theta_1 * t39  # d sin_theta
+    t41 = y_axis_2 * excess_0  # d n_proj_stretch
+    t42 = z * t40  # d y_axis, Eq. 6
+    t43 = n_stretch_1 * t32 - (n_stretch_0 * t40 + t41 * t42)  # d n_stretch
+    t43 = t7 + t43 + t29 * t38  # d n_stretch
+    t7 = euler_rate_1 * across_node_1 - euler_rate_0 * z_axis_0  # d theta
+    t46 = euler_rate_2 * cos_theta_2  # d theta
+    t47 = (
+        across_node_1 * t39 - euler_rate_0 * y_axis_0 + sin_theta_0 * t46
     )  # d cos_theta
-    t50 = sin_theta_1 * t3 - euler_rate_1 * cos_theta_1 * cos_theta_2  # d sin_theta
-    t3 = euler_rate_2 * t47 - (t46 * t48 - across_node_0 * t3)  # d cos_theta
-    t3 = euler_rate_0 * y_axis_1 + t3  # d cos_theta
-    t48 = x * t3 + y * t49  # d y_axis, Eq. 6
-    t47 = z * t50 + t48  # d n_along, Eq. 1
-    t6 = cos_theta_1 * t6 - euler_rate_0 * z_axis_1  # d theta
-    t56 = euler_rate_1 * across_node_1 - euler_rate_0 * z_axis_0  # d theta
-    t57 = x * t6 - y * t56  # d z_axis, Eq. 6
-    t58 = z * t46 - t57  # d n_along, Eq. 1
-    t59 = (
-        -n_stretch_0 * t49
-        - n_by_y_stretch_0 * t47
-        - (n_by_y_stretch_1 * t58 + n_stretch_1 * t56)
-    )  # d n_stretch
-    t60 = n_stretch_1 * t6 - n_stretch_0 * t3 + t32 * t47  # d n_stretch
-    t60 = t31 * t58 - t60  # d n_stretch
-    t58 = n_stretch_1 * t46 + n_stretch_0 * t50 + t36 * t58  # d n_stretch
-    t58 = t39 * t47 + t58  # d n_stretch
-    t38 = t30 * t59 - (t35 * t60 + t38 * t58)  # d n, Eq. 25
-    jac[6] = t38
-    t38 = 1.0 / r2  # d lat_centric, Eq. 36
-    t35 = -t38 * (z / level)  # d lat_centric, Eq. 36
-    t30 = x * t35  # d lat_centric, Eq. 36
-    jac[7] = t30
-    t35 = y * t35  # d lat_centric, Eq. 36
-    jac[8] = t35
-    t38 = level * t38  # d lat_centric, Eq. 36
-    jac[9] = t38
-    t38 = t1 * t1  # d lat_detic, Eq. 50
-    t35 = n_level * t38  # d lat_detic, Eq. 50
-    t38 = n_2 * t38 / n_level  # d lat_detic, Eq. 50
-    t30 = n_0 * t38  # d lat_detic, Eq. 50
-    t38 = n_1 * t38  # d lat_detic, Eq. 50
-    t33 = t27 * t38 - t33 * t30 - t30  # d n, Eq. 25
-    t33 = t37 * t35 + t33  # d n, Eq. 25
-    jac[14] = t33
-    t33 = t27 * t30 + n_by_y_2 * t35 - n_by_y_1 * t38  # d n, Eq. 25
-    jac[15] = t33
-    t33 = t43 * t35 - n_by_y_2 * t38 - t37 * t30  # d n, Eq. 25
-    jac[16] = t33
-    t30 = t60 * t30 - t58 * t35 - t59 * t38  # d n, Eq. 25
-    jac[20] = t30
-    t30 = 1.0 / level  # d lon_centric, Eq. 57
-    t30 = t30 * t30  # d lon_centric, Eq. 57
-    t35 = -y * t30  # d lon_centric, Eq. 57
-    jac[21] = t35
-    t30 = x * t30  # d lon_centric, Eq. 57
-    jac[22] = t30
-    t30 = lon_sine * lon_sine + n_proj_0 * n_proj_0  # d lon_signed, Eq. 65
-    t35 = 1.0 / t30  # d lon_signed, Eq. 65
-    t38 = -lon_sine * t35  # d lon_signed, Eq. 65
-    t35 = n_proj_0 * t35  # d lon_signed, Eq. 65
-    t33 = np.where(c8, -1.0, 1.0) / n_proj_off_x  # d n_proj_off_x
-    t47 = n_proj_2 * t33  # d n_proj_off_x
-    t33 = np.where(smooth_crossing, t4, n_proj_1 * t33)  # d n_proj_off_x
-    t91 = (
-        np.where(smooth_crossing, 0.0, t36 * t47) + n_by_y_stretch_1 * t33
+    t47 = y_axis_2 * t6 + t47  # d cos_theta
+    t42 = t42 - n_turned_along_0  # d n_along, Eq. 1
+    t37 = n_by_y_stretch_0 * t42 - n_by_y_stretch_1 * t37 - t8  # d n_stretch
+    t37 = n_stretch_1 * t7 - (t37 - n_stretch_0 * t47)  # d n_stretch
+    t8 = euler_rate_1 * across_node_0 + euler_rate_0 * z_axis_1  # d theta
+    t39 = y_axis_2 * t5 - cos_theta_0 * t46 - across_node_0 * t39  # d cos_theta
+    t39 = t39 - euler_rate_0 * y_axis_1  # d cos_theta
+    t5 = -y_axis_0 * excess_0  # d n_proj_stretch
+    t46 = z_axis_0 * excess_1  # d n_proj_stretch
+    t38 = n_stretch_0 * t39 - t42 * t5 - t38 * t46  # d n_stretch
+    t38 = t38 - n_stretch_1 * t8  # d n_stretch
+    t42 = y * t37 - x * t38 + z * t43  # d n, Eq. 25
+    t42 = t3 * t42  # d n, Eq. 25
+    jac[6] = t42
+    t42 = 1.0 / r2  # d lat_centric, Eq. 36
+    t3 = -z * t42 / level  # d lat_centric, Eq. 36
+    t6 = x * t3  # d lat_centric, Eq. 36
+    jac[7] = t6
+    t3 = y * t3  # d lat_centric, Eq. 36
+    jac[8] = t3
+    t42 = level * t42  # d lat_centric, Eq. 36
+    jac[9] = t42
+    t42 = y_axis_1 * t5 - z_axis_1 * t46  # d n_stretch
+    t3 = t1 * t1  # d lat_detic, Eq. 50
+    t6 = t3 / n_level * n_2  # d lat_detic, Eq. 50
+    t69 = n_1 * t6  # d lat_detic, Eq. 50
+    t70 = z_axis_0 * t29 - y_axis_2 * t5  # d n_stretch
+    t3 = n_level * t3  # d lat_detic, Eq. 50
+    t72 = 1.0 - y_axis_0 * t5 + z_axis_0 * t46  # d n_stretch
+    t6 = n_0 * t6  # d lat_detic, Eq. 50
+    t74 = t70 * t3 - t72 * t6 + t42 * t69  # d n, Eq. 25
+    jac[14] = t74
+    t74 = t42 * t6 + n_by_y_2 * t3 - n_by_y_1 * t69  # d n, Eq. 25
+    jac[15] = t74
+    t74 = 1.0 + cos_theta_1 * t29 + y_axis_2 * t41  # d n_stretch
+    t77 = t3 * t74 - n_by_y_2 * t69 - t70 * t6  # d n, Eq. 25
+    jac[16] = t77
+    t69 = t37 * t69 - t43 * t3 - t38 * t6  # d n, Eq. 25
+    jac[20] = t69
+    t69 = -1.0 / level  # d lon_centric, Eq. 57
+    t69 = t69 * t69  # d lon_centric, Eq. 57
+    t3 = y * t69  # d lon_centric, Eq. 57
+    jac[21] = -t3
+    t69 = x * t69  # d lon_centric, Eq. 57
+    jac[22] = t69
+    t69 = np.where(c8, -1.0, 1.0) / n_proj_off_x  # d n_proj_off_x
+    t3 = np.where(smooth_crossing, t14, n_proj_1 * t69)  # d n_proj_off_x
+    t6 = lon_sine * lon_sine + n_proj_0 * n_proj_0  # d lon_signed, Eq. 65
+    t77 = -1.0 / t6  # d lon_signed, Eq. 65
+    t87 = -n_proj_0 * t77  # d lon_signed, Eq. 65
+    t88 = t3 * t87  # d lon_sine
+    t77 = lon_sine * t77  # d lon_signed, Eq. 65
+    t69 = n_proj_2 * t69  # d n_proj_off_x
+    t41 = np.where(smooth_crossing, 0.0, t41 * t69) * t87  # d lon_sine
+    t41 = n_by_y_stretch_0 * t88 - (t5 * t77 - t41)  # d lon_sine
+    t5 = (
+        np.where(smooth_crossing, 0.0, t29 * t69) + n_by_y_stretch_1 * t3
     )  # d n_proj, Eq. 64
-    t91 = t31 * t38 + t35 * t91  # d lon_sine
-    t31 = (
-        np.where(smooth_crossing, 0.0, t39 * t47) + n_by_y_stretch_0 * t33
-    )  # d n_proj, Eq. 64
-    t31 = t32 * t38 - t35 * t31  # d lon_sine
-    t32 = t38 - y_axis_0 * t31 + z_axis_0 * t91  # d n_along, Eq. 1
-    jac[28] = t32
-    t33 = t33 * t35  # d lon_sine
-    t32 = t33 + z_axis_1 * t91 - y_axis_1 * t31  # d n_along, Eq. 1
-    jac[29] = t32
-    t3 = t38 * (n_proj_stretch_1 * t6 - n_proj_stretch_0 * t3)  # d n_along, Eq. 1
-    t33 = t33 * (n_proj_stretch_1 * t56 + n_proj_stretch_0 * t49)  # d lon_sine
-    t6 = 1.0 / n_by_y_1  # d slant
-    t38 = 2.0 * slant  # d n_by_y
-    t49 = (
-        n_by_y_stretch_0 * t50 + (t39 - n_by_y_stretch_0 * t38) * t49
+    t5 = t46 * t77 + t87 * t5  # d lon_sine
+    t46 = t77 + z_axis_0 * t5 + y_axis_0 * t41  # d n_along, Eq. 1
+    jac[28] = t46
+    t88 = t88 + y_axis_1 * t41 + z_axis_1 * t5  # d n_along, Eq. 1
+    jac[29] = t88
+    t47 = excess_0 * t47  # d y_axis, Eq. 6
+    t3 = t3 * (n_proj_along_0 * t47 + n_proj_stretch_1 * t7)  # d n_proj, Eq. 64
+    t88 = 2.0 * slant  # d y_axis, Eq. 6
+    t7 = (t29 - n_by_y_stretch_1 * t88) * t7 + n_by_y_stretch_1 * t32  # d y_axis, Eq. 6
+    t7 = (y_axis_1 * t88 - y_axis_2) * t47 - (
+        t7 - n_by_y_stretch_0 * t40
     )  # d y_axis, Eq. 6
-    t39 = -n_by_y_stretch_1 * t6  # d cos_theta
-    t38 = t56 * (t6 * t36 + t38 * t39)  # d z_axis, Eq. 6
-    t39 = t46 * t39 - t38 - t6 * t49  # d y_axis, Eq. 6
-    t4 = np.where(smooth_crossing, n_proj_1 * slant * t39 / t4, 0.0)  # d n_proj, Eq. 64
-    t46 = t47 * (n_proj_stretch_0 * t50 + n_proj_stretch_1 * t46)  # d n_proj, Eq. 64
-    t46 = t35 * (t4 - np.where(smooth_crossing, 0.0, t46))  # d lon_sine
-    t46 = t33 - t46 - t3 - t57 * t91  # d n_along, Eq. 1
-    t46 = t48 * t31 - t46  # d n_along, Eq. 1
-    jac[34] = t46
-    c11 = (smooth_crossing | (n_proj_off_x != 0.0)) & (
-        c9 & (t30 != 0.0)
+    t14 = 1.0 / n_by_y_1 / t14 * t7 * slant  # d y_axis, Eq. 6
+    t32 = t69 * (n_proj_stretch_0 * t40 - n_proj_stretch_1 * t32)  # d n_proj, Eq. 64
+    t32 = np.where(smooth_crossing, n_proj_1 * t14, 0.0) + np.where(
+        smooth_crossing, 0.0, t32
+    )  # d n_proj, Eq. 64
+    t39 = t77 * (n_proj_stretch_0 * t39 - n_proj_stretch_1 * t8)  # d n_proj, Eq. 64
+    t39 = t87 * (t32 - t3) - (n_turned_along_0 * t41 - t39)  # d n_along, Eq. 1
+    t39 = t39 - n_turned_along_1 * t5  # d n_along, Eq. 1
+    jac[34] = t39
+    c11 = (t6 != 0.0) & (
+        c9 & (smooth_crossing | (n_proj_off_x != 0.0))
     )  # d n_along, Eq. 1
     require((on_axis | is_lon_detic_jump) | c11, -2)
-    t30 = 1.0 / speed_fixed  # d speed_fixed
-    t46 = vx * t30  # d speed_fixed
-    jac[38] = t46
-    t46 = vy * t30  # d speed_fixed
-    jac[39] = t46
-    t30 = vz * t30  # d speed_fixed
-    jac[40] = t30
-    t30 = 1.0 / speed_inertial  # d speed_inertial
-    t46 = v_inertial_1 * t30  # d speed_inertial
-    jac[46] = t46
-    t31 = spin * t46  # d v_inertial, Eq. 86
-    jac[42] = t31
-    t31 = v_inertial_0 * t30  # d speed_inertial
-    jac[45] = t31
-    t48 = spin * t31  # d v_inertial, Eq. 86
-    jac[43] = -t48
-    t30 = vz * t30  # d speed_inertial
-    jac[47] = t30
-    t30 = x * spin_accel  # d spin
-    t48 = y * spin_accel  # d spin
-    t31 = t46 * t30 - t31 * t48  # d v_inertial, Eq. 86
-    jac[48] = t31
-    t31 = t19 * t19 + t20 * t20  # d heading_topo_fixed, Eq. 109
-    t46 = -1.0 / t31  # d heading_topo_fixed, Eq. 109
-    t19 = t19 * t46  # d heading_topo_fixed, Eq. 109
-    t33 = east_1 * t19  # d heading_topo_fixed, Eq. 109
-    t3 = vz * t33  # d up
-    t91 = t1 * up_0  # d up
-    t57 = t1 - up_0 * t91  # d up
-    t46 = t20 * t46  # d heading_topo_fixed, Eq. 109
-    t20 = -east_0 * t19  # d heading_topo_fixed, Eq. 109
-    t4 = t11 * t91  # d up
-    t35 = vy * t46 - t20 * t4 - across_fixed_1 * t19  # d up
-    t50 = vy * t20 + vx * t33  # d across_fixed
-    t47 = up_2 * t91  # d up
-    t35 = t35 + t50 * t47 + t3 * t57  # d up
-    t39 = up_2 * t20  # d across_fixed
-    t11 = t1 * t11  # d up
-    t38 = t1 - t1 * up_2 * up_2  # d up
-    t3 = t39 * t11 + t50 * t38 + t3 * t47  # d up
-    t49 = t1 * up_1  # d up
-    t1 = t1 - up_1 * t49  # d up
-    t6 = vz * t1  # d up
-    t19 = t20 * t6 - (t33 * t4 - across_fixed_0 * t19)  # d up
-    t49 = up_2 * t49  # d up
-    t50 = t19 - (vx * t46 - t50 * t49)  # d up
-    t19 = t37 * t3 + t27 * t50 - t34 * t35  # d n, Eq. 25
-    jac[49] = t19
-    t19 = t27 * t35 - (n_by_y_1 * t50 - n_by_y_2 * t3)  # d n, Eq. 25
-    jac[50] = t19
-    t19 = t43 * t3 - n_by_y_2 * t50 - t37 * t35  # d n, Eq. 25
-    jac[51] = t19
-    t19 = up_2 * t33 - east_0 * t46  # d across_fixed
-    jac[52] = t19
-    t46 = t39 - east_1 * t46  # d across_fixed
-    jac[53] = t46
-    t20 = -up_0 * t33 - up_1 * t20  # d across_fixed
-    jac[54] = t20
-    t35 = t60 * t35 - t59 * t50 - t58 * t3  # d n, Eq. 25
-    jac[55] = t35
+    t6 = 1.0 / speed_fixed  # d fpa_fixed, Eq. 161
+    t39 = vx * t6  # d speed_fixed
+    jac[38] = t39
+    t39 = vy * t6  # d speed_fixed
+    jac[39] = t39
+    t39 = vz * t6  # d speed_fixed
+    jac[40] = t39
+    t39 = 1.0 / speed_inertial  # d fpa_inertial, Eq. 171
+    t5 = v_inertial_1 * t39  # d speed_inertial
+    jac[46] = t5
+    t41 = spin * t5  # d v_inertial, Eq. 86
+    jac[42] = t41
+    t41 = v_inertial_0 * t39  # d speed_inertial
+    jac[45] = t41
+    t32 = spin * t41  # d v_inertial, Eq. 86
+    jac[43] = -t32
+    t32 = vz * t39  # d speed_inertial
+    jac[47] = t32
+    t32 = x * spin_accel  # d spin
+    t3 = y * spin_accel  # d spin
+    t41 = t5 * t32 - t41 * t3  # d v_inertial, Eq. 86
+    jac[48] = t41
+    t41 = t13 * t13 + t4 * t4  # d heading_topo_fixed, Eq. 109
+    t5 = -1.0 / t41  # d heading_topo_fixed, Eq. 109
+    t13 = t13 * t5  # d heading_topo_fixed, Eq. 109
+    t87 = east_0 * t13  # d heading_topo_fixed, Eq. 109
+    t8 = -vz * t87  # d across_fixed
+    t77 = t1 * up_2  # d up
+    t14 = up_1 * t77  # d up
+    t40 = east_1 * t13  # d heading_topo_fixed, Eq. 109
+    t69 = vx * t40 - vy * t87  # d across_fixed
+    t7 = t1 - up_2 * t77  # d up
+    t47 = vz * t40  # d across_fixed
+    t77 = up_0 * t77  # d up
+    t88 = t69 * t7 + t47 * t77 + t8 * t14  # d up
+    t29 = t1 - t1 * up_0 * up_0  # d up
+    t46 = t1 * up_1  # d up
+    t136 = up_0 * t46  # d up
+    t137 = t47 * t29 - t8 * t136 + t69 * t77  # d up
+    t5 = t4 * t5  # d heading_topo_fixed, Eq. 109
+    t137 = across_fixed_1 * t13 - (t137 + vy * t5)  # d up
+    t46 = t1 - up_1 * t46  # d up
+    t13 = t14 * t69 - t47 * t136 - (vx * t5 - across_fixed_0 * t13)  # d up
+    t13 = t8 * t46 + t13  # d up
+    t8 = t72 * t137 + t42 * t13 + t70 * t88  # d n, Eq. 25
+    jac[49] = t8
+    t8 = n_by_y_2 * t88 - n_by_y_1 * t13 - t42 * t137  # d n, Eq. 25
+    jac[50] = t8
+    t8 = t70 * t137 - (n_by_y_2 * t13 - t74 * t88)  # d n, Eq. 25
+    jac[51] = t8
+    t8 = up_2 * t40 - east_0 * t5  # d across_fixed
+    jac[52] = t8
+    t5 = -east_1 * t5 - up_2 * t87  # d across_fixed
+    jac[53] = t5
+    t40 = up_1 * t87 - up_0 * t40  # d across_fixed
+    jac[54] = t40
+    t13 = t38 * t137 + t37 * t13 - t43 * t88  # d n, Eq. 25
+    jac[55] = t13
     c12 = (~is_vertical_fixed & (~normal_along_z & ~at_rest_fixed)) & (
-        t31 == 0.0
+        t41 == 0.0
     )  # d n, Eq. 25
     require(~c12, -2)
-    t31 = t21 * t21 + t22 * t22  # d heading_topo_inertial, Eq. 129
-    t35 = -1.0 / t31  # d heading_topo_inertial, Eq. 129
-    t21 = t21 * t35  # d heading_topo_inertial, Eq. 129
-    t50 = east_1 * t21  # d heading_topo_inertial, Eq. 129
-    t3 = vz * t50  # d up
-    t20 = -east_0 * t21  # d heading_topo_inertial, Eq. 129
-    t33 = v_inertial_1 * t20 + v_inertial_0 * t50  # d across_inertial
-    t35 = t22 * t35  # d heading_topo_inertial, Eq. 129
-    t22 = across_inertial_1 * t21 - (v_inertial_1 * t35 - t4 * t20)  # d up
-    t22 = t57 * t3 + t47 * t33 - t22  # d up
-    t46 = up_2 * t20  # d across_inertial
-    t11 = t38 * t33 + t11 * t46 + t47 * t3  # d up
-    t46 = t46 - east_1 * t35  # d across_inertial
-    jac[60] = t46
-    t6 = t6 * t20 - t4 * t50 - (v_inertial_0 * t35 - across_inertial_0 * t21)  # d up
-    t6 = t49 * t33 + t6  # d up
-    t33 = spin * t46 + t27 * t6 + t37 * t11  # d n, Eq. 25
-    t33 = t33 - t34 * t22  # d n, Eq. 25
-    jac[56] = t33
-    t35 = up_2 * t50 - east_0 * t35  # d across_inertial
-    jac[59] = t35
-    t33 = spin * t35 - n_by_y_2 * t11 + n_by_y_1 * t6  # d n, Eq. 25
-    t33 = t27 * t22 - t33  # d n, Eq. 25
-    jac[57] = t33
-    t33 = t43 * t11 - t37 * t22 - n_by_y_2 * t6  # d n, Eq. 25
-    jac[58] = t33
-    t50 = -up_0 * t50 - up_1 * t20  # d across_inertial
-    jac[61] = t50
-    t11 = t60 * t22 - t58 * t11 - t48 * t35  # d n, Eq. 25
-    t6 = t30 * t46 - (t59 * t6 - t11)  # d n, Eq. 25
-    jac[62] = t6
+    t41 = t15 * t15 + t24 * t24  # d heading_topo_inertial, Eq. 129
+    t13 = -1.0 / t41  # d heading_topo_inertial, Eq. 129
+    t24 = t24 * t13  # d heading_topo_inertial, Eq. 129
+    t13 = t15 * t13  # d heading_topo_inertial, Eq. 129
+    t15 = east_0 * t13  # d heading_topo_inertial, Eq. 129
+    t137 = east_1 * t13  # d heading_topo_inertial, Eq. 129
+    t88 = v_inertial_0 * t137 - v_inertial_1 * t15  # d across_inertial
+    t40 = -vz * t15  # d across_inertial
+    t87 = vz * t137  # d across_inertial
+    t5 = t136 * t40 + across_inertial_1 * t13 - t29 * t87  # d up
+    t5 = t77 * t88 - t5 + v_inertial_1 * t24  # d up
+    t8 = t77 * t87 + t7 * t88 + t14 * t40  # d up
+    t87 = t46 * t40 - t136 * t87 + t14 * t88  # d up
+    t13 = across_inertial_0 * t13 - v_inertial_0 * t24 + t87  # d up
+    t87 = east_1 * t24 + up_2 * t15  # d across_inertial
+    jac[60] = -t87
+    t40 = t42 * t13 - spin * t87 + t70 * t8  # d n, Eq. 25
+    t40 = t40 - t72 * t5  # d n, Eq. 25
+    jac[56] = t40
+    t24 = up_2 * t137 - east_0 * t24  # d across_inertial
+    jac[59] = t24
+    t40 = n_by_y_2 * t8 - (n_by_y_1 * t13 - t42 * t5)  # d n, Eq. 25
+    t40 = t40 - spin * t24  # d n, Eq. 25
+    jac[57] = t40
+    t40 = t74 * t8 - n_by_y_2 * t13 - t70 * t5  # d n, Eq. 25
+    jac[58] = t40
+    t137 = up_1 * t15 - up_0 * t137  # d across_inertial
+    jac[61] = t137
+    t5 = t37 * t13 - t38 * t5 - t43 * t8  # d n, Eq. 25
+    t87 = t5 - t32 * t87 - t3 * t24  # d n, Eq. 25
+    jac[62] = t87
     c13 = (~is_vertical_inertial & (~normal_along_z & ~at_rest_inertial)) & (
-        t31 == 0.0
+        t41 == 0.0
     )  # d n, Eq. 25
     require(~c13, -2)
-    t31 = t23 * t23 + t24 * t24  # d heading_polar_fixed, Eq. 137
-    t6 = -1.0 / t31  # d heading_polar_fixed, Eq. 137
-    t23 = t23 * t6  # d heading_polar_fixed, Eq. 137
-    t6 = t24 * t6  # d heading_polar_fixed, Eq. 137
-    t24 = pseudo_east_1 * t23 + south_fixed_1 * t6  # d heading_polar_fixed, Eq. 137
-    t11 = -south_fixed_2 * t6  # d across_fixed
-    t46 = across_fixed_2 * t6  # d south_fixed, Eq. 16
-    t22 = vy * t11 + pseudo_east_1 * t46 + vz * t24  # d across_fixed
-    t35 = -pseudo_east_0 * t23 - south_fixed_0 * t6  # d heading_polar_fixed, Eq. 137
-    t50 = across_fixed_1 * t6  # d heading_polar_fixed, Eq. 137
-    t20 = across_fixed_0 * t6  # d heading_polar_fixed, Eq. 137
-    t33 = pseudo_east_1 * t20 - pseudo_east_0 * t50 + vy * t35  # d across_fixed
-    t33 = vx * t24 + t33  # d across_fixed
-    t6 = t6 * (pseudo_east_0 * across_fixed_2 - vx * south_fixed_2)  # d across_fixed
-    t6 = vz * t35 - t6  # d across_fixed
-    t4 = t38 * t33 + t49 * t6 + t47 * t22  # d up
-    t91 = up_1 * t91  # d up
-    t21 = t47 * t33 - (t6 * t91 - t57 * t22)  # d up
-    t6 = t22 * t91 - (t49 * t33 + t1 * t6)  # d up
-    t20 = up_2 * t20 - up_0 * t46 - (t27 * t6 - across_fixed_1 * t23)  # d n, Eq. 25
-    t20 = t20 - t34 * t21 + t37 * t4  # d n, Eq. 25
-    jac[63] = t20
-    t20 = n_by_y_2 * t4 + t27 * t21 + n_by_y_1 * t6  # d n, Eq. 25
-    t50 = across_fixed_0 * t23 + up_1 * t46 - up_2 * t50  # d n, Eq. 25
-    t50 = t20 - t50  # d n, Eq. 25
-    jac[64] = t50
-    t50 = t43 * t4 + n_by_y_2 * t6 - t37 * t21  # d n, Eq. 25
-    jac[65] = t50
-    t50 = up_1 * t11 + up_2 * t24  # d across_fixed
-    jac[66] = t50
-    t11 = up_2 * t35 - up_0 * t11  # d across_fixed
-    jac[67] = t11
-    t24 = -up_1 * t35 - up_0 * t24  # d across_fixed
-    jac[68] = t24
-    t4 = t60 * t21 - (t58 * t4 - t59 * t6)  # d n, Eq. 25
-    jac[69] = t4
+    t41 = t25 * t25 + t26 * t26  # d heading_polar_fixed, Eq. 137
+    t87 = -1.0 / t41  # d heading_polar_fixed, Eq. 137
+    t25 = t25 * t87  # d heading_polar_fixed, Eq. 137
+    t87 = t26 * t87  # d heading_polar_fixed, Eq. 137
+    t26 = pseudo_east_1 * t25 + south_fixed_1 * t87  # d heading_polar_fixed, Eq. 137
+    t5 = t87 * (
+        pseudo_east_1 * across_fixed_0 - pseudo_east_0 * across_fixed_1
+    )  # d across_fixed
+    t24 = pseudo_east_0 * t25 + south_fixed_0 * t87  # d heading_polar_fixed, Eq. 137
+    t5 = t5 - vy * t24 + vx * t26  # d across_fixed
+    t13 = across_fixed_2 * t87  # d heading_polar_fixed, Eq. 137
+    t8 = south_fixed_2 * t87  # d heading_polar_fixed, Eq. 137
+    t137 = vz * t26 - vy * t8 + pseudo_east_1 * t13  # d across_fixed
+    t15 = vx * t8 - pseudo_east_0 * t13 - vz * t24  # d across_fixed
+    t40 = t77 * t137 + t14 * t15 + t7 * t5  # d up
+    t88 = t136 * t15 - (t77 * t5 + t29 * t137)  # d up
+    t87 = up_2 * t87  # d heading_polar_fixed, Eq. 137
+    t47 = t72 * t88 + across_fixed_0 * t87 + across_fixed_1 * t25  # d n, Eq. 25
+    t5 = t136 * t137 - (t46 * t15 + t14 * t5)  # d up
+    t47 = up_0 * t13 - (t47 - t42 * t5)  # d n, Eq. 25
+    t47 = t70 * t40 - t47  # d n, Eq. 25
+    jac[63] = t47
+    t87 = up_1 * t13 - (across_fixed_1 * t87 + n_by_y_1 * t5)  # d n, Eq. 25
+    t25 = n_by_y_2 * t40 - t87 - across_fixed_0 * t25  # d n, Eq. 25
+    t25 = t25 - t42 * t88  # d n, Eq. 25
+    jac[64] = t25
+    t25 = t74 * t40 + t70 * t88 + n_by_y_2 * t5  # d n, Eq. 25
+    jac[65] = t25
+    t25 = up_2 * t26 - up_1 * t8  # d across_fixed
+    jac[66] = t25
+    t8 = up_0 * t8 - up_2 * t24  # d across_fixed
+    jac[67] = t8
+    t26 = up_1 * t24 - up_0 * t26  # d across_fixed
+    jac[68] = t26
+    t40 = t38 * t88 - (t37 * t5 + t43 * t40)  # d n, Eq. 25
+    jac[69] = t40
     c14 = (~is_vertical_fixed & (~on_axis & ~at_rest_fixed)) & (
-        c5 | (t31 == 0.0)
+        c5 | (t41 == 0.0)
     )  # d n, Eq. 25
     require(~c14, -2)
-    t31 = t25 * t25 + t26 * t26  # d heading_polar_inertial, Eq. 152
-    t4 = -1.0 / t31  # d heading_polar_inertial, Eq. 152
-    t25 = t25 * t4  # d heading_polar_inertial, Eq. 152
-    t4 = t26 * t4  # d heading_polar_inertial, Eq. 152
-    t26 = -pseudo_east_0 * t25 - south_fixed_0 * t4  # d heading_polar_inertial, Eq. 152
-    t6 = -south_fixed_2 * t4  # d heading_polar_inertial, Eq. 152
-    t21 = across_inertial_2 * t4  # d south_fixed, Eq. 16
-    t24 = vz * t26 - (v_inertial_0 * t6 + pseudo_east_0 * t21)  # d across_inertial
-    t35 = pseudo_east_1 * t25 + south_fixed_1 * t4  # d heading_polar_inertial, Eq. 152
-    t11 = pseudo_east_1 * t21 + vz * t35 + v_inertial_1 * t6  # d across_inertial
-    t50 = t4 * (
+    t41 = t27 * t27 + t28 * t28  # d heading_polar_inertial, Eq. 152
+    t40 = 1.0 / t41  # d heading_polar_inertial, Eq. 152
+    t28 = t28 * t40  # d heading_polar_inertial, Eq. 152
+    t5 = south_fixed_2 * t28  # d heading_polar_inertial, Eq. 152
+    t40 = t27 * t40  # d heading_polar_inertial, Eq. 152
+    t27 = south_fixed_0 * t28 - pseudo_east_0 * t40  # d heading_polar_inertial, Eq. 152
+    t88 = up_2 * t27 - up_0 * t5  # d across_inertial
+    jac[74] = t88
+    t26 = -across_inertial_2 * t28  # d heading_polar_inertial, Eq. 152
+    t24 = pseudo_east_1 * t40 - south_fixed_1 * t28  # d heading_polar_inertial, Eq. 152
+    t8 = pseudo_east_1 * t26 + vz * t24 + v_inertial_1 * t5  # d across_inertial
+    t25 = t28 * (
         pseudo_east_0 * across_inertial_1 - pseudo_east_1 * across_inertial_0
-    )  # d heading_polar_inertial, Eq. 152
-    t50 = v_inertial_0 * t35 - (t50 - v_inertial_1 * t26)  # d across_inertial
-    t20 = t49 * t50 - t91 * t11 + t1 * t24  # d up
-    t46 = t38 * t50 + t49 * t24 + t47 * t11  # d up
-    t23 = up_2 * across_inertial_0  # d across_inertial
-    t33 = up_0 * t6 - up_2 * t26  # d across_inertial
-    jac[74] = -t33
-    t21 = spin * t33 - t4 * t23 - (across_inertial_1 * t25 - up_0 * t21)  # d n, Eq. 25
-    t50 = t47 * t50 - t91 * t24 + t57 * t11  # d up
-    t21 = t21 - t37 * t46 + t34 * t50  # d n, Eq. 25
-    t21 = t27 * t20 - t21  # d n, Eq. 25
-    jac[70] = t21
-    t21 = up_1 * across_inertial_2  # d fpa_inertial, Eq. 171
-    t24 = up_2 * across_inertial_1  # d heading_polar_inertial, Eq. 152
-    t25 = t4 * t24 - t5 * t20 - across_inertial_0 * t25  # d n, Eq. 25
-    t25 = t25 - (t20 + t4 * t21) + t27 * t50  # d n, Eq. 25
-    t6 = up_1 * t6 + up_2 * t35  # d across_inertial
-    jac[73] = t6
-    t25 = n_by_y_2 * t46 - (spin * t6 - t25)  # d n, Eq. 25
-    jac[71] = t25
-    t25 = t43 * t46 - n_by_y_2 * t20 - t37 * t50  # d n, Eq. 25
-    jac[72] = t25
-    t35 = -up_1 * t26 - up_0 * t35  # d across_inertial
-    jac[75] = t35
-    t50 = t60 * t50 - t59 * t20 - t58 * t46  # d n, Eq. 25
-    t50 = t50 - t48 * t6 - t30 * t33  # d n, Eq. 25
-    jac[76] = t50
+    )  # d across_inertial
+    t25 = t25 + v_inertial_1 * t27 + v_inertial_0 * t24  # d across_inertial
+    t87 = vz * t27 - v_inertial_0 * t5 - pseudo_east_0 * t26  # d across_inertial
+    t13 = t7 * t25 + t14 * t87 + t77 * t8  # d up
+    t28 = up_2 * t28  # d heading_polar_inertial, Eq. 152
+    t47 = (
+        t70 * t13 - up_0 * t26 + (across_inertial_1 * t40 - across_inertial_0 * t28)
+    )  # d n, Eq. 25
+    t15 = t77 * t25 - t136 * t87 + t29 * t8  # d up
+    t8 = t14 * t25 - t136 * t8 + t46 * t87  # d up
+    t47 = spin * t88 + t47 - (t72 * t15 - t42 * t8)  # d n, Eq. 25
+    jac[70] = t47
+    t26 = t42 * t15 - across_inertial_1 * t28 - up_1 * t26  # d n, Eq. 25
+    t5 = up_1 * t5 + up_2 * t24  # d across_inertial
+    jac[73] = t5
+    t40 = spin * t5 - n_by_y_2 * t13 + across_inertial_0 * t40  # d n, Eq. 25
+    t40 = t26 - t40 - n_by_y_1 * t8  # d n, Eq. 25
+    jac[71] = t40
+    t40 = t74 * t13 - (t70 * t15 + n_by_y_2 * t8)  # d n, Eq. 25
+    jac[72] = t40
+    t24 = -up_1 * t27 - up_0 * t24  # d across_inertial
+    jac[75] = t24
+    t88 = t43 * t13 - t32 * t88 + t38 * t15  # d n, Eq. 25
+    t8 = t37 * t8 - t88 - t3 * t5  # d n, Eq. 25
+    jac[76] = t8
     c15 = (~is_vertical_inertial & (~on_axis & ~at_rest_inertial)) & (
-        c5 | (t31 == 0.0)
+        c5 | (t41 == 0.0)
     )  # d n, Eq. 25
     require(~c15, -2)
-    t13 = 1.0 / (t13 + climb_fixed * climb_fixed)  # d fpa_fixed, Eq. 161
-    t31 = climb_fixed / level_speed_fixed * t13  # d level_speed_fixed
-    t50 = across_fixed_2 * t31  # d level_speed_fixed
-    t6 = across_fixed_1 * t31  # d level_speed_fixed
-    t13 = level_speed_fixed * t13  # d fpa_fixed, Eq. 161
-    t33 = vy * t50 - (vz * t6 + vx * t13)  # d across_fixed
-    t31 = across_fixed_0 * t31  # d level_speed_fixed
-    t20 = vz * t31 - (vx * t50 + vy * t13)  # d across_fixed
-    t46 = vz * t13 - (vx * t6 - vy * t31)  # d across_fixed
-    t35 = t49 * t20 + t38 * t46 + t47 * t33  # d up
-    t26 = t91 * t33 - (t49 * t46 + t1 * t20)  # d up
-    t46 = t57 * t33 - (t91 * t20 - t47 * t46)  # d up
-    t20 = t37 * t35 - (t27 * t26 + t34 * t46)  # d n, Eq. 25
-    jac[77] = t20
-    t20 = n_by_y_2 * t35 + n_by_y_1 * t26 + t27 * t46  # d n, Eq. 25
-    jac[78] = t20
-    t20 = n_by_y_2 * t26 - t37 * t46 + t43 * t35  # d n, Eq. 25
-    jac[79] = t20
-    t20 = up_0 * t13 - (up_2 * t6 - up_1 * t50)  # d across_fixed
-    jac[80] = t20
-    t50 = up_2 * t31 + up_1 * t13 - up_0 * t50  # d across_fixed
-    jac[81] = t50
-    t31 = up_2 * t13 - (up_1 * t31 - up_0 * t6)  # d across_fixed
-    jac[82] = t31
-    t35 = t60 * t46 - t58 * t35 + t59 * t26  # d n, Eq. 25
-    jac[83] = t35
-    t12 = 1.0 / (t12 + climb_inertial * climb_inertial)  # d fpa_inertial, Eq. 171
-    t35 = climb_inertial / level_speed_inertial  # d across_inertial
-    t46 = t12 * t35  # d fpa_inertial, Eq. 171
-    t26 = -across_inertial_1 * t46  # d fpa_inertial, Eq. 171
-    t31 = level_speed_inertial * t12  # d fpa_inertial, Eq. 171
-    t6 = across_inertial_2 * t46  # d fpa_inertial, Eq. 171
-    t13 = v_inertial_1 * t6 - v_inertial_0 * t31 + vz * t26  # d across_inertial
-    t50 = across_inertial_0 * t46  # d fpa_inertial, Eq. 171
-    t6 = v_inertial_1 * t31 - vz * t50 + v_inertial_0 * t6  # d across_inertial
-    t20 = vz * t31 + v_inertial_0 * t26 + v_inertial_1 * t50  # d across_inertial
-    t1 = t1 * t6 - t49 * t20 + t91 * t13  # d up
-    t23 = up_1 * level_speed_inertial + t35 * (
-        t23 - up_0 * across_inertial_2
+    t6 = t6 * t6  # d fpa_fixed, Eq. 161
+    t41 = level_speed_fixed * t6  # d fpa_fixed, Eq. 161
+    t6 = t6 / level_speed_fixed * climb_fixed  # d fpa_fixed, Eq. 161
+    t8 = across_fixed_1 * t6  # d level_speed_fixed
+    t88 = across_fixed_0 * t6  # d level_speed_fixed
+    t5 = vz * t41 - (vx * t8 - vy * t88)  # d across_fixed
+    t6 = across_fixed_2 * t6  # d level_speed_fixed
+    t13 = vz * t8 - vy * t6 + vx * t41  # d across_fixed
+    t15 = vz * t88 - (vx * t6 + vy * t41)  # d across_fixed
+    t24 = t77 * t5 - (t29 * t13 + t136 * t15)  # d up
+    t27 = t7 * t5 - (t77 * t13 - t14 * t15)  # d up
+    t13 = t14 * t5 + t136 * t13 + t46 * t15  # d up
+    t5 = t70 * t27 + t42 * t13 - t72 * t24  # d n, Eq. 25
+    jac[77] = t5
+    t5 = t42 * t24 + n_by_y_2 * t27 - n_by_y_1 * t13  # d n, Eq. 25
+    jac[78] = t5
+    t5 = t74 * t27 - (t70 * t24 + n_by_y_2 * t13)  # d n, Eq. 25
+    jac[79] = t5
+    t5 = up_0 * t41 - up_2 * t8 + up_1 * t6  # d across_fixed
+    jac[80] = t5
+    t6 = up_2 * t88 + up_1 * t41 - up_0 * t6  # d across_fixed
+    jac[81] = t6
+    t88 = up_2 * t41 - up_1 * t88 + up_0 * t8  # d across_fixed
+    jac[82] = t88
+    t13 = t37 * t13 - t43 * t27 - t38 * t24  # d n, Eq. 25
+    jac[83] = t13
+    t39 = t39 * t39  # d fpa_inertial, Eq. 171
+    t13 = climb_inertial / level_speed_inertial  # d level_speed_inertial
+    t27 = across_inertial_2 * t13  # d level_speed_inertial
+    t24 = across_inertial_0 * t13  # d across_inertial
+    t88 = up_1 * level_speed_inertial - (up_0 * t27 - up_2 * t24)  # d across_inertial
+    t88 = t39 * t88  # d across_inertial
+    jac[88] = t88
+    t13 = t39 * t13  # d fpa_inertial, Eq. 171
+    t41 = across_inertial_0 * t13  # d across_inertial
+    t8 = -across_inertial_1 * t13  # d fpa_inertial, Eq. 171
+    t6 = level_speed_inertial * t39  # d fpa_inertial, Eq. 171
+    t5 = v_inertial_0 * t8 + vz * t6 + v_inertial_1 * t41  # d across_inertial
+    t24 = v_inertial_1 * level_speed_inertial - (
+        vz * t24 - v_inertial_0 * t27
     )  # d across_inertial
-    t23 = t12 * t23  # d across_inertial
-    jac[88] = t23
-    t38 = t47 * t13 - (t49 * t6 - t38 * t20)  # d up
-    t6 = t47 * t20 + t91 * t6 + t57 * t13  # d up
-    t34 = t37 * t38 - t34 * t6 + spin * t23  # d n, Eq. 25
-    t34 = t34 - t27 * t1  # d n, Eq. 25
-    jac[84] = t34
-    t24 = up_0 * t31 + t46 * (t21 - t24)  # d across_inertial
-    jac[87] = t24
-    t5 = t1 + t5 * t1 - spin * t24  # d n, Eq. 25
-    t27 = t27 * t6 + n_by_y_2 * t38 + t5  # d n, Eq. 25
-    jac[85] = t27
-    t37 = t43 * t38 - (t37 * t6 - n_by_y_2 * t1)  # d n, Eq. 25
-    jac[86] = t37
-    t31 = up_2 * t31 - up_0 * t26 - up_1 * t50  # d across_inertial
-    jac[89] = t31
-    t38 = t30 * t23 - (t58 * t38 - t59 * t1)  # d n, Eq. 25
-    t24 = t60 * t6 - (t48 * t24 - t38)  # d n, Eq. 25
-    jac[90] = t24
+    t24 = t39 * t24  # d across_inertial
+    t13 = vz * t8 + v_inertial_1 * t13 * across_inertial_2  # d across_inertial
+    t13 = v_inertial_0 * t6 - t13  # d across_inertial
+    t7 = t7 * t5 - (t14 * t24 + t77 * t13)  # d up
+    t77 = t29 * t13 - (t77 * t5 + t136 * t24)  # d up
+    t5 = t46 * t24 - (t136 * t13 + t14 * t5)  # d up
+    t72 = spin * t88 + t70 * t7 + (t72 * t77 - t42 * t5)  # d n, Eq. 25
+    jac[84] = t72
+    t27 = t39 * (up_0 * level_speed_inertial + up_1 * t27)  # d fpa_inertial, Eq. 171
+    t27 = t27 + up_2 * t8  # d across_inertial
+    jac[87] = t27
+    t42 = n_by_y_1 * t5 - t42 * t77 + n_by_y_2 * t7  # d n, Eq. 25
+    t42 = t42 - spin * t27  # d n, Eq. 25
+    jac[85] = t42
+    t74 = t74 * t7 + n_by_y_2 * t5 + t70 * t77  # d n, Eq. 25
+    jac[86] = t74
+    t41 = up_2 * t6 - up_1 * t41 - up_0 * t8  # d across_inertial
+    jac[89] = t41
+    t5 = t32 * t88 - t3 * t27 + (t38 * t77 - t37 * t5)  # d n, Eq. 25
+    t5 = t5 - t43 * t7  # d n, Eq. 25
+    jac[90] = t5
     jac[3] = 0.0
     jac[4] = 0.0
     jac[5] = 0.0

@@ -27,7 +27,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 
 Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
 Parameters
-Model fingerprint: 5f724c542620cd11
+Model fingerprint: 3a2440c0e0e1175d
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -284,17 +284,18 @@ def _value(covariance, out, require, singular):
     tr = covariance[1]  # length^2
     rt = covariance[2]  # length^2
     require(1.4901161193847656e-08 * trace >= np.abs(tr - rt), -25)
-    scale = np.where(trace > 0.0, trace, 1.0)
-    require(scale != 0.0, -26)
-    mixed = (tr + rt) / scale
-    t1 = mixed * mixed  # determinant
-    share_0 = tt / scale
-    share_1 = rr / scale
-    determinant = -0.25 * t1 + share_0 * share_1
+    c1 = trace > 0.0  # share
+    parts_1 = tr + rt
+    share_3 = np.where(c1, parts_1 / trace, 0.0)
+    t1 = share_3 * share_3  # determinant
+    share_0 = np.where(c1, tt / trace, 0.0)
+    share_1 = np.where(c1, rr / trace, 0.0)
+    determinant = share_0 * share_1 - 0.25 * t1
     require(-determinant <= 7.105427357601002e-15, -26)
-    difference = tt - rr
-    excess = difference / scale
-    spread = np.sqrt(t1 + excess * excess)
+    require(2.0 * trace >= np.abs(parts_1), -26)
+    parts_0 = tt - rr
+    share_2 = np.where(c1, parts_0 / trace, 0.0)
+    spread = np.sqrt(t1 + share_2 * share_2)
     circle = spread <= 7.105427357601002e-15
     flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
     major = 0.5 * (1.0 + spread)
@@ -303,10 +304,10 @@ def _value(covariance, out, require, singular):
     minor = determinant / major
     smia = np.where(flat, 0.0, np.sqrt(trace * minor))  # length
     out[1] = smia
-    angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(mixed + 0.0, excess + 0.0))
-    angle_lifted = angle_signed - np.where(angle_signed < 0.0, -3.141592653589793, 0.0)
-    ellipse_angle = angle_lifted + np.where(
-        angle_lifted < 3.141592653589793, 0.0, -3.141592653589793
+    angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(share_3 + 0.0, share_2))
+    angle_lifted = angle_signed + np.where(angle_signed < 0.0, 3.141592653589793, 0.0)
+    ellipse_angle = angle_lifted - np.where(
+        angle_lifted < 3.141592653589793, 0.0, 3.141592653589793
     )  # rad
     out[2] = ellipse_angle
     singular(circle)
@@ -322,83 +323,89 @@ def _jacobian(covariance, out, jac, require, singular):
     tr = covariance[1]  # length^2
     rt = covariance[2]  # length^2
     require(1.4901161193847656e-08 * trace >= np.abs(tr - rt), -25)
-    c1 = trace > 0.0  # scale
-    scale = np.where(c1, trace, 1.0)
-    require(scale != 0.0, -26)
-    mixed = (tr + rt) / scale
-    t1 = mixed * mixed  # determinant
-    share_0 = tt / scale
-    share_1 = rr / scale
-    determinant = share_0 * share_1 - 0.25 * t1
+    c1 = trace > 0.0  # share
+    parts_1 = tr + rt
+    t1 = parts_1 / trace  # share
+    share_3 = np.where(c1, t1, 0.0)
+    t2 = share_3 * share_3  # determinant
+    t3 = tt / trace  # share
+    share_0 = np.where(c1, t3, 0.0)
+    t4 = rr / trace  # share
+    share_1 = np.where(c1, t4, 0.0)
+    determinant = share_0 * share_1 - 0.25 * t2
     require(-determinant <= 7.105427357601002e-15, -26)
-    difference = tt - rr
-    excess = difference / scale
-    t1 = t1 + excess * excess  # spread
-    spread = np.sqrt(t1)
+    require(2.0 * trace >= np.abs(parts_1), -26)
+    parts_0 = tt - rr
+    t5 = parts_0 / trace  # share
+    share_2 = np.where(c1, t5, 0.0)
+    t2 = t2 + share_2 * share_2  # spread
+    spread = np.sqrt(t2)
     circle = spread <= 7.105427357601002e-15
     flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
-    t3 = 1.0 + spread  # major
-    major = 0.5 * t3
+    t7 = 1.0 + spread  # major
+    major = 0.5 * t7
     smaa = np.sqrt(trace * major)  # length
     out[0] = smaa
     minor = determinant / major
-    t4 = trace * minor  # smia
-    t5 = np.sqrt(t4)  # smia
-    smia = np.where(flat, 0.0, t5)  # length
+    t8 = np.sqrt(trace * minor)  # smia
+    smia = np.where(flat, 0.0, t8)  # length
     out[1] = smia
-    angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(mixed + 0.0, excess + 0.0))
+    angle_signed = np.where(circle, 0.0, 0.5 * np.arctan2(share_3 + 0.0, share_2))
     angle_lifted = angle_signed + np.where(angle_signed < 0.0, 3.141592653589793, 0.0)
-    ellipse_angle = angle_lifted + np.where(
-        angle_lifted < 3.141592653589793, 0.0, -3.141592653589793
+    ellipse_angle = angle_lifted - np.where(
+        angle_lifted < 3.141592653589793, 0.0, 3.141592653589793
     )  # rad
     out[2] = ellipse_angle
-    t6 = -1.0 / spread  # d angle_signed
-    t7 = 1.0 / smaa  # d smaa
-    t8 = 1.0 / scale  # d share
-    t9 = trace * t8  # d mixed
-    t10 = t7 * t9 * t6  # d smaa
-    t11 = -0.25 * t10  # d smaa
-    t12 = excess * t11  # d smaa
-    t7 = np.where(c1, t1 * t10, 0.0) + t3 * t7  # d smaa
-    t7 = 0.25 * t7  # d smaa
-    t3 = t12 + t7  # d smaa
-    jac[0] = t3
-    t11 = mixed * t11  # d smaa
-    jac[1] = t11
-    jac[2] = t11
-    t7 = t7 - t12  # d smaa
-    jac[3] = t7
+    t9 = 1.0 / spread  # d spread
+    t10 = trace * t9  # d spread
+    t11 = 1.0 / trace  # d share
+    t12 = np.where(c1, t11, 0.0)  # d share
+    t13 = share_2 * t12  # d share
+    t1 = np.where(c1, t1 * t11, 0.0)  # d share
+    t15 = share_3 * t1  # d share
+    t5 = np.where(c1, t5 * t11, 0.0)  # d share
+    t17 = t15 + share_2 * t5  # d trace
+    t18 = t13 - t17  # d trace
+    t19 = 0.25 / smaa  # d smaa
+    t20 = (t7 + t10 * t18) * t19  # d smaa
+    jac[0] = t20
+    t12 = share_3 * t12  # d ellipse_angle
+    t20 = t19 * t12 * t10  # d smaa
+    jac[1] = t20
+    jac[2] = t20
+    t17 = t13 + t17  # d trace
+    t10 = t19 * (t7 - t10 * t17)  # d smaa
+    jac[3] = t10
     require(circle | (smaa != 0.0), -2)
-    c2 = t5 == 0.0  # d smia
-    t5 = 1.0 / t5  # d smia
-    t7 = t5 / major  # d mixed
-    t9 = t7 * t9  # d share
-    t12 = t4 * t6  # d difference
-    t11 = 0.5 * t8  # d difference
-    t3 = excess * t11  # d difference
-    t10 = t7 * t3 * t12  # d difference
-    t1 = share_0 * t9  # d share
-    t11 = mixed * t11  # d ellipse_angle
-    t12 = mixed * (trace - t12) * t7  # d mixed
-    t7 = t11 * t12 - 2.0 * t1 * share_1  # d mixed
-    t7 = np.where(c1, excess * t10 - t7, 0.0)  # d scale
-    t5 = minor * t5 - t7  # d smia
-    t9 = 0.5 * (t10 + t5 + share_1 * t9)  # d smia
-    jac[4] = t9
-    t8 = -0.25 * t8 * t12  # d smia
-    jac[5] = t8
-    jac[6] = t8
-    t5 = 0.5 * (t1 - (t10 - t5))  # d smia
-    jac[7] = t5
-    c3 = ~c2 & ((-t4 <= 0.0) & (spread != 0.0))  # d scale
-    c4 = (~circle & ~flat) & (c2 | (c1 & ~c3))  # d smia
-    require(~c4, -2)
-    t6 = t6 * t6  # d angle_signed
-    t11 = t6 * t11  # d ellipse_angle
-    jac[8] = -t11
-    jac[11] = t11
-    t3 = t6 * t3  # d ellipse_angle
-    jac[9] = t3
-    jac[10] = t3
+    t10 = 1.0 / t8  # d smia
+    t7 = trace / major  # d smia
+    t19 = t10 * t7  # d smia
+    t9 = t9 * t19 * minor  # d minor
+    t20 = -0.5 * t9  # d spread
+    t30 = share_1 * t11  # d share
+    t11 = share_0 * t11  # d share
+    t3 = np.where(c1, t4 * t11 + t3 * t30, 0.0)  # d determinant
+    t3 = 0.5 * t7 * t15 - (t3 * t7 - minor)  # d minor
+    t3 = t10 * t3  # d minor
+    t30 = np.where(c1, t30, 0.0) * t19 + t3  # d smia
+    t30 = 0.5 * (t18 * t20 + t30)  # d smia
+    jac[4] = t30
+    t9 = (-t19 - t9) * (0.25 * t12)  # d smia
+    jac[5] = t9
+    jac[6] = t9
+    t20 = t3 - t17 * t20 + np.where(c1, t11, 0.0) * t19  # d smia
+    t20 = 0.5 * t20  # d smia
+    jac[7] = t20
+    require((circle | flat) | (t8 != 0.0), -2)
+    t2 = 0.5 / t2  # d ellipse_angle
+    t5 = (share_3 * t5 - share_2 * t1) * t2  # d ellipse_angle
+    t12 = t12 * t2  # d ellipse_angle
+    t1 = t5 - t12  # d ellipse_angle
+    jac[8] = t1
+    t2 = t13 * t2  # d ellipse_angle
+    jac[9] = t2
+    jac[10] = t2
+    t12 = t5 + t12  # d ellipse_angle
+    jac[11] = t12
     singular(circle)
     singular(flat)

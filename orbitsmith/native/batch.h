@@ -122,6 +122,12 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
         EACH_ARGUMENT(LOAD)
         if (sample == begin || parameters_vary) prologue(in, &shared);
 
+        /* The results' cache lines arrive while the body computes. */
+        for (int order = 0; order <= ORDER; order++) {
+            const double *first = batch->results[order] + sample * result_sizes[order];
+            UNROLL_TILES for (int k = 0; k < LANES * result_sizes[order]; k += 8) __builtin_prefetch(first + k, 0, 2);
+        }
+
         mask passed[CHECKS + 1], singular[SINGULARITIES + 1];
         body(in, &shared, out, passed, singular);
 
@@ -153,5 +159,5 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
 __attribute__((visibility("default"))) const osm_kernel osm_entry = {
     run,
     OPERATIONS + 4 * (ENTRIES + RESULTS),
-    sizeof(vec) * (4 * OPERATIONS + 2 * ENTRIES + 3 * RESULTS),
+    sizeof(vec) * (2 * OPERATIONS + 2 * ENTRIES + 3 * RESULTS),
 };

@@ -1,75 +1,198 @@
-/* Sharing a batch among threads. They live for one call, so nothing is left behind
- * for a fork to copy or for two callers to contend over. */
+/* Sharing a batch among threads.
+ *
+ * The caller always works, and waits only for chunks that a helper has begun, so a
+ * helper that is slow to wake costs nothing. Helpers leave when they have been idle
+ * for a moment. A second caller that finds them busy works alone. */
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
+#include <time.h>
 #include <unistd.h>
 
 enum {
-    MOST_THREADS = 256,
-    /* In operations: what repays starting a thread, and what it takes at a time. */
-    WORK_FOR_A_THREAD = 2000000,
-    WORK_FOR_A_CHUNK = 400000,
-    /* A kernel that may need more stack than this runs on threads of our own. */
-    CALLER_STACK = 1 << 18,
+    MOST_HELPERS = 255,
+    /* In operations: what repays waking a thread, and the least that it takes at a time. */
+    WORK_FOR_A_THREAD = 1000000,
+    WORK_FOR_A_CHUNK = 100000,
+    /* In nanoseconds: how long an idle helper stays awake, and how long it stays. */
+    AWAKE_FOR = 50000,
+    ALIVE_FOR = 200000000,
+    HELPER_STACK = 1 << 24,
+#if defined(__GLIBC__) || defined(__APPLE__)
+    CALLER_STACK = 1 << 20,
+#else
+    CALLER_STACK = 1 << 16,
+#endif
 };
 
 typedef struct {
     const osm_kernel *kernel;
     const osm_batch *batch;
-    size_t count, chunk, next;
+    size_t count, threads, next;
     int troubled;
 } job;
+
+typedef struct {
+    pthread_mutex_t lock;
+    pthread_cond_t posted;
+    /* The job that helpers may join, its serial number, and how many are in it. */
+    job *open;
+    unsigned serial;
+    int taken, inside;
+    struct {
+        pthread_t id;
+        int alive, avoided_cpu;
+    } helpers[MOST_HELPERS];
+} thread_pool;
+
+static thread_pool pool = {.lock = PTHREAD_MUTEX_INITIALIZER, .posted = PTHREAD_COND_INITIALIZER};
+
+static void forget_helpers(void)
+{
+    pool = (thread_pool){.lock = PTHREAD_MUTEX_INITIALIZER, .posted = PTHREAD_COND_INITIALIZER};
+}
+
+/* A child of fork has none of its parent's threads. */
+__attribute__((constructor)) static void prepare_for_fork(void) { pthread_atfork(NULL, NULL, forget_helpers); }
 
 static size_t allowed_threads(void)
 {
     const char *setting = getenv("ORBITSMITH_NUM_THREADS");
     long count = setting ? atol(setting) : 0;
-#ifdef CPU_COUNT
+#ifdef __linux__
     cpu_set_t usable;
     if (count < 1 && sched_getaffinity(0, sizeof usable, &usable) == 0) count = CPU_COUNT(&usable);
 #endif
     if (count < 1) count = sysconf(_SC_NPROCESSORS_ONLN);
-    return count < 1 ? 1 : count > MOST_THREADS ? MOST_THREADS : (size_t)count;
+    return count < 1 ? 1 : count > MOST_HELPERS ? MOST_HELPERS + 1 : (size_t)count;
 }
 
-static void *work(void *shared)
+/* Long chunks first keep threads off each other's pages; short ones even out the end. */
+static void work(job *task)
+{
+    const size_t shortest = WORK_FOR_A_CHUNK / task->kernel->cost;
+    size_t begin = __atomic_load_n(&task->next, __ATOMIC_RELAXED);
+    while (begin < task->count) {
+        const size_t left = task->count - begin, share = left / (2 * task->threads);
+        const size_t chunk = ((share > shortest ? share : shortest) | 7) + 1;
+        const size_t end = chunk < left ? begin + chunk : task->count;
+        if (!__atomic_compare_exchange_n(&task->next, &begin, end, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) continue;
+        if (task->kernel->run(task->batch, begin, end)) __atomic_store_n(&task->troubled, 1, __ATOMIC_RELAXED);
+        begin = end;
+    }
+}
+
+static int64_t nanoseconds(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+static void *help(void *slot)
+{
+    const size_t index = (size_t)slot;
+    unsigned seen = 0;
+    pthread_mutex_lock(&pool.lock);
+    for (int expired = 0; !expired || pool.serial != seen;) {
+        if (pool.serial == seen) {
+            const int64_t end = nanoseconds(CLOCK_REALTIME) + ALIVE_FOR;
+            const struct timespec deadline = {end / 1000000000, end % 1000000000};
+            expired = pthread_cond_timedwait(&pool.posted, &pool.lock, &deadline);
+            continue;
+        }
+        seen = pool.serial;
+        expired = 0;
+        job *task = pool.open;
+        if (!task || index + 1 >= task->threads) continue;
+        __atomic_add_fetch(&pool.inside, 1, __ATOMIC_RELAXED);
+        pthread_mutex_unlock(&pool.lock);
+        work(task);
+        __atomic_sub_fetch(&pool.inside, 1, __ATOMIC_RELEASE);
+        /* Calls often come in a row, and waking takes tens of microseconds. */
+        const int64_t end = nanoseconds(CLOCK_MONOTONIC) + AWAKE_FOR;
+        while (__atomic_load_n(&pool.serial, __ATOMIC_RELAXED) == seen && nanoseconds(CLOCK_MONOTONIC) < end) {}
+        pthread_mutex_lock(&pool.lock);
+    }
+    pool.helpers[index].alive = 0;
+    pthread_mutex_unlock(&pool.lock);
+    return NULL;
+}
+
+/* Returns whether the thread started. Signals are left to the interpreter's threads. */
+static int start_thread(pthread_t *id, size_t stack, void *(*function)(void *), void *argument)
+{
+    pthread_attr_t attributes;
+    sigset_t all, earlier;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, stack);
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &earlier);
+    const int started = !pthread_create(id, &attributes, function, argument);
+    pthread_sigmask(SIG_SETMASK, &earlier, NULL);
+    pthread_attr_destroy(&attributes);
+    return started;
+}
+
+static void enlist(size_t index)
+{
+    __typeof__(pool.helpers[0]) *helper = &pool.helpers[index];
+    if (!helper->alive) {
+        helper->alive = start_thread(&helper->id, HELPER_STACK, help, (void *)index);
+        helper->avoided_cpu = -1;
+        if (helper->alive) pthread_detach(helper->id);
+    }
+#ifdef __linux__
+    /* Linux may queue a helper behind its caller for longer than the batch lasts. */
+    const int cpu = sched_getcpu();
+    cpu_set_t others;
+    if (helper->alive && helper->avoided_cpu != cpu && sched_getaffinity(0, sizeof others, &others) == 0) {
+        CPU_CLR(cpu, &others);
+        if (CPU_COUNT(&others)) pthread_setaffinity_np(helper->id, sizeof others, &others);
+        helper->avoided_cpu = cpu;
+    }
+#endif
+}
+
+static void *share(void *shared)
 {
     job *task = shared;
-    for (;;) {
-        const size_t begin = __atomic_fetch_add(&task->next, task->chunk, __ATOMIC_RELAXED);
-        if (begin >= task->count) return NULL;
-        const size_t end = task->count - begin < task->chunk ? task->count : begin + task->chunk;
-        if (task->kernel->run(task->batch, begin, end))
-            __atomic_store_n(&task->troubled, 1, __ATOMIC_RELAXED);
+    pthread_mutex_lock(&pool.lock);
+    const int helped = !pool.taken;
+    if (helped) {
+        pool.taken = 1;
+        pool.open = task;
+        __atomic_add_fetch(&pool.serial, 1, __ATOMIC_RELAXED);
+        for (size_t index = 0; index + 1 < task->threads; index++) enlist(index);
+        pthread_cond_broadcast(&pool.posted);
     }
+    pthread_mutex_unlock(&pool.lock);
+    work(task);
+    if (!helped) return NULL;
+    pthread_mutex_lock(&pool.lock);
+    pool.open = NULL;
+    pthread_mutex_unlock(&pool.lock);
+    for (int tries = 0; __atomic_load_n(&pool.inside, __ATOMIC_ACQUIRE); tries++)
+        if (tries < 1000) sched_yield();
+        else usleep(50);
+    pthread_mutex_lock(&pool.lock);
+    pool.taken = 0;
+    pthread_mutex_unlock(&pool.lock);
+    return NULL;
 }
 
 /* Returns 1 if any sample has a status, 0 if none has, and -1 if nothing could run. */
 static int run_batch(const osm_kernel *kernel, const osm_batch *batch, size_t count)
 {
-    const size_t caller_works = kernel->stack <= CALLER_STACK;
-    size_t threads = count * kernel->cost / WORK_FOR_A_THREAD;
-    if (threads < 2) threads = 1;
-    else {
-        const size_t allowed = allowed_threads();
-        if (threads > allowed) threads = allowed;
-    }
-    if (threads == 1 && caller_works) return kernel->run(batch, 0, count);
-
-    /* Long chunks keep threads off each other's pages; short ones even out the end. */
-    size_t chunk = count / (16 * threads);
-    if (chunk < WORK_FOR_A_CHUNK / kernel->cost) chunk = WORK_FOR_A_CHUNK / kernel->cost;
-    job task = {kernel, batch, count, (chunk | 7) + 1, 0, 0};
-    pthread_t helpers[MOST_THREADS];
-    pthread_attr_t attributes;
-    size_t started = 0;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, ((kernel->stack >> 20) + 2) << 20);
-    while (started + caller_works < threads && !pthread_create(&helpers[started], &attributes, work, &task))
-        started++;
-    pthread_attr_destroy(&attributes);
-    if (caller_works) work(&task);
-    for (size_t k = 0; k < started; k++) pthread_join(helpers[k], NULL);
-    return started || caller_works ? task.troubled : -1;
+    job task = {kernel, batch, count, count * kernel->cost / WORK_FOR_A_THREAD, 0, 0};
+    const size_t allowed = task.threads < 2 || kernel->stack > HELPER_STACK / 2 ? 1 : allowed_threads();
+    if (!task.threads || task.threads > allowed) task.threads = allowed;
+    if (kernel->stack > CALLER_STACK) {
+        pthread_t stand_in;
+        if (!start_thread(&stand_in, ((kernel->stack >> 20) + 2) << 20, share, &task)) return -1;
+        pthread_join(stand_in, NULL);
+    } else if (task.threads > 1) share(&task);
+    else return kernel->run(batch, 0, count);
+    return task.troubled;
 }

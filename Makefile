@@ -2,10 +2,11 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: all generate test lint format clean
+.PHONY: all generate test lint flight-check bench format clean
 
 all: generate
 	$(BIN)/python examples/flyby.py
+	$(BIN)/orbitsmith audit
 
 generate: $(READY)
 	$(BIN)/orbitsmith generate
@@ -21,6 +22,15 @@ lint: $(READY)
 	ln -s "$(CURDIR)"/orbitsmith/* "$(CURDIR)"/derivations "$(CURDIR)"/codegen build/typed/orbitsmith/
 	mkdir build/typed/orbitsmith/generated && cp generated/__init__.py build/typed/orbitsmith/generated/
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
+
+# Needs the Debian packages that .ci/run installs.
+flight-check: $(READY)
+	$(BIN)/pytest -q -s tests/flight
+
+bench: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/processes.py
 
 format: $(READY)
 	$(BIN)/ruff check --quiet --fix-only --exclude generated .

@@ -22,7 +22,7 @@ from .reciprocals import expand_powers, fuse_reciprocals, share_reciprocals
 
 #: Vertices scored for greedy orders, operations built in refining the best order, and
 #: moves tried in each round of regrouping.
-_ORDERING_WORK, _REFINING_WORK, _REGROUPING_WORK = 2000, 160_000, 60_000
+_ORDERING_WORK, _REFINING_WORK, _REGROUPING_WORK = 2000, 220_000, 70_000
 _FINALISTS, _FURTHER_ROUNDS = 3, 5
 
 

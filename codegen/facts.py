@@ -19,7 +19,18 @@ _AT_LEAST_ZERO, _AT_MOST_ZERO = _ZERO | _POSITIVE, _NEGATIVE | _ZERO
 
 #: How far a question looks into its operands for facts that were learnt later.
 _DEPTH = 6
-_KEEPS_SIGN = {"atan", "asin", "sinh", "tanh", "asinh", "atanh", "erf", "cbrt", "expm1"}
+_KEEPS_SIGN = {
+    "atan",
+    "asin",
+    "sinh",
+    "tanh",
+    "asinh",
+    "atanh",
+    "erf",
+    "cbrt",
+    "expm1",
+    "ldexp",
+}
 
 
 def _negated(signs: int) -> int:

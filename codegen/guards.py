@@ -47,6 +47,7 @@ def plan_evaluation(program: Program, graph: Graph) -> list[Evaluate | Check]:
         width = len(entries) // len(values)
         for row in range(len(values)):
             regular = graph.all_of(sorted(program.regular(row)))
+            planner.compute(regular)
             planner.need(entries[row * width : (row + 1) * width], where=regular)
     return planner.steps
 
@@ -128,7 +129,7 @@ class Planner:
                 self._finish(node, status if needed else None)
                 continue
             stack.append((node, needed, True))
-            always = {"select": 1, "and": 0}.get(graph.ops[node], len(graph.args[node]))
+            always = len(graph.unconditional_args(node))
             for position, arg in reversed(list(enumerate(graph.args[node]))):
                 stack.append((abs(arg), needed and position < always, False))
 

@@ -46,10 +46,10 @@ def build(analysis: Analysis) -> Build:
 def render(kernel: Build) -> dict[str, str]:
     """Every file of a kernel, by its path in the output folder."""
     interface, stem = kernel.interface, kernel.interface.identifier
-    header, source = portable_c.render(interface, kernel.guarded_schedules())
+    code = portable_c.render(interface, kernel.guarded_schedules())
     module = numpy_module.render(interface, kernel.schedules)
     lanes = native.render(interface, kernel.schedules)
-    texts = numpy_module.formatted(module), header, source, lanes
+    texts = numpy_module.formatted(module), code.header, code.source, lanes
     return dict(zip(kernel_paths(stem), texts, strict=True))
 
 

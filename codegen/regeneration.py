@@ -11,7 +11,7 @@ from .. import derivations
 from ..derivations.errors import ModelError
 from ..derivations.model import Model
 from . import pipeline
-from .analysis import Analysis, analyse
+from .analysis import DOUBLE_EPSILON, Analysis, analyse
 from .files import check_writable, digest, digest_of, replace_files
 from .manifest import (
     BANNER,
@@ -35,16 +35,19 @@ class Change:
 def generator_fingerprint() -> str:
     """Changes with the code that turns models into files, and not with the models."""
     core, here = Path(derivations.__file__).parent, Path(__file__).parent
-    paths = [*core.glob("*.py"), *here.rglob("*.py"), *here.rglob("*.j2")]
+    paths = [*core.glob("*.py"), *here.glob("*.py")]
+    paths += [*here.glob("targets/*.py"), *here.glob("targets/templates/*.j2")]
     return digest("".join(sorted(digest(p.read_bytes()) for p in paths)).encode())[:16]
 
 
-def analyse_all(models: Sequence[Model]) -> dict[str, Analysis]:
+def analyse_all(
+    models: Sequence[Model], epsilon: float = DOUBLE_EPSILON
+) -> dict[str, Analysis]:
     """By the stem of their files, which must differ even where case does not count."""
     analyses: dict[str, Analysis] = {}
     owners: dict[str, str] = {}
     for model in models:
-        analysis = analyse(model)
+        analysis = analyse(model, epsilon)
         stem = analysis.interface.identifier
         for claim in (
             stem + end for end in ("", "_jacobian", "_hessian", "_status_text")

@@ -11,6 +11,7 @@ from ..derivations.display import equation_note
 from ..derivations.graph import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
 from ..derivations.records import Origin
 from . import names, newton
+from .analysis import DOUBLE_EPSILON
 from .guards import Check, Evaluate, plan_evaluation
 from .interface import Interface
 from .polarity import Polarity
@@ -67,6 +68,10 @@ class Schedule:
     order: int
     block: Block
     loops: tuple[Loop, ...]
+    #: For each row, the condition that it has derivatives.
+    regular: tuple[Ref, ...]
+    #: (condition, node): where the condition holds, an overflow of the node is an error.
+    watched: tuple[tuple[Ref, int], ...]
     #: Nodes that depend on no input, and so are often the same for a whole batch.
     uniform: frozenset[int]
     #: Nodes that values and statuses depend on, which every back end rounds alike.
@@ -99,8 +104,13 @@ def schedule(
 
     nodes = [step.node for step in steps if isinstance(step, Evaluate)]
     uniform = frozenset(nodes) - graph.dependents(inputs, nodes)
+    rows = range(len(program.results[0]))
+    regular = tuple(graph.all_of(sorted(program.regular(row))) for row in rows)
     results = [s.condition for s in program.singularities] * 2
+    results += [ref for ref in regular if guarded and order and ref != TRUE] * 2
     results += [ref for part in program.results for ref in part]
+    watched = _divisors(program, regular) if program.epsilon > DOUBLE_EPSILON else ()
+    results += [node for _, node in watched]
     namer = _Namer(graph, scope, program.origins, uniform, guarded)
     block = namer.block(steps, results, given)
 
@@ -113,7 +123,33 @@ def schedule(
         loops.append(_loop(program, node, searches[node], guarded))
     strict = frozenset(graph.cone(program.value_roots))
     block = replace(block, searches=searches)
-    return Schedule(program, order, block, tuple(loops), uniform, strict)
+    return Schedule(
+        program, order, block, tuple(loops), regular, watched, uniform, strict
+    )
+
+
+def _divisors(program: Program, regular: Sequence[Ref]) -> tuple[tuple[Ref, int], ...]:
+    """A float overflows easily, and x / ∞ = 0 would hide it. Branches are left out."""
+    graph = program.graph
+    seen: dict[Ref, set[int]] = {where: set() for where in (TRUE, *regular)}
+    found: dict[tuple[Ref, int], None] = {}
+    for order, refs in enumerate(program.results):
+        for index, ref in enumerate(refs):
+            where = regular[index * len(regular) // len(refs)] if order else TRUE
+            pending = [abs(ref)]
+            while pending:
+                node = pending.pop()
+                op, args = graph.ops[node], graph.args[node]
+                if (
+                    node not in seen[TRUE]
+                    and node not in seen[where]
+                    and op != "select"
+                ):
+                    seen[where].add(node)
+                    pending += map(abs, args)
+                    if op == "div" and graph.args[args[1]]:
+                        found[where, args[1]] = None
+    return tuple(found)
 
 
 def _name_steps(
@@ -205,7 +241,8 @@ class _Namer:
             if not graph.args[node] and node not in given:
                 continue
             size = sum(sizes.get(abs(arg), 1) for arg in graph.args[node])
-            alone = node in given or uses[node] > 1 or step.guard != TRUE
+            is_shift = node in user and graph.ops[user[node]] == "ldexp"
+            alone = is_shift or node in given or uses[node] > 1 or step.guard != TRUE
             if not alone and self._fits(node, user.get(node), size):
                 sizes[node] = size
                 continue

@@ -39,7 +39,7 @@ def inline(
     if not other._outputs:
         raise Unusable("it has no outputs")
     arguments = other._arguments
-    values = _bind_arguments(arguments, args, kwargs)
+    values = bind_arguments(arguments, args, kwargs)
     leaves = [ref for argument in arguments for ref in argument.refs]
     given = dict(zip(leaves, map(model._lowering.number, values), strict=True))
     affected = [affected_rows(other, found) for found in other._singularities]
@@ -89,7 +89,7 @@ def inline(
     return _returned(other._outputs, symbols)
 
 
-def _bind_arguments(
+def bind_arguments(
     arguments: Sequence[Argument], args: Sequence[object], kwargs: Mapping[str, object]
 ) -> tuple[Expr, ...]:
     names = [argument.name for argument in arguments]

@@ -38,6 +38,7 @@ _FOLDERS: dict[str, Callable[..., Any]] = {
     "abs": abs,
     "pow": _FOLDING.power,
     "fmod": math.fmod,
+    "log2": lambda x: _FOLDING.log(x, 2),
     "cbrt": lambda x: _FOLDING.sign(x) * _FOLDING.cbrt(abs(x)),
 }
 
@@ -50,6 +51,14 @@ def signed(ref: Ref, like: Ref) -> Ref:
 def is_power_of_two(value: float) -> bool:
     """Whether scaling by `value` is exact."""
     return abs(math.frexp(value)[0]) == 0.5
+
+
+def correctly_rounded(name: str, *values: Any) -> float:
+    """A function of the C library, the same on every machine; NaN outside its domain."""
+    try:
+        return float((_FOLDERS.get(name) or getattr(_FOLDING, name))(*values))
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+        return math.nan
 
 
 class Graph:
@@ -210,19 +219,12 @@ class Graph:
         """A function of the C library, by its name there (`abs` for `fabs`)."""
         values = [self.value(arg) for arg in args]
         if None not in values:
-            return self._fold_call(name, values)
+            return self._folded(correctly_rounded(name, *values))
         if args[0] < 0 and name in _ODD:
             return -self.call(name, -args[0])
         if args[0] < 0 and name in _EVEN:
             return self.call(name, -args[0])
         return self.node(name, args)
-
-    def _fold_call(self, name: str, values: list[Any]) -> Ref:
-        function = _FOLDERS.get(name) or getattr(_FOLDING, name)
-        try:
-            return self._folded(float(function(*values)))
-        except (TypeError, ValueError, ZeroDivisionError):
-            return self.undefined()
 
     def select(self, condition: Ref, chosen: Ref, otherwise: Ref) -> Ref:
         if condition < 0:
@@ -300,6 +302,10 @@ class Graph:
         if data is None and args and op != "finite":
             return self.call(op, *args)
         return self.node(op, args, data)
+
+    def unconditional_args(self, node: int) -> tuple[Ref, ...]:
+        """The operands that a node needs whatever their values."""
+        return self.args[node][: {"select": 1, "and": 0}.get(self.ops[node])]
 
     def cone(self, roots: Iterable[Ref]) -> list[int]:
         """The nodes that `roots` need, operands first."""

@@ -77,6 +77,7 @@ class Model:
         self._requirements: list[Requirement] = []
         self._singularities: list[Singularity] = []
         self._statuses = StatusTable()
+        self._examples: list[tuple[float, ...]] = []
 
     def input(
         self,
@@ -137,13 +138,15 @@ class Model:
         *,
         bracket: Sequence[object] | None = None,
         iterations: int = 100,
+        code: int | None = None,
         eq: str | int = "",
         unit: str = "",
     ) -> Expr:
         """Name a step whose value `x` makes `residual(x)` zero, starting at `guess`.
 
         With `bracket=(low, high)` the search stays between two values at which the
-        residual has opposite signs. A sample with no root found gets its own status.
+        residual has opposite signs. A sample with no root found gets its own status,
+        whose number `code` fixes.
         """
         with self._blame(f"step {name!r}"), self._origin(name, eq):
             self._check_unused(name, _labels(name, (), None), self._names)
@@ -160,7 +163,7 @@ class Model:
             if isinstance(equation, sp.Eq):
                 equation = equation.lhs - equation.rhs
             status = self._statuses.propose_error(
-                f"no root was found for {name}", f"no_root_{name}"
+                f"no root was found for {name}", f"no_root_{name}", code
             )
             symbol, start = ModelSymbol(name), scalar(guess)
             step = Root(name, symbol, unknown, equation, start, ends, str(eq), status)
@@ -253,6 +256,16 @@ class Model:
             )
             self._label(labels, units, refs)
 
+    def example(self, /, *args: object, **kwargs: object) -> None:
+        """Give arguments, as for the kernel, to try in an export's self-test.
+
+        The export finds most cases itself. It needs help with thin sets, and with
+        the magnitudes that the model is meant for.
+        """
+        with self._blame("example"):
+            entries = composition.bind_arguments(self._arguments, args, kwargs)
+            self._examples.append(_numbers(entries, "it"))
+
     def call(self, other: Model, /, *args: object, **kwargs: object) -> Expr:
         """Use another model's outputs, and inherit its requirements.
 
@@ -338,6 +351,8 @@ class Model:
         is_input: bool,
         default: object,
     ) -> Expr:
+        if self._examples:
+            raise Unusable("declare every argument before the first example")
         shape = _shape(size)
         labels = _labels(name, shape, components)
         self._check_unused(name, labels, self._names)
@@ -415,10 +430,14 @@ def _default(default: object, shape: Shape) -> tuple[float, ...] | None:
     given, entries = flatten(default)
     if given != shape and (len(entries) != math.prod(shape) or len(given) > 1):
         raise Unusable(f"the default has shape {given}, but the parameter {shape}")
+    return _numbers(entries, "the default")
+
+
+def _numbers(entries: Sequence[Expr], what: str) -> tuple[float, ...]:
     try:
         values = tuple(map(float, entries))
     except TypeError:
-        raise Unusable("the default must be made of real numbers") from None
+        raise Unusable(f"{what} must be made of real numbers") from None
     if not all(map(math.isfinite, values)):
-        raise Unusable("the default is not finite")
+        raise Unusable(f"{what} is not finite")
     return values

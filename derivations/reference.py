@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import mpmath
@@ -25,7 +26,7 @@ Number = Any
 
 @dataclass(frozen=True)
 class Truth:
-    """Values and Jacobian as mpmath numbers. With a negative status, both are empty.
+    """Values and derivatives as mpmath numbers. With a negative status, all are empty.
 
     A row that does not exist at a singular geometry is NaN.
     """
@@ -33,6 +34,7 @@ class Truth:
     status: int
     values: list[Number]
     jacobian: list[list[Number]]
+    hessian: list[list[list[Number]]]
 
 
 @dataclass(frozen=True)
@@ -48,46 +50,58 @@ def evaluate(
     columns: Sequence[int] = (),
     digits: int = 50,
     epsilon: float = 2.0**-52,
+    branch_bits: int | None = None,
+    hessian: bool = False,
 ) -> Truth:
     """The model at `point`: its arguments' entries, flat and in calling order.
 
-    `columns` are the positions in `point` to differentiate by.
+    `columns` are the positions in `point` to differentiate by. With `branch_bits`,
+    branches are chosen in so short a precision, as a kernel must choose them.
     """
     mp = mpmath.mp.clone()
-    mp.dps = 3 * digits if columns else digits + 20
+    mp.dps = (3 + 2 * hessian) * digits + 20 if columns else digits + 20
     entries = [mp.mpf(entry) for entry in point]
     base = _Run(mp, epsilon, None)
-    scope = base.model(model, entries)
-    for requirement in model._requirements:
-        if scope.holds(requirement) is not True:
-            return Truth(requirement.status.code, [], [])
-    flags = [scope.holds(singularity) for singularity in model._singularities]
-    for value in (*flags, *scope.results):
-        if isinstance(value, _Undefined):
-            codes = {s.message: code for code, s in model._statuses.by_code.items()}
-            return Truth(codes.get(value.root_message or "", RESULT_NOT_FINITE), [], [])
+    with mp.workprec(branch_bits or mp.prec):
+        scope = base.model(model, entries)
+        for requirement in model._requirements:
+            if scope.holds(requirement) is not True:
+                return Truth(requirement.status.code, [], [], [])
+        flags = [scope.holds(singularity) for singularity in model._singularities]
+    steps = [(abs(x) or 1) * mp.mpf(10) ** -digits for x in entries]
 
-    slopes = []
-    for column in columns:
-        step = (abs(entries[column]) or 1) * mp.mpf(10) ** -digits
-        sides = []
-        for shift in (step, -step):
-            moved = entries.copy()
-            moved[column] += shift
-            sides.append(_Run(mp, epsilon, iter(base.choices)).model(model, moved))
-        slopes.append(
-            [
-                mp.nan if _first_undefined(ends) else (ends[0] - ends[1]) / (2 * step)
-                for ends in zip(sides[0].results, sides[1].results, strict=True)
-            ]
+    @cache
+    def results(*shifts: tuple[int, int]) -> list[Any]:
+        moved = entries.copy()
+        for column, direction in shifts:
+            moved[column] += direction * steps[column]
+        return _Run(mp, epsilon, iter(base.choices)).model(model, moved).results
+
+    def slope(row: int, by: Sequence[int], *shifts: tuple[int, int]) -> Number:
+        if not by:
+            value = results(*sorted(shifts))[row]
+            return mp.nan if isinstance(value, _Undefined) else value
+        ahead, behind = (slope(row, by[1:], *shifts, (by[0], way)) for way in (1, -1))
+        return (ahead - behind) / (2 * steps[by[0]])
+
+    values = results() if branch_bits else scope.results
+    if missing := _first_undefined([*flags, *values]):
+        codes = {s.message: code for code, s in model._statuses.by_code.items()}
+        return Truth(
+            codes.get(missing.root_message or "", RESULT_NOT_FINITE), [], [], []
         )
-    jacobian = [[column[row] for column in slopes] for row in range(len(scope.results))]
     status = 0
+    lost: set[int] = set()
     for singularity, found in zip(model._singularities, flags, strict=True):
-        for row in affected_rows(model, singularity) if found else ():
-            status |= singularity.status.code
-            jacobian[row] = [mp.nan] * len(columns)
-    return Truth(status, scope.results, jacobian)
+        status |= singularity.status.code * found
+        lost.update(affected_rows(model, singularity) if found else ())
+
+    def line(row: int, *by: int) -> list[Number]:
+        return [mp.nan if row in lost else slope(row, (*by, k)) for k in columns]
+
+    rows = range(len(values))
+    second = [[line(row, k) for k in columns] for row in rows if hessian]
+    return Truth(status, values, [line(row) for row in rows], second)
 
 
 def _first_undefined(values: Sequence[Any]) -> _Undefined | None:
@@ -169,9 +183,10 @@ class _Run:
 
         def search(*start: Any) -> Any:
             try:
-                if len(start) == 2:
-                    start = (mp.findroot(residual, start, "bisect", verify=False),)
-                return mp.findroot(residual, start[0], "mnewton", maxsteps=200)
+                with mp.workprec(max(mp.prec, 120)):
+                    if len(start) == 2:
+                        start = (mp.findroot(residual, start, "bisect", verify=False),)
+                    return mp.findroot(residual, start[0], "mnewton", maxsteps=200)
             except (ValueError, TypeError, ZeroDivisionError):
                 return _Undefined(step.status.message)
 

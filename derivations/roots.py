@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections import ChainMap
 
 from .errors import Unusable
-from .graph import CONDITIONS, ONE, ZERO, Graph, Ref, transplant
+from .functions import domain
+from .graph import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref, transplant
 from .listing import listing
 from .lowering import Lowering
 from .records import Equation, Root
@@ -28,8 +29,14 @@ def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
         raise Unusable("the equation does not depend on its unknown")
 
     # What does not depend on the unknown is computed once, outside the loop.
-    varying = graph.dependents([unknown], cone)
-    used = {abs(arg) for node in varying for arg in graph.args[node]} - varying
+    varying = graph.dependents([unknown], cone) | _undefined_in_branches(
+        graph, residual, cone
+    )
+    inside = {abs(residual)}
+    for node in reversed(cone):
+        if node in inside and node in varying:
+            inside.update(map(abs, graph.args[node]))
+    used = inside - varying
     outside = sorted(node for node in used if graph.ops[node] not in _CONSTANTS)
     inner = Graph()
     given = {unknown: inner.node("argument", (), 0)}
@@ -46,3 +53,15 @@ def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
     equation = Equation(text, bool(step.bracket), iterations, inner, moved)
     search = graph.node("iterate", (*start, *operands), equation)
     return graph.node("root", (search,), step.status.code)
+
+
+def _undefined_in_branches(graph: Graph, residual: Ref, cone: list[int]) -> set[int]:
+    """What only a branch of the residual needs, and may be undefined outside it."""
+    needed = {abs(residual)}
+    for node in reversed(cone):
+        if node in needed:
+            needed.update(map(abs, graph.unconditional_args(node)))
+    optional = [
+        n for n in cone if n not in needed and graph.ops[n] not in ("root", "iterate")
+    ]
+    return graph.dependents([n for n in optional if domain(graph, n) != TRUE], optional)

@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from . import kernels, models
+    from . import kernels, models, navigation
     from .auditing.jacobian import check_jacobian
     from .auditing.report import audit
     from .codegen.targets.numpy_driver import DomainError, SingularityWarning
@@ -32,6 +32,7 @@ __all__ = [
     "kernels",
     "load",
     "models",
+    "navigation",
 ]
 
 # Loaded on first use, so that running a kernel never pays for importing SymPy.

@@ -106,6 +106,31 @@ def bplane_targeting(state, mu, pole):
     return [b * mp.cos(theta), b * mp.sin(theta), ltof, tca, r_p, v_inf]
 
 
+def propagate_two_body(state, dt, mu):
+    """By Kepler's equation in the eccentric or the hyperbolic anomaly."""
+    r, v = state[:3], state[3:]
+    a = 1 / (2 / norm(r) - v @ v / mu)
+    sin, cos = (mp.sin, mp.cos) if a > 0 else (mp.sinh, mp.cosh)
+    sense, motion = mp.sign(a), mp.sqrt(mu / abs(a) ** 3)
+    e_sin, e_cos = r @ v / mp.sqrt(mu * abs(a)), 1 - norm(r) / a
+
+    def late(x):
+        return sense * (x - e_cos * sin(x)) + e_sin * sense * (1 - cos(x)) - motion * dt
+
+    def radius(x):
+        return a * (1 - e_cos * cos(x) + sense * e_sin * sin(x))
+
+    low, high = mp.mpf(-300), mp.mpf(300)
+    for _ in range(50):
+        x = (low + high) / 2
+        low, high = (x, high) if late(x) < 0 else (low, x)
+    for _ in range(7):
+        x -= late(x) * abs(a) / radius(x)
+    f, g = 1 - a / norm(r) * (1 - cos(x)), dt - sense * (x - sin(x)) / motion
+    f_dot = -mp.sqrt(mu * abs(a)) * sin(x) / (norm(r) * radius(x))
+    return [*(r * f + v * g), *(r * f_dot + v * (1 - a / radius(x) * (1 - cos(x))))]
+
+
 def impact_radius(radius, v_inf, mu):
     return [radius * mp.sqrt(1 + 2 * mu / (v_inf**2 * radius))]
 

@@ -251,6 +251,23 @@ def test_entry(case):
         check(name, state, t, spin, 0.8, accel)
 
 
+@pytest.mark.parametrize("periods", [1e-7, 0.03, -0.4, 7.3])
+@pytest.mark.parametrize("e", [0, 0.3, 0.999, 1 - 1e-9, 1 + 1e-9, 1.001, 3, 1e4])
+def test_propagation(e, periods):
+    elements, mu = conic(e, nu=-1.2)
+    check("propagate_two_body", state_of(elements, mu), periods * 6e4, mu)
+
+
+@pytest.mark.parametrize("share", [0.5, 1, 2, -1])
+@pytest.mark.parametrize("e", [1 + 1e-6, 1.4, 30])
+def test_propagation_from_far_out(e, share):
+    elements, mu = conic(e, out=-1e4)
+    state = state_of(elements, mu)
+    check(
+        "propagate_two_body", state, share * kernels.bplane_targeting(state, mu)[3], mu
+    )
+
+
 @pytest.mark.parametrize("ratio", [1e-12, 1e-6, 1.0, 1e6])
 def test_radii_of_a_flyby(ratio):
     size = ratio * EARTH[0] / 3.0**2

@@ -96,6 +96,13 @@ def test_keplers_equation(tmp_path):
             2,
             id="branches",
         ),
+        pytest.param(
+            lambda x, p: sp.Piecewise((x * sp.sqrt(-p), p < 0), (x * p, True)) - 8,
+            1,
+            None,
+            4,
+            id="undefined in a branch",
+        ),
         pytest.param(lambda x, p: x**2 + p, 1, None, None, id="no root"),
         pytest.param(lambda x, p: 1 / (x - p), 0.7, (0, 5), None, id="a pole"),
         pytest.param(

@@ -99,6 +99,7 @@ def samples(name):
     sizes = {
         "mu": MU,
         "t": 1e3,
+        "dt": 3e4,
         "spin_rate": 1e-4,
         "spin_accel": 1e-9,
         "b": 1e4,

@@ -28,8 +28,12 @@ def _environment(folder: Path) -> jinja2.Environment:
     return environment
 
 
-def fill(template: str, /, **values: object) -> str:
-    folder = Path(__file__).parent / "templates"
+def fill(
+    template: str,
+    folder: Path = Path(__file__).parent / "templates",
+    /,
+    **values: object,
+) -> str:
     return _environment(folder).get_template(template).render(values)
 
 

@@ -16,6 +16,9 @@ def at_least(printed: Printed, level: int) -> str:
 
 
 class Printer:
+    #: What may stand without brackets as a term of a sum, or a side of a comparison.
+    term_level = PRODUCT
+
     def __init__(self, block: Block) -> None:
         self.block, self.graph = block, block.graph
         self.variables = dict(block.variables)
@@ -117,9 +120,9 @@ class Printer:
         if swap:
             left, right, b = right, left, a
         # The right side keeps its brackets: the order of additions decides the rounding.
-        if self.is_negative(b):
-            return f"{at_least(left, SUM)} - {at_least(self.use(-b), PRODUCT)}", SUM
-        return f"{at_least(left, SUM)} + {at_least(right, PRODUCT)}", SUM
+        symbol, right = ("-", self.use(-b)) if self.is_negative(b) else ("+", right)
+        first = left[0] if left[1] == SUM else at_least(left, self.term_level)
+        return f"{first} {symbol} {at_least(right, self.term_level)}", SUM
 
     def product(self, op: str, a: Ref, b: Ref) -> Printed:
         # A constant takes any sign for nothing; otherwise the sign goes in front.
@@ -137,7 +140,7 @@ class Printer:
         return repr(value), ATOM if value >= 0 else UNARY
 
     def compare(self, symbol: str, a: Ref, b: Ref) -> Printed:
-        left, right = (at_least(self.use(side), PRODUCT) for side in (a, b))
+        left, right = (at_least(self.use(side), self.term_level) for side in (a, b))
         return f"{left} {symbol} {right}", LOOSEST
 
     def search(self, name: str, operands: list[str]) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Callable
 from functools import partial
 
 from ..model import Model
-from . import body, bplane, elements, entry, targeting
+from . import body, bplane, elements, entry, propagation, targeting
+from .examples import examples_for
 
 _VARIANTS = [bplane.Variant(out, rp) for rp in (False, True) for out in (False, True)]
 
-#: A function that builds each model, by the model's name.
-CATALOGUE: dict[str, Callable[[], Model]] = {
+_BUILDERS: dict[str, Callable[[], Model]] = {
     "cartesian_to_coe": elements.cartesian_to_coe,
     "coe_to_cartesian": elements.coe_to_cartesian,
     **{
@@ -27,9 +27,23 @@ CATALOGUE: dict[str, Callable[[], Model]] = {
     "impact_radius": targeting.impact_radius,
     "periapsis_radius": targeting.periapsis_radius,
     "error_ellipse": targeting.error_ellipse,
+    "propagate_two_body": propagation.propagate_two_body,
     "entry_interface": entry.entry_interface,
     "topocentric_frame": partial(body.local_frame, polar=False),
     "polar_frame": partial(body.local_frame, polar=True),
     "inertial_to_fixed": partial(body.change_of_frame, to_fixed=True),
     "fixed_to_inertial": partial(body.change_of_frame, to_fixed=False),
+}
+
+
+def _with_examples(name: str) -> Model:
+    model = _BUILDERS[name]()
+    for arguments in examples_for(name):
+        model.example(*arguments)
+    return model
+
+
+#: A function that builds each model, by the model's name.
+CATALOGUE: dict[str, Callable[[], Model]] = {
+    name: partial(_with_examples, name) for name in _BUILDERS
 }

@@ -43,6 +43,10 @@ class Cause(Enum):
     NOT_SEMIDEFINITE = -26, "the covariance is not positive semi-definite"
 
 
+#: The status of a root search that fails, which takes the next number after the causes.
+NO_ROOT = -27
+
+
 def require(model: Model, condition: Expr, otherwise: Cause) -> None:
     code, message = otherwise.value
     model.require(condition, message, name=otherwise.name, code=code)

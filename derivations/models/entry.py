@@ -91,7 +91,7 @@ def _velocity_angles(
     angles = [f"{name}_{kind}" for name in ("heading_topo", "heading_polar", "fpa")]
     frame = "body-fixed" if kind == "fixed" else kind
     model.singular(
-        vertical | at_rest,
+        vertical,
         f"the {frame} velocity has no horizontal part: its headings are 0",
         outputs=angles,
         name=f"vertical_{kind}",
@@ -107,8 +107,8 @@ def _velocity_angles(
     polar = sp.atan2(-south.dot(across), place.pseudo_east.dot(across))
     topocentric = sp.atan2(place.east.dot(v), place.east.dot(across))
     return (
-        choose(vertical | at_rest, 0, topocentric),
-        choose(vertical | at_rest, 0, polar),
+        choose(vertical, 0, topocentric),
+        choose(vertical, 0, polar),
         choose(at_rest, 0, sp.atan2(climb, level)),
     )
 

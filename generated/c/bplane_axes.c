@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], double out[9])
 {
     if ((state == NULL) || (pole == NULL) || (out == NULL)) {
@@ -28,25 +36,25 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_BPLANE_AXES_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_BPLANE_AXES_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_BPLANE_AXES_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -64,12 +72,12 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
         return OSM_BPLANE_AXES_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
-    const double e_cos_nu = p / radius - 1.0;
+    const double e_cos_nu = (p / radius) - 1.0;
     const double t5 = 2.0 + e_cos_nu; /* weight_scale */
     const bool c1 = t5 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t5) : 1.0;
@@ -79,21 +87,21 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double s_1 = vy * weight_0 + y * weight_per_r; /* Eq. 7 */
-    const double s2 = s_0 * s_0 + s_1 * s_1 + s_2 * s_2;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double s2 = (s_0 * s_0) + (s_1 * s_1) + (s_2 * s_2);
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double t6 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t6 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t6 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t7 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t7;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t7 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t7;
     const double s_norm = sqrt(s2);
     if (!(s_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
@@ -102,15 +110,15 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     const double s_hat_0 = s_0 * t8;
     const double s_hat_1 = s_1 * t8;
     const double s_hat_2 = s_2 * t8;
-    const double stand_in_z = (phi2 < 2.0 * t6) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t6)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t9 = t_0 * t_0 + t_1 * t_1 + t_2 * t_2; /* t_norm */
+    const double t9 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* t_norm */
     const double t_norm = sqrt(t9);
     if (!(t_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
@@ -119,13 +127,14 @@ int32_t osm_bplane_axes(const double state[6], double mu, const double pole[3], 
     const double t_hat_0 = t_0 * t10; /* Eq. 8 */
     const double t_hat_1 = t_1 * t10; /* Eq. 8 */
     const double t_hat_2 = t_2 * t10; /* Eq. 8 */
-    const double r_hat_0 = s_hat_1 * t_hat_2 - s_hat_2 * t_hat_1; /* Eq. 9 */
-    const double r_hat_1 = s_hat_2 * t_hat_0 - s_hat_0 * t_hat_2; /* Eq. 9 */
-    const double r_hat_2 = s_hat_0 * t_hat_1 - s_hat_1 * t_hat_0; /* Eq. 9 */
+    const double r_hat_0 = (s_hat_1 * t_hat_2) - (s_hat_2 * t_hat_1); /* Eq. 9 */
+    const double r_hat_1 = (s_hat_2 * t_hat_0) - (s_hat_0 * t_hat_2); /* Eq. 9 */
+    const double r_hat_2 = (s_hat_0 * t_hat_1) - (s_hat_1 * t_hat_0); /* Eq. 9 */
 
     const double osm_sum1 = s_hat_0 + s_hat_1 + s_hat_2 + t_hat_0 + t_hat_1 + t_hat_2 + r_hat_0;
     const double osm_sum2 = r_hat_1 + r_hat_2;
-    if (isfinite(osm_sum1 + osm_sum2) == 0) {
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
 
@@ -164,25 +173,25 @@ int32_t osm_bplane_axes_jacobian(const double state[6], double mu, const double 
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_BPLANE_AXES_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_BPLANE_AXES_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_BPLANE_AXES_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -200,9 +209,9 @@ int32_t osm_bplane_axes_jacobian(const double state[6], double mu, const double 
         return OSM_BPLANE_AXES_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
@@ -211,257 +220,236 @@ int32_t osm_bplane_axes_jacobian(const double state[6], double mu, const double 
     const bool c1 = t6 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t6) : 1.0;
     const double t7 = 1.0 - e_cos_nu; /* weight */
-    const double weight_0 = other_leg ? (-weight_scale * t7) : (v_inf - radial_speed);
-    const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
+    const double t8 = -weight_scale * t7; /* weight */
+    const double weight_0 = other_leg ? t8 : (v_inf - radial_speed);
+    const double t9 = speed_sum * weight_scale; /* weight */
+    const double weight_1 = other_leg ? t9 : potential;
     if (!(!other_leg || !c1)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double t8 = y * weight_per_r; /* s, Eq. 7 */
-    const double s_1 = vy * weight_0 + t8; /* Eq. 7 */
-    const double s2 = s_0 * s_0 + s_1 * s_1 + s_2 * s_2;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double s2 = (s_0 * s_0) + (s_1 * s_1) + (s_2 * s_2);
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
-    const double t9 = phi_0 * phi_0; /* phi2 */
+    const double t10 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t10 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t10 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t10;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t11 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t11;
     const double s_norm = sqrt(s2);
     if (!(s_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double t11 = -1.0 / s_norm; /* s_hat */
-    const double s_hat_0 = -s_0 * t11;
-    const double s_hat_1 = -s_1 * t11;
-    const double s_hat_2 = -s_2 * t11;
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double t12 = 1.0 / s_norm; /* s_hat */
+    const double s_hat_0 = s_0 * t12;
+    const double s_hat_1 = s_1 * t12;
+    const double s_hat_2 = s_2 * t12;
+    const double stand_in_z = (phi2 < (2.0 * t10)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t12 = t_0 * t_0 + t_1 * t_1 + t_2 * t_2; /* t_norm */
-    const double t_norm = sqrt(t12);
+    const double t13 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* t_norm */
+    const double t_norm = sqrt(t13);
     if (!(t_norm != 0.0)) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
-    const double t13 = 1.0 / t_norm; /* t_hat, Eq. 8 */
-    const double t_hat_0 = t_0 * t13; /* Eq. 8 */
-    const double t_hat_1 = t_1 * t13; /* Eq. 8 */
-    const double t_hat_2 = t_2 * t13; /* Eq. 8 */
-    const double r_hat_0 = s_hat_1 * t_hat_2 - s_hat_2 * t_hat_1; /* Eq. 9 */
-    const double r_hat_1 = s_hat_2 * t_hat_0 - s_hat_0 * t_hat_2; /* Eq. 9 */
-    const double r_hat_2 = s_hat_0 * t_hat_1 - s_hat_1 * t_hat_0; /* Eq. 9 */
-    const double t14 = 1.0 / radius; /* d weight_per_r */
-    const double t15 = x * t14; /* d r2 */
-    const double t16 = 1.0 / v_inf; /* d v_inf, Eq. 16 */
-    const double t17 = potential * t14; /* d potential */
-    const double t18 = t17 * t15; /* d potential */
-    const double t19 = t16 * t18; /* d c3, Eq. 16 */
-    const double t20 = t14 * (vx - radial_speed * t15); /* d radial_speed */
-    const double t21 = t19 + t20; /* d v_inf, Eq. 16 */
-    const double t22 = weight_scale * t14; /* d weight_scale */
-    const double t23 = 2.0 / mu; /* d p */
-    const double t24 = t23 * (vy * h_2 - vz * h_1); /* d p */
-    const double t25 = t22 * (t5 * t15 - t24); /* d weight_scale */
-    const double t26 = t25 + t21; /* d weight_scale */
-    const double t27 = !c1 ? (1.0 / t6) : 1.0; /* d weight_scale */
-    const double t28 = speed_sum * t27; /* d weight_scale */
-    const double t29 = other_leg ? (weight_scale * t21 + t26 * t28) : -t18; /* d weight */
-    const double t30 = t29 - weight_per_r * t15; /* d weight */
-    const double t31 = t7 * t27; /* d weight_scale */
-    const double t32 = other_leg ? (t25 + t31 * t26) : (t20 - t19); /* d weight */
-    const double t33 = weight_per_r - vx * t32 + t15 * t30; /* d s, Eq. 7 */
-    const double t34 = y * t14; /* d r2 */
-    const double t35 = vy * t32 - t34 * t30; /* d s, Eq. 7 */
-    const double t36 = z * t14; /* d r2 */
-    const double t37 = vz * t32 - t36 * t30; /* d s, Eq. 7 */
-    const double t38 = s_1 * t35 - (s_0 * t33 - s_2 * t37); /* d s2 */
-    const double t39 = t11 * s_hat_0; /* d s_hat */
-    const double t40 = t11 * (t38 * t39 - t33); /* d s_hat */
-    const double t41 = t23 * (vz * h_0 - vx * h_2); /* d p */
-    const double t42 = t22 * (t41 - t5 * t34); /* d weight_scale */
-    const double t43 = t17 * t34; /* d potential */
-    const double t44 = t16 * t43; /* d c3, Eq. 16 */
-    const double t45 = t14 * (vy - radial_speed * t34); /* d radial_speed */
-    const double t46 = t44 + t45; /* d v_inf, Eq. 16 */
-    const double t47 = t42 - t46; /* d weight_scale */
-    const double t48 = other_leg ? (t42 + t31 * t47) : (t44 - t45); /* d weight */
-    const double t49 = other_leg ? (t47 * t28 - weight_scale * t46) : t43; /* d weight */
-    const double t50 = t49 + t8 * t14; /* d weight */
-    const double t51 = vx * t48 - t15 * t50; /* d s, Eq. 7 */
-    const double t52 = weight_per_r - t34 * t50 + vy * t48; /* d s, Eq. 7 */
-    const double t53 = vz * t48 - t36 * t50; /* d s, Eq. 7 */
-    const double t54 = -s_1 * t52 - s_2 * t53 - s_0 * t51; /* d s2 */
-    const double t55 = t11 * (t39 * t54 - t51); /* d s_hat */
-    const double t56 = (vy * h_0 - vx * h_1) * t23; /* d weight_scale */
-    const double t57 = (t5 * t36 + t56) * t22; /* d weight_scale */
-    const double t58 = -t36 * t17; /* d potential */
-    const double t59 = t16 * t58; /* d c3, Eq. 16 */
-    const double t60 = t14 * (vz - radial_speed * t36); /* d radial_speed */
-    const double t61 = t59 - t60; /* d v_inf, Eq. 16 */
-    const double t62 = t57 - t61; /* d weight_scale */
-    const double t63 = other_leg ? (t57 + t62 * t31) : (t59 + t60); /* d weight */
-    const double t64 = other_leg ? (t62 * t28 - weight_scale * t61) : t58; /* d weight */
-    const double t65 = t64 - weight_per_r * t36; /* d weight */
-    const double t66 = vx * t63 - t15 * t65; /* d s, Eq. 7 */
-    const double t67 = vy * t63 - t34 * t65; /* d s, Eq. 7 */
-    const double t68 = weight_per_r - vz * t63 + t36 * t65; /* d s, Eq. 7 */
-    const double t69 = s_0 * t66 - (s_2 * t68 - s_1 * t67); /* d s2 */
-    const double t70 = t11 * (t66 + t39 * t69); /* d s_hat */
-    const double t71 = vx * t16; /* d c3, Eq. 16 */
-    const double t72 = t15 + t71; /* d v_inf, Eq. 16 */
-    const double t73 = t23 * t22; /* d weight_scale */
-    const double t74 = t73 * (y * h_2 - z * h_1); /* d weight_scale */
-    const double t75 = t74 + t72; /* d weight_scale */
-    const double t76 = other_leg ? (weight_scale * t72 + t75 * t28) : 0.0; /* d weight */
-    const double t77 = other_leg ? (t74 + t31 * t75) : (t15 - t71); /* d weight */
-    const double t78 = t15 * t76 - (vx * t77 - weight_0); /* d s, Eq. 7 */
-    const double t79 = vy * t77 - t34 * t76; /* d s, Eq. 7 */
-    const double t80 = vz * t77 - t36 * t76; /* d s, Eq. 7 */
-    const double t81 = s_0 * t78 - s_2 * t80 - s_1 * t79; /* d s2 */
-    const double t82 = t11 * (-t78 - t39 * t81); /* d s_hat */
-    const double t83 = t73 * (z * h_0 - x * h_2); /* d weight_scale */
-    const double t84 = vy * t16; /* d c3, Eq. 16 */
-    const double t85 = t34 + t84; /* d v_inf, Eq. 16 */
-    const double t86 = t83 + t85; /* d weight_scale */
-    const double t87 = other_leg ? (t83 + t31 * t86) : (t34 - t84); /* d weight */
-    const double t88 = other_leg ? (weight_scale * t85 + t86 * t28) : 0.0; /* d weight */
-    const double t89 = t15 * t88 - vx * t87; /* d s, Eq. 7 */
-    const double t90 = vy * t87 - (weight_0 + t34 * t88); /* d s, Eq. 7 */
-    const double t91 = vz * t87 - t36 * t88; /* d s, Eq. 7 */
-    const double t92 = s_0 * t89 - s_2 * t91 - s_1 * t90; /* d s_norm */
-    const double t93 = t11 * (t89 + t39 * t92); /* d s_hat */
-    const double t94 = (y * h_0 - x * h_1) * t73; /* d weight_scale */
-    const double t95 = vz * t16; /* d c3, Eq. 16 */
-    const double t96 = t36 + t95; /* d v_inf, Eq. 16 */
-    const double t97 = t94 - t96; /* d weight_scale */
-    const double t98 = other_leg ? (t94 + t31 * t97) : (t95 - t36); /* d weight */
-    const double t99 = other_leg ? (weight_scale * t96 - t97 * t28) : 0.0; /* d weight */
-    const double t100 = vx * t98 + t15 * t99; /* d s, Eq. 7 */
-    const double t101 = vy * t98 + t34 * t99; /* d s, Eq. 7 */
-    const double t102 = weight_0 + vz * t98 + t36 * t99; /* d s, Eq. 7 */
-    const double t103 = -s_2 * t102 - s_0 * t100 - s_1 * t101; /* d s2 */
-    const double t104 = t11 * t103; /* d s_hat */
-    const double t105 = t39 * t104 - t11 * t100; /* d s_hat */
-    const double t106 = t11 * s_hat_1; /* d s_hat */
-    const double t107 = t11 * (t35 + t38 * t106); /* d s_hat */
-    const double t108 = t11 * (t54 * t106 - t52); /* d s_hat */
-    const double t109 = t11 * (t67 + t69 * t106); /* d s_hat */
-    const double t110 = t11 * (t79 - t81 * t106); /* d s_hat */
-    const double t111 = t11 * (t90 - t92 * t106); /* d s_hat */
-    const double t112 = t104 * t106 - t11 * t101; /* d s_hat */
-    const double t113 = t11 * s_hat_2; /* d s_hat */
-    const double t114 = t11 * (t37 + t38 * t113); /* d s_hat */
-    const double t115 = t11 * (t54 * t113 - t53); /* d s_hat */
-    const double t116 = t11 * (t69 * t113 - t68); /* d s_hat */
-    const double t117 = t11 * (t80 - t81 * t113); /* d s_hat */
-    const double t118 = t11 * (t91 - t92 * t113); /* d s_hat */
-    const double t119 = t11 * (t103 * t113 - t102); /* d s_hat */
-    const double t120 = phi_1 * t37 - phi_2 * t35; /* d s_cross_pole, Eq. 8 */
-    const double t121 = phi_1 * t33 + phi_0 * t35; /* d s_cross_pole, Eq. 8 */
-    const double t122 = phi_2 * t33 + phi_0 * t37; /* d s_cross_pole, Eq. 8 */
-    const double t123 = t_1 * t122 - t_0 * t120 - t_2 * t121; /* d t_norm */
-    const double t124 = -t13 * t13; /* d t_hat, Eq. 8 */
-    const double t125 = t_0 * t124; /* d t_hat, Eq. 8 */
-    const double t126 = t13 * t125; /* d t_hat, Eq. 8 */
-    const double t127 = t13 * t120 - t123 * t126; /* d t_hat, Eq. 8 */
-    const double t128 = phi_1 * t53 - phi_2 * t52; /* d s_cross_pole, Eq. 8 */
-    const double t129 = phi_1 * t51 - phi_0 * t52; /* d s_cross_pole, Eq. 8 */
-    const double t130 = phi_0 * t53 - phi_2 * t51; /* d s_cross_pole, Eq. 8 */
-    const double t131 = t_2 * t129 - (t_0 * t128 - t_1 * t130); /* d t_norm */
-    const double t132 = t13 * (t125 * t131 - t128); /* d t_hat, Eq. 8 */
-    const double t133 = phi_2 * t67 + phi_1 * t68; /* d s_cross_pole, Eq. 8 */
-    const double t134 = phi_2 * t66 + phi_0 * t68; /* d s_cross_pole, Eq. 8 */
-    const double t135 = phi_1 * t66 - phi_0 * t67; /* d s_cross_pole, Eq. 8 */
-    const double t136 = t_1 * t134 - (t_2 * t135 + t_0 * t133); /* d t_norm */
-    const double t137 = t13 * (t125 * t136 - t133); /* d t_hat, Eq. 8 */
-    const double t138 = phi_2 * t79 - phi_1 * t80; /* d s_cross_pole, Eq. 8 */
-    const double t139 = phi_2 * t78 + phi_0 * t80; /* d s_cross_pole, Eq. 8 */
-    const double t140 = phi_1 * t78 + phi_0 * t79; /* d s_cross_pole, Eq. 8 */
-    const double t141 = t_2 * t140 - t_0 * t138 - t_1 * t139; /* d t_norm */
-    const double t142 = t126 * t141 - t13 * t138; /* d t_hat, Eq. 8 */
-    const double t143 = phi_1 * t91 - phi_2 * t90; /* d s_cross_pole, Eq. 8 */
-    const double t144 = phi_2 * t89 + phi_0 * t91; /* d s_cross_pole, Eq. 8 */
-    const double t145 = phi_1 * t89 + phi_0 * t90; /* d s_cross_pole, Eq. 8 */
-    const double t146 = t_0 * t143 - (t_1 * t144 - t_2 * t145); /* d t_norm */
-    const double t147 = t13 * (t143 + t125 * t146); /* d t_hat, Eq. 8 */
-    const double t148 = phi_2 * t101 - phi_1 * t102; /* d s_cross_pole, Eq. 8 */
-    const double t149 = phi_0 * t101 - phi_1 * t100; /* d s_cross_pole, Eq. 8 */
-    const double t150 = phi_2 * t100 - phi_0 * t102; /* d s_cross_pole, Eq. 8 */
-    const double t151 = t_0 * t148 - t_1 * t150 - t_2 * t149; /* d t_norm */
-    const double t152 = t13 * t148 + t126 * t151; /* d t_hat, Eq. 8 */
-    const double t153 = t_hat_1 * t124; /* d t_hat, Eq. 8 */
-    const double t154 = t13 * t122 + t123 * t153; /* d t_hat, Eq. 8 */
-    const double t155 = t13 * t130 + t131 * t153; /* d t_hat, Eq. 8 */
-    const double t156 = t13 * t134 + t136 * t153; /* d t_hat, Eq. 8 */
-    const double t157 = t141 * t153 - t13 * t139; /* d t_hat, Eq. 8 */
-    const double t158 = t146 * t153 - t13 * t144; /* d t_hat, Eq. 8 */
-    const double t159 = t151 * t153 - t13 * t150; /* d t_hat, Eq. 8 */
-    const double t160 = t_hat_2 * t124; /* d t_hat, Eq. 8 */
-    const double t161 = t13 * t121 - t123 * t160; /* d t_hat, Eq. 8 */
-    const double t162 = t13 * t129 + t131 * t160; /* d t_hat, Eq. 8 */
-    const double t163 = t136 * t160 - t13 * t135; /* d t_hat, Eq. 8 */
-    const double t164 = t13 * t140 + t141 * t160; /* d t_hat, Eq. 8 */
-    const double t165 = t13 * t145 + t146 * t160; /* d t_hat, Eq. 8 */
-    const double t166 = t151 * t160 - t13 * t149; /* d t_hat, Eq. 8 */
-    const double t167 = t_hat_2 * t107 + s_hat_1 * t161 - t_hat_1 * t114; /* d r_hat, Eq. 9 */
-    const double t168 = s_hat_2 * t154 + t167; /* d r_hat, Eq. 9 */
-    const double t169 = s_hat_2 * t155 + t_hat_1 * t115 - t_hat_2 * t108; /* d r_hat, Eq. 9 */
-    const double t170 = s_hat_1 * t162 - t169; /* d r_hat, Eq. 9 */
-    const double t171 = s_hat_1 * t163 - s_hat_2 * t156 - t_hat_1 * t116; /* d r_hat, Eq. 9 */
-    const double t172 = t_hat_2 * t109 + t171; /* d r_hat, Eq. 9 */
-    const double t173 = s_hat_1 * t164 + t_hat_2 * t110 - t_hat_1 * t117; /* d r_hat, Eq. 9 */
-    const double t174 = t173 - s_hat_2 * t157; /* d r_hat, Eq. 9 */
-    const double t175 = t_hat_1 * t118 - (s_hat_1 * t165 - s_hat_2 * t158); /* d r_hat, Eq. 9 */
-    const double t176 = t_hat_2 * t111 - t175; /* d r_hat, Eq. 9 */
-    const double t177 = s_hat_1 * t166 - t_hat_1 * t119 + t_hat_2 * t112; /* d r_hat, Eq. 9 */
-    const double t178 = t177 - s_hat_2 * t159; /* d r_hat, Eq. 9 */
-    const double t179 = s_hat_2 * t127 - t_hat_2 * t40 - s_hat_0 * t161; /* d r_hat, Eq. 9 */
-    const double t180 = t_hat_0 * t114 + t179; /* d r_hat, Eq. 9 */
-    const double t181 = s_hat_2 * t132 - t_hat_2 * t55 - s_hat_0 * t162; /* d r_hat, Eq. 9 */
-    const double t182 = t_hat_0 * t115 + t181; /* d r_hat, Eq. 9 */
-    const double t183 = s_hat_0 * t163 - t_hat_0 * t116 + t_hat_2 * t70; /* d r_hat, Eq. 9 */
-    const double t184 = s_hat_2 * t137 - t183; /* d r_hat, Eq. 9 */
-    const double t185 = t_hat_0 * t117 - s_hat_0 * t164 + s_hat_2 * t142; /* d r_hat, Eq. 9 */
-    const double t186 = t185 - t_hat_2 * t82; /* d r_hat, Eq. 9 */
-    const double t187 = s_hat_2 * t147 - s_hat_0 * t165 + (t_hat_0 * t118 + t_hat_2 * t93); /* d r_hat, Eq. 9 */
-    const double t188 = s_hat_2 * t152 - s_hat_0 * t166 - t_hat_2 * t105; /* d r_hat, Eq. 9 */
-    const double t189 = t_hat_0 * t119 + t188; /* d r_hat, Eq. 9 */
-    const double t190 = t_hat_1 * t40 - s_hat_0 * t154 - s_hat_1 * t127; /* d r_hat, Eq. 9 */
-    const double t191 = t190 - t_hat_0 * t107; /* d r_hat, Eq. 9 */
-    const double t192 = t_hat_1 * t55 - s_hat_1 * t132 - t_hat_0 * t108; /* d r_hat, Eq. 9 */
-    const double t193 = s_hat_0 * t155 + t192; /* d r_hat, Eq. 9 */
-    const double t194 = s_hat_0 * t156 - t_hat_0 * t109 + t_hat_1 * t70; /* d r_hat, Eq. 9 */
-    const double t195 = t194 - s_hat_1 * t137; /* d r_hat, Eq. 9 */
-    const double t196 = s_hat_0 * t157 - t_hat_0 * t110 + t_hat_1 * t82; /* d r_hat, Eq. 9 */
-    const double t197 = t196 - s_hat_1 * t142; /* d r_hat, Eq. 9 */
-    const double t198 = s_hat_0 * t158 - t_hat_1 * t93 - t_hat_0 * t111; /* d r_hat, Eq. 9 */
-    const double t199 = t198 - s_hat_1 * t147; /* d r_hat, Eq. 9 */
-    const double t200 = t_hat_1 * t105 - s_hat_1 * t152 - t_hat_0 * t112; /* d r_hat, Eq. 9 */
-    const double t201 = s_hat_0 * t159 + t200; /* d r_hat, Eq. 9 */
+    const double t14 = 1.0 / t_norm; /* t_hat, Eq. 8 */
+    const double t_hat_0 = t_0 * t14; /* Eq. 8 */
+    const double t_hat_1 = t_1 * t14; /* Eq. 8 */
+    const double t_hat_2 = t_2 * t14; /* Eq. 8 */
+    const double r_hat_0 = (s_hat_1 * t_hat_2) - (s_hat_2 * t_hat_1); /* Eq. 9 */
+    const double r_hat_1 = (s_hat_2 * t_hat_0) - (s_hat_0 * t_hat_2); /* Eq. 9 */
+    const double r_hat_2 = (s_hat_0 * t_hat_1) - (s_hat_1 * t_hat_0); /* Eq. 9 */
+    const double t15 = 1.0 / radius; /* d weight_per_r */
+    const double t16 = x * t15; /* d weight_per_r */
+    const double t17 = 1.0 / v_inf; /* d v_inf, Eq. 16 */
+    const double t18 = !c1 ? (1.0 / t6) : 1.0; /* d weight_scale */
+    const double t19 = t7 * t18; /* d speed_sum */
+    const double t20 = other_leg ? (t17 * t19) : -t17; /* d speed_sum */
+    const double t21 = potential * t15; /* d potential */
+    const double t22 = weight_scale - (t8 * t18); /* d weight */
+    const double t23 = t5 * t15; /* d e_cos_nu */
+    const double t24 = other_leg ? (t15 * t19) : t15; /* d speed_sum */
+    const double t25 = (other_leg ? (t22 * t23) : 0.0) - (radial_speed * t24); /* d potential */
+    const double t26 = (t20 * t21) + t25; /* d potential */
+    const double t27 = t15 / mu * 2.0; /* d p */
+    const double t28 = t22 * t27; /* d p */
+    const double t29 = (vy * h_2) - (vz * h_1); /* d h2 */
+    const double t30 = (other_leg ? (t28 * t29) : 0.0) - (vx * t24); /* d radius */
+    const double t31 = (t16 * t26) - t30; /* d radius */
+    const double t32 = weight_scale + (speed_sum * t18); /* d weight_scale */
+    const double t33 = t15 * t32; /* d speed_sum */
+    const double t34 = t9 * t18; /* d p */
+    const double t35 = t27 * t34; /* d p */
+    const double t36 = other_leg ? ((vx * t33) - (t29 * t35)) : 0.0; /* d weight */
+    const double t37 = t17 * t32; /* d speed_sum */
+    const double t38 = other_leg ? ((radial_speed * t33) - (t23 * t34)) : 0.0; /* d weight */
+    const double t39 = ((other_leg ? t37 : -1.0) * t21) - (weight_per_r + t38); /* d potential */
+    const double t40 = t36 + (t16 * t39); /* d radius */
+    const double t41 = (vx * t31) - (weight_per_r + (t16 * t40)); /* d weight_per_r */
+    const double t42 = y * t15; /* d weight_per_r */
+    const double t43 = (vy * t31) - (t42 * t40); /* d weight_per_r */
+    const double t44 = z * t15; /* d weight_per_r */
+    const double t45 = (t40 * t44) - (vz * t31); /* d weight_per_r */
+    const double t46 = (s_2 * t45) - (s_0 * t41) - (s_1 * t43); /* d s, Eq. 7 */
+    const double t47 = -t12 * t12; /* d s_hat */
+    const double t48 = s_hat_0 * t47; /* d s_hat */
+    const double t49 = (t46 * t48) - (t12 * t41); /* d s2 */
+    const double t50 = (vx * h_2) - (vz * h_0); /* d h2 */
+    const double t51 = (other_leg ? (t28 * t50) : 0.0) + (t42 * t26); /* d radius */
+    const double t52 = (vy * t24) + t51; /* d radius */
+    const double t53 = other_leg ? ((vy * t33) + (t50 * t35)) : 0.0; /* d weight */
+    const double t54 = t53 + (t42 * t39); /* d radius */
+    const double t55 = (vx * t52) - (t16 * t54); /* d weight_per_r */
+    const double t56 = (vz * t52) - (t44 * t54); /* d weight_per_r */
+    const double t57 = weight_per_r - (vy * t52) + (t42 * t54); /* d weight_per_r */
+    const double t58 = (s_1 * t57) - (s_0 * t55) - (s_2 * t56); /* d s, Eq. 7 */
+    const double t59 = (t48 * t58) - (t12 * t55); /* d s2 */
+    const double t60 = (vx * h_1) - (vy * h_0); /* d h2 */
+    const double t61 = (other_leg ? (t28 * t60) : 0.0) - (vz * t24); /* d radius */
+    const double t62 = (t26 * t44) - t61; /* d radius */
+    const double t63 = other_leg ? ((vz * t33) - (t60 * t35)) : 0.0; /* d weight */
+    const double t64 = t63 + (t39 * t44); /* d radius */
+    const double t65 = (vx * t62) - (t16 * t64); /* d weight_per_r */
+    const double t66 = weight_per_r - (vz * t62) + (t44 * t64); /* d weight_per_r */
+    const double t67 = (vy * t62) - (t42 * t64); /* d weight_per_r */
+    const double t68 = (s_2 * t66) - ((s_1 * t67) + (s_0 * t65)); /* d s, Eq. 7 */
+    const double t69 = (t48 * t68) - (t12 * t65); /* d s2 */
+    const double t70 = (z * h_1) - (y * h_2); /* d h2 */
+    const double t71 = (other_leg ? (t70 * t28) : 0.0) - ((vx * t20) + (x * t24)); /* d rv */
+    const double t72 = (vx * t37) - ((t70 * t35) - (t32 * t16)); /* d rv */
+    const double t73 = other_leg ? t72 : 0.0; /* d weight */
+    const double t74 = weight_0 + (t16 * t73) + (vx * t71); /* d weight_per_r */
+    const double t75 = (vz * t71) + (t73 * t44); /* d weight_per_r */
+    const double t76 = (vy * t71) + (t73 * t42); /* d weight_per_r */
+    const double t77 = (-s_2 * t75) - (s_1 * t76) - (s_0 * t74); /* d s, Eq. 7 */
+    const double t78 = (t12 * t74) - (t48 * t77); /* d s2 */
+    const double t79 = (x * h_2) - (z * h_0); /* d h2 */
+    const double t80 = (other_leg ? (t28 * t79) : 0.0) - (y * t24); /* d rv */
+    const double t81 = (vy * t20) - t80; /* d rv */
+    const double t82 = (vy * t37) - (t79 * t35) + (t32 * t42); /* d rv */
+    const double t83 = other_leg ? t82 : 0.0; /* d weight */
+    const double t84 = (vx * t81) - (t16 * t83); /* d weight_per_r */
+    const double t85 = (vz * t81) - (t83 * t44); /* d weight_per_r */
+    const double t86 = (t42 * t83) - ((vy * t81) - weight_0); /* d weight_per_r */
+    const double t87 = (s_1 * t86) - (s_0 * t84) - (s_2 * t85); /* d s, Eq. 7 */
+    const double t88 = (t48 * t87) - (t12 * t84); /* d s2 */
+    const double t89 = (x * h_1) - (y * h_0); /* d h2 */
+    const double t90 = (other_leg ? (t28 * t89) : 0.0) + (vz * t20); /* d rv */
+    const double t91 = (z * t24) + t90; /* d rv */
+    const double t92 = (t89 * t35) + (vz * t37) + (z * t33); /* d rv */
+    const double t93 = other_leg ? t92 : 0.0; /* d weight */
+    const double t94 = (vx * t91) - (t16 * t93); /* d weight_per_r */
+    const double t95 = (t93 * t44) - ((vz * t91) - weight_0); /* d weight_per_r */
+    const double t96 = (vy * t91) - (t42 * t93); /* d weight_per_r */
+    const double t97 = (s_2 * t95) - ((s_0 * t94) + (s_1 * t96)); /* d s, Eq. 7 */
+    const double t98 = (t48 * t97) - (t12 * t94); /* d s2 */
+    const double t99 = s_1 * t47; /* d s2 */
+    const double t100 = t12 * ((t46 * t99) - t43); /* d s2 */
+    const double t101 = t12 * (t57 + (t58 * t99)); /* d s2 */
+    const double t102 = s_hat_1 * t47; /* d s_hat */
+    const double t103 = (t68 * t102) - (t12 * t67); /* d s2 */
+    const double t104 = (t12 * t76) - (t77 * t102); /* d s2 */
+    const double t105 = t12 * (t86 + (t87 * t99)); /* d s2 */
+    const double t106 = (t97 * t102) - (t12 * t96); /* d s2 */
+    const double t107 = s_hat_2 * t47; /* d s_hat */
+    const double t108 = (t12 * t45) + (t46 * t107); /* d s2 */
+    const double t109 = (t58 * t107) - (t12 * t56); /* d s2 */
+    const double t110 = (t12 * t66) + (t68 * t107); /* d s2 */
+    const double t111 = (t12 * t75) - (t77 * t107); /* d s2 */
+    const double t112 = (t87 * t107) - (t12 * t85); /* d s2 */
+    const double t113 = (t12 * t95) + (t97 * t107); /* d s2 */
+    const double t114 = phi_2 * t14; /* d s_cross_pole, Eq. 8 */
+    const double t115 = phi_1 * t14; /* d s_cross_pole, Eq. 8 */
+    const double t116 = (phi_1 * t_0) - (phi_0 * t_1); /* d s_cross_pole, Eq. 8 */
+    const double t117 = (phi_2 * t_0) - (phi_0 * t_2); /* d s_cross_pole, Eq. 8 */
+    const double t118 = (phi_1 * t_2) - (phi_2 * t_1); /* d s_cross_pole, Eq. 8 */
+    const double t119 = (-t43 * t117) - (t41 * t118) - (t45 * t116); /* d s, Eq. 7 */
+    const double t120 = -t14 * t14; /* d t_norm */
+    const double t121 = t_hat_0 * t120; /* d t_norm */
+    const double t122 = (t119 * t121) - (t45 * t115) - (t43 * t114); /* d t_norm */
+    const double t123 = (t56 * t116) + (t57 * t117) - (t55 * t118); /* d s, Eq. 7 */
+    const double t124 = (t57 * t114) + (t56 * t115) + (t121 * t123); /* d t_norm */
+    const double t125 = (t66 * t116) + (t65 * t118) + (t67 * t117); /* d s, Eq. 7 */
+    const double t126 = (-t66 * t115) - (t121 * t125) - (t67 * t114); /* d t_norm */
+    const double t127 = (t75 * t116) - (t74 * t118) - (t76 * t117); /* d s, Eq. 7 */
+    const double t128 = (t76 * t114) - (t121 * t127) - (t75 * t115); /* d t_norm */
+    const double t129 = (t86 * t117) + (t85 * t116) - (t84 * t118); /* d s, Eq. 7 */
+    const double t130 = (t85 * t115) + (t121 * t129) + (t86 * t114); /* d t_norm */
+    const double t131 = (t96 * t117) + (t95 * t116) + (t94 * t118); /* d s, Eq. 7 */
+    const double t132 = (-t121 * t131) - (t95 * t115) - (t96 * t114); /* d t_norm */
+    const double t133 = phi_0 * t14; /* d s_cross_pole, Eq. 8 */
+    const double t134 = t_hat_1 * t120; /* d t_norm */
+    const double t135 = (t41 * t114) + (t119 * t134) + (t45 * t133); /* d t_norm */
+    const double t136 = (t123 * t134) + (t55 * t114) - (t56 * t133); /* d t_norm */
+    const double t137 = (t65 * t114) + (t66 * t133) - (t125 * t134); /* d t_norm */
+    const double t138 = (t75 * t133) - (t74 * t114) - (t127 * t134); /* d t_norm */
+    const double t139 = (t84 * t114) - (t85 * t133) + (t129 * t134); /* d t_norm */
+    const double t140 = (t95 * t133) - (t131 * t134) + (t94 * t114); /* d t_norm */
+    const double t141 = t_hat_2 * t120; /* d t_norm */
+    const double t142 = (t119 * t141) - (t41 * t115) + (t43 * t133); /* d t_norm */
+    const double t143 = (t123 * t141) - (t55 * t115) - (t57 * t133); /* d t_norm */
+    const double t144 = (t67 * t133) - ((t125 * t141) + (t65 * t115)); /* d t_norm */
+    const double t145 = (t74 * t115) - ((t76 * t133) + (t127 * t141)); /* d t_norm */
+    const double t146 = (t129 * t141) - (t84 * t115) - (t86 * t133); /* d t_norm */
+    const double t147 = (t96 * t133) - (t94 * t115) - (t131 * t141); /* d t_norm */
+    const double t148 = (s_hat_1 * t142) + (t_hat_2 * t100) - ((t_hat_1 * t108) + (s_hat_2 * t135)); /* d t_hat, Eq. 8 */
+    const double t149 = (s_hat_1 * t143) - ((t_hat_1 * t109) - (t_hat_2 * t101)); /* d t_hat, Eq. 8 */
+    const double t150 = t149 - (s_hat_2 * t136); /* d t_hat, Eq. 8 */
+    const double t151 = (t_hat_2 * t103) - (s_hat_2 * t137) - ((t_hat_1 * t110) - (s_hat_1 * t144)); /* d t_hat, Eq. 8 */
+    const double t152 = (s_hat_1 * t145) - (t_hat_1 * t111) - ((s_hat_2 * t138) - (t_hat_2 * t104)); /* d t_hat, Eq. 8 */
+    const double t153 = (s_hat_1 * t146) + (t_hat_2 * t105) - (s_hat_2 * t139); /* d t_hat, Eq. 8 */
+    const double t154 = t153 - (t_hat_1 * t112); /* d t_hat, Eq. 8 */
+    const double t155 = (s_hat_1 * t147) - (s_hat_2 * t140) - (t_hat_1 * t113); /* d t_hat, Eq. 8 */
+    const double t156 = (t_hat_2 * t106) + t155; /* d t_hat, Eq. 8 */
+    const double t157 = (t_hat_2 * t49) - ((t_hat_0 * t108) - (s_hat_0 * t142)); /* d t_hat, Eq. 8 */
+    const double t158 = (s_hat_2 * t122) - t157; /* d t_hat, Eq. 8 */
+    const double t159 = (s_hat_0 * t143) - ((s_hat_2 * t124) - (t_hat_2 * t59)); /* d t_hat, Eq. 8 */
+    const double t160 = (t_hat_0 * t109) - t159; /* d t_hat, Eq. 8 */
+    const double t161 = (t_hat_0 * t110) + (s_hat_2 * t126) - (s_hat_0 * t144); /* d t_hat, Eq. 8 */
+    const double t162 = t161 - (t_hat_2 * t69); /* d t_hat, Eq. 8 */
+    const double t163 = (t_hat_2 * t78) + (s_hat_0 * t145) - (s_hat_2 * t128); /* d t_hat, Eq. 8 */
+    const double t164 = (t_hat_0 * t111) - t163; /* d t_hat, Eq. 8 */
+    const double t165 = (t_hat_0 * t112) + (s_hat_2 * t130) - (s_hat_0 * t146); /* d t_hat, Eq. 8 */
+    const double t166 = t165 - (t_hat_2 * t88); /* d t_hat, Eq. 8 */
+    const double t167 = (t_hat_0 * t113) + (s_hat_2 * t132) - ((t_hat_2 * t98) + (s_hat_0 * t147)); /* d t_hat, Eq. 8 */
+    const double t168 = (s_hat_0 * t135) + (t_hat_1 * t49) - (t_hat_0 * t100); /* d t_hat, Eq. 8 */
+    const double t169 = t168 - (s_hat_1 * t122); /* d t_hat, Eq. 8 */
+    const double t170 = (s_hat_0 * t136) - ((s_hat_1 * t124) - (t_hat_1 * t59)); /* d t_hat, Eq. 8 */
+    const double t171 = t170 - (t_hat_0 * t101); /* d t_hat, Eq. 8 */
+    const double t172 = (t_hat_1 * t69) - ((s_hat_1 * t126) - (s_hat_0 * t137)); /* d t_hat, Eq. 8 */
+    const double t173 = t172 - (t_hat_0 * t103); /* d t_hat, Eq. 8 */
+    const double t174 = (t_hat_1 * t78) - (t_hat_0 * t104) + (s_hat_0 * t138); /* d t_hat, Eq. 8 */
+    const double t175 = t174 - (s_hat_1 * t128); /* d t_hat, Eq. 8 */
+    const double t176 = (t_hat_1 * t88) - (s_hat_1 * t130) - (t_hat_0 * t105); /* d t_hat, Eq. 8 */
+    const double t177 = (s_hat_0 * t139) + t176; /* d t_hat, Eq. 8 */
+    const double t178 = (s_hat_0 * t140) - ((t_hat_0 * t106) - (t_hat_1 * t98)); /* d t_hat, Eq. 8 */
+    const double t179 = t178 - (s_hat_1 * t132); /* d t_hat, Eq. 8 */
 
     const double osm_sum1 = s_hat_0 + s_hat_1 + s_hat_2 + t_hat_0 + t_hat_1 + t_hat_2 + r_hat_0;
-    const double osm_sum2 = r_hat_1 + r_hat_2 + t40 + t55 + t70 + t82 + t93;
-    const double osm_sum3 = t105 + t107 + t108 + t109 + t110 + t111 + t112;
-    const double osm_sum4 = t114 + t115 + t116 + t117 + t118 + t119;
-    const double osm_sum5 = along_pole ? 0.0 : (t127 + t132 + t137 + t142 + t147 + t152 + t154);
-    const double osm_sum6 = along_pole ? 0.0 : (t155 + t156 + t157 + t158 + t159 + t161 + t162);
-    const double osm_sum7 = along_pole ? 0.0 : (t163 + t164 + t165 + t166 + t168 + t170 + t172);
-    const double osm_sum8 = along_pole ? 0.0 : (t174 + t176 + t178 + t180 + t182 + t184 + t186);
-    const double osm_sum9 = along_pole ? 0.0 : (t187 + t189 + t191 + t193 + t195 + t197 + t199);
-    const double osm_sum10 = along_pole ? 0.0 : (t201);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7 + osm_sum8 + osm_sum9 + osm_sum10) == 0) {
+    const double osm_sum2 = r_hat_1 + r_hat_2 + t49 + t59 + t69 + t78 + t88;
+    const double osm_sum3 = t98 + t100 + t101 + t103 + t104 + t105 + t106;
+    const double osm_sum4 = t108 + t109 + t110 + t111 + t112 + t113;
+    const double osm_sum5 = !along_pole ? (t122 + t124 + t126 + t128 + t130 + t132 + t135) : 0.0;
+    const double osm_sum6 = !along_pole ? (t136 + t137 + t138 + t139 + t140 + t142 + t143) : 0.0;
+    const double osm_sum7 = !along_pole ? (t144 + t145 + t146 + t147 + t148 + t150 + t151) : 0.0;
+    const double osm_sum8 = !along_pole ? (t152 + t154 + t156 + t158 + t160 + t162 + t164) : 0.0;
+    const double osm_sum9 = !along_pole ? (t166 + t167 + t169 + t171 + t173 + t175 + t177) : 0.0;
+    const double osm_sum10 = !along_pole ? (t179) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
+        osm_sum8 + osm_sum9 + osm_sum10;
+    if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
 
@@ -474,60 +462,60 @@ int32_t osm_bplane_axes_jacobian(const double state[6], double mu, const double 
     out[6] = r_hat_0;
     out[7] = r_hat_1;
     out[8] = r_hat_2;
-    jac[0] = t40;
-    jac[1] = t55;
-    jac[2] = t70;
-    jac[3] = t82;
-    jac[4] = -t93;
-    jac[5] = t105;
-    jac[6] = t107;
-    jac[7] = t108;
-    jac[8] = t109;
-    jac[9] = t110;
-    jac[10] = t111;
-    jac[11] = t112;
-    jac[12] = t114;
-    jac[13] = t115;
-    jac[14] = t116;
-    jac[15] = t117;
-    jac[16] = t118;
-    jac[17] = t119;
-    jac[18] = t127;
-    jac[19] = t132;
-    jac[20] = t137;
-    jac[21] = t142;
-    jac[22] = t147;
-    jac[23] = t152;
-    jac[24] = -t154;
-    jac[25] = t155;
-    jac[26] = t156;
-    jac[27] = t157;
-    jac[28] = t158;
-    jac[29] = t159;
-    jac[30] = t161;
-    jac[31] = t162;
-    jac[32] = t163;
-    jac[33] = t164;
-    jac[34] = t165;
-    jac[35] = t166;
-    jac[36] = t168;
-    jac[37] = t170;
-    jac[38] = t172;
-    jac[39] = t174;
-    jac[40] = t176;
-    jac[41] = t178;
-    jac[42] = t180;
-    jac[43] = t182;
-    jac[44] = t184;
-    jac[45] = t186;
-    jac[46] = t187;
-    jac[47] = t189;
-    jac[48] = t191;
-    jac[49] = t193;
-    jac[50] = t195;
-    jac[51] = t197;
-    jac[52] = t199;
-    jac[53] = t201;
+    jac[0] = t49;
+    jac[1] = t59;
+    jac[2] = t69;
+    jac[3] = t78;
+    jac[4] = t88;
+    jac[5] = t98;
+    jac[6] = t100;
+    jac[7] = t101;
+    jac[8] = t103;
+    jac[9] = t104;
+    jac[10] = t105;
+    jac[11] = t106;
+    jac[12] = t108;
+    jac[13] = t109;
+    jac[14] = t110;
+    jac[15] = t111;
+    jac[16] = t112;
+    jac[17] = t113;
+    jac[18] = t122;
+    jac[19] = t124;
+    jac[20] = t126;
+    jac[21] = t128;
+    jac[22] = t130;
+    jac[23] = t132;
+    jac[24] = t135;
+    jac[25] = t136;
+    jac[26] = t137;
+    jac[27] = t138;
+    jac[28] = t139;
+    jac[29] = t140;
+    jac[30] = t142;
+    jac[31] = t143;
+    jac[32] = t144;
+    jac[33] = t145;
+    jac[34] = t146;
+    jac[35] = t147;
+    jac[36] = t148;
+    jac[37] = t150;
+    jac[38] = t151;
+    jac[39] = t152;
+    jac[40] = t154;
+    jac[41] = t156;
+    jac[42] = t158;
+    jac[43] = t160;
+    jac[44] = t162;
+    jac[45] = t164;
+    jac[46] = t166;
+    jac[47] = t167;
+    jac[48] = t169;
+    jac[49] = t171;
+    jac[50] = t173;
+    jac[51] = t175;
+    jac[52] = t177;
+    jac[53] = t179;
     int32_t status = OSM_BPLANE_AXES_OK;
     if (along_pole) {
         status = status + OSM_BPLANE_AXES_ALONG_POLE;

@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_bplane_out_to_cartesian(const double elements[6], double mu, const double pole[3], double out[6])
 {
     if ((elements == NULL) || (pole == NULL) || (out == NULL)) {
@@ -48,7 +56,7 @@ int32_t osm_bplane_out_to_cartesian(const double elements[6], double mu, const d
     const double to_asymptote_1 = half_cos + t4;
     const double to_asymptote_0 = half_cos - t4;
     const double t5 = t3 * to_asymptote_0;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < to_asymptote_1 * t5;
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < (to_asymptote_1 * t5);
     if (!c1) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -67,53 +75,53 @@ int32_t osm_bplane_out_to_cartesian(const double elements[6], double mu, const d
     const double phi_0 = pole_0 / pole_scale;
     const double t10 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t10 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t10 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double ra = elements[1]; /* rad */
     const double t11 = cos(ra); /* s_hat, Eq. 88 */
     const double t12 = sin(ra); /* s_hat, Eq. 88 */
-    const double pole_seen_0 = t11 * phi_1 - t12 * phi_0;
+    const double pole_seen_0 = (t11 * phi_1) - (t12 * phi_0);
     const double dec = elements[2]; /* rad */
     const double t13 = cos(dec); /* s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = t11 * phi_0 + t12 * phi_1;
-    const double pole_seen_1 = t13 * phi_2 - s_hat_2 * pole_seen_outward;
-    const bool along_pole = pole_noise2 >= (pole_seen_0 * pole_seen_0 + pole_seen_1 * pole_seen_1);
+    const double pole_seen_outward = (t11 * phi_0) + (t12 * phi_1);
+    const double pole_seen_1 = (t13 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
     const double p = b * k; /* length */
     const double length = p / (e * to_asymptote_1); /* length */
-    const double r_b = length * (half_sin + half_cos * cot_half_limit); /* length, Eq. 81 */
+    const double r_b = length * (half_sin + (half_cos * cot_half_limit)); /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < 2.0 * t10) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t10)) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
     const double spare_seen_0 = -t12 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
     const double spare_seen_outward = t11 * stand_in_x;
-    const double spare_seen_1 = t13 * stand_in_z - s_hat_2 * spare_seen_outward;
+    const double spare_seen_1 = (t13 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
     const double t14 = sin(clock); /* b_outward */
     const double b_outward = s_hat_2 * t14;
     const double t15 = cos(clock); /* b_hat, Eq. 94 */
-    const double b_hat_0 = t11 * b_outward + t12 * t15; /* Eq. 94 */
+    const double b_hat_0 = (t11 * b_outward) + (t12 * t15); /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double along_s = k * sin_nu - cos_nu;
+    const double along_s = (k * sin_nu) - cos_nu;
     const double r_s = length * along_s / t5; /* length, Eq. 81 */
     const double s_hat_0 = t13 * t11; /* Eq. 88 */
-    const double x = r_b * b_hat_0 + r_s * s_hat_0; /* length */
-    const double b_hat_1 = t12 * b_outward - t11 * t15; /* Eq. 94 */
+    const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
+    const double b_hat_1 = (t12 * b_outward) - (t11 * t15); /* Eq. 94 */
     const double s_hat_1 = t13 * t12; /* Eq. 88 */
-    const double y = r_b * b_hat_1 + r_s * s_hat_1; /* length */
+    const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
     const double b_hat_2 = -t13 * t14; /* Eq. 94 */
-    const double z = r_b * b_hat_2 + r_s * s_hat_2; /* length */
+    const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
     const double speed_scale = sqrt(mu / p) / e; /* length/time */
     const double v_b = to_asymptote_0 * to_asymptote_0 * (t3 * speed_scale); /* length/time, Eq. 82 */
     const double e_minus_1 = t2 / t3;
     const double e_plus_cos = e_minus_1 + one_plus_cos;
-    const double v_s = speed_scale * (sin_nu + k * e_plus_cos); /* length/time, Eq. 82 */
-    const double vx = v_b * b_hat_0 + v_s * s_hat_0; /* length/time */
-    const double vy = v_b * b_hat_1 + v_s * s_hat_1; /* length/time */
-    const double vz = v_b * b_hat_2 + v_s * s_hat_2; /* length/time */
+    const double v_s = speed_scale * (sin_nu + (k * e_plus_cos)); /* length/time, Eq. 82 */
+    const double vx = (v_b * b_hat_0) + (v_s * s_hat_0); /* length/time */
+    const double vy = (v_b * b_hat_1) + (v_s * s_hat_1); /* length/time */
+    const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
 
     const double osm_sum1 = x + y + z + vx + vy + vz;
     if (isfinite(osm_sum1) == 0) {
@@ -172,7 +180,7 @@ int32_t osm_bplane_out_to_cartesian_jacobian(const double elements[6], double mu
     const double to_asymptote_1 = half_cos + t4;
     const double to_asymptote_0 = half_cos - t4;
     const double t5 = t3 * to_asymptote_0;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < to_asymptote_1 * t5;
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < (to_asymptote_1 * t5);
     if (!c1) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -191,18 +199,18 @@ int32_t osm_bplane_out_to_cartesian_jacobian(const double elements[6], double mu
     const double phi_0 = pole_0 / pole_scale;
     const double t10 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t10 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t10 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double ra = elements[1]; /* rad */
     const double t11 = cos(ra); /* s_hat, Eq. 88 */
     const double t12 = sin(ra); /* s_hat, Eq. 88 */
-    const double pole_seen_0 = t11 * phi_1 - t12 * phi_0;
+    const double pole_seen_0 = (t11 * phi_1) - (t12 * phi_0);
     const double dec = elements[2]; /* rad */
     const double t13 = cos(dec); /* s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = t11 * phi_0 + t12 * phi_1;
-    const double pole_seen_1 = t13 * phi_2 - s_hat_2 * pole_seen_outward;
-    const bool along_pole = pole_noise2 >= (pole_seen_0 * pole_seen_0 + pole_seen_1 * pole_seen_1);
+    const double pole_seen_outward = (t11 * phi_0) + (t12 * phi_1);
+    const double pole_seen_1 = (t13 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
     const double p = b * k; /* length */
     const double t14 = e * to_asymptote_1; /* length */
     const double length = p / t14; /* length */
@@ -210,136 +218,136 @@ int32_t osm_bplane_out_to_cartesian_jacobian(const double elements[6], double mu
     const double t16 = half_sin + t15; /* r_b, Eq. 81 */
     const double r_b = length * t16; /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < 2.0 * t10) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t10)) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
     const double spare_seen_0 = -t12 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
     const double spare_seen_outward = t11 * stand_in_x;
-    const double spare_seen_1 = t13 * stand_in_z - s_hat_2 * spare_seen_outward;
+    const double spare_seen_1 = (t13 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
     const double t17 = sin(clock); /* b_outward */
     const double b_outward = s_hat_2 * t17;
     const double t18 = cos(clock); /* b_hat, Eq. 94 */
     const double t19 = t12 * t18; /* b_hat, Eq. 94 */
-    const double b_hat_0 = t11 * b_outward + t19; /* Eq. 94 */
+    const double b_hat_0 = (t11 * b_outward) + t19; /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double along_s = k * sin_nu - cos_nu;
+    const double along_s = (k * sin_nu) - cos_nu;
     const double r_s = length * along_s / t5; /* length, Eq. 81 */
     const double s_hat_0 = t13 * t11; /* Eq. 88 */
-    const double x = r_b * b_hat_0 + r_s * s_hat_0; /* length */
+    const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
     const double t20 = t11 * t18; /* b_hat, Eq. 94 */
-    const double b_hat_1 = t12 * b_outward - t20; /* Eq. 94 */
+    const double b_hat_1 = (t12 * b_outward) - t20; /* Eq. 94 */
     const double s_hat_1 = t13 * t12; /* Eq. 88 */
-    const double y = r_b * b_hat_1 + r_s * s_hat_1; /* length */
+    const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
     const double b_hat_2 = -t13 * t17; /* Eq. 94 */
-    const double z = r_b * b_hat_2 + r_s * s_hat_2; /* length */
+    const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
     const double t21 = mu / p; /* speed_scale */
     const double t22 = sqrt(t21); /* speed_scale */
     const double speed_scale = t22 / e; /* length/time */
     const double v_b = to_asymptote_0 * to_asymptote_0 * (t3 * speed_scale); /* length/time, Eq. 82 */
     const double e_minus_1 = t2 / t3;
     const double e_plus_cos = e_minus_1 + one_plus_cos;
-    const double t23 = sin_nu + k * e_plus_cos; /* v_s, Eq. 82 */
+    const double t23 = sin_nu + (k * e_plus_cos); /* v_s, Eq. 82 */
     const double v_s = speed_scale * t23; /* length/time, Eq. 82 */
-    const double vx = v_b * b_hat_0 + v_s * s_hat_0; /* length/time */
-    const double vy = v_b * b_hat_1 + v_s * s_hat_1; /* length/time */
-    const double vz = v_b * b_hat_2 + v_s * s_hat_2; /* length/time */
+    const double vx = (v_b * b_hat_0) + (v_s * s_hat_0); /* length/time */
+    const double vy = (v_b * b_hat_1) + (v_s * s_hat_1); /* length/time */
+    const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
     const double t24 = 1.0 / e; /* d speed_scale */
     const double t25 = 1.0 / t3; /* d cot_half_limit */
     const double t26 = b * t24; /* d k */
-    const double t27 = half_sin * length * t25 - t24 * t26; /* d length */
+    const double t27 = (half_sin * length * t25) - (t24 * t26); /* d length */
     const double t28 = 1.0 / t14; /* d length */
     const double t29 = t16 * t28; /* d length */
-    const double t30 = half_cos * t25 * t24 * length - t27 * t29; /* d length */
+    const double t30 = (half_cos * t25 * t24 * length) - (t27 * t29); /* d length */
     const double t31 = 1.0 / t5; /* d r_s, Eq. 81 */
     const double t32 = along_s * t28; /* d length */
     const double t33 = k * to_asymptote_0; /* d k */
-    const double t34 = t27 * t32 - r_s * (half_sin - t33) * t24; /* d length */
-    const double t35 = sin_nu * length - t34; /* d length */
+    const double t34 = (t27 * t32) - (r_s * (half_sin - t33) * t24); /* d length */
+    const double t35 = (sin_nu * length) - t34; /* d length */
     const double t36 = t31 * t35; /* d r_s, Eq. 81 */
     const double t37 = b / mu * v_inf * 2.0; /* d state */
-    const double t38 = (b_hat_0 * t30 + s_hat_0 * t36) * t37; /* d state */
-    const double t39 = toward_0 * toward_0 + toward_1 * toward_1; /* d clock, Eq. 92 */
+    const double t38 = ((b_hat_0 * t30) + (s_hat_0 * t36)) * t37; /* d state */
+    const double t39 = (toward_0 * toward_0) + (toward_1 * toward_1); /* d clock, Eq. 92 */
     const bool c2 = t39 == 0.0; /* d clock, Eq. 92 */
     const double t40 = (!along_pole && !c2) ? (-1.0 / t39) : -1.0; /* d clock, Eq. 92 */
-    const double t41 = pole_seen_0 * toward_0 * s_hat_2 - pole_seen_outward * toward_1; /* d clock, Eq. 92 */
+    const double t41 = (pole_seen_0 * toward_0 * s_hat_2) - (pole_seen_outward * toward_1); /* d clock, Eq. 92 */
     const double t42 = t40 * t41; /* d clock, Eq. 92 */
-    const double t43 = s_hat_2 * t20 - t12 * t17; /* d b_outward */
+    const double t43 = (s_hat_2 * t20) - (t12 * t17); /* d b_outward */
     const double t44 = r_b * t43; /* d b_hat, Eq. 94 */
-    const double t45 = t42 * t44 - y; /* d clock, Eq. 92 */
-    const double t46 = (t13 * pole_seen_outward + s_hat_2 * phi_2) * (toward_0 * t40); /* d clock, Eq. 92 */
-    const double t47 = t44 * t46 - t11 * z; /* d clock, Eq. 92 */
-    const double t48 = (t35 + b * t32) * (inverse_a * t31); /* d r_s, Eq. 81 */
-    const double t49 = inverse_a * (t30 + b * t29); /* d k */
-    const double t50 = s_hat_0 * t48 + b_hat_0 * t49; /* d r_b, Eq. 81 */
+    const double t45 = (t42 * t44) - y; /* d clock, Eq. 92 */
+    const double t46 = ((t13 * pole_seen_outward) + (s_hat_2 * phi_2)) * (toward_0 * t40); /* d clock, Eq. 92 */
+    const double t47 = (t44 * t46) - (t11 * z); /* d clock, Eq. 92 */
+    const double t48 = (t35 + (b * t32)) * (inverse_a * t31); /* d r_s, Eq. 81 */
+    const double t49 = inverse_a * (t30 + (b * t29)); /* d k */
+    const double t50 = (s_hat_0 * t48) + (b_hat_0 * t49); /* d r_b, Eq. 81 */
     const double t51 = e * (half_sin - t15) * t28; /* d r_s, Eq. 81 */
-    const double t52 = (t3 * t16 * t31 + t51) * (0.5 * r_s); /* d r_s, Eq. 81 */
+    const double t52 = ((t3 * t16 * t31) + t51) * (0.5 * r_s); /* d r_s, Eq. 81 */
     const double t53 = r_b + t52; /* d r_s, Eq. 81 */
-    const double t54 = (to_asymptote_0 + t16 * t51) * (0.5 * length); /* d r_b, Eq. 81 */
-    const double t55 = s_hat_0 * t53 + b_hat_0 * t54; /* d r_b, Eq. 81 */
+    const double t54 = (to_asymptote_0 + (t16 * t51)) * (0.5 * length); /* d r_b, Eq. 81 */
+    const double t55 = (s_hat_0 * t53) + (b_hat_0 * t54); /* d r_b, Eq. 81 */
     if (!(along_pole || !c2)) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
-    const double t56 = t37 * (b_hat_1 * t30 + s_hat_1 * t36); /* d state */
-    const double t57 = t11 * t17 + s_hat_2 * t19; /* d b_outward */
+    const double t56 = t37 * ((b_hat_1 * t30) + (s_hat_1 * t36)); /* d state */
+    const double t57 = (t11 * t17) + (s_hat_2 * t19); /* d b_outward */
     const double t58 = r_b * t57; /* d b_hat, Eq. 94 */
-    const double t59 = x + t42 * t58; /* d clock, Eq. 92 */
-    const double t60 = t46 * t58 - t12 * z; /* d clock, Eq. 92 */
-    const double t61 = s_hat_1 * t48 + b_hat_1 * t49; /* d r_b, Eq. 81 */
-    const double t62 = s_hat_1 * t53 + b_hat_1 * t54; /* d r_b, Eq. 81 */
-    const double t63 = t37 * (s_hat_2 * t36 + b_hat_2 * t30); /* d state */
+    const double t59 = x + (t42 * t58); /* d clock, Eq. 92 */
+    const double t60 = (t46 * t58) - (t12 * z); /* d clock, Eq. 92 */
+    const double t61 = (s_hat_1 * t48) + (b_hat_1 * t49); /* d r_b, Eq. 81 */
+    const double t62 = (s_hat_1 * t53) + (b_hat_1 * t54); /* d r_b, Eq. 81 */
+    const double t63 = t37 * ((s_hat_2 * t36) + (b_hat_2 * t30)); /* d state */
     const double t64 = -t13 * t18; /* d b_hat, Eq. 94 */
     const double t65 = r_b * t64; /* d b_hat, Eq. 94 */
     const double t66 = t42 * t65; /* d clock, Eq. 92 */
-    const double t67 = b_outward + t46 * t64; /* d clock, Eq. 92 */
-    const double t68 = r_s * t13 + r_b * t67; /* d clock, Eq. 92 */
-    const double t69 = s_hat_2 * t48 + b_hat_2 * t49; /* d r_b, Eq. 81 */
-    const double t70 = s_hat_2 * t53 + b_hat_2 * t54; /* d r_b, Eq. 81 */
+    const double t67 = b_outward + (t46 * t64); /* d clock, Eq. 92 */
+    const double t68 = (r_s * t13) + (r_b * t67); /* d clock, Eq. 92 */
+    const double t69 = (s_hat_2 * t48) + (b_hat_2 * t49); /* d r_b, Eq. 81 */
+    const double t70 = (s_hat_2 * t53) + (b_hat_2 * t54); /* d r_b, Eq. 81 */
     const double t71 = speed_scale * t24; /* d speed_scale */
-    const double t72 = (t33 - 2.0 * half_sin) * t71; /* d speed_scale */
+    const double t72 = (t33 - (2.0 * half_sin)) * t71; /* d speed_scale */
     const double t73 = 1.0 / p / t22 * t21; /* d k */
     const double t74 = inverse_a * t71; /* d speed_scale */
-    const double t75 = 0.5 * t73 + t74; /* d speed_scale */
+    const double t75 = (0.5 * t73) + t74; /* d speed_scale */
     const double t76 = t5 * t26; /* d speed_scale */
-    const double t77 = to_asymptote_0 * (t72 - t75 * t76); /* d speed_scale */
-    const double t78 = speed_scale * (e_plus_cos + inverse_a * to_asymptote_1 * length); /* d speed_scale */
+    const double t77 = to_asymptote_0 * (t72 - (t75 * t76)); /* d speed_scale */
+    const double t78 = speed_scale * (e_plus_cos + (inverse_a * to_asymptote_1 * length)); /* d speed_scale */
     const double t79 = t23 * t26; /* d k */
-    const double t80 = t78 - t75 * t79; /* d speed_scale */
-    const double t81 = t37 * (b_hat_0 * t77 + s_hat_0 * t80); /* d state */
+    const double t80 = t78 - (t75 * t79); /* d speed_scale */
+    const double t81 = t37 * ((b_hat_0 * t77) + (s_hat_0 * t80)); /* d state */
     const double t82 = v_b * t43; /* d b_hat, Eq. 94 */
-    const double t83 = t42 * t82 - vy; /* d clock, Eq. 92 */
-    const double t84 = t46 * t82 - t11 * vz; /* d clock, Eq. 92 */
+    const double t83 = (t42 * t82) - vy; /* d clock, Eq. 92 */
+    const double t84 = (t46 * t82) - (t11 * vz); /* d clock, Eq. 92 */
     const double t85 = t73 + t74; /* d v_b, Eq. 82 */
-    const double t86 = (t72 - t76 * t85) * (inverse_a * to_asymptote_0); /* d v_b, Eq. 82 */
-    const double t87 = inverse_a * (t78 - t79 * t85); /* d k */
-    const double t88 = b_hat_0 * t86 + s_hat_0 * t87; /* d v_s, Eq. 82 */
+    const double t86 = (t72 - (t76 * t85)) * (inverse_a * to_asymptote_0); /* d v_b, Eq. 82 */
+    const double t87 = inverse_a * (t78 - (t79 * t85)); /* d k */
+    const double t88 = (b_hat_0 * t86) + (s_hat_0 * t87); /* d v_s, Eq. 82 */
     const double t89 = t5 * t16 * speed_scale; /* d v_b, Eq. 82 */
     const double t90 = -along_s * speed_scale; /* d v_s, Eq. 82 */
-    const double t91 = s_hat_0 * t90 - b_hat_0 * t89; /* d v_s, Eq. 82 */
-    const double t92 = t37 * (s_hat_1 * t80 + b_hat_1 * t77); /* d state */
+    const double t91 = (s_hat_0 * t90) - (b_hat_0 * t89); /* d v_s, Eq. 82 */
+    const double t92 = t37 * ((s_hat_1 * t80) + (b_hat_1 * t77)); /* d state */
     const double t93 = v_b * t57; /* d b_hat, Eq. 94 */
-    const double t94 = vx + t42 * t93; /* d clock, Eq. 92 */
-    const double t95 = t46 * t93 - t12 * vz; /* d clock, Eq. 92 */
-    const double t96 = b_hat_1 * t86 + s_hat_1 * t87; /* d v_s, Eq. 82 */
-    const double t97 = s_hat_1 * t90 - b_hat_1 * t89; /* d v_s, Eq. 82 */
-    const double t98 = t37 * (s_hat_2 * t80 + b_hat_2 * t77); /* d state */
+    const double t94 = vx + (t42 * t93); /* d clock, Eq. 92 */
+    const double t95 = (t46 * t93) - (t12 * vz); /* d clock, Eq. 92 */
+    const double t96 = (b_hat_1 * t86) + (s_hat_1 * t87); /* d v_s, Eq. 82 */
+    const double t97 = (s_hat_1 * t90) - (b_hat_1 * t89); /* d v_s, Eq. 82 */
+    const double t98 = t37 * ((s_hat_2 * t80) + (b_hat_2 * t77)); /* d state */
     const double t99 = v_b * t64; /* d b_hat, Eq. 94 */
     const double t100 = t42 * t99; /* d clock, Eq. 92 */
-    const double t101 = v_s * t13 + v_b * t67; /* d clock, Eq. 92 */
-    const double t102 = b_hat_2 * t86 + s_hat_2 * t87; /* d v_s, Eq. 82 */
-    const double t103 = s_hat_2 * t90 - b_hat_2 * t89; /* d v_s, Eq. 82 */
+    const double t101 = (v_s * t13) + (v_b * t67); /* d clock, Eq. 92 */
+    const double t102 = (b_hat_2 * t86) + (s_hat_2 * t87); /* d v_s, Eq. 82 */
+    const double t103 = (s_hat_2 * t90) - (b_hat_2 * t89); /* d v_s, Eq. 82 */
 
     const double osm_sum1 = x + y + z + vx + vy + vz;
-    const double osm_sum2 = along_pole ? 0.0 : (t38 + t45 + t47 + t50 + t44 + t55 + t56);
-    const double osm_sum3 = along_pole ? 0.0 : (t59 + t60 + t61 + t58 + t62 + t63 + t66);
-    const double osm_sum4 = along_pole ? 0.0 : (t68 + t69 + t65 + t70 + t81 + t83 + t84);
-    const double osm_sum5 = along_pole ? 0.0 : (t88 + t82 + t91 + t92 + t94 + t95 + t96);
-    const double osm_sum6 = along_pole ? 0.0 : (t93 + t97 + t98 + t100 + t101 + t102 + t99);
-    const double osm_sum7 = along_pole ? 0.0 : (t103);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum2 = !along_pole ? (t38 + t45 + t47 + t50 + t44 + t55 + t56) : 0.0;
+    const double osm_sum3 = !along_pole ? (t59 + t60 + t61 + t58 + t62 + t63 + t66) : 0.0;
+    const double osm_sum4 = !along_pole ? (t68 + t69 + t65 + t70 + t81 + t83 + t84) : 0.0;
+    const double osm_sum5 = !along_pole ? (t88 + t82 + t91 + t92 + t94 + t95 + t96) : 0.0;
+    const double osm_sum6 = !along_pole ? (t93 + t97 + t98 + t100 + t101 + t102 + t99) : 0.0;
+    const double osm_sum7 = !along_pole ? (t103) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
 

@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_bplane_rp_to_cartesian(const double elements[6], double mu, const double pole[3], double out[6])
 {
     if ((elements == NULL) || (pole == NULL) || (out == NULL)) {
@@ -48,7 +56,7 @@ int32_t osm_bplane_rp_to_cartesian(const double elements[6], double mu, const do
     const double to_asymptote_1 = half_cos - t3;
     const double to_asymptote_0 = half_cos + t3;
     const double t4 = t2 * to_asymptote_0;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < to_asymptote_1 * t4;
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < (to_asymptote_1 * t4);
     if (!c1) {
         return OSM_BPLANE_RP_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -67,52 +75,52 @@ int32_t osm_bplane_rp_to_cartesian(const double elements[6], double mu, const do
     const double phi_0 = pole_0 / pole_scale;
     const double t9 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t9 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double ra = elements[1]; /* rad */
     const double t10 = cos(ra); /* s_hat, Eq. 88 */
     const double t11 = sin(ra); /* s_hat, Eq. 88 */
-    const double pole_seen_0 = t10 * phi_1 - t11 * phi_0;
+    const double pole_seen_0 = (t10 * phi_1) - (t11 * phi_0);
     const double dec = elements[2]; /* rad */
     const double t12 = cos(dec); /* s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = t10 * phi_0 + t11 * phi_1;
-    const double pole_seen_1 = t12 * phi_2 - s_hat_2 * pole_seen_outward;
-    const bool along_pole = pole_noise2 >= (pole_seen_0 * pole_seen_0 + pole_seen_1 * pole_seen_1);
+    const double pole_seen_outward = (t10 * phi_0) + (t11 * phi_1);
+    const double pole_seen_1 = (t12 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
     const double p = r_p * t2; /* length */
     const double length = p / (e * to_asymptote_1); /* length */
-    const double r_b = length * (half_cos * cot_half_limit - half_sin); /* length, Eq. 81 */
+    const double r_b = length * ((half_cos * cot_half_limit) - half_sin); /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t9)) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
     const double spare_seen_0 = -t11 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
     const double spare_seen_outward = t10 * stand_in_x;
-    const double spare_seen_1 = t12 * stand_in_z - s_hat_2 * spare_seen_outward;
+    const double spare_seen_1 = (t12 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
     const double t13 = sin(clock); /* b_outward */
     const double b_outward = s_hat_2 * t13;
     const double t14 = cos(clock); /* b_hat, Eq. 94 */
-    const double b_hat_0 = t10 * b_outward + t11 * t14; /* Eq. 94 */
+    const double b_hat_0 = (t10 * b_outward) + (t11 * t14); /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double along_s = cos_nu + k * sin_nu;
+    const double along_s = cos_nu + (k * sin_nu);
     const double r_s = length * along_s / t4; /* length, Eq. 81 */
     const double s_hat_0 = t12 * t10; /* Eq. 88 */
-    const double x = r_b * b_hat_0 + r_s * s_hat_0; /* length */
-    const double b_hat_1 = t11 * b_outward - t10 * t14; /* Eq. 94 */
+    const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
+    const double b_hat_1 = (t11 * b_outward) - (t10 * t14); /* Eq. 94 */
     const double s_hat_1 = t12 * t11; /* Eq. 88 */
-    const double y = r_b * b_hat_1 + r_s * s_hat_1; /* length */
+    const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
     const double b_hat_2 = -t12 * t13; /* Eq. 94 */
-    const double z = r_b * b_hat_2 + r_s * s_hat_2; /* length */
+    const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
     const double speed_scale = sqrt(mu / p) / e; /* length/time */
     const double v_b = -to_asymptote_0 * to_asymptote_0 * (t2 * speed_scale); /* length/time, Eq. 82 */
     const double e_plus_cos = e_minus_1 + one_plus_cos;
-    const double v_s = speed_scale * (k * e_plus_cos - sin_nu); /* length/time, Eq. 82 */
-    const double vx = v_b * b_hat_0 + v_s * s_hat_0; /* length/time */
-    const double vy = v_b * b_hat_1 + v_s * s_hat_1; /* length/time */
-    const double vz = v_b * b_hat_2 + v_s * s_hat_2; /* length/time */
+    const double v_s = speed_scale * ((k * e_plus_cos) - sin_nu); /* length/time, Eq. 82 */
+    const double vx = (v_b * b_hat_0) + (v_s * s_hat_0); /* length/time */
+    const double vy = (v_b * b_hat_1) + (v_s * s_hat_1); /* length/time */
+    const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
 
     const double osm_sum1 = x + y + z + vx + vy + vz;
     if (isfinite(osm_sum1) == 0) {
@@ -171,7 +179,7 @@ int32_t osm_bplane_rp_to_cartesian_jacobian(const double elements[6], double mu,
     const double to_asymptote_1 = half_cos - t3;
     const double to_asymptote_0 = half_cos + t3;
     const double t4 = t2 * to_asymptote_0;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < to_asymptote_1 * t4;
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < (to_asymptote_1 * t4);
     if (!c1) {
         return OSM_BPLANE_RP_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -190,18 +198,18 @@ int32_t osm_bplane_rp_to_cartesian_jacobian(const double elements[6], double mu,
     const double phi_0 = pole_0 / pole_scale;
     const double t9 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t9 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
     const double ra = elements[1]; /* rad */
     const double t10 = cos(ra); /* s_hat, Eq. 88 */
     const double t11 = sin(ra); /* s_hat, Eq. 88 */
-    const double pole_seen_0 = t10 * phi_1 - t11 * phi_0;
+    const double pole_seen_0 = (t10 * phi_1) - (t11 * phi_0);
     const double dec = elements[2]; /* rad */
     const double t12 = cos(dec); /* s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = t10 * phi_0 + t11 * phi_1;
-    const double pole_seen_1 = t12 * phi_2 - s_hat_2 * pole_seen_outward;
-    const bool along_pole = pole_noise2 >= (pole_seen_0 * pole_seen_0 + pole_seen_1 * pole_seen_1);
+    const double pole_seen_outward = (t10 * phi_0) + (t11 * phi_1);
+    const double pole_seen_1 = (t12 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
     const double p = r_p * t2; /* length */
     const double t13 = e * to_asymptote_1; /* length */
     const double length = p / t13; /* length */
@@ -209,138 +217,139 @@ int32_t osm_bplane_rp_to_cartesian_jacobian(const double elements[6], double mu,
     const double t15 = t14 - half_sin; /* r_b, Eq. 81 */
     const double r_b = length * t15; /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t9)) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
     const double spare_seen_0 = -t11 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
     const double spare_seen_outward = t10 * stand_in_x;
-    const double spare_seen_1 = t12 * stand_in_z - s_hat_2 * spare_seen_outward;
+    const double spare_seen_1 = (t12 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
     const double t16 = sin(clock); /* b_outward */
     const double b_outward = s_hat_2 * t16;
     const double t17 = cos(clock); /* b_hat, Eq. 94 */
     const double t18 = t11 * t17; /* b_hat, Eq. 94 */
-    const double b_hat_0 = t10 * b_outward + t18; /* Eq. 94 */
+    const double b_hat_0 = (t10 * b_outward) + t18; /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double along_s = cos_nu + k * sin_nu;
+    const double along_s = cos_nu + (k * sin_nu);
     const double r_s = length * along_s / t4; /* length, Eq. 81 */
     const double s_hat_0 = t12 * t10; /* Eq. 88 */
-    const double x = r_b * b_hat_0 + r_s * s_hat_0; /* length */
+    const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
     const double t19 = t10 * t17; /* b_hat, Eq. 94 */
-    const double b_hat_1 = t11 * b_outward - t19; /* Eq. 94 */
+    const double b_hat_1 = (t11 * b_outward) - t19; /* Eq. 94 */
     const double s_hat_1 = t12 * t11; /* Eq. 88 */
-    const double y = r_b * b_hat_1 + r_s * s_hat_1; /* length */
+    const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
     const double b_hat_2 = -t12 * t16; /* Eq. 94 */
-    const double z = r_b * b_hat_2 + r_s * s_hat_2; /* length */
-    const double t20 = to_asymptote_0 * to_asymptote_0; /* v_b, Eq. 82 */
-    const double t21 = mu / p; /* speed_scale */
-    const double t22 = sqrt(t21); /* speed_scale */
-    const double speed_scale = t22 / e; /* length/time */
-    const double v_b = -t20 * (t2 * speed_scale); /* length/time, Eq. 82 */
+    const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
+    const double t20 = mu / p; /* speed_scale */
+    const double t21 = sqrt(t20); /* speed_scale */
+    const double speed_scale = t21 / e; /* length/time */
+    const double v_b = -to_asymptote_0 * to_asymptote_0 * (t2 * speed_scale); /* length/time, Eq. 82 */
     const double e_plus_cos = e_minus_1 + one_plus_cos;
-    const double t23 = k * e_plus_cos - sin_nu; /* v_s, Eq. 82 */
-    const double v_s = speed_scale * t23; /* length/time, Eq. 82 */
-    const double vx = v_b * b_hat_0 + v_s * s_hat_0; /* length/time */
-    const double vy = v_b * b_hat_1 + v_s * s_hat_1; /* length/time */
-    const double vz = v_b * b_hat_2 + v_s * s_hat_2; /* length/time */
+    const double t22 = (k * e_plus_cos) - sin_nu; /* v_s, Eq. 82 */
+    const double v_s = speed_scale * t22; /* length/time, Eq. 82 */
+    const double vx = (v_b * b_hat_0) + (v_s * s_hat_0); /* length/time */
+    const double vy = (v_b * b_hat_1) + (v_s * s_hat_1); /* length/time */
+    const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
+    const double t23 = 1.0 / t2; /* d cot_half_limit */
     const double t24 = 1.0 / k; /* d k */
-    const double t25 = 1.0 / t2; /* d cot_half_limit */
-    const double t26 = length * t25 * t24; /* d to_asymptote */
-    const double t27 = 1.0 / t13; /* d length */
-    const double t28 = 1.0 / e; /* d speed_scale */
-    const double t29 = r_p * t28 - e * half_sin * t26; /* d to_asymptote */
-    const double t30 = t27 * t29; /* d length */
-    const double t31 = half_cos * t26 - t15 * t30; /* d length */
-    const double t32 = v_inf / mu * r_p; /* d inverse_a */
-    const double t33 = t31 * t32; /* d r_b, Eq. 81 */
-    const double t34 = -1.0 / t4; /* d r_s, Eq. 81 */
-    const double t35 = half_sin * t24; /* d to_asymptote */
-    const double t36 = e * t24; /* d v_s, Eq. 82 */
-    const double t37 = length * t36 * sin_nu - along_s * t30; /* d along_s */
-    const double t38 = r_s * (to_asymptote_0 + t35) - t37; /* d along_s */
-    const double t39 = t34 * t38 * t32; /* d r_s, Eq. 81 */
-    const double t40 = 2.0 * (b_hat_0 * t33 + s_hat_0 * t39); /* d state */
-    const double t41 = toward_0 * toward_0 + toward_1 * toward_1; /* d clock, Eq. 92 */
-    const bool c2 = t41 == 0.0; /* d clock, Eq. 92 */
-    const double t42 = (!along_pole && !c2) ? (-1.0 / t41) : -1.0; /* d clock, Eq. 92 */
-    const double t43 = pole_seen_0 * toward_0 * s_hat_2 - pole_seen_outward * toward_1; /* d toward */
-    const double t44 = t42 * t43; /* d toward */
-    const double t45 = s_hat_2 * t19 - t11 * t16; /* d b_outward */
-    const double t46 = r_b * t45; /* d b_hat, Eq. 94 */
-    const double t47 = t44 * t46 - y; /* d clock, Eq. 92 */
-    const double t48 = (s_hat_2 * phi_2 + t12 * pole_seen_outward) * (toward_0 * t42); /* d toward */
-    const double t49 = t46 * t48 - t10 * z; /* d clock, Eq. 92 */
-    const double t50 = t2 * t15; /* d r_s, Eq. 81 */
-    const double t51 = t27 * t50 + inverse_a * t31; /* d e_minus_1 */
-    const double t52 = inverse_a * t38 - t2 * along_s * t27; /* d r_s, Eq. 81 */
-    const double t53 = t34 * t52; /* d r_s, Eq. 81 */
-    const double t54 = b_hat_0 * t51 + s_hat_0 * t53; /* d r_s, Eq. 81 */
-    const double t55 = (half_sin + t14) * (e * t27); /* d r_s, Eq. 81 */
-    const double t56 = -r_s * (0.5 * (t34 * t50 + t55)); /* d r_s, Eq. 81 */
+    const double t25 = 1.0 / e; /* d speed_scale */
+    const double t26 = half_sin * t24; /* d cot_half_limit */
+    const double t27 = e * length; /* d along_s */
+    const double t28 = t26 * t27; /* d along_s */
+    const double t29 = (r_p * t25) - (t23 * t28); /* d to_asymptote */
+    const double t30 = -1.0 / t13; /* d length */
+    const double t31 = t15 * t30; /* d length */
+    const double t32 = (length * t24 * half_cos * t23) + (t29 * t31); /* d length */
+    const double t33 = v_inf / mu * r_p; /* d inverse_a */
+    const double t34 = t32 * t33; /* d r_b, Eq. 81 */
+    const double t35 = 1.0 / t4; /* d r_s, Eq. 81 */
+    const double t36 = along_s * t30; /* d length */
+    const double t37 = (t29 * t36) - (r_s * (to_asymptote_0 + t26)); /* d along_s */
+    const double t38 = (2.0 * t28 * half_cos) + t37; /* d along_s */
+    const double t39 = t35 * t38 * t33; /* d r_s, Eq. 81 */
+    const double t40 = 2.0 * ((b_hat_0 * t34) + (s_hat_0 * t39)); /* d state */
+    const double t41 = (s_hat_2 * t19) - (t11 * t16); /* d b_outward */
+    const double t42 = r_b * t41; /* d b_hat, Eq. 94 */
+    const double t43 = (toward_0 * toward_0) + (toward_1 * toward_1); /* d clock, Eq. 92 */
+    const bool c2 = t43 == 0.0; /* d clock, Eq. 92 */
+    const double t44 = (!along_pole && !c2) ? (-1.0 / t43) : -1.0; /* d clock, Eq. 92 */
+    const double t45 = (pole_seen_0 * toward_0 * s_hat_2) - (pole_seen_outward * toward_1); /* d pole_seen_outward */
+    const double t46 = t44 * t45; /* d pole_seen_outward */
+    const double t47 = (t42 * t46) - y; /* d clock, Eq. 92 */
+    const double t48 = t44 * ((t12 * pole_seen_outward) + (s_hat_2 * phi_2)); /* d toward */
+    const double t49 = toward_0 * t48; /* d toward */
+    const double t50 = (t42 * t49) - (t10 * z); /* d clock, Eq. 92 */
+    const double t51 = (inverse_a * t32) - (t2 * t31); /* d e_minus_1 */
+    const double t52 = t35 * ((t2 * t36) - (inverse_a * t38)); /* d r_s, Eq. 81 */
+    const double t53 = (b_hat_0 * t51) - (s_hat_0 * t52); /* d r_s, Eq. 81 */
+    const double t54 = t2 * t15; /* d v_b, Eq. 82 */
+    const double t55 = t27 * (half_sin + t14); /* d length */
+    const double t56 = ((r_s * t54) + (t36 * t55)) * (0.5 * t35); /* d r_s, Eq. 81 */
     const double t57 = t56 - r_b; /* d r_s, Eq. 81 */
-    const double t58 = (t15 * t55 - to_asymptote_0) * (0.5 * length); /* d r_s, Eq. 81 */
-    const double t59 = b_hat_0 * t58 - s_hat_0 * t57; /* d r_s, Eq. 81 */
+    const double t58 = -0.5 * ((to_asymptote_0 * length) + (t31 * t55)); /* d r_s, Eq. 81 */
+    const double t59 = (b_hat_0 * t58) - (s_hat_0 * t57); /* d r_s, Eq. 81 */
     if (!(along_pole || !c2)) {
         return OSM_BPLANE_RP_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
-    const double t60 = 2.0 * (s_hat_1 * t39 + b_hat_1 * t33); /* d state */
-    const double t61 = t10 * t16 + s_hat_2 * t18; /* d b_hat, Eq. 94 */
+    const double t60 = 2.0 * ((b_hat_1 * t34) + (s_hat_1 * t39)); /* d state */
+    const double t61 = (t10 * t16) + (s_hat_2 * t18); /* d b_hat, Eq. 94 */
     const double t62 = r_b * t61; /* d b_hat, Eq. 94 */
-    const double t63 = x + t44 * t62; /* d clock, Eq. 92 */
-    const double t64 = t48 * t62 - t11 * z; /* d clock, Eq. 92 */
-    const double t65 = b_hat_1 * t51 + s_hat_1 * t53; /* d r_s, Eq. 81 */
-    const double t66 = b_hat_1 * t58 - s_hat_1 * t57; /* d r_s, Eq. 81 */
-    const double t67 = 2.0 * (b_hat_2 * t33 + s_hat_2 * t39); /* d state */
+    const double t63 = x + (t46 * t62); /* d clock, Eq. 92 */
+    const double t64 = (t49 * t62) - (t11 * z); /* d clock, Eq. 92 */
+    const double t65 = (b_hat_1 * t51) - (s_hat_1 * t52); /* d state */
+    const double t66 = (b_hat_1 * t58) - (s_hat_1 * t57); /* d state */
+    const double t67 = 2.0 * ((b_hat_2 * t34) + (s_hat_2 * t39)); /* d state */
     const double t68 = -t12 * t17; /* d b_hat, Eq. 94 */
     const double t69 = r_b * t68; /* d b_hat, Eq. 94 */
-    const double t70 = t44 * t69; /* d clock, Eq. 92 */
-    const double t71 = b_outward + t48 * t68; /* d clock, Eq. 92 */
-    const double t72 = r_s * t12 + r_b * t71; /* d clock, Eq. 92 */
-    const double t73 = b_hat_2 * t51 + s_hat_2 * t53; /* d r_s, Eq. 81 */
-    const double t74 = b_hat_2 * t58 - s_hat_2 * t57; /* d r_s, Eq. 81 */
-    const double t75 = -to_asymptote_0 * speed_scale; /* d to_asymptote */
-    const double t76 = 0.5 / t22 * t21; /* d e_minus_1 */
-    const double t77 = speed_scale + t25 * t76; /* d v_b, Eq. 82 */
-    const double t78 = t2 * t28; /* d v_b, Eq. 82 */
-    const double t79 = t20 * (speed_scale - t77 * t78) - 2.0 * t35 * t75; /* d to_asymptote */
-    const double t80 = t32 * t79; /* d v_b, Eq. 82 */
-    const double t81 = speed_scale * (k + e_plus_cos * t36) - t23 * t77 * t28; /* d v_s, Eq. 82 */
-    const double t82 = t32 * t81; /* d v_s, Eq. 82 */
-    const double t83 = 2.0 * (s_hat_0 * t82 - b_hat_0 * t80); /* d state */
-    const double t84 = v_b * t45; /* d b_hat, Eq. 94 */
-    const double t85 = t44 * t84 - vy; /* d clock, Eq. 92 */
-    const double t86 = t48 * t84 - t10 * vz; /* d clock, Eq. 92 */
-    const double t87 = t78 / p * t76; /* d e_minus_1 */
-    const double t88 = inverse_a * t81 - t23 * t87; /* d e_minus_1 */
-    const double t89 = inverse_a * t79 - to_asymptote_0 * t4 * t87; /* d e_minus_1 */
-    const double t90 = s_hat_0 * t88 - b_hat_0 * t89; /* d v_b, Eq. 82 */
-    const double t91 = along_s * speed_scale; /* d v_s, Eq. 82 */
-    const double t92 = t50 * t75; /* d v_b, Eq. 82 */
-    const double t93 = b_hat_0 * t92 - s_hat_0 * t91; /* d v_b, Eq. 82 */
-    const double t94 = -2.0 * (b_hat_1 * t80 - s_hat_1 * t82); /* d state */
-    const double t95 = v_b * t61; /* d b_hat, Eq. 94 */
-    const double t96 = vx + t44 * t95; /* d clock, Eq. 92 */
-    const double t97 = t48 * t95 - t11 * vz; /* d clock, Eq. 92 */
-    const double t98 = s_hat_1 * t88 - b_hat_1 * t89; /* d v_b, Eq. 82 */
-    const double t99 = b_hat_1 * t92 - s_hat_1 * t91; /* d v_b, Eq. 82 */
-    const double t100 = 2.0 * (s_hat_2 * t82 - b_hat_2 * t80); /* d state */
-    const double t101 = v_b * t68; /* d b_hat, Eq. 94 */
-    const double t102 = t44 * t101; /* d clock, Eq. 92 */
-    const double t103 = v_s * t12 + v_b * t71; /* d clock, Eq. 92 */
-    const double t104 = s_hat_2 * t88 - b_hat_2 * t89; /* d v_b, Eq. 82 */
-    const double t105 = b_hat_2 * t92 - s_hat_2 * t91; /* d v_b, Eq. 82 */
+    const double t70 = t46 * t69; /* d clock, Eq. 92 */
+    const double t71 = b_outward + (t49 * t68); /* d clock, Eq. 92 */
+    const double t72 = (r_s * t12) + (r_b * t71); /* d clock, Eq. 92 */
+    const double t73 = (b_hat_2 * t51) - (s_hat_2 * t52); /* d r_s, Eq. 81 */
+    const double t74 = (b_hat_2 * t58) - (s_hat_2 * t57); /* d r_s, Eq. 81 */
+    const double t75 = to_asymptote_0 * speed_scale; /* d v_b, Eq. 82 */
+    const double t76 = 0.5 / t21 * t20; /* d speed_scale */
+    const double t77 = t25 * (speed_scale + (t23 * t76)); /* d v_b, Eq. 82 */
+    const double t78 = (2.0 * speed_scale * t26) - ((t4 * t77) - t75); /* d e_minus_1 */
+    const double t79 = to_asymptote_0 * t78; /* d e_minus_1 */
+    const double t80 = t33 * t79; /* d v_b, Eq. 82 */
+    const double t81 = (t21 * t24 * e_plus_cos) - (t22 * t77); /* d v_s, Eq. 82 */
+    const double t82 = (k * speed_scale) + t81; /* d v_s, Eq. 82 */
+    const double t83 = t33 * t82; /* d v_s, Eq. 82 */
+    const double t84 = 2.0 * ((s_hat_0 * t83) - (b_hat_0 * t80)); /* d state */
+    const double t85 = v_b * t41; /* d b_hat, Eq. 94 */
+    const double t86 = (t46 * t85) - vy; /* d clock, Eq. 92 */
+    const double t87 = (t49 * t85) - (t10 * vz); /* d clock, Eq. 92 */
+    const double t88 = t2 / p * t76 * t25; /* d e_minus_1 */
+    const double t89 = (inverse_a * t82) - (t22 * t88); /* d e_minus_1 */
+    const double t90 = (inverse_a * t79) - (to_asymptote_0 * t88 * t4); /* d e_minus_1 */
+    const double t91 = (s_hat_0 * t89) - (b_hat_0 * t90); /* d v_b, Eq. 82 */
+    const double t92 = along_s * speed_scale; /* d v_s, Eq. 82 */
+    const double t93 = -t54 * t75; /* d v_b, Eq. 82 */
+    const double t94 = (b_hat_0 * t93) - (s_hat_0 * t92); /* d v_b, Eq. 82 */
+    const double t95 = -2.0 * ((b_hat_1 * t80) - (s_hat_1 * t83)); /* d state */
+    const double t96 = v_b * t61; /* d b_hat, Eq. 94 */
+    const double t97 = vx + (t46 * t96); /* d clock, Eq. 92 */
+    const double t98 = (t49 * t96) - (t11 * vz); /* d clock, Eq. 92 */
+    const double t99 = (s_hat_1 * t89) - (b_hat_1 * t90); /* d v_b, Eq. 82 */
+    const double t100 = (b_hat_1 * t93) - (s_hat_1 * t92); /* d v_b, Eq. 82 */
+    const double t101 = ((s_hat_2 * t82) - (b_hat_2 * t79)) * (2.0 * t33); /* d state */
+    const double t102 = v_b * t68; /* d b_hat, Eq. 94 */
+    const double t103 = t46 * t102; /* d clock, Eq. 92 */
+    const double t104 = (v_s * t12) + (v_b * t71); /* d clock, Eq. 92 */
+    const double t105 = (s_hat_2 * t89) - (b_hat_2 * t90); /* d v_b, Eq. 82 */
+    const double t106 = (b_hat_2 * t93) - (s_hat_2 * t92); /* d v_b, Eq. 82 */
 
     const double osm_sum1 = x + y + z + vx + vy + vz;
-    const double osm_sum2 = along_pole ? 0.0 : (t40 + t47 + t49 + t54 + t46 + t59 + t60);
-    const double osm_sum3 = along_pole ? 0.0 : (t63 + t64 + t65 + t62 + t66 + t67 + t70);
-    const double osm_sum4 = along_pole ? 0.0 : (t72 + t73 + t69 + t74 + t83 + t85 + t86);
-    const double osm_sum5 = along_pole ? 0.0 : (t90 + t84 + t93 + t94 + t96 + t97 + t98);
-    const double osm_sum6 = along_pole ? 0.0 : (t95 + t99 + t100 + t102 + t103 + t104 + t101);
-    const double osm_sum7 = along_pole ? 0.0 : (t105);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum2 = !along_pole ? (t40 + t47 + t50 + t53 + t42 + t59 + t60) : 0.0;
+    const double osm_sum3 = !along_pole ? (t63 + t64 + t65 + t62 + t66 + t67 + t70) : 0.0;
+    const double osm_sum4 = !along_pole ? (t72 + t73 + t69 + t74 + t84 + t86 + t87) : 0.0;
+    const double osm_sum5 = !along_pole ? (t91 + t85 + t94 + t95 + t97 + t98 + t99) : 0.0;
+    const double osm_sum6 = !along_pole ? (t96 + t100 + t101 + t103 + t104 + t105 + t102) : 0.0;
+    const double osm_sum7 = !along_pole ? (t106) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_RP_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
 
@@ -352,9 +361,9 @@ int32_t osm_bplane_rp_to_cartesian_jacobian(const double elements[6], double mu,
     out[5] = vz;
     jac[0] = t40;
     jac[1] = t47;
-    jac[2] = t49;
-    jac[3] = t54;
-    jac[4] = t46;
+    jac[2] = t50;
+    jac[3] = t53;
+    jac[4] = t42;
     jac[5] = t59;
     jac[6] = t60;
     jac[7] = t63;
@@ -368,24 +377,24 @@ int32_t osm_bplane_rp_to_cartesian_jacobian(const double elements[6], double mu,
     jac[15] = t73;
     jac[16] = t69;
     jac[17] = t74;
-    jac[18] = t83;
-    jac[19] = t85;
-    jac[20] = t86;
-    jac[21] = t90;
-    jac[22] = t84;
-    jac[23] = t93;
-    jac[24] = t94;
-    jac[25] = t96;
-    jac[26] = t97;
-    jac[27] = t98;
-    jac[28] = t95;
-    jac[29] = t99;
-    jac[30] = t100;
-    jac[31] = t102;
-    jac[32] = t103;
-    jac[33] = t104;
-    jac[34] = t101;
-    jac[35] = t105;
+    jac[18] = t84;
+    jac[19] = t86;
+    jac[20] = t87;
+    jac[21] = t91;
+    jac[22] = t85;
+    jac[23] = t94;
+    jac[24] = t95;
+    jac[25] = t97;
+    jac[26] = t98;
+    jac[27] = t99;
+    jac[28] = t96;
+    jac[29] = t100;
+    jac[30] = t101;
+    jac[31] = t103;
+    jac[32] = t104;
+    jac[33] = t105;
+    jac[34] = t102;
+    jac[35] = t106;
     int32_t status = OSM_BPLANE_RP_TO_CARTESIAN_OK;
     if (along_pole) {
         status = status + OSM_BPLANE_RP_TO_CARTESIAN_ALONG_POLE;

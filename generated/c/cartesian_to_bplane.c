@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_cartesian_to_bplane(const double state[6], double mu, const double pole[3], double out[6])
 {
     if ((state == NULL) || (pole == NULL) || (out == NULL)) {
@@ -28,25 +36,25 @@ int32_t osm_cartesian_to_bplane(const double state[6], double mu, const double p
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -64,12 +72,12 @@ int32_t osm_cartesian_to_bplane(const double state[6], double mu, const double p
         return OSM_CARTESIAN_TO_BPLANE_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
-    const double e_cos_nu = p / radius - 1.0;
+    const double e_cos_nu = (p / radius) - 1.0;
     const double t5 = 2.0 + e_cos_nu; /* weight_scale */
     const bool c1 = t5 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t5) : 1.0;
@@ -79,48 +87,48 @@ int32_t osm_cartesian_to_bplane(const double state[6], double mu, const double p
         return OSM_CARTESIAN_TO_BPLANE_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double s_1 = vy * weight_0 + y * weight_per_r; /* Eq. 7 */
-    const double t6 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t6;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double t6 = (s_0 * s_0) + (s_1 * s_1); /* s2 */
+    const double s2 = (s_2 * s_2) + t6;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double t7 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t7 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t7 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t8 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t8;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t8 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t8;
     const double s_norm = sqrt(s2);
     const double s_level = sqrt(t6);
-    const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
+    const bool along_z = (7.105427357601002e-15 * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
-    const double stand_in_z = (phi2 < 2.0 * t7) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t7)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t9 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double t9 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t9; /* Eq. 14 */
-    const bool mostly_v = -v_inf * weight_0 < -weight_1;
-    const double t10 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
+    const bool mostly_v = (-v_inf * weight_0) < -weight_1;
+    const double t10 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t11 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
+    const double t11 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* stray */
     const double stray = mostly_v ? (t10 * t11) : 0.0;
-    const double t12 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t12 - stray; /* Eq. 13 */
+    const double t12 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t12) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_per_mu = h_norm / mu;
     const double e_sin_nu = radial_speed * h_per_mu;
@@ -168,25 +176,25 @@ int32_t osm_cartesian_to_bplane_jacobian(const double state[6], double mu, const
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -204,9 +212,9 @@ int32_t osm_cartesian_to_bplane_jacobian(const double state[6], double mu, const
         return OSM_CARTESIAN_TO_BPLANE_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
@@ -214,230 +222,227 @@ int32_t osm_cartesian_to_bplane_jacobian(const double state[6], double mu, const
     const double t6 = 2.0 + e_cos_nu; /* weight_scale */
     const bool c1 = t6 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t6) : 1.0;
-    const double t7 = 1.0 - e_cos_nu; /* weight */
-    const double weight_0 = other_leg ? (-weight_scale * t7) : (v_inf - radial_speed);
+    const double t7 = e_cos_nu - 1.0; /* weight */
+    const double weight_0 = other_leg ? (weight_scale * t7) : (v_inf - radial_speed);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (!(!other_leg || !c1)) {
         return OSM_CARTESIAN_TO_BPLANE_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double s_1 = vy * weight_0 + y * weight_per_r; /* Eq. 7 */
-    const double t8 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t8;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double t8 = (s_0 * s_0) + (s_1 * s_1); /* s2 */
+    const double s2 = (s_2 * s_2) + t8;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double t9 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t9 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t10 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t10;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t10 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t10;
     const double s_norm = sqrt(s2);
     const double s_level = sqrt(t8);
-    const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
+    const bool along_z = (7.105427357601002e-15 * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t9)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t11 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double t11 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t11; /* Eq. 14 */
-    const bool mostly_v = -v_inf * weight_0 < -weight_1;
-    const double t12 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
+    const bool mostly_v = (-v_inf * weight_0) < -weight_1;
+    const double t12 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t13 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
+    const double t13 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* stray */
     const double stray = mostly_v ? (t12 * t13) : 0.0;
-    const double t14 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t14 - stray; /* Eq. 13 */
+    const double t14 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t14) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_per_mu = h_norm / mu;
     const double e_sin_nu = radial_speed * h_per_mu;
     const double nu_signed = atan2(e_sin_nu + 0.0, e_cos_nu); /* Eq. 21 */
     const double nu_lifted = nu_signed + ((nu_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double nu = nu_lifted - ((nu_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 22 */
-    const double t15 = 1.0 / radius; /* d weight_per_r */
-    const double t16 = 1.0 / v_inf; /* d b, Eq. 12 */
-    const double t17 = potential * t16 * t15; /* d c3, Eq. 16 */
-    const double t18 = x * t15; /* d weight_per_r */
-    const double t19 = t17 * t18; /* d radius */
-    const double t20 = y * t15; /* d r2 */
-    const double t21 = t17 * t20; /* d radius */
-    const double t22 = z * t15; /* d r2 */
-    const double t23 = t17 * t22; /* d radius */
-    const double t24 = vx * t16; /* d v2 */
-    const double t25 = vy * t16; /* d c3, Eq. 16 */
-    const double t26 = vz * t16; /* d c3, Eq. 16 */
-    const double t27 = !c1 ? (1.0 / t6) : 1.0; /* d weight_scale */
-    const double t28 = speed_sum * t27; /* d weight_scale */
-    const double t29 = weight_scale + t28; /* d weight_scale */
-    const double t30 = other_leg ? (t15 * t29) : 0.0; /* d weight_per_r */
-    const double t31 = !along_z ? (-1.0 / s_level) : -1.0; /* d ra, Eq. 18 */
-    const double t32 = -t31 * t31; /* d ra, Eq. 18 */
-    const double t33 = s_0 * t32; /* d ra, Eq. 18 */
-    const double t34 = s_1 * t32; /* d ra, Eq. 18 */
-    const double t35 = t20 * t33 - t18 * t34; /* d s, Eq. 7 */
-    const double t36 = vy * t33 - vx * t34; /* d s, Eq. 7 */
-    const double t37 = t7 * t27; /* d weight_scale */
-    const double t38 = t15 * (other_leg ? t37 : 1.0); /* d radial_speed */
-    const double t39 = t30 * t35 - t36 * t38; /* d weight */
-    const double t40 = vx - radial_speed * t18; /* d radius */
-    const double t41 = other_leg ? t29 : 0.0; /* d weight_per_r */
-    const double t42 = other_leg ? t37 : -1.0; /* d weight */
-    const double t43 = t41 * t35 - t42 * t36; /* d weight */
-    const double t44 = weight_per_r + potential * (other_leg ? 0.0 : t15); /* d potential */
-    const double t45 = other_leg ? (weight_scale * t28) : 0.0; /* d weight_per_r */
-    const double t46 = other_leg ? (weight_scale + weight_scale * t37) : 0.0; /* d weight */
-    const double t47 = t45 * t35 - t46 * t36; /* d weight */
-    const double t48 = t5 * t15; /* d e_cos_nu */
-    const double t49 = t35 * t44 - t47 * t48 - t17 * t43; /* d v_inf, Eq. 16 */
-    const double t50 = vy * h_2 - vz * h_1; /* d h2 */
+    const double t15 = 1.0 / v_inf; /* d b, Eq. 12 */
+    const double t16 = 1.0 / radius; /* d weight_per_r */
+    const double t17 = potential * t16; /* d potential */
+    const double t18 = t15 * t17; /* d c3, Eq. 16 */
+    const double t19 = x * t16; /* d weight_per_r */
+    const double t20 = t18 * t19; /* d radius */
+    const double t21 = y * t16; /* d r2 */
+    const double t22 = t18 * t21; /* d radius */
+    const double t23 = z * t16; /* d r2 */
+    const double t24 = t18 * t23; /* d radius */
+    const double t25 = vx * t15; /* d v2 */
+    const double t26 = vy * t15; /* d v2 */
+    const double t27 = vz * t15; /* d v2 */
+    const double t28 = !along_z ? (1.0 / s_level) : 1.0; /* d ra, Eq. 18 */
+    const double t29 = -t28 * t28; /* d ra, Eq. 18 */
+    const double t30 = s_1 * t29; /* d ra, Eq. 18 */
+    const double t31 = !c1 ? (-1.0 / t6) : -1.0; /* d weight_scale */
+    const double t32 = t7 * t31; /* d weight_scale */
+    const double t33 = other_leg ? (weight_scale + (weight_scale * t32)) : 0.0; /* d weight */
+    const double t34 = s_0 * t29; /* d ra, Eq. 18 */
+    const double t35 = (vy * t34) - (vx * t30); /* d s, Eq. 7 */
+    const double t36 = speed_sum * t31; /* d weight_scale */
+    const double t37 = other_leg ? (-weight_scale * t36) : 0.0; /* d weight */
+    const double t38 = (t21 * t34) - (t19 * t30); /* d s, Eq. 7 */
+    const double t39 = (t33 * t35) - (t37 * t38); /* d weight_per_r */
+    const double t40 = t5 * t16; /* d e_cos_nu */
+    const double t41 = weight_per_r + (other_leg ? 0.0 : t17); /* d weight */
+    const double t42 = other_leg ? (weight_scale - t36) : 0.0; /* d weight */
+    const double t43 = t42 * t38; /* d weight_per_r */
+    const double t44 = other_leg ? t32 : -1.0; /* d weight */
+    const double t45 = t43 - (t44 * t35); /* d weight_per_r */
+    const double t46 = (t38 * t41) - (t18 * t45) + (t39 * t40); /* d v_inf, Eq. 16 */
+    const double t47 = other_leg ? t32 : 1.0; /* d weight */
+    const double t48 = t43 - (t47 * t35); /* d weight_per_r */
+    const double t49 = t16 * (vx - (radial_speed * t19)); /* d radial_speed */
+    const double t50 = (vz * h_1) - (vy * h_2); /* d h, Eq. 5 */
     const double t51 = 1.0 / mu; /* d h_per_mu */
-    const double t52 = t15 * t51 * 2.0; /* d h2 */
-    const double t53 = t47 * t52; /* d h2 */
-    const double t54 = weight_per_r * t34 + t50 * t53 + t18 * t49; /* d h2 */
-    const double t55 = t54 - t39 * t40; /* d h2 */
-    const double t56 = vy - radial_speed * t20; /* d radius */
-    const double t57 = vz * h_0 - vx * h_2; /* d h, Eq. 5 */
-    const double t58 = t53 * t57 - (weight_per_r * t33 - t20 * t49); /* d h2 */
-    const double t59 = t58 - t39 * t56; /* d h2 */
-    const double t60 = vy * h_0 - vx * h_1; /* d h, Eq. 5 */
-    const double t61 = vz - radial_speed * t22; /* d radius */
-    const double t62 = t22 * t49 - (t53 * t60 + t39 * t61); /* d h2 */
-    const double t63 = z * h_1 - y * h_2; /* d h, Eq. 5 */
-    const double t64 = t53 * t63 + weight_0 * t34 - t24 * t43; /* d h2 */
-    const double t65 = t64 - x * t39; /* d h2 */
-    const double t66 = x * h_2 - z * h_0; /* d h2 */
-    const double t67 = t53 * t66 - t25 * t43 - y * t39; /* d h2 */
-    const double t68 = t67 - weight_0 * t33; /* d h2 */
-    const double t69 = y * h_0 - x * h_1; /* d h, Eq. 5 */
-    const double t70 = t53 * t69 - (t26 * t43 + z * t39); /* d h2 */
-    const double t71 = !along_z ? (1.0 / s_norm) : 1.0; /* d dec, Eq. 19 */
-    const double t72 = t71 * t71; /* d dec, Eq. 19 */
-    const double t73 = !along_z ? (t72 / s_level) : 1.0; /* d dec, Eq. 19 */
-    const double t74 = s_2 * t73; /* d dec, Eq. 19 */
-    const double t75 = s_0 * t74; /* d s2 */
-    const double t76 = s_1 * t74; /* d s2 */
-    const double t77 = s_level * t72; /* d dec, Eq. 19 */
-    const double t78 = t20 * t76 - t22 * t77 + t18 * t75; /* d s, Eq. 7 */
-    const double t79 = vy * t76 - vz * t77 + vx * t75; /* d s, Eq. 7 */
-    const double t80 = t45 * t78 - t46 * t79; /* d weight */
-    const double t81 = t52 * t80; /* d h2 */
-    const double t82 = t30 * t78 - t38 * t79; /* d weight */
-    const double t83 = t41 * t78 - t42 * t79; /* d weight */
-    const double t84 = t48 * t80 - t44 * t78 + t17 * t83; /* d v_inf, Eq. 16 */
-    const double t85 = t40 * t82 + t18 * t84 + weight_per_r * t75; /* d h2 */
-    const double t86 = t50 * t81 - t85; /* d h2 */
-    const double t87 = t57 * t81 - t56 * t82 - t20 * t84; /* d h2 */
-    const double t88 = t87 - weight_per_r * t76; /* d h2 */
-    const double t89 = weight_per_r * t77 - t60 * t81 - (t61 * t82 + t22 * t84); /* d h2 */
-    const double t90 = x * t82 + t24 * t83 + weight_0 * t75; /* d h2 */
-    const double t91 = t63 * t81 - t90; /* d h2 */
-    const double t92 = t25 * t83 + weight_0 * t76 + y * t82; /* d h2 */
-    const double t93 = t66 * t81 - t92; /* d h2 */
-    const double t94 = z * t82 - weight_0 * t77 + t26 * t83; /* d h2 */
-    const double t95 = t69 * t81 - t94; /* d h2 */
-    const double t96 = b * t16; /* d b, Eq. 12 */
-    const double t97 = 1.0 / h_norm; /* d h_norm */
-    const double t98 = t16 * t97; /* d h_norm */
-    const double t99 = t50 * t98 - t19 * t96; /* d h2 */
-    const double t100 = t57 * t98 - t21 * t96; /* d h2 */
-    const double t101 = -t23 * t96 - t60 * t98; /* d h2 */
-    const double t102 = t63 * t98 - t24 * t96; /* d h2 */
-    const double t103 = t66 * t98 - t25 * t96; /* d h2 */
-    const double t104 = t69 * t98 - t26 * t96; /* d h2 */
-    const double t105 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
-    const bool c2 = t105 == 0.0; /* d theta, Eq. 15 */
-    const double t106 = (!along_pole && !c2) ? (-1.0 / t105) : -1.0; /* d theta, Eq. 15 */
-    const double t107 = b_t_scaled * t106; /* d b_t_scaled, Eq. 13 */
-    const double t108 = s_norm * t107; /* d b_r_scaled, Eq. 14 */
-    const double t109 = (h_1 * phi_2 - h_2 * phi_1) * t108; /* d b_r_scaled, Eq. 14 */
-    const double t110 = b_r_scaled * t106; /* d b_t_scaled, Eq. 13 */
-    const double t111 = -t13 * t110; /* d stray */
+    const double t52 = t16 * t51 * 2.0; /* d h2 */
+    const double t53 = t39 * t52; /* d h2 */
+    const double t54 = (weight_per_r * t30) + (t19 * t46) - ((t48 * t49) - (t50 * t53)); /* d h2 */
+    const double t55 = t16 * (vy - (radial_speed * t21)); /* d radial_speed */
+    const double t56 = (vz * h_0) - (vx * h_2); /* d h, Eq. 5 */
+    const double t57 = (t21 * t46) - ((t53 * t56) + (weight_per_r * t34)); /* d h2 */
+    const double t58 = t57 - (t48 * t55); /* d h2 */
+    const double t59 = (vy * h_0) - (vx * h_1); /* d h, Eq. 5 */
+    const double t60 = t16 * (vz - (radial_speed * t23)); /* d radial_speed */
+    const double t61 = (t53 * t59) - (t48 * t60) + (t23 * t46); /* d h2 */
+    const double t62 = (z * h_1) - (y * h_2); /* d h, Eq. 5 */
+    const double t63 = (weight_0 * t30) - (t53 * t62) - ((t25 * t45) + (t19 * t48)); /* d h2 */
+    const double t64 = (z * h_0) - (x * h_2); /* d h, Eq. 5 */
+    const double t65 = (t53 * t64) - (t21 * t48) - (t26 * t45); /* d h2 */
+    const double t66 = t65 - (weight_0 * t34); /* d h2 */
+    const double t67 = (y * h_0) - (x * h_1); /* d h, Eq. 5 */
+    const double t68 = (-t23 * t48) - (t53 * t67) - (t27 * t45); /* d h2 */
+    const double t69 = !along_z ? (1.0 / s_norm) : 1.0; /* d dec, Eq. 19 */
+    const double t70 = t69 * t69; /* d dec, Eq. 19 */
+    const double t71 = !along_z ? (s_2 * t70 / s_level) : -1.0; /* d s2 */
+    const double t72 = s_0 * t71; /* d s2 */
+    const double t73 = s_1 * t71; /* d s2 */
+    const double t74 = s_level * t70; /* d dec, Eq. 19 */
+    const double t75 = (t21 * t73) - (t23 * t74) + (t19 * t72); /* d s, Eq. 7 */
+    const double t76 = (vy * t73) - (vz * t74) + (vx * t72); /* d s, Eq. 7 */
+    const double t77 = (t33 * t76) - (t37 * t75); /* d weight_per_r */
+    const double t78 = t42 * t75; /* d weight_per_r */
+    const double t79 = (t44 * t76) - t78; /* d weight_per_r */
+    const double t80 = (t40 * t77) + (t18 * t79) + (t41 * t75); /* d v_inf, Eq. 16 */
+    const double t81 = t78 - (t47 * t76); /* d weight_per_r */
+    const double t82 = t52 * t77; /* d h2 */
+    const double t83 = (t49 * t81) - (t50 * t82) + (weight_per_r * t72); /* d h2 */
+    const double t84 = (t19 * t80) - t83; /* d h2 */
+    const double t85 = (t21 * t80) - (weight_per_r * t73) - ((t56 * t82) + (t55 * t81)); /* d h2 */
+    const double t86 = (t59 * t82) - ((t60 * t81) - (t23 * t80)); /* d h2 */
+    const double t87 = (weight_per_r * t74) + t86; /* d h2 */
+    const double t88 = (t25 * t79) - (t19 * t81) - (t62 * t82); /* d h2 */
+    const double t89 = t88 - (weight_0 * t72); /* d h2 */
+    const double t90 = (t64 * t82) - (weight_0 * t73) + (t26 * t79); /* d h2 */
+    const double t91 = t90 - (t21 * t81); /* d h2 */
+    const double t92 = (t27 * t79) - (t23 * t81) - ((t67 * t82) - (weight_0 * t74)); /* d h2 */
+    const double t93 = -b * t15; /* d b, Eq. 12 */
+    const double t94 = 1.0 / h_norm; /* d h_norm */
+    const double t95 = t15 * t94; /* d b, Eq. 12 */
+    const double t96 = (t20 * t93) - (t50 * t95); /* d h2 */
+    const double t97 = (t22 * t93) + (t56 * t95); /* d h2 */
+    const double t98 = (t24 * t93) - (t59 * t95); /* d h2 */
+    const double t99 = (t25 * t93) + (t62 * t95); /* d h2 */
+    const double t100 = (t26 * t93) - (t64 * t95); /* d h2 */
+    const double t101 = (t27 * t93) + (t67 * t95); /* d h2 */
+    const double t102 = (b_r_scaled * b_r_scaled) + (b_t_scaled * b_t_scaled); /* d theta, Eq. 15 */
+    const bool c2 = t102 == 0.0; /* d theta, Eq. 15 */
+    const double t103 = (!along_pole && !c2) ? (-1.0 / t102) : -1.0; /* d theta, Eq. 15 */
+    const double t104 = b_r_scaled * t103; /* d theta, Eq. 15 */
+    const double t105 = b_t_scaled * t103; /* d b_t_scaled, Eq. 13 */
     const bool c4 = s_norm == 0.0; /* d dec, Eq. 19 */
-    const double t112 = (!along_pole && !c4) ? (t11 * t107 / s_norm) : -1.0; /* d b_t_scaled, Eq. 13 */
-    const double t113 = 2.0 * t14 * t110 - t112; /* d s2 */
-    const double t114 = (mostly_v ? (h_0 * t111) : 0.0) + s_0 * t113; /* d s2 */
-    const double t115 = t109 + t114; /* d s2 */
-    const double t116 = t108 * (h_0 * phi_2 - h_2 * phi_0); /* d b_r_scaled, Eq. 14 */
-    const double t117 = t116 - (mostly_v ? (h_1 * t111) : 0.0); /* d s2 */
-    const double t118 = t117 - s_1 * t113; /* d s2 */
-    const double t119 = t108 * (h_1 * phi_0 - h_0 * phi_1); /* d b_r_scaled, Eq. 14 */
-    const double t120 = t119 - (mostly_v ? (h_2 * t111) : 0.0); /* d s2 */
-    const double t121 = t120 - s_2 * t113; /* d s2 */
-    const double t122 = t18 * t115 - (t20 * t118 + t22 * t121); /* d s, Eq. 7 */
-    const double t123 = vy * t118 - vx * t115 + vz * t121; /* d s, Eq. 7 */
-    const double t124 = t45 * t122 + t46 * t123; /* d weight */
-    const double t125 = t52 * t124; /* d h2 */
-    const double t126 = t30 * t122 + t38 * t123; /* d weight */
-    const double t127 = t41 * t122 + t42 * t123; /* d weight */
-    const double t128 = t44 * t122 - (t48 * t124 + t17 * t127); /* d v_inf, Eq. 16 */
-    const double t129 = weight_per_r * t115 - t18 * t128 + t40 * t126; /* d h2 */
-    const double t130 = s2 * t110; /* d b_t_scaled, Eq. 13 */
-    const double t131 = (mostly_v ? (s_2 * t111) : 0.0) + reference_2 * t130; /* d b_t_scaled, Eq. 13 */
-    const double t132 = t131 - t_2 * t108; /* d b_t_scaled, Eq. 13 */
-    const double t133 = (mostly_v ? (s_1 * t111) : 0.0) + reference_1 * t130; /* d b_t_scaled, Eq. 13 */
-    const double t134 = t133 - t_1 * t108; /* d b_t_scaled, Eq. 13 */
-    const double t135 = vy * t132 - vz * t134 + t129; /* d h2 */
-    const double t136 = t135 - t50 * t125; /* d h2 */
-    const double t137 = (mostly_v ? (s_0 * t111) : 0.0) - t_0 * t108; /* d b_r_scaled, Eq. 14 */
-    const double t138 = reference_0 * t130 + t137; /* d b_r_scaled, Eq. 14 */
-    const double t139 = t57 * t125 - vz * t138 + t20 * t128; /* d h2 */
-    const double t140 = t56 * t126 - vx * t132 - t139; /* d h2 */
-    const double t141 = t140 - weight_per_r * t118; /* d h2 */
-    const double t142 = vy * t138 + weight_per_r * t121 - (vx * t134 + t61 * t126); /* d h2 */
-    const double t143 = t60 * t125 - (t22 * t128 + t142); /* d h2 */
-    const double t144 = x * t126 - (y * t132 + t63 * t125); /* d h2 */
-    const double t145 = t144 + z * t134 + weight_0 * t115; /* d h2 */
-    const double t146 = t24 * t127 + t145; /* d h2 */
-    const double t147 = y * t126 - z * t138 - t66 * t125; /* d h2 */
-    const double t148 = x * t132 - weight_0 * t118 + (t147 + t25 * t127); /* d h2 */
-    const double t149 = z * t126 - weight_0 * t121 + t26 * t127; /* d h2 */
-    const double t150 = y * t138 - t69 * t125 - (x * t134 - t149); /* d h2 */
+    const double t106 = (!along_pole && !c4) ? (t11 / s_norm) : -1.0; /* d b_t_scaled, Eq. 13 */
+    const double t107 = (t105 * t106) - (2.0 * t104 * t14); /* d s2 */
+    const double t108 = -t13 * t104; /* d stray */
+    const double t109 = s_norm * t105; /* d b_r_scaled, Eq. 14 */
+    const double t110 = ((h_0 * phi_1) - (h_1 * phi_0)) * t109; /* d s2 */
+    const double t111 = (mostly_v ? (h_2 * t108) : 0.0) + t110; /* d s2 */
+    const double t112 = (s_2 * t107) - t111; /* d s2 */
+    const double t113 = t109 * ((h_1 * phi_2) - (h_2 * phi_1)); /* d s2 */
+    const double t114 = (mostly_v ? (h_0 * t108) : 0.0) - (s_0 * t107); /* d s2 */
+    const double t115 = t113 + t114; /* d s2 */
+    const double t116 = t109 * ((h_0 * phi_2) - (h_2 * phi_0)); /* d b_r_scaled, Eq. 14 */
+    const double t117 = (mostly_v ? (h_1 * t108) : 0.0) - (t116 + (s_1 * t107)); /* d s2 */
+    const double t118 = (t23 * t112) - ((t19 * t115) + (t21 * t117)); /* d s, Eq. 7 */
+    const double t119 = t42 * t118; /* d weight_per_r */
+    const double t120 = (vx * t115) - ((vz * t112) - (vy * t117)); /* d s, Eq. 7 */
+    const double t121 = t119 + (t47 * t120); /* d weight_per_r */
+    const double t122 = s2 * t104; /* d b_t_scaled, Eq. 13 */
+    const double t123 = (t_2 * t109) - (reference_2 * t122) - (mostly_v ? (s_2 * t108) : 0.0); /* d b_t_scaled, Eq. 13 */
+    const double t124 = (t33 * t120) + (t37 * t118); /* d weight_per_r */
+    const double t125 = t119 + (t44 * t120); /* d weight_per_r */
+    const double t126 = (t18 * t125) - (t41 * t118) + (t40 * t124); /* d v_inf, Eq. 16 */
+    const double t127 = (t_1 * t109) - (reference_1 * t122) - (mostly_v ? (s_1 * t108) : 0.0); /* d b_t_scaled, Eq. 13 */
+    const double t128 = (t19 * t126) - (vz * t127) + (vy * t123); /* d h2 */
+    const double t129 = t52 * t124; /* d h2 */
+    const double t130 = (weight_per_r * t115) - (t50 * t129) - t128; /* d h2 */
+    const double t131 = t130 - (t49 * t121); /* d h2 */
+    const double t132 = (t_0 * t109) - (mostly_v ? (s_0 * t108) : 0.0); /* d b_r_scaled, Eq. 14 */
+    const double t133 = (reference_0 * t122) - t132; /* d b_r_scaled, Eq. 14 */
+    const double t134 = (weight_per_r * t117) + (vz * t133) + (vx * t123); /* d h2 */
+    const double t135 = (t56 * t129) - ((t21 * t126) - t134); /* d h2 */
+    const double t136 = t135 - (t55 * t121); /* d h2 */
+    const double t137 = (-t60 * t121) - (vx * t127) - (t23 * t126); /* d h2 */
+    const double t138 = t137 - ((t59 * t129) + (vy * t133)); /* d h2 */
+    const double t139 = t138 - (weight_per_r * t112); /* d h2 */
+    const double t140 = (z * t127) - (t62 * t129) + (t25 * t125); /* d h2 */
+    const double t141 = (y * t123) - (t140 - (weight_0 * t115)); /* d h2 */
+    const double t142 = t141 - (t19 * t121); /* d h2 */
+    const double t143 = (t64 * t129) + (t21 * t121) + (z * t133); /* d h2 */
+    const double t144 = (t26 * t125) + (x * t123) + t143; /* d h2 */
+    const double t145 = (weight_0 * t117) - t144; /* d h2 */
+    const double t146 = (t27 * t125) - ((t67 * t129) - (weight_0 * t112)); /* d h2 */
+    const double t147 = (y * t133) + (x * t127) - t146; /* d h2 */
+    const double t148 = t147 - (t23 * t121); /* d h2 */
     const bool c5 = !along_pole && ((mostly_v && c2) || (c4 || c2)); /* d h2 */
     if (!(!c5)) {
         return OSM_CARTESIAN_TO_BPLANE_RESULT_NOT_FINITE;
     }
-    const double t151 = e_sin_nu * e_sin_nu + e_cos_nu * e_cos_nu; /* d nu_signed, Eq. 21 */
-    if (!(t151 != 0.0)) {
+    const double t149 = (e_sin_nu * e_sin_nu) + (e_cos_nu * e_cos_nu); /* d nu_signed, Eq. 21 */
+    if (!(t149 != 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RESULT_NOT_FINITE;
     }
-    const double t152 = 1.0 / t151; /* d nu_signed, Eq. 21 */
-    const double t153 = e_cos_nu * t152; /* d radial_speed */
+    const double t150 = 1.0 / t149; /* d nu_signed, Eq. 21 */
+    const double t151 = e_sin_nu * t150; /* d e_cos_nu */
+    const double t152 = t40 * t151; /* d e_cos_nu */
+    const double t153 = -e_cos_nu * t150; /* d radial_speed */
     const double t154 = h_per_mu * t153; /* d radial_speed */
-    const double t155 = -t15 * t154; /* d radial_speed */
-    const double t156 = e_sin_nu * t152; /* d nu_signed, Eq. 21 */
-    const double t157 = t48 * t156; /* d radius */
-    const double t158 = t52 * t156 - radial_speed * t97 * (t51 * t153); /* d h2 */
-    const double t159 = t18 * t157 - t50 * t158 - t40 * t155; /* d h2 */
-    const double t160 = t20 * t157 - (t57 * t158 + t56 * t155); /* d h2 */
-    const double t161 = t60 * t158 - (t61 * t155 - t22 * t157); /* d h2 */
-    const double t162 = t18 * t154 - t63 * t158; /* d h2 */
-    const double t163 = t20 * t154 - t66 * t158; /* d h2 */
-    const double t164 = t22 * t154 - t69 * t158; /* d h2 */
+    const double t155 = (t52 * t151) + (t94 * t153 * t51 * radial_speed); /* d h2 */
+    const double t156 = (t19 * t152) - ((t49 * t154) - (t50 * t155)); /* d h2 */
+    const double t157 = (t21 * t152) - (t56 * t155) - (t55 * t154); /* d h2 */
+    const double t158 = (t59 * t155) + (t23 * t152) - (t60 * t154); /* d h2 */
+    const double t159 = (-t19 * t154) - (t62 * t155); /* d h2 */
+    const double t160 = (t64 * t155) - (t21 * t154); /* d h2 */
+    const double t161 = (t23 * t154) + (t67 * t155); /* d h2 */
 
-    const double osm_sum1 = v_inf + ra + dec + b + theta + nu + t19;
-    const double osm_sum2 = t21 + t23 + t24 + t25 + t26 + t99 + t100;
-    const double osm_sum3 = t101 + t102 + t103 + t104 + t159 + t160 + t161;
-    const double osm_sum4 = t162 + t163 + t164;
-    const double osm_sum5 = along_z ? 0.0 : (t55 + t59 + t62 + t65 + t68 + t70 + t86);
-    const double osm_sum6 = along_z ? 0.0 : (t88 + t89 + t91 + t93 + t95);
-    const double osm_sum7 = along_pole ? 0.0 : (t136 + t141 + t143 + t146 + t148 + t150);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum1 = v_inf + ra + dec + b + theta + nu + t20;
+    const double osm_sum2 = t22 + t24 + t25 + t26 + t27 + t96 + t97;
+    const double osm_sum3 = t98 + t99 + t100 + t101 + t156 + t157 + t158;
+    const double osm_sum4 = t159 + t160 + t161;
+    const double osm_sum5 = !along_z ? (t54 + t58 + t61 + t63 + t66 + t68 + t84) : 0.0;
+    const double osm_sum6 = !along_z ? (t85 + t87 + t89 + t91 + t92) : 0.0;
+    const double osm_sum7 = !along_pole ? (t131 + t136 + t139 + t142 + t145 + t148) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_BPLANE_RESULT_NOT_FINITE;
     }
 
@@ -447,42 +452,42 @@ int32_t osm_cartesian_to_bplane_jacobian(const double state[6], double mu, const
     out[3] = b;
     out[4] = theta;
     out[5] = nu;
-    jac[0] = t19;
-    jac[1] = t21;
-    jac[2] = t23;
-    jac[3] = t24;
-    jac[4] = t25;
-    jac[5] = t26;
-    jac[6] = t55;
-    jac[7] = t59;
-    jac[8] = t62;
-    jac[9] = t65;
-    jac[10] = t68;
-    jac[11] = t70;
-    jac[12] = t86;
-    jac[13] = t88;
-    jac[14] = t89;
-    jac[15] = t91;
-    jac[16] = t93;
-    jac[17] = t95;
-    jac[18] = t99;
-    jac[19] = t100;
-    jac[20] = t101;
-    jac[21] = t102;
-    jac[22] = t103;
-    jac[23] = t104;
-    jac[24] = t136;
-    jac[25] = t141;
-    jac[26] = t143;
-    jac[27] = t146;
-    jac[28] = t148;
-    jac[29] = t150;
-    jac[30] = t159;
-    jac[31] = t160;
-    jac[32] = t161;
-    jac[33] = t162;
-    jac[34] = t163;
-    jac[35] = t164;
+    jac[0] = t20;
+    jac[1] = t22;
+    jac[2] = t24;
+    jac[3] = t25;
+    jac[4] = t26;
+    jac[5] = t27;
+    jac[6] = t54;
+    jac[7] = t58;
+    jac[8] = t61;
+    jac[9] = t63;
+    jac[10] = t66;
+    jac[11] = t68;
+    jac[12] = t84;
+    jac[13] = t85;
+    jac[14] = t87;
+    jac[15] = t89;
+    jac[16] = t91;
+    jac[17] = t92;
+    jac[18] = t96;
+    jac[19] = t97;
+    jac[20] = t98;
+    jac[21] = t99;
+    jac[22] = t100;
+    jac[23] = t101;
+    jac[24] = t131;
+    jac[25] = t136;
+    jac[26] = t139;
+    jac[27] = t142;
+    jac[28] = t145;
+    jac[29] = t148;
+    jac[30] = t156;
+    jac[31] = t157;
+    jac[32] = t158;
+    jac[33] = t159;
+    jac[34] = t160;
+    jac[35] = -t161;
     int32_t status = OSM_CARTESIAN_TO_BPLANE_OK;
     if (along_pole) {
         status = status + OSM_CARTESIAN_TO_BPLANE_ALONG_POLE;

@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const double pole[3], double out[6])
 {
     if ((state == NULL) || (pole == NULL) || (out == NULL)) {
@@ -28,25 +36,25 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_RP_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -64,12 +72,12 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
-    const double e_cos_nu = p / radius - 1.0;
+    const double e_cos_nu = (p / radius) - 1.0;
     const double t5 = 2.0 + e_cos_nu; /* weight_scale */
     const bool c1 = t5 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t5) : 1.0;
@@ -79,25 +87,25 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double s_1 = vy * weight_0 + y * weight_per_r; /* Eq. 7 */
-    const double t6 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t6;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double t6 = (s_0 * s_0) + (s_1 * s_1); /* s2 */
+    const double s2 = (s_2 * s_2) + t6;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double t7 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t7 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t7 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t8 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t8;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t8 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t8;
     const double s_norm = sqrt(s2);
     const double s_level = sqrt(t6);
-    const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
+    const bool along_z = (7.105427357601002e-15 * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double t9 = 1.0 / mu; /* h_per_mu */
@@ -105,25 +113,25 @@ int32_t osm_cartesian_to_bplane_rp(const double state[6], double mu, const doubl
     const double e2_minus_1 = p * inverse_a;
     const double e = sqrt(1.0 + e2_minus_1); /* Eq. 4 */
     const double r_p = p / (1.0 + e); /* length, Eq. 17 */
-    const double stand_in_z = (phi2 < 2.0 * t7) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t7)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t10 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double t10 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t10; /* Eq. 14 */
-    const bool mostly_v = -v_inf * weight_0 < -weight_1;
-    const double t11 = h_0 * s_0 + h_1 * s_1 + h_2 * s_2; /* stray */
+    const bool mostly_v = (-v_inf * weight_0) < -weight_1;
+    const double t11 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t12 = s_0 * reference_0 + s_1 * reference_1 + s_2 * reference_2; /* stray */
+    const double t12 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* stray */
     const double stray = mostly_v ? (t11 * t12) : 0.0;
-    const double t13 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t13 - stray; /* Eq. 13 */
+    const double t13 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t13) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_norm = sqrt(h2);
     const double h_per_mu = h_norm * t9;
@@ -172,25 +180,25 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 5 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 5 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 5 */
-    const double h2 = h_0 * h_0 + h_1 * h_1 + h_2 * h_2;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
+    const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 16 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 16 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_BPLANE_RP_PARABOLA;
     }
     if (!(c3 > 0.0)) {
@@ -208,9 +216,9 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
         return OSM_CARTESIAN_TO_BPLANE_RP_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const double rv = x * vx + y * vy + z * vz;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < 2.0 * radial_speed;
+    const bool other_leg = v_inf < (2.0 * radial_speed);
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
     const double t5 = p / radius; /* e_cos_nu */
@@ -218,32 +226,32 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     const double t6 = 2.0 + e_cos_nu; /* weight_scale */
     const bool c1 = t6 == 0.0; /* weight_scale */
     const double weight_scale = !c1 ? (speed_sum / t6) : 1.0;
-    const double t7 = e_cos_nu - 1.0; /* weight */
-    const double weight_0 = other_leg ? (weight_scale * t7) : (v_inf - radial_speed);
+    const double t7 = 1.0 - e_cos_nu; /* weight */
+    const double weight_0 = other_leg ? (-weight_scale * t7) : (v_inf - radial_speed);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (!(!other_leg || !c1)) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
     const double weight_per_r = weight_1 / radius;
-    const double s_2 = vz * weight_0 + z * weight_per_r; /* Eq. 7 */
-    const double s_0 = vx * weight_0 + x * weight_per_r; /* Eq. 7 */
-    const double s_1 = vy * weight_0 + y * weight_per_r; /* Eq. 7 */
-    const double t8 = s_0 * s_0 + s_1 * s_1; /* s2 */
-    const double s2 = s_2 * s_2 + t8;
+    const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 7 */
+    const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 7 */
+    const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 7 */
+    const double t8 = (s_0 * s_0) + (s_1 * s_1); /* s2 */
+    const double s2 = (s_2 * s_2) + t8;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double t9 = phi_0 * phi_0; /* phi2 */
     const double phi_1 = pole_1 / pole_scale;
-    const double phi2 = t9 + phi_1 * phi_1 + phi_2 * phi_2;
+    const double phi2 = t9 + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = 5.048709793414476e-29 * phi2;
-    const double s_cross_pole_2 = s_0 * phi_1 - s_1 * phi_0; /* Eq. 8 */
-    const double s_cross_pole_0 = s_1 * phi_2 - s_2 * phi_1; /* Eq. 8 */
-    const double s_cross_pole_1 = s_2 * phi_0 - s_0 * phi_2; /* Eq. 8 */
-    const double t10 = s_cross_pole_0 * s_cross_pole_0 + s_cross_pole_1 * s_cross_pole_1 + s_cross_pole_2 * s_cross_pole_2; /* along_pole */
-    const bool along_pole = s2 * pole_noise2 >= t10;
+    const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
+    const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
+    const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
+    const double t10 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* along_pole */
+    const bool along_pole = (s2 * pole_noise2) >= t10;
     const double s_norm = sqrt(s2);
     const double s_level = sqrt(t8);
-    const bool along_z = 7.105427357601002e-15 * s_norm >= s_level;
+    const bool along_z = (7.105427357601002e-15 * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double t11 = 1.0 / mu; /* h_per_mu */
@@ -251,25 +259,25 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     const double e2_minus_1 = p * inverse_a;
     const double e = sqrt(1.0 + e2_minus_1); /* Eq. 4 */
     const double r_p = p / (1.0 + e); /* length, Eq. 17 */
-    const double stand_in_z = (phi2 < 2.0 * t9) ? 1.0 : 0.0;
+    const double stand_in_z = (phi2 < (2.0 * t9)) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
-    const double t_spare_1 = s_2 * stand_in_x - s_0 * stand_in_z;
+    const double t_spare_1 = (s_2 * stand_in_x) - (s_0 * stand_in_z);
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t12 = h_0 * t_0 + h_1 * t_1 + h_2 * t_2; /* b_r_scaled, Eq. 14 */
+    const double t12 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* b_r_scaled, Eq. 14 */
     const double b_r_scaled = s_norm * t12; /* Eq. 14 */
-    const bool mostly_v = -v_inf * weight_0 < -weight_1;
-    const double t13 = -h_0 * s_0 - h_1 * s_1 - h_2 * s_2; /* stray */
+    const bool mostly_v = (-v_inf * weight_0) < -weight_1;
+    const double t13 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t14 = -s_0 * reference_0 - s_1 * reference_1 - s_2 * reference_2; /* stray */
+    const double t14 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* stray */
     const double stray = mostly_v ? (t13 * t14) : 0.0;
-    const double t15 = h_0 * reference_0 + h_1 * reference_1 + h_2 * reference_2; /* b_t_scaled, Eq. 13 */
-    const double b_t_scaled = s2 * t15 - stray; /* Eq. 13 */
+    const double t15 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t15) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_norm = sqrt(h2);
     const double h_per_mu = h_norm * t11;
@@ -290,158 +298,165 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     const double t26 = vx * t16; /* d c3, Eq. 16 */
     const double t27 = vy * t16; /* d c3, Eq. 16 */
     const double t28 = vz * t16; /* d c3, Eq. 16 */
-    const double t29 = vz * h_1 - vy * h_2; /* d h, Eq. 5 */
-    const double t30 = !c1 ? (-1.0 / t6) : -1.0; /* d weight_scale */
-    const double t31 = speed_sum * t30; /* d weight_scale */
-    const double t32 = other_leg ? (-weight_scale * t31) : 0.0; /* d weight */
-    const double t33 = !along_z ? (-1.0 / s_level) : -1.0; /* d ra, Eq. 18 */
+    const double t29 = t5 * t17; /* d e_cos_nu */
+    const double t30 = !c1 ? (1.0 / t6) : 1.0; /* d weight_scale */
+    const double t31 = t7 * t30; /* d weight_scale */
+    const double t32 = other_leg ? (weight_scale + (weight_scale * t31)) : 0.0; /* d e_cos_nu */
+    const double t33 = !along_z ? (1.0 / s_level) : 1.0; /* d ra, Eq. 18 */
     const double t34 = -t33 * t33; /* d ra, Eq. 18 */
     const double t35 = s_1 * t34; /* d ra, Eq. 18 */
     const double t36 = s_0 * t34; /* d ra, Eq. 18 */
-    const double t37 = t20 * t35 - t22 * t36; /* d s, Eq. 7 */
-    const double t38 = t7 * t30; /* d weight_scale */
-    const double t39 = other_leg ? (weight_scale + weight_scale * t38) : 0.0; /* d e_cos_nu */
-    const double t40 = vx * t35 - vy * t36; /* d s, Eq. 7 */
-    const double t41 = t39 * t40; /* d weight */
-    const double t42 = t11 * t17; /* d h2 */
-    const double t43 = 2.0 * t42; /* d h2 */
-    const double t44 = (t32 * t37 - t41) * t43; /* d h2 */
-    const double t45 = t5 * t17; /* d e_cos_nu */
-    const double t46 = weight_per_r - t32 * t45 + (other_leg ? 0.0 : 1.0) * t18; /* d e_cos_nu */
-    const double t47 = other_leg ? (weight_scale - t31) : 0.0; /* d weight */
-    const double t48 = t47 * t37; /* d weight_per_r */
-    const double t49 = other_leg ? t38 : -1.0; /* d weight_scale */
-    const double t50 = t48 - t49 * t40; /* d weight_per_r */
-    const double t51 = t41 * t45 - t19 * t50 + t37 * t46; /* d h2 */
-    const double t52 = vx - radial_speed * t20; /* d radius */
-    const double t53 = other_leg ? t38 : 1.0; /* d weight_scale */
-    const double t54 = t17 * (t48 - t53 * t40); /* d radial_speed */
-    const double t55 = t29 * t44 - t20 * t51 + (t52 * t54 + weight_per_r * t35); /* d h2 */
-    const double t56 = vy - radial_speed * t22; /* d radial_speed */
-    const double t57 = vz * h_0 - vx * h_2; /* d h, Eq. 5 */
-    const double t58 = t54 * t56 - (weight_per_r * t36 + t44 * t57); /* d h2 */
-    const double t59 = t58 - t22 * t51; /* d h2 */
-    const double t60 = vy * h_0 - vx * h_1; /* d h, Eq. 5 */
-    const double t61 = vz - radial_speed * t24; /* d radius */
-    const double t62 = t44 * t60 + t54 * t61 - t24 * t51; /* d h2 */
-    const double t63 = z * h_1 - y * h_2; /* d h, Eq. 5 */
-    const double t64 = t26 * t50 + x * t54 - (t44 * t63 - weight_0 * t35); /* d h2 */
-    const double t65 = z * h_0 - x * h_2; /* d h, Eq. 5 */
-    const double t66 = t27 * t50 - weight_0 * t36 + t44 * t65; /* d h2 */
-    const double t67 = y * t54 + t66; /* d h2 */
-    const double t68 = y * h_0 - x * h_1; /* d h, Eq. 5 */
-    const double t69 = z * t54 + t28 * t50 - t44 * t68; /* d h2 */
-    const double t70 = !along_z ? (1.0 / s_norm) : 1.0; /* d dec, Eq. 19 */
-    const double t71 = t70 * t70; /* d dec, Eq. 19 */
-    const double t72 = !along_z ? (s_2 * t71 / s_level) : -1.0; /* d s2 */
-    const double t73 = s_0 * t72; /* d s2 */
-    const double t74 = s_1 * t72; /* d s2 */
-    const double t75 = s_level * t71; /* d dec, Eq. 19 */
-    const double t76 = t20 * t73 - t24 * t75 + t22 * t74; /* d s, Eq. 7 */
-    const double t77 = t47 * t76; /* d weight_per_r */
-    const double t78 = vz * t75 - (vy * t74 + vx * t73); /* d s, Eq. 7 */
-    const double t79 = t77 + t49 * t78; /* d weight_per_r */
-    const double t80 = t39 * t78; /* d weight */
-    const double t81 = t46 * t76 - (t19 * t79 + t45 * t80); /* d h2 */
-    const double t82 = t43 * (t80 + t32 * t76); /* d h2 */
-    const double t83 = t77 + t53 * t78; /* d weight_per_r */
-    const double t84 = t17 * t83; /* d radial_speed */
-    const double t85 = t20 * t81 - (t29 * t82 + t52 * t84); /* d h2 */
-    const double t86 = t85 - weight_per_r * t73; /* d h2 */
-    const double t87 = t22 * t81 + t57 * t82 - weight_per_r * t74; /* d h2 */
-    const double t88 = t87 - t56 * t84; /* d h2 */
-    const double t89 = t24 * t81 - (t60 * t82 - weight_per_r * t75); /* d h2 */
-    const double t90 = t89 - t61 * t84; /* d h2 */
-    const double t91 = t20 * t83 + weight_0 * t73 + t26 * t79; /* d h2 */
-    const double t92 = t63 * t82 - t91; /* d h2 */
-    const double t93 = y * t84 + t27 * t79 + t65 * t82; /* d h2 */
-    const double t94 = -weight_0 * t74 - t93; /* d h2 */
-    const double t95 = t28 * t79 + t24 * t83 - weight_0 * t75; /* d h2 */
-    const double t96 = t68 * t82 - t95; /* d h2 */
-    const double t97 = -r_p * r_p; /* d inverse_a */
-    const double t98 = t11 / e; /* d p */
-    const double t99 = t18 * t98 * t97; /* d c3, Eq. 16 */
-    const double t100 = t20 * t99 - t29 * t98; /* d h2 */
-    const double t101 = t22 * t99 + t57 * t98; /* d h2 */
-    const double t102 = t24 * t99 - t60 * t98; /* d h2 */
-    const double t103 = t98 * (t63 + vx * t97); /* d h2 */
-    const double t104 = t98 * (vy * t97 - t65); /* d h2 */
-    const double t105 = t98 * (t68 + vz * t97); /* d h2 */
-    const double t106 = b_r_scaled * b_r_scaled + b_t_scaled * b_t_scaled; /* d theta, Eq. 15 */
-    const bool c2 = t106 == 0.0; /* d theta, Eq. 15 */
-    const double t107 = (!along_pole && !c2) ? (-1.0 / t106) : -1.0; /* d theta, Eq. 15 */
-    const double t108 = b_r_scaled * t107; /* d theta, Eq. 15 */
-    const double t109 = (mostly_v ? (h_1 * t14) : 0.0) * t108; /* d b_t_scaled, Eq. 13 */
-    const double t110 = b_t_scaled * t107; /* d theta, Eq. 15 */
+    const double t37 = (vx * t35) - (vy * t36); /* d s, Eq. 7 */
+    const double t38 = t32 * t37; /* d weight */
+    const double t39 = (t20 * t35) - (t22 * t36); /* d s, Eq. 7 */
+    const double t40 = speed_sum * t30; /* d weight_scale */
+    const double t41 = other_leg ? (weight_scale * t40) : 0.0; /* d weight */
+    const double t42 = weight_per_r - (t41 * t29) + ((other_leg ? 0.0 : 1.0) * t18); /* d e_cos_nu */
+    const double t43 = (t29 * t38) + (t39 * t42); /* d weight_per_r */
+    const double t44 = (vz * h_1) - (vy * h_2); /* d h, Eq. 5 */
+    const double t45 = 2.0 * t11; /* d h2 */
+    const double t46 = t17 * t45; /* d h2 */
+    const double t47 = (t38 - (t41 * t39)) * t46; /* d h2 */
+    const double t48 = vx - (radial_speed * t20); /* d radius */
+    const double t49 = other_leg ? t31 : 1.0; /* d weight_scale */
+    const double t50 = other_leg ? (weight_scale + t40) : 0.0; /* d weight */
+    const double t51 = t50 * t39; /* d weight_per_r */
+    const double t52 = (t49 * t37) - t51; /* d weight_per_r */
+    const double t53 = t17 * t52; /* d radial_speed */
+    const double t54 = other_leg ? t31 : -1.0; /* d weight_scale */
+    const double t55 = t51 - (t54 * t37); /* d weight_per_r */
+    const double t56 = (weight_per_r * t35) - ((t48 * t53) - (t21 * t55)); /* d h2 */
+    const double t57 = t56 - (t44 * t47) - (t20 * t43); /* d h2 */
+    const double t58 = vy - (radial_speed * t22); /* d radial_speed */
+    const double t59 = (vz * h_0) - (vx * h_2); /* d h, Eq. 5 */
+    const double t60 = (t23 * t55) - (t53 * t58) + ((t47 * t59) - (weight_per_r * t36)); /* d h2 */
+    const double t61 = t60 - (t22 * t43); /* d h2 */
+    const double t62 = (vy * h_0) - (vx * h_1); /* d h, Eq. 5 */
+    const double t63 = vz - (radial_speed * t24); /* d radius */
+    const double t64 = (t25 * t55) - ((t53 * t63) + (t24 * t43)); /* d h2 */
+    const double t65 = t64 - (t47 * t62); /* d h2 */
+    const double t66 = (z * h_1) - (y * h_2); /* d h, Eq. 5 */
+    const double t67 = (t47 * t66) + (weight_0 * t35) + (t26 * t55); /* d h2 */
+    const double t68 = t67 - (t20 * t52); /* d h2 */
+    const double t69 = (x * h_2) - (z * h_0); /* d h, Eq. 5 */
+    const double t70 = (t27 * t55) - (y * t53) - (weight_0 * t36); /* d h2 */
+    const double t71 = (t47 * t69) + t70; /* d h2 */
+    const double t72 = (x * h_1) - (y * h_0); /* d h, Eq. 5 */
+    const double t73 = (t28 * t55) - (t47 * t72) - (t24 * t52); /* d h2 */
+    const double t74 = !along_z ? (1.0 / s_norm) : 1.0; /* d dec, Eq. 19 */
+    const double t75 = t74 * t74; /* d dec, Eq. 19 */
+    const double t76 = !along_z ? (t75 / s_level) : 1.0; /* d s2 */
+    const double t77 = s_2 * t76; /* d s2 */
+    const double t78 = s_0 * t77; /* d s2 */
+    const double t79 = s_level * t75; /* d dec, Eq. 19 */
+    const double t80 = s_1 * t77; /* d s2 */
+    const double t81 = (vz * t79) - ((vx * t78) + (vy * t80)); /* d s, Eq. 7 */
+    const double t82 = t32 * t81; /* d weight */
+    const double t83 = (t20 * t78) - ((t24 * t79) - (t22 * t80)); /* d s, Eq. 7 */
+    const double t84 = t46 * (t82 + (t41 * t83)); /* d h2 */
+    const double t85 = t50 * t83; /* d weight_per_r */
+    const double t86 = t85 + (t49 * t81); /* d weight_per_r */
+    const double t87 = t17 * t86; /* d radial_speed */
+    const double t88 = t85 + (t54 * t81); /* d weight_per_r */
+    const double t89 = (t29 * t82) - (t42 * t83) + (t19 * t88); /* d h2 */
+    const double t90 = (t48 * t87) + (t20 * t89) + (t44 * t84); /* d h2 */
+    const double t91 = (-weight_per_r * t78) - t90; /* d h2 */
+    const double t92 = (t59 * t84) - (weight_per_r * t80) - ((t22 * t89) + (t58 * t87)); /* d h2 */
+    const double t93 = (weight_per_r * t79) - ((t62 * t84) + (t24 * t89)); /* d h2 */
+    const double t94 = t93 - (t63 * t87); /* d h2 */
+    const double t95 = (t66 * t84) - (x * t87) - (t26 * t88); /* d h2 */
+    const double t96 = t95 - (weight_0 * t78); /* d h2 */
+    const double t97 = (t69 * t84) - (weight_0 * t80) - (y * t87); /* d h2 */
+    const double t98 = t97 - (t27 * t88); /* d h2 */
+    const double t99 = (t72 * t84) + (t28 * t88) + (t24 * t86); /* d h2 */
+    const double t100 = (weight_0 * t79) - t99; /* d h2 */
+    const double t101 = -1.0 / e; /* d e, Eq. 4 */
+    const double t102 = r_p * r_p; /* d inverse_a */
+    const double t103 = t17 * t17 * (t101 * t102); /* d c3, Eq. 16 */
+    const double t104 = t11 * t101; /* d p */
+    const double t105 = (t20 * t103) + (t44 * t104); /* d h2 */
+    const double t106 = (t22 * t103) - (t59 * t104); /* d h2 */
+    const double t107 = (t24 * t103) + (t62 * t104); /* d h2 */
+    const double t108 = t104 * ((vx * t102) - t66); /* d h2 */
+    const double t109 = t104 * ((vy * t102) - t69); /* d h2 */
+    const double t110 = t104 * (t72 + (vz * t102)); /* d h2 */
+    const double t111 = (b_r_scaled * b_r_scaled) + (b_t_scaled * b_t_scaled); /* d theta, Eq. 15 */
+    const bool c2 = t111 == 0.0; /* d theta, Eq. 15 */
+    const double t112 = (!along_pole && !c2) ? (-1.0 / t111) : -1.0; /* d theta, Eq. 15 */
+    const double t113 = b_t_scaled * t112; /* d theta, Eq. 15 */
     const bool c4 = s_norm == 0.0; /* d dec, Eq. 19 */
-    const double t111 = (!along_pole && !c4) ? (t110 / s_norm) : 1.0; /* d b_t_scaled, Eq. 13 */
-    const double t112 = t12 * t111 - t15 * t108 * 2.0; /* d s2 */
-    const double t113 = s_norm * t110; /* d b_r_scaled, Eq. 14 */
-    const double t114 = (h_0 * phi_2 - h_2 * phi_0) * t113; /* d s2 */
-    const double t115 = t109 - (s_1 * t112 + t114); /* d s2 */
-    const double t116 = (mostly_v ? (h_2 * t14) : 0.0) * t108; /* d b_t_scaled, Eq. 13 */
-    const double t117 = t113 * (h_0 * phi_1 - h_1 * phi_0); /* d s2 */
-    const double t118 = t117 - s_2 * t112 + t116; /* d s2 */
-    const double t119 = t113 * (h_1 * phi_2 - h_2 * phi_1); /* d s2 */
-    const double t120 = (mostly_v ? (h_0 * t14) : 0.0) * t108; /* d b_t_scaled, Eq. 13 */
-    const double t121 = s_0 * t112 - (t119 + t120); /* d s2 */
-    const double t122 = t24 * t118 - t20 * t121 + t22 * t115; /* d s, Eq. 7 */
-    const double t123 = vy * t115 - vx * t121 + vz * t118; /* d s, Eq. 7 */
-    const double t124 = t39 * t123; /* d weight */
-    const double t125 = t43 * (t32 * t122 - t124); /* d h2 */
-    const double t126 = t47 * t122; /* d weight_per_r */
-    const double t127 = t126 - t49 * t123; /* d weight_per_r */
-    const double t128 = t19 * t127 - (t46 * t122 + t45 * t124); /* d h2 */
-    const double t129 = (mostly_v ? (s_2 * t14) : 0.0) + s2 * reference_2; /* d b_t_scaled, Eq. 13 */
-    const double t130 = t108 * t129 - t_2 * t113; /* d b_t_scaled, Eq. 13 */
-    const double t131 = (mostly_v ? (s_1 * t14) : 0.0) + s2 * reference_1; /* d b_t_scaled, Eq. 13 */
-    const double t132 = t108 * t131 - t_1 * t113; /* d b_t_scaled, Eq. 13 */
-    const double t133 = vy * t130 - (weight_per_r * t121 + vz * t132); /* d h2 */
-    const double t134 = t126 - t53 * t123; /* d weight_per_r */
-    const double t135 = t17 * t134; /* d radial_speed */
-    const double t136 = t20 * t128 + t133 + t52 * t135; /* d h2 */
-    const double t137 = t29 * t125 + t136; /* d h2 */
-    const double t138 = (mostly_v ? (s_0 * t14) : 0.0) + s2 * reference_0; /* d b_t_scaled, Eq. 13 */
-    const double t139 = t108 * t138 - t_0 * t113; /* d b_t_scaled, Eq. 13 */
-    const double t140 = t22 * t128 - (vx * t130 - weight_per_r * t115); /* d h2 */
-    const double t141 = vz * t139 - t57 * t125 + t140; /* d h2 */
-    const double t142 = t56 * t135 + t141; /* d h2 */
-    const double t143 = t61 * t135 - vy * t139 + (t60 * t125 + t24 * t128); /* d h2 */
-    const double t144 = t143 + vx * t132 + weight_per_r * t118; /* d h2 */
-    const double t145 = t63 * t125 - (t26 * t127 + t20 * t134); /* d h2 */
-    const double t146 = z * t132 - y * t130 - t145; /* d h2 */
-    const double t147 = t146 - weight_0 * t121; /* d h2 */
-    const double t148 = z * t139 - t65 * t125 - t22 * t134; /* d h2 */
-    const double t149 = t148 - t27 * t127 - weight_0 * t115; /* d h2 */
-    const double t150 = x * t130 - t149; /* d h2 */
-    const double t151 = z * t135 - t68 * t125 + (y * t139 + t28 * t127); /* d h2 */
-    const double t152 = t151 - (x * t132 - weight_0 * t118); /* d h2 */
+    const double t114 = (!along_pole && !c4) ? (t12 / s_norm) : -1.0; /* d b_t_scaled, Eq. 13 */
+    const double t115 = b_r_scaled * t112; /* d theta, Eq. 15 */
+    const double t116 = (t113 * t114) - (t15 * t115 * 2.0); /* d s2 */
+    const double t117 = -s_norm * t113; /* d b_r_scaled, Eq. 14 */
+    const double t118 = ((h_0 * phi_2) - (h_2 * phi_0)) * t117; /* d b_r_scaled, Eq. 14 */
+    const double t119 = (mostly_v ? (h_1 * t14) : 0.0) * t115; /* d b_t_scaled, Eq. 13 */
+    const double t120 = (s_1 * t116) - (t118 - t119); /* d s2 */
+    const double t121 = h_1 * t117; /* d b_r_scaled, Eq. 14 */
+    const double t122 = phi_1 * t117; /* d b_r_scaled, Eq. 14 */
+    const double t123 = (mostly_v ? (h_2 * t14) : 0.0) * t115; /* d b_t_scaled, Eq. 13 */
+    const double t124 = (h_0 * t122) + (s_2 * t116) + t123; /* d s2 */
+    const double t125 = t124 - (phi_0 * t121); /* d s2 */
+    const double t126 = (mostly_v ? (h_0 * t14) : 0.0) * t115; /* d b_t_scaled, Eq. 13 */
+    const double t127 = (h_2 * t122) - (s_0 * t116) - (phi_2 * t121); /* d s2 */
+    const double t128 = t127 - t126; /* d s2 */
+    const double t129 = (vz * t125) - (vx * t128) + (vy * t120); /* d s, Eq. 7 */
+    const double t130 = t32 * t129; /* d weight */
+    const double t131 = (t22 * t120) - ((t20 * t128) - (t24 * t125)); /* d s, Eq. 7 */
+    const double t132 = t46 * (t130 - (t41 * t131)); /* d h2 */
+    const double t133 = t50 * t131; /* d weight_per_r */
+    const double t134 = t133 - (t54 * t129); /* d weight_per_r */
+    const double t135 = (t19 * t134) - ((t29 * t130) + (t42 * t131)); /* d h2 */
+    const double t136 = t133 - (t49 * t129); /* d weight_per_r */
+    const double t137 = t17 * t136; /* d radial_speed */
+    const double t138 = (weight_per_r * t128) - ((t20 * t135) + (t48 * t137)); /* d h2 */
+    const double t139 = (mostly_v ? (s_2 * t14) : 0.0) - (s2 * reference_2); /* d b_t_scaled, Eq. 13 */
+    const double t140 = (t_2 * t117) - (t115 * t139); /* d b_t_scaled, Eq. 13 */
+    const double t141 = (mostly_v ? (s_1 * t14) : 0.0) - (s2 * reference_1); /* d b_t_scaled, Eq. 13 */
+    const double t142 = (t_1 * t117) - (t115 * t141); /* d b_t_scaled, Eq. 13 */
+    const double t143 = (vy * t140) - (vz * t142) + t138; /* d h2 */
+    const double t144 = (t44 * t132) + t143; /* d h2 */
+    const double t145 = (mostly_v ? (s_0 * t14) : 0.0) - (s2 * reference_0); /* d b_t_scaled, Eq. 13 */
+    const double t146 = (t_0 * t117) - (t115 * t145); /* d b_t_scaled, Eq. 13 */
+    const double t147 = (vz * t146) - ((vx * t140) + (t22 * t135)); /* d h2 */
+    const double t148 = t147 - (t58 * t137) - (weight_per_r * t120); /* d h2 */
+    const double t149 = t148 - (t59 * t132); /* d h2 */
+    const double t150 = (vy * t146) - (t62 * t132) + (t24 * t135); /* d h2 */
+    const double t151 = (vx * t142) - t150 - (weight_per_r * t125); /* d h2 */
+    const double t152 = t151 - (t63 * t137); /* d h2 */
+    const double t153 = (t20 * t136) + (y * t140) + (t66 * t132); /* d h2 */
+    const double t154 = (t26 * t134) - ((z * t142) - t153); /* d h2 */
+    const double t155 = (weight_0 * t128) - t154; /* d h2 */
+    const double t156 = (weight_0 * t120) + (t69 * t132) + (z * t146); /* d h2 */
+    const double t157 = (x * t140) - ((y * t137) + (t27 * t134)); /* d h2 */
+    const double t158 = t157 - t156; /* d h2 */
+    const double t159 = (y * t146) + (t72 * t132) - (weight_0 * t125); /* d h2 */
+    const double t160 = t159 - (x * t142) - ((t28 * t134) + (t24 * t136)); /* d h2 */
     if (!(along_pole || (!c4 && !c2))) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
-    const double t153 = 1.0 / e; /* d e, Eq. 4 */
-    const double t154 = t153 * t153; /* d nu_signed, Eq. 21 */
-    const double t155 = -e_cos_nu * t154; /* d e_cos_nu */
-    const double t156 = h_norm * t155 * t42; /* d radial_speed */
-    const double t157 = e_sin_nu * t154; /* d h2 */
-    const double t158 = t155 / h_norm * t11 * radial_speed + t43 * t157; /* d h2 */
-    const double t159 = t45 * t157; /* d radius */
-    const double t160 = t29 * t158 + t20 * t159 - t52 * t156; /* d h2 */
-    const double t161 = t22 * t159 - (t56 * t156 + t57 * t158); /* d h2 */
-    const double t162 = t24 * t159 - (t61 * t156 - t60 * t158); /* d h2 */
-    const double t163 = -x * t156 - t63 * t158; /* d h2 */
-    const double t164 = t65 * t158 - y * t156; /* d h2 */
-    const double t165 = -z * t156 - t68 * t158; /* d h2 */
+    const double t161 = t101 * t101; /* d nu_signed, Eq. 21 */
+    const double t162 = e_cos_nu * t161; /* d e_cos_nu */
+    const double t163 = -t17 * (h_per_mu * t162); /* d radial_speed */
+    const double t164 = e_sin_nu * t161; /* d radius */
+    const double t165 = (t46 * t164) - (radial_speed / h_norm * (t11 * t162)); /* d h2 */
+    const double t166 = t29 * t164; /* d radius */
+    const double t167 = (t44 * t165) + (t20 * t166) - (t48 * t163); /* d h2 */
+    const double t168 = (t22 * t166) - ((t59 * t165) + (t58 * t163)); /* d h2 */
+    const double t169 = (t62 * t165) - ((t63 * t163) - (t24 * t166)); /* d h2 */
+    const double t170 = (-x * t163) - (t66 * t165); /* d h2 */
+    const double t171 = (y * t163) + (t69 * t165); /* d h2 */
+    const double t172 = (t72 * t165) - (z * t163); /* d h2 */
 
     const double osm_sum1 = v_inf + ra + dec + r_p + theta + nu + t21;
-    const double osm_sum2 = t23 + t25 + t26 + t27 + t28 + t100 + t101;
-    const double osm_sum3 = t102 + t103 + t104 + t105 + t160 + t161 + t162;
-    const double osm_sum4 = t163 + t164 + t165;
-    const double osm_sum5 = along_z ? 0.0 : (t55 + t59 + t62 + t64 + t67 + t69 + t86);
-    const double osm_sum6 = along_z ? 0.0 : (t88 + t90 + t92 + t94 + t96);
-    const double osm_sum7 = along_pole ? 0.0 : (t137 + t142 + t144 + t147 + t150 + t152);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum2 = t23 + t25 + t26 + t27 + t28 + t105 + t106;
+    const double osm_sum3 = t107 + t108 + t109 + t110 + t167 + t168 + t169;
+    const double osm_sum4 = t170 + t171 + t172;
+    const double osm_sum5 = !along_z ? (t57 + t61 + t65 + t68 + t71 + t73 + t91) : 0.0;
+    const double osm_sum6 = !along_z ? (t92 + t94 + t96 + t98 + t100) : 0.0;
+    const double osm_sum7 = !along_pole ? (t144 + t149 + t152 + t155 + t158 + t160) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_BPLANE_RP_RESULT_NOT_FINITE;
     }
 
@@ -457,36 +472,36 @@ int32_t osm_cartesian_to_bplane_rp_jacobian(const double state[6], double mu, co
     jac[3] = t26;
     jac[4] = t27;
     jac[5] = t28;
-    jac[6] = t55;
-    jac[7] = t59;
-    jac[8] = t62;
-    jac[9] = t64;
-    jac[10] = t67;
-    jac[11] = t69;
-    jac[12] = t86;
-    jac[13] = t88;
-    jac[14] = t90;
-    jac[15] = t92;
-    jac[16] = t94;
-    jac[17] = t96;
-    jac[18] = t100;
-    jac[19] = t101;
-    jac[20] = t102;
-    jac[21] = t103;
-    jac[22] = t104;
-    jac[23] = t105;
-    jac[24] = t137;
-    jac[25] = t142;
-    jac[26] = t144;
-    jac[27] = t147;
-    jac[28] = t150;
-    jac[29] = t152;
-    jac[30] = t160;
-    jac[31] = t161;
-    jac[32] = t162;
-    jac[33] = t163;
-    jac[34] = t164;
-    jac[35] = t165;
+    jac[6] = t57;
+    jac[7] = t61;
+    jac[8] = t65;
+    jac[9] = t68;
+    jac[10] = t71;
+    jac[11] = t73;
+    jac[12] = t91;
+    jac[13] = t92;
+    jac[14] = t94;
+    jac[15] = t96;
+    jac[16] = t98;
+    jac[17] = t100;
+    jac[18] = t105;
+    jac[19] = t106;
+    jac[20] = t107;
+    jac[21] = t108;
+    jac[22] = t109;
+    jac[23] = t110;
+    jac[24] = t144;
+    jac[25] = t149;
+    jac[26] = t152;
+    jac[27] = t155;
+    jac[28] = t158;
+    jac[29] = t160;
+    jac[30] = t167;
+    jac[31] = t168;
+    jac[32] = t169;
+    jac[33] = t170;
+    jac[34] = -t171;
+    jac[35] = t172;
     int32_t status = OSM_CARTESIAN_TO_BPLANE_RP_OK;
     if (along_pole) {
         status = status + OSM_CARTESIAN_TO_BPLANE_RP_ALONG_POLE;

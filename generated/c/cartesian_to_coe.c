@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
 {
     if ((state == NULL) || (out == NULL)) {
@@ -27,40 +35,40 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double r2 = x * x + y * y + z * z;
+    const double r2 = (x * x) + (y * y) + (z * z);
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_COE_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 7 */
-    const double h_0 = y * vz - z * vy; /* length^2/time, Eq. 7 */
-    const double h_1 = z * vx - x * vz; /* length^2/time, Eq. 7 */
-    const double t1 = h_0 * h_0 + h_1 * h_1; /* h2 */
-    const double h2 = h_2 * h_2 + t1;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 7 */
+    const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 7 */
+    const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 7 */
+    const double t1 = (h_0 * h_0) + (h_1 * h_1); /* h2 */
+    const double h2 = (h_2 * h_2) + t1;
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_COE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 3 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 3 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
     const double h_norm = sqrt(h2);
     const double node_norm = sqrt(t1); /* Eq. 9 */
-    const bool equatorial = 7.105427357601002e-15 * h_norm >= node_norm;
+    const bool equatorial = (7.105427357601002e-15 * h_norm) >= node_norm;
     const double t2 = 1.0 / mu; /* p */
     const double p = h2 * t2; /* length */
     const double t3 = 1.0 / radius; /* e_cos_nu */
-    const double e_cos_nu = p * t3 - 1.0;
-    const double rv = x * vx + y * vy + z * vz;
+    const double e_cos_nu = (p * t3) - 1.0;
+    const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv * t3;
     const double h_per_mu = h_norm * t2;
     const double e_sin_nu = radial_speed * h_per_mu;
-    const double e = sqrt(e_cos_nu * e_cos_nu + e_sin_nu * e_sin_nu); /* Eq. 6 */
+    const double e = sqrt((e_cos_nu * e_cos_nu) + (e_sin_nu * e_sin_nu)); /* Eq. 6 */
     const bool circular = e <= 7.105427357601002e-15;
     const double a = -mu / c3; /* length, Eq. 4 */
     const double i = atan2(node_norm, h_2); /* rad, Eq. 8 */
@@ -68,7 +76,7 @@ int32_t osm_cartesian_to_coe(const double state[6], double mu, double out[6])
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? 6.283185307179586 : 0.0);
     const double raan = raan_lifted - ((raan_lifted < 6.283185307179586) ? 0.0 : 6.283185307179586); /* rad, Eq. 11 */
     const double u_sin = equatorial ? (y * h_2) : (z * h_norm);
-    const double u_cos = equatorial ? (x * h_norm) : (y * h_0 - x * h_1);
+    const double u_cos = equatorial ? (x * h_norm) : ((y * h_0) - (x * h_1));
     const double arg_latitude = atan2(u_sin + 0.0, u_cos); /* rad */
     const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
@@ -116,46 +124,46 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double z = state[2]; /* length */
     const double x = state[0]; /* length */
     const double y = state[1]; /* length */
-    const double t1 = x * x + y * y; /* r2 */
-    const double r2 = z * z + t1;
+    const double t1 = (x * x) + (y * y); /* r2 */
+    const double r2 = (z * z) + t1;
     if (!(r2 > 0.0)) {
         return OSM_CARTESIAN_TO_COE_ZERO_POSITION;
     }
     const double vz = state[5]; /* length/time */
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
-    const double v2 = vx * vx + vy * vy + vz * vz;
-    const double h_2 = x * vy - y * vx; /* length^2/time, Eq. 7 */
+    const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 7 */
     const double t2 = y * vz; /* h, Eq. 7 */
-    const double h_0 = t2 - z * vy; /* length^2/time, Eq. 7 */
+    const double h_0 = t2 - (z * vy); /* length^2/time, Eq. 7 */
     const double t3 = x * vz; /* h, Eq. 7 */
-    const double h_1 = z * vx - t3; /* length^2/time, Eq. 7 */
-    const double t4 = h_0 * h_0 + h_1 * h_1; /* h2 */
-    const double h2 = h_2 * h_2 + t4;
-    if (!(5.048709793414476e-29 * (r2 * v2) < h2)) {
+    const double h_1 = (z * vx) - t3; /* length^2/time, Eq. 7 */
+    const double t4 = (h_0 * h_0) + (h_1 * h_1); /* h2 */
+    const double h2 = (h_2 * h_2) + t4;
+    if (!((5.048709793414476e-29 * (r2 * v2)) < h2)) {
         return OSM_CARTESIAN_TO_COE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
     const double potential = mu / radius;
-    const double c3 = v2 - 2.0 * potential; /* length^2/time^2, Eq. 3 */
-    if (!(7.105427357601002e-15 * v2 < fabs(c3))) {
+    const double c3 = v2 - (2.0 * potential); /* length^2/time^2, Eq. 3 */
+    if (!((7.105427357601002e-15 * v2) < fabs(c3))) {
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
     const double h_norm = sqrt(h2);
     const double node_norm = sqrt(t4); /* Eq. 9 */
-    const bool equatorial = 7.105427357601002e-15 * h_norm >= node_norm;
+    const bool equatorial = (7.105427357601002e-15 * h_norm) >= node_norm;
     const double t5 = 1.0 / mu; /* p */
     const double p = h2 * t5; /* length */
     const double t6 = 1.0 / radius; /* e_cos_nu */
     const double t7 = p * t6; /* e_cos_nu */
     const double e_cos_nu = t7 - 1.0;
-    const double t8 = x * vx + y * vy; /* rv */
-    const double rv = t8 + z * vz;
+    const double t8 = (x * vx) + (y * vy); /* rv */
+    const double rv = t8 + (z * vz);
     const double radial_speed = rv * t6;
     const double h_per_mu = h_norm * t5;
     const double e_sin_nu = radial_speed * h_per_mu;
     const double t9 = e_sin_nu * e_sin_nu; /* e, Eq. 6 */
-    const double e = sqrt(e_cos_nu * e_cos_nu + t9); /* Eq. 6 */
+    const double e = sqrt((e_cos_nu * e_cos_nu) + t9); /* Eq. 6 */
     const bool circular = e <= 7.105427357601002e-15;
     const double a = -mu / c3; /* length, Eq. 4 */
     const double i = atan2(node_norm, h_2); /* rad, Eq. 8 */
@@ -165,7 +173,7 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double t10 = z * h_norm; /* u_sin */
     const double t11 = y * h_2; /* u_sin */
     const double u_sin = equatorial ? t11 : t10;
-    const double t12 = y * h_0 - x * h_1; /* u_cos */
+    const double t12 = (y * h_0) - (x * h_1); /* u_cos */
     const double t13 = x * h_norm; /* u_cos */
     const double u_cos = equatorial ? t13 : t12;
     const double arg_latitude = atan2(u_sin + 0.0, u_cos); /* rad */
@@ -188,36 +196,36 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double t24 = vy * t14; /* d a, Eq. 4 */
     const double t25 = vz * t14; /* d a, Eq. 4 */
     const double t26 = vz * h_1; /* d h, Eq. 7 */
-    const double t27 = t26 - vy * h_2; /* d h2 */
-    const double t28 = -2.0 * e_cos_nu - rv * t5 * radial_speed; /* d e, Eq. 6 */
+    const double t27 = t26 - (vy * h_2); /* d h2 */
+    const double t28 = (-2.0 * e_cos_nu) - (rv * t5 * radial_speed); /* d e, Eq. 6 */
     const double t29 = !circular ? (1.0 / e) : 1.0; /* d nu_signed, Eq. 14 */
     const double t30 = t5 * t6; /* d e, Eq. 6 */
     const double t31 = t29 * t30; /* d e, Eq. 6 */
     const double t32 = t28 * t31; /* d e, Eq. 6 */
     const double t33 = p * radial_speed * t31; /* d e, Eq. 6 */
-    const double t34 = t29 * (t9 + t7 * e_cos_nu); /* d r2 */
-    const double t35 = vx * t33 - t17 * t34 + t27 * t32; /* d r2 */
+    const double t34 = t29 * (t9 + (t7 * e_cos_nu)); /* d r2 */
+    const double t35 = (vx * t33) - (t17 * t34) + (t27 * t32); /* d r2 */
     const double t36 = vz * h_0; /* d h, Eq. 7 */
-    const double t37 = t36 - vx * h_2; /* d h2 */
-    const double t38 = vy * t33 - (t19 * t34 + t32 * t37); /* d r2 */
-    const double t39 = vy * h_0 - vx * h_1; /* d h2 */
-    const double t40 = t32 * t39 - t21 * t34 + vz * t33; /* d rv */
+    const double t37 = t36 - (vx * h_2); /* d h2 */
+    const double t38 = (vy * t33) - ((t19 * t34) + (t32 * t37)); /* d r2 */
+    const double t39 = (vy * h_0) - (vx * h_1); /* d h2 */
+    const double t40 = (t32 * t39) - (t21 * t34) + (vz * t33); /* d rv */
     const double t41 = z * h_1; /* d h, Eq. 7 */
     const double t42 = t11 - t41; /* d h2 */
-    const double t43 = t32 * t42 + x * t33; /* d rv */
+    const double t43 = (t32 * t42) + (x * t33); /* d rv */
     const double t44 = z * h_0; /* d h, Eq. 7 */
-    const double t45 = t44 - x * h_2; /* d h2 */
-    const double t46 = t32 * t45 + y * t33; /* d rv */
-    const double t47 = z * t33 - t12 * t32; /* d rv */
+    const double t45 = t44 - (x * h_2); /* d h2 */
+    const double t46 = (t32 * t45) + (y * t33); /* d rv */
+    const double t47 = (z * t33) - (t12 * t32); /* d rv */
     const double t48 = 1.0 / h_norm; /* d i, Eq. 8 */
     const double t49 = t48 * t48; /* d i, Eq. 8 */
     const double t50 = node_norm * t49; /* d i, Eq. 8 */
     const double t51 = !equatorial ? (-h_2 * t49 / node_norm) : -1.0; /* d i, Eq. 8 */
-    const double t52 = t26 * t51 - vy * t50; /* d h2 */
-    const double t53 = vx * t50 - t36 * t51; /* d h2 */
+    const double t52 = (t26 * t51) - (vy * t50); /* d h2 */
+    const double t53 = (vx * t50) - (t36 * t51); /* d h2 */
     const double t54 = t39 * t51; /* d h2 */
-    const double t55 = y * t50 - t41 * t51; /* d h2 */
-    const double t56 = t44 * t51 - x * t50; /* d h2 */
+    const double t55 = (y * t50) - (t41 * t51); /* d h2 */
+    const double t56 = (t44 * t51) - (x * t50); /* d h2 */
     const double t57 = -t12 * t51; /* d h2 */
     const double t58 = !equatorial ? (-1.0 / node_norm) : -1.0; /* d raan_signed, Eq. 10 */
     const double t59 = t58 * t58; /* d raan_signed, Eq. 10 */
@@ -228,47 +236,47 @@ int32_t osm_cartesian_to_coe_jacobian(const double state[6], double mu, double o
     const double t64 = t59 * t44; /* d h, Eq. 7 */
     const double t65 = t59 * t41; /* d h, Eq. 7 */
     const double t66 = z * t62; /* d h, Eq. 7 */
+    const bool c1 = !equatorial && !circular; /* d h, Eq. 7 */
     const double t67 = t29 * t29; /* d nu_signed, Eq. 14 */
     const double t68 = e_cos_nu * t67; /* d e_cos_nu */
     const double t69 = e_sin_nu * t67; /* d h2 */
-    const double t70 = 2.0 * t69 - rv * t48 * t68; /* d h2 */
+    const double t70 = (2.0 * t69) - (rv * t48 * t68); /* d h2 */
     const double t71 = t30 * t70; /* d h2 */
     const double t72 = t30 * t68; /* d e_sin_nu */
     const double t73 = -h_norm * t72; /* d e_sin_nu */
-    const double t74 = t17 * t69 - vx * t73 + t27 * t71; /* d r2 */
-    const double t75 = u_sin * u_sin + u_cos * u_cos; /* d arg_latitude */
-    const bool c1 = t75 == 0.0; /* d arg_latitude */
-    const bool c2 = !equatorial && !circular; /* d h, Eq. 7 */
-    const double t76 = (c2 && !c1) ? (1.0 / t75) : 1.0; /* d arg_latitude */
+    const double t74 = (t17 * t69) - (vx * t73) + (t27 * t71); /* d r2 */
+    const double t75 = (u_sin * u_sin) + (u_cos * u_cos); /* d arg_latitude */
+    const bool c2 = t75 == 0.0; /* d arg_latitude */
+    const double t76 = (c1 && !c2) ? (1.0 / t75) : 1.0; /* d arg_latitude */
     const double t77 = u_sin * t76; /* d arg_latitude */
     const double t78 = u_cos * t76; /* d u_sin */
     const double t79 = z * t48 * t78; /* d u_sin */
-    const double t80 = (h_1 - t3) * t77 - t27 * t79; /* d arg_latitude */
+    const double t80 = ((h_1 - t3) * t77) - (t27 * t79); /* d arg_latitude */
     const double t81 = t80 - t74; /* d arg_latitude */
-    const double t82 = t19 * t69 - vy * t73 - t37 * t71; /* d r2 */
-    const double t83 = t37 * t79 - (t82 + t77 * (t2 + h_0)); /* d arg_latitude */
-    const double t84 = t21 * t69 + t39 * t71 - vz * t73; /* d rv */
-    const double t85 = h_norm * t78 - t39 * t79 + (t8 * t77 - t84); /* d arg_latitude */
-    const double t86 = t13 * t72 + t42 * t71; /* d rv */
+    const double t82 = (t19 * t69) - (vy * t73) - (t37 * t71); /* d r2 */
+    const double t83 = (t37 * t79) - (t82 + (t77 * (t2 + h_0))); /* d arg_latitude */
+    const double t84 = (t21 * t69) + (t39 * t71) - (vz * t73); /* d rv */
+    const double t85 = (h_norm * t78) - (t39 * t79) + ((t8 * t77) - t84); /* d arg_latitude */
+    const double t86 = (t13 * t72) + (t42 * t71); /* d rv */
     const double t87 = z * t77; /* d arg_latitude */
-    const double t88 = x * t87 - t86 - t42 * t79; /* d arg_latitude */
-    const double t89 = t45 * t71 - y * t73; /* d rv */
-    const double t90 = y * t87 - t45 * t79 - t89; /* d arg_latitude */
-    const double t91 = t10 * t72 - t12 * t71; /* d rv */
-    const double t92 = t12 * t79 - t1 * t77 - t91; /* d arg_latitude */
-    if (!(!c2 || !c1)) {
+    const double t88 = (x * t87) - t86 - (t42 * t79); /* d arg_latitude */
+    const double t89 = (t45 * t71) - (y * t73); /* d rv */
+    const double t90 = (y * t87) - (t45 * t79) - t89; /* d arg_latitude */
+    const double t91 = (t10 * t72) - (t12 * t71); /* d rv */
+    const double t92 = (t12 * t79) - (t1 * t77) - t91; /* d arg_latitude */
+    if (!(!c1 || !c2)) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
 
     const double osm_sum1 = a + e + i + raan + argp + nu + t18;
     const double osm_sum2 = t20 + t22 + t23 + t24 + t25;
-    const double osm_sum3 = circular ? 0.0 : (t35 + t38 + t40 + t43 + t46 + t47 + t74);
-    const double osm_sum4 = circular ? 0.0 : (t82 + t84 + t86 + t89 + t91);
-    const double osm_sum5 = equatorial ? 0.0 : (t52 + t53 + t54 + t55 + t56 + t57 + t60);
-    const double osm_sum6 = equatorial ? 0.0 : (t61 + t63 + t64 + t65 + t66);
-    const double osm_sum7 = (equatorial || circular) ? 0.0 : (t81 + t83 + t85 + t88 + t90 + t92);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum3 = !circular ? (t35 + t38 + t40 + t43 + t46 + t47 + t74) : 0.0;
+    const double osm_sum4 = !circular ? (t82 + t84 + t86 + t89 + t91) : 0.0;
+    const double osm_sum5 = !equatorial ? (t52 + t53 + t54 + t55 + t56 + t57 + t60) : 0.0;
+    const double osm_sum6 = !equatorial ? (t61 + t63 + t64 + t65 + t66) : 0.0;
+    const double osm_sum7 = c1 ? (t81 + t83 + t85 + t88 + t90 + t92) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
 

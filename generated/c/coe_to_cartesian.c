@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
 {
     if ((elements == NULL) || (out == NULL)) {
@@ -45,8 +53,8 @@ int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
     const double sin_nu = half_cos * half_sin * 2.0;
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double p_over_r = one_plus_cos + e_minus_1 * cos_nu;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < p_over_r;
+    const double p_over_r = one_plus_cos + (e_minus_1 * cos_nu);
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < p_over_r;
     if (!c1) {
         return OSM_COE_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -56,27 +64,27 @@ int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
     const double t2 = cos(argp); /* r_nodal */
     const double r_perifocal_1 = sin_nu * radius;
     const double t3 = sin(argp); /* r_nodal */
-    const double r_nodal_0 = r_perifocal_0 * t2 - r_perifocal_1 * t3;
+    const double r_nodal_0 = (r_perifocal_0 * t2) - (r_perifocal_1 * t3);
     const double raan = elements[3]; /* rad */
     const double t4 = cos(raan); /* state */
-    const double r_nodal_1 = r_perifocal_0 * t3 + r_perifocal_1 * t2;
+    const double r_nodal_1 = (r_perifocal_0 * t3) + (r_perifocal_1 * t2);
     const double i = elements[2]; /* rad */
     const double t5 = cos(i); /* r_level */
     const double r_level = r_nodal_1 * t5;
     const double t6 = sin(raan); /* state */
-    const double x = r_nodal_0 * t4 - r_level * t6; /* length */
-    const double y = r_level * t4 + r_nodal_0 * t6; /* length */
+    const double x = (r_nodal_0 * t4) - (r_level * t6); /* length */
+    const double y = (r_level * t4) + (r_nodal_0 * t6); /* length */
     const double t7 = sin(i); /* state */
     const double z = r_nodal_1 * t7; /* length */
     const double mu_over_h = sqrt(mu / p);
     const double v_perifocal_0 = -sin_nu * mu_over_h;
     const double e_plus_cos = e_minus_1 + one_plus_cos;
     const double v_perifocal_1 = mu_over_h * e_plus_cos;
-    const double v_nodal_0 = v_perifocal_0 * t2 - v_perifocal_1 * t3;
-    const double v_nodal_1 = v_perifocal_0 * t3 + v_perifocal_1 * t2;
+    const double v_nodal_0 = (v_perifocal_0 * t2) - (v_perifocal_1 * t3);
+    const double v_nodal_1 = (v_perifocal_0 * t3) + (v_perifocal_1 * t2);
     const double v_level = t5 * v_nodal_1;
-    const double vx = v_nodal_0 * t4 - v_level * t6; /* length/time */
-    const double vy = v_level * t4 + v_nodal_0 * t6; /* length/time */
+    const double vx = (v_nodal_0 * t4) - (v_level * t6); /* length/time */
+    const double vy = (v_level * t4) + (v_nodal_0 * t6); /* length/time */
     const double vz = v_nodal_1 * t7; /* length/time */
 
     const double osm_sum1 = x + y + z + vx + vy + vz;
@@ -132,8 +140,8 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double sin_nu = 2.0 * t3;
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
-    const double p_over_r = one_plus_cos + e_minus_1 * cos_nu;
-    const bool c1 = 32.0 * (2.220446049250313e-16 * e * fabs(sin_nu)) < p_over_r;
+    const double p_over_r = one_plus_cos + (e_minus_1 * cos_nu);
+    const bool c1 = (32.0 * (2.220446049250313e-16 * e * fabs(sin_nu))) < p_over_r;
     if (!c1) {
         return OSM_COE_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
@@ -143,17 +151,17 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double t4 = cos(argp); /* r_nodal */
     const double r_perifocal_1 = sin_nu * radius;
     const double t5 = sin(argp); /* r_nodal */
-    const double r_nodal_0 = r_perifocal_0 * t4 - r_perifocal_1 * t5;
+    const double r_nodal_0 = (r_perifocal_0 * t4) - (r_perifocal_1 * t5);
     const double raan = elements[3]; /* rad */
     const double t6 = cos(raan); /* state */
     const double t7 = r_nodal_0 * t6; /* state */
-    const double r_nodal_1 = r_perifocal_0 * t5 + r_perifocal_1 * t4;
+    const double r_nodal_1 = (r_perifocal_0 * t5) + (r_perifocal_1 * t4);
     const double i = elements[2]; /* rad */
     const double t8 = cos(i); /* r_level */
     const double r_level = r_nodal_1 * t8;
     const double t9 = sin(raan); /* state */
-    const double x = t7 - r_level * t9; /* length */
-    const double y = r_level * t6 + r_nodal_0 * t9; /* length */
+    const double x = t7 - (r_level * t9); /* length */
+    const double y = (r_level * t6) + (r_nodal_0 * t9); /* length */
     const double t10 = sin(i); /* state */
     const double z = r_nodal_1 * t10; /* length */
     const double t11 = mu / p; /* mu_over_h */
@@ -162,14 +170,14 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double t12 = v_perifocal_0 * t4; /* v_nodal */
     const double e_plus_cos = e_minus_1 + one_plus_cos;
     const double v_perifocal_1 = mu_over_h * e_plus_cos;
-    const double v_nodal_0 = t12 - v_perifocal_1 * t5;
+    const double v_nodal_0 = t12 - (v_perifocal_1 * t5);
     const double t13 = v_nodal_0 * t6; /* state */
     const double t14 = v_perifocal_0 * t5; /* v_nodal */
-    const double v_nodal_1 = t14 + v_perifocal_1 * t4;
+    const double v_nodal_1 = t14 + (v_perifocal_1 * t4);
     const double v_level = t8 * v_nodal_1;
-    const double vx = t13 - v_level * t9; /* length/time */
+    const double vx = t13 - (v_level * t9); /* length/time */
     const double t15 = v_nodal_0 * t9; /* state */
-    const double vy = v_level * t6 + t15; /* length/time */
+    const double vy = (v_level * t6) + t15; /* length/time */
     const double vz = v_nodal_1 * t10; /* length/time */
     const double t16 = e_minus_1 * t1; /* d r_p */
     const double t17 = -1.0 / p; /* d mu_over_h */
@@ -182,46 +190,46 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double t24 = t10 * t23; /* d r_level */
     const double t25 = -r_nodal_1 * t6; /* d r_nodal */
     const double t26 = t8 * t9; /* d r_level */
-    const double t27 = t25 - r_nodal_0 * t26; /* d r_nodal */
+    const double t27 = t25 - (r_nodal_0 * t26); /* d r_nodal */
     const double t28 = e * r_perifocal_1; /* d radius */
-    const double t29 = t27 - t18 * t28; /* d r_nodal */
+    const double t29 = t27 - (t18 * t28); /* d r_nodal */
     const double t30 = y * t17; /* d r_nodal */
     const double t31 = t16 * t30; /* d r_nodal */
     const double t32 = t21 * t30; /* d r_nodal */
     const double t33 = t10 * t25; /* d r_level */
-    const double t34 = t8 * t7 - t23; /* d r_nodal */
-    const double t35 = t34 - t28 * t30; /* d r_nodal */
+    const double t34 = (t8 * t7) - t23; /* d r_nodal */
+    const double t35 = t34 - (t28 * t30); /* d r_nodal */
     const double t36 = z * t17; /* d r_nodal */
     const double t37 = t16 * t36; /* d r_nodal */
     const double t38 = t21 * t36; /* d r_nodal */
     const double t39 = r_nodal_0 * t10; /* d r_nodal */
-    const double t40 = t10 * (r_nodal_0 - r_nodal_1 * t17 * t28); /* d r_nodal */
+    const double t40 = t10 * (r_nodal_0 - (r_nodal_1 * t17 * t28)); /* d r_nodal */
     const double t41 = t17 / mu_over_h * t11; /* d mu_over_h */
     const double t42 = 0.5 * t41 * e_plus_cos; /* d p */
     const double t43 = t3 * t41; /* d v_perifocal */
     const double t44 = t4 * t43; /* d v_perifocal */
-    const double t45 = t16 * (t5 * t42 + t44); /* d v_nodal */
+    const double t45 = t16 * ((t5 * t42) + t44); /* d v_nodal */
     const double t46 = t5 * t43; /* d v_perifocal */
-    const double t47 = t16 * (t46 - t4 * t42); /* d v_perifocal */
-    const double t48 = t6 * t45 - t26 * t47; /* d v_nodal */
-    const double t49 = t20 * t42 - mu_over_h; /* d p */
-    const double t50 = t20 * t44 + t5 * t49; /* d v_perifocal */
-    const double t51 = t20 * t46 - t4 * t49; /* d v_perifocal */
-    const double t52 = t6 * t50 - t26 * t51; /* d v_nodal */
+    const double t47 = t16 * (t46 - (t4 * t42)); /* d v_perifocal */
+    const double t48 = (t6 * t45) - (t26 * t47); /* d v_nodal */
+    const double t49 = (t20 * t42) - mu_over_h; /* d p */
+    const double t50 = (t20 * t44) + (t5 * t49); /* d v_perifocal */
+    const double t51 = (t20 * t46) - (t4 * t49); /* d v_perifocal */
+    const double t52 = (t6 * t50) - (t26 * t51); /* d v_nodal */
     const double t53 = v_nodal_1 * t9; /* d v_nodal */
     const double t54 = t10 * t53; /* d v_level */
     const double t55 = -v_nodal_1 * t6; /* d v_nodal */
-    const double t56 = t55 - t8 * t15; /* d v_nodal */
+    const double t56 = t55 - (t8 * t15); /* d v_nodal */
     const double t57 = cos_nu * mu_over_h; /* d v_perifocal */
-    const double t58 = -t14 - t4 * t57; /* d v_perifocal */
-    const double t59 = t12 - t5 * t57; /* d v_perifocal */
-    const double t60 = t6 * t58 - t26 * t59; /* d v_nodal */
+    const double t58 = -t14 - (t4 * t57); /* d v_perifocal */
+    const double t59 = t12 - (t5 * t57); /* d v_perifocal */
+    const double t60 = (t6 * t58) - (t26 * t59); /* d v_nodal */
     const double t61 = t8 * t6; /* d r_level */
-    const double t62 = t9 * t45 + t47 * t61; /* d v_nodal */
-    const double t63 = t9 * t50 + t51 * t61; /* d v_nodal */
+    const double t62 = (t9 * t45) + (t47 * t61); /* d v_nodal */
+    const double t63 = (t9 * t50) + (t51 * t61); /* d v_nodal */
     const double t64 = t10 * t55; /* d v_level */
-    const double t65 = t8 * t13 - t53; /* d v_nodal */
-    const double t66 = t9 * t58 + t59 * t61; /* d v_nodal */
+    const double t65 = (t8 * t13) - t53; /* d v_nodal */
+    const double t66 = (t9 * t58) + (t59 * t61); /* d v_nodal */
     const double t67 = t10 * t47; /* d v_nodal */
     const double t68 = t10 * t51; /* d v_nodal */
     const double t69 = v_nodal_0 * t10; /* d v_nodal */
@@ -233,8 +241,8 @@ int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, doubl
     const double osm_sum4 = t48 + t52 + t54 + t56 + t60 + t62 + t63;
     const double osm_sum5 = t64 + t65 + t66 + t67 + t68 + v_level + t69;
     const double osm_sum6 = t70;
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 +
-        osm_sum6) == 0) {
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6;
+    if (isfinite(osm_total) == 0) {
         return OSM_COE_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
 

@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_impact_radius(double radius, double v_inf, double mu, double out[1])
 {
     if (out == NULL) {
@@ -28,7 +36,7 @@ int32_t osm_impact_radius(double radius, double v_inf, double mu, double out[1])
         return OSM_IMPACT_RADIUS_RADIUS_NOT_POSITIVE;
     }
     const double semi_axis = mu / (v_inf * v_inf); /* length */
-    const double b = sqrt(radius * (radius + 2.0 * semi_axis)); /* length, Eq. 12 */
+    const double b = sqrt(radius * (radius + (2.0 * semi_axis))); /* length, Eq. 12 */
 
     const double osm_sum1 = b;
     if (isfinite(osm_sum1) == 0) {

@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_inertial_to_fixed(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6])
 {
     if ((state == NULL) || (out == NULL)) {
@@ -24,20 +32,20 @@ int32_t osm_inertial_to_fixed(const double state[6], double t, double spin_rate,
 
     const double x = state[0]; /* length */
     const double t1 = t * spin_accel; /* w */
-    const double w = spin_angle + t * (spin_rate + 0.5 * t1); /* rad */
+    const double w = spin_angle + (t * (spin_rate + (0.5 * t1))); /* rad */
     const double t2 = cos(w); /* state, Eq. 7 */
     const double y = state[1]; /* length */
     const double t3 = sin(w); /* state, Eq. 7 */
-    const double x_2 = x * t2 + y * t3; /* length, Eq. 7 */
-    const double y_2 = y * t2 - x * t3; /* length, Eq. 7 */
+    const double x_2 = (x * t2) + (y * t3); /* length, Eq. 7 */
+    const double y_2 = (y * t2) - (x * t3); /* length, Eq. 7 */
     const double z = state[2]; /* length */
     const double vx = state[3]; /* length/time */
     const double spin = spin_rate + t1; /* rad/time */
-    const double v_relative_0 = vx + y * spin; /* Eq. 86 */
+    const double v_relative_0 = vx + (y * spin); /* Eq. 86 */
     const double vy = state[4]; /* length/time */
-    const double v_relative_1 = vy - x * spin; /* Eq. 86 */
-    const double vx_2 = v_relative_0 * t2 + v_relative_1 * t3; /* length/time, Eq. 7 */
-    const double vy_2 = v_relative_1 * t2 - v_relative_0 * t3; /* length/time, Eq. 7 */
+    const double v_relative_1 = vy - (x * spin); /* Eq. 86 */
+    const double vx_2 = (v_relative_0 * t2) + (v_relative_1 * t3); /* length/time, Eq. 7 */
+    const double vy_2 = (v_relative_1 * t2) - (v_relative_0 * t3); /* length/time, Eq. 7 */
     const double vz = state[5]; /* length/time */
 
     const double osm_sum1 = x_2 + y_2 + vx_2 + vy_2;
@@ -70,31 +78,32 @@ int32_t osm_inertial_to_fixed_jacobian(const double state[6], double t, double s
 
     const double x = state[0]; /* length */
     const double t1 = t * spin_accel; /* w */
-    const double w = spin_angle + t * (spin_rate + 0.5 * t1); /* rad */
+    const double w = spin_angle + (t * (spin_rate + (0.5 * t1))); /* rad */
     const double t2 = cos(w); /* state, Eq. 7 */
     const double y = state[1]; /* length */
     const double t3 = sin(w); /* state, Eq. 7 */
-    const double x_2 = x * t2 + y * t3; /* length, Eq. 7 */
-    const double y_2 = y * t2 - x * t3; /* length, Eq. 7 */
+    const double x_2 = (x * t2) + (y * t3); /* length, Eq. 7 */
+    const double y_2 = (y * t2) - (x * t3); /* length, Eq. 7 */
     const double z = state[2]; /* length */
     const double vx = state[3]; /* length/time */
     const double spin = spin_rate + t1; /* rad/time */
-    const double v_relative_0 = vx + y * spin; /* Eq. 86 */
+    const double v_relative_0 = vx + (y * spin); /* Eq. 86 */
     const double vy = state[4]; /* length/time */
-    const double v_relative_1 = vy - x * spin; /* Eq. 86 */
-    const double vx_2 = v_relative_0 * t2 + v_relative_1 * t3; /* length/time, Eq. 7 */
-    const double vy_2 = v_relative_1 * t2 - v_relative_0 * t3; /* length/time, Eq. 7 */
+    const double v_relative_1 = vy - (x * spin); /* Eq. 86 */
+    const double vx_2 = (v_relative_0 * t2) + (v_relative_1 * t3); /* length/time, Eq. 7 */
+    const double vy_2 = (v_relative_1 * t2) - (v_relative_0 * t3); /* length/time, Eq. 7 */
     const double vz = state[5]; /* length/time */
     const double t4 = spin * y_2; /* d w */
     const double t5 = spin * x_2; /* d w */
     const double t6 = spin * t3; /* d v_relative, Eq. 86 */
     const double t7 = spin * t2; /* d v_relative, Eq. 86 */
-    const double t8 = spin * vy_2 + spin_accel * y_2; /* d spin */
-    const double t9 = spin * vx_2 + spin_accel * x_2; /* d spin */
+    const double t8 = (spin * vy_2) + (spin_accel * y_2); /* d spin */
+    const double t9 = (spin * vx_2) + (spin_accel * x_2); /* d spin */
 
     const double osm_sum1 = x_2 + y_2 + vx_2 + vy_2 + t2 + t3 + t4;
     const double osm_sum2 = t5 + t6 + t7 + t8 + t9;
-    if (isfinite(osm_sum1 + osm_sum2) == 0) {
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_INERTIAL_TO_FIXED_RESULT_NOT_FINITE;
     }
 

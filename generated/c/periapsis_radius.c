@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
 {
     if (out == NULL) {
@@ -29,7 +37,7 @@ int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
     }
     const double t1 = b * b; /* r_p, Eq. 13 */
     const double semi_axis = mu / (v_inf * v_inf); /* length */
-    const double r_p = t1 / (semi_axis + sqrt(t1 + semi_axis * semi_axis)); /* length, Eq. 13 */
+    const double r_p = t1 / (semi_axis + sqrt(t1 + (semi_axis * semi_axis))); /* length, Eq. 13 */
 
     const double osm_sum1 = r_p;
     if (isfinite(osm_sum1) == 0) {
@@ -62,7 +70,7 @@ int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double 
     const double t1 = b * b; /* r_p, Eq. 13 */
     const double t2 = v_inf * v_inf; /* semi_axis */
     const double semi_axis = mu / t2; /* length */
-    const double t3 = sqrt(t1 + semi_axis * semi_axis); /* r_p, Eq. 13 */
+    const double t3 = sqrt(t1 + (semi_axis * semi_axis)); /* r_p, Eq. 13 */
     const double r_p = t1 / (semi_axis + t3); /* length, Eq. 13 */
     const double t4 = 1.0 / t3; /* d r_p, Eq. 13 */
     const double t5 = b * t4; /* d r_p, Eq. 13 */

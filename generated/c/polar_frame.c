@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_polar_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9])
 {
     if ((position == NULL) || (radii == NULL) || (euler == NULL) ||
@@ -40,44 +48,44 @@ int32_t osm_polar_frame(const double position[3], double t, const double radii[3
     const double z = position[2]; /* length */
     const double x = position[0]; /* length */
     const double y = position[1]; /* length */
-    const double level2 = x * x + y * y;
-    const double r2 = z * z + level2;
+    const double level2 = (x * x) + (y * y);
+    const double r2 = (z * z) + level2;
     if (!(r2 > 0.0)) {
         return OSM_POLAR_FRAME_ZERO_POSITION;
     }
-    const bool on_axis = 5.048709793414476e-29 * r2 >= level2;
+    const bool on_axis = (5.048709793414476e-29 * r2) >= level2;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
-    const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
+    const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
     const double cos_theta_2 = cos(theta_2);
     const double euler_1 = euler[1]; /* rad */
     const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
     const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double theta_0 = euler_0 + (t * euler_rate_0); /* rad */
     const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
-    const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
-    const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
-    const double n_along_0 = x * y_axis_0 + y * y_axis_1 + z * y_axis_2; /* Eq. 1 */
+    const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
+    const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_along_1 = x * z_axis_0 + y * z_axis_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
-    const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
-    const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
-    const double t1 = n_0 * n_0 + n_1 * n_1 + n_2 * n_2; /* n_norm */
+    const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
+    const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
+    const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
+    const double t1 = (n_0 * n_0) + (n_1 * n_1) + (n_2 * n_2); /* n_norm */
     const double n_norm = sqrt(t1);
     if (!(n_norm != 0.0)) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
@@ -90,8 +98,8 @@ int32_t osm_polar_frame(const double position[3], double t, const double radii[3
     const double south_scaled_1 = -up_2 * pseudo_east_0; /* Eq. 16 */
     const double up_1 = n_1 * t2;
     const double up_0 = n_0 * t2;
-    const double south_scaled_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
-    const double t3 = south_scaled_0 * south_scaled_0 + south_scaled_1 * south_scaled_1 + south_scaled_2 * south_scaled_2; /* south_norm */
+    const double south_scaled_2 = (up_1 * pseudo_east_0) - (up_0 * pseudo_east_1); /* Eq. 16 */
+    const double t3 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* south_norm */
     const double south_norm = sqrt(t3);
     if (!(south_norm != 0.0)) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
@@ -100,13 +108,14 @@ int32_t osm_polar_frame(const double position[3], double t, const double radii[3
     const double south_0 = south_scaled_0 * t4; /* Eq. 17 */
     const double south_1 = south_scaled_1 * t4; /* Eq. 17 */
     const double south_2 = south_scaled_2 * t4; /* Eq. 17 */
-    const double east_x = up_1 * south_2 - up_2 * south_1; /* Eq. 20 */
-    const double east_y = up_2 * south_0 - up_0 * south_2; /* Eq. 20 */
-    const double east_z = up_0 * south_1 - up_1 * south_0; /* Eq. 20 */
+    const double east_x = (up_1 * south_2) - (up_2 * south_1); /* Eq. 20 */
+    const double east_y = (up_2 * south_0) - (up_0 * south_2); /* Eq. 20 */
+    const double east_z = (up_0 * south_1) - (up_1 * south_0); /* Eq. 20 */
 
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + east_z + up_0;
     const double osm_sum2 = up_1 + up_2;
-    if (isfinite(osm_sum1 + osm_sum2) == 0) {
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
     }
 
@@ -157,44 +166,44 @@ int32_t osm_polar_frame_jacobian(const double position[3], double t, const doubl
     const double z = position[2]; /* length */
     const double x = position[0]; /* length */
     const double y = position[1]; /* length */
-    const double level2 = x * x + y * y;
-    const double r2 = z * z + level2;
+    const double level2 = (x * x) + (y * y);
+    const double r2 = (z * z) + level2;
     if (!(r2 > 0.0)) {
         return OSM_POLAR_FRAME_ZERO_POSITION;
     }
-    const bool on_axis = 5.048709793414476e-29 * r2 >= level2;
+    const bool on_axis = (5.048709793414476e-29 * r2) >= level2;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
-    const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
+    const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
     const double cos_theta_2 = cos(theta_2);
     const double euler_1 = euler[1]; /* rad */
     const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
     const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double theta_0 = euler_0 + (t * euler_rate_0); /* rad */
     const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
-    const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
-    const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
-    const double n_along_0 = x * y_axis_0 + y * y_axis_1 + z * y_axis_2; /* Eq. 1 */
+    const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
+    const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_along_1 = x * z_axis_0 + y * z_axis_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
-    const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
-    const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
-    const double t1 = n_0 * n_0 + n_1 * n_1 + n_2 * n_2; /* n_norm */
+    const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
+    const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
+    const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
+    const double t1 = (n_0 * n_0) + (n_1 * n_1) + (n_2 * n_2); /* n_norm */
     const double n_norm = sqrt(t1);
     if (!(n_norm != 0.0)) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
@@ -207,8 +216,8 @@ int32_t osm_polar_frame_jacobian(const double position[3], double t, const doubl
     const double south_scaled_1 = -up_2 * pseudo_east_0; /* Eq. 16 */
     const double up_1 = n_1 * t2;
     const double up_0 = n_0 * t2;
-    const double south_scaled_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1; /* Eq. 16 */
-    const double t3 = south_scaled_0 * south_scaled_0 + south_scaled_1 * south_scaled_1 + south_scaled_2 * south_scaled_2; /* south_norm */
+    const double south_scaled_2 = (up_1 * pseudo_east_0) - (up_0 * pseudo_east_1); /* Eq. 16 */
+    const double t3 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* south_norm */
     const double south_norm = sqrt(t3);
     if (!(south_norm != 0.0)) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
@@ -217,126 +226,127 @@ int32_t osm_polar_frame_jacobian(const double position[3], double t, const doubl
     const double south_0 = south_scaled_0 * t4; /* Eq. 17 */
     const double south_1 = south_scaled_1 * t4; /* Eq. 17 */
     const double south_2 = south_scaled_2 * t4; /* Eq. 17 */
-    const double east_x = up_1 * south_2 - up_2 * south_1; /* Eq. 20 */
-    const double east_y = up_2 * south_0 - up_0 * south_2; /* Eq. 20 */
-    const double east_z = up_0 * south_1 - up_1 * south_0; /* Eq. 20 */
-    const double t5 = y_axis_2 * excess_0; /* d n_stretch */
-    const double t6 = z_axis_0 * excess_1; /* d n_stretch */
-    const double t7 = y_axis_0 * t5 + cos_theta_1 * t6; /* d n, Eq. 25 */
-    const double t8 = y_axis_0 * excess_0; /* d n_stretch */
-    const double t9 = -1.0 - z_axis_0 * t6 - y_axis_0 * t8; /* d n, Eq. 25 */
-    const double t10 = y_axis_1 * excess_0; /* d n_stretch */
-    const double t11 = -z_axis_1 * excess_1; /* d n_stretch */
-    const double t12 = y_axis_0 * t10 - z_axis_0 * t11; /* d n, Eq. 25 */
-    const double t13 = n_0 * t9 - (n_2 * t7 + n_1 * t12); /* d n_norm */
-    const double t14 = t2 * up_2; /* d up */
-    const double t15 = t2 * t14; /* d up */
-    const double t16 = t2 * t7 + t13 * t15; /* d up */
-    const double t17 = up_2 + pseudo_east_1 * t16; /* d pseudo_east, Eq. 14 */
+    const double east_x = (up_1 * south_2) - (up_2 * south_1); /* Eq. 20 */
+    const double east_y = (up_2 * south_0) - (up_0 * south_2); /* Eq. 20 */
+    const double east_z = (up_0 * south_1) - (up_1 * south_0); /* Eq. 20 */
+    const double t5 = y_axis_0 * excess_0; /* d n_stretch */
+    const double t6 = cos_theta_1 * excess_1; /* d n_stretch */
+    const double t7 = (y_axis_2 * t5) + (z_axis_0 * t6); /* d n_stretch */
+    const double t8 = t2 * t7; /* d n, Eq. 25 */
+    const double t9 = z_axis_0 * excess_1; /* d n_stretch */
+    const double t10 = (z_axis_0 * t9) + (y_axis_0 * t5) + 1.0; /* d n_stretch */
+    const double t11 = z_axis_1 * excess_1; /* d n_stretch */
+    const double t12 = (y_axis_1 * t5) + (z_axis_0 * t11); /* d n_stretch */
+    const double t13 = (n_0 * t10) + (n_1 * t12) + (n_2 * t7); /* d n, Eq. 25 */
+    const double t14 = t2 * t2; /* d up */
+    const double t15 = up_2 * t14; /* d up */
+    const double t16 = (t13 * t15) - t8; /* d n_norm */
+    const double t17 = up_2 - (pseudo_east_1 * t16); /* d up */
     const double t18 = pseudo_east_0 * south_scaled_1; /* d south_scaled, Eq. 16 */
-    const double t19 = t2 * up_0; /* d up */
-    const double t20 = t2 * (t13 * t19 - t9); /* d up */
-    const double t21 = t2 * up_1; /* d up */
-    const double t22 = t2 * (t12 + t13 * t21); /* d up */
-    const double t23 = pseudo_east_1 * t20 - pseudo_east_0 * t22 + up_0; /* d south_scaled, Eq. 16 */
-    const double t24 = south_scaled_2 * t23 - south_scaled_0 * t17 + t16 * t18; /* d south_norm */
+    const double t19 = t2 * t12; /* d n, Eq. 25 */
+    const double t20 = up_1 * t14; /* d up */
+    const double t21 = t19 - (t13 * t20); /* d n_norm */
+    const double t22 = t2 * (t10 - (t2 * t13 * up_0)); /* d n_norm */
+    const double t23 = up_0 + (pseudo_east_1 * t22) - (pseudo_east_0 * t21); /* d up */
+    const double t24 = (south_scaled_2 * t23) - (south_scaled_0 * t17) - (t16 * t18); /* d south_scaled, Eq. 16 */
     const double t25 = t4 * t4; /* d south, Eq. 17 */
-    const double t26 = t24 * t25; /* d south, Eq. 17 */
-    const double t27 = t4 * (t17 + south_scaled_0 * t26); /* d south, Eq. 17 */
-    const double t28 = y_axis_2 * t10 - cos_theta_1 * t11; /* d n, Eq. 25 */
-    const double t29 = y_axis_1 * t10 - z_axis_1 * t11; /* d n, Eq. 25 */
-    const double t30 = n_1 * t29 + n_0 * t12 + n_1; /* d up */
-    const double t31 = n_2 * t28 + t30; /* d up */
-    const double t32 = t28 - t14 * t31; /* d up */
-    const double t33 = up_2 - pseudo_east_0 * t32 * t2; /* d pseudo_east, Eq. 14 */
-    const double t34 = t2 * t32; /* d up */
+    const double t26 = south_0 * t25; /* d south, Eq. 17 */
+    const double t27 = (t4 * t17) + (t24 * t26); /* d south_norm */
+    const double t28 = y_axis_1 * excess_0; /* d n_stretch */
+    const double t29 = sin_theta_1 * ((cos_theta_2 * t28) - (across_node_1 * excess_1)); /* d n_stretch */
+    const double t30 = t2 * t29; /* d n, Eq. 25 */
+    const double t31 = 1.0 + (y_axis_1 * t28) + (z_axis_1 * t11); /* d n_stretch */
+    const double t32 = (n_0 * t12) + (n_2 * t29) + (n_1 * t31); /* d n, Eq. 25 */
+    const double t33 = t30 - (t15 * t32); /* d n_norm */
+    const double t34 = pseudo_east_1 * t4; /* d south_scaled, Eq. 16 */
     const double t35 = pseudo_east_1 * south_scaled_0; /* d south_scaled, Eq. 16 */
-    const double t36 = t2 * t21; /* d up */
-    const double t37 = t2 + t2 * t29 - t31 * t36; /* d up */
-    const double t38 = t2 * (t12 - t19 * t31); /* d up */
-    const double t39 = pseudo_east_0 * t37 - (up_1 + pseudo_east_1 * t38); /* d south_scaled, Eq. 16 */
-    const double t40 = t34 * t35 + south_scaled_2 * t39 + south_scaled_1 * t33; /* d south, Eq. 17 */
-    const double t41 = t4 * t40; /* d south, Eq. 17 */
-    const double t42 = t4 * (pseudo_east_1 * t34 - south_0 * t41); /* d south, Eq. 17 */
-    const double t43 = cos_theta_1 * excess_1; /* d n_stretch */
-    const double t44 = cos_theta_1 * t43 + y_axis_2 * t5; /* d n, Eq. 25 */
-    const double t45 = n_0 * t7 + n_2 * t44 + n_2; /* d n_norm */
-    const double t46 = n_1 * t28 + t45; /* d n_norm */
-    const double t47 = t2 + t2 * t44 - t15 * t46; /* d up */
-    const double t48 = t2 * (t7 - t19 * t46); /* d up */
-    const double t49 = t2 * t28 - t36 * t46; /* d up */
-    const double t50 = pseudo_east_0 * t49 - pseudo_east_1 * t48; /* d south_scaled, Eq. 16 */
-    const double t51 = t35 - t18; /* d south_norm */
-    const double t52 = south_scaled_2 * t50 + t47 * t51; /* d south_norm */
-    const double t53 = up_2 * t25; /* d south, Eq. 17 */
-    const double t54 = t47 - t52 * t53; /* d south, Eq. 17 */
-    const double t55 = pseudo_east_1 * t4; /* d south, Eq. 17 */
-    const double t56 = t54 * t55; /* d south, Eq. 17 */
-    const double t57 = euler_rate_0 * z_axis_0 - euler_rate_1 * across_node_1; /* d sin_theta */
-    const double t58 = euler_rate_1 * sin_theta_1; /* d cos_theta */
-    const double t59 = euler_rate_0 * z_axis_1 + euler_rate_1 * across_node_0; /* d sin_theta */
-    const double t60 = y * t57 - (z * t58 + x * t59); /* d z_axis, Eq. 6 */
-    const double t61 = euler_rate_2 * sin_theta_2; /* d theta */
-    const double t62 = euler_rate_1 * cos_theta_2; /* d across_node, Eq. 4 */
-    const double t63 = sin_theta_1 * t61 - cos_theta_1 * t62; /* d sin_theta */
-    const double t64 = euler_rate_2 * cos_theta_2; /* d sin_theta */
-    const double t65 = across_node_1 * t61 - euler_rate_0 * y_axis_0 - z_axis_1 * t62; /* d across_node, Eq. 4 */
-    const double t66 = sin_theta_0 * t64 + t65; /* d across_node, Eq. 4 */
-    const double t67 = cos_theta_0 * t64 + euler_rate_0 * y_axis_1 - (z_axis_0 * t62 - across_node_0 * t61); /* d sin_theta */
-    const double t68 = y * t66 + x * t67 + z * t63; /* d n_along, Eq. 1 */
-    const double t69 = t43 * t60 - n_stretch_0 * t63 - (n_stretch_1 * t58 + t5 * t68); /* d n, Eq. 25 */
-    const double t70 = t11 * t60 - (n_stretch_1 * t57 - n_stretch_0 * t66); /* d n, Eq. 25 */
-    const double t71 = t10 * t68 + t70; /* d n, Eq. 25 */
-    const double t72 = n_stretch_0 * t67 + t8 * t68 + n_stretch_1 * t59; /* d up */
-    const double t73 = t6 * t60 - t72; /* d up */
-    const double t74 = n_2 * t69 - (n_1 * t71 - n_0 * t73); /* d n_norm */
-    const double t75 = t2 * (t69 - t14 * t74); /* d up */
-    const double t76 = t2 * (t73 - t19 * t74); /* d up */
-    const double t77 = t2 * (t71 + t21 * t74); /* d up */
-    const double t78 = pseudo_east_1 * t76 + pseudo_east_0 * t77; /* d south_scaled, Eq. 16 */
-    const double t79 = south_scaled_2 * t78 - t51 * t75; /* d south_norm */
-    const double t80 = t75 + t53 * t79; /* d south, Eq. 17 */
-    const double t81 = t55 * t80; /* d south, Eq. 17 */
-    const double t82 = -pseudo_east_0 * t4; /* d south_scaled, Eq. 16 */
-    const double t83 = t16 * t82; /* d south_scaled, Eq. 16 */
-    const double t84 = t83 + south_1 * t26; /* d south, Eq. 17 */
-    const double t85 = t4 * (t33 - south_1 * t41); /* d south, Eq. 17 */
-    const double t86 = t54 * t82; /* d south, Eq. 17 */
-    const double t87 = t80 * t82; /* d south, Eq. 17 */
-    const double t88 = t4 * (south_scaled_2 * t26 - t23); /* d south, Eq. 17 */
-    const double t89 = south_2 * t25; /* d south, Eq. 17 */
-    const double t90 = t4 * t39 - t40 * t89; /* d south, Eq. 17 */
-    const double t91 = t4 * t50 - t52 * t89; /* d south, Eq. 17 */
-    const double t92 = t79 * t89 - t4 * t78; /* d south, Eq. 17 */
-    const double t93 = south_2 * t22 + up_1 * t88 - up_2 * (t83 + t84); /* d east, Eq. 20 */
-    const double t94 = south_1 * t34 - (south_2 * t37 - up_2 * t85); /* d east, Eq. 20 */
-    const double t95 = up_1 * t90 - t94; /* d east, Eq. 20 */
-    const double t96 = t47 + t54; /* d east, Eq. 20 */
-    const double t97 = up_1 * t91 + south_2 * t49 - south_1 * t96; /* d east, Eq. 20 */
-    const double t98 = t75 + t80; /* d east, Eq. 20 */
-    const double t99 = up_1 * t92 - south_1 * t98 - south_2 * t77; /* d east, Eq. 20 */
-    const double t100 = up_2 * t27 + south_0 * t16 - (up_0 * t88 + south_2 * t20); /* d east, Eq. 20 */
-    const double t101 = up_0 * t90 - up_2 * t42 + south_2 * t38; /* d east, Eq. 20 */
-    const double t102 = south_0 * t34 - t101; /* d east, Eq. 20 */
-    const double t103 = south_0 * t96 - south_2 * t48 - up_0 * t91; /* d east, Eq. 20 */
-    const double t104 = south_0 * t98 - south_2 * t76 - up_0 * t92; /* d east, Eq. 20 */
-    const double t105 = south_1 * t20 - up_1 * t27 - south_0 * t22; /* d east, Eq. 20 */
-    const double t106 = up_0 * t84 + t105; /* d east, Eq. 20 */
-    const double t107 = up_0 * t85 - (up_1 * t42 + south_0 * t37); /* d east, Eq. 20 */
-    const double t108 = south_1 * t38 + t107; /* d east, Eq. 20 */
-    const double t109 = up_0 * t86 - up_1 * t56 - (south_0 * t49 - south_1 * t48); /* d east, Eq. 20 */
-    const double t110 = up_1 * t81 - (south_1 * t76 + up_0 * t87); /* d east, Eq. 20 */
-    const double t111 = south_0 * t77 - t110; /* d east, Eq. 20 */
+    const double t36 = up_2 - (pseudo_east_0 * t33); /* d up */
+    const double t37 = up_0 * t14; /* d up */
+    const double t38 = (t32 * t37) - t19; /* d n_norm */
+    const double t39 = (t2 * t31) - (t20 * t32); /* d n_norm */
+    const double t40 = (pseudo_east_1 * t38) - (up_1 - (pseudo_east_0 * t39)); /* d up */
+    const double t41 = (south_scaled_1 * t36) + (south_scaled_2 * t40) + (t33 * t35); /* d south_scaled, Eq. 16 */
+    const double t42 = (t33 * t34) - (t26 * t41); /* d south_norm */
+    const double t43 = y_axis_2 * excess_0; /* d n_stretch */
+    const double t44 = 1.0 + (y_axis_2 * t43) + (cos_theta_1 * t6); /* d n_stretch */
+    const double t45 = (n_0 * t7) + (n_2 * t44) + (n_1 * t29); /* d n, Eq. 25 */
+    const double t46 = (t2 * t44) - (t15 * t45); /* d n_norm */
+    const double t47 = (t37 * t45) - t8; /* d n_norm */
+    const double t48 = t30 - (t20 * t45); /* d n_norm */
+    const double t49 = (pseudo_east_1 * t47) + (pseudo_east_0 * t48); /* d up */
+    const double t50 = t35 - t18; /* d south_scaled, Eq. 16 */
+    const double t51 = (south_scaled_2 * t49) + (t46 * t50); /* d south_scaled, Eq. 16 */
+    const double t52 = t26 * t51; /* d south_norm */
+    const double t53 = (t34 * t46) - t52; /* d south_norm */
+    const double t54 = euler_rate_1 * sin_theta_1; /* d theta */
+    const double t55 = (sin_theta_1 * sin_theta_2 * euler_rate_2) - (euler_rate_1 * cos_theta_2 * cos_theta_1); /* d theta */
+    const double t56 = (-euler_rate_1 * across_node_0) - (euler_rate_0 * z_axis_1); /* d theta */
+    const double t57 = (euler_rate_1 * across_node_1) - (euler_rate_0 * z_axis_0); /* d theta */
+    const double t58 = (y * t57) + (z * t54) - (x * t56); /* d n_stretch */
+    const double t59 = cos_theta_2 * sin_theta_0; /* d across_node, Eq. 4 */
+    const double t60 = cos_theta_0 * cos_theta_2; /* d sin_theta */
+    const double t61 = (euler_rate_2 * ((sin_theta_2 * across_node_1) + t59)) + (t54 * t60); /* d cos_theta */
+    const double t62 = t61 - (euler_rate_0 * y_axis_0); /* d cos_theta */
+    const double t63 = (euler_rate_0 * y_axis_1) + (euler_rate_2 * (t60 + (sin_theta_2 * across_node_0))); /* d cos_theta */
+    const double t64 = (t54 * t59) - t63; /* d cos_theta */
+    const double t65 = (y * t62) - ((x * t64) - (z * t55)); /* d y_axis, Eq. 6 */
+    const double t66 = (n_stretch_1 * t54) + (n_stretch_0 * t55) + ((t6 * t58) + (t43 * t65)); /* d n_stretch */
+    const double t67 = (n_stretch_1 * t57) + (n_stretch_0 * t62) + (t11 * t58); /* d n_stretch */
+    const double t68 = (t28 * t65) + t67; /* d n_stretch */
+    const double t69 = (n_stretch_0 * t64) - (t9 * t58) + (n_stretch_1 * t56); /* d n_stretch */
+    const double t70 = t69 - (t5 * t65); /* d n_stretch */
+    const double t71 = (n_1 * t68) - (n_0 * t70) + (n_2 * t66); /* d n, Eq. 25 */
+    const double t72 = (t15 * t71) - (t2 * t66); /* d n_norm */
+    const double t73 = (t2 * t70) + (t37 * t71); /* d n_norm */
+    const double t74 = (t20 * t71) - (t2 * t68); /* d n_norm */
+    const double t75 = (pseudo_east_0 * t74) - (pseudo_east_1 * t73); /* d up */
+    const double t76 = (south_scaled_2 * t75) + (t50 * t72); /* d south_scaled, Eq. 16 */
+    const double t77 = (t34 * t72) - (t26 * t76); /* d south_norm */
+    const double t78 = -pseudo_east_0 * t4; /* d south_scaled, Eq. 16 */
+    const double t79 = t16 * t78; /* d south_scaled, Eq. 16 */
+    const double t80 = south_1 * t25; /* d south, Eq. 17 */
+    const double t81 = (t24 * t80) - t79; /* d south_norm */
+    const double t82 = (t4 * t36) - (t41 * t80); /* d south_norm */
+    const double t83 = t46 * t78; /* d south_scaled, Eq. 16 */
+    const double t84 = t83 - (t51 * t80); /* d south_norm */
+    const double t85 = t76 * t80; /* d south_norm */
+    const double t86 = (t72 * t78) - t85; /* d south_norm */
+    const double t87 = south_2 * t25; /* d south, Eq. 17 */
+    const double t88 = (t24 * t87) - (t4 * t23); /* d south_norm */
+    const double t89 = (t4 * t40) - (t41 * t87); /* d south_norm */
+    const double t90 = (t4 * t49) - (t51 * t87); /* d south_norm */
+    const double t91 = (t4 * t75) - (t76 * t87); /* d south_norm */
+    const double t92 = (up_1 * t88) + (up_2 * (t79 - t81)); /* d south, Eq. 17 */
+    const double t93 = (south_2 * t21) + t92; /* d south, Eq. 17 */
+    const double t94 = (up_2 * t82) + (south_1 * t33) - (south_2 * t39); /* d south, Eq. 17 */
+    const double t95 = (up_1 * t89) - t94; /* d south, Eq. 17 */
+    const double t96 = (south_2 * t48) + (up_1 * t90) - (up_2 * (t83 + t84)); /* d south, Eq. 17 */
+    const double t97 = (south_2 * t74) - (2.0 * (south_1 * t72)); /* d south, Eq. 17 */
+    const double t98 = (up_1 * t91) + t97 + (up_2 * t85); /* d south, Eq. 17 */
+    const double t99 = (up_2 * t27) - ((south_2 * t22) + (south_0 * t16)); /* d south, Eq. 17 */
+    const double t100 = t99 - (up_0 * t88); /* d south, Eq. 17 */
+    const double t101 = (up_2 * t42) - ((up_0 * t89) - (south_2 * t38)); /* d south, Eq. 17 */
+    const double t102 = (south_0 * t33) + t101; /* d south, Eq. 17 */
+    const double t103 = (up_2 * t52) - (2.0 * t46 * south_0); /* d south, Eq. 17 */
+    const double t104 = (south_2 * t47) - t103 - (up_0 * t90); /* d south, Eq. 17 */
+    const double t105 = (south_0 * t72) - (up_0 * t91) - ((south_2 * t73) - (up_2 * t77)); /* d south, Eq. 17 */
+    const double t106 = (south_1 * t22) - (south_0 * t21) - ((up_1 * t27) - (up_0 * t81)); /* d south, Eq. 17 */
+    const double t107 = (south_1 * t38) + (south_0 * t39) + (up_1 * t42); /* d south, Eq. 17 */
+    const double t108 = (up_0 * t82) - t107; /* d south, Eq. 17 */
+    const double t109 = (up_0 * t84) - (up_1 * t53) - (south_0 * t48); /* d south, Eq. 17 */
+    const double t110 = t109 - (south_1 * t47); /* d south, Eq. 17 */
+    const double t111 = (south_1 * t73) - (up_1 * t77) - (south_0 * t74); /* d south, Eq. 17 */
+    const double t112 = (up_0 * t86) + t111; /* d south, Eq. 17 */
 
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + east_z + up_0;
-    const double osm_sum2 = up_1 + up_2 + t20 + t38 + t48 + t76 + t22;
-    const double osm_sum3 = t37 + t49 + t77 + t16 + t34 + t47 + t75;
-    const double osm_sum4 = on_axis ? 0.0 : (t27 + t42 + t56 + t81 + t84 + t85 + t86);
-    const double osm_sum5 = on_axis ? 0.0 : (t87 + t88 + t90 + t91 + t92 + t93 + t95);
-    const double osm_sum6 = on_axis ? 0.0 : (t97 + t99 + t100 + t102 + t103 + t104 + t106);
-    const double osm_sum7 = on_axis ? 0.0 : (t108 + t109 + t111);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 +
-        osm_sum7) == 0) {
+    const double osm_sum2 = up_1 + up_2 + t22 + t38 + t47 + t73 + t21;
+    const double osm_sum3 = t39 + t48 + t74 + t16 + t33 + t46 + t72;
+    const double osm_sum4 = !on_axis ? (t27 + t42 + t53 + t77 + t81 + t82 + t84) : 0.0;
+    const double osm_sum5 = !on_axis ? (t86 + t88 + t89 + t90 + t91 + t93 + t95) : 0.0;
+    const double osm_sum6 = !on_axis ? (t96 + t98 + t100 + t102 + t104 + t105 + t106) : 0.0;
+    const double osm_sum7 = !on_axis ? (t108 + t110 + t112) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    if (isfinite(osm_total) == 0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
     }
 
@@ -351,40 +361,40 @@ int32_t osm_polar_frame_jacobian(const double position[3], double t, const doubl
     out[8] = up_2;
     jac[0] = t27;
     jac[1] = t42;
-    jac[2] = t56;
-    jac[3] = t81;
-    jac[4] = t84;
-    jac[5] = t85;
-    jac[6] = t86;
-    jac[7] = t87;
+    jac[2] = t53;
+    jac[3] = t77;
+    jac[4] = t81;
+    jac[5] = t82;
+    jac[6] = t84;
+    jac[7] = t86;
     jac[8] = t88;
-    jac[9] = t90;
-    jac[10] = t91;
-    jac[11] = t92;
+    jac[9] = t89;
+    jac[10] = t90;
+    jac[11] = t91;
     jac[12] = t93;
     jac[13] = t95;
-    jac[14] = t97;
-    jac[15] = t99;
+    jac[14] = t96;
+    jac[15] = t98;
     jac[16] = t100;
     jac[17] = t102;
-    jac[18] = t103;
-    jac[19] = t104;
+    jac[18] = t104;
+    jac[19] = t105;
     jac[20] = t106;
     jac[21] = t108;
-    jac[22] = t109;
-    jac[23] = t111;
-    jac[24] = t20;
-    jac[25] = t38;
-    jac[26] = t48;
-    jac[27] = t76;
-    jac[28] = t22;
-    jac[29] = t37;
-    jac[30] = t49;
-    jac[31] = -t77;
-    jac[32] = t16;
-    jac[33] = t34;
-    jac[34] = t47;
-    jac[35] = t75;
+    jac[22] = t110;
+    jac[23] = t112;
+    jac[24] = t22;
+    jac[25] = -t38;
+    jac[26] = -t47;
+    jac[27] = t73;
+    jac[28] = t21;
+    jac[29] = t39;
+    jac[30] = t48;
+    jac[31] = t74;
+    jac[32] = -t16;
+    jac[33] = t33;
+    jac[34] = t46;
+    jac[35] = t72;
     int32_t status = OSM_POLAR_FRAME_OK;
     if (on_axis) {
         status = status + OSM_POLAR_FRAME_ON_AXIS;

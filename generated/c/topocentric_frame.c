@@ -9,6 +9,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* Left to itself, Clang fuses operations, and may run one before its guard. */
+#ifdef __clang__
+#pragma STDC FP_CONTRACT OFF
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma clang fp exceptions(maytrap)
+#endif
+#endif
+
 int32_t osm_topocentric_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9])
 {
     if ((position == NULL) || (radii == NULL) || (euler == NULL) ||
@@ -40,46 +48,46 @@ int32_t osm_topocentric_frame(const double position[3], double t, const double r
     const double z = position[2]; /* length */
     const double x = position[0]; /* length */
     const double y = position[1]; /* length */
-    const double level2 = x * x + y * y;
-    const double r2 = z * z + level2;
+    const double level2 = (x * x) + (y * y);
+    const double r2 = (z * z) + level2;
     if (!(r2 > 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_ZERO_POSITION;
     }
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
-    const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
+    const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
     const double cos_theta_2 = cos(theta_2);
     const double euler_1 = euler[1]; /* rad */
     const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double theta_0 = euler_0 + (t * euler_rate_0); /* rad */
     const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
-    const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
     const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
-    const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double n_along_0 = x * y_axis_0 + y * y_axis_1 + z * y_axis_2; /* Eq. 1 */
+    const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_along_1 = x * z_axis_0 + y * z_axis_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
-    const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
-    const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
-    const double t1 = n_0 * n_0 + n_1 * n_1; /* n_norm */
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
-    const double n_norm = sqrt(t1 + n_2 * n_2);
+    const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
+    const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
+    const double t1 = (n_0 * n_0) + (n_1 * n_1); /* n_norm */
+    const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
+    const double n_norm = sqrt(t1 + (n_2 * n_2));
     const double n_level = sqrt(t1);
-    const bool normal_along_z = 7.105427357601002e-15 * n_norm >= n_level;
+    const bool normal_along_z = (7.105427357601002e-15 * n_norm) >= n_level;
     if (!(n_norm != 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
@@ -91,8 +99,8 @@ int32_t osm_topocentric_frame(const double position[3], double t, const double r
     const double south_scaled_1 = -up_2 * east_0;
     const double up_1 = n_1 * t2;
     const double up_0 = n_0 * t2;
-    const double south_scaled_2 = up_1 * east_0 - up_0 * east_1;
-    const double t3 = south_scaled_0 * south_scaled_0 + south_scaled_1 * south_scaled_1 + south_scaled_2 * south_scaled_2; /* south_norm */
+    const double south_scaled_2 = (up_1 * east_0) - (up_0 * east_1);
+    const double t3 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* south_norm */
     const double south_norm = sqrt(t3);
     if (!(south_norm != 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
@@ -106,7 +114,8 @@ int32_t osm_topocentric_frame(const double position[3], double t, const double r
 
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + up_0 + up_1;
     const double osm_sum2 = up_2;
-    if (isfinite(osm_sum1 + osm_sum2) == 0) {
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
 
@@ -157,46 +166,46 @@ int32_t osm_topocentric_frame_jacobian(const double position[3], double t, const
     const double z = position[2]; /* length */
     const double x = position[0]; /* length */
     const double y = position[1]; /* length */
-    const double level2 = x * x + y * y;
-    const double r2 = z * z + level2;
+    const double level2 = (x * x) + (y * y);
+    const double r2 = (z * z) + level2;
     if (!(r2 > 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_ZERO_POSITION;
     }
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
-    const double theta_2 = euler_2 + t * euler_rate_2; /* rad */
+    const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
     const double cos_theta_2 = cos(theta_2);
     const double euler_1 = euler[1]; /* rad */
     const double euler_rate_1 = euler_rate[1]; /* rad/time */
-    const double theta_1 = euler_1 + t * euler_rate_1; /* rad */
+    const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
-    const double theta_0 = euler_0 + t * euler_rate_0; /* rad */
+    const double theta_0 = euler_0 + (t * euler_rate_0); /* rad */
     const double sin_theta_0 = sin(theta_0);
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
-    const double y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
     const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
-    const double y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2; /* Eq. 6 */
+    const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double n_along_0 = x * y_axis_0 + y * y_axis_1 + z * y_axis_2; /* Eq. 1 */
+    const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double n_along_1 = x * z_axis_0 + y * z_axis_1 + z * cos_theta_1; /* Eq. 1 */
+    const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
-    const double n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1; /* Eq. 25 */
-    const double n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1; /* Eq. 25 */
-    const double t1 = n_0 * n_0 + n_1 * n_1; /* n_norm */
-    const double n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1; /* Eq. 25 */
-    const double n_norm = sqrt(t1 + n_2 * n_2);
+    const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
+    const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
+    const double t1 = (n_0 * n_0) + (n_1 * n_1); /* n_norm */
+    const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
+    const double n_norm = sqrt(t1 + (n_2 * n_2));
     const double n_level = sqrt(t1);
-    const bool normal_along_z = 7.105427357601002e-15 * n_norm >= n_level;
+    const bool normal_along_z = (7.105427357601002e-15 * n_norm) >= n_level;
     if (!(n_norm != 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
@@ -208,8 +217,8 @@ int32_t osm_topocentric_frame_jacobian(const double position[3], double t, const
     const double south_scaled_1 = -up_2 * east_0;
     const double up_1 = n_1 * t2;
     const double up_0 = n_0 * t2;
-    const double south_scaled_2 = up_1 * east_0 - up_0 * east_1;
-    const double t3 = south_scaled_0 * south_scaled_0 + south_scaled_1 * south_scaled_1 + south_scaled_2 * south_scaled_2; /* south_norm */
+    const double south_scaled_2 = (up_1 * east_0) - (up_0 * east_1);
+    const double t3 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* south_norm */
     const double south_norm = sqrt(t3);
     if (!(south_norm != 0.0)) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
@@ -222,114 +231,114 @@ int32_t osm_topocentric_frame_jacobian(const double position[3], double t, const
     const double east_y = east_1 * t4; /* Eq. 13 */
     const double t5 = y_axis_0 * excess_0; /* d n_along, Eq. 1 */
     const double t6 = z_axis_0 * excess_1; /* d n_stretch */
-    const double t7 = y_axis_2 * t5 + cos_theta_1 * t6; /* d n, Eq. 25 */
+    const double t7 = (y_axis_2 * t5) + (cos_theta_1 * t6); /* d n, Eq. 25 */
     const double t8 = t2 * t7; /* d n, Eq. 25 */
     const double t9 = n_2 * t8; /* d east, Eq. 11 */
     const double t10 = -y_axis_1 * excess_0; /* d n_stretch */
     const double t11 = z_axis_1 * excess_1; /* d n_along, Eq. 1 */
-    const double t12 = y_axis_0 * t10 - z_axis_0 * t11; /* d n, Eq. 25 */
-    const double t13 = y_axis_0 * t5 + z_axis_0 * t6; /* d n, Eq. 25 */
-    const double t14 = t2 + t2 * t13; /* d n, Eq. 25 */
-    const double t15 = up_1 * t12 - n_0 * t14; /* d south_scaled */
+    const double t12 = (y_axis_0 * t10) - (z_axis_0 * t11); /* d n, Eq. 25 */
+    const double t13 = (y_axis_0 * t5) + (z_axis_0 * t6); /* d n, Eq. 25 */
+    const double t14 = t2 + (t2 * t13); /* d n, Eq. 25 */
+    const double t15 = (up_1 * t12) - (n_0 * t14); /* d south_scaled */
     const double t16 = t15 - t9; /* d n_norm */
-    const double t17 = t2 * (t7 + up_2 * t16); /* d up */
-    const double t18 = east_1 * t17 + n_2 * t14; /* d east, Eq. 11 */
-    const double t19 = t2 * (up_1 * t16 - t12); /* d up */
+    const double t17 = t2 * (t7 + (up_2 * t16)); /* d up */
+    const double t18 = (east_1 * t17) + (n_2 * t14); /* d east, Eq. 11 */
+    const double t19 = t2 * ((up_1 * t16) - t12); /* d up */
     const double t20 = t2 * up_0; /* d up */
-    const double t21 = t14 + t16 * t20; /* d up */
-    const double t22 = east_0 * t19 - east_1 * t21 + t15; /* d south_scaled */
+    const double t21 = t14 + (t16 * t20); /* d up */
+    const double t22 = (east_0 * t19) - (east_1 * t21) + t15; /* d south_scaled */
     const double t23 = up_2 * t12; /* d east, Eq. 11 */
-    const double t24 = east_0 * t17 + t23; /* d east, Eq. 11 */
-    const double t25 = south_scaled_1 * t24 - south_scaled_0 * t18 - south_scaled_2 * t22; /* d south */
+    const double t24 = (east_0 * t17) + t23; /* d east, Eq. 11 */
+    const double t25 = (south_scaled_1 * t24) - (south_scaled_0 * t18) - (south_scaled_2 * t22); /* d south */
     const double t26 = t4 * t4; /* d south */
     const double t27 = t25 * t26; /* d south */
-    const double t28 = t4 * t18 + south_0 * t27; /* d south */
+    const double t28 = (t4 * t18) + (south_0 * t27); /* d south */
     const double t29 = cos_theta_1 * excess_1; /* d n_along, Eq. 1 */
-    const double t30 = y_axis_2 * t10 - z_axis_1 * t29; /* d n, Eq. 25 */
+    const double t30 = (y_axis_2 * t10) - (z_axis_1 * t29); /* d n, Eq. 25 */
     const double t31 = t2 * t30; /* d n, Eq. 25 */
     const double t32 = up_2 * t30; /* d east, Eq. 11 */
-    const double t33 = 1.0 + z_axis_1 * t11 - y_axis_1 * t10; /* d n, Eq. 25 */
-    const double t34 = up_0 * t12 - up_1 * t33; /* d south_scaled */
+    const double t33 = 1.0 + (z_axis_1 * t11) - (y_axis_1 * t10); /* d n, Eq. 25 */
+    const double t34 = (up_0 * t12) - (up_1 * t33); /* d south_scaled */
     const double t35 = t32 + t34; /* d n_norm */
     const double t36 = t2 * up_2; /* d up */
-    const double t37 = t35 * t36 - t31; /* d up */
-    const double t38 = east_1 * t37 - t23; /* d east, Eq. 11 */
-    const double t39 = up_2 * t33 - east_0 * t37; /* d east, Eq. 11 */
-    const double t40 = t2 * (t33 + up_1 * t35); /* d up */
-    const double t41 = t2 * (up_0 * t35 - t12); /* d up */
-    const double t42 = t34 - east_1 * t41 + east_0 * t40; /* d south_scaled */
-    const double t43 = south_scaled_2 * t42 + south_scaled_0 * t38 + south_scaled_1 * t39; /* d south_norm */
+    const double t37 = (t35 * t36) - t31; /* d up */
+    const double t38 = (east_1 * t37) - t23; /* d east, Eq. 11 */
+    const double t39 = (up_2 * t33) - (east_0 * t37); /* d east, Eq. 11 */
+    const double t40 = t2 * (t33 + (up_1 * t35)); /* d up */
+    const double t41 = t2 * ((up_0 * t35) - t12); /* d up */
+    const double t42 = t34 - (east_1 * t41) + (east_0 * t40); /* d south_scaled */
+    const double t43 = (south_scaled_2 * t42) + (south_scaled_0 * t38) + (south_scaled_1 * t39); /* d south_norm */
     const double t44 = t26 * t43; /* d south */
-    const double t45 = t4 * t38 - south_0 * t44; /* d south */
+    const double t45 = (t4 * t38) - (south_0 * t44); /* d south */
     const double t46 = y_axis_2 * excess_0; /* d n_along, Eq. 1 */
-    const double t47 = t2 + t2 * t46 * y_axis_2 + cos_theta_1 * t2 * t29; /* d n, Eq. 25 */
-    const double t48 = n_1 * t31 - up_0 * t7; /* d n_norm */
-    const double t49 = t48 - n_2 * t47; /* d n_norm */
-    const double t50 = t47 + t36 * t49; /* d up */
-    const double t51 = t9 + east_1 * t50; /* d east, Eq. 11 */
-    const double t52 = t32 + east_0 * t50; /* d east, Eq. 11 */
+    const double t47 = t2 + (t2 * t46 * y_axis_2) + (cos_theta_1 * t2 * t29); /* d n, Eq. 25 */
+    const double t48 = (n_1 * t31) - (up_0 * t7); /* d n_norm */
+    const double t49 = t48 - (n_2 * t47); /* d n_norm */
+    const double t50 = t47 + (t36 * t49); /* d up */
+    const double t51 = t9 + (east_1 * t50); /* d east, Eq. 11 */
+    const double t52 = t32 + (east_0 * t50); /* d east, Eq. 11 */
     const double t53 = t2 * up_1; /* d up */
-    const double t54 = t49 * t53 - t31; /* d up */
-    const double t55 = t8 + t20 * t49; /* d up */
-    const double t56 = t48 - east_1 * t55 + east_0 * t54; /* d south_scaled */
-    const double t57 = south_scaled_0 * t51 + south_scaled_2 * t56 - south_scaled_1 * t52; /* d south_norm */
+    const double t54 = (t49 * t53) - t31; /* d up */
+    const double t55 = t8 + (t20 * t49); /* d up */
+    const double t56 = t48 - (east_1 * t55) + (east_0 * t54); /* d south_scaled */
+    const double t57 = (south_scaled_0 * t51) + (south_scaled_2 * t56) - (south_scaled_1 * t52); /* d south_norm */
     const double t58 = t26 * t57; /* d south */
-    const double t59 = t4 * (t51 - south_scaled_0 * t58); /* d south */
-    const double t60 = euler_rate_0 * z_axis_1 + euler_rate_1 * across_node_0; /* d sin_theta */
+    const double t59 = t4 * (t51 - (south_scaled_0 * t58)); /* d south */
+    const double t60 = (euler_rate_0 * z_axis_1) + (euler_rate_1 * across_node_0); /* d sin_theta */
     const double t61 = euler_rate_1 * sin_theta_1; /* d cos_theta */
-    const double t62 = euler_rate_0 * z_axis_0 - euler_rate_1 * across_node_1; /* d sin_theta */
-    const double t63 = y * t62 - z * t61 - x * t60; /* d z_axis, Eq. 6 */
+    const double t62 = (euler_rate_0 * z_axis_0) - (euler_rate_1 * across_node_1); /* d sin_theta */
+    const double t63 = (y * t62) - (z * t61) - (x * t60); /* d z_axis, Eq. 6 */
     const double t64 = euler_rate_2 * sin_theta_2; /* d theta */
     const double t65 = euler_rate_1 * cos_theta_2; /* d sin_theta */
-    const double t66 = cos_theta_1 * t65 - sin_theta_1 * t64; /* d sin_theta */
+    const double t66 = (cos_theta_1 * t65) - (sin_theta_1 * t64); /* d sin_theta */
     const double t67 = euler_rate_2 * cos_theta_2; /* d sin_theta */
-    const double t68 = across_node_1 * t64 + sin_theta_0 * t67 - (euler_rate_0 * y_axis_0 + z_axis_1 * t65); /* d across_node, Eq. 4 */
-    const double t69 = z_axis_0 * t65 - cos_theta_0 * t67 - across_node_0 * t64; /* d sin_theta */
-    const double t70 = euler_rate_0 * y_axis_1 - t69; /* d sin_theta */
-    const double t71 = x * t70 - z * t66 + y * t68; /* d n_along, Eq. 1 */
-    const double t72 = n_stretch_0 * t66 - n_stretch_1 * t61 - t46 * t71; /* d n, Eq. 25 */
-    const double t73 = t2 * (t29 * t63 + t72); /* d n, Eq. 25 */
-    const double t74 = n_stretch_1 * t62 - n_stretch_0 * t68 + (t10 * t71 + t11 * t63); /* d n, Eq. 25 */
-    const double t75 = t6 * t63 - n_stretch_0 * t70 - n_stretch_1 * t60; /* d n, Eq. 25 */
-    const double t76 = t75 - t5 * t71; /* d n, Eq. 25 */
+    const double t68 = (across_node_1 * t64) + (sin_theta_0 * t67) - ((euler_rate_0 * y_axis_0) + (z_axis_1 * t65)); /* d across_node, Eq. 4 */
+    const double t69 = (z_axis_0 * t65) - (cos_theta_0 * t67) - (across_node_0 * t64); /* d sin_theta */
+    const double t70 = (euler_rate_0 * y_axis_1) - t69; /* d sin_theta */
+    const double t71 = (x * t70) - (z * t66) + (y * t68); /* d n_along, Eq. 1 */
+    const double t72 = (n_stretch_0 * t66) - (n_stretch_1 * t61) - (t46 * t71); /* d n, Eq. 25 */
+    const double t73 = t2 * ((t29 * t63) + t72); /* d n, Eq. 25 */
+    const double t74 = (n_stretch_1 * t62) - (n_stretch_0 * t68) + ((t10 * t71) + (t11 * t63)); /* d n, Eq. 25 */
+    const double t75 = (t6 * t63) - (n_stretch_0 * t70) - (n_stretch_1 * t60); /* d n, Eq. 25 */
+    const double t76 = t75 - (t5 * t71); /* d n, Eq. 25 */
     const double t77 = t2 * t76; /* d n, Eq. 25 */
-    const double t78 = up_1 * t74 + n_0 * t77; /* d n_norm */
-    const double t79 = n_2 * t73 + t78; /* d n_norm */
-    const double t80 = t73 - t36 * t79; /* d up */
-    const double t81 = east_1 * t80 + n_2 * t77; /* d east, Eq. 11 */
-    const double t82 = t2 * t74 - t53 * t79; /* d up */
-    const double t83 = t77 - t20 * t79; /* d up */
-    const double t84 = east_0 * t82 - (t78 + east_1 * t83); /* d south_scaled */
-    const double t85 = up_2 * t74 - east_0 * t80; /* d east, Eq. 11 */
-    const double t86 = south_scaled_2 * t84 + south_scaled_1 * t85 + south_scaled_0 * t81; /* d south */
+    const double t78 = (up_1 * t74) + (n_0 * t77); /* d n_norm */
+    const double t79 = (n_2 * t73) + t78; /* d n_norm */
+    const double t80 = t73 - (t36 * t79); /* d up */
+    const double t81 = (east_1 * t80) + (n_2 * t77); /* d east, Eq. 11 */
+    const double t82 = (t2 * t74) - (t53 * t79); /* d up */
+    const double t83 = t77 - (t20 * t79); /* d up */
+    const double t84 = (east_0 * t82) - (t78 + (east_1 * t83)); /* d south_scaled */
+    const double t85 = (up_2 * t74) - (east_0 * t80); /* d east, Eq. 11 */
+    const double t86 = (south_scaled_2 * t84) + (south_scaled_1 * t85) + (south_scaled_0 * t81); /* d south */
     const double t87 = t26 * t86; /* d south */
-    const double t88 = t4 * t81 - south_0 * t87; /* d south */
-    const double t89 = t4 * (south_scaled_1 * t27 - t24); /* d south */
-    const double t90 = t4 * t39 - south_1 * t44; /* d south */
-    const double t91 = t4 * (-t52 - south_scaled_1 * t58); /* d south */
-    const double t92 = t4 * t85 - south_1 * t87; /* d south */
-    const double t93 = t4 * t22 + south_2 * t27; /* d south */
-    const double t94 = t4 * (t42 - south_scaled_2 * t44); /* d south */
-    const double t95 = t4 * t56 - south_2 * t58; /* d south */
-    const double t96 = t4 * t84 - south_2 * t87; /* d south */
+    const double t88 = (t4 * t81) - (south_0 * t87); /* d south */
+    const double t89 = t4 * ((south_scaled_1 * t27) - t24); /* d south */
+    const double t90 = (t4 * t39) - (south_1 * t44); /* d south */
+    const double t91 = t4 * (-t52 - (south_scaled_1 * t58)); /* d south */
+    const double t92 = (t4 * t85) - (south_1 * t87); /* d south */
+    const double t93 = (t4 * t22) + (south_2 * t27); /* d south */
+    const double t94 = t4 * (t42 - (south_scaled_2 * t44)); /* d south */
+    const double t95 = (t4 * t56) - (south_2 * t58); /* d south */
+    const double t96 = (t4 * t84) - (south_2 * t87); /* d south */
     const double t97 = t4 * t12; /* d east, Eq. 11 */
-    const double t98 = t97 + east_x * t27; /* d south */
-    const double t99 = -t4 * t33 - east_x * t44; /* d south */
-    const double t100 = t4 * (t30 - east_0 * t58); /* d south */
-    const double t101 = t4 * t74 + east_x * t87; /* d south */
-    const double t102 = t4 * t13 + east_y * t27 + t4; /* d south */
-    const double t103 = -t97 - east_y * t44; /* d south */
-    const double t104 = t4 * t7 - east_y * t58; /* d south */
-    const double t105 = t4 * t76 - east_y * t87; /* d south */
+    const double t98 = t97 + (east_x * t27); /* d south */
+    const double t99 = (-t4 * t33) - (east_x * t44); /* d south */
+    const double t100 = t4 * (t30 - (east_0 * t58)); /* d south */
+    const double t101 = (t4 * t74) + (east_x * t87); /* d south */
+    const double t102 = (t4 * t13) + (east_y * t27) + t4; /* d south */
+    const double t103 = -t97 - (east_y * t44); /* d south */
+    const double t104 = (t4 * t7) - (east_y * t58); /* d south */
+    const double t105 = (t4 * t76) - (east_y * t87); /* d south */
 
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + up_0 + up_1;
     const double osm_sum2 = up_2 + t21 + t41 + t55 + t83 + t19 + t40;
     const double osm_sum3 = t54 + t82 + t17 + t37 + t50 + t80;
-    const double osm_sum4 = normal_along_z ? 0.0 : (t28 + t45 + t59 + t88 + t89 + t90 + t91);
-    const double osm_sum5 = normal_along_z ? 0.0 : (t92 + t93 + t94 + t95 + t96 + t98 + t99);
-    const double osm_sum6 = normal_along_z ? 0.0 : (t100 + t101 + t102 + t103 + t104 + t105);
-    if (isfinite(osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 +
-        osm_sum6) == 0) {
+    const double osm_sum4 = !normal_along_z ? (t28 + t45 + t59 + t88 + t89 + t90 + t91) : 0.0;
+    const double osm_sum5 = !normal_along_z ? (t92 + t93 + t94 + t95 + t96 + t98 + t99) : 0.0;
+    const double osm_sum6 = !normal_along_z ? (t100 + t101 + t102 + t103 + t104 + t105) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6;
+    if (isfinite(osm_total) == 0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import typer
 
-from . import audit, catalogue, generate
+from . import audit, bplane, catalogue, evaluate, export, generate
 from .console import refusing_bad_input
 
 app = typer.Typer(
@@ -22,6 +22,9 @@ app.command("list")(catalogue.list_kernels)
 app.command("show")(catalogue.show)
 app.command("generate")(generate.generate)
 app.command("audit")(audit.audit)
+app.command("export")(export.export)
+app.command("eval")(evaluate.evaluate)
+app.command("bplane")(bplane.bplane)
 
 
 def main() -> None:

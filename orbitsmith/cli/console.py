@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from ..codegen.manifest import FolderError
 from ..derivations.errors import ModelError
 from ..library import UnknownKernel
+from ..reading.text import DataError
 from ..user_files import UserFileError
 
 CHECK_FAILED, BAD_INPUT = 1, 2
@@ -19,10 +20,14 @@ class BadInput(ValueError):
     """A command was given something that it cannot use."""
 
 
+def printable(text: str) -> str:
+    """Control characters in users' text stay text."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
 def say(message: str) -> None:
-    """Progress or a message. Control characters in users' text stay text."""
-    shown = (c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in message)
-    print("".join(shown), file=sys.stderr, flush=True)
+    """Progress or a message."""
+    print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -31,7 +36,14 @@ def refusing_bad_input() -> Iterator[None]:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         yield
-    except (BadInput, FolderError, ModelError, UnknownKernel, UserFileError) as error:
+    except (
+        BadInput,
+        DataError,
+        FolderError,
+        ModelError,
+        UnknownKernel,
+        UserFileError,
+    ) as error:
         say(f"orbitsmith: {error}")
         sys.exit(BAD_INPUT)
     except OSError as error:

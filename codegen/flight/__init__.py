@@ -1,0 +1,1 @@
+"""The flight package: portable C with its self-test, build files and report."""

@@ -1,0 +1,165 @@
+"""Putting a flight package together, and into a folder that is ours or empty."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Final
+
+import numpy as np
+
+from ...derivations.errors import ModelError
+from ...derivations.model import Model
+from .. import pipeline
+from ..analysis import Analysis
+from ..files import check_writable, digest, digest_of, replace_files
+from ..manifest import FolderError
+from ..regeneration import analyse_all
+from ..rescaling import rescaled
+from ..targets import layout, portable_c
+from . import report, selftest
+from .cases import choose_cases
+from .precision import SINGLE, Precision
+
+TEMPLATES: Final = Path(__file__).parent / "templates"
+RECORD: Final = "export.json"
+FORMAT: Final = "orbitsmith-export"
+FORMAT_VERSION: Final = 1
+#: Where the package's own Makefile builds, so what is there is not someone else's.
+_BUILD_FOLDER = "build"
+
+
+@dataclass(frozen=True)
+class Options:
+    precision: Precision
+    prefix: str
+
+
+def clean_prefix(prefix: str) -> str | None:
+    """The prefix without a final underscore, or None if C or C++ would not take it."""
+    match = re.fullmatch(r"([A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)*)_?", prefix)
+    return match[1] if match and len(match[1]) <= 24 else None
+
+
+def export(
+    models: Sequence[Model],
+    folder: Path,
+    options: Options,
+    progress: Callable[[str], None],
+) -> list[str]:
+    """Write the package, and return warnings about what its self-test cannot reach."""
+    analyses = analyse_all(models, options.precision.epsilon)
+    earlier = _earlier_files(folder)
+    dialect = options.precision.dialect(options.prefix)
+    texts: dict[str, str] = {}
+    sections, warnings = [], []
+    for model, (stem, analysis) in zip(models, analyses.items(), strict=True):
+        progress(f"exporting {model.name}")
+        built = _build(analysis, options.precision)
+        plans = built.guarded_schedules()
+        code = portable_c.render(built.interface, plans, dialect)
+        suite = choose_cases(model, built.interface, plans, options.precision)
+        if not any(case.errors for case in suite.cases):
+            raise ModelError(
+                f"model {model.name!r}: no good arguments were found at which it agrees with"
+                " mpmath in this precision; give some with model.example"
+            )
+        texts[f"include/{stem}.h"], texts[f"src/{stem}.c"] = code.header, code.source
+        texts[f"test/{stem}_cases.c"] = selftest.render_cases(
+            built.interface, suite, dialect
+        )
+        sections.append(report.section(built.interface, plans, code, suite))
+        warnings += report.warnings(built.interface, suite)
+
+    values = {
+        "stems": list(analyses),
+        "dialect": dialect,
+        "tolerance": options.precision.tolerance,
+        "tolerance_literal": dialect.literal(options.precision.tolerance),
+        "sections": sections,
+    }
+    for path in (
+        "Makefile",
+        "CMakeLists.txt",
+        "REPORT.md",
+        "test/selftest.h",
+        "test/selftest.c",
+    ):
+        texts[path] = layout.fill(f"{Path(path).name}.j2", TEMPLATES, **values)
+    files = {path: text.encode() for path, text in sorted(texts.items())}
+    record = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "precision": dialect.real,
+        "prefix": dialect.prefix,
+        "kernels": {stem: a.interface.fingerprint for stem, a in analyses.items()},
+        "files": {path: digest(data) for path, data in files.items()},
+    }
+    files[RECORD] = (json.dumps(record, indent=2) + "\n").encode()
+    for path in files:
+        check_writable(folder, path)
+    changed = {
+        path: data
+        for path, data in files.items()
+        if digest(data) != digest_of(folder / path)
+    }
+    replace_files(folder, dict.fromkeys(sorted(earlier - files.keys())) | changed)
+    return warnings
+
+
+def _build(analysis: Analysis, precision: Precision) -> pipeline.Build:
+    built = pipeline.build(analysis)
+    if precision != SINGLE:
+        return built
+    program, limits = rescaled(built.program, built.interface), np.finfo(np.float32)
+    graphs = [
+        program.graph,
+        *(loop.body.graph for plan in built.schedules for loop in plan.loops),
+    ]
+    for graph in graphs:
+        nodes = (
+            graph.cone(program.roots) if graph is program.graph else range(len(graph))
+        )
+        for number in (graph.value(node) for node in nodes):
+            if number and not float(limits.tiny) <= number <= float(limits.max):
+                raise ModelError(
+                    f"model {built.interface.name!r}: the constant {number:g} does not fit"
+                    " a float; change its units, or export in double precision"
+                )
+    return replace(built, program=program)
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The files of an earlier export. Anything else in the folder is an error."""
+    check_writable(folder, RECORD)
+    present = {
+        path.relative_to(folder).as_posix()
+        for path in folder.rglob("*")
+        if path.is_symlink() or not path.is_dir()
+    }
+    listed: dict[str, str] = {}
+    try:
+        record = json.loads((folder / RECORD).read_bytes()) if RECORD in present else {}
+        if (
+            record
+            and record["format"] == FORMAT
+            and record["format_version"] <= FORMAT_VERSION
+        ):
+            listed = dict(record["files"])
+            present = {
+                p for p in present - {RECORD} if not p.startswith(f"{_BUILD_FOLDER}/")
+            }
+    except (ValueError, KeyError, TypeError):
+        listed = {}
+    for path in sorted(present):
+        if listed.get(path) != digest_of(folder / path) or path not in listed:
+            problem = (
+                "has been edited" if path in listed else "this export did not write"
+            )
+            raise FolderError(
+                f"{folder} holds {path}, which {problem}; move it, or choose an empty folder"
+            )
+    return present

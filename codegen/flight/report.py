@@ -1,0 +1,145 @@
+"""What the package's report says about one kernel."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from ...derivations.graph import CONDITIONS
+from ...derivations.records import RESULT_NOT_FINITE
+from ..cost import operation_counts
+from ..guards import Check
+from ..interface import Interface
+from ..schedule import Assign, Schedule
+from ..targets.layout import one_line
+from ..targets.portable_c import Code
+from .cases import Suite
+from .simulation import Branch
+
+_NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
+
+DEFENSIVE = "defensive"
+SEARCH = "root search"
+OVERFLOW = "overflow"
+REPEATED = "repeated"
+NO_CASE = "no case"
+
+
+@dataclass(frozen=True)
+class FunctionRow:
+    name: str
+    counts: dict[str, int]
+    calls: str
+    error: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    stem: str
+    fingerprint: str
+    source: str
+    functions: list[FunctionRow]
+    #: An equation, and for each function the lines that compute or differentiate it.
+    trace: list[tuple[str, list[str]]]
+    suite: Suite
+    #: Lines with a branch that the self-test does not take both ways, by reason.
+    unreached: dict[str, str]
+    unreached_statuses: str
+
+
+def section(
+    interface: Interface, plans: Sequence[Schedule], code: Code, suite: Suite
+) -> Section:
+    functions = []
+    for plan, function in zip(plans, code.functions, strict=True):
+        counts = operation_counts(plan)
+        calls = [
+            f"{'fabs' if op == 'abs' else op} {n}"
+            for op, n in counts.items()
+            if op not in _NOT_CALLS
+        ]
+        errors = [
+            case.errors[plan.order]
+            for case in suite.cases
+            if len(case.errors) > plan.order
+        ]
+        error = f"{max(errors):.1e}" if errors else "not measured"
+        functions.append(
+            FunctionRow(function.name, counts, ", ".join(calls) or "none", error)
+        )
+
+    def lines_of(eq: str, plan: Schedule) -> str:
+        numbered = zip(
+            code.functions[plan.order].statement_lines,
+            plan.block.statements,
+            strict=False,
+        )
+        return _ranges(
+            line for line, s in numbered if isinstance(s, Assign) and s.eq == eq
+        )
+
+    reasons: dict[str, set[int]] = {}
+    for branch in suite.unreached_branches:
+        line = code.functions[branch[0]].statement_lines[branch[1]]
+        reasons.setdefault(_reason(plans[branch[0]], branch), set()).add(line)
+    if code.search_lines:
+        reasons[SEARCH] = set(code.search_lines)
+    return Section(
+        _markdown(interface.name),
+        interface.identifier,
+        interface.fingerprint,
+        _markdown(interface.source),
+        functions,
+        [
+            (_markdown(eq), [lines_of(eq, plan) for plan in plans])
+            for eq in interface.equations
+        ],
+        suite,
+        {reason: _ranges(lines) for reason, lines in sorted(reasons.items())},
+        ", ".join(map(str, suite.unreached_statuses)),
+    )
+
+
+def warnings(interface: Interface, suite: Suite) -> list[str]:
+    messages = {status.code: status.message for status in interface.statuses}
+    found = [
+        f"the self-test has no case for status {code} ({messages[code]}); give one with model.example"
+        for code in suite.unreached_statuses
+    ]
+    if suite.plain_dropped:
+        found.append(
+            f"at {suite.plain_dropped} of the first points tried, the results are not within"
+            " the self-test's tolerance of mpmath: the model loses digits in this precision"
+        )
+    return [f"{interface.name}: {warning}" for warning in found]
+
+
+def _reason(plan: Schedule, branch: Branch) -> str:
+    _, index, node, _ = branch
+    if index == len(plan.block.statements):
+        return OVERFLOW
+    statement, program = plan.block.statements[index], plan.program
+    if isinstance(statement, Check):
+        stated = (statement.status, statement.condition) in program.requirements
+        return (
+            NO_CASE if stated and statement.status != RESULT_NOT_FINITE else DEFENSIVE
+        )
+    graph, own = program.graph, abs(statement.ref)
+    if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
+        return DEFENSIVE
+    return NO_CASE if own in plan.strict else REPEATED
+
+
+def _ranges(lines: Iterable[int]) -> str:
+    runs = groupby(enumerate(sorted(lines)), lambda pair: pair[1] - pair[0])
+    spans = ([line for _, line in run] for _, run in runs)
+    return ", ".join(
+        f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans
+    )
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*\[\]<>|&#~$!]|\b_|_\b)", r"\\\1", one_line(text))

@@ -1,0 +1,208 @@
+"""Running a guarded schedule as its C would run, and noting which way each branch goes.
+
+The arithmetic is IEEE's and the library functions are mpmath's, correctly rounded, so
+the outcome is the same on every machine and needs no compiler.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...derivations.graph import CONDITIONS, TRUE, Ref, correctly_rounded
+from ...derivations.records import RESULT_NOT_FINITE
+from ..guards import Check
+from ..schedule import Block, Loop, Schedule
+
+Array = np.ndarray[Any, Any]
+#: One way of one branch: the function's order, the statement, its node, and the way.
+Branch = tuple[int, int, int, bool]
+
+#: In place of a status where an overflow's NaN is compared, as C may turn that round.
+UNFORESEEN = -9
+
+_EXACT: dict[str, Any] = {
+    "add": np.add,
+    "mul": np.multiply,
+    "div": np.divide,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "floor": np.floor,
+    "fmod": np.fmod,
+    "lt": np.less,
+    "eq": np.equal,
+    "and": np.logical_and,
+    "finite": np.isfinite,
+    "select": np.where,
+    "root": np.positive,
+    "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),
+    "ldexp": lambda x, shift: np.ldexp(x, np.nan_to_num(shift).astype(np.int32)),
+}
+_library = lru_cache(maxsize=1 << 17)(correctly_rounded)
+
+
+@dataclass
+class Outcome:
+    """Samples run along the last axis. `results` mean nothing where `status` < 0."""
+
+    status: Array
+    results: list[Array] = field(default_factory=list)
+    branches: dict[Branch, Array] = field(default_factory=dict)
+    #: Where some intermediate overflowed, so that C might raise an exception flag.
+    overflowed: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+
+
+def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
+    """`points` has a row for each sample. `skew` moves library results by a last place."""
+    program, count = plan.program, len(points)
+    outcome = Outcome(np.zeros(count, dtype=np.int64))
+    machine = _Machine(
+        plan.block, plan.loops, dict(zip(program.leaves, points.T, strict=True)), skew
+    )
+    running = np.ones(count, dtype=bool)
+    with np.errstate(all="ignore"):
+        for index, statement in enumerate(plan.block.statements):
+            machine.taken = {}
+            if isinstance(statement, Check):
+                passed = machine.test(statement.condition, running)
+                outcome.status[running & ~passed] = statement.status
+                running = running & passed
+            else:
+                machine.assign(abs(statement.ref), statement.guard, running)
+            outcome.branches |= {
+                (plan.order, index, *key): m for key, m in machine.taken.items()
+            }
+
+        finite = running.copy()
+        for order, refs in enumerate(program.results):
+            entries = np.array([machine.value(ref, running) for ref in refs])
+            regular = [machine.value(ref, running) for ref in plan.regular]
+            lost = ~np.repeat(regular, len(refs) // len(regular), axis=0) & bool(order)
+            finite &= (np.isfinite(entries) | lost).all(axis=0)
+            outcome.results.append(np.where(lost, np.nan, entries))
+        for where, node in plan.watched:
+            finite &= np.isfinite(machine.value(node, running)) | ~machine.value(
+                where, running
+            )
+    for singular in program.singularities:
+        outcome.status[
+            finite & machine.value(singular.condition, finite)
+        ] |= singular.bit
+    outcome.status[running & ~finite] = RESULT_NOT_FINITE
+    outcome.status[machine.unordered] = UNFORESEEN
+    outcome.overflowed = machine.overflowed
+    last = len(plan.block.statements)
+    outcome.branches[plan.order, last, 0, False] = running & ~finite
+    return outcome
+
+
+class _Machine:
+    def __init__(
+        self, block: Block, loops: Sequence[Loop], leaves: dict[int, Array], skew: int
+    ) -> None:
+        self.block, self.graph, self.values, self.skew = (
+            block,
+            block.graph,
+            leaves,
+            skew,
+        )
+        self.loops = {loop.name: loop for loop in loops}
+        self.zero = np.zeros_like(next(iter(leaves.values())))
+        self.taken: dict[tuple[int, bool], Array] = {}
+        self.unordered = np.zeros(len(self.zero), dtype=bool)
+        self.overflowed = self.unordered.copy()
+
+    def assign(self, node: int, guard: Ref, reached: Array) -> None:
+        if node not in self.values:
+            allowed = self.zero == 0 if guard == TRUE else self.test(guard, reached)
+            value = self._compute(node, reached & allowed)
+            self.values[node] = (
+                value if guard == TRUE else np.where(allowed, value, self.zero + 1)
+            )
+        if self.graph.ops[node] != "iterate":
+            self.overflowed |= reached & ~np.isfinite(self.values[node])
+
+    def value(self, ref: Ref, reached: Array) -> Array:
+        node = abs(ref)
+        found: Array = (
+            self.values[node] if node in self.values else self._compute(node, reached)
+        )
+        return (
+            found
+            if ref >= 0
+            else ~found if self.graph.ops[node] in CONDITIONS else -found
+        )
+
+    def test(self, ref: Ref, reached: Array) -> Array:
+        """A value that C branches on. For && and ||, it branches on the two sides."""
+        found = self.value(ref, reached)
+        if abs(ref) in self.values or self.graph.ops[abs(ref)] not in ("and", "true"):
+            for way in (True, False):
+                key = abs(ref), way == (ref > 0)
+                self.taken[key] = self.taken.get(key, False) | (
+                    reached & (found == way)
+                )
+        return found
+
+    def _compute(self, node: int, reached: Array) -> Array:
+        op, args = self.graph.ops[node], self.graph.args[node]
+        if not args:
+            number = self.graph.data[node] if op == "const" else 1
+            return np.full_like(self.zero, number, dtype=bool if op == "true" else None)
+        if op in ("and", "select"):
+            first = self.test(args[0], reached)
+            second = (self.test if op == "and" else self.value)(
+                args[1], reached & first
+            )
+            operands = [
+                first,
+                second,
+                *(self.value(arg, reached & ~first) for arg in args[2:]),
+            ]
+        else:
+            operands = [self.value(arg, reached) for arg in args]
+        if op in ("lt", "eq"):
+            self.unordered |= reached & np.isnan(operands).any(axis=0)
+        if op == "iterate":
+            return self._search(
+                self.loops[self.block.searches[node]], operands, reached
+            )
+        result: Array = (
+            _EXACT[op](*operands) if op in _EXACT else self._call(op, operands, reached)
+        )
+        return result
+
+    def _call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
+        result: Array = self.zero + 1
+        samples = zip(*(operand[reached].tolist() for operand in operands), strict=True)
+        result[reached] = [_library(name, *sample) for sample in samples]
+        if self.skew:
+            inexact = result != np.round(result)
+            result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
+        return result
+
+    def _search(self, loop: Loop, operands: Sequence[Array], reached: Array) -> Array:
+        named = dict(zip(loop.operands, operands, strict=True))
+        state = [named[loop.start], *[self.zero] * (len(loop.state) - 1)]
+        nodes = {name: node for node, (name, _) in loop.body.variables.items()}
+        for _ in range(loop.iterations):
+            if not (searching := reached & (state[1] == 0)).any():
+                break
+            known = named | dict(zip(loop.state, state, strict=True))
+            body = _Machine(
+                loop.body,
+                (),
+                {nodes[k]: v for k, v in known.items() if k in nodes},
+                self.skew,
+            )
+            for statement in loop.body.statements:
+                assert not isinstance(statement, Check)
+                body.assign(abs(statement.ref), statement.guard, searching)
+            self.overflowed |= body.overflowed
+            self.unordered |= body.unordered
+            state = [body.value(ref, searching) for ref in loop.following]
+        return np.where(state[1] > 0, state[0], self.zero + np.nan)

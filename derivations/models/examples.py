@@ -1,0 +1,115 @@
+"""Arguments for the built-in models' self-tests: ordinary ones, in the units that missions
+use, and the thin geometries that a search would not find by chance."""
+
+from __future__ import annotations
+
+from math import pi
+from typing import Any
+
+_EARTH, _JUPITER, _SUN_IN_METRES = 398600.4418, 1.26686534e8, 1.32712440018e20
+_POLE, _Z, _X = (0.3, -0.4, 1.1), (0, 0, 1), (1, 0, 0)
+_TINY = -1e-20
+
+_FLYBYS = [
+    ((7000, 2000, -3000, 2, 9, 7), _EARTH),
+    ((-3.1e6, 1.2e6, 8e5, 9.3, -1.1, -0.7), _JUPITER),
+    ((1.1e11, -9e10, 2e10, 3.1e4, 3.9e4, -8e3), _SUN_IN_METRES),
+    ((5e4, 9e3, -2e4, 6, 3, -1), _EARTH),
+    ((5e4, 9e3, -2e4, -6, -3, 1), _EARTH),
+    ((5e4, 3e4, -2e4, 40, -3, -1), _EARTH),
+    ((5e4, 3e4, -2e4, -40, 3, 1), _EARTH),
+    ((7000, 0, 0, _TINY, 9, 8), _EARTH),
+    ((2, 0, 0, 0, 3, 4), 25),  # A parabola.
+    ((7000, 0, 0, 3, 0, 0), _EARTH),
+]
+#: With mu = 9, e = 5/4 and v_inf = 3/2. The incoming and outgoing asymptotes are along z.
+_ALONG_Z = [((0.6, 0, 0.8, -3.6, 0, 2.7), 9), ((0.6, 0, -0.8, 3.6, 0, 2.7), 9)]
+_ALONG_X = [((*state[2::-1], *state[:2:-1]), mu) for state, mu in _ALONG_Z]
+_TO_BPLANE = [
+    *((*flyby, _POLE) for flyby in _FLYBYS),
+    *((*flyby, pole) for flyby in _ALONG_Z + _ALONG_X for pole in (_Z, _X, _POLE)),
+]
+_FROM_BPLANE = [
+    ((5, 1, 0.4, 3e4, 2, 0.7), _EARTH, _POLE),
+    ((5.6, -2, -0.3, 2e6, -1, -1.1), _JUPITER, _POLE),
+    ((2.6e4, 0.3, 0.9, 2e11, 0.5, 1), _SUN_IN_METRES, _Z),
+    ((5, 1, pi / 2, 3e4, 2, 0.7), _EARTH, _Z),
+    ((5, 0, 0, 3e4, 2, 0.7), _EARTH, _X),
+    ((5, 1, 0.4, 3e4, 2, 3), _EARTH, _POLE),
+]
+
+_TUMBLING, _UPRIGHT = ((0.4, 0.9, -1.3), (2e-4, -1e-4, 3e-4)), ((0, 0, 0), (0, 0, 0))
+_ROCK, _GIANT = (17, 5.5, 8.2), (71492, 71492, 66854)
+_ENTRIES: list[tuple[Any, ...]] = [
+    ((9, 3, -4, -0.002, 0.001, 0.003), 300, _ROCK, 3e-4, *_TUMBLING, 1e-9),
+    ((5e4, -4e4, 3e4, -20, 41, -9), 50, _GIANT, 1.76e-4, *_TUMBLING, 1e-12),
+    ((0, 0, 8, 3, 1, -4), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((0, 0, 8, 3, 1, -4), 300, _ROCK, 0.25, *_TUMBLING, 0),
+    ((0, 6, 0, 0, -4, 0), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((0, 6, 0, 0, 0, 0), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((0, 6, 0, 1.5, -4, 0), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((0, 6, 0, 1.5, 0, 0), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((16, 0, 3, 1, 2, 3), 0, _ROCK, 0.25, (0, 0.6, 0), (0, 1e-3, 0), 0),
+    ((16, _TINY, 3, 1, 2, 3), 0, _ROCK, 0.25, *_UPRIGHT, 0),
+    ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0.5, 0), (0, 0, 0), 0),
+    ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0, 0), (0, 1e-3, 0), 0),
+    # The normal is along z, away from the axis.
+    ((0, 3, 5, 1, 2, 3), 0, (8, 8, 4), 0.25, (0, pi / 4, 0), (0, 0, 0), 0),
+]
+
+#: The first key that a model's name holds gives its examples.
+_EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
+    "cartesian_to_coe": [
+        ((6524.834, 6862.875, 6448.296, 4.901327, 5.533756, -1.976341), _EARTH),
+        *_FLYBYS,
+        ((7000, 100, 0, 1, 8, 0), _EARTH),
+        ((4, 0, 0, 0, 3, 4), 100),
+        ((4, 0, 0, 0, 5, 0), 100),
+        ((7000, _TINY, 0, 1, 6, 5), _EARTH),
+        ((7000, 0, _TINY, 0, 6, 5), _EARTH),
+    ],
+    "coe_to_cartesian": [
+        ((9000, 0.2, 0.9, 1.3, 4, 2), _EARTH),
+        ((-4e6, 1.3, 2.9, 5, 1, -1), _JUPITER),
+        ((2.3e11, 0.09, 0.03, 0.9, 5, 3), _SUN_IN_METRES),
+        ((-7000, 2, 1, 1, 1, 3), _EARTH),
+        ((7000, 1, 1, 1, 1, 1), _EARTH),
+    ],
+    "to_cartesian": _FROM_BPLANE,
+    "bplane": _TO_BPLANE,
+    "radius": [
+        (3390, 2.7, 42828.37),
+        (71492, 5.6, _JUPITER),
+        (7e8, 2.6e4, _SUN_IN_METRES),
+    ],
+    "error_ellipse": [
+        (((tt, tr), (tr, rr)),)
+        for tt, tr, rr in (
+            (9, 2, 4),
+            (4e6, -2e6, 9e6),
+            (4, 0, 4),
+            (1, 2, 4),
+            (1, 1.1, 1),
+            (0, 2, 0),
+            (9, _TINY, 4),
+        )
+    ],
+    "propagate": [
+        (state, dt, mu)
+        for state, mu in (
+            _FLYBYS[1],
+            ((7000, 900, -300, -1, 7, 3), _EARTH),
+            *_FLYBYS[3:5],
+        )
+        for dt in (600, -4e4)
+    ],
+    "entry_interface": _ENTRIES,
+    "frame": [
+        (state[:3], t, radii, *rest[:2]) for state, t, radii, _, *rest in _ENTRIES
+    ],
+    "fixed": [(state, 600, 7.3e-5, 0.4, 1e-10) for state, _ in _FLYBYS[:3]],
+}
+
+
+def examples_for(name: str) -> list[tuple[Any, ...]]:
+    return next(examples for key, examples in _EXAMPLES.items() if key in name)

@@ -1,0 +1,139 @@
+"""Two-body motion on any conic, in universal variables.
+
+Lengths are in units of the starting radius, and speeds of the circular speed there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import factorial
+
+import sympy as sp
+
+from ..expressions import Expr
+from ..model import Model
+from .common import (
+    NO_ROOT,
+    TIME,
+    Cause,
+    choose,
+    mu_parameter,
+    require,
+    state_input,
+    state_output,
+)
+
+#: Within this |alpha·chi²|, so many terms of Stumpff's series reach rounding.
+_SERIES_LIMIT, _SERIES_TERMS = 4, 12
+
+
+def propagate_two_body() -> Model:
+    model = Model(
+        "propagate_two_body",
+        "The state after a time dt, on any conic. The Jacobian is the state transition matrix.",
+    )
+    r, v = state_input(model, "inertial, about the central body")
+    dt = model.parameter("dt", unit=TIME, description="negative for an earlier time")
+    mu = mu_parameter(model)
+    r2 = model.define("r2", r.dot(r))
+    require(model, r2 > 0, Cause.ZERO_POSITION)
+    length = model.define("length", sp.sqrt(r2))
+    speed = model.define("speed", sp.sqrt(mu / length))
+    up, u = model.define("up", r / length), model.define("u", v / speed)
+    tau = model.define("tau", dt * speed / length)
+    sigma = model.define("sigma", up.dot(u))
+    level = model.define("level", u - sigma * up)
+    p = model.define("p", level.dot(level))
+    alpha = model.define("alpha", 2 - u.dot(u))
+
+    conic = _Conic(model, sigma, p, alpha)
+    chi = model.solve(
+        "chi",
+        lambda x: conic.at(x, lambda _, e: e)[0] - tau,
+        conic.guess(model, tau),
+        code=NO_ROOT,
+    )
+    _, radius, radial, u2, u3 = conic.at(chi, model.define)
+    radius, radial = model.define("radius", radius), model.define("radial", radial)
+
+    # Along the first radius and across it: f·r + g·v cancels for a start far out.
+    along = model.define("along", radius - p * u2)
+    across = model.define("across", tau - u3)
+    turning = model.define(
+        "turning", [radial * along - p * across, radial * across + along]
+    )
+    final = model.define("v_plane", turning * speed / radius**2)
+    state_output(
+        model,
+        along * r + model.define("across_length", across * length) * level,
+        final[0] * up + final[1] * level,
+    )
+    return model
+
+
+class _Conic:
+    def __init__(self, model: Model, sigma: Expr, p: Expr, alpha: Expr) -> None:
+        self.sigma, self.alpha = sigma, alpha
+        self.size = model.define("size", abs(alpha))
+        self.root = model.define("root", sp.sqrt(self.size))
+        # On a hyperbola these are e·exp(H) and e·exp(-H). One of them cancels far out,
+        # and is found from their product.
+        self.e2 = model.define("e2", 1 - alpha * p)
+        large = model.define(
+            "large", 1 - alpha + self.root * choose(sigma > 0, sigma, -sigma)
+        )
+        small = model.define("small", self.e2 / large)
+        self.weights = model.define(
+            "weight", choose(sigma > 0, [large, small], sp.Matrix([small, large]))
+        )
+
+    def at(self, chi: Expr, step: Callable[[str, Expr], Expr]) -> list[Expr]:
+        """The time, radius and r·v at `chi`, and the universal functions U2 and U3."""
+        sigma, alpha, root = self.sigma, self.alpha, self.root
+        z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
+        is_short = z < _SERIES_LIMIT
+        c2, c3 = (step(f"c{k}", _stumpff(k, z)) for k in (2, 3))
+        u2 = step("u2", choose(is_short, chi**2 * c2, (1 - sp.cos(angle)) / alpha))
+        u3 = step(
+            "u3", choose(is_short, chi**3 * c3, (chi - sp.sin(angle) / root) / alpha)
+        )
+        u1 = step("u1", choose(is_short, chi - alpha * u3, sp.sin(angle) / root))
+        radius = 1 + (1 - alpha) * u2 + sigma * u1
+        radial = sigma * (1 - alpha * u2) + (1 - alpha) * u1
+        universal = [u1 + sigma * u2 + u3, radius, radial, u2, u3]
+
+        growth = step("growth", sp.exp(angle))
+        rising = step("rising", self.weights[0] * growth / 2)
+        falling = step("falling", self.weights[1] / growth / 2)
+        radial = step("radial_far", (rising - falling) / root)
+        hyperbolic = [
+            (sigma + chi - radial) / alpha,
+            (1 - rising - falling) / alpha,
+            radial,
+            (1 - (growth + 1 / growth) / 2) / alpha,
+            (chi - (growth - 1 / growth) / (2 * root)) / alpha,
+        ]
+        return list(choose(z > -_SERIES_LIMIT, universal, sp.Matrix(hyperbolic)))
+
+    def guess(self, model: Model, tau: Expr) -> Expr:
+        """A straight line or a parabola for a short arc, else the mean anomaly's."""
+        limit = model.define("cubic", (6 * abs(tau)) ** sp.Rational(1, 3))
+        short = model.define(
+            "short", choose(abs(tau) < limit, tau, sp.sign(tau) * limit)
+        )
+        e = model.define("e", sp.sqrt(self.e2))
+        start = model.define("start_anomaly", sp.asinh(self.sigma * self.root / e))
+        mean = model.define(
+            "mean_anomaly", self.root * (self.sigma + self.size * tau) - start
+        )
+        long = choose(
+            self.alpha > 0, self.alpha * tau, (sp.asinh(mean / e) - start) / self.root
+        )
+        return choose(self.size * short**2 > _SERIES_LIMIT, long, short)
+
+
+def _stumpff(order: int, z: Expr) -> Expr:
+    series = sp.S.Zero
+    for k in reversed(range(_SERIES_TERMS)):
+        series = sp.Float((-1) ** k / factorial(2 * k + order)) + z * series
+    return series

@@ -1,0 +1,104 @@
+"""Checking covariances, turning them, and mapping them through kernels."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kernel import Array, Kernel
+
+#: How far below zero rounding may take an eigenvalue of the correlation matrix. Files
+#: commonly give seven digits, and six rows of them add up.
+_ROUNDING = 5e-6
+#: The standard's other names for the radial, transverse and normal axes.
+RTN_FRAMES = ("RTN", "RSW", "RIC", "QSW")
+LOCAL_FRAMES = (*RTN_FRAMES, "TNW")
+
+
+def check_covariance(covariance: ArrayLike, size: int) -> Array:
+    """The matrices as floats, or a ValueError if they cannot be covariances."""
+    matrix = np.asarray(covariance, dtype=float)
+    if matrix.shape[-2:] != (size, size):
+        raise ValueError(
+            f"the covariance must have shape (..., {size}, {size}), not {matrix.shape}"
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError("the covariance is not finite")
+    variances = np.diagonal(matrix, axis1=-2, axis2=-1)
+    problem = "the covariance is not positive semi-definite"
+    if (variances < 0).any():
+        raise ValueError(
+            f"{problem}: the variance in row {np.argwhere(variances < 0)[0, -1] + 1} is negative"
+        )
+    # As correlations, or the velocities would be lost in the rounding of the positions.
+    sigmas = np.sqrt(variances)
+    scale = sigmas[..., :, None] * sigmas[..., None, :]
+    correlation = np.divide(matrix, scale, out=2 * np.sign(matrix), where=scale > 0)
+    if (abs(correlation - _transposed(correlation)) > _ROUNDING).any():
+        raise ValueError("the covariance is not symmetric")
+    if (least := np.linalg.eigvalsh(correlation).min(initial=0)) < -_ROUNDING:
+        raise ValueError(f"{problem}: its correlations have the eigenvalue {least:.2g}")
+    return matrix
+
+
+def map_covariance(
+    kernel: Kernel,
+    covariance: ArrayLike,
+    /,
+    *args: Any,
+    stm: ArrayLike | None = None,
+    **named: Any,
+) -> tuple[Array, Array]:
+    """The kernel's values at the arguments, and their covariance J·P·Jᵀ.
+
+    With `stm`, the covariance belongs to an earlier state, and `stm` carries it to
+    the one in the arguments. Leading axes broadcast.
+    """
+    values, jacobian = kernel.jacobian(*args, **named)
+    if stm is not None:
+        transition, rows = np.asarray(stm, dtype=float), jacobian.shape[-1]
+        if transition.shape[-2:-1] != (rows,):
+            raise ValueError(
+                f"stm must have shape (..., {rows}, n), not {transition.shape}"
+            )
+        jacobian = jacobian @ transition
+    return values, _sandwich(jacobian, check_covariance(covariance, jacobian.shape[-1]))
+
+
+def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> Array:
+    """A 6 × 6 covariance in the RTN or TNW axes of `state`, in the state's own axes.
+
+    This is a rotation alone: the local axes are taken as frozen at the epoch.
+    """
+    if frame.upper() not in LOCAL_FRAMES:
+        raise ValueError(
+            f"the frame must be one of {', '.join(LOCAL_FRAMES)}, not {frame!r}"
+        )
+    vectors = np.asarray(state, dtype=float)
+    if vectors.shape[-1:] != (6,):
+        raise ValueError(f"the state must have shape (..., 6), not {vectors.shape}")
+    r, v = vectors[..., :3], vectors[..., 3:]
+    first, normal = r if frame.upper() in RTN_FRAMES else v, np.cross(r, v)
+    axes = np.stack([first, np.cross(normal, first), normal], axis=-1)
+    lengths = np.linalg.norm(axes, axis=-2, keepdims=True)
+    if not (lengths > 0).all():
+        raise ValueError(f"the angular momentum is zero, so there are no {frame} axes")
+    turn = np.zeros((*axes.shape[:-2], 6, 6))
+    turn[..., :3, :3] = turn[..., 3:, 3:] = axes / lengths
+    return _sandwich(turn, check_covariance(covariance, 6))
+
+
+def _transposed(matrix: Array) -> Array:
+    return np.swapaxes(matrix, -1, -2)
+
+
+def _sandwich(outer: Array, covariance: Array) -> Array:
+    """outer·P·outerᵀ, by way of a square root, so that rounding leaves it a covariance."""
+    sigmas = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., :, None]
+    units = np.where(sigmas > 0, sigmas, 1)
+    values, vectors = np.linalg.eigh(covariance / units / _transposed(units))
+    root = outer @ (sigmas * vectors * np.sqrt(np.maximum(values, 0))[..., None, :])
+    product: Array = root @ _transposed(root)
+    return product

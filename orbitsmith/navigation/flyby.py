@@ -1,0 +1,72 @@
+"""The B-plane report of one state and its covariance."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import kernels
+from .covariance import map_covariance
+from .gaussian import error_ellipse, impact_probability
+
+
+@dataclass(frozen=True)
+class FlybyReport:
+    """What the input does not allow is None. The ellipse and the sigmas are 1σ."""
+
+    b_t: float
+    b_r: float
+    ltof: float
+    tca: float
+    r_p: float
+    v_inf: float
+    smaa: float | None = None
+    smia: float | None = None
+    ellipse_angle: float | None = None
+    sigma_ltof: float | None = None
+    sigma_r_p: float | None = None
+    impact_radius: float | None = None
+    impact_probability: float | None = None
+
+    def as_dict(self) -> dict[str, float]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+
+def flyby_report(
+    state: ArrayLike,
+    mu: float,
+    *,
+    covariance: ArrayLike | None = None,
+    radius: float | None = None,
+    pole: ArrayLike = (0, 0, 1),
+    stm: ArrayLike | None = None,
+) -> FlybyReport:
+    """The aim point, with its uncertainty if given a covariance, and its risk if a radius."""
+    kernel, mapped = kernels.bplane_targeting, None
+    if covariance is None:
+        values = kernel(state, mu, pole)
+    else:
+        values, mapped = map_covariance(kernel, covariance, state, mu, pole, stm=stm)
+    if values.ndim > 1 or (mapped is not None and mapped.ndim > 2):
+        raise ValueError("a report is of one state; for a batch, use map_covariance")
+    found = dict(zip(kernel.output_names, values, strict=True))
+    if radius is not None:
+        found["impact_radius"] = kernels.impact_radius(radius, found["v_inf"], mu)[0]
+    if mapped is not None:
+        plane = mapped[:2, :2]
+        if np.isnan(plane).any():
+            raise ValueError(
+                "the asymptote is along the pole, so T is not defined; choose another pole"
+            )
+        found |= zip(
+            kernels.error_ellipse.output_names, error_ellipse(plane), strict=True
+        )
+        sigmas = dict(zip(kernel.output_names, np.sqrt(np.diag(mapped)), strict=True))
+        found |= {f"sigma_{name}": sigmas[name] for name in ("ltof", "r_p")}
+        if radius is not None:
+            found["impact_probability"] = impact_probability(
+                values[:2], plane, found["impact_radius"]
+            )
+    return FlybyReport(**{key: float(value) for key, value in found.items()})

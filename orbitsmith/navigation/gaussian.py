@@ -1,0 +1,155 @@
+"""The two-dimensional Gaussian in the B-plane. Points are (B·T, B·R)."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import integrate, optimize, special
+
+from .. import kernels
+from ..codegen.targets.numpy_driver import SingularityWarning
+from ..kernel import Array
+from .covariance import check_covariance
+
+#: Beyond so many sigmas, a density is below the smallest double.
+_REACH = 39.0
+
+
+def error_ellipse(covariance: ArrayLike) -> Array:
+    """(..., 3): the 1σ semi-axes, and the major one's angle from T toward R in [0, π)."""
+    matrix = check_covariance(covariance, 2)
+    # A correlation that the file's rounding took past 1 is 1.
+    limit = np.sqrt(matrix[..., 0, 0]) * np.sqrt(matrix[..., 1, 1])
+    matrix = matrix.copy()
+    matrix[..., 0, 1] = matrix[..., 1, 0] = np.clip(matrix[..., 0, 1], -limit, limit)
+    with warnings.catch_warnings():
+        # A circle or a line has no derivatives, but only its values are wanted here.
+        warnings.simplefilter("ignore", SingularityWarning)
+        return kernels.error_ellipse(matrix)
+
+
+def density(point: ArrayLike, aim: ArrayLike, covariance: ArrayLike) -> Array:
+    """The probability for each unit of area of passing through `point`."""
+    major, minor, angle = np.moveaxis(error_ellipse(covariance), -1, 0)
+    if (minor == 0).any():
+        raise ValueError("the covariance is singular, so there is no density")
+    along, across = _in_axes(_points(point, "point") - _points(aim, "aim"), angle)
+    exponent = ((along / major) ** 2 + (across / minor) ** 2) / 2
+    return np.asarray(np.exp(-exponent) / (2 * np.pi * major * minor))
+
+
+def probability_within(sigmas: ArrayLike) -> Array:
+    """The probability of passing inside the N-sigma ellipse: 39% for 1, not 68%."""
+    n = np.asarray(sigmas, dtype=float)
+    if not (n >= 0).all():
+        raise ValueError("the number of sigmas must be zero or more")
+    return np.asarray(-np.expm1(-n * n / 2))
+
+
+def sigmas_for(probability: ArrayLike) -> Array:
+    """The inverse of `probability_within`."""
+    p = np.asarray(probability, dtype=float)
+    if not ((p >= 0) & (p < 1)).all():
+        raise ValueError("the probability must be at least 0, and less than 1")
+    return np.asarray(np.sqrt(-2 * np.log1p(-p)))
+
+
+def impact_probability(
+    aim: ArrayLike, covariance: ArrayLike, impact_radius: ArrayLike
+) -> Array:
+    """The probability of passing within `impact_radius` of the B-plane's origin."""
+    radius = np.asarray(impact_radius, dtype=float)
+    if not (np.isfinite(radius) & (radius >= 0)).all():
+        raise ValueError("the impact radius must be finite, and zero or more")
+    major, minor, angle = np.moveaxis(error_ellipse(covariance), -1, 0)
+    along, across = _in_axes(_points(aim, "aim"), angle)
+    over_disc = np.vectorize(_over_disc, otypes=[float])
+    with np.errstate(all="ignore"):
+        return np.asarray(over_disc(abs(along), abs(across), major, minor, radius))
+
+
+def _points(value: ArrayLike, name: str) -> Array:
+    points = np.asarray(value, dtype=float)
+    if points.shape[-1:] != (2,) or not np.isfinite(points).all():
+        raise ValueError(f"{name} must be finite, with shape (..., 2)")
+    return points
+
+
+def _in_axes(points: Array, angle: Array) -> tuple[Array, Array]:
+    t, r, cos, sin = points[..., 0], points[..., 1], np.cos(angle), np.sin(angle)
+    return t * cos + r * sin, r * cos - t * sin
+
+
+def _over_disc(
+    along: float, across: float, major: float, minor: float, radius: float
+) -> float:
+    """Exactly along the major axis, and by quadrature along the minor one.
+
+    The integrand is log-concave, so it has one peak. Finding where it has fallen by
+    set factors tells the quadrature where to look, however thin or remote that is.
+    """
+    if major == 0 or radius == 0:
+        return float(math.hypot(along, across) < radius)
+    # Steps of one sigma count from the aim point, or from the disc's centre if that is
+    # the smaller of the two, so that neither is lost in the rounding of the distance.
+    origin = across if radius > minor else 0.0
+
+    def log_strip(u: float) -> float:
+        square = (radius - origin - minor * u) * (radius + origin + minor * u)
+        return _log_interval(along / major, math.sqrt(max(0.0, square)) / major)
+
+    if minor == 0:
+        return math.exp(log_strip(0.0))
+    mean = (across - origin) / minor
+    low = max(mean - _REACH, -(radius + origin) / minor)
+    high = min(mean + _REACH, (radius - origin) / minor)
+    if low >= high:
+        return 0.0
+
+    def log_integrand(u: float) -> float:
+        return max(log_strip(u) - (u - mean) ** 2 / 2, -1e300)
+
+    peak = _peak(log_integrand, low, high)
+    if (top := log_integrand(peak)) < -750:
+        return 0.0
+    cuts = {peak}
+    for end in (low, high):
+        for drop in (1e-9, 1e-4, 0.1, 2, 10, 40):
+            falls = log_integrand(end) < top - drop
+            level = (lambda u, drop: log_integrand(u) - top + drop), peak, end, (drop,)
+            cuts.add(
+                optimize.bisect(*level, xtol=1e-14 * (high - low)) if falls else end
+            )
+    first, *between, last = sorted(cuts)
+    area, *_ = integrate.quad(
+        lambda u: math.exp(log_integrand(u) - top),
+        first, last, points=between, epsabs=0, epsrel=1e-12, limit=400, full_output=True,
+    )  # fmt: skip
+    return min(1.0, float(area) * math.exp(top) / math.sqrt(2 * math.pi))
+
+
+def _peak(function: Callable[[float], float], low: float, high: float) -> float:
+    """By thirds, since SciPy's searches stop at the square root of the precision."""
+    for _ in range(90):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        low, high = (left, high) if function(left) < function(right) else (low, right)
+    return (low + high) / 2
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def _log_interval(centre: float, half: float) -> float:
+    """The log of the standard normal's mass within `half` of `centre`, which is ≥ 0."""
+    if half == 0:
+        return -math.inf
+    if half * (1 + centre) < 0.5:
+        # The two tails nearly cancel, but the density hardly bends between them.
+        mean = _WEIGHTS @ np.exp(-half * _NODES * (centre + half * _NODES / 2))
+        return math.log(half * mean) - (centre * centre + math.log(2 * math.pi)) / 2
+    near, far = special.log_ndtr(half - centre), special.log_ndtr(-half - centre)
+    return float(near + np.log1p(-np.exp(far - near)))

@@ -1,0 +1,1 @@
+"""Reading users' data: tables as people save them, and CCSDS orbit messages."""

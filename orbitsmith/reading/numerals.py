@@ -1,0 +1,54 @@
+"""Numbers as people and programs write them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+_TIDY = str.maketrans(
+    {
+        "−": "-",
+        "–": "-",
+        "d": "e",
+        "D": "e",
+        "\u00a0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "’": "'",
+    }
+)
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{grouping} ']\d{{3}})+)"
+    return re.compile(
+        rf"[+-]?({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][+-]?\d+)?", re.ASCII
+    )
+
+
+_WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def parse(text: str, decimal: str) -> float | None:
+    """The number, with this decimal mark; None if it is not one."""
+    text = text.translate(_TIDY).strip()
+    if _WRITTEN[decimal].fullmatch(text):
+        return float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
+    return float(text) if _NOT_FINITE.fullmatch(text) else None
+
+
+def is_number(text: str) -> bool:
+    return any(parse(text, decimal) is not None for decimal in ".,")
+
+
+def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
+    """The mark that the first telling cell shows; else None, with any cell in doubt."""
+    doubtful = None
+    for cell in cells:
+        with_point, with_comma = parse(cell, "."), parse(cell, ",")
+        if (with_point is None) != (with_comma is None):
+            return "," if with_point is None else ".", None
+        if "," in cell and with_point is not None:
+            doubtful = doubtful or cell
+    return None, doubtful

@@ -10,6 +10,8 @@ all: generate
 
 generate: $(READY)
 	$(BIN)/orbitsmith generate
+	@mkdir -p build && $(BIN)/orbitsmith list --markdown > build/kernels.md
+	@cmp -s build/kernels.md docs/kernels.md || mv build/kernels.md docs/kernels.md
 
 test: $(READY)
 	$(BIN)/pytest -q -n auto

@@ -73,6 +73,17 @@ class Interface:
             self.singular_rows,
         )
 
+    def explain(self, status: StatusCode) -> str:
+        """Its message, and any rows of the Jacobian that it takes away."""
+        lost = {
+            row
+            for bit, rows in self.singular_rows
+            if bit == status.code
+            for row in rows
+        }
+        labels = ", ".join(self.rows[row] for row in sorted(lost))
+        return status.message + (f" (NaN rows: {labels})" if labels else "")
+
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Interface:
         fields = _frozen(record)

@@ -118,7 +118,7 @@ def schedule(
     for node in (node for node in nodes if graph.ops[node] == "iterate"):
         step = program.origins[graph.origins[node]].name
         searches[node] = scope.claim(
-            f"osm_{interface.identifier}_solve{order}_{names.identifier(step)}"
+            f"osm_{interface.identifier}_solve_{names.identifier(step)}"
         )
         loops.append(_loop(program, node, searches[node], guarded))
     strict = frozenset(graph.cone(program.value_roots))

@@ -111,12 +111,8 @@ def summary(interface: Interface) -> list[str]:
         "",
         "Statuses: negative is an error; positive is a sum of singular geometries",
     ]
-    rows = interface.rows
     for status in interface.statuses:
-        lost = [found for bit, found in interface.singular_rows if bit == status.code]
-        labels = ", ".join(rows[row] for row in sorted(set().union(*lost)))
-        note = f" (NaN rows: {labels})" if labels else ""
-        lines += entry(f"{status.code} {status.identifier}", status.message + note)
+        lines += entry(f"{status.code} {status.identifier}", interface.explain(status))
     lines.append("")
     lines += wrapped(f"Source: {interface.source}") if interface.source else []
     if interface.equations:

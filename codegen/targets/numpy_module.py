@@ -71,7 +71,7 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
         signature={k: ascii(v) for k, v in interface.signature._asdict().items()},
         parameters=_parameters(interface.arguments),
         arguments=", ".join(port.identifier for port in interface.arguments),
-        loops=[_loop(loop) for plan in schedules for loop in plan.loops],
+        loops=[_loop(loop) for loop in schedules[-1].loops],
         functions=[_function(interface, plan) for plan in schedules],
     )
 

@@ -66,7 +66,7 @@ def render(
         "is_scaled": "ldexp" in schedules[0].program.graph.ops,
         "zero": dialect.literal(0.0),
         "nan": f"({dialect.real})NAN",
-        "loops": [_loop(loop, dialect) for plan in schedules for loop in plan.loops],
+        "loops": [_loop(loop, dialect) for loop in schedules[-1].loops],
         "functions": functions,
     }
     source = layout.fill("kernel.c.j2", **values)

@@ -22,7 +22,7 @@
 #define CHECK_STATUSES -10, -11, -27, -2, -2, -2,
 #define OPERATIONS 755
 
-static vec osm_propagate_two_body_solve0_chi(vec v_guess, vec v_known1, vec v_known2, vec v_known3, vec v_known4, vec v_known5, vec v_known6, vec v_known7, vec v_known8, vec v_known9, vec v_known10)
+static vec osm_propagate_two_body_solve_chi(vec v_guess, vec v_known1, vec v_known2, vec v_known3, vec v_known4, vec v_known5, vec v_known6, vec v_known7, vec v_known8, vec v_known9, vec v_known10)
 {
     vec v_x = v_guess;
     vec v_outcome = K(0.0);
@@ -402,7 +402,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t5 = K(1.0) / v_root;
     const vec v_t6 = pick(m_lt(-v_alpha, K(0.0)), v_tau * v_alpha, (-v_start_anomaly - f_asinh(v_t4 * v_mean_anomaly)) * v_t5);
     const vec v_t7 = pick(m_gt(v_short_ * v_short_ * v_size, K(4.0)), v_t6, v_short_);
-    const vec v_t8 = osm_propagate_two_body_solve0_chi(v_t7, v_x, v_y, v_z, v_length, v_u_0, v_u_1, v_u_2, v_tau, -v_alpha, v_size);
+    const vec v_t8 = osm_propagate_two_body_solve_chi(v_t7, v_x, v_y, v_z, v_length, v_u_0, v_u_1, v_u_2, v_tau, -v_alpha, v_size);
     passed[2] = m_finite(v_t8);
     const vec v_chi = v_t8;
     const vec v_t9 = v_chi * v_chi;
@@ -480,7 +480,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #define CHECK_STATUSES -10, -11, -27, -2, -2, -2, -2, -2,
 #define OPERATIONS 1753
 
-static vec osm_propagate_two_body_solve1_chi(vec v_guess, vec v_known1, vec v_known2, vec v_known3, vec v_known4, vec v_known5, vec v_known6, vec v_known7, vec v_known8, vec v_known9, vec v_known10)
+static vec osm_propagate_two_body_solve_chi(vec v_guess, vec v_known1, vec v_known2, vec v_known3, vec v_known4, vec v_known5, vec v_known6, vec v_known7, vec v_known8, vec v_known9, vec v_known10)
 {
     vec v_x = v_guess;
     vec v_outcome = K(0.0);
@@ -866,7 +866,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t9 = K(1.0) / v_root;
     const vec v_t10 = pick(v_c1, v_tau * v_alpha, (-v_start_anomaly - f_asinh(v_t8 * v_mean_anomaly)) * v_t9);
     const vec v_t11 = pick(m_gt(v_short_ * v_short_ * v_size, K(4.0)), v_t10, v_short_);
-    const vec v_t12 = osm_propagate_two_body_solve1_chi(v_t11, v_x, v_y, v_z, v_length, v_u_0, v_u_1, v_u_2, v_tau, -v_alpha, v_size);
+    const vec v_t12 = osm_propagate_two_body_solve_chi(v_t11, v_x, v_y, v_z, v_length, v_u_0, v_u_1, v_u_2, v_tau, -v_alpha, v_size);
     passed[2] = m_finite(v_t12);
     const vec v_chi = v_t12;
     const vec v_t13 = v_chi * v_chi;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import typer
@@ -10,12 +11,41 @@ from ..codegen.manifest import BUILT_IN_FOLDER, read_manifest
 from ..library import Library
 
 
-def list_kernels() -> None:
+def list_kernels(
+    markdown: Annotated[
+        bool, typer.Option("--markdown", help="Print the whole reference page.")
+    ] = False,
+) -> None:
     """List the built-in kernels."""
     library = Library(BUILT_IN_FOLDER)
+    if markdown:
+        print(*_reference(library), sep="\n")
+        return
     width = max(map(len, library))
     for name, kernel in library.items():
         print(f"{name:<{width}}  {kernel.description.split('. ')[0].rstrip('.')}.")
+
+
+def _reference(library: Library) -> Iterator[str]:
+    from ..codegen.targets.layout import describe_port, sized_name
+
+    yield "# Kernel reference\n"
+    yield "`make` writes this page from the models: do not edit it. `orbitsmith show KERNEL` adds"
+    yield "the equations, sparsity and cost. See [conventions](conventions.md) for what the outputs mean,"
+    yield "and [calling kernels](calling.md) for the statuses that all kernels have."
+    for name, kernel in library.items():
+        interface = kernel._interface
+        yield f"\n## `{name}`\n\n{interface.description}"
+        yield from [f"\nSource: {interface.source}."] * bool(interface.source)
+        yield "\n| | Name | Meaning |\n| --- | --- | --- |"
+        for port in interface.arguments:
+            kind = "input" if port.is_input else "parameter"
+            yield f"| {kind} | `{sized_name(port)}` | {describe_port(port)} |"
+        for port in interface.outputs:
+            yield f"| output | `{sized_name(port)}` | {describe_port(port)} |"
+        for status in interface.statuses:
+            if not -10 < status.code < 1:
+                yield f"| status {status.code} | `{status.identifier}` | {interface.explain(status)} |"
 
 
 def show(kernel: Annotated[str, typer.Argument(help="A name from the list.")]) -> None:

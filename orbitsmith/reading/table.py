@@ -19,7 +19,9 @@ from .text import Line, Source
 _DELIMITERS = ("\t", ";", ",", "|", None)
 _COMMENT = ("#", "%", "//", "!")
 _TOP_LINES, _BLOCK_LINES, _BLOCK_CHARACTERS = 500, 20_000, 4_000_000
-_BLANK = re.compile(r"""[\s;,|"']*|[\s|:+=-]{3,}""")
+_BLANK = re.compile(r"""[\s;,|"']*|[\s|:+=,;-]{3,}|```\w*""")
+#: A row that starts with one of these is damaged, and must not pass for a comment.
+_SHEET_ERROR = re.compile(r"#(N/A|NV|[A-ZÀ-Ý/0]{3,}[!?]|#+(?=\"?[,;\t]))")
 _SPACED_HEADING = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])])*|\S+')
 
 
@@ -53,7 +55,9 @@ def _headings(line: str, delimiter: str | None) -> list[str]:
 
 
 def _is_filler(line: str) -> bool:
-    return line.lstrip(' "').startswith(_COMMENT) or bool(_BLANK.fullmatch(line))
+    start = line.lstrip(' "')
+    is_comment = start.startswith(_COMMENT) and not _SHEET_ERROR.match(start)
+    return is_comment or bool(_BLANK.fullmatch(line))
 
 
 class Table:
@@ -294,13 +298,12 @@ class Table:
 
     def _row(self, number: int, line: str) -> list[float]:
         cells = _split(line, self._delimiter)
-        # A delimited row may leave its last cells empty, if they are not ours.
-        fewest = self._width if self._delimiter is None else max(self._positions) + 1
-        short = (
-            len(cells) < self._width
-            and line.count(self._delimiter or "") + 1 < self._width
-        )
-        if not fewest <= len(cells) <= self._width or (short and self._delimiter):
+        if self._delimiter:
+            # Empty cells at the end count as far as the row has delimiters for them.
+            cells += [""] * (
+                min(line.count(self._delimiter) + 1, self._width) - len(cells)
+            )
+        if len(cells) != self._width:
             raise self._source.error(
                 f"it has {len(cells)} columns, where the table has {self._width}",
                 number,

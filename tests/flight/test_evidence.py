@@ -156,8 +156,14 @@ def test_every_branch_is_taken_or_has_a_reason(package, kind):
 def test_misra(package):
     rules = (HERE / "misra_deviations.txt").read_text()
     allowed = {f"misra-c2012-{rule}" for rule in re.findall(r"^([\d.]+):", rules, re.M)}
-    line = "cppcheck -q -j2 --addon=misra --std=c99 --enable=warning,style,portability --template='{id}' -Iinclude src"
-    found = set(sh(f"{line} --cppcheck-build-dir=build", package).split())
+    line = "cppcheck -q --addon=misra --std=c99 --enable=warning,style,portability --template='{id}' -Iinclude"
+
+    def check(stem):
+        # cppcheck 2.10 does not finish its value flow on this one in ten minutes.
+        setting = "DISABLE_VALUEFLOW=1" if stem == "propagate_two_body" else ""
+        return sh(f"{setting} {line} src/{stem}.c", package)
+
+    found = set("".join(in_parallel(check, stems(package))).split())
     # Early returns are certain to be found, which shows that the add-on ran.
     assert "misra-c2012-15.5" in found and found <= allowed
 

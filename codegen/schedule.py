@@ -17,7 +17,7 @@ from .interface import Interface
 from .polarity import Polarity
 from .program import Program
 
-#: A statement holds at most this many operands, so that it fits a line or two.
+#: A statement holds at most this many operands and calls, so that it fits a line or two.
 _MOST_OPERANDS = 6
 
 
@@ -241,6 +241,7 @@ class _Namer:
             if not graph.args[node] and node not in given:
                 continue
             size = sum(sizes.get(abs(arg), 1) for arg in graph.args[node])
+            size += len(graph.args[node]) == 1
             is_shift = node in user and graph.ops[user[node]] == "ldexp"
             alone = is_shift or node in given or uses[node] > 1 or step.guard != TRUE
             if not alone and self._fits(node, user.get(node), size):

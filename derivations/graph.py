@@ -23,7 +23,6 @@ ONE: Final = 1
 TRUE: Final = 2
 FALSE: Final = -2
 
-LEAVES: Final = frozenset({"const", "true", "argument", "epsilon", "unknown"})
 CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000

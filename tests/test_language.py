@@ -207,8 +207,19 @@ def test_five_thousand_chained_steps():
             1 + math.cos(value) / 4096
         )
     model.output("y", x)
-    y, jacobian = model.compile().jacobian(0.3, backend="numpy")
-    assert_allclose([y[0], jacobian[0, 0]], [value, slope], 1e-12)
+    kernel = model.compile()
+    for backend in ("native", "numpy"):
+        y, jacobian = kernel.jacobian(0.3, backend=backend)
+        assert_allclose([y[0], jacobian[0, 0]], [value, slope], 1e-12)
+
+
+def test_functions_nested_deeper_than_python_recurses():
+    model = Model("deep")
+    expr, value = model.input("x"), 0.3
+    for _ in range(1100):
+        expr, value = sp.sin(expr, evaluate=False), math.sin(value)
+    model.output("y", expr)
+    assert_allclose(model.compile()(0.3, backend="numpy"), value, 1e-13)
 
 
 NAMES = [

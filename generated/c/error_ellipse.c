@@ -38,19 +38,20 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     const double trace = tt + rr;
     const double tr = covariance[1]; /* length^2 */
     const double rt = covariance[2]; /* length^2 */
-    if (!((1.4901161193847656e-08 * trace) >= fabs(tr - rt))) {
+    const bool c1 = (1.4901161193847656e-08 * trace) < fabs(tr - rt);
+    if (!(!c1)) {
         return OSM_ERROR_ELLIPSE_NOT_SYMMETRIC;
     }
-    const bool c1 = trace > 0.0; /* share */
+    const bool c2 = trace > 0.0; /* share */
     const double parts_1 = tr + rt;
-    const bool c2 = trace == 0.0; /* share */
-    const double t1 = !c2 ? (parts_1 / trace) : 1.0; /* share */
-    const double share_3 = c1 ? t1 : 0.0;
+    const bool c3 = trace == 0.0; /* share */
+    const double t1 = !c3 ? (parts_1 / trace) : 1.0; /* share */
+    const double share_3 = c2 ? t1 : 0.0;
     const double t2 = share_3 * share_3; /* determinant */
-    const double t3 = !c2 ? (tt / trace) : 1.0; /* share */
-    const double share_0 = c1 ? t3 : 0.0;
-    const double t4 = !c2 ? (rr / trace) : 1.0; /* share */
-    const double share_1 = c1 ? t4 : 0.0;
+    const double t3 = !c3 ? (tt / trace) : 1.0; /* share */
+    const double share_0 = c2 ? t3 : 0.0;
+    const double t4 = !c3 ? (rr / trace) : 1.0; /* share */
+    const double share_1 = c2 ? t4 : 0.0;
     const double determinant = (share_0 * share_1) - (0.25 * t2);
     if (!(-determinant <= 7.105427357601002e-15)) {
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
@@ -59,8 +60,8 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
     }
     const double parts_0 = tt - rr;
-    const double t5 = !c2 ? (parts_0 / trace) : 1.0; /* share */
-    const double share_2 = c1 ? t5 : 0.0;
+    const double t5 = !c3 ? (parts_0 / trace) : 1.0; /* share */
+    const double share_2 = c2 ? t5 : 0.0;
     const double spread = sqrt(t2 + (share_2 * share_2));
     const bool circle = spread <= 7.105427357601002e-15;
     const bool flat = (32.0 * (2.220446049250313e-16 * share_0 * share_1)) >= determinant;
@@ -113,19 +114,20 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double trace = tt + rr;
     const double tr = covariance[1]; /* length^2 */
     const double rt = covariance[2]; /* length^2 */
-    if (!((1.4901161193847656e-08 * trace) >= fabs(tr - rt))) {
+    const bool c1 = (1.4901161193847656e-08 * trace) < fabs(tr - rt);
+    if (!(!c1)) {
         return OSM_ERROR_ELLIPSE_NOT_SYMMETRIC;
     }
-    const bool c1 = trace > 0.0; /* share */
+    const bool c2 = trace > 0.0; /* share */
     const double parts_1 = tr + rt;
-    const bool c2 = trace == 0.0; /* share */
-    const double t1 = !c2 ? (parts_1 / trace) : 1.0; /* share */
-    const double share_3 = c1 ? t1 : 0.0;
+    const bool c3 = trace == 0.0; /* share */
+    const double t1 = !c3 ? (parts_1 / trace) : 1.0; /* share */
+    const double share_3 = c2 ? t1 : 0.0;
     const double t2 = share_3 * share_3; /* determinant */
-    const double t3 = !c2 ? (tt / trace) : 1.0; /* share */
-    const double share_0 = c1 ? t3 : 0.0;
-    const double t4 = !c2 ? (rr / trace) : 1.0; /* share */
-    const double share_1 = c1 ? t4 : 0.0;
+    const double t3 = !c3 ? (tt / trace) : 1.0; /* share */
+    const double share_0 = c2 ? t3 : 0.0;
+    const double t4 = !c3 ? (rr / trace) : 1.0; /* share */
+    const double share_1 = c2 ? t4 : 0.0;
     const double determinant = (share_0 * share_1) - (0.25 * t2);
     if (!(-determinant <= 7.105427357601002e-15)) {
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
@@ -134,8 +136,8 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
     }
     const double parts_0 = tt - rr;
-    const double t5 = !c2 ? (parts_0 / trace) : 1.0; /* share */
-    const double share_2 = c1 ? t5 : 0.0;
+    const double t5 = !c3 ? (parts_0 / trace) : 1.0; /* share */
+    const double share_2 = c2 ? t5 : 0.0;
     const double t6 = t2 + (share_2 * share_2); /* spread */
     const double spread = sqrt(t6);
     const bool circle = spread <= 7.105427357601002e-15;
@@ -152,42 +154,42 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double ellipse_angle = angle_lifted - ((angle_lifted < 3.141592653589793) ? 0.0 : 3.141592653589793); /* rad */
     const double t10 = !circle ? (1.0 / spread) : 1.0; /* d spread */
     const double t11 = trace * t10; /* d spread */
-    const double t12 = (!circle && !c2) ? (1.0 / trace) : 1.0; /* d share */
-    const double t13 = c1 ? t12 : 0.0; /* d share */
+    const double t12 = (!circle && !c3) ? (1.0 / trace) : 1.0; /* d share */
+    const double t13 = c2 ? t12 : 0.0; /* d share */
     const double t14 = share_2 * t13; /* d share */
-    const double t15 = c1 ? (t1 * t12) : 0.0; /* d share */
+    const double t15 = c2 ? (t1 * t12) : 0.0; /* d share */
     const double t16 = share_3 * t15; /* d share */
-    const double t17 = c1 ? (t5 * t12) : 0.0; /* d share */
+    const double t17 = c2 ? (t5 * t12) : 0.0; /* d share */
     const double t18 = t16 + (share_2 * t17); /* d trace */
     const double t19 = t14 - t18; /* d trace */
-    const bool c3 = smaa == 0.0; /* d smaa */
-    const double t20 = (!circle && !c3) ? (0.25 / smaa) : 1.0; /* d smaa */
+    const bool c4 = smaa == 0.0; /* d smaa */
+    const double t20 = (!circle && !c4) ? (0.25 / smaa) : 1.0; /* d smaa */
     const double t21 = (t7 + (t11 * t19)) * t20; /* d smaa */
     const double t22 = share_3 * t13; /* d ellipse_angle */
     const double t23 = t20 * t22 * t11; /* d smaa */
     const double t24 = t14 + t18; /* d trace */
     const double t25 = t20 * (t7 - (t11 * t24)); /* d smaa */
-    if (!(circle || !c3)) {
+    if (!(circle || !c4)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
-    const bool c4 = !circle && !flat; /* d smaa */
-    const bool c5 = t9 == 0.0; /* d smia */
-    const double t26 = (c4 && !c5) ? (1.0 / t9) : 1.0; /* d smia */
+    const bool c5 = !circle && !flat; /* d smaa */
+    const bool c6 = t9 == 0.0; /* d smia */
+    const double t26 = (c5 && !c6) ? (1.0 / t9) : 1.0; /* d smia */
     const double t27 = trace / major; /* d smia */
     const double t28 = t26 * t27; /* d smia */
     const double t29 = t10 * t28 * minor; /* d minor */
     const double t30 = -0.5 * t29; /* d spread */
     const double t31 = share_1 * t12; /* d share */
     const double t32 = share_0 * t12; /* d share */
-    const double t33 = c1 ? ((t4 * t32) + (t3 * t31)) : 0.0; /* d determinant */
+    const double t33 = c2 ? ((t4 * t32) + (t3 * t31)) : 0.0; /* d determinant */
     const double t34 = (0.5 * t27 * t16) - ((t33 * t27) - minor); /* d minor */
     const double t35 = t26 * t34; /* d minor */
-    const double t36 = ((c1 ? t31 : 0.0) * t28) + t35; /* d smia */
+    const double t36 = ((c2 ? t31 : 0.0) * t28) + t35; /* d smia */
     const double t37 = 0.5 * ((t19 * t30) + t36); /* d smia */
     const double t38 = (-t28 - t29) * (0.25 * t22); /* d smia */
-    const double t39 = t35 - (t24 * t30) + ((c1 ? t32 : 0.0) * t28); /* d smia */
+    const double t39 = t35 - (t24 * t30) + ((c2 ? t32 : 0.0) * t28); /* d smia */
     const double t40 = 0.5 * t39; /* d smia */
-    if (!(!c4 || !c5)) {
+    if (!(!c5 || !c6)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
     const double t41 = !circle ? (0.5 / t6) : 1.0; /* d ellipse_angle */
@@ -199,7 +201,7 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
 
     const double osm_sum1 = smaa + smia + ellipse_angle;
     const double osm_sum2 = !circle ? (t21 + t23 + t25 + t44 + t45 + t46) : 0.0;
-    const double osm_sum3 = c4 ? (t37 + t38 + t40) : 0.0;
+    const double osm_sum3 = c5 ? (t37 + t38 + t40) : 0.0;
     const double osm_total = osm_sum1 + osm_sum2 + osm_sum3;
     if (isfinite(osm_total) == 0) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;

@@ -37,7 +37,8 @@ int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
     }
     const double t1 = b * b; /* r_p, Eq. 13 */
     const double semi_axis = mu / (v_inf * v_inf); /* length */
-    const double r_p = t1 / (semi_axis + sqrt(t1 + (semi_axis * semi_axis))); /* length, Eq. 13 */
+    const double t2 = semi_axis + sqrt(t1 + (semi_axis * semi_axis)); /* r_p, Eq. 13 */
+    const double r_p = t1 / t2; /* length, Eq. 13 */
 
     const double osm_sum1 = r_p;
     if (isfinite(osm_sum1) == 0) {

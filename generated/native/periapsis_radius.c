@@ -42,7 +42,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     passed[2] = m_ge(v_b, K(0.0));
     const vec v_t1 = v_b * v_b;
     const vec v_semi_axis = u->v_mu / (v_v_inf * v_v_inf);
-    const vec v_r_p = v_t1 / (v_semi_axis + f_sqrt(v_t1 + v_semi_axis * v_semi_axis));
+    const vec v_t2 = v_semi_axis + f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
+    const vec v_r_p = v_t1 / v_t2;
     out[0] = v_r_p;
 }
 #endif

@@ -283,18 +283,19 @@ def _value(covariance, out, require, singular):
     trace = tt + rr
     tr = covariance[1]  # length^2
     rt = covariance[2]  # length^2
-    require(1.4901161193847656e-08 * trace >= np.abs(tr - rt), -25)
-    c1 = trace > 0.0  # share
+    c1 = 1.4901161193847656e-08 * trace < np.abs(tr - rt)
+    require(~c1, -25)
+    c2 = trace > 0.0  # share
     parts_1 = tr + rt
-    share_3 = np.where(c1, parts_1 / trace, 0.0)
+    share_3 = np.where(c2, parts_1 / trace, 0.0)
     t1 = share_3 * share_3  # determinant
-    share_0 = np.where(c1, tt / trace, 0.0)
-    share_1 = np.where(c1, rr / trace, 0.0)
+    share_0 = np.where(c2, tt / trace, 0.0)
+    share_1 = np.where(c2, rr / trace, 0.0)
     determinant = share_0 * share_1 - 0.25 * t1
     require(-determinant <= 7.105427357601002e-15, -26)
     require(2.0 * trace >= np.abs(parts_1), -26)
     parts_0 = tt - rr
-    share_2 = np.where(c1, parts_0 / trace, 0.0)
+    share_2 = np.where(c2, parts_0 / trace, 0.0)
     spread = np.sqrt(t1 + share_2 * share_2)
     circle = spread <= 7.105427357601002e-15
     flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
@@ -322,22 +323,23 @@ def _jacobian(covariance, out, jac, require, singular):
     trace = tt + rr
     tr = covariance[1]  # length^2
     rt = covariance[2]  # length^2
-    require(1.4901161193847656e-08 * trace >= np.abs(tr - rt), -25)
-    c1 = trace > 0.0  # share
+    c1 = 1.4901161193847656e-08 * trace < np.abs(tr - rt)
+    require(~c1, -25)
+    c2 = trace > 0.0  # share
     parts_1 = tr + rt
     t1 = parts_1 / trace  # share
-    share_3 = np.where(c1, t1, 0.0)
+    share_3 = np.where(c2, t1, 0.0)
     t2 = share_3 * share_3  # determinant
     t3 = tt / trace  # share
-    share_0 = np.where(c1, t3, 0.0)
+    share_0 = np.where(c2, t3, 0.0)
     t4 = rr / trace  # share
-    share_1 = np.where(c1, t4, 0.0)
+    share_1 = np.where(c2, t4, 0.0)
     determinant = share_0 * share_1 - 0.25 * t2
     require(-determinant <= 7.105427357601002e-15, -26)
     require(2.0 * trace >= np.abs(parts_1), -26)
     parts_0 = tt - rr
     t5 = parts_0 / trace  # share
-    share_2 = np.where(c1, t5, 0.0)
+    share_2 = np.where(c2, t5, 0.0)
     t2 = t2 + share_2 * share_2  # spread
     spread = np.sqrt(t2)
     circle = spread <= 7.105427357601002e-15
@@ -359,11 +361,11 @@ def _jacobian(covariance, out, jac, require, singular):
     t9 = 1.0 / spread  # d spread
     t10 = trace * t9  # d spread
     t11 = 1.0 / trace  # d share
-    t12 = np.where(c1, t11, 0.0)  # d share
+    t12 = np.where(c2, t11, 0.0)  # d share
     t13 = share_2 * t12  # d share
-    t1 = np.where(c1, t1 * t11, 0.0)  # d share
+    t1 = np.where(c2, t1 * t11, 0.0)  # d share
     t15 = share_3 * t1  # d share
-    t5 = np.where(c1, t5 * t11, 0.0)  # d share
+    t5 = np.where(c2, t5 * t11, 0.0)  # d share
     t17 = t15 + share_2 * t5  # d trace
     t18 = t13 - t17  # d trace
     t19 = 0.25 / smaa  # d smaa
@@ -384,16 +386,16 @@ def _jacobian(covariance, out, jac, require, singular):
     t20 = -0.5 * t9  # d spread
     t30 = share_1 * t11  # d share
     t11 = share_0 * t11  # d share
-    t3 = np.where(c1, t4 * t11 + t3 * t30, 0.0)  # d determinant
+    t3 = np.where(c2, t4 * t11 + t3 * t30, 0.0)  # d determinant
     t3 = 0.5 * t7 * t15 - (t3 * t7 - minor)  # d minor
     t3 = t10 * t3  # d minor
-    t30 = np.where(c1, t30, 0.0) * t19 + t3  # d smia
+    t30 = np.where(c2, t30, 0.0) * t19 + t3  # d smia
     t30 = 0.5 * (t18 * t20 + t30)  # d smia
     jac[4] = t30
     t9 = (-t19 - t9) * (0.25 * t12)  # d smia
     jac[5] = t9
     jac[6] = t9
-    t20 = t3 - t17 * t20 + np.where(c1, t11, 0.0) * t19  # d smia
+    t20 = t3 - t17 * t20 + np.where(c2, t11, 0.0) * t19  # d smia
     t20 = 0.5 * t20  # d smia
     jac[7] = t20
     require((circle | flat) | (t8 != 0.0), -2)

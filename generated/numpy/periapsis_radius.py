@@ -278,7 +278,8 @@ def _value(b, v_inf, mu, out, require, singular):
     require(b >= 0.0, -24)
     t1 = b * b  # r_p, Eq. 13
     semi_axis = mu / (v_inf * v_inf)  # length
-    r_p = t1 / (semi_axis + np.sqrt(t1 + semi_axis * semi_axis))  # length, Eq. 13
+    t2 = semi_axis + np.sqrt(t1 + semi_axis * semi_axis)  # r_p, Eq. 13
+    r_p = t1 / t2  # length, Eq. 13
     out[0] = r_p
 
 

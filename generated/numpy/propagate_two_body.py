@@ -475,29 +475,35 @@ def _osm_propagate_two_body_solve_chi(
         t9 = np.abs(t9)
         t7 = np.abs(t7)
         t5 = np.abs(t5)
-        t4 = t2 * (6.446950284384474e-26 * t155 + np.abs(t4) + t5)
-        t6 = t155 * t5 + t4 + np.abs(t6) + t7
-        t8 = t155 * t7 + t2 * t6 + np.abs(t8)
-        t8 = t155 * t9 + t2 * (t8 + t9)
-        t10 = t155 * t11 + t2 * (t8 + np.abs(t10) + t11)
-        t12 = t155 * t13 + t2 * (t10 + np.abs(t12) + t13)
-        t14 = t155 * t15 + t2 * (t12 + np.abs(t14) + t15)
-        t16 = t155 * t17 + t2 * (t14 + np.abs(t16) + t17)
-        t18 = t155 * t19 + t2 * (t16 + np.abs(t18) + t19)
-        t20 = t155 * t21 + t2 * (t18 + np.abs(t20) + t21)
-        t22 = t155 * t23 + t2 * (t20 + np.abs(t22) + t23)
-        t24 = t94 * t25 + t3 * (t22 + np.abs(t24) + t25)
+        t4 = 6.446950284384474e-26 * t155 + np.abs(t4) + t5
+        t6 = t155 * t5 + t2 * t4 + np.abs(t6)
+        t6 = t155 * t7 + t2 * (t6 + t7)
+        t8 = t2 * (t6 + np.abs(t8) + t9)
+        t10 = t155 * t9 + t8 + np.abs(t10)
+        t10 = t155 * t11 + t2 * (t10 + t11)
+        t12 = t2 * (t10 + np.abs(t12) + t13)
+        t14 = t155 * t13 + t12 + np.abs(t14)
+        t14 = t155 * t15 + t2 * (t14 + t15)
+        t16 = t2 * (t14 + np.abs(t16) + t17)
+        t18 = t155 * t17 + t16 + np.abs(t18)
+        t18 = t155 * t19 + t2 * (t18 + t19)
+        t20 = t2 * (t18 + np.abs(t20) + t21)
+        t22 = t155 * t21 + t20 + np.abs(t22)
+        t22 = t155 * t23 + t2 * (t22 + t23)
+        t24 = t3 * (t22 + np.abs(t24) + t25)
+        t26 = t94 * t25 + t24 + np.abs(t26)
         t92 = np.abs(t92)
         t29 = np.abs(t29)
         t28 = t95 * np.abs(t27) + np.abs(t28)
         t64 = np.abs(t64)
         t99 = np.abs(t99)
         t30 = np.abs(t30) + (t29 + t28 * t64) * t99
-        t31 = np.abs(t32) + t92 * (t95 + t30 + np.abs(t31))
-        t31 = np.where(c2, t24 + np.abs(t26), 0.0) + np.where(c2, 0.0, t31)
-        t33 = t31 + np.abs(t33)
-        t35 = t97 * t33 + np.abs(t34) + t95 + np.abs(t35)
-        t30 = np.where(c2, t35, 0.0) + np.where(c2, 0.0, t30)
+        t31 = t92 * (t95 + t30 + np.abs(t31))
+        t31 = np.where(c2, 0.0, np.abs(t32) + t31)
+        t33 = np.where(c2, t26, 0.0) + t31 + np.abs(t33)
+        t34 = t97 * t33 + np.abs(t34) + t95
+        t35 = np.where(c2, t34 + np.abs(t35), 0.0)
+        t36 = t35 + np.where(c2, 0.0, t30) + np.abs(t36)
         t62 = np.abs(t62)
         t60 = np.abs(t60)
         t58 = np.abs(t58)
@@ -509,32 +515,38 @@ def _osm_propagate_two_body_solve_chi(
         t46 = np.abs(t46)
         t44 = np.abs(t44)
         t42 = np.abs(t42)
-        t41 = t2 * (1.6117375710961184e-24 * t155 + np.abs(t41) + t42)
-        t43 = t155 * t42 + t41 + np.abs(t43) + t44
-        t45 = t155 * t44 + t2 * t43 + np.abs(t45)
-        t45 = t155 * t46 + t2 * (t45 + t46)
-        t47 = t155 * t48 + t2 * (t45 + np.abs(t47) + t48)
-        t49 = t155 * t50 + t2 * (t47 + np.abs(t49) + t50)
-        t51 = t155 * t52 + t2 * (t49 + np.abs(t51) + t52)
-        t53 = t155 * t54 + t2 * (t51 + np.abs(t53) + t54)
-        t55 = t155 * t56 + t2 * (t53 + np.abs(t55) + t56)
-        t57 = t155 * t58 + t2 * (t55 + np.abs(t57) + t58)
-        t59 = t155 * t60 + t2 * (t57 + np.abs(t59) + t60)
-        t61 = t101 * t62 + t1 * (t59 + np.abs(t61) + t62)
-        t65 = (t28 * t29 + t64 + np.abs(t65)) * t92
-        t65 = np.where(c2, t61 + np.abs(t63), 0.0) + np.where(
-            c2, 0.0, np.abs(t66) + t65
-        )
-        t33 = (t65 + np.abs(t67)) * np.abs(t40) + np.abs(t68) + t33
-        t70 = t30 + np.abs(t36) + (t33 + np.abs(t69)) + np.abs(t70)
+        t41 = 1.6117375710961184e-24 * t155 + np.abs(t41) + t42
+        t43 = t155 * t42 + t2 * t41 + np.abs(t43)
+        t43 = t155 * t44 + t2 * (t43 + t44)
+        t45 = t2 * (t43 + np.abs(t45) + t46)
+        t47 = t155 * t46 + t45 + np.abs(t47)
+        t47 = t155 * t48 + t2 * (t47 + t48)
+        t49 = t2 * (t47 + np.abs(t49) + t50)
+        t51 = t155 * t50 + t49 + np.abs(t51)
+        t51 = t155 * t52 + t2 * (t51 + t52)
+        t53 = t2 * (t51 + np.abs(t53) + t54)
+        t55 = t155 * t54 + t53 + np.abs(t55)
+        t55 = t155 * t56 + t2 * (t55 + t56)
+        t57 = t2 * (t55 + np.abs(t57) + t58)
+        t59 = t155 * t58 + t57 + np.abs(t59)
+        t59 = t155 * t60 + t2 * (t59 + t60)
+        t61 = t1 * (t59 + np.abs(t61) + t62)
+        t63 = t101 * t62 + t61 + np.abs(t63)
+        t65 = t28 * t29 + t64 + np.abs(t65)
+        t65 = np.where(c2, 0.0, np.abs(t66) + t65 * t92)
+        t67 = np.where(c2, t63, 0.0) + t65 + np.abs(t67)
+        t68 = t67 * np.abs(t40) + np.abs(t68)
+        t69 = t68 + t33 + np.abs(t69) + t36
+        t70 = np.where(c1, t69 + np.abs(t70), 0.0)
         t37 = np.abs(t37)
-        t80 = (t37 + t28 * t37) * np.abs(t38) + np.abs(t80)
+        t38 = (t37 + t28 * t37) * np.abs(t38)
         t39 = np.abs(t39)
-        t83 = (t39 + t28 * t39) * np.abs(t71) + np.abs(t83)
-        t85 = 0.5 * (t80 + t83 + np.abs(t84)) + np.abs(t85)
+        t71 = (t39 + t28 * t39) * np.abs(t71)
+        t83 = t38 + np.abs(t80) + (t71 + np.abs(t83))
+        t85 = 0.5 * (t83 + np.abs(t84)) + np.abs(t85)
         t87 = np.abs(t86) + t99 * t85 + (t95 + np.abs(t87))
-        t88 = np.where(c1, 0.0, np.abs(t89) + t92 * (t87 + np.abs(t88)))
-        t90 = np.where(c1, t70, 0.0) + t88 + np.abs(t90)
+        t88 = np.abs(t89) + t92 * (t87 + np.abs(t88))
+        t90 = t70 + np.where(c1, 0.0, t88) + np.abs(t90)
         t90 = t90 + np.abs(t91)
         c21 = outcome == 0.0
         c22 = ~c2 & c3
@@ -545,13 +557,13 @@ def _osm_propagate_two_body_solve_chi(
         c27 = (c1 | (~c25 & (c23 & ~c26))) & (~c4 & (~c1 | (~c24 & ~c22)))
         c28 = ~c1 & (c25 | (c26 | (~c23 | c4)))
         c29 = (~c1 | (~c22 & (~c24 & ~c4))) & (c27 & ~c28)
-        t90 = 4.440892098500626e-16 * np.where(c29 & np.isfinite(t90), t90, 0.0)
+        t90 = np.where(c29 & np.isfinite(t90), t90, 0.0)
         c30 = c27 & np.isfinite(t91)
         t91 = np.where(c30, t91, 0.0)
         t27 = np.abs(t91)
         c31 = count < 1.0
         t88 = np.where(c31 & (start_size < t27), t27, start_size)
-        c32 = (t90 >= t27) & (c30 & (t88 >= t27))
+        c32 = (4.440892098500626e-16 * t90 >= t27) & (c30 & (t88 >= t27))
         c33 = ~c3 & (c16 | ((c15 | c23) & ~c28))
         c34 = ~c17 & ((c14 & (c3 | c4)) | ~c33)
         c35 = c7 & c4
@@ -643,9 +655,8 @@ def _value(state, dt, mu, out, require, singular):
     start_anomaly = np.arcsinh(-sigma * (root * t3))
     mean_anomaly = root * (sigma + tau * size) - start_anomaly
     t1 = 1.0 / root  # chi
-    t3 = np.where(
-        -alpha < 0.0, tau * alpha, (-start_anomaly - np.arcsinh(t3 * mean_anomaly)) * t1
-    )  # chi
+    t3 = (start_anomaly + np.arcsinh(t3 * mean_anomaly)) * t1  # chi
+    t3 = np.where(-alpha < 0.0, tau * alpha, -t3)  # chi
     t3 = np.where(short_ * short_ * size > 4.0, t3, short_)  # chi
     t3 = _osm_propagate_two_body_solve_chi(
         t3, x, y, z, length, u_0, u_1, u_2, tau, -alpha, size
@@ -656,68 +667,68 @@ def _value(state, dt, mu, out, require, singular):
     psi = alpha * t3
     c1 = -psi < 4.0  # radius
     c4 = -psi > -4.0  # u2
-    t10 = (
+    t11 = (
         psi * (6.446950284384474e-26 * psi - 3.868170170630684e-23)
         + 1.9572941063391263e-20
     )  # c3
-    t10 = psi * (psi * t10 - 8.22063524662433e-18) + 2.8114572543455206e-15  # c3
-    t10 = -psi * (psi * t10 - 7.647163731819816e-13) - 1.6059043836821613e-10  # c3
-    t10 = psi * (psi * t10 + 2.505210838544172e-08) - 2.7557319223985893e-06  # c3
-    t10 = psi * (-psi * t10 - 0.0001984126984126984) + 0.008333333333333333  # c3
-    c3 = 0.16666666666666666 - psi * t10
-    t10 = -1.0 / alpha  # u2
+    t11 = psi * (psi * t11 - 8.22063524662433e-18) + 2.8114572543455206e-15  # c3
+    t11 = -psi * (psi * t11 - 7.647163731819816e-13) - 1.6059043836821613e-10  # c3
+    t11 = psi * (psi * t11 + 2.505210838544172e-08) - 2.7557319223985893e-06  # c3
+    t11 = psi * (-psi * t11 - 0.0001984126984126984) + 0.008333333333333333  # c3
+    c3 = 0.16666666666666666 - psi * t11
+    t11 = -1.0 / alpha  # u2
     angle = root * chi
-    t16 = t1 * np.sin(angle)  # u3
-    u3 = np.where(c4, t3 * c3 * chi, t10 * (t16 - chi))
+    t17 = t1 * np.sin(angle)  # u3
+    u3 = np.where(c4, t3 * c3 * chi, t11 * (t17 - chi))
     growth = np.exp(angle)
     c5 = growth == 0.0  # falling
-    t17 = 1.0 / growth  # falling
-    t18 = t1 * (growth - t17) * 0.5 - chi  # across
-    across = tau - np.where(c1, u3, t10 * t18)
+    t18 = 1.0 / growth  # falling
+    t19 = t1 * (growth - t18) * 0.5 - chi  # across
+    across = tau - np.where(c1, u3, t11 * t19)
     across_length = length * across
-    t18 = (
+    t19 = (
         -psi * (1.6117375710961184e-24 * psi - 8.896791392450574e-22)
         - 4.110317623312165e-19
     )  # c2
-    t18 = psi * (psi * t18 + 1.5619206968586225e-16) - 4.779477332387385e-14  # c2
-    t18 = -psi * (-psi * t18 - 1.1470745597729725e-11) - 2.08767569878681e-09  # c2
-    t18 = psi * (-psi * t18 - 2.755731922398589e-07) + 2.48015873015873e-05  # c2
-    t18 = psi * (0.001388888888888889 - psi * t18) - 0.041666666666666664  # c2
-    c2 = psi * t18 + 0.5
-    u2 = np.where(c4, t3 * c2, (np.cos(angle) - 1.0) * t10)
+    t19 = psi * (psi * t19 + 1.5619206968586225e-16) - 4.779477332387385e-14  # c2
+    t19 = -psi * (-psi * t19 - 1.1470745597729725e-11) - 2.08767569878681e-09  # c2
+    t19 = psi * (-psi * t19 - 2.755731922398589e-07) + 2.48015873015873e-05  # c2
+    t19 = psi * (0.001388888888888889 - psi * t19) - 0.041666666666666664  # c2
+    c2 = psi * t19 + 0.5
+    u2 = np.where(c4, t3 * c2, (np.cos(angle) - 1.0) * t11)
     t3 = 1.0 - alpha  # radius
-    u1 = np.where(c4, chi - alpha * u3, t16)
-    t16 = u2 * t3 + sigma * u1 + 1.0  # radius
+    u1 = np.where(c4, chi - alpha * u3, t17)
+    t17 = u2 * t3 + sigma * u1 + 1.0  # radius
     c6 = sigma > 0.0  # large
-    t18 = root * np.where(c6, sigma, -sigma) - alpha  # large
-    large = 1.0 + t18
+    t19 = root * np.where(c6, sigma, -sigma) - alpha  # large
+    large = 1.0 + t19
     c7 = large == 0.0  # small
     small = e2 / large
     weight_0 = np.where(c6, large, small)
     rising = weight_0 * growth * 0.5
     weight_1 = np.where(c6, small, large)
-    falling = 0.5 * weight_1 * t17
-    radius = np.where(c1, t16, t10 * (rising + falling - 1.0))
-    t17 = t10 * (0.5 * (growth + t17) - 1.0)  # along
-    along = radius - p * np.where(c1, u2, t17)
+    falling = 0.5 * weight_1 * t18
+    radius = np.where(c1, t17, t11 * (rising + falling - 1.0))
+    t18 = t11 * (0.5 * (growth + t18) - 1.0)  # along
+    along = radius - p * np.where(c1, u2, t18)
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
     y_2 = level_1 * across_length + y * along  # length
     out[1] = y_2
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
-    t17 = radius * radius  # v_plane
+    t18 = radius * radius  # v_plane
     c8 = (~c6 | ~c7) & (~c5 & (c6 | ~c7))  # radius
     require(c1 | c8, -2)
-    require(t17 != 0.0, -2)
-    t17 = 1.0 / t17  # v_plane
+    require(t18 != 0.0, -2)
+    t18 = 1.0 / t18  # v_plane
     t3 = u1 * t3 + sigma * (1.0 - alpha * u2)  # radial
     radial_far = t1 * (rising - falling)
     radial = np.where(c1, t3, radial_far)
     turning_1 = along + radial * across
-    v_plane_1 = speed * turning_1 * t17
+    v_plane_1 = speed * turning_1 * t18
     turning_0 = radial * along - p * across
-    v_plane_0 = speed * turning_0 * t17
+    v_plane_0 = speed * turning_0 * t18
     vx_2 = level_0 * v_plane_1 + up_0 * v_plane_0  # length/time
     out[3] = vx_2
     vy_2 = level_1 * v_plane_1 + up_1 * v_plane_0  # length/time
@@ -771,10 +782,10 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     mean_anomaly = root * (sigma + tau * size) - start_anomaly
     c4 = root == 0.0  # chi
     t9 = 1.0 / root  # chi
+    t8 = (-start_anomaly - np.arcsinh(t8 * mean_anomaly)) * t9  # chi
     t8 = np.where(
-        c1, tau * alpha, (-start_anomaly - np.arcsinh(t8 * mean_anomaly)) * t9
+        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, t8), short_
     )  # chi
-    t8 = np.where(short_ * short_ * size > 4.0, t8, short_)  # chi
     t8 = _osm_propagate_two_body_solve_chi(
         t8, x, y, z, length, u_0, u_1, u_2, tau, -alpha, size
     )  # chi

@@ -156,8 +156,15 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
     return troubled;
 }
 
+/* Unoptimised code gives every operand of every inlined function a place of its own. */
+#ifdef __OPTIMIZE__
+enum { STACK_VECTORS = 2 * OPERATIONS };
+#else
+enum { STACK_VECTORS = 32 * OPERATIONS + 256 * ARGUMENTS + 4096 };
+#endif
+
 __attribute__((visibility("default"))) const osm_kernel osm_entry = {
     run,
     OPERATIONS + 4 * (ENTRIES + RESULTS),
-    sizeof(vec) * (2 * OPERATIONS + 2 * ENTRIES + 3 * RESULTS),
+    sizeof(vec) * ((size_t)STACK_VECTORS + 2 * ENTRIES + 3 * RESULTS),
 };

@@ -17,8 +17,9 @@ _ALWAYS = (
     "-std=gnu11", "-shared", "-fPIC", "-fvisibility=hidden", "-w",
     "-fno-math-errno", "-ffp-contract=off",
 )  # fmt: skip
-#: Beyond this many bytes of source, -O2 takes a time that grows faster than the size.
-_LARGE_SOURCE = 150_000
+#: Beyond so many bytes of source, -O2 and then -O1 take a time that grows with the
+#: square of the size. Even at -O0 the arithmetic is on whole vectors.
+_LARGE_SOURCE, _HUGE_SOURCE = 200_000, 450_000
 
 
 class NativeUnavailable(RuntimeError):
@@ -33,8 +34,9 @@ class Toolchain:
 
     def kernel_flags(self, source: str, order: int) -> list[tuple[str, ...]]:
         """Sets of flags, the fastest first."""
-        large = len(source) > _LARGE_SOURCE
-        level = ("-O1", "-DLARGE_KERNEL") if large else ("-O2",)
+        level: tuple[str, ...] = ("-O2",)
+        if len(source) > _LARGE_SOURCE:
+            level = ("-O0" if len(source) > _HUGE_SOURCE else "-O1", "-DLARGE_KERNEL")
         base = (*_ALWAYS, *level, f"-DORDER={order}")
         chosen = os.environ.get("ORBITSMITH_CFLAGS")
         targets = [("-march=native",), ()] if chosen is None else [shlex.split(chosen)]

@@ -156,7 +156,7 @@ def test_every_branch_is_taken_or_has_a_reason(package, kind):
 def test_misra(package):
     rules = (HERE / "misra_deviations.txt").read_text()
     allowed = {f"misra-c2012-{rule}" for rule in re.findall(r"^([\d.]+):", rules, re.M)}
-    line = "cppcheck -q --addon=misra --std=c99 --enable=warning,style,portability --template='{id}' -Iinclude"
+    line = "cppcheck -q -U__clang__ -U__cplusplus --addon=misra --std=c99 --enable=warning,style,portability --template='{id}' -Iinclude"
 
     def check(stem):
         # cppcheck 2.10 does not finish its value flow on this one in ten minutes.

@@ -42,14 +42,14 @@ def differentiate(program: Program, order: int) -> Program:
         ),
         key=_cost,
     )
+    idle = 0
     for seed in range(_FURTHER_ROUNDS if sweeps >= 40 else 0):
-        best = min(
-            regroup_derivatives(
-                apply_identities(best) if seed % 2 == 0 else best, sweeps, seed + 1
-            ),
-            best,
-            key=_cost,
-        )
+        start = best if seed % 2 else apply_identities(best)
+        trial = regroup_derivatives(start, sweeps, seed + 1)
+        idle = 0 if _cost(trial) < _cost(best) else idle + 1
+        best = min(trial, best, key=_cost)
+        if idle == 2:
+            break
     return fuse_reciprocals(best)
 
 

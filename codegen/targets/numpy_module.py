@@ -79,7 +79,11 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
 def formatted(source: str) -> str:
     import black  # Slow to import, and not needed for a kernel that stays in memory.
 
-    return black.format_str(source, mode=black.Mode())
+    # The driver is formatted already, and is a third of a typical module.
+    head, driver, rest = source.partition(_driver_source())
+    mode = black.Mode(target_versions={black.mode.TargetVersion.PY311})
+    head, rest = (black.format_str(part, mode=mode) for part in (head, rest))
+    return f"{head}\n{driver}\n\n\n{rest}"
 
 
 def _operations(plan: Schedule) -> Iterator[str]:

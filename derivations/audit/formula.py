@@ -30,6 +30,12 @@ class Formula:
     text: str
     sides: tuple[Node, ...]
 
+    @property
+    def label(self) -> str | None:
+        """The left side, if it is one symbol."""
+        left = self.sides[0] if self.sides else None
+        return left.id if isinstance(left, ast.Name) else None
+
 
 def parse_formula(text: str, continued: Node | None = None) -> Formula:
     """A formula that starts with `=` has `continued` for its left side."""

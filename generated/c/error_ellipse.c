@@ -142,8 +142,8 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double spread = sqrt(t6);
     const bool circle = spread <= 7.105427357601002e-15;
     const bool flat = (32.0 * (2.220446049250313e-16 * share_0 * share_1)) >= determinant;
-    const double t7 = 1.0 + spread; /* major */
-    const double major = 0.5 * t7;
+    const double t7 = -1.0 - spread; /* major */
+    const double major = -0.5 * t7;
     const double smaa = sqrt(trace * major); /* length */
     const double minor = determinant / major;
     const double t8 = trace * minor; /* smia */
@@ -152,56 +152,57 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double angle_signed = circle ? 0.0 : (0.5 * atan2(share_3 + 0.0, share_2));
     const double angle_lifted = angle_signed + ((angle_signed < 0.0) ? 3.141592653589793 : 0.0);
     const double ellipse_angle = angle_lifted - ((angle_lifted < 3.141592653589793) ? 0.0 : 3.141592653589793); /* rad */
-    const double t10 = !circle ? (1.0 / spread) : 1.0; /* d spread */
-    const double t11 = trace * t10; /* d spread */
-    const double t12 = (!circle && !c3) ? (1.0 / trace) : 1.0; /* d share */
-    const double t13 = c2 ? t12 : 0.0; /* d share */
-    const double t14 = share_2 * t13; /* d share */
-    const double t15 = c2 ? (t1 * t12) : 0.0; /* d share */
-    const double t16 = share_3 * t15; /* d share */
-    const double t17 = c2 ? (t5 * t12) : 0.0; /* d share */
-    const double t18 = t16 + (share_2 * t17); /* d trace */
-    const double t19 = t14 - t18; /* d trace */
     const bool c4 = smaa == 0.0; /* d smaa */
-    const double t20 = (!circle && !c4) ? (0.25 / smaa) : 1.0; /* d smaa */
-    const double t21 = (t7 + (t11 * t19)) * t20; /* d smaa */
-    const double t22 = share_3 * t13; /* d ellipse_angle */
-    const double t23 = t20 * t22 * t11; /* d smaa */
-    const double t24 = t14 + t18; /* d trace */
-    const double t25 = t20 * (t7 - (t11 * t24)); /* d smaa */
+    const double t10 = (!circle && !c4) ? (-1.0 / smaa) : -1.0; /* d smaa */
+    const double t11 = t7 * t10; /* d smaa */
+    const double t12 = !circle ? (-1.0 / spread) : -1.0; /* d spread */
+    const double t13 = trace * t12 * t10; /* d spread */
+    const double t14 = (!circle && !c3) ? (1.0 / trace) : 1.0; /* d share */
+    const double t15 = c2 ? t14 : 0.0; /* d share */
+    const double t16 = share_2 * t15; /* d share */
+    const double t17 = c2 ? (t1 * t14) : 0.0; /* d share */
+    const double t18 = share_3 * t17; /* d share */
+    const double t19 = c2 ? (t5 * t14) : 0.0; /* d share */
+    const double t20 = t18 + (share_2 * t19); /* d trace */
+    const double t21 = t16 - t20; /* d trace */
+    const double t22 = 0.25 * (t11 + (t13 * t21)); /* d smaa */
+    const double t23 = share_3 * t15; /* d ellipse_angle */
+    const double t24 = 0.25 * t23; /* d smia */
+    const double t25 = t13 * t24; /* d smaa */
+    const double t26 = t16 + t20; /* d trace */
+    const double t27 = 0.25 * (t11 - (t13 * t26)); /* d smaa */
     if (!(circle || !c4)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
     const bool c5 = !circle && !flat; /* d smaa */
     const bool c6 = t9 == 0.0; /* d smia */
-    const double t26 = (c5 && !c6) ? (1.0 / t9) : 1.0; /* d smia */
-    const double t27 = trace / major; /* d smia */
-    const double t28 = t26 * t27; /* d smia */
-    const double t29 = t10 * t28 * minor; /* d minor */
-    const double t30 = -0.5 * t29; /* d spread */
-    const double t31 = share_1 * t12; /* d share */
-    const double t32 = share_0 * t12; /* d share */
-    const double t33 = c2 ? ((t4 * t32) + (t3 * t31)) : 0.0; /* d determinant */
-    const double t34 = (0.5 * t27 * t16) - ((t33 * t27) - minor); /* d minor */
-    const double t35 = t26 * t34; /* d minor */
-    const double t36 = ((c2 ? t31 : 0.0) * t28) + t35; /* d smia */
-    const double t37 = 0.5 * ((t19 * t30) + t36); /* d smia */
-    const double t38 = (-t28 - t29) * (0.25 * t22); /* d smia */
-    const double t39 = t35 - (t24 * t30) + ((c2 ? t32 : 0.0) * t28); /* d smia */
-    const double t40 = 0.5 * t39; /* d smia */
+    const double t28 = (c5 && !c6) ? (1.0 / t9) : 1.0; /* d smia */
+    const double t29 = trace / major; /* d smia */
+    const double t30 = t28 * t29; /* d smia */
+    const double t31 = minor * t12 * t30; /* d minor */
+    const double t32 = 0.5 * t31; /* d spread */
+    const double t33 = share_0 * t14; /* d share */
+    const double t34 = share_1 * t14; /* d share */
+    const double t35 = c2 ? ((t4 * t33) + (t3 * t34)) : 0.0; /* d determinant */
+    const double t36 = -minor - (0.5 * t29 * t18) + (t35 * t29); /* d minor */
+    const double t37 = t28 * t36; /* d minor */
+    const double t38 = t37 - ((c2 ? t34 : 0.0) * t30); /* d smia */
+    const double t39 = 0.5 * ((t21 * t32) - t38); /* d smia */
+    const double t40 = t24 * (t31 - t30); /* d smia */
+    const double t41 = ((c2 ? t33 : 0.0) * t30) - (t37 + (t26 * t32)); /* d smia */
+    const double t42 = 0.5 * t41; /* d smia */
     if (!(!c5 || !c6)) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
-    const double t41 = !circle ? (0.5 / t6) : 1.0; /* d ellipse_angle */
-    const double t42 = ((share_3 * t17) - (share_2 * t15)) * t41; /* d ellipse_angle */
-    const double t43 = t22 * t41; /* d ellipse_angle */
-    const double t44 = t42 - t43; /* d ellipse_angle */
-    const double t45 = t14 * t41; /* d ellipse_angle */
-    const double t46 = t42 + t43; /* d ellipse_angle */
+    const double t43 = (share_3 * t19) - (share_2 * t17); /* d ellipse_angle */
+    const double t44 = !circle ? (0.5 / t6) : 1.0; /* d ellipse_angle */
+    const double t45 = (t43 - t23) * t44; /* d ellipse_angle */
+    const double t46 = t16 * t44; /* d ellipse_angle */
+    const double t47 = t44 * (t23 + t43); /* d ellipse_angle */
 
     const double osm_sum1 = smaa + smia + ellipse_angle;
-    const double osm_sum2 = !circle ? (t21 + t23 + t25 + t44 + t45 + t46) : 0.0;
-    const double osm_sum3 = c5 ? (t37 + t38 + t40) : 0.0;
+    const double osm_sum2 = !circle ? (t22 + t25 + t27 + t45 + t46 + t47) : 0.0;
+    const double osm_sum3 = c5 ? (t39 + t40 + t42) : 0.0;
     const double osm_total = osm_sum1 + osm_sum2 + osm_sum3;
     if (isfinite(osm_total) == 0) {
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
@@ -210,18 +211,18 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     out[0] = smaa;
     out[1] = smia;
     out[2] = ellipse_angle;
-    jac[0] = t21;
-    jac[1] = t23;
-    jac[2] = t23;
-    jac[3] = t25;
-    jac[4] = t37;
-    jac[5] = t38;
-    jac[6] = t38;
-    jac[7] = t40;
-    jac[8] = t44;
-    jac[9] = t45;
-    jac[10] = t45;
-    jac[11] = t46;
+    jac[0] = t22;
+    jac[1] = t25;
+    jac[2] = t25;
+    jac[3] = t27;
+    jac[4] = t39;
+    jac[5] = t40;
+    jac[6] = t40;
+    jac[7] = t42;
+    jac[8] = t45;
+    jac[9] = t46;
+    jac[10] = t46;
+    jac[11] = t47;
     int32_t status = OSM_ERROR_ELLIPSE_OK;
     if (circle) {
         status = status + OSM_ERROR_ELLIPSE_CIRCLE;

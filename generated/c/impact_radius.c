@@ -68,12 +68,12 @@ int32_t osm_impact_radius_jacobian(double radius, double v_inf, double mu, doubl
     }
     const double t1 = v_inf * v_inf; /* semi_axis */
     const double semi_axis = mu / t1; /* length */
-    const double t2 = 2.0 * semi_axis; /* b, Eq. 12 */
-    const double t3 = radius + t2; /* b, Eq. 12 */
+    const double t2 = -2.0 * semi_axis; /* b, Eq. 12 */
+    const double t3 = radius - t2; /* b, Eq. 12 */
     const double b = sqrt(radius * t3); /* length, Eq. 12 */
-    const double t4 = -1.0 / b; /* d b, Eq. 12 */
-    const double t5 = (-radius - t3) * (0.5 * t4); /* d b, Eq. 12 */
-    const double t6 = t4 / t1 * (radius * v_inf) * t2; /* d b, Eq. 12 */
+    const double t4 = 1.0 / b; /* d b, Eq. 12 */
+    const double t5 = 0.5 * (radius + t3) * t4; /* d b, Eq. 12 */
+    const double t6 = v_inf * t2 / t1 * radius * t4; /* d b, Eq. 12 */
 
     const double osm_sum1 = b + t5 + t6;
     if (isfinite(osm_sum1) == 0) {

@@ -75,7 +75,7 @@ int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double 
     const double r_p = t1 / (semi_axis + t3); /* length, Eq. 13 */
     const double t4 = 1.0 / t3; /* d r_p, Eq. 13 */
     const double t5 = b * t4; /* d r_p, Eq. 13 */
-    const double t6 = r_p / t2 * (2.0 * v_inf) * (semi_axis * t4); /* d r_p, Eq. 13 */
+    const double t6 = t4 / t2 * (semi_axis * r_p * (2.0 * v_inf)); /* d r_p, Eq. 13 */
 
     const double osm_sum1 = r_p + t5 + t6;
     if (isfinite(osm_sum1) == 0) {

@@ -74,7 +74,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 7
 #define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2,
-#define OPERATIONS 131
+#define OPERATIONS 132
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -115,8 +115,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_spread = f_sqrt(v_t6);
     const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
     const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
-    const vec v_t7 = K(1.0) + v_spread;
-    const vec v_major = K(0.5) * v_t7;
+    const vec v_t7 = K(-1.0) - v_spread;
+    const vec v_major = K(-0.5) * v_t7;
     const vec v_smaa = f_sqrt(v_trace * v_major);
     const vec v_minor = v_determinant / v_major;
     const vec v_t8 = f_sqrt(v_trace * v_minor);
@@ -124,62 +124,63 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_share_3 + K(0.0), v_share_2));
     const vec v_angle_lifted = v_angle_signed + pick(m_lt(v_angle_signed, K(0.0)), K(3.141592653589793), K(0.0));
     const vec v_ellipse_angle = v_angle_lifted - pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(3.141592653589793));
-    const vec v_t9 = K(1.0) / v_spread;
-    const vec v_t10 = v_trace * v_t9;
-    const vec v_t11 = K(1.0) / v_trace;
-    const vec v_t12 = pick(v_c2, v_t11, K(0.0));
-    const vec v_t13 = v_share_2 * v_t12;
-    const vec v_t14 = pick(v_c2, v_t1 * v_t11, K(0.0));
-    const vec v_t15 = v_share_3 * v_t14;
-    const vec v_t16 = pick(v_c2, v_t5 * v_t11, K(0.0));
-    const vec v_t17 = fused(v_share_2, v_t16, v_t15);
-    const vec v_t18 = v_t13 - v_t17;
-    const vec v_t19 = K(0.25) / v_smaa;
-    const vec v_t20 = fused(v_t10, v_t18, v_t7) * v_t19;
-    const vec v_t21 = v_share_3 * v_t12;
-    const vec v_t22 = v_t19 * v_t21 * v_t10;
-    const vec v_t23 = v_t13 + v_t17;
-    const vec v_t24 = v_t19 * fused(-v_t10, v_t23, v_t7);
+    const vec v_t9 = K(-1.0) / v_smaa;
+    const vec v_t10 = v_t7 * v_t9;
+    const vec v_t11 = K(-1.0) / v_spread;
+    const vec v_t12 = v_trace * v_t11 * v_t9;
+    const vec v_t13 = K(1.0) / v_trace;
+    const vec v_t14 = pick(v_c2, v_t13, K(0.0));
+    const vec v_t15 = v_share_2 * v_t14;
+    const vec v_t16 = pick(v_c2, v_t1 * v_t13, K(0.0));
+    const vec v_t17 = v_share_3 * v_t16;
+    const vec v_t18 = pick(v_c2, v_t5 * v_t13, K(0.0));
+    const vec v_t19 = fused(v_share_2, v_t18, v_t17);
+    const vec v_t20 = v_t15 - v_t19;
+    const vec v_t21 = K(0.25) * fused(v_t12, v_t20, v_t10);
+    const vec v_t22 = v_share_3 * v_t14;
+    const vec v_t23 = K(0.25) * v_t22;
+    const vec v_t24 = v_t12 * v_t23;
+    const vec v_t25 = v_t15 + v_t19;
+    const vec v_t26 = K(0.25) * fused(-v_t12, v_t25, v_t10);
     passed[5] = m_or(v_circle, m_ne(v_smaa, K(0.0)));
-    const vec v_t25 = K(1.0) / v_t8;
-    const vec v_t26 = v_trace / v_major;
-    const vec v_t27 = v_t25 * v_t26;
-    const vec v_t28 = v_t9 * v_t27 * v_minor;
-    const vec v_t29 = K(-0.5) * v_t28;
-    const vec v_t30 = v_share_1 * v_t11;
-    const vec v_t31 = v_share_0 * v_t11;
-    const vec v_t32 = pick(v_c2, fused(v_t3, v_t30, v_t4 * v_t31), K(0.0));
-    const vec v_t33 = fused(v_t15, K(0.5) * v_t26, fused(-v_t32, v_t26, v_minor));
-    const vec v_t34 = v_t25 * v_t33;
-    const vec v_t35 = fused(pick(v_c2, v_t30, K(0.0)), v_t27, v_t34);
-    const vec v_t36 = K(0.5) * fused(v_t18, v_t29, v_t35);
-    const vec v_t37 = (-v_t27 - v_t28) * (K(0.25) * v_t21);
-    const vec v_t38 = fused(pick(v_c2, v_t31, K(0.0)), v_t27, fused(-v_t23, v_t29, v_t34));
-    const vec v_t39 = K(0.5) * v_t38;
+    const vec v_t27 = K(1.0) / v_t8;
+    const vec v_t28 = v_trace / v_major;
+    const vec v_t29 = v_t27 * v_t28;
+    const vec v_t30 = v_minor * v_t11 * v_t29;
+    const vec v_t31 = K(0.5) * v_t30;
+    const vec v_t32 = v_share_0 * v_t13;
+    const vec v_t33 = v_share_1 * v_t13;
+    const vec v_t34 = pick(v_c2, fused(v_t3, v_t33, v_t4 * v_t32), K(0.0));
+    const vec v_t35 = fused(v_t34, v_t28, fused(-v_t17, K(0.5) * v_t28, -v_minor));
+    const vec v_t36 = v_t27 * v_t35;
+    const vec v_t37 = fused(pick(v_c2, -v_t33, K(0.0)), v_t29, v_t36);
+    const vec v_t38 = K(0.5) * fused(v_t20, v_t31, -v_t37);
+    const vec v_t39 = v_t23 * (v_t30 - v_t29);
+    const vec v_t40 = fused(pick(v_c2, v_t32, K(0.0)), v_t29, fused(-v_t25, v_t31, -v_t36));
+    const vec v_t41 = K(0.5) * v_t40;
     passed[6] = m_or(m_or(v_circle, v_flat), m_ne(v_t8, K(0.0)));
-    const vec v_t40 = K(0.5) / v_t6;
-    const vec v_t41 = fused(v_share_3, v_t16, -v_share_2 * v_t14) * v_t40;
-    const vec v_t42 = v_t21 * v_t40;
-    const vec v_t43 = v_t41 - v_t42;
-    const vec v_t44 = v_t13 * v_t40;
-    const vec v_t45 = v_t41 + v_t42;
+    const vec v_t42 = fused(-v_share_2, v_t16, v_share_3 * v_t18);
+    const vec v_t43 = K(0.5) / v_t6;
+    const vec v_t44 = (v_t42 - v_t22) * v_t43;
+    const vec v_t45 = v_t15 * v_t43;
+    const vec v_t46 = v_t43 * (v_t22 + v_t42);
     singular[0] = v_circle;
     singular[1] = v_flat;
     out[0] = v_smaa;
     out[1] = v_smia;
     out[2] = v_ellipse_angle;
-    out[3] = v_t20;
-    out[4] = v_t22;
-    out[5] = v_t22;
-    out[6] = v_t24;
-    out[7] = v_t36;
-    out[8] = v_t37;
-    out[9] = v_t37;
-    out[10] = v_t39;
-    out[11] = v_t43;
-    out[12] = v_t44;
-    out[13] = v_t44;
-    out[14] = v_t45;
+    out[3] = v_t21;
+    out[4] = v_t24;
+    out[5] = v_t24;
+    out[6] = v_t26;
+    out[7] = v_t38;
+    out[8] = v_t39;
+    out[9] = v_t39;
+    out[10] = v_t41;
+    out[11] = v_t44;
+    out[12] = v_t45;
+    out[13] = v_t45;
+    out[14] = v_t46;
 }
 #endif
 

@@ -71,12 +71,12 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     passed[2] = m_gt(v_radius, K(0.0));
     const vec v_t1 = v_v_inf * v_v_inf;
     const vec v_semi_axis = u->v_mu / v_t1;
-    const vec v_t2 = K(2.0) * v_semi_axis;
-    const vec v_t3 = v_radius + v_t2;
+    const vec v_t2 = K(-2.0) * v_semi_axis;
+    const vec v_t3 = v_radius - v_t2;
     const vec v_b = f_sqrt(v_radius * v_t3);
-    const vec v_t4 = K(-1.0) / v_b;
-    const vec v_t5 = (-v_radius - v_t3) * (K(0.5) * v_t4);
-    const vec v_t6 = v_t4 / v_t1 * (v_radius * v_v_inf) * v_t2;
+    const vec v_t4 = K(1.0) / v_b;
+    const vec v_t5 = K(0.5) * (v_radius + v_t3) * v_t4;
+    const vec v_t6 = v_v_inf * v_t2 / v_t1 * v_radius * v_t4;
     out[0] = v_b;
     out[1] = v_t5;
     out[2] = v_t6;

@@ -78,7 +78,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_r_p = v_t1 / (v_semi_axis + v_t3);
     const vec v_t4 = K(1.0) / v_t3;
     const vec v_t5 = v_b * v_t4;
-    const vec v_t6 = v_r_p / v_t2 * (K(2.0) * v_v_inf) * (v_semi_axis * v_t4);
+    const vec v_t6 = v_t4 / v_t2 * (v_semi_axis * v_r_p * (K(2.0) * v_v_inf));
     out[0] = v_r_p;
     out[1] = v_t5;
     out[2] = v_t6;

@@ -290,12 +290,12 @@ def _jacobian(radius, v_inf, mu, out, jac, require, singular):
     require(radius > 0.0, -23)
     t1 = v_inf * v_inf  # semi_axis
     semi_axis = mu / t1  # length
-    t2 = 2.0 * semi_axis  # b, Eq. 12
-    t3 = radius + t2  # b, Eq. 12
+    t2 = -2.0 * semi_axis  # b, Eq. 12
+    t3 = radius - t2  # b, Eq. 12
     b = np.sqrt(radius * t3)  # length, Eq. 12
     out[0] = b
-    t4 = -1.0 / b  # d b, Eq. 12
-    t3 = (-radius - t3) * (0.5 * t4)  # d b, Eq. 12
+    t4 = 1.0 / b  # d b, Eq. 12
+    t3 = 0.5 * (radius + t3) * t4  # d b, Eq. 12
     jac[0] = t3
-    t1 = t4 / t1 * (radius * v_inf) * t2  # d b, Eq. 12
+    t1 = v_inf * t2 / t1 * radius * t4  # d b, Eq. 12
     jac[1] = t1

@@ -296,5 +296,5 @@ def _jacobian(b, v_inf, mu, out, jac, require, singular):
     t3 = 1.0 / t3  # d r_p, Eq. 13
     t1 = b * t3  # d r_p, Eq. 13
     jac[0] = t1
-    t3 = r_p / t2 * (2.0 * v_inf) * (semi_axis * t3)  # d r_p, Eq. 13
-    jac[1] = t3
+    t2 = t3 / t2 * (semi_axis * r_p * (2.0 * v_inf))  # d r_p, Eq. 13
+    jac[1] = t2

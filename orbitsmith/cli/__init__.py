@@ -6,6 +6,8 @@ imports what it needs when it runs, so that the light ones start quickly.
 
 from __future__ import annotations
 
+import gc
+
 import typer
 
 from . import audit, bplane, catalogue, evaluate, export, generate
@@ -28,5 +30,7 @@ app.command("bplane")(bplane.bplane)
 
 
 def main() -> None:
+    # SymPy and the searches make millions of small objects, and almost no cycles.
+    gc.set_threshold(200_000)
     with refusing_bad_input():
         app(prog_name="orbitsmith")

@@ -315,3 +315,13 @@ int main(void) {{
     assert float(b) == pytest.approx(flyby["expected"]["B"], rel=1e-12)
     assert float(a) == pytest.approx(orbit["expected"]["a"], rel=1e-14)
     assert "not a hyperbola" in text
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+def test_a_folder_of_format_version_1_still_opens(backend):
+    """Never regenerate this folder: it stands for what users have stored."""
+    kernel = load(ROOT / "tests/data/format_1").stored
+    y, jacobian, hessian = kernel.hessian([-3, 0], backend=backend)
+    assert (y.tolist(), jacobian.tolist()) == ([3, 0], [[-1, 3], [0, 0.5]])
+    assert hessian[0].tolist() == [[0, -1], [-1, 3]]
+    assert kernel.status([[0, 1], [1, 1]], [1, 0], backend=backend).tolist() == [1, -10]

@@ -23,9 +23,8 @@ _STATE = ("x", "y", "z", "vx", "vy", "vz")
 
 def _angle_factors(unit_names: Iterable[str], degrees: bool) -> Array:
     """Radians for each of the user's units."""
-    return np.array(
-        [math.pi / 180 if degrees and u.startswith("rad") else 1.0 for u in unit_names]
-    )
+    angles = [units.dimension(name).startswith("rad") for name in unit_names]
+    return np.where(angles, math.pi / 180 if degrees else 1.0, 1.0)
 
 
 class Evaluation:
@@ -47,6 +46,11 @@ class Evaluation:
             kernel._interface.arguments,
         )
         self._jacobian, self._degrees, self._keep_going = jacobian, degrees, keep_going
+        self._units = {
+            label: unit
+            for port in self._ports
+            for label, unit in zip(port.labels, port.units, strict=True)
+        }
         self.notes: list[str] = []
         self.rows = self.characters = 0
         #: For each status that came up, how often, and the first line that had it.
@@ -89,7 +93,9 @@ class Evaluation:
             required = is_free and port.is_input
             # Only the inputs go by position: a seventh column is more often a time than mu.
             wanted += [
-                Column(label, _general(unit), required, group if required else None)
+                Column(
+                    label, units.dimension(unit), required, group if required else None
+                )
                 for label, unit in zip(port.labels, port.units, strict=True)
             ]
         if not any(column.required for column in wanted):
@@ -97,6 +103,9 @@ class Evaluation:
                 "the options give every input, so the table has nothing to add"
             )
         table = Table(self._source, wanted)
+        for column, given in table.columns.items():
+            declared = self._units[column.label]
+            units.check_as_declared(self._source, column.label, given, declared)
         factors, used = units.to_radians(self._source, table.columns, self._degrees)
         self.notes += table.notes
         if set(used) - {"km", "s"}:
@@ -148,16 +157,11 @@ class Evaluation:
         ] * self._jacobian
         header = io.StringIO()
         csv.writer(header, lineterminator="\n").writerow(names)
-        unit_of = {
-            label: unit
-            for p in self._ports
-            for label, unit in zip(p.labels, p.units, strict=True)
-        }
         out = _angle_factors(
             (unit for port in interface.outputs for unit in port.units), self._degrees
         )
         into = _angle_factors(
-            map(unit_of.__getitem__, interface.columns), self._degrees
+            map(self._units.__getitem__, interface.columns), self._degrees
         )
         factors = np.concatenate([out, np.outer(out, 1 / into).ravel()])[: len(names)]
         pending = header.getvalue()
@@ -220,8 +224,3 @@ class Evaluation:
                 else ""
             )
             yield "; ".join(texts) + place
-
-
-def _general(unit: str) -> str:
-    """A built-in model's unit. A user's own text cannot be checked against a header."""
-    return unit if unit.startswith(("length", "time", "rad")) else ""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from conftest import ROOT
-from forms import command
+from forms import command, generated
 from numpy.testing import assert_allclose
 from published import CASES
 
-from orbitsmith import cli, kernels, navigation
+from orbitsmith import Model, cli, kernels, navigation
 from orbitsmith.navigation.picture import draw
 from orbitsmith.reading import opm, table
 
@@ -428,3 +428,23 @@ def test_the_picture(run, tmp_path):
             3 * smaa,
         ]
         assert len(axes.child_axes) == insets
+
+
+def test_a_users_own_kernel_and_its_units(run, tmp_path):
+    model = Model("swept")
+    arm, rate = model.input("arm", unit="radii"), model.input("rate", unit="rad/s")
+    model.output("speed", arm * rate * model.input("scale", unit="km"), unit="radii/s")
+    model.output("twice", 2 * rate, unit="radians/s")
+    generated(model, tmp_path / "mine")
+    line = "eval", "swept", "FILE", "--from", str(tmp_path / "mine")
+
+    for header in ("arm,rate,scale", "arm [radii],rate [deg/s],scale [km]"):
+        done = run(f"{header}\n2,180,3\n", *line, "--degrees")
+        assert_allclose(numbers(done), [[6 * np.pi, 360]])
+    assert_allclose(numbers(run("arm,rate [rad/s],scale\n2,5,3\n", *line)), [[30, 10]])
+    for header, cause in (
+        ("arm,rate,scale [m]", "scale is in m, but the model takes km"),
+        ("arm,rate [deg/min],scale", "rate is in deg/min, but the model takes rad/s"),
+    ):
+        done = run(f"{header}\n2,5,3\n", *line)
+        assert (done.code, done.out) == (2, "") and cause in done.err

@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Mapping
 
-from .headings import Column
+from .headings import Column, is_unit, unit_of
 from .text import Source
 
 _IN_KM_AND_S = {
@@ -14,6 +14,21 @@ _IN_KM_AND_S = {
     "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "day": 86400.0},
     "rad": {"rad": 1.0, "deg": math.pi / 180},
 }
+
+
+def dimension(unit: str) -> str:
+    """A model's unit in lengths, times and radians, or nothing for a user's own text."""
+    if angle := re.fullmatch(r"rad(/(?:time|s|min|h|d|day)(\d?))?", unit_of(unit)):
+        return f"rad/time{angle[2]}" if angle[1] else "rad"
+    return unit if re.fullmatch(r"(length|time)(\^\d)?(/time(\^\d)?)?", unit) else ""
+
+
+def check_as_declared(source: Source, label: str, given: str, declared: str) -> None:
+    """A user's model may name its units, and only degrees are converted for it."""
+    own = unit_of(declared)
+    agrees = own in (given, given.replace("deg", "rad"))
+    if is_unit(given) and is_unit(own) and own != "rad" and not agrees:
+        raise source.error(f"{label} is in {given}, but the model takes {own}")
 
 
 def _parts(source: Source, column: Column, given: str) -> list[tuple[str, str, int]]:

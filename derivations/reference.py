@@ -19,6 +19,7 @@ from .composition import affected_rows
 from .expressions import EPSILON, Expr, postorder
 from .model import Model
 from .records import RESULT_NOT_FINITE, Call, Definition, Requirement, Root, Step
+from .reference_roots import find_root
 from .reference_rules import DECISIONS, RULES, given_choice, library
 
 Number = Any
@@ -184,9 +185,7 @@ class _Run:
         def search(*start: Any) -> Any:
             try:
                 with mp.workprec(max(mp.prec, 120)):
-                    if len(start) == 2:
-                        start = (mp.findroot(residual, start, "bisect", verify=False),)
-                    return mp.findroot(residual, start[0], "mnewton", maxsteps=200)
+                    return find_root(mp, residual, start)
             except (ValueError, TypeError, ZeroDivisionError):
                 return _Undefined(step.status.message)
 

@@ -130,9 +130,22 @@ def test_hard_roots(equation, guess, bracket, root, tmp_path):
         status, y, _, _ = run(kernel, form, [2, -3], order=0)
         assert status.tolist() == [-10 if root is None else 0, 0]
         assert_allclose(y[:, 0], [np.nan if root is None else root, 0], 1e-15, 3e-16)
+    reference = list(map(float, evaluate(model, [2]).values))
+    assert_allclose(reference, [] if root is None else [root], 1e-15, 3e-16)
     if root is None:
         with pytest.raises(DomainError, match="no root was found for x"):
             kernel(2)
+
+
+@pytest.mark.parametrize("root", [0, 0.3, 1.7, 4.2])
+def test_the_reference_finds_a_root_from_afar(root):
+    """The audit and the self-tests rest on it. Kepler's equation, on a hyperbola."""
+    model = Model("f")
+    mean = model.input("M")
+    model.output("H", model.solve("H", lambda h: 3 * sp.sinh(h) - h - mean, mean))
+    truth = evaluate(model, [3 * mp.sinh(root) - root], [0], digits=30)
+    assert abs(truth.values[0] - root) < 1e-30
+    assert abs(truth.jacobian[0][0] * (3 * mp.cosh(root) - 1) - 1) < 1e-25
 
 
 def test_a_called_model_brings_its_roots_and_requirements():

@@ -207,6 +207,31 @@ def test_what_a_precision_cannot_do_is_said(tmp_path):
     assert "loses digits" in warning
 
 
+@pytest.mark.parametrize("precision", [DOUBLE, SINGLE], ids=["double", "float"])
+def test_narrow_domains_and_branches_need_no_example(precision, tmp_path):
+    model = Model("f")
+    r, speed = model.input("r", 3), model.input("speed")
+    height = model.define("height", r.norm() - 6378)
+    model.require((height > 80) & (height < 200), "outside the table")
+    model.require((speed > 7.61) & (speed < 7.62), "not at the speed")
+    bands = [(k * height, height < 80 + 5 * k) for k in range(1, 9)]
+    model.output("density", speed * sp.Piecewise(*bands, (height**2, True)))
+    assert export([model], tmp_path, Options(precision, "osm"), print) == []
+    assert self_test(tmp_path).returncode == 0
+    source = tmp_path / "src/f.c"
+    source.write_text(source.read_text().replace("7.0", "7.5"))
+    assert "FAIL" in self_test(tmp_path).stdout
+
+
+def test_what_cannot_be_reached_is_said(tmp_path):
+    never = of_x(lambda x: sp.Piecewise((x, sp.sin(x) + sp.cos(x) > 2), (2 * x, True)))
+    (warning,) = export([never], tmp_path, Options(DOUBLE, "osm"), print)
+    assert "no case for a branch in src/f.c" in warning
+    with pytest.raises(ModelError, match="no arguments were found that are inside"):
+        nowhere = of_x(lambda x: sp.log(sp.sin(x) + sp.cos(x) - 2))
+        export([nowhere], tmp_path, Options(DOUBLE, "osm"), print)
+
+
 def test_a_thin_status_is_found_or_reported(tmp_path):
     model = Model("f")
     x, y = model.input("x"), model.input("y")

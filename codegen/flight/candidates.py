@@ -11,11 +11,15 @@ import numpy as np
 from ..interface import Interface
 from ..schedule import Schedule
 from .precision import Precision
-from .simulation import UNFORESEEN, Array, simulate
+from .reasons import NO_CASE, reason
+from .simulation import UNFORESEEN, Array, Branch, simulate
+from .steering import approach
 
 Point = list[float]
 
 _ROUNDS, _MUTANTS, _RANDOM_POINTS, _KEPT_FOR_A_GOAL = 8, 160, 60, 6
+#: Statements simulated in steering, which bounds its time to some seconds.
+_STEERING_WORK = 100_000
 
 
 class Candidates:
@@ -28,6 +32,7 @@ class Candidates:
         self.statuses: list[int] = []
         #: For every goal, also one not met, the first few points that meet it.
         self.meeting: dict[Hashable, list[int]] = {}
+        self.branches: list[Branch] = []
 
     def offer(self, points: Sequence[Point]) -> list[int]:
         """Keep those that meet a goal which few have met, and return all statuses."""
@@ -41,6 +46,7 @@ class Candidates:
             for key, taken in outcome.branches.items()
         }
         keys, table = list(branches), np.array(list(branches.values())).T
+        self.branches = keys
         for key in keys:
             self.meeting.setdefault(key, [])
         statuses: list[int] = outcomes[-1].status.tolist()
@@ -153,10 +159,28 @@ def search(
                 for _ in range(_MUTANTS)
             ]
         )
+    _steer(found, plans, precision)
     wanted = {status.code for status in interface.statuses if not -10 < status.code < 1}
     if any(not found.meeting.get(("status", code)) for code in wanted):
         _bisect(found, precision.bits + 10, draw)
     return found
+
+
+def _steer(found: Candidates, plans: Sequence[Schedule], precision: Precision) -> None:
+    """Into the model's own branches, in order, since one may lie behind another."""
+    last = plans[-1]
+    searches = sum(len(loop.body.statements) * loop.iterations for loop in last.loops)
+    steps = _STEERING_WORK // (len(last.block.statements) + searches)
+    for branch in found.branches:
+        if found.meeting[branch] or steps <= 0:
+            continue
+        if reason(plan := plans[branch[0]], branch) == NO_CASE:
+            known = np.array(found.points, dtype=precision.dtype)
+            for points in approach(plan, branch, known):
+                found.offer(points.tolist())
+                steps -= 1
+                if found.meeting[branch] or not steps:
+                    break
 
 
 def _bisect(found: Candidates, steps: int, draw: Callable[[], float]) -> None:

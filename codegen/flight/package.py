@@ -63,16 +63,20 @@ def export(
         code = portable_c.render(built.interface, plans, dialect)
         suite = choose_cases(model, built.interface, plans, options.precision)
         if not any(case.errors for case in suite.cases):
-            raise ModelError(
-                f"model {model.name!r}: no good arguments were found at which it agrees with"
-                " mpmath in this precision; give some with model.example"
+            problem = (
+                "at every point tried it is further from mpmath than the self-test allows,"
+                f" so it loses too many digits as a {dialect.real}; rewrite it, or give"
+                " better points"
+                if suite.plain_dropped
+                else "no arguments were found that are inside its domain; give some"
             )
+            raise ModelError(f"model {model.name!r}: {problem} with model.example")
         texts[f"include/{stem}.h"], texts[f"src/{stem}.c"] = code.header, code.source
         texts[f"test/{stem}_cases.c"] = selftest.render_cases(
             built.interface, suite, dialect
         )
         sections.append(report.section(built.interface, plans, code, suite))
-        warnings += report.warnings(built.interface, suite)
+        warnings += report.warnings(built.interface, sections[-1])
 
     values = {
         "stems": list(analyses),

@@ -8,23 +8,15 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from ...derivations.graph import CONDITIONS
-from ...derivations.records import RESULT_NOT_FINITE
 from ..cost import operation_counts
-from ..guards import Check
 from ..interface import Interface
 from ..schedule import Assign, Schedule
 from ..targets.layout import one_line
 from ..targets.portable_c import Code
 from .cases import Suite
-from .simulation import Branch
+from .reasons import NO_CASE, SEARCH, reason
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
-
-DEFENSIVE = "defensive"
-SEARCH = "root search"
-OVERFLOW = "overflow"
-REPEATED = "repeated"
-NO_CASE = "no case"
 
 
 @dataclass(frozen=True)
@@ -84,7 +76,7 @@ def section(
     reasons: dict[str, set[int]] = {}
     for branch in suite.unreached_branches:
         line = code.functions[branch[0]].statement_lines[branch[1]]
-        reasons.setdefault(_reason(plans[branch[0]], branch), set()).add(line)
+        reasons.setdefault(reason(plans[branch[0]], branch), set()).add(line)
     if code.search_lines:
         reasons[SEARCH] = set(code.search_lines)
     return Section(
@@ -98,39 +90,30 @@ def section(
             for eq in interface.equations
         ],
         suite,
-        {reason: _ranges(lines) for reason, lines in sorted(reasons.items())},
+        {why: _ranges(lines) for why, lines in sorted(reasons.items())},
         ", ".join(map(str, suite.unreached_statuses)),
     )
 
 
-def warnings(interface: Interface, suite: Suite) -> list[str]:
+def warnings(interface: Interface, part: Section) -> list[str]:
+    suite = part.suite
     messages = {status.code: status.message for status in interface.statuses}
     found = [
         f"the self-test has no case for status {code} ({messages[code]}); give one with model.example"
         for code in suite.unreached_statuses
     ]
+    # A status with no case is such a branch too, and its own warning says more.
+    if NO_CASE in part.unreached and not found:
+        found.append(
+            f"the self-test has no case for a branch in src/{part.stem}.c, lines"
+            f" {part.unreached[NO_CASE]}; if it can be reached, give one with model.example"
+        )
     if suite.plain_dropped:
         found.append(
             f"at {suite.plain_dropped} of the first points tried, the results are not within"
             " the self-test's tolerance of mpmath: the model loses digits in this precision"
         )
     return [f"{interface.name}: {warning}" for warning in found]
-
-
-def _reason(plan: Schedule, branch: Branch) -> str:
-    _, index, node, _ = branch
-    if index == len(plan.block.statements):
-        return OVERFLOW
-    statement, program = plan.block.statements[index], plan.program
-    if isinstance(statement, Check):
-        stated = (statement.status, statement.condition) in program.requirements
-        return (
-            NO_CASE if stated and statement.status != RESULT_NOT_FINITE else DEFENSIVE
-        )
-    graph, own = program.graph, abs(statement.ref)
-    if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
-        return DEFENSIVE
-    return NO_CASE if own in plan.strict else REPEATED
 
 
 def _ranges(lines: Iterable[int]) -> str:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...derivations.graph import CONDITIONS, TRUE, Ref, correctly_rounded
+from ...derivations.graph import CONDITIONS, TRUE, Ref, correctly_rounded, signed
 from ...derivations.records import RESULT_NOT_FINITE
 from ..guards import Check
 from ..schedule import Block, Loop, Schedule
@@ -58,11 +58,27 @@ class Outcome:
 
 def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
     """`points` has a row for each sample. `skew` moves library results by a last place."""
-    program, count = plan.program, len(points)
+    return _run(plan, _started(plan, points, skew))
+
+
+def gaps(plan: Schedule, points: Array, branch: Branch) -> Array:
+    """How far each point is from taking a branch; infinite if it does not get there."""
+    machine, (order, index, node, way) = _started(plan, points, 0), branch
+    taken = _run(plan, machine).branches
+    reached = taken[order, index, node, True] | taken[order, index, node, False]
+    with np.errstate(all="ignore"):
+        found = machine.gap(node if way else -node, reached)
+    return np.where(reached & np.isfinite(found), found, np.inf)
+
+
+def _started(plan: Schedule, points: Array, skew: int) -> _Machine:
+    leaves = dict(zip(plan.program.leaves, points.T, strict=True))
+    return _Machine(plan.block, plan.loops, leaves, skew)
+
+
+def _run(plan: Schedule, machine: _Machine) -> Outcome:
+    program, count = plan.program, len(machine.zero)
     outcome = Outcome(np.zeros(count, dtype=np.int64))
-    machine = _Machine(
-        plan.block, plan.loops, dict(zip(program.leaves, points.T, strict=True)), skew
-    )
     running = np.ones(count, dtype=bool)
     with np.errstate(all="ignore"):
         for index, statement in enumerate(plan.block.statements):
@@ -146,6 +162,18 @@ class _Machine:
                 self.taken[key] = self.taken.get(key, False) | (
                     reached & (found == way)
                 )
+        return found
+
+    def gap(self, condition: Ref, reached: Array, depth: int = 8) -> Array:
+        """By how much the numbers in a condition miss making it true."""
+        op, args = self.graph.ops[abs(condition)], self.graph.args[abs(condition)]
+        found: Array = self.zero
+        if op == "and" and depth:
+            a, b = (self.gap(signed(x, condition), reached, depth - 1) for x in args)
+            found = a + b if condition > 0 else np.minimum(a, b)
+        elif op == "lt" or (op == "eq" and condition > 0):
+            a, b = (self.value(arg, reached) for arg in args)
+            found = np.where(self.value(condition, reached), found, abs(a - b))
         return found
 
     def _compute(self, node: int, reached: Array) -> Array:

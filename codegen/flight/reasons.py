@@ -1,0 +1,31 @@
+"""Why the self-test may leave a branch untaken."""
+
+from __future__ import annotations
+
+from ...derivations.records import RESULT_NOT_FINITE
+from ..guards import Check
+from ..schedule import Schedule
+from .simulation import Branch
+
+DEFENSIVE = "defensive"
+SEARCH = "root search"
+OVERFLOW = "overflow"
+REPEATED = "repeated"
+#: The branch is one that the model's author wrote, so there is no excuse.
+NO_CASE = "no case"
+
+
+def reason(plan: Schedule, branch: Branch) -> str:
+    _, index, node, _ = branch
+    if index == len(plan.block.statements):
+        return OVERFLOW
+    statement, program = plan.block.statements[index], plan.program
+    if isinstance(statement, Check):
+        stated = (statement.status, statement.condition) in program.requirements
+        return (
+            NO_CASE if stated and statement.status != RESULT_NOT_FINITE else DEFENSIVE
+        )
+    graph, own = program.graph, abs(statement.ref)
+    if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
+        return DEFENSIVE
+    return NO_CASE if own in plan.strict else REPEATED

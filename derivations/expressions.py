@@ -66,6 +66,8 @@ def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
         if not rows * columns:
             raise Unusable("it is empty")
         return (rows,) if columns == 1 else (rows, columns), tuple(value.flat())
+    if _chooses_between_matrices(value):
+        return _entrywise(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | sp.Tuple):
@@ -83,6 +85,26 @@ def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
     except sp.SympifyError:
         kind = type(value).__name__
         raise Unusable(f"expected a SymPy expression or a number, not {kind}") from None
+
+
+def _chooses_between_matrices(value: object) -> bool:
+    first = value
+    while isinstance(first, sp.Piecewise):
+        first = first.args[0].expr
+    return first is not value and isinstance(first, sp.MatrixExpr | sp.Tuple)
+
+
+def _entrywise(choice: Expr) -> tuple[Shape, tuple[Expr, ...]]:
+    """A Piecewise of matrices, as a matrix of Piecewise."""
+    values, tests = zip(*(pair.args for pair in choice.args), strict=True)
+    shapes, branches = zip(*map(flatten, values), strict=True)
+    if len(set(shapes)) > 1:
+        listed = " and ".join(map(str, dict.fromkeys(shapes)))
+        raise Unusable(f"the branches of its Piecewise have the shapes {listed}")
+    return shapes[0], tuple(
+        sp.Piecewise(*zip(entries, tests, strict=True), evaluate=False)
+        for entries in zip(*branches, strict=True)
+    )
 
 
 def scalar(value: object) -> Expr:

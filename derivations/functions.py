@@ -95,6 +95,18 @@ def _acot(g: Graph, x: Ref) -> Ref:
     return g.call("atan2", side, g.mul(side, x))
 
 
+def _sech(g: Graph, x: Ref) -> Ref:
+    # Far out, cosh and its slope overflow; from 20 on it is exp(|x|)/2 to rounding.
+    size = g.call("abs", x)
+    near = g.less(size, g.const(20.0))
+    inner = g.div(ONE, g.call("cosh", g.select(near, x, ZERO)))
+    return g.select(near, inner, g.mul(g.const(2.0), g.call("exp", -size)))
+
+
+def _csch(g: Graph, x: Ref) -> Ref:
+    return g.div(_sech(g, x), g.call("tanh", x))
+
+
 def _exclusive(g: Graph, a: Ref, b: Ref) -> Ref:
     return g.either(g.both(a, -b), g.both(-a, b))
 
@@ -122,8 +134,8 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.sec: _reciprocal_of("cos"),
     sp.csc: _reciprocal_of("sin"),
     sp.coth: _reciprocal_of("tanh"),
-    sp.sech: _reciprocal_of("cosh"),
-    sp.csch: _reciprocal_of("sinh"),
+    sp.sech: _sech,
+    sp.csch: _csch,
     sp.acot: _acot,
     sp.asec: _of_reciprocal("acos"),
     sp.acsc: _of_reciprocal("asin"),

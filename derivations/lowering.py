@@ -20,6 +20,17 @@ from .graph import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
 _LARGEST_PRODUCT_POWER = 32
 #: Up to this, p·x/q is computed as written, so that it is exact where it can be.
 _LARGEST_EXACT_DIVISOR = 10**6
+#: What SymPy can write out in terms that models support, and how.
+_SHORTHAND = {
+    **dict.fromkeys(
+        (sp.Sum, sp.Product, sp.Integral, sp.Derivative, sp.Subs, sp.Limit),
+        "call .doit() on it first",
+    ),
+    sp.Trace: "use the matrix's .trace()",
+    sp.Determinant: "use the matrix's .det()",
+    sp.Poly: "call .as_expr() on it first",
+    sp.Contains: "write it as comparisons",
+}
 
 
 class Lowering:
@@ -44,8 +55,12 @@ class Lowering:
         return self._condition(expr)
 
     def _visit(self, root: Expr) -> None:
-        for expr in postorder(root, self._seen):
-            self._seen[id(expr)] = (expr, self._lower(expr))
+        try:
+            for expr in postorder(root, self._seen):
+                self._seen[id(expr)] = (expr, self._lower(expr))
+        except Unusable:
+            _refuse_shorthand(root)
+            raise
 
     def _is_constant(self, expr: Expr) -> bool:
         return self._seen[id(expr)][1] is None
@@ -91,6 +106,11 @@ class Lowering:
             return self._piecewise(expr)
         if kind in LOGICAL_RULES:
             return LOGICAL_RULES[kind](self.graph, *map(self._condition, args))
+        if expr.is_Matrix:
+            raise Unusable(
+                "a matrix stands where a number is needed; make it a step with define,"
+                " and use what that returns"
+            )
         if not expr.is_Relational and all(map(self._is_constant, args)):
             return None
         if expr.is_Add:
@@ -104,10 +124,7 @@ class Lowering:
             return self.graph.div(top, bottom)
         if kind in NUMERIC_RULES:
             return NUMERIC_RULES[kind](self.graph, *map(self._number, args))
-        if kind is sp.Tuple:
-            return ZERO  # The limits of a Sum or the like, which is refused next.
-        hint = "; call .doit() on it first" if hasattr(expr, "variables") else ""
-        raise Unusable(f"the function {kind.__name__} is not supported{hint}")
+        raise Unusable(f"the function {kind.__name__} is not supported")
 
     def _symbol(self, symbol: Expr) -> Ref:
         if symbol in self.symbols:
@@ -189,6 +206,16 @@ class Lowering:
         if (small := _small(exponent)) is not None:
             return self.graph.power(self._number(base), small)
         return self.graph.call("pow", self._number(base), self._number(exponent))
+
+
+def _refuse_shorthand(root: Expr) -> None:
+    """A Sum fails first at its index, which is not what the user has to change."""
+    seen: set[int] = set()
+    for expr in postorder(root, seen):
+        seen.add(id(expr))
+        if remedy := _SHORTHAND.get(type(expr)):
+            name = type(expr).__name__
+            raise Unusable(f"the function {name} is not supported; {remedy}") from None
 
 
 def _small(exponent: Expr) -> Fraction | None:

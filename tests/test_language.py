@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import sympy as sp
+import sympy.abc
 from forms import FORMS, generated, run
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import mp
@@ -164,6 +165,29 @@ def test_slopes_that_naive_rules_lose(tmp_path):
         assert_allclose(answer.jacobian, slopes, 1e-14)
 
 
+@pytest.mark.parametrize("x", [-800, -30, -1e-9, 0.7, 500])
+def test_reciprocal_hyperbolics_where_cosh_is_huge_or_flat(x):
+    functions = (sp.sech, mp.sech), (sp.csch, mp.csch), (sp.coth, mp.coth)
+    kernel = of_x(*(ours for ours, _ in functions)).compile()
+    y, jacobian = kernel.jacobian(x, backend="numpy")
+    assert_allclose(y, [float(f(x)) for _, f in functions], 1e-14)
+    slopes = -mp.sech(x) * mp.tanh(x), -mp.csch(x) * mp.coth(x), -mp.csch(x) ** 2
+    assert_allclose(jacobian[:, 0], list(map(float, slopes)), 1e-13)
+
+
+def test_a_piecewise_of_matrices(tmp_path):
+    model = Model("f")
+    v = model.input("v", 2)
+    inner = sp.Piecewise((v / v[0], v[0] < 0), (sp.zeros(2, 1), True))
+    model.output(
+        "y", model.define("w", sp.Piecewise((v * v[1], v[0] > 0), (inner, True)))
+    )
+    for answer in in_all_forms(model, tmp_path, [[2, 3], [-2, 3], [0, 3]]):
+        assert_allclose(answer.y, [[6, 9], [1, -1.5], [0, 0]])
+        slopes = [[3, 2], [0, 6]], [[0, 0], [-0.75, -0.5]], [[0, 0], [0, 0]]
+        assert_allclose(answer.jacobian, slopes)
+
+
 def test_matrices(tmp_path):
     model = Model("f")
     a, x = model.input("A", (2, 3)), model.parameter("x", 3, default=[1, 2, 3])
@@ -286,6 +310,20 @@ def test_an_argument_named_like_an_option():
         (
             lambda m, x: m.define("s", sp.Integral(x, x)),
             r"Integral is not supported; call \.doit",
+        ),
+        (
+            lambda m, x: m.define("s", 1 + sp.Sum(x**sp.abc.k, (sp.abc.k, 0, 3))),
+            r"Sum is not supported; call \.doit",
+        ),
+        (lambda m, x: m.define("s", sp.Poly(x**2)), "as_expr"),
+        (lambda m, x: m.define("s", sp.Trace(sp.Matrix([x]))), r"\.trace"),
+        (
+            lambda m, x: m.define("s", sp.Piecewise((sp.ones(2, 1), x > 0), (x, True))),
+            r"branches of its Piecewise have the shapes \(2,\) and \(\)",
+        ),
+        (
+            lambda m, x: m.define("s", sp.Piecewise((x, x > 0), (sp.ones(2, 1), True))),
+            "a matrix stands where a number is needed",
         ),
         (lambda m, x: m.define("s", sp.I * x), "step 's': I is complex"),
         (lambda m, x: m.output("y", x + sp.asin(2)), "output 'y': asin.2. is complex"),

@@ -145,6 +145,8 @@ def search(
         return [min(max(entry, -largest), largest) for entry in child]
 
     found.offer([*map(list, examples), *map(arbitrary, range(_RANDOM_POINTS))])
+    # Scaling has a branch for this point alone.
+    found.offer([[0.0] * len(defaults)])
     for round_number in range(_ROUNDS):
         if round_number and all(found.meeting.values()):
             break

@@ -35,8 +35,10 @@ def in_parallel(function, items):
 
 @pytest.fixture(scope="module")
 def packages(tmp_path_factory):
+    root = tmp_path_factory.mktemp("packages")
+
     def export(name):
-        folder = tmp_path_factory.mktemp(name.replace(" ", "-"))
+        folder = root / name.replace(" ", "-")
         options = [USERS] * ("users" in name) + ["--float32"] * ("float" in name)
         done = command("export", *options, "--out", folder)
         assert done.returncode == 0, done.stderr
@@ -156,12 +158,17 @@ def test_every_branch_is_taken_or_has_a_reason(package, kind):
 def test_misra(package):
     rules = (HERE / "misra_deviations.txt").read_text()
     allowed = {f"misra-c2012-{rule}" for rule in re.findall(r"^([\d.]+):", rules, re.M)}
-    line = "cppcheck -q -U__clang__ -U__cplusplus --addon=misra --std=c99 --enable=warning,style,portability --template='{id}' -Iinclude"
+    # With these macros left open, cppcheck would read each file once for each of them.
+    undefined = "-U__clang__ -U__cplusplus -U__x86_64__ -U__aarch64__"
+    line = f"cppcheck -q {undefined} --addon=misra --std=c99 --enable=warning,style,portability --template='{{id}}' -Iinclude"
 
     def check(stem):
         # cppcheck 2.10 does not finish its value flow on this one in ten minutes.
         setting = "DISABLE_VALUEFLOW=1" if stem == "propagate_two_body" else ""
-        return sh(f"{setting} {line} src/{stem}.c", package)
+        # The add-on's scratch files have fixed names, so each run needs its own folder.
+        (package / "build" / stem).mkdir()
+        own = f"--cppcheck-build-dir=build/{stem}"
+        return sh(f"{setting} {line} {own} src/{stem}.c", package)
 
     found = set("".join(in_parallel(check, stems(package))).split())
     # Early returns are certain to be found, which shows that the add-on ran.

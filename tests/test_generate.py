@@ -251,7 +251,15 @@ def test_a_failed_run_leaves_the_earlier_output_whole(
     }
 
 
-def test_an_interrupt_waits_for_the_last_file(tmp_path, monkeypatch):
+@pytest.fixture
+def interruptible():
+    # A shell starts background jobs with Ctrl-C ignored, and Python inherits that.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_an_interrupt_waits_for_the_last_file(tmp_path, monkeypatch, interruptible):
     real = os.replace
     monkeypatch.setattr(
         os, "replace", lambda *p: (signal.raise_signal(signal.SIGINT), real(*p))

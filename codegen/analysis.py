@@ -14,6 +14,7 @@ from ..derivations.errors import Unusable
 from ..derivations.graph import Graph, Ref
 from ..derivations.listing import listing
 from ..derivations.model import Model, name_list
+from ..derivations.taming import tame
 from . import names
 from .interface import Interface, Port, StatusCode
 from .program import Program, Singular
@@ -127,7 +128,7 @@ def _program(
             return graph.const(epsilon)
         return args[0] if source.ops[node] == "tag" else None
 
-    return Program(
+    program = Program(
         source,
         epsilon,
         tuple(ref for argument in model._arguments for ref in argument.refs),
@@ -137,6 +138,8 @@ def _program(
         (values,),
         tuple(model._origins),
     ).rebuilt(graph, settle)
+    tamed = tame(graph, [*program.leaves, *program.roots])
+    return program.moved(graph, tamed).rebuilt(Graph())
 
 
 def _port(

@@ -99,7 +99,7 @@ def _sech(g: Graph, x: Ref) -> Ref:
     # Far out, cosh and its slope overflow; from 20 on it is exp(|x|)/2 to rounding.
     size = g.call("abs", x)
     near = g.less(size, g.const(20.0))
-    inner = g.div(ONE, g.call("cosh", g.select(near, x, ZERO)))
+    inner = g.div(ONE, g.call("cosh", x))
     return g.select(near, inner, g.mul(g.const(2.0), g.call("exp", -size)))
 
 

@@ -14,6 +14,7 @@ from .graph import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref, transplant
 from .listing import listing
 from .lowering import Lowering
 from .records import Equation, Root
+from .taming import is_exponential, tame
 
 _CONSTANTS = {"const", "true", "epsilon", "undefined"}
 
@@ -29,7 +30,7 @@ def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
         raise Unusable("the equation does not depend on its unknown")
 
     # What does not depend on the unknown is computed once, outside the loop.
-    varying = graph.dependents([unknown], cone) | _undefined_in_branches(
+    varying = graph.dependents([unknown], cone) | _risky_in_branches(
         graph, residual, cone
     )
     inside = {abs(residual)}
@@ -48,6 +49,7 @@ def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
             node = graph.select(node, ONE, ZERO)
         operands.append(node)
     moved = transplant(graph, [residual], inner, given, origin_shift=None)(residual)
+    moved = tame(inner, [moved])(moved)
 
     text = listing(inner, [moved])[0]
     equation = Equation(text, bool(step.bracket), iterations, inner, moved)
@@ -55,8 +57,8 @@ def lower_root(lowering: Lowering, step: Root, iterations: int) -> Ref:
     return graph.node("root", (search,), step.status.code)
 
 
-def _undefined_in_branches(graph: Graph, residual: Ref, cone: list[int]) -> set[int]:
-    """What only a branch of the residual needs, and may be undefined outside it."""
+def _risky_in_branches(graph: Graph, residual: Ref, cone: list[int]) -> set[int]:
+    """What only a branch of the residual needs, and may fail or overflow outside it."""
     needed = {abs(residual)}
     for node in reversed(cone):
         if node in needed:
@@ -64,4 +66,7 @@ def _undefined_in_branches(graph: Graph, residual: Ref, cone: list[int]) -> set[
     optional = [
         n for n in cone if n not in needed and graph.ops[n] not in ("root", "iterate")
     ]
-    return graph.dependents([n for n in optional if domain(graph, n) != TRUE], optional)
+    risky = [
+        n for n in optional if domain(graph, n) != TRUE or is_exponential(graph, n)
+    ]
+    return graph.dependents(risky, optional)

@@ -194,6 +194,31 @@ def test_an_overflow_that_no_scaling_can_prevent_gets_a_status(tmp_path):
     assert [function(ctypes.c_float(x), y.ctypes) for x in (1e9, 1e10)] == [0, -2]
 
 
+def test_an_exponential_in_a_branch_not_taken_raises_no_exception(tmp_path):
+    def ramp(x, scale=1):
+        return sp.Piecewise((x, x > 30), (scale * sp.log(1 + sp.exp(x)), True))
+
+    model = Model("f")
+    x = model.input("x")
+    model.output("y", ramp(x))
+    model.output(
+        "root", model.solve("u", lambda u: ramp(u, 1 + sp.cosh(x) / 1e9) - x, guess=x)
+    )
+    model.example(1)
+    export([model], tmp_path, Options(DOUBLE, "osm"), print)
+    (tmp_path / "main.c").write_text("""
+#include <fenv.h>
+#include "f.h"
+int main(void) {
+    double y[2], jacobian[2];
+    return osm_f_jacobian(5000, y, jacobian) || y[1] != 5000 || jacobian[0] != 1
+        || fetestexcept(FE_INVALID | FE_OVERFLOW);
+}
+""")
+    line = "cc -Iinclude main.c src/f.c -lm && ./a.out"
+    subprocess.run(line, shell=True, cwd=tmp_path, check=True)
+
+
 def test_what_a_precision_cannot_do_is_said(tmp_path):
     with pytest.raises(ModelError, match=r"1e\+60 does not fit a float"):
         export([of_x(lambda x: 1e60 * x)], tmp_path, Options(SINGLE, "osm"), print)

@@ -92,7 +92,9 @@ class _Conic:
         sigma, alpha, root = self.sigma, self.alpha, self.root
         z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
         is_short = z < _SERIES_LIMIT
-        c2, c3 = (step(f"c{k}", _stumpff(k, z)) for k in (2, 3))
+        # The series would overflow on a long arc, where it is not used.
+        z_short = step("psi_short", choose(abs(z) < _SERIES_LIMIT, z, 0))
+        c2, c3 = (step(f"c{k}", _stumpff(k, z_short)) for k in (2, 3))
         u2 = step("u2", choose(is_short, chi**2 * c2, (1 - sp.cos(angle)) / alpha))
         u3 = step(
             "u3", choose(is_short, chi**3 * c3, (chi - sp.sin(angle) / root) / alpha)

@@ -26,7 +26,7 @@
  *   -11 ZERO_POSITION: the position is zero (r = 0)
  *   -27 NO_ROOT_CHI: no root was found for chi
  *
- * Model fingerprint: b3667182fe34aac6
+ * Model fingerprint: 75564a0e46580786
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

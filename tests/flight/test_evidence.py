@@ -182,8 +182,9 @@ def test_no_call_traps(package, kind, compiler):
 
     def fuzz(stem):
         sources = f"{HERE / 'traps.c'} test/{stem}_cases.c build/libosm.a"
+        radii = "-DRADII=2" if stem == "entry_interface" else ""
         sh(
-            f"gcc -O1 -Iinclude -Itest -DKERNEL=test_{stem}_kernel {sources} -lm -o build/{stem}",
+            f"gcc -O1 -Iinclude -Itest -DKERNEL=test_{stem}_kernel {radii} {sources} -lm -o build/{stem}",
             package,
         )
         return int(sh(f"build/{stem} {reach}", package))

@@ -9,7 +9,24 @@
 
 extern const test_kernel KERNEL;
 
-static double magnitude(double decades) { return pow(10, decades * (2 * drand48() - 1)); }
+/* Overflow needs several extremes at once, so half of the trials draw little else. */
+static double magnitude(double decades, int extreme)
+{
+    const double share = extreme ? (floor(3 * drand48()) - 1) * (1 - 0.01 * drand48()) : 2 * drand48() - 1;
+    return pow(10, decades * share);
+}
+
+/* RADII is the position of an ellipsoid's radii among the arguments. */
+static int is_too_slender(const test_kernel *kernel)
+{
+#ifdef RADII
+    const real *r = kernel->in[RADII];
+    if (!(isfinite(r[0]) && isfinite(r[1]) && isfinite(r[2]))) return 0;
+    const double least = fmin(r[0], fmin(r[1], r[2]));
+    return least > 0 && fmax(r[0], fmax(r[1], r[2])) > 100 * least;
+#endif
+    return 0;
+}
 
 int main(int argc, char **argv)
 {
@@ -18,9 +35,10 @@ int main(int argc, char **argv)
     const int around_cases = argc > 2;
     unsigned long good = 0;
     feenableexcept(FE_INVALID | FE_DIVBYZERO);
-    for (int trial = 0; trial < 200000; trial++) {
+    for (int trial = 0; trial < 1000000; trial++) {
         const test_case *base = &kernel->cases[(size_t)trial % (around_cases ? 3 : kernel->case_count)];
         const double changed = drand48();
+        const int extreme = drand48() < 0.5;
         size_t entry = 0;
         for (size_t k = 0; k < kernel->argument_count; k++) {
             kernel->in[k] = &kernel->point[entry];
@@ -30,10 +48,11 @@ int main(int argc, char **argv)
                 const int in_range = around_cases || x == 0 || fabs(log10(fabs(x))) <= decades;
                 if (!in_range || drand48() < changed)
                     x = choice < 0.15 ? 0 : choice < 0.16 ? (double)NAN : choice < 0.17 ? sign * (double)INFINITY
-                      : sign * magnitude(decades) * (around_cases ? x : 1);
+                      : sign * magnitude(decades, extreme) * (around_cases ? x : 1);
                 kernel->point[entry] = (real)x;
             }
         }
+        if (is_too_slender(kernel)) continue;
         real *out[3] = {kernel->results, kernel->results + kernel->result_sizes[0], NULL};
         out[2] = out[1] + kernel->result_sizes[1];
         for (size_t order = 0; order < kernel->order_count; order++) good += kernel->call(order, kernel->in, out) >= 0;

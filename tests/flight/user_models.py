@@ -35,3 +35,10 @@ oblate.output("ax", 3.986004418e14 * r[0] * (bulge - 1 / distance**3))
 oblate.example([2.1e7, -3.3e7, 1.4e7])
 oblate.example([4.1e6, 2.2e6, -5.4e6])
 oblate.example([-3e8, 2e8, 1e8])
+
+# Each exponential overflows where its branch is not taken.
+ramp = Model("soft_ramp", hessian=True)
+x = ramp.input("x")
+growth = ramp.define("growth", sp.exp(x))
+ramp.output("y", sp.Piecewise((x, x > 30), (sp.log(1 + growth), True)))
+ramp.output("z", sp.Piecewise((x * sp.sinh(x) - 2**x, abs(x) < 3), (0, True)))

@@ -138,7 +138,18 @@ class Graph:
         x, y = self.value(a), self.value(b)
         if x is not None and y is not None:
             return self._folded(x + y)
+        if abs(a) == ONE:
+            return a * self._one_plus(a * b)
         return self.node("add", (a, b)) if a > 0 else -self.node("add", (-a, -b))
+
+    def _one_plus(self, term: Ref) -> Ref:
+        """1 + `term`, by the C library's function for it where the sum may cancel."""
+        op, args = self.ops[abs(term)], self.args[abs(term)]
+        if op == "exp" and term < 0:
+            return -self.call("expm1", args[0])
+        if op == "erf":
+            return self.call("erfc", -signed(args[0], term))
+        return self.node("add", (ONE, term))
 
     def mul(self, a: Ref, b: Ref) -> Ref:
         sign = -1 if (a < 0) != (b < 0) else 1
@@ -223,6 +234,10 @@ class Graph:
             return -self.call(name, -args[0])
         if args[0] < 0 and name in _EVEN:
             return self.call(name, -args[0])
+        if name == "log" and args[0] > 0 and self.ops[args[0]] == "add":
+            first, second = self.args[args[0]]
+            if first == ONE:
+                return self.call("log1p", second)
         return self.node(name, args)
 
     def select(self, condition: Ref, chosen: Ref, otherwise: Ref) -> Ref:

@@ -103,6 +103,26 @@ def test_exact_quotients_stay_exact(tmp_path):
         assert answer.y.tolist() == [1, 2, 3, 0]
 
 
+@pytest.mark.parametrize(
+    ("function", "points"),
+    [
+        (lambda x, lib: lib.log(1 + x), [1e-20, -1e-9, 3]),
+        (lambda x, lib: lib.log(1 - x), [1e-20, 1 - 1e-9, -3]),
+        (lambda x, lib: lib.log(1 + lib.exp(x)), [-40, 0, 40]),
+        (lambda x, lib: lib.exp(x) - 1, [1e-20, -1e-9, -40]),
+        (lambda x, lib: 1 - lib.exp(-x), [1e-20, -1e-9, 40]),
+        (lambda x, lib: 1 + lib.erf(x), [-7, 0.5, 2]),
+        (lambda x, lib: lib.erf(x) - 1, [7, 0.5, -2]),
+    ],
+)
+def test_sums_with_one_keep_their_digits(function, points, tmp_path):
+    values = [float(function(mp.mpf(x), mp)) for x in points]
+    slopes = [float(mp.diff(lambda t: function(t, mp), x)) for x in points]
+    for answer in in_all_forms(of_x(lambda x: function(x, sp)), tmp_path, points):
+        assert_allclose(answer.y[:, 0], values, rtol=1e-14)
+        assert_allclose(answer.jacobian[:, 0, 0], slopes, rtol=1e-14)
+
+
 def test_a_branch_not_taken_spoils_nothing(tmp_path):
     model = Model("f", hessian=True)
     x = model.input("x")

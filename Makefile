@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: all generate test lint flight-check bench format clean
+.PHONY: all generate test lint campaign flight-check bench format clean
 
 all: generate
 	$(BIN)/python examples/flyby.py
@@ -24,6 +24,11 @@ lint: $(READY)
 	ln -s "$(CURDIR)"/orbitsmith/* "$(CURDIR)"/derivations "$(CURDIR)"/codegen build/typed/orbitsmith/
 	mkdir build/typed/orbitsmith/generated && cp generated/__init__.py build/typed/orbitsmith/generated/
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
+
+# Drawn models on GCC and Clang, at each vector width: so many for each of the six.
+MODELS ?= 30
+campaign: $(READY)
+	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto tests/test_shapes.py -k every_build
 
 # Needs the Debian packages that .ci/run installs.
 flight-check: $(READY)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
-from pathlib import Path
-from typing import Any, Literal
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .codegen.interface import ORDER_NAMES, Interface
+from .codegen.manifest import FolderError
 from .codegen.targets import numpy_driver as driver
-from .native.loader import NativeFunction, load_function
+from .native.loader import NativeFunction, load_function, notice
 from .native.toolchain import NativeUnavailable
+
+if TYPE_CHECKING:
+    from .native.trial import Trial
 
 Array = np.ndarray[Any, Any]
 Backend = Literal["native", "numpy"] | None
@@ -23,14 +27,10 @@ Errors = Literal["raise", "nan"]
 
 @dataclass(frozen=True)
 class Sources:
-    """A kernel's generated code: as text, or in files that are read when needed."""
+    """A kernel's generated code. None stands for a file that its folder lacked."""
 
-    numpy: str | Path
-    native: str | Path
-
-
-def _text(source: str | Path) -> str:
-    return source if isinstance(source, str) else source.read_text(encoding="utf-8")
+    numpy: str | None
+    native: str | None
 
 
 class Kernel:
@@ -42,10 +42,11 @@ class Kernel:
     """
 
     def __init__(self, interface: Interface, sources: Sources) -> None:
+        _check_fingerprints(interface, sources)
         self._interface, self._sources = interface, sources
         self._signature = interface.signature
         self._native: list[NativeFunction | None] = [None, None, None]
-        self._native_failed = False
+        self._failed_orders: set[int] = set()
         self.name = interface.name
         self.description = interface.description
         self.argument_names = tuple(port.name for port in interface.arguments)
@@ -118,9 +119,7 @@ class Kernel:
         return f"<Kernel {self.name}({arguments}) -> {outputs}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # As text, so that a worker on another machine needs no file of ours.
-        sources = Sources(_text(self._sources.numpy), _text(self._sources.native))
-        return _unpickled, (self._interface, sources)
+        return _unpickled, (self._interface, self._sources)
 
     def _run(
         self,
@@ -198,11 +197,10 @@ class Kernel:
         outcome: Any,
     ) -> tuple[Any, Array | None]:
         """The results, and the statuses unless all are 0. `outcome` is a native run's."""
-        function = self._choose(order, backend)
+        function = self._choose(order, backend, arrays)
         if function is None:
-            body = self._numpy_module[f"_{ORDER_NAMES[order]}"]
             parts, status = driver._evaluate(
-                self._signature, body, order, batch, arrays
+                self._signature, self._body(order), order, batch, arrays
             )
             return tuple(parts) if order else parts[0], status
         if outcome is None:
@@ -219,45 +217,64 @@ class Kernel:
             return outcome, None
         return outcome[0], np.frombuffer(bytearray(outcome[1]), np.int32).reshape(batch)
 
-    def _choose(self, order: int, backend: Backend) -> NativeFunction | None:
+    def _choose(
+        self, order: int, backend: Backend, arrays: Sequence[Array]
+    ) -> NativeFunction | None:
         if backend not in (None, "native", "numpy"):
             raise ValueError(f"backend must be 'native' or 'numpy', not {backend!r}")
-        if backend == "numpy" or (backend is None and self._native_failed):
+        if backend == "numpy" or (backend is None and order in self._failed_orders):
             return None
+
+        def plan() -> Trial | None:
+            from .native.trial import plan_trial
+
+            return plan_trial(self._interface, self._body, order, arrays)
+
         if self._native[order] is None:
+            source = self._source(self._sources.native, "native/{}.c")
             try:
-                source = _text(self._sources.native)
-                self._native[order] = load_function(self._interface, source, order)
+                function = load_function(self._interface, source, order, plan)
+                self._native[order] = function
             except NativeUnavailable as cause:
                 if backend == "native":
                     raise
-                self._native_failed = True
-                _notice(str(cause))
+                self._failed_orders.add(order)
+                notice(f"{cause}; using NumPy")
         return self._native[order]
+
+    def _body(self, order: int) -> Any:
+        return self._numpy_module[f"_{ORDER_NAMES[order]}"]
 
     @cached_property
     def _numpy_module(self) -> dict[str, Any]:
-        source = self._sources.numpy
-        origin = (
-            str(source)
-            if isinstance(source, Path)
-            else f"<{self._interface.identifier}>"
-        )
+        source = self._source(self._sources.numpy, "numpy/{}.py")
         module: dict[str, Any] = {"__name__": __name__}
-        exec(compile(_text(source), origin, "exec"), module)
+        exec(compile(source, f"<{self._interface.identifier}>", "exec"), module)
         return module
+
+    def _source(self, text: str | None, path: str) -> str:
+        if text is None:
+            raise FolderError(
+                f"{self.name}: {path.format(self._interface.identifier)} could not be"
+                " read when its folder was loaded; run orbitsmith generate, and load it again"
+            )
+        return text
+
+
+def _check_fingerprints(interface: Interface, sources: Sources) -> None:
+    """Code from another model would read and write arrays of the wrong sizes."""
+    for text in (sources.numpy, sources.native):
+        stated = re.findall(r"Model fingerprint: (\w+)", text or "")
+        if stated and interface.fingerprint not in stated:
+            raise FolderError(
+                f"{interface.name} is stale: its code and its manifest are from different"
+                " models; run orbitsmith generate, and load it again"
+            )
 
 
 def _packed(array: Array) -> Array:
     ready = array.flags.c_contiguous and array.flags.aligned
     return array if ready else array.copy()
-
-
-@cache
-def _notice(cause: str) -> None:
-    import logging
-
-    logging.getLogger("orbitsmith").warning("orbitsmith: %s; using NumPy", cause)
 
 
 @lru_cache(maxsize=64)

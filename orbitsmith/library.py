@@ -29,13 +29,21 @@ def unknown_name(name: str, known: list[str], kind: str = "kernel") -> str:
 
 
 class Library(Mapping[str, Kernel]):
-    """Kernels by name, as items or as attributes."""
+    """Kernels by name, as items or as attributes, as the folder held them when loaded."""
 
     def __init__(self, folder: Path) -> None:
         manifest = read_manifest(folder)
         if manifest is None:
             raise FolderError(f"{folder} has no manifest.json; run orbitsmith generate")
-        self._folder, self._entries = folder, manifest.kernels
+        self._entries = manifest.kernels
+        # All at once, since the folder may be regenerated while its kernels are in use.
+        self._files = {
+            stem: (
+                _read(folder / f"numpy/{stem}.py"),
+                _read(folder / f"native/{stem}.c"),
+            )
+            for stem in self._entries
+        }
         self._loaded: dict[str, Kernel] = {}
 
     def __getitem__(self, name: str) -> Kernel:
@@ -48,8 +56,7 @@ class Library(Mapping[str, Kernel]):
                 raise UnknownKernel(unknown_name(name, list(self._entries)))
             stem = aliases[name]
         if stem not in self._loaded:
-            files = self._folder / f"numpy/{stem}.py", self._folder / f"native/{stem}.c"
-            kernel = Kernel(self._entries[stem].interface, Sources(*files))
+            kernel = Kernel(self._entries[stem].interface, Sources(*self._files[stem]))
             self._loaded.setdefault(stem, kernel)
         return self._loaded[stem]
 
@@ -66,6 +73,13 @@ class Library(Mapping[str, Kernel]):
 
     def __dir__(self) -> list[str]:
         return [*self._entries, "items", "keys", "values"]
+
+
+def _read(path: Path) -> str | None:
+    try:
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError:
+        return None
 
 
 def load(folder: str | os.PathLike[str]) -> Library:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbitsmith import SingularityWarning, kernels, load
+from orbitsmith.codegen.manifest import BUILT_IN_FOLDER
 from orbitsmith.codegen.regeneration import regenerate
 
 FORMS = ("native", "numpy", "c")
@@ -31,7 +32,9 @@ class Answer(NamedTuple):
 def generated(model, folder):
     """A model's kernel, with all its files in `folder`."""
     regenerate([model], Path(folder))
-    return load(folder)[model.name]
+    kernel = load(folder)[model.name]
+    kernel.folder = Path(folder)
+    return kernel
 
 
 def run(kernel, form, *args, order=1):
@@ -64,7 +67,8 @@ def _c_library(source, fingerprint):
 
 def _run_c(kernel, args, order):
     interface = kernel._interface
-    source = kernel._sources.numpy.parent.parent / "c" / f"{interface.identifier}.c"
+    folder = getattr(kernel, "folder", BUILT_IN_FOLDER)
+    source = folder / "c" / f"{interface.identifier}.c"
     name = f"osm_{interface.identifier}" + ("", "_jacobian", "_hessian")[order]
     function = getattr(_c_library(source, interface.fingerprint), name)
     ports = interface.arguments

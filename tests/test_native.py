@@ -4,7 +4,6 @@ import multiprocessing
 import os
 import platform
 import re
-import shutil
 import subprocess
 import sys
 import warnings
@@ -14,6 +13,7 @@ import numpy as np
 import oracle
 import pytest
 import sympy as sp
+from machine import needs, needs_processor
 from numpy.testing import assert_array_equal
 
 from orbitsmith import Model, kernels
@@ -132,17 +132,6 @@ print("agreed")
 """
 
 
-def needs(tool):
-    if not shutil.which(tool):
-        # CI installs every tool, so there a missing one is a fault.
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(
-            f"{tool} is not installed"
-        )
-
-
-@pytest.mark.skipif(
-    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="x86 flags"
-)
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 @pytest.mark.parametrize(
     ("flags", "feature", "register"),
@@ -154,13 +143,10 @@ def needs(tool):
     ],
 )
 def test_builds_are_right_and_vectorised(compiler, flags, feature, register, tmp_path):
-    needs(compiler), needs("objdump")
-    with open("/proc/cpuinfo") as processor:
-        if feature not in processor.read().split():
-            pytest.skip(f"this processor has no {feature}")
+    needs(compiler), needs("objdump"), needs_processor(feature)
     process = start(tmp_path, BUILD_SCRIPT, CC=compiler, ORBITSMITH_CFLAGS=flags)
     out, messages = process.communicate()
-    assert out == "agreed\n", messages
+    assert (out, messages) == ("agreed\n", "")
     (library,) = tmp_path.glob("bplane_targeting-*")
     code = subprocess.check_output(["objdump", "-d", library], text=True)
     packed = re.findall(rf"(?:mul|add|sub|div|sqrt)\d*pd .*%{register}", code)

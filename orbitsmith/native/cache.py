@@ -10,13 +10,16 @@ import contextlib
 import ctypes
 import hashlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from .toolchain import HEADERS, NativeUnavailable, Toolchain
+from .toolchain import HEADERS, Flags, Toolchain
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
+#: Part of every key. Binaries from before version 2 entered the cache untried.
+_VERSION = 2
 
 
 def cache_folder() -> Path:
@@ -27,25 +30,62 @@ def cache_folder() -> Path:
     return platformdirs.user_cache_path("orbitsmith").absolute()
 
 
-def load_library(
-    stem: str, source: str, toolchain: Toolchain, choices: Sequence[Sequence[str]]
-) -> ctypes.PyDLL:
-    """`source`, built with the first of the `choices` of flags that works."""
-    folder = cache_folder()
-    paths = []
-    for flags in choices:
-        key = ascii((source, _headers(), toolchain, flags)).encode()
-        paths.append(folder / f"{stem[:60]}-{hashlib.sha256(key).hexdigest()[:32]}.so")
-        if _is_sound(paths[-1]):
+@dataclass(frozen=True)
+class Binary:
+    """A loaded library. A new one stays out of the cache until it is kept."""
+
+    library: ctypes.PyDLL
+    path: Path
+    unkept: bytes | None = None
+
+    def keep(self) -> None:
+        # A cache that cannot be written costs the next process time, and nothing else.
+        with contextlib.suppress(OSError):
+            if self.unkept is not None:
+                _store(self.unkept, self.path)
+
+
+class Recipe:
+    """One source for one compiler, whose binaries differ by their flags."""
+
+    def __init__(self, stem: str, source: str, toolchain: Toolchain) -> None:
+        self._stem, self._source, self._toolchain = stem[:60], source, toolchain
+        self._key = _VERSION, hashlib.sha256(source.encode()).hexdigest(), _headers()
+
+    def cached(self, choices: Iterable[Flags]) -> Binary | None:
+        for path in map(self._path, choices):
+            if _is_sound(path):
+                with contextlib.suppress(OSError):
+                    return Binary(ctypes.PyDLL(str(path)), path)
+        return None
+
+    def build(self, choices: Sequence[Flags]) -> Binary:
+        """With the first flags that work; an OSError says why the last did not."""
+        for flags in choices[:-1]:
             with contextlib.suppress(OSError):
-                return ctypes.PyDLL(str(paths[-1]))
-    failure = ""
-    for path, flags in zip(paths, choices, strict=True):
-        try:
-            return _build(source, toolchain, flags, path)
-        except OSError as error:
-            failure = str(error)
-    raise NativeUnavailable(f"{toolchain.command[0]} could not build it: {failure}")
+                return self._build(flags)
+        return self._build(choices[-1])
+
+    def _path(self, flags: Flags) -> Path:
+        key = hashlib.sha256(ascii((self._key, self._toolchain, flags)).encode())
+        return cache_folder() / f"{self._stem}-{key.hexdigest()[:32]}.so"
+
+    def _build(self, flags: Flags) -> Binary:
+        import tempfile
+
+        path = self._path(flags)
+        with tempfile.TemporaryDirectory(prefix="orbitsmith-") as scratch:
+            text, built = Path(scratch, "kernel.c"), Path(scratch, path.name)
+            text.write_text(self._source, encoding="utf-8")
+            command = self._toolchain.command
+            _compile([*command, f"-I{HEADERS}", str(text), "-o", str(built), *flags])
+            data = built.read_bytes()
+            try:
+                return Binary(ctypes.PyDLL(str(built)), path, data)
+            except OSError:
+                # Some systems run nothing from the temporary folder.
+                with _partial_file(data, path.parent) as partial:
+                    return Binary(ctypes.PyDLL(str(partial)), path, data)
 
 
 @cache
@@ -68,53 +108,35 @@ def _digest(path: Path, data: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + data).digest()
 
 
-def _build(
-    source: str, toolchain: Toolchain, flags: Sequence[str], path: Path
-) -> ctypes.PyDLL:
+def _compile(command: Sequence[str]) -> None:
     import subprocess
-    import tempfile
 
-    with tempfile.TemporaryDirectory(prefix="orbitsmith-") as scratch:
-        text, built = Path(scratch, "kernel.c"), Path(scratch, path.name)
-        text.write_text(source, encoding="utf-8")
-        command = [
-            *toolchain.command,
-            f"-I{HEADERS}",
-            str(text),
-            "-o",
-            str(built),
-            *flags,
-        ]
-        done = subprocess.run(
-            command,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            stdin=subprocess.DEVNULL,
-        )
-        if done.returncode:
-            lines = done.stderr.strip().splitlines() or [
-                f"exit status {done.returncode}"
-            ]
-            raise OSError(next((line for line in lines if "error" in line), lines[-1]))
-        # A cache that cannot be written costs the next process time, and nothing else.
-        with contextlib.suppress(OSError):
-            _store(built.read_bytes(), path)
-            try:
-                return ctypes.PyDLL(str(path))
-            except OSError:
-                path.unlink()
-        return ctypes.PyDLL(str(built))
+    done = subprocess.run(
+        command,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        stdin=subprocess.DEVNULL,
+    )
+    if done.returncode:
+        lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
+        raise OSError(next((line for line in lines if "error" in line), lines[-1]))
 
 
 def _store(data: bytes, path: Path) -> None:
+    with _partial_file(data + _digest(path, data), path.parent) as partial:
+        os.replace(partial, path)
+
+
+@contextlib.contextmanager
+def _partial_file(data: bytes, folder: Path) -> Iterator[Path]:
     import tempfile
 
-    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    handle, partial = tempfile.mkstemp(dir=path.parent, suffix=".partial")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    handle, name = tempfile.mkstemp(dir=folder, suffix=".partial")
     try:
         with os.fdopen(handle, "wb") as file:
-            file.write(data + _digest(path, data))
-        os.replace(partial, path)
+            file.write(data)
+        yield Path(name)
     finally:
-        Path(partial).unlink(missing_ok=True)
+        Path(name).unlink(missing_ok=True)

@@ -1,13 +1,27 @@
 /* Between NumPy's layout, a row of numbers for each sample, and ours, a vector of
  * samples for each number. `width` is a constant wherever these are inlined. */
 
+/* The even or the odd lanes of `a` and `b`, in turns. They are moved as integers because
+ * GCC 12 has a faulty pattern for the doubles' instruction: if neither operand is in a
+ * register, as with two constants, it may take `a` for both, and emit vmovddup. */
+#if LANES == 8
+#define INTERLEAVED(half, a, b) ((vec)_mm512_unpack##half##_epi64((__m512i)(a), (__m512i)(b)))
+#elif LANES == 4
+#define INTERLEAVED(half, a, b) ((vec)_mm256_unpack##half##_epi64((__m256i)(a), (__m256i)(b)))
+#elif defined(__SSE2__)
+#define INTERLEAVED(half, a, b) ((vec)_mm_unpack##half##_epi64((__m128i)(a), (__m128i)(b)))
+#else
+enum { LANE_lo, LANE_hi };
+#define INTERLEAVED(half, a, b) ((vec){(a)[LANE_##half], (b)[LANE_##half]})
+#endif
+
 INLINE void transpose(vec m[LANES])
 {
 #if LANES == 8
     vec a[8], b[8];
     UNROLL for (int k = 0; k < 8; k += 2) {
-        a[k] = _mm512_unpacklo_pd(m[k], m[k + 1]);
-        a[k + 1] = _mm512_unpackhi_pd(m[k], m[k + 1]);
+        a[k] = INTERLEAVED(lo, m[k], m[k + 1]);
+        a[k + 1] = INTERLEAVED(hi, m[k], m[k + 1]);
     }
     UNROLL for (int k = 0; k < 4; k++) {
         const int first = (k & 1) + 2 * (k & 2);
@@ -19,16 +33,16 @@ INLINE void transpose(vec m[LANES])
         m[k + 4] = _mm512_shuffle_f64x2(b[k], b[k + 4], 0xDD);
     }
 #elif LANES == 4
-    const vec a = _mm256_unpacklo_pd(m[0], m[1]), b = _mm256_unpackhi_pd(m[0], m[1]);
-    const vec c = _mm256_unpacklo_pd(m[2], m[3]), d = _mm256_unpackhi_pd(m[2], m[3]);
+    const vec a = INTERLEAVED(lo, m[0], m[1]), b = INTERLEAVED(hi, m[0], m[1]);
+    const vec c = INTERLEAVED(lo, m[2], m[3]), d = INTERLEAVED(hi, m[2], m[3]);
     m[0] = _mm256_permute2f128_pd(a, c, 0x20);
     m[1] = _mm256_permute2f128_pd(b, d, 0x20);
     m[2] = _mm256_permute2f128_pd(a, c, 0x31);
     m[3] = _mm256_permute2f128_pd(b, d, 0x31);
 #else
     const vec a = m[0], b = m[1];
-    m[0] = (vec){a[0], b[0]};
-    m[1] = (vec){a[1], b[1]};
+    m[0] = INTERLEAVED(lo, a, b);
+    m[1] = INTERLEAVED(hi, a, b);
 #endif
 }
 

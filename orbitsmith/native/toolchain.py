@@ -12,6 +12,8 @@ from pathlib import Path
 
 HEADERS = Path(__file__).parent
 
+Flags = tuple[str, ...]
+
 # Contraction is off so that values round as they do in NumPy and in portable C.
 _ALWAYS = (
     "-std=gnu11", "-shared", "-fPIC", "-fvisibility=hidden", "-w",
@@ -23,7 +25,16 @@ _LARGE_SOURCE, _HUGE_SOURCE = 200_000, 450_000
 
 
 class NativeUnavailable(RuntimeError):
-    """There is no C compiler, or it cannot build a kernel."""
+    """There is no C compiler, or it cannot build a kernel that is right."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One way to build: the sets of flags to try, until the compiler takes one."""
+
+    name: str
+    runtime: list[Flags]
+    kernel: list[Flags]
 
 
 @dataclass(frozen=True)
@@ -32,21 +43,27 @@ class Toolchain:
     #: Changes when the compiler or the processor does.
     identity: str
 
-    def kernel_flags(self, source: str, order: int) -> list[tuple[str, ...]]:
-        """Sets of flags, the fastest first."""
-        level: tuple[str, ...] = ("-O2",)
-        if len(source) > _LARGE_SOURCE:
-            level = ("-O0" if len(source) > _HUGE_SOURCE else "-O1", "-DLARGE_KERNEL")
-        base = (*_ALWAYS, *level, f"-DORDER={order}")
+    def settings(self, source: str, order: int) -> list[Setting]:
+        """The fastest first, then safer ones for a compiler that gets that wrong."""
+        size = len(source)
+        level = "-O2" if size <= _LARGE_SOURCE else "-O1"
+        level = "-O0" if size > _HUGE_SOURCE else level
         chosen = os.environ.get("ORBITSMITH_CFLAGS")
-        targets = [("-march=native",), ()] if chosen is None else [shlex.split(chosen)]
-        libraries = [("-DVECTOR_LIBM", "-lmvec", "-lm"), ("-lm",)]
-        return [(*base, *libs, *target) for target in targets for libs in libraries]
-
-    def runtime_flags(self) -> list[tuple[str, ...]]:
+        targets = [["-march=native"], []] if chosen is None else [shlex.split(chosen)]
         # Python's own symbols are found in the running interpreter.
         late = ("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ()
-        return [(*_ALWAYS, "-O2", "-pthread", *late)]
+        runtime = (*_ALWAYS, "-pthread", *late)
+        kernel = (*_ALWAYS, f"-DORDER={order}", *["-DLARGE_KERNEL"] * (level != "-O2"))
+        libraries = [("-DVECTOR_LIBM", "-lmvec", "-lm"), ("-lm",)]
+        fast = [(*kernel, level, *libs, *cpu) for cpu in targets for libs in libraries]
+        milder = [(*flags, "-O1") for flags in fast]
+        return [
+            Setting(level, [(*runtime, "-O2")], fast),
+            *[Setting("-O1", [(*runtime, "-O1")], milder)] * (level == "-O2"),
+            Setting(
+                "-O0 for any processor", [(*runtime, "-O0")], [(*kernel, "-O0", "-lm")]
+            ),
+        ]
 
 
 def find_toolchain() -> Toolchain:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 from pathlib import Path
@@ -333,3 +334,36 @@ def test_a_folder_of_format_version_1_still_opens(backend):
     assert (y.tolist(), jacobian.tolist()) == ([3, 0], [[-1, 3], [0, 0.5]])
     assert hessian[0].tolist() == [[0, -1], [-1, 3]]
     assert kernel.status([[0, 1], [1, 1]], [1, 0], backend=backend).tolist() == [1, -10]
+
+
+def plane(slope, outputs=1):
+    model = Model("f")
+    x, y = model.input("x"), model.input("y")
+    model.output("z", [x + slope * y] * outputs)
+    return model
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+def test_a_loaded_kernel_stays_the_one_that_was_loaded(backend, tmp_path):
+    regenerate([plane(2)], tmp_path)
+    used, untouched = load(tmp_path).f, load(tmp_path)
+    assert used(2, 3, backend=backend) == 8
+    for models in ([plane(100, outputs=5)], [line("other")]):
+        regenerate(models, tmp_path)
+        for kernel in (used, untouched.f, pickle.loads(pickle.dumps(used))):
+            y, jacobian = kernel.jacobian(2, 3, backend=backend)
+            assert (y.tolist(), jacobian.tolist()) == ([8], [[1, 2]])
+
+
+@pytest.mark.parametrize("name", ["numpy/f.py", "native/f.c"])
+def test_a_folder_that_mixes_two_runs_is_stale(name, tmp_path):
+    regenerate([plane(2)], tmp_path)
+    earlier = (tmp_path / name).read_text()
+    regenerate([plane(100, outputs=5), line("other")], tmp_path)
+    (tmp_path / name).write_text(earlier)
+    with pytest.raises(FolderError, match="f is stale"):
+        load(tmp_path)["f"]
+    assert load(tmp_path).other(1, backend="numpy") == 2
+    (tmp_path / name).unlink()
+    with pytest.raises(FolderError, match=f"{name} could not be read"):
+        load(tmp_path).f(2, 3, backend=name.split("/")[0])

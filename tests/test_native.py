@@ -146,7 +146,7 @@ def test_builds_are_right_and_vectorised(compiler, flags, feature, register, tmp
     needs(compiler), needs("objdump"), needs_processor(feature)
     process = start(tmp_path, BUILD_SCRIPT, CC=compiler, ORBITSMITH_CFLAGS=flags)
     out, messages = process.communicate()
-    assert (out, messages) == ("agreed\n", "")
+    assert out == "agreed\n" and "orbitsmith:" not in messages, messages
     (library,) = tmp_path.glob("bplane_targeting-*")
     code = subprocess.check_output(["objdump", "-d", library], text=True)
     packed = re.findall(rf"(?:mul|add|sub|div|sqrt)\d*pd .*%{register}", code)

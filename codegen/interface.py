@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .targets.numpy_driver import _Signature
+from .targets.numpy_labels import _Port
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,21 @@ class Port:
     @property
     def size(self) -> int:
         return len(self.labels)
+
+    @property
+    def axes(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of a matrix's rows and columns, if each entry's joins the two."""
+        if len(self.shape) < 2 or min(self.shape) < 2:
+            return ()
+        width, first = self.shape[1], self.labels[0]
+        for cut in range(1, len(first)):
+            starts = [x.removesuffix(first[cut:]) for x in self.labels[::width]]
+            ends = [x[cut:] for x in self.labels[:width]]
+            axes = tuple(tuple(x.strip("_, ") for x in axis) for axis in (starts, ends))
+            joined = tuple(start + end for start in starts for end in ends)
+            if joined == self.labels and all(map(str.isidentifier, axes[0] + axes[1])):
+                return axes
+        return ()
 
 
 @dataclass(frozen=True)
@@ -66,7 +82,10 @@ class Interface:
         """The part that checks a call's arguments and explains its statuses."""
         return _Signature(
             self.name,
-            tuple((port.name, port.shape) for port in self.arguments),
+            tuple(
+                _Port(p.name, p.shape, p.labels, p.units, p.axes)
+                for p in self.arguments
+            ),
             len(self.rows),
             len(self.columns),
             {status.code: status.message for status in self.statuses},

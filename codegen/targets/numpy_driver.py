@@ -1,7 +1,8 @@
-"""Checking arguments, running a kernel's body in blocks, and reporting statuses.
+"""Gathering arguments, running a kernel's body in blocks, and reporting statuses.
 
-The text below is copied into every generated NumPy module, so it imports NumPy and
-the standard library alone. Kernels run it too, so both take and refuse the same calls.
+The text below is copied into every generated NumPy module, after that of the files
+which it imports, so they all need NumPy and the standard library alone. Kernels run
+it too, so both take and refuse the same calls.
 """
 
 import math
@@ -11,7 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-_Array = np.ndarray[Any, Any]
+from .numpy_arguments import _read_all
+from .numpy_conversion import _Array
+from .numpy_labels import _Port
+
 _Shape = tuple[int, ...]
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
@@ -32,50 +36,21 @@ class SingularityWarning(RuntimeWarning):
 
 class _Signature(NamedTuple):
     name: str
-    arguments: tuple[tuple[str, _Shape], ...]
+    arguments: tuple[_Port, ...]
     rows: int
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
 
 
-def _as_array(value: object, shape: _Shape, where: str) -> _Array:
-    if value is None:
-        raise TypeError(f"{where} is missing")
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{where} has rows of different lengths") from None
-    try:
-        if array.dtype.kind not in "fiuO":
-            raise TypeError
-        # A conversion would take None for NaN, and text for a number.
-        entries = array.flat if array.dtype.kind == "O" else ()
-        if any(isinstance(entry, str | bytes | None) for entry in entries):
-            raise TypeError
-        array = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        kind = array.dtype.name if array.ndim else type(value).__name__
-        raise TypeError(f"{where} must hold real numbers, not {kind}") from None
-    if hasattr(value, "filled") and hasattr(value, "mask"):
-        array = np.where(value.mask, np.nan, array)
-    if array.shape == (0,):
-        return array.reshape(0, *shape)
-    if array.shape[max(array.ndim - len(shape), 0) :] != shape:
-        wanted = ", ".join(map(str, shape))
-        raise ValueError(f"{where} must have shape (..., {wanted}), not {array.shape}")
-    return array
-
-
 def _gather(
     signature: _Signature, values: Sequence[object]
 ) -> tuple[_Shape, list[_Array]]:
     """The batch's shape, and each argument as one row for each sample, or for all."""
-    arrays, leading = [], {}
-    for (name, shape), value in zip(signature.arguments, values, strict=True):
-        arrays.append(_as_array(value, shape, f"{signature.name}: argument {name!r}"))
-        leading[name] = arrays[-1].shape[: arrays[-1].ndim - len(shape)]
-    batches = set(leading.values()) - {()}
+    arrays, leading = _read_all(signature.name, signature.arguments, values), {}
+    for port, array in zip(signature.arguments, arrays, strict=True):
+        leading[port.name] = array.shape[: array.ndim - len(port.shape)]
+    batches = set(leading.values()) - {()} or {()}
     try:
         batch = batches.pop() if len(batches) == 1 else np.broadcast_shapes(*batches)
     except ValueError:
@@ -83,10 +58,10 @@ def _gather(
         raise ValueError(
             f"{signature.name}: the leading axes do not broadcast: {shapes}"
         ) from None
-    for k, (name, shape) in enumerate(signature.arguments):
-        if leading[name] != batch and math.prod(leading[name]) != 1:
-            arrays[k] = np.broadcast_to(arrays[k], batch + shape)
-        arrays[k] = arrays[k].reshape(-1, math.prod(shape))
+    for k, port in enumerate(signature.arguments):
+        if leading[port.name] != batch and math.prod(leading[port.name]) != 1:
+            arrays[k] = np.broadcast_to(arrays[k], batch + port.shape)
+        arrays[k] = arrays[k].reshape(-1, len(port.labels))
     return batch, arrays
 
 
@@ -109,10 +84,10 @@ def _run_block(
             status[(status == 0) & ~condition] = code
 
     arguments = []
-    for (_, shape), array in zip(signature.arguments, arrays, strict=True):
+    for port, array in zip(signature.arguments, arrays, strict=True):
         entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
         require(np.isfinite(entries).all(axis=0), -1)
-        arguments.append(entries if shape else entries[0])
+        arguments.append(entries if port.shape else entries[0])
     body(*arguments, *results, require, singular.append)
 
     missing = np.zeros((signature.rows, len(status)), dtype=bool)
@@ -182,9 +157,9 @@ def _report(
         count, index, place = _whereabouts(status < 0)
         code = int(status[index])
         cause, first = signature.messages[code], np.argmax(status < 0)
-        for (name, _), array in zip(signature.arguments, arrays, strict=True):
+        for port, array in zip(signature.arguments, arrays, strict=True):
             if not np.isfinite(array[first if len(array) > 1 else 0]).all():
-                cause = f"argument {name!r} is not finite"
+                cause = f"argument {port.name!r} is not finite"
                 break
         others = np.count_nonzero((status < 0) & (status != code))
         place += f"; {others} of them for other causes" if others else ""

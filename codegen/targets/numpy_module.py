@@ -11,9 +11,11 @@ from ...derivations.graph import Ref
 from ..guards import Check
 from ..interface import ORDER_NAMES, Interface, Port
 from ..schedule import Assign, Block, Loop, Schedule
-from . import layout, numpy_driver
+from . import layout
 from .printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
 
+#: The files that are copied into each module, each after those that it imports.
+_DRIVER_FILES = ("units", "labels", "conversion", "arguments", "driver")
 _RESULT_NAMES = ("out", "jac", "hess")
 _SPELLINGS = {"pow": "np.power", "erf": "_erf", "erfc": "_erfc"} | {
     name: f"np.arc{name[1:]}"
@@ -79,7 +81,7 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
 def formatted(source: str) -> str:
     import black  # Slow to import, and not needed for a kernel that stays in memory.
 
-    # The driver is formatted already, and is a third of a typical module.
+    # The driver is formatted already, and is most of a typical module.
     head, driver, rest = source.partition(_driver_source())
     mode = black.Mode(target_versions={black.mode.TargetVersion.PY311})
     head, rest = (black.format_str(part, mode=mode) for part in (head, rest))
@@ -95,10 +97,30 @@ def _operations(plan: Schedule) -> Iterator[str]:
 
 @cache
 def _driver_source() -> str:
-    """The driver without its docstring, ready to stand at the top of a module."""
-    text = Path(numpy_driver.__file__).read_text(encoding="utf-8")
-    docstring = ast.parse(text).body[0]
-    return "\n".join(text.splitlines()[docstring.end_lineno :]).strip()
+    """The driver's files as one text, with their imports merged at the top."""
+    whole: set[str] = set()
+    members: dict[str, set[str]] = {}
+    bodies = []
+    for stem in _DRIVER_FILES:
+        text = Path(__file__).with_name(f"numpy_{stem}.py").read_text(encoding="utf-8")
+        end = 0
+        for node in ast.parse(text).body:
+            if isinstance(node, ast.Import):
+                whole.add(ast.unparse(node))
+            elif not isinstance(node, ast.ImportFrom):
+                continue
+            elif node.module and not node.level:
+                members.setdefault(node.module, set()).update(
+                    a.name for a in node.names
+                )
+            end = node.end_lineno or end
+        bodies.append("\n".join(text.splitlines()[end:]).strip())
+    numpy = "import numpy as np"
+    imports = sorted(whole - {numpy}) + [
+        f"from {module} import {', '.join(sorted(names))}"
+        for module, names in sorted(members.items())
+    ]
+    return "\n".join([*imports, "", numpy, "", "\n\n\n".join(bodies)])
 
 
 def _docstring(lines: Sequence[str]) -> str:

@@ -8,6 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernel import Array, Kernel
+from .arguments import (
+    STATE,
+    covariance_argument,
+    inputs_of,
+    mapping_arguments,
+    point,
+    read,
+    vector,
+)
 
 #: How far below zero rounding may take an eigenvalue of the correlation matrix. Files
 #: commonly give seven digits, and six rows of them add up.
@@ -19,14 +28,22 @@ LOCAL_FRAMES = (*RTN_FRAMES, "TNW")
 
 def check_covariance(covariance: ArrayLike, size: int) -> Array:
     """The matrices as floats, or a ValueError if they cannot be covariances."""
-    matrix = np.asarray(covariance, dtype=float)
-    if matrix.shape[-2:] != (size, size):
-        raise ValueError(
-            f"the covariance must have shape (..., {size}, {size}), not {matrix.shape}"
-        )
+    if (
+        type(covariance) is np.ndarray
+        and covariance.dtype == float
+        and covariance.shape[-2:] == (size, size)
+    ):
+        return checked(covariance)
+    known = [port.labels for port in (STATE, point("")) if port.shape == (size,)]
+    found = covariance_argument(covariance, vector("", (), [""] * size), *known)
+    return checked(*read("check_covariance", found))
+
+
+def checked(matrix: Array) -> Array:
+    """As `check_covariance`, for square matrices that have been read."""
     if not np.isfinite(matrix).all():
         raise ValueError("the covariance is not finite")
-    variances = np.diagonal(matrix, axis1=-2, axis2=-1)
+    variances = matrix.diagonal(0, -2, -1)
     problem = "the covariance is not positive semi-definite"
     if (variances < 0).any():
         raise ValueError(
@@ -56,15 +73,20 @@ def map_covariance(
     With `stm`, the covariance belongs to an earlier state, and `stm` carries it to
     the one in the arguments. Leading axes broadcast.
     """
-    values, jacobian = kernel.jacobian(*args, **named)
-    if stm is not None:
-        transition, rows = np.asarray(stm, dtype=float), jacobian.shape[-1]
-        if transition.shape[-2:-1] != (rows,):
-            raise ValueError(
-                f"stm must have shape (..., {rows}, n), not {transition.shape}"
-            )
-        jacobian = jacobian @ transition
-    return values, _sandwich(jacobian, check_covariance(covariance, jacobian.shape[-1]))
+    options = {key: named.pop(key) for key in ("backend", "errors") if key in named}
+    ports = kernel._signature.arguments
+    arrays = read(
+        kernel.name,
+        *zip(ports, kernel._bind(args, named), strict=True),
+        *mapping_arguments(kernel.name, inputs_of(kernel), covariance, stm),
+    )
+    values, jacobian = kernel.jacobian(*arrays[: len(ports)], **options)
+    return values, propagated(jacobian, *arrays[len(ports) :])
+
+
+def propagated(jacobian: Array, covariance: Array, stm: Array | None = None) -> Array:
+    """The covariance in `map_covariance`, from arguments that have been read."""
+    return _sandwich(jacobian if stm is None else jacobian @ stm, checked(covariance))
 
 
 def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> Array:
@@ -76,9 +98,14 @@ def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> 
         raise ValueError(
             f"the frame must be one of {', '.join(LOCAL_FRAMES)}, not {frame!r}"
         )
-    vectors = np.asarray(state, dtype=float)
-    if vectors.shape[-1:] != (6,):
-        raise ValueError(f"the state must have shape (..., 6), not {vectors.shape}")
+    local = [*frame.lower(), *(f"v{axis}" for axis in frame.lower())]
+    matrix, vectors = read(
+        "inertial_covariance",
+        covariance_argument(covariance, STATE, local),
+        (STATE, state),
+    )
+    if not np.isfinite(vectors).all():
+        raise ValueError("the state is not finite")
     r, v = vectors[..., :3], vectors[..., 3:]
     first, normal = r if frame.upper() in RTN_FRAMES else v, np.cross(r, v)
     axes = np.stack([first, np.cross(normal, first), normal], axis=-1)
@@ -87,16 +114,16 @@ def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> 
         raise ValueError(f"the angular momentum is zero, so there are no {frame} axes")
     turn = np.zeros((*axes.shape[:-2], 6, 6))
     turn[..., :3, :3] = turn[..., 3:, 3:] = axes / lengths
-    return _sandwich(turn, check_covariance(covariance, 6))
+    return _sandwich(turn, checked(matrix))
 
 
 def _transposed(matrix: Array) -> Array:
-    return np.swapaxes(matrix, -1, -2)
+    return matrix.swapaxes(-1, -2)
 
 
 def _sandwich(outer: Array, covariance: Array) -> Array:
     """outer·P·outerᵀ, by way of a square root, so that rounding leaves it a covariance."""
-    sigmas = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., :, None]
+    sigmas = np.sqrt(covariance.diagonal(0, -2, -1))[..., :, None]
     units = np.where(sigmas > 0, sigmas, 1)
     values, vectors = np.linalg.eigh(covariance / units / _transposed(units))
     root = outer @ (sigmas * vectors * np.sqrt(np.maximum(values, 0))[..., None, :])

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from .covariance import map_covariance
+from .arguments import MU, POLE, STATE, mapping_arguments, read_given, scalar
+from .covariance import propagated
 from .gaussian import error_ellipse, impact_probability
 
 
@@ -45,15 +46,30 @@ def flyby_report(
 ) -> FlybyReport:
     """The aim point, with its uncertainty if given a covariance, and its risk if a radius."""
     kernel, mapped = kernels.bplane_targeting, None
+    arguments = [
+        (STATE, state),
+        (MU, mu),
+        (scalar("radius", "length"), radius),
+        (POLE, pole),
+    ]
+    if covariance is not None:
+        arguments += mapping_arguments("flyby_report", STATE, covariance, stm)
+    given = read_given("flyby_report", *arguments)
+    if "stm" in given and not np.isfinite(given["stm"]).all():
+        raise ValueError("the stm is not finite")
+    nominal = [given.get(name) for name in ("state", "mu", "pole")]
     if covariance is None:
-        values = kernel(state, mu, pole)
+        values = kernel(*nominal)
     else:
-        values, mapped = map_covariance(kernel, covariance, state, mu, pole, stm=stm)
+        values, jacobian = kernel.jacobian(*nominal)
+        mapped = propagated(jacobian, given["covariance"], given.get("stm"))
     if values.ndim > 1 or (mapped is not None and mapped.ndim > 2):
         raise ValueError("a report is of one state; for a batch, use map_covariance")
     found = dict(zip(kernel.output_names, values, strict=True))
     if radius is not None:
-        found["impact_radius"] = kernels.impact_radius(radius, found["v_inf"], mu)[0]
+        found["impact_radius"] = kernels.impact_radius(
+            given["radius"], found["v_inf"], given["mu"]
+        )[0]
     if mapped is not None:
         plane = mapped[:2, :2]
         if np.isnan(plane).any():

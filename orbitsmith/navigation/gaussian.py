@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,8 @@ from scipy import integrate, optimize, special
 from .. import kernels
 from ..codegen.targets.numpy_driver import SingularityWarning
 from ..kernel import Array
-from .covariance import check_covariance
+from . import arguments
+from .covariance import checked
 
 #: Beyond so many sigmas, a density is below the smallest double.
 _REACH = 39.0
@@ -21,7 +23,11 @@ _REACH = 39.0
 
 def error_ellipse(covariance: ArrayLike) -> Array:
     """(..., 3): the 1σ semi-axes, and the major one's angle from T toward R in [0, π)."""
-    matrix = check_covariance(covariance, 2)
+    return _ellipse(*arguments.read("error_ellipse", _in_plane(covariance)))
+
+
+def _ellipse(covariance: Array) -> Array:
+    matrix = checked(covariance)
     # A correlation that the file's rounding took past 1 is 1.
     limit = np.sqrt(matrix[..., 0, 0]) * np.sqrt(matrix[..., 1, 1])
     matrix = matrix.copy()
@@ -34,17 +40,25 @@ def error_ellipse(covariance: ArrayLike) -> Array:
 
 def density(point: ArrayLike, aim: ArrayLike, covariance: ArrayLike) -> Array:
     """The probability for each unit of area of passing through `point`."""
-    major, minor, angle = np.moveaxis(error_ellipse(covariance), -1, 0)
+    point, aim, covariance = arguments.read(
+        "density",
+        (arguments.point("point"), point),
+        (arguments.point("aim"), aim),
+        _in_plane(covariance),
+    )
+    major, minor, angle = np.moveaxis(_ellipse(covariance), -1, 0)
     if (minor == 0).any():
         raise ValueError("the covariance is singular, so there is no density")
-    along, across = _in_axes(_points(point, "point") - _points(aim, "aim"), angle)
+    along, across = _in_axes(_finite(point, "point") - _finite(aim, "aim"), angle)
     exponent = ((along / major) ** 2 + (across / minor) ** 2) / 2
     return np.asarray(np.exp(-exponent) / (2 * np.pi * major * minor))
 
 
 def probability_within(sigmas: ArrayLike) -> Array:
     """The probability of passing inside the N-sigma ellipse: 39% for 1, not 68%."""
-    n = np.asarray(sigmas, dtype=float)
+    (n,) = arguments.read(
+        "probability_within", (arguments.scalar("sigmas", "1"), sigmas)
+    )
     if not (n >= 0).all():
         raise ValueError("the number of sigmas must be zero or more")
     return np.asarray(-np.expm1(-n * n / 2))
@@ -52,7 +66,9 @@ def probability_within(sigmas: ArrayLike) -> Array:
 
 def sigmas_for(probability: ArrayLike) -> Array:
     """The inverse of `probability_within`."""
-    p = np.asarray(probability, dtype=float)
+    (p,) = arguments.read(
+        "sigmas_for", (arguments.scalar("probability", "1"), probability)
+    )
     if not ((p >= 0) & (p < 1)).all():
         raise ValueError("the probability must be at least 0, and less than 1")
     return np.asarray(np.sqrt(-2 * np.log1p(-p)))
@@ -62,20 +78,28 @@ def impact_probability(
     aim: ArrayLike, covariance: ArrayLike, impact_radius: ArrayLike
 ) -> Array:
     """The probability of passing within `impact_radius` of the B-plane's origin."""
-    radius = np.asarray(impact_radius, dtype=float)
+    aim, covariance, radius = arguments.read(
+        "impact_probability",
+        (arguments.point("aim"), aim),
+        _in_plane(covariance),
+        (arguments.scalar("impact_radius", "length"), impact_radius),
+    )
     if not (np.isfinite(radius) & (radius >= 0)).all():
         raise ValueError("the impact radius must be finite, and zero or more")
-    major, minor, angle = np.moveaxis(error_ellipse(covariance), -1, 0)
-    along, across = _in_axes(_points(aim, "aim"), angle)
+    major, minor, angle = np.moveaxis(_ellipse(covariance), -1, 0)
+    along, across = _in_axes(_finite(aim, "aim"), angle)
     over_disc = np.vectorize(_over_disc, otypes=[float])
     with np.errstate(all="ignore"):
         return np.asarray(over_disc(abs(along), abs(across), major, minor, radius))
 
 
-def _points(value: ArrayLike, name: str) -> Array:
-    points = np.asarray(value, dtype=float)
-    if points.shape[-1:] != (2,) or not np.isfinite(points).all():
-        raise ValueError(f"{name} must be finite, with shape (..., 2)")
+def _in_plane(covariance: ArrayLike) -> tuple[Any, Any]:
+    return arguments.covariance_argument(covariance, arguments.point(""), ("t", "r"))
+
+
+def _finite(points: Array, name: str) -> Array:
+    if not np.isfinite(points).all():
+        raise ValueError(f"{name} must be finite")
     return points
 
 

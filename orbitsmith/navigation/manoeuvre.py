@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .. import kernels
 from ..kernel import Array
+from .arguments import MU, POLE, STATE, read, scalar
 
 _MOST_ITERATIONS, _MOST_STAGES = 200, 64
 
@@ -28,19 +29,20 @@ def correction_manoeuvre(
     if tca is not None and ltof is not None:
         raise ValueError("give tca or ltof, not both")
     kernel = kernels.bplane_targeting
-    wanted = {"b_t": b_t, "b_r": b_r, "tca": tca, "ltof": ltof}
-    rows = [
-        kernel.output_names.index(name)
-        for name, value in wanted.items()
-        if value is not None
+    goals = [
+        (scalar("b_t", "length"), b_t),
+        (scalar("b_r", "length"), b_r),
+        (scalar("tca", "time"), tca),
+        (scalar("ltof", "time"), ltof),
     ]
-    target = np.array(
-        [value for value in wanted.values() if value is not None], dtype=float
+    wanted = [(port, value) for port, value in goals if value is not None]
+    rows = [kernel.output_names.index(port.name) for port, _ in wanted]
+    start, gm, *aims, axis = read(
+        "correction_manoeuvre", (STATE, state), (MU, mu), *wanted, (POLE, pole)
     )
-    now = kernel(state, mu, pole)
+    target, now = np.array(aims), kernel(start, gm, axis)
     if now.ndim > 1 or not np.isfinite(target).all():
         raise ValueError("a manoeuvre needs one state, and a finite target")
-    start = np.asarray(state, dtype=float)
 
     def converge(delta_v: Array, goal: Array) -> Array | None:
         """Each pass takes the least Δv, counted from zero, that the linear model allows.
@@ -50,9 +52,9 @@ def correction_manoeuvre(
         speed, previous = np.linalg.norm(start[3:]), np.inf
         for _ in range(_MOST_ITERATIONS):
             moved = np.concatenate([start[:3], start[3:] + delta_v])
-            if kernel.jacobian_status(moved, mu, pole):
+            if kernel.jacobian_status(moved, gm, axis):
                 return None
-            values, jacobian = kernel.jacobian(moved, mu, pole)
+            values, jacobian = kernel.jacobian(moved, gm, axis)
             scale = np.linalg.norm(jacobian[rows, 3:], axis=1)
             slopes, miss = (
                 jacobian[rows, 3:] / scale[:, None],

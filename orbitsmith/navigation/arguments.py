@@ -1,0 +1,107 @@
+"""Reading the arguments of a navigation function as a kernel reads its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..codegen.targets.numpy_arguments import _read, _read_all
+from ..codegen.targets.numpy_labels import _labelled, _places, _Port
+from ..kernel import Array, Kernel
+
+
+@cache
+def scalar(name: str, unit: str) -> _Port:
+    return _Port(name, (), (name,), (unit,), lenient=True)
+
+
+def vector(name: str, labels: Sequence[str], units: Sequence[str]) -> _Port:
+    return _Port(name, (len(units),), tuple(labels), tuple(units), lenient=True)
+
+
+@cache
+def point(name: str) -> _Port:
+    return vector(name, ("b_t", "b_r"), ("length", "length"))
+
+
+STATE = vector(
+    "state", ("x", "y", "z", "vx", "vy", "vz"), ["length"] * 3 + ["length/time"] * 3
+)
+MU = scalar("mu", "length^3/time^2")
+POLE = vector("pole", ("pole[0]", "pole[1]", "pole[2]"), ("", "", ""))
+_ANY_STM = _Port("stm", (), (), (), lenient=True)
+
+
+@lru_cache(maxsize=64)
+def inputs_of(kernel: Kernel) -> _Port:
+    """What the columns of the kernel's Jacobian stand for."""
+    ports = kernel._signature.arguments
+    units = {x: unit for p in ports for x, unit in zip(p.labels, p.units, strict=True)}
+    return vector("", kernel.input_names, [units[x] for x in kernel.input_names])
+
+
+def read(caller: str, *arguments: tuple[_Port, Any]) -> list[Array]:
+    """Plain arrays in the ports' orders and in one system, with NaN where masked."""
+    ports, values = zip(*arguments, strict=True)
+    return _read_all(caller, ports, values)
+
+
+def read_given(caller: str, *arguments: tuple[_Port, Any]) -> dict[str, Array]:
+    """As `read`, by name, and without the arguments that are None."""
+    given = [(port, value) for port, value in arguments if value is not None]
+    names = [port.name for port, _ in given]
+    return dict(zip(names, read(caller, *given), strict=True))
+
+
+def covariance_argument(
+    value: Any, axis: _Port, *spellings: Sequence[str]
+) -> tuple[_Port, Any]:
+    """The covariance of `axis`, whose entries may go by other `spellings` too."""
+    found = _columns(value)
+    for labels in spellings:
+        if found and all(_places(found, labels)):
+            axis = axis._replace(labels=tuple(labels))
+    return _matrix("covariance", axis, "*", axis), value
+
+
+def mapping_arguments(
+    caller: str, inputs: _Port, covariance: Any, stm: Any
+) -> list[tuple[_Port, Any]]:
+    """A covariance of `inputs`, or of the earlier state that `stm` carries to them."""
+    if stm is None:
+        return [covariance_argument(covariance, inputs)]
+    rows, found = len(inputs.units), _columns(stm)
+    shape = _read(stm, _ANY_STM, f"{caller}: argument 'stm'")[0].shape
+    if shape[-2:-1] != (rows,):
+        raise ValueError(f"stm must have shape (..., {rows}, n), not {shape}")
+    earlier, own = inputs, found and all(isinstance(name, str) for name in found)
+    if shape[-1] != rows or (own and not all(_places(found, inputs.labels))):
+        # The earlier state is of another kind, so only the stm can tell its labels.
+        earlier = vector("", found if own else (), [""] * shape[-1])
+    return [
+        covariance_argument(covariance, earlier),
+        (_matrix("stm", inputs, "/", earlier), stm),
+    ]
+
+
+def _columns(value: Any) -> list[Any]:
+    """The labels of a matrix's columns, or of the first in a list."""
+    while type(value) in (list, tuple) and value:
+        value = value[0]
+    table = None if type(value) in (np.ndarray, float) else _labelled(value)
+    return list(table.columns) if table else []
+
+
+@lru_cache(maxsize=64)
+def _matrix(name: str, rows: _Port, operator: str, columns: _Port) -> _Port:
+    """Each entry's unit is its row's times, or over, its column's."""
+    units = tuple(
+        f"({a or 1}){operator}({b or 1})" if a or b else ""
+        for a in rows.units
+        for b in columns.units
+    )
+    shape, axes = rows.shape + columns.shape, (rows.labels, columns.labels)
+    return _Port(name, shape, (), units, axes, lenient=True)

@@ -55,7 +55,7 @@ _MODULE_NAMES = frozenset("""
     np DomainError SingularityWarning Any Callable NamedTuple Sequence TypeError
     ValueError OverflowError RuntimeWarning any bool bytes dict enumerate float hasattr
     int isinstance len list map max min object range set slice str tuple type zip l O I
-    Exception Mapping bytearray getattr issubclass
+    ArithmeticError AttributeError LookupError Mapping bytearray getattr issubclass
     """.split())
 
 

@@ -3,8 +3,10 @@
 import runpy
 
 import numpy as np
+import pandas as pd
 import pytest
 import sympy as sp
+from astropy import units
 from conftest import ROOT
 
 from orbitsmith import Model, ModelError, check_jacobian, kernels, models
@@ -133,3 +135,13 @@ def test_the_example_finds_the_slip_in_compiled_c(capsys):
     assert [line.strip() for line in c.splitlines() if " / d " in line] == [
         "d az / d y: the wrong sign"
     ]
+
+
+def test_labels_masks_and_units_in_a_result_are_not_dropped():
+    def labelled(p, k):
+        table = pd.DataFrame(good(p, k), index=["x", "y"], columns=["r", "angle"])
+        return table.loc[["y", "x"], ["angle", "r"]]
+
+    assert check(labelled).passed
+    assert not check(lambda p, k: np.ma.array(good(p, k), mask=np.eye(2))).passed
+    assert not check(lambda p, k: good(p, k) * units.km).passed

@@ -22,7 +22,7 @@ from .numpy_labels import (
     _places,
     _Port,
 )
-from .numpy_units import _understood
+from .numpy_units import _LIBRARY_ERRORS, _understood
 
 _FLOAT = np.dtype(np.float64)
 _PLAIN = {float, int, np.float64}
@@ -120,7 +120,7 @@ def _add_up_plainly(items: Sequence[Any]) -> bool:
     try:
         with np.errstate(all="ignore"):
             return type(_sum(items)) in _PLAIN
-    except Exception:  # Each library refuses in its own way.
+    except _LIBRARY_ERRORS:
         return False
 
 

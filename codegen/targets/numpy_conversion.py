@@ -10,7 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .numpy_labels import _Port
-from .numpy_units import _SPELLINGS, _abstract_powers, _declared, _words
+from .numpy_units import (
+    _LIBRARY_ERRORS,
+    _SPELLINGS,
+    _abstract_powers,
+    _declared,
+    _words,
+)
 
 _Array = np.ndarray[Any, Any]
 #: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
@@ -65,7 +71,7 @@ def _to_declared(caller: str, part: _Part) -> float:
         try:
             quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
             quantity = quantity.to(_SPELLINGS.get(part.declared, part.declared))
-        except Exception:
+        except _LIBRARY_ERRORS:
             raise ValueError(problem) from None
         field = "value" if hasattr(unit.source, "decompose") else "magnitude"
         part.array[..., part.marked] = getattr(quantity, field)

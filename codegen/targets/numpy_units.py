@@ -13,6 +13,8 @@ from typing import Any
 #: A word's size in SI, its powers of the dimensions, and its own power in the unit.
 _Factor = tuple[float, dict[str, float], float]
 
+#: astropy's and Pint's own errors derive from these.
+_LIBRARY_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
 _ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
 _DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
 _DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
@@ -125,6 +127,6 @@ def _declared(text: str, given: _Unit) -> _Unit | None:
             )
             for word, power in _words(text).items()
         ]
-    except Exception:  # Each library has errors of its own.
+    except _LIBRARY_ERRORS:
         return None
     return None if given.source is None else _Unit(text, factors, given.source)

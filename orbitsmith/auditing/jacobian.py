@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..codegen.targets.numpy_arguments import _read
+from ..codegen.targets.numpy_labels import _Port
 from ..derivations.audit.diagnosis import describe_factor
 from ..derivations.audit.sampling import Sampler, Samples
 from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
@@ -179,14 +182,17 @@ class _Comparison:
         if (
             isinstance(result, tuple)
             and len(result) == 2
-            and _numbers(result, shape) is None
+            and _numbers(result, self.rows, self.columns) is None
         ):
             result = result[1]
-        answer = _numbers(result, shape)
+        answer = _numbers(result, self.rows, self.columns)
         if answer is not None:
             return answer
         found = getattr(result, "shape", None)
-        what = f"an array of shape {found}" if found else type(result).__name__
+        kind = (
+            "an array" if type(result) is np.ndarray else f"a {type(result).__name__}"
+        )
+        what = f"{kind} of shape {found}" if found else type(result).__name__
         return f"it returned {what}, not {shape[0]} x {shape[1]} real numbers"
 
     def _remember(self, index: int, true: Array, answer: Array | None) -> None:
@@ -211,17 +217,17 @@ class _Comparison:
                 report.problems.append("it is the transpose of the true Jacobian")
 
 
-def _numbers(result: object, shape: tuple[int, int]) -> Array | None:
-    """A flat result is read row by row, as C has it."""
+def _numbers(
+    result: object, rows: Sequence[str], columns: Sequence[str]
+) -> Array | None:
+    """A flat result is read row by row, as C has it, and a labelled one by its labels."""
+    shape = len(rows), len(columns)
+    port = _Port("", shape, (), (), (tuple(rows), tuple(columns)))
     try:
-        array = np.array(result)
-        if array.dtype.kind not in "fiuO" or array.shape not in (
-            shape,
-            (shape[0] * shape[1],),
-            (),
-        ):
+        array, units = _read(result, port, "the Jacobian")
+        if units is not None or array.shape not in (shape, (math.prod(shape),), ()):
             return None
-        return np.array([float(x) for x in array.flat]).reshape(shape)
+        return np.array(array).reshape(shape)
     except (TypeError, ValueError):
         return None
 

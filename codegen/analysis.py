@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import sys
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
 from ..derivations import records
 from ..derivations.composition import affected_rows
-from ..derivations.errors import Unusable
-from ..derivations.graph import Graph, Ref
+from ..derivations.errors import ModelWarning, Unusable
+from ..derivations.graph import NO_ORIGIN, Graph, Ref
 from ..derivations.listing import listing
 from ..derivations.model import Model, name_list
+from ..derivations.preparation import Preparation
 from ..derivations.taming import tame
 from . import names
 from .interface import Interface, Port, StatusCode
@@ -114,7 +116,7 @@ def _columns(model: Model) -> tuple[tuple[str, ...], tuple[Ref, ...]]:
 def _program(
     model: Model, columns: tuple[Ref, ...], values: tuple[Ref, ...], epsilon: float
 ) -> Program:
-    source, graph = model._graph, Graph()
+    source = model._graph
     varying = source.dependents(columns, source.cone(values))
     singularities = []
     for found in model._singularities:
@@ -122,11 +124,6 @@ def _program(
         moving = replace(found, tags=tuple(t for t in found.tags if t in varying))
         rows = tuple(affected_rows(model, moving))
         singularities.append(Singular(found.status.code, found.ref, rows))
-
-    def settle(node: int, args: tuple[Ref, ...]) -> Ref | None:
-        if source.ops[node] == "epsilon":
-            return graph.const(epsilon)
-        return args[0] if source.ops[node] == "tag" else None
 
     program = Program(
         source,
@@ -137,9 +134,28 @@ def _program(
         tuple(singularities),
         (values,),
         tuple(model._origins),
-    ).rebuilt(graph, settle)
+    )
+    regular = [condition for _, condition in program.requirements]
+    regular += [-singular.condition for singular in program.singularities]
+    roots, order = [*program.leaves, *program.roots], 2 if model.hessian else 1
+    ready = Preparation(source, roots, columns, order, epsilon, regular)
+    for origin in dict.fromkeys(ready.doubts):
+        _warn_of_branch(model, None if origin == NO_ORIGIN else program.origins[origin])
+    graph, program = ready.graph, program.moved(ready.graph, ready.moved)
     tamed = tame(graph, [*program.leaves, *program.roots])
     return program.moved(graph, tamed).rebuilt(Graph())
+
+
+def _warn_of_branch(model: Model, origin: records.Origin | None) -> None:
+    step = f", step {origin.name!r}" if origin else ""
+    warnings.warn_explicit(
+        f"model {model.name!r}{step}: a branch holds only on an equality, and the limit"
+        " of its neighbour's derivatives there was not found. The kernel gives the"
+        " branch's own, which may be wrong. Write a series for a small range about the"
+        " point or, if there is no derivative, state that with model.singular",
+        ModelWarning,
+        *((origin and origin.line) or model._line),
+    )
 
 
 def _port(

@@ -13,12 +13,12 @@ from dataclasses import replace
 
 from ..derivations.accumulation import build_network, eliminate
 from ..derivations.errors import Unusable
-from ..derivations.graph import Graph, Ref
+from ..derivations.graph import Graph, Ref, Variation, transplant
 from .algebra import regroup_derivatives, regroup_values
 from .identities import apply_identities
 from .ordering import candidate_orders, refined
 from .program import Program
-from .reciprocals import expand_powers, fuse_reciprocals, share_reciprocals
+from .reciprocals import expand, fuse_reciprocals, share_reciprocals
 
 #: Vertices scored for greedy orders, operations built in refining the best order, and
 #: moves tried in each round of regrouping.
@@ -30,14 +30,16 @@ def differentiate(program: Program, order: int) -> Program:
     program = share_reciprocals(program)
     program = regroup_values(program, _sweeps(program) // 2)
     candidates = _with_next_derivatives(program)
-    if order > 1:
+    if order > 1 and _has_corner(program):
+        candidates = [_with_mean_hessian(program, candidates[0])]
+    elif order > 1:
         candidates = _with_next_derivatives(candidates[0])
     sweeps = _sweeps(candidates[0])
     # The cheapest order is often not the one that regroups best.
     finalists = candidates[: _FINALISTS if sweeps >= 40 else 1]
     best = min(
         (
-            regroup_derivatives(apply_identities(expand_powers(p)), sweeps, 0)
+            regroup_derivatives(apply_identities(expand(p)), sweeps, 0)
             for p in finalists
         ),
         key=_cost,
@@ -63,13 +65,39 @@ def _sweeps(program: Program) -> int:
     return max(8, min(2 * cost, 150, _REGROUPING_WORK // cost))
 
 
-def _with_next_derivatives(program: Program) -> list[Program]:
+def _has_corner(program: Program) -> bool:
+    graph, corners = program.graph, {"abs", "max"}
+    varies = Variation(graph, {graph.data[column] for column in program.columns})
+    for node in graph.cone(program.results[0]):
+        op = graph.ops[node]
+        inside = graph.data[node].graph.ops if op == "iterate" else [op]
+        if corners.intersection(inside) and varies(node):
+            return True
+    return False
+
+
+def _with_mean_hessian(program: Program, first: Program) -> Program:
+    """The mean of both sides' Hessians. That of mean slopes would give |x|² none at 0."""
+    graph, sides = first.graph, []
+    for side in (1, -1):
+        once = _with_next_derivatives(program, side)[0]
+        twice = _with_next_derivatives(once, side)[0]
+        moved = transplant(twice.graph, twice.results[2], graph)
+        sides.append(map(moved, twice.results[2]))
+    means = (
+        a if a == b else graph.mul(graph.const(0.5), graph.add(a, b))
+        for a, b in zip(*sides, strict=True)
+    )
+    return replace(first, results=(*first.results, tuple(means)))
+
+
+def _with_next_derivatives(program: Program, side: int = 0) -> list[Program]:
     """The last results differentiated in several orders, the cheapest first."""
     results, rows = program.results[-1], len(program.results[0])
     regular = [program.regular(row) for row in range(rows)]
     assumed = [regular[k * rows // len(results)] for k in range(len(results))]
     graph = program.graph.copy()
-    network = build_network(graph, results, program.columns, assumed)
+    network = build_network(graph, results, program.columns, assumed, side)
     greedy_count = max(1, min(10, _ORDERING_WORK // len(network.operands)))
     limit = graph.limit
 

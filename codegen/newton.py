@@ -24,7 +24,7 @@ from .guards import Planner
 #: and ends as the root; the rest start at 0.
 STATE = (
     "x", "outcome", "count", "best", "best_size", "start_size", "step",
-    "below", "has_below", "above", "has_above",
+    "below", "has_below", "above", "has_above", "checking",
 )  # fmt: skip
 
 
@@ -42,7 +42,7 @@ def build_search(equation: Equation, operand_count: int, epsilon: float) -> Sear
     graph = Graph()
     state = tuple(graph.node("argument", (), name) for name in STATE)
     operands = tuple(graph.node("argument", (), k) for k in range(operand_count))
-    residual, slope = _residual(equation, graph, state[0], operands, epsilon)
+    residual, slope = _residual(equation, graph, state[0], operands)
     noise = _rounding_error(graph, residual, state[0])
 
     planner = Planner(graph)
@@ -51,28 +51,23 @@ def build_search(equation: Equation, operand_count: int, epsilon: float) -> Sear
         usable = graph.both(planner.compute(ref), graph.node("finite", (abs(ref),)))
         known |= {name: graph.select(usable, ref, ZERO), f"has_{name}": usable}
     known |= dict(zip(("guess", "low", "high"), operands, strict=False))
-    following = _next_state(_Steps(graph, known), equation.bracketed, epsilon)
+    following = _next_state(_Steps(graph, known), equation, epsilon)
     for ref in following:
         planner.compute(ref)
     return Search(graph, planner, operands, state, following)
 
 
 def _residual(
-    equation: Equation, graph: Graph, x: Ref, operands: tuple[Ref, ...], epsilon: float
+    equation: Equation, graph: Graph, x: Ref, operands: tuple[Ref, ...]
 ) -> tuple[Ref, Ref]:
     source = equation.graph.copy()
     slope = gradient(source, equation.residual, [source.node("argument", (), 0)])[0]
     leaves = (x, *operands[equation.first_operand :])
 
     def bind(node: int, args: tuple[Ref, ...]) -> Ref | None:
-        match source.ops[node]:
-            case "argument":
-                return leaves[int(source.data[node])]
-            case "epsilon":
-                return graph.const(epsilon)
-            case "power":
-                return graph.expanded_power(args[0], source.data[node])
-        return None
+        if source.ops[node] == "argument":
+            return leaves[int(source.data[node])]
+        return graph.expanded(source.ops[node], args, source.data[node])
 
     moved = transplant(source, [equation.residual, slope], graph, None, bind, None)
     return moved(equation.residual), moved(slope)
@@ -128,7 +123,8 @@ class _Steps:
         return symbol
 
 
-def _next_state(s: _Steps, given_bracket: bool, epsilon: float) -> tuple[Ref, ...]:
+def _next_state(s: _Steps, equation: Equation, epsilon: float) -> tuple[Ref, ...]:
+    given_bracket = equation.bracketed
     x, size = s.x, s.size(s.f)
     # With a bracket, its two ends are tried before the guess.
     starting = s.test(s.count < (3 if given_bracket else 1))
@@ -164,17 +160,32 @@ def _next_state(s: _Steps, given_bracket: bool, epsilon: float) -> tuple[Ref, ..
         failed |= sp.Eq(s.count, 1) & ~bracketed
 
     # Near a pole the rounding error is as large as the residual, but both are huge.
-    found = s.test(s.has_f & (size <= 2 * epsilon * s.noise) & (size <= start_size))
-    polished = s.choose(distance <= s.step + 8 * epsilon * s.size(x), newton, x)
-    over = s.test(sp.Ne(s.outcome, 0))
+    quiet = s.test(s.has_f & (size <= 2 * epsilon * s.noise))
+    found = s.test(quiet & (size <= start_size))
+    # On a flat residual the last correction may lead anywhere. It is trusted if it is
+    # no longer than the step before it; otherwise it is tried, and taken if it is good.
+    trusted = s.test(distance <= s.step + 8 * epsilon * s.size(x))
+    untried = ~trusted & (s.count < equation.iterations + 2 * given_bracket - 1)
+    if given_bracket:
+        untried &= sp.Xor(s.low < newton, s.high < newton)
+    checking, untried = s.test(s.checking > 0), s.test(found & untried)
+    polished = s.choose(trusted, newton, x)
+    over, better = s.test(sp.Ne(s.outcome, 0)), s.test(better | untried)
     following = (
-        s.choose(over, x, found, polished, trial),
-        s.choose(over, s.outcome, found, 1, failed, -1, 0),
+        s.choose(
+            over, x,
+            checking, s.choose(quiet, polished, s.best),
+            untried, newton,
+            found, polished,
+            trial,
+        ),
+        s.choose(over, s.outcome, checking, 1, untried, 0, found, 1, failed, -1, 0),
         s.number(s.count + 1),
         s.choose(better, x, s.best),
         s.choose(better, size, s.best_size),
         start_size,
-        s.size(trial - x),
+        s.choose(untried, distance, s.size(trial - x)),
         below, has_below, above, has_above,
+        s.choose(untried, 1, 0),
     )  # fmt: skip
     return tuple(s.refs[symbol] for symbol in following)

@@ -8,7 +8,7 @@ from ..derivations.graph import ONE, Graph, Ref, signed
 from .program import Program
 
 #: What these compute can jump, so a last bit of an operand can matter.
-_JUMPING = {"floor", "fmod", "lt", "eq"}
+_JUMPING = {"floor", "fmod", "lt", "eq", "max"}
 #: These are infinitely steep at 1, which a quotient of equals must reach exactly.
 _STEEP = {"asin", "acos", "acosh"}
 #: These hand exact operands on exactly, as in floor(x / y + 1).
@@ -84,13 +84,11 @@ def fuse_reciprocals(program: Program) -> Program:
     return program.rebuilt(graph, fuse)
 
 
-def expand_powers(program: Program) -> Program:
-    """Half powers as a shared root times products, once they are differentiated."""
+def expand(program: Program) -> Program:
+    """Plain forms for the operations that were kept whole to be differentiated."""
     source, graph = program.graph, Graph()
-
-    def expand(node: int, args: tuple[Ref, ...]) -> Ref | None:
-        if source.ops[node] != "power":
-            return None
-        return graph.expanded_power(args[0], source.data[node])
-
-    return program.rebuilt(graph, expand)
+    expanded = program.rebuilt(
+        graph, lambda n, args: graph.expanded(source.ops[n], args, source.data[n])
+    )
+    # What a graft was differentiated as is dead now.
+    return expanded.rebuilt(Graph()) if "graft" in source.ops else expanded

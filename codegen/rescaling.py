@@ -94,7 +94,7 @@ def rescaled(program: Program, interface: Interface) -> Program:
         leaves=tuple(map(leaves, program.leaves)),
         columns=tuple(map(leaves, program.columns)),
         results=results,
-        origins=(*inner.origins, Origin("scaling", "", tuple(entries))),
+        origins=(*inner.origins, Origin("scaling", "", entries=tuple(entries))),
     )
 
 

@@ -51,6 +51,7 @@ def build_network(
     results: Sequence[Ref],
     leaves: Sequence[Ref],
     assumed: Sequence[frozenset[Ref]] | None = None,
+    side: int = 0,
 ) -> Network:
     """Linearise. Each result's derivative is wanted only where its `assumed` hold."""
     assumed = assumed or [frozenset()] * len(results)
@@ -69,7 +70,8 @@ def build_network(
         if node not in known or node not in active or not graph.args[node]:
             continue
         graph.origin = _credit(graph, node)
-        found = (_implicit if graph.ops[node] == "root" else linearise)(graph, node)
+        rule = _implicit if graph.ops[node] == "root" else linearise
+        found = rule(graph, node, side)
         facts = known[node]
         partials = tuple(
             Partial(p.operand, p.slope, TRUE if p.gate in facts else p.gate)
@@ -172,9 +174,11 @@ def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list
     return jacobian
 
 
-def gradient(graph: Graph, result: Ref, leaves: Sequence[Ref]) -> list[Ref]:
+def gradient(
+    graph: Graph, result: Ref, leaves: Sequence[Ref], side: int = 0
+) -> list[Ref]:
     """One result's derivatives, in reverse mode."""
-    network = build_network(graph, [result], leaves)
+    network = build_network(graph, [result], leaves, side=side)
     return eliminate(graph, network, reversed(network.interior))[0]
 
 
@@ -183,14 +187,14 @@ def _credit(graph: Graph, node: int) -> int:
     return min(origin, derivative_origin(origin))
 
 
-def _implicit(graph: Graph, root: int) -> Linearisation:
+def _implicit(graph: Graph, root: int, side: int) -> Linearisation:
     """The implicit function theorem: dx = -Σ (∂F/∂p) dp / (∂F/∂x)."""
     search = graph.args[root][0]
     equation: Equation = graph.data[search]
     operands = graph.args[search][equation.first_operand :]
     inner = equation.graph.copy()
     leaves = [inner.node("argument", (), k) for k in range(1 + len(operands))]
-    slopes = gradient(inner, equation.residual, leaves)
+    slopes = gradient(inner, equation.residual, leaves, side)
     given = dict(zip(leaves, (root, *operands), strict=True))
     moved = transplant(inner, slopes, graph, given, origin_shift=None)
     partials = tuple(map(Partial, operands, map(moved, slopes[1:])))

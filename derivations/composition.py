@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from .errors import Unusable
-from .expressions import Expr, flatten, unflatten
+from .expressions import Expr, ModelSymbol, flatten, unflatten
 from .graph import CONDITIONS, Graph, Ref, transplant
 from .records import Argument, Call, Output, Singularity
 
@@ -41,7 +41,8 @@ def inline(
     arguments = other._arguments
     values = bind_arguments(arguments, args, kwargs)
     leaves = [ref for argument in arguments for ref in argument.refs]
-    given = dict(zip(leaves, map(model._lowering.number, values), strict=True))
+    with model._origin(other.name, ""):
+        given = dict(zip(leaves, map(model._lowering.number, values), strict=True))
     affected = [affected_rows(other, found) for found in other._singularities]
 
     source, graph = other._graph, model._graph
@@ -86,7 +87,9 @@ def inline(
         inherited(found, outputs=(), tags=tuple(refs[row] for row in rows))
         for found, rows in zip(other._singularities, affected, strict=True)
     ]
-    return _returned(other._outputs, symbols)
+    shared = hash(values)
+    steps = tuple(ModelSymbol(symbol.name, values, shared) for symbol in symbols)
+    return _returned(other._outputs, steps)
 
 
 def bind_arguments(

@@ -6,11 +6,11 @@ subexpression once for each path to it. These visit it once, at any depth.
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from sympy.core.relational import Relational
 
 from .errors import Unusable
 
@@ -19,11 +19,60 @@ Shape = tuple[int, ...]
 
 
 class ModelSymbol(sp.Symbol):  # type: ignore[misc]
-    """A real number that a model has declared."""
+    """A real number that a model has declared.
 
-    def __new__(cls, name: str, **assumptions: bool) -> ModelSymbol:
-        symbol: ModelSymbol = super().__new__(cls, name, **{"real": True} | assumptions)
+    A step's symbol knows the expressions that it comes from, its `sources`. SymPy's
+    cache may hand back any equal object, so their hash is part of what it equals.
+    """
+
+    sources: tuple[Expr, ...] = ()
+    _sources_hash = 0
+
+    def __new__(
+        cls,
+        name: str,
+        sources: tuple[Expr, ...] = (),
+        sources_hash: int | None = None,
+        **assumptions: bool,
+    ) -> ModelSymbol:
+        make = sp.Symbol.__xnew__ if sources else sp.Symbol.__new__
+        symbol: ModelSymbol = make(cls, name, **{"real": True} | assumptions)
+        if sources:
+            symbol.sources = sources
+            symbol._sources_hash = sources_hash or hash(sources)
         return symbol
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, bool]]:
+        return (self.name, self.sources, self._sources_hash), self._assumptions_orig
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return *super()._hashable_content(), self._sources_hash
+
+    @cached_property
+    def _answers(self) -> dict[str, bool]:
+        return {}
+
+    @cached_property
+    def _reads(self) -> list[ModelSymbol]:
+        return model_symbols(self.sources)
+
+    def rests_on(self, other: ModelSymbol) -> bool:
+        """Whether this is `other`, or is computed from it through any steps."""
+        name, pending = other.name, [self]
+        while pending:
+            step = pending[-1]
+            if unasked := [s for s in step._reads if name not in s._answers]:
+                pending += unasked
+                continue
+            found = step.name == name or any(s._answers[name] for s in step._reads)
+            pending.pop()._answers[name] = found
+        return self._answers[name]
+
+
+def declared(symbol: Expr) -> Expr:
+    """The form of a symbol that a model keeps: it goes by its name alone."""
+    is_step = isinstance(symbol, ModelSymbol) and symbol.sources
+    return ModelSymbol(symbol.name) if is_step else symbol
 
 
 #: The spacing of floating-point numbers at 1, in the precision that is generated.
@@ -44,6 +93,19 @@ def postorder(root: Expr, done: Container[int]) -> Iterator[Expr]:
             stack.extend((arg, False) for arg in reversed(expr.args))
 
 
+def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
+    """Each one once, operands first."""
+    seen: dict[int, Expr] = {}
+    for root in roots:
+        for expr in postorder(root, seen):
+            seen[id(expr)] = expr
+            yield expr
+
+
+def model_symbols(roots: Iterable[Expr]) -> list[ModelSymbol]:
+    return [expr for expr in subexpressions(roots) if isinstance(expr, ModelSymbol)]
+
+
 def written_size(root: Expr) -> int:
     """How many symbols and operations the expression has when written out."""
     sizes: dict[int, int] = {}
@@ -59,6 +121,7 @@ def brief(expr: Expr) -> str:
 
 def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
     """The shape and row-major entries of a scalar, a sequence or a matrix."""
+    _refuse_units(value)
     if isinstance(value, sp.MatrixExpr) and not isinstance(value, sp.MatrixBase):
         value = value.as_explicit()
     if isinstance(value, sp.MatrixBase):
@@ -85,6 +148,15 @@ def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
     except sp.SympifyError:
         kind = type(value).__name__
         raise Unusable(f"expected a SymPy expression or a number, not {kind}") from None
+
+
+def _refuse_units(value: object) -> None:
+    """Nothing in a model converts them, so they would be dropped."""
+    if isinstance(value, sp.Basic | sp.MatrixBase):
+        return
+    for unit in (getattr(value, name, None) for name in ("unit", "units")):
+        if unit is not None:
+            raise Unusable(f"it is in {unit}; give plain numbers, in the model's units")
 
 
 def _chooses_between_matrices(value: object) -> bool:
@@ -120,35 +192,3 @@ def unflatten(shape: Shape, entries: tuple[Expr, ...]) -> Expr:
     if not shape:
         return entries[0]
     return sp.Matrix(shape[0], len(entries) // shape[0], entries)
-
-
-class _UndecidedCondition(TypeError):
-    """SymPy raises and catches this often, so the message is made on demand."""
-
-    def __str__(self) -> str:
-        relation = self.args[0]
-        seen: set[int] = set()
-        for expr in postorder(relation, seen):
-            seen.add(id(expr))
-            if isinstance(expr, ModelSymbol):
-                return (
-                    f"cannot determine truth value of Relational: {brief(relation)}."
-                    " Python's if, and, or, min and max cannot branch on a model's"
-                    " symbols: use sympy.Piecewise, with & and |, or Min and Max"
-                )
-        return str(self.args[1])
-
-
-_sympy_truth = Relational.__bool__
-
-
-def _explained_truth(relation: Expr) -> bool:
-    try:
-        return bool(_sympy_truth(relation))
-    except TypeError as error:
-        raise _UndecidedCondition(relation, error) from None
-
-
-# `if x > 0` fails inside SymPy, before any of our code sees it. The error keeps
-# its type, and its wording unless the condition holds a model's symbol.
-Relational.__bool__ = _explained_truth

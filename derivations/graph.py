@@ -8,7 +8,7 @@ have smaller numbers than their users, so counting up is a topological order.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, Final
 
@@ -35,6 +35,7 @@ _FOLDING = mpmath.mp.clone()
 _FOLDING.prec = 160
 _FOLDERS: dict[str, Callable[..., Any]] = {
     "abs": abs,
+    "max": max,
     "pow": _FOLDING.power,
     "fmod": math.fmod,
     "log2": lambda x: _FOLDING.log(x, 2),
@@ -220,6 +221,17 @@ class Graph:
                 base = self.mul(base, base)
         return result
 
+    def expanded(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref | None:
+        """The plain form of an operation that is kept whole until it is differentiated."""
+        match op:
+            case "power":
+                return self.expanded_power(args[0], data)
+            case "max":
+                return self.select(self.less(*args), args[1], args[0])
+            case "graft":
+                return args[0]
+        return None
+
     def expanded_power(self, base: Ref, exponent: Fraction) -> Ref:
         """A positive half power as products and one root."""
         whole = self.power(base, exponent - Fraction(1, 2))
@@ -230,6 +242,8 @@ class Graph:
         values = [self.value(arg) for arg in args]
         if None not in values:
             return self._folded(correctly_rounded(name, *values))
+        if name == "max" and args[0] == args[1]:
+            return args[0]
         if args[0] < 0 and name in _ODD:
             return -self.call(name, -args[0])
         if args[0] < 0 and name in _EVEN:
@@ -313,21 +327,23 @@ class Graph:
                 return self.both(*args)
             case "power":
                 return self.power(args[0], data)
-        if data is None and args and op != "finite":
+        if data is None and args and op not in ("finite", "graft"):
             return self.call(op, *args)
         return self.node(op, args, data)
 
     def unconditional_args(self, node: int) -> tuple[Ref, ...]:
         """The operands that a node needs whatever their values."""
-        return self.args[node][: {"select": 1, "and": 0}.get(self.ops[node])]
+        return self.args[node][
+            : {"select": 1, "graft": 1, "and": 0}.get(self.ops[node])
+        ]
 
-    def cone(self, roots: Iterable[Ref]) -> list[int]:
-        """The nodes that `roots` need, operands first."""
-        seen = {abs(root) for root in roots}
+    def cone(self, roots: Iterable[Ref], known: Container[int] = ()) -> list[int]:
+        """The nodes that `roots` need, operands first, short of those `known`."""
+        seen = {abs(root) for root in roots if abs(root) not in known}
         pending = list(seen)
         while pending:
             for arg in self.args[pending.pop()]:
-                if (node := abs(arg)) not in seen:
+                if (node := abs(arg)) not in seen and node not in known:
                     seen.add(node)
                     pending.append(node)
         return sorted(seen)
@@ -339,6 +355,40 @@ class Graph:
             if any(abs(arg) in found for arg in self.args[node]):
                 found.add(node)
         return found
+
+
+class Dependence:
+    """Whether a ref depends on any of `sources`, in a graph that may still grow."""
+
+    def __init__(self, graph: Graph, sources: Iterable[int]) -> None:
+        self._graph, self._answers = graph, dict.fromkeys(sources, True)
+        self._first = min(self._answers, default=0)
+
+    def __contains__(self, node: object) -> bool:
+        """Whether the answer for a node is known."""
+        return node in self._answers or (isinstance(node, int) and node < self._first)
+
+    def __call__(self, ref: Ref) -> bool:
+        for node in self._graph.cone([ref], self):
+            self._answers[node] = self._follows(node)
+        return self._answers.get(abs(ref), False)
+
+    def _follows(self, node: int) -> bool:
+        return any(self._answers.get(abs(arg)) for arg in self._graph.args[node])
+
+
+class Variation(Dependence):
+    """Whether a ref can have a slope by the arguments with these labels."""
+
+    def __init__(self, graph: Graph, labels: Container[Hashable]) -> None:
+        super().__init__(graph, ())
+        self._labels = labels
+
+    def _follows(self, node: int) -> bool:
+        op = self._graph.ops[node]
+        if op == "argument":
+            return self._graph.data[node] in self._labels
+        return op not in CONDITIONS and op != "floor" and super()._follows(node)
 
 
 class Translation(dict[int, Ref]):

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from .errors import Unusable
-from .expressions import EPSILON, Expr, brief, postorder
+from .expressions import EPSILON, Expr, brief, declared, postorder, subexpressions
 from .functions import LOGICAL_RULES, NUMERIC_RULES
 from .graph import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
 
@@ -127,8 +127,8 @@ class Lowering:
         raise Unusable(f"the function {kind.__name__} is not supported")
 
     def _symbol(self, symbol: Expr) -> Ref:
-        if symbol in self.symbols:
-            return self.symbols[symbol]
+        if (found := self.symbols.get(declared(symbol))) is not None:
+            return found
         if symbol == EPSILON:
             return self.graph.node("epsilon")
         if isinstance(symbol, sp.Dummy) and symbol.name.startswith("unknown "):
@@ -210,9 +210,7 @@ class Lowering:
 
 def _refuse_shorthand(root: Expr) -> None:
     """A Sum fails first at its index, which is not what the user has to change."""
-    seen: set[int] = set()
-    for expr in postorder(root, seen):
-        seen.add(id(expr))
+    for expr in subexpressions([root]):
         if remedy := _SHORTHAND.get(type(expr)):
             name = type(expr).__name__
             raise Unusable(f"the function {name} is not supported; {remedy}") from None

@@ -15,8 +15,8 @@ from typing import Any, Final, Self
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from . import composition, display
-from .errors import ModelError, Unusable
+from . import composition, display, sympy_guards
+from .errors import ModelError, Unusable, callers_line
 from .expressions import Expr, ModelSymbol, Shape, flatten, scalar, unflatten
 from .graph import FALSE, TRUE, Graph, Ref
 from .lowering import Lowering
@@ -39,6 +39,8 @@ MAX_ENTRIES: Final = 10_000
 Size = int | tuple[int, ...] | None
 Units = str | Sequence[str]
 Names = Sequence[str] | None
+
+sympy_guards.install()
 
 
 class Model:
@@ -63,6 +65,7 @@ class Model:
             _check_name(name)
             self.description = _text(description, "the description")
             self.source = _text(source, "the source")
+        self._line = callers_line()
         self.wrt = wrt
         self.hessian = hessian
         self._graph = Graph(MAX_OPERATIONS)
@@ -122,7 +125,10 @@ class Model:
             else:
                 refs = tuple(map(self._lowering.number, exprs))
                 symbols = self._bind(labels, refs)
-                result = unflatten(shape, symbols)
+                steps = (
+                    ModelSymbol(a, (b,)) for a, b in zip(labels, exprs, strict=True)
+                )
+                result = unflatten(shape, tuple(steps))
             self._names.update((name, *labels))
             self._steps.append(
                 Definition(name, shape, labels, units, refs, symbols, exprs, str(eq))
@@ -172,7 +178,8 @@ class Model:
             self._names.add(name)
             self._steps.append(step)
             self._label((name,), units, (ref,))
-            return self._bind((name,), (ref,))[0]
+            self._bind((name,), (ref,))
+            return ModelSymbol(name, (equation,))
 
     def require(
         self,
@@ -319,7 +326,7 @@ class Model:
     @contextmanager
     def _origin(self, name: str, eq: str | int) -> Iterator[None]:
         previous, self._graph.origin = self._graph.origin, len(self._origins)
-        self._origins.append(Origin(str(name), str(eq)))
+        self._origins.append(Origin(str(name), str(eq), callers_line()))
         try:
             yield
         finally:

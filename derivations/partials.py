@@ -58,7 +58,8 @@ def symbolic_partials(op: str, arity: int) -> tuple[Expr, tuple[Expr, ...]]:
     return sp.S.One, slopes
 
 
-def linearise(graph: Graph, node: int) -> Linearisation:
+def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
+    """At a corner the slope is the mean of both sides', unless `side` is 1 or -1."""
     op, args = graph.ops[node], graph.args[node]
     factor = ONE
     match op:
@@ -78,8 +79,12 @@ def linearise(graph: Graph, node: int) -> Linearisation:
             exponent = graph.data[node]
             lower = graph.power(args[0], exponent - 1)
             slopes = [graph.mul(graph.const(float(exponent)), lower)]
+        case "max":
+            return _of_maximum(graph, args[0], args[1], side)
+        case "graft":
+            slopes = [ZERO, ONE]
         case "abs":
-            slopes = [step_function(graph, args[0], -ONE, ZERO, ONE)]
+            slopes = [step_function(graph, args[0], -ONE, side * ONE, ONE)]
         case "floor":
             slopes = [ZERO]
         case "fmod":
@@ -88,6 +93,18 @@ def linearise(graph: Graph, node: int) -> Linearisation:
         case _:
             factor, slopes = _function_partials(graph, node)
     return Linearisation(tuple(map(Partial, args, slopes)), factor)
+
+
+def _of_maximum(graph: Graph, a: Ref, b: Ref, side: int) -> Linearisation:
+    if not side:
+        partials = (Partial(x, ONE, -graph.less(x, y)) for x, y in ((a, b), (b, a)))
+        share = graph.select(graph.equal(a, b), graph.const(0.5), ONE)
+        return Linearisation(tuple(partials), share)
+    # The side is that of the gap's node, which Abs(a - b) and Min(a, b) share.
+    if side * graph.add(a, -b) < 0:
+        a, b = b, a
+    loses = graph.less(a, b)
+    return Linearisation((Partial(a, ONE, -loses), Partial(b, ONE, loses)))
 
 
 def _function_partials(graph: Graph, node: int) -> tuple[Ref, list[Ref]]:

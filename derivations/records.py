@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Final
 
+from .errors import Line
 from .expressions import Expr, Shape
 from .graph import Graph, Ref
 
@@ -83,6 +84,7 @@ class Origin:
 
     name: str
     eq: str
+    line: Line | None = None
     #: (label, unit, ref) of each entry that generated code should call by name.
     entries: tuple[tuple[str, str, Ref], ...] = ()
 

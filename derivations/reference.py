@@ -2,12 +2,13 @@
 
 Nothing here passes through the graph, the differentiator or the optimiser.
 Derivatives are central differences at several times the digits asked for, with
-every branch held as it is at the point itself.
+every branch held as it is at the point itself. A branch that holds at the point but on
+neither side of it gives way to its neighbours, and at a corner both sides count equally.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -16,13 +17,22 @@ import mpmath
 import sympy as sp
 
 from .composition import affected_rows
-from .expressions import EPSILON, Expr, postorder
+from .expressions import EPSILON, Expr, declared, postorder
 from .model import Model
 from .records import RESULT_NOT_FINITE, Call, Definition, Requirement, Root, Step
 from .reference_roots import find_root
-from .reference_rules import DECISIONS, RULES, given_choice, library
+from .reference_rules import (
+    COMPARISONS,
+    DECISIONS,
+    RULES,
+    given_choice,
+    is_corner,
+    library,
+)
 
 Number = Any
+#: Columns to move, each by so many steps.
+_Shifts = tuple[tuple[int, Number], ...]
 
 
 @dataclass(frozen=True)
@@ -71,21 +81,43 @@ def evaluate(
         flags = [scope.holds(singularity) for singularity in model._singularities]
     steps = [(abs(x) or 1) * mp.mpf(10) ** -digits for x in entries]
 
-    @cache
-    def results(*shifts: tuple[int, int]) -> list[Any]:
-        moved = entries.copy()
-        for column, direction in shifts:
-            moved[column] += direction * steps[column]
-        return _Run(mp, epsilon, iter(base.choices)).model(model, moved).results
+    def run(choices: Sequence[Any], shifts: _Shifts) -> tuple[list[Any], list[Any]]:
+        moved, replay = entries.copy(), _Run(mp, epsilon, iter(choices))
+        for column, distance in shifts:
+            moved[column] += distance * steps[column]
+        return replay.model(model, moved).results, replay.choices
 
-    def slope(row: int, by: Sequence[int], *shifts: tuple[int, int]) -> Number:
+    @cache
+    def choices_on(side: int) -> list[Any]:
+        """With each corner taken on one side of it, as seen along a skew line."""
+        along = tuple((k, side * mp.sqrt(k + 2)) for k in columns)
+        return run(base.choices_but(base.corners), along)[1] if side else base.choices
+
+    @cache
+    def pieces_at(shifts: _Shifts) -> list[Any]:
+        return run(base.choices_but(base.pieces), shifts)[1]
+
+    @cache
+    def results(side: int, shifts: _Shifts) -> list[Any]:
+        choices = choices_on(side).copy()
+        if base.is_on_boundary and shifts:
+            opposite = tuple((column, -distance) for column, distance in shifts)
+            here, ahead, behind = map(pieces_at, ((), shifts, opposite))
+            for k in base.pieces.intersection(range(len(here))):
+                if choices[k] == here[k] not in (ahead[k], behind[k]):
+                    choices[k] = ahead[k]
+        return run(choices, shifts)[0]
+
+    def slope(row: int, side: int, by: Sequence[int], shifts: _Shifts = ()) -> Number:
         if not by:
-            value = results(*sorted(shifts))[row]
+            value = results(side, tuple(sorted(shifts)))[row]
             return mp.nan if isinstance(value, _Undefined) else value
-        ahead, behind = (slope(row, by[1:], *shifts, (by[0], way)) for way in (1, -1))
+        ahead, behind = (
+            slope(row, side, by[1:], (*shifts, (by[0], way))) for way in (1, -1)
+        )
         return (ahead - behind) / (2 * steps[by[0]])
 
-    values = results() if branch_bits else scope.results
+    values = results(0, ()) if branch_bits else scope.results
     if missing := _first_undefined([*flags, *values]):
         codes = {s.message: code for code, s in model._statuses.by_code.items()}
         return Truth(
@@ -98,7 +130,13 @@ def evaluate(
         lost.update(affected_rows(model, singularity) if found else ())
 
     def line(row: int, *by: int) -> list[Number]:
-        return [mp.nan if row in lost else slope(row, (*by, k)) for k in columns]
+        if row in lost:
+            return [mp.nan] * len(columns)
+        sides = (1, -1) if by and base.corners else (0,)
+        return [
+            mp.fsum(slope(row, side, (*by, k)) for side in sides) / len(sides)
+            for k in columns
+        ]
 
     rows = range(len(values))
     second = [[line(row, k) for k in columns] for row in rows if hessian]
@@ -120,8 +158,8 @@ class _Scope:
 
     def value(self, root: Expr) -> Any:
         for expr in postorder(root, self._seen):
-            if expr.is_Symbol and expr in self.symbols:
-                self._seen[id(expr)] = self.symbols[expr]
+            if expr.is_Symbol and (symbol := declared(expr)) in self.symbols:
+                self._seen[id(expr)] = self.symbols[symbol]
             else:
                 operands = [self._seen[id(arg)] for arg in expr.args]
                 self._seen[id(expr)] = self.run.apply(expr, operands)
@@ -140,6 +178,14 @@ class _Run:
     def __init__(self, mp: Any, epsilon: float, replay: Iterator[Any] | None) -> None:
         self.mp, self.epsilon, self.replay = mp, epsilon, replay
         self.choices: list[Any] = []
+        #: Which of the choices are of a Piecewise, and which are at a corner.
+        self.pieces: set[int] = set()
+        self.corners: set[int] = set()
+        self.is_on_boundary = False
+
+    def choices_but(self, free: Container[int]) -> list[Any]:
+        """For a replay, in which the `free` ones are made anew."""
+        return [None if k in free else choice for k, choice in enumerate(self.choices)]
 
     def model(self, model: Model, entries: Sequence[Number]) -> _Scope:
         parts = (tuple(model._arguments), tuple(model._steps), tuple(model._outputs))
@@ -165,9 +211,8 @@ class _Run:
         scope.symbols.update(zip(step.symbols, values, strict=True))
 
     def _choose(self, decide: Callable[[], Any]) -> Any:
-        if self.replay is not None:
-            return next(self.replay)
-        self.choices.append(decide())
+        held = None if self.replay is None else next(self.replay)
+        self.choices.append(decide() if held is None else held)
         return self.choices[-1]
 
     def _root(self, scope: _Scope, step: Root) -> Any:
@@ -202,10 +247,9 @@ class _Run:
         if kind == "ExprCondPair":
             return operands
         if kind == "Piecewise":
-            for value, test in operands:
-                if test is not False:
-                    return value if test is True else test
-            return _Undefined()
+            self.pieces.add(len(self.choices))
+            piece = self._choose(lambda: _first_piece(operands))
+            return piece if isinstance(piece, _Undefined) else operands[piece][0]
         if kind in ("And", "Or") and any(x is (kind == "Or") for x in operands):
             return kind == "Or"
         if kind == "ITE" and isinstance(operands[0], bool):
@@ -215,9 +259,14 @@ class _Run:
             choice = self._choose(lambda: missing or _decide(mp, kind, operands))
             if missing or isinstance(choice, _Undefined):
                 return missing or choice
+            if is_corner(kind, choice):
+                self.corners.add(len(self.choices) - 1)
             return given_choice(mp, kind, operands, choice)
         if missing:
             return missing
+        if kind in COMPARISONS:
+            self.is_on_boundary |= operands[0] == operands[1]
+            return COMPARISONS[kind](*operands)
         try:
             result = (RULES.get(kind) or library(kind))(mp, *operands)
         except (ZeroDivisionError, ValueError):
@@ -235,6 +284,13 @@ class _Run:
         if expr.is_Rational:
             return self.mp.mpf(expr.p) / expr.q
         return self.mp.mpf((expr if expr.is_Float else expr.evalf(self.mp.dps))._mpf_)
+
+
+def _first_piece(pairs: Sequence[Sequence[Any]]) -> Any:
+    for index, (_, test) in enumerate(pairs):
+        if test is not False:
+            return index if test is True else test
+    return _Undefined()
 
 
 def _decide(mp: Any, kind: str, operands: list[Any]) -> Any:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 
@@ -14,7 +15,7 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
     """A function that jumps, on the smooth piece that `choice` picks."""
     match kind:
         case "Min" | "Max":
-            return operands[choice]
+            return mp.fdot(choice, operands)
         case "Mod":
             return operands[0] - choice * operands[1]
         case "frac":
@@ -28,16 +29,35 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
     return choice
 
 
+def _shares(values: Sequence[Any]) -> tuple[float, ...]:
+    """Each value's share in the greatest, where a tie is split as it comes."""
+    shares, greatest = [1.0], values[0]
+    for value in values[1:]:
+        share = 0.5 if value == greatest else float(value > greatest)
+        shares, greatest = [*(s * (1 - share) for s in shares), share], max(
+            greatest, value
+        )
+    return tuple(shares)
+
+
+def is_corner(kind: str, choice: Any) -> bool:
+    """Whether `choice` stands between two smooth pieces."""
+    return choice == 0 if kind == "Abs" else kind in ("Min", "Max") and 1 not in choice
+
+
+COMPARISONS: dict[str, Any] = {
+    "StrictLessThan": operator.lt,
+    "StrictGreaterThan": operator.gt,
+    "LessThan": operator.le,
+    "GreaterThan": operator.ge,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
+}
+
 #: Functions that jump. Each rule says which smooth piece the operands are on.
 DECISIONS: dict[str, Any] = {
-    "StrictLessThan": lambda mp, a, b: a < b,
-    "StrictGreaterThan": lambda mp, a, b: a > b,
-    "LessThan": lambda mp, a, b: a <= b,
-    "GreaterThan": lambda mp, a, b: a >= b,
-    "Equality": lambda mp, a, b: a == b,
-    "Unequality": lambda mp, a, b: a != b,
-    "Min": lambda mp, *values: values.index(min(values)),
-    "Max": lambda mp, *values: values.index(max(values)),
+    "Min": lambda mp, *values: _shares([-value for value in values]),
+    "Max": lambda mp, *values: _shares(values),
     "Mod": lambda mp, a, b: mp.floor(a / b),
     "frac": library("floor"),
     "floor": library("floor"),

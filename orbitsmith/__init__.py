@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from .auditing.report import audit
     from .codegen.targets.numpy_driver import DomainError, SingularityWarning
     from .derivations.audit.paper import Paper
-    from .derivations.errors import ModelError
+    from .derivations.errors import ModelError, ModelWarning
     from .derivations.expressions import EPSILON
     from .kernel import Kernel
     from .library import load
@@ -24,6 +24,7 @@ __all__ = [
     "Kernel",
     "Model",
     "ModelError",
+    "ModelWarning",
     "NativeUnavailable",
     "Paper",
     "SingularityWarning",
@@ -42,6 +43,7 @@ _HOMES = {
     "Kernel": ".kernel",
     "Model": ".model",
     "ModelError": ".derivations.errors",
+    "ModelWarning": ".derivations.errors",
     "NativeUnavailable": ".native.toolchain",
     "Paper": ".derivations.audit.paper",
     "SingularityWarning": ".codegen.targets.numpy_driver",

@@ -268,3 +268,31 @@ def test_second_derivatives_of_a_built_in_model_by_its_parameter_too():
     with pytest.warns(SingularityWarning):
         hessian = kernel.hessian([7000, 100, 0, 1, 8, 0], MU)[2]
     assert np.isnan(hessian).sum(axis=(1, 2)).tolist() == [0, 0, 49, 49, 49, 0]
+
+
+def test_a_guess_that_is_accepted_is_still_corrected(tmp_path):
+    model = Model("f")
+    a, guess = model.input("a"), model.parameter("guess")
+    # The sums are exact, but the bound on their rounding is 2,000 units in x.
+    model.output("near", model.solve("x", lambda x: _lifted(x) - a, guess))
+    # This residual is at its noise and all but flat, so the correction leads away.
+    model.output("flat", model.solve("u", lambda u: sp.cos(u) - 1 - 2e-16, 1e-12))
+    kernel = generated(model, tmp_path)
+    for form in FORMS:
+        status, y, *_ = run(kernel, form, 1025, 1 + 2.0**-41, order=0)
+        assert (status, y[0]) == (0, 1) and abs(y[1]) < 1e-7
+
+
+def _lifted(x):
+    return sp.UnevaluatedExpr(x + 1024)
+
+
+def test_a_time_whose_phase_is_lost(form):
+    state = np.array([7000, 0, 0, 0, 7.6, 1])
+    dt = np.array([1e6, 1e12, -1e15, 1e17, -1e20, 1e300])
+    status, y, *_ = run("propagate_two_body", form, state, dt, MU, order=0)
+    assert status.tolist() == [0, 0, 0, -28, -28, -28]
+    # However long the time, the state stays on its orbit.
+    momentum = np.cross(y[:3, :3], y[:3, 3:])
+    assert_allclose(momentum, [np.cross(state[:3], state[3:])] * 3, 1e-13, 1e-9)
+    assert run("propagate_two_body", form, FLYBY, 1e20, MU, order=0).status == 0

@@ -14,10 +14,13 @@ from conftest import ROOT
 from forms import STRICT_C, command
 from numpy.testing import assert_allclose
 
-from orbitsmith import Model, ModelError, kernels
-from orbitsmith.codegen.flight.package import Options, export
+from orbitsmith import Model, ModelError, kernels, models
+from orbitsmith.codegen.analysis import analyse
+from orbitsmith.codegen.flight.package import Options, _build, export
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.codegen.manifest import FolderError
+from orbitsmith.codegen.targets import portable_c
+from orbitsmith.derivations.reference import evaluate
 
 
 def self_test(folder):
@@ -300,3 +303,24 @@ def test_bad_input(args, words, tmp_path):
         done.returncode == 2 and words in done.stderr and done.stderr.count("\n") == 1
     )
     assert not (tmp_path / "out").exists()
+
+
+def test_a_week_in_orbit_as_a_float(tmp_path):
+    """The first guess at the anomaly is accepted here, and needs its correction."""
+    built = _build(analyse(models.propagate_two_body, SINGLE.epsilon), SINGLE)
+    plans = built.guarded_schedules()
+    code = portable_c.render(built.interface, plans, SINGLE.dialect("osm"))
+    (tmp_path / "propagate_two_body.h").write_text(code.header)
+    (source := tmp_path / "orbit.c").write_text(code.source)
+    library = tmp_path / "orbit.so"
+    flags = "-ffp-contract=off", "-shared", "-fPIC", "-o", library, "-lm"
+    subprocess.run(["cc", source, *flags], check=True)
+    position, velocity = [2763.06787, -6190.8418, -257.88913], [4.2581625, 2.15868378]
+    state = np.float32([*position, *velocity, -5.99705029])
+    dt, mu, found = 604800, np.float32(398600.438), np.zeros(6, np.float32)
+    numbers = ctypes.c_float(dt), ctypes.c_float(mu)
+    function = ctypes.CDLL(str(library)).osm_propagate_two_body
+    assert function(state.ctypes, *numbers, found.ctypes) == 0
+    true = evaluate(models.propagate_two_body, [*state.tolist(), dt, float(mu)]).values
+    # One rounding unit of the time is 0.5 km, and without the correction it is 11 km off.
+    assert np.linalg.norm(found[:3] - np.array(true[:3], dtype=float)) < 3

@@ -20,7 +20,7 @@ from astropy.utils.masked import Masked
 from conftest import ROOT
 from numpy.testing import assert_allclose
 
-from orbitsmith import Model, kernels, load
+from orbitsmith import Model, ModelError, kernels, load
 from orbitsmith.codegen.names import kernel_identifier
 from orbitsmith.codegen.targets.numpy_module import _driver_source
 
@@ -277,3 +277,18 @@ navigation.flyby_report([7000, 100, -200, 1, 9, 8], 398600)
 print(sorted({"astropy", "pint", "pandas"} & set(sys.modules)))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        lambda m: m.parameter("p", default=3 * u.km),
+        lambda m: m.parameter("p", 2, default=[1 * u.km, 2 * u.km]),
+        lambda m: m.example(30 * u.deg),
+    ],
+)
+def test_a_model_takes_no_quantity_that_it_would_strip(statement):
+    model = Model("f")
+    model.input("x")
+    with pytest.raises(ModelError, match=r"it is in (km|deg); give plain numbers"):
+        statement(model)

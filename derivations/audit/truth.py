@@ -6,7 +6,7 @@ is what a paper means by a partial derivative with respect to an intermediate.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Final
@@ -16,7 +16,7 @@ import mpmath
 import sympy as sp
 
 from ..errors import Unusable
-from ..expressions import Expr, Shape, brief, postorder
+from ..expressions import Expr, Shape, brief, declared, subexpressions
 from ..model import Model
 from ..records import Argument, Call, Output, Quantity, Root, Step
 from ..reference import _Run, _Scope, _Undefined
@@ -50,10 +50,9 @@ class Program:
         self.piecewise: list[list[Expr]] = []
         owners: dict[Expr, int] = {}
         for k, part in enumerate(self.parts):
-            inside = list(_subexpressions(_expressions(part)))
-            self.reads.append(
-                {owners[x] for x in inside if x.is_Symbol and x in owners}
-            )
+            inside = list(subexpressions(_expressions(part)))
+            symbols = (declared(x) for x in inside if x.is_Symbol)
+            self.reads.append({owners[x] for x in symbols if x in owners})
             self.ancestors.append(
                 {k}.union(*(self.ancestors[j] for j in self.reads[k]))
             )
@@ -71,7 +70,8 @@ class Program:
             self.slots[part.name] = Slot(k, 0, (), 1)
         elif isinstance(part, Quantity):
             earlier = self.slots.get(part.name)
-            if earlier and _symbols(self.parts[earlier.part]) == _expressions(part):
+            written = tuple(map(declared, _expressions(part)))
+            if earlier and _symbols(self.parts[earlier.part]) == written:
                 k = earlier.part
             for start, label in enumerate(part.labels):
                 self.slots.setdefault(label, Slot(k, start, (), 1))
@@ -112,19 +112,11 @@ def _expressions(part: Part) -> tuple[Expr, ...]:
     return part.values if isinstance(part, Call) else part.exprs
 
 
-def _subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
-    seen: set[int] = set()
-    for root in roots:
-        for expr in postorder(root, seen):
-            seen.add(id(expr))
-            yield expr
-
-
 def _has_rounded_constant(part: Part) -> bool:
     inner = (*part.steps, *part.outputs) if isinstance(part, Call) else ()
     return any(map(_has_rounded_constant, inner)) or any(
         x.is_Float and x._mpf_[3] > _EXACT_BITS
-        for x in _subexpressions(_expressions(part))
+        for x in subexpressions(_expressions(part))
     )
 
 

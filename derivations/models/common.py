@@ -41,9 +41,10 @@ class Cause(Enum):
     B_NEGATIVE = -24, "b is negative"
     NOT_SYMMETRIC = -25, "the covariance is not symmetric"
     NOT_SEMIDEFINITE = -26, "the covariance is not positive semi-definite"
+    PHASE_LOST = -28, "dt is so many revolutions that rounding has lost the phase"
 
 
-#: The status of a root search that fails, which takes the next number after the causes.
+#: The status of a root search that fails. It is numbered among the causes.
 NO_ROOT = -27
 
 

@@ -102,7 +102,8 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
             *_FLYBYS[3:5],
         )
         for dt in (600, -4e4)
-    ],
+    ]
+    + [((7000, 900, -300, -1, 7, 3), 1e20, _EARTH)],
     "entry_interface": _ENTRIES,
     "frame": [
         (state[:3], t, radii, *rest[:2]) for state, t, radii, _, *rest in _ENTRIES

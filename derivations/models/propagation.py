@@ -10,7 +10,7 @@ from math import factorial
 
 import sympy as sp
 
-from ..expressions import Expr
+from ..expressions import EPSILON, Expr
 from ..model import Model
 from .common import (
     NO_ROOT,
@@ -25,6 +25,9 @@ from .common import (
 
 #: Within this |alpha·chi²|, so many terms of Stumpff's series reach rounding.
 _SERIES_LIMIT, _SERIES_TERMS = 4, 12
+#: Rounding moves an ellipse's phase by up to some ten rounding units of √alpha·tau.
+#: At this many, that is a hundredth of a radian.
+_LONGEST = 1 / (1024 * EPSILON)
 
 
 def propagate_two_body() -> Model:
@@ -47,18 +50,23 @@ def propagate_two_body() -> Model:
     alpha = model.define("alpha", 2 - u.dot(u))
 
     conic = _Conic(model, sigma, p, alpha)
+    is_timely = (alpha <= 0) | (conic.root * abs(tau) < _LONGEST)
+    require(model, is_timely, Cause.PHASE_LOST)
     chi = model.solve(
         "chi",
         lambda x: conic.at(x, lambda _, e: e)[0] - tau,
         conic.guess(model, tau),
         code=NO_ROOT,
     )
-    _, radius, radial, u2, u3 = conic.at(chi, model.define)
+    _, radius, radial, u1, u2, u3 = conic.at(chi, model.define)
     radius, radial = model.define("radius", radius), model.define("radial", radial)
 
     # Along the first radius and across it: f·r + g·v cancels for a start far out.
     along = model.define("along", radius - p * u2)
-    across = model.define("across", tau - u3)
+    # Over many revolutions it is tau - u3 that cancels, and would leave the orbit.
+    across = model.define(
+        "across", choose(alpha * chi**2 < _SERIES_LIMIT, tau - u3, u1 + sigma * u2)
+    )
     turning = model.define(
         "turning", [radial * along - p * across, radial * across + along]
     )
@@ -88,7 +96,7 @@ class _Conic:
         )
 
     def at(self, chi: Expr, step: Callable[[str, Expr], Expr]) -> list[Expr]:
-        """The time, radius and r·v at `chi`, and the universal functions U2 and U3."""
+        """The time, radius and r·v at `chi`, and the universal functions U1 to U3."""
         sigma, alpha, root = self.sigma, self.alpha, self.root
         z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
         is_short = z < _SERIES_LIMIT
@@ -102,7 +110,7 @@ class _Conic:
         u1 = step("u1", choose(is_short, chi - alpha * u3, sp.sin(angle) / root))
         radius = 1 + (1 - alpha) * u2 + sigma * u1
         radial = sigma * (1 - alpha * u2) + (1 - alpha) * u1
-        universal = [u1 + sigma * u2 + u3, radius, radial, u2, u3]
+        universal = [u1 + sigma * u2 + u3, radius, radial, u1, u2, u3]
 
         growth = step("growth", sp.exp(angle))
         rising = step("rising", self.weights[0] * growth / 2)
@@ -112,6 +120,7 @@ class _Conic:
             (sigma + chi - radial) / alpha,
             (1 - rising - falling) / alpha,
             radial,
+            u1,  # It is wanted only on an ellipse.
             (1 - (growth + 1 / growth) / 2) / alpha,
             (chi - (growth - 1 / growth) / (2 * root)) / alpha,
         ]

@@ -25,8 +25,9 @@
  *   -10 MU_NOT_POSITIVE: mu is not positive
  *   -11 ZERO_POSITION: the position is zero (r = 0)
  *   -27 NO_ROOT_CHI: no root was found for chi
+ *   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
  *
- * Model fingerprint: 75564a0e46580786
+ * Model fingerprint: 8f00c62c93ff3094
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -46,6 +47,7 @@ extern "C" {
 #define OSM_PROPAGATE_TWO_BODY_MU_NOT_POSITIVE (-10)
 #define OSM_PROPAGATE_TWO_BODY_ZERO_POSITION (-11)
 #define OSM_PROPAGATE_TWO_BODY_NO_ROOT_CHI (-27)
+#define OSM_PROPAGATE_TWO_BODY_PHASE_LOST (-28)
 
 #define OSM_PROPAGATE_TWO_BODY_ROWS (6)
 #define OSM_PROPAGATE_TWO_BODY_COLUMNS (6)

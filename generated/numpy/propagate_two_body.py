@@ -24,21 +24,626 @@ Statuses: negative is an error; positive is a sum of singular geometries
   -10 MU_NOT_POSITIVE: mu is not positive
   -11 ZERO_POSITION: the position is zero (r = 0)
   -27 NO_ROOT_CHI: no root was found for chi
+  -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
 
-Model fingerprint: 75564a0e46580786
+Model fingerprint: 8f00c62c93ff3094
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
 """
 
+import functools
 import math
+import numbers
+import operator
+import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+#: A word's size in SI, its powers of the dimensions, and its own power in the unit.
+_Factor = tuple[float, dict[str, float], float]
+
+#: astropy's and Pint's own errors derive from these.
+_LIBRARY_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+_ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
+_DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
+_DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
+# Spellings that one library lacks or misreads: Pint's AU is an absorbance.
+_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
+_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
+_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
+_PLAIN_TEXT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻·⋅*", "0123456789-   ")
+_TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.?\d*))?"
+
+
+class _Unit:
+    """`scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
+
+    def __init__(self, text: str, factors: Sequence[_Factor], source: Any) -> None:
+        self.text, self.source = text or "dimensionless", source
+        self.scale = self.angle = 1.0
+        powers: dict[str, float] = {}
+        bases = []
+        for size, dimensions, power in factors:
+            if "rad" in dimensions:
+                self.angle *= size**power
+            else:
+                self.scale *= size**power
+            for name, exponent in dimensions.items():
+                powers[name] = powers.get(name, 0) + exponent * power
+                if len(dimensions) == 1:
+                    bases.append((name, size ** (1 / exponent)))
+        self.angle_power = powers.pop("rad", 0)
+        self.powers = {name: power for name, power in powers.items() if power}
+        #: The system that it names: km/h gives a length and a time, a knot neither.
+        self.bases = [base for base in bases if base[0] in self.powers]
+        self.is_hertz = any(factor[1] == {"s": -1} for factor in factors)
+
+
+def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
+    if hasattr(unit, "decompose"):
+        root = unit.decompose()
+        powers = dict(zip(map(str, root.bases), root.powers, strict=True))
+        size = math.nan if {"deg_C", "deg_F"} & set(powers) else root.scale
+    else:
+        zero, one = (type(1 * unit)(x, unit).to_root_units() for x in (0.0, 1.0))
+        powers = dict(one.to_tuple()[1])
+        size = math.nan if zero.magnitude else one.magnitude
+        size /= 1000 ** powers.get("gram", 0)
+    return float(size), {_DIMENSIONS.get(k, k): float(p) for k, p in powers.items()}
+
+
+def _named(word: str, like: Any) -> Any:
+    """The unit that `word` names in the library of the unit `like`."""
+    quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
+    return quantity.unit if hasattr(like, "decompose") else quantity.units
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _understood(unit: Any) -> _Unit:
+    """`unit` is astropy's or Pint's, or the text of any other."""
+    factors: list[_Factor]
+    if isinstance(unit, str):
+        return _Unit(unit, [(math.nan, {}, 1)], None)
+    if not hasattr(unit, "decompose"):
+        words = (1 * unit).to_tuple()[1]
+        factors = [(*_in_si(_named(word, unit)), power) for word, power in words]
+    elif hasattr(unit, "bases"):
+        parts = zip(unit.bases, map(float, unit.powers), strict=True)
+        factors = [(unit.scale, {}, 1), *((*_in_si(b), power) for b, power in parts)]
+    else:
+        factors = [(math.nan, {}, 1)]
+    return _Unit(str(unit), factors, unit)
+
+
+@functools.lru_cache(maxsize=256)
+def _words(text: str) -> dict[str, float]:
+    """Each word's power. All that follows a slash divides, up to its closing bracket."""
+    text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
+    groups: list[list[tuple[str, float]]] = [[]]
+    signs = [1]
+    for word, exponent in re.findall(_TOKEN, text.translate(_PLAIN_TEXT)):
+        if word == "/":
+            signs[-1] = -1
+        elif word == "(":
+            groups.append([])
+            signs.append(1)
+        else:
+            inner = [(_SPELLINGS.get(word, word), 1.0)]
+            if word == ")" and len(groups) > 1:
+                inner, _ = groups.pop(), signs.pop()
+            groups[-1] += [(w, p * signs[-1] * float(exponent or 1)) for w, p in inner]
+    powers: dict[str, float] = {}
+    for word, power in groups[0] if len(groups) == 1 else [(text, 1)]:
+        powers[word] = powers.get(word, 0) + power
+    return {word: power for word, power in powers.items() if power and word != "1"}
+
+
+def _abstract_powers(text: str) -> dict[str, float]:
+    return {_ABSTRACT[w]: power for w, power in _words(text).items() if w in _ABSTRACT}
+
+
+@functools.lru_cache(maxsize=256)
+def _declared(text: str, given: _Unit) -> _Unit | None:
+    """`text` as the library of `given` reads it, with SI for the abstract words."""
+    if _words(text) == _words(given.text) and not _abstract_powers(text):
+        return given
+    try:
+        factors = [
+            (
+                (float(word), {}, power)
+                if word[0].isdigit()
+                else (*_in_si(_named(_ABSTRACT.get(word, word), given.source)), power)
+            )
+            for word, power in _words(text).items()
+        ]
+    except _LIBRARY_ERRORS:
+        return None
+    return None if given.source is None else _Unit(text, factors, given.source)
+
+
+class _Port(NamedTuple):
+    """An argument, with a label and a unit for each entry."""
+
+    name: str
+    shape: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    #: The labels of a matrix's rows and of its columns, if it has such.
+    axes: tuple[tuple[str, ...], ...] = ()
+    #: Whether text, booleans and None count as the numbers that NumPy makes of them.
+    lenient: bool = False
+
+
+class _Labelled(NamedTuple):
+    columns: Sequence[Any]
+    column: Callable[[int], Any]
+    rows: Sequence[Any] = ()
+    #: Whether it can be read by position, if the labels are not ours.
+    is_ordered: bool = True
+    #: Whether each column has a type and a unit of its own.
+    is_table: bool = False
+
+
+def _is_pandas(kind: type) -> bool:
+    return hasattr(kind, "iloc") and hasattr(kind, "ndim")
+
+
+def _labelled(value: Any) -> _Labelled | None:
+    # The class is asked, since pandas and xarray offer their columns as attributes.
+    kind = type(value)
+    if _is_pandas(kind) and value.ndim == 1:
+        return _Labelled(value.index, lambda k: value.values[k])
+    if _is_pandas(kind):
+        # Under a common heading, the last level alone tells the columns apart.
+        last = value.columns.get_level_values(value.columns.nlevels - 1)
+        columns = last if last.is_unique else value.columns
+        return _Labelled(columns, lambda k: value.iloc[:, k], value.index, True, True)
+    if hasattr(kind, "struct") and hasattr(getattr(value, "dtype", None), "fields"):
+        return _labelled(value.struct.unnest())
+    if hasattr(kind, "get_columns"):
+        return _Labelled(value.columns, value.to_series, is_table=True)
+    if hasattr(kind, "column_names"):
+        return _Labelled(value.column_names, value.column, is_table=True)
+    if isinstance(value, tuple) and hasattr(kind, "_fields"):
+        return _Labelled(kind._fields, value.__getitem__)
+    if isinstance(value, Mapping):
+        names = list(value)
+    elif hasattr(kind, "coords") and value.ndim:
+        axes = [value[d].values if d in value.coords else () for d in value.dims[-2:]]
+        rows = axes[0] if value.ndim > 1 else ()
+        return _Labelled(axes[-1], lambda k: value[..., k], rows)
+    else:
+        names = getattr(getattr(value, "dtype", None), "names", None) or []
+        if not names:
+            return None
+    return _Labelled(names, lambda k: value[names[k]], is_ordered=False)
+
+
+def _loosely(label: str) -> str:
+    """Without case, spaces, underscores, or a closing note such as [km]."""
+    return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
+
+
+def _places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
+    """For each of our labels, where it stands among those found."""
+    texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
+    keys = list(map(_loosely, ours))
+    exact: dict[str, list[int]] = {label: [] for label in ours}
+    loose: dict[str, list[int]] = {key: [] for key in keys if keys.count(key) == 1}
+    for k, name in texts:
+        exact.get(name, loose.get(_loosely(name), [])).append(k)
+    return [exact[x] or loose.get(key, []) for x, key in zip(ours, keys, strict=True)]
+
+
+def _order(found: Sequence[Any], ours: Sequence[str], where: str) -> list[int] | None:
+    """Where to find each entry, or None if the labels leave that to position."""
+    places = _places(found, ours)
+    pairs = list(zip(ours, places, strict=True))
+    if repeated := [label for label, at in pairs if len(at) > 1]:
+        raise ValueError(f"{where} has the label {repeated[0]!r} more than once")
+    missing = [label for label, at in pairs if not at]
+    if ours and not missing:
+        return [at[0] for at in places]
+    moved = any(at not in ([], [k]) for k, at in enumerate(places))
+    if moved or (any(places) and len(found) != len(ours)):
+        raise ValueError(
+            f"{where} has only some of the labels {', '.join(ours)}, and not in those"
+            f" places: it lacks {', '.join(missing)}"
+        )
+    return None
+
+
+def _matrix_order(table: _Labelled, port: _Port, where: str) -> list[Any]:
+    """The order of a matrix's rows and of its columns, or None for either."""
+    axes = list(zip((table.rows, table.columns), port.axes, strict=True))
+    orders = [_order(found, ours, where) for found, ours in axes]
+    moved = any(order and order != list(range(len(order))) for order in orders)
+    if moved and None in orders and port.axes[0] == port.axes[1]:
+        raise ValueError(
+            f"{where} is not in the order {', '.join(port.axes[0])}, so both its rows"
+            " and its columns need labels"
+        )
+    return orders
+
+
 _Array = np.ndarray[Any, Any]
+#: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
+_Reading = tuple[_Array, _Array | None]
+#: The size in SI of the unit of each dimension.
+_System = dict[str, float]
+
+
+class _Part(NamedTuple):
+    """The entries of one argument that share a given unit and a declared one."""
+
+    name: str
+    array: _Array
+    marked: _Array
+    unit: Any
+    declared: str
+
+
+def _same(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-14)
+
+
+def _size(powers: dict[str, float], system: _System) -> float:
+    return math.prod(system.get(name, 1.0) ** p for name, p in powers.items())
+
+
+def _listing(parts: Sequence[_Part]) -> str:
+    """Each unit once, with the first argument that has it."""
+    names: dict[str, str] = {}
+    for part in parts:
+        concrete = part.declared and not _abstract_powers(part.declared)
+        names.setdefault(part.declared if concrete else part.unit.text, part.name)
+    return ", ".join(f"{name!r} in {text}" for text, name in names.items())
+
+
+def _to_declared(caller: str, part: _Part) -> float:
+    """The factor to the declared unit, with SI for its abstract words."""
+    unit, wanted = part.unit, _declared(part.declared, part.unit)
+    if wanted is unit:
+        return 1.0
+    problem = f"{caller}: argument {part.name!r} is in {unit.text}, which cannot be"
+    problem += f" converted to {part.declared or 'a plain number'}"
+    if unit.source is None:
+        raise ValueError(f"{problem}: only astropy's and Pint's units are understood")
+    if not part.declared:
+        raise ValueError(problem)
+    if wanted is None:
+        raise ValueError(f"{problem}: its library does not know that unit")
+    factor: float = unit.scale * unit.angle / (wanted.scale * wanted.angle)
+    if math.isnan(factor):
+        # An offset or a logarithm, which only the library can apply.
+        try:
+            quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
+            quantity = quantity.to(_SPELLINGS.get(part.declared, part.declared))
+        except _LIBRARY_ERRORS:
+            raise ValueError(problem) from None
+        field = "value" if hasattr(unit.source, "decompose") else "magnitude"
+        part.array[..., part.marked] = getattr(quantity, field)
+        return 1.0
+    if unit.powers != wanted.powers:
+        raise ValueError(problem)
+    if unit.angle_power != wanted.angle_power:
+        # Radians may go unsaid, as in 1/s; degrees and cycles may not, nor is 1% an angle.
+        radians = unit.angle == wanted.angle == 1 and (unit.powers or factor == 1)
+        both = unit.angle_power and wanted.angle_power
+        if both or unit.is_hertz or wanted.is_hertz or not radians:
+            raise ValueError(f"{problem}: say what the angle is, as in rad or cycle/s")
+    if "nm" in _words(part.declared) and dict(unit.bases).get("m", 1) > 1:
+        raise ValueError(f"{problem}: nm may be nanometres or nautical miles")
+    return factor
+
+
+def _abstract_sizes(
+    caller: str, parts: Sequence[_Part], fixed: Sequence[_Part], system: _System
+) -> dict[str, float]:
+    """Each abstract unit's size in SI. The first units met complete `system`."""
+    given = [part for part in parts if part.unit]
+    for part in given:
+        for name, size in part.unit.bases:
+            system.setdefault(name, size)
+    if len({(p.unit.scale, p.declared) for p in given}) == 1:
+        unit, powers = given[0].unit, _abstract_powers(given[0].declared)
+        if powers == unit.powers and not set(powers) & set(system):
+            return {given[0].declared: unit.scale}  # Knots alone name no system.
+    mixed = any(not _same(p.unit.scale, _size(p.unit.powers, system)) for p in given)
+    for part in parts if mixed else ():
+        # Zero and NaN are the same in every system.
+        if not part.unit and np.nan_to_num(part.array[..., part.marked]).any():
+            raise ValueError(
+                f"{caller}: the units are mixed ({_listing([*fixed, *given])}), and"
+                f" {part.name!r} has none; give it a unit, or use one system"
+            )
+    return {p.declared: _size(_abstract_powers(p.declared), system) for p in given}
+
+
+def _check_coherent(
+    caller: str, parts: Sequence[_Part], others: Sequence[_Part], bases: Sequence[Any]
+) -> None:
+    """With no declared unit, a quantity must share the system of all the others."""
+    named = [*bases, *(base for part in parts for base in part.unit.bases)]
+    system = dict(named)
+    for unit in dict.fromkeys(part.unit for part in parts):
+        rivals = [k for p in parts if p.unit.text != unit.text for k in p.unit.powers]
+        if set(unit.powers) & {*rivals, *dict(bases)} and (
+            any(k in unit.powers and not _same(size, system[k]) for k, size in named)
+            or not _same(unit.scale, _size(unit.powers, system))
+        ):
+            raise ValueError(
+                f"{caller}: the units are mixed ({_listing([*others, *parts])}), and"
+                " the model does not declare which it takes; use one system"
+            )
+
+
+def _converted(
+    caller: str, ports: Sequence[_Port], readings: Sequence[_Reading]
+) -> list[_Array]:
+    arrays, parts = [], []
+    for port, (array, units) in zip(ports, readings, strict=True):
+        arrays.append(array if units is None else array.copy())
+        texts = np.array(port.units, dtype=object).reshape(port.shape)
+        found, texts = np.broadcast_arrays(np.asarray(units, dtype=object), texts)
+        shape = array.shape[array.ndim - found.ndim :]
+        for unit, text in dict.fromkeys(zip(found.flat, texts.flat, strict=True)):
+            marked = np.broadcast_to((found == unit) & (texts == text), shape)
+            parts.append(_Part(port.name, arrays[-1], marked, unit, text.strip()))
+
+    given = [part for part in parts if part.unit]
+    scaled, loose = [], []
+    for part in given:
+        unit = part.unit
+        if not part.declared and unit.powers:
+            loose.append(part)
+            scaled.append((part, unit.angle))
+        elif not part.declared and not math.isnan(unit.scale):
+            scaled.append((part, unit.scale * unit.angle))
+        else:
+            scaled.append((part, _to_declared(caller, part)))
+
+    # Units that the model names outright set the system for those that it does not.
+    abstract = [part for part in parts if _abstract_powers(part.declared)]
+    readers = [part.unit for part in given if part.unit.source is not None]
+    fixed, bases = [], []
+    for part in parts:
+        named = _declared(part.declared, part.unit or readers[0]) if readers else None
+        if named and named.bases and not _abstract_powers(part.declared):
+            fixed.append(part)
+            bases += named.bases
+    system = dict(bases[::-1])
+    sizes = _abstract_sizes(caller, abstract, fixed, system)
+    others = [*fixed, *(part for part in abstract if part.unit)]
+    _check_coherent(caller, loose, others, [*bases, *system.items()])
+
+    for part, factor in scaled:
+        factor /= sizes.get(part.declared, 1)
+        if not _same(factor, 1):
+            with np.errstate(over="ignore", under="ignore"):
+                np.multiply(part.array, factor, out=part.array, where=part.marked)
+    return arrays
+
+
+_FLOAT = np.dtype(np.float64)
+_PLAIN = {float, int, np.float64}
+_NESTS = {list, tuple}
+_MOST_AXES = 32
+# A kernel may be called sum.
+_sum = sum
+
+
+@functools.lru_cache(maxsize=256)
+def _is_bare(kind: type) -> bool:
+    """Whether a value of this class is one that can carry no unit, label or mask."""
+    if hasattr(kind, "unit") or hasattr(kind, "units") or kind is np.timedelta64:
+        return False
+    return issubclass(kind, numbers.Number | np.bool_ | str | bytes | None)
+
+
+def _are_bare(kinds: set[type]) -> bool:
+    return False not in map(_is_bare, kinds)
+
+
+def _numbers(value: Any, port: _Port, where: str) -> _Reading:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{where} has rows of different lengths") from None
+    allowed = "fiuObUS" if port.lenient else "fiuO"
+    if array.dtype.kind == "O":
+        kinds = set(map(type, array.flat))
+        if not _are_bare(kinds) and (array.ndim or array.item() is not value):
+            return _read(array.tolist(), port, where)
+        # A conversion would take None for NaN, and text for a number.
+        if any(issubclass(kind, str | bytes | None) for kind in kinds):
+            allowed = "O" if port.lenient else ""
+    try:
+        if array.dtype.kind not in allowed:
+            raise TypeError
+        return np.asarray(array, dtype=_FLOAT), None
+    except (TypeError, ValueError, OverflowError):
+        kind = array.dtype.name if array.ndim else type(value).__name__
+        error = ValueError if port.lenient else TypeError
+        raise error(f"{where} must hold real numbers, not {kind}") from None
+
+
+def _stacked(readings: Sequence[_Reading], axis: int, where: str) -> _Reading:
+    """Along the first axis, or as columns along the last, where they broadcast."""
+    arrays: Sequence[_Array] = [array for array, _ in readings]
+    try:
+        array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
+    except ValueError:
+        raise ValueError(f"{where} has rows of different lengths") from None
+    if not any(units is not None for _, units in readings):
+        return array, None
+    parts = [np.asarray(units, dtype=object) for _, units in readings]
+    shape = np.broadcast_shapes((1,) * (array.ndim - 1), *{p.shape for p in parts})
+    units = np.empty((len(parts), *shape), dtype=object)
+    for k, part in enumerate(parts):
+        units[k, ...] = part
+    return array, np.moveaxis(units, 0, axis)
+
+
+def _by_label(table: _Labelled, port: _Port, where: str) -> _Reading | None:
+    """None if it is to be read as any array is."""
+    rows, shape, order = None, port.shape, None
+    # For a scalar, the labels of a row or a table are those of samples.
+    if port.shape or not table.is_ordered:
+        order = _order(table.columns, port.labels, where)
+    if order is None and port.axes:
+        (rows, order), shape = _matrix_order(table, port, where), (-1,)
+    if order is None:
+        labels = ", ".join(port.labels)
+        if not table.is_ordered:
+            raise TypeError(f"{where} must hold real numbers, or the labels {labels}")
+        could_be_turned = len(shape) == 1 and len(table.rows) == len(port.labels) > 1
+        if could_be_turned and [] not in _places(table.rows, port.labels):
+            raise ValueError(f"{where} has {labels} as rows; they must be its columns")
+        if not (len(table.columns) and table.is_table) and not rows:
+            return None
+        order, shape = list(range(len(table.columns))), (-1,)
+    entry = _Port("", (), (), (), lenient=port.lenient)
+    columns = [_read(table.column(k), entry, where) for k in order]
+    array, units = _stacked(columns, -1, where)
+    if units is not None and rows:
+        units = np.broadcast_to(units, array.shape)[..., rows, :]
+    if rows:
+        return array[..., rows, :], units
+    if shape == (-1,):
+        return array, units
+    units = None if units is None else units.reshape(units.shape[:-1] + shape)
+    return array.reshape(array.shape[:-1] + shape), units
+
+
+def _add_up_plainly(items: Sequence[Any]) -> bool:
+    """The quickest look at every item, since a unit or a mask spreads to the sum."""
+    try:
+        with np.errstate(all="ignore"):
+            return type(_sum(items)) in _PLAIN
+    except _LIBRARY_ERRORS:
+        return False
+
+
+def _read_list(value: Sequence[Any], port: _Port, where: str) -> _Reading:
+    """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
+    shape, items = [len(value)], value
+    while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
+        if not _NESTS.issuperset(map(type, items)):
+            break
+        if len(set(map(len, items))) > 1:
+            raise ValueError(f"{where} has rows of different lengths")
+        shape.append(len(items[0]))
+        items = functools.reduce(operator.iadd, items, [])
+    long = len(items) > 64 and type(items[0]) in (float, int)
+    kinds = _PLAIN if long and _add_up_plainly(items) else set(map(type, items))
+    if kinds <= _PLAIN:
+        try:
+            array = np.fromiter(items, _FLOAT, len(items))
+        except OverflowError:
+            raise TypeError(f"{where} holds an integer too large for a float") from None
+        return array if items is value else array.reshape(shape), None
+    if _are_bare(kinds) or (kinds == {np.ndarray} and not items[0].dtype.names):
+        return _numbers(value, port, where)
+    if len(shape) == _MOST_AXES:
+        raise ValueError(f"{where} is nested too deeply")
+    if len(kinds) == 1 and items is value and hasattr(type(items[0]), "_fields"):
+        table = _Labelled(items[0]._fields, lambda k: [row[k] for row in items])
+        return _by_label(table, port, where) or _read(
+            list(map(tuple, items)), port, where
+        )
+    return _stacked([_read(item, port, where) for item in value], 0, where)
+
+
+def _is_buffer(value: Any) -> bool:
+    return isinstance(value, bytearray) or hasattr(value, "itemsize")
+
+
+def _unit_of(value: Any) -> tuple[Any, Any]:
+    """What is inside a quantity or a container, and its unit or None."""
+    kind = type(value)
+    if _is_pandas(kind):
+        return value.values, None
+    if hasattr(kind, "dims") and hasattr(kind, "attrs"):
+        return value.data, None
+    if hasattr(kind, "to_root_units"):
+        return value.magnitude, value.units
+    if hasattr(kind, "quantity") and hasattr(kind, "units"):
+        return value.quantity, None
+    if isinstance(value, np.ma.MaskedArray) and not hasattr(kind, "unit"):
+        return value.data, None
+    unit = getattr(value, "unit", None)
+    unit = getattr(value, "units", None) if unit is None else unit
+    return value, unit if unit is None or hasattr(unit, "decompose") else str(unit)
+
+
+def _read(value: Any, port: _Port, where: str) -> _Reading:
+    """The numbers in the port's order, with NaN for the masked ones, and their units."""
+    kind: type = type(value)
+    if kind is list or kind is tuple:
+        return _read_list(value, port, where)
+    if (kind is np.ndarray and not value.dtype.names) or _is_bare(kind):
+        return _numbers(value, port, where)
+    if value is np.ma.masked or kind.__name__ == "NAType":
+        return np.array(np.nan), None
+    if hasattr(kind, "colnames") and hasattr(kind, "table"):
+        # The units of an astropy row are in its table.
+        array, units = _read(value.table[value.index :][:1], port, where)
+        return array[0, ...], None if units is None else units[0, ...]
+    table, unit = _labelled(value), None
+    if table and (reading := _by_label(table, port, where)):
+        array, units = reading
+    elif isinstance(value, Sequence) and not _is_buffer(value):
+        array, units = _read_list(list(value), port, where)
+    else:
+        inner, unit = _unit_of(value)
+        array, units = (_numbers if inner is value else _read)(inner, port, where)
+        mask = None if table else getattr(value, "mask", None)
+        if isinstance(mask, np.ndarray | np.bool_ | bool):
+            array = np.where(mask, np.nan, array)
+    if unit is None and units is None and hasattr(kind, "attrs"):
+        unit = str(value.attrs.get("units") or value.attrs.get("unit") or "")
+    if unit is None or (isinstance(unit, str) and not unit):
+        return array, units
+    if units is not None:
+        raise ValueError(f"{where} is in {unit}, but its entries have units too")
+    return array, np.array(_understood(unit), dtype=object)
+
+
+def _read_all(
+    caller: str, ports: Sequence[_Port], values: Sequence[Any]
+) -> list[_Array]:
+    """Each value as plain numbers, in its port's order and units."""
+    arrays: list[_Array] = []
+    found = {}
+    for port, array in zip(ports, values, strict=True):
+        shape, units = port.shape, None
+        if type(array) is float:
+            array = np.array(array)
+        elif type(array) is not np.ndarray or array.dtype is not _FLOAT:
+            where = f"{caller}: argument {port.name!r}"
+            if array is None:
+                raise TypeError(f"{where} is missing")
+            array, units = _read(array, port, where)
+        if shape and array.shape == (0,):
+            array = array.reshape(0, *shape)
+        elif shape and array.shape[-len(shape) :] != shape:
+            raise ValueError(
+                f"{caller}: argument {port.name!r} must have shape"
+                f" (..., {', '.join(map(str, shape))}), not {array.shape}"
+            )
+        if units is not None:
+            found[len(arrays)] = units
+        arrays.append(array)
+    if not found:
+        return arrays
+    return _converted(caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)])
+
+
 _Shape = tuple[int, ...]
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
@@ -59,50 +664,21 @@ class SingularityWarning(RuntimeWarning):
 
 class _Signature(NamedTuple):
     name: str
-    arguments: tuple[tuple[str, _Shape], ...]
+    arguments: tuple[_Port, ...]
     rows: int
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
 
 
-def _as_array(value: object, shape: _Shape, where: str) -> _Array:
-    if value is None:
-        raise TypeError(f"{where} is missing")
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{where} has rows of different lengths") from None
-    try:
-        if array.dtype.kind not in "fiuO":
-            raise TypeError
-        # A conversion would take None for NaN, and text for a number.
-        entries = array.flat if array.dtype.kind == "O" else ()
-        if any(isinstance(entry, str | bytes | None) for entry in entries):
-            raise TypeError
-        array = np.asarray(array, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        kind = array.dtype.name if array.ndim else type(value).__name__
-        raise TypeError(f"{where} must hold real numbers, not {kind}") from None
-    if hasattr(value, "filled") and hasattr(value, "mask"):
-        array = np.where(value.mask, np.nan, array)
-    if array.shape == (0,):
-        return array.reshape(0, *shape)
-    if array.shape[max(array.ndim - len(shape), 0) :] != shape:
-        wanted = ", ".join(map(str, shape))
-        raise ValueError(f"{where} must have shape (..., {wanted}), not {array.shape}")
-    return array
-
-
 def _gather(
     signature: _Signature, values: Sequence[object]
 ) -> tuple[_Shape, list[_Array]]:
     """The batch's shape, and each argument as one row for each sample, or for all."""
-    arrays, leading = [], {}
-    for (name, shape), value in zip(signature.arguments, values, strict=True):
-        arrays.append(_as_array(value, shape, f"{signature.name}: argument {name!r}"))
-        leading[name] = arrays[-1].shape[: arrays[-1].ndim - len(shape)]
-    batches = set(leading.values()) - {()}
+    arrays, leading = _read_all(signature.name, signature.arguments, values), {}
+    for port, array in zip(signature.arguments, arrays, strict=True):
+        leading[port.name] = array.shape[: array.ndim - len(port.shape)]
+    batches = set(leading.values()) - {()} or {()}
     try:
         batch = batches.pop() if len(batches) == 1 else np.broadcast_shapes(*batches)
     except ValueError:
@@ -110,10 +686,10 @@ def _gather(
         raise ValueError(
             f"{signature.name}: the leading axes do not broadcast: {shapes}"
         ) from None
-    for k, (name, shape) in enumerate(signature.arguments):
-        if leading[name] != batch and math.prod(leading[name]) != 1:
-            arrays[k] = np.broadcast_to(arrays[k], batch + shape)
-        arrays[k] = arrays[k].reshape(-1, math.prod(shape))
+    for k, port in enumerate(signature.arguments):
+        if leading[port.name] != batch and math.prod(leading[port.name]) != 1:
+            arrays[k] = np.broadcast_to(arrays[k], batch + port.shape)
+        arrays[k] = arrays[k].reshape(-1, len(port.labels))
     return batch, arrays
 
 
@@ -136,10 +712,10 @@ def _run_block(
             status[(status == 0) & ~condition] = code
 
     arguments = []
-    for (_, shape), array in zip(signature.arguments, arrays, strict=True):
+    for port, array in zip(signature.arguments, arrays, strict=True):
         entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
         require(np.isfinite(entries).all(axis=0), -1)
-        arguments.append(entries if shape else entries[0])
+        arguments.append(entries if port.shape else entries[0])
     body(*arguments, *results, require, singular.append)
 
     missing = np.zeros((signature.rows, len(status)), dtype=bool)
@@ -209,9 +785,9 @@ def _report(
         count, index, place = _whereabouts(status < 0)
         code = int(status[index])
         cause, first = signature.messages[code], np.argmax(status < 0)
-        for (name, _), array in zip(signature.arguments, arrays, strict=True):
+        for port, array in zip(signature.arguments, arrays, strict=True):
             if not np.isfinite(array[first if len(array) > 1 else 0]).all():
-                cause = f"argument {name!r} is not finite"
+                cause = f"argument {port.name!r} is not finite"
                 break
         others = np.count_nonzero((status < 0) & (status != code))
         place += f"; {others} of them for other causes" if others else ""
@@ -241,7 +817,34 @@ def _call(
 
 _SIGNATURE = _Signature(
     name="propagate_two_body",
-    arguments=(("state", (6,)), ("dt", ()), ("mu", ())),
+    arguments=(
+        _Port(
+            name="state",
+            shape=(6,),
+            labels=("x", "y", "z", "vx", "vy", "vz"),
+            units=(
+                "length",
+                "length",
+                "length",
+                "length/time",
+                "length/time",
+                "length/time",
+            ),
+            axes=(),
+            lenient=False,
+        ),
+        _Port(
+            name="dt", shape=(), labels=("dt",), units=("time",), axes=(), lenient=False
+        ),
+        _Port(
+            name="mu",
+            shape=(),
+            labels=("mu",),
+            units=("length^3/time^2",),
+            axes=(),
+            lenient=False,
+        ),
+    ),
     rows=6,
     columns=6,
     messages={
@@ -252,6 +855,7 @@ _SIGNATURE = _Signature(
         -10: "mu is not positive",
         -11: "the position is zero (r = 0)",
         -27: "no root was found for chi",
+        -28: "dt is so many revolutions that rounding has lost the phase",
     },
     singular_rows=(),
 )
@@ -273,29 +877,19 @@ def propagate_two_body_status(state, dt, mu):
 
 
 def _osm_propagate_two_body_solve_chi(
-    guess,
-    known1,
-    known2,
-    known3,
-    known4,
-    known5,
-    known6,
-    known7,
-    known8,
-    known9,
-    known10,
+    guess, known1, known2, known3, known4, known5, known6, known7
 ):
     x = np.float64(guess)
     outcome = count = best = best_size = start_size = step = below = has_below = (
         above
-    ) = has_above = np.float64(0.0)
+    ) = has_above = checking = np.float64(0.0)
     for _ in range(100):
         t1 = x * x
-        t2 = known9 * t1
+        t2 = known3 * t1
         c1 = t2 < 4.0
         c2 = t2 > -4.0
         t3 = x * t1
-        c3 = known10 * t1 < 4.0
+        c3 = known4 * t1 < 4.0
         t4 = np.where(c3, t2, 0.0)
         t5 = 6.446950284384474e-26 * t4
         t6 = t5 + 3.868170170630684e-23
@@ -320,156 +914,139 @@ def _osm_propagate_two_body_solve_chi(
         t25 = t4 * t24
         t26 = t25 + 0.16666666666666666
         t27 = t3 * t26
-        c4 = known10 < 0.0
-        t28 = np.sqrt(known10)
-        t29 = x * t28
-        t30 = np.sin(t29)
-        t31 = t30 / t28
-        t32 = x - t31
-        t33 = t32 / known9
-        t34 = np.where(c2, t27, -t33)
-        t35 = known9 * t34
-        t36 = x + t35
-        t37 = np.where(c2, t36, t31)
-        c5 = known4 == 0.0
-        t38 = known3 / known4
-        t39 = known1 / known4
-        t40 = known2 / known4
-        t41 = known5 * t39 + known6 * t40 + known7 * t38
-        t42 = 1.6117375710961184e-24 * t4
-        t43 = t42 + 8.896791392450574e-22
-        t44 = t4 * t43
-        t45 = t44 + 4.110317623312165e-19
-        t46 = t4 * t45
-        t47 = t46 + 1.5619206968586225e-16
-        t48 = t4 * t47
-        t49 = t48 + 4.779477332387385e-14
-        t50 = t4 * t49
-        t51 = t50 + 1.1470745597729725e-11
-        t52 = t4 * t51
-        t53 = t52 + 2.08767569878681e-09
-        t54 = t4 * t53
-        t55 = t54 + 2.755731922398589e-07
-        t56 = t4 * t55
-        t57 = t56 + 2.48015873015873e-05
-        t58 = t4 * t57
-        t59 = t58 + 0.001388888888888889
-        t60 = t4 * t59
-        t61 = t60 + 0.041666666666666664
-        t62 = t4 * t61
-        t63 = t62 + 0.5
-        t64 = t1 * t63
-        t65 = np.cos(t29)
-        t66 = 1.0 - t65
-        t67 = t66 / known9
-        t68 = np.where(c2, t64, -t67)
-        t69 = t41 * t68
-        t70 = t69 + t34
-        t71 = t37 + t70
-        t72 = x + t41
-        c6 = t41 > 0.0
-        t73 = known9 + t28 * np.where(c6, t41, -t41)
-        t73 = 1.0 + t73
-        t38 = known7 - t38 * t41
-        t39 = known5 - t39 * t41
-        t40 = known6 - t40 * t41
-        t40 = t39 * t39 + t40 * t40 + t38 * t38
-        c7 = t73 == 0.0
-        t40 = (1.0 + known9 * t40) / t73
-        t39 = np.where(c6, t73, t40)
-        t38 = np.where(c1, 0.0, t29)
-        t82 = np.exp(t38)
-        t83 = t39 * t82
-        t73 = np.where(c6, t40, t73)
-        t40 = np.exp(-t38)
-        t86 = t73 * t40
-        t87 = t83 - t86
-        t88 = 0.5 * t87
-        t89 = t88 / t28
-        t90 = t72 - t89
-        t91 = t90 / known9
-        t92 = np.where(c1, t71, -t91)
-        t93 = known8 - t92
-        c8 = c2 & c1
-        c9 = ~c1 & ~c8
-        c10 = c2 & ~c9
-        c11 = c1 & ~c8
-        c12 = ~c2 & ~c9
-        c13 = c11 & ~c12
-        c14 = ~c10 & c13
-        c15 = ~c2 & c1
-        c16 = ~c15 & ~c12
-        c17 = c1 & c16
-        c18 = ~c15 & c17
-        c19 = c14 & c18
-        c20 = ~c8 & ~c10
-        c21 = c3 & ~c20
-        c22 = c20 & ~c21
-        c23 = c19 & c22
-        t94 = 1.0 / known9
-        t95 = np.where(c1, 0.0, t94) - np.where(c8, 1.0, 0.0)
-        t96 = np.where(c1, 1.0, 0.0) + np.where(c8, known9, 0.0)
-        t97 = np.where(c12, t94 * t96, 0.0)
-        t95 = np.where(c13, 0.0, np.where(c11, 0.0, t95) + t97)
-        t99 = t26 * t96
-        t95 = t95 - np.where(c10, t1 * t99, 0.0)
-        t101 = 1.0 / t28
-        t97 = t101 * (t97 + np.where(c15, 1.0, 0.0))
-        t103 = t94 * t101
-        t103 = t73 * t103 * t40 + t39 * t103 * t82
-        t103 = np.where(c16, 0.0, t65 * t97) + np.where(c1, 0.0, 0.5 * t103)
-        t97 = np.where(c15, t41 * t94 * t30, 0.0)
-        t97 = t28 * (np.where(c17, 0.0, t103) - t97)
-        t97 = np.where(c14, 0.0, t95) - np.where(c18, 0.0, t97)
-        t99 = np.where(c10, x * t99, 0.0) + np.where(c8, t41 * t63, 0.0)
-        t96 = t3 * t96
-        t95 = t4 * t96
-        t103 = t4 * t95
-        t95 = t24 * t96 + t22 * t95 + t20 * t103
-        t103 = t4 * t103
-        t96 = t4 * t103
-        t103 = t95 + t18 * t103 + t16 * t96
-        t96 = t4 * t96
-        t95 = t4 * t96
-        t96 = t103 + t14 * t96 + t12 * t95
-        t95 = t4 * t95
-        t103 = t4 * t95
-        t95 = t96 + t10 * t95 + t8 * t103
-        t103 = t4 * t103
-        t103 = t95 + t6 * t103 + t4 * t103 * 6.446950284384474e-26
-        t95 = t41 * t1
-        t103 = np.where(c10, t103, 0.0) + np.where(c8, t61 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t59 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t57 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t55 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t53 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t51 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t49 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t47 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t45 * t95, 0.0)
-        t95 = t4 * t95
-        t103 = np.where(c20, 0.0, t103) + np.where(c8, t43 * t95, 0.0)
-        t95 = np.where(c8, t4 * t95 * 1.6117375710961184e-24, 0.0)
-        t95 = known9 * (np.where(c20, 0.0, t103) + t95)
-        t95 = np.where(c20, 0.0, t99) + np.where(c21, t95, 0.0)
-        t95 = np.where(c22, 0.0, x * t95 * 2.0)
-        t95 = np.where(c23, 0.0, np.where(c19, 0.0, t97) - t95)
-        t97 = np.abs(x)
-        t99 = np.abs(known9)
+        t28 = x * known5
+        t29 = np.sin(t28)
+        c4 = known5 == 0.0
+        t30 = t29 / known5
+        t31 = x - t30
+        t32 = t31 / known3
+        t33 = np.where(c2, t27, -t32)
+        t34 = known3 * t33
+        t35 = x + t34
+        t36 = np.where(c2, t35, t30)
+        t37 = 1.6117375710961184e-24 * t4
+        t38 = t37 + 8.896791392450574e-22
+        t39 = t4 * t38
+        t40 = t39 + 4.110317623312165e-19
+        t41 = t4 * t40
+        t42 = t41 + 1.5619206968586225e-16
+        t43 = t4 * t42
+        t44 = t43 + 4.779477332387385e-14
+        t45 = t4 * t44
+        t46 = t45 + 1.1470745597729725e-11
+        t47 = t4 * t46
+        t48 = t47 + 2.08767569878681e-09
+        t49 = t4 * t48
+        t50 = t49 + 2.755731922398589e-07
+        t51 = t4 * t50
+        t52 = t51 + 2.48015873015873e-05
+        t53 = t4 * t52
+        t54 = t53 + 0.001388888888888889
+        t55 = t4 * t54
+        t56 = t55 + 0.041666666666666664
+        t57 = t4 * t56
+        t58 = t57 + 0.5
+        t59 = t1 * t58
+        t60 = np.cos(t28)
+        t61 = 1.0 - t60
+        t62 = t61 / known3
+        t63 = np.where(c2, t59, -t62)
+        t64 = known2 * t63
+        t65 = t64 + t33
+        t66 = t36 + t65
+        t67 = x + known2
+        t68 = np.where(c1, 0.0, t28)
+        t69 = np.exp(t68)
+        t70 = known6 * t69
+        t71 = np.exp(-t68)
+        t72 = known7 * t71
+        t73 = t70 - t72
+        t74 = 0.5 * t73
+        t75 = t74 / known5
+        t76 = t67 - t75
+        t77 = t76 / known3
+        t78 = np.where(c1, t66, -t77)
+        t79 = known1 - t78
+        c5 = c2 & c1
+        c6 = ~c1 & ~c5
+        c7 = c2 & ~c6
+        c8 = c1 & ~c5
+        c9 = ~c2 & ~c6
+        c10 = c8 & ~c9
+        c11 = ~c7 & c10
+        c12 = ~c2 & c1
+        c13 = ~c12 & ~c9
+        c14 = c1 & c13
+        c15 = ~c12 & c14
+        c16 = c11 & c15
+        c17 = ~c5 & ~c7
+        c18 = c3 & ~c17
+        c19 = c17 & ~c18
+        c20 = c16 & c19
+        t80 = 1.0 / known3
+        t81 = np.where(c1, 0.0, t80) - np.where(c5, 1.0, 0.0)
+        t82 = np.where(c1, 1.0, 0.0) + np.where(c5, known3, 0.0)
+        t83 = np.where(c9, t80 * t82, 0.0)
+        t81 = np.where(c10, 0.0, np.where(c8, 0.0, t81) + t83)
+        t85 = t26 * t82
+        t81 = t81 - np.where(c7, t1 * t85, 0.0)
+        t87 = 1.0 / known5
+        t83 = t87 * (t83 + np.where(c12, 1.0, 0.0))
+        t89 = t80 * t87
+        t89 = known7 * t89 * t71 + known6 * t89 * t69
+        t89 = np.where(c13, 0.0, t60 * t83) + np.where(c1, 0.0, 0.5 * t89)
+        t83 = np.where(c12, known2 * t80 * t29, 0.0)
+        t83 = known5 * (np.where(c14, 0.0, t89) - t83)
+        t83 = np.where(c11, 0.0, t81) - np.where(c15, 0.0, t83)
+        t85 = np.where(c7, x * t85, 0.0) + np.where(c5, known2 * t58, 0.0)
+        t82 = t3 * t82
+        t81 = t4 * t82
+        t89 = t4 * t81
+        t81 = t24 * t82 + t22 * t81 + t20 * t89
+        t89 = t4 * t89
+        t82 = t4 * t89
+        t89 = t81 + t18 * t89 + t16 * t82
+        t82 = t4 * t82
+        t81 = t4 * t82
+        t82 = t89 + t14 * t82 + t12 * t81
+        t81 = t4 * t81
+        t89 = t4 * t81
+        t81 = t82 + t10 * t81 + t8 * t89
+        t89 = t4 * t89
+        t89 = t81 + t6 * t89 + t4 * t89 * 6.446950284384474e-26
+        t81 = known2 * t1
+        t89 = np.where(c7, t89, 0.0) + np.where(c5, t56 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t54 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t52 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t50 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t48 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t46 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t44 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t42 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t40 * t81, 0.0)
+        t81 = t4 * t81
+        t89 = np.where(c17, 0.0, t89) + np.where(c5, t38 * t81, 0.0)
+        t81 = np.where(c5, t4 * t81 * 1.6117375710961184e-24, 0.0)
+        t81 = known3 * (np.where(c17, 0.0, t89) + t81)
+        t81 = np.where(c17, 0.0, t85) + np.where(c18, t81, 0.0)
+        t81 = np.where(c19, 0.0, x * t81 * 2.0)
+        t81 = np.where(c20, 0.0, np.where(c16, 0.0, t83) - t81)
+        t83 = np.abs(x)
+        t85 = np.abs(known3)
         t1 = np.abs(t1)
-        t103 = t97 * t97 * 2.0 + t1
+        t89 = t83 * t83 * 2.0 + t1
         t3 = np.abs(t3)
-        t96 = t97 * t1 + t97 * t103 + t3
+        t82 = t83 * t1 + t83 * t89 + t3
         t26 = np.abs(t26)
-        t2 = np.where(c3, t103 * t99 + np.abs(t2), 0.0)
+        t2 = np.where(c3, t89 * t85 + np.abs(t2), 0.0)
         t4 = np.abs(t4)
         t2 = t2 + t4
         t24 = np.abs(t24)
@@ -498,132 +1075,125 @@ def _osm_propagate_two_body_solve_chi(
         t23 = t2 * t22 + t21 + np.abs(t23)
         t23 = t2 * t24 + t4 * (t23 + t24)
         t25 = t3 * (t23 + np.abs(t25) + t26)
-        t27 = t96 * t26 + t25 + np.abs(t27)
-        t94 = np.abs(t94)
-        t30 = np.abs(t30)
-        t29 = t97 * np.abs(t28) + np.abs(t29)
-        t65 = np.abs(t65)
-        t101 = np.abs(t101)
-        t31 = np.abs(t31) + (t30 + t29 * t65) * t101
-        t32 = t94 * (t97 + t31 + np.abs(t32))
-        t32 = np.where(c2, 0.0, np.abs(t33) + t32)
-        t34 = np.where(c2, t27, 0.0) + t32 + np.abs(t34)
-        t35 = t99 * t34 + np.abs(t35) + t97
-        t36 = np.where(c2, t35 + np.abs(t36), 0.0)
-        t37 = t36 + np.where(c2, 0.0, t31) + np.abs(t37)
-        t63 = np.abs(t63)
-        t61 = np.abs(t61)
-        t59 = np.abs(t59)
-        t57 = np.abs(t57)
-        t55 = np.abs(t55)
-        t53 = np.abs(t53)
-        t51 = np.abs(t51)
-        t49 = np.abs(t49)
-        t47 = np.abs(t47)
-        t45 = np.abs(t45)
-        t43 = np.abs(t43)
-        t42 = 1.6117375710961184e-24 * t2 + np.abs(t42) + t43
-        t44 = t2 * t43 + t4 * t42 + np.abs(t44)
-        t44 = t2 * t45 + t4 * (t44 + t45)
-        t46 = t4 * (t44 + np.abs(t46) + t47)
-        t48 = t2 * t47 + t46 + np.abs(t48)
-        t48 = t2 * t49 + t4 * (t48 + t49)
-        t50 = t4 * (t48 + np.abs(t50) + t51)
-        t52 = t2 * t51 + t50 + np.abs(t52)
-        t52 = t2 * t53 + t4 * (t52 + t53)
-        t54 = t4 * (t52 + np.abs(t54) + t55)
-        t56 = t2 * t55 + t54 + np.abs(t56)
-        t56 = t2 * t57 + t4 * (t56 + t57)
-        t58 = t4 * (t56 + np.abs(t58) + t59)
-        t60 = t2 * t59 + t58 + np.abs(t60)
-        t60 = t2 * t61 + t4 * (t60 + t61)
-        t62 = t1 * (t60 + np.abs(t62) + t63)
-        t64 = t103 * t63 + t62 + np.abs(t64)
-        t66 = t29 * t30 + t65 + np.abs(t66)
-        t66 = np.where(c2, 0.0, np.abs(t67) + t66 * t94)
-        t68 = np.where(c2, t64, 0.0) + t66 + np.abs(t68)
-        t69 = t68 * np.abs(t41) + np.abs(t69)
-        t70 = t69 + t34 + np.abs(t70) + t37
-        t71 = np.where(c1, t70 + np.abs(t71), 0.0)
-        t82 = np.abs(t82)
-        t38 = np.where(c1, 0.0, t29) + np.abs(t38)
-        t39 = (t82 + t38 * t82) * np.abs(t39)
+        t27 = t82 * t26 + t25 + np.abs(t27)
+        t80 = np.abs(t80)
+        t29 = np.abs(t29)
+        t28 = t83 * np.abs(known5) + np.abs(t28)
+        t60 = np.abs(t60)
+        t87 = np.abs(t87)
+        t30 = np.abs(t30) + (t29 + t28 * t60) * t87
+        t31 = t80 * (t83 + t30 + np.abs(t31))
+        t31 = np.where(c2, 0.0, np.abs(t32) + t31)
+        t33 = np.where(c2, t27, 0.0) + t31 + np.abs(t33)
+        t34 = t85 * t33 + np.abs(t34) + t83
+        t35 = np.where(c2, t34 + np.abs(t35), 0.0)
+        t36 = t35 + np.where(c2, 0.0, t30) + np.abs(t36)
+        t58 = np.abs(t58)
+        t56 = np.abs(t56)
+        t54 = np.abs(t54)
+        t52 = np.abs(t52)
+        t50 = np.abs(t50)
+        t48 = np.abs(t48)
+        t46 = np.abs(t46)
+        t44 = np.abs(t44)
+        t42 = np.abs(t42)
         t40 = np.abs(t40)
-        t73 = (t40 + t38 * t40) * np.abs(t73)
-        t86 = t39 + np.abs(t83) + (t73 + np.abs(t86))
-        t88 = 0.5 * (t86 + np.abs(t87)) + np.abs(t88)
-        t88 = t97 + np.abs(t72) + (np.abs(t89) + t101 * t88)
-        t90 = np.abs(t91) + t94 * (t88 + np.abs(t90))
-        t92 = t71 + np.where(c1, 0.0, t90) + np.abs(t92)
-        t92 = t92 + np.abs(t93)
-        c24 = outcome == 0.0
-        c25 = ~c2 & c4
-        c26 = ~c4 & (t28 != 0.0)
-        c27 = ~c2 & ~c26
-        c28 = c6 & c7
-        c29 = ~c1 & c4
-        c30 = ~c6 & c7
-        c31 = ~c1 & (c28 | (c29 | (~c26 | c30)))
-        c32 = ~c31 & (~c5 & (~c1 | (~c27 & ~c25)))
-        c33 = ~c28 & (~c29 & (~c30 & (c26 & ~c5)))
-        c34 = ~c1 & ~c33
-        c35 = (~c1 | (~c25 & (~c27 & ~c5))) & (c32 & ~c34)
-        t92 = np.where(c35 & np.isfinite(t92), t92, 0.0)
-        c36 = c32 & np.isfinite(t93)
-        t93 = np.where(c36, t93, 0.0)
-        t28 = np.abs(t93)
-        c37 = count < 1.0
-        t90 = np.where(c37 & (start_size < t28), t28, start_size)
-        c38 = (4.440892098500626e-16 * t92 >= t28) & (c36 & (t90 >= t28))
-        c39 = ~c4 & (c17 | ((c16 | c26) & ~c34))
-        c40 = ~c18 & ((c15 & (c4 | c5)) | ~c39)
-        c41 = c8 & c5
-        c42 = ~c20 & c41
-        c43 = ~c20 & (c41 | (~c20 & (c41 | c42)))
-        c44 = ~c20 & (c41 | (~c20 & (c41 | c43)))
-        c45 = ~c20 & (c41 | (~c20 & (c41 | c44)))
-        c46 = ~c20 & (c41 | (~c20 & (c41 | c45)))
-        c47 = c21 & (c41 | (~c20 & (c41 | c46)))
-        c48 = (c19 | ~c40) & (c22 | (~c42 & ~c47))
-        t95 = np.where((c23 | c48) & np.isfinite(t95), t95, 0.0)
-        c49 = c36 & (t95 != 0.0)
-        t95 = np.where(c49, t93 / t95, 0.0)
-        t92 = np.abs(t95)
-        t95 = x - t95
-        t71 = np.where((step + 1.7763568394002505e-15 * t97) < t92, x, t95)
-        c50 = t93 > 0.0
-        t88 = np.where(c50, 1.0, has_below)
-        c51 = t93 < 0.0
-        t93 = np.where(c51, 1.0, has_above)
-        c52 = (t88 > 0.0) & (t93 > 0.0)
-        c53 = c36 & ((t28 < best_size) | (c37 | c52))
-        t94 = np.where(c50, x, below)
-        c54 = t94 < t95
-        t91 = np.where(c51, x, above)
-        c55 = t91 < t95
-        c56 = c49 & ((c54 & ~c55) | (~c54 & c55))
-        c57 = (c37 | (step >= 2.0 * t92)) & c56
-        t92 = np.where(c57, t95, 0.5 * (t94 + t91))
-        t97 = np.where(c49, t95, x + 0.125 * (1.0 + t97))
-        t97 = np.where(c53, np.where(c52, t92, t97), 0.5 * (x + best))
-        t71 = np.where(c24, np.where(c38, t71, t97), x)
-        t92 = np.where(c38, 1.0, np.where(~c36 & c37, -1.0, 0.0))
-        t92 = np.where(c24, t92, outcome)
-        t95 = 1.0 + count
-        t101 = np.where(c53, x, best)
-        t28 = np.where(c53, t28, best_size)
-        t97 = np.abs(x - t97)
-        x = t71
-        outcome = t92
-        count = t95
-        best = t101
-        best_size = t28
-        start_size = t90
-        step = t97
-        below = t94
-        has_below = t88
-        above = t91
-        has_above = t93
+        t38 = np.abs(t38)
+        t37 = 1.6117375710961184e-24 * t2 + np.abs(t37) + t38
+        t39 = t2 * t38 + t4 * t37 + np.abs(t39)
+        t39 = t2 * t40 + t4 * (t39 + t40)
+        t41 = t4 * (t39 + np.abs(t41) + t42)
+        t43 = t2 * t42 + t41 + np.abs(t43)
+        t43 = t2 * t44 + t4 * (t43 + t44)
+        t45 = t4 * (t43 + np.abs(t45) + t46)
+        t47 = t2 * t46 + t45 + np.abs(t47)
+        t47 = t2 * t48 + t4 * (t47 + t48)
+        t49 = t4 * (t47 + np.abs(t49) + t50)
+        t51 = t2 * t50 + t49 + np.abs(t51)
+        t51 = t2 * t52 + t4 * (t51 + t52)
+        t53 = t4 * (t51 + np.abs(t53) + t54)
+        t55 = t2 * t54 + t53 + np.abs(t55)
+        t55 = t2 * t56 + t4 * (t55 + t56)
+        t57 = t1 * (t55 + np.abs(t57) + t58)
+        t59 = t89 * t58 + t57 + np.abs(t59)
+        t61 = t28 * t29 + t60 + np.abs(t61)
+        t61 = np.where(c2, 0.0, np.abs(t62) + t61 * t80)
+        t63 = np.where(c2, t59, 0.0) + t61 + np.abs(t63)
+        t64 = t63 * np.abs(known2) + np.abs(t64)
+        t65 = t64 + t33 + np.abs(t65) + t36
+        t66 = np.where(c1, t65 + np.abs(t66), 0.0)
+        t69 = np.abs(t69)
+        t68 = np.where(c1, 0.0, t28) + np.abs(t68)
+        t69 = (t69 + t68 * t69) * np.abs(known6)
+        t71 = np.abs(t71)
+        t68 = (t71 + t68 * t71) * np.abs(known7)
+        t72 = t69 + np.abs(t70) + (t68 + np.abs(t72))
+        t74 = 0.5 * (t72 + np.abs(t73)) + np.abs(t74)
+        t74 = t83 + np.abs(t67) + (np.abs(t75) + t87 * t74)
+        t76 = np.abs(t77) + t80 * (t74 + np.abs(t76))
+        t78 = t66 + np.where(c1, 0.0, t76) + np.abs(t78)
+        t78 = t78 + np.abs(t79)
+        c21 = outcome == 0.0
+        c22 = checking > 0.0
+        c23 = ~c1 & c4
+        c24 = (~c1 | (c2 | ~c4)) & ~c23
+        c25 = c24 & np.isfinite(t79)
+        t78 = np.where(c24 & np.isfinite(t78), t78, 0.0)
+        t79 = np.where(c25, t79, 0.0)
+        t76 = np.abs(t79)
+        c26 = c25 & (4.440892098500626e-16 * t78 >= t76)
+        c27 = ~c15 & (~c14 & (c23 | (~c13 & c4)))
+        c28 = (c20 | (c16 | ~c27)) & np.isfinite(t81)
+        t81 = np.where(c28, t81, 0.0)
+        c29 = c25 & (t81 != 0.0)
+        t81 = np.where(c29, t79 / t81, 0.0)
+        t78 = np.abs(t81)
+        c30 = (step + 1.7763568394002505e-15 * t83) < t78
+        t81 = x - t81
+        t66 = np.where(c30, x, t81)
+        c31 = count < 1.0
+        t74 = np.where(c31 & (start_size < t76), t76, start_size)
+        c32 = c26 & (t74 >= t76)
+        c33 = (count < 99.0) & (c32 & c30)
+        c34 = t79 > 0.0
+        t80 = np.where(c34, 1.0, has_below)
+        c35 = t79 < 0.0
+        t79 = np.where(c35, 1.0, has_above)
+        c36 = (t80 > 0.0) & (t79 > 0.0)
+        c37 = c25 & ((t76 < best_size) | (c31 | c36))
+        t77 = np.where(c34, x, below)
+        c38 = t77 < t81
+        t87 = np.where(c35, x, above)
+        c39 = t87 < t81
+        c40 = c29 & ((c38 & ~c39) | (~c38 & c39))
+        c41 = (c31 | (step >= 2.0 * t78)) & c40
+        t75 = np.where(c41, t81, 0.5 * (t77 + t87))
+        t83 = np.where(c29, t81, x + 0.125 * (1.0 + t83))
+        t83 = np.where(c37, np.where(c36, t75, t83), 0.5 * (x + best))
+        t81 = np.where(c33, t81, np.where(c32, t66, t83))
+        t81 = np.where(c22, np.where(c26, t66, best), t81)
+        t81 = np.where(c21, t81, x)
+        t66 = np.where(c32, 1.0, np.where(~c25 & c31, -1.0, 0.0))
+        t66 = np.where(c22, 1.0, np.where(c33, 0.0, t66))
+        t66 = np.where(c21, t66, outcome)
+        t75 = 1.0 + count
+        c42 = ~c37 & ~c33
+        t67 = np.where(c42, best, x)
+        t76 = np.where(c42, best_size, t76)
+        t83 = np.where(c33, t78, np.abs(x - t83))
+        t78 = np.where(c33, 1.0, 0.0)
+        x = t81
+        outcome = t66
+        count = t75
+        best = t67
+        best_size = t76
+        start_size = t74
+        step = t83
+        below = t77
+        has_below = t80
+        above = t87
+        has_above = t79
+        checking = t78
         if np.all(outcome != 0.0):
             break
     return np.where(outcome > 0.0, x, np.nan)
@@ -636,135 +1206,139 @@ def _value(state, dt, mu, out, require, singular):
     y = state[1]  # length
     r2 = x * x + y * y + z * z
     require(r2 > 0.0, -11)
-    vx = state[3]  # length/time
+    vz = state[5]  # length/time
     length = np.sqrt(r2)
     speed = np.sqrt(mu / length)
-    u_0 = vx / speed
-    up_0 = x / length
-    up_2 = z / length
-    vz = state[5]  # length/time
     u_2 = vz / speed
-    up_1 = y / length
+    vx = state[3]  # length/time
+    u_0 = vx / speed
     vy = state[4]  # length/time
     u_1 = vy / speed
-    sigma = up_0 * u_0 + up_1 * u_1 + up_2 * u_2
-    level_0 = u_0 - up_0 * sigma
-    tau = dt * speed / length
     t1 = u_0 * u_0 + u_1 * u_1 + u_2 * u_2  # alpha
     alpha = 2.0 - t1
+    c1 = -alpha < 0.0
     size = np.abs(-alpha)
-    t1 = np.abs(tau)  # cubic
+    root = np.sqrt(size)
+    tau = dt * speed / length
+    t1 = np.abs(tau)
+    require(~c1 | (root * t1 < 4398046511104.0), -28)
+    up_0 = x / length
+    up_2 = z / length
+    up_1 = y / length
+    sigma = up_0 * u_0 + up_1 * u_1 + up_2 * u_2
+    level_0 = u_0 - up_0 * sigma
     cubic = 1.8171205928321397 * np.power(t1, 0.3333333333333333)
     t3 = np.where(tau > 0.0, 1.0, np.where(tau < 0.0, -1.0, 0.0))  # short_
     short_ = np.where(t1 < cubic, tau, cubic * t3)
-    root = np.sqrt(size)
     level_1 = u_1 - up_1 * sigma
     level_2 = u_2 - up_2 * sigma
     p = level_0 * level_0 + level_1 * level_1 + level_2 * level_2
     e2 = 1.0 - p * alpha
     e = np.sqrt(e2)
     t3 = -1.0 / e  # start_anomaly
-    start_anomaly = np.arcsinh(-sigma * (root * t3))
+    start_anomaly = np.arcsinh(-t3 * (sigma * root))
     mean_anomaly = root * (sigma + tau * size) - start_anomaly
     t1 = 1.0 / root  # chi
-    t3 = (start_anomaly + np.arcsinh(t3 * mean_anomaly)) * t1  # chi
-    t3 = np.where(-alpha < 0.0, tau * alpha, -t3)  # chi
-    t3 = np.where(short_ * short_ * size > 4.0, t3, short_)  # chi
-    t3 = _osm_propagate_two_body_solve_chi(
-        t3, x, y, z, length, u_0, u_1, u_2, tau, -alpha, size
+    t3 = (-start_anomaly - np.arcsinh(t3 * mean_anomaly)) * t1  # chi
+    t3 = np.where(
+        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, t3), short_
     )  # chi
+    c4 = sigma > 0.0  # large
+    t8 = root * np.where(c4, sigma, -sigma) - alpha  # large
+    large = 1.0 + t8
+    c5 = large == 0.0  # small
+    small = e2 / large
+    weight_0 = np.where(c4, large, small)
+    weight_1 = np.where(c4, small, large)
+    t3 = _osm_propagate_two_body_solve_chi(
+        t3, tau, sigma, -alpha, size, root, weight_0, weight_1
+    )  # chi
+    require(c4 | ~c5, -2)
+    require(~c4 | ~c5, -2)
     require(np.isfinite(t3), -27)
     chi = t3
     t3 = chi * chi  # psi
     psi = alpha * t3
-    c1 = -psi < 4.0  # radius
-    c4 = -psi > -4.0  # u2
+    c6 = -psi > -4.0  # u2
+    c7 = -psi < 4.0  # radius
     psi_short = np.where(np.abs(-psi) < 4.0, psi, 0.0)
-    t11 = (
-        psi_short * (6.446950284384474e-26 * psi_short - 3.868170170630684e-23)
-        + 1.9572941063391263e-20
+    t8 = (
+        -psi_short * (6.446950284384474e-26 * psi_short - 3.868170170630684e-23)
+        - 1.9572941063391263e-20
     )  # c3
-    t11 = (
-        psi_short * (psi_short * t11 - 8.22063524662433e-18) + 2.8114572543455206e-15
+    t8 = (
+        psi_short * (-psi_short * t8 - 8.22063524662433e-18) + 2.8114572543455206e-15
     )  # c3
-    t11 = (
-        psi_short * (7.647163731819816e-13 - psi_short * t11) - 1.6059043836821613e-10
+    t8 = (
+        psi_short * (7.647163731819816e-13 - psi_short * t8) - 1.6059043836821613e-10
     )  # c3
-    t11 = (
-        psi_short * (-psi_short * t11 - 2.505210838544172e-08) + 2.7557319223985893e-06
+    t8 = 2.7557319223985893e-06 - psi_short * (
+        psi_short * t8 + 2.505210838544172e-08
     )  # c3
-    t11 = (
-        -psi_short * (psi_short * t11 - 0.0001984126984126984) - 0.008333333333333333
+    t8 = (
+        -psi_short * (psi_short * t8 - 0.0001984126984126984) - 0.008333333333333333
     )  # c3
-    c3 = psi_short * t11 + 0.16666666666666666
-    t11 = -1.0 / alpha  # u2
+    c3 = psi_short * t8 + 0.16666666666666666
+    t8 = -1.0 / alpha  # u2
     angle = root * chi
     t17 = t1 * np.sin(angle)  # u3
-    u3 = np.where(c4, t3 * c3 * chi, t11 * (t17 - chi))
-    growth = np.exp(np.where(c1, 0.0, angle))
-    c5 = growth == 0.0  # falling
+    u3 = np.where(c6, t3 * c3 * chi, t8 * (t17 - chi))
+    growth = np.exp(np.where(c7, 0.0, angle))
     t18 = 1.0 / growth  # falling
-    t19 = t1 * (growth - t18) * 0.5 - chi  # across
-    across = tau - np.where(c1, u3, t11 * t19)
-    across_length = length * across
-    t19 = (
-        psi_short * (8.896791392450574e-22 - 1.6117375710961184e-24 * psi_short)
+    t19 = (growth - t18) * (0.5 * t1) - chi  # across
+    t19 = tau - np.where(c7, u3, t8 * t19)  # across
+    u1 = np.where(c6, chi - alpha * u3, t17)
+    t17 = (
+        -psi_short * (1.6117375710961184e-24 * psi_short - 8.896791392450574e-22)
         - 4.110317623312165e-19
     )  # c2
-    t19 = (
-        -psi_short * (-psi_short * t19 - 1.5619206968586225e-16) - 4.779477332387385e-14
+    t17 = (
+        -psi_short * (-psi_short * t17 - 1.5619206968586225e-16) - 4.779477332387385e-14
     )  # c2
-    t19 = (
-        psi_short * (-psi_short * t19 - 1.1470745597729725e-11) + 2.08767569878681e-09
+    t17 = 2.08767569878681e-09 - psi_short * (
+        psi_short * t17 + 1.1470745597729725e-11
     )  # c2
-    t19 = (
-        -psi_short * (psi_short * t19 - 2.755731922398589e-07) - 2.48015873015873e-05
+    t17 = (
+        -psi_short * (psi_short * t17 - 2.755731922398589e-07) - 2.48015873015873e-05
     )  # c2
-    t19 = (
-        -psi_short * (-psi_short * t19 - 0.001388888888888889) - 0.041666666666666664
+    t17 = (
+        -psi_short * (-psi_short * t17 - 0.001388888888888889) - 0.041666666666666664
     )  # c2
-    c2 = psi_short * t19 + 0.5
-    u2 = np.where(c4, t3 * c2, (np.cos(angle) - 1.0) * t11)
-    t3 = 1.0 - alpha  # radius
-    u1 = np.where(c4, chi - alpha * u3, t17)
-    t17 = u2 * t3 + sigma * u1 + 1.0  # radius
-    c6 = sigma > 0.0  # large
-    t19 = root * np.where(c6, sigma, -sigma) - alpha  # large
-    large = 1.0 + t19
-    c7 = large == 0.0  # small
-    small = e2 / large
-    weight_0 = np.where(c6, large, small)
+    c2 = psi_short * t17 + 0.5
+    u2 = np.where(c6, t3 * c2, (np.cos(angle) - 1.0) * t8)
+    t3 = t8 * (0.5 * (growth + t18) - 1.0)  # along
+    t3 = np.where(c7, u2, t3)  # along
+    across = np.where(c6, t19, u1 + sigma * t3)
+    across_length = length * across
+    t19 = 1.0 - alpha  # radius
+    t17 = u2 * t19 + sigma * u1 + 1.0  # radius
     rising = weight_0 * growth * 0.5
-    weight_1 = np.where(c6, small, large)
     falling = 0.5 * weight_1 * t18
-    radius = np.where(c1, t17, t11 * (rising + falling - 1.0))
-    t18 = t11 * (0.5 * (growth + t18) - 1.0)  # along
-    along = radius - p * np.where(c1, u2, t18)
+    radius = np.where(c7, t17, t8 * (rising + falling - 1.0))
+    along = radius - p * t3
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
     y_2 = level_1 * across_length + y * along  # length
     out[1] = y_2
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
-    t18 = radius * radius  # v_plane
-    c8 = (~c6 | ~c7) & (~c5 & (c6 | ~c7))  # radius
-    require(c1 | c8, -2)
-    require(t18 != 0.0, -2)
-    t18 = 1.0 / t18  # v_plane
-    t3 = u1 * t3 + sigma * (1.0 - alpha * u2)  # radial
+    t3 = radius * radius  # v_plane
+    require(c7 | (growth != 0.0), -2)
+    require(t3 != 0.0, -2)
+    t3 = 1.0 / t3  # v_plane
+    t19 = u1 * t19 + sigma * (1.0 - alpha * u2)  # radial
     radial_far = t1 * (rising - falling)
-    radial = np.where(c1, t3, radial_far)
+    radial = np.where(c7, t19, radial_far)
     turning_1 = along + radial * across
-    v_plane_1 = speed * turning_1 * t18
+    v_plane_1 = speed * turning_1 * t3
     turning_0 = radial * along - p * across
-    v_plane_0 = speed * turning_0 * t18
+    v_plane_0 = speed * turning_0 * t3
     vx_2 = level_0 * v_plane_1 + up_0 * v_plane_0  # length/time
     out[3] = vx_2
     vy_2 = level_1 * v_plane_1 + up_1 * v_plane_0  # length/time
     out[4] = vy_2
     vz_2 = level_2 * v_plane_1 + up_2 * v_plane_0  # length/time
     out[5] = vz_2
-    require(c1 | ~c5, -2)
 
 
 def _jacobian(state, dt, mu, out, jac, require, singular):
@@ -774,67 +1348,76 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     y = state[1]  # length
     r2 = x * x + y * y + z * z
     require(r2 > 0.0, -11)
-    vx = state[3]  # length/time
+    vz = state[5]  # length/time
     length = np.sqrt(r2)
     t1 = mu / length  # speed
     speed = np.sqrt(t1)
-    u_0 = vx / speed
-    up_0 = x / length
-    up_2 = z / length
-    vz = state[5]  # length/time
     u_2 = vz / speed
-    up_1 = y / length
+    vx = state[3]  # length/time
+    u_0 = vx / speed
     vy = state[4]  # length/time
     u_1 = vy / speed
-    sigma = up_0 * u_0 + up_1 * u_1 + up_2 * u_2
-    t2 = up_0 * sigma  # level
-    level_0 = u_0 - t2
-    tau = dt * speed / length
-    t3 = u_0 * u_0 + u_1 * u_1 + u_2 * u_2  # alpha
-    alpha = 2.0 - t3
+    t2 = u_0 * u_0 + u_1 * u_1 + u_2 * u_2  # alpha
+    alpha = 2.0 - t2
+    c1 = -alpha < 0.0
     size = np.abs(-alpha)
-    t4 = np.abs(tau)  # cubic
-    cubic = 1.8171205928321397 * np.power(t4, 0.3333333333333333)
-    t5 = np.where(tau > 0.0, 1.0, np.where(tau < 0.0, -1.0, 0.0))  # short_
-    short_ = np.where(t4 < cubic, tau, cubic * t5)
-    c1 = -alpha < 0.0  # chi
     root = np.sqrt(size)
+    tau = dt * speed / length
+    t3 = np.abs(tau)
+    require(~c1 | (root * t3 < 4398046511104.0), -28)
+    up_0 = x / length
+    up_2 = z / length
+    up_1 = y / length
+    sigma = up_0 * u_0 + up_1 * u_1 + up_2 * u_2
+    t4 = up_0 * sigma  # level
+    level_0 = u_0 - t4
+    cubic = 1.8171205928321397 * np.power(t3, 0.3333333333333333)
+    t5 = np.where(tau > 0.0, 1.0, np.where(tau < 0.0, -1.0, 0.0))  # short_
+    short_ = np.where(t3 < cubic, tau, cubic * t5)
     t5 = up_1 * sigma  # level
     level_1 = u_1 - t5
-    t4 = up_2 * sigma  # level
-    level_2 = u_2 - t4
+    t3 = up_2 * sigma  # level
+    level_2 = u_2 - t3
     p = level_0 * level_0 + level_1 * level_1 + level_2 * level_2
     e2 = 1.0 - p * alpha
     e = np.sqrt(e2)
     t8 = 1.0 / e  # start_anomaly
-    start_anomaly = np.arcsinh(root * t8 * sigma)
+    start_anomaly = np.arcsinh(sigma * root * t8)
     mean_anomaly = root * (sigma + tau * size) - start_anomaly
     c4 = root == 0.0  # chi
     t9 = 1.0 / root  # chi
-    t8 = (-start_anomaly - np.arcsinh(-t8 * mean_anomaly)) * t9  # chi
+    t8 = (start_anomaly + np.arcsinh(-t8 * mean_anomaly)) * t9  # chi
     t8 = np.where(
-        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, t8), short_
+        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, -t8), short_
     )  # chi
+    c5 = sigma > 0.0  # large
+    t12 = np.where(c5, sigma, -sigma)  # large
+    large = root * t12 - alpha + 1.0
+    c6 = large == 0.0  # small
+    small = e2 / large
+    weight_0 = np.where(c5, large, small)
+    weight_1 = np.where(c5, small, large)
     t8 = _osm_propagate_two_body_solve_chi(
-        t8, x, y, z, length, u_0, u_1, u_2, tau, -alpha, size
+        t8, tau, sigma, -alpha, size, root, weight_0, weight_1
     )  # chi
+    require(c5 | ~c6, -2)
+    require(~c5 | ~c6, -2)
     require(np.isfinite(t8), -27)
     chi = t8
     t8 = chi * chi  # psi
     psi = alpha * t8
-    c5 = -psi < 4.0  # radius
-    c6 = -psi > -4.0  # u2
-    c7 = np.abs(-psi) < 4.0  # psi_short
-    psi_short = np.where(c7, psi, 0.0)
-    t14 = -6.446950284384474e-26 * psi_short  # c3
-    t15 = -t14 - 3.868170170630684e-23  # c3
-    t16 = psi_short * (psi_short * t15 + 1.9572941063391263e-20)  # c3
-    t17 = psi_short * (t16 - 8.22063524662433e-18)  # c3
-    t18 = -t17 - 2.8114572543455206e-15  # c3
-    t19 = psi_short * (psi_short * t18 + 7.647163731819816e-13)  # c3
+    c7 = -psi > -4.0  # u2
+    c8 = -psi < 4.0  # radius
+    c9 = np.abs(-psi) < 4.0  # psi_short
+    psi_short = np.where(c9, psi, 0.0)
+    t15 = psi_short * (6.446950284384474e-26 * psi_short - 3.868170170630684e-23)  # c3
+    t16 = t15 + 1.9572941063391263e-20  # c3
+    t17 = psi_short * (psi_short * t16 - 8.22063524662433e-18)  # c3
+    t18 = t17 + 2.8114572543455206e-15  # c3
+    t19 = psi_short * (7.647163731819816e-13 - psi_short * t18)  # c3
     t20 = t19 - 1.6059043836821613e-10  # c3
-    t21 = psi_short * (psi_short * t20 + 2.505210838544172e-08)  # c3
-    t22 = 2.7557319223985893e-06 - t21  # c3
+    t21 = psi_short * (-psi_short * t20 - 2.505210838544172e-08)  # c3
+    t22 = t21 + 2.7557319223985893e-06  # c3
     t23 = psi_short * (psi_short * t22 - 0.0001984126984126984)  # c3
     t24 = -t23 - 0.008333333333333333  # c3
     c3 = psi_short * t24 + 0.16666666666666666
@@ -842,543 +1425,525 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     angle = root * chi
     t26 = np.sin(angle)  # u3
     t27 = t9 * t26  # u3
-    t28 = t25 * (t27 - chi)  # u3
-    u3 = np.where(c6, t8 * c3 * chi, t28)
-    t29 = np.where(c5, 0.0, angle)  # growth
-    growth = np.exp(t29)
-    c8 = growth == 0.0  # falling
-    t30 = 1.0 / growth  # falling
-    t31 = growth - t30  # across
-    t32 = t9 * t31  # across
-    t33 = t25 * (0.5 * t32 - chi)  # across
-    across = tau - np.where(c5, u3, t33)
+    u3 = np.where(c7, t8 * c3 * chi, t25 * (t27 - chi))
+    t28 = np.where(c8, 0.0, angle)  # growth
+    growth = np.exp(t28)
+    c10 = growth == 0.0  # falling
+    t29 = 1.0 / growth  # falling
+    t30 = growth - t29  # across
+    t31 = 0.5 * t9  # across
+    t32 = t25 * (t30 * t31 - chi)  # across
+    u1 = np.where(c7, chi - alpha * u3, t27)
+    t33 = -1.6117375710961184e-24 * psi_short  # c2
+    t34 = -t33 - 8.896791392450574e-22  # c2
+    t35 = psi_short * (-psi_short * t34 - 4.110317623312165e-19)  # c2
+    t36 = t35 + 1.5619206968586225e-16  # c2
+    t37 = psi_short * (4.779477332387385e-14 - psi_short * t36)  # c2
+    t38 = psi_short * (1.1470745597729725e-11 - t37)  # c2
+    t39 = t38 - 2.08767569878681e-09  # c2
+    t40 = psi_short * (-psi_short * t39 - 2.755731922398589e-07)  # c2
+    t41 = -t40 - 2.48015873015873e-05  # c2
+    t42 = psi_short * (psi_short * t41 + 0.001388888888888889)  # c2
+    t43 = t42 - 0.041666666666666664  # c2
+    c2 = psi_short * t43 + 0.5
+    t44 = np.cos(angle)  # u2
+    t45 = t44 - 1.0  # u2
+    t46 = t45 * t25  # u2
+    u2 = np.where(c7, t8 * c2, t46)
+    t47 = t25 * (0.5 * (growth + t29) - 1.0)  # along
+    t48 = np.where(c8, u2, t47)  # along
+    across = np.where(c7, tau - np.where(c8, u3, t32), u1 + sigma * t48)
     across_length = length * across
-    t34 = -1.6117375710961184e-24 * psi_short  # c2
-    t35 = -t34 - 8.896791392450574e-22  # c2
-    t36 = psi_short * (-psi_short * t35 - 4.110317623312165e-19)  # c2
-    t37 = -t36 - 1.5619206968586225e-16  # c2
-    t38 = psi_short * (psi_short * t37 + 4.779477332387385e-14)  # c2
-    t39 = t38 - 1.1470745597729725e-11  # c2
-    t40 = psi_short * (-psi_short * t39 - 2.08767569878681e-09)  # c2
-    t41 = -t40 - 2.755731922398589e-07  # c2
-    t42 = psi_short * (-psi_short * t41 - 2.48015873015873e-05)  # c2
-    t43 = psi_short * (-t42 - 0.001388888888888889)  # c2
-    t44 = -t43 - 0.041666666666666664  # c2
-    c2 = psi_short * t44 + 0.5
-    t45 = np.cos(angle)  # u2
-    t46 = t45 - 1.0  # u2
-    t47 = t46 * t25  # u2
-    u2 = np.where(c6, t8 * c2, t47)
-    t48 = 1.0 - alpha  # radius
-    u1 = np.where(c6, chi - alpha * u3, t27)
-    t49 = u2 * t48 + sigma * u1 + 1.0  # radius
-    c9 = sigma > 0.0  # large
-    t50 = np.where(c9, sigma, -sigma)  # large
-    large = root * t50 - alpha + 1.0
-    c10 = large == 0.0  # small
-    small = e2 / large
-    weight_0 = np.where(c9, large, small)
+    t49 = 1.0 - alpha  # radius
+    t50 = u2 * t49 + sigma * u1 + 1.0  # radius
     t51 = weight_0 * growth  # rising
     rising = 0.5 * t51
-    weight_1 = np.where(c9, small, large)
-    t52 = 0.5 * weight_1  # falling
-    falling = t30 * t52
-    t53 = t25 * (1.0 - (rising + falling))  # radius
-    radius = np.where(c5, t49, -t53)
-    t49 = growth + t30  # along
-    t55 = 0.5 * t49  # along
-    t56 = t25 * (t55 - 1.0)  # along
-    t57 = np.where(c5, u2, t56)  # along
-    along = radius - p * t57
+    falling = 0.5 * weight_1 * t29
+    t52 = t25 * (1.0 - (rising + falling))  # radius
+    radius = np.where(c8, t50, -t52)
+    along = radius - p * t48
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
     y_2 = level_1 * across_length + y * along  # length
     out[1] = y_2
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
-    t58 = radius * radius  # v_plane
-    c11 = c9 & c10  # weight
-    c12 = ~c9 & c10  # weight
-    require(c5 | (~c11 & (~c8 & ~c12)), -2)
-    require(t58 != 0.0, -2)
-    t58 = 1.0 / t58  # v_plane
-    t60 = 1.0 - alpha * u2  # radial
+    t50 = radius * radius  # v_plane
+    require(c8 | ~c10, -2)
+    require(t50 != 0.0, -2)
+    t50 = 1.0 / t50  # v_plane
+    t55 = 1.0 - alpha * u2  # radial
     radial_far = t9 * (rising - falling)
-    radial = np.where(c5, u1 * t48 + sigma * t60, radial_far)
+    radial = np.where(c8, u1 * t49 + sigma * t55, radial_far)
     turning_1 = along + radial * across
-    v_plane_1 = speed * turning_1 * t58
+    v_plane_1 = speed * turning_1 * t50
     turning_0 = radial * along - p * across
-    v_plane_0 = speed * turning_0 * t58
+    v_plane_0 = speed * turning_0 * t50
     vx_2 = level_0 * v_plane_1 + up_0 * v_plane_0  # length/time
     out[3] = vx_2
     vy_2 = level_1 * v_plane_1 + up_1 * v_plane_0  # length/time
     out[4] = vy_2
     vz_2 = level_2 * v_plane_1 + up_2 * v_plane_0  # length/time
     out[5] = vz_2
-    require(c5 | ~c8, -2)
-    t61 = sigma * across  # d up
-    t62 = 0.5 * root  # d angle
-    t63 = np.where(c9, 1.0, -1.0) * t62  # d chi
-    t64 = 1.0 / large  # d chi
-    t65 = small * t64  # d chi
-    t66 = np.where(c9, t30, growth)  # d weight
-    t67 = np.where(c9, growth, t30) - t65 * t66  # d small
-    t67 = t25 * t67  # d small
-    t69 = np.where(c5, u1, t63 * t67)  # d large
-    t70 = across - t69  # d along
-    t71 = x * t70  # d along
-    t72 = 1.0 / length  # d chi
-    t73 = 1.0 / speed  # d u
-    t1 = t72 * t73 * t1  # d across
-    t75 = 0.5 * t1  # d across
-    t76 = t73 * t75  # d u
-    t77 = t72 - t76  # d u
-    t78 = u_0 * t72 - t2 * t77  # d length
-    c13 = c7 & c6  # d psi_short
-    c14 = c5 & c13  # d u3
-    t79 = -2.0 * chi  # d chi
-    t80 = chi * t8  # d chi
-    t81 = psi_short * psi_short  # d c3
-    t82 = psi_short * t81  # d c3
-    t18 = t17 - t18 - t82 * (t14 - t15)  # d c3
-    t18 = t81 * t18 - t19 + t16 * t82  # d c3
-    t22 = t22 - t21 + t81 * (t18 - t20)  # d psi
-    t24 = t80 * (t23 - t24 + t81 * t22)  # d psi
-    c15 = c6 & c5  # d chi
-    c16 = ~c5 & ~c15  # d chi
-    c17 = c6 & ~c16  # d chi
-    c18 = c5 & ~c15  # d chi
-    c19 = ~c6 & ~c16  # d chi
-    c20 = c18 & ~c19  # d chi
-    c21 = ~c17 & c20  # d chi
-    c22 = ~c6 & c5  # d chi
-    c23 = ~c22 & ~c19  # d chi
-    c24 = c5 & c23  # d chi
-    c25 = ~c22 & c24  # d chi
-    c26 = c21 & c25  # d chi
-    c27 = ~c15 & ~c17  # d chi
-    c28 = size * t8 < 4.0  # d chi
-    c29 = c28 & ~c27  # d chi
-    c30 = c27 & ~c29  # d chi
-    c31 = c26 & c30  # d chi
-    t23 = np.where(c5, 0.0, t25) - np.where(c15, 1.0, 0.0)  # d chi
-    t22 = np.where(c5, 1.0, 0.0) - np.where(c15, alpha, 0.0)  # d chi
-    t21 = t25 * t22  # d chi
-    t18 = np.where(c19, t21, 0.0)  # d chi
-    t23 = np.where(c20, 0.0, np.where(c18, 0.0, t23) + t18)  # d chi
-    t20 = np.where(c28, -psi, 0.0)  # d chi
-    t19 = t20 * t20  # d chi
-    t82 = t20 * t19  # d chi
-    t16 = 3.868170170630684e-23 * t19  # d chi
-    t17 = t16 + 1.9572941063391263e-20 * t20 + 6.446950284384474e-26 * t82  # d chi
-    t15 = 8.22063524662433e-18 + t17  # d chi
-    t14 = t19 * (2.8114572543455206e-15 + t20 * t15)  # d chi
-    t99 = 7.647163731819816e-13 * t20 + t14  # d chi
-    t100 = t82 * (1.6059043836821613e-10 + t99)  # d chi
-    t101 = 2.505210838544172e-08 * t19 + t100  # d chi
-    t102 = 2.7557319223985893e-06 * t20 + t101  # d chi
-    t103 = -0.0001984126984126984 - t102  # d chi
-    t104 = 0.16666666666666666 + 0.008333333333333333 * t20 - t19 * t103  # d chi
-    t22 = chi * t22  # d chi
-    t106 = t104 * t22  # d chi
-    t23 = t23 - np.where(c17, chi * t106, 0.0)  # d chi
-    t18 = t9 * (t18 + np.where(c22, 1.0, 0.0))  # d chi
-    t109 = t9 * t25  # d chi
-    t29 = np.exp(-t29)  # d chi
-    t52 = t52 * t29  # d chi
-    t112 = np.where(c5, 0.0, t109 * (rising + t52))  # d chi
-    t112 = np.where(c23, 0.0, t45 * t18) + t112  # d chi
-    t114 = sigma * t25  # d chi
-    t112 = np.where(c24, 0.0, t112) - np.where(c22, t26 * t114, 0.0)  # d chi
-    t23 = np.where(c21, 0.0, t23) - np.where(c25, 0.0, root * t112)  # d chi
-    t117 = 1.6117375710961184e-24 * t20  # d chi
-    t118 = 8.896791392450574e-22 + t117  # d chi
-    t119 = (4.110317623312165e-19 + t20 * t118) * t82  # d chi
-    t120 = t119 + 1.5619206968586225e-16 * t19  # d chi
-    t121 = 4.779477332387385e-14 * t20 + t120  # d chi
-    t122 = t19 * (1.1470745597729725e-11 + t121)  # d chi
-    t123 = 2.08767569878681e-09 * t20 + t122  # d chi
-    t124 = 2.755731922398589e-07 + t123  # d chi
-    t125 = t19 * (2.48015873015873e-05 + t20 * t124)  # d chi
-    t126 = t125 + 0.001388888888888889 * t20  # d chi
-    t127 = 0.041666666666666664 + t126  # d chi
-    t128 = -0.5 - t20 * t127  # d chi
-    t106 = np.where(c17, t106, 0.0) - np.where(c15, sigma * t128, 0.0)  # d chi
-    t103 = t82 * (t14 + t99) - 2.0 * t103  # d chi
-    t15 = t15 + 1.2893900568768947e-25 * t82 + t17 + t16  # d chi
-    t17 = t82 * t82  # d chi
-    t15 = t102 + t15 * t17 + t100 + t103  # d chi
-    t15 = t22 * (-0.008333333333333333 - t20 * (t101 + t15))  # d chi
-    t101 = sigma * t8  # d chi
-    t127 = np.where(c15, t127 * t101, 0.0) - np.where(c17, t8 * t15, 0.0)  # d chi
-    t126 = np.where(c27, 0.0, t127) + np.where(c15, t126 * t101, 0.0)  # d chi
-    t125 = np.where(c27, 0.0, t126) + np.where(c15, t125 * t101, 0.0)  # d chi
-    t101 = t82 * t101  # d chi
-    t124 = np.where(c27, 0.0, t125) + np.where(c15, t124 * t101, 0.0)  # d chi
-    t123 = np.where(c27, 0.0, t124) + np.where(c15, t123 * t101, 0.0)  # d chi
-    t122 = np.where(c27, 0.0, t123) + np.where(c15, t122 * t101, 0.0)  # d chi
-    t19 = t19 * t101  # d chi
-    t121 = np.where(c27, 0.0, t122) + np.where(c15, t121 * t19, 0.0)  # d chi
-    t120 = np.where(c27, 0.0, t121) + np.where(c15, t120 * t19, 0.0)  # d chi
-    t19 = np.where(c27, 0.0, t120) + np.where(c15, t119 * t19, 0.0)  # d chi
-    t101 = t17 * t101  # d chi
-    t118 = np.where(c27, 0.0, t19) + np.where(c15, t118 * t101, 0.0)  # d chi
-    t101 = np.where(c27, 0.0, t118) + np.where(c15, t117 * t101, 0.0)  # d chi
-    t106 = np.where(c29, alpha * t101, 0.0) - np.where(c27, 0.0, t106)  # d chi
-    t106 = np.where(c26, 0.0, t23) - np.where(c30, 0.0, t106 * t79)  # d chi
-    t106 = np.where(c31, 0.0, t106)  # d chi
-    t23 = 1.0 / t106  # d chi
-    t117 = alpha * t23  # d psi
-    t79 = t24 * t117 * t79  # d psi
-    c32 = ~c5 & (c12 | c11)  # d chi
-    c33 = ~c24 & ((~c23 & c4) | c32)  # d chi
-    c34 = ~c25 & c33  # d chi
-    require(c31 | (c26 | ~c34), -2)
-    require(t106 != 0.0, -2)
-    t118 = np.where(c6, t8 * (-c3 - 2.0 * c3), t25)  # d u3
-    t45 = t9 * t45  # d u1
-    t19 = root * t45  # d angle
-    t118 = t118 - np.where(c6, 0.0, t25 * t19)  # d angle
-    t55 = np.where(c5, t118, t25 - root * t55 * t109)  # d u3
-    t55 = np.where(c14, t79, 0.0) - t23 * t55  # d psi
-    t17 = length * t55  # d across
-    t119 = np.where(c6, 0.0, root * t26 * t25 * t23)  # d u2
-    t120 = np.where(c6, chi * c2 * t23, 0.0)  # d psi
-    t35 = t81 * (t34 - t35) - t37 + t36  # d c2
-    t35 = t81 * (t81 * t35 - t39 - t38)  # d c2
-    t35 = t42 + t81 * (t40 + t35 - t41)  # d c2
-    t44 = t80 * (t43 - t44 - psi_short * t35)  # d psi
-    t117 = t120 - np.where(c13, t117 * t44, 0.0)  # d u2
-    t117 = np.where(~c6 & ~c13, 0.0, 2.0 * t117)  # d u2
-    t117 = t117 - t119  # d u2
-    t31 = t25 * t31  # d u2
-    t62 = t62 * t23  # d u2
-    t119 = np.where(c5, p * t117, p * t62 * t31)  # d u2
-    t118 = np.where(c6, 1.0, t19) + np.where(c6, alpha * t118, 0.0)  # d psi
-    t118 = t23 * t118 - np.where(c13, alpha * t79, 0.0)  # d psi
-    t23 = weight_1 * t30  # d falling
-    t79 = t25 * (t51 - t23)  # d u1
-    t19 = np.where(c5, sigma * t118, t79 * t62)  # d u1
-    t19 = t19 + np.where(c5, t48 * t117, 0.0)  # d u2
-    t119 = t19 - t119  # d radius
-    t120 = level_0 * t17 - x * t119  # d along
-    c35 = c9 & ~c5  # d chi
-    c36 = ~c9 & ~c5  # d chi
-    c37 = ~c35 & ~c36  # d chi
-    t29 = t29 * t109  # d chi
-    t43 = t9 * growth  # d across
-    t35 = t25 * t43  # d chi
-    t40 = np.where(c35, t29, 0.0) - np.where(c36, t35, 0.0)  # d chi
-    t41 = -alpha * t64  # d small
-    t81 = t40 * t41  # d chi
-    t42 = level_0 * t81  # d chi
-    t46 = t46 / alpha  # d chi
-    t128 = np.where(c5, np.where(c6, t8 * t128, t46), t25)  # d chi
-    t39 = level_1 * t81  # d chi
-    t38 = np.where(c37, 0.0, up_1 * t39) + np.where(c37, 0.0, up_0 * t42)  # d chi
-    t35 = np.where(c35, t35, 0.0) + t40 * t65  # d chi
-    t35 = np.where(c36, t29, 0.0) - t35  # d chi
-    t81 = level_2 * t81  # d chi
-    t29 = np.where(c37, 0.0, t35 * t63) - np.where(c37, 0.0, up_2 * t81)  # d chi
-    t29 = t38 - t128 - t29  # d chi
-    t38 = np.where(c37, 0.0, sigma * t42) + u_0 * t29  # d chi
-    t38 = t72 * t38  # d chi
-    t128 = np.where(c37, 0.0, t39) - up_1 * t29  # d chi
-    t34 = u_1 * t76  # d u
-    t37 = tau + dt * t75  # d speed
-    t36 = t72 * t37  # d speed
-    t121 = np.where(c37, 0.0, sigma * t81) + u_2 * t29  # d chi
-    t121 = t72 * t121  # d chi
-    c38 = ~c22 & c20  # d chi
-    c39 = c38 & ~c29  # d chi
-    c40 = c39 & c37  # d chi
-    t52 = (rising - t52) / root  # d chi
-    t122 = (sigma - t52 + chi) / alpha * t25  # d chi
-    t123 = t26 / root  # d chi
-    t124 = (chi - t123) / alpha  # d chi
-    t80 = np.where(c15, np.where(c6, t104 * t80, t124), 0.0)  # d chi
-    t80 = np.where(c18, 0.0, t80 - np.where(c5, 0.0, t122))  # d chi
-    t21 = t80 - np.where(c19, t124 * t21, 0.0)  # d chi
-    t114 = np.where(c20, 0.0, t21) + np.where(c22, t46 * t114, 0.0)  # d chi
-    t101 = np.where(c38, 0.0, t114) + np.where(c29, t8 * t101, 0.0)  # d chi
-    t35 = 0.5 * t35  # d chi
-    t101 = np.where(c39, 0.0, t101) - np.where(c37, 0.0, t35)  # d chi
-    t64 = p * t64 * 0.5  # d chi
-    t40 = np.where(c40, 0.0, t101) - np.where(c37, 0.0, t40 * t64)  # d chi
-    c41 = c25 & c37  # d chi
-    t18 = np.where(c5, 0.0, t52 * t109) + np.where(c23, 0.0, t123 * t18)  # d chi
-    t112 = np.where(c24, 0.0, t18) - np.where(c25, 0.0, chi * t112)  # d chi
-    t35 = np.where(c25, 0.0, t112) + np.where(c37, 0.0, t50 * t35)  # d chi
-    t35 = np.where(c41, 0.0, 0.5 * t9 * t35)  # d chi
-    t112 = np.where(-alpha > 0.0, 1.0, np.where(c1, -1.0, 0.0))  # d size
-    t35 = np.where(c40, 0.0, t40) - t35 * t112  # d size
-    t3 = t3 * t1 * t73  # d u
-    t39 = np.where(c37, 0.0, sigma * t39) + u_1 * t29  # d chi
-    t39 = t72 * t39  # d chi
-    t81 = np.where(c37, 0.0, t81) - up_2 * t29  # d u
-    t81 = t73 * t81  # d u
-    t40 = u_2 * t75  # d u
-    t18 = up_2 * t121 - t35 * t3 + (up_1 * t39 + t81 * t40)  # d alpha
-    t76 = u_0 * t76  # d u
-    t29 = np.where(c37, 0.0, t42) - up_0 * t29  # d chi
-    t18 = up_0 * t38 + t18 + t76 * t29  # d alpha
-    t18 = t128 * t34 - t36 + t18  # d alpha
-    t38 = t38 - up_0 * t18  # d length
-    t2 = t76 + t2 * t72  # d u
-    t76 = across - t37  # d alpha
-    c42 = c5 & ~c22  # d u3
-    c43 = c42 & ~c14  # d psi
-    t112 = t9 * t112  # d angle
-    t42 = 0.25 * t112  # d large
-    t123 = chi * t42  # d angle
-    t32 = t109 * (t49 * t123 - t32 * t42)  # d chi
-    t32 = np.where(c5, 0.0, t32 - t25 * t33)  # d u3
-    t112 = 0.5 * t112  # d angle
-    t33 = chi * t112  # d angle
-    t45 = t45 * t33  # d u1
-    t112 = t9 * t112  # d chi
-    t27 = t27 * t112  # d chi
-    t28 = np.where(c22, t25 * (t45 - (t28 + t27)), 0.0)  # d u3
-    t24 = t8 * t24  # d psi
-    t28 = np.where(c42, 0.0, t32 + t28) + np.where(c14, t24, 0.0)  # d psi
-    t32 = length * t28  # d across
-    c44 = c5 & (~c6 | c13)  # d u2
-    t31 = p * (t123 * t31 - t25 * t56)  # d angle
-    t33 = np.where(c6, 0.0, t25 * (t47 + t26 * t33))  # d u2
-    t33 = np.where(c13, chi * t44, 0.0) - t33  # d u2
-    t31 = np.where(c5, 0.0, t31) + np.where(c44, p * t33, 0.0)  # d u2
-    t42 = 0.5 + t50 * t42  # d large
-    t27 = np.where(c6, u3, t45) - np.where(c6, 0.0, t27)  # d psi
-    t27 = t27 - np.where(c13, alpha * t24, 0.0)  # d psi
-    t66 = t25 * t66  # d small
-    t24 = np.where(c5, sigma * t27, 0.0) + np.where(c5, 0.0, t64 * t66)  # d u2
-    t24 = np.where(c5, 0.0, t123 * t79) + t24  # d u2
-    t24 = np.where(c5, 0.0, t42 * t67) + t24  # d u2
-    t53 = np.where(c5, u2, t25 * t53) + np.where(c44, t48 * t33, 0.0)  # d u2
-    t53 = t24 + t53  # d u2
-    t31 = np.where(c5 & ~c44, 0.0, t31) - t53  # d radius
-    t24 = np.where(c43, 0.0, level_0 * t32) + x * t31  # d along
-    t25 = level_0 * t76 - t3 * t24 + across_length * t2  # d alpha
-    t67 = sigma * t72  # d up
-    t79 = 2.0 * t67  # d length
-    t1 = p * t1  # d level
-    t45 = up_0 * t73  # d u
-    t50 = level_0 * t79 - t1 * t45  # d length
-    t66 = np.where(c5, 0.0, t41 * t66)  # d radius
-    t57 = t57 - 0.5 * t66  # d radius
-    t44 = x * t57  # d along
-    t26 = along + up_0 * t25 + t50 * t44  # d sigma
-    t26 = t26 - (t71 * t78 + t120 * t38)  # d sigma
-    t26 = t26 - t61  # d sigma
-    jac[0] = t26
-    t39 = t39 - up_1 * t18  # d length
-    t5 = u_1 * t72 - t5 * t77  # d length
-    t26 = up_1 * t73  # d u
-    t47 = t1 * t26 - level_1 * t79  # d length
-    t56 = t120 * t39 + t71 * t5 + t44 * t47  # d sigma
-    t56 = up_1 * t25 - t56  # d sigma
-    jac[1] = t56
-    t77 = u_2 * t72 - t4 * t77  # d length
-    t4 = up_2 * t73  # d u
-    t79 = t1 * t4 - level_2 * t79  # d length
-    t18 = t121 - up_2 * t18  # d length
-    t121 = t44 * t79 + t120 * t18 + t71 * t77  # d sigma
-    t121 = up_2 * t25 - t121  # d sigma
-    jac[2] = t121
-    t121 = 2.0 * t73  # d alpha
-    t25 = u_0 * t121  # d alpha
-    t1 = across_length * t73  # d u
-    t29 = t73 * t29 - t35 * t25  # d alpha
-    t56 = level_0 * t121  # d p
-    t71 = t120 * t29 - (t71 * t45 + t44 * t56)  # d sigma
-    t71 = t1 + t71 - t24 * t25  # d sigma
-    jac[3] = t71
-    t71 = u_1 * t121  # d alpha
-    t128 = t73 * t128 - t35 * t71  # d alpha
-    t73 = y * t70  # d along
-    t8 = t45 * t73  # d sigma
-    t49 = level_1 * t121  # d p
-    t109 = t44 * t49 + t24 * t71 + t8  # d sigma
-    t109 = t120 * t128 - t109  # d sigma
-    jac[4] = t109
-    t109 = level_2 * t121  # d p
-    t121 = u_2 * t121  # d alpha
-    t35 = t81 - t35 * t121  # d alpha
-    t70 = z * t70  # d along
-    t81 = t45 * t70  # d sigma
-    t24 = t120 * t35 - (t24 * t121 + t81)  # d sigma
-    t24 = t24 - t44 * t109  # d sigma
-    jac[5] = t24
-    c45 = c9 & c8  # d weight
-    c46 = ~c37 & c10  # d chi
-    c47 = (c25 | (~c33 & ~c34)) & (~c4 & ~c46)  # d chi
-    c48 = ~c39 & (~c38 & (~c20 & (~c18 & c32)))  # d chi
-    c49 = ~c40 & (c46 | (~c40 & (c46 | c48)))  # d chi
-    c50 = ~c5 & (c45 | (c10 | (~c9 & c8)))  # d large
-    c51 = (c41 | c47) & (~c49 & (~c50 & ~c46))  # d sigma
-    require((c5 | (~c10 & ~c45)) & c51, -2)
-    t24 = np.where(c43, 0.0, level_1 * t32) + y * t31  # d along
-    t34 = t3 * t24 - up_1 * t61 - (level_1 * t76 + across_length * t34)  # d alpha
-    t76 = y * t57  # d along
-    t44 = level_1 * t17 - y * t119  # d along
-    t120 = t50 * t76 - up_0 * t34 - t38 * t44  # d sigma
-    t120 = t120 - t78 * t73  # d sigma
-    jac[6] = t120
-    t61 = along - t61  # d sigma
-    t120 = t61 - (t47 * t76 + up_1 * t34)  # d sigma
-    t120 = t120 - t39 * t44 - t5 * t73  # d sigma
-    jac[7] = t120
-    t34 = -t77 * t73 - t18 * t44 - (up_2 * t34 + t79 * t76)  # d sigma
-    jac[8] = t34
-    t8 = t29 * t44 - t8 - t25 * t24  # d sigma
-    t8 = t8 - t56 * t76  # d sigma
-    jac[9] = t8
-    t73 = t1 - t49 * t76 - t26 * t73  # d sigma
-    t73 = t73 - (t71 * t24 - t128 * t44)  # d sigma
-    jac[10] = t73
-    t73 = t26 * t70  # d sigma
-    t44 = t35 * t44 - t73 - t109 * t76  # d sigma
-    t44 = t44 - t121 * t24  # d sigma
-    jac[11] = t44
-    t17 = level_2 * t17 - z * t119  # d along
-    t32 = np.where(c43, 0.0, level_2 * t32) + z * t31  # d along
-    t37 = t40 * t1 - level_2 * t37 + u_2 * across  # d alpha
-    t37 = t37 - t3 * t32  # d alpha
-    t44 = z * t57  # d along
-    t24 = t50 * t44 - t78 * t70 + up_0 * t37  # d sigma
-    t24 = t24 - t38 * t17  # d sigma
-    jac[12] = t24
-    t24 = up_1 * t37 - t39 * t17 - (t47 * t44 + t5 * t70)  # d sigma
-    jac[13] = t24
-    t61 = t61 - t79 * t44 - t77 * t70  # d sigma
-    t61 = t61 - (t18 * t17 - up_2 * t37)  # d sigma
-    jac[14] = t61
-    t81 = t25 * t32 + t56 * t44 + t81  # d sigma
-    t81 = t29 * t17 - t81  # d sigma
-    jac[15] = t81
-    t81 = t128 * t17 - (t71 * t32 + t49 * t44)  # d sigma
-    t81 = t81 - t73  # d sigma
-    jac[16] = t81
-    t70 = t1 - t4 * t70 - t109 * t44  # d sigma
-    t17 = t70 - (t121 * t32 - t35 * t17)  # d sigma
-    jac[17] = t17
-    t17 = radius * t58  # d radius
-    t66 = t66 * t17  # d radius
-    t30 = t9 * t30  # d falling
-    t32 = np.where(c35, t30, 0.0) - np.where(c36, t43, 0.0)  # d weight
-    t41 = 0.5 * np.where(c37, 0.0, t41 * t32)  # d radius
-    t70 = speed * t58  # d v_plane
-    t1 = across * t70  # d turning
-    t44 = v_plane_1 * t66 + t41 * t1  # d radius
-    t81 = along * t70  # d turning
-    t66 = t41 * t81 + v_plane_0 * t66 + t1  # d radius
-    t41 = t70 * (level_0 + up_0 * radial)  # d v_plane
-    t73 = up_0 * t66 + t57 * t41 + level_0 * t44  # d along
-    t61 = radial * t70  # d turning
-    t37 = turning_1 * t58  # d v_plane
-    t24 = t75 * t37  # d across
-    t76 = t61 * t36 + t24  # d across
-    t8 = p * t70  # d across
-    t17 = 2.0 * t17  # d radius
-    t34 = v_plane_0 * t17  # d radius
-    t43 = np.where(c36, t30, 0.0) - np.where(c35, t43, 0.0)  # d small
-    t43 = t65 * t32 - t43  # d small
-    t42 = np.where(c5, t48 * t27, 0.0) + np.where(c37, 0.0, t43 * t42)  # d u2
-    t42 = np.where(c37, 0.0, t64 * t32) - t42  # d u2
-    t23 = t9 * (t51 + t23)  # d angle
-    t123 = np.where(c5, u1 + sigma * u2, t23 * t123)  # d angle
-    t51 = sigma * alpha  # d u2
-    t33 = np.where(c5, 0.0, radial_far * t112) + np.where(c44, t33 * t51, 0.0)  # d u2
-    t33 = t42 - (t123 - t33)  # d u2
-    t123 = np.where(c43, 0.0, t28 * t8) - (t53 * t34 + t81 * t33)  # d across
-    t17 = v_plane_1 * t17  # d radius
-    t53 = t1 * t33 + t53 * t17 + np.where(c43, 0.0, t28 * t61)  # d across
-    t33 = t31 * t41 - (up_0 * t123 - level_0 * t53)  # d along
-    t72 = v_plane_0 * t72  # d up
-    t75 = t8 * t36 - (t72 + turning_0 * t75 * t58)  # d alpha
-    t2 = v_plane_1 * t2 - level_0 * t76 - (t3 * t33 - up_0 * t75)  # d alpha
-    t62 = np.where(c5, t48 * t118, t23 * t62)  # d u1
-    t51 = t62 - np.where(c5, t117 * t51, 0.0)  # d u2
-    t8 = t8 * t55 - (t19 * t34 - t81 * t51)  # d across
-    t55 = t19 * t17 - (t1 * t51 - t61 * t55)  # d across
-    t61 = t119 * t41 - level_0 * t55 + up_0 * t8  # d along
-    c52 = ~c5 & c37  # d large
-    t43 = np.where(c5, t60, 0.0) + np.where(c37, 0.0, t63 * t43)  # d large
-    t43 = np.where(c52, 0.0, t43)  # d radial
-    t34 = v_plane_1 - (t43 * t81 - t69 * t34)  # d v_plane
-    t17 = t43 * t1 - t69 * t17  # d radius
-    t41 = t69 * t41 - (up_0 * t34 - level_0 * t17)  # d along
-    t67 = v_plane_1 * t67  # d up
-    t72 = t72 - t67  # d up
-    t1 = t78 * t41 + t72 + t38 * t61  # d sigma
-    t1 = up_0 * t2 + t1 + t50 * t73  # d sigma
-    jac[18] = t1
-    t1 = t39 * t61 + t5 * t41 + (up_1 * t2 - t47 * t73)  # d sigma
-    jac[19] = t1
-    t2 = t77 * t41 - (t79 * t73 - up_2 * t2)  # d sigma
-    t2 = t18 * t61 + t2  # d sigma
-    jac[20] = t2
-    t2 = t45 * t41 - (t25 * t33 + t29 * t61)  # d sigma
-    t2 = t37 + t2 - t56 * t73  # d sigma
-    jac[21] = t2
-    t2 = t26 * t41 - t71 * t33 - (t49 * t73 + t128 * t61)  # d sigma
-    jac[22] = t2
-    t33 = t4 * t41 - t35 * t61 - t121 * t33  # d sigma
-    t33 = t33 - t109 * t73  # d sigma
-    jac[23] = t33
-    c53 = c35 & c8  # d weight
-    c54 = ~c10 & ~c53  # d radial
-    c55 = c36 & c8  # d weight
-    c56 = ~c37 & (c55 | (c53 | (c4 | c10)))  # d large
-    c57 = (c52 | (c37 | (c54 & ~c55))) & ((c37 | c54) & ~c56)  # d sigma
-    require(c57, -2)
-    t67 = t75 + t67  # d alpha
-    t75 = t70 * (level_1 + up_1 * radial)  # d v_plane
-    t33 = t31 * t75 - (up_1 * t123 - level_1 * t53)  # d along
-    t24 = u_1 * t24 - (level_1 * t76 + t3 * t33)  # d alpha
-    t24 = up_1 * t67 + t24  # d alpha
-    t73 = level_1 * t44 + up_1 * t66 + t57 * t75  # d along
-    t41 = level_1 * t17 - up_1 * t34 + t69 * t75  # d along
-    t75 = t119 * t75 - level_1 * t55 + up_1 * t8  # d along
-    t61 = t78 * t41 + t38 * t75 + t50 * t73  # d sigma
-    t61 = up_0 * t24 + t61  # d sigma
-    jac[24] = t61
-    t61 = up_1 * t24 - t47 * t73 + t39 * t75  # d sigma
-    t61 = t61 + t5 * t41 + t72  # d sigma
-    jac[25] = t61
-    t61 = t79 * t73 - t77 * t41 - t18 * t75  # d sigma
-    t61 = up_2 * t24 - t61  # d sigma
-    jac[26] = t61
-    t61 = t45 * t41 - t25 * t33 - t56 * t73  # d sigma
-    t61 = t61 - t29 * t75  # d sigma
-    jac[27] = t61
-    t61 = t49 * t73 - (t26 * t41 - t71 * t33)  # d sigma
-    t61 = t37 - t61 - t128 * t75  # d sigma
-    jac[28] = t61
-    t33 = t4 * t41 - (t109 * t73 + t121 * t33)  # d sigma
-    t33 = t33 - t35 * t75  # d sigma
-    jac[29] = t33
-    t70 = t70 * (level_2 + up_2 * radial)  # d v_plane
-    t55 = t119 * t70 - level_2 * t55 + up_2 * t8  # d along
-    t69 = level_2 * t17 - (up_2 * t34 - t69 * t70)  # d along
-    t44 = up_2 * t66 + level_2 * t44 + t57 * t70  # d along
-    t70 = level_2 * t53 - (up_2 * t123 - t31 * t70)  # d along
-    t76 = t3 * t70 - (up_2 * t67 - level_2 * t76)  # d alpha
-    t76 = t40 * t37 - t76  # d alpha
-    t50 = t38 * t55 + t78 * t69 + (t50 * t44 + up_0 * t76)  # d sigma
-    jac[30] = t50
-    t47 = t39 * t55 - t47 * t44 + t5 * t69  # d sigma
-    t47 = up_1 * t76 + t47  # d sigma
-    jac[31] = t47
-    t79 = t72 - t79 * t44 + t18 * t55  # d sigma
-    t76 = t77 * t69 + up_2 * t76 + t79  # d sigma
-    jac[32] = t76
-    t25 = t56 * t44 + t29 * t55 + t25 * t70  # d sigma
-    t25 = t45 * t69 - t25  # d sigma
-    jac[33] = t25
-    t49 = t26 * t69 - (t128 * t55 + t49 * t44)  # d sigma
-    t49 = t49 - t71 * t70  # d sigma
-    jac[34] = t49
-    t70 = t109 * t44 - (t37 - t121 * t70)  # d sigma
-    t70 = t4 * t69 - t70 - t35 * t55  # d sigma
-    jac[35] = t70
+    c11 = c7 & ~c8  # d across
+    c12 = c8 & ~c11  # d along
+    c13 = c7 & c12  # d u1
+    c14 = c7 & c8  # d chi
+    c15 = ~c14 & ~c11  # d u3
+    c16 = c9 & c14  # d u3
+    c17 = c15 & ~c16  # d psi
+    c18 = c9 & c7  # d c2
+    c19 = ~c7 & ~c18  # d psi
+    c20 = ~c7 & ~c19  # d u1
+    c21 = c17 & ~c20  # d u1
+    c22 = c13 & c21  # d angle
+    c23 = ~c8 & c22  # d u2
+    c24 = c7 & c23  # d chi
+    c25 = ~c8 & ~c14  # d chi
+    c26 = c7 & ~c25  # d chi
+    c27 = c8 & ~c14  # d chi
+    c28 = ~c7 & ~c25  # d chi
+    c29 = c27 & ~c28  # d chi
+    c30 = ~c26 & c29  # d chi
+    c31 = ~c7 & c8  # d chi
+    c32 = ~c31 & ~c28  # d chi
+    c33 = c8 & c32  # d chi
+    c34 = ~c31 & c33  # d chi
+    c35 = c30 & c34  # d chi
+    c36 = ~c14 & ~c26  # d chi
+    c37 = size * t8 < 4.0  # d chi
+    c38 = c37 & ~c36  # d chi
+    c39 = c36 & ~c38  # d chi
+    c40 = c35 & c39  # d chi
+    t56 = np.where(c8, 0.0, t25) - np.where(c14, 1.0, 0.0)  # d chi
+    t57 = np.where(c8, 1.0, 0.0) - np.where(c14, alpha, 0.0)  # d chi
+    t58 = t25 * t57  # d chi
+    t59 = np.where(c28, t58, 0.0)  # d chi
+    t56 = np.where(c29, 0.0, np.where(c27, 0.0, t56) + t59)  # d chi
+    t61 = np.where(c37, -psi, 0.0)  # d chi
+    t62 = t61 * t61  # d chi
+    t63 = t61 * t62  # d chi
+    t64 = 6.446950284384474e-26 * t63  # d chi
+    t65 = 3.868170170630684e-23 * t62 + t64  # d chi
+    t66 = 1.9572941063391263e-20 * t61 + t65  # d chi
+    t67 = 2.8114572543455206e-15 * t61  # d chi
+    t68 = t62 * (8.22063524662433e-18 + t66) + t67 + 7.647163731819816e-13  # d chi
+    t68 = t62 * t68  # d chi
+    t70 = t68 + 1.6059043836821613e-10 * t61  # d chi
+    t71 = 2.505210838544172e-08 + t70  # d chi
+    t72 = t62 * (2.7557319223985893e-06 + t61 * t71)  # d chi
+    t73 = 0.0001984126984126984 * t61 + t72  # d chi
+    t74 = 0.008333333333333333 + t73  # d chi
+    t75 = -0.16666666666666666 - t61 * t74  # d chi
+    t76 = chi * t75 * t57  # d chi
+    t56 = t56 + np.where(c26, chi * t76, 0.0)  # d chi
+    t59 = t9 * (t59 + np.where(c31, 1.0, 0.0))  # d chi
+    t28 = np.exp(-t28)  # d chi
+    t80 = weight_1 * t28  # d chi
+    t81 = t25 * t31  # d chi
+    t51 = np.where(c8, 0.0, (t51 + t80) * t81)  # d chi
+    t51 = np.where(c32, 0.0, t44 * t59) + t51  # d chi
+    t84 = sigma * t25  # d chi
+    t51 = np.where(c33, 0.0, t51) - np.where(c31, t26 * t84, 0.0)  # d chi
+    t56 = np.where(c30, 0.0, t56) - np.where(c34, 0.0, root * t51)  # d chi
+    t87 = 1.6117375710961184e-24 * t61  # d chi
+    t88 = t63 * (8.896791392450574e-22 + t87)  # d chi
+    t89 = 4.110317623312165e-19 * t62 + t88  # d chi
+    t90 = 1.5619206968586225e-16 * t61 + t89  # d chi
+    t91 = 4.779477332387385e-14 + t90  # d chi
+    t92 = t61 * (1.1470745597729725e-11 + t61 * t91)  # d chi
+    t93 = t61 * (2.08767569878681e-09 + t92)  # d chi
+    t94 = 2.755731922398589e-07 + t93  # d chi
+    t95 = 2.48015873015873e-05 * t62 + t63 * t94  # d chi
+    t96 = 0.001388888888888889 * t61 + t95  # d chi
+    t97 = 0.041666666666666664 + t96  # d chi
+    t98 = -0.5 - t61 * t97  # d chi
+    t76 = np.where(c26, t76, 0.0) + np.where(c14, sigma * t98, 0.0)  # d chi
+    t65 = t65 + t66 + t64 + 1.644127049324866e-17 + 2.0 * t66  # d chi
+    t64 = t62 * t63  # d chi
+    t74 = t73 + t74 + t72 + (t67 + t62 * t65) * t64  # d chi
+    t74 = t63 * (t68 + t71 + t70) + t74  # d chi
+    t71 = chi * t8  # d chi
+    t57 = np.where(c26, t71 * t57 * t74, 0.0)  # d chi
+    t74 = sigma * t8  # d chi
+    t97 = t57 + np.where(c14, t97 * t74, 0.0)  # d chi
+    t96 = np.where(c36, 0.0, t97) + np.where(c14, t96 * t74, 0.0)  # d chi
+    t95 = np.where(c36, 0.0, t96) + np.where(c14, t95 * t74, 0.0)  # d chi
+    t74 = t63 * t74  # d chi
+    t94 = np.where(c36, 0.0, t95) + np.where(c14, t94 * t74, 0.0)  # d chi
+    t93 = np.where(c36, 0.0, t94) + np.where(c14, t93 * t74, 0.0)  # d chi
+    t74 = t61 * t74  # d chi
+    t92 = np.where(c36, 0.0, t93) + np.where(c14, t92 * t74, 0.0)  # d chi
+    t62 = t62 * t74  # d chi
+    t91 = np.where(c36, 0.0, t92) + np.where(c14, t91 * t62, 0.0)  # d chi
+    t90 = np.where(c36, 0.0, t91) + np.where(c14, t90 * t62, 0.0)  # d chi
+    t89 = np.where(c36, 0.0, t90) + np.where(c14, t89 * t62, 0.0)  # d chi
+    t62 = np.where(c36, 0.0, t89) + np.where(c14, t88 * t62, 0.0)  # d chi
+    t74 = np.where(c14, t64 * t74 * t87, 0.0)  # d chi
+    t74 = np.where(c36, 0.0, t62) + t74  # d chi
+    t76 = np.where(c36, 0.0, t76) + np.where(c38, alpha * t74, 0.0)  # d chi
+    t76 = np.where(c39, 0.0, -t76 * (2.0 * chi))  # d chi
+    t76 = np.where(c40, 0.0, np.where(c35, 0.0, t56) - t76)  # d chi
+    c41 = t76 == 0.0  # d chi
+    t76 = 1.0 / t76  # d chi
+    t56 = c3 + 2.0 * c3  # d psi
+    t62 = np.where(c11, t25, 0.0) - np.where(c14, t8 * t56, 0.0)  # d u3
+    t64 = psi_short * psi_short  # d c3
+    t16 = t64 * (t15 + t16 + 6.446950284384474e-26 * t64)  # d c3
+    t18 = t64 * (t17 + t18 + t16) - t20  # d c3
+    t22 = t21 + t22 - t19 * t64 + t64 * t18  # d c3
+    t22 = t8 * (t23 + t64 * t22 - t24)  # d psi
+    t23 = -t22 * (2.0 * psi)  # d psi
+    t62 = np.where(c15, 0.0, t62) - np.where(c16, t23, 0.0)  # d chi
+    t56 = np.where(c7, 1.0 - psi * t56, 0.0)  # d psi
+    t23 = t56 - np.where(c18, alpha * t23, 0.0)  # d chi
+    t23 = t76 * t23  # d chi
+    t62 = np.where(c17, 0.0, t76 * t62) + np.where(c20, t23, 0.0)  # d u1
+    t56 = root * t76  # d chi
+    t44 = t9 * t44  # d u3
+    t24 = t25 * t29  # d weight
+    t21 = t29 * t24  # d falling
+    t19 = t9 * growth  # d growth
+    t18 = np.where(c11, (t25 + t21) * t19, 0.0)  # d along
+    t17 = np.where(c7, 0.0, sigma)  # d along
+    t21 = growth * (t25 - t21)  # d growth
+    t18 = t18 - np.where(c8, 0.0, t17 * t21)  # d u1
+    t18 = np.where(c7, 0.0, t44) - np.where(c12, 0.0, 0.5 * t18)  # d u1
+    t62 = np.where(c21, 0.0, t62) + np.where(c13, 0.0, t56 * t18)  # d angle
+    t16 = t25 * t26  # d u2
+    t34 = t35 + t64 * (t33 - t34) + t36  # d c2
+    t39 = t38 + t39 + psi_short * (t64 * t34 - t37)  # d psi
+    t39 = t64 * (t40 - t64 * t39 - t41)  # d psi
+    t39 = t39 - t43 - t42  # d psi
+    t43 = np.where(c18, t71 * t39 * alpha, 0.0)  # d psi
+    t43 = np.where(c7, chi * c2, 0.0) - t43  # d angle
+    t76 = np.where(c19, 0.0, 2.0 * t76 * t43)  # d angle
+    t76 = np.where(c7, 0.0, t16 * t56) - t76  # d angle
+    t62 = np.where(c22, 0.0, t62) - np.where(c8, t17 * t76, 0.0)  # d u2
+    t43 = t25 * growth  # d weight
+    t42 = np.where(c8, 0.0, -t31 * t43)  # d chi
+    t40 = 1.0 / large  # d small
+    t41 = small * t40  # d small
+    t64 = np.where(c5, -1.0, t41)  # d small
+    t38 = root * np.where(c5, 1.0, -1.0)  # d weight
+    t34 = t64 * t38  # d large
+    t45 = t45 / alpha  # d chi
+    t98 = np.where(c8, np.where(c7, t8 * t98, t45), t25)  # d chi
+    t81 = np.where(c8, 0.0, t28 * t81)  # d chi
+    t41 = np.where(c5, t41, -1.0)  # d small
+    t38 = t41 * t38  # d weight
+    t98 = t81 * t38 - t98 + t42 * t34  # d weight
+    t28 = np.where(c7, 0.0, t48) + np.where(c23, 0.0, t62 * t98)  # d chi
+    t28 = np.where(c24, 0.0, t28)  # d across
+    t37 = length * t28  # d across
+    t33 = -0.5 * t24  # d weight
+    t35 = -0.5 * t43  # d weight
+    t36 = np.where(c8, u1, t38 * t33) + np.where(c8, 0.0, t35 * t34)  # d weight
+    t20 = np.where(c8, p * t76, -0.5 * t56 * (p * t21))  # d u2
+    c42 = c8 & ~c31  # d u1
+    c43 = c8 & ~c19  # d u1
+    c44 = c42 & ~c43  # d angle
+    c45 = ~c8 & c44  # d u2
+    t15 = t29 * t29 * weight_1  # d falling
+    t87 = np.where(c8, 0.0, (t15 - weight_0) * t35)  # d u1
+    t87 = np.where(c31, sigma * t44, 0.0) + t87  # d u1
+    t88 = np.where(c43, sigma * t23, 0.0) + np.where(c42, 0.0, t56 * t87)  # d angle
+    t88 = np.where(c44, 0.0, t88) - np.where(c8, t49 * t76, 0.0)  # d radius
+    t20 = t20 + np.where(c45, 0.0, t88)  # d radius
+    t89 = t36 + t98 * t20  # d chi
+    t90 = across - t89  # d along
+    t91 = level_0 * t37 - x * t90  # d along
+    t92 = 1.0 / length  # d tau
+    t93 = 1.0 / speed  # d u
+    t1 = t1 * t93  # d u
+    t61 = 0.5 * t1  # d tau
+    t94 = t92 * t93  # d u
+    t95 = t61 * t94  # d up
+    t63 = t92 - t95  # d up
+    t4 = u_0 * t92 - t4 * t63  # d length
+    t96 = -alpha * t40  # d small
+    t97 = np.where(c5, t81 * t96, t42 * t96)  # d weight
+    t57 = np.where(c23, 0.0, t97 * t62)  # d across
+    t68 = length * t57  # d across
+    c46 = c5 & ~c8  # d weight
+    c47 = ~c5 & ~c8  # d weight
+    c48 = ~c46 & ~c47  # d weight
+    t43 = np.where(c46, t24 * t96, 0.0) + np.where(c47, t43 * t96, 0.0)  # d weight
+    t43 = np.where(c48, 0.0, t43)  # d radius
+    t48 = t48 - (0.5 * t43 - t97 * t20)  # d chi
+    t24 = level_0 * t68 + x * t48  # d along
+    t70 = p * t95  # d length
+    t73 = sigma * t92  # d up
+    t72 = up_0 * t70 - level_0 * t73  # d p
+    t65 = 2.0 * t72  # d p
+    t67 = along - sigma * across  # d level
+    c49 = ~c7 & c23  # d chi
+    t61 = t92 * t61  # d tau
+    t66 = tau + dt * t61  # d tau
+    t212 = t92 * t66  # d tau
+    t213 = np.where(c7, 1.0, 0.0) - np.where(c23, 0.0, t62)  # d chi
+    t213 = np.where(c49, 0.0, t212 * t213)  # d across
+    t215 = across - length * t213  # d alpha
+    t216 = up_0 * t73 + u_0 * t95  # d up
+    t66 = t66 * t20  # d along
+    t1 = t2 * t1 * t94  # d u
+    c50 = ~c11 & ~c16  # d psi
+    c51 = c8 & c50  # d along
+    c52 = c7 & c51  # d u1
+    c53 = c13 & c52  # d angle
+    c54 = c7 & ~c18  # d psi
+    c55 = c8 & ~c54  # d u2
+    c56 = c53 & ~c55  # d u2
+    c57 = c56 & c23  # d chi
+    t2 = np.where(-alpha > 0.0, 1.0, np.where(c1, -1.0, 0.0))  # d size
+    t94 = 0.25 * t2 * t9  # d u2
+    t30 = t32 + t9 * t30 * t9 * t94  # d u2
+    t22 = t71 * t22  # d psi
+    t30 = np.where(c16, t22, 0.0) - np.where(c11, t25 * t30, 0.0)  # d psi
+    t47 = t25 * t47  # d u2
+    t30 = np.where(c50, 0.0, t30) + np.where(c8, 0.0, t17 * t47)  # d along
+    t2 = t31 * t2  # d angle
+    t32 = -t9 * t2  # d chi
+    t22 = np.where(c7, u3, t27 * t32) - np.where(c18, alpha * t22, 0.0)  # d psi
+    t30 = np.where(c51, 0.0, t30) - np.where(c7, 0.0, t22)  # d u1
+    t27 = chi * t2  # d angle
+    t18 = np.where(c52, 0.0, t30) - np.where(c13, 0.0, t27 * t18)  # d angle
+    t39 = np.where(c18, chi * t39 * t71, 0.0)  # d psi
+    t39 = t39 - np.where(c7, 0.0, t25 * t46)  # d psi
+    t16 = np.where(c54, 0.0, t39) - np.where(c7, 0.0, t16 * t27)  # d angle
+    t17 = np.where(c53, 0.0, t18) - np.where(c55, t17 * t16, 0.0)  # d u2
+    t12 = t12 * t2  # d large
+    t40 = p * t40  # d small
+    t41 = t41 - np.where(c5, t40, 0.0) + t41 * t12  # d large
+    c58 = ~c31 & c29  # d chi
+    t80 = (rising - 0.5 * t80) / root  # d chi
+    t18 = (t80 - chi - sigma) / alpha * t25  # d chi
+    t26 = t26 / root  # d chi
+    t39 = (t26 - chi) / alpha  # d chi
+    t71 = np.where(c14, np.where(c7, t75 * t71, t39), 0.0)  # d chi
+    t71 = np.where(c27, 0.0, np.where(c8, 0.0, t18) - t71)  # d chi
+    t58 = t71 + np.where(c28, t39 * t58, 0.0)  # d chi
+    t84 = np.where(c29, 0.0, t58) + np.where(c31, t45 * t84, 0.0)  # d chi
+    t74 = np.where(c58, 0.0, t84) + np.where(c38, t8 * t74, 0.0)  # d chi
+    t80 = np.where(c8, 0.0, t25 * t80 * t9)  # d chi
+    t59 = t80 + np.where(c32, 0.0, t26 * t59)  # d chi
+    t51 = np.where(c33, 0.0, t59) - np.where(c34, 0.0, chi * t51)  # d chi
+    t40 = t64 * t12 - (np.where(c5, 0.0, t40) - t64)  # d large
+    t42 = np.where(c34, 0.0, t51) * t2 - t42 * t40  # d weight
+    t42 = np.where(c58 & ~c38, 0.0, t74) - t42  # d weight
+    t42 = t81 * t41 + t42  # d weight
+    t62 = np.where(c56, 0.0, t17) - np.where(c23, 0.0, t62 * t42)  # d chi
+    t17 = length * t62  # d across
+    t94 = p * (chi * t94 * t21 - t47)  # d angle
+    t94 = np.where(c8, 0.0, t94) + np.where(c55, p * t16, 0.0)  # d u2
+    t33 = np.where(c42, 0.0, t27 * t87) + np.where(c8, 0.0, t41 * t33)  # d weight
+    t52 = np.where(c8, sigma * t22, t25 * t52)  # d u1
+    t25 = u2 + np.where(c54, 0.0, t49 * t16)  # d u2
+    t35 = np.where(c8, t25, 0.0) + np.where(c8, 0.0, t35 * t40)  # d weight
+    t35 = t52 + t35 + t33  # d weight
+    require(~c4, -2)
+    t94 = np.where(c8 & ~c55, 0.0, t94) - (t35 + t42 * t20)  # d chi
+    t52 = np.where(c57, 0.0, level_0 * t17) + x * t94  # d along
+    t33 = level_0 * t215 + across_length * t216 + (up_0 * t66 - t1 * t52)  # d alpha
+    t25 = t24 * t65 - (t67 + up_0 * t33)  # d p
+    t25 = t91 * t4 - t25  # d p
+    jac[0] = t25
+    t25 = up_1 * t70 - level_1 * t73  # d p
+    t87 = 2.0 * t25  # d p
+    t21 = u_1 * t92 - t5 * t63  # d length
+    t47 = t91 * t21 + up_1 * t33 - t24 * t87  # d p
+    jac[1] = t47
+    t70 = level_2 * t73 - up_2 * t70  # d length
+    t47 = 2.0 * t70  # d p
+    t63 = u_2 * t92 - t3 * t63  # d length
+    t33 = t91 * t63 + up_2 * t33 + t24 * t47  # d p
+    jac[2] = t33
+    t33 = 2.0 * t93  # d p
+    t3 = u_0 * t33  # d alpha
+    t81 = up_0 * t93  # d u
+    t74 = across_length * t93  # d level
+    t2 = level_0 * t33  # d p
+    t51 = t74 - t24 * t2 - (t52 * t3 - t91 * t81)  # d p
+    jac[3] = t51
+    t51 = level_1 * t33  # d p
+    t12 = u_1 * t33  # d sigma
+    t64 = up_1 * t93  # d u
+    t59 = t91 * t64 - t52 * t12 - t24 * t51  # d p
+    jac[4] = t59
+    t59 = u_2 * t33  # d alpha
+    t33 = level_2 * t33  # d p
+    t93 = up_2 * t93  # d u
+    t91 = t91 * t93 - t24 * t33 - t52 * t59  # d p
+    jac[5] = t91
+    c59 = c11 & c10  # d along
+    c60 = ~c12 & c59  # d u1
+    c61 = (c52 | (c51 | (c50 | ~c59))) & (c13 | (~c4 & ~c60))  # d u2
+    c62 = ~c33 & (~c32 & c4)  # d chi
+    c63 = ~c34 & c62  # d chi
+    c64 = (c40 | (c35 | ~c63)) & ~c41  # d u1
+    c65 = c8 & ((~c7 & c41) | (~c19 & ~c64))  # d u2
+    c66 = ~c21 & ((~c17 & ~c64) | (c20 & c41))  # d angle
+    c67 = ~c22 & (c66 | (~c13 & (~c64 | c60)))  # d u2
+    c68 = (c34 | (~c62 & ~c63)) & (~c65 & (~c4 & ~c67))  # d chi
+    c69 = (c56 | (c53 | c61)) & (c23 | c68)  # d along
+    c70 = ~c23 & (c67 | c65)  # d chi
+    c71 = (~c46 | (~c6 & ~c10)) & (~c47 | ~c6)  # d radius
+    c72 = ~c44 & ((c43 & ~c64) | (~c42 & ~c64))  # d radius
+    c73 = (c8 | (~c10 & ~c41)) & ((c24 | ~c70) & (~c6 & ~c65))  # d p
+    c74 = (c23 | (~c65 & (~c6 & ~c67))) & ((c45 | (~c65 & ~c72)) & c73)  # d p
+    c75 = (c49 | ~c70) & ((c48 | c71) & c74)  # d p
+    require((c57 | c69) & c75, -2)
+    t91 = level_1 * t37 - y * t90  # d along
+    t24 = level_1 * t68 + y * t48  # d along
+    t52 = 2.0 * t24  # d p
+    t5 = t5 * t92 + u_1 * t95  # d up
+    t26 = np.where(c57, 0.0, level_1 * t17) + y * t94  # d along
+    t80 = across_length * t5 + up_1 * t66 - t1 * t26  # d alpha
+    t80 = level_1 * t215 + t80  # d alpha
+    t72 = t4 * t91 - (t72 * t52 - up_0 * t80)  # d p
+    jac[6] = t72
+    t72 = t67 + t21 * t91 + up_1 * t80  # d p
+    t72 = t72 - t25 * t52  # d p
+    jac[7] = t72
+    t80 = up_2 * t80 + t63 * t91 + t70 * t52  # d p
+    jac[8] = t80
+    t80 = t81 * t91 - t3 * t26 - t2 * t24  # d p
+    jac[9] = t80
+    t80 = t12 * t26 - t64 * t91 + t51 * t24  # d p
+    t80 = t74 - t80  # d p
+    jac[10] = t80
+    t91 = t93 * t91 - t59 * t26 - t33 * t24  # d p
+    jac[11] = t91
+    t68 = level_2 * t68 + z * t48  # d along
+    t95 = up_2 * t73 + u_2 * t95  # d up
+    t17 = np.where(c57, 0.0, level_2 * t17) + z * t94  # d along
+    t66 = across_length * t95 - t1 * t17 + (level_2 * t215 + up_2 * t66)  # d alpha
+    t90 = level_2 * t37 - z * t90  # d along
+    t37 = up_0 * t66 + t4 * t90 - t65 * t68  # d p
+    jac[12] = t37
+    t37 = t21 * t90 - t87 * t68 + up_1 * t66  # d p
+    jac[13] = t37
+    t67 = t67 + t47 * t68 + up_2 * t66  # d p
+    t67 = t63 * t90 + t67  # d p
+    jac[14] = t67
+    t67 = t81 * t90 - t3 * t17 - t2 * t68  # d p
+    jac[15] = t67
+    t67 = t64 * t90 - t12 * t17 - t51 * t68  # d p
+    jac[16] = t67
+    t68 = t93 * t90 - (t59 * t17 + t33 * t68)  # d p
+    t68 = t74 + t68  # d p
+    jac[17] = t68
+    t92 = v_plane_0 * t92  # d up
+    t73 = t92 - v_plane_1 * t73  # d level
+    t68 = speed * t50  # d v_plane
+    t74 = across * t68  # d turning
+    t31 = t29 * t31  # d weight
+    t17 = 0.5 * t19  # d weight
+    t34 = np.where(c8, t55, t31 * t38) - np.where(c8, 0.0, t17 * t34)  # d weight
+    t38 = radial * t68  # d turning
+    t15 = np.where(c8, 0.0, (weight_0 + t15) * t17)  # d u1
+    t15 = np.where(c31, t49 * t44, 0.0) + t15  # d u1
+    t56 = np.where(c43, t49 * t23, 0.0) + np.where(c42, 0.0, t56 * t15)  # d angle
+    t23 = sigma * alpha  # d u2
+    t76 = np.where(c44, 0.0, t56) + np.where(c8, t23 * t76, 0.0)  # d u2
+    t56 = radius * t50  # d radius
+    t44 = 2.0 * t56  # d radius
+    t55 = v_plane_1 * t44  # d radius
+    t90 = t76 * t74 - t88 * t55  # d radius
+    t67 = np.where(c45, 0.0, t98 * t90) - t55 * t36  # d across
+    t67 = t74 * t34 + t28 * t38 + t67  # d across
+    t44 = v_plane_0 * t44  # d radius
+    t66 = along * t68  # d turning
+    t88 = t76 * t66 - t88 * t44  # d radius
+    t76 = p * t68  # d turning
+    t28 = np.where(c45, 0.0, t98 * t88) - t28 * t76  # d v_plane
+    t28 = t44 * t36 - t66 * t34 + (v_plane_1 - t28)  # d v_plane
+    t34 = t68 * (level_0 + up_0 * radial)  # d v_plane
+    t36 = level_0 * t67 - (up_0 * t28 - t89 * t34)  # d along
+    t56 = t43 * t56  # d radius
+    t29 = np.where(c46, t9 * t29 * t96, 0.0)  # d weight
+    t96 = t29 - np.where(c47, t19 * t96, 0.0)  # d weight
+    t96 = 0.5 * np.where(c48, 0.0, t96)  # d radial
+    t19 = np.where(c45, 0.0, t97 * t88) - t57 * t76  # d across
+    t19 = t66 * t96 + t19 + v_plane_0 * t56  # d across
+    t19 = t74 + t19  # d across
+    t56 = t57 * t38 + v_plane_1 * t56 + np.where(c45, 0.0, t97 * t90)  # d across
+    t56 = t74 * t96 + t56  # d across
+    t96 = up_0 * t19 + level_0 * t56 + t48 * t34  # d along
+    t61 = t50 * t61  # d tau
+    t92 = np.where(c45, 0.0, t88 * t212) - t92  # d v_plane
+    t92 = turning_0 * t61 - (t213 * t76 + t92)  # d v_plane
+    t20 = t212 * t20  # d tau
+    t76 = np.where(c45, 0.0, t42 * t88) + np.where(c57, 0.0, t62 * t76)  # d across
+    t32 = np.where(c8, u1 + sigma * u2, radial_far * t32)  # d chi
+    t15 = t32 + np.where(c42, 0.0, t27 * t15)  # d weight
+    t40 = np.where(c8, t49 * t22, 0.0) - np.where(c8, 0.0, t17 * t40)  # d weight
+    t40 = np.where(c8, 0.0, t41 * t31) + t40  # d weight
+    t40 = t40 - np.where(c55, t16 * t23, 0.0)  # d weight
+    t40 = t15 + t40  # d weight
+    t66 = t76 - (t44 * t35 - t66 * t40)  # d across
+    t62 = np.where(c45, 0.0, t42 * t90) - np.where(c57, 0.0, t62 * t38)  # d across
+    t62 = t74 * t40 - t55 * t35 + t62  # d across
+    t35 = t94 * t34 - (up_0 * t66 + level_0 * t62)  # d along
+    t61 = np.where(c45, 0.0, t90 * t212) - turning_1 * t61  # d across
+    t61 = t213 * t38 - t61  # d across
+    t34 = t34 * t20 - (t1 * t35 + level_0 * t61)  # d alpha
+    t34 = v_plane_1 * t216 - up_0 * t92 + t34  # d alpha
+    t216 = t4 * t36 - (t65 * t96 - up_0 * t34)  # d p
+    t216 = t73 + t216  # d p
+    jac[18] = t216
+    t216 = t21 * t36 - (t87 * t96 - up_1 * t34)  # d p
+    jac[19] = t216
+    t34 = t47 * t96 + t63 * t36 + up_2 * t34  # d p
+    jac[20] = t34
+    t50 = turning_1 * t50  # d v_plane
+    t34 = t3 * t35 - (t50 - t2 * t96)  # d p
+    t34 = t81 * t36 - t34  # d p
+    jac[21] = t34
+    t34 = t64 * t36 - t12 * t35 - t51 * t96  # d p
+    jac[22] = t34
+    t36 = t93 * t36 - t59 * t35 - t33 * t96  # d p
+    jac[23] = t36
+    c76 = ~c44 & ((c43 & c41) | (~c42 & c41))  # d u2
+    c77 = (c45 | (~c72 & ~c76)) & (c48 | (~c46 | ~c10))  # d p
+    require(c77, -2)
+    t36 = t68 * (level_1 + up_1 * radial)  # d v_plane
+    t35 = level_1 * t62 - t94 * t36 + up_1 * t66  # d along
+    t96 = t20 * t36 - (up_1 * t92 + level_1 * t61)  # d alpha
+    t5 = t96 + v_plane_1 * t5 + t1 * t35  # d alpha
+    t96 = up_1 * t19 + t48 * t36 + level_1 * t56  # d along
+    t36 = t89 * t36 - up_1 * t28 + level_1 * t67  # d along
+    t34 = up_0 * t5 - (t65 * t96 - t4 * t36)  # d p
+    jac[24] = t34
+    t34 = t87 * t96 - (t73 + up_1 * t5)  # d p
+    t34 = t21 * t36 - t34  # d p
+    jac[25] = t34
+    t5 = t63 * t36 + up_2 * t5 + t47 * t96  # d p
+    jac[26] = t5
+    t5 = t81 * t36 - (t2 * t96 - t3 * t35)  # d p
+    jac[27] = t5
+    t5 = t50 + t64 * t36 + t12 * t35  # d p
+    t5 = t5 - t51 * t96  # d p
+    jac[28] = t5
+    t36 = t59 * t35 - (t33 * t96 - t93 * t36)  # d p
+    jac[29] = t36
+    t68 = t68 * (level_2 + up_2 * radial)  # d v_plane
+    t19 = t48 * t68 + up_2 * t19 + level_2 * t56  # d along
+    t28 = level_2 * t67 - up_2 * t28 + t89 * t68  # d along
+    t62 = up_2 * t66 - (t94 * t68 - level_2 * t62)  # d along
+    t92 = level_2 * t61 - t1 * t62 - (v_plane_1 * t95 - up_2 * t92)  # d alpha
+    t92 = t20 * t68 - t92  # d alpha
+    t4 = t4 * t28 + up_0 * t92 - t65 * t19  # d p
+    jac[30] = t4
+    t87 = up_1 * t92 - t87 * t19 + t21 * t28  # d p
+    jac[31] = t87
+    t63 = t73 + t63 * t28 + t47 * t19  # d p
+    t63 = up_2 * t92 + t63  # d p
+    jac[32] = t63
+    t3 = t81 * t28 + t3 * t62 - t2 * t19  # d p
+    jac[33] = t3
+    t12 = t64 * t28 - (t51 * t19 - t12 * t62)  # d p
+    jac[34] = t12
+    t19 = t93 * t28 - t33 * t19 + t50  # d p
+    t19 = t59 * t62 + t19  # d p
+    jac[35] = t19

@@ -8,8 +8,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from .targets.numpy_driver import _Signature
-from .targets.numpy_labels import _Port
+from .targets.numpy_driver import _CallSignature
+from .targets.numpy_labels import _ArgumentPort
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,12 @@ class Interface:
         return tuple(label for output in self.outputs for label in output.labels)
 
     @property
-    def signature(self) -> _Signature:
+    def signature(self) -> _CallSignature:
         """The part that checks a call's arguments and explains its statuses."""
-        return _Signature(
+        return _CallSignature(
             self.name,
             tuple(
-                _Port(p.name, p.shape, p.labels, p.units, p.axes)
+                _ArgumentPort(p.name, p.shape, p.labels, p.units, p.axes)
                 for p in self.arguments
             ),
             len(self.rows),

@@ -141,10 +141,10 @@ class Kernel:
             if outcome is not None and type(outcome) is not list:
                 return outcome
         driver._check_errors(errors)
-        batch, arrays = driver._gather(self._signature, self._bind(args, named))
+        batch, arrays = driver._gather_batch(self._signature, self._bind(args, named))
         results, status = self._evaluate(order, batch, arrays, backend, outcome)
         if status is not None:
-            driver._report(self._signature, arrays, status, errors)
+            driver._report_statuses(self._signature, arrays, status, errors)
         return results
 
     def _status(
@@ -154,7 +154,7 @@ class Kernel:
         named: Mapping[str, Any],
         backend: Backend,
     ) -> Array:
-        batch, arrays = driver._gather(self._signature, self._bind(args, named))
+        batch, arrays = driver._gather_batch(self._signature, self._bind(args, named))
         status = self._evaluate(order, batch, arrays, backend, None)[1]
         return np.zeros(batch, dtype=np.int32) if status is None else status
 
@@ -199,7 +199,7 @@ class Kernel:
         """The results, and the statuses unless all are 0. `outcome` is a native run's."""
         function = self._choose(order, backend, arrays)
         if function is None:
-            parts, status = driver._evaluate(
+            parts, status = driver._run_blocks(
                 self._signature, self._body(order), order, batch, arrays
             )
             return tuple(parts) if order else parts[0], status

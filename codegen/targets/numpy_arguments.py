@@ -12,17 +12,17 @@ from typing import Any
 
 import numpy as np
 
-from .numpy_conversion import _Array, _converted, _Reading
+from .numpy_conversion import _converted_arrays, _NumberArray, _UnitReading
 from .numpy_labels import (
+    _ArgumentPort,
+    _as_labelled,
     _is_pandas,
-    _Labelled,
-    _labelled,
+    _label_order,
+    _label_places,
+    _LabelledTable,
     _matrix_order,
-    _order,
-    _places,
-    _Port,
 )
-from .numpy_units import _LIBRARY_ERRORS, _understood
+from .numpy_units import _LIBRARY_ERRORS, _understood_unit
 
 _FLOAT = np.dtype(np.float64)
 _PLAIN = {float, int, np.float64}
@@ -44,7 +44,7 @@ def _are_bare(kinds: set[type]) -> bool:
     return False not in map(_is_bare, kinds)
 
 
-def _numbers(value: Any, port: _Port, where: str) -> _Reading:
+def _numbers(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -53,7 +53,7 @@ def _numbers(value: Any, port: _Port, where: str) -> _Reading:
     if array.dtype.kind == "O":
         kinds = set(map(type, array.flat))
         if not _are_bare(kinds) and (array.ndim or array.item() is not value):
-            return _read(array.tolist(), port, where)
+            return _read_value(array.tolist(), port, where)
         # A conversion would take None for NaN, and text for a number.
         if any(issubclass(kind, str | bytes | None) for kind in kinds):
             allowed = "O" if port.lenient else ""
@@ -67,9 +67,9 @@ def _numbers(value: Any, port: _Port, where: str) -> _Reading:
         raise error(f"{where} must hold real numbers, not {kind}") from None
 
 
-def _stacked(readings: Sequence[_Reading], axis: int, where: str) -> _Reading:
+def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitReading:
     """Along the first axis, or as columns along the last, where they broadcast."""
-    arrays: Sequence[_Array] = [array for array, _ in readings]
+    arrays: Sequence[_NumberArray] = [array for array, _ in readings]
     try:
         array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
     except ValueError:
@@ -84,12 +84,14 @@ def _stacked(readings: Sequence[_Reading], axis: int, where: str) -> _Reading:
     return array, np.moveaxis(units, 0, axis)
 
 
-def _by_label(table: _Labelled, port: _Port, where: str) -> _Reading | None:
+def _by_label(
+    table: _LabelledTable, port: _ArgumentPort, where: str
+) -> _UnitReading | None:
     """None if it is to be read as any array is."""
     rows, shape, order = None, port.shape, None
     # For a scalar, the labels of a row or a table are those of samples.
     if port.shape or not table.is_ordered:
-        order = _order(table.columns, port.labels, where)
+        order = _label_order(table.columns, port.labels, where)
     if order is None and port.axes:
         (rows, order), shape = _matrix_order(table, port, where), (-1,)
     if order is None:
@@ -97,13 +99,13 @@ def _by_label(table: _Labelled, port: _Port, where: str) -> _Reading | None:
         if not table.is_ordered:
             raise TypeError(f"{where} must hold real numbers, or the labels {labels}")
         could_be_turned = len(shape) == 1 and len(table.rows) == len(port.labels) > 1
-        if could_be_turned and [] not in _places(table.rows, port.labels):
+        if could_be_turned and [] not in _label_places(table.rows, port.labels):
             raise ValueError(f"{where} has {labels} as rows; they must be its columns")
         if not (len(table.columns) and table.is_table) and not rows:
             return None
         order, shape = list(range(len(table.columns))), (-1,)
-    entry = _Port("", (), (), (), lenient=port.lenient)
-    columns = [_read(table.column(k), entry, where) for k in order]
+    entry = _ArgumentPort("", (), (), (), lenient=port.lenient)
+    columns = [_read_value(table.column(k), entry, where) for k in order]
     array, units = _stacked(columns, -1, where)
     if units is not None and rows:
         units = np.broadcast_to(units, array.shape)[..., rows, :]
@@ -124,7 +126,7 @@ def _add_up_plainly(items: Sequence[Any]) -> bool:
         return False
 
 
-def _read_list(value: Sequence[Any], port: _Port, where: str) -> _Reading:
+def _read_list(value: Sequence[Any], port: _ArgumentPort, where: str) -> _UnitReading:
     """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
     shape, items = [len(value)], value
     while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
@@ -147,11 +149,11 @@ def _read_list(value: Sequence[Any], port: _Port, where: str) -> _Reading:
     if len(shape) == _MOST_AXES:
         raise ValueError(f"{where} is nested too deeply")
     if len(kinds) == 1 and items is value and hasattr(type(items[0]), "_fields"):
-        table = _Labelled(items[0]._fields, lambda k: [row[k] for row in items])
-        return _by_label(table, port, where) or _read(
+        table = _LabelledTable(items[0]._fields, lambda k: [row[k] for row in items])
+        return _by_label(table, port, where) or _read_value(
             list(map(tuple, items)), port, where
         )
-    return _stacked([_read(item, port, where) for item in value], 0, where)
+    return _stacked([_read_value(item, port, where) for item in value], 0, where)
 
 
 def _is_buffer(value: Any) -> bool:
@@ -176,7 +178,7 @@ def _unit_of(value: Any) -> tuple[Any, Any]:
     return value, unit if unit is None or hasattr(unit, "decompose") else str(unit)
 
 
-def _read(value: Any, port: _Port, where: str) -> _Reading:
+def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
     """The numbers in the port's order, with NaN for the masked ones, and their units."""
     kind: type = type(value)
     if kind is list or kind is tuple:
@@ -187,16 +189,16 @@ def _read(value: Any, port: _Port, where: str) -> _Reading:
         return np.array(np.nan), None
     if hasattr(kind, "colnames") and hasattr(kind, "table"):
         # The units of an astropy row are in its table.
-        array, units = _read(value.table[value.index :][:1], port, where)
+        array, units = _read_value(value.table[value.index :][:1], port, where)
         return array[0, ...], None if units is None else units[0, ...]
-    table, unit = _labelled(value), None
+    table, unit = _as_labelled(value), None
     if table and (reading := _by_label(table, port, where)):
         array, units = reading
     elif isinstance(value, Sequence) and not _is_buffer(value):
         array, units = _read_list(list(value), port, where)
     else:
         inner, unit = _unit_of(value)
-        array, units = (_numbers if inner is value else _read)(inner, port, where)
+        array, units = (_numbers if inner is value else _read_value)(inner, port, where)
         mask = None if table else getattr(value, "mask", None)
         if isinstance(mask, np.ndarray | np.bool_ | bool):
             array = np.where(mask, np.nan, array)
@@ -206,14 +208,14 @@ def _read(value: Any, port: _Port, where: str) -> _Reading:
         return array, units
     if units is not None:
         raise ValueError(f"{where} is in {unit}, but its entries have units too")
-    return array, np.array(_understood(unit), dtype=object)
+    return array, np.array(_understood_unit(unit), dtype=object)
 
 
 def _read_all(
-    caller: str, ports: Sequence[_Port], values: Sequence[Any]
-) -> list[_Array]:
+    caller: str, ports: Sequence[_ArgumentPort], values: Sequence[Any]
+) -> list[_NumberArray]:
     """Each value as plain numbers, in its port's order and units."""
-    arrays: list[_Array] = []
+    arrays: list[_NumberArray] = []
     found = {}
     for port, array in zip(ports, values, strict=True):
         shape, units = port.shape, None
@@ -223,7 +225,7 @@ def _read_all(
             where = f"{caller}: argument {port.name!r}"
             if array is None:
                 raise TypeError(f"{where} is missing")
-            array, units = _read(array, port, where)
+            array, units = _read_value(array, port, where)
         if shape and array.shape == (0,):
             array = array.reshape(0, *shape)
         elif shape and array.shape[-len(shape) :] != shape:
@@ -236,4 +238,6 @@ def _read_all(
         arrays.append(array)
     if not found:
         return arrays
-    return _converted(caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)])
+    return _converted_arrays(
+        caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)]
+    )

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .numpy_labels import _Port
+from .numpy_labels import _ArgumentPort
 from .numpy_units import (
     _LIBRARY_ERRORS,
-    _SPELLINGS,
+    _UNIT_SPELLINGS,
     _abstract_powers,
-    _declared,
-    _words,
+    _declared_unit,
+    _unit_words,
 )
 
-_Array = np.ndarray[Any, Any]
+_NumberArray = np.ndarray[Any, Any]
 #: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
-_Reading = tuple[_Array, _Array | None]
+_UnitReading = tuple[_NumberArray, _NumberArray | None]
 #: The size in SI of the unit of each dimension.
 _System = dict[str, float]
 
@@ -29,8 +29,8 @@ class _Part(NamedTuple):
     """The entries of one argument that share a given unit and a declared one."""
 
     name: str
-    array: _Array
-    marked: _Array
+    array: _NumberArray
+    marked: _NumberArray
     unit: Any
     declared: str
 
@@ -54,7 +54,7 @@ def _listing(parts: Sequence[_Part]) -> str:
 
 def _to_declared(caller: str, part: _Part) -> float:
     """The factor to the declared unit, with SI for its abstract words."""
-    unit, wanted = part.unit, _declared(part.declared, part.unit)
+    unit, wanted = part.unit, _declared_unit(part.declared, part.unit)
     if wanted is unit:
         return 1.0
     problem = f"{caller}: argument {part.name!r} is in {unit.text}, which cannot be"
@@ -70,7 +70,7 @@ def _to_declared(caller: str, part: _Part) -> float:
         # An offset or a logarithm, which only the library can apply.
         try:
             quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
-            quantity = quantity.to(_SPELLINGS.get(part.declared, part.declared))
+            quantity = quantity.to(_UNIT_SPELLINGS.get(part.declared, part.declared))
         except _LIBRARY_ERRORS:
             raise ValueError(problem) from None
         field = "value" if hasattr(unit.source, "decompose") else "magnitude"
@@ -84,7 +84,7 @@ def _to_declared(caller: str, part: _Part) -> float:
         both = unit.angle_power and wanted.angle_power
         if both or unit.is_hertz or wanted.is_hertz or not radians:
             raise ValueError(f"{problem}: say what the angle is, as in rad or cycle/s")
-    if "nm" in _words(part.declared) and dict(unit.bases).get("m", 1) > 1:
+    if "nm" in _unit_words(part.declared) and dict(unit.bases).get("m", 1) > 1:
         raise ValueError(f"{problem}: nm may be nanometres or nautical miles")
     return factor
 
@@ -130,9 +130,9 @@ def _check_coherent(
             )
 
 
-def _converted(
-    caller: str, ports: Sequence[_Port], readings: Sequence[_Reading]
-) -> list[_Array]:
+def _converted_arrays(
+    caller: str, ports: Sequence[_ArgumentPort], readings: Sequence[_UnitReading]
+) -> list[_NumberArray]:
     arrays, parts = [], []
     for port, (array, units) in zip(ports, readings, strict=True):
         arrays.append(array if units is None else array.copy())
@@ -160,7 +160,9 @@ def _converted(
     readers = [part.unit for part in given if part.unit.source is not None]
     fixed, bases = [], []
     for part in parts:
-        named = _declared(part.declared, part.unit or readers[0]) if readers else None
+        named = (
+            _declared_unit(part.declared, part.unit or readers[0]) if readers else None
+        )
         if named and named.bases and not _abstract_powers(part.declared):
             fixed.append(part)
             bases += named.bases

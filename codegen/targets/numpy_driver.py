@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .numpy_arguments import _read_all
-from .numpy_conversion import _Array
-from .numpy_labels import _Port
+from .numpy_conversion import _NumberArray
+from .numpy_labels import _ArgumentPort
 
-_Shape = tuple[int, ...]
+_BatchShape = tuple[int, ...]
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
 _BLOCK = 4096
@@ -27,25 +27,25 @@ class DomainError(ValueError):
 
     status = 0
     count = 0
-    index: _Shape = ()
+    index: _BatchShape = ()
 
 
 class SingularityWarning(RuntimeWarning):
     """Some samples are at a singular geometry, where some Jacobian rows are NaN."""
 
 
-class _Signature(NamedTuple):
+class _CallSignature(NamedTuple):
     name: str
-    arguments: tuple[_Port, ...]
+    arguments: tuple[_ArgumentPort, ...]
     rows: int
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
 
 
-def _gather(
-    signature: _Signature, values: Sequence[object]
-) -> tuple[_Shape, list[_Array]]:
+def _gather_batch(
+    signature: _CallSignature, values: Sequence[object]
+) -> tuple[_BatchShape, list[_NumberArray]]:
     """The batch's shape, and each argument as one row for each sample, or for all."""
     arrays, leading = _read_all(signature.name, signature.arguments, values), {}
     for port, array in zip(signature.arguments, arrays, strict=True):
@@ -65,16 +65,16 @@ def _gather(
     return batch, arrays
 
 
-def _result_shapes(signature: _Signature, order: int) -> list[_Shape]:
+def _result_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
     return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
 
 
 def _run_block(
-    signature: _Signature,
+    signature: _CallSignature,
     body: Callable[..., None],
-    arrays: Sequence[_Array],
-    results: Sequence[_Array],
-    status: _Array,
+    arrays: Sequence[_NumberArray],
+    results: Sequence[_NumberArray],
+    status: _NumberArray,
 ) -> None:
     """Each entry is a row here, so that every operation runs over adjacent numbers."""
     singular: list[Any] = []
@@ -110,13 +110,13 @@ def _run_block(
     np.copyto(status, bits, where=status == 0)
 
 
-def _evaluate(
-    signature: _Signature,
+def _run_blocks(
+    signature: _CallSignature,
     body: Callable[..., None],
     order: int,
-    batch: _Shape,
-    arrays: Sequence[_Array],
-) -> tuple[list[_Array], _Array]:
+    batch: _BatchShape,
+    arrays: Sequence[_NumberArray],
+) -> tuple[list[_NumberArray], _NumberArray]:
     count, shapes = math.prod(batch), _result_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
@@ -141,7 +141,7 @@ def _check_errors(errors: object) -> None:
         raise ValueError(f"errors must be 'raise' or 'nan', not {errors!r}")
 
 
-def _whereabouts(marked: _Array) -> tuple[int, _Shape, str]:
+def _whereabouts(marked: _NumberArray) -> tuple[int, _BatchShape, str]:
     count = int(np.count_nonzero(marked))
     index = tuple(map(int, np.unravel_index(np.argmax(marked), marked.shape)))
     shown = index[0] if len(index) == 1 else index
@@ -149,8 +149,11 @@ def _whereabouts(marked: _Array) -> tuple[int, _Shape, str]:
     return count, index, place if index else ""
 
 
-def _report(
-    signature: _Signature, arrays: Sequence[_Array], status: _Array, errors: str
+def _report_statuses(
+    signature: _CallSignature,
+    arrays: Sequence[_NumberArray],
+    status: _NumberArray,
+    errors: str,
 ) -> None:
     """Raise for a negative status, and warn the kernel's caller of a positive one."""
     if errors == "raise" and status.min(initial=0) < 0:
@@ -174,14 +177,14 @@ def _report(
 
 
 def _call(
-    signature: _Signature,
+    signature: _CallSignature,
     body: Callable[..., None],
     order: int,
     values: Sequence[object],
     errors: str,
 ) -> Any:
     _check_errors(errors)
-    batch, arrays = _gather(signature, values)
-    results, status = _evaluate(signature, body, order, batch, arrays)
-    _report(signature, arrays, status, errors)
+    batch, arrays = _gather_batch(signature, values)
+    results, status = _run_blocks(signature, body, order, batch, arrays)
+    _report_statuses(signature, arrays, status, errors)
     return tuple(results) if order else results[0]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 
-class _Port(NamedTuple):
+class _ArgumentPort(NamedTuple):
     """An argument, with a label and a unit for each entry."""
 
     name: str
@@ -21,7 +21,7 @@ class _Port(NamedTuple):
     lenient: bool = False
 
 
-class _Labelled(NamedTuple):
+class _LabelledTable(NamedTuple):
     columns: Sequence[Any]
     column: Callable[[int], Any]
     rows: Sequence[Any] = ()
@@ -35,35 +35,37 @@ def _is_pandas(kind: type) -> bool:
     return hasattr(kind, "iloc") and hasattr(kind, "ndim")
 
 
-def _labelled(value: Any) -> _Labelled | None:
+def _as_labelled(value: Any) -> _LabelledTable | None:
     # The class is asked, since pandas and xarray offer their columns as attributes.
     kind = type(value)
     if _is_pandas(kind) and value.ndim == 1:
-        return _Labelled(value.index, lambda k: value.values[k])
+        return _LabelledTable(value.index, lambda k: value.values[k])
     if _is_pandas(kind):
         # Under a common heading, the last level alone tells the columns apart.
         last = value.columns.get_level_values(value.columns.nlevels - 1)
         columns = last if last.is_unique else value.columns
-        return _Labelled(columns, lambda k: value.iloc[:, k], value.index, True, True)
+        return _LabelledTable(
+            columns, lambda k: value.iloc[:, k], value.index, True, True
+        )
     if hasattr(kind, "struct") and hasattr(getattr(value, "dtype", None), "fields"):
-        return _labelled(value.struct.unnest())
+        return _as_labelled(value.struct.unnest())
     if hasattr(kind, "get_columns"):
-        return _Labelled(value.columns, value.to_series, is_table=True)
+        return _LabelledTable(value.columns, value.to_series, is_table=True)
     if hasattr(kind, "column_names"):
-        return _Labelled(value.column_names, value.column, is_table=True)
+        return _LabelledTable(value.column_names, value.column, is_table=True)
     if isinstance(value, tuple) and hasattr(kind, "_fields"):
-        return _Labelled(kind._fields, value.__getitem__)
+        return _LabelledTable(kind._fields, value.__getitem__)
     if isinstance(value, Mapping):
         names = list(value)
     elif hasattr(kind, "coords") and value.ndim:
         axes = [value[d].values if d in value.coords else () for d in value.dims[-2:]]
         rows = axes[0] if value.ndim > 1 else ()
-        return _Labelled(axes[-1], lambda k: value[..., k], rows)
+        return _LabelledTable(axes[-1], lambda k: value[..., k], rows)
     else:
         names = getattr(getattr(value, "dtype", None), "names", None) or []
         if not names:
             return None
-    return _Labelled(names, lambda k: value[names[k]], is_ordered=False)
+    return _LabelledTable(names, lambda k: value[names[k]], is_ordered=False)
 
 
 def _loosely(label: str) -> str:
@@ -71,7 +73,7 @@ def _loosely(label: str) -> str:
     return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
 
 
-def _places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
+def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
     """For each of our labels, where it stands among those found."""
     texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
     keys = list(map(_loosely, ours))
@@ -82,9 +84,11 @@ def _places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
     return [exact[x] or loose.get(key, []) for x, key in zip(ours, keys, strict=True)]
 
 
-def _order(found: Sequence[Any], ours: Sequence[str], where: str) -> list[int] | None:
+def _label_order(
+    found: Sequence[Any], ours: Sequence[str], where: str
+) -> list[int] | None:
     """Where to find each entry, or None if the labels leave that to position."""
-    places = _places(found, ours)
+    places = _label_places(found, ours)
     pairs = list(zip(ours, places, strict=True))
     if repeated := [label for label, at in pairs if len(at) > 1]:
         raise ValueError(f"{where} has the label {repeated[0]!r} more than once")
@@ -100,10 +104,10 @@ def _order(found: Sequence[Any], ours: Sequence[str], where: str) -> list[int] |
     return None
 
 
-def _matrix_order(table: _Labelled, port: _Port, where: str) -> list[Any]:
+def _matrix_order(table: _LabelledTable, port: _ArgumentPort, where: str) -> list[Any]:
     """The order of a matrix's rows and of its columns, or None for either."""
     axes = list(zip((table.rows, table.columns), port.axes, strict=True))
-    orders = [_order(found, ours, where) for found, ours in axes]
+    orders = [_label_order(found, ours, where) for found, ours in axes]
     moved = any(order and order != list(range(len(order))) for order in orders)
     if moved and None in orders and port.axes[0] == port.axes[1]:
         raise ValueError(

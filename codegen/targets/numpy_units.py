@@ -19,9 +19,9 @@ _ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
 _DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
 _DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
 # Spellings that one library lacks or misreads: Pint's AU is an absorbance.
-_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
-_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
-_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
+_UNIT_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
+_UNIT_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
+_UNIT_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
 _PLAIN_TEXT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻·⋅*", "0123456789-   ")
 _TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.?\d*))?"
 
@@ -70,7 +70,7 @@ def _named(word: str, like: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256, typed=True)
-def _understood(unit: Any) -> _Unit:
+def _understood_unit(unit: Any) -> _Unit:
     """`unit` is astropy's or Pint's, or the text of any other."""
     factors: list[_Factor]
     if isinstance(unit, str):
@@ -87,7 +87,7 @@ def _understood(unit: Any) -> _Unit:
 
 
 @functools.lru_cache(maxsize=256)
-def _words(text: str) -> dict[str, float]:
+def _unit_words(text: str) -> dict[str, float]:
     """Each word's power. All that follows a slash divides, up to its closing bracket."""
     text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
     groups: list[list[tuple[str, float]]] = [[]]
@@ -99,7 +99,7 @@ def _words(text: str) -> dict[str, float]:
             groups.append([])
             signs.append(1)
         else:
-            inner = [(_SPELLINGS.get(word, word), 1.0)]
+            inner = [(_UNIT_SPELLINGS.get(word, word), 1.0)]
             if word == ")" and len(groups) > 1:
                 inner, _ = groups.pop(), signs.pop()
             groups[-1] += [(w, p * signs[-1] * float(exponent or 1)) for w, p in inner]
@@ -110,13 +110,15 @@ def _words(text: str) -> dict[str, float]:
 
 
 def _abstract_powers(text: str) -> dict[str, float]:
-    return {_ABSTRACT[w]: power for w, power in _words(text).items() if w in _ABSTRACT}
+    return {
+        _ABSTRACT[w]: power for w, power in _unit_words(text).items() if w in _ABSTRACT
+    }
 
 
 @functools.lru_cache(maxsize=256)
-def _declared(text: str, given: _Unit) -> _Unit | None:
+def _declared_unit(text: str, given: _Unit) -> _Unit | None:
     """`text` as the library of `given` reads it, with SI for the abstract words."""
-    if _words(text) == _words(given.text) and not _abstract_powers(text):
+    if _unit_words(text) == _unit_words(given.text) and not _abstract_powers(text):
         return given
     try:
         factors = [
@@ -125,7 +127,7 @@ def _declared(text: str, given: _Unit) -> _Unit | None:
                 if word[0].isdigit()
                 else (*_in_si(_named(_ABSTRACT.get(word, word), given.source)), power)
             )
-            for word, power in _words(text).items()
+            for word, power in _unit_words(text).items()
         ]
     except _LIBRARY_ERRORS:
         return None

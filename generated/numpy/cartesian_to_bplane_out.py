@@ -64,9 +64,9 @@ _ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
 _DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
 _DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
 # Spellings that one library lacks or misreads: Pint's AU is an absorbance.
-_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
-_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
-_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
+_UNIT_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
+_UNIT_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
+_UNIT_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
 _PLAIN_TEXT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻·⋅*", "0123456789-   ")
 _TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.?\d*))?"
 
@@ -115,7 +115,7 @@ def _named(word: str, like: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=256, typed=True)
-def _understood(unit: Any) -> _Unit:
+def _understood_unit(unit: Any) -> _Unit:
     """`unit` is astropy's or Pint's, or the text of any other."""
     factors: list[_Factor]
     if isinstance(unit, str):
@@ -132,7 +132,7 @@ def _understood(unit: Any) -> _Unit:
 
 
 @functools.lru_cache(maxsize=256)
-def _words(text: str) -> dict[str, float]:
+def _unit_words(text: str) -> dict[str, float]:
     """Each word's power. All that follows a slash divides, up to its closing bracket."""
     text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
     groups: list[list[tuple[str, float]]] = [[]]
@@ -144,7 +144,7 @@ def _words(text: str) -> dict[str, float]:
             groups.append([])
             signs.append(1)
         else:
-            inner = [(_SPELLINGS.get(word, word), 1.0)]
+            inner = [(_UNIT_SPELLINGS.get(word, word), 1.0)]
             if word == ")" and len(groups) > 1:
                 inner, _ = groups.pop(), signs.pop()
             groups[-1] += [(w, p * signs[-1] * float(exponent or 1)) for w, p in inner]
@@ -155,13 +155,15 @@ def _words(text: str) -> dict[str, float]:
 
 
 def _abstract_powers(text: str) -> dict[str, float]:
-    return {_ABSTRACT[w]: power for w, power in _words(text).items() if w in _ABSTRACT}
+    return {
+        _ABSTRACT[w]: power for w, power in _unit_words(text).items() if w in _ABSTRACT
+    }
 
 
 @functools.lru_cache(maxsize=256)
-def _declared(text: str, given: _Unit) -> _Unit | None:
+def _declared_unit(text: str, given: _Unit) -> _Unit | None:
     """`text` as the library of `given` reads it, with SI for the abstract words."""
-    if _words(text) == _words(given.text) and not _abstract_powers(text):
+    if _unit_words(text) == _unit_words(given.text) and not _abstract_powers(text):
         return given
     try:
         factors = [
@@ -170,14 +172,14 @@ def _declared(text: str, given: _Unit) -> _Unit | None:
                 if word[0].isdigit()
                 else (*_in_si(_named(_ABSTRACT.get(word, word), given.source)), power)
             )
-            for word, power in _words(text).items()
+            for word, power in _unit_words(text).items()
         ]
     except _LIBRARY_ERRORS:
         return None
     return None if given.source is None else _Unit(text, factors, given.source)
 
 
-class _Port(NamedTuple):
+class _ArgumentPort(NamedTuple):
     """An argument, with a label and a unit for each entry."""
 
     name: str
@@ -190,7 +192,7 @@ class _Port(NamedTuple):
     lenient: bool = False
 
 
-class _Labelled(NamedTuple):
+class _LabelledTable(NamedTuple):
     columns: Sequence[Any]
     column: Callable[[int], Any]
     rows: Sequence[Any] = ()
@@ -204,35 +206,37 @@ def _is_pandas(kind: type) -> bool:
     return hasattr(kind, "iloc") and hasattr(kind, "ndim")
 
 
-def _labelled(value: Any) -> _Labelled | None:
+def _as_labelled(value: Any) -> _LabelledTable | None:
     # The class is asked, since pandas and xarray offer their columns as attributes.
     kind = type(value)
     if _is_pandas(kind) and value.ndim == 1:
-        return _Labelled(value.index, lambda k: value.values[k])
+        return _LabelledTable(value.index, lambda k: value.values[k])
     if _is_pandas(kind):
         # Under a common heading, the last level alone tells the columns apart.
         last = value.columns.get_level_values(value.columns.nlevels - 1)
         columns = last if last.is_unique else value.columns
-        return _Labelled(columns, lambda k: value.iloc[:, k], value.index, True, True)
+        return _LabelledTable(
+            columns, lambda k: value.iloc[:, k], value.index, True, True
+        )
     if hasattr(kind, "struct") and hasattr(getattr(value, "dtype", None), "fields"):
-        return _labelled(value.struct.unnest())
+        return _as_labelled(value.struct.unnest())
     if hasattr(kind, "get_columns"):
-        return _Labelled(value.columns, value.to_series, is_table=True)
+        return _LabelledTable(value.columns, value.to_series, is_table=True)
     if hasattr(kind, "column_names"):
-        return _Labelled(value.column_names, value.column, is_table=True)
+        return _LabelledTable(value.column_names, value.column, is_table=True)
     if isinstance(value, tuple) and hasattr(kind, "_fields"):
-        return _Labelled(kind._fields, value.__getitem__)
+        return _LabelledTable(kind._fields, value.__getitem__)
     if isinstance(value, Mapping):
         names = list(value)
     elif hasattr(kind, "coords") and value.ndim:
         axes = [value[d].values if d in value.coords else () for d in value.dims[-2:]]
         rows = axes[0] if value.ndim > 1 else ()
-        return _Labelled(axes[-1], lambda k: value[..., k], rows)
+        return _LabelledTable(axes[-1], lambda k: value[..., k], rows)
     else:
         names = getattr(getattr(value, "dtype", None), "names", None) or []
         if not names:
             return None
-    return _Labelled(names, lambda k: value[names[k]], is_ordered=False)
+    return _LabelledTable(names, lambda k: value[names[k]], is_ordered=False)
 
 
 def _loosely(label: str) -> str:
@@ -240,7 +244,7 @@ def _loosely(label: str) -> str:
     return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
 
 
-def _places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
+def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
     """For each of our labels, where it stands among those found."""
     texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
     keys = list(map(_loosely, ours))
@@ -251,9 +255,11 @@ def _places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
     return [exact[x] or loose.get(key, []) for x, key in zip(ours, keys, strict=True)]
 
 
-def _order(found: Sequence[Any], ours: Sequence[str], where: str) -> list[int] | None:
+def _label_order(
+    found: Sequence[Any], ours: Sequence[str], where: str
+) -> list[int] | None:
     """Where to find each entry, or None if the labels leave that to position."""
-    places = _places(found, ours)
+    places = _label_places(found, ours)
     pairs = list(zip(ours, places, strict=True))
     if repeated := [label for label, at in pairs if len(at) > 1]:
         raise ValueError(f"{where} has the label {repeated[0]!r} more than once")
@@ -269,10 +275,10 @@ def _order(found: Sequence[Any], ours: Sequence[str], where: str) -> list[int] |
     return None
 
 
-def _matrix_order(table: _Labelled, port: _Port, where: str) -> list[Any]:
+def _matrix_order(table: _LabelledTable, port: _ArgumentPort, where: str) -> list[Any]:
     """The order of a matrix's rows and of its columns, or None for either."""
     axes = list(zip((table.rows, table.columns), port.axes, strict=True))
-    orders = [_order(found, ours, where) for found, ours in axes]
+    orders = [_label_order(found, ours, where) for found, ours in axes]
     moved = any(order and order != list(range(len(order))) for order in orders)
     if moved and None in orders and port.axes[0] == port.axes[1]:
         raise ValueError(
@@ -282,9 +288,9 @@ def _matrix_order(table: _Labelled, port: _Port, where: str) -> list[Any]:
     return orders
 
 
-_Array = np.ndarray[Any, Any]
+_NumberArray = np.ndarray[Any, Any]
 #: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
-_Reading = tuple[_Array, _Array | None]
+_UnitReading = tuple[_NumberArray, _NumberArray | None]
 #: The size in SI of the unit of each dimension.
 _System = dict[str, float]
 
@@ -293,8 +299,8 @@ class _Part(NamedTuple):
     """The entries of one argument that share a given unit and a declared one."""
 
     name: str
-    array: _Array
-    marked: _Array
+    array: _NumberArray
+    marked: _NumberArray
     unit: Any
     declared: str
 
@@ -318,7 +324,7 @@ def _listing(parts: Sequence[_Part]) -> str:
 
 def _to_declared(caller: str, part: _Part) -> float:
     """The factor to the declared unit, with SI for its abstract words."""
-    unit, wanted = part.unit, _declared(part.declared, part.unit)
+    unit, wanted = part.unit, _declared_unit(part.declared, part.unit)
     if wanted is unit:
         return 1.0
     problem = f"{caller}: argument {part.name!r} is in {unit.text}, which cannot be"
@@ -334,7 +340,7 @@ def _to_declared(caller: str, part: _Part) -> float:
         # An offset or a logarithm, which only the library can apply.
         try:
             quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
-            quantity = quantity.to(_SPELLINGS.get(part.declared, part.declared))
+            quantity = quantity.to(_UNIT_SPELLINGS.get(part.declared, part.declared))
         except _LIBRARY_ERRORS:
             raise ValueError(problem) from None
         field = "value" if hasattr(unit.source, "decompose") else "magnitude"
@@ -348,7 +354,7 @@ def _to_declared(caller: str, part: _Part) -> float:
         both = unit.angle_power and wanted.angle_power
         if both or unit.is_hertz or wanted.is_hertz or not radians:
             raise ValueError(f"{problem}: say what the angle is, as in rad or cycle/s")
-    if "nm" in _words(part.declared) and dict(unit.bases).get("m", 1) > 1:
+    if "nm" in _unit_words(part.declared) and dict(unit.bases).get("m", 1) > 1:
         raise ValueError(f"{problem}: nm may be nanometres or nautical miles")
     return factor
 
@@ -394,9 +400,9 @@ def _check_coherent(
             )
 
 
-def _converted(
-    caller: str, ports: Sequence[_Port], readings: Sequence[_Reading]
-) -> list[_Array]:
+def _converted_arrays(
+    caller: str, ports: Sequence[_ArgumentPort], readings: Sequence[_UnitReading]
+) -> list[_NumberArray]:
     arrays, parts = [], []
     for port, (array, units) in zip(ports, readings, strict=True):
         arrays.append(array if units is None else array.copy())
@@ -424,7 +430,9 @@ def _converted(
     readers = [part.unit for part in given if part.unit.source is not None]
     fixed, bases = [], []
     for part in parts:
-        named = _declared(part.declared, part.unit or readers[0]) if readers else None
+        named = (
+            _declared_unit(part.declared, part.unit or readers[0]) if readers else None
+        )
         if named and named.bases and not _abstract_powers(part.declared):
             fixed.append(part)
             bases += named.bases
@@ -461,7 +469,7 @@ def _are_bare(kinds: set[type]) -> bool:
     return False not in map(_is_bare, kinds)
 
 
-def _numbers(value: Any, port: _Port, where: str) -> _Reading:
+def _numbers(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
     try:
         array = np.asarray(value)
     except ValueError:
@@ -470,7 +478,7 @@ def _numbers(value: Any, port: _Port, where: str) -> _Reading:
     if array.dtype.kind == "O":
         kinds = set(map(type, array.flat))
         if not _are_bare(kinds) and (array.ndim or array.item() is not value):
-            return _read(array.tolist(), port, where)
+            return _read_value(array.tolist(), port, where)
         # A conversion would take None for NaN, and text for a number.
         if any(issubclass(kind, str | bytes | None) for kind in kinds):
             allowed = "O" if port.lenient else ""
@@ -484,9 +492,9 @@ def _numbers(value: Any, port: _Port, where: str) -> _Reading:
         raise error(f"{where} must hold real numbers, not {kind}") from None
 
 
-def _stacked(readings: Sequence[_Reading], axis: int, where: str) -> _Reading:
+def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitReading:
     """Along the first axis, or as columns along the last, where they broadcast."""
-    arrays: Sequence[_Array] = [array for array, _ in readings]
+    arrays: Sequence[_NumberArray] = [array for array, _ in readings]
     try:
         array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
     except ValueError:
@@ -501,12 +509,14 @@ def _stacked(readings: Sequence[_Reading], axis: int, where: str) -> _Reading:
     return array, np.moveaxis(units, 0, axis)
 
 
-def _by_label(table: _Labelled, port: _Port, where: str) -> _Reading | None:
+def _by_label(
+    table: _LabelledTable, port: _ArgumentPort, where: str
+) -> _UnitReading | None:
     """None if it is to be read as any array is."""
     rows, shape, order = None, port.shape, None
     # For a scalar, the labels of a row or a table are those of samples.
     if port.shape or not table.is_ordered:
-        order = _order(table.columns, port.labels, where)
+        order = _label_order(table.columns, port.labels, where)
     if order is None and port.axes:
         (rows, order), shape = _matrix_order(table, port, where), (-1,)
     if order is None:
@@ -514,13 +524,13 @@ def _by_label(table: _Labelled, port: _Port, where: str) -> _Reading | None:
         if not table.is_ordered:
             raise TypeError(f"{where} must hold real numbers, or the labels {labels}")
         could_be_turned = len(shape) == 1 and len(table.rows) == len(port.labels) > 1
-        if could_be_turned and [] not in _places(table.rows, port.labels):
+        if could_be_turned and [] not in _label_places(table.rows, port.labels):
             raise ValueError(f"{where} has {labels} as rows; they must be its columns")
         if not (len(table.columns) and table.is_table) and not rows:
             return None
         order, shape = list(range(len(table.columns))), (-1,)
-    entry = _Port("", (), (), (), lenient=port.lenient)
-    columns = [_read(table.column(k), entry, where) for k in order]
+    entry = _ArgumentPort("", (), (), (), lenient=port.lenient)
+    columns = [_read_value(table.column(k), entry, where) for k in order]
     array, units = _stacked(columns, -1, where)
     if units is not None and rows:
         units = np.broadcast_to(units, array.shape)[..., rows, :]
@@ -541,7 +551,7 @@ def _add_up_plainly(items: Sequence[Any]) -> bool:
         return False
 
 
-def _read_list(value: Sequence[Any], port: _Port, where: str) -> _Reading:
+def _read_list(value: Sequence[Any], port: _ArgumentPort, where: str) -> _UnitReading:
     """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
     shape, items = [len(value)], value
     while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
@@ -564,11 +574,11 @@ def _read_list(value: Sequence[Any], port: _Port, where: str) -> _Reading:
     if len(shape) == _MOST_AXES:
         raise ValueError(f"{where} is nested too deeply")
     if len(kinds) == 1 and items is value and hasattr(type(items[0]), "_fields"):
-        table = _Labelled(items[0]._fields, lambda k: [row[k] for row in items])
-        return _by_label(table, port, where) or _read(
+        table = _LabelledTable(items[0]._fields, lambda k: [row[k] for row in items])
+        return _by_label(table, port, where) or _read_value(
             list(map(tuple, items)), port, where
         )
-    return _stacked([_read(item, port, where) for item in value], 0, where)
+    return _stacked([_read_value(item, port, where) for item in value], 0, where)
 
 
 def _is_buffer(value: Any) -> bool:
@@ -593,7 +603,7 @@ def _unit_of(value: Any) -> tuple[Any, Any]:
     return value, unit if unit is None or hasattr(unit, "decompose") else str(unit)
 
 
-def _read(value: Any, port: _Port, where: str) -> _Reading:
+def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
     """The numbers in the port's order, with NaN for the masked ones, and their units."""
     kind: type = type(value)
     if kind is list or kind is tuple:
@@ -604,16 +614,16 @@ def _read(value: Any, port: _Port, where: str) -> _Reading:
         return np.array(np.nan), None
     if hasattr(kind, "colnames") and hasattr(kind, "table"):
         # The units of an astropy row are in its table.
-        array, units = _read(value.table[value.index :][:1], port, where)
+        array, units = _read_value(value.table[value.index :][:1], port, where)
         return array[0, ...], None if units is None else units[0, ...]
-    table, unit = _labelled(value), None
+    table, unit = _as_labelled(value), None
     if table and (reading := _by_label(table, port, where)):
         array, units = reading
     elif isinstance(value, Sequence) and not _is_buffer(value):
         array, units = _read_list(list(value), port, where)
     else:
         inner, unit = _unit_of(value)
-        array, units = (_numbers if inner is value else _read)(inner, port, where)
+        array, units = (_numbers if inner is value else _read_value)(inner, port, where)
         mask = None if table else getattr(value, "mask", None)
         if isinstance(mask, np.ndarray | np.bool_ | bool):
             array = np.where(mask, np.nan, array)
@@ -623,14 +633,14 @@ def _read(value: Any, port: _Port, where: str) -> _Reading:
         return array, units
     if units is not None:
         raise ValueError(f"{where} is in {unit}, but its entries have units too")
-    return array, np.array(_understood(unit), dtype=object)
+    return array, np.array(_understood_unit(unit), dtype=object)
 
 
 def _read_all(
-    caller: str, ports: Sequence[_Port], values: Sequence[Any]
-) -> list[_Array]:
+    caller: str, ports: Sequence[_ArgumentPort], values: Sequence[Any]
+) -> list[_NumberArray]:
     """Each value as plain numbers, in its port's order and units."""
-    arrays: list[_Array] = []
+    arrays: list[_NumberArray] = []
     found = {}
     for port, array in zip(ports, values, strict=True):
         shape, units = port.shape, None
@@ -640,7 +650,7 @@ def _read_all(
             where = f"{caller}: argument {port.name!r}"
             if array is None:
                 raise TypeError(f"{where} is missing")
-            array, units = _read(array, port, where)
+            array, units = _read_value(array, port, where)
         if shape and array.shape == (0,):
             array = array.reshape(0, *shape)
         elif shape and array.shape[-len(shape) :] != shape:
@@ -653,10 +663,12 @@ def _read_all(
         arrays.append(array)
     if not found:
         return arrays
-    return _converted(caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)])
+    return _converted_arrays(
+        caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)]
+    )
 
 
-_Shape = tuple[int, ...]
+_BatchShape = tuple[int, ...]
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
 _BLOCK = 4096
@@ -667,25 +679,25 @@ class DomainError(ValueError):
 
     status = 0
     count = 0
-    index: _Shape = ()
+    index: _BatchShape = ()
 
 
 class SingularityWarning(RuntimeWarning):
     """Some samples are at a singular geometry, where some Jacobian rows are NaN."""
 
 
-class _Signature(NamedTuple):
+class _CallSignature(NamedTuple):
     name: str
-    arguments: tuple[_Port, ...]
+    arguments: tuple[_ArgumentPort, ...]
     rows: int
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
 
 
-def _gather(
-    signature: _Signature, values: Sequence[object]
-) -> tuple[_Shape, list[_Array]]:
+def _gather_batch(
+    signature: _CallSignature, values: Sequence[object]
+) -> tuple[_BatchShape, list[_NumberArray]]:
     """The batch's shape, and each argument as one row for each sample, or for all."""
     arrays, leading = _read_all(signature.name, signature.arguments, values), {}
     for port, array in zip(signature.arguments, arrays, strict=True):
@@ -705,16 +717,16 @@ def _gather(
     return batch, arrays
 
 
-def _result_shapes(signature: _Signature, order: int) -> list[_Shape]:
+def _result_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
     return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
 
 
 def _run_block(
-    signature: _Signature,
+    signature: _CallSignature,
     body: Callable[..., None],
-    arrays: Sequence[_Array],
-    results: Sequence[_Array],
-    status: _Array,
+    arrays: Sequence[_NumberArray],
+    results: Sequence[_NumberArray],
+    status: _NumberArray,
 ) -> None:
     """Each entry is a row here, so that every operation runs over adjacent numbers."""
     singular: list[Any] = []
@@ -750,13 +762,13 @@ def _run_block(
     np.copyto(status, bits, where=status == 0)
 
 
-def _evaluate(
-    signature: _Signature,
+def _run_blocks(
+    signature: _CallSignature,
     body: Callable[..., None],
     order: int,
-    batch: _Shape,
-    arrays: Sequence[_Array],
-) -> tuple[list[_Array], _Array]:
+    batch: _BatchShape,
+    arrays: Sequence[_NumberArray],
+) -> tuple[list[_NumberArray], _NumberArray]:
     count, shapes = math.prod(batch), _result_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
@@ -781,7 +793,7 @@ def _check_errors(errors: object) -> None:
         raise ValueError(f"errors must be 'raise' or 'nan', not {errors!r}")
 
 
-def _whereabouts(marked: _Array) -> tuple[int, _Shape, str]:
+def _whereabouts(marked: _NumberArray) -> tuple[int, _BatchShape, str]:
     count = int(np.count_nonzero(marked))
     index = tuple(map(int, np.unravel_index(np.argmax(marked), marked.shape)))
     shown = index[0] if len(index) == 1 else index
@@ -789,8 +801,11 @@ def _whereabouts(marked: _Array) -> tuple[int, _Shape, str]:
     return count, index, place if index else ""
 
 
-def _report(
-    signature: _Signature, arrays: Sequence[_Array], status: _Array, errors: str
+def _report_statuses(
+    signature: _CallSignature,
+    arrays: Sequence[_NumberArray],
+    status: _NumberArray,
+    errors: str,
 ) -> None:
     """Raise for a negative status, and warn the kernel's caller of a positive one."""
     if errors == "raise" and status.min(initial=0) < 0:
@@ -814,23 +829,23 @@ def _report(
 
 
 def _call(
-    signature: _Signature,
+    signature: _CallSignature,
     body: Callable[..., None],
     order: int,
     values: Sequence[object],
     errors: str,
 ) -> Any:
     _check_errors(errors)
-    batch, arrays = _gather(signature, values)
-    results, status = _evaluate(signature, body, order, batch, arrays)
-    _report(signature, arrays, status, errors)
+    batch, arrays = _gather_batch(signature, values)
+    results, status = _run_blocks(signature, body, order, batch, arrays)
+    _report_statuses(signature, arrays, status, errors)
     return tuple(results) if order else results[0]
 
 
-_SIGNATURE = _Signature(
+_SIGNATURE = _CallSignature(
     name="cartesian_to_bplane_out",
     arguments=(
-        _Port(
+        _ArgumentPort(
             name="state",
             shape=(6,),
             labels=("x", "y", "z", "vx", "vy", "vz"),
@@ -845,7 +860,7 @@ _SIGNATURE = _Signature(
             axes=(),
             lenient=False,
         ),
-        _Port(
+        _ArgumentPort(
             name="mu",
             shape=(),
             labels=("mu",),
@@ -853,7 +868,7 @@ _SIGNATURE = _Signature(
             axes=(),
             lenient=False,
         ),
-        _Port(
+        _ArgumentPort(
             name="pole",
             shape=(3,),
             labels=("pole[0]", "pole[1]", "pole[2]"),
@@ -896,7 +911,9 @@ def cartesian_to_bplane_out_jacobian(
 
 def cartesian_to_bplane_out_status(state, mu, pole=(0.0, 0.0, 1.0)):
     """Return each sample's status."""
-    return _evaluate(_SIGNATURE, _value, 0, *_gather(_SIGNATURE, [state, mu, pole]))[1]
+    return _run_blocks(
+        _SIGNATURE, _value, 0, *_gather_batch(_SIGNATURE, [state, mu, pole])
+    )[1]
 
 
 def _value(state, mu, pole, out, require, singular):

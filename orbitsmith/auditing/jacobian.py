@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.targets.numpy_arguments import _read
-from ..codegen.targets.numpy_labels import _Port
+from ..codegen.targets.numpy_arguments import _read_value
+from ..codegen.targets.numpy_labels import _ArgumentPort
 from ..derivations.audit.diagnosis import describe_factor
 from ..derivations.audit.sampling import Sampler, Samples
 from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
@@ -222,9 +222,9 @@ def _numbers(
 ) -> Array | None:
     """A flat result is read row by row, as C has it, and a labelled one by its labels."""
     shape = len(rows), len(columns)
-    port = _Port("", shape, (), (), (tuple(rows), tuple(columns)))
+    port = _ArgumentPort("", shape, (), (), (tuple(rows), tuple(columns)))
     try:
-        array, units = _read(result, port, "the Jacobian")
+        array, units = _read_value(result, port, "the Jacobian")
         if units is not None or array.shape not in (shape, (math.prod(shape),), ()):
             return None
         return np.array(array).reshape(shape)

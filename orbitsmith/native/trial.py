@@ -176,7 +176,9 @@ def _joined(parts: Sequence[Array], count: int) -> Array:
 
 def _numpy(interface: Interface, body: Body, order: int, points: Array) -> _Answer:
     arrays, count = _by_argument(interface, points), len(points)
-    parts, status = driver._evaluate(interface.signature, body, order, (count,), arrays)
+    parts, status = driver._run_blocks(
+        interface.signature, body, order, (count,), arrays
+    )
     return _Answer(_joined(parts, count), status)
 
 

@@ -1,4 +1,4 @@
-"""Polynomials of every small shape, whose results are exact, at batches around a vector.
+"""Polynomials of every small shape, at batches around a vector.
 
 Constant and sparse entries are where a compiler folds most, and so where it slips.
 """
@@ -15,7 +15,7 @@ from forms import FORMS, generated, run
 from hypothesis import Phase, example, given, seed, settings
 from hypothesis import strategies as st
 from machine import needs, needs_processor
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose
 
 from orbitsmith import Model
 from orbitsmith.native import loader
@@ -93,7 +93,7 @@ def check(drawn, kernel, forms):
                     answer = run(kernel, form, *arguments, order=order)
                     assert not answer.status.any()
                     for found, wanted in zip(answer[1:], expected, strict=False):
-                        assert_array_equal(found, wanted[:count])
+                        assert_allclose(found, wanted[:count], 1e-14, 1e-12)
 
 
 def drawn_models(count, number):

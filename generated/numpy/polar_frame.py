@@ -103,6 +103,8 @@ def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
 
 def _named(word: str, like: Any) -> Any:
     """The unit that `word` names in the library of the unit `like`."""
+    if not re.fullmatch(r"°?\w+|%", word):
+        raise ValueError(word)  # Pint would hand it to Python's tokenizer.
     quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
     return quantity.unit if hasattr(like, "decompose") else quantity.units
 

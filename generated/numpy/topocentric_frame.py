@@ -665,9 +665,6 @@ def _read_all(
 
 _BatchShape = tuple[int, ...]
 
-# So many samples keep the temporaries in cache, and still hide the cost of a call.
-_BLOCK = 4096
-
 
 class DomainError(ValueError):
     """`count` samples are outside the domain; `status` and `index` are the first's."""
@@ -679,6 +676,10 @@ class DomainError(ValueError):
 
 class SingularityWarning(RuntimeWarning):
     """Some samples are at a singular geometry, where some Jacobian rows are NaN."""
+
+
+# So many samples keep the temporaries in cache, and still hide the cost of a call.
+_BLOCK = 4096
 
 
 class _CallSignature(NamedTuple):

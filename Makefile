@@ -16,7 +16,7 @@ generate: $(READY)
 test: $(READY)
 	$(BIN)/pytest -q -n auto
 
-# mypy needs the packages nested as they are when installed.
+# mypy and Import Linter need the packages nested as they are when installed.
 lint: $(READY)
 	$(BIN)/black --check --quiet .
 	$(BIN)/ruff check --quiet .
@@ -24,15 +24,16 @@ lint: $(READY)
 	ln -s "$(CURDIR)"/orbitsmith/* "$(CURDIR)"/derivations "$(CURDIR)"/codegen build/typed/orbitsmith/
 	mkdir build/typed/orbitsmith/generated && cp generated/__init__.py build/typed/orbitsmith/generated/
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
+	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
 
 # Drawn models on GCC and Clang, at each vector width: so many for each of the six.
 MODELS ?= 30
 campaign: $(READY)
-	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto tests/test_shapes.py -k every_build
+	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto tests/codegen/targets/test_shapes.py -k every_build
 
 # Needs the Debian packages that .ci/run installs.
 flight-check: $(READY)
-	$(BIN)/pytest -q -s tests/flight
+	$(BIN)/pytest -q -s tests/codegen/flight/evidence
 
 bench: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'

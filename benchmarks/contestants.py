@@ -44,7 +44,7 @@ def our_model(work: Workload) -> Model:
 
 
 def orbitsmith(work: Workload) -> Emitted:
-    built = pipeline.build(analyse(our_model(work)))
+    built = pipeline.build(analyse(our_model(work).freeze()))
     files, name = pipeline.render(built), work.name
     source = files[f"c/{name}.c"].replace(f'#include "{name}.h"', files[f"c/{name}.h"])
     entry = f"{ONE} {{ (void)osm_{name}_jacobian(x, p, y, jacobian); }}\n"

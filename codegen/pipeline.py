@@ -1,19 +1,23 @@
-"""The driver: analyse, differentiate, schedule, print."""
+"""The driver: from an analysis, differentiate, optimise, schedule and print."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ..derivations.errors import ModelError, Unusable
-from ..derivations.graph import ZERO
+from ..derivations.calculus.derivatives import differentiate
+from ..derivations.graph.errors import blaming
+from ..derivations.graph.nodes import ZERO
+from ..derivations.graph.program import Program
 from .analysis import Analysis
-from .cost import operation_counts
-from .differentiation import differentiate
-from .interface import ORDER_NAMES, Interface
-from .manifest import kernel_paths
-from .program import Program
-from .schedule import Schedule, schedule
-from .targets import native, numpy_module, portable_c
+from .interface.manifest import kernel_paths
+from .interface.ports import ORDER_NAMES, Interface
+from .optimise.search import cheaper_values, cheapest_derivatives
+from .schedule.checks import unguarded_nodes
+from .schedule.cost import operation_counts
+from .schedule.plan import Schedule, schedule
+from .targets.c import files as portable_c
+from .targets.native import source as native
+from .targets.numpy import module as numpy_module
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,12 @@ class Build:
 
 def build(analysis: Analysis) -> Build:
     interface = analysis.interface
-    try:
-        program = differentiate(analysis.program, interface.order)
+    with blaming(f"model {interface.name!r}", "derivatives"):
+        values = cheaper_values(analysis.program)
+        candidates = differentiate(values, interface.order)
+        program = cheapest_derivatives(candidates, unguarded_nodes)
         interface = replace(interface, sparsity=_sparsity(program))
         return Build(interface, program, _schedules(program, interface, guarded=False))
-    except Unusable as cause:
-        raise ModelError(f"model {interface.name!r}, derivatives: {cause}") from None
 
 
 def render(kernel: Build) -> dict[str, str]:

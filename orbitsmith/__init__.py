@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import kernels, models, navigation
-    from .auditing.jacobian import check_jacobian
-    from .auditing.report import audit
-    from .codegen.targets.numpy_driver import DomainError, SingularityWarning
+    from .codegen.interface.errors import DomainError, SingularityWarning
     from .derivations.audit.paper import Paper
-    from .derivations.errors import ModelError, ModelWarning
-    from .derivations.expressions import EPSILON
-    from .kernel import Kernel
-    from .library import load
+    from .derivations.graph.errors import ModelError, ModelWarning
+    from .derivations.language.expressions import EPSILON
+    from .kernel.calling import Kernel
+    from .kernel.library import load
+    from .kernel.native.toolchain import NativeUnavailable
     from .model import Model
-    from .native.toolchain import NativeUnavailable
+    from .reports.jacobian import check_jacobian
+    from .reports.report import audit
 
 __all__ = [
     "EPSILON",
@@ -38,18 +38,18 @@ __all__ = [
 
 # Loaded on first use, so that running a kernel never pays for importing SymPy.
 _HOMES = {
-    "EPSILON": ".derivations.expressions",
-    "DomainError": ".codegen.targets.numpy_driver",
+    "EPSILON": ".derivations.language.expressions",
+    "DomainError": ".codegen.interface.errors",
     "Kernel": ".kernel",
     "Model": ".model",
-    "ModelError": ".derivations.errors",
-    "ModelWarning": ".derivations.errors",
-    "NativeUnavailable": ".native.toolchain",
+    "ModelError": ".derivations.graph.errors",
+    "ModelWarning": ".derivations.graph.errors",
+    "NativeUnavailable": ".kernel.native.toolchain",
     "Paper": ".derivations.audit.paper",
-    "SingularityWarning": ".codegen.targets.numpy_driver",
-    "audit": ".auditing.report",
-    "check_jacobian": ".auditing.jacobian",
-    "load": ".library",
+    "SingularityWarning": ".codegen.interface.errors",
+    "audit": ".reports.report",
+    "check_jacobian": ".reports.jacobian",
+    "load": ".kernel.library",
 }
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from .codegen.manifest import BUILT_IN_FOLDER
-from .kernel import Kernel
-from .library import Library
+from .codegen.interface.manifest import BUILT_IN_FOLDER
+from .kernel.calling import Kernel
+from .kernel.library import Library
 
 _library = Library(BUILT_IN_FOLDER)
 __all__ = list(_library)

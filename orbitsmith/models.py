@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .derivations.models import CATALOGUE as _CATALOGUE
-from .library import unknown_name as _unknown_name
+from .kernel.library import unknown_name as _unknown_name
 from .model import Model
 
 __all__ = list(_CATALOGUE)
@@ -13,8 +13,7 @@ def __getattr__(name: str) -> Model:
     """A fresh model each time, so that adding to one changes no other."""
     if name not in _CATALOGUE:
         raise AttributeError(_unknown_name(name, __all__, "model"))
-    model: Model = _CATALOGUE[name]()._copy_as(Model)
-    return model
+    return Model.thaw(_CATALOGUE[name]().freeze())
 
 
 def __dir__() -> list[str]:

@@ -1,9 +1,7 @@
 import os
-from pathlib import Path
 
 import pytest
-
-ROOT = Path(__file__).parent.parent
+from machine import ROOT
 
 # Tests neither read nor fill the user's own cache.
 os.environ["ORBITSMITH_CACHE_DIR"] = str(ROOT / "build" / "kernel-cache")

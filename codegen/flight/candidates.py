@@ -8,8 +8,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ..interface import Interface
-from ..schedule import Schedule
+from ..interface.ports import Interface
+from ..schedule.plan import Schedule
 from .precision import Precision
 from .reasons import NO_CASE, reason
 from .simulation import UNFORESEEN, Array, Branch, simulate

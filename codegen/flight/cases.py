@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...derivations.model import Model
-from ...derivations.records import RESULT_NOT_FINITE
-from ...derivations.reference import evaluate
-from ..interface import Interface
-from ..schedule import Schedule
+from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from ...derivations.language.records import ModelRecord
+from ...derivations.reference.evaluation import evaluate
+from ..interface.ports import Interface
+from ..schedule.plan import Schedule
 from .candidates import Point, search
 from .precision import Precision
 from .simulation import UNFORESEEN, Array, Branch, simulate
@@ -46,9 +46,12 @@ class Suite:
 
 
 def choose_cases(
-    model: Model, interface: Interface, plans: Sequence[Schedule], precision: Precision
+    model: ModelRecord,
+    interface: Interface,
+    plans: Sequence[Schedule],
+    precision: Precision,
 ) -> Suite:
-    found = search(interface, plans, model._examples, precision)
+    found = search(interface, plans, model.examples, precision)
     points = np.array(found.points, dtype=precision.dtype)
     runs = [[simulate(plan, points, skew) for skew in (0, 1, -1)] for plan in plans]
     leaves = plans[0].program.leaves

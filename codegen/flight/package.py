@@ -11,15 +11,16 @@ from typing import Final
 
 import numpy as np
 
-from ...derivations.errors import ModelError
-from ...derivations.model import Model
+from ...derivations.graph.errors import ModelError
+from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis
-from ..files import check_writable, digest, digest_of, replace_files
-from ..manifest import FolderError
-from ..regeneration import analyse_all
-from ..rescaling import rescaled
-from ..targets import layout, portable_c
+from ..interface.manifest import FolderError
+from ..optimise.rescale import rescaled
+from ..output.files import check_writable, digest, digest_of, replace_files
+from ..output.regeneration import analyse_all
+from ..targets import layout
+from ..targets.c import files as portable_c
 from . import report, selftest
 from .cases import choose_cases
 from .precision import SINGLE, Precision
@@ -45,7 +46,7 @@ def clean_prefix(prefix: str) -> str | None:
 
 
 def export(
-    models: Sequence[Model],
+    models: Sequence[ModelRecord],
     folder: Path,
     options: Options,
     progress: Callable[[str], None],
@@ -92,7 +93,7 @@ def export(
         "test/selftest.h",
         "test/selftest.c",
     ):
-        texts[path] = layout.fill(f"{Path(path).name}.j2", TEMPLATES, **values)
+        texts[path] = layout.fill(TEMPLATES / f"{Path(path).name}.j2", **values)
     files = {path: text.encode() for path, text in sorted(texts.items())}
     record = {
         "format": FORMAT,

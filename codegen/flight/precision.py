@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..targets.c_syntax import Dialect
+from ..targets.c.printer import Dialect
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from ...derivations.records import RESULT_NOT_FINITE
-from ..guards import Check
-from ..schedule import Schedule
+from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from ..schedule.checks import Check
+from ..schedule.plan import Schedule
 from .simulation import Branch
 
 DEFENSIVE = "defensive"

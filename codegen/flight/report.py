@@ -7,12 +7,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ...derivations.graph import CONDITIONS
-from ..cost import operation_counts
-from ..interface import Interface
-from ..schedule import Assign, Schedule
+from ...derivations.graph.nodes import CONDITIONS
+from ..interface.ports import Interface
+from ..schedule.cost import operation_counts
+from ..schedule.plan import Schedule
+from ..schedule.statements import Assign
+from ..targets.c.files import Code
 from ..targets.layout import one_line
-from ..targets.portable_c import Code
 from .cases import Suite
 from .reasons import NO_CASE, SEARCH, reason
 

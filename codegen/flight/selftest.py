@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..interface import ORDER_NAMES, Interface
+from ..interface.ports import ORDER_NAMES, Interface
 from ..targets import layout
-from ..targets.c_syntax import Dialect, listed
+from ..targets.c.printer import Dialect, listed
 from .cases import Suite
 
 
@@ -35,8 +35,7 @@ def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
     ]
     bits = [status.code for status in interface.statuses if status.code > 0]
     return layout.fill(
-        "cases.c.j2",
-        Path(__file__).parent / "templates",
+        Path(__file__).parent / "templates/cases.c.j2",
         stem=interface.identifier,
         name=name,
         calls=calls,

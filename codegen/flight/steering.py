@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..schedule import Schedule
+from ..schedule.plan import Schedule
 from .simulation import Array, Branch, gaps
 
 _STEPS, _AXES_TRIED = 24, 4

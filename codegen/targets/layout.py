@@ -9,9 +9,9 @@ from pathlib import Path
 
 import jinja2
 
-from ...derivations.display import equation_note
-from ..interface import Interface, Port
-from ..manifest import BANNER
+from ...derivations.language.display import equation_note
+from ..interface.manifest import BANNER
+from ..interface.ports import Interface, Port
 
 
 @cache
@@ -28,13 +28,8 @@ def _environment(folder: Path) -> jinja2.Environment:
     return environment
 
 
-def fill(
-    template: str,
-    folder: Path = Path(__file__).parent / "templates",
-    /,
-    **values: object,
-) -> str:
-    return _environment(folder).get_template(template).render(values)
+def fill(template: Path, /, **values: object) -> str:
+    return _environment(template.parent).get_template(template.name).render(values)
 
 
 def one_line(text: str) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ...derivations.graph import CONDITIONS, TRUE, ZERO, Ref, signed
-from ..schedule import Assign, Block
+from ...derivations.graph.nodes import CONDITIONS, TRUE, ZERO, Ref, signed
+from ..schedule.statements import Assign, Block
 
 #: Text, and how tightly it binds.
 Printed = tuple[str, int]

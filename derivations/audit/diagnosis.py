@@ -9,7 +9,7 @@ from typing import Any, Final
 import numpy as np
 
 from . import values
-from .paper import Equation
+from .documents import Equation
 from .trial import Outcome, Trial
 from .values import Value
 
@@ -99,7 +99,7 @@ def wrong_entries(trial: Trial) -> list[list[int]]:
 
 def counterexample(equation: Equation, failure: Outcome) -> dict[str, Any]:
     """The arguments are exact: they are the doubles that the check was made at."""
-    samples = equation.section._variants[failure.variant]
+    samples = equation.section.variants[failure.variant]
     return {
         **({"variant": failure.variant} if failure.variant else {}),
         "arguments": samples.named(failure.index),

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any, Final, Self
 
-from ..errors import Unusable
+from ..graph.errors import Unusable
 from . import values
 from .formula import AXES, Node, indices
 from .truth import Point
@@ -29,7 +29,7 @@ class Evaluator(ABC):
         self.mp = mp
         #: Each condition met, with its outcome.
         self.branches: set[tuple[str, bool]] = set()
-        self._counters: dict[str, Value] = {}
+        self.counters: dict[str, Value] = {}
 
     @abstractmethod
     def symbol(self, name: str) -> Value: ...
@@ -43,7 +43,7 @@ class Evaluator(ABC):
 
     def value(self, node: Node) -> Value:
         try:
-            return self._value(node)
+            return self.unchecked(node)
         except ZeroDivisionError:
             raise NoRealValue("it divides by zero") from None
         except OverflowError:
@@ -52,36 +52,37 @@ class Evaluator(ABC):
     def index(self, node: ast.Subscript | ast.Attribute) -> list[int]:
         if isinstance(node, ast.Attribute):
             return [AXES.index(node.attr)]
-        return [values.whole(self._value(k), "an index") for k in indices(node)]
+        return [values.whole(self.unchecked(k), "an index") for k in indices(node)]
 
-    def _value(self, node: Node) -> Value:
+    def unchecked(self, node: Node) -> Value:
+        """As `value`, but a fault in the arithmetic stays Python's own."""
         match node:
             case ast.Name(name):
                 return (
-                    self._counters[name]
-                    if name in self._counters
-                    else self.symbol(name)
+                    self.counters[name] if name in self.counters else self.symbol(name)
                 )
             case ast.Constant(number):
                 # As written in decimal, not as rounded to binary.
                 return self.mp.mpf(repr(number))
             case ast.UnaryOp(op, operand):
-                inner = self._value(operand)
+                inner = self.unchecked(operand)
                 return -inner if isinstance(op, ast.USub) else inner
             case ast.BinOp(left, op, right):
-                return self._binary(op, self._value(left), self._value(right))
+                return self._binary(op, self.unchecked(left), self.unchecked(right))
             case ast.Attribute(inner, "T"):
-                return values.transpose(self._value(inner))
+                return values.transpose(self.unchecked(inner))
             case ast.Attribute(inner) | ast.Subscript(inner):
-                return values.entry(self._value(inner), self.index(node))
+                return values.entry(self.unchecked(inner), self.index(node))
             case ast.List(items):
                 rows = all(isinstance(item, ast.List) for item in items)
-                return values.join([*map(self._value, items)], -2 if rows else -1)
+                return values.join([*map(self.unchecked, items)], -2 if rows else -1)
             case ast.IfExp(ast.Compare(left, [op], [right]) as test, chosen, otherwise):
-                ends = (values.scalar(self._value(x), "a test") for x in (left, right))
+                ends = (
+                    values.scalar(self.unchecked(x), "a test") for x in (left, right)
+                )
                 outcome = bool(_COMPARISONS[type(op)](*ends))
                 self.branches.add((ast.unparse(test), outcome))
-                return self._value(chosen if outcome else otherwise)
+                return self.unchecked(chosen if outcome else otherwise)
             case ast.Call(ast.Name("d"), [of, by, *fixed]):
                 return self.derivative(of, by, fixed)
             case ast.Call(ast.Name("held"), [factor]):
@@ -89,7 +90,9 @@ class Evaluator(ABC):
             case ast.Call(ast.Name("sum"), [term, ast.Name(counter), count]):
                 return self._sum(term, counter, count)
             case ast.Call(ast.Name(name), operands):
-                return values.FUNCTIONS[name][1](self.mp, *map(self._value, operands))
+                return values.FUNCTIONS[name][1](
+                    self.mp, *map(self.unchecked, operands)
+                )
         raise AssertionError(f"{ast.unparse(node)} passed validation")
 
     def _binary(self, op: ast.AST, a: Value, b: Value) -> Value:
@@ -106,10 +109,10 @@ class Evaluator(ABC):
 
     def _sum(self, term: Node, counter: str, count: Node) -> Value:
         terms = []
-        for k in range(values.whole(self._value(count), "sum")):
+        for k in range(values.whole(self.unchecked(count), "sum")):
             inner = copy.copy(self)
-            inner._counters = self._counters | {counter: self.mp.mpf(k)}
-            terms.append(inner._value(term))
+            inner.counters = self.counters | {counter: self.mp.mpf(k)}
+            terms.append(inner.unchecked(term))
         return reduce(values.add, terms) if terms else self.mp.zero
 
 
@@ -121,25 +124,25 @@ class TrueValues(Evaluator):
 
     def __init__(self, point: Point, meanings: Mapping[str, Node]) -> None:
         super().__init__(point.mp)
-        self._point = self._unmoved = point
+        self.point = self.unmoved = point
         self._meanings = meanings
 
     def symbol(self, name: str) -> Value:
         if name in self._meanings:
-            return self._value(self._meanings[name])
-        if name in self._point.program.slots:
-            return self._point.value(name)
+            return self.unchecked(self._meanings[name])
+        if name in self.point.program.slots:
+            return self.point.value(name)
         if name == "pi":
             return +self.mp.pi
         raise UnknownSymbol(name)
 
     def held(self, node: Node) -> Value:
-        return self._at(self._unmoved)._value(node)
+        return self._at(self.unmoved).unchecked(node)
 
     def derivative(self, of: Node, by: Node, fixed: Sequence[Node]) -> Value:
         part = by if isinstance(by, ast.Attribute | ast.Subscript) else None
         name, *pinned = map(self._step_name, (part.value if part else by, *fixed))
-        variable = self._point.value(name)
+        variable = self.point.value(name)
         places = list(range(len(values.entries(variable))))
         if part:
             numbered = values.matrix(
@@ -148,21 +151,21 @@ class TrueValues(Evaluator):
             places = [values.entry(numbered, self.index(part))]
         elif min(values.shape(variable), default=1) > 1:
             raise values.ImpossibleShape(f"cannot differentiate by the matrix {name}")
-        here, slopes = self._at(self._point)._value(of), []
+        here, slopes = self._at(self.point).unchecked(of), []
         for place in places:
-            moved, step = self._point.moved(name, place, tuple(pinned))
-            slopes.append((self._at(moved)._value(of) - here) / step)
+            moved, step = self.point.moved(name, place, tuple(pinned))
+            slopes.append((self._at(moved).unchecked(of) - here) / step)
         return slopes[0] if len(slopes) == 1 else values.from_slices(slopes)
 
     def _step_name(self, node: Node) -> str:
         name = ast.unparse(node)
         if name in self._meanings:
             raise Unusable(f"d cannot vary or fix {name}: make it a step of the model")
-        if name not in self._point.program.slots:
+        if name not in self.point.program.slots:
             raise UnknownSymbol(name)
         return name
 
     def _at(self, point: Point) -> Self:
         other = copy.copy(self)
-        other._point, other._unmoved = point, self._point
+        other.point, other.unmoved = point, self.point
         return other

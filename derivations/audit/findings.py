@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from .paper import Equation, Omission
+from .documents import Equation, Omission
 
 VERDICTS: Final = ("holds", "definition", "wrong", "misprint")
 DELETION: Final = "delete the empty line"
@@ -21,45 +21,45 @@ class Finding:
     paper: str
     eq: str
     verdict: str | None
-    _equation: Equation = field(repr=False)
+    equation: Equation = field(repr=False)
     samples: int = 0
     diagnosis: str = ""
     entries: list[list[int]] = field(default_factory=list)
     counterexample: dict[str, Any] | None = None
     problems: list[str] = field(default_factory=list)
-    _omissions: list[Omission] = field(default_factory=list, repr=False)
+    omissions: list[Omission] = field(default_factory=list, repr=False)
 
     @property
-    def _is_fault(self) -> bool:
+    def is_fault(self) -> bool:
         return self.verdict in ("wrong", "misprint")
 
     @property
     def origin(self) -> str | None:
-        return self._equation.origin if self._is_fault else None
+        return self.equation.origin if self.is_fault else None
 
     @property
     def correction(self) -> str | None:
-        recorded = self._equation.correction
-        return (recorded.text or DELETION) if recorded and self._is_fault else None
+        recorded = self.equation.correction
+        return (recorded.text or DELETION) if recorded and self.is_fault else None
 
-    def _as_json(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         result: dict[str, Any] = {
             "paper": self.paper,
             "eq": self.eq,
             "verdict": self.verdict,
-            "formula": self._equation.printed.text,
+            "formula": self.equation.printed.text,
             "samples": self.samples,
         }
-        if self._is_fault:
+        if self.is_fault:
             result |= {"origin": self.origin, "correction": self.correction}
         optional = {
             "diagnosis": self.diagnosis,
             "entries": self.entries,
             "counterexample": self.counterexample,
-            "note": self._equation.note,
+            "note": self.equation.note,
             "omissions": [
                 {"note": omission.note, "supplied": omission.supplied.printed.text}
-                for omission in self._omissions
+                for omission in self.omissions
             ],
             "problems": self.problems,
         }

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final, TypeGuard
 
-from ..errors import Unusable
+from ..graph.errors import Unusable
 from .values import FUNCTIONS
 
 Node = ast.expr

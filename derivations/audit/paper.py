@@ -2,40 +2,17 @@
 
 from __future__ import annotations
 
-import ast
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from typing import Final
 
-from ..errors import ModelError, Unusable
-from ..model import Model, _text, name_list
-from .formula import Formula, Node, parse_expression, parse_formula, symbols_in
+from ..graph.errors import Unusable, blaming
+from ..language.builder import ModelBuilder
+from ..language.declarations import checked_text, name_list
+from .documents import Context, Document, Equation, Omission
+from .formula import Formula, Node, parse_expression, parse_formula
 from .sampling import Sampler, Samples
 
 ORIGINS: Final = ("author", "scan", "unknown")
-
-
-@dataclass(frozen=True)
-class Equation:
-    key: str
-    section: Section
-    printed: Formula
-    variants: tuple[str, ...]
-    is_definition: bool = False
-    #: What the text says that the sides are equal to, in terms of the model.
-    meaning: Node | None = None
-    correction: Formula | None = None
-    origin: str = "unknown"
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class Omission:
-    """A step that is announced and not given. `supplied` has its neighbour's key."""
-
-    note: str
-    supplied: Equation
 
 
 class Paper:
@@ -44,22 +21,26 @@ class Paper:
     def __init__(
         self, name: str, title: str = "", *, symbols: Mapping[str, str] | None = None
     ) -> None:
-        self.name = name
-        with self._blame(""):
-            if not _text(name, "the name").strip():
+        with blaming(f"paper {name!r}"):
+            if not checked_text(name, "the name").strip():
                 raise Unusable("the name is empty")
-            self.title = _text(title, "the title")
+            title = checked_text(title, "the title")
             if not isinstance(symbols, Mapping | None):
                 raise Unusable("symbols must be a dict from names to LaTeX")
-            self._symbols = {k: _text(v, "LaTeX") for k, v in (symbols or {}).items()}
-        self._equations: dict[str, Equation] = {}
-        self._omissions: list[Omission] = []
-        self._samples: list[tuple[Model, int, Samples]] = []
+            latex = {k: checked_text(v, "LaTeX") for k, v in (symbols or {}).items()}
+        self.name, self.title = name, title
+        self._document = Document(name, title, latex)
+        self._samples: list[tuple[ModelBuilder, int, Samples]] = []
+
+    def document(self) -> Document:
+        """For the audit. It is not a stable interface."""
+        self._document.name, self._document.title = self.name, self.title
+        return self._document
 
     def section(
         self,
         title: str,
-        model: Model | Mapping[str, Model],
+        model: ModelBuilder | Mapping[str, ModelBuilder],
         samples: Sampler,
         *,
         count: int = 32,
@@ -70,22 +51,28 @@ class Paper:
         a function of a NumPy generator that returns such a dict. Each equation is
         checked at `count` samples of each variant, and more if a branch is missed.
         """
-        with self._blame(f"section {title!r}"):
+        with self._document.blame(f"section {title!r}"):
             models = model if isinstance(model, Mapping) else {"": model}
             if not models:
                 raise Unusable("it has no model")
             if not isinstance(count, int) or count < 1:
                 raise Unusable("count must be a positive whole number")
             variants = {
-                _text(name, "a variant's name"): self._shared(one, samples, stream)
+                checked_text(name, "a variant's name"): self._shared(
+                    one, samples, stream
+                )
                 for stream, (name, one) in enumerate(models.items())
             }
-            return Section(self, _text(title, "the title"), variants, count)
+            return Section(
+                Context(
+                    self._document, checked_text(title, "the title"), variants, count
+                )
+            )
 
     def __repr__(self) -> str:
-        return f"<Paper {self.name}: {len(self._equations)} equations>"
+        return f"<Paper {self.name}: {len(self._document.equations)} equations>"
 
-    def _shared(self, model: Model, sampler: Sampler, stream: int) -> Samples:
+    def _shared(self, model: ModelBuilder, sampler: Sampler, stream: int) -> Samples:
         """Sections about one model share its true values, which are slow to compute."""
         for known, size, samples in self._samples:
             if known is model and size == _size(model) and samples.sampler is sampler:
@@ -95,32 +82,17 @@ class Paper:
         self._samples.append((model, _size(model), samples))
         return samples
 
-    @contextmanager
-    def _blame(self, part: str) -> Iterator[None]:
-        try:
-            yield
-        except Unusable as cause:
-            where = f"paper {self.name!r}" + (f", {part}" if part else "")
-            raise ModelError(f"{where}: {cause}") from None
 
-
-def _size(model: Model) -> int:
-    return len(model._names) + len(model._outputs) + len(model._requirements)
+def _size(model: ModelBuilder) -> int:
+    record = model.freeze()
+    return len(record.names) + len(record.outputs) + len(record.requirements)
 
 
 class Section:
     """Equations that share a model and a set of auxiliary symbols."""
 
-    def __init__(
-        self, paper: Paper, title: str, variants: dict[str, Samples], count: int
-    ) -> None:
-        self._paper, self._title = paper, title
-        self._variants, self._count = variants, count
-        self._meanings: dict[str, Node] = {}
-        #: Symbols with no meaning but their printed definition.
-        self._on_trust: list[str] = []
-        #: The key of the equation that introduced each symbol.
-        self._labels: dict[str, str] = {}
+    def __init__(self, context: Context) -> None:
+        self._context, self._document = context, context.document
         self._last_left: Node | None = None
 
     def equation(
@@ -141,22 +113,22 @@ class Section:
         names the variants that the claim is about. `correction` and `origin` record a
         known fault; the audit still decides whether there is one.
         """
-        with self._paper._blame(f"equation {key!r}"):
+        with self._document.blame(f"equation {key!r}"):
             printed = self._parse(formula)
             if origin is not None and correction is None:
                 raise Unusable("an origin needs a correction")
             if origin not in (None, *ORIGINS):
                 raise Unusable(f"the origin must be one of {', '.join(ORIGINS)}")
-            meaning = parse_expression(means) if _text(means, "means") else None
+            meaning = parse_expression(means) if checked_text(means, "means") else None
             equation = Equation(
                 self._new_key(key),
-                self,
+                self._context,
                 printed,
                 self._chosen(only),
                 meaning=meaning,
                 correction=None if correction is None else self._parse(correction),
                 origin=origin or "unknown",
-                note=_text(note, "the note"),
+                note=checked_text(note, "the note"),
             )
             if meaning and printed.label:
                 self._take_label(printed.label, meaning, equation.key)
@@ -174,19 +146,19 @@ class Section:
 
         If the model has that symbol too, the two must agree.
         """
-        with self._paper._blame(f"definition {key!r}"):
+        with self._document.blame(f"definition {key!r}"):
             printed, key = self._parse(formula), self._new_key(key)
-            variants, note = self._chosen(only), _text(note, "the note")
+            variants, note = self._chosen(only), checked_text(note, "the note")
             if printed.label and self._take_label(printed.label, printed.sides[1], key):
-                self._on_trust.append(printed.label)
-            self._add(Equation(key, self, printed, variants, True, note=note))
+                self._context.on_trust.append(printed.label)
+            self._add(Equation(key, self._context, printed, variants, True, note=note))
 
     def symbol(self, name: str, means: str) -> None:
         """Give a name its true value in this section, where the model has no such step."""
-        with self._paper._blame(f"symbol {name!r}"):
-            if not _text(name, "the name").isidentifier():
+        with self._document.blame(f"symbol {name!r}"):
+            if not checked_text(name, "the name").isidentifier():
                 raise Unusable("it is not a name that a formula can use")
-            self._introduce(name, parse_expression(_text(means, "means")))
+            self._introduce(name, parse_expression(checked_text(means, "means")))
 
     def omission(
         self,
@@ -197,68 +169,61 @@ class Section:
         only: str | Sequence[str] | None = None,
     ) -> None:
         """Report a step that is announced near an equation and not given, and check ours."""
-        with self._paper._blame(f"omission after {after!r}"):
-            if str(after) not in self._paper._equations:
+        with self._document.blame(f"omission after {after!r}"):
+            if str(after) not in self._document.equations:
                 raise Unusable("there is no such equation yet")
             formula = self._parse(supplied)
             if not formula.sides:
                 raise Unusable("the supplied formula is empty")
-            step = Equation(str(after), self, formula, self._chosen(only))
-            self._paper._omissions.append(Omission(_text(note, "the note"), step))
+            step = Equation(str(after), self._context, formula, self._chosen(only))
+            self._document.omissions.append(
+                Omission(checked_text(note, "the note"), step)
+            )
 
     def _parse(self, formula: str) -> Formula:
-        return parse_formula(_text(formula, "the formula"), self._last_left)
+        return parse_formula(checked_text(formula, "the formula"), self._last_left)
 
     def _new_key(self, key: str | int) -> str:
         if not isinstance(key, str | int) or not str(key).strip():
             raise Unusable("its key must be a number or a short name")
-        if str(key) in self._paper._equations:
+        if str(key) in self._document.equations:
             raise Unusable("the paper has an equation with this key already")
         return str(key)
 
     def _add(self, equation: Equation) -> None:
-        self._paper._equations[equation.key] = equation
+        self._document.equations[equation.key] = equation
         if equation.printed.sides:
             self._last_left = equation.printed.sides[0]
 
     def _chosen(self, only: str | Sequence[str] | None) -> tuple[str, ...]:
-        names = tuple(self._variants) if only is None else name_list(only)
-        if not names or not set(names) <= set(self._variants):
-            raise Unusable(f"only= must name some of the variants {[*self._variants]}")
+        names = tuple(self._context.variants) if only is None else name_list(only)
+        if not names or not set(names) <= set(self._context.variants):
+            raise Unusable(
+                f"only= must name some of the variants {[*self._context.variants]}"
+            )
         return names
 
     def _knows(self, name: str) -> bool:
-        return name in self._meanings or any(
-            name in samples.program.slots for samples in self._variants.values()
+        return name in self._context.meanings or any(
+            name in samples.program.slots for samples in self._context.variants.values()
         )
 
     def _take_label(self, name: str, meaning: Node, key: str) -> bool:
         """Whether the equation's left side is a new symbol, which now has that meaning."""
-        if name in self._labels:
+        if name in self._context.labels:
             raise Unusable(
-                f"equation {self._labels[name]} has introduced {name} already:"
+                f"equation {self._context.labels[name]} has introduced {name} already:"
                 " start a new section to reuse the symbol"
             )
         if self._knows(name):
             return False
         self._introduce(name, meaning)
-        self._labels[name] = key
+        self._context.labels[name] = key
         return True
 
     def _introduce(self, name: str, meaning: Node) -> None:
         if self._knows(name):
             raise Unusable(f"{name} has a meaning already")
-        if name in self._names_behind([meaning]):
+        if name in self._context.names_behind([meaning]):
             raise Unusable(f"{name} is defined in terms of itself")
-        self._meanings[name] = meaning
-
-    def _names_behind(self, nodes: Iterable[ast.AST]) -> set[str]:
-        """The symbols in some expressions, and in those symbols' meanings."""
-        found: set[str] = set()
-        waiting = [name for node in nodes for name in symbols_in(node)]
-        while waiting:
-            name = waiting.pop()
-            if name not in found and name in self._meanings:
-                waiting += symbols_in(self._meanings[name])
-            found.add(name)
-        return found
+        self._context.meanings[name] = meaning

@@ -8,10 +8,10 @@ from typing import Any, Final
 
 import numpy as np
 
-from ..errors import Unusable
-from ..model import Model
-from ..records import Argument
-from ..reference import evaluate
+from ..graph.errors import Unusable
+from ..language.builder import ModelBuilder
+from ..language.records import Argument
+from ..reference.evaluation import evaluate
 from .truth import Point, Program
 
 #: For each argument, a fixed value or a tuple (low, high).
@@ -25,10 +25,10 @@ _MAX_REJECTIONS: Final = 500
 class Samples:
     """As many samples as are asked for: the same ones in every run."""
 
-    def __init__(self, model: Model, sampler: Sampler, stream: int = 0) -> None:
-        if not isinstance(model, Model):
+    def __init__(self, model: ModelBuilder, sampler: Sampler, stream: int = 0) -> None:
+        if not isinstance(model, ModelBuilder):
             raise Unusable(f"expected a Model, not {type(model).__name__}")
-        self.model, self.sampler = model._copy_as(Model), sampler
+        self.model, self.sampler = model.freeze(), sampler
         self.program = Program(self.model)
         self._generator = np.random.default_rng([_SEED, stream])
         self._drawn: list[list[list[float]]] = []
@@ -41,7 +41,7 @@ class Samples:
         return self._drawn[index]
 
     def named(self, index: int) -> dict[str, Any]:
-        pairs = zip(self.model._arguments, self.arguments(index), strict=True)
+        pairs = zip(self.model.arguments, self.arguments(index), strict=True)
         return {a.name: np.reshape(entries, a.shape).tolist() for a, entries in pairs}
 
     def point(self, index: int, digits: int, order: int) -> Point:
@@ -53,11 +53,11 @@ class Samples:
     def _draw(self) -> list[list[float]]:
         for _ in range(_MAX_REJECTIONS):
             ranges = self._ranges()
-            drawn = [self._entries(a, ranges[a.name]) for a in self.model._arguments]
+            drawn = [self._entries(a, ranges[a.name]) for a in self.model.arguments]
             status = evaluate(self.model, [x for part in drawn for x in part]).status
             if status == 0:
                 return drawn
-        known = self.model._statuses.by_code.get(status)
+        known = self.model.statuses.get(status)
         raise Unusable(
             f"{_MAX_REJECTIONS} samples in a row were outside the domain of"
             f" {self.model.name!r}" + (f": {known.message}" if known else "")
@@ -79,7 +79,7 @@ class Samples:
                 "the samples must be a dict by argument name, or a function that"
                 f" returns one, not {type(ranges).__name__}"
             )
-        names = [argument.name for argument in self.model._arguments]
+        names = [argument.name for argument in self.model.arguments]
         for name in ranges:
             if name not in names:
                 raise Unusable(f"the samples name {name!r}, which is not an argument")

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from . import values
+from .documents import Context, Equation
 from .evaluation import TrueValues
 from .formula import Node, is_call
-from .paper import Equation, Section
 from .sampling import Samples
 from .values import Unreadable, Value
 
@@ -69,10 +69,10 @@ def try_sides(equation: Equation, sides: Sequence[Node]) -> Trial:
     return trial
 
 
-def _order(node: ast.AST, section: Section) -> int:
+def _order(node: ast.AST, section: Context) -> int:
     """How deeply derivatives nest: each level costs digits."""
-    if isinstance(node, ast.Name) and node.id in section._meanings:
-        return _order(section._meanings[node.id], section)
+    if isinstance(node, ast.Name) and node.id in section.meanings:
+        return _order(section.meanings[node.id], section)
     inner = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
     return is_call(node, "d") + max((_order(x, section) for x in inner), default=0)
 
@@ -82,12 +82,12 @@ def _branch_name(test: str, outcome: bool) -> str:
 
 
 class _VariantTrial:
-    def __init__(self, section: Section, variant: str, sides: Sequence[Node]) -> None:
+    def __init__(self, section: Context, variant: str, sides: Sequence[Node]) -> None:
         self.section, self.variant, self.sides = section, variant, sides
-        self.samples: Samples = section._variants[variant]
+        self.samples: Samples = section.variants[variant]
         program = self.samples.program
         self.order = max(1, *(_order(side, section) for side in sides))
-        self.parts = program.behind(section._names_behind(sides))
+        self.parts = program.behind(section.names_behind(sides))
         self.tolerance = (
             ROUNDED_TOLERANCE if program.has_rounded_constants else TOLERANCE
         )
@@ -101,7 +101,7 @@ class _VariantTrial:
         self.proven_gap: Value = None
 
     def run(self, trial: Trial) -> None:
-        missing, count = set(self.branches), self.section._count
+        missing, count = set(self.branches), self.section.count
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:
                 break
@@ -129,7 +129,7 @@ class _VariantTrial:
         self, index: int, digits: int, coarse: Outcome | None = None
     ) -> Outcome:
         point = self.samples.point(index, digits, self.order)
-        truth = TrueValues(point, self.section._meanings)
+        truth = TrueValues(point, self.section.meanings)
         expected = printed = error = None
         wrong: tuple[int, ...] = ()
         noise = coarse.gap * _SHRINKAGE if coarse else 0

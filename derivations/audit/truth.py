@@ -15,11 +15,10 @@ from unicodedata import normalize
 import mpmath
 import sympy as sp
 
-from ..errors import Unusable
-from ..expressions import Expr, Shape, brief, declared, subexpressions
-from ..model import Model
-from ..records import Argument, Call, Output, Quantity, Root, Step
-from ..reference import _Run, _Scope, _Undefined
+from ..graph.errors import Unusable
+from ..language.expressions import Expr, Shape, brief, declared, subexpressions
+from ..language.records import Argument, Call, ModelRecord, Output, Quantity, Root, Step
+from ..reference.steps import Run, Scope, Undefined
 from . import values
 from .values import Value
 
@@ -41,8 +40,8 @@ class Slot:
 class Program:
     """A model's arguments, steps and outputs, with what each is computed from."""
 
-    def __init__(self, model: Model) -> None:
-        self.parts: list[Part] = [*model._arguments, *model._steps, *model._outputs]
+    def __init__(self, model: ModelRecord) -> None:
+        self.parts: list[Part] = [*model.arguments, *model.steps, *model.outputs]
         self.slots: dict[str, Slot] = {}
         #: For each part: the parts it reads, and all that it rests on, itself included.
         self.reads: list[set[int]] = []
@@ -140,7 +139,7 @@ class Point:
     ) -> None:
         self.program, self.mp, self._step = program, mp, step
         self._shifts, self._origin = shifts, origin
-        self._entries: dict[int, list[Value]] = {}
+        self.entries: dict[int, list[Value]] = {}
         self._values: dict[str, Value] = {}
         self._moved: dict[object, tuple[Point, Value]] = {}
 
@@ -155,14 +154,14 @@ class Point:
         """Derivatives up to `order` keep about `digits` digits."""
         mp = _context(digits * (order + 1) + 15)
         point = cls(program, mp, mp.mpf(10) ** -digits, {}, None)
-        point._entries = {k: [*map(mp.mpf, part)] for k, part in enumerate(arguments)}
+        point.entries = {k: [*map(mp.mpf, part)] for k, part in enumerate(arguments)}
         return point
 
     def value(self, name: str) -> Value:
         if name not in self._values:
             slot = self.program.slots[name]
-            found = self._part(slot.part)[slot.start : slot.start + slot.size]
-            if any(isinstance(x, _Undefined | bool) for x in found):
+            found = self.part(slot.part)[slot.start : slot.start + slot.size]
+            if any(isinstance(x, Undefined | bool) for x in found):
                 raise Unusable(
                     f"the model's {name} is not a real number at some sample:"
                     " narrow the ranges, or state the domain with Model.require"
@@ -177,14 +176,14 @@ class Point:
         slot = self.program.slots[name]
         entry = slot.part, slot.start + place
         if (entry, pinned) not in self._moved:
-            step = self._step * max(abs(self._part(slot.part)[entry[1]]), 1e-6)
+            step = self._step * max(abs(self.part(slot.part)[entry[1]]), 1e-6)
             shifts = {**self._shifts, entry: self._shifts.get(entry, 0) + step}
             origin = self, slot.part
             point = Point(self.program, self.mp, self._step, shifts, origin)
             for kept in sorted(
                 (self.program.slots[x] for x in pinned), key=lambda s: s.part
             ):
-                before, after = self._part(kept.part), point._part(kept.part)
+                before, after = self.part(kept.part), point.part(kept.part)
                 for j in range(kept.start, kept.start + kept.size):
                     shifts[kept.part, j] = (
                         shifts.get((kept.part, j), 0) + before[j] - after[j]
@@ -198,7 +197,7 @@ class Point:
         taken = set()
         for k in parts:
             for function in self.program.piecewise[k]:
-                self._part(k)
+                self.part(k)
                 scope = self._scope(k)
                 for piece in function.args:
                     if scope.value(piece.cond) is True:
@@ -206,24 +205,24 @@ class Point:
                         break
         return taken
 
-    def _part(self, k: int) -> list[Value]:
-        if k not in self._entries:
+    def part(self, k: int) -> list[Value]:
+        if k not in self.entries:
             ancestors = self.program.ancestors[k]
             if self._origin and self._origin[1] not in ancestors:
-                return self._origin[0]._part(k)
+                return self._origin[0].part(k)
             # In order, so that a long model does not recurse.
-            for j in sorted(ancestors - self._entries.keys()):
+            for j in sorted(ancestors - self.entries.keys()):
                 if not self._origin or self._origin[1] in self.program.ancestors[j]:
-                    self._entries[j] = self._compute(j)
-        return self._entries[k]
+                    self.entries[j] = self._compute(j)
+        return self.entries[k]
 
-    def _scope(self, k: int) -> _Scope:
+    def _scope(self, k: int) -> Scope:
         known: dict[Expr, Value] = {}
         for j in self.program.reads[k]:
             known.update(
-                zip(_symbols(self.program.parts[j]), self._part(j), strict=True)
+                zip(_symbols(self.program.parts[j]), self.part(j), strict=True)
             )
-        return _Scope(_Run(self.mp, 2.0**-52, None), known)
+        return Scope(Run(self.mp, 2.0**-52, None), known)
 
     def _compute(self, k: int) -> list[Value]:
         part, scope = self.program.parts[k], self._scope(k)
@@ -231,11 +230,11 @@ class Point:
             root = self
             while root._origin:
                 root = root._origin[0]
-            found = root._entries[k]
+            found = root.entries[k]
         elif isinstance(part, Output):
             found = [scope.value(expr) for expr in part.exprs]
         else:
-            scope.run._step(scope, part)
+            scope.run.step(scope, part)
             found = [scope.symbols[symbol] for symbol in _symbols(part)]
         return [
             x + self._shifts[k, j] if (k, j) in self._shifts else x

@@ -7,21 +7,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from . import diagnosis
+from .documents import Document, Equation
 from .findings import Finding
 from .formula import Formula, Node, is_call, same, same_but_for_names, symbols_in
-from .paper import Equation, Paper
 from .trial import Trial, try_sides
 from .values import UnknownSymbol
 
 
-def judge_paper(paper: Paper) -> Iterator[Finding]:
+def judge_paper(paper: Document) -> Iterator[Finding]:
     """A finding for each equation, in the order in which they were added."""
-    for equation in paper._equations.values():
-        with paper._blame(f"equation {equation.key!r}"):
+    for equation in paper.equations.values():
+        with paper.blame(f"equation {equation.key!r}"):
             finding = judge(equation)
-            for omission in paper._omissions:
+            for omission in paper.omissions:
                 if omission.supplied.key == equation.key:
-                    finding._omissions.append(omission)
+                    finding.omissions.append(omission)
                     step = omission.supplied
                     if flaw := _flaw(step, step.printed):
                         finding.problems.append(f"the supplied step {flaw}")
@@ -29,7 +29,7 @@ def judge_paper(paper: Paper) -> Iterator[Finding]:
 
 
 def judge(equation: Equation) -> Finding:
-    finding = Finding(equation.section._paper.name, equation.key, None, equation)
+    finding = Finding(equation.section.document.name, equation.key, None, equation)
     if equation.printed.sides:
         _judge_formula(equation, finding)
     else:
@@ -101,13 +101,13 @@ def _misprint(equation: Equation, trial: Trial) -> str:
 def _absent_derivative(equation: Equation, fixed: Formula) -> str:
     """A partial by a step that its quantity is not computed from names nothing."""
     section = equation.section
-    program = section._variants[equation.variants[0]].program
+    program = section.variants[equation.variants[0]].program
     kept = {ast.dump(x) for side in fixed.sides for x in ast.walk(side)}
     for node in (x for side in equation.printed.sides for x in ast.walk(side)):
         if is_call(node, "d") and ast.dump(node) not in kept:
             of, by = node.args[:2]
             slot = program.slots.get(next(symbols_in(by)))
-            if slot and slot.part not in program.behind(section._names_behind([of])):
+            if slot and slot.part not in program.behind(section.names_behind([of])):
                 return f"{ast.unparse(of)} is not a function of {ast.unparse(by)}"
     return ""
 
@@ -115,8 +115,8 @@ def _absent_derivative(equation: Equation, fixed: Formula) -> str:
 def _suspects(equation: Equation) -> str:
     """A slip in a definition with no stated meaning shows only where it is used."""
     section = equation.section
-    used = section._names_behind(equation.printed.sides)
-    sources = (section._labels[name] for name in section._on_trust if name in used)
+    used = section.names_behind(equation.printed.sides)
+    sources = (section.labels[name] for name in section.on_trust if name in used)
     keys = [key for key in sources if key != equation.key]
     return f"the slip may be in a definition it uses: {', '.join(keys)}" if keys else ""
 
@@ -124,7 +124,7 @@ def _suspects(equation: Equation) -> str:
 def _problem_with_record(equation: Equation, finding: Finding) -> str:
     fixed, printed = equation.correction, equation.printed
     if fixed is None:
-        return "no correction is recorded" if finding._is_fault else ""
+        return "no correction is recorded" if finding.is_fault else ""
     if finding.verdict in ("holds", "definition"):
         return "a fault is recorded, but the equation holds"
     if not fixed.sides:

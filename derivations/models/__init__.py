@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from ..model import Model
+from ..language.builder import ModelBuilder
 from . import body, bplane, elements, entry, propagation, targeting
 from .examples import examples_for
 
 _VARIANTS = [bplane.Variant(out, rp) for rp in (False, True) for out in (False, True)]
 
-_BUILDERS: dict[str, Callable[[], Model]] = {
+_BUILDERS: dict[str, Callable[[], ModelBuilder]] = {
     "cartesian_to_coe": elements.cartesian_to_coe,
     "coe_to_cartesian": elements.coe_to_cartesian,
     **{
@@ -36,7 +36,7 @@ _BUILDERS: dict[str, Callable[[], Model]] = {
 }
 
 
-def _with_examples(name: str) -> Model:
+def _with_examples(name: str) -> ModelBuilder:
     model = _BUILDERS[name]()
     for arguments in examples_for(name):
         model.example(*arguments)
@@ -44,6 +44,6 @@ def _with_examples(name: str) -> Model:
 
 
 #: A function that builds each model, by the model's name.
-CATALOGUE: dict[str, Callable[[], Model]] = {
+CATALOGUE: dict[str, Callable[[], ModelBuilder]] = {
     name: partial(_with_examples, name) for name in _BUILDERS
 }

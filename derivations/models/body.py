@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .common import (
     ANGLE,
     LENGTH,
@@ -41,7 +41,7 @@ class Ellipsoid:
     #: The angular velocity of the principal axes.
     tumble: Expr
 
-    def normal(self, model: Model, name: str, point: Expr, eq: str) -> Expr:
+    def normal(self, model: ModelBuilder, name: str, point: Expr, eq: str) -> Expr:
         """a²/2 times the normal at `point`."""
         along = model.define(
             f"{name}_along", [axis.dot(point) for axis in self.axes], eq="1"
@@ -53,7 +53,7 @@ class Ellipsoid:
         return model.define(name, normal, eq=eq)
 
 
-def radii_parameter(model: Model) -> Expr:
+def radii_parameter(model: ModelBuilder) -> Expr:
     radii = model.parameter(
         "radii", 3, unit=LENGTH, description="semi-axes along the principal x, y and z"
     )
@@ -61,7 +61,7 @@ def radii_parameter(model: Model) -> Expr:
     return radii
 
 
-def ellipsoid(model: Model, radii: Expr, t: Expr) -> Ellipsoid:
+def ellipsoid(model: ModelBuilder, radii: Expr, t: Expr) -> Ellipsoid:
     """Declares `euler` and `euler_rate`."""
     about = "3-1-3 angles from the body-fixed to the principal axes, at t = 0"
     start = model.parameter(
@@ -98,7 +98,7 @@ class Site:
 
 
 def site(
-    model: Model,
+    model: ModelBuilder,
     body: Ellipsoid,
     r: Expr,
     need_longitude: Sequence[str],
@@ -130,10 +130,10 @@ def site(
     return Site(level, normal_level, on_axis, normal, up, east, pseudo)
 
 
-def local_frame(polar: bool) -> Model:
+def local_frame(polar: bool) -> ModelBuilder:
     kind = "polar" if polar else "topocentric"
     how = "South lies in the plane of the poles" if polar else "East keeps z constant"
-    model = Model(
+    model = ModelBuilder(
         f"{kind}_frame",
         f"South, east and up of the {kind} frame. {how}. As rows, they turn a"
         " body-fixed vector into that frame.",
@@ -157,9 +157,9 @@ def local_frame(polar: bool) -> Model:
     return model
 
 
-def change_of_frame(to_fixed: bool) -> Model:
+def change_of_frame(to_fixed: bool) -> ModelBuilder:
     frames = ("inertial", "body-fixed")[:: 1 if to_fixed else -1]
-    model = Model(
+    model = ModelBuilder(
         "inertial_to_fixed" if to_fixed else "fixed_to_inertial",
         f"The {frames[1]} state. The body has turned about z by"
         " spin_angle + spin_rate t + spin_accel t^2 / 2.",

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .common import (
     ANGLE,
     LENGTH,
@@ -21,12 +21,7 @@ from .common import (
     state_output,
     wrapped,
 )
-from .conic import (
-    Conic,
-    anomaly,
-    conic_through_state,
-    require_within_asymptotes,
-)
+from .conic import Conic, anomaly, conic_through_state, require_within_asymptotes
 
 PAPER = "N. Hatten, Conversions Between Cartesian and B-Plane States"
 
@@ -68,7 +63,9 @@ class Flyby:
     mostly_v: Expr
 
 
-def flyby_through_state(model: Model, variant: Variant, need_t: Sequence[str]) -> Flyby:
+def flyby_through_state(
+    model: ModelBuilder, variant: Variant, need_t: Sequence[str]
+) -> Flyby:
     """Declares the state, mu and the pole. `need_t` are the outputs that use T."""
     c = conic_through_state(model, h_eq="5", energy_eq="16")
     require(model, c.c3 > 0, Cause.NOT_HYPERBOLA)
@@ -86,7 +83,9 @@ def flyby_through_state(model: Model, variant: Variant, need_t: Sequence[str]) -
     return Flyby(c, v_inf, s, s2, t, reference, mostly_v)
 
 
-def _asymptote(model: Model, c: Conic, v_inf: Expr, sense: int) -> tuple[Expr, Expr]:
+def _asymptote(
+    model: ModelBuilder, c: Conic, v_inf: Expr, sense: int
+) -> tuple[Expr, Expr]:
     """A vector along S, which for the incoming leg is along (v_inf - r') v + mu r / r².
 
     Eq. 7 builds S from e and h, which both cancel far from the body, where S is
@@ -113,7 +112,7 @@ class _Pole:
     stand_in: Expr
 
     def is_along(
-        self, model: Model, cross2: Expr, s2: Expr, need_t: Sequence[str]
+        self, model: ModelBuilder, cross2: Expr, s2: Expr, need_t: Sequence[str]
     ) -> Expr:
         """The singular geometry, given the squared lengths of s × phi and of s."""
         aligned = model.define("along_pole", cross2 <= self.noise2 * s2)
@@ -127,7 +126,7 @@ class _Pole:
         return aligned
 
 
-def _pole(model: Model) -> _Pole:
+def _pole(model: ModelBuilder) -> _Pole:
     pole = model.parameter(
         "pole", 3, default=(0, 0, 1), description="T is along S x pole; of any length"
     )
@@ -140,7 +139,7 @@ def _pole(model: Model) -> _Pole:
     return _Pole(phi, model.define("pole_noise2", NOISE**2 * phi2), stand_in)
 
 
-def eccentricity(model: Model, flyby: Flyby) -> tuple[Expr, Expr]:
+def eccentricity(model: ModelBuilder, flyby: Flyby) -> tuple[Expr, Expr]:
     """e, and e² - 1 to full precision."""
     c = flyby.conic
     k2 = model.define("e2_minus_1", model.define("inverse_a", c.c3 / c.mu) * c.p)
@@ -152,8 +151,8 @@ def periapsis_radius(flyby: Flyby, e: Expr) -> Expr:
     return flyby.conic.p / (1 + e)
 
 
-def cartesian_to_bplane(variant: Variant) -> Model:
-    model = Model(
+def cartesian_to_bplane(variant: Variant) -> ModelBuilder:
+    model = ModelBuilder(
         f"cartesian_to_bplane{variant.suffix}",
         f"The {variant}. ra and theta are in [-pi, pi], and nu in [0, 2 pi).",
         source=PAPER,
@@ -194,7 +193,7 @@ def cartesian_to_bplane(variant: Variant) -> Model:
     return model
 
 
-def unit_axes(model: Model, flyby: Flyby) -> tuple[Expr, Expr, Expr]:
+def unit_axes(model: ModelBuilder, flyby: Flyby) -> tuple[Expr, Expr, Expr]:
     s_norm = model.define("s_norm", sp.sqrt(flyby.s2))
     s_hat = model.define("s_hat", flyby.s / s_norm)
     t_norm = model.define("t_norm", sp.sqrt(flyby.t.dot(flyby.t)))
@@ -202,9 +201,9 @@ def unit_axes(model: Model, flyby: Flyby) -> tuple[Expr, Expr, Expr]:
     return s_hat, t_hat, model.define("r_hat", s_hat.cross(t_hat), eq="9")
 
 
-def bplane_axes(variant: Variant) -> Model:
+def bplane_axes(variant: Variant) -> ModelBuilder:
     leg = "outgoing" if variant.outgoing else "incoming"
-    model = Model(
+    model = ModelBuilder(
         f"bplane_axes{variant.suffix}",
         f"The unit vectors S, T and R of the {leg} B-plane."
         " As rows, they turn an inertial vector into that frame.",
@@ -216,8 +215,8 @@ def bplane_axes(variant: Variant) -> Model:
     return model
 
 
-def bplane_to_cartesian(variant: Variant) -> Model:
-    model = Model(
+def bplane_to_cartesian(variant: Variant) -> ModelBuilder:
+    model = ModelBuilder(
         f"bplane{variant.suffix}_to_cartesian",
         f"The Cartesian state at an {variant}.",
         source=PAPER,
@@ -272,7 +271,9 @@ def bplane_to_cartesian(variant: Variant) -> Model:
     return model
 
 
-def _directions(model: Model, ra: Expr, dec: Expr, theta: Expr) -> tuple[Expr, Expr]:
+def _directions(
+    model: ModelBuilder, ra: Expr, dec: Expr, theta: Expr
+) -> tuple[Expr, Expr]:
     """Declares the pole, and returns the unit vectors along S and B.
 
     B is placed by its angle from the west at S, of which the pole's bearing is a part.

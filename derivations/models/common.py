@@ -6,8 +6,8 @@ from enum import Enum
 
 import sympy as sp
 
-from ..expressions import EPSILON, Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import EPSILON, Expr
 
 #: A ratio below this is rounding noise: 7.1e-15 in double precision.
 NOISE = 32 * EPSILON
@@ -48,7 +48,7 @@ class Cause(Enum):
 NO_ROOT = -27
 
 
-def require(model: Model, condition: Expr, otherwise: Cause) -> None:
+def require(model: ModelBuilder, condition: Expr, otherwise: Cause) -> None:
     code, message = otherwise.value
     model.require(condition, message, name=otherwise.name, code=code)
 
@@ -61,25 +61,27 @@ def choose(test: Expr, chosen: Expr, otherwise: Expr) -> Expr:
     return sp.Piecewise((chosen, test), (otherwise, True), evaluate=False)
 
 
-def wrapped(model: Model, name: str, angle: Expr, period: Expr = 2 * sp.pi) -> Expr:
+def wrapped(
+    model: ModelBuilder, name: str, angle: Expr, period: Expr = 2 * sp.pi
+) -> Expr:
     """An angle within one period of 0, moved into [0, period)."""
     lifted = model.define(f"{name}_lifted", angle + choose(angle < 0, period, 0))
     # A tiny negative angle rounds up to the period itself.
     return lifted - choose(lifted >= period, period, 0)
 
 
-def state_input(model: Model, description: str) -> tuple[Expr, Expr]:
+def state_input(model: ModelBuilder, description: str) -> tuple[Expr, Expr]:
     state = model.input(
         "state", 6, unit=STATE_UNITS, components=STATE, description=description
     )
     return state[:3, 0], state[3:, 0]
 
 
-def state_output(model: Model, r: Expr, v: Expr, eq: str = "") -> None:
+def state_output(model: ModelBuilder, r: Expr, v: Expr, eq: str = "") -> None:
     model.output("state", [*r, *v], unit=STATE_UNITS, components=STATE, eq=eq)
 
 
-def mu_parameter(model: Model) -> Expr:
+def mu_parameter(model: ModelBuilder) -> Expr:
     mu = model.parameter(
         "mu", unit="length^3/time^2", description="the gravitational parameter"
     )

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .common import LENGTH, NOISE, Cause, mu_parameter, require, state_input
 
 
@@ -33,7 +33,7 @@ class Conic:
     e_sin: Expr
 
 
-def conic_through_state(model: Model, *, h_eq: str, energy_eq: str) -> Conic:
+def conic_through_state(model: ModelBuilder, *, h_eq: str, energy_eq: str) -> Conic:
     """Declares the state and mu, and refuses r = 0, h = 0 and a parabola."""
     r, v = state_input(model, "inertial, about the central body")
     mu = mu_parameter(model)
@@ -84,7 +84,7 @@ class Anomaly:
     sin: Expr
 
 
-def anomaly(model: Model, nu: Expr) -> Anomaly:
+def anomaly(model: ModelBuilder, nu: Expr) -> Anomaly:
     half_cos = model.define("half_cos", sp.cos(nu / 2))
     half_sin = model.define("half_sin", sp.sin(nu / 2))
     one_plus_cos = model.define("one_plus_cos", 2 * half_cos**2)
@@ -94,7 +94,7 @@ def anomaly(model: Model, nu: Expr) -> Anomaly:
 
 
 def require_within_asymptotes(
-    model: Model, p_over_r: Expr, e: Expr, nu: Anomaly
+    model: ModelBuilder, p_over_r: Expr, e: Expr, nu: Anomaly
 ) -> None:
     """The margin is what the rounding of nu does to p / r."""
     require(model, p_over_r > NOISE * e * abs(nu.sin), Cause.BEYOND_ASYMPTOTE)

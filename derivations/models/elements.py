@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .common import (
     ANGLE,
     LENGTH,
@@ -17,20 +17,16 @@ from .common import (
     state_output,
     wrapped,
 )
-from .conic import (
-    anomaly,
-    conic_through_state,
-    require_within_asymptotes,
-)
+from .conic import anomaly, conic_through_state, require_within_asymptotes
 
 _PAPER = (
     "N. Hatten, Conversions Between Cartesian and Classical Orbital Elements States"
 )
 
 
-def cartesian_to_coe() -> Model:
+def cartesian_to_coe() -> ModelBuilder:
     """The paper's arc cosines have no slope at 0 and π, so each angle is an atan2."""
-    model = Model(
+    model = ModelBuilder(
         "cartesian_to_coe",
         "Classical elements of an ellipse or a hyperbola. On a hyperbola a < 0."
         " raan, argp and nu are in [0, 2 pi).",
@@ -75,9 +71,9 @@ def cartesian_to_coe() -> Model:
     return model
 
 
-def coe_to_cartesian() -> Model:
+def coe_to_cartesian() -> ModelBuilder:
     """The paper leaves this section empty: it is the conic, turned by argp, i, raan."""
-    model = Model(
+    model = ModelBuilder(
         "coe_to_cartesian",
         "The state at given classical elements. On a hyperbola a < 0.",
         source=_PAPER,

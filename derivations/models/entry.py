@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .body import PAPER, Ellipsoid, Site, ellipsoid, radii_parameter, site
 from .common import ANGLE, NOISE, SPEED, TIME, choose, state_input, wrapped
 
@@ -13,8 +13,8 @@ from .common import ANGLE, NOISE, SPEED, TIME, choose, state_input, wrapped
 _EQUATIONS = {"fixed": ("109", "137", "161"), "inertial": ("129", "152", "171")}
 
 
-def entry_interface() -> Model:
-    model = Model(
+def entry_interface() -> ModelBuilder:
+    model = ModelBuilder(
         "entry_interface",
         "Position and velocity angles on a triaxial body. Headings are 0 at south and"
         " positive toward east; fpa is positive upward; surface is 0 on the ellipsoid.",
@@ -80,7 +80,7 @@ def entry_interface() -> Model:
 
 
 def _velocity_angles(
-    model: Model, place: Site, kind: str, v: Expr, speed: Expr, noise: Expr
+    model: ModelBuilder, place: Site, kind: str, v: Expr, speed: Expr, noise: Expr
 ) -> tuple[Expr, Expr, Expr]:
     """Both headings and the flight path angle."""
     # The level part of v, a quarter turn on. Its length does not cancel in a dive.
@@ -113,7 +113,9 @@ def _velocity_angles(
     )
 
 
-def _detic_longitude(model: Model, body: Ellipsoid, place: Site, r: Expr) -> Expr:
+def _detic_longitude(
+    model: ModelBuilder, body: Ellipsoid, place: Site, r: Expr
+) -> Expr:
     """The angle from x to the normal at r's projection, signed by that normal's y.
 
     On a tilted body the normal passes above or below x, so the angle jumps as its y

@@ -10,8 +10,8 @@ from math import factorial
 
 import sympy as sp
 
-from ..expressions import EPSILON, Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import EPSILON, Expr
 from .common import (
     NO_ROOT,
     TIME,
@@ -30,8 +30,8 @@ _SERIES_LIMIT, _SERIES_TERMS = 4, 12
 _LONGEST = 1 / (1024 * EPSILON)
 
 
-def propagate_two_body() -> Model:
-    model = Model(
+def propagate_two_body() -> ModelBuilder:
+    model = ModelBuilder(
         "propagate_two_body",
         "The state after a time dt, on any conic. The Jacobian is the state transition matrix.",
     )
@@ -80,7 +80,7 @@ def propagate_two_body() -> Model:
 
 
 class _Conic:
-    def __init__(self, model: Model, sigma: Expr, p: Expr, alpha: Expr) -> None:
+    def __init__(self, model: ModelBuilder, sigma: Expr, p: Expr, alpha: Expr) -> None:
         self.sigma, self.alpha = sigma, alpha
         self.size = model.define("size", abs(alpha))
         self.root = model.define("root", sp.sqrt(self.size))
@@ -126,7 +126,7 @@ class _Conic:
         ]
         return list(choose(z > -_SERIES_LIMIT, universal, sp.Matrix(hyperbolic)))
 
-    def guess(self, model: Model, tau: Expr) -> Expr:
+    def guess(self, model: ModelBuilder, tau: Expr) -> Expr:
         """A straight line or a parabola for a short arc, else the mean anomaly's."""
         limit = model.define("cubic", (6 * abs(tau)) ** sp.Rational(1, 3))
         short = model.define(

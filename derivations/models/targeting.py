@@ -5,8 +5,8 @@ from __future__ import annotations
 import sympy as sp
 from sympy.codegen.cfunctions import log1p
 
-from ..expressions import EPSILON, Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import EPSILON, Expr
 from . import bplane
 from .common import (
     ANGLE,
@@ -27,8 +27,8 @@ _PAPER = "M. Jah, Derivation of the B-Plane (Body Plane) and its Associated Para
 _SERIES_LIMIT, _SERIES_TERMS = sp.Rational(1, 10), 18
 
 
-def bplane_targeting() -> Model:
-    model = Model(
+def bplane_targeting() -> ModelBuilder:
+    model = ModelBuilder(
         "bplane_targeting",
         "The aim point and times of the incoming leg. tca is the time to periapsis,"
         " and ltof is tca - (mu / v_inf^3) ln e; both are positive before periapsis.",
@@ -52,7 +52,7 @@ def bplane_targeting() -> Model:
 
 
 def _time_since_periapsis(
-    model: Model, flyby: bplane.Flyby, e: Expr, r_p: Expr, time_scale: Expr
+    model: ModelBuilder, flyby: bplane.Flyby, e: Expr, r_p: Expr, time_scale: Expr
 ) -> Expr:
     """Kepler's (e sinh H - H) mu / v_inf³, which cancels for small H near a parabola.
 
@@ -76,14 +76,14 @@ def _time_since_periapsis(
     )
 
 
-def _semi_axis(model: Model, v_inf: Expr) -> Expr:
+def _semi_axis(model: ModelBuilder, v_inf: Expr) -> Expr:
     mu = mu_parameter(model)
     require(model, v_inf > 0, Cause.V_INF_NOT_POSITIVE)
     return model.define("semi_axis", mu / v_inf**2, unit=LENGTH)
 
 
-def impact_radius() -> Model:
-    model = Model(
+def impact_radius() -> ModelBuilder:
+    model = ModelBuilder(
         "impact_radius",
         "The B that just grazes a body. With r_p for the radius, it is B from r_p.",
         source=_PAPER,
@@ -95,8 +95,8 @@ def impact_radius() -> Model:
     return model
 
 
-def periapsis_radius() -> Model:
-    model = Model(
+def periapsis_radius() -> ModelBuilder:
+    model = ModelBuilder(
         "periapsis_radius", "The periapsis radius at a given B.", source=_PAPER
     )
     b, v_inf = model.input("b", unit=LENGTH), model.input("v_inf", unit=SPEED)
@@ -107,8 +107,8 @@ def periapsis_radius() -> Model:
     return model
 
 
-def error_ellipse() -> Model:
-    model = Model(
+def error_ellipse() -> ModelBuilder:
+    model = ModelBuilder(
         "error_ellipse",
         "The 1-sigma ellipse of a 2 x 2 covariance. Its angle runs from the first axis"
         " toward the second (from T toward R), in [0, pi).",

@@ -11,27 +11,27 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from . import common
 from .common import I, J, K, bearing, length, turned, unit, with_direction, with_length
 
 
-def _reference_vector(model: Model, state: Expr) -> Expr:
+def _reference_vector(model: ModelBuilder, state: Expr) -> Expr:
     """The paper keeps the derivatives of phi, so here phi moves with the state."""
     slope = model.parameter("phi_slope", (3, 6))
     return model.define("phi_vec", model.parameter("phi_0", 3) + slope * state)
 
 
-def _plane_axes(model: Model, s_hat: Expr, phi: Expr) -> tuple[Expr, Expr, Expr]:
+def _plane_axes(model: ModelBuilder, s_hat: Expr, phi: Expr) -> tuple[Expr, Expr, Expr]:
     """T, and the unit vectors T and R. R points against the part of phi in the plane."""
     t_vec, _, t_hat = with_direction(model, "T", s_hat.cross(phi))
     return t_vec, t_hat, model.define("R_hat", unit(s_hat * s_hat.dot(phi) - phi))
 
 
-def to_bplane(sense: int) -> Model:
+def to_bplane(sense: int) -> ModelBuilder:
     """`sense` is 1 for the incoming asymptote and -1 for the outgoing one."""
-    model = Model("to_bplane_truth")
+    model = ModelBuilder("to_bplane_truth")
     mu, r_vec, v_vec, h_vec, e_vec = common.cartesian_orbit(model)
     phi = _reference_vector(model, r_vec.col_join(v_vec))
     p_vec, _, _ = with_direction(model, "P", h_vec.cross(e_vec))
@@ -59,9 +59,9 @@ def to_bplane(sense: int) -> Model:
     return model
 
 
-def to_cartesian(sense: int, by_periapsis: bool) -> Model:
+def to_cartesian(sense: int, by_periapsis: bool) -> ModelBuilder:
     """With `by_periapsis`, x_b stands for x_brp, as the paper says that it may."""
-    model = Model("to_cartesian_truth")
+    model = ModelBuilder("to_cartesian_truth")
     state, mu = model.input("x_b", 6), model.parameter("mu")
     if by_periapsis:
         state = model.define("x_brp", state)

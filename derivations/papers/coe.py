@@ -11,7 +11,7 @@ from functools import partial
 import sympy as sp
 
 from ..audit.paper import Paper, Section
-from ..model import Model
+from ..language.builder import ModelBuilder
 from . import common
 from .common import TURN, I, K, angle_between, full_turn, length, turned, unit
 
@@ -29,8 +29,8 @@ _SYMBOLS = {
 }
 
 
-def _truth() -> Model:
-    model = Model("coe_truth")
+def _truth() -> ModelBuilder:
+    model = ModelBuilder("coe_truth")
     mu, r_vec, _, h_vec, e_vec = common.cartesian_orbit(model)
     model.define("k_vec", K)
     a = model.define("a", h_vec.dot(h_vec) / mu / (1 - e_vec.dot(e_vec)))
@@ -56,9 +56,9 @@ def _truth() -> Model:
     return model
 
 
-def _inverse_truth() -> Model:
+def _inverse_truth() -> ModelBuilder:
     """The state from the elements, for the two sections that the paper leaves empty."""
-    model = Model("coe_inverse_truth")
+    model = ModelBuilder("coe_inverse_truth")
     names = ("a", "e", "i", "Omega", "omega", "nu")
     a, e, i, raan, argp, nu = model.input("x_k", 6, components=names)
     mu = model.parameter("mu")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 
 I, J, K = (sp.eye(3)[:, k] for k in range(3))  # noqa: E741
 TURN = 2 * np.pi
@@ -51,19 +51,21 @@ def frame_turned(axis: Expr, angle: Expr) -> Expr:
     return sp.Matrix.hstack(*(turned(x, axis, angle) for x in (I, J, K))).T
 
 
-def with_length(model: Model, name: str, vector: Expr) -> tuple[Expr, Expr]:
+def with_length(model: ModelBuilder, name: str, vector: Expr) -> tuple[Expr, Expr]:
     """Defines NAME_vec and its length, NAME."""
     named = model.define(f"{name}_vec", vector)
     return named, model.define(name, length(named))
 
 
-def with_direction(model: Model, name: str, vector: Expr) -> tuple[Expr, Expr, Expr]:
+def with_direction(
+    model: ModelBuilder, name: str, vector: Expr
+) -> tuple[Expr, Expr, Expr]:
     """As `with_length`, and NAME_hat."""
     named, size = with_length(model, name, vector)
     return named, size, model.define(f"{name}_hat", named / size)
 
 
-def cartesian_orbit(model: Model) -> tuple[Expr, ...]:
+def cartesian_orbit(model: ModelBuilder) -> tuple[Expr, ...]:
     """Defines x_c, mu, r, v, h and e, and returns mu and the four vectors."""
     state, mu = model.input("x_c", 6), model.parameter("mu")
     r_vec, r = with_length(model, "r", state[:3, 0])

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from . import common
 from .common import I, J, K, bearing, frame_turned, length, turned, unit
 
 
-def interface() -> Model:
-    model = Model("interface_truth")
+def interface() -> ModelBuilder:
+    model = ModelBuilder("interface_truth")
     x = model.input("x_vec", 7)
     r = model.define("r_vec_BCF", x[:3, 0])
     v = model.define("BCF__v_vec_BCF", x[3:6, 0])
@@ -56,7 +56,7 @@ def interface() -> Model:
     return model
 
 
-def _principal_axes(model: Model, t: Expr) -> tuple[Expr, Expr]:
+def _principal_axes(model: ModelBuilder, t: Expr) -> tuple[Expr, Expr]:
     start, rates = model.parameter("theta_0", 3), model.parameter("theta_dot", 3)
     theta = model.define("theta", start + rates * t)
     model.define("R_BCF_to_F1", frame_turned(K, theta[0]))
@@ -69,7 +69,7 @@ def _principal_axes(model: Model, t: Expr) -> tuple[Expr, Expr]:
     return model.define("R_BCF_to_PA", from_pa.T), from_pa
 
 
-def _position_angles(model: Model, r: Expr, n: Expr, n_proj: Expr) -> Expr:
+def _position_angles(model: ModelBuilder, r: Expr, n: Expr, n_proj: Expr) -> Expr:
     """Defines the latitudes and longitudes, and returns the bodydetic latitude."""
     model.define("lam", bearing(r[1], r[0]))
     level = model.define("r_xy_BCF", length(r[:2, 0]))
@@ -86,7 +86,7 @@ def _position_angles(model: Model, r: Expr, n: Expr, n_proj: Expr) -> Expr:
 
 
 def _local_frames(
-    model: Model, r: Expr, n: Expr, latitude: Expr
+    model: ModelBuilder, r: Expr, n: Expr, latitude: Expr
 ) -> dict[str, list[Expr]]:
     """South, east and up of each frame."""
 
@@ -112,7 +112,7 @@ def _local_frames(
     return {"T": [south_hat, east_hat, up], "P": [polar_south, polar_east, up]}
 
 
-def _inertial_velocity(model: Model, r: Expr, v: Expr, t: Expr) -> Expr:
+def _inertial_velocity(model: ModelBuilder, r: Expr, v: Expr, t: Expr) -> Expr:
     """The rate of the inertial position, in body-fixed coordinates."""
     start, rate, accel = map(model.parameter, ("w_0", "w_dot_0", "w_ddot"))
     angle = start + rate * t + accel * t**2 / 2
@@ -146,17 +146,17 @@ def interface_sample(rng: np.random.Generator) -> dict[str, Any]:
     }
 
 
-def surface_point() -> Model:
+def surface_point() -> ModelBuilder:
     """A sphere's point, stretched along the axes."""
-    model = Model("surface_truth")
+    model = ModelBuilder("surface_truth")
     direction = model.input("direction", 3)
     model.define("r_vec_PA", sp.diag(*map(model.parameter, "abc")) * unit(direction))
     return model
 
 
-def utilities() -> Model:
+def utilities() -> ModelBuilder:
     """Any vectors, angle and matrix, for the relations of section 10."""
-    model = Model("utility_truth")
+    model = ModelBuilder("utility_truth")
     x, _, _ = common.with_direction(model, "x", model.input("first", 3))
     model.define("angle", common.angle_between(x, model.input("y_vec", 3)))
     model.define("alpha", bearing(model.input("alpha_y"), model.input("alpha_x")))

@@ -9,8 +9,8 @@ from __future__ import annotations
 import sympy as sp
 
 from ..audit.paper import Paper, Section
-from ..expressions import Expr
-from ..model import Model
+from ..language.builder import ModelBuilder
+from ..language.expressions import Expr
 from .common import I, J, K, bearing, length, turned, unit, with_length
 
 _TITLE = "M. Jah, Derivation of the B-Plane (Body Plane) and its Associated Parameters"
@@ -25,9 +25,9 @@ _SYMBOLS = {
 _FAR = sp.Integer(140)
 
 
-def _flyby() -> Model:
+def _flyby() -> ModelBuilder:
     """Kepler's solution in time, so that the equation of motion is a claim too."""
-    model = Model("flyby_truth")
+    model = ModelBuilder("flyby_truth")
     t = model.input("t")
     mu, a, e, t_p = map(model.parameter, ("mu", "a", "e", "TCA"))
     first, second = model.parameter("to_periapsis", 3), model.parameter("in_plane", 3)
@@ -70,9 +70,9 @@ def _flyby() -> Model:
     return model
 
 
-def _statistics() -> Model:
+def _statistics() -> ModelBuilder:
     """Two independent normal errors along the ellipse's axes. Vectors are (R, T)."""
-    model = Model("statistics_truth")
+    model = ModelBuilder("statistics_truth")
     aim = model.input("B_vec", 2, components=("B1", "B2"))
     names = ("SMAA", "SMIA", "theta", "N", "mu", "v_inf")
     smaa, smia, theta, count, mu, v_inf = map(model.parameter, names)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..user_files import objects_in
+from ..reading.python_files import objects_in
 from .console import CHECK_FAILED, BadInput, say
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def audit(
     ] = None,
 ) -> None:
     """Check each equation of a derivation; exit 1 on a fault with no good correction."""
-    from ..auditing.report import run
+    from ..reports.report import run
 
     _check_destinations(paper, [path for path in (html, markdown) if path])
     # A user's sampler may print, and standard output is for the result.

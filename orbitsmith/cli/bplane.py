@@ -148,7 +148,7 @@ def _lines(report: FlybyReport) -> list[str]:
 def _save_picture(
     path: Path, report: FlybyReport, radius: float | None, title: str
 ) -> None:
-    from ..codegen.files import replace_files
+    from ..codegen.output.files import replace_files
 
     try:
         from ..navigation.picture import draw

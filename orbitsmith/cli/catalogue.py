@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ..codegen.manifest import BUILT_IN_FOLDER, read_manifest
-from ..library import Library
+from ..codegen.interface.manifest import BUILT_IN_FOLDER, read_manifest
+from ..kernel.library import Library
 
 
 def list_kernels(
@@ -34,7 +34,7 @@ def _reference(library: Library) -> Iterator[str]:
     yield "the equations, sparsity and cost. See [conventions](conventions.md) for what the outputs mean,"
     yield "and [calling kernels](calling.md) for the statuses that all kernels have."
     for name, kernel in library.items():
-        interface = kernel._interface
+        interface = kernel.interface
         yield f"\n## `{name}`\n\n{interface.description}"
         yield from [f"\nSource: {interface.source}."] * bool(interface.source)
         yield "\n| | Name | Meaning |\n| --- | --- | --- |"
@@ -50,16 +50,16 @@ def _reference(library: Library) -> Iterator[str]:
 
 def show(kernel: Annotated[str, typer.Argument(help="A name from the list.")]) -> None:
     """Show a kernel's arguments, equations, statuses, sparsity and cost."""
-    interface = Library(BUILT_IN_FOLDER)[kernel]._interface
+    interface = Library(BUILT_IN_FOLDER)[kernel].interface
 
     from ..codegen.targets.layout import summary
-    from ..derivations.display import as_text
+    from ..derivations.language.display import as_text
     from ..derivations.models import CATALOGUE
 
     manifest = read_manifest(BUILT_IN_FOLDER)
     assert manifest is not None
     print(*summary(interface), "", "Equations", sep="\n")
-    print(*(f"  {line}" for line in as_text(CATALOGUE[kernel]())), sep="\n")
+    print(*(f"  {line}" for line in as_text(CATALOGUE[kernel]().freeze())), sep="\n")
     print("\nSparsity: x where an entry can be other than zero")
     width = max(map(len, interface.rows))
     for label, marks in zip(interface.rows, interface.sparsity, strict=True):

@@ -7,11 +7,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..codegen.manifest import FolderError
-from ..derivations.errors import ModelError
-from ..library import UnknownKernel
+from ..codegen.interface.manifest import FolderError
+from ..derivations.graph.errors import ModelError
+from ..kernel.library import UnknownKernel
+from ..reading.python_files import UserFileError
 from ..reading.text import DataError
-from ..user_files import UserFileError
 
 CHECK_FAILED, BAD_INPUT = 1, 2
 

@@ -45,10 +45,10 @@ def evaluate(
     ] = None,
 ) -> None:
     """Run a kernel over a table, and print comma-separated rows."""
-    from ..codegen.manifest import BUILT_IN_FOLDER
-    from ..evaluation import Evaluation
-    from ..library import load
+    from ..codegen.interface.manifest import BUILT_IN_FOLDER
+    from ..kernel.library import load
     from ..reading.text import open_source
+    from .tabulation import Evaluation
 
     chosen = load(folder or BUILT_IN_FOLDER)[kernel]
     fixed = dict(map(_setting, settings or ())) | ({} if mu is None else {"mu": [mu]})

@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ..library import unknown_name
-from ..user_files import objects_in
+from ..kernel.library import unknown_name
+from ..reading.python_files import objects_in
 from .console import BadInput, say
 
 
@@ -32,7 +32,7 @@ def export(
     """Write a flight package: C99 kernels, a self-test, build files and a report."""
     from ..codegen.flight import package
     from ..codegen.flight.precision import DOUBLE, SINGLE
-    from ..derivations.model import Model
+    from ..derivations.language.builder import ModelBuilder
     from ..derivations.models import CATALOGUE
 
     if (clean := package.clean_prefix(prefix)) is None:
@@ -40,15 +40,16 @@ def export(
             f"the prefix {prefix!r} must start with a letter, and hold at most 24 ASCII"
             " letters, digits and single underscores"
         )
-    models: list[Model] = []
+    models: list[ModelBuilder] = []
     for name in dict.fromkeys(kernels or CATALOGUE):
         if name in CATALOGUE:
             models.append(CATALOGUE[name]())
         elif name.lower().endswith(".py") or Path(name).is_file():
-            models += objects_in(Path(name), Model)
+            models += objects_in(Path(name), ModelBuilder)
         else:
             raise BadInput(unknown_name(name, list(CATALOGUE)))
     options = package.Options(SINGLE if float32 else DOUBLE, clean)
-    for warning in package.export(models, out, options, progress=say):
+    records = [model.freeze() for model in models]
+    for warning in package.export(records, out, options, progress=say):
         say(f"warning: {warning}")
     say(f"Exported to {out}. Run its self-test with: make -C {out} test")

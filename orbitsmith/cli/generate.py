@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from ..codegen.manifest import BUILT_IN_FOLDER
-from ..user_files import objects_in
+from ..codegen.interface.manifest import BUILT_IN_FOLDER
+from ..reading.python_files import objects_in
 from .console import CHECK_FAILED, BadInput, say
 
 
@@ -29,8 +29,8 @@ def generate(
     ] = False,
 ) -> None:
     """Write NumPy and C kernels, and a manifest, for the models that changed."""
-    from ..codegen.regeneration import regenerate
-    from ..derivations.model import Model
+    from ..codegen.output.regeneration import regenerate
+    from ..derivations.language.builder import ModelBuilder
     from ..derivations.models import CATALOGUE
 
     if models is None:
@@ -39,9 +39,10 @@ def generate(
         folder = out or models.parent / "generated"
         if folder.resolve() == BUILT_IN_FOLDER.resolve():
             raise BadInput(f"{folder} holds the built-in kernels; choose another --out")
-        found = objects_in(models, Model)
+        found = objects_in(models, ModelBuilder)
 
-    changes = regenerate(found, folder, write=not check, force=force, progress=say)
+    records = [model.freeze() for model in found]
+    changes = regenerate(records, folder, write=not check, force=force, progress=say)
     for change in changes:
         say(f"{'stale' if check else change.action}: {change.name} ({change.reason})")
     if check and changes:

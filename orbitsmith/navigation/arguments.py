@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..codegen.targets.numpy_arguments import _read_all, _read_value
-from ..codegen.targets.numpy_labels import _ArgumentPort, _as_labelled, _label_places
-from ..kernel import Array, Kernel
+from ..codegen.interface.arguments import read_all, read_value
+from ..codegen.interface.labels import ArgumentPort, as_labelled, label_places
+from ..kernel.calling import Array, Kernel
 
 
 @cache
-def scalar(name: str, unit: str) -> _ArgumentPort:
-    return _ArgumentPort(name, (), (name,), (unit,), lenient=True)
+def scalar(name: str, unit: str) -> ArgumentPort:
+    return ArgumentPort(name, (), (name,), (unit,), lenient=True)
 
 
-def vector(name: str, labels: Sequence[str], units: Sequence[str]) -> _ArgumentPort:
-    return _ArgumentPort(name, (len(units),), tuple(labels), tuple(units), lenient=True)
+def vector(name: str, labels: Sequence[str], units: Sequence[str]) -> ArgumentPort:
+    return ArgumentPort(name, (len(units),), tuple(labels), tuple(units), lenient=True)
 
 
 @cache
-def point(name: str) -> _ArgumentPort:
+def point(name: str) -> ArgumentPort:
     return vector(name, ("b_t", "b_r"), ("length", "length"))
 
 
@@ -32,24 +32,24 @@ STATE = vector(
 )
 MU = scalar("mu", "length^3/time^2")
 POLE = vector("pole", ("pole[0]", "pole[1]", "pole[2]"), ("", "", ""))
-_ANY_STM = _ArgumentPort("stm", (), (), (), lenient=True)
+_ANY_STM = ArgumentPort("stm", (), (), (), lenient=True)
 
 
 @lru_cache(maxsize=64)
-def inputs_of(kernel: Kernel) -> _ArgumentPort:
+def inputs_of(kernel: Kernel) -> ArgumentPort:
     """What the columns of the kernel's Jacobian stand for."""
-    ports = kernel._signature.arguments
+    ports = kernel.interface.signature.arguments
     units = {x: unit for p in ports for x, unit in zip(p.labels, p.units, strict=True)}
     return vector("", kernel.input_names, [units[x] for x in kernel.input_names])
 
 
-def read(caller: str, *arguments: tuple[_ArgumentPort, Any]) -> list[Array]:
+def read(caller: str, *arguments: tuple[ArgumentPort, Any]) -> list[Array]:
     """Plain arrays in the ports' orders and in one system, with NaN where masked."""
     ports, values = zip(*arguments, strict=True)
-    return _read_all(caller, ports, values)
+    return read_all(caller, ports, values)
 
 
-def read_given(caller: str, *arguments: tuple[_ArgumentPort, Any]) -> dict[str, Array]:
+def read_given(caller: str, *arguments: tuple[ArgumentPort, Any]) -> dict[str, Array]:
     """As `read`, by name, and without the arguments that are None."""
     given = [(port, value) for port, value in arguments if value is not None]
     names = [port.name for port, _ in given]
@@ -57,28 +57,28 @@ def read_given(caller: str, *arguments: tuple[_ArgumentPort, Any]) -> dict[str, 
 
 
 def covariance_argument(
-    value: Any, axis: _ArgumentPort, *spellings: Sequence[str]
-) -> tuple[_ArgumentPort, Any]:
+    value: Any, axis: ArgumentPort, *spellings: Sequence[str]
+) -> tuple[ArgumentPort, Any]:
     """The covariance of `axis`, whose entries may go by other `spellings` too."""
     found = _columns(value)
     for labels in spellings:
-        if found and all(_label_places(found, labels)):
+        if found and all(label_places(found, labels)):
             axis = axis._replace(labels=tuple(labels))
     return _matrix("covariance", axis, "*", axis), value
 
 
 def mapping_arguments(
-    caller: str, inputs: _ArgumentPort, covariance: Any, stm: Any
-) -> list[tuple[_ArgumentPort, Any]]:
+    caller: str, inputs: ArgumentPort, covariance: Any, stm: Any
+) -> list[tuple[ArgumentPort, Any]]:
     """A covariance of `inputs`, or of the earlier state that `stm` carries to them."""
     if stm is None:
         return [covariance_argument(covariance, inputs)]
     rows, found = len(inputs.units), _columns(stm)
-    shape = _read_value(stm, _ANY_STM, f"{caller}: argument 'stm'")[0].shape
+    shape = read_value(stm, _ANY_STM, f"{caller}: argument 'stm'")[0].shape
     if shape[-2:-1] != (rows,):
         raise ValueError(f"stm must have shape (..., {rows}, n), not {shape}")
     earlier, own = inputs, found and all(isinstance(name, str) for name in found)
-    if shape[-1] != rows or (own and not all(_label_places(found, inputs.labels))):
+    if shape[-1] != rows or (own and not all(label_places(found, inputs.labels))):
         # The earlier state is of another kind, so only the stm can tell its labels.
         earlier = vector("", found if own else (), [""] * shape[-1])
     return [
@@ -91,14 +91,14 @@ def _columns(value: Any) -> list[Any]:
     """The labels of a matrix's columns, or of the first in a list."""
     while type(value) in (list, tuple) and value:
         value = value[0]
-    table = None if type(value) in (np.ndarray, float) else _as_labelled(value)
+    table = None if type(value) in (np.ndarray, float) else as_labelled(value)
     return list(table.columns) if table else []
 
 
 @lru_cache(maxsize=64)
 def _matrix(
-    name: str, rows: _ArgumentPort, operator: str, columns: _ArgumentPort
-) -> _ArgumentPort:
+    name: str, rows: ArgumentPort, operator: str, columns: ArgumentPort
+) -> ArgumentPort:
     """Each entry's unit is its row's times, or over, its column's."""
     units = tuple(
         f"({a or 1}){operator}({b or 1})" if a or b else ""
@@ -106,4 +106,4 @@ def _matrix(
         for b in columns.units
     )
     shape, axes = rows.shape + columns.shape, (rows.labels, columns.labels)
-    return _ArgumentPort(name, shape, (), units, axes, lenient=True)
+    return ArgumentPort(name, shape, (), units, axes, lenient=True)

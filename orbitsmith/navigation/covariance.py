@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernel import Array, Kernel
+from ..kernel.calling import Array, Kernel
 from .arguments import (
     STATE,
     covariance_argument,
@@ -74,10 +74,10 @@ def map_covariance(
     the one in the arguments. Leading axes broadcast.
     """
     options = {key: named.pop(key) for key in ("backend", "errors") if key in named}
-    ports = kernel._signature.arguments
+    ports = kernel.interface.signature.arguments
     arrays = read(
         kernel.name,
-        *zip(ports, kernel._bind(args, named), strict=True),
+        *zip(ports, kernel.interface.bind(args, named), strict=True),
         *mapping_arguments(kernel.name, inputs_of(kernel), covariance, stm),
     )
     values, jacobian = kernel.jacobian(*arrays[: len(ports)], **options)

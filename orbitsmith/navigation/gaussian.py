@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import integrate, optimize, special
 
 from .. import kernels
-from ..codegen.targets.numpy_driver import SingularityWarning
-from ..kernel import Array
+from ..codegen.interface.errors import SingularityWarning
+from ..kernel.calling import Array
 from . import arguments
 from .covariance import checked
 

@@ -1,0 +1,159 @@
+"""What a caller must know about a kernel. It is stored in the manifest."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .batches import CallSignature
+from .conversion import NumberArray
+from .labels import ArgumentPort
+
+
+@dataclass(frozen=True)
+class Port:
+    """An argument or an output, with a label and a unit for each entry."""
+
+    name: str
+    identifier: str
+    shape: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    description: str = ""
+    is_input: bool = False
+    default: tuple[float, ...] | None = None
+    eq: str = ""
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+    @property
+    def axes(self) -> tuple[tuple[str, ...], ...]:
+        """The labels of a matrix's rows and columns, if each entry's joins the two."""
+        if len(self.shape) < 2 or min(self.shape) < 2:
+            return ()
+        width, first = self.shape[1], self.labels[0]
+        for cut in range(1, len(first)):
+            starts = [x.removesuffix(first[cut:]) for x in self.labels[::width]]
+            ends = [x[cut:] for x in self.labels[:width]]
+            axes = tuple(tuple(x.strip("_, ") for x in axis) for axis in (starts, ends))
+            joined = tuple(start + end for start in starts for end in ends)
+            if joined == self.labels and all(map(str.isidentifier, axes[0] + axes[1])):
+                return axes
+        return ()
+
+
+@dataclass(frozen=True)
+class StatusCode:
+    code: int
+    identifier: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Interface:
+    name: str
+    #: The name in files and code.
+    identifier: str
+    description: str
+    source: str
+    equations: tuple[str, ...]
+    fingerprint: str
+    arguments: tuple[Port, ...]
+    outputs: tuple[Port, ...]
+    columns: tuple[str, ...]
+    #: The highest derivative that is built: 1 or 2.
+    order: int
+    statuses: tuple[StatusCode, ...]
+    #: For each singular geometry, its status bit and the rows that it takes away.
+    singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
+    #: For each row of the Jacobian, "1" where an entry can be other than zero.
+    sparsity: tuple[str, ...] = ()
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        return tuple(label for output in self.outputs for label in output.labels)
+
+    @cached_property
+    def signature(self) -> CallSignature:
+        """The part that checks a call's arguments and explains its statuses."""
+        return CallSignature(
+            self.name,
+            tuple(
+                ArgumentPort(p.name, p.shape, p.labels, p.units, p.axes)
+                for p in self.arguments
+            ),
+            len(self.rows),
+            len(self.columns),
+            {status.code: status.message for status in self.statuses},
+            self.singular_rows,
+        )
+
+    def bind(self, args: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
+        """A value for each argument; None for one that is missing."""
+        ports = self.arguments
+        if len(args) > len(ports):
+            raise TypeError(
+                f"{self.name} takes {len(ports)} arguments"
+                f" ({', '.join(port.name for port in ports)}), but got {len(args)}"
+            )
+        values = dict(enumerate(args))
+        for name, value in named.items():
+            if name not in self._positions:
+                known = ", ".join(port.name for port in ports)
+                raise TypeError(f"{self.name} has no argument {name!r}, only {known}")
+            if self._positions[name] in values:
+                raise TypeError(f"{self.name}: argument {name!r} is given twice")
+            values[self._positions[name]] = value
+        return [values.get(k, default) for k, default in enumerate(self._defaults)]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        """An argument answers to its own name, and to the safe one in generated code."""
+        ports = list(enumerate(self.arguments))
+        return {p.identifier: k for k, p in ports} | {p.name: k for k, p in ports}
+
+    @cached_property
+    def _defaults(self) -> list[NumberArray | None]:
+        return [
+            None if port.default is None else np.reshape(port.default, port.shape)
+            for port in self.arguments
+        ]
+
+    def explain(self, status: StatusCode) -> str:
+        """Its message, and any rows of the Jacobian that it takes away."""
+        lost = {
+            row
+            for bit, rows in self.singular_rows
+            if bit == status.code
+            for row in rows
+        }
+        labels = ", ".join(self.rows[row] for row in sorted(lost))
+        return status.message + (f" (NaN rows: {labels})" if labels else "")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> Interface:
+        given = _frozen(record)
+        for key in ("arguments", "outputs"):
+            given[key] = tuple(Port(**port) for port in given[key])
+        given["statuses"] = tuple(StatusCode(**item) for item in given["statuses"])
+        return cls(**given)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+#: What the functions of each order are called after.
+ORDER_NAMES = ("value", "jacobian", "hessian")

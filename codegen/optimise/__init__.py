@@ -1,0 +1,1 @@
+"""Passes from a program to a cheaper one with the same results."""

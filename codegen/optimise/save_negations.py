@@ -1,0 +1,102 @@
+"""Choosing whether code holds each node or its negative, so as to negate the least.
+
+a - b can be turned round for nothing, and a product follows its factors. So most
+signs that results need can be pushed back until a subtraction takes them.
+"""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Mapping, Sequence
+
+from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
+
+_FLIPPABLE = {"add", "mul", "div", "select"}
+_STEPS_FOR_A_NODE, _MOST_STEPS = 30, 10_000
+#: The odds, at first, of a flip that adds a negation.
+_HEAT = 0.15
+
+
+class Polarity:
+    def __init__(
+        self,
+        graph: Graph,
+        nodes: Sequence[int],
+        stored: Sequence[Ref],
+        pinned: Mapping[int, Ref],
+    ) -> None:
+        """`stored` are used with their own signs; `pinned` nodes have names for theirs."""
+        self._graph, self._nodes = graph, nodes
+        #: For each node, the ref that code computes.
+        self.held = {node: pinned.get(node, node) for node in nodes}
+        self._users: dict[int, list[int]] = {node: [] for node in nodes}
+        self._wanted: dict[int, set[Ref]] = {node: set() for node in nodes}
+        for ref in stored:
+            self._wanted[abs(ref)].add(ref)
+        for node in nodes:
+            for arg in set(graph.args[node]):
+                if graph.ops[node] in _FLIPPABLE:
+                    self._users[abs(arg)].append(node)
+                elif graph.ops[node] not in CONDITIONS:
+                    self._wanted[abs(arg)].add(arg)
+        self._search(
+            [n for n in nodes if graph.ops[n] in _FLIPPABLE and n not in pinned]
+        )
+
+    @property
+    def negations(self) -> int:
+        return sum(map(self._cost, self._nodes))
+
+    def _is_opposite(self, ref: Ref) -> bool:
+        return self.held[abs(ref)] != ref and self._graph.ops[abs(ref)] != "const"
+
+    def _cost(self, node: int) -> int:
+        """The negations in computing a node, and in handing it to what needs its sign."""
+        op, args = self._graph.ops[node], self._graph.args[node]
+        if op == "const" or op in CONDITIONS:
+            return 0
+        held, opposite = self.held[node], self._is_opposite
+        cost = -held in self._wanted[node]
+        sign = 1 if held > 0 else -1
+        if op == "add":
+            return cost + (opposite(sign * args[0]) and opposite(sign * args[1]))
+        if op == "select":
+            return cost + opposite(sign * args[1]) + opposite(sign * args[2])
+        if op in ("mul", "div"):
+            free = "const" in (self._graph.ops[args[0]], self._graph.ops[args[1]])
+            return cost + (not free and opposite(sign * args[0]) != opposite(args[1]))
+        return cost + (held < 0)
+
+    def _search(self, free: list[int]) -> None:
+        """Walk the negations at random, until they meet and cancel or are absorbed."""
+        draw, held, cost = random.Random(0).random, self.held, self._cost
+        movable = set(free)
+        costly = {node: found for node in self._nodes if (found := cost(node))}
+        total = fewest = sum(costly.values())
+        flipped: list[int] = []
+        steps = min(_STEPS_FOR_A_NODE * len(free), _MOST_STEPS)
+        for step in range(steps):
+            if not costly:
+                break
+            # The dictionary serves as a queue, so each negation moves in its turn.
+            spot = next(iter(costly))
+            costly[spot] = costly.pop(spot)
+            choices = (spot, *self._graph.args[spot])
+            node = abs(choices[int(draw() * len(choices))])
+            if node not in movable:
+                continue
+            held[node] = -held[node]
+            after = {near: cost(near) for near in (node, *self._users[node])}
+            change = sum(found - costly.get(near, 0) for near, found in after.items())
+            if change > 0 and draw() > (_HEAT * (1 - step / steps)) ** change:
+                held[node] = -held[node]
+                continue
+            for near, found in after.items():
+                costly.pop(near, None)
+                costly |= {near: found} if found else {}
+            total += change
+            flipped.append(node)
+            if total < fewest:
+                fewest, flipped = total, []
+        for node in flipped:
+            held[node] = -held[node]

@@ -1,0 +1,67 @@
+"""The order in which the passes run, and how long they search.
+
+They spend a fixed amount of work, not of time, and draw from seeded generators. On a
+large model they make few sweeps, and the time stays in proportion to its size.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+
+from ...derivations.graph.nodes import Graph
+from ...derivations.graph.program import Program
+from .regroup import regroup_derivatives, regroup_values
+from .share_reciprocals import fuse_reciprocals, share_reciprocals
+from .sums_to_products import sums_to_products
+
+#: Moves tried in each round of regrouping.
+_REGROUPING_WORK = 70_000
+_FURTHER_ROUNDS = 5
+_SIZE = attrgetter("size")
+
+
+def cheaper_values(program: Program) -> Program:
+    """Before it is differentiated."""
+    program = share_reciprocals(program)
+    return regroup_values(program, _sweeps(program) // 2)
+
+
+def cheapest_derivatives(
+    candidates: Sequence[Program], defined: Callable[[Program], set[int]]
+) -> Program:
+    """`defined` gives a program's nodes that are defined in every good sample."""
+    sweeps = _sweeps(candidates[0])
+
+    def shortened(program: Program) -> Program:
+        return sums_to_products(program, defined)
+
+    def regrouped(program: Program, seed: int) -> Program:
+        return regroup_derivatives(program, defined(program), sweeps, seed)
+
+    # The cheapest order is often not the one that regroups best.
+    finalists = candidates if sweeps >= 40 else candidates[:1]
+    best = min((regrouped(shortened(_expanded(p)), 0) for p in finalists), key=_SIZE)
+    idle = 0
+    for seed in range(_FURTHER_ROUNDS if sweeps >= 40 else 0):
+        trial = regrouped(best if seed % 2 else shortened(best), seed + 1)
+        idle = 0 if trial.size < best.size else idle + 1
+        best = min(trial, best, key=_SIZE)
+        if idle == 2:
+            break
+    return fuse_reciprocals(best)
+
+
+def _sweeps(program: Program) -> int:
+    cost = program.size + 1
+    return max(8, min(2 * cost, 150, _REGROUPING_WORK // cost))
+
+
+def _expanded(program: Program) -> Program:
+    """Plain forms for the operations that were kept whole to be differentiated."""
+    source, graph = program.graph, Graph()
+    expanded = program.rebuilt(
+        graph, lambda n, args: graph.expanded(source.ops[n], args, source.data[n])
+    )
+    # What a graft was differentiated as is dead now.
+    return expanded.rebuilt(Graph()) if "graft" in source.ops else expanded

@@ -1,0 +1,84 @@
+"""Fewer divisions: they cost several multiplications each."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from ...derivations.graph.nodes import ONE, Graph, Ref, signed
+from ...derivations.graph.program import Program
+
+#: What these compute can jump, so a last bit of an operand can matter.
+_JUMPING = {"floor", "fmod", "lt", "eq", "max"}
+#: These are infinitely steep at 1, which a quotient of equals must reach exactly.
+_STEEP = {"asin", "acos", "acosh"}
+#: These hand exact operands on exactly, as in floor(x / y + 1).
+_EXACT = {"add", "mul", "div", "select", "abs"}
+
+
+def exact_nodes(program: Program) -> set[int]:
+    """What must be computed just as written, since a jump depends on its last bit."""
+    graph = program.graph
+    exact: set[int] = set()
+    for node in reversed(graph.cone(program.value_roots)):
+        op = graph.ops[node]
+        if op in _JUMPING or (node in exact and op in _EXACT):
+            exact.update(map(abs, graph.args[node]))
+    steep = (n for n, op in enumerate(graph.ops) if op in _STEEP)
+    return exact | {abs(graph.args[node][0]) for node in steep}
+
+
+def share_reciprocals(program: Program) -> Program:
+    """Where several values divide by one thing, take its reciprocal once."""
+    source, graph = program.graph, Graph()
+    cone, exact = source.cone(program.roots), exact_nodes(program)
+    quotients = {n for n in cone if source.ops[n] == "div" and n not in exact}
+    divisors = Counter(source.args[node][1] for node in quotients)
+
+    def multiply(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        if node not in quotients or graph.value(args[1]) is not None:
+            return None
+        if divisors[source.args[node][1]] < 2:
+            return None
+        return graph.mul(args[0], graph.div(ONE, args[1]))
+
+    return program.rebuilt(graph, multiply)
+
+
+def fuse_reciprocals(program: Program) -> Program:
+    """In derivatives, a reciprocal with one use is a division, and 1/x is (1/√x)²."""
+    source, graph = program.graph, Graph()
+    cone, values = source.cone(program.roots), set(source.cone(program.value_roots))
+    uses = Counter(abs(ref) for node in cone for ref in source.args[node])
+    uses.update(map(abs, program.roots))
+    reciprocals = {
+        n for n in cone if source.ops[n] == "div" and source.args[n][0] == ONE
+    }
+    inverse_roots = {
+        source.args[source.args[n][1]][0]
+        for n in reciprocals
+        if source.ops[source.args[n][1]] == "sqrt"
+    }
+
+    def fuse(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        if node in values:
+            return None
+        if (
+            node in reciprocals
+            and source.args[node][1] in inverse_roots
+            and uses[node] > 1
+        ):
+            inverse = graph.div(ONE, graph.call("sqrt", args[1]))
+            return graph.mul(inverse, inverse)
+        for k, factor in enumerate(
+            source.args[node] if source.ops[node] == "mul" else ()
+        ):
+            if (
+                factor in reciprocals
+                and uses[factor] == 1
+                and graph.ops[abs(args[k])] == "div"
+            ):
+                top, bottom = graph.args[abs(args[k])]
+                return signed(graph.div(graph.mul(top, args[1 - k]), bottom), args[k])
+        return None
+
+    return program.rebuilt(graph, fuse)

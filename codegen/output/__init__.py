@@ -1,0 +1,1 @@
+"""Bringing a folder of generated code up to date, all or nothing."""

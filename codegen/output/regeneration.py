@@ -1,0 +1,156 @@
+"""Bringing an output folder up to date with its models, and touching nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from ... import derivations
+from ...derivations.graph.errors import ModelError
+from ...derivations.graph.program import DOUBLE_EPSILON
+from ...derivations.language.records import ModelRecord
+from .. import pipeline
+from ..analysis import Analysis, analyse
+from ..interface.manifest import (
+    BANNER,
+    FILE_NAME,
+    Entry,
+    FolderError,
+    Manifest,
+    kernel_paths,
+    read_manifest,
+)
+from .files import check_writable, digest, digest_of, replace_files
+
+
+@dataclass(frozen=True)
+class Change:
+    name: str
+    action: str
+    reason: str
+
+
+@cache
+def generator_fingerprint() -> str:
+    """Changes with the code that turns models into files, and not with the models."""
+    core, here = Path(derivations.__file__).parent, Path(pipeline.__file__).parent
+    folders = [core / name for name in ("graph", "calculus", "language")]
+    folders += [
+        here / name for name in ("interface", "optimise", "schedule", "targets")
+    ]
+    paths = [*here.glob("*.py"), *here.glob("targets/*/templates/*")]
+    paths += [path for folder in folders for path in folder.rglob("*.py")]
+    return digest("".join(sorted(digest(p.read_bytes()) for p in paths)).encode())[:16]
+
+
+def analyse_all(
+    models: Sequence[ModelRecord], epsilon: float = DOUBLE_EPSILON
+) -> dict[str, Analysis]:
+    """By the stem of their files, which must differ even where case does not count."""
+    analyses: dict[str, Analysis] = {}
+    owners: dict[str, str] = {}
+    for model in models:
+        analysis = analyse(model, epsilon)
+        stem = analysis.interface.identifier
+        for claim in (
+            stem + end for end in ("", "_jacobian", "_hessian", "_status_text")
+        ):
+            if claim.lower() in owners:
+                raise ModelError(
+                    f"models {owners[claim.lower()]!r} and {model.name!r} would both"
+                    f" generate the name {claim!r}; rename one"
+                )
+            owners[claim.lower()] = model.name
+        analyses[stem] = analysis
+    return analyses
+
+
+def regenerate(
+    models: Sequence[ModelRecord],
+    folder: Path,
+    *,
+    write: bool = True,
+    force: bool = False,
+    progress: Callable[[str], None] = lambda message: None,
+) -> list[Change]:
+    """What was out of date. Nothing is written until everything has been built."""
+    analyses = analyse_all(models)
+    before = read_manifest(folder) or Manifest("", {})
+    if write:
+        _check_ownership(folder, list(analyses), before)
+    same_generator = before.generator == generator_fingerprint() and not force
+
+    entries: dict[str, Entry] = {}
+    files: dict[str, bytes | None] = {}
+    changes = []
+    for stem, analysis in analyses.items():
+        name, old = analysis.interface.name, before.kernels.get(stem)
+        reason = _staleness(folder, analysis, old)
+        if old and not reason and same_generator:
+            entries[stem] = old
+            continue
+        if write or not reason:
+            progress(f"building {name}")
+            entries[stem], texts = _build(analysis)
+            files |= {
+                p: t for p, t in texts.items() if digest(t) != digest_of(folder / p)
+            }
+        if reason or entries[stem] != old:
+            changes.append(Change(name, "written", reason or "the generator changed"))
+
+    removals: dict[str, bytes | None] = {}
+    for stem, old in before.kernels.items():
+        if stem not in analyses:
+            changes.append(_removal(folder, old, removals))
+    if write:
+        text = Manifest(generator_fingerprint(), entries).as_text().encode()
+        if digest(text) != digest_of(folder / FILE_NAME):
+            files[FILE_NAME] = text
+        replace_files(folder, removals | files)
+    return changes
+
+
+def _build(analysis: Analysis) -> tuple[Entry, dict[str, bytes]]:
+    built = pipeline.build(analysis)
+    texts = {path: text.encode() for path, text in pipeline.render(built).items()}
+    digests = {path: digest(text) for path, text in texts.items()}
+    return Entry(built.interface, built.operations, digests), texts
+
+
+def _staleness(folder: Path, analysis: Analysis, old: Entry | None) -> str:
+    if old is None:
+        return "the model is new"
+    if old.interface.fingerprint != analysis.interface.fingerprint:
+        return "the model changed"
+    for path, expected in old.files.items():
+        if (found := digest_of(folder / path)) != expected:
+            return f"{path} was {'edited' if found else 'missing'}"
+    return ""
+
+
+def _check_ownership(folder: Path, stems: Sequence[str], before: Manifest) -> None:
+    """A file is ours if the manifest lists it or, after a kill, if it says so itself."""
+    check_writable(folder, FILE_NAME)
+    for stem in (*stems, *before.kernels):
+        for name in kernel_paths(stem):
+            check_writable(folder, name)
+            path = folder / name
+            if stem not in before.kernels and path.exists():
+                with path.open("rb") as file:
+                    if BANNER.encode() not in file.readline(200):
+                        raise FolderError(
+                            f"{path} is in the way, and Orbitsmith did not write it;"
+                            " move it, or choose another folder"
+                        )
+
+
+def _removal(folder: Path, old: Entry, removals: dict[str, bytes | None]) -> Change:
+    reason = "the model is gone"
+    for path, expected in old.files.items():
+        if digest_of(folder / path) in (expected, None):
+            removals[path] = None
+        else:
+            reason += f"; {path} was edited, and stays"
+    return Change(old.interface.name, "removed", reason)

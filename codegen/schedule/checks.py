@@ -1,0 +1,213 @@
+"""The order of evaluation, with a check before each operation that can be undefined.
+
+An operation that every sample needs is checked before it runs. One that only some
+branches need runs behind a guard, and its being undefined is carried forward as a
+condition: it counts only where a chosen branch leads to it. Every back end follows
+this one plan, so they agree on each sample's status.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ...derivations.graph.domains import domain
+from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref
+from ...derivations.graph.program import Program
+from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from .signs import Facts
+
+
+@dataclass(frozen=True)
+class Evaluate:
+    """Compute a node. Where `guard` fails its operation is undefined and unneeded."""
+
+    node: int
+    guard: Ref = TRUE
+
+
+@dataclass(frozen=True)
+class Check:
+    """Unless `condition` holds, the sample ends with `status`."""
+
+    condition: Ref
+    status: int
+
+
+def plan_evaluation(program: Program, graph: Graph) -> list[Evaluate | Check]:
+    """`graph` is a copy of the program's, to which the checks' conditions are added."""
+    planner = Planner(graph)
+    for status, condition in program.requirements:
+        planner.require(condition, status)
+    planner.need([singular.condition for singular in program.singularities])
+    values, *derivatives = program.results
+    planner.need(values)
+    planner.wanted = _wanted_where(program)
+    for entries in derivatives:
+        width = len(entries) // len(values)
+        for row in range(len(values)):
+            regular = graph.all_of(sorted(program.regular(row)))
+            planner.compute(regular)
+            planner.need(entries[row * width : (row + 1) * width], where=regular)
+    return planner.steps
+
+
+def unguarded_nodes(program: Program) -> set[int]:
+    """Those whose own operation is defined in every sample that is not an error."""
+    steps = plan_evaluation(program, program.graph.copy())
+    return {s.node for s in steps if isinstance(s, Evaluate) and s.guard == TRUE}
+
+
+def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
+    """For each node, the regular geometry outside which no derivative needs it."""
+    wanted: dict[int, frozenset[Ref]] = {}
+    rows = len(program.results[0])
+    for entries in program.results[1:] if program.singularities else ():
+        for index, ref in enumerate(entries):
+            regular = program.regular(index * rows // len(entries))
+            wanted[abs(ref)] = wanted.get(abs(ref), regular) & regular
+    for node in reversed(program.graph.cone(wanted)):
+        for arg in program.graph.args[node]:
+            wanted[abs(arg)] = wanted.get(abs(arg), wanted[node]) & wanted[node]
+    return wanted
+
+
+#: Ways of being undefined: (condition, the status of the root that failed, or None).
+_Faults = frozenset[tuple[Ref, int | None]]
+_NO_FAULTS: _Faults = frozenset()
+#: Beyond this many, the ways are joined into one condition, to keep the work linear.
+_MOST_FAULTS = 24
+
+
+class Planner:
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.steps: list[Evaluate | Check] = []
+        #: Conditions, already computed, outside which a node is not needed.
+        self.wanted: Mapping[int, frozenset[Ref]] = {}
+        self._facts = Facts(graph)
+        self._faults: dict[int, _Faults] = {}
+        self._checked: set[int] = set()
+
+    def require(self, condition: Ref, status: int) -> None:
+        """A requirement that cannot be evaluated is not met."""
+        self.need([condition], status)
+        self._check(condition, status)
+
+    def need(
+        self, refs: Sequence[Ref], status: int = RESULT_NOT_FINITE, where: Ref = TRUE
+    ) -> None:
+        """Compute `refs`; it is an error if one is undefined `where` this holds."""
+        for ref in refs:
+            self._visit(ref, status if where == TRUE else None)
+        faults = _NO_FAULTS.union(*(self._faults[abs(ref)] for ref in refs))
+        for condition, own in _ordered(self._merged(self._gated(where, faults))):
+            self._check(-condition, own or status)
+
+    def compute(self, ref: Ref) -> Ref:
+        """Compute `ref` with no check, and return the condition that it is defined."""
+        self._visit(ref, None)
+        return -self.graph.any_of(
+            fault for fault, _ in _ordered(self._faults[abs(ref)])
+        )
+
+    def _check(self, condition: Ref, status: int) -> None:
+        if not self._facts.proves(condition):
+            self._visit(condition, None)
+            self.steps.append(Check(condition, status))
+            self._facts.learn(condition)
+
+    def _visit(self, root: Ref, status: int | None) -> None:
+        """Depth first. With a `status`, every sample needs `root`."""
+        graph = self.graph
+        stack = [(abs(root), status is not None, False)]
+        while stack:
+            node, needed, ready = stack.pop()
+            if node in (self._checked if needed else self._faults):
+                continue
+            if ready:
+                self._finish(node, status if needed else None)
+                continue
+            stack.append((node, needed, True))
+            always = len(graph.unconditional_args(node))
+            for position, arg in reversed(list(enumerate(graph.args[node]))):
+                stack.append((abs(arg), needed and position < always, False))
+
+    def _finish(self, node: int, status: int | None) -> None:
+        graph = self.graph
+        graph.origin = graph.origins[node]
+        defined = domain(graph, node)
+        own = graph.data[node] if graph.ops[node] == "root" else None
+        faults = self._inherited(node)
+        if status is not None:
+            self._checked.add(node)
+            if defined != TRUE:
+                # An operand's fault comes first, as the operand may be a stand-in.
+                for condition, cause in _ordered(faults):
+                    self._check(-condition, cause or status)
+                self._check(defined, own or status)
+                faults = _NO_FAULTS
+            if node in self._faults:
+                self._faults[node] = faults
+                return
+        guard = TRUE if status is not None or self._facts.proves(defined) else defined
+        if guard != TRUE:
+            # At a singular geometry a divisor is noise, and its reciprocal can overflow.
+            regular = graph.all_of(sorted(self.wanted.get(node, ())))
+            if self._facts.supposing(regular).proves(defined):
+                guard = regular
+            else:
+                faults |= {(-defined, own)}
+                guard = graph.both(regular, defined)
+                self._visit(defined, None)
+            self._visit(guard, None)
+            self._facts.guarded.add(node)
+        self._faults[node] = (
+            self._merged(faults) if len(faults) > _MOST_FAULTS else faults
+        )
+        self._facts.note(node)
+        self.steps.append(Evaluate(node, guard))
+
+    def _inherited(self, node: int) -> _Faults:
+        op, args = self.graph.ops[node], self.graph.args[node]
+        parts = [self._faults[abs(arg)] for arg in args]
+        if not any(parts):
+            return _NO_FAULTS
+        if op == "select":
+            test, chosen, otherwise = parts
+            return (
+                test
+                | (chosen & otherwise)
+                | self._gated(args[0], chosen - otherwise - test)
+                | self._gated(-args[0], otherwise - chosen - test)
+            )
+        if op == "and":
+            # A side that is false and defined decides, as in (x > 0) & (log(x) > 1).
+            left, right = parts
+            left_open, right_open = (
+                self.graph.any_of([arg, *(fault for fault, _ in _ordered(part))])
+                for arg, part in zip(args, parts, strict=True)
+            )
+            return self._gated(right_open, left) | self._gated(left_open, right)
+        return _NO_FAULTS.union(*parts)
+
+    def _gated(self, gate: Ref, faults: _Faults) -> _Faults:
+        if not faults:
+            return faults
+        facts = self._facts.supposing(gate)
+        possible = frozenset(f for f in _ordered(faults) if not facts.proves(-f[0]))
+        merged = _ordered(self._merged(possible))
+        gated = ((self.graph.both(gate, fault), own) for fault, own in merged)
+        return frozenset(fault for fault in gated if fault[0] != FALSE)
+
+    def _merged(self, faults: _Faults) -> _Faults:
+        """One condition for each status."""
+        joined: dict[int | None, Ref] = {}
+        for condition, own in _ordered(faults):
+            joined[own] = self.graph.either(joined.get(own, FALSE), condition)
+        return frozenset((condition, own) for own, condition in joined.items())
+
+
+def _ordered(faults: Iterable[tuple[Ref, int | None]]) -> list[tuple[Ref, int | None]]:
+    """Failed roots first: what follows from one says nothing new."""
+    return sorted(faults, key=lambda f: (f[1] is None, -(f[1] or 0), abs(f[0]), f[0]))

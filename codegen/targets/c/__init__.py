@@ -1,0 +1,1 @@
+"""Portable C99, as flight software takes it."""

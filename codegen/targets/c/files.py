@@ -1,0 +1,102 @@
+"""The portable C back end: one C99 source and header for each kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...interface.ports import Interface
+from ...schedule.plan import Loop, Schedule
+from ...schedule.statements import Assign
+from .. import layout
+from .function import Function
+from .printer import CPrinter, Dialect, listed
+
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+@dataclass(frozen=True)
+class Located:
+    """A function, and the line of each of its schedule's statements, then of its last test."""
+
+    name: str
+    statement_lines: list[int]
+
+
+@dataclass(frozen=True)
+class Code:
+    header: str
+    source: str
+    functions: list[Located]
+    #: The lines of any root searches.
+    search_lines: range
+
+
+def render(
+    interface: Interface, schedules: Sequence[Schedule], dialect: Dialect | None = None
+) -> Code:
+    dialect = dialect or Dialect()
+    name = f"{dialect.prefix}_{interface.identifier}"
+    marked = [
+        (row, column)
+        for row, marks in enumerate(interface.sparsity)
+        for column, mark in enumerate(marks)
+        if mark == "1"
+    ]
+    bits = sum(status.code for status in interface.statuses if status.code > 0)
+    other = '"unknown status"'
+    if bits & (bits - 1):
+        several = '"several singular geometries at once"'
+        other = f"((status > 0) && (status <= {bits})) ? {several} : {other}"
+    functions = [Function(interface, plan, dialect) for plan in schedules]
+    values = {
+        "name": name,
+        "macro": name.upper(),
+        "header": f"{interface.identifier}.h",
+        "fingerprint": interface.fingerprint,
+        "summary": layout.summary(interface),
+        "statuses": interface.statuses,
+        "other_status": other,
+        "rows": len(interface.rows),
+        "columns": len(interface.columns),
+        "nonzeros": len(marked),
+        # C has no empty initialiser, so a Jacobian of zeros lists one unused entry.
+        "sparsity": {
+            f"NONZERO_{axis}": listed(str(pair[k]) for pair in marked or [(0, 0)])
+            for k, axis in enumerate(("ROWS", "COLUMNS"))
+        },
+        "real": dialect.real,
+        "is_scaled": "ldexp" in schedules[0].program.graph.ops,
+        "zero": dialect.literal(0.0),
+        "nan": f"({dialect.real})NAN",
+        "loops": [_loop(loop, dialect) for loop in schedules[-1].loops],
+        "functions": functions,
+    }
+    source = layout.fill(_TEMPLATES / "kernel.c.j2", **values)
+    lines = source.splitlines()
+    # A body starts two lines below its prototype, and lines count from 1.
+    starts = [lines.index(function.prototype) + 3 for function in functions]
+    located = [
+        Located(function.name, [start + offset for offset in function.offsets])
+        for function, start in zip(functions, starts, strict=True)
+    ]
+    searches = range(lines.index("#endif") + 4, starts[0] - 3)
+    return Code(
+        layout.fill(_TEMPLATES / "kernel.h.j2", **values), source, located, searches
+    )
+
+
+def _loop(loop: Loop, dialect: Dialect) -> dict[str, object]:
+    printer = CPrinter(loop.body, dialect)
+    used = {
+        printer(node)
+        for node in loop.body.graph.cone(loop.following)
+        if node in printer.variables
+    }
+    lines = [f"(void){name};" for name in loop.operands[1:] if name not in used]
+    lines += [
+        printer.declaration(s) for s in loop.body.statements if isinstance(s, Assign)
+    ]
+    following = zip(loop.state, map(printer, loop.following), strict=True)
+    return {"loop": loop, "lines": lines + [f"{a} = {b};" for a, b in following]}

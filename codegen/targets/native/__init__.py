@@ -1,0 +1,1 @@
+"""C with a SIMD vector for every number, compiled on first use."""

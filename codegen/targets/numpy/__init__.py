@@ -1,0 +1,1 @@
+"""A module for each kernel, which needs nothing but NumPy."""

@@ -1,0 +1,73 @@
+"""What a `Paper` has been told, as the audit reads it."""
+
+from __future__ import annotations
+
+import ast
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+
+from ..graph.errors import blaming
+from .formula import Formula, Node, symbols_in
+from .sampling import Samples
+
+
+@dataclass(frozen=True)
+class Equation:
+    key: str
+    section: Context
+    printed: Formula
+    variants: tuple[str, ...]
+    is_definition: bool = False
+    #: What the text says that the sides are equal to, in terms of the model.
+    meaning: Node | None = None
+    correction: Formula | None = None
+    origin: str = "unknown"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Omission:
+    """A step that is announced and not given. `supplied` has its neighbour's key."""
+
+    note: str
+    supplied: Equation
+
+
+@dataclass(eq=False)
+class Document:
+    name: str
+    title: str
+    #: LaTeX for the names that need their own.
+    symbols: dict[str, str]
+    equations: dict[str, Equation] = field(default_factory=dict)
+    omissions: list[Omission] = field(default_factory=list)
+
+    def blame(self, part: str) -> AbstractContextManager[None]:
+        return blaming(f"paper {self.name!r}", part)
+
+
+@dataclass(eq=False)
+class Context:
+    """What the equations of one section share."""
+
+    document: Document = field(repr=False)
+    title: str
+    variants: dict[str, Samples]
+    count: int
+    meanings: dict[str, Node] = field(default_factory=dict)
+    #: Symbols with no meaning but their printed definition.
+    on_trust: list[str] = field(default_factory=list)
+    #: The key of the equation that introduced each symbol.
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def names_behind(self, nodes: Iterable[ast.AST]) -> set[str]:
+        """The symbols in some expressions, and in those symbols' meanings."""
+        found: set[str] = set()
+        waiting = [name for node in nodes for name in symbols_in(node)]
+        while waiting:
+            name = waiting.pop()
+            if name not in found and name in self.meanings:
+                waiting += symbols_in(self.meanings[name])
+            found.add(name)
+        return found

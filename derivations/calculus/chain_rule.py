@@ -1,0 +1,258 @@
+"""The chain rule over a graph, by vertex elimination.
+
+Linearising gives a network whose edges carry local partials. Removing a vertex
+joins each of its operands to each of its users, and when only arguments and
+results are left, the edges are the Jacobian. Forward and reverse mode are two
+orders of removal; every order gives the same Jacobian, at a different cost.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from ..graph.equations import Equation
+from ..graph.nodes import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.program import derivative_origin
+from ..graph.walks import transplant
+from .partials import Linearisation, Partial, linearise
+
+#: (gate, scale, ref): scale · ref where the gate holds, and elsewhere exactly zero,
+#: even if ref is not a number there. So a branch that is not taken spoils nothing.
+#: The scale waits outside the graph, where the 2 of x² can meet the ½ of a root.
+Slope = tuple[Ref, float, Ref]
+
+#: A waiting scale stays in this range, lest it overflow apart from its ref.
+_SCALE_RANGE = 64.0
+
+
+@dataclass(frozen=True)
+class Network:
+    """A linearised graph. Vertices are numbered operands first."""
+
+    #: For each vertex, its operands with their slopes.
+    operands: list[dict[int, Slope]]
+    #: For each vertex, the origin that its derivative operations are credited to.
+    origins: list[int]
+    columns: list[int]
+    interior: list[int]
+    rows: list[int]
+    #: Vertices that only some branches need. Only an edge from one must keep its gate,
+    #: since a slope behind any other cannot be spoilt without spoiling a result anyway.
+    conditional: set[int]
+
+
+def build_network(
+    graph: Graph,
+    results: Sequence[Ref],
+    leaves: Sequence[Ref],
+    assumed: Sequence[frozenset[Ref]] | None = None,
+    side: int = 0,
+) -> Network:
+    """Linearise. Each result's derivative is wanted only where its `assumed` hold."""
+    assumed = assumed or [frozenset()] * len(results)
+    cone = graph.cone(results)
+    numbers = (n for n in cone if graph.ops[n] not in CONDITIONS)
+    active = graph.dependents(leaves, numbers)
+    known: dict[int, frozenset[Ref]] = {}
+
+    def reach(ref: Ref, facts: frozenset[Ref]) -> None:
+        known[abs(ref)] = known.get(abs(ref), facts) & facts
+
+    for result, facts in zip(results, assumed, strict=True):
+        reach(result, facts)
+    local: dict[int, Linearisation] = {}
+    for node in reversed(cone):
+        if node not in known or node not in active or not graph.args[node]:
+            continue
+        graph.origin = _credit(graph, node)
+        rule = _implicit if graph.ops[node] == "root" else linearise
+        found = rule(graph, node, side)
+        facts = known[node]
+        partials = tuple(
+            Partial(p.operand, p.slope, TRUE if p.gate in facts else p.gate)
+            for p in found.partials
+            if abs(p.operand) in active and p.slope != ZERO and -p.gate not in facts
+        )
+        local[node] = Linearisation(partials, found.factor)
+        for partial in partials:
+            reach(partial.operand, facts)
+
+    network = Network([], [], [], [], [], set())
+    conditional = _conditional_nodes(local, results, assumed)
+    vertex_of: dict[int, int] = {}
+
+    def add_vertex(role: list[int], node: int, edges: dict[int, Slope]) -> int:
+        role.append(len(network.operands))
+        network.operands.append(edges)
+        network.origins.append(_credit(graph, node))
+        return role[-1]
+
+    def edges_of(partials: Iterable[Partial]) -> dict[int, Slope]:
+        edges: dict[int, Slope] = {}
+        for p in partials:
+            if abs(p.operand) in vertex_of:
+                slope = _slope(graph, p.gate, -p.slope if p.operand < 0 else p.slope)
+                _join(graph, edges, vertex_of[abs(p.operand)], slope)
+        return edges
+
+    for leaf in leaves:
+        vertex_of[leaf] = add_vertex(network.columns, leaf, {})
+    for node, found in reversed(local.items()):
+        graph.origin = _credit(graph, node)
+        if edges := edges_of(found.partials):
+            first = vertex = add_vertex(network.interior, node, edges)
+            if found.factor != ONE:
+                scaled = {vertex: _slope(graph, TRUE, found.factor)}
+                vertex = add_vertex(network.interior, node, scaled)
+            vertex_of[node] = vertex
+            if node in conditional:
+                network.conditional.update(range(first, vertex + 1))
+    for result in results:
+        add_vertex(network.rows, abs(result), edges_of([Partial(result, ONE)]))
+    return network
+
+
+def _conditional_nodes(
+    local: Mapping[int, Linearisation],
+    results: Sequence[Ref],
+    assumed: Sequence[frozenset[Ref]],
+) -> set[int]:
+    """Those that, in some geometry, reach the wanted rows only through gates."""
+    wanted: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
+    ungated: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
+    for result, geometry in zip(results, assumed, strict=True):
+        wanted[abs(result)].add(geometry)
+        ungated[abs(result)].add(geometry)
+    for node, found in local.items():
+        for p in found.partials:
+            wanted[abs(p.operand)] |= wanted[node]
+            if p.gate == TRUE:
+                ungated[abs(p.operand)] |= ungated[node]
+    return {
+        node
+        for node in local
+        if not all(any(sure <= g for sure in ungated[node]) for g in wanted[node])
+    }
+
+
+def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list[Ref]]:
+    """Remove the interior vertices in `order`, and return the Jacobian's entries."""
+    operands = [dict(edges) for edges in network.operands]
+    users: list[dict[int, None]] = [{} for _ in operands]
+    for vertex, edges in enumerate(operands):
+        for operand in edges:
+            users[operand][vertex] = None
+    for vertex in order:
+        graph.origin = network.origins[vertex]
+        incoming = operands[vertex]
+        always = vertex not in network.conditional
+        for operand, inner in incoming.items():
+            if always and inner[0] != TRUE and operand not in network.conditional:
+                incoming[operand] = _ungated(graph, inner)
+        for user in users[vertex]:
+            edges = operands[user]
+            outer = edges.pop(vertex)
+            if always and outer[0] != TRUE and len(incoming) > 1:
+                outer = _ungated(graph, outer)
+            for operand, inner in incoming.items():
+                _join(graph, edges, operand, _chain(graph, outer, inner))
+                users[operand][user] = None
+        for operand in incoming:
+            del users[operand][vertex]
+        operands[vertex], users[vertex] = {}, {}
+    jacobian = []
+    for row in network.rows:
+        graph.origin, edges = network.origins[row], operands[row]
+        jacobian.append(
+            [_entry(graph, edges[c]) if c in edges else ZERO for c in network.columns]
+        )
+    return jacobian
+
+
+def gradient(
+    graph: Graph, result: Ref, leaves: Sequence[Ref], side: int = 0
+) -> list[Ref]:
+    """One result's derivatives, in reverse mode."""
+    network = build_network(graph, [result], leaves, side=side)
+    return eliminate(graph, network, reversed(network.interior))[0]
+
+
+def _credit(graph: Graph, node: int) -> int:
+    origin = graph.origins[node]
+    return min(origin, derivative_origin(origin))
+
+
+def _implicit(graph: Graph, root: int, side: int) -> Linearisation:
+    """The implicit function theorem: dx = -Σ (∂F/∂p) dp / (∂F/∂x)."""
+    search = graph.args[root][0]
+    equation: Equation = graph.data[search]
+    operands = graph.args[search][equation.first_operand :]
+    inner = equation.graph.copy()
+    leaves = [inner.node("argument", (), k) for k in range(1 + len(operands))]
+    slopes = gradient(inner, equation.residual, leaves, side)
+    given = dict(zip(leaves, (root, *operands), strict=True))
+    moved = transplant(inner, slopes, graph, given, origin_shift=None)
+    partials = tuple(map(Partial, operands, map(moved, slopes[1:])))
+    return Linearisation(partials, -graph.div(ONE, moved(slopes[0])))
+
+
+def _slope(graph: Graph, gate: Ref, ref: Ref) -> Slope:
+    scale, rest = graph.split_constant(ref)
+    if 1 / _SCALE_RANGE <= abs(scale) <= _SCALE_RANGE:
+        return gate, scale, rest
+    return gate, 1.0, ref
+
+
+def _bounded(graph: Graph, gate: Ref, scale: float, ref: Ref) -> Slope:
+    if 1 / _SCALE_RANGE <= abs(scale) <= _SCALE_RANGE:
+        return gate, scale, ref
+    return gate, 1.0, graph.mul(graph.const(scale), ref)
+
+
+def _ungated(graph: Graph, slope: Slope) -> Slope:
+    """One selection now, in place of one in every sum that the slope comes to."""
+    gate, scale, ref = slope
+    return TRUE, scale, graph.select(gate, ref, ZERO)
+
+
+def _chain(graph: Graph, outer: Slope, inner: Slope) -> Slope:
+    gate = inner[0] if outer[0] == TRUE else graph.both(outer[0], inner[0])
+    ref = ZERO if gate == FALSE else graph.mul(outer[2], inner[2])
+    return _bounded(graph, gate, outer[1] * inner[1], ref)
+
+
+def _join(graph: Graph, edges: dict[int, Slope], vertex: int, slope: Slope) -> None:
+    """Add `slope` to the edge from `vertex`, which may not exist yet."""
+    earlier = edges.get(vertex)
+    edges[vertex] = slope if earlier is None else _sum(graph, earlier, slope)
+
+
+def _sum(graph: Graph, first: Slope, second: Slope) -> Slope:
+    if first[2] == ZERO or second[2] == ZERO:
+        return first if second[2] == ZERO else second
+    if abs(first[1]) != abs(second[1]) and _rescales_free(graph, first, second):
+        first, second = second, first
+    (gate_a, scale, a), (gate_b, scale_b, b) = first, second
+    if gate_a == gate_b and abs(a) == abs(b):
+        return _bounded(graph, gate_a, scale + (scale_b if a == b else -scale_b), a)
+    b = graph.mul(graph.const(scale_b / scale), b)
+    if gate_a == gate_b:
+        return gate_a, scale, graph.add(a, b)
+    if gate_a == -gate_b:
+        return TRUE, scale, graph.select(gate_a, a, b)
+    total = graph.add(graph.select(gate_a, a, ZERO), graph.select(gate_b, b, ZERO))
+    return graph.either(gate_a, gate_b), scale, total
+
+
+def _rescales_free(graph: Graph, slope: Slope, onto: Slope) -> bool:
+    """Whether, in a sum, `slope` is the better one to bring to the other's scale."""
+    if abs(slope[2]) == ONE or abs(onto[2]) == ONE:
+        return abs(slope[2]) == ONE
+    return abs(onto[1]) == 1
+
+
+def _entry(graph: Graph, slope: Slope) -> Ref:
+    gate, scale, ref = slope
+    return graph.select(gate, graph.mul(graph.const(scale), ref), ZERO)

@@ -1,0 +1,1 @@
+"""Nodes, their functions and domains, and the program that later stages hand on."""

@@ -1,0 +1,362 @@
+"""A hash-consed expression graph: equal computations are one node.
+
+A `Ref` is a node's number with a sign, so `a - b` and `b - a` share a node and
+negation costs nothing. For a condition, the sign means "not". Operands always
+have smaller numbers than their users, so counting up is a topological order.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Container, Hashable, Iterable
+from fractions import Fraction
+from typing import Any, Final
+
+import mpmath
+
+from .errors import Unusable
+
+Ref = int
+
+ZERO: Final = 0
+ONE: Final = 1
+TRUE: Final = 2
+FALSE: Final = -2
+
+CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
+NO_ORIGIN: Final = -1
+MAX_NODES: Final = 2_000_000
+
+_ODD = {"sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf", "cbrt"}
+_EVEN = {"cos", "cosh", "abs"}
+
+# mpmath folds constants, because the machine's libm would leak into emitted bytes.
+_FOLDING = mpmath.mp.clone()
+_FOLDING.prec = 160
+_FOLDERS: dict[str, Callable[..., Any]] = {
+    "abs": abs,
+    "max": max,
+    "pow": _FOLDING.power,
+    "fmod": math.fmod,
+    "log2": lambda x: _FOLDING.log(x, 2),
+    "cbrt": lambda x: _FOLDING.sign(x) * _FOLDING.cbrt(abs(x)),
+}
+
+
+def signed(ref: Ref, like: Ref) -> Ref:
+    """`ref`, negated if `like` is negative."""
+    return -ref if like < 0 else ref
+
+
+def is_power_of_two(value: float) -> bool:
+    """Whether scaling by `value` is exact."""
+    return abs(math.frexp(value)[0]) == 0.5
+
+
+def correctly_rounded(name: str, *values: Any) -> float:
+    """A function of the C library, the same on every machine; NaN outside its domain."""
+    try:
+        return float((_FOLDERS.get(name) or getattr(_FOLDING, name))(*values))
+    except (TypeError, ValueError, ZeroDivisionError, OverflowError):
+        return math.nan
+
+
+class Graph:
+    """Nodes in parallel lists, made only through methods that simplify them."""
+
+    def __init__(self, limit: int = MAX_NODES) -> None:
+        self.ops: list[str] = []
+        self.args: list[tuple[Ref, ...]] = []
+        self.data: list[Any] = []
+        #: For each node, the value that `origin` had when it was made.
+        self.origins: list[int] = []
+        self.origin = NO_ORIGIN
+        self.limit = limit
+        self._index: dict[tuple[str, tuple[Ref, ...], Hashable], int] = {}
+        self.node("const", (), 0.0)
+        self.node("const", (), 1.0)
+        self.node("true")
+
+    def __len__(self) -> int:
+        return len(self.ops)
+
+    def copy(self) -> Graph:
+        """An independent graph in which every ref means the same."""
+        twin = Graph(self.limit)
+        twin.ops, twin.args = self.ops.copy(), self.args.copy()
+        twin.data, twin.origins = self.data.copy(), self.origins.copy()
+        twin._index = self._index.copy()
+        return twin
+
+    def node(self, op: str, args: tuple[Ref, ...] = (), data: Hashable = None) -> Ref:
+        """The node for exactly this operation, with no simplification."""
+        key = (op, args, data)
+        found = self._index.get(key)
+        if found is None:
+            found = len(self.ops)
+            if found >= self.limit:
+                raise Unusable(f"it passes the limit of {self.limit:,} operations")
+            self._index[key] = found
+            self.ops.append(op)
+            self.args.append(args)
+            self.data.append(data)
+            self.origins.append(self.origin)
+        return found
+
+    def find(self, op: str, *args: Ref) -> Ref | None:
+        """The node for exactly this operation, if it has been made."""
+        return self._index.get((op, args, None))
+
+    def const(self, value: float) -> Ref:
+        if not math.isfinite(value):
+            raise Unusable("a constant is too large for a floating-point number")
+        ref = self.node("const", (), abs(value))
+        return -ref if value < 0 else ref
+
+    def value(self, ref: Ref) -> float | None:
+        """The number that `ref` is, if it is a constant."""
+        if self.ops[abs(ref)] != "const":
+            return None
+        magnitude: float = self.data[abs(ref)]
+        return -magnitude if ref < 0 else magnitude
+
+    def undefined(self) -> Ref:
+        """A value that puts a sample outside the domain if a result needs it."""
+        return self.node("undefined")
+
+    def _folded(self, value: float) -> Ref:
+        return self.const(value) if math.isfinite(value) else self.undefined()
+
+    def add(self, a: Ref, b: Ref) -> Ref:
+        if abs(a) > abs(b):
+            a, b = b, a
+        if a == ZERO:
+            return b
+        if a == -b:
+            return ZERO
+        if a == b:
+            return self.mul(self.const(2.0), a)
+        x, y = self.value(a), self.value(b)
+        if x is not None and y is not None:
+            return self._folded(x + y)
+        if abs(a) == ONE:
+            return a * self._one_plus(a * b)
+        return self.node("add", (a, b)) if a > 0 else -self.node("add", (-a, -b))
+
+    def _one_plus(self, term: Ref) -> Ref:
+        """1 + `term`, by the C library's function for it where the sum may cancel."""
+        op, args = self.ops[abs(term)], self.args[abs(term)]
+        if op == "exp" and term < 0:
+            return -self.call("expm1", args[0])
+        if op == "erf":
+            return self.call("erfc", -signed(args[0], term))
+        return self.node("add", (ONE, term))
+
+    def mul(self, a: Ref, b: Ref) -> Ref:
+        sign = -1 if (a < 0) != (b < 0) else 1
+        a, b = abs(a), abs(b)
+        if a > b:
+            a, b = b, a
+        if a <= ONE:
+            return sign * a * b
+        ops = self.ops
+        if ops[a] == "const" or ops[b] == "const":
+            scale, other = (a, b) if ops[a] == "const" else (b, a)
+            factor, rest = self.split_constant(other)
+            if rest == ONE:
+                return sign * self._folded(self.data[scale] * factor)
+            if factor != 1 and is_power_of_two(factor):
+                merged = self.data[scale] * factor
+                if 1e-30 < merged < 1e30:
+                    return sign * self.mul(self.const(merged), rest)
+        elif a == b and ops[a] == "sqrt":
+            return sign * self.args[a][0]
+        elif ops[b] == "div" and self.args[b] == (ONE, a):
+            return sign * ONE
+        return sign * self.node("mul", (a, b))
+
+    def split_constant(self, ref: Ref) -> tuple[float, Ref]:
+        """`ref` as a number times a positive ref."""
+        node, sign = abs(ref), -1.0 if ref < 0 else 1.0
+        if self.ops[node] == "const":
+            return sign * self.data[node], ONE
+        if self.ops[node] == "mul":
+            a, b = self.args[node]
+            if self.ops[a] == "const":
+                return sign * self.data[a], b
+            if self.ops[b] == "const":
+                return sign * self.data[b], a
+        return sign, node
+
+    def div(self, a: Ref, b: Ref) -> Ref:
+        if b == ZERO:
+            return self.undefined()
+        if a == ZERO:
+            return ZERO
+        x, y = self.value(a), self.value(b)
+        if x is not None and y is not None:
+            return self._folded(x / y)
+        if y is not None and is_power_of_two(y) and math.isfinite(1 / y):
+            return self.mul(self.const(1 / y), a)
+        quotient = ONE if abs(a) == abs(b) else self.node("div", (abs(a), abs(b)))
+        return signed(signed(quotient, a), b)
+
+    def power(self, base: Ref, exponent: Fraction) -> Ref:
+        """A whole or half power, which needs no call of `pow`."""
+        if exponent < 0:
+            return self.div(ONE, self.power(base, -exponent))
+        if exponent.denominator == 2:
+            if exponent < 1:
+                return self.call("sqrt", base)
+            if self.value(base) is not None:
+                return self.expanded_power(base, exponent)
+            # Kept whole until it is differentiated: x·√x has no slope at 0 by parts.
+            return self.node("power", (base,), exponent)
+        result, remaining = ONE, int(exponent)
+        while remaining:
+            if remaining & 1:
+                result = self.mul(result, base)
+            remaining >>= 1
+            if remaining:
+                base = self.mul(base, base)
+        return result
+
+    def expanded(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref | None:
+        """The plain form of an operation that is kept whole until it is differentiated."""
+        match op:
+            case "power":
+                return self.expanded_power(args[0], data)
+            case "max":
+                return self.select(self.less(*args), args[1], args[0])
+            case "graft":
+                return args[0]
+        return None
+
+    def expanded_power(self, base: Ref, exponent: Fraction) -> Ref:
+        """A positive half power as products and one root."""
+        whole = self.power(base, exponent - Fraction(1, 2))
+        return self.mul(whole, self.call("sqrt", base))
+
+    def call(self, name: str, *args: Ref) -> Ref:
+        """A function of the C library, by its name there (`abs` for `fabs`)."""
+        values = [self.value(arg) for arg in args]
+        if None not in values:
+            return self._folded(correctly_rounded(name, *values))
+        if name == "max" and args[0] == args[1]:
+            return args[0]
+        if args[0] < 0 and name in _ODD:
+            return -self.call(name, -args[0])
+        if args[0] < 0 and name in _EVEN:
+            return self.call(name, -args[0])
+        if name == "log" and args[0] > 0 and self.ops[args[0]] == "add":
+            first, second = self.args[args[0]]
+            if first == ONE:
+                return self.call("log1p", second)
+        return self.node(name, args)
+
+    def select(self, condition: Ref, chosen: Ref, otherwise: Ref) -> Ref:
+        if condition < 0:
+            condition, chosen, otherwise = -condition, otherwise, chosen
+        if condition == TRUE or chosen == otherwise:
+            return chosen
+        if (chosen or otherwise) < 0:
+            return -self.node("select", (condition, -chosen, -otherwise))
+        return self.node("select", (condition, chosen, otherwise))
+
+    def by_sign(self, x: Ref, below: Ref, at: Ref, above: Ref) -> Ref:
+        """One of three values, as `x` is negative, zero or positive."""
+        is_above = self.less(ZERO, x)
+        return self.select(is_above, above, self.select(self.less(x, ZERO), below, at))
+
+    def less(self, a: Ref, b: Ref) -> Ref:
+        x, y = self.value(a), self.value(b)
+        if x is not None and y is not None:
+            return TRUE if x < y else FALSE
+        if a == b:
+            return FALSE
+        # -a < -b is b < a: one of the two spellings must stand for both.
+        leading = b if y is None and (x is not None or abs(b) > abs(a)) else a
+        return self.node("lt", (-b, -a) if leading < 0 else (a, b))
+
+    def equal(self, a: Ref, b: Ref) -> Ref:
+        if a == b:
+            return TRUE
+        if self.value(a) is not None and self.value(b) is not None:
+            return FALSE
+        if abs(a) < abs(b):
+            a, b = b, a
+        return self.node("eq", (abs(a), signed(b, a)))
+
+    def both(self, a: Ref, b: Ref) -> Ref:
+        if abs(a) > abs(b):
+            a, b = b, a
+        if a in (TRUE, b):
+            return b
+        if a in (FALSE, -b):
+            return FALSE
+        if b > 0 and self.ops[b] == "and":
+            if a in self.args[b]:
+                return b
+            if -a in self.args[b]:
+                return FALSE
+        return self.node("and", (a, b))
+
+    def either(self, a: Ref, b: Ref) -> Ref:
+        return -self.both(-a, -b)
+
+    def all_of(self, conditions: Iterable[Ref]) -> Ref:
+        result = TRUE
+        for condition in conditions:
+            result = self.both(result, condition)
+        return result
+
+    def any_of(self, conditions: Iterable[Ref]) -> Ref:
+        return -self.all_of(-condition for condition in conditions)
+
+    def make(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref:
+        """Any operation, simplified where its kind allows."""
+        match op:
+            case "add":
+                return self.add(*args)
+            case "mul":
+                return self.mul(*args)
+            case "div":
+                return self.div(*args)
+            case "select":
+                return self.select(*args)
+            case "lt":
+                return self.less(*args)
+            case "eq":
+                return self.equal(*args)
+            case "and":
+                return self.both(*args)
+            case "power":
+                return self.power(args[0], data)
+        if data is None and args and op not in ("finite", "graft"):
+            return self.call(op, *args)
+        return self.node(op, args, data)
+
+    def unconditional_args(self, node: int) -> tuple[Ref, ...]:
+        """The operands that a node needs whatever their values."""
+        return self.args[node][
+            : {"select": 1, "graft": 1, "and": 0}.get(self.ops[node])
+        ]
+
+    def cone(self, roots: Iterable[Ref], known: Container[int] = ()) -> list[int]:
+        """The nodes that `roots` need, operands first, short of those `known`."""
+        seen = {abs(root) for root in roots if abs(root) not in known}
+        pending = list(seen)
+        while pending:
+            for arg in self.args[pending.pop()]:
+                if (node := abs(arg)) not in seen and node not in known:
+                    seen.add(node)
+                    pending.append(node)
+        return sorted(seen)
+
+    def dependents(self, sources: Iterable[int], among: Iterable[int]) -> set[int]:
+        """`sources`, and those of the ordered nodes `among` that use them."""
+        found = set(sources)
+        for node in among:
+            if any(abs(arg) in found for arg in self.args[node]):
+                found.add(node)
+        return found

@@ -1,0 +1,1 @@
+"""What a user writes, lowered from SymPy onto the graph."""

@@ -1,0 +1,91 @@
+"""Checking the names, sizes, units and numbers that a statement is given."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+import re
+from collections.abc import Sequence
+from typing import Any, Final
+
+from ..graph.errors import Unusable
+from .expressions import Expr, Shape, flatten
+
+MAX_ENTRIES: Final = 10_000
+Size = int | tuple[int, ...] | None
+Units = str | Sequence[str]
+Names = Sequence[str] | None
+
+
+def name_list(names: object) -> tuple[str, ...]:
+    """One name or several, as a tuple."""
+    listed = tuple(names) if isinstance(names, list | tuple) else (names,)
+    return tuple(checked_text(name, "a name") for name in listed)
+
+
+def checked_text(value: object, what: str) -> str:
+    if not isinstance(value, str):
+        raise Unusable(f"{what} must be a string, not {type(value).__name__}")
+    return value
+
+
+def check_name(name: object) -> None:
+    if not re.search(r"\S", checked_text(name, "the name")):
+        raise Unusable("the name is empty")
+
+
+def declared_shape(size: Any) -> Shape:
+    if size is None:
+        return ()
+    try:
+        sizes = size if isinstance(size, list | tuple) else (size,)
+        shape = tuple(map(operator.index, sizes))
+    except TypeError:
+        shape = (0,)
+    if len(shape) > 2 or any(length < 1 for length in shape):
+        raise Unusable(f"the size must be a positive count or a pair, not {size!r}")
+    return shape
+
+
+def entry_labels(name: str, shape: Shape, components: Names) -> tuple[str, ...]:
+    check_name(name)
+    count = math.prod(shape)
+    if count > MAX_ENTRIES:
+        raise Unusable(f"its {count:,} entries pass the limit of {MAX_ENTRIES:,}")
+    if components is None:
+        indices = itertools.product(*map(range, shape))
+        return tuple(f"{name}{list(index) if shape else ''}" for index in indices)
+    labels = name_list(components)
+    for label in labels:
+        check_name(label)
+    if len(labels) != count or len(set(labels)) != count:
+        raise Unusable(f"it needs {count} different component names")
+    return labels
+
+
+def entry_units(unit: Units, count: int) -> tuple[str, ...]:
+    if not isinstance(unit, list | tuple):
+        return (checked_text(unit, "the unit"),) * count
+    if len(unit) != count:
+        raise Unusable(f"it has {count} entries but {len(unit)} units")
+    return tuple(checked_text(part, "a unit") for part in unit)
+
+
+def default_entries(default: object, shape: Shape) -> tuple[float, ...] | None:
+    if default is None:
+        return None
+    given, entries = flatten(default)
+    if given != shape and (len(entries) != math.prod(shape) or len(given) > 1):
+        raise Unusable(f"the default has shape {given}, but the parameter {shape}")
+    return real_numbers(entries, "the default")
+
+
+def real_numbers(entries: Sequence[Expr], what: str) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, entries))
+    except TypeError:
+        raise Unusable(f"{what} must be made of real numbers") from None
+    if not all(map(math.isfinite, values)):
+        raise Unusable(f"{what} is not finite")
+    return values

@@ -1,0 +1,1 @@
+"""The same model in mpmath, apart from the graph."""

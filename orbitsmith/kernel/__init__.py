@@ -1,0 +1,10 @@
+"""Calling and loading kernels. Nothing here imports SymPy, Jinja or a back end."""
+
+from .calling import Kernel, Sources, unpickled
+
+__all__ = ["Kernel"]
+
+# Pickled kernels name these two here, wherever they are defined.
+_unpickled = unpickled
+Sources.__module__ = unpickled.__module__ = __name__
+unpickled.__qualname__ = "_unpickled"

@@ -1,0 +1,87 @@
+"""The kernels in a folder that `orbitsmith generate` wrote."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from ..codegen.interface.manifest import FolderError, read_manifest
+from .calling import Kernel, Sources
+
+
+class UnknownKernel(KeyError, AttributeError):
+    """No kernel has this name."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def unknown_name(name: str, known: list[str], kind: str = "kernel") -> str:
+    """A message for a name that is not there, with the near ones."""
+    import difflib
+
+    near = difflib.get_close_matches(name, known, n=4, cutoff=0.5)
+    hint = (
+        f"did you mean {', '.join(near)}?" if near else f"there are {', '.join(known)}"
+    )
+    return f"there is no {kind} {name!r}; {hint}"
+
+
+class Library(Mapping[str, Kernel]):
+    """Kernels by name, as items or as attributes, as the folder held them when loaded."""
+
+    def __init__(self, folder: Path) -> None:
+        manifest = read_manifest(folder)
+        if manifest is None:
+            raise FolderError(f"{folder} has no manifest.json; run orbitsmith generate")
+        self._entries = manifest.kernels
+        # All at once, since the folder may be regenerated while its kernels are in use.
+        self._files = {
+            stem: (
+                _read(folder / f"numpy/{stem}.py"),
+                _read(folder / f"native/{stem}.c"),
+            )
+            for stem in self._entries
+        }
+        self._loaded: dict[str, Kernel] = {}
+
+    def __getitem__(self, name: str) -> Kernel:
+        stem = name
+        if name not in self._entries:
+            aliases = {
+                entry.interface.name: key for key, entry in self._entries.items()
+            }
+            if name not in aliases:
+                raise UnknownKernel(unknown_name(name, list(self._entries)))
+            stem = aliases[name]
+        if stem not in self._loaded:
+            kernel = Kernel(self._entries[stem].interface, Sources(*self._files[stem]))
+            self._loaded.setdefault(stem, kernel)
+        return self._loaded[stem]
+
+    def __getattr__(self, name: str) -> Kernel:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return self[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __dir__(self) -> list[str]:
+        return [*self._entries, "items", "keys", "values"]
+
+
+def _read(path: Path) -> str | None:
+    try:
+        return path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError:
+        return None
+
+
+def load(folder: str | os.PathLike[str]) -> Library:
+    """Open the output of `orbitsmith generate`. SymPy is not imported."""
+    return Library(Path(folder).absolute())

@@ -1,0 +1,206 @@
+"""Trying a new binary against the kernel's NumPy code, which no C compiler has touched.
+
+The two may differ by rounding, and a model may amplify that without bound. So where
+they do differ, NumPy runs again with noise in every operation, to see by how much.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...codegen.interface.batches import run_blocks
+from ...codegen.interface.ports import Interface
+
+Array = np.ndarray[Any, Any]
+Body = Callable[..., None]
+
+#: Either count is some full vectors and a tail, at every width.
+_SAMPLES, _FEW_SAMPLES = 43, 11
+#: How many results are held at a time, where there is a choice.
+_MOST_RESULTS = 4_000_000
+_AGREEMENT = 1e-13
+#: The relative noise in each operand, and how far beyond its effect is still right.
+_NOISE, _MARGIN = 4 * 2.0**-52, 16
+_RUNS, _MOST_RUNS = 8, 1024
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """A row of all results for each sample, and its status."""
+
+    results: Array
+    status: Array
+
+
+@dataclass(frozen=True)
+class Trial:
+    interface: Interface
+    body: Body
+    order: int
+    #: A row of all arguments' entries for each sample. The first is inside the domain.
+    points: Array
+    expected: _Answer
+
+    def is_passed_by(self, function: Callable[..., Any]) -> bool:
+        """As a batch, and as one sample, which takes other paths through the loop."""
+        answers = [self._native(function, p) for p in (self.points, self.points[0])]
+        if answers[0] is None or answers[1] is None:
+            return False
+        samples = np.r_[np.arange(len(self.points)), 0]
+        found = np.concatenate([answers[0].results, answers[1].results])
+        wanted = self.expected.results[samples]
+        with np.errstate(all="ignore"):
+            excess = abs(found - wanted) - _AGREEMENT * abs(wanted) - 1e-300
+        excess[np.isnan(excess)] = np.inf
+        excess[np.isnan(found) & np.isnan(wanted)] = 0
+        status = np.r_[answers[0].status, answers[1].status]
+        excess[status != self.expected.status[samples]] = np.inf
+        suspects = np.flatnonzero((excess > 0).any(axis=1))
+        room = max(_RUNS, _MOST_RESULTS // found.shape[1])
+        for start in range(0, len(suspects), room // _RUNS):
+            some = suspects[start : start + room // _RUNS]
+            left = (excess[some] > self._allowance(samples[some], _RUNS)).any(axis=1)
+            # A few runs can all miss a branch that rounding takes now and then.
+            for k in some[left]:
+                allowed = self._allowance(samples[[k]], min(room, _MOST_RUNS))
+                if (excess[k] > allowed).any():
+                    return False
+        return True
+
+    def _native(self, function: Callable[..., Any], points: Array) -> _Answer | None:
+        batch, ports = points.shape[:-1], self.interface.arguments
+        parts = zip(_by_argument(self.interface, points), ports, strict=True)
+        # [()] makes one number a float, as callers give it.
+        outcome = function(*(a.copy().reshape(batch + p.shape)[()] for a, p in parts))
+        if outcome is None:
+            return None
+        count = len(points) if batch else 1
+        status = np.zeros(count, dtype=np.int32)
+        if type(outcome) is list:
+            outcome, status = outcome[0], np.frombuffer(outcome[1], np.int32)
+        return _Answer(_joined(outcome if self.order else [outcome], count), status)
+
+    def _allowance(self, samples: Array, count: int) -> Array:
+        """How far rounding may move each result; without bound if it moves the status."""
+        first = len(self.interface.arguments)
+
+        def noisy_body(*given: Any) -> None:
+            self.body(*(a.view(_Noisy) for a in given[:first]), *given[first:])
+
+        repeated = np.repeat(samples, count)
+        runs = _numpy(self.interface, noisy_body, self.order, self.points[repeated])
+        with np.errstate(all="ignore"):
+            moved = abs(runs.results - self.expected.results[repeated])
+            moved = _MARGIN * np.nan_to_num(moved)
+        moved[runs.status != self.expected.status[repeated]] = np.inf
+        spread: Array = moved.reshape(len(samples), count, -1).max(axis=1)
+        return spread
+
+
+def plan_trial(
+    interface: Interface,
+    bodies: Callable[[int], Body],
+    order: int,
+    given: Sequence[Array],
+) -> Trial | None:
+    """Points from the caller's own, which are `given`, and from far and wide.
+
+    None if not one is found inside the domain.
+    """
+    rng = np.random.default_rng(0)
+    own = _callers_points(interface, bodies(0), given)
+    points = np.concatenate([own, *_variations(interface, own, rng)])
+    points[-1, -1] = np.nan
+    status = _numpy(interface, bodies(0), 0, points).status
+    # A fused operation may escape an overflow, so that status is not compared.
+    outside = np.flatnonzero((status < 0) & (status != -2))
+    inside = np.flatnonzero(status >= 0)
+    if not len(inside):
+        return None
+    size = len(interface.rows) * len(interface.columns) ** order
+    count = _SAMPLES if _SAMPLES * _RUNS * size < _MOST_RESULTS else _FEW_SAMPLES
+    chosen = np.resize(np.r_[inside[:2], rng.permutation(inside)], count)
+    chosen[3:5] = outside[[0, -1]]
+    points = points[chosen]
+    expected = _numpy(interface, bodies(order), order, points)
+    if (expected.status < 0).all():
+        return None
+    rows = np.roll(np.arange(count), -np.argmax(expected.status >= 0))
+    expected = _Answer(expected.results[rows], expected.status[rows])
+    return Trial(interface, bodies(order), order, points[rows], expected)
+
+
+def _callers_points(interface: Interface, body: Body, given: Sequence[Array]) -> Array:
+    """The first few that are inside the domain."""
+    count = max(map(len, given)) if all(map(len, given)) else 0
+    start, step = 0, 64
+    while start < count:
+        blocks = [np.broadcast_to(a, (count, a.shape[1])) for a in given]
+        points = np.hstack([block[start : start + step] for block in blocks])
+        inside: Array = points[_numpy(interface, body, 0, points).status >= 0]
+        if len(inside):
+            return inside[:8]
+        start, step = start + step, min(2 * step, 4096)
+    return np.zeros((0, sum(port.size for port in interface.arguments)))
+
+
+def _variations(
+    interface: Interface, own: Array, rng: np.random.Generator
+) -> Iterator[Array]:
+    shape = 16, own.shape[1]
+    for share in (1e-6, 1e-2, 0.5) if len(own) else ():
+        factors = 1 + share * rng.uniform(-1, 1, shape)
+        # One factor for all entries keeps a symmetric matrix symmetric.
+        factors[::2] = factors[::2, :1]
+        yield np.resize(own, shape) * factors
+    ports = interface.arguments
+    defaults = np.concatenate([port.default or [np.nan] * port.size for port in ports])
+    for low, high in ((0, 1), (-2, 2), (0, 30), (-1e4, 1e4)):
+        drawn = rng.uniform(low, high, shape)
+        drawn[::2] = np.where(np.isnan(defaults), drawn[::2], defaults)
+        yield drawn
+
+
+def _by_argument(interface: Interface, points: Array) -> list[Array]:
+    ends = np.cumsum([port.size for port in interface.arguments])
+    return np.split(points, ends[:-1], axis=-1)
+
+
+def _joined(parts: Sequence[Array], count: int) -> Array:
+    return np.hstack([part.reshape(count, -1) for part in parts])
+
+
+def _numpy(interface: Interface, body: Body, order: int, points: Array) -> _Answer:
+    arrays, count = _by_argument(interface, points), len(points)
+    parts, status = run_blocks(interface.signature, body, order, (count,), arrays)
+    return _Answer(_joined(parts, count), status)
+
+
+class _Noisy(np.ndarray[Any, Any]):
+    """An array whose entries are a little off each time that they are used."""
+
+    _rng = np.random.default_rng(0)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **more: Any) -> Any:
+        return _as_noisy(getattr(ufunc, method)(*map(self._shaken, given), **more))
+
+    def __array_function__(self, *call: Any) -> Any:
+        return _as_noisy(super().__array_function__(*call))
+
+    def _shaken(self, operand: Any) -> Any:
+        if not isinstance(operand, np.ndarray):
+            return operand
+        plain = operand.view(np.ndarray)
+        if plain.dtype != np.float64:
+            return plain
+        # Counters and flags are exact on every back end.
+        exact = (plain == np.floor(plain)) & (abs(plain) < 2**20)
+        return plain * (1 + ~exact * self._rng.uniform(-_NOISE, _NOISE, plain.shape))
+
+
+def _as_noisy(result: Any) -> Any:
+    return result.view(_Noisy) if isinstance(result, np.ndarray) else result

@@ -1,0 +1,75 @@
+"""What the optimiser must find, and what it must not be fooled by."""
+
+import runpy
+
+import numpy as np
+import pytest
+import sympy as sp
+from machine import ROOT
+from numpy.testing import assert_allclose
+from stages import analyse
+
+from orbitsmith import Model
+from orbitsmith.codegen import pipeline
+
+
+def counts(model, function="value"):
+    return pipeline.build(analyse(model)).operations[function]
+
+
+def test_what_is_shared_folded_and_left_out():
+    model = Model("f")
+    r = model.input("r", 3)
+    model.define("unused", sp.exp(r[0]))
+    length = model.define("length", sp.sqrt(r.dot(r)))
+    model.output("unit", r / length)
+    model.output(
+        "rest", [length**3, sp.sin(r[0] - r[1]) + sp.sin(r[1] - r[0]) * sp.cos(1)]
+    )
+    found = counts(model)
+    assert (found["sqrt"], found["div"], found["sin"]) == (1, 1, 1)
+    assert not found.keys() & {"exp", "pow", "cos"}
+    assert model.compile().sparsity[-1].tolist() == [True, True, False]
+
+
+def test_fewer_operations_than_casadi():
+    """Its counts, with `cse` and in its better mode, in the lower of two measured versions."""
+    casadi = {
+        "cartesian_to_coe": 259,
+        "cartesian_to_bplane": 556,
+        "bplane_to_cartesian": 385,
+        "printed_cartesian_to_bplane": 897,
+    }
+    formulas, ratios = runpy.run_path(str(ROOT / "benchmarks/formulas.py")), []
+    for name, theirs in casadi.items():
+        model = Model(name)
+        model.output(
+            "y",
+            formulas[name](
+                sp, list(model.input("x", 6)), list(model.parameter("p", 4))
+            ),
+        )
+        ratios.append(counts(model, "jacobian")["arithmetic"] / theirs)
+    assert max(ratios) <= 1 and np.prod(ratios) ** 0.25 <= 0.9
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+def test_the_root_of_a_square_is_not_its_base(backend):
+    model = Model("f")
+    x, y = model.input("x"), model.input("y")
+    gap = model.define("gap", sp.sqrt(model.define("square", x**2 - 2 * x * y + y**2)))
+    both = model.define("both", sp.sqrt(model.define("product", x**2 * y**2)))
+    model.output("z", [gap * x + x * y, gap * gap * gap + gap, both * x + x * x * y])
+    x, y = np.array([[3, 1], [1, 3], [-2, 5], [-4, -1]], dtype=float).T
+    side, size = np.sign(x - y), abs(x - y)
+    expected = [
+        [side * x + size + y, x - side * x],
+        [side * (3 * size**2 + 1), -side * (3 * size**2 + 1)],
+        [2 * abs(x * y) + 2 * x * y, x * abs(x) * np.sign(y) + x * x],
+    ]
+    assert_allclose(
+        model.compile().jacobian(x, y, backend=backend)[1],
+        np.moveaxis(expected, 2, 0),
+        1e-13,
+        1e-13,
+    )

@@ -1,0 +1,180 @@
+"""The native back end: its builds, its cache, its threads and its own functions."""
+
+import multiprocessing
+import os
+import platform
+import re
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import oracle
+import pytest
+import sympy as sp
+from machine import needs, needs_processor
+from numpy.testing import assert_array_equal
+
+from orbitsmith import Model, kernels
+from orbitsmith.kernel.native import loader
+
+SCRIPT = """
+from orbitsmith import kernels
+for _ in range(2):
+    b = kernels.impact_radius(3.0, 2.0, 32.0{options})[0] + kernels.periapsis_radius(0, 1, 1)[0]
+print(round(b * b, 9))
+"""
+STATES = [7000, 100, -200, 1, 9, 8] * np.random.default_rng(0).uniform(
+    1, 1.1, (50_003, 6)
+)
+
+
+def start(cache, script=None, **environment):
+    settings = os.environ | {"ORBITSMITH_CACHE_DIR": str(cache)} | environment
+    line = [sys.executable, "-c", script or SCRIPT.format(options=", backend='native'")]
+    return subprocess.Popen(
+        line, env=settings, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    )
+
+
+def assert_works(process):
+    assert process.communicate() == ("57.0\n", "")
+
+
+def stamps(cache):
+    return {path: path.stat().st_mtime_ns for path in cache.iterdir()}
+
+
+def test_processes_share_the_cache_and_mend_it(tmp_path):
+    for process in [start(tmp_path) for _ in range(3)]:
+        assert_works(process)
+    before = stamps(tmp_path)
+    assert len(before) == 3
+    assert_works(start(tmp_path))
+    assert stamps(tmp_path) == before
+
+    first, second, third = sorted(before)
+    second.write_bytes(first.read_bytes())
+    first.write_bytes(first.read_bytes()[:5000])
+    third.write_bytes(b"")
+    assert_works(start(tmp_path))
+    assert min(path.stat().st_size for path in before) > 5000
+
+    assert_works(start(tmp_path, ORBITSMITH_CFLAGS="-O1"))
+    assert len(stamps(tmp_path)) == 5
+
+
+def test_a_cache_that_cannot_be_written(tmp_path):
+    # Permissions do not stop root, but a file in the folder's place stops everyone.
+    (tmp_path / "file").touch()
+    assert_works(start(tmp_path / "file" / "cache"))
+
+
+@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
+def test_without_a_compiler(compiler, tmp_path):
+    out, messages = start(
+        tmp_path, SCRIPT.format(options=""), CC=compiler
+    ).communicate()
+    assert out == "57.0\n"
+    assert len(messages.splitlines()) == 1 and "using NumPy" in messages
+    assert "NativeUnavailable" in start(tmp_path, CC=compiler).communicate()[1]
+
+
+def test_an_unknown_backend():
+    with pytest.raises(ValueError, match="backend must be"):
+        kernels.impact_radius(1, 1, 1, backend="gpu")
+
+
+def jacobians(count=None):
+    return kernels.cartesian_to_bplane.jacobian(
+        STATES[:count], 398600.0, backend="native"
+    )[1]
+
+
+def test_threads_change_nothing(monkeypatch):
+    monkeypatch.setenv("ORBITSMITH_NUM_THREADS", "1")
+    expected = jacobians()
+    monkeypatch.setenv("ORBITSMITH_NUM_THREADS", "5")
+    with ThreadPoolExecutor(4) as pool:
+        for found in pool.map(jacobians, [None, 1, 300, None] * 2):
+            assert_array_equal(found, expected[: len(found)])
+
+
+def _after_fork(_):
+    return jacobians()[-1], kernels.fixed_to_inertial(STATES[0], 0, 0, backend="native")
+
+
+def test_a_fork_while_another_thread_compiles():
+    expected = jacobians()[-1]
+    with loader._building, warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        pool = multiprocessing.get_context("fork").Pool(2)
+    with pool:
+        for jacobian, state in pool.map_async(_after_fork, range(2)).get(120):
+            assert_array_equal(jacobian, expected)
+            assert_array_equal(state, STATES[0])
+
+
+BUILD_SCRIPT = """
+import numpy as np
+from orbitsmith import kernels
+states = [7000, 100, -200, 1, 9, 8] * np.random.default_rng(0).uniform(1, 1.5, (1003, 6))
+states[5], states[8, 2], states[8, 5] = 0, 0, 0
+for kernel in (kernels.bplane_targeting, kernels.cartesian_to_coe):
+    a, b = (kernel.jacobian(states, 4e5, backend=k, errors="nan") for k in ("native", "numpy"))
+    np.testing.assert_allclose(a[0], b[0], 1e-11)
+    scale = abs(np.nan_to_num(b[1])).max(axis=2, keepdims=True) + 1e-300
+    np.testing.assert_allclose(a[1] / scale, b[1] / scale, 0, 1e-11)
+elements = kernels.cartesian_to_coe(states[9:], 4e5, backend="numpy")
+np.testing.assert_allclose(kernels.coe_to_cartesian(elements, 4e5, backend="native"), states[9:], 1e-9)
+print("agreed")
+"""
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize(
+    ("flags", "feature", "register"),
+    [
+        ("-march=skylake-avx512", "avx512dq", "zmm"),
+        ("-march=haswell", "avx2", "ymm"),
+        ("-march=haswell -UVECTOR_LIBM", "avx2", "ymm"),
+        ("-march=x86-64", "sse2", "xmm"),
+    ],
+)
+def test_builds_are_right_and_vectorised(compiler, flags, feature, register, tmp_path):
+    needs(compiler), needs("objdump"), needs_processor(feature)
+    process = start(tmp_path, BUILD_SCRIPT, CC=compiler, ORBITSMITH_CFLAGS=flags)
+    out, messages = process.communicate()
+    assert out == "agreed\n" and "orbitsmith:" not in messages, messages
+    (library,) = tmp_path.glob("bplane_targeting-*")
+    code = subprocess.check_output(["objdump", "-d", library], text=True)
+    packed = re.findall(rf"(?:mul|add|sub|div|sqrt)\d*pd .*%{register}", code)
+    scalar = re.findall(r"(?:mul|add|sub|div|sqrt)\d*sd ", code)
+    assert len(packed) > 300 and len(scalar) < 10
+    has_vector_libm = tuple(
+        map(int, platform.libc_ver()[1].split(".") if platform.libc_ver()[1] else ())
+    ) >= (2, 35)
+    assert ("_ZGV" in code) == (has_vector_libm and "-U" not in flags)
+
+
+def test_our_own_functions_against_mpmath():
+    model = Model("angles")
+    x, y = model.input("x"), model.input("y")
+    model.output("values", [sp.sin(x), sp.cos(x), sp.atan2(y, x)])
+    rng, mp = np.random.default_rng(1), oracle.mp
+    near_zeros = np.pi / 2 * rng.integers(-600_000, 600_000, 1000)
+    edges = [0, 1e-300, 5e-324, 1e6, -1.0000001e6, 1e22, 1.5e308, np.pi, np.pi / 4]
+    xs = np.r_[
+        rng.uniform(-7, 7, 3000),
+        near_zeros,
+        rng.normal(size=500) * 1e7,
+        np.repeat(edges, 4),
+    ]
+    ys = xs * np.r_[rng.normal(size=4500), np.tile([0, 1, -1, 0.41421356], len(edges))]
+    found = model.compile()(xs, ys, backend="native")
+    for x, y, row in zip(xs, ys, found, strict=True):
+        for value, true in zip(
+            row, (mp.sin(x), mp.cos(x), mp.atan2(y, x)), strict=True
+        ):
+            assert abs(value - true) <= 2.5 * np.spacing(abs(float(true))), (x, y)

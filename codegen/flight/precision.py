@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..targets.c.printer import Dialect
+from ..targets.c.dialect import Dialect
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from itertools import groupby
 
 from ...derivations.graph.nodes import CONDITIONS
 from ..interface.ports import Interface
+from ..schedule.blocks import Assign
 from ..schedule.cost import operation_counts
 from ..schedule.plan import Schedule
-from ..schedule.statements import Assign
 from ..targets.c.files import Code
 from ..targets.layout import one_line
 from .cases import Suite

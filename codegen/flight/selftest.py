@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ..interface.ports import ORDER_NAMES, Interface
 from ..targets import layout
-from ..targets.c.printer import Dialect, listed
+from ..targets.c.dialect import Dialect
+from ..targets.c.printer import listed
 from .cases import Suite
 
 

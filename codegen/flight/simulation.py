@@ -15,9 +15,9 @@ import numpy as np
 
 from ...derivations.graph.nodes import CONDITIONS, TRUE, Ref, correctly_rounded, signed
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from ..schedule.blocks import Block
 from ..schedule.checks import Check
 from ..schedule.plan import Loop, Schedule
-from ..schedule.statements import Block
 
 Array = np.ndarray[Any, Any]
 #: One way of one branch: the function's order, the statement, its node, and the way.

@@ -78,9 +78,14 @@ def _plain(name: str, fallback: str, longest: int) -> str:
     return f"{fallback}_{text}" if text[0].isdigit() else text
 
 
-def identifier(name: str) -> str:
+def plain(name: str) -> str:
+    """Fit to be a part of an identifier."""
+    return _plain(name, "v", _LONGEST)
+
+
+def identifier(name: str, longest: int = _LONGEST) -> str:
     """`name` itself if it is safe, else something near it."""
-    text = _plain(name, "v", _LONGEST)
+    text = _plain(name, "v", longest)
     return text + "_" if text in _RESERVED or _RESERVED_FORM.fullmatch(text) else text
 
 

@@ -11,8 +11,10 @@ from ...derivations.language.display import equation_note
 from ..interface import names
 from ..interface.ports import Interface
 from . import root_search
+from .blocks import Assign, Block
 from .checks import Evaluate, plan_evaluation
-from .statements import Assign, Block, Namer
+from .explanation import Explainer, derivative_groups
+from .statements import Namer
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,17 @@ def schedule(
     results += [ref for part in program.results for ref in part]
     watched = _divisors(program, regular) if program.epsilon > DOUBLE_EPSILON else ()
     results += [node for _, node in watched]
-    namer = Namer(graph, scope, program.origins, uniform, guarded)
+    explainer = None
+    if guarded:
+        for label, condition in zip(
+            interface.rows if order else (), regular, strict=False
+        ):
+            if abs(condition) not in given and condition != TRUE:
+                name = scope.claim(names.identifier(f"has_d{label}"))
+                given[abs(condition)] = Assign(name, condition)
+        groups = derivative_groups(program, interface, given)
+        explainer = Explainer(program, given, groups, scope)
+    namer = Namer(graph, scope, program.origins, uniform, guarded, explainer)
     block = namer.block(steps, results, given)
 
     loops, searches = [], {}

@@ -4,45 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from ...derivations.graph.nodes import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
-from ...derivations.graph.program import Origin, derivative_origin
+from ...derivations.graph.program import Origin
 from ...derivations.language.display import equation_note
 from ..interface import names
 from ..optimise.save_negations import Polarity
+from .blocks import Assign, Block
 from .checks import Check, Evaluate
+from .explanation import Explainer
 
 #: A statement holds at most this many operands and calls, so that it fits a line or two.
 _MOST_OPERANDS = 6
-
-
-@dataclass(frozen=True)
-class Assign:
-    """`name` holds `ref`, sign and all. Where `guard` fails, any finite number."""
-
-    name: str
-    ref: Ref
-    guard: Ref = TRUE
-    note: str = ""
-    #: The equation that the statement computes or differentiates.
-    eq: str = ""
-    is_temporary: bool = False
-
-
-@dataclass(frozen=True)
-class Block:
-    """Straight-line code. A node with no statement is written where it is used."""
-
-    graph: Graph
-    statements: tuple[Assign | Check, ...]
-    #: For each named node, its name and the signed ref which that name holds.
-    variables: Mapping[int, tuple[str, Ref]]
-    #: For every node, named or not, the signed ref that code computes.
-    held: Mapping[int, Ref]
-    negations: int
-    #: The function that computes each `iterate` node.
-    searches: Mapping[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -54,6 +28,8 @@ class Namer:
     origins: Sequence[Origin]
     uniform: frozenset[int]
     guarded: bool
+    #: For code that people will read.
+    explainer: Explainer | None = None
 
     def block(
         self,
@@ -77,27 +53,39 @@ class Namer:
             live.append(step)
 
         nodes = [step.node for step in reversed(live) if isinstance(step, Evaluate)]
+        sizes: dict[int, int] = {}
+        written: list[Evaluate | Check] = []
+        for step in reversed(live):
+            if isinstance(step, Evaluate):
+                node = step.node
+                if not graph.args[node] and node not in given:
+                    continue
+                size = sum(sizes.get(abs(arg), 1) for arg in graph.args[node])
+                size += len(graph.args[node]) == 1
+                is_shift = node in user and graph.ops[user[node]] == "ldexp"
+                alone = is_shift or node in given or uses[node] > 1
+                fits = step.guard == TRUE and self._fits(node, user.get(node), size)
+                if fits and not alone:
+                    sizes[node] = size
+                    continue
+            written.append(step)
+
+        if self.explainer:
+            own = [s.node for s in written if isinstance(s, Evaluate)]
+            unnamed = [node for node in own if node not in given]
+            given = {**given, **self.explainer.meanings(unnamed)}
         polarity = Polarity(graph, nodes, results, {n: s.ref for n, s in given.items()})
         statements: list[Assign | Check] = []
         variables: dict[int, tuple[str, Ref]] = {}
-        sizes: dict[int, int] = {}
-        for step in reversed(live):
+        for step in written:
             if isinstance(step, Check):
                 statements.append(step)
                 continue
-            node = step.node
-            if not graph.args[node] and node not in given:
-                continue
-            size = sum(sizes.get(abs(arg), 1) for arg in graph.args[node])
-            size += len(graph.args[node]) == 1
-            is_shift = node in user and graph.ops[user[node]] == "ldexp"
-            alone = is_shift or node in given or uses[node] > 1 or step.guard != TRUE
-            if not alone and self._fits(node, user.get(node), size):
-                sizes[node] = size
-                continue
-            statement = given.get(node) or self._temporary(polarity.held[node])
-            statements.append(replace(statement, guard=step.guard))
-            variables[node] = statement.name, statement.ref
+            named = given.get(step.node) or self._temporary(polarity.held[step.node])
+            statements.append(replace(named, guard=step.guard))
+            variables[step.node] = named.name, named.ref
+        if self.explainer:
+            statements = list(self.explainer.grouped(statements))
         return Block(
             graph, tuple(statements), variables, polarity.held, polarity.negations
         )
@@ -117,12 +105,13 @@ class Namer:
     def _temporary(self, ref: Ref) -> Assign:
         node = abs(ref)
         index = self.graph.origins[node]
-        stem = "c" if self.graph.ops[node] in CONDITIONS else "t"
-        name = self.scope.numbered(stem)
-        if index == NO_ORIGIN or not self.origins:
+        stem = (self.explainer and self.explainer.stem(node)) or "t"
+        is_test = self.graph.ops[node] in CONDITIONS
+        name = self.scope.numbered("c" if is_test else stem)
+        # Regrouping leaves a derivative's temporaries with no one step that they serve.
+        if index <= NO_ORIGIN or not self.origins or is_test or stem != "t":
             return Assign(name, ref, is_temporary=True)
-        origin = self.origins[max(index, derivative_origin(index))]
-        step = names.identifier(origin.name)
-        parts = (f"d {step}" if index < 0 else step, equation_note(origin.eq))
+        origin = self.origins[index]
+        parts = (f"for {names.identifier(origin.name)}", equation_note(origin.eq))
         note = ", ".join(filter(None, parts))
         return Assign(name, ref, note=note, eq=origin.eq, is_temporary=True)

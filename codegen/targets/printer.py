@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 from ...derivations.graph.nodes import CONDITIONS, TRUE, ZERO, Ref, signed
-from ..schedule.statements import Assign, Block
+from ..schedule.blocks import Assign, Block
 
 #: Text, and how tightly it binds.
 Printed = tuple[str, int]
 LOOSEST, SUM, PRODUCT, UNARY, ATOM = range(5)
+
+_SYMBOLS = {
+    ("lt", True): "<",
+    ("lt", False): ">=",
+    ("eq", True): "==",
+    ("eq", False): "!=",
+}
+_MIRRORED = {"<": ">", ">": "<", "<=": ">=", ">=": "<=", "==": "==", "!=": "!="}
 
 
 def at_least(printed: Printed, level: int) -> str:
@@ -59,12 +67,8 @@ class Printer:
                 return self.select(args[0], signed(args[1], ref), signed(args[2], ref))
             case "root":
                 return self.use(signed(args[0], ref))
-            case "lt":
-                if self.graph.value(args[0]) is not None:
-                    return self.compare(">" if ref > 0 else "<=", args[1], args[0])
-                return self.compare("<" if ref > 0 else ">=", *args)
-            case "eq":
-                return self.compare("==" if ref > 0 else "!=", *args)
+            case "lt" | "eq":
+                return self._comparison(_SYMBOLS[op, ref > 0], *args)
             case "and":
                 return self.junction(ref > 0, *(signed(arg, ref) for arg in args))
             case "finite":
@@ -77,6 +81,16 @@ class Printer:
         else:
             text = self.call(op, [self(arg) for arg in args])
         return (text, ATOM) if ref > 0 else (f"-{text}", UNARY)
+
+    def _comparison(self, symbol: str, a: Ref, b: Ref) -> Printed:
+        """With any constant on the right, and no needless minus on the left."""
+        if self.graph.value(a) is not None:
+            symbol, a, b = _MIRRORED[symbol], b, a
+        if self.is_negative(a) and (
+            self.is_negative(b) or self.graph.value(b) is not None
+        ):
+            symbol, a, b = _MIRRORED[symbol], -a, -b
+        return self.compare(symbol, a, b)
 
     def _ordinate(self, y: Ref, x: Ref) -> str:
         """-0 + 0 is +0. A model has one zero, and atan2(0, -1) is π, never -π."""

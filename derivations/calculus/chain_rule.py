@@ -67,8 +67,7 @@ def build_network(
         if node not in known or node not in active or not graph.args[node]:
             continue
         graph.origin = _credit(graph, node)
-        rule = _implicit if graph.ops[node] == "root" else linearise
-        found = rule(graph, node, side)
+        found = local_partials(graph, node, side)
         facts = known[node]
         partials = tuple(
             Partial(p.operand, p.slope, TRUE if p.gate in facts else p.gate)
@@ -177,6 +176,10 @@ def gradient(
     """One result's derivatives, in reverse mode."""
     network = build_network(graph, [result], leaves, side=side)
     return eliminate(graph, network, reversed(network.interior))[0]
+
+
+def local_partials(graph: Graph, node: int, side: int = 0) -> Linearisation:
+    return (_implicit if graph.ops[node] == "root" else linearise)(graph, node, side)
 
 
 def _credit(graph: Graph, node: int) -> int:

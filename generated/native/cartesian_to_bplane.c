@@ -126,7 +126,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t_2 = pick(v_along_pole, v_t_spare_2, v_s_cross_pole_2);
     const vec v_t9 = v_h_0 * v_t_0 + v_h_1 * v_t_1 + v_h_2 * v_t_2;
     const vec v_b_r_scaled = v_s_norm * v_t9;
-    const mask v_mostly_v = m_lt(-v_v_inf * v_weight_0, -v_weight_1);
+    const mask v_mostly_v = m_gt(v_v_inf * v_weight_0, v_weight_1);
     const vec v_t10 = v_h_0 * v_s_0 + v_h_1 * v_s_1 + v_h_2 * v_s_2;
     const vec v_reference_0 = pick(v_along_pole, u->v_stand_in_x, u->v_phi_0);
     const vec v_reference_1 = pick(v_along_pole, K(0.0), u->v_phi_1);
@@ -269,7 +269,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t_2 = pick(v_along_pole, v_t_spare_2, v_s_cross_pole_2);
     const vec v_t13 = v_h_0 * v_t_0 + v_h_1 * v_t_1 + v_h_2 * v_t_2;
     const vec v_b_r_scaled = v_s_norm * v_t13;
-    const mask v_mostly_v = m_lt(-v_v_inf * v_weight_0, -v_weight_1);
+    const mask v_mostly_v = m_gt(v_v_inf * v_weight_0, v_weight_1);
     const vec v_t14 = v_h_0 * v_s_0 + v_h_1 * v_s_1 + v_h_2 * v_s_2;
     const vec v_reference_0 = pick(v_along_pole, u->v_stand_in_x, u->v_phi_0);
     const vec v_reference_1 = pick(v_along_pole, K(0.0), u->v_phi_1);

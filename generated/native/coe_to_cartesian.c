@@ -39,7 +39,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_e = in[1];
     passed[1] = m_ge(v_e, K(0.0));
     const vec v_e_minus_1 = v_e - K(1.0);
-    passed[2] = m_ne(-v_e_minus_1, K(0.0));
+    passed[2] = m_ne(v_e_minus_1, K(0.0));
     const vec v_a = in[0];
     const vec v_r_p = -v_a * v_e_minus_1;
     const vec v_p = v_r_p * (K(1.0) + v_e);
@@ -113,7 +113,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_e = in[1];
     passed[1] = m_ge(v_e, K(0.0));
     const vec v_e_minus_1 = v_e - K(1.0);
-    passed[2] = m_ne(-v_e_minus_1, K(0.0));
+    passed[2] = m_ne(v_e_minus_1, K(0.0));
     const vec v_a = in[0];
     const vec v_r_p = -v_a * v_e_minus_1;
     const vec v_t1 = K(1.0) + v_e;

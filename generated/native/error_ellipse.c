@@ -49,7 +49,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_share_0 = pick(v_c2, v_tt / v_trace, K(0.0));
     const vec v_share_1 = pick(v_c2, v_rr / v_trace, K(0.0));
     const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t1;
-    passed[3] = m_le(-v_determinant, K(7.105427357601002e-15));
+    passed[3] = m_ge(v_determinant, K(-7.105427357601002e-15));
     passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
     const vec v_parts_0 = v_tt - v_rr;
     const vec v_share_2 = pick(v_c2, v_parts_0 / v_trace, K(0.0));
@@ -106,7 +106,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t4 = v_rr / v_trace;
     const vec v_share_1 = pick(v_c2, v_t4, K(0.0));
     const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t2;
-    passed[3] = m_le(-v_determinant, K(7.105427357601002e-15));
+    passed[3] = m_ge(v_determinant, K(-7.105427357601002e-15));
     passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
     const vec v_parts_0 = v_tt - v_rr;
     const vec v_t5 = v_parts_0 / v_trace;

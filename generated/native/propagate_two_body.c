@@ -382,7 +382,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_u_1 = v_vy / v_speed;
     const vec v_t1 = v_u_0 * v_u_0 + v_u_1 * v_u_1 + v_u_2 * v_u_2;
     const vec v_alpha = K(2.0) - v_t1;
-    const mask v_c1 = m_lt(-v_alpha, K(0.0));
+    const mask v_c1 = m_gt(v_alpha, K(0.0));
     const vec v_size = f_abs(-v_alpha);
     const vec v_root = f_sqrt(v_size);
     const vec v_tau = u->v_dt * v_speed / v_length;
@@ -421,8 +421,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_chi = v_t9;
     const vec v_t10 = v_chi * v_chi;
     const vec v_psi = v_alpha * v_t10;
-    const mask v_c6 = m_gt(-v_psi, K(-4.0));
-    const mask v_c7 = m_lt(-v_psi, K(4.0));
+    const mask v_c6 = m_lt(v_psi, K(4.0));
+    const mask v_c7 = m_gt(v_psi, K(-4.0));
     const vec v_psi_short = pick(m_lt(f_abs(-v_psi), K(4.0)), v_psi, K(0.0));
     const vec v_t11 = -v_psi_short * (K(6.446950284384474e-26) * v_psi_short - K(3.868170170630684e-23)) - K(1.9572941063391263e-20);
     const vec v_t12 = v_psi_short * (-v_psi_short * v_t11 - K(8.22063524662433e-18)) + K(2.8114572543455206e-15);
@@ -848,7 +848,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_u_1 = v_vy / v_speed;
     const vec v_t2 = v_u_0 * v_u_0 + v_u_1 * v_u_1 + v_u_2 * v_u_2;
     const vec v_alpha = K(2.0) - v_t2;
-    const mask v_c1 = m_lt(-v_alpha, K(0.0));
+    const mask v_c1 = m_gt(v_alpha, K(0.0));
     const vec v_size = f_abs(-v_alpha);
     const vec v_root = f_sqrt(v_size);
     const vec v_tau = u->v_dt * v_speed / v_length;
@@ -891,8 +891,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_chi = v_t13;
     const vec v_t14 = v_chi * v_chi;
     const vec v_psi = v_alpha * v_t14;
-    const mask v_c7 = m_gt(-v_psi, K(-4.0));
-    const mask v_c8 = m_lt(-v_psi, K(4.0));
+    const mask v_c7 = m_lt(v_psi, K(4.0));
+    const mask v_c8 = m_gt(v_psi, K(-4.0));
     const mask v_c9 = m_lt(f_abs(-v_psi), K(4.0));
     const vec v_psi_short = pick(v_c9, v_psi, K(0.0));
     const vec v_t15 = v_psi_short * (K(6.446950284384474e-26) * v_psi_short - K(3.868170170630684e-23));
@@ -1174,7 +1174,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const mask v_c55 = m_and(v_c8, m_not(v_c54));
     const mask v_c56 = m_and(v_c53, m_not(v_c55));
     const mask v_c57 = m_and(v_c56, v_c23);
-    const vec v_t219 = pick(m_gt(-v_alpha, K(0.0)), K(1.0), pick(v_c1, K(-1.0), K(0.0)));
+    const vec v_t219 = pick(m_lt(v_alpha, K(0.0)), K(1.0), pick(v_c1, K(-1.0), K(0.0)));
     const vec v_t220 = K(0.25) * v_t219 * v_t9;
     const vec v_t221 = fused(v_t220, v_t9 * v_t30 * v_t9, v_t32);
     const vec v_t222 = v_t104 * v_t132;

@@ -1070,29 +1070,29 @@ def _value(
     n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
-    t1 = n_0 * n_0 + n_1 * n_1  # n_norm
+    t1 = n_0 * n_0 + n_1 * n_1  # for n_norm
     n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
     n_norm = np.sqrt(t1 + n_2 * n_2)
     n_level = np.sqrt(t1)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
     t1 = (
         np.abs(euler_rate_0) + np.abs(euler_rate_1) + np.abs(euler_rate_2)
-    )  # smooth_crossing
+    )  # for smooth_crossing
     n_proj_stretch_0 = excess_0 * n_proj_along_0
     n_proj_stretch_1 = excess_1 * n_proj_along_1
     n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1  # Eq. 64
-    t3 = np.abs(-n_proj_2)  # n_proj_noise
+    t3 = np.abs(-n_proj_2)  # for n_proj_noise
     n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1  # Eq. 64
     n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1  # Eq. 64
-    t4 = np.abs(-n_proj_1)  # n_proj_noise
+    t4 = np.abs(-n_proj_1)  # for n_proj_noise
     n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t4 + t3)
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
     n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
-    c1 = n_by_y_1 == 0.0  # slant
+    c1 = n_by_y_1 == 0.0
     slant = n_by_y_2 / n_by_y_1
-    t1 = n_proj_noise * (1.0 + np.abs(slant)) * t1  # smooth_crossing
+    t1 = n_proj_noise * (1.0 + np.abs(slant)) * t1  # for smooth_crossing
     tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
     tumble_0 = euler_rate_1 * cos_theta_0 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
@@ -1115,35 +1115,35 @@ def _value(
         turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1
     )
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
-    c2 = t1 < np.abs(slant * n_by_t_1 - n_by_t_2)  # smooth_crossing
+    c2 = t1 < np.abs(slant * n_by_t_1 - n_by_t_2)
     crossing = n_proj_noise >= t4
-    c3 = crossing & (n_proj_noise >= t3)  # smooth_crossing
+    c3 = crossing & (n_proj_noise >= t3)
     smooth_crossing = ~c2 & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
     vx = state[3]  # length/time
     vy = state[4]  # length/time
     vz = state[5]  # length/time
-    t3 = vz * vz  # speed_fixed
-    t4 = vx * vx + vy * vy + t3  # speed_fixed
+    t3 = vz * vz  # for speed_fixed
+    t4 = vx * vx + vy * vy + t3  # for speed_fixed
     speed_fixed = np.sqrt(t4)  # length/time
     out[5] = speed_fixed
-    t4 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t4 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
     require(n_norm != 0.0, -2)
-    t1 = 1.0 / n_norm  # up
+    t1 = 1.0 / n_norm  # for up
     up_1 = n_1 * t1
-    t10 = vz * up_1  # across_fixed
+    t10 = vz * up_1  # for across_fixed
     up_2 = n_2 * t1
     across_fixed_0 = t10 - vy * up_2
     up_0 = n_0 * t1
-    t1 = vz * up_0  # across_fixed
+    t1 = vz * up_0  # for across_fixed
     across_fixed_1 = vx * up_2 - t1
     across_fixed_2 = vy * up_0 - vx * up_1
     t12 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
-    )  # level_speed_fixed
+    )  # for level_speed_fixed
     level_speed_fixed = np.sqrt(t12)
     vertical_fixed = t4 >= level_speed_fixed
     at_rest_fixed = t4 >= speed_fixed
@@ -1152,10 +1152,10 @@ def _value(
     v_inertial_1 = vy + x * spin  # Eq. 86
     t3 = (
         t3 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
-    )  # speed_inertial
+    )  # for speed_inertial
     speed_inertial = np.sqrt(t3)  # length/time
     out[6] = speed_inertial
-    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # for vertical_inertial
     across_inertial_0 = t10 - up_2 * v_inertial_1
     across_inertial_1 = up_2 * v_inertial_0 - t1
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
@@ -1163,14 +1163,14 @@ def _value(
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
-    )  # level_speed_inertial
+    )  # for level_speed_inertial
     level_speed_inertial = np.sqrt(t1)
     vertical_inertial = t3 >= level_speed_inertial
     at_rest_inertial = t3 >= speed_inertial
-    c5 = c3 & c1  # smooth_crossing
+    c5 = c3 & c1
     require(~c4 | ~c5, -2)
     r_dot_n = x * n_0 + y * n_1 + z * n_2
-    t3 = radii_0 * radii_0  # surface, Eq. 21
+    t3 = radii_0 * radii_0  # for surface, Eq. 21
     surface = r_dot_n / t3 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
@@ -1180,7 +1180,7 @@ def _value(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t3 = n_proj_1 * np.sqrt(1.0 + slant * slant)  # lon_sine
+    t3 = n_proj_1 * np.sqrt(1.0 + slant * slant)  # for lon_sine
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(n_proj_noise < -n_proj_1, -n_proj_off_x, n_proj_off_x)
     lon_sine = np.where(smooth_crossing, t3, n_proj_signed)
@@ -1195,13 +1195,13 @@ def _value(
     t3 = np.arctan2(
         vx * east_0 + vy * east_1 + 0.0,
         east_0 * across_fixed_0 + east_1 * across_fixed_1,
-    )  # heading_topo_fixed, Eq. 109
+    )  # for heading_topo_fixed, Eq. 109
     heading_topo_fixed = np.where(vertical_fixed, 0.0, t3)  # rad, Eq. 109
     out[7] = heading_topo_fixed
     t3 = np.arctan2(
         east_0 * v_inertial_0 + east_1 * v_inertial_1 + 0.0,
         east_0 * across_inertial_0 + east_1 * across_inertial_1,
-    )  # heading_topo_inertial, Eq. 129
+    )  # for heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(vertical_inertial, 0.0, t3)  # rad, Eq. 129
     out[8] = heading_topo_inertial
     pseudo_east_1 = np.where(on_axis, n_norm, x)  # Eq. 14
@@ -1213,23 +1213,23 @@ def _value(
         -across_fixed_0 * south_fixed_0
         - across_fixed_1 * south_fixed_1
         - across_fixed_2 * south_fixed_2
-    )  # heading_polar_fixed, Eq. 137
+    )  # for heading_polar_fixed, Eq. 137
     t3 = np.arctan2(
         t3 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
-    )  # heading_polar_fixed, Eq. 137
+    )  # for heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(vertical_fixed, 0.0, t3)  # rad, Eq. 137
     out[9] = heading_polar_fixed
     t3 = (
         -south_fixed_0 * across_inertial_0
         - south_fixed_1 * across_inertial_1
         - south_fixed_2 * across_inertial_2
-    )  # heading_polar_inertial, Eq. 152
+    )  # for heading_polar_inertial, Eq. 152
     t3 = np.arctan2(
         t3 + 0.0, pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
-    )  # heading_polar_inertial, Eq. 152
+    )  # for heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(vertical_inertial, 0.0, t3)  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t3 = vz * up_2  # climb_fixed
+    t3 = vz * up_2  # for climb_fixed
     climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
@@ -1294,7 +1294,7 @@ def _jacobian(
     y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2  # Eq. 6
     excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
-    t1 = sin_theta_0 * sin_theta_2  # y_axis, Eq. 6
+    t1 = sin_theta_0 * sin_theta_2  # for y_axis, Eq. 6
     y_axis_1 = cos_theta_2 * across_node_1 - t1  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
     sin_theta_1 = np.sin(theta_1)
@@ -1309,32 +1309,32 @@ def _jacobian(
     n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
-    t2 = n_1 * n_1  # n_norm
-    t3 = n_0 * n_0 + t2  # n_norm
+    t2 = n_1 * n_1  # for n_norm
+    t3 = n_0 * n_0 + t2  # for n_norm
     n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
     n_norm = np.sqrt(t3 + n_2 * n_2)
     n_level = np.sqrt(t3)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
     t4 = (
         np.abs(euler_rate_0) + np.abs(euler_rate_1) + np.abs(euler_rate_2)
-    )  # smooth_crossing
+    )  # for smooth_crossing
     n_proj_stretch_0 = excess_0 * n_proj_along_0
     n_proj_stretch_1 = excess_1 * n_proj_along_1
     n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1  # Eq. 64
-    t5 = np.abs(-n_proj_2)  # n_proj_noise
+    t5 = np.abs(-n_proj_2)  # for n_proj_noise
     n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1  # Eq. 64
     n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1  # Eq. 64
-    t6 = np.abs(-n_proj_1)  # n_proj_noise
+    t6 = np.abs(-n_proj_1)  # for n_proj_noise
     n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t6 + t5)
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
     n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
-    c1 = n_by_y_1 == 0.0  # slant
+    c1 = n_by_y_1 == 0.0
     slant = n_by_y_2 / n_by_y_1
-    t4 = n_proj_noise * (1.0 + np.abs(slant)) * t4  # smooth_crossing
+    t4 = n_proj_noise * (1.0 + np.abs(slant)) * t4  # for smooth_crossing
     tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
-    t8 = euler_rate_1 * cos_theta_0  # tumble
+    t8 = euler_rate_1 * cos_theta_0  # for tumble
     tumble_0 = t8 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
     tumble_2 = euler_rate_0 + euler_rate_2 * cos_theta_1
@@ -1356,35 +1356,35 @@ def _jacobian(
         turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1
     )
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
-    c2 = t4 < np.abs(slant * n_by_t_1 - n_by_t_2)  # smooth_crossing
+    c2 = t4 < np.abs(slant * n_by_t_1 - n_by_t_2)
     crossing = n_proj_noise >= t6
-    c3 = crossing & (n_proj_noise >= t5)  # smooth_crossing
+    c3 = crossing & (n_proj_noise >= t5)
     smooth_crossing = ~c2 & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
     vx = state[3]  # length/time
     vy = state[4]  # length/time
     vz = state[5]  # length/time
-    t5 = vz * vz  # speed_fixed
-    t6 = vx * vx + vy * vy + t5  # speed_fixed
+    t5 = vz * vz  # for speed_fixed
+    t6 = vx * vx + vy * vy + t5  # for speed_fixed
     speed_fixed = np.sqrt(t6)  # length/time
     out[5] = speed_fixed
-    t6 = 7.105427357601002e-15 * speed_fixed  # vertical_fixed
+    t6 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
     require(n_norm != 0.0, -2)
-    t4 = 1.0 / n_norm  # up
+    t4 = 1.0 / n_norm  # for up
     up_1 = n_1 * t4
-    t13 = vz * up_1  # across_fixed
+    t13 = vz * up_1  # for across_fixed
     up_2 = n_2 * t4
     across_fixed_0 = t13 - vy * up_2
     up_0 = n_0 * t4
-    t14 = vz * up_0  # across_fixed
+    t14 = vz * up_0  # for across_fixed
     across_fixed_1 = vx * up_2 - t14
     across_fixed_2 = vy * up_0 - vx * up_1
     t15 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
-    )  # level_speed_fixed
+    )  # for level_speed_fixed
     level_speed_fixed = np.sqrt(t15)
     vertical_fixed = t6 >= level_speed_fixed
     at_rest_fixed = t6 >= speed_fixed
@@ -1393,10 +1393,10 @@ def _jacobian(
     v_inertial_1 = vy + x * spin  # Eq. 86
     t5 = (
         t5 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
-    )  # speed_inertial
+    )  # for speed_inertial
     speed_inertial = np.sqrt(t5)  # length/time
     out[6] = speed_inertial
-    t5 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # vertical_inertial
+    t5 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # for vertical_inertial
     across_inertial_0 = t13 - up_2 * v_inertial_1
     across_inertial_1 = up_2 * v_inertial_0 - t14
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
@@ -1404,14 +1404,14 @@ def _jacobian(
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
-    )  # level_speed_inertial
+    )  # for level_speed_inertial
     level_speed_inertial = np.sqrt(t14)
     vertical_inertial = t5 >= level_speed_inertial
     at_rest_inertial = t5 >= speed_inertial
-    c5 = c3 & c1  # smooth_crossing
+    c5 = c3 & c1
     require(~c4 | ~c5, -2)
     r_dot_n = x * n_0 + y * n_1 + z * n_2
-    t5 = radii_0 * radii_0  # surface, Eq. 21
+    t5 = radii_0 * radii_0  # for surface, Eq. 21
     surface = r_dot_n / t5 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
@@ -1421,8 +1421,8 @@ def _jacobian(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t14 = np.sqrt(1.0 + slant * slant)  # lon_sine
-    c6 = n_proj_noise < -n_proj_1  # n_proj_signed
+    t14 = np.sqrt(1.0 + slant * slant)  # for lon_sine
+    c6 = n_proj_noise < -n_proj_1
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(c6, -n_proj_off_x, n_proj_off_x)
     lon_sine = np.where(smooth_crossing, n_proj_1 * t14, n_proj_signed)
@@ -1434,20 +1434,20 @@ def _jacobian(
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
     east_1 = np.where(normal_along_z, n_norm, n_0)  # Eq. 11
-    t6 = vx * east_0 + vy * east_1  # heading_topo_fixed, Eq. 109
+    t6 = vx * east_0 + vy * east_1  # for heading_topo_fixed, Eq. 109
     t15 = (
         east_0 * across_fixed_0 + east_1 * across_fixed_1
-    )  # heading_topo_fixed, Eq. 109
+    )  # for heading_topo_fixed, Eq. 109
     heading_topo_fixed = np.where(
         vertical_fixed, 0.0, np.arctan2(t6 + 0.0, t15)
     )  # rad, Eq. 109
     out[7] = heading_topo_fixed
     t23 = (
         east_0 * v_inertial_0 + east_1 * v_inertial_1
-    )  # heading_topo_inertial, Eq. 129
+    )  # for heading_topo_inertial, Eq. 129
     t24 = (
         east_0 * across_inertial_0 + east_1 * across_inertial_1
-    )  # heading_topo_inertial, Eq. 129
+    )  # for heading_topo_inertial, Eq. 129
     heading_topo_inertial = np.where(
         vertical_inertial, 0.0, np.arctan2(t23 + 0.0, t24)
     )  # rad, Eq. 129
@@ -1461,10 +1461,10 @@ def _jacobian(
         -across_fixed_0 * south_fixed_0
         - across_fixed_1 * south_fixed_1
         - across_fixed_2 * south_fixed_2
-    )  # heading_polar_fixed, Eq. 137
+    )  # for heading_polar_fixed, Eq. 137
     t26 = (
         pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
-    )  # heading_polar_fixed, Eq. 137
+    )  # for heading_polar_fixed, Eq. 137
     heading_polar_fixed = np.where(
         vertical_fixed, 0.0, np.arctan2(t25 + 0.0, t26)
     )  # rad, Eq. 137
@@ -1473,15 +1473,15 @@ def _jacobian(
         -south_fixed_0 * across_inertial_0
         - south_fixed_1 * across_inertial_1
         - south_fixed_2 * across_inertial_2
-    )  # heading_polar_inertial, Eq. 152
+    )  # for heading_polar_inertial, Eq. 152
     t28 = (
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
-    )  # heading_polar_inertial, Eq. 152
+    )  # for heading_polar_inertial, Eq. 152
     heading_polar_inertial = np.where(
         vertical_inertial, 0.0, np.arctan2(t27 + 0.0, t28)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t29 = vz * up_2  # climb_fixed
+    t29 = vz * up_2  # for climb_fixed
     climb_fixed = vx * up_0 + vy * up_1 + t29  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
@@ -1492,361 +1492,327 @@ def _jacobian(
         at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
-    c7 = ~c5 & (~smooth_crossing | ~c1)  # lon_signed, Eq. 65
+    c7 = ~c5 & (~smooth_crossing | ~c1)
     require(on_axis | c7, -2)
-    t5 = 1.0 / t5  # d surface, Eq. 21
-    t29 = 2.0 * t5  # d n, Eq. 25
-    t32 = n_0 * t29  # d n, Eq. 25
+    t5 = 1.0 / t5
+    t29 = 2.0 * t5
+    t32 = n_0 * t29
     jac[0] = t32
-    t32 = n_1 * t29  # d n, Eq. 25
+    t32 = n_1 * t29
     jac[1] = t32
-    t29 = n_2 * t29  # d n, Eq. 25
+    t29 = n_2 * t29
     jac[2] = t29
-    t29 = y_axis_2 * excess_0  # d n_by_y_stretch
-    t32 = euler_rate_1 * cos_theta_1  # d sin_theta
-    t37 = cos_theta_2 * t32 - euler_rate_2 * sin_theta_1 * sin_theta_2  # d theta
-    t38 = n_turned_along_0 - z * t37  # d n_along, Eq. 1
-    t39 = euler_rate_1 * sin_theta_1  # d theta
-    t40 = n_turned_along_1 + z * t39  # d n_along, Eq. 1
-    t41 = cos_theta_1 * excess_1  # d n_by_y_stretch
-    t42 = t40 * t41 - n_stretch_0 * t37 + n_stretch_1 * t39  # d n_along, Eq. 1
-    t42 = t29 * t38 + t42  # d n_along, Eq. 1
-    t32 = sin_theta_0 * t32 - euler_rate_0 * z_axis_1  # d sin_theta
-    t45 = z_axis_0 * excess_1  # d n_along, Eq. 1
-    t46 = y_axis_0 * excess_0  # d n_stretch
-    t47 = cos_theta_0 * cos_theta_2  # d sin_theta
-    t48 = cos_theta_2 * sin_theta_0  # d across_node, Eq. 4
-    t1 = (
-        euler_rate_0 * y_axis_1 - t39 * t48 + euler_rate_2 * (t47 - cos_theta_1 * t1)
-    )  # d theta
-    t50 = (
-        n_stretch_1 * t32 - t40 * t45 - (t38 * t46 + n_stretch_0 * t1)
-    )  # d n_along, Eq. 1
+    t29 = y_axis_2 * excess_0
+    t32 = euler_rate_1 * cos_theta_1
+    t37 = cos_theta_2 * t32 - euler_rate_2 * sin_theta_1 * sin_theta_2
+    t38 = n_turned_along_0 - z * t37
+    t39 = euler_rate_1 * sin_theta_1
+    t40 = n_turned_along_1 + z * t39
+    t41 = cos_theta_1 * excess_1
+    t42 = t40 * t41 - n_stretch_0 * t37 + n_stretch_1 * t39
+    t42 = t29 * t38 + t42
+    t32 = sin_theta_0 * t32 - euler_rate_0 * z_axis_1
+    t45 = z_axis_0 * excess_1
+    t46 = y_axis_0 * excess_0
+    t47 = cos_theta_0 * cos_theta_2
+    t48 = cos_theta_2 * sin_theta_0
+    t1 = euler_rate_0 * y_axis_1 - t39 * t48 + euler_rate_2 * (t47 - cos_theta_1 * t1)
+    t50 = n_stretch_1 * t32 - t40 * t45 - (t38 * t46 + n_stretch_0 * t1)
     t47 = (
         t39 * t47
         - euler_rate_0 * y_axis_0
         + euler_rate_2 * (t48 + sin_theta_2 * across_node_1)
-    )  # d theta
-    t8 = cos_theta_1 * t8 - euler_rate_0 * z_axis_0  # d cos_theta
-    t40 = (
-        n_stretch_0 * t47 + n_stretch_1 * t8 + n_by_y_stretch_1 * t40
-    )  # d n_along, Eq. 1
-    t40 = n_by_y_stretch_0 * t38 + t40  # d n_along, Eq. 1
-    t38 = x * t50 - y * t40 - z * t42  # d n, Eq. 25
-    t38 = t5 * t38  # d n, Eq. 25
+    )
+    t8 = cos_theta_1 * t8 - euler_rate_0 * z_axis_0
+    t40 = n_stretch_0 * t47 + n_stretch_1 * t8 + n_by_y_stretch_1 * t40
+    t40 = n_by_y_stretch_0 * t38 + t40
+    t38 = x * t50 - y * t40 - z * t42
+    t38 = t5 * t38
     jac[6] = t38
-    t38 = -1.0 / r2  # d lat_centric, Eq. 36
-    t5 = z * t38 / level  # d level
-    t48 = x * t5  # d level
+    t38 = -1.0 / r2
+    t5 = z * t38 / level
+    t48 = x * t5
     jac[7] = t48
-    t5 = y * t5  # d level
+    t5 = y * t5
     jac[8] = t5
-    t38 = -level * t38  # d lat_centric, Eq. 36
+    t38 = -level * t38
     jac[9] = t38
-    t38 = 1.0 + y_axis_0 * t46 + z_axis_0 * t45  # d n_along, Eq. 1
-    t5 = t4 * t4  # d lat_detic, Eq. 50
-    t48 = n_2 * t5  # d n_level
-    t65 = t48 / n_level  # d n_norm
-    t66 = n_0 * t65  # d n_norm
-    t67 = -z_axis_1 * t45 - y_axis_0 * n_by_y_stretch_0  # d n_along, Eq. 1
-    t65 = n_1 * t65  # d n_norm
-    t69 = n_level * t5  # d lat_detic, Eq. 50
-    t70 = z_axis_0 * t41 + y_axis_0 * t29  # d n_along, Eq. 1
-    t71 = t67 * t65 + t69 * t70 - t38 * t66  # d n, Eq. 25
+    t38 = 1.0 + y_axis_0 * t46 + z_axis_0 * t45
+    t5 = t4 * t4
+    t48 = n_2 * t5
+    t65 = t48 / n_level
+    t66 = n_0 * t65
+    t67 = -z_axis_1 * t45 - y_axis_0 * n_by_y_stretch_0
+    t65 = n_1 * t65
+    t69 = n_level * t5
+    t70 = z_axis_0 * t41 + y_axis_0 * t29
+    t71 = t67 * t65 + t69 * t70 - t38 * t66
     jac[14] = t71
-    t71 = t66 * t67 - (n_by_y_1 * t65 - n_by_y_2 * t69)  # d n, Eq. 25
+    t71 = t66 * t67 - (n_by_y_1 * t65 - n_by_y_2 * t69)
     jac[15] = t71
-    t41 = 1.0 + cos_theta_1 * t41 + y_axis_2 * t29  # d n_along, Eq. 1
-    t71 = t69 * t41 - n_by_y_2 * t65 - t66 * t70  # d n, Eq. 25
+    t41 = 1.0 + cos_theta_1 * t41 + y_axis_2 * t29
+    t71 = t69 * t41 - n_by_y_2 * t65 - t66 * t70
     jac[16] = t71
-    t69 = t40 * t65 - (t50 * t66 + t42 * t69)  # d n, Eq. 25
+    t69 = t40 * t65 - (t50 * t66 + t42 * t69)
     jac[20] = t69
-    t69 = 1.0 / level  # d lon_centric, Eq. 57
-    t69 = t69 * t69  # d lon_centric, Eq. 57
-    t66 = y * t69  # d lon_centric, Eq. 57
+    t69 = 1.0 / level
+    t69 = t69 * t69
+    t66 = y * t69
     jac[21] = -t66
-    t69 = x * t69  # d lon_centric, Eq. 57
+    t69 = x * t69
     jac[22] = t69
-    t69 = lon_sine * lon_sine + n_proj_0 * n_proj_0  # d lon_signed, Eq. 65
-    t66 = 1.0 / t69  # d lon_signed, Eq. 65
-    t65 = np.where(c6, -1.0, 1.0) / n_proj_off_x  # d lon_sine
-    t71 = n_proj_0 * np.where(smooth_crossing, t14, n_proj_1 * t65)  # d lon_sine
-    t65 = n_proj_0 * t65 * n_proj_2  # d lon_sine
-    t85 = z_axis_0 * lon_sine - np.where(
-        smooth_crossing, 0.0, cos_theta_1 * t65
-    )  # d n_proj_stretch
-    t85 = t66 * (t85 - z_axis_1 * t71)  # d lon_signed, Eq. 65
-    t87 = (
-        np.where(smooth_crossing, 0.0, y_axis_2 * t65) - y_axis_0 * lon_sine
-    )  # d n_proj, Eq. 64
-    t87 = y_axis_1 * t71 + t87  # d n_proj, Eq. 64
-    t46 = t66 * (t46 * t87 - lon_sine) - t45 * t85  # d n_along, Eq. 1
+    t69 = lon_sine * lon_sine + n_proj_0 * n_proj_0
+    t66 = 1.0 / t69
+    t65 = np.where(c6, -1.0, 1.0) / n_proj_off_x
+    t71 = n_proj_0 * np.where(smooth_crossing, t14, n_proj_1 * t65)
+    t65 = n_proj_0 * t65 * n_proj_2
+    t85 = z_axis_0 * lon_sine - np.where(smooth_crossing, 0.0, cos_theta_1 * t65)
+    t85 = t66 * (t85 - z_axis_1 * t71)
+    t87 = np.where(smooth_crossing, 0.0, y_axis_2 * t65) - y_axis_0 * lon_sine
+    t87 = y_axis_1 * t71 + t87
+    t46 = t66 * (t46 * t87 - lon_sine) - t45 * t85
     jac[28] = t46
-    t46 = (
-        t66 * (t71 + n_by_y_stretch_0 * t87) - n_by_y_stretch_1 * t85
-    )  # d n_along, Eq. 1
+    t46 = t66 * (t71 + n_by_y_stretch_0 * t87) - n_by_y_stretch_1 * t85
     jac[29] = t46
-    t14 = n_proj_0 * slant / t14 * (n_proj_1 / n_by_y_1)  # d lon_sine
-    t46 = 2.0 * slant  # d n_by_y
-    t29 = np.where(
-        smooth_crossing, t14 * (n_by_y_stretch_0 * t46 - t29), 0.0
-    )  # d slant
-    t46 = (cos_theta_1 - z_axis_1 * t46) * (excess_1 * t14)  # d slant
-    t45 = np.where(
-        smooth_crossing, n_by_y_stretch_0 * t14, n_proj_stretch_0 * t65
-    )  # d slant
-    t65 = np.where(
-        smooth_crossing, n_by_y_stretch_1 * t14, n_proj_stretch_1 * t65
-    )  # d slant
-    t1 = n_proj_stretch_0 * t1 * lon_sine - t65 * t39  # d n_along, Eq. 1
-    t32 = (
-        n_proj_stretch_1 * lon_sine * t32 + n_proj_stretch_1 * t8 * t71
-    )  # d n_along, Eq. 1
-    t32 = t45 * t37 + t1 - t32 - n_turned_stretch_0 * t87  # d n_along, Eq. 1
-    t32 = t32 - np.where(smooth_crossing, t8 * t46, 0.0)  # d n_along, Eq. 1
-    t32 = t47 * (t29 - n_proj_stretch_0 * t71) + t32  # d n_along, Eq. 1
-    t32 = n_turned_stretch_1 * t85 + t66 * t32  # d n_along, Eq. 1
+    t14 = n_proj_0 * slant / t14 * (n_proj_1 / n_by_y_1)
+    t46 = 2.0 * slant
+    t29 = np.where(smooth_crossing, t14 * (n_by_y_stretch_0 * t46 - t29), 0.0)
+    t46 = (cos_theta_1 - z_axis_1 * t46) * (excess_1 * t14)
+    t45 = np.where(smooth_crossing, n_by_y_stretch_0 * t14, n_proj_stretch_0 * t65)
+    t65 = np.where(smooth_crossing, n_by_y_stretch_1 * t14, n_proj_stretch_1 * t65)
+    t1 = n_proj_stretch_0 * t1 * lon_sine - t65 * t39
+    t32 = n_proj_stretch_1 * lon_sine * t32 + n_proj_stretch_1 * t8 * t71
+    t32 = t45 * t37 + t1 - t32 - n_turned_stretch_0 * t87
+    t32 = t32 - np.where(smooth_crossing, t8 * t46, 0.0)
+    t32 = t47 * (t29 - n_proj_stretch_0 * t71) + t32
+    t32 = n_turned_stretch_1 * t85 + t66 * t32
     jac[34] = t32
-    c8 = (smooth_crossing | (n_proj_off_x != 0.0)) & (
-        c7 & (t69 != 0.0)
-    )  # d n_along, Eq. 1
+    c8 = (smooth_crossing | (n_proj_off_x != 0.0)) & (c7 & (t69 != 0.0))
     require((on_axis | is_lon_detic_jump) | c8, -2)
-    t69 = 1.0 / speed_fixed  # d fpa_fixed, Eq. 161
-    t32 = vx * t69  # d speed_fixed
+    t69 = 1.0 / speed_fixed
+    t32 = vx * t69
     jac[38] = t32
-    t32 = vy * t69  # d speed_fixed
+    t32 = vy * t69
     jac[39] = t32
-    t32 = vz * t69  # d speed_fixed
+    t32 = vz * t69
     jac[40] = t32
-    t32 = 1.0 / speed_inertial  # d fpa_inertial, Eq. 171
-    t66 = v_inertial_1 * t32  # d speed_inertial
+    t32 = 1.0 / speed_inertial
+    t66 = v_inertial_1 * t32
     jac[46] = t66
-    t85 = spin * t66  # d v_inertial, Eq. 86
+    t85 = spin * t66
     jac[42] = t85
-    t85 = v_inertial_0 * t32  # d speed_inertial
+    t85 = v_inertial_0 * t32
     jac[45] = t85
-    t71 = spin * t85  # d v_inertial, Eq. 86
+    t71 = spin * t85
     jac[43] = -t71
-    t71 = vz * t32  # d speed_inertial
+    t71 = vz * t32
     jac[47] = t71
-    t71 = y * spin_accel  # d spin
-    t29 = x * spin_accel  # d spin
-    t66 = t66 * t29 - t85 * t71  # d v_inertial, Eq. 86
+    t71 = y * spin_accel
+    t29 = x * spin_accel
+    t66 = t66 * t29 - t85 * t71
     jac[48] = t66
-    t66 = t4 * t5  # d up
-    t2 = t4 - t2 * t66  # d up
-    t85 = vz * t2  # d up
-    t47 = t6 * t6 + t15 * t15  # d heading_topo_fixed, Eq. 109
-    t46 = 1.0 / t47  # d heading_topo_fixed, Eq. 109
-    t8 = t6 * t46  # d heading_topo_fixed, Eq. 109
-    t1 = east_0 * t8  # d heading_topo_fixed, Eq. 109
-    t37 = up_1 * t48  # d up
-    t8 = -east_1 * t8  # d heading_topo_fixed, Eq. 109
-    t45 = vy * t1 + vx * t8  # d across_fixed
-    t87 = t46 * (across_fixed_0 * t6 - vx * t15)  # d heading_topo_fixed, Eq. 109
-    t5 = n_0 * t5  # d n_norm
-    t13 = t13 * t5  # d up
-    t87 = t37 * t45 - (t87 + t8 * t13)  # d up
-    t87 = t85 * t1 + t87  # d up
-    t48 = up_0 * t48  # d up
-    t4 = t4 - up_0 * t5  # d up
-    t39 = vz * t8  # d up
-    t6 = t46 * (across_fixed_1 * t6 - vy * t15)  # d heading_topo_fixed, Eq. 109
-    t6 = t4 * t39 - t1 * t13 + t6  # d up
-    t6 = t45 * t48 + t6  # d up
-    t66 = t3 * t66  # d up
-    t3 = vz * t37  # d up
-    t39 = t1 * t3 + t48 * t39 + t45 * t66  # d up
-    t45 = t67 * t87 - (t38 * t6 - t70 * t39)  # d n, Eq. 25
+    t66 = t4 * t5
+    t2 = t4 - t2 * t66
+    t85 = vz * t2
+    t47 = t6 * t6 + t15 * t15
+    t46 = 1.0 / t47
+    t8 = t6 * t46
+    t1 = east_0 * t8
+    t37 = up_1 * t48
+    t8 = -east_1 * t8
+    t45 = vy * t1 + vx * t8
+    t87 = t46 * (across_fixed_0 * t6 - vx * t15)
+    t5 = n_0 * t5
+    t13 = t13 * t5
+    t87 = t37 * t45 - (t87 + t8 * t13)
+    t87 = t85 * t1 + t87
+    t48 = up_0 * t48
+    t4 = t4 - up_0 * t5
+    t39 = vz * t8
+    t6 = t46 * (across_fixed_1 * t6 - vy * t15)
+    t6 = t4 * t39 - t1 * t13 + t6
+    t6 = t45 * t48 + t6
+    t66 = t3 * t66
+    t3 = vz * t37
+    t39 = t1 * t3 + t48 * t39 + t45 * t66
+    t45 = t67 * t87 - (t38 * t6 - t70 * t39)
     jac[49] = t45
-    t45 = n_by_y_2 * t39 - (n_by_y_1 * t87 - t67 * t6)  # d n, Eq. 25
+    t45 = n_by_y_2 * t39 - (n_by_y_1 * t87 - t67 * t6)
     jac[50] = t45
-    t45 = t41 * t39 - t70 * t6 - n_by_y_2 * t87  # d n, Eq. 25
+    t45 = t41 * t39 - t70 * t6 - n_by_y_2 * t87
     jac[51] = t45
-    t46 = t15 * t46  # d heading_topo_fixed, Eq. 109
-    t15 = east_0 * t46 + up_2 * t8  # d across_fixed
+    t46 = t15 * t46
+    t15 = east_0 * t46 + up_2 * t8
     jac[52] = t15
-    t46 = east_1 * t46 + up_2 * t1  # d across_fixed
+    t46 = east_1 * t46 + up_2 * t1
     jac[53] = t46
-    t8 = up_1 * t1 + up_0 * t8  # d across_fixed
+    t8 = up_1 * t1 + up_0 * t8
     jac[54] = -t8
-    t6 = t40 * t87 - t50 * t6 - t42 * t39  # d n, Eq. 25
+    t6 = t40 * t87 - t50 * t6 - t42 * t39
     jac[55] = t6
-    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (
-        t47 == 0.0
-    )  # d n, Eq. 25
+    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (t47 == 0.0)
     require(~c9, -2)
-    t47 = t23 * t23 + t24 * t24  # d heading_topo_inertial, Eq. 129
-    t6 = -1.0 / t47  # d heading_topo_inertial, Eq. 129
-    t87 = t23 * t6  # d heading_topo_inertial, Eq. 129
-    t39 = east_1 * t87  # d heading_topo_inertial, Eq. 129
-    t8 = -east_0 * t87  # d heading_topo_inertial, Eq. 129
-    t1 = v_inertial_0 * t39 + v_inertial_1 * t8  # d across_inertial
-    t46 = vz * t39  # d across_inertial
-    t3 = t48 * t46 + t3 * t8 + t66 * t1  # d up
-    t15 = t24 * t6  # d heading_topo_inertial, Eq. 129
-    t45 = up_2 * t8 - east_1 * t15  # d across_inertial
+    t47 = t23 * t23 + t24 * t24
+    t6 = -1.0 / t47
+    t87 = t23 * t6
+    t39 = east_1 * t87
+    t8 = -east_0 * t87
+    t1 = v_inertial_0 * t39 + v_inertial_1 * t8
+    t46 = vz * t39
+    t3 = t48 * t46 + t3 * t8 + t66 * t1
+    t15 = t24 * t6
+    t45 = up_2 * t8 - east_1 * t15
     jac[60] = t45
-    t24 = t6 * (
-        across_inertial_1 * t23 - v_inertial_1 * t24
-    )  # d heading_topo_inertial, Eq. 129
-    t46 = t48 * t1 - t13 * t8 + (t4 * t46 - t24)  # d up
-    t87 = across_inertial_0 * t87 - v_inertial_0 * t15 + t85 * t8  # d up
-    t87 = t13 * t39 - (t37 * t1 + t87)  # d up
-    t1 = t38 * t46 + t67 * t87 - spin * t45  # d n, Eq. 25
-    t1 = t70 * t3 - t1  # d n, Eq. 25
+    t24 = t6 * (across_inertial_1 * t23 - v_inertial_1 * t24)
+    t46 = t48 * t1 - t13 * t8 + (t4 * t46 - t24)
+    t87 = across_inertial_0 * t87 - v_inertial_0 * t15 + t85 * t8
+    t87 = t13 * t39 - (t37 * t1 + t87)
+    t1 = t38 * t46 + t67 * t87 - spin * t45
+    t1 = t70 * t3 - t1
     jac[56] = t1
-    t15 = up_2 * t39 - east_0 * t15  # d across_inertial
+    t15 = up_2 * t39 - east_0 * t15
     jac[59] = t15
-    t1 = t67 * t46 + n_by_y_1 * t87 + n_by_y_2 * t3  # d n, Eq. 25
-    t1 = t1 - spin * t15  # d n, Eq. 25
+    t1 = t67 * t46 + n_by_y_1 * t87 + n_by_y_2 * t3
+    t1 = t1 - spin * t15
     jac[57] = t1
-    t1 = t41 * t3 + n_by_y_2 * t87 - t70 * t46  # d n, Eq. 25
+    t1 = t41 * t3 + n_by_y_2 * t87 - t70 * t46
     jac[58] = t1
-    t8 = -up_0 * t39 - up_1 * t8  # d across_inertial
+    t8 = -up_0 * t39 - up_1 * t8
     jac[61] = t8
-    t87 = t29 * t45 - t40 * t87 - t42 * t3  # d n, Eq. 25
-    t87 = t87 - t50 * t46 - t71 * t15  # d n, Eq. 25
+    t87 = t29 * t45 - t40 * t87 - t42 * t3
+    t87 = t87 - t50 * t46 - t71 * t15
     jac[62] = t87
-    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (
-        t47 == 0.0
-    )  # d n, Eq. 25
+    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (t47 == 0.0)
     require(~c10, -2)
-    t47 = t25 * t25 + t26 * t26  # d heading_polar_fixed, Eq. 137
-    t87 = -1.0 / t47  # d heading_polar_fixed, Eq. 137
-    t26 = t26 * t87  # d heading_polar_fixed, Eq. 137
-    t46 = across_fixed_0 * t26  # d south_fixed, Eq. 16
-    t15 = -south_fixed_2 * t26  # d heading_polar_fixed, Eq. 137
-    t87 = t25 * t87  # d heading_polar_fixed, Eq. 137
-    t25 = pseudo_east_1 * t87 + south_fixed_1 * t26  # d heading_polar_fixed, Eq. 137
-    t45 = across_fixed_2 * t26  # d heading_polar_fixed, Eq. 137
-    t3 = vz * t25 + pseudo_east_1 * t45 + vy * t15  # d across_fixed
-    t8 = across_fixed_1 * t26  # d heading_polar_fixed, Eq. 137
-    t26 = -pseudo_east_0 * t87 - south_fixed_0 * t26  # d heading_polar_fixed, Eq. 137
-    t39 = (
-        vx * t25 + pseudo_east_1 * t46 + (vy * t26 - pseudo_east_0 * t8)
-    )  # d across_fixed
-    t1 = vz * t26 - (pseudo_east_0 * t45 + vx * t15)  # d across_fixed
-    t13 = t66 * t39 + t37 * t1 + t48 * t3  # d up
-    t5 = up_1 * t5  # d up
-    t85 = t2 * t1 - t3 * t5 + t37 * t39  # d up
-    t39 = t4 * t3 - (t1 * t5 - t48 * t39)  # d up
-    t1 = t67 * t85 + across_fixed_1 * t87 - t38 * t39  # d n, Eq. 25
-    t1 = t70 * t13 - (up_0 * t45 - t1)  # d n, Eq. 25
-    t1 = up_2 * t46 + t1  # d n, Eq. 25
+    t47 = t25 * t25 + t26 * t26
+    t87 = -1.0 / t47
+    t26 = t26 * t87
+    t46 = across_fixed_0 * t26
+    t15 = -south_fixed_2 * t26
+    t87 = t25 * t87
+    t25 = pseudo_east_1 * t87 + south_fixed_1 * t26
+    t45 = across_fixed_2 * t26
+    t3 = vz * t25 + pseudo_east_1 * t45 + vy * t15
+    t8 = across_fixed_1 * t26
+    t26 = -pseudo_east_0 * t87 - south_fixed_0 * t26
+    t39 = vx * t25 + pseudo_east_1 * t46 + (vy * t26 - pseudo_east_0 * t8)
+    t1 = vz * t26 - (pseudo_east_0 * t45 + vx * t15)
+    t13 = t66 * t39 + t37 * t1 + t48 * t3
+    t5 = up_1 * t5
+    t85 = t2 * t1 - t3 * t5 + t37 * t39
+    t39 = t4 * t3 - (t1 * t5 - t48 * t39)
+    t1 = t67 * t85 + across_fixed_1 * t87 - t38 * t39
+    t1 = t70 * t13 - (up_0 * t45 - t1)
+    t1 = up_2 * t46 + t1
     jac[63] = t1
-    t45 = t67 * t39 - (up_1 * t45 - n_by_y_2 * t13)  # d n, Eq. 25
-    t45 = t45 - (n_by_y_1 * t85 + across_fixed_0 * t87)  # d n, Eq. 25
-    t45 = up_2 * t8 + t45  # d n, Eq. 25
+    t45 = t67 * t39 - (up_1 * t45 - n_by_y_2 * t13)
+    t45 = t45 - (n_by_y_1 * t85 + across_fixed_0 * t87)
+    t45 = up_2 * t8 + t45
     jac[64] = t45
-    t45 = t41 * t13 - t70 * t39 - n_by_y_2 * t85  # d n, Eq. 25
+    t45 = t41 * t13 - t70 * t39 - n_by_y_2 * t85
     jac[65] = t45
-    t45 = up_1 * t15 + up_2 * t25  # d across_fixed
+    t45 = up_1 * t15 + up_2 * t25
     jac[66] = t45
-    t15 = up_2 * t26 - up_0 * t15  # d across_fixed
+    t15 = up_2 * t26 - up_0 * t15
     jac[67] = t15
-    t25 = up_1 * t26 + up_0 * t25  # d across_fixed
+    t25 = up_1 * t26 + up_0 * t25
     jac[68] = -t25
-    t39 = t40 * t85 - t50 * t39 - t42 * t13  # d n, Eq. 25
+    t39 = t40 * t85 - t50 * t39 - t42 * t13
     jac[69] = t39
-    c11 = (~at_rest_fixed & (~on_axis & ~vertical_fixed)) & (t47 == 0.0)  # d n, Eq. 25
+    c11 = (~at_rest_fixed & (~on_axis & ~vertical_fixed)) & (t47 == 0.0)
     require(~c11, -2)
-    t47 = t27 * t27 + t28 * t28  # d heading_polar_inertial, Eq. 152
-    t39 = -1.0 / t47  # d heading_polar_inertial, Eq. 152
-    t28 = t28 * t39  # d heading_polar_inertial, Eq. 152
-    t85 = across_inertial_0 * t28  # d south_fixed, Eq. 16
-    t13 = across_inertial_2 * t28  # d heading_polar_inertial, Eq. 152
-    t39 = t27 * t39  # d heading_polar_inertial, Eq. 152
-    t27 = pseudo_east_0 * t39 + south_fixed_0 * t28  # d heading_polar_inertial, Eq. 152
-    t25 = south_fixed_2 * t28  # d heading_polar_inertial, Eq. 152
-    t26 = v_inertial_0 * t25 - pseudo_east_0 * t13 - vz * t27  # d across_inertial
-    t15 = pseudo_east_1 * t39 + south_fixed_1 * t28  # d heading_polar_inertial, Eq. 152
-    t45 = vz * t15 - v_inertial_1 * t25 + pseudo_east_1 * t13  # d across_inertial
-    t28 = across_inertial_1 * t28  # d south_fixed, Eq. 16
-    t8 = (
-        v_inertial_0 * t15 - pseudo_east_0 * t28 - v_inertial_1 * t27
-    )  # d across_inertial
-    t8 = pseudo_east_1 * t85 + t8  # d across_inertial
-    t87 = t5 * t26 - (t4 * t45 + t48 * t8)  # d up
-    t1 = t37 * t8 - t5 * t45 + t2 * t26  # d up
-    t26 = t48 * t45 + t37 * t26 + t66 * t8  # d up
-    t45 = up_0 * t25 - up_2 * t27  # d across_inertial
+    t47 = t27 * t27 + t28 * t28
+    t39 = -1.0 / t47
+    t28 = t28 * t39
+    t85 = across_inertial_0 * t28
+    t13 = across_inertial_2 * t28
+    t39 = t27 * t39
+    t27 = pseudo_east_0 * t39 + south_fixed_0 * t28
+    t25 = south_fixed_2 * t28
+    t26 = v_inertial_0 * t25 - pseudo_east_0 * t13 - vz * t27
+    t15 = pseudo_east_1 * t39 + south_fixed_1 * t28
+    t45 = vz * t15 - v_inertial_1 * t25 + pseudo_east_1 * t13
+    t28 = across_inertial_1 * t28
+    t8 = v_inertial_0 * t15 - pseudo_east_0 * t28 - v_inertial_1 * t27
+    t8 = pseudo_east_1 * t85 + t8
+    t87 = t5 * t26 - (t4 * t45 + t48 * t8)
+    t1 = t37 * t8 - t5 * t45 + t2 * t26
+    t26 = t48 * t45 + t37 * t26 + t66 * t8
+    t45 = up_0 * t25 - up_2 * t27
     jac[74] = t45
-    t8 = t70 * t26 + spin * t45 + t67 * t1  # d n, Eq. 25
-    t8 = across_inertial_1 * t39 + t38 * t87 + t8  # d n, Eq. 25
-    t8 = up_2 * t85 - (up_0 * t13 - t8)  # d n, Eq. 25
+    t8 = t70 * t26 + spin * t45 + t67 * t1
+    t8 = across_inertial_1 * t39 + t38 * t87 + t8
+    t8 = up_2 * t85 - (up_0 * t13 - t8)
     jac[70] = t8
-    t28 = n_by_y_2 * t26 - (t67 * t87 - up_2 * t28)  # d n, Eq. 25
-    t25 = up_2 * t15 - up_1 * t25  # d across_inertial
+    t28 = n_by_y_2 * t26 - (t67 * t87 - up_2 * t28)
+    t25 = up_2 * t15 - up_1 * t25
     jac[73] = t25
-    t13 = t28 - (spin * t25 + up_1 * t13)  # d n, Eq. 25
-    t39 = t13 - (across_inertial_0 * t39 + n_by_y_1 * t1)  # d n, Eq. 25
+    t13 = t28 - (spin * t25 + up_1 * t13)
+    t39 = t13 - (across_inertial_0 * t39 + n_by_y_1 * t1)
     jac[71] = t39
-    t39 = t70 * t87 + t41 * t26 - n_by_y_2 * t1  # d n, Eq. 25
+    t39 = t70 * t87 + t41 * t26 - n_by_y_2 * t1
     jac[72] = t39
-    t27 = up_1 * t27 - up_0 * t15  # d across_inertial
+    t27 = up_1 * t27 - up_0 * t15
     jac[75] = t27
-    t26 = t40 * t1 - (t42 * t26 - t29 * t45)  # d n, Eq. 25
-    t26 = t50 * t87 + t26 - t71 * t25  # d n, Eq. 25
+    t26 = t40 * t1 - (t42 * t26 - t29 * t45)
+    t26 = t50 * t87 + t26 - t71 * t25
     jac[76] = t26
-    c12 = (~at_rest_inertial & (~on_axis & ~vertical_inertial)) & (
-        t47 == 0.0
-    )  # d n, Eq. 25
+    c12 = (~at_rest_inertial & (~on_axis & ~vertical_inertial)) & (t47 == 0.0)
     require(~c12, -2)
-    t69 = t69 * t69  # d fpa_fixed, Eq. 161
-    t47 = t69 / level_speed_fixed * climb_fixed  # d level_speed_fixed
-    t26 = across_fixed_0 * t47  # d level_speed_fixed
-    t87 = across_fixed_1 * t47  # d level_speed_fixed
-    t69 = level_speed_fixed * t69  # d fpa_fixed, Eq. 161
-    t25 = vy * t26 - (vx * t87 - vz * t69)  # d across_fixed
-    t47 = across_fixed_2 * t47  # d level_speed_fixed
-    t45 = vy * t69 - vz * t26 + vx * t47  # d across_fixed
-    t1 = vx * t69 - (vy * t47 - vz * t87)  # d across_fixed
-    t27 = t66 * t25 - (t37 * t45 + t48 * t1)  # d up
-    t15 = t5 * t1 - (t2 * t45 - t37 * t25)  # d up
-    t1 = t48 * t25 - t4 * t1 + t5 * t45  # d up
-    t25 = t67 * t15 - t38 * t1 + t70 * t27  # d n, Eq. 25
+    t69 = t69 * t69
+    t47 = t69 / level_speed_fixed * climb_fixed
+    t26 = across_fixed_0 * t47
+    t87 = across_fixed_1 * t47
+    t69 = level_speed_fixed * t69
+    t25 = vy * t26 - (vx * t87 - vz * t69)
+    t47 = across_fixed_2 * t47
+    t45 = vy * t69 - vz * t26 + vx * t47
+    t1 = vx * t69 - (vy * t47 - vz * t87)
+    t27 = t66 * t25 - (t37 * t45 + t48 * t1)
+    t15 = t5 * t1 - (t2 * t45 - t37 * t25)
+    t1 = t48 * t25 - t4 * t1 + t5 * t45
+    t25 = t67 * t15 - t38 * t1 + t70 * t27
     jac[77] = t25
-    t25 = t67 * t1 - (n_by_y_1 * t15 - n_by_y_2 * t27)  # d n, Eq. 25
+    t25 = t67 * t1 - (n_by_y_1 * t15 - n_by_y_2 * t27)
     jac[78] = t25
-    t25 = t41 * t27 - t70 * t1 - n_by_y_2 * t15  # d n, Eq. 25
+    t25 = t41 * t27 - t70 * t1 - n_by_y_2 * t15
     jac[79] = t25
-    t25 = up_1 * t47 - (up_2 * t87 - up_0 * t69)  # d across_fixed
+    t25 = up_1 * t47 - (up_2 * t87 - up_0 * t69)
     jac[80] = t25
-    t47 = up_1 * t69 - up_0 * t47 + up_2 * t26  # d across_fixed
+    t47 = up_1 * t69 - up_0 * t47 + up_2 * t26
     jac[81] = t47
-    t87 = up_2 * t69 - (up_1 * t26 - up_0 * t87)  # d across_fixed
+    t87 = up_2 * t69 - (up_1 * t26 - up_0 * t87)
     jac[82] = t87
-    t15 = t40 * t15 - t50 * t1 - t42 * t27  # d n, Eq. 25
+    t15 = t40 * t15 - t50 * t1 - t42 * t27
     jac[83] = t15
-    t32 = t32 * t32  # d fpa_inertial, Eq. 171
-    t15 = level_speed_inertial * t32  # d fpa_inertial, Eq. 171
-    t32 = t32 / level_speed_inertial * climb_inertial  # d level_speed_inertial
-    t1 = across_inertial_0 * t32  # d level_speed_inertial
-    t27 = across_inertial_2 * t32  # d level_speed_inertial
-    t87 = v_inertial_1 * t15 - (vz * t1 - v_inertial_0 * t27)  # d across_inertial
-    t32 = -across_inertial_1 * t32  # d level_speed_inertial
-    t26 = v_inertial_0 * t15 - (vz * t32 + v_inertial_1 * t27)  # d across_inertial
-    t69 = vz * t15 + v_inertial_1 * t1 + v_inertial_0 * t32  # d across_inertial
-    t66 = t48 * t26 - t66 * t69 + t37 * t87  # d up
-    t2 = t37 * t69 - t2 * t87 + t5 * t26  # d up
-    t37 = up_0 * t27 - (up_2 * t1 + up_1 * t15)  # d across_inertial
+    t32 = t32 * t32
+    t15 = level_speed_inertial * t32
+    t32 = t32 / level_speed_inertial * climb_inertial
+    t1 = across_inertial_0 * t32
+    t27 = across_inertial_2 * t32
+    t87 = v_inertial_1 * t15 - (vz * t1 - v_inertial_0 * t27)
+    t32 = -across_inertial_1 * t32
+    t26 = v_inertial_0 * t15 - (vz * t32 + v_inertial_1 * t27)
+    t69 = vz * t15 + v_inertial_1 * t1 + v_inertial_0 * t32
+    t66 = t48 * t26 - t66 * t69 + t37 * t87
+    t2 = t37 * t69 - t2 * t87 + t5 * t26
+    t37 = up_0 * t27 - (up_2 * t1 + up_1 * t15)
     jac[88] = -t37
-    t69 = t4 * t26 - (t5 * t87 + t48 * t69)  # d up
-    t38 = t67 * t2 - spin * t37 + t38 * t69  # d n, Eq. 25
-    t38 = t38 - t70 * t66  # d n, Eq. 25
+    t69 = t4 * t26 - (t5 * t87 + t48 * t69)
+    t38 = t67 * t2 - spin * t37 + t38 * t69
+    t38 = t38 - t70 * t66
     jac[84] = t38
-    t27 = up_1 * t27 + up_2 * t32 + up_0 * t15  # d across_inertial
+    t27 = up_1 * t27 + up_2 * t32 + up_0 * t15
     jac[87] = t27
-    t67 = n_by_y_1 * t2 + n_by_y_2 * t66 + t67 * t69  # d n, Eq. 25
-    t67 = -spin * t27 - t67  # d n, Eq. 25
+    t67 = n_by_y_1 * t2 + n_by_y_2 * t66 + t67 * t69
+    t67 = -spin * t27 - t67
     jac[85] = t67
-    t41 = t70 * t69 - (n_by_y_2 * t2 + t41 * t66)  # d n, Eq. 25
+    t41 = t70 * t69 - (n_by_y_2 * t2 + t41 * t66)
     jac[86] = t41
-    t15 = up_2 * t15 - up_0 * t32 - up_1 * t1  # d across_inertial
+    t15 = up_2 * t15 - up_0 * t32 - up_1 * t1
     jac[89] = t15
-    t69 = t29 * t37 - (t40 * t2 + t50 * t69)  # d n, Eq. 25
-    t66 = t42 * t66 - t69 - t71 * t27  # d n, Eq. 25
+    t69 = t29 * t37 - (t40 * t2 + t50 * t69)
+    t66 = t42 * t66 - t69 - t71 * t27
     jac[90] = t66
     jac[3] = 0.0
     jac[4] = 0.0

@@ -921,11 +921,11 @@ def fixed_to_inertial_status(state, t, spin_rate, spin_angle=0.0, spin_accel=0.0
 
 def _value(state, t, spin_rate, spin_angle, spin_accel, out, require, singular):
     x = state[0]  # length
-    t1 = t * spin_accel  # w
+    t1 = t * spin_accel  # for w
     w = spin_angle + t * (spin_rate + 0.5 * t1)  # rad
-    t2 = np.cos(w)  # state, Eq. 7
+    t2 = np.cos(w)  # for state, Eq. 7
     y = state[1]  # length
-    t3 = np.sin(w)  # state, Eq. 7
+    t3 = np.sin(w)  # for state, Eq. 7
     x_2 = x * t2 - y * t3  # length, Eq. 7
     out[0] = x_2
     y_2 = x * t3 + y * t2  # length, Eq. 7
@@ -947,15 +947,15 @@ def _value(state, t, spin_rate, spin_angle, spin_accel, out, require, singular):
 
 def _jacobian(state, t, spin_rate, spin_angle, spin_accel, out, jac, require, singular):
     x = state[0]  # length
-    t1 = t * spin_accel  # w
+    t1 = t * spin_accel  # for w
     w = spin_angle + t * (spin_rate + 0.5 * t1)  # rad
-    t2 = np.cos(w)  # state, Eq. 7
+    t2 = np.cos(w)  # for state, Eq. 7
     jac[0] = t2
     jac[8] = t2
     jac[24] = t2
     jac[32] = t2
     y = state[1]  # length
-    t3 = np.sin(w)  # state, Eq. 7
+    t3 = np.sin(w)  # for state, Eq. 7
     jac[1] = -t3
     jac[7] = t3
     jac[25] = -t3
@@ -977,19 +977,19 @@ def _jacobian(state, t, spin_rate, spin_angle, spin_accel, out, jac, require, si
     out[4] = vy_2
     vz = state[5]  # length/time
     out[5] = vz
-    t1 = spin * y_2  # d w
+    t1 = spin * y_2
     jac[6] = -t1
-    t1 = spin * x_2  # d w
+    t1 = spin * x_2
     jac[13] = t1
-    t3 = spin * t3  # d v_relative, Eq. 86
+    t3 = spin * t3
     jac[21] = -t3
     jac[29] = -t3
-    t2 = spin * t2  # d v_relative, Eq. 86
+    t2 = spin * t2
     jac[22] = -t2
     jac[28] = t2
-    t2 = spin * vy_2 + spin_accel * y_2  # d spin
+    t2 = spin * vy_2 + spin_accel * y_2
     jac[27] = -t2
-    t2 = spin * vx_2 + spin_accel * x_2  # d spin
+    t2 = spin * vx_2 + spin_accel * x_2
     jac[34] = t2
     jac[2] = 0.0
     jac[3] = 0.0

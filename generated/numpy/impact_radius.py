@@ -906,14 +906,14 @@ def _jacobian(radius, v_inf, mu, out, jac, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(radius > 0.0, -23)
-    t1 = v_inf * v_inf  # semi_axis
+    t1 = v_inf * v_inf  # for semi_axis
     semi_axis = mu / t1  # length
-    t2 = -2.0 * semi_axis  # b, Eq. 12
-    t3 = radius - t2  # b, Eq. 12
+    t2 = -2.0 * semi_axis  # for b, Eq. 12
+    t3 = radius - t2  # for b, Eq. 12
     b = np.sqrt(radius * t3)  # length, Eq. 12
     out[0] = b
-    t4 = 1.0 / b  # d b, Eq. 12
-    t3 = 0.5 * (radius + t3) * t4  # d b, Eq. 12
+    t4 = 1.0 / b
+    t3 = 0.5 * (radius + t3) * t4
     jac[0] = t3
-    t1 = v_inf * t2 / t1 * radius * t4  # d b, Eq. 12
+    t1 = v_inf * t2 / t1 * radius * t4
     jac[1] = t1

@@ -891,9 +891,9 @@ def _value(b, v_inf, mu, out, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(b >= 0.0, -24)
-    t1 = b * b  # r_p, Eq. 13
+    t1 = b * b  # for r_p, Eq. 13
     semi_axis = mu / (v_inf * v_inf)  # length
-    t2 = semi_axis + np.sqrt(t1 + semi_axis * semi_axis)  # r_p, Eq. 13
+    t2 = semi_axis + np.sqrt(t1 + semi_axis * semi_axis)  # for r_p, Eq. 13
     r_p = t1 / t2  # length, Eq. 13
     out[0] = r_p
 
@@ -902,14 +902,14 @@ def _jacobian(b, v_inf, mu, out, jac, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(b >= 0.0, -24)
-    t1 = b * b  # r_p, Eq. 13
-    t2 = v_inf * v_inf  # semi_axis
+    t1 = b * b  # for r_p, Eq. 13
+    t2 = v_inf * v_inf  # for semi_axis
     semi_axis = mu / t2  # length
-    t3 = np.sqrt(t1 + semi_axis * semi_axis)  # r_p, Eq. 13
+    t3 = np.sqrt(t1 + semi_axis * semi_axis)  # for r_p, Eq. 13
     r_p = t1 / (semi_axis + t3)  # length, Eq. 13
     out[0] = r_p
-    t3 = 1.0 / t3  # d r_p, Eq. 13
-    t1 = b * t3  # d r_p, Eq. 13
+    t3 = 1.0 / t3
+    t1 = b * t3
     jac[0] = t1
-    t2 = t3 / t2 * (semi_axis * r_p * (2.0 * v_inf))  # d r_p, Eq. 13
+    t2 = t3 / t2 * (semi_axis * r_p * (2.0 * v_inf))
     jac[1] = t2

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...interface.ports import Interface
+from ...schedule.blocks import Assign
 from ...schedule.plan import Loop, Schedule
-from ...schedule.statements import Assign
 from .. import layout
+from .constants import Constants
+from .dialect import Dialect
 from .function import Function
-from .printer import CPrinter, Dialect, listed
+from .printer import CPrinter, listed
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -49,7 +51,8 @@ def render(
     if bits & (bits - 1):
         several = '"several singular geometries at once"'
         other = f"((status > 0) && (status <= {bits})) ? {several} : {other}"
-    functions = [Function(interface, plan, dialect) for plan in schedules]
+    constants = Constants(schedules[-1].program, dialect, name)
+    functions = [Function(interface, plan, constants) for plan in schedules]
     values = {
         "name": name,
         "macro": name.upper(),
@@ -70,8 +73,9 @@ def render(
         "is_scaled": "ldexp" in schedules[0].program.graph.ops,
         "zero": dialect.literal(0.0),
         "nan": f"({dialect.real})NAN",
-        "loops": [_loop(loop, dialect) for loop in schedules[-1].loops],
+        "loops": [_loop(loop, constants) for loop in schedules[-1].loops],
         "functions": functions,
+        "constants": sorted(constants.used.items()),
     }
     source = layout.fill(_TEMPLATES / "kernel.c.j2", **values)
     lines = source.splitlines()
@@ -87,8 +91,8 @@ def render(
     )
 
 
-def _loop(loop: Loop, dialect: Dialect) -> dict[str, object]:
-    printer = CPrinter(loop.body, dialect)
+def _loop(loop: Loop, constants: Constants) -> dict[str, object]:
+    printer = CPrinter(loop.body, constants)
     used = {
         printer(node)
         for node in loop.body.graph.cone(loop.following)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -12,21 +13,27 @@ from ....derivations.graph.statuses import (
     RESULT_NOT_FINITE,
 )
 from ...interface.ports import ORDER_NAMES, Interface
+from ...schedule.blocks import Assign
 from ...schedule.checks import Check
 from ...schedule.plan import Schedule
-from ..printer import ATOM, at_least
-from .printer import CPrinter, Dialect, listed
+from ..printer import SUM
+from .constants import Constants
+from .printer import CPrinter, comment, listed
 
 _RESULT_NAMES = ("out", "jac", "hess")
 _TERMS_IN_A_SUM = 7
+_FINITE = "A sum is finite only if each of its terms is."
 
 
 class Function:
     """One function's prototype and lines."""
 
-    def __init__(self, interface: Interface, plan: Schedule, dialect: Dialect) -> None:
+    def __init__(
+        self, interface: Interface, plan: Schedule, constants: Constants
+    ) -> None:
+        dialect = constants.dialect
         self.interface, self.plan, self.real = interface, plan, dialect.real
-        self.printer = CPrinter(plan.block, dialect)
+        self.printer = CPrinter(plan.block, constants)
         name = f"{dialect.prefix}_{interface.identifier}"
         self.constants = {
             status.code: f"{name.upper()}_{status.identifier}"
@@ -48,11 +55,13 @@ class Function:
         self.lines = [*self._entry(), ""]
         #: Where in `lines` each statement starts, and then the test of the results.
         self.offsets = []
-        for lines in self._body():
+        for statement, lines in zip(plan.block.statements, self._body(), strict=True):
+            if isinstance(statement, Assign) and statement.heading:
+                self.lines += ["", comment(statement.heading)]
             self.offsets.append(len(self.lines))
             self.lines += lines
         sums, test = self._test_results()
-        self.lines += ["", *sums, *test]
+        self.lines += ["", *[comment(_FINITE)] * bool(sums), *sums, *test]
         self.offsets.append(len(self.lines) - 3)
         self.lines += ["", *self._exit()]
 
@@ -88,18 +97,15 @@ class Function:
         }
         for statement in self.plan.block.statements:
             if isinstance(statement, Check):
-                # Negated as a whole, so that a NaN from an overflow fails the check.
-                passed = printer.use(statement.condition)
-                yield self._return_if(
-                    [printer.negation(at_least(passed, ATOM))[0]], statement.status
-                )
+                failure = printer.failure(statement.condition)[0]
+                yield self._return_if([failure], statement.status)
             elif entries.get(statement.ref, True):
                 yield [printer.declaration(statement, entries.get(statement.ref))]
             else:
                 yield []
 
     def _test_results(self) -> tuple[list[str], list[str]]:
-        """One test serves for all results: a sum is finite only if each term is."""
+        """One test serves for all results."""
         program, printer = self.plan.program, self.printer
         groups: dict[Ref, dict[int, None]] = {TRUE: {}}
         for order, refs in enumerate(program.results):
@@ -115,12 +121,8 @@ class Function:
             terms = [printer(self.plan.block.held[node]) for node in nodes]
             for start in range(0, len(terms), _TERMS_IN_A_SUM):
                 text = " + ".join(terms[start : start + _TERMS_IN_A_SUM])
-                zero = printer.constant(0.0)[0]
-                sums.append(
-                    text
-                    if regular == TRUE
-                    else f"{printer(regular)} ? ({text}) : {zero}"
-                )
+                guarded = printer.ternary(regular, (text, SUM), printer.constant(0.0))
+                sums.append(text if regular == TRUE else guarded)
         totals = [f"osm_sum{k + 1}" for k in range(len(sums))]
         lines = [
             f"const {self.real} {a} = {b};" for a, b in zip(totals, sums, strict=True)
@@ -140,11 +142,16 @@ class Function:
 
     def _exit(self) -> list[str]:
         program, printer = self.plan.program, self.printer
-        lines = [
-            f"{array}[{index}] = {printer(ref)};"
-            for (array, _), refs in zip(self.results, program.results, strict=True)
-            for index, ref in enumerate(refs)
-        ]
+        lines = []
+        for order, refs in enumerate(program.results):
+            labels = itertools.product(
+                self.interface.rows, *[self.interface.columns] * order
+            )
+            for index, (ref, (row, *by)) in enumerate(zip(refs, labels, strict=True)):
+                top = f"d{('', 2)[order - 1]} {row} / d " if order else row
+                store = f"{_RESULT_NAMES[order]}[{index}] = {printer(ref)};"
+                lines.append(f"{store} {comment(top + ' d '.join(by))}")
+            lines.append("")
         lines.append(f"int32_t status = {self.constants[0]};")
         repeated = Counter(singular.bit for singular in program.singularities)
         for singular in program.singularities:

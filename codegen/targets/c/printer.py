@@ -1,46 +1,27 @@
-"""How portable C writes numbers, expressions and lists."""
+"""How portable C writes expressions and lists."""
 
 from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable
-from dataclasses import dataclass
-
-import numpy as np
 
 from ....derivations.graph.nodes import ONE, TRUE, Ref, signed
-from ...schedule.statements import Assign, Block
+from ...schedule.blocks import Assign, Block
 from .. import layout
 from ..printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """The precision, and the prefix of everything that a linker or a caller sees."""
-
-    real: str = "double"
-    #: What ends a literal and the name of a function in this precision.
-    suffix: str = ""
-    prefix: str = "osm"
-
-    def literal(self, value: float) -> str:
-        if not self.suffix:
-            return repr(value)
-        # The shortest digits that give this float back, in Python's layout.
-        digits = np.format_float_scientific(np.float32(value), unique=True)
-        return f"{float(digits)!r}{self.suffix}"
+from .constants import Constants
 
 
 class CPrinter(Printer):
     # MISRA C wants the precedence of operators made explicit.
     term_level = UNARY
 
-    def __init__(self, block: Block, dialect: Dialect) -> None:
+    def __init__(self, block: Block, constants: Constants) -> None:
         super().__init__(block)
-        self.dialect = dialect
+        self.constants, self.dialect = constants, constants.dialect
 
     def constant(self, value: float) -> Printed:
-        return self.dialect.literal(value), ATOM if value >= 0 else UNARY
+        return self.constants.spell(value)
 
     def truth(self, value: bool) -> Printed:
         return str(value).lower(), ATOM
@@ -49,18 +30,43 @@ class CPrinter(Printer):
         return f"!{atom}", UNARY
 
     def junction(self, both: bool, a: Ref, b: Ref) -> Printed:
-        left, right = (at_least(self.use(side), UNARY) for side in (a, b))
-        return f"{left} {'&&' if both else '||'} {right}", LOOSEST
+        return _joined(both, map(self.use, self._members(both, a, b)))
+
+    def failure(self, condition: Ref) -> Printed:
+        """That it does not hold. An order is negated whole, since a NaN fails both ways."""
+        node = abs(condition)
+        op, args = self.graph.ops[node], self.graph.args[node]
+        if node in self.variables or op not in ("and", "lt"):
+            return self.use(-condition)
+        if op == "lt":
+            return self.negation(at_least(self.use(condition), ATOM))
+        members = self._members(condition > 0, *(signed(a, condition) for a in args))
+        return _joined(condition < 0, map(self.failure, members))
+
+    def _members(self, both: bool, *refs: Ref) -> list[Ref]:
+        """The operands of a run of && or of ||, each once."""
+        members: list[Ref] = []
+        for ref in refs:
+            is_inline = (
+                self.graph.ops[abs(ref)] == "and" and abs(ref) not in self.variables
+            )
+            if is_inline and (ref > 0) == both:
+                inner = (signed(arg, ref) for arg in self.graph.args[abs(ref)])
+                members += self._members(both, *inner)
+            else:
+                members.append(ref)
+        return list(dict.fromkeys(members))
 
     def finite(self, ref: Ref) -> Printed:
         return f"isfinite({self(ref)}) != 0", LOOSEST
 
     def select(self, test: Ref, chosen: Ref, otherwise: Ref) -> Printed:
-        if self.is_negative(test):
-            test, chosen, otherwise = -test, otherwise, chosen
-        return self._ternary(test, self.use(chosen), self.use(otherwise)), LOOSEST
+        return self.ternary(test, self.use(chosen), self.use(otherwise)), LOOSEST
 
-    def _ternary(self, test: Ref, chosen: Printed, otherwise: Printed) -> str:
+    def ternary(self, test: Ref, chosen: Printed, otherwise: Printed) -> str:
+        is_named = abs(test) in self.variables
+        if is_named and self.is_negative(test):
+            test, chosen, otherwise = -test, otherwise, chosen
         parts = (at_least(part, UNARY) for part in (self.use(test), chosen, otherwise))
         return "{} ? {} : {}".format(*parts)
 
@@ -73,11 +79,18 @@ class CPrinter(Printer):
     def declaration(self, statement: Assign, value: str | None = None) -> str:
         if statement.guard != TRUE:
             stand_in = self.use(signed(ONE, statement.ref))
-            value = self._ternary(statement.guard, self.expand(statement.ref), stand_in)
+            value = self.ternary(statement.guard, self.expand(statement.ref), stand_in)
         kind = "bool" if self.is_condition(statement.ref) else self.dialect.real
-        note = layout.c_comment(layout.one_line(statement.note))
         line = f"const {kind} {statement.name} = {value or self.definition(statement)};"
-        return f"{line} /* {note} */" if note else line
+        return f"{line} {comment(statement.note)}" if statement.note else line
+
+
+def comment(text: str) -> str:
+    return f"/* {layout.c_comment(layout.one_line(text))} */"
+
+
+def _joined(both: bool, parts: Iterable[Printed]) -> Printed:
+    return (" && " if both else " || ").join(at_least(p, UNARY) for p in parts), LOOSEST
 
 
 def listed(items: Iterable[str], between: str = ",") -> list[str]:

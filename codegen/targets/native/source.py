@@ -11,9 +11,9 @@ from pathlib import Path
 
 from ....derivations.graph.nodes import Ref, signed
 from ...interface.ports import Interface
+from ...schedule.blocks import Assign, Block
 from ...schedule.checks import Check
 from ...schedule.plan import Loop, Schedule
-from ...schedule.statements import Assign, Block
 from .. import layout
 from ..printer import ATOM, Printed, Printer
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ....derivations.graph.nodes import Ref
 from ...interface.ports import ORDER_NAMES, Interface, Port
+from ...schedule.blocks import Assign, Block
 from ...schedule.checks import Check
 from ...schedule.plan import Loop, Schedule
-from ...schedule.statements import Assign, Block
 from .. import layout
 from ..printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
 from .driver import driver_source

@@ -104,7 +104,7 @@ def test_a_damaged_kernel_fails(seed, packages, tmp_path):
     path = tmp_path / "copy/src/cartesian_to_coe.c"
     text = path.read_text()
     start = random.Random(seed).choice(
-        [m.end() for m in re.finditer(r"const \w+ t\d+ = (?=.*/\* d )", text)]
+        [m.end() for m in re.finditer(r"const \w+ d\w+_(term\d+|d\w+) = ", text)]
     )
     end = text.index(";", start)
     path.write_text(

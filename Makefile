@@ -14,7 +14,7 @@ generate: $(READY)
 	@cmp -s build/kernels.md docs/kernels.md || mv build/kernels.md docs/kernels.md
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto -m 'not campaign'
 
 # mypy and Import Linter need the packages nested as they are when installed.
 lint: $(READY)
@@ -26,10 +26,10 @@ lint: $(READY)
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
 
-# Drawn models on GCC and Clang, at each vector width: so many for each of the six.
+# The long tests. They draw so many models for GCC and for Clang, at each vector width.
 MODELS ?= 30
 campaign: $(READY)
-	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto tests/codegen/targets/test_shapes.py -k every_build
+	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto -m campaign
 
 # Needs the Debian packages that .ci/run installs.
 flight-check: $(READY)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import hashlib
+import math
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
 from ..derivations.graph.errors import Unusable
-from ..derivations.graph.fingerprints import listing
+from ..derivations.graph.fingerprints import fingerprint
 from ..derivations.graph.program import DOUBLE_EPSILON, Program
 from ..derivations.graph.statuses import (
     INPUT_NOT_FINITE,
@@ -21,7 +21,8 @@ from ..derivations.language.records import Argument, ModelRecord, Output
 from .interface import names
 from .interface.ports import Interface, Port, StatusCode
 
-MAX_DERIVATIVES: Final = 1_000_000
+#: By order, zeros included.
+MAX_DERIVATIVES: Final = (math.inf, 100_000_000, 1_000_000)
 
 _COMMON_STATUSES = (
     StatusCode(0, "OK", "good"),
@@ -46,14 +47,14 @@ def analyse(model: ModelRecord, epsilon: float = DOUBLE_EPSILON) -> Analysis:
     with model.blame():
         if not model.outputs:
             raise Unusable("it has no outputs; add one with model.output(name, expr)")
-        if not model.arguments:
+        if not model.arguments and model.wrt not in ((), []):
             raise Unusable("it has no arguments; add one with model.input(name)")
         columns = model.columns()
-        order = 2 if model.hessian else 1
-        if (count := len(model.results) * len(columns) ** order) > MAX_DERIVATIVES:
-            raise Unusable(
-                f"its {count:,} derivatives pass the limit of {MAX_DERIVATIVES:,}"
-            )
+        order = model.order
+        if (count := len(model.results) * len(columns) ** order) > (
+            limit := MAX_DERIVATIVES[order]
+        ):
+            raise Unusable(f"its {count:,} derivatives pass the limit of {limit:,}")
         program = program_of(model, [*columns.values()], epsilon)
 
     interface = Interface(
@@ -76,10 +77,10 @@ def analyse(model: ModelRecord, epsilon: float = DOUBLE_EPSILON) -> Analysis:
         columns=tuple(columns),
         order=order,
         statuses=_statuses(model, program),
-        singular_rows=tuple((s.bit, s.rows) for s in program.singularities),
+        singular_rows=tuple((s.bit, tuple(s.rows)) for s in program.singularities),
     )
-    fingerprint = _fingerprint(interface, program)
-    return Analysis(replace(interface, fingerprint=fingerprint), program)
+    marked = replace(interface, fingerprint=fingerprint(program, interface))
+    return Analysis(marked, program)
 
 
 def _citation_order(eq: str) -> tuple[int, str]:
@@ -119,7 +120,8 @@ def _statuses(model: ModelRecord, program: Program) -> tuple[StatusCode, ...]:
     graph = program.graph
     used = {code for code, _ in program.requirements}
     used |= {singular.bit for singular in program.singularities}
-    used |= {graph.data[node] for node, op in enumerate(graph.ops) if op == "root"}
+    used |= {graph.data[node] for node, op in enumerate(graph.ops) if op == "checked"}
+    used.discard(RESULT_NOT_FINITE)
     taken = [status.identifier for status in _COMMON_STATUSES]
     scope = names.Namespace([*taken, "H", "ROWS", "COLUMNS", "NONZEROS", "SPARSITY"])
     own = [model.statuses[code] for code in used]
@@ -131,18 +133,3 @@ def _statuses(model: ModelRecord, program: Program) -> tuple[StatusCode, ...]:
         )
         for s in sorted(own, key=lambda status: (status.code > 0, abs(status.code)))
     )
-
-
-def _fingerprint(interface: Interface, program: Program) -> str:
-    """Changes with anything about the model that can reach generated code."""
-    graph = program.graph
-    text, number = listing(graph, [*program.leaves, *program.roots])
-    named = [
-        (origin.eq, label, unit, number(ref))
-        for origin in program.origins
-        for label, unit, ref in origin.entries
-        if abs(ref) in number
-    ]
-    codes = [code for code, _ in program.requirements]
-    whole = ascii((interface, text, named, codes))
-    return hashlib.sha256(whole.encode()).hexdigest()[:16]

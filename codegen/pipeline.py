@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
+from ..derivations.calculus.bodies import finished, with_values
 from ..derivations.calculus.derivatives import differentiate
 from ..derivations.graph.errors import blaming
-from ..derivations.graph.nodes import ZERO
 from ..derivations.graph.program import Program
 from .analysis import Analysis
 from .interface.manifest import kernel_paths
@@ -14,10 +15,13 @@ from .interface.ports import ORDER_NAMES, Interface
 from .optimise.search import cheaper_values, cheapest_derivatives
 from .schedule.checks import unguarded_nodes
 from .schedule.cost import operation_counts
-from .schedule.plan import Schedule, schedule
+from .schedule.plan import Schedule, schedules
 from .targets.c import files as portable_c
 from .targets.native import source as native
 from .targets.numpy import module as numpy_module
+
+#: With more zeros than this, and mostly zeros, only the other entries are stored.
+_MANY_ZEROS = 1024
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,19 @@ class Build:
         return {ORDER_NAMES[s.order]: operation_counts(s) for s in self.schedules}
 
     def guarded_schedules(self) -> tuple[Schedule, ...]:
-        return _schedules(self.program, self.interface, guarded=True)
+        return schedules(self.program, self.interface, guarded=True)
 
 
 def build(analysis: Analysis) -> Build:
     interface = analysis.interface
+    cheapest = partial(cheapest_derivatives, defined=unguarded_nodes)
     with blaming(f"model {interface.name!r}", "derivatives"):
-        values = cheaper_values(analysis.program)
-        candidates = differentiate(values, interface.order)
-        program = cheapest_derivatives(candidates, unguarded_nodes)
-        interface = replace(interface, sparsity=_sparsity(program))
-        return Build(interface, program, _schedules(program, interface, guarded=False))
+        values = with_values(
+            analysis.program, partial(cheapest, is_final=False), cheaper_values
+        )
+        program = finished(differentiate(values, interface.order), cheapest)
+        interface = _with_sparsity(interface, program)
+        return Build(interface, program, schedules(program, interface, guarded=False))
 
 
 def render(kernel: Build) -> dict[str, str]:
@@ -57,14 +63,16 @@ def render(kernel: Build) -> dict[str, str]:
     return dict(zip(kernel_paths(stem), texts, strict=True))
 
 
-def _schedules(
-    program: Program, interface: Interface, guarded: bool
-) -> tuple[Schedule, ...]:
-    orders = range(interface.order + 1)
-    return tuple(schedule(program, interface, order, guarded) for order in orders)
-
-
-def _sparsity(program: Program) -> tuple[str, ...]:
-    marks = "".join("0" if entry == ZERO else "1" for entry in program.results[1])
-    width = len(program.columns)
-    return tuple(marks[start : start + width] for start in range(0, len(marks), width))
+def _with_sparsity(interface: Interface, program: Program) -> Interface:
+    if not interface.order:
+        return interface
+    indices = tuple(tuple(map(interface.flat_index, part)) for part in program.places)
+    rows, width = len(interface.rows), len(interface.columns)
+    stored = sum(map(len, indices))
+    zeros = sum(rows * width**order for order in range(1, len(indices) + 1)) - stored
+    if zeros > max(_MANY_ZEROS, 3 * stored):
+        return replace(interface, packed=indices)
+    marks = [["0"] * width for _ in range(rows)]
+    for row, column in program.places[0]:
+        marks[row][column] = "1"
+    return replace(interface, sparsity=tuple(map("".join, marks)))

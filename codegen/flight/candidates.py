@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from ..interface.ports import Interface
+from ..schedule.cost import work
 from ..schedule.plan import Schedule
 from .precision import Precision
 from .reasons import NO_CASE, reason
@@ -170,9 +171,7 @@ def search(
 
 def _steer(found: Candidates, plans: Sequence[Schedule], precision: Precision) -> None:
     """Into the model's own branches, in order, since one may lie behind another."""
-    last = plans[-1]
-    searches = sum(len(loop.body.statements) * loop.iterations for loop in last.loops)
-    steps = _STEERING_WORK // (len(last.block.statements) + searches)
+    steps = _STEERING_WORK // work(plans[-1].block)
     for branch in found.branches:
         if found.meeting[branch] or steps <= 0:
             continue

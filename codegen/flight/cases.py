@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -58,7 +59,7 @@ def choose_cases(
     columns = [leaves.index(column) for column in plans[0].program.columns]
     graph = plans[0].program.graph
     root_failures = [
-        data for op, data in zip(graph.ops, graph.data, strict=True) if op == "root"
+        data for op, data in zip(graph.ops, graph.data, strict=True) if op == "checked"
     ]
     cases: dict[int, Case | None] = {}
 
@@ -93,11 +94,10 @@ def choose_cases(
             np.array(part, dtype=float)
             for part in (truth.values, truth.jacobian, truth.hessian)
         ]
-        scales = (
-            _scales(interface, point, columns, parts, precision)[: order + 1]
-            if order >= 0
-            else []
-        )
+        scales = []
+        if order >= 0:
+            reach = None if columns else _reach(model, point, parts[0], precision)
+            scales = _scales(interface, point, columns, parts, reach, precision)
         expected, scale = (
             np.concatenate([[], *map(np.ravel, p[: order + 1])])
             for p in (parts, scales)
@@ -149,11 +149,31 @@ def choose_cases(
     )
 
 
+def _reach(
+    model: ModelRecord, point: Point, values: Array, precision: Precision
+) -> Array:
+    """How far the arguments' sizes can move each value, for a kernel with no Jacobian."""
+    draw, share = random.Random(0).uniform, 2.0**-30
+    found: Array = np.zeros_like(values)
+    for _ in range(3):
+        shifts, changes = np.array([draw(-share, share) for _ in point]), []
+        for way in (1, -1):
+            moved = np.multiply(point, 1 + way * shifts)
+            truth = evaluate(
+                model, moved.tolist(), digits=20, epsilon=precision.epsilon
+            )
+            changes.append(abs(np.array(truth.values or values, dtype=float) - values))
+        # A jump lies on one side only, and says nothing of rounding.
+        found = np.maximum(found, np.minimum(*changes) / share)
+    return found
+
+
 def _scales(
     interface: Interface,
     point: Point,
     columns: Sequence[int],
     parts: Sequence[Array],
+    reach: Array | None,
     precision: Precision,
 ) -> list[Array]:
     """A value's scale is its size, or how far the arguments' sizes can move it. A
@@ -166,13 +186,15 @@ def _scales(
     values, jacobian, hessian = parts
     units = [unit for port in interface.outputs for unit in port.units]
     # An angle, or a ratio that is singular here, is not known better than a share of 1.
-    lost = np.isnan(jacobian[:, 0])
+    lost = [np.isnan(row).any() for row in jacobian]
     floor = [
         float(unit == "rad" or (not unit and gone))
         for unit, gone in zip(units, lost, strict=True)
     ]
     size = np.maximum(abs(values), floor)
-    row = np.maximum(abs(np.nan_to_num(jacobian) * sizes).max(axis=1), size / 16)
+    if reach is None:
+        reach = abs(np.nan_to_num(jacobian) * sizes).max(axis=1)
+    row = np.maximum(reach, size / 16)
     scales = [
         np.maximum(size, np.minimum(row, 16 * size + (size < row * 1e-4) * row)),
         row[:, None] / sizes,

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Final
 
 import numpy as np
 
+from ...derivations.graph.closures import Closure
 from ...derivations.graph.errors import ModelError
+from ...derivations.graph.program import Program
 from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis
@@ -19,6 +21,8 @@ from ..interface.manifest import FolderError
 from ..optimise.rescale import rescaled
 from ..output.files import check_writable, digest, digest_of, replace_files
 from ..output.regeneration import analyse_all
+from ..schedule.cost import work
+from ..schedule.routines import operations_in
 from ..targets import layout
 from ..targets.c import files as portable_c
 from . import report, selftest
@@ -29,6 +33,7 @@ TEMPLATES: Final = Path(__file__).parent / "templates"
 RECORD: Final = "export.json"
 FORMAT: Final = "orbitsmith-export"
 FORMAT_VERSION: Final = 1
+MAX_ENTRIES, MAX_WORK = 1_000_000, 2_000_000
 #: Where the package's own Makefile builds, so what is there is not someone else's.
 _BUILD_FOLDER = "build"
 
@@ -117,24 +122,46 @@ def export(
 
 def _build(analysis: Analysis, precision: Precision) -> pipeline.Build:
     built = pipeline.build(analysis)
+    _check_size(built)
     if precision != SINGLE:
         return built
     program, limits = rescaled(built.program, built.interface), np.finfo(np.float32)
-    graphs = [
-        program.graph,
-        *(loop.body.graph for plan in built.schedules for loop in plan.loops),
-    ]
-    for graph in graphs:
-        nodes = (
-            graph.cone(program.roots) if graph is program.graph else range(len(graph))
-        )
-        for number in (graph.value(node) for node in nodes):
-            if number and not float(limits.tiny) <= number <= float(limits.max):
-                raise ModelError(
-                    f"model {built.interface.name!r}: the constant {number:g} does not fit"
-                    " a float; change its units, or export in double precision"
-                )
+    for number in _constants(program):
+        if number and not float(limits.tiny) <= abs(number) <= float(limits.max):
+            raise ModelError(
+                f"model {built.interface.name!r}: the constant {number:g} does not fit"
+                " a float; change its units, or export in double precision"
+            )
     return replace(built, program=program)
+
+
+def _constants(program: Program) -> Iterator[float]:
+    graph = program.graph
+    for node in graph.cone(program.roots):
+        op, data = graph.ops[node], graph.data[node]
+        if isinstance(data, Closure):
+            yield from _constants(data.body.program)
+        yield from data if op == "table" else [data] * (op == "const")
+
+
+def _check_size(built: pipeline.Build) -> None:
+    """The self-test holds every derivative, and runs every turn in mpmath."""
+    interface, values = built.interface, built.schedules[0].block
+    entries = len(interface.rows) * len(interface.columns)
+    runs = (1 + 2 * len(interface.columns)) ** interface.order
+    if entries > MAX_ENTRIES:
+        problem = f"its {entries:,} derivatives pass the limit of {MAX_ENTRIES:,}"
+    elif "loop" in operations_in([values]) and runs * work(values) > MAX_WORK:
+        problem = (
+            f"each case would take {runs * work(values):,} operations in mpmath, past"
+            f" the limit of {MAX_WORK:,}; give its loops fewer turns, or wrt fewer columns"
+        )
+    else:
+        return
+    raise ModelError(
+        f"model {interface.name!r} is too large for an export's self-test: {problem}."
+        " orbitsmith generate writes the same C without one"
+    )
 
 
 def _earlier_files(folder: Path) -> set[str]:

@@ -8,7 +8,7 @@ from ..schedule.plan import Schedule
 from .simulation import Branch
 
 DEFENSIVE = "defensive"
-SEARCH = "root search"
+ROUTINE = "routine"
 OVERFLOW = "overflow"
 REPEATED = "repeated"
 #: The branch is one that the model's author wrote, so there is no excuse.

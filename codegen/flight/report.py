@@ -15,7 +15,7 @@ from ..schedule.plan import Schedule
 from ..targets.c.files import Code
 from ..targets.layout import one_line
 from .cases import Suite
-from .reasons import NO_CASE, SEARCH, reason
+from .reasons import NO_CASE, ROUTINE, reason
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
 
@@ -78,8 +78,8 @@ def section(
     for branch in suite.unreached_branches:
         line = code.functions[branch[0]].statement_lines[branch[1]]
         reasons.setdefault(reason(plans[branch[0]], branch), set()).add(line)
-    if code.search_lines:
-        reasons[SEARCH] = set(code.search_lines)
+    if code.routine_lines:
+        reasons[ROUTINE] = set(code.routine_lines)
     return Section(
         _markdown(interface.name),
         interface.identifier,

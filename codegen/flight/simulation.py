@@ -6,6 +6,7 @@ the outcome is the same on every machine and needs no compiler.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -13,11 +14,28 @@ from typing import Any
 
 import numpy as np
 
-from ...derivations.graph.nodes import CONDITIONS, TRUE, Ref, correctly_rounded, signed
+from ...derivations.graph.arrays import ARRAYS, pivot_tolerance
+from ...derivations.graph.nodes import (
+    CONDITIONS,
+    ONE,
+    TRUE,
+    ZERO,
+    Ref,
+    correctly_rounded,
+    signed,
+)
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
-from ..schedule.blocks import Block
+from ..schedule.blocks import Block, Routine
 from ..schedule.checks import Check
-from ..schedule.plan import Loop, Schedule
+from ..schedule.plan import Schedule
+from ..targets.numpy.arrays import (
+    factor_matrix,
+    find_interval,
+    packed_entries,
+    solve_factored,
+    table_entry,
+)
+from ..targets.printer import stores
 
 Array = np.ndarray[Any, Any]
 #: One way of one branch: the function's order, the statement, its node, and the way.
@@ -39,7 +57,10 @@ _EXACT: dict[str, Any] = {
     "and": np.logical_and,
     "finite": np.isfinite,
     "select": np.where,
-    "root": np.positive,
+    "checked": lambda value, condition: value,
+    "interval": find_interval,
+    "substitute": solve_factored,
+    "pack": packed_entries,
     "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),
     "ldexp": lambda x, shift: np.ldexp(x, np.nan_to_num(shift).astype(np.int32)),
 }
@@ -73,8 +94,12 @@ def gaps(plan: Schedule, points: Array, branch: Branch) -> Array:
 
 
 def _started(plan: Schedule, points: Array, skew: int) -> _Machine:
-    leaves = dict(zip(plan.program.leaves, points.T, strict=True))
-    return _Machine(plan.block, plan.loops, leaves, skew)
+    program, graph = plan.program, plan.program.graph
+    leaves = dict(zip(program.leaves, points.T, strict=True))
+    for node in (node for node in plan.block.held if graph.ops[node] == "port"):
+        _, size, first = graph.data[node]
+        leaves[node] = points.T[first : first + size]
+    return _Machine(plan.block, leaves, np.zeros_like(points[:, 0]), skew)
 
 
 def _run(plan: Schedule, machine: _Machine) -> Outcome:
@@ -95,7 +120,7 @@ def _run(plan: Schedule, machine: _Machine) -> Outcome:
             }
 
         finite = running.copy()
-        for order, refs in enumerate(program.results):
+        for order, refs in enumerate(map(plan.dense, range(plan.order + 1))):
             entries = np.array([machine.value(ref, running) for ref in refs])
             regular = [machine.value(ref, running) for ref in plan.regular]
             lost = ~np.repeat(regular, len(refs) // len(regular), axis=0) & bool(order)
@@ -119,16 +144,10 @@ def _run(plan: Schedule, machine: _Machine) -> Outcome:
 
 class _Machine:
     def __init__(
-        self, block: Block, loops: Sequence[Loop], leaves: dict[int, Array], skew: int
+        self, block: Block, leaves: dict[int, Array], zero: Array, skew: int
     ) -> None:
-        self.block, self.graph, self.values, self.skew = (
-            block,
-            block.graph,
-            leaves,
-            skew,
-        )
-        self.loops = {loop.name: loop for loop in loops}
-        self.zero = np.zeros_like(next(iter(leaves.values())))
+        self.block, self.graph, self.values = block, block.graph, leaves
+        self.zero, self.skew = zero, skew
         self.taken: dict[tuple[int, bool], Array] = {}
         self.unordered = np.zeros(len(self.zero), dtype=bool)
         self.overflowed = self.unordered.copy()
@@ -140,7 +159,7 @@ class _Machine:
             self.values[node] = (
                 value if guard == TRUE else np.where(allowed, value, self.zero + 1)
             )
-        if self.graph.ops[node] != "iterate":
+        if self.graph.ops[node] not in ARRAYS:
             self.overflowed |= reached & ~np.isfinite(self.values[node])
 
     def value(self, ref: Ref, reached: Array) -> Array:
@@ -179,6 +198,9 @@ class _Machine:
 
     def _compute(self, node: int, reached: Array) -> Array:
         op, args = self.graph.ops[node], self.graph.args[node]
+        data = self.graph.data[node]
+        if op == "table":
+            return np.array(data, dtype=self.zero.dtype)
         if not args:
             number = self.graph.data[node] if op == "const" else 1
             return np.full_like(self.zero, number, dtype=bool if op == "true" else None)
@@ -196,10 +218,16 @@ class _Machine:
             operands = [self.value(arg, reached) for arg in args]
         if op in ("lt", "eq"):
             self.unordered |= reached & np.isnan(operands).any(axis=0)
-        if op == "iterate":
-            return self._search(
-                self.loops[self.block.searches[node]], operands, reached
-            )
+        if op in ("search", "loop"):
+            return self._routine(self.block.routines[node], args, operands, reached)
+        if op == "item":
+            return np.asarray(operands[0][data])
+        if op == "entry":
+            return np.asarray(table_entry(operands[0], operands[1], *data))
+        if op == "factor":
+            epsilon = float(np.finfo(self.zero.dtype).eps)
+            limits = pivot_tolerance(epsilon), math.sqrt(epsilon)
+            return np.asarray(factor_matrix(operands[0], data[0], data[1], limits))
         result: Array = (
             _EXACT[op](*operands) if op in _EXACT else self._call(op, operands, reached)
         )
@@ -214,24 +242,36 @@ class _Machine:
             result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
         return result
 
-    def _search(self, loop: Loop, operands: Sequence[Array], reached: Array) -> Array:
-        named = dict(zip(loop.operands, operands, strict=True))
-        state = [named[loop.start], *[self.zero] * (len(loop.state) - 1)]
-        nodes = {name: node for node, (name, _) in loop.body.variables.items()}
-        for _ in range(loop.iterations):
-            if not (searching := reached & (state[1] == 0)).any():
+    def _routine(
+        self, routine: Routine, args: Sequence[Ref], values: list[Array], reached: Array
+    ) -> Array:
+        known = {ZERO: self.zero, ONE: self.zero + 1} | dict(
+            zip(args, values, strict=True)
+        )
+        first, operands = routine.arguments(args)
+        state = [known[ref] for ref in first]
+        # A parameter's name may stand for the negative, but its leaf is the operand.
+        fixed = {
+            abs(p.ref): known[signed(ref, p.ref)]
+            for p, ref in zip(routine.parameters, operands, strict=True)
+        }
+        for turn in range(routine.turns):
+            if not (going := reached & (state[0] == routine.is_search)).any():
                 break
-            known = named | dict(zip(loop.state, state, strict=True))
-            body = _Machine(
-                loop.body,
-                (),
-                {nodes[k]: v for k, v in known.items() if k in nodes},
-                self.skew,
-            )
-            for statement in loop.body.statements:
-                assert not isinstance(statement, Check)
-                body.assign(abs(statement.ref), statement.guard, searching)
+            leaves = {
+                leaf: x for leaf, x in zip(routine.state, state, strict=True) if leaf
+            }
+            leaves |= fixed | {routine.counter: self.zero + turn}
+            body = _Machine(routine.block, leaves, self.zero, self.skew)
+            for statement in routine.block.statements:
+                if isinstance(statement, Check):
+                    failed = going & ~body.value(statement.condition, going)
+                    fault = self.zero + routine.fault(statement.status)
+                    state[0], going = np.where(failed, fault, state[0]), going & ~failed
+                else:
+                    body.assign(abs(statement.ref), statement.guard, going)
+            for k, ref in stores(routine):
+                state[k] = np.where(going, body.value(ref, going), state[k])
             self.overflowed |= body.overflowed
             self.unordered |= body.unordered
-            state = [body.value(ref, searching) for ref in loop.following]
-        return np.where(state[1] > 0, state[0], self.zero + np.nan)
+        return np.stack(state)

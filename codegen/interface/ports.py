@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -67,15 +67,18 @@ class Interface:
     arguments: tuple[Port, ...]
     outputs: tuple[Port, ...]
     columns: tuple[str, ...]
-    #: The highest derivative that is built: 1 or 2.
+    #: The highest derivative that is built: 0, 1 or 2.
     order: int
     statuses: tuple[StatusCode, ...]
     #: For each singular geometry, its status bit and the rows that it takes away.
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
     #: For each row of the Jacobian, "1" where an entry can be other than zero.
     sparsity: tuple[str, ...] = ()
+    #: In place of that, where derivatives are mostly zeros: for each order, the flat
+    #: indices of the others. The NumPy and native code then stores only those.
+    packed: tuple[tuple[int, ...], ...] = ()
 
-    @property
+    @cached_property
     def rows(self) -> tuple[str, ...]:
         return tuple(label for output in self.outputs for label in output.labels)
 
@@ -92,7 +95,18 @@ class Interface:
             len(self.columns),
             {status.code: status.message for status in self.statuses},
             self.singular_rows,
+            self.packed,
         )
+
+    @cached_property
+    def nonzeros(self) -> tuple[int, ...]:
+        """The flat indices of the Jacobian's entries that can be other than zero."""
+        marks = enumerate("".join(self.sparsity))
+        return self.packed[0] if self.packed else tuple(k for k, m in marks if m == "1")
+
+    def flat_index(self, place: Sequence[int]) -> int:
+        """Of a row, and a column for each order of derivative."""
+        return reduce(lambda index, k: index * len(self.columns) + k, place)
 
     def bind(self, args: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
         """A value for each argument; None for one that is missing."""

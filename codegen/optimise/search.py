@@ -28,9 +28,16 @@ def cheaper_values(program: Program) -> Program:
 
 
 def cheapest_derivatives(
-    candidates: Sequence[Program], defined: Callable[[Program], set[int]]
+    candidates: Sequence[Program],
+    defined: Callable[[Program], set[int]],
+    is_final: bool = True,
 ) -> Program:
-    """`defined` gives a program's nodes that are defined in every good sample."""
+    """`defined` gives a program's nodes that are defined in every good sample.
+
+    A program that is not final may yet be differentiated again.
+    """
+    if not any(candidates[0].results[1:]):
+        return _expanded(candidates[0]) if is_final else candidates[0]
     sweeps = _sweeps(candidates[0])
 
     def shortened(program: Program) -> Program:
@@ -41,7 +48,8 @@ def cheapest_derivatives(
 
     # The cheapest order is often not the one that regroups best.
     finalists = candidates if sweeps >= 40 else candidates[:1]
-    best = min((regrouped(shortened(_expanded(p)), 0) for p in finalists), key=_SIZE)
+    plain = map(_expanded, finalists) if is_final else finalists
+    best = min((regrouped(shortened(program), 0) for program in plain), key=_SIZE)
     idle = 0
     for seed in range(_FURTHER_ROUNDS if sweeps >= 40 else 0):
         trial = regrouped(best if seed % 2 else shortened(best), seed + 1)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...derivations.graph.nodes import TRUE, Graph, Ref
+from ...derivations.graph.closures import Closure, Equation, Loop
+from ...derivations.graph.nodes import ONE, TRUE, ZERO, Graph, Ref, signed
 from .checks import Check
 
 
@@ -35,5 +36,60 @@ class Block:
     #: For every node, named or not, the signed ref that code computes.
     held: Mapping[int, Ref]
     negations: int
-    #: The function that computes each `iterate` node.
-    searches: Mapping[int, str] = field(default_factory=dict)
+    #: What computes each search and loop, and what each table is called.
+    routines: Mapping[int, Routine] = field(default_factory=dict)
+    tables: Mapping[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Residual:
+    """A scalar search's equation by itself, for a back end that writes its own search."""
+
+    block: Block
+    is_defined: Ref
+    #: Its value, its slope, and a bound on its rounding error; each 0 where undefined.
+    results: tuple[Ref, Ref, Ref]
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A search or a loop: a function that runs `block` on an array, turn after turn.
+
+    Entry 0 of the array is the fault. A failed check sets it to its place among
+    `closure.codes`. A search starts with 1 there, and ends when no sample has that.
+    """
+
+    name: str
+    closure: Closure
+    block: Block
+    turns: int
+    #: The leaves that the array's entries are read into, and that of the turn's number.
+    state: tuple[Ref, ...]
+    counter: Ref
+    #: What the entries become; for a loop, from entry 1 on.
+    following: tuple[Ref, ...]
+    #: The function's parameters, with the signs that their names stand for.
+    parameters: tuple[Assign, ...]
+    #: Those that every back end rounds alike. If empty, all.
+    strict: frozenset[int] = frozenset()
+    residual: Residual | None = None
+
+    @property
+    def is_search(self) -> bool:
+        return isinstance(self.closure, Equation)
+
+    def fault(self, status: int) -> float:
+        assert isinstance(self.closure, Loop)
+        return float(self.closure.codes.index(status) + 1)
+
+    def arguments(self, args: Sequence[Ref]) -> tuple[list[Ref], list[Ref]]:
+        """From a node's arguments: the array at first, and a value for each parameter."""
+        size = self.closure.size
+        start, operands = args[:size], args[size:]
+        if self.closure.first_operand > size:
+            # The bracket's low end is tried first, and the guess later.
+            start, operands = args[1:2], args
+        first = [ONE if self.is_search else ZERO, *start]
+        pairs = zip(operands, self.parameters, strict=True)
+        first += [ZERO] * (len(self.state) - len(first))
+        return first, [signed(operand, parameter.ref) for operand, parameter in pairs]

@@ -10,10 +10,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from ...derivations.graph.domains import domain
 from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref
-from ...derivations.graph.program import Program
+from ...derivations.graph.program import DOUBLE_EPSILON, Program
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from .signs import Facts
 
@@ -34,37 +35,36 @@ class Check:
     status: int
 
 
-def plan_evaluation(program: Program, graph: Graph) -> list[Evaluate | Check]:
+def planned(program: Program, graph: Graph) -> Planner:
     """`graph` is a copy of the program's, to which the checks' conditions are added."""
     planner = Planner(graph)
     for status, condition in program.requirements:
         planner.require(condition, status)
     planner.need([singular.condition for singular in program.singularities])
-    values, *derivatives = program.results
-    planner.need(values)
+    planner.need(program.results[0])
     planner.wanted = _wanted_where(program)
-    for entries in derivatives:
-        width = len(entries) // len(values)
-        for row in range(len(values)):
+    for order in range(1, len(program.results)):
+        for row, entries in groupby(program.entries(order), lambda entry: entry[0][0]):
             regular = graph.all_of(sorted(program.regular(row)))
             planner.compute(regular)
-            planner.need(entries[row * width : (row + 1) * width], where=regular)
-    return planner.steps
+            planner.need([ref for _, ref in entries], where=regular)
+    for row in range(len(program.results[0])) if program.results[1:] else ():
+        planner.compute(graph.all_of(sorted(program.regular(row))))
+    return planner
 
 
 def unguarded_nodes(program: Program) -> set[int]:
     """Those whose own operation is defined in every sample that is not an error."""
-    steps = plan_evaluation(program, program.graph.copy())
+    steps = planned(program, program.graph.copy()).steps
     return {s.node for s in steps if isinstance(s, Evaluate) and s.guard == TRUE}
 
 
 def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
     """For each node, the regular geometry outside which no derivative needs it."""
     wanted: dict[int, frozenset[Ref]] = {}
-    rows = len(program.results[0])
-    for entries in program.results[1:] if program.singularities else ():
-        for index, ref in enumerate(entries):
-            regular = program.regular(index * rows // len(entries))
+    for order in range(1, len(program.results)) if program.singularities else ():
+        for (row, *_), ref in program.entries(order):
+            regular = program.regular(row)
             wanted[abs(ref)] = wanted.get(abs(ref), regular) & regular
     for node in reversed(program.graph.cone(wanted)):
         for arg in program.graph.args[node]:
@@ -72,7 +72,7 @@ def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
     return wanted
 
 
-#: Ways of being undefined: (condition, the status of the root that failed, or None).
+#: Ways of being undefined: (condition, the status of the `checked` node that failed, or None).
 _Faults = frozenset[tuple[Ref, int | None]]
 _NO_FAULTS: _Faults = frozenset()
 #: Beyond this many, the ways are joined into one condition, to keep the work linear.
@@ -137,7 +137,8 @@ class Planner:
         graph = self.graph
         graph.origin = graph.origins[node]
         defined = domain(graph, node)
-        own = graph.data[node] if graph.ops[node] == "root" else None
+        has_own = graph.ops[node] == "checked" and graph.data[node] != RESULT_NOT_FINITE
+        own = graph.data[node] if has_own else None
         faults = self._inherited(node)
         if status is not None:
             self._checked.add(node)
@@ -211,3 +212,31 @@ class Planner:
 def _ordered(faults: Iterable[tuple[Ref, int | None]]) -> list[tuple[Ref, int | None]]:
     """Failed roots first: what follows from one says nothing new."""
     return sorted(faults, key=lambda f: (f[1] is None, -(f[1] or 0), abs(f[0]), f[0]))
+
+
+def watched_divisors(
+    program: Program, regular: Sequence[Ref]
+) -> tuple[tuple[Ref, int], ...]:
+    """A float overflows easily, and x / ∞ = 0 would hide it. Branches are left out."""
+    graph = program.graph
+    seen: dict[Ref, set[int]] = {where: set() for where in (TRUE, *regular)}
+    found: dict[tuple[Ref, int], None] = {}
+    for order in (
+        range(len(program.results)) if program.epsilon > DOUBLE_EPSILON else ()
+    ):
+        for (row, *_), ref in program.entries(order):
+            where = regular[row] if order else TRUE
+            pending = [abs(ref)]
+            while pending:
+                node = pending.pop()
+                op, args = graph.ops[node], graph.args[node]
+                if (
+                    node not in seen[TRUE]
+                    and node not in seen[where]
+                    and op not in ("select", "checked")
+                ):
+                    seen[where].add(node)
+                    pending += map(abs, args)
+                    if op == "div" and graph.args[args[1]]:
+                        found[where, args[1]] = None
+    return tuple(found)

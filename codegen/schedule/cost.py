@@ -3,31 +3,64 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 
-from ...derivations.graph.nodes import CONDITIONS
+from ...derivations.graph.arrays import ARRAYS
+from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
+from .blocks import Block
 from .checks import Check
 from .plan import Schedule
+from .routines import everything_in
 
-_FREE = {"root", "iterate"}
+_FREE = {"checked", "item", "entry", "interval", *ARRAYS}
 
 
 def operation_counts(plan: Schedule) -> dict[str, int]:
     """Operations by kind, with `arithmetic` and `logic` as their two totals.
 
-    The body of a root search counts once, and the tests of finiteness not at all.
+    The body of a search or a loop counts once, and the tests of results not at all.
     """
-    program = plan.program
-    results = [ref for part in program.results for ref in part]
-    checks = [s.condition for s in plan.block.statements if isinstance(s, Check)]
-    blocks = [(program.graph, results, checks + program.value_roots)]
-    blocks += [(loop.body.graph, list(loop.following), []) for loop in plan.loops]
-    counts: Counter[str] = Counter()
-    for graph, stored, conditions in blocks:
-        nodes = [node for node in graph.cone(stored + conditions) if graph.args[node]]
-        counts.update(graph.ops[n] for n in nodes if graph.ops[n] not in _FREE)
-    counts["neg"] = plan.block.negations + sum(
-        loop.body.negations for loop in plan.loops
-    )
+    counts = _counts(plan.block, plan.program.roots)
+    for routine in everything_in([plan.block])[0]:
+        counts += _counts(routine.block, routine.following)
     logic = sum(counts[op] for op in (*CONDITIONS, "select"))
     totals = {"arithmetic": counts.total() - logic, "logic": logic}
-    return totals | dict(sorted((+counts).items()))
+    return totals | dict(sorted(counts.items()))
+
+
+def work(block: Block) -> int:
+    """About how many operations one sample takes, with each loop's turns."""
+    total = len(block.held)
+    for node in block.held:
+        total += _within(block.graph, node).total()
+        if routine := block.routines.get(node):
+            # A search seldom needs all its turns.
+            total += work(routine.block) * (4 if routine.is_search else routine.turns)
+    return total
+
+
+def _counts(block: Block, results: Sequence[Ref]) -> Counter[str]:
+    graph = block.graph
+    checks = [s.condition for s in block.statements if isinstance(s, Check)]
+    counts = Counter({"neg": block.negations})
+    for node in graph.cone([*results, *checks]):
+        if graph.ops[node] in _FREE:
+            counts.update(_within(graph, node))
+        elif graph.args[node]:
+            counts[graph.ops[node]] += 1
+    return +counts
+
+
+def _within(graph: Graph, node: int) -> Counter[str]:
+    """The operations of what the runtime does for a node."""
+    data = graph.data[node]
+    match graph.ops[node]:
+        case "factor":
+            n, is_definite = data
+            updates = (n**3 - n) // 6 if is_definite else (n - 1) * n * (2 * n - 1) // 6
+            return Counter(add=updates, mul=updates, div=n * (n - 1) // 2)
+        case "substitute":
+            return Counter(add=data * (data - 1), mul=data * (data - 1), div=data)
+        case "interval":
+            return Counter(lt=(data - 2).bit_length())
+    return Counter()

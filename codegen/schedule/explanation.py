@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby
 
+from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.nodes import CONDITIONS, ONE, ZERO, Ref, signed
-from ...derivations.graph.program import Program
+from ...derivations.graph.program import Program, equation_note
 from ...derivations.graph.walks import Dependence
-from ...derivations.language.display import equation_note
 from ..interface import names
 from ..interface.ports import Interface
 from .blocks import Assign
@@ -40,15 +40,17 @@ def derivative_groups(
     rows = [(label, port.eq) for port in interface.outputs for label in port.labels]
     columns = [names.plain(label) for label in interface.columns]
     groups = []
-    for order, refs in enumerate(program.results[1:], 1):
-        ends = ["_d".join(by) for by in itertools.product(columns, repeat=order)]
-        for row, (label, eq) in enumerate(rows):
+    for order in range(1, len(program.results)):
+        for row, entries in groupby(program.entries(order), lambda entry: entry[0][0]):
+            label, eq = rows[row]
             step = given.get(abs(program.results[0][row]))
             eq = eq or (step.eq if step else "")
             title = f"{('D', 'Second d')[order - 1]}erivatives of {label}"
             top = f"d{('', 2)[order - 1]}{names.plain(label)}"
-            own = zip(refs[row * len(ends) : (row + 1) * len(ends)], ends, strict=True)
-            results = {ref: f"{top}_d{end}" for ref, end in reversed([*own])}
+            results = {
+                ref: "_d".join([top, *(columns[k] for k in by)])
+                for (_, *by), ref in reversed([*entries])
+            }
             heading = ", ".join(filter(None, (title, equation_note(eq))))
             groups.append(Group(heading, f"{top}_term", eq, results))
     return groups
@@ -87,12 +89,12 @@ class Explainer:
         named = [
             step.ref
             for node, step in sorted(known.items())
-            if graph.ops[node] not in CONDITIONS and varies(node)
+            if graph.ops[node] not in CONDITIONS | ARRAYS and varies(node)
         ]
         unexplained = [
             node
             for node in nodes
-            if node in self._groups and graph.ops[node] not in CONDITIONS
+            if node in self._groups and graph.ops[node] not in CONDITIONS | ARRAYS
         ]
         derivatives = recognise(self._program, named, unexplained)
         found = {}
@@ -117,11 +119,22 @@ class Explainer:
     def stem(self, node: int) -> str | None:
         return self._groups[node].stem if node in self._groups else None
 
-    def grouped(self, statements: Iterable[Assign | Check]) -> Iterator[Assign | Check]:
+    def grouped(self, statements: Sequence[Assign | Check]) -> Iterator[Assign | Check]:
         """With a heading on the first of each group. They come in the groups' order."""
         headed: set[str] = set()
-        for statement in statements:
-            if isinstance(statement, Assign):
+        # A guard that a value needs may be shared with a group, but does not begin it.
+        start = max(
+            (
+                k
+                for k, statement in enumerate(statements)
+                if isinstance(statement, Assign)
+                and abs(statement.ref) in self._values
+                and self._graph.args[abs(statement.ref)]
+            ),
+            default=-1,
+        )
+        for k, statement in enumerate(statements):
+            if isinstance(statement, Assign) and k > start:
                 group = self._groups.get(abs(statement.ref))
                 if group and self._graph.args[abs(statement.ref)]:
                     heading = "" if group.heading in headed else group.heading

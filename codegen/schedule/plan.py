@@ -2,32 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
-from ...derivations.graph.nodes import TRUE, Ref
-from ...derivations.graph.program import DOUBLE_EPSILON, Program
-from ...derivations.language.display import equation_note
+from ...derivations.calculus.loops import merged_loops
+from ...derivations.graph.nodes import TRUE, ZERO, Graph, Ref
+from ...derivations.graph.program import Program
 from ..interface import names
 from ..interface.ports import Interface
-from . import root_search
 from .blocks import Assign, Block
-from .checks import Evaluate, plan_evaluation
+from .checks import Evaluate, planned, watched_divisors
 from .explanation import Explainer, derivative_groups
-from .statements import Namer
-
-
-@dataclass(frozen=True)
-class Loop:
-    """A root search: `body` maps `state` to `following`; see `root_search.STATE`."""
-
-    name: str
-    body: Block
-    operands: tuple[str, ...]
-    start: str
-    state: tuple[str, ...]
-    following: tuple[Ref, ...]
-    iterations: int
+from .routines import Library
+from .statements import Namer, name_steps
 
 
 @dataclass(frozen=True)
@@ -35,7 +24,6 @@ class Schedule:
     program: Program
     order: int
     block: Block
-    loops: tuple[Loop, ...]
     #: For each row, the condition that it has derivatives.
     regular: tuple[Ref, ...]
     #: (condition, node): where the condition holds, an overflow of the node is an error.
@@ -45,131 +33,114 @@ class Schedule:
     #: Nodes that values and statuses depend on, which every back end rounds alike.
     strict: frozenset[int]
 
+    def dense(self, order: int) -> list[Ref]:
+        """All the results of one order, row by row."""
+        entries, width = dict(self.program.entries(order)), len(self.program.columns)
+        places = itertools.product(range(len(self.regular)), *[range(width)] * order)
+        return [entries.get(place, ZERO) for place in places]
 
-def schedule(
-    program: Program, interface: Interface, order: int, guarded: bool
-) -> Schedule:
-    """The function for derivatives up to `order`.
+    def stored(self, interface: Interface) -> list[Sequence[Ref]]:
+        """For each order, what the NumPy and native code writes."""
+        if interface.packed:
+            return [*self.program.results]
+        return [*map(self.dense, range(self.order + 1))]
+
+
+def schedules(
+    program: Program, interface: Interface, guarded: bool
+) -> tuple[Schedule, ...]:
+    """The function for each order of derivative.
 
     `guarded` code never runs an undefined operation. Other code lets it give a NaN,
     which costs less, and which the same checks then pass over or report.
     """
-    graph = program.graph.copy()
-    program = replace(program, graph=graph, results=program.results[: order + 1])
-    steps = plan_evaluation(program, graph)
-    scope = names.Namespace(port.identifier for port in interface.arguments)
-    given: dict[int, Assign] = {}
-    leaves, inputs = iter(program.leaves), []
-    for port in interface.arguments:
-        for label, unit in zip(port.labels, port.units, strict=True):
-            name = (
-                scope.claim(names.identifier(label)) if port.shape else port.identifier
-            )
-            leaf = next(leaves)
-            given[leaf] = Assign(name, leaf, note=unit)
-            inputs += [leaf] * port.is_input
-    _name_steps(program, interface, scope, given)
+    library = Library(interface.identifier, guarded)
+    return tuple(
+        _schedule(merged_loops(program.up_to(order)), interface, library)
+        for order in range(interface.order + 1)
+    )
 
+
+def _schedule(program: Program, interface: Interface, library: Library) -> Schedule:
+    program, order = _with_ports(program, interface), len(program.results) - 1
+    graph, guarded = program.graph.copy(), library.guarded
+    program = replace(program, graph=graph)
+    steps = planned(program, graph).steps
+    scope = names.Namespace(port.identifier for port in interface.arguments)
     nodes = [step.node for step in steps if isinstance(step, Evaluate)]
+    given, inputs = _name_arguments(program, interface, scope, set(nodes))
+    name_steps(program, scope, given)
+
+    def offer(name: str, condition: Ref) -> None:
+        if abs(condition) not in given and graph.args[abs(condition)]:
+            given[abs(condition)] = Assign(
+                scope.claim(names.identifier(name)), condition
+            )
+
+    constants = {status.code: status.identifier for status in interface.statuses}
+    for singular in program.singularities:
+        offer(f"is_{constants[singular.bit].lower()}", singular.condition)
     uniform = frozenset(nodes) - graph.dependents(inputs, nodes)
     rows = range(len(program.results[0]))
     regular = tuple(graph.all_of(sorted(program.regular(row))) for row in rows)
     results = [s.condition for s in program.singularities] * 2
     results += [ref for ref in regular if guarded and order and ref != TRUE] * 2
     results += [ref for part in program.results for ref in part]
-    watched = _divisors(program, regular) if program.epsilon > DOUBLE_EPSILON else ()
+    watched = watched_divisors(program, regular)
     results += [node for _, node in watched]
     explainer = None
     if guarded:
-        for label, condition in zip(
-            interface.rows if order else (), regular, strict=False
-        ):
-            if abs(condition) not in given and condition != TRUE:
-                name = scope.claim(names.identifier(f"has_d{label}"))
-                given[abs(condition)] = Assign(name, condition)
+        for label, condition in zip(interface.rows * order, regular, strict=False):
+            offer(f"has_d{label}", condition)
         groups = derivative_groups(program, interface, given)
         explainer = Explainer(program, given, groups, scope)
     namer = Namer(graph, scope, program.origins, uniform, guarded, explainer)
-    block = namer.block(steps, results, given)
-
-    loops, searches = [], {}
-    for node in (node for node in nodes if graph.ops[node] == "iterate"):
-        step = program.origins[graph.origins[node]].name
-        searches[node] = scope.claim(
-            f"osm_{interface.identifier}_solve_{names.identifier(step)}"
-        )
-        loops.append(_loop(program, node, searches[node], guarded))
+    block = library.linked(namer.block(steps, results, given))
     strict = frozenset(graph.cone(program.value_roots))
-    block = replace(block, searches=searches)
-    return Schedule(
-        program, order, block, tuple(loops), regular, watched, uniform, strict
-    )
+    return Schedule(program, order, block, regular, watched, uniform, strict)
 
 
-def _divisors(program: Program, regular: Sequence[Ref]) -> tuple[tuple[Ref, int], ...]:
-    """A float overflows easily, and x / ∞ = 0 would hide it. Branches are left out."""
-    graph = program.graph
-    seen: dict[Ref, set[int]] = {where: set() for where in (TRUE, *regular)}
-    found: dict[tuple[Ref, int], None] = {}
-    for order, refs in enumerate(program.results):
-        for index, ref in enumerate(refs):
-            where = regular[index * len(regular) // len(refs)] if order else TRUE
-            pending = [abs(ref)]
-            while pending:
-                node = pending.pop()
-                op, args = graph.ops[node], graph.args[node]
-                if (
-                    node not in seen[TRUE]
-                    and node not in seen[where]
-                    and op != "select"
-                ):
-                    seen[where].add(node)
-                    pending += map(abs, args)
-                    if op == "div" and graph.args[args[1]]:
-                        found[where, args[1]] = None
-    return tuple(found)
+def _port_leaves(program: Program, interface: Interface) -> list[tuple[Ref, ...]]:
+    ends = accumulate((port.size for port in interface.arguments), initial=0)
+    return [program.leaves[first:last] for first, last in pairwise(ends)]
 
 
-def _name_steps(
-    program: Program,
-    interface: Interface,
-    scope: names.Namespace,
-    given: dict[int, Assign],
-) -> None:
-    def offer(label: str, ref: Ref, unit: str = "", eq: str = "") -> None:
-        if abs(ref) not in given and program.graph.args[abs(ref)]:
-            note = ", ".join(filter(None, (unit, equation_note(eq))))
-            name = scope.claim(names.identifier(label))
-            given[abs(ref)] = Assign(name, ref, note=note, eq=eq)
+def _with_ports(program: Program, interface: Interface) -> Program:
+    """An array of just one argument's entries is that argument, and needs no copy."""
+    source, graph = program.graph, Graph()
+    if "pack" not in source.ops:
+        return program
+    parts = _port_leaves(program, interface)
+    whole = {
+        leaves: (k, len(leaves), sum(map(len, parts[:k])))
+        for k, leaves in enumerate(parts)
+        if interface.arguments[k].shape
+    }
 
-    for origin in program.origins:
-        for label, unit, ref in origin.entries:
-            offer(label, ref, unit, origin.eq)
-    constants = {status.code: status.identifier for status in interface.statuses}
-    for singular in program.singularities:
-        offer(f"is_{constants[singular.bit].lower()}", singular.condition)
+    def as_port(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        if source.ops[node] != "pack" or source.args[node] not in whole:
+            return None
+        return graph.node("port", (), whole[source.args[node]])
+
+    return program.rebuilt(graph, as_port)
 
 
-def _loop(program: Program, node: int, name: str, guarded: bool) -> Loop:
-    equation, count = program.graph.data[node], len(program.graph.args[node])
-    search = root_search.build_search(equation, count, program.epsilon)
-    operands = ["guess", "low", "high"][: equation.first_operand]
-    operands += [f"known{k + 1}" for k in range(count - len(operands))]
-    labels = (*root_search.STATE, *operands)
-    leaves = zip(labels, (*search.state, *search.operands), strict=True)
-    given = {leaf: Assign(label, leaf) for label, leaf in leaves}
-    namer = Namer(search.graph, names.Namespace(labels), (), frozenset(), guarded)
-    # Counted twice, each new value is named before any old one is overwritten.
-    body = namer.block(search.planner.steps, search.following * 2, given)
-    statements = tuple(
-        s for s in body.statements if isinstance(s, Assign) and s.ref not in given
-    )
-    return Loop(
-        name,
-        replace(body, statements=statements),
-        tuple(operands),
-        operands[equation.bracketed],
-        root_search.STATE,
-        search.following,
-        equation.iterations + 2 * equation.bracketed,
-    )
+def _name_arguments(
+    program: Program, interface: Interface, scope: names.Namespace, used: set[int]
+) -> tuple[dict[int, Assign], list[int]]:
+    """Also the leaves that are inputs."""
+    graph, given = program.graph, {}
+    ports, inputs = interface.arguments, list[int]()
+    for port, leaves in zip(ports, _port_leaves(program, interface), strict=True):
+        inputs += leaves if port.is_input else ()
+        for label, unit, leaf in zip(port.labels, port.units, leaves, strict=True):
+            if not port.shape:
+                given[leaf] = Assign(port.identifier, leaf, note=unit)
+            elif leaf in used:
+                given[leaf] = Assign(
+                    scope.claim(names.identifier(label)), leaf, note=unit
+                )
+    inputs += [
+        n for n in used if graph.ops[n] == "port" and ports[graph.data[n][0]].is_input
+    ]
+    return given, inputs

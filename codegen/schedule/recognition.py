@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...derivations.calculus.chain_rule import local_partials
-from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
+from ...derivations.calculus.partials import linearise
+from ...derivations.graph.arrays import ARRAYS
+from ...derivations.graph.nodes import FLAT, Graph, Ref
 from ...derivations.graph.program import Program
 
 #: So many samples all but surely tell apart two nodes that differ in one branch.
@@ -22,6 +23,8 @@ _SAMPLES = 64
 _TOLERANCE = 1e-9
 #: Nodes times variables. Beyond this, steps do not count as variables; then nothing does.
 _MOST_WORK = 200_000
+
+_OPAQUE = {"item", "entry", "ldexp", "logb", *ARRAYS}
 
 _Array = np.ndarray[Any, Any]
 
@@ -76,18 +79,26 @@ def _slopes(
     places = {abs(ref): k for k, ref in enumerate(variables)}
     slopes: dict[int, _Array] = {}
     for node in cone:
-        if graph.ops[node] in CONDITIONS:
+        if graph.ops[node] in FLAT:
             continue
         total = np.zeros((len(variables), _SAMPLES), dtype=complex)
-        is_smooth = graph.ops[node] not in ("iterate", "ldexp", "logb")
-        if is_smooth and any(abs(arg) in slopes for arg in graph.args[node]):
-            local = local_partials(graph, node)
+        op, moves = graph.ops[node], any(abs(arg) in slopes for arg in graph.args[node])
+        if not moves and node not in places:
+            continue
+        if moves and op in _OPAQUE:
+            # Its slopes are not worked out here, and so nothing must match through it.
+            reached = sum(
+                abs(slopes[abs(a)]) for a in graph.args[node] if abs(a) in slopes
+            )
+            total += (
+                (reached != 0) * numbers.drawn() * np.arange(1, len(total) + 1)[:, None]
+            )
+        elif moves:
+            local = linearise(graph, node)
             for p in local.partials:
                 if abs(p.operand) in slopes:
                     rate = numbers(p.slope) * numbers(local.factor) * np.sign(p.operand)
                     total += np.where(numbers(p.gate), rate * slopes[abs(p.operand)], 0)
-        elif node not in places and graph.ops[node] != "iterate":
-            continue
         if node in places:
             total[places[node]] = np.sign(variables[places[node]])
         slopes[node] = total
@@ -108,7 +119,7 @@ class _Numbers:
         value = self._known[abs(ref)]
         return value if ref >= 0 else ~value if value.dtype == bool else -value
 
-    def _drawn(self) -> _Array:
+    def drawn(self) -> _Array:
         return np.array([0.5 + self._draw() for _ in range(_SAMPLES)], dtype=complex)
 
     def _evaluate(self, node: int) -> Any:
@@ -119,11 +130,11 @@ class _Numbers:
             case "true" | "finite" | "eq":
                 return np.full(_SAMPLES, op != "eq")
             case "lt":
-                return self._drawn().real < 1
+                return self.drawn().real < 1
             case "sin" | "cos":
-                t = self._angles.setdefault(args[0], self._drawn())
+                t = self._angles.setdefault(args[0], self.drawn())
                 return (2 * t if op == "sin" else 1 - t * t) / (1 + t * t)
-        return _EXACT[op](*map(self, args)) if op in _EXACT else self._drawn()
+        return _EXACT[op](*map(self, args)) if op in _EXACT else self.drawn()
 
 
 _EXACT: dict[str, Any] = {

@@ -4,91 +4,61 @@ One pass of the graph maps the search's state to the next. Until the residual ha
 changed sign, a step that does not reduce it is halved. From then on a step that
 leaves the bracket, or shrinks too slowly, gives way to bisection. The search ends
 when the residual is no larger than its own rounding error.
+
+Portable C has the same search written out, in `targets/c/templates/search.c.j2`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import sympy as sp
 
-from ...derivations.calculus.chain_rule import gradient
-from ...derivations.calculus.partials import linearise
-from ...derivations.graph.equations import Equation
-from ...derivations.graph.nodes import CONDITIONS, ZERO, Graph, Ref
-from ...derivations.graph.walks import transplant
+from ...derivations.graph.closures import Equation
+from ...derivations.graph.nodes import Graph, Ref
+from ...derivations.graph.program import Program
 from ...derivations.language.expressions import Expr
 from ...derivations.language.lowering import Lowering
-from .checks import Planner
+from .residuals import ResidualAt
 
-#: `outcome` is 0 while searching, then 1 or -1. `x` starts at the first point to try,
-#: and ends as the root; the rest start at 0.
-STATE = (
-    "x", "outcome", "count", "best", "best_size", "start_size", "step",
-    "below", "has_below", "above", "has_above", "checking",
+#: What a search's fault is while it goes on, and once it has given up.
+SEARCHING, FAILED = 1, 2
+
+_STATE = (
+    "best", "best_size", "start_size", "step",
+    "below", "has_below", "above", "has_above", "checking", "wall",
 )  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Search:
-    graph: Graph
-    planner: Planner
-    #: The arguments: the guess, any bracket, and what else the residual uses.
-    operands: tuple[Ref, ...]
+    """The leaves and results of one pass; see `Routine`."""
+
     state: tuple[Ref, ...]
+    counter: Ref
     following: tuple[Ref, ...]
+    #: Leaves for what it needs besides the residual's operands.
+    parameters: tuple[Ref, ...]
+    names: dict[str, Ref]
 
 
-def build_search(equation: Equation, operand_count: int, epsilon: float) -> Search:
-    graph = Graph()
-    state = tuple(graph.node("argument", (), name) for name in STATE)
-    operands = tuple(graph.node("argument", (), k) for k in range(operand_count))
-    residual, slope = _residual(equation, graph, state[0], operands)
-    noise = _rounding_error(graph, residual, state[0])
-
-    planner = Planner(graph)
-    known: dict[str, Ref] = dict(zip(STATE, state, strict=True))
-    for name, ref in (("f", residual), ("slope", slope), ("noise", noise)):
-        usable = graph.both(planner.compute(ref), graph.node("finite", (abs(ref),)))
-        known |= {name: graph.select(usable, ref, ZERO), f"has_{name}": usable}
-    known |= dict(zip(("guess", "low", "high"), operands, strict=False))
-    following = _next_state(_Steps(graph, known), equation, epsilon)
-    for ref in following:
-        planner.compute(ref)
-    return Search(graph, planner, operands, state, following)
+def new_leaves(graph: Graph, labels: Iterable[str]) -> dict[str, Ref]:
+    return {label: graph.node("argument", (), ("search", label)) for label in labels}
 
 
-def _residual(
-    equation: Equation, graph: Graph, x: Ref, operands: tuple[Ref, ...]
-) -> tuple[Ref, Ref]:
-    source = equation.graph.copy()
-    slope = gradient(source, equation.residual, [source.node("argument", (), 0)])[0]
-    leaves = (x, *operands[equation.first_operand :])
-
-    def bind(node: int, args: tuple[Ref, ...]) -> Ref | None:
-        if source.ops[node] == "argument":
-            return leaves[int(source.data[node])]
-        return graph.expanded(source.ops[node], args, source.data[node])
-
-    moved = transplant(source, [equation.residual, slope], graph, None, bind, None)
-    return moved(equation.residual), moved(slope)
-
-
-def _rounding_error(graph: Graph, residual: Ref, x: Ref) -> Ref:
-    """A first-order bound on the residual's rounding error, in rounding units."""
-    errors = {x: graph.call("abs", x)}
-    for node in graph.cone([residual]):
-        moving = any(abs(arg) in errors for arg in graph.args[node])
-        if moving and graph.ops[node] not in CONDITIONS:
-            local, carried = linearise(graph, node), ZERO
-            for p in local.partials:
-                term = graph.mul(
-                    graph.call("abs", p.slope), errors.get(abs(p.operand), ZERO)
-                )
-                carried = graph.add(carried, graph.select(p.gate, term, ZERO))
-            carried = graph.mul(graph.call("abs", local.factor), carried)
-            errors[node] = graph.add(graph.call("abs", node), carried)
-    return errors.get(abs(residual), ZERO)
+def scalar_search(
+    graph: Graph, equation: Equation, program: Program, at: ResidualAt
+) -> Search:
+    ends = ("guess", "low", "high") if equation.bracketed else ()
+    leaves = new_leaves(graph, ("fault", "count", *_STATE, *ends))
+    x = program.leaves[0]
+    known = {"x": x, "has_f": at.is_defined, "f": at.values[0]}
+    known |= {"slope": at.slopes[0], "noise": at.noises[0]}
+    following = _next_state(_Steps(graph, leaves | known), equation, program.epsilon)
+    state = leaves["fault"], x, *(leaves[label] for label in _STATE)
+    parameters = tuple(leaves[label] for label in ends)
+    return Search(state, leaves["count"], following, parameters, leaves)
 
 
 class _Steps:
@@ -125,40 +95,57 @@ class _Steps:
 
 
 def _next_state(s: _Steps, equation: Equation, epsilon: float) -> tuple[Ref, ...]:
-    given_bracket = equation.bracketed
-    x, size = s.x, s.size(s.f)
+    x, size, given_bracket = s.x, s.size(s.f), equation.bracketed
     # With a bracket, its two ends are tried before the guess.
     starting = s.test(s.count < (3 if given_bracket else 1))
     start_size = s.choose(starting & (size > s.start_size), size, s.start_size)
-    negative, positive = s.test(s.f < 0), s.test(s.f > 0)
-    below, has_below = s.choose(negative, x, s.below), s.choose(
-        negative, 1, s.has_below
-    )
-    above, has_above = s.choose(positive, x, s.above), s.choose(
-        positive, 1, s.has_above
-    )
-    bracketed = s.test((has_below > 0) & (has_above > 0))
-    middle = s.number((below + above) / 2)
-
-    def inside(point: Expr) -> Expr:
-        return s.test(sp.Xor(below < point, above < point))
-
     sloped = s.test(s.has_f & sp.Ne(s.slope, 0))
     correction = s.choose(sloped, s.f / s.slope, 0)
     newton, distance = s.number(x - correction), s.size(correction)
-    quick = sloped & inside(newton) & (starting | (2 * distance <= s.step))
-    better = s.test(s.has_f & (starting | bracketed | (size < s.best_size)))
-    trial = s.choose(
-        ~better, (x + s.best) / 2,
-        bracketed, s.choose(quick, newton, middle),
-        sloped, newton,
-        x + (s.size(x) + 1) / 8,
-    )  # fmt: skip
-    failed = ~s.has_f & (s.count < (2 if given_bracket else 1))
+
+    negative, positive = s.test(s.f < 0), s.test(s.f > 0)
+    had_sign = s.test((s.has_below > 0) | (s.has_above > 0))
+    below, above = s.choose(negative, x, s.below), s.choose(positive, x, s.above)
+    has_below = s.choose(negative, 1, s.has_below)
+    has_above = s.choose(positive, 1, s.has_above)
+    bracketed = s.test((has_below > 0) & (has_above > 0))
+    first, second, wall = below, above, s.number(0)
     if given_bracket:
-        guess = s.choose(inside(s.guess), s.guess, middle)
-        trial = s.choose(s.count < 1, s.high, s.count < 2, guess, trial)
-        failed |= sp.Eq(s.count, 1) & ~bracketed
+        # Until both signs are seen, the nearest undefined point stands for the other.
+        ahead = s.choose(sp.Xor(newton < x, s.low < s.high), s.high, s.low)
+        wall = s.choose(~s.has_f, x, sp.Eq(s.count, 2) & ~had_sign, ahead, s.wall)
+        first = s.choose(has_below > 0, below, wall)
+        second = s.choose(has_above > 0, above, wall)
+    middle = s.number((first + second) / 2)
+
+    def between(point: Expr, a: Expr, b: Expr) -> Expr:
+        return s.test(sp.Xor(a < point, b < point))
+
+    shrinks = starting | (2 * distance <= s.step)
+    narrowed = s.choose(
+        sloped & between(newton, first, second) & shrinks, newton, middle
+    )
+    retreat = (x + s.best) / 2
+    if given_bracket:
+        better = s.has_f
+        guess = s.choose(between(s.guess, s.low, s.high), s.guess, (s.low + s.high) / 2)
+        trial = s.choose(
+            s.count < 1, s.high,
+            s.count < 2, guess,
+            ~better & bracketed, retreat,
+            narrowed,
+        )  # fmt: skip
+        failed = sp.Eq(s.count, 1) & had_sign & s.has_f & ~bracketed
+        failed |= sp.Eq(s.count, 2) & ~had_sign & ~s.has_f
+    else:
+        better = s.test(s.has_f & (starting | bracketed | (size < s.best_size)))
+        trial = s.choose(
+            ~better, retreat,
+            bracketed, narrowed,
+            sloped, newton,
+            x + (s.size(x) + 1) / 8,
+        )  # fmt: skip
+        failed = starting & ~s.has_f
 
     # Near a pole the rounding error is as large as the residual, but both are huge.
     quiet = s.test(s.has_f & (size <= 2 * epsilon * s.noise))
@@ -168,11 +155,17 @@ def _next_state(s: _Steps, equation: Equation, epsilon: float) -> tuple[Ref, ...
     trusted = s.test(distance <= s.step + 8 * epsilon * s.size(x))
     untried = ~trusted & (s.count < equation.iterations + 2 * given_bracket - 1)
     if given_bracket:
-        untried &= sp.Xor(s.low < newton, s.high < newton)
+        untried &= between(newton, s.low, s.high)
     checking, untried = s.test(s.checking > 0), s.test(found & untried)
     polished = s.choose(trusted, newton, x)
-    over, better = s.test(sp.Ne(s.outcome, 0)), s.test(better | untried)
+    over, better = s.test(sp.Ne(s.fault, SEARCHING)), s.test(better | untried)
     following = (
+        s.choose(
+            over, s.fault,
+            checking | (found & ~untried), 0,
+            failed & ~found, FAILED,
+            SEARCHING,
+        ),
         s.choose(
             over, x,
             checking, s.choose(quiet, polished, s.best),
@@ -180,13 +173,12 @@ def _next_state(s: _Steps, equation: Equation, epsilon: float) -> tuple[Ref, ...
             found, polished,
             trial,
         ),
-        s.choose(over, s.outcome, checking, 1, untried, 0, found, 1, failed, -1, 0),
-        s.number(s.count + 1),
         s.choose(better, x, s.best),
         s.choose(better, size, s.best_size),
         start_size,
         s.choose(untried, distance, s.size(trial - x)),
         below, has_below, above, has_above,
         s.choose(untried, 1, 0),
+        wall,
     )  # fmt: skip
     return tuple(s.refs[symbol] for symbol in following)

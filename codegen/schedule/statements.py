@@ -6,9 +6,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ...derivations.graph.arrays import ARRAYS
+from ...derivations.graph.closures import Closure
 from ...derivations.graph.nodes import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
-from ...derivations.graph.program import Origin
-from ...derivations.language.display import equation_note
+from ...derivations.graph.program import (
+    Origin,
+    Program,
+    derivative_origin,
+    equation_note,
+)
 from ..interface import names
 from ..optimise.save_negations import Polarity
 from .blocks import Assign, Block
@@ -17,6 +23,13 @@ from .explanation import Explainer
 
 #: A statement holds at most this many operands and calls, so that it fits a line or two.
 _MOST_OPERANDS = 6
+_ARRAY_WORDS = {
+    "pack": "entries",
+    "factor": "factors",
+    "substitute": "solution",
+    "search": "search",
+    "loop": "loop",
+}
 
 
 @dataclass(frozen=True)
@@ -93,8 +106,10 @@ class Namer:
     def _fits(self, node: int, user: int | None, size: int) -> bool:
         """Whether a node that is used once can be written inside its user."""
         graph = self.graph
-        if graph.ops[node] == "iterate" or size > _MOST_OPERANDS - 2:
+        if graph.ops[node] in ARRAYS or size > _MOST_OPERANDS - 2:
             return False
+        if graph.ops[node] == "item" and user is not None:
+            return node not in self.uniform or user in self.uniform
         if user is None:
             return graph.ops[node] in CONDITIONS
         if node in self.uniform and user not in self.uniform:
@@ -102,8 +117,19 @@ class Namer:
         own, other = graph.origins[node], graph.origins[user]
         return own == other or max(own, other) < 0 or graph.ops[node] in CONDITIONS
 
+    def _array_name(self, node: int, op: str) -> str:
+        data, index = self.graph.data[node], self.graph.origins[node]
+        index = max(index, derivative_origin(index))
+        step = self.origins[index].name if 0 <= index < len(self.origins) else "the"
+        step = data.name if isinstance(data, Closure) else step
+        return self.scope.claim(
+            names.identifier(f"{names.plain(step)}_{_ARRAY_WORDS[op]}")
+        )
+
     def _temporary(self, ref: Ref) -> Assign:
         node = abs(ref)
+        if (op := self.graph.ops[node]) in ARRAYS:
+            return Assign(self._array_name(node, op), ref)
         index = self.graph.origins[node]
         stem = (self.explainer and self.explainer.stem(node)) or "t"
         is_test = self.graph.ops[node] in CONDITIONS
@@ -115,3 +141,22 @@ class Namer:
         parts = (f"for {names.identifier(origin.name)}", equation_note(origin.eq))
         note = ", ".join(filter(None, parts))
         return Assign(name, ref, note=note, eq=origin.eq, is_temporary=True)
+
+
+def name_steps(
+    program: Program,
+    scope: names.Namespace,
+    given: dict[int, Assign],
+    with_leaves: bool = False,
+) -> None:
+    """Add the model's own names for those nodes that have none yet."""
+    for origin in program.origins:
+        for label, unit, ref in origin.entries:
+            op = program.graph.ops[abs(ref)]
+            is_variable = program.graph.args[abs(ref)] or (
+                with_leaves and op == "argument"
+            )
+            if abs(ref) not in given and is_variable:
+                note = ", ".join(filter(None, (unit, equation_note(origin.eq))))
+                name = scope.claim(names.identifier(label))
+                given[abs(ref)] = Assign(name, ref, note=note, eq=origin.eq)

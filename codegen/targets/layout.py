@@ -9,7 +9,7 @@ from pathlib import Path
 
 import jinja2
 
-from ...derivations.language.display import equation_note
+from ...derivations.graph.program import equation_note
 from ..interface.manifest import BANNER
 from ..interface.ports import Interface, Port
 
@@ -23,7 +23,11 @@ def _environment(folder: Path) -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"c_comment": c_comment, "c_string": c_string}
+    environment.filters |= {
+        "c_comment": c_comment,
+        "c_string": c_string,
+        "one_line": one_line,
+    }
     environment.globals["banner"] = BANNER
     return environment
 
@@ -100,8 +104,9 @@ def summary(interface: Interface) -> list[str]:
     lines += ["", "Outputs, joined in this order"]
     for port in interface.outputs:
         lines += entry(sized_name(port), describe_port(port))
-    lines += ["", "Jacobian: a row for each output, and these columns"]
-    lines += entry(", ".join(interface.columns), "")
+    if interface.order:
+        lines += ["", "Jacobian: a row for each output, and these columns"]
+        lines += entry(", ".join(interface.columns), "")
     lines += [
         "",
         "Statuses: negative is an error; positive is a sum of singular geometries",

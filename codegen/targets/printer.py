@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.nodes import CONDITIONS, TRUE, ZERO, Ref, signed
-from ..schedule.blocks import Assign, Block
+from ..interface.ports import Interface, Port
+from ..schedule.blocks import Assign, Block, Routine
+from ..schedule.plan import Schedule
 
 #: Text, and how tightly it binds.
 Printed = tuple[str, int]
@@ -27,8 +32,8 @@ class Printer:
     #: What may stand without brackets as a term of a sum, or a side of a comparison.
     term_level = PRODUCT
 
-    def __init__(self, block: Block) -> None:
-        self.block, self.graph = block, block.graph
+    def __init__(self, block: Block, ports: Sequence[Port] = ()) -> None:
+        self.block, self.graph, self.ports = block, block.graph, ports
         self.variables = dict(block.variables)
 
     def __call__(self, ref: Ref) -> str:
@@ -36,6 +41,9 @@ class Printer:
 
     def is_condition(self, ref: Ref) -> bool:
         return self.graph.ops[abs(ref)] in CONDITIONS
+
+    def is_array(self, ref: Ref) -> bool:
+        return self.graph.ops[abs(ref)] in ARRAYS
 
     def definition(self, statement: Assign) -> str:
         """The right side of a statement."""
@@ -65,8 +73,12 @@ class Printer:
                 return self.product(op, signed(args[0], ref), args[1])
             case "select":
                 return self.select(args[0], signed(args[1], ref), signed(args[2], ref))
-            case "root":
+            case "checked":
                 return self.use(signed(args[0], ref))
+            case "table":
+                return self.table(self.block.tables[node]), ATOM
+            case "port":
+                return self.port(self.graph.data[node][0]), ATOM
             case "lt" | "eq":
                 return self._comparison(_SYMBOLS[op, ref > 0], *args)
             case "and":
@@ -74,8 +86,12 @@ class Printer:
             case "finite":
                 test = self.finite(args[0])
                 return test if ref > 0 else self.negation(at_least(test, ATOM))
-        if op == "iterate":
-            text = self.search(self.block.searches[node], [self(arg) for arg in args])
+        if op == "item":
+            text = f"{self(args[0])}[{self.graph.data[node]}]"
+        elif op == "interval":
+            text = self.interval(args[0], args[1], self.graph.data[node])
+        elif op == "entry":
+            text = self.entry(args[0], args[1], *self.graph.data[node])
         elif op == "atan2":
             text = self.call(op, [self._ordinate(*args), self(args[1])])
         else:
@@ -157,8 +173,18 @@ class Printer:
         left, right = (at_least(self.use(side), self.term_level) for side in (a, b))
         return f"{left} {symbol} {right}", LOOSEST
 
-    def search(self, name: str, operands: list[str]) -> str:
-        return f"{name}({', '.join(operands)})"
+    def table(self, name: str) -> str:
+        return name
+
+    def port(self, index: int) -> str:
+        """An argument as an array."""
+        return self.ports[index].identifier
+
+    def interval(self, breaks: Ref, x: Ref, count: int) -> str:
+        raise NotImplementedError
+
+    def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
+        raise NotImplementedError
 
     def truth(self, value: bool) -> Printed:
         raise NotImplementedError
@@ -177,3 +203,27 @@ class Printer:
 
     def call(self, name: str, operands: list[str]) -> str:
         raise NotImplementedError
+
+
+def leaf_sources(routine: Routine, counter: str) -> dict[int, str | None]:
+    """Where a routine's leaves are read from. A parameter, with None, is at hand."""
+    sources: dict[int, str | None] = {abs(p.ref): None for p in routine.parameters}
+    sources |= {leaf: f"state[{k}]" for k, leaf in enumerate(routine.state) if leaf}
+    return sources | {routine.counter: counter}
+
+
+def port_sources(interface: Interface, plan: Schedule) -> dict[int, str | None]:
+    """The same for a kernel's leaves, where each argument goes by its own name."""
+    leaves = iter(plan.program.leaves)
+    return {
+        next(leaves): f"{port.identifier}[{k}]" if port.shape else None
+        for port in interface.arguments
+        for k in range(port.size)
+    }
+
+
+def stores(routine: Routine) -> list[tuple[int, Ref]]:
+    """The entries of a routine's array that a turn changes, and what they become."""
+    first = len(routine.state) - len(routine.following)
+    entries = enumerate(routine.following, first)
+    return [(k, ref) for k, ref in entries if not ref or ref != routine.state[k]]

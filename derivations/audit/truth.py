@@ -6,6 +6,7 @@ is what a paper means by a partial derivative with respect to an intermediate.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -16,9 +17,13 @@ import mpmath
 import sympy as sp
 
 from ..graph.errors import Unusable
+from ..language.constructs.calls import Call
+from ..language.constructs.jacobians import Jacobian
+from ..language.constructs.roots import Root
 from ..language.expressions import Expr, Shape, brief, declared, subexpressions
-from ..language.records import Argument, Call, ModelRecord, Output, Quantity, Root, Step
-from ..reference.steps import Run, Scope, Undefined
+from ..language.records import Argument, ModelRecord, Output, Step
+from ..reference.runs import Run, Scope, Undefined
+from ..reference.steps import run_step
 from . import values
 from .values import Value
 
@@ -56,7 +61,7 @@ class Program:
                 {k}.union(*(self.ancestors[j] for j in self.reads[k]))
             )
             # A root's pieces belong to the search, not to the sample.
-            cases = [] if isinstance(part, Root) else inside
+            cases = [] if isinstance(part, Root | Jacobian) else inside
             self.piecewise.append([x for x in cases if isinstance(x, sp.Piecewise)])
             owners |= dict.fromkeys(_symbols(part), k)
             self._name(k, part)
@@ -65,16 +70,17 @@ class Program:
         self.has_rounded_constants = any(map(_has_rounded_constant, self.parts))
 
     def _name(self, k: int, part: Part) -> None:
-        if isinstance(part, Root):
-            self.slots[part.name] = Slot(k, 0, (), 1)
-        elif isinstance(part, Quantity):
+        if not isinstance(part, Call | Jacobian):
+            size = math.prod(part.shape)
+            entries = [symbol.name for symbol in _symbols(part)[:size]]
+            labels = part.labels if isinstance(part, Output) else entries
             earlier = self.slots.get(part.name)
             written = tuple(map(declared, _expressions(part)))
             if earlier and _symbols(self.parts[earlier.part]) == written:
                 k = earlier.part
-            for start, label in enumerate(part.labels):
+            for start, label in enumerate(labels):
                 self.slots.setdefault(label, Slot(k, start, (), 1))
-            self.slots[part.name] = Slot(k, 0, part.shape, len(part.labels))
+            self.slots[part.name] = Slot(k, 0, part.shape, size)
 
     def behind(self, names: Iterable[str]) -> set[int]:
         """The parts that these quantities rest on."""
@@ -98,25 +104,18 @@ class Program:
 
 
 def _symbols(part: Part) -> tuple[Expr, ...]:
-    if isinstance(part, Output):
-        return ()
-    return (part.symbol,) if isinstance(part, Root) else part.symbols
+    return () if isinstance(part, Output) else part.symbols
 
 
 def _expressions(part: Part) -> tuple[Expr, ...]:
-    if isinstance(part, Argument):
-        return ()
-    if isinstance(part, Root):
-        return (part.residual, part.guess, *part.bracket)
-    return part.values if isinstance(part, Call) else part.exprs
+    if isinstance(part, Step):
+        return part.inputs
+    return part.exprs if isinstance(part, Output) else ()
 
 
 def _has_rounded_constant(part: Part) -> bool:
-    inner = (*part.steps, *part.outputs) if isinstance(part, Call) else ()
-    return any(map(_has_rounded_constant, inner)) or any(
-        x.is_Float and x._mpf_[3] > _EXACT_BITS
-        for x in subexpressions(_expressions(part))
-    )
+    written = (*_expressions(part), *(part.inner if isinstance(part, Step) else ()))
+    return any(x.is_Float and x._mpf_[3] > _EXACT_BITS for x in subexpressions(written))
 
 
 @cache
@@ -234,7 +233,7 @@ class Point:
         elif isinstance(part, Output):
             found = [scope.value(expr) for expr in part.exprs]
         else:
-            scope.run.step(scope, part)
+            run_step(scope, part)
             found = [scope.symbols[symbol] for symbol in _symbols(part)]
         return [
             x + self._shifts[k, j] if (k, j) in self._shifts else x

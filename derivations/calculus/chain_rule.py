@@ -12,10 +12,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..graph.equations import Equation
-from ..graph.nodes import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import FALSE, FLAT, ONE, TRUE, ZERO, Graph, Ref
 from ..graph.program import derivative_origin
-from ..graph.walks import transplant
 from .partials import Linearisation, Partial, linearise
 
 #: (gate, scale, ref): scale · ref where the gate holds, and elsewhere exactly zero,
@@ -49,11 +47,15 @@ def build_network(
     leaves: Sequence[Ref],
     assumed: Sequence[frozenset[Ref]] | None = None,
     side: int = 0,
+    items: Mapping[int, Linearisation] | None = None,
 ) -> Network:
-    """Linearise. Each result's derivative is wanted only where its `assumed` hold."""
+    """Linearise. Each result's derivative is wanted only where its `assumed` hold.
+
+    `items` has the partials of what is read from loops, roots and linear solutions.
+    """
     assumed = assumed or [frozenset()] * len(results)
     cone = graph.cone(results)
-    numbers = (n for n in cone if graph.ops[n] not in CONDITIONS)
+    numbers = (n for n in cone if graph.ops[n] not in FLAT)
     active = graph.dependents(leaves, numbers)
     known: dict[int, frozenset[Ref]] = {}
 
@@ -66,8 +68,8 @@ def build_network(
     for node in reversed(cone):
         if node not in known or node not in active or not graph.args[node]:
             continue
-        graph.origin = _credit(graph, node)
-        found = local_partials(graph, node, side)
+        graph.origin = credit(graph, node)
+        found = (items or {}).get(node) or linearise(graph, node, side)
         facts = known[node]
         partials = tuple(
             Partial(p.operand, p.slope, TRUE if p.gate in facts else p.gate)
@@ -85,7 +87,7 @@ def build_network(
     def add_vertex(role: list[int], node: int, edges: dict[int, Slope]) -> int:
         role.append(len(network.operands))
         network.operands.append(edges)
-        network.origins.append(_credit(graph, node))
+        network.origins.append(credit(graph, node))
         return role[-1]
 
     def edges_of(partials: Iterable[Partial]) -> dict[int, Slope]:
@@ -99,7 +101,7 @@ def build_network(
     for leaf in leaves:
         vertex_of[leaf] = add_vertex(network.columns, leaf, {})
     for node, found in reversed(local.items()):
-        graph.origin = _credit(graph, node)
+        graph.origin = credit(graph, node)
         if edges := edges_of(found.partials):
             first = vertex = add_vertex(network.interior, node, edges)
             if found.factor != ONE:
@@ -136,8 +138,10 @@ def _conditional_nodes(
     }
 
 
-def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list[Ref]]:
-    """Remove the interior vertices in `order`, and return the Jacobian's entries."""
+def eliminate(
+    graph: Graph, network: Network, order: Iterable[int]
+) -> list[dict[int, Ref]]:
+    """Remove the interior vertices in `order`, and return each row's entries by column."""
     operands = [dict(edges) for edges in network.operands]
     users: list[dict[int, None]] = [{} for _ in operands]
     for vertex, edges in enumerate(operands):
@@ -164,41 +168,16 @@ def eliminate(graph: Graph, network: Network, order: Iterable[int]) -> list[list
     jacobian = []
     for row in network.rows:
         graph.origin, edges = network.origins[row], operands[row]
-        jacobian.append(
-            [_entry(graph, edges[c]) if c in edges else ZERO for c in network.columns]
-        )
+        # The columns are the first vertices.
+        entries = {column: _entry(graph, edges[column]) for column in sorted(edges)}
+        jacobian.append({column: ref for column, ref in entries.items() if ref != ZERO})
     return jacobian
 
 
-def gradient(
-    graph: Graph, result: Ref, leaves: Sequence[Ref], side: int = 0
-) -> list[Ref]:
-    """One result's derivatives, in reverse mode."""
-    network = build_network(graph, [result], leaves, side=side)
-    return eliminate(graph, network, reversed(network.interior))[0]
-
-
-def local_partials(graph: Graph, node: int, side: int = 0) -> Linearisation:
-    return (_implicit if graph.ops[node] == "root" else linearise)(graph, node, side)
-
-
-def _credit(graph: Graph, node: int) -> int:
+def credit(graph: Graph, node: int) -> int:
+    """The origin of the operations that differentiate a node."""
     origin = graph.origins[node]
     return min(origin, derivative_origin(origin))
-
-
-def _implicit(graph: Graph, root: int, side: int) -> Linearisation:
-    """The implicit function theorem: dx = -Σ (∂F/∂p) dp / (∂F/∂x)."""
-    search = graph.args[root][0]
-    equation: Equation = graph.data[search]
-    operands = graph.args[search][equation.first_operand :]
-    inner = equation.graph.copy()
-    leaves = [inner.node("argument", (), k) for k in range(1 + len(operands))]
-    slopes = gradient(inner, equation.residual, leaves, side)
-    given = dict(zip(leaves, (root, *operands), strict=True))
-    moved = transplant(inner, slopes, graph, given, origin_shift=None)
-    partials = tuple(map(Partial, operands, map(moved, slopes[1:])))
-    return Linearisation(partials, -graph.div(ONE, moved(slopes[0])))
 
 
 def _slope(graph: Graph, gate: Ref, ref: Ref) -> Slope:

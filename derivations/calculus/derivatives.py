@@ -6,15 +6,20 @@ so its answer depends on the model alone, and its time is in proportion to the s
 
 from __future__ import annotations
 
+import operator
 import sys
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from functools import cache, partial
 
+from ..graph.arrays import ARRAYS
+from ..graph.closures import Closure
 from ..graph.errors import Unusable
-from ..graph.nodes import Graph, Ref
-from ..graph.program import Program
-from ..graph.walks import Variation, transplant
+from ..graph.nodes import CONDITIONS, ZERO, Graph, Ref
+from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
+from ..graph.walks import Dependence, Variation, transplant
 from .chain_rule import build_network, eliminate
+from .constructs import item_partials
+from .loops import Slopes
 from .orders import candidate_orders, refined
 
 #: Vertices scored for greedy orders, and operations built in refining the best order.
@@ -24,7 +29,7 @@ _FINALISTS = 3
 
 def differentiate(program: Program, order: int) -> list[Program]:
     """Forms of the program with derivatives up to `order`, the cheapest first."""
-    candidates = _with_next_derivatives(program)
+    candidates = _with_next_derivatives(program) if order else [program]
     if order < 2:
         return candidates
     if _has_corner(program):
@@ -32,13 +37,82 @@ def differentiate(program: Program, order: int) -> list[Program]:
     return _with_next_derivatives(candidates[0])
 
 
-def _has_corner(program: Program) -> bool:
-    graph, corners = program.graph, {"abs", "max"}
-    varies = Variation(graph, {graph.data[column] for column in program.columns})
+def slopes_by(
+    graph: Graph,
+    results: Sequence[Ref],
+    columns: Sequence[Ref],
+    singular: Sequence[Ref] = (),
+    side: int = 0,
+    cheapest: Callable[[Sequence[Program]], Program] = operator.itemgetter(0),
+) -> list[Slopes]:
+    """Add to `graph` each result's slopes by some leaves, where no `singular` holds.
+
+    Those leaves that are probes are zero in what is returned.
+    """
+    own, origin = Graph(), graph.origin
+    # What the columns do not move is left behind, so that the work is that of the rest.
+    roots = [*columns, *results, *singular]
+    fixed = _boundary(graph, roots, Dependence(graph, columns))
+    outside = {node: own.node("argument", (), ("fixed", node)) for node in fixed}
+    inside = transplant(graph, roots, own, outside)
+    rows = tuple(range(len(results)))
+    program = Program(
+        own,
+        DOUBLE_EPSILON,
+        (*map(inside, columns), *outside.values()),
+        tuple(map(inside, columns)),
+        (),
+        tuple(Singular(1, inside(condition), rows) for condition in singular),
+        (tuple(map(inside, results)),),
+        (),
+    )
+    zeroed = {graph.data[column] for column in columns if graph.ops[column] == "probe"}
+    best = cheapest(
+        [_at_zero(p, zeroed) for p in _with_next_derivatives(program, side)]
+    )
+    given = dict(zip(best.leaves[len(columns) :], outside, strict=True))
+    back = transplant(best.graph, best.results[1], graph, given)
+    graph.origin = origin
+    slopes: list[Slopes] = [{} for _ in results]
+    for (row, column), ref in best.entries(1):
+        if back(ref) != ZERO:
+            slopes[row][column] = back(ref)
+    return slopes
+
+
+def _boundary(graph: Graph, roots: Sequence[Ref], moves: Dependence) -> list[int]:
+    """The numbers that do not move, but that a root or what does move needs."""
+    found, seen, pending = [], set(), [abs(ref) for ref in roots]
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            is_number = (
+                graph.ops[node] not in CONDITIONS and graph.ops[node] not in ARRAYS
+            )
+            if graph.args[node] and is_number and not moves(node):
+                found.append(node)
+            else:
+                pending += map(abs, graph.args[node])
+    return sorted(found)
+
+
+def _at_zero(program: Program, probes: Container[Hashable]) -> Program:
+    ops, data = program.graph.ops, program.graph.data
+
+    def zero(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        return ZERO if ops[node] == "probe" and data[node] in probes else None
+
+    return program.rebuilt(Graph(), zero).rebuilt(Graph()) if probes else program
+
+
+def _has_corner(program: Program, varies: Callable[[int], bool] | None = None) -> bool:
+    graph = program.graph
+    varies = varies or Variation(graph, {graph.data[c] for c in program.columns})
     for node in graph.cone(program.results[0]):
-        op = graph.ops[node]
-        inside = graph.data[node].graph.ops if op == "iterate" else [op]
-        if corners.intersection(inside) and varies(node):
+        is_corner, data = graph.ops[node] in ("abs", "max"), graph.data[node]
+        if isinstance(data, Closure):
+            is_corner = _has_corner(data.body.program, lambda node: True)
+        if is_corner and varies(node):
             return True
     return False
 
@@ -50,29 +124,31 @@ def _with_mean_hessian(program: Program, first: Program) -> Program:
         once = _with_next_derivatives(program, side)[0]
         twice = _with_next_derivatives(once, side)[0]
         moved = transplant(twice.graph, twice.results[2], graph)
-        sides.append(map(moved, twice.results[2]))
-    means = (
-        a if a == b else graph.mul(graph.const(0.5), graph.add(a, b))
-        for a, b in zip(*sides, strict=True)
-    )
-    return replace(first, results=(*first.results, tuple(means)))
+        sides.append({place: moved(ref) for place, ref in twice.entries(2)})
+    means = {}
+    for place in sorted(sides[0].keys() | sides[1].keys()):
+        a, b = (entries.get(place, ZERO) for entries in sides)
+        means[place] = a if a == b else graph.mul(graph.const(0.5), graph.add(a, b))
+    return first.extended(graph, means)
 
 
 def _with_next_derivatives(program: Program, side: int = 0) -> list[Program]:
     """The last results differentiated in several orders, the cheapest first."""
-    results, rows = program.results[-1], len(program.results[0])
-    regular = [program.regular(row) for row in range(rows)]
-    assumed = [regular[k * rows // len(results)] for k in range(len(results))]
-    graph = program.graph.copy()
-    network = build_network(graph, results, program.columns, assumed, side)
-    greedy_count = max(1, min(10, _ORDERING_WORK // len(network.operands)))
+    entries = program.entries(len(program.results) - 1)
+    results, graph = program.results[-1], program.graph.copy()
+    regular = cache(program.regular)
+    assumed = [regular(place[0]) for place, _ in entries]
+    inner = partial(slopes_by, side=side)
+    known = item_partials(graph, results, program.columns, side, inner)
+    network = build_network(graph, results, program.columns, assumed, side, known)
+    greedy_count = max(1, min(10, _ORDERING_WORK // (len(network.operands) or 1)))
     limit = graph.limit
 
     def accumulated(order: list[int]) -> Program:
         trial = graph.copy()
         trial.limit = limit
-        entries = _flat(eliminate(trial, network, order), len(program.results) > 1)
-        return replace(program, graph=trial, results=(*program.results, entries))
+        rows = zip(entries, eliminate(trial, network, order), strict=True)
+        return program.extended(trial, _placed((p, row) for (p, _), row in rows))
 
     def cost(order: list[int]) -> int:
         nonlocal limit
@@ -95,14 +171,11 @@ def _with_next_derivatives(program: Program, side: int = 0) -> list[Program]:
     return [accumulated(order).rebuilt(Graph()) for order in orders[:_FINALISTS]]
 
 
-def _flat(rows: Sequence[Sequence[Ref]], is_hessian: bool) -> tuple[Ref, ...]:
-    if not is_hessian:
-        return tuple(entry for row in rows for entry in row)
-    # One triangle serves for both, so the Hessian is symmetric to the last bit.
-    width = len(rows[0])
-    return tuple(
-        rows[first + max(i, j)][min(i, j)]
-        for first in range(0, len(rows), width)
-        for i in range(width)
-        for j in range(width)
-    )
+def _placed(rows: Iterable[tuple[Place, Slopes]]) -> dict[Place, Ref]:
+    placed = {}
+    for (row, *by), slopes in rows:
+        for column, ref in slopes.items():
+            # One triangle serves for both, so the Hessian is symmetric to the last bit.
+            if not by or column <= by[0]:
+                placed[row, *by, column] = placed[row, column, *by] = ref
+    return placed

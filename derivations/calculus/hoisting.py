@@ -1,65 +1,61 @@
-"""Moving out of a root search what does not depend on its unknown."""
+"""Moving out of a search or a loop what is the same in every turn."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ..graph.arrays import ARRAYS, length
+from ..graph.closures import Closure, Equation, closure_node, opened
 from ..graph.domains import domain
-from ..graph.equations import Equation
-from ..graph.fingerprints import listing
 from ..graph.nodes import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref
 from ..graph.walks import transplant
-from .unused_branches import is_exponential, tame
-
-_CONSTANTS = {"const", "true", "epsilon", "undefined"}
+from .unused_branches import is_exponential
 
 
-def hoisted(graph: Graph, args: tuple[Ref, ...], equation: Equation) -> Ref:
-    """An `iterate` node, with what does not depend on its unknown outside its loop."""
-    start, unknown = args[: equation.first_operand], graph.node(
-        "unknown", (), len(graph)
-    )
-    source, values = equation.graph, (unknown, *args[equation.first_operand :])
-    leaves = {source.node("argument", (), k): ref for k, ref in enumerate(values)}
-    opened = transplant(source, [equation.residual], graph, leaves, origin_shift=None)
-    residual = opened(equation.residual)
-    cone = graph.cone([residual], {abs(ref) for ref in values[1:]})
-    varying = graph.dependents([unknown], cone) | _risky_in_branches(
-        graph, residual, cone
-    )
-    inside = {abs(residual)}
-    for node in reversed(cone):
-        if node in inside and node in varying:
-            inside.update(map(abs, graph.args[node]))
-    used = inside - varying
-    outside = sorted(node for node in used if graph.ops[node] not in _CONSTANTS)
+def hoisted(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
+    """The closure's node, whose operands are now whatever its turns share."""
+    body = closure.body.program
+    source, variables = body.graph, body.leaves[: closure.variables]
+    cone = source.cone(body.roots)
+    inside = source.dependents([*variables, *_risky(closure, cone)], cone)
+    used = {abs(arg) for node in cone if node in inside for arg in source.args[node]}
+    used.update(map(abs, body.roots))
+    shared = sorted(n for n in used - inside if source.args[n] or n in body.leaves)
+    values = *[ZERO] * len(variables), *args[closure.first_operand :]
+    outside = opened(body, values, shared, graph)
+
     inner = Graph()
-    given = {unknown: inner.node("argument", (), 0)}
-    operands = []
-    for position, node in enumerate(outside, 1):
-        given[node] = inner.node("argument", (), position)
-        if graph.ops[node] in CONDITIONS:
-            given[node] = inner.less(ZERO, given[node])
-            node = graph.select(node, ONE, ZERO)
-        operands.append(node)
-    moved = transplant(graph, [residual], inner, given, origin_shift=None)(residual)
-    moved = tame(inner, [moved])(moved)
+    given = {n: inner.node("argument", (), k) for k, n in enumerate(variables)}
+    leaves, operands = [*given.values()], []
+    for node in shared:
+        operand, place = outside(node), len(leaves)
+        if (number := graph.value(operand)) is not None:
+            given[node] = inner.const(number)
+            continue
+        if source.ops[node] in ARRAYS:
+            leaves.append(inner.node("array", (), (place, length(source, node))))
+        else:
+            leaves.append(inner.node("argument", (), place))
+        given[node] = leaves[-1]
+        if source.ops[node] in CONDITIONS:
+            given[node] = inner.less(ZERO, leaves[-1])
+            operand = graph.select(operand, ONE, ZERO)
+        operands.append(operand)
+    moved = transplant(source, body.roots, inner, given)
+    program = replace(body, leaves=variables).moved(inner, moved)
+    closure = closure.with_program(replace(program, leaves=tuple(leaves)))
+    return closure_node(graph, (*args[: closure.first_operand], *operands), closure)
 
-    text = listing(inner, [moved])[0]
-    equation = replace(equation, listing=text, graph=inner, residual=moved)
-    return graph.node("iterate", (*start, *operands), equation)
 
-
-def _risky_in_branches(graph: Graph, residual: Ref, cone: list[int]) -> set[int]:
-    """What only a branch of the residual needs, and may fail or overflow outside it."""
-    needed = {abs(residual)}
+def _risky(closure: Closure, cone: Sequence[int]) -> Iterator[int]:
+    """What could fail or overflow outside, where inside it would not have been needed."""
+    body = closure.body.program
+    graph = body.graph.copy()
+    # A loop's requirements come before everything, but a residual is always needed.
+    needed = set(map(abs, body.results[0] if isinstance(closure, Equation) else ()))
     for node in reversed(cone):
-        if node in needed:
+        if node in needed and graph.ops[node] != "checked":
             needed.update(map(abs, graph.unconditional_args(node)))
-    optional = [
-        n for n in cone if n not in needed and graph.ops[n] not in ("root", "iterate")
-    ]
-    risky = [
-        n for n in optional if domain(graph, n) != TRUE or is_exponential(graph, n)
-    ]
-    return graph.dependents(risky, optional)
+        elif domain(graph, node) != TRUE or is_exponential(graph, node):
+            yield node

@@ -58,8 +58,12 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             slopes = [ZERO, ONE]
         case "abs":
             slopes = [graph.by_sign(args[0], -ONE, side * ONE, ONE)]
-        case "floor":
-            slopes = [ZERO]
+        case "checked":
+            slopes = [ONE]
+        case "entry":
+            return _of_entry(graph, node)
+        case "floor" | "interval" | "item":
+            slopes = []
         case "fmod":
             turns = graph.div(graph.add(args[0], -node), args[1])
             slopes = [ONE, -graph.call("floor", graph.add(turns, graph.const(0.5)))]
@@ -86,6 +90,13 @@ def _of_maximum(graph: Graph, a: Ref, b: Ref, side: int) -> Linearisation:
         a, b = b, a
     loses = graph.less(a, b)
     return Linearisation((Partial(a, ONE, -loses), Partial(b, ONE, loses)))
+
+
+def _of_entry(graph: Graph, node: int) -> Linearisation:
+    (array, index), (width, column) = graph.args[node], graph.data[node]
+    rows = enumerate(graph.args[array][column::width])
+    gated = ((entry, graph.equal(index, graph.const(float(k)))) for k, entry in rows)
+    return Linearisation(tuple(Partial(entry, ONE, gate) for entry, gate in gated))
 
 
 def _of_power(g: Graph, node: int) -> list[Ref]:

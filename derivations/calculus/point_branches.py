@@ -92,7 +92,7 @@ class PointBranches:
         self, node: int, branch: Ref, starts: Mapping[int, Ref], order: int
     ) -> Ref:
         graph = self._graph
-        if len(starts) > _MOST_DIMENSIONS:
+        if len(starts) > (_MOST_DIMENSIONS if order <= 2 else 1):
             raise NoSeries
 
         def along(rates: Mapping[int, float]) -> list[Ref]:
@@ -137,7 +137,9 @@ class PointBranches:
         if not steps or all(graph.value(term) is not None for term in terms):
             return
         behind = set(graph.cone(steps))
-        shares = Dependence(graph, [n for n in behind if graph.ops[n] == "argument"])
+        shares = Dependence(
+            graph, [n for n in behind if graph.ops[n] in ("argument", "probe")]
+        )
         for node in graph.cone(terms, behind):
             if (defined := domain(graph, node)) != TRUE and shares(defined):
                 raise NoSeries

@@ -2,81 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-from ..graph.equations import Equation
-from ..graph.nodes import Graph, Ref
-from ..graph.program import Program
-from ..graph.walks import Rewrite, Translation, Variation, transplant
+from ..graph.closures import Closure, Equation, Loop, closure_node, with_closures
+from ..graph.nodes import NO_ORIGIN, Graph, Ref
+from ..graph.program import Origin, Program
+from ..graph.walks import Rewrite, Variation
 from .clamps import steep_clamps
 from .exponentials import Stabiliser
-from .hoisting import hoisted
+from .loops import leaf_masks
 from .point_branches import PointBranches
 from .unused_branches import tame
 
 
-def prepare(program: Program, order: int) -> tuple[Program, list[int]]:
-    """Also the origins of branches on an equality whose slopes could not be found."""
-    regular = [condition for _, condition in program.requirements]
-    regular += [-singular.condition for singular in program.singularities]
-    roots, columns = [*program.leaves, *program.roots], program.columns
-    ready = _Preparation(program.graph, roots, columns, order, program.epsilon, regular)
-    program = program.moved(ready.graph, ready.moved)
-    tamed = tame(ready.graph, [*program.leaves, *program.roots])
-    return program.moved(ready.graph, tamed).rebuilt(Graph()), ready.doubts
+def prepare(
+    program: Program, order: int, constants: Mapping[int, float] | None = None
+) -> tuple[Program, list[Origin | None]]:
+    """For derivatives up to `order`. `constants` are the values of some leaves.
+
+    Also the origins of branches on an equality whose slopes could not be found.
+    """
+    ready = _Preparation(program, order, constants or {})
+    graph, program = ready.program.graph, ready.program
+    tamed = tame(graph, [*program.leaves, *program.roots])
+    return program.moved(graph, tamed).rebuilt(Graph()), ready.doubts
 
 
 class _Preparation:
-    """`roots` in a new `graph`, with slopes by `columns` wanted up to `order`."""
-
     def __init__(
-        self,
-        graph: Graph,
-        roots: Sequence[Ref],
-        columns: Sequence[Ref],
-        order: int,
-        epsilon: float,
-        regular: Sequence[Ref] = (),
+        self, program: Program, order: int, constants: Mapping[int, float]
     ) -> None:
-        """No slope is wanted where any of the conditions `regular` fails."""
-        self.graph, self._roots = graph, [*columns, *roots]
-        self.moved = Translation({node: node for node in graph.cone(self._roots)})
-        self.doubts: list[int] = []
-        self._labels = {graph.data[column] for column in columns}
-        self._order, self._epsilon = order, epsilon
-
-        self._apply(self._settle)
-        kinds = set(self.graph.ops)
+        self.program = program
+        self.doubts: list[Origin | None] = []
+        self._labels = {program.graph.data[column] for column in program.columns}
+        self._settle(constants)
+        kinds = set(self.program.graph.ops)
+        self._order = order + (_depth(self.program.graph) if "jacobian" in kinds else 0)
         if "max" in kinds:
             self._apply(self._plain_maxima)
         if "select" in kinds:
-            self._mend_branches(regular)
+            self._mend_branches()
         if kinds & {"exp", "expm1"}:
-            self._apply(lambda old, new: Stabiliser(new, epsilon).rewrite(old))
-        if "iterate" in kinds:
-            self._apply(self._enter_roots)
+            self._apply(lambda old, new: Stabiliser(new, program.epsilon).rewrite(old))
+        self.program = with_closures(self.program, self._enter)
 
     def _apply(self, rewriter: Callable[[Graph, Graph], Rewrite]) -> None:
         """Into a new graph, so that nodes keep the order in which they were written."""
-        old, self.graph = self.graph, Graph()
-        live = map(self.moved, self._roots)
-        step = transplant(old, live, self.graph, None, rewriter(old, self.graph))
-        self.moved = Translation(
-            {node: step(ref) for node, ref in self.moved.items() if abs(ref) in step}
-        )
+        old, new = self.program.graph, Graph()
+        self.program = self.program.rebuilt(new, rewriter(old, new))
 
-    def _settle(self, old: Graph, new: Graph) -> Rewrite:
+    def _settle(self, constants: Mapping[int, float]) -> None:
+        program, old, new = self.program, self.program.graph, Graph()
+
         def rewrite(node: int, args: tuple[Ref, ...]) -> Ref | None:
             if old.ops[node] == "epsilon":
-                return new.const(self._epsilon)
+                return new.const(program.epsilon)
+            if node in constants:
+                return new.const(constants[node])
             return args[0] if old.ops[node] == "tag" else None
 
-        return rewrite
+        settled = program.rebuilt(new, rewrite)
+        # A leaf keeps its place, though nothing reads it any more.
+        leaves = tuple(new.node("argument", (), old.data[n]) for n in program.leaves)
+        self.program = replace(settled, leaves=leaves)
 
     def _plain_maxima(self, old: Graph, new: Graph) -> Rewrite:
         """Those that have no slope, or only one side's, are selections."""
-        steep = steep_clamps(old, [*map(self.moved, self._roots)])
+        steep = steep_clamps(old, self.program.roots)
         varies = Variation(old, self._labels)
 
         def rewrite(node: int, args: tuple[Ref, ...]) -> Ref | None:
@@ -87,7 +81,7 @@ class _Preparation:
 
         return rewrite
 
-    def _mend_branches(self, regular: Sequence[Ref]) -> None:
+    def _mend_branches(self) -> None:
         menders = []
 
         def rewriter(old: Graph, new: Graph) -> Rewrite:
@@ -98,27 +92,39 @@ class _Preparation:
             return lambda node, args: mend(*args) if old.ops[node] == "select" else None
 
         self._apply(rewriter)
-        tests = [*map(self.moved, regular)]
-        for origin, place in menders[0].unknown:
-            if not any(place.contradicts(self.graph, test) for test in tests):
-                self.doubts.append(origin)
+        program = self.program
+        regular = [condition for _, condition in program.requirements]
+        regular += [-singular.condition for singular in program.singularities]
+        for index, place in menders[0].unknown:
+            if not any(place.contradicts(program.graph, test) for test in regular):
+                self.doubts.append(
+                    None if index == NO_ORIGIN else program.origins[index]
+                )
 
-    def _enter_roots(self, old: Graph, new: Graph) -> Rewrite:
-        varies = Variation(new, self._labels)
+    def _enter(self, graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
+        body, varies = closure.body.program, Variation(graph, self._labels)
+        operands = args[closure.first_operand :]
+        if isinstance(closure, Loop):
+            moving = leaf_masks(closure, [int(varies(ref)) for ref in args])
+        else:
+            moving = [1] * closure.size + [int(varies(ref)) for ref in operands]
+        columns = tuple(itertools.compress(body.leaves, moving))
+        numbers = zip(
+            body.leaves[closure.variables :], map(graph.value, operands), strict=True
+        )
+        constants = {leaf: number for leaf, number in numbers if number is not None}
+        body = replace(body, columns=columns, epsilon=self.program.epsilon)
+        # A search needs its residual's slope, whatever else is wanted.
+        order = max(self._order, isinstance(closure, Equation))
+        ready, doubts = prepare(body, order, constants)
+        self.doubts += doubts if self._order and any(map(varies, args)) else ()
+        return closure_node(graph, args, closure.with_program(ready))
 
-        def rewrite(node: int, args: tuple[Ref, ...]) -> Ref | None:
-            if old.ops[node] != "iterate":
-                return None
-            equation: Equation = old.data[node]
-            inner, operands = equation.graph.copy(), args[equation.first_operand :]
-            moving = [0, *(k for k, ref in enumerate(operands, 1) if varies(ref))]
-            leaves = [inner.node("argument", (), k) for k in moving]
-            own = [equation.residual]
-            ready = _Preparation(inner, own, leaves, self._order, self._epsilon)
-            self.doubts += [old.origins[node] for _ in ready.doubts]
-            residual = ready.moved(equation.residual)
-            return hoisted(
-                new, args, replace(equation, graph=ready.graph, residual=residual)
-            )
 
-        return rewrite
+def _depth(graph: Graph) -> int:
+    """How deeply a model's own derivatives nest."""
+    depths: list[int] = []
+    for op, args in zip(graph.ops, graph.args, strict=True):
+        inner = max((depths[abs(arg)] for arg in args), default=0)
+        depths.append(inner + (op == "jacobian"))
+    return max(depths)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 
+from ..graph.arrays import ARRAYS
 from ..graph.nodes import FALSE, TRUE, ZERO, Graph, Ref, signed
 from ..graph.walks import Dependence
 from .cancellation import ZeroTest
@@ -113,7 +114,7 @@ class Series:
                 return power // 2
             case "select":
                 return min(map(self._lowest, self._branches(node)[1:]))
-            case "root" | "iterate":
+            case _ if op in ARRAYS:
                 raise NoSeries
         return 0
 
@@ -123,6 +124,8 @@ class Series:
         match graph.ops[node]:
             case "abs":
                 return graph.select(graph.less(args[0], ZERO), -args[0], args[0])
+            case "checked":
+                return args[0]
             case "hypot":
                 return graph.call("sqrt", graph.add(*(graph.mul(a, a) for a in args)))
         return graph.expanded(graph.ops[node], args, graph.data[node])
@@ -194,7 +197,7 @@ class Series:
             may_jump = op in ("floor", "fmod") and graph.value(at[0]) is not None
             if may_jump or (op == "atan2" and at == (ZERO, ZERO)):
                 raise NoSeries
-            return graph.make(op, at)
+            return graph.make(op, at, graph.data[node])
         local, parts = linearise(graph, node), []
         for partial in local.partials:
             slope = graph.mul(local.factor, partial.slope)

@@ -29,8 +29,8 @@ def domain(graph: Graph, node: int) -> Ref:
             real = graph.either(-graph.less(base, ZERO), whole)
             infinite = graph.both(graph.equal(base, ZERO), graph.less(exponent, ZERO))
             return graph.both(real, -infinite)
-        case "root":
-            return graph.node("finite", (abs(args[0]),))
+        case "checked":
+            return args[1]
         case "undefined":
             return FALSE
     return TRUE

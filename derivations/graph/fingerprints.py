@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
 
 from .nodes import Graph, Ref
+from .program import Program
 from .walks import Translation
 
 
-def listing(graph: Graph, roots: Sequence[Ref]) -> tuple[str, Translation]:
+def _listing(graph: Graph, roots: Sequence[Ref]) -> tuple[str, Translation]:
     """The live nodes, renumbered from 1, and the renumbering."""
     numbers = Translation()
     lines = []
@@ -18,3 +20,18 @@ def listing(graph: Graph, roots: Sequence[Ref]) -> tuple[str, Translation]:
         lines.append(f"{graph.ops[node]} {operands} {graph.data[node]!a}")
     lines.append(str([numbers(root) for root in roots]))
     return "\n".join(lines), numbers
+
+
+def fingerprint(program: Program, *more: object) -> str:
+    """Changes with anything about the program that can reach generated code."""
+    text, number = _listing(program.graph, [*program.leaves, *program.roots])
+    named = [
+        (origin.eq, label, unit, number(ref))
+        for origin in program.origins
+        for label, unit, ref in origin.entries
+        if abs(ref) in number
+    ]
+    codes = [code for code, _ in program.requirements]
+    shape = [*map(len, program.results)], program.places, len(program.singularities)
+    whole = ascii((*more, text, named, codes, shape))
+    return hashlib.sha256(whole.encode()).hexdigest()[:16]

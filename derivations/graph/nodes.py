@@ -24,9 +24,12 @@ TRUE: Final = 2
 FALSE: Final = -2
 
 CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
+#: What passes no slope on.
+FLAT: Final = CONDITIONS | {"floor", "interval"}
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000
 
+_NOT_FUNCTIONS = {"finite", "graft", "pack", "extended"}
 _ODD = {"sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf", "cbrt"}
 _EVEN = {"cos", "cosh", "abs"}
 
@@ -123,6 +126,20 @@ class Graph:
     def undefined(self) -> Ref:
         """A value that puts a sample outside the domain if a result needs it."""
         return self.node("undefined")
+
+    def checked(self, value: Ref, condition: Ref, status: int) -> Ref:
+        """`value`, which is undefined, with this status, unless `condition` holds."""
+        if condition == TRUE:
+            return value
+        return signed(self.node("checked", (abs(value), condition), status), value)
+
+    def tag(self, ref: Ref) -> Ref:
+        """The same value in a node that nothing else shares, to tell who uses it."""
+        return self.node("tag", (ref,), len(self))
+
+    def probe(self) -> Ref:
+        """A new leaf that is zero, and is there to be differentiated by."""
+        return self.node("probe", (), len(self))
 
     def _folded(self, value: float) -> Ref:
         return self.const(value) if math.isfinite(value) else self.undefined()
@@ -332,7 +349,9 @@ class Graph:
                 return self.both(*args)
             case "power":
                 return self.power(args[0], data)
-        if data is None and args and op not in ("finite", "graft"):
+        if op == "checked":
+            return self.checked(args[0], args[1], data)
+        if data is None and args and op not in _NOT_FUNCTIONS:
             return self.call(op, *args)
         return self.node(op, args, data)
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Final
 
 from .errors import Line
-from .nodes import Graph, Ref
+from .nodes import ZERO, Graph, Ref
 from .walks import Rewrite, Translation, transplant
 
 DOUBLE_EPSILON: Final = 2.0**-52
+
+Place = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Origin:
     #: (label, unit, ref) of each entry that generated code should call by name.
     entries: tuple[tuple[str, str, Ref], ...] = ()
 
+    def moved(self, to: Translation) -> Origin:
+        live = ((a, b, to(ref)) for a, b, ref in self.entries if abs(ref) in to)
+        return Origin(self.name, self.eq, self.line, tuple(live))
+
 
 def derivative_origin(origin: int) -> int:
     """The origin that stands for "the derivative of `origin`", and the reverse."""
@@ -32,7 +39,7 @@ def derivative_origin(origin: int) -> int:
 class Singular:
     bit: int
     condition: Ref
-    rows: tuple[int, ...]
+    rows: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,29 @@ class Program:
     #: (status, condition), in the order of checking.
     requirements: tuple[tuple[int, Ref], ...]
     singularities: tuple[Singular, ...]
-    #: The values, then the Jacobian and the Hessian where made; each flat, row-major.
+    #: The values, then the Jacobian's and the Hessian's entries that can be other than 0.
     results: tuple[tuple[Ref, ...], ...]
     origins: tuple[Origin, ...]
+    #: For each order of derivative, each entry's row and columns, in row-major order.
+    places: tuple[tuple[Place, ...], ...] = ()
+
+    def entries(self, order: int) -> list[tuple[Place, Ref]]:
+        refs = self.results[order]
+        places = self.places[order - 1] if order else [(k,) for k in range(len(refs))]
+        return list(zip(places, refs, strict=True))
+
+    def extended(self, graph: Graph, entries: Mapping[Place, Ref]) -> Program:
+        """With the next order of derivatives, in a graph that extends this one's."""
+        places = tuple(sorted(place for place, ref in entries.items() if ref != ZERO))
+        results = *self.results, tuple(entries[place] for place in places)
+        return replace(
+            self, graph=graph, results=results, places=(*self.places, places)
+        )
+
+    def up_to(self, order: int) -> Program:
+        return replace(
+            self, results=self.results[: order + 1], places=self.places[:order]
+        )
 
     @property
     def value_roots(self) -> list[Ref]:
@@ -76,12 +103,6 @@ class Program:
         return self.moved(graph, transplant(self.graph, roots, graph, None, rewrite))
 
     def moved(self, graph: Graph, to: Translation) -> Program:
-        def named(origin: Origin) -> Origin:
-            live = [
-                (*names, to(ref)) for *names, ref in origin.entries if abs(ref) in to
-            ]
-            return replace(origin, entries=tuple(live))  # type: ignore[arg-type]
-
         return Program(
             graph,
             self.epsilon,
@@ -90,5 +111,11 @@ class Program:
             tuple((code, to(condition)) for code, condition in self.requirements),
             tuple(replace(s, condition=to(s.condition)) for s in self.singularities),
             tuple(tuple(map(to, part)) for part in self.results),
-            tuple(map(named, self.origins)),
+            tuple(origin.moved(to) for origin in self.origins),
+            self.places,
         )
+
+
+def equation_note(eq: str) -> str:
+    """How an equation's number or key is cited."""
+    return f"Eq. {eq}" if eq[:1].isdigit() else eq

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from functools import reduce
 
-from .nodes import CONDITIONS, NO_ORIGIN, Graph, Ref, signed
+from .nodes import FLAT, NO_ORIGIN, Graph, Ref, signed
 
 
 class Dependence:
@@ -28,7 +30,7 @@ class Dependence:
 
 
 class Variation(Dependence):
-    """Whether a ref can have a slope by the arguments with these labels."""
+    """Whether a ref can have a slope by a probe, or the arguments with these labels."""
 
     def __init__(self, graph: Graph, labels: Container[Hashable]) -> None:
         super().__init__(graph, ())
@@ -38,7 +40,7 @@ class Variation(Dependence):
         op = self._graph.ops[node]
         if op == "argument":
             return self._graph.data[node] in self._labels
-        return op not in CONDITIONS and op != "floor" and super()._follows(node)
+        return op == "probe" or (op not in FLAT and super()._follows(node))
 
 
 class Translation(dict[int, Ref]):
@@ -67,9 +69,7 @@ def transplant(
     """
     moved = Translation(given or {})
     origin = target.origin
-    for node in source.cone(roots):
-        if node in moved:
-            continue
+    for node in source.cone(roots, moved):
         if origin_shift is not None:
             own = source.origins[node]
             target.origin = origin if own == NO_ORIGIN else own + origin_shift
@@ -80,3 +80,20 @@ def transplant(
         moved[node] = new
     target.origin = origin
     return moved
+
+
+def spread(graph: Graph, nodes: Iterable[int], masks: dict[int, int]) -> dict[int, int]:
+    """Give each of the ordered `nodes` the bits of all the leaves that it has a slope by."""
+    for node in nodes:
+        if graph.ops[node] not in FLAT and (args := graph.args[node]):
+            masks[node] = reduce(operator.or_, (masks.get(abs(arg), 0) for arg in args))
+    return masks
+
+
+def bits(mask: int) -> list[int]:
+    """The places of those that are set."""
+    places = []
+    while mask:
+        places.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return places

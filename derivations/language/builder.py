@@ -1,24 +1,31 @@
-"""The model language: a straight-line program whose steps are SymPy expressions."""
+"""The model language: named steps, written in SymPy."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from typing import Self
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Self
 
 import sympy as sp
-from sympy.logic.boolalg import Boolean
 
 from ..graph.errors import Unusable, blaming
-from ..graph.nodes import FALSE, TRUE, Ref
+from ..graph.nodes import FALSE, TRUE
 from . import display, sympy_guards
-from .composition import bind_arguments, inline
+from .adoption import Adoption, by_name
+from .constructs.calls import add_call, bind_arguments
+from .constructs.definitions import add_definition
+from .constructs.jacobians import add_jacobian
+from .constructs.linear import add_linear_solution
+from .constructs.loops import add_iteration
+from .constructs.roots import add_root
+from .constructs.tables import add_lookup
 from .declarations import (
     Names,
     Size,
     Units,
     check_name,
+    check_unused,
     checked_text,
     declared_shape,
     default_entries,
@@ -27,19 +34,10 @@ from .declarations import (
     name_list,
     real_numbers,
 )
-from .draft import Draft, callers_line
+from .draft import Draft
 from .expressions import Expr, ModelSymbol, flatten, scalar, unflatten
-from .records import (
-    Argument,
-    Definition,
-    Heading,
-    ModelRecord,
-    Output,
-    Requirement,
-    Root,
-    Singularity,
-)
-from .roots import lower_root
+from .records import Argument, Heading, ModelRecord, Output, Requirement, Singularity
+from .scopes import callers_line
 from .selection import keep_only
 
 sympy_guards.install()
@@ -49,8 +47,8 @@ class ModelBuilder:
     """Equations with named inputs, parameters, steps, requirements and outputs.
 
     `wrt` names the arguments that the Jacobian's columns belong to (by default the
-    inputs), and `hessian` asks for second derivatives. `source` cites the document
-    whose equation numbers the steps carry.
+    inputs; `()` for values only), and `hessian` asks for second derivatives. `source`
+    cites the document whose equation numbers the steps carry.
     """
 
     def __init__(
@@ -76,6 +74,24 @@ class ModelBuilder:
         """A model to go on writing, from what `freeze` gave."""
         model = cls(record.name)
         model._take(record)
+        return model
+
+    @classmethod
+    def from_sympy(
+        cls,
+        name: str,
+        inputs: Mapping[str, object],
+        outputs: Mapping[str, object],
+        parameters: Mapping[str, object] | None = None,
+        **options: Any,
+    ) -> Self:
+        """A model from existing expressions. `options` are the constructor's.
+
+        Each dict gives, by name, a symbol or an expression, a list, or a matrix.
+        Dynamic symbols and their derivatives may be inputs and parameters.
+        """
+        model: Self = cls(name, **options)
+        model._adopt(inputs, outputs, {} if parameters is None else parameters)
         return model
 
     def freeze(self) -> ModelRecord:
@@ -118,28 +134,8 @@ class ModelBuilder:
         self, name: str, expr: object, *, eq: str | int = "", unit: Units = ""
     ) -> Expr:
         """Name a step, and return fresh symbols for it. A condition returns as is."""
-        with self._blame(f"step {name!r}"), self._draft.origin(name, eq):
-            shape, exprs = flatten(expr)
-            labels, units = entry_labels(name, shape, None), entry_units(
-                unit, len(exprs)
-            )
-            _check_unused(name, labels, self._draft.names)
-            if not shape and isinstance(exprs[0], Boolean) and not exprs[0].is_Symbol:
-                refs: tuple[Ref, ...] = (self._draft.lowering.condition(exprs[0]),)
-                symbols, result = (ModelSymbol(name),), exprs[0]
-            else:
-                refs = tuple(map(self._draft.lowering.number, exprs))
-                symbols = self._draft.bind(labels, refs)
-                steps = (
-                    ModelSymbol(a, (b,)) for a, b in zip(labels, exprs, strict=True)
-                )
-                result = unflatten(shape, tuple(steps))
-            self._draft.names.update((name, *labels))
-            self._draft.steps.append(
-                Definition(name, shape, labels, units, refs, symbols, exprs, str(eq))
-            )
-            self._draft.label(labels, units, refs)
-            return result
+        with self._step(name, eq):
+            return add_definition(self._draft.scope, name, expr, str(eq), unit)
 
     def solve(
         self,
@@ -151,40 +147,82 @@ class ModelBuilder:
         iterations: int = 100,
         code: int | None = None,
         eq: str | int = "",
-        unit: str = "",
+        unit: Units = "",
     ) -> Expr:
         """Name a step whose value `x` makes `residual(x)` zero, starting at `guess`.
 
-        With `bracket=(low, high)` the search stays between two values at which the
-        residual has opposite signs. A sample with no root found gets its own status,
-        whose number `code` fixes.
+        If the guess is a column, so are `x` and the residual. For a scalar,
+        `bracket=(low, high)` keeps the search between two values at which the residual
+        has opposite signs. A sample with no root found gets its own status, whose
+        number `code` fixes.
         """
-        with self._blame(f"step {name!r}"), self._draft.origin(name, eq):
-            _check_unused(name, entry_labels(name, (), None), self._draft.names)
-            if not callable(residual):
-                raise Unusable("the equation must be a function, as in lambda x: ...")
-            if not isinstance(iterations, int) or not 0 < iterations <= 10_000:
-                raise Unusable("iterations must be a whole number from 1 to 10,000")
-            ends = () if bracket is None else flatten(bracket)[1]
-            if bracket is not None and len(ends) != 2:
-                raise Unusable("the bracket must be a pair (low, high)")
-            units = entry_units(unit, 1)
-            unknown = sp.Dummy(f"unknown {name}", real=True)
-            equation = scalar(residual(unknown))
-            if isinstance(equation, sp.Eq):
-                equation = equation.lhs - equation.rhs
-            status = self._draft.statuses.propose_error(
-                f"no root was found for {name}", f"no_root_{name}", code
-            )
-            symbol, start = ModelSymbol(name), scalar(guess)
-            step = Root(name, symbol, unknown, equation, start, ends, str(eq), status)
-            ref = lower_root(self._draft.lowering, step, iterations)
-            self._draft.statuses.add(status)
-            self._draft.names.add(name)
-            self._draft.steps.append(step)
-            self._draft.label((name,), units, (ref,))
-            self._draft.bind((name,), (ref,))
-            return ModelSymbol(name, (equation,))
+        with self._step(name, eq):
+            given = residual, guess, bracket, iterations, code, str(eq), unit
+            return add_root(self._draft, name, *given)
+
+    def iterate(
+        self,
+        name: str,
+        step: Callable[[Expr, Expr], object],
+        start: object,
+        count: int,
+        *,
+        eq: str | int = "",
+        unit: Units = "",
+    ) -> Expr:
+        """Name the state after `count` turns of `state = step(state, k)`, with k from 0.
+
+        `step` is called once, and generated code has a loop.
+        """
+        with self._step(name, eq):
+            return add_iteration(self._draft, name, step, start, count, str(eq), unit)
+
+    def solve_linear(
+        self,
+        name: str,
+        A: object,
+        b: object,
+        positive_definite: bool = False,
+        *,
+        code: int | None = None,
+        eq: str | int = "",
+        unit: Units = "",
+    ) -> Expr:
+        """Name the `x` for which `A x = b`, by pivoting or by Cholesky's method.
+
+        `b` may be a matrix. A singular or indefinite `A` gets its own status.
+        """
+        with self._step(name, eq):
+            given = A, b, positive_definite, code, str(eq), unit
+            return add_linear_solution(self._draft.scope, name, *given)
+
+    def lookup(
+        self,
+        name: str,
+        x: object,
+        breaks: object,
+        rows: object,
+        *,
+        code: int | None = None,
+        eq: str | int = "",
+        unit: Units = "",
+    ) -> Expr:
+        """Name, as a column, the row `i` for which `breaks[i] <= x < breaks[i + 1]`.
+
+        The last break is included, and an `x` outside them gets its own status.
+        """
+        with self._step(name, eq):
+            given = x, breaks, rows, code, str(eq), unit
+            return add_lookup(self._draft.scope, name, *given)
+
+    def jacobian(self, expr: object, wrt: object) -> Expr:
+        """The matrix of derivatives, a row for each entry of `expr`, to use further.
+
+        `wrt` is arguments or steps, or entries of them. A derivative by a step moves
+        that step alone, and whatever follows from it.
+        """
+        with self._blame("jacobian"), self._draft.scope.origin("jacobian", ""):
+            return add_jacobian(self._draft.scope, expr, wrt)
 
     def require(
         self,
@@ -200,7 +238,7 @@ class ModelBuilder:
         constant and its number, which is -10 or less.
         """
         with self._blame(f"requirement {message!r}"):
-            status = self._draft.statuses.propose_error(
+            status = self._draft.scope.statuses.propose_error(
                 checked_text(message, "the message"),
                 checked_text(name, "the name"),
                 code,
@@ -208,13 +246,13 @@ class ModelBuilder:
             whole = scalar(condition)
             # Apart, so that `select` can keep only the parts that it needs.
             parts = whole.args if isinstance(whole, sp.And) else (whole,)
-            refs = [self._draft.lowering.condition(part) for part in parts]
+            refs = [self._draft.scope.lowering.condition(part) for part in parts]
             if FALSE in refs:
                 raise Unusable(f"it can never hold{_EQUALITY_HINT}")
             if condition is True:
                 raise Unusable(f"it is Python's True, not a condition{_EQUALITY_HINT}")
-            self._draft.statuses.add(status)
-            self._draft.requirements += [
+            self._draft.scope.statuses.add(status)
+            self._draft.scope.requirements += [
                 Requirement(status, part, ref)
                 for part, ref in zip(parts, refs, strict=True)
                 if ref != TRUE
@@ -234,16 +272,20 @@ class ModelBuilder:
         still give them finite values, by a convention that `message` states.
         """
         with self._blame(f"singularity {message!r}"):
-            status = self._draft.statuses.propose_singularity(
+            status = self._draft.scope.statuses.propose_singularity(
                 checked_text(message, "the message"), checked_text(name, "the name")
             )
             if isinstance(condition, bool):
                 raise Unusable(f"it is Python's {condition}{_EQUALITY_HINT}")
+            if outputs is not None and self._draft.scope.outer:
+                raise Unusable(
+                    "inside a function it is about the whole step; leave out outputs"
+                )
             test = scalar(condition)
-            ref = self._draft.lowering.condition(test)
+            ref = self._draft.scope.lowering.condition(test)
             named = None if outputs is None else name_list(outputs)
-            self._draft.statuses.add(status)
-            self._draft.singularities.append(
+            self._draft.scope.statuses.add(status)
+            self._draft.scope.singularities.append(
                 Singularity(status, test, ref, outputs=named)
             )
 
@@ -258,21 +300,25 @@ class ModelBuilder:
         description: str = "",
     ) -> None:
         """Add a result. It may share its name with a step or an argument."""
-        with self._blame(f"output {name!r}"), self._draft.origin(name, eq):
+        with self._blame(f"output {name!r}"), self._draft.scope.origin(name, eq):
+            if self._draft.scope.outer:
+                raise Unusable(
+                    "it is inside a function; return the value, and output the step"
+                )
             shape, exprs = flatten(expr)
             if len(exprs) == 1:
                 shape = ()
             labels, units = entry_labels(name, shape, components), entry_units(
                 unit, len(exprs)
             )
-            _check_unused(name, labels, self._draft.output_names)
-            refs = tuple(map(self._draft.lowering.number, exprs))
+            check_unused(name, labels, self._draft.output_names)
+            refs = tuple(map(self._draft.scope.lowering.number, exprs))
             about = checked_text(description, "the description")
             self._draft.output_names.update((name, *labels))
             self._draft.outputs.append(
                 Output(name, shape, labels, units, refs, exprs, str(eq), about)
             )
-            self._draft.label(labels, units, refs)
+            self._draft.scope.label(labels, units, refs)
 
     def example(self, /, *args: object, **kwargs: object) -> None:
         """Give arguments, as for the kernel, to try in an export's self-test.
@@ -295,7 +341,8 @@ class ModelBuilder:
                 raise Unusable(f"expected a Model, not {type(other).__name__}")
             if other is self:
                 raise Unusable("a model cannot call itself")
-            return inline(self._draft, other.freeze(), args, kwargs)
+            with self._draft.scope.origin(other.name, ""):
+                return add_call(self._draft.scope, other.freeze(), args, kwargs)
 
     def select(self, *outputs: str | Sequence[str], name: str | None = None) -> Self:
         """A new model with only these outputs, and the requirements that they need."""
@@ -315,6 +362,32 @@ class ModelBuilder:
 
     def _repr_latex_(self) -> str:
         return display.as_latex(self.freeze())
+
+    def _adopt(self, inputs: object, outputs: object, parameters: object) -> None:
+        with self._blame("from_sympy"):
+            arguments = {
+                "input": by_name(inputs, "inputs"),
+                "parameter": by_name(parameters, "parameters"),
+            }
+            results, adopt = by_name(outputs, "outputs"), Adoption()
+        for kind, given in arguments.items():
+            for name, value in given.items():
+                with self._blame(f"{kind} {name!r}"):
+                    shape, theirs = flatten(value)
+                    ours = self._declare(
+                        name, shape, "", None, "", kind == "input", None
+                    )
+                    adopt.declare(theirs, flatten(ours)[1])
+        for name, value in results.items():
+            with self._blame(f"output {name!r}"):
+                shape, exprs = flatten(value)
+                self.output(name, unflatten(shape, tuple(map(adopt, exprs))))
+
+    @contextmanager
+    def _step(self, name: str, eq: str | int) -> Iterator[None]:
+        with self._blame(f"step {name!r}"), self._draft.scope.origin(name, eq):
+            check_name(name)
+            yield
 
     def _twin(self, record: ModelRecord) -> Self:
         """Of the same class, with whatever a subclass has added."""
@@ -344,15 +417,16 @@ class ModelBuilder:
             raise Unusable("declare every argument before the first example")
         shape = declared_shape(size)
         labels = entry_labels(name, shape, components)
-        _check_unused(name, labels, self._draft.names)
+        check_unused(name, labels, self._draft.top.names)
         details = (
             default_entries(default, shape),
             checked_text(description, "the description"),
         )
         units = entry_units(unit, len(labels))
-        refs = tuple(self._draft.graph.node("argument", (), label) for label in labels)
-        symbols = self._draft.bind(labels, refs)
-        self._draft.names.update((name, *labels))
+        top, symbols = self._draft.top, tuple(map(ModelSymbol, labels))
+        refs = tuple(top.graph.node("argument", (), label) for label in labels)
+        top.symbols.update(zip(symbols, refs, strict=True))
+        top.names.update((name, *labels))
         self._draft.declared.append(
             Argument(name, shape, labels, units, refs, symbols, is_input, *details)
         )
@@ -360,9 +434,3 @@ class ModelBuilder:
 
 
 _EQUALITY_HINT = "; for equality write sympy.Eq or sympy.Ne, not == or !="
-
-
-def _check_unused(name: str, labels: Sequence[str], taken: set[str]) -> None:
-    for label in (name, *labels):
-        if label in taken:
-            raise Unusable(f"the name {label!r} is already used")

@@ -12,7 +12,7 @@ from typing import Any, Final
 from ..graph.errors import Unusable
 from .expressions import Expr, Shape, flatten
 
-MAX_ENTRIES: Final = 10_000
+MAX_ENTRIES: Final = 100_000
 Size = int | tuple[int, ...] | None
 Units = str | Sequence[str]
 Names = Sequence[str] | None
@@ -89,3 +89,16 @@ def real_numbers(entries: Sequence[Expr], what: str) -> tuple[float, ...]:
     if not all(map(math.isfinite, values)):
         raise Unusable(f"{what} is not finite")
     return values
+
+
+def check_unused(name: str, labels: Sequence[str], taken: set[str]) -> None:
+    for label in (name, *labels):
+        if label in taken:
+            raise Unusable(f"the name {label!r} is already used")
+
+
+def whole_number(value: Any, what: str, least: int, most: int) -> int:
+    is_whole = hasattr(type(value), "__index__") and not isinstance(value, bool)
+    if not is_whole or not least <= operator.index(value) <= most:
+        raise Unusable(f"{what} must be a whole number from {least} to {most:,}")
+    return operator.index(value)

@@ -4,27 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from .expressions import EPSILON, Expr, ModelSymbol, unflatten, written_size
-from .records import Call, Definition, ModelRecord, Root
+from ..graph.program import equation_note
+from .expressions import (
+    EPSILON,
+    Expr,
+    ModelSymbol,
+    shortened_all,
+)
+from .records import ModelRecord, Shown, requirements_shown
 
-#: A nested expression can be exponentially longer on paper than in memory.
-_LONGEST_SHOWN = 400
 _MOST_TYPESET_LINES = 200
-_LONG = sp.Symbol("...")
-
-
-@dataclass(frozen=True)
-class _Line:
-    """`left = right`, or with no left side, a condition."""
-
-    left: Expr | None
-    right: Expr
-    note: str
 
 
 def signature(model: ModelRecord) -> str:
@@ -33,35 +26,14 @@ def signature(model: ModelRecord) -> str:
     return f"{model.name}({arguments}) -> {outputs or 'nothing yet'}"
 
 
-def equation_note(eq: str) -> str:
-    """How an equation's number or key is cited."""
-    return f"Eq. {eq}" if eq[:1].isdigit() else eq
-
-
-def _shown(expr: Expr) -> Expr:
-    return expr if written_size(expr) <= _LONGEST_SHOWN else _LONG
-
-
-def _lines(model: ModelRecord) -> Iterator[_Line]:
+def _lines(model: ModelRecord) -> Iterator[Shown]:
     for step in model.steps:
-        if isinstance(step, Definition):
-            right = unflatten(step.shape, tuple(map(_shown, step.exprs)))
-            yield _Line(ModelSymbol(step.name), right, equation_note(step.eq))
-        elif isinstance(step, Root):
-            residual = _shown(step.residual).xreplace({step.unknown: step.symbol})
-            note = f"solved for {step.name} {equation_note(step.eq)}".strip()
-            yield _Line(sp.S.Zero, residual, note)
-        elif isinstance(step, Call):
-            values = sp.Tuple(*map(_shown, step.values))
-            yield _Line(sp.Tuple(*step.symbols), values, f"through {step.name}")
-    for requirement in model.requirements:
-        if not requirement.scope:
-            note = f"or else {requirement.status.message}"
-            yield _Line(None, _shown(requirement.condition), note)
+        yield from step.shown()
+    yield from requirements_shown(model.requirements)
     for output in model.outputs:
-        right = unflatten(output.shape, tuple(map(_shown, output.exprs)))
+        right = shortened_all(output.shape, output.exprs)
         note = f"output {equation_note(output.eq)}".strip()
-        yield _Line(ModelSymbol(output.name), right, note)
+        yield Shown(ModelSymbol(output.name), right, note)
 
 
 def as_text(model: ModelRecord) -> list[str]:

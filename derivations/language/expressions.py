@@ -27,30 +27,39 @@ class ModelSymbol(sp.Symbol):  # type: ignore[misc]
 
     sources: tuple[Expr, ...] = ()
     _sources_hash = 0
+    #: Tells the local names of a loop or a residual from the same names outside it.
+    scope = 0
 
     def __new__(
         cls,
         name: str,
         sources: tuple[Expr, ...] = (),
         sources_hash: int | None = None,
+        scope: int = 0,
         **assumptions: bool,
     ) -> ModelSymbol:
-        make = sp.Symbol.__xnew__ if sources else sp.Symbol.__new__
+        make = sp.Symbol.__xnew__ if sources or scope else sp.Symbol.__new__
         symbol: ModelSymbol = make(cls, name, **{"real": True} | assumptions)
-        if sources:
-            symbol.sources = sources
-            symbol._sources_hash = sources_hash or hash(sources)
+        if sources or scope:
+            symbol.sources, symbol.scope = sources, scope
+            symbol._sources_hash = (sources_hash or hash(sources)) if sources else 0
         return symbol
 
     def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, bool]]:
-        return (self.name, self.sources, self._sources_hash), self._assumptions_orig
+        given = self.name, self.sources, self._sources_hash, self.scope
+        return given, self._assumptions_orig
 
     def _hashable_content(self) -> tuple[Any, ...]:
-        return *super()._hashable_content(), self._sources_hash
+        return *super()._hashable_content(), self.scope, self._sources_hash
 
     @cached_property
-    def answers(self) -> dict[str, bool]:
-        """What `rests_on` has found, by name."""
+    def plain(self) -> ModelSymbol:
+        """The form that a model keeps, which goes by its name alone."""
+        return ModelSymbol(self.name, scope=self.scope) if self.sources else self
+
+    @cached_property
+    def answers(self) -> dict[ModelSymbol, bool]:
+        """What `rests_on` has found."""
         return {}
 
     @cached_property
@@ -59,21 +68,19 @@ class ModelSymbol(sp.Symbol):  # type: ignore[misc]
 
     def rests_on(self, other: ModelSymbol) -> bool:
         """Whether this is `other`, or is computed from it through any steps."""
-        name, pending = other.name, [self]
+        wanted, pending = other.plain, [self]
         while pending:
             step = pending[-1]
-            if unasked := [s for s in step.reads if name not in s.answers]:
+            if unasked := [s for s in step.reads if wanted not in s.answers]:
                 pending += unasked
                 continue
-            found = step.name == name or any(s.answers[name] for s in step.reads)
-            pending.pop().answers[name] = found
-        return self.answers[name]
+            found = step.plain == wanted or any(s.answers[wanted] for s in step.reads)
+            pending.pop().answers[wanted] = found
+        return self.answers[wanted]
 
 
 def declared(symbol: Expr) -> Expr:
-    """The form of a symbol that a model keeps: it goes by its name alone."""
-    is_step = isinstance(symbol, ModelSymbol) and symbol.sources
-    return ModelSymbol(symbol.name) if is_step else symbol
+    return symbol.plain if isinstance(symbol, ModelSymbol) else symbol
 
 
 #: The spacing of floating-point numbers at 1, in the precision that is generated.
@@ -134,7 +141,7 @@ def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
         return _entrywise(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
-    if isinstance(value, list | tuple | sp.Tuple):
+    if isinstance(value, list | tuple | range | sp.Tuple):
         parts = [flatten(part) for part in value]
         shapes = {shape for shape, _ in parts}
         if not parts:
@@ -193,3 +200,16 @@ def unflatten(shape: Shape, entries: tuple[Expr, ...]) -> Expr:
     if not shape:
         return entries[0]
     return sp.Matrix(shape[0], len(entries) // shape[0], entries)
+
+
+#: A nested expression can be exponentially longer on paper than in memory.
+_LONGEST_SHOWN = 400
+_LONG = sp.Symbol("...")
+
+
+def shortened(expr: Expr) -> Expr:
+    return expr if written_size(expr) <= _LONGEST_SHOWN else _LONG
+
+
+def shortened_all(shape: Shape, entries: Iterable[Expr]) -> Expr:
+    return unflatten(shape, tuple(map(shortened, entries)))

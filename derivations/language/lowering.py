@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -13,7 +13,15 @@ from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..graph.errors import Unusable
 from ..graph.nodes import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
-from .expressions import EPSILON, Expr, brief, declared, postorder, subexpressions
+from .expressions import (
+    EPSILON,
+    Expr,
+    ModelSymbol,
+    brief,
+    declared,
+    postorder,
+    subexpressions,
+)
 from .functions import LOGICAL_RULES, NUMERIC_RULES
 
 #: Beyond this, repeated squaring gathers more rounding error than `pow`.
@@ -23,9 +31,10 @@ _LARGEST_EXACT_DIVISOR = 10**6
 #: What SymPy can write out in terms that models support, and how.
 _SHORTHAND = {
     **dict.fromkeys(
-        (sp.Sum, sp.Product, sp.Integral, sp.Derivative, sp.Subs, sp.Limit),
+        (sp.Sum, sp.Product, sp.Integral, sp.Subs, sp.Limit),
         "call .doit() on it first",
     ),
+    sp.Derivative: "write model.jacobian(expr, wrt)",
     sp.Trace: "use the matrix's .trace()",
     sp.Determinant: "use the matrix's .det()",
     sp.Poly: "call .as_expr() on it first",
@@ -36,9 +45,14 @@ _SHORTHAND = {
 class Lowering:
     """Lowers expressions into one graph, remembering what it has seen."""
 
-    def __init__(self, graph: Graph, symbols: Mapping[Expr, Ref]) -> None:
-        self.graph = graph
-        self.symbols = symbols
+    def __init__(
+        self,
+        graph: Graph,
+        symbols: Mapping[Expr, Ref],
+        age: Callable[[Ref], int] = abs,
+    ) -> None:
+        """Terms and factors are taken in the order of their `age`."""
+        self.graph, self.symbols, self.age = graph, symbols, age
         # By id, and holding the expression so that the id stays its own. None marks
         # a constant, which is rounded once, where something that varies meets it.
         self._seen: dict[int, tuple[Expr, Ref | None]] = {}
@@ -131,14 +145,14 @@ class Lowering:
             return found
         if symbol == EPSILON:
             return self.graph.node("epsilon")
-        if isinstance(symbol, sp.Dummy) and symbol.name.startswith("unknown "):
+        if isinstance(symbol, ModelSymbol) and symbol.scope:
             raise Unusable(
-                f"the {symbol.name} of a solve is used outside its equation;"
-                " write the equation as one expression, with no define inside"
+                f"the symbol {symbol.name!r} is local to the function of a solve or an"
+                " iterate; to have it outside, define it there or make it part of the state"
             )
         raise Unusable(
             f"the symbol {symbol.name!r} is not declared; use the symbols that this"
-            " model's input, parameter and define return"
+            " model's input, parameter and define return, or start from Model.from_sympy"
         )
 
     def _piecewise(self, expr: Expr) -> Ref:
@@ -177,7 +191,7 @@ class Lowering:
 
     def _add(self, refs: list[Ref]) -> Ref:
         # Oldest first, so that x² + y² is found again inside x² + y² + z².
-        return reduce(self.graph.add, sorted(refs, key=abs), ZERO)
+        return reduce(self.graph.add, sorted(refs, key=self.age), ZERO)
 
     def _product(self, factors: Sequence[Expr]) -> Ref:
         constants, above, below = [], [], []
@@ -189,7 +203,7 @@ class Lowering:
             else:
                 above.append(self._number(factor))
         top, bottom = (
-            reduce(self.graph.mul, sorted(refs, key=abs), ONE)
+            reduce(self.graph.mul, sorted(refs, key=self.age), ONE)
             for refs in (above, below)
         )
         return self._scaled(sp.Mul(*constants), top, bottom)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ..calculus.preparation import prepare
 from ..graph.errors import ModelWarning
-from ..graph.nodes import NO_ORIGIN, Ref
+from ..graph.nodes import Ref
 from ..graph.program import Origin, Program, Singular
 from .records import ModelRecord
 
@@ -32,9 +32,9 @@ def program_of(model: ModelRecord, columns: Sequence[Ref], epsilon: float) -> Pr
         (values,),
         model.origins,
     )
-    program, doubts = prepare(written, 2 if model.hessian else 1)
-    for index in dict.fromkeys(doubts):
-        _warn_of_branch(model, None if index == NO_ORIGIN else model.origins[index])
+    program, doubts = prepare(written, model.order)
+    for origin in {(o and o.name, o and o.line): o for o in doubts}.values():
+        _warn_of_branch(model, origin)
     return program
 
 

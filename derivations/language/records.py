@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from ..graph.errors import Line, Unusable, blaming
 from ..graph.nodes import CONDITIONS, Graph, Ref
 from ..graph.program import Origin
 from .declarations import name_list
-from .expressions import Expr, Shape
+from .expressions import Expr, Shape, declared, model_symbols, shortened
+from .lowering import Lowering
 
 
 @dataclass(frozen=True)
@@ -39,40 +43,44 @@ class Output(Quantity):
     description: str
 
 
-@dataclass(frozen=True)
-class Definition(Quantity):
-    symbols: tuple[Expr, ...]
-    exprs: tuple[Expr, ...]
-    eq: str
+class Shown(NamedTuple):
+    """`left = right` for a reader, or with no left side, a condition."""
 
-
-@dataclass(frozen=True)
-class Root:
-    """A step whose value makes `residual` vanish when it stands for `unknown`."""
-
-    name: str
-    symbol: Expr
-    unknown: Expr
-    residual: Expr
-    guess: Expr
-    bracket: tuple[Expr, ...]
-    eq: str
-    status: Status
+    left: Expr | None
+    right: Expr
+    note: str
 
 
 @dataclass(frozen=True, eq=False)
-class Call:
-    """Another model, as it stood when called, bound to arguments."""
+class Step(ABC):
+    """A statement that gives `symbols` their values. See `constructs` for the kinds."""
 
     name: str
-    arguments: tuple[Argument, ...]
-    steps: tuple[Step, ...]
-    outputs: tuple[Output, ...]
-    values: tuple[Expr, ...]
+    shape: Shape
+    #: Its entries, in row-major order; then any that only the model itself reads.
     symbols: tuple[Expr, ...]
+    eq: str
 
+    @property
+    @abstractmethod
+    def inputs(self) -> tuple[Expr, ...]:
+        """The expressions, in the scope around it, that it is computed from."""
 
-Step = Definition | Root | Call
+    @property
+    def inner(self) -> Iterable[Expr]:
+        """The expressions of any model or function that it runs."""
+        return ()
+
+    @abstractmethod
+    def lower(self, lowering: Lowering) -> Sequence[Ref]:
+        """A ref for each symbol."""
+
+    @abstractmethod
+    def shown(self) -> Iterator[Shown]: ...
+
+    @cached_property
+    def reads(self) -> frozenset[Expr]:
+        return frozenset(map(declared, model_symbols(self.inputs)))
 
 
 @dataclass(frozen=True)
@@ -84,12 +92,14 @@ class Status:
 
 @dataclass(frozen=True)
 class Requirement:
-    """A condition of the domain. `scope` leads to the called model that states it."""
+    """A condition of the domain. `scope` leads to the call or body that states it."""
 
     status: Status
     condition: Expr
     ref: Ref
-    scope: tuple[Call, ...] = ()
+    scope: tuple[Step, ...] = ()
+    #: One that the language has added is not printed with the model.
+    is_shown: bool = True
 
 
 @dataclass(frozen=True)
@@ -101,6 +111,38 @@ class Singularity(Requirement):
 
     outputs: tuple[str, ...] | None = None
     tags: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """What the function of a `solve` or an `iterate` did when it was called."""
+
+    variables: tuple[Expr, ...]
+    #: The symbols that it took from around it.
+    captured: tuple[Expr, ...]
+    steps: tuple[Step, ...]
+    results: tuple[Expr, ...]
+    #: Those that can change from turn to turn.
+    requirements: tuple[Requirement, ...]
+    singularities: tuple[Singularity, ...]
+
+    @property
+    def expressions(self) -> Iterator[Expr]:
+        for step in self.steps:
+            yield from (*step.inputs, *step.inner)
+        yield from self.results
+
+    def shown(self, within: str) -> Iterator[Shown]:
+        lines = [line for step in self.steps for line in step.shown()]
+        for line in (*lines, *requirements_shown(self.requirements)):
+            yield line._replace(note=f"in {within} {line.note}".strip())
+
+
+def requirements_shown(requirements: Iterable[Requirement]) -> Iterator[Shown]:
+    for requirement in requirements:
+        if requirement.is_shown and not requirement.scope:
+            note = f"or else {requirement.status.message}"
+            yield Shown(None, shortened(requirement.condition), note)
 
 
 @dataclass(frozen=True)
@@ -137,6 +179,12 @@ class ModelRecord(Heading):
     def results(self) -> tuple[Ref, ...]:
         return tuple(ref for output in self.outputs for ref in output.refs)
 
+    @property
+    def order(self) -> int:
+        """The highest derivative that is wanted."""
+        is_empty = self.wrt is not None and not name_list(self.wrt)
+        return 2 if self.hessian else 0 if is_empty else 1
+
     def blame(self, part: str | None = None) -> AbstractContextManager[None]:
         return blaming(f"model {self.name!r}", part)
 
@@ -156,9 +204,10 @@ class ModelRecord(Heading):
                     f"wrt names {name!r}, and wrt must name some of: {known}"
                 )
         columns = [entry for name in wanted for entry in choices[name]]
-        if not columns:
+        if not columns and (self.wrt is None or self.hessian):
             raise Unusable(
-                "there is nothing to differentiate by: add an input, or give wrt"
+                "there is nothing to differentiate by: add an input, or give wrt;"
+                " for values only, give wrt=() and no hessian"
             )
         if len(set(columns)) < len(columns):
             raise Unusable("wrt names an argument twice")

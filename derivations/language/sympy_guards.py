@@ -91,12 +91,12 @@ def _refusing(
 
 
 def _advice(what: str, step: ModelSymbol, variable: ModelSymbol) -> str:
+    remedy = "Write the step's expression in its place, without define"
+    if what == "derivative":
+        remedy = "Write model.jacobian(expr, wrt), which sees through steps"
     return (
         f"the step {step.name!r} depends on {variable.name!r}, but SymPy would take it"
-        f" for a constant, and the {what} would be wrong. Write the step's expression"
-        " in its place, without define"
-        + "; or output the quantity, and use the kernel's jacobian"
-        * (what == "derivative")
+        f" for a constant, and the {what} would be wrong. {remedy}"
     )
 
 

@@ -5,7 +5,6 @@ Lengths are in units of the starting radius, and speeds of the circular speed th
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import factorial
 
 import sympy as sp
@@ -54,11 +53,11 @@ def propagate_two_body() -> ModelBuilder:
     require(model, is_timely, Cause.PHASE_LOST)
     chi = model.solve(
         "chi",
-        lambda x: conic.at(x, lambda _, e: e)[0] - tau,
+        lambda x: conic.at(x)[0] - tau,
         conic.guess(model, tau),
         code=NO_ROOT,
     )
-    _, radius, radial, u1, u2, u3 = conic.at(chi, model.define)
+    _, radius, radial, u1, u2, u3 = conic.at(chi)
     radius, radial = model.define("radius", radius), model.define("radial", radial)
 
     # Along the first radius and across it: f·r + g·v cancels for a start far out.
@@ -81,7 +80,7 @@ def propagate_two_body() -> ModelBuilder:
 
 class _Conic:
     def __init__(self, model: ModelBuilder, sigma: Expr, p: Expr, alpha: Expr) -> None:
-        self.sigma, self.alpha = sigma, alpha
+        self.model, self.sigma, self.alpha = model, sigma, alpha
         self.size = model.define("size", abs(alpha))
         self.root = model.define("root", sp.sqrt(self.size))
         # On a hyperbola these are e·exp(H) and e·exp(-H). One of them cancels far out,
@@ -95,9 +94,9 @@ class _Conic:
             "weight", choose(sigma > 0, [large, small], sp.Matrix([small, large]))
         )
 
-    def at(self, chi: Expr, step: Callable[[str, Expr], Expr]) -> list[Expr]:
+    def at(self, chi: Expr) -> list[Expr]:
         """The time, radius and r·v at `chi`, and the universal functions U1 to U3."""
-        sigma, alpha, root = self.sigma, self.alpha, self.root
+        sigma, alpha, root, step = self.sigma, self.alpha, self.root, self.model.define
         z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
         is_short = z < _SERIES_LIMIT
         # The series would overflow on a long arc, where it is not used.

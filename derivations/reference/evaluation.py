@@ -1,27 +1,22 @@
 """A model's SymPy steps evaluated in mpmath: the truth that kernels are held to.
 
 Nothing here passes through the graph, the differentiator or the optimiser.
-Derivatives are central differences at several times the digits asked for, with
-every branch held as it is at the point itself. A branch that holds at the point but on
-neither side of it gives way to its neighbours, and at a corner both sides count equally.
+Derivatives are central differences, at several times the digits asked for.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import mpmath
 
 from ..graph.statuses import RESULT_NOT_FINITE
 from ..language.records import ModelRecord
-from .steps import Run, Undefined, first_undefined
-
-Number = Any
-#: Columns to move, each by so many steps.
-_Shifts = tuple[tuple[int, Number], ...]
+from .differences import Differences
+from .runs import Number, Run, Undefined, first_undefined
+from .steps import run_model
 
 
 @dataclass(frozen=True)
@@ -56,70 +51,38 @@ def evaluate(
     entries = [mp.mpf(entry) for entry in point]
     base = Run(mp, epsilon, None)
     with mp.workprec(branch_bits or mp.prec):
-        scope = base.model(model, entries)
+        scope = run_model(base, model, entries)
         for requirement in model.requirements:
             if scope.holds(requirement) is not True:
                 return Truth(requirement.status.code, [], [], [])
         flags = [scope.holds(singularity) for singularity in model.singularities]
-    steps = [(abs(x) or 1) * mp.mpf(10) ** -digits for x in entries]
 
-    def run(choices: Sequence[Any], shifts: _Shifts) -> tuple[list[Any], list[Any]]:
-        moved, replay = entries.copy(), Run(mp, epsilon, iter(choices))
-        for column, distance in shifts:
-            moved[column] += distance * steps[column]
-        return replay.model(model, moved).results, replay.choices
+    def moved(run: Run, distances: Sequence[Number]) -> list[Any]:
+        shifted = entries.copy()
+        for column, distance in zip(columns, distances, strict=True):
+            shifted[column] += distance
+        return run_model(run, model, shifted).results
 
-    @cache
-    def choices_on(side: int) -> list[Any]:
-        """With each corner taken on one side of it, as seen along a skew line."""
-        along = tuple((k, side * mp.sqrt(k + 2)) for k in columns)
-        return run(base.choices_but(base.corners), along)[1] if side else base.choices
-
-    @cache
-    def pieces_at(shifts: _Shifts) -> list[Any]:
-        return run(base.choices_but(base.pieces), shifts)[1]
-
-    @cache
-    def results(side: int, shifts: _Shifts) -> list[Any]:
-        choices = choices_on(side).copy()
-        if base.is_on_boundary and shifts:
-            opposite = tuple((column, -distance) for column, distance in shifts)
-            here, ahead, behind = map(pieces_at, ((), shifts, opposite))
-            for k in base.pieces.intersection(range(len(here))):
-                if choices[k] == here[k] not in (ahead[k], behind[k]):
-                    choices[k] = ahead[k]
-        return run(choices, shifts)[0]
-
-    def slope(row: int, side: int, by: Sequence[int], shifts: _Shifts = ()) -> Number:
-        if not by:
-            value = results(side, tuple(sorted(shifts)))[row]
-            return mp.nan if isinstance(value, Undefined) else value
-        ahead, behind = (
-            slope(row, side, by[1:], (*shifts, (by[0], way))) for way in (1, -1)
-        )
-        return (ahead - behind) / (2 * steps[by[0]])
-
-    values = results(0, ()) if branch_bits else scope.results
+    steps = [(abs(entries[k]) or 1) * mp.mpf(10) ** -digits for k in columns]
+    differences = Differences(base, moved, steps)
+    values = differences.values() if branch_bits else scope.results
     if missing := first_undefined([*flags, *values]):
         codes = {s.message: code for code, s in model.statuses.items()}
-        return Truth(
-            codes.get(missing.root_message or "", RESULT_NOT_FINITE), [], [], []
-        )
+        return Truth(codes.get(missing.message or "", RESULT_NOT_FINITE), [], [], [])
     status = 0
     lost: set[int] = set()
     for singularity, found in zip(model.singularities, flags, strict=True):
         status |= singularity.status.code * found
         lost.update(model.affected_rows(singularity) if found else ())
 
+    places = range(len(columns))
+
     def line(row: int, *by: int) -> list[Number]:
-        if row in lost:
-            return [mp.nan] * len(columns)
-        sides = (1, -1) if by and base.corners else (0,)
-        return [
-            mp.fsum(slope(row, side, (*by, k)) for side in sides) / len(sides)
-            for k in columns
-        ]
+        found = (
+            None if row in lost else differences.slope(row, *by, k) for k in places
+        )
+        return [mp.nan if x is None or isinstance(x, Undefined) else x for x in found]
 
     rows = range(len(values))
-    second = [[line(row, k) for k in columns] for row in rows if hessian]
+    second = [[line(row, k) for k in places] for row in rows if hessian]
     return Truth(status, values, [line(row) for row in rows], second)

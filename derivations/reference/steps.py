@@ -1,178 +1,211 @@
-"""One evaluation of a model's SymPy steps in mpmath, which remembers its choices."""
+"""What each kind of step means, in mpmath."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass
+import bisect
+import itertools
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
-import sympy as sp
-
-from ..language.expressions import EPSILON, Expr, declared, postorder
-from ..language.records import Call, Definition, ModelRecord, Requirement, Root, Step
+from ..language.constructs.calls import Call
+from ..language.constructs.definitions import Definition
+from ..language.constructs.jacobians import Jacobian
+from ..language.constructs.linear import LinearSolution
+from ..language.constructs.loops import Iteration
+from ..language.constructs.roots import Root
+from ..language.constructs.tables import Lookup
+from ..language.expressions import Expr
+from ..language.records import Function, ModelRecord, Step
+from .differences import Differences
+from .linear import solver
 from .roots import find_root
-from .rules import COMPARISONS, DECISIONS, RULES, given_choice, is_corner, library
+from .runs import Number, Run, Scope, Undefined, first_undefined
 
-Number = Any
-
-
-@dataclass(frozen=True)
-class Undefined:
-    """Stands for a value that does not exist, and spreads to whatever needs it."""
-
-    root_message: str | None = None
+#: Enough for a search or a factorisation, even where branches are chosen in a float's.
+_LEAST_BITS = 120
 
 
-def first_undefined(values: Sequence[Any]) -> Undefined | None:
-    return next((value for value in values if isinstance(value, Undefined)), None)
+def run_model(run: Run, model: ModelRecord, entries: Sequence[Any]) -> Scope:
+    leaves = [symbol for argument in model.arguments for symbol in argument.symbols]
+    scope = Scope(run, dict(zip(leaves, entries, strict=True)))
+    return _finish(scope, model.steps, [e for out in model.outputs for e in out.exprs])
 
 
-class Scope:
-    """The values of one model's symbols; a called model has a scope of its own."""
-
-    def __init__(self, run: Run, symbols: dict[Expr, Any]) -> None:
-        self.run, self.symbols = run, symbols
-        self.calls: dict[Call, Scope] = {}
-        self.results: list[Any] = []
-        self._seen: dict[int, Any] = {}
-
-    def value(self, root: Expr) -> Any:
-        for expr in postorder(root, self._seen):
-            if expr.is_Symbol and (symbol := declared(expr)) in self.symbols:
-                self._seen[id(expr)] = self.symbols[symbol]
-            else:
-                operands = [self._seen[id(arg)] for arg in expr.args]
-                self._seen[id(expr)] = self.run.apply(expr, operands)
-        return self._seen[id(root)]
-
-    def holds(self, item: Requirement) -> Any:
-        scope = self
-        for call in item.scope:
-            scope = scope.calls[call]
-        return scope.value(item.condition)
+def run_step(scope: Scope, step: Step) -> None:
+    values = _MEANINGS[type(step)](scope, step)
+    for symbol, value in zip(step.symbols, values, strict=True):
+        scope.symbols[symbol] = _shifted(value, scope.shifts.get(symbol))
 
 
-class Run:
-    """One evaluation. It records its choices, or replays those of another."""
+def _shifted(value: Any, shift: Number | None) -> Any:
+    return value if not shift or isinstance(value, Undefined) else value + shift
 
-    def __init__(self, mp: Any, epsilon: float, replay: Iterator[Any] | None) -> None:
-        self.mp, self.epsilon, self.replay = mp, epsilon, replay
-        self.choices: list[Any] = []
-        #: Which of the choices are of a Piecewise, and which are at a corner.
-        self.pieces: set[int] = set()
-        self.corners: set[int] = set()
-        self.is_on_boundary = False
 
-    def choices_but(self, free: Container[int]) -> list[Any]:
-        """For a replay, in which the `free` ones are made anew."""
-        return [None if k in free else choice for k, choice in enumerate(self.choices)]
+def _finish(scope: Scope, steps: Iterable[Step], results: Iterable[Expr]) -> Scope:
+    for step in steps:
+        run_step(scope, step)
+    scope.results = [scope.value(expr) for expr in results]
+    return scope
 
-    def model(self, model: ModelRecord, entries: Sequence[Number]) -> Scope:
-        parts = model.arguments, model.steps, model.outputs
-        return self._call(Call(model.name, *parts, (), ()), entries)
 
-    def _call(self, call: Call, entries: Sequence[Any]) -> Scope:
-        leaves = [symbol for argument in call.arguments for symbol in argument.symbols]
-        scope = Scope(self, dict(zip(leaves, entries, strict=True)))
-        for step in call.steps:
-            self.step(scope, step)
-        scope.results = [scope.value(e) for out in call.outputs for e in out.exprs]
-        return scope
+def _enter(run: Run, outer: Scope, function: Function, values: Sequence[Any]) -> Scope:
+    symbols = {symbol: outer.symbols[symbol] for symbol in function.captured}
+    symbols.update(zip(function.variables, values, strict=True))
+    return _finish(Scope(run, symbols), function.steps, function.results)
 
-    def step(self, scope: Scope, step: Step) -> None:
-        if isinstance(step, Root):
-            scope.symbols[step.symbol] = self._root(scope, step)
-            return
-        if isinstance(step, Definition):
-            values = [scope.value(expr) for expr in step.exprs]
-        else:
-            scope.calls[step] = self._call(step, [scope.value(e) for e in step.values])
-            values = scope.calls[step].results
-        scope.symbols.update(zip(step.symbols, values, strict=True))
 
-    def _choose(self, decide: Callable[[], Any]) -> Any:
-        held = None if self.replay is None else next(self.replay)
-        self.choices.append(decide() if held is None else held)
-        return self.choices[-1]
+def _definition(scope: Scope, step: Definition) -> list[Any]:
+    return [scope.value(expr) for expr in step.exprs]
 
-    def _root(self, scope: Scope, step: Root) -> Any:
-        mp = self.mp
 
-        def residual(x: Number) -> Number:
-            trial = Run(mp, self.epsilon, None)
-            value = Scope(trial, scope.symbols | {step.unknown: x}).value(step.residual)
-            if isinstance(value, Undefined):
-                raise ValueError
-            return value
+def _call(scope: Scope, step: Call) -> list[Any]:
+    values = [scope.value(expr) for expr in step.values]
+    scope.calls[step] = run_model(scope.run, step.model, values)
+    return scope.calls[step].results
 
-        def search(*start: Any) -> Any:
-            try:
-                with mp.workprec(max(mp.prec, 120)):
-                    return find_root(mp, residual, start)
-            except (ValueError, TypeError, ZeroDivisionError):
-                return Undefined(step.status.message)
 
-        start = [scope.value(expr) for expr in step.bracket or (step.guess,)]
-        found = self._choose(lambda: first_undefined(start) or search(*start))
-        if self.replay is None or isinstance(found, Undefined):
-            return found
-        return search(found)
+def _root(scope: Scope, step: Root) -> list[Any]:
+    run, mp, function = scope.run, scope.run.mp, step.residual
 
-    def apply(self, expr: Expr, operands: list[Any]) -> Any:
-        mp, kind = self.mp, type(expr).__name__
-        if not operands:
-            return self._atom(expr)
-        if kind == "ExprCondPair":
-            return operands
-        if kind == "Piecewise":
-            self.pieces.add(len(self.choices))
-            piece = self._choose(lambda: _first_piece(operands))
-            return piece if isinstance(piece, Undefined) else operands[piece][0]
-        if kind in ("And", "Or") and any(x is (kind == "Or") for x in operands):
-            return kind == "Or"
-        if kind == "ITE" and isinstance(operands[0], bool):
-            return operands[1] if operands[0] else operands[2]
-        missing = first_undefined(operands)
-        if kind in DECISIONS:
-            choice = self._choose(lambda: missing or _decide(mp, kind, operands))
-            if missing or isinstance(choice, Undefined):
-                return missing or choice
-            if is_corner(kind, choice):
-                self.corners.add(len(self.choices) - 1)
-            return given_choice(mp, kind, operands, choice)
-        if missing:
-            return missing
-        if kind in COMPARISONS:
-            self.is_on_boundary |= operands[0] == operands[1]
-            return COMPARISONS[kind](*operands)
+    def residual(x: Sequence[Number]) -> list[Number]:
+        inner = _enter(run.again(), scope, function, x)
+        is_met = all(inner.holds(item) is True for item in function.requirements)
+        if not is_met or first_undefined(inner.results):
+            raise ValueError
+        return inner.results
+
+    def search(guess: Sequence[Any], bracket: Sequence[Any] = ()) -> Any:
         try:
-            result = (RULES.get(kind) or library(kind))(mp, *operands)
-        except (ZeroDivisionError, ValueError):
-            return Undefined()
-        real = isinstance(result, bool) or (mp.im(result) == 0 and mp.isfinite(result))
-        return result if real else Undefined()
+            with mp.workprec(max(mp.prec, _LEAST_BITS)):
+                return find_root(mp, residual, guess, bracket)
+        except (ValueError, TypeError, ZeroDivisionError):
+            return Undefined(step.status.message)
 
-    def _atom(self, expr: Expr) -> Any:
-        if expr is sp.true or expr is sp.false:
-            return bool(expr)
-        if expr == EPSILON:
-            return self.mp.mpf(self.epsilon)
-        if expr is sp.nan:
-            return Undefined()
-        if expr.is_Rational:
-            return self.mp.mpf(expr.p) / expr.q
-        return self.mp.mpf((expr if expr.is_Float else expr.evalf(self.mp.dps))._mpf_)
-
-
-def _first_piece(pairs: Sequence[Sequence[Any]]) -> Any:
-    for index, (_, test) in enumerate(pairs):
-        if test is not False:
-            return index if test is True else test
-    return Undefined()
+    guess, bracket = ([*map(scope.value, part)] for part in (step.guess, step.bracket))
+    found = run.choose(
+        lambda: first_undefined(guess + bracket) or search(guess, bracket)
+    )
+    if run.replay is not None and not isinstance(found, Undefined):
+        found = search(found)
+    values = [found] * len(guess) if isinstance(found, Undefined) else found
+    if run.replay is None:
+        scope.calls[step] = _enter(run.again(), scope, function, values)
+    return values
 
 
-def _decide(mp: Any, kind: str, operands: list[Any]) -> Any:
-    try:
-        return DECISIONS[kind](mp, *operands)
-    except ZeroDivisionError:
-        return Undefined()
+def _iteration(scope: Scope, step: Iteration) -> list[Any]:
+    run, turn = scope.run, step.turn
+    state = [scope.value(expr) for expr in step.start]
+    flags = [run.mp.zero] * len(turn.singularities)
+    messages = [None, *(status.message for status in step.statuses)]
+    # What it starts from and reads is needed, whether or not a turn uses it.
+    missing = first_undefined([*state, *(scope.symbols[s] for s in turn.captured)])
+
+    def fault_of(inner: Scope) -> Undefined | bool:
+        with run.aside():
+            for item in turn.requirements:
+                if inner.holds(item) is not True:
+                    return Undefined(item.status.message)
+            met = [inner.holds(item) for item in turn.singularities]
+        flags[:] = [
+            run.mp.one if a is True else b for a, b in zip(met, flags, strict=True)
+        ]
+        return first_undefined([*met, *inner.results]) or False
+
+    for k in range(step.loop.count):
+        inner = _enter(run, scope, turn, [*state, run.mp.mpf(k)])
+        scope.calls.setdefault(step, inner)
+        if missing:
+            return [missing] * len(step.symbols)
+        if fault := run.choose(partial(fault_of, inner)):
+            place = 1 + (
+                messages.index(fault.message) if fault.message in messages else 0
+            )
+            return [*[fault] * len(state), *flags, run.mp.mpf(place)]
+        state = inner.results
+    return [*state, *flags, run.mp.zero]
+
+
+def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
+    mp, size, width = scope.run.mp, step.size, len(step.right) // step.size
+    entries, right = ([*map(scope.value, part)] for part in (step.matrix, step.right))
+    if missing := first_undefined(entries + right):
+        return [missing] * len(right)
+    with mp.workprec(max(mp.prec, _LEAST_BITS) + 20):
+        matrix = mp.matrix([entries[k : k + size] for k in range(0, size**2, size)])
+        try:
+            if step.is_definite and scope.run.replay is None:
+                _check_definite(mp, matrix, scope.run.epsilon)
+            solve = solver(mp, matrix)
+            columns = [solve(right[k::width]) for k in range(width)]
+        except (ValueError, TypeError, ZeroDivisionError):
+            return [Undefined(step.status.message)] * len(right)
+    return [column[row] for row in range(size) for column in columns]
+
+
+def _check_definite(mp: Any, matrix: Any, epsilon: float) -> None:
+    for i, j in itertools.combinations(range(matrix.rows), 2):
+        if (matrix[i, j] - matrix[j, i]) ** 2 > epsilon * abs(
+            matrix[i, i] * matrix[j, j]
+        ):
+            raise ValueError
+    mp.cholesky(matrix, tol=0)
+
+
+def _lookup(scope: Scope, step: Lookup) -> list[Any]:
+    mp, x, width = scope.run.mp, scope.value(step.x), len(step.symbols)
+    given = [scope.value(expr) for expr in step.inputs]
+
+    def number(cell: Expr | float) -> Any:
+        return mp.mpf(cell) if isinstance(cell, float) else scope.value(cell)
+
+    def place() -> int | Undefined:
+        if not number(step.breaks[0]) <= x <= number(step.breaks[-1]):
+            return Undefined(step.status.message)
+        return bisect.bisect(step.breaks, x, hi=len(step.breaks) - 1, key=number) - 1
+
+    row = scope.run.choose(lambda: first_undefined(given) or place())
+    if isinstance(row, Undefined):
+        return [row] * width
+    return [*map(number, step.cells[row * width : (row + 1) * width])]
+
+
+def _jacobian(scope: Scope, step: Jacobian) -> list[Any]:
+    run, mp = scope.run, scope.run.mp
+    at = [scope.symbols[symbol] for symbol in step.wrt]
+
+    def moved(own: Run, distances: Sequence[Number]) -> list[Any]:
+        inner = Scope(own, ChainMap({}, scope.symbols))
+        inner.shifts = dict(scope.shifts)
+        for symbol, value, distance in zip(step.wrt, at, distances, strict=True):
+            inner.symbols[symbol] = _shifted(value, distance)
+            inner.shifts[symbol] = inner.shifts.get(symbol, 0) + distance
+        return _finish(inner, step.through, step.exprs).results
+
+    def first_run() -> Run:
+        moved(base := run.again(), [0] * len(at))
+        return base
+
+    bits = max(mp.prec, 53)
+    sizes = [1 if isinstance(x, Undefined) else abs(x) or 1 for x in at]
+    with mp.workprec(5 * bits // 2 + 40):
+        base = run.choose(first_run)
+        if base.is_on_boundary and run.replay is not None:
+            # A branch at one point is left behind as soon as anything moves.
+            base = first_run()
+        steps = [mp.ldexp(size, -bits // 2 - 10) for size in sizes]
+        differences = Differences(base, moved, steps)
+        return [differences.slope(row, column) for row, column in step.places]
+
+
+_MEANINGS: dict[type, Callable[[Scope, Any], list[Any]]] = {
+    Definition: _definition,
+    Call: _call,
+    Root: _root,
+    Iteration: _iteration,
+    LinearSolution: _linear_solution,
+    Lookup: _lookup,
+    Jacobian: _jacobian,
+}

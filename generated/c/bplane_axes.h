@@ -35,7 +35,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 5, 7, 8, 9, 16
- * Model fingerprint: 074f46a3be9755bb
+ * Model fingerprint: 6e19641af38d07c9
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

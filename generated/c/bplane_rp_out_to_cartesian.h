@@ -33,7 +33,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 81, 82, 84, 88, 92, 94
- * Model fingerprint: 85d0b75bde467ed8
+ * Model fingerprint: 5a2407f8d71b6483
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -33,7 +33,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 81, 82, 84, 88, 92, 94
- * Model fingerprint: 9ad0079677ce74f5
+ * Model fingerprint: fdb0d04ee297cc10
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -32,7 +32,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and B-Plane States
  * Equations: 81, 82, 83, 88, 92, 94
- * Model fingerprint: ad5ffe6fbd428a86
+ * Model fingerprint: ed946d8a0d4a111e
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

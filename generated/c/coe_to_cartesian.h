@@ -28,7 +28,7 @@
  *
  * Source: N. Hatten, Conversions Between Cartesian and Classical Orbital Elements
  * States
- * Model fingerprint: 2257dc2f59e91e62
+ * Model fingerprint: beac90178d00c89f
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -27,7 +27,7 @@
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 7, 86
- * Model fingerprint: eb714d401f5f3bfd
+ * Model fingerprint: 269f72d71c311cbd
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -27,7 +27,7 @@
  * Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
  * Parameters
  * Equations: 12
- * Model fingerprint: 585940324188f9ce
+ * Model fingerprint: 40afd59a05dbe9e7
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

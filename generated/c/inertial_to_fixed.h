@@ -27,7 +27,7 @@
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 7, 86
- * Model fingerprint: 7007499c8f18ca30
+ * Model fingerprint: 0e62908b453379ea
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

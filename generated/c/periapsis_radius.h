@@ -26,7 +26,7 @@
  * Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
  * Parameters
  * Equations: 13
- * Model fingerprint: 7929c44486cb26b8
+ * Model fingerprint: 94b0bba48320b9aa
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

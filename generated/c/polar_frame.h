@@ -32,7 +32,7 @@
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 1, 4, 6, 11, 14, 16, 17, 20, 23, 25
- * Model fingerprint: 648e45366c55f3af
+ * Model fingerprint: 08cbbc73954b6fa2
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

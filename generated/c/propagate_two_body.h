@@ -27,7 +27,7 @@
  *   -27 NO_ROOT_CHI: no root was found for chi
  *   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
  *
- * Model fingerprint: 8f00c62c93ff3094
+ * Model fingerprint: fc09d5e872d9a9ce
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -51,6 +51,9 @@ extern "C" {
 
 #define OSM_PROPAGATE_TWO_BODY_ROWS (6)
 #define OSM_PROPAGATE_TWO_BODY_COLUMNS (6)
+
+/* The search for chi evaluates its equation at most this many times. */
+#define OSM_PROPAGATE_TWO_BODY_SOLVE_CHI_MAX_ITERATIONS (100)
 
 /* The Jacobian's entries that can be other than zero, row by row and counted from 0.
  * The lists initialise arrays of OSM_PROPAGATE_TWO_BODY_NONZEROS integers. */

@@ -32,7 +32,7 @@
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 1, 4, 6, 11, 13, 14, 23, 25
- * Model fingerprint: 4fb2d9c1773d5a87
+ * Model fingerprint: a0148c038a089f9d
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -2,7 +2,7 @@
  *
  * bplane_axes, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 074f46a3be9755bb
+ * Model fingerprint: 6e19641af38d07c9
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 9
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2, -2,
-#define OPERATIONS 157
+#define OPERATIONS 161
+#define WORK 161
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -148,7 +149,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 9
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2, -2,
-#define OPERATIONS 696
+#define OPERATIONS 701
+#define WORK 701
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * bplane_rp_out_to_cartesian, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 85d0b75bde467ed8
+ * Model fingerprint: 5a2407f8d71b6483
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 5
 #define CHECK_STATUSES -10, -20, -22, -15, -17,
 #define OPERATIONS 143
+#define WORK 143
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -145,7 +146,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 6
 #define CHECK_STATUSES -10, -20, -22, -15, -17, -2,
-#define OPERATIONS 343
+#define OPERATIONS 345
+#define WORK 345
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * bplane_targeting, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 944ba5b8bd5d059a
+ * Model fingerprint: cd9b7aa534f62e95
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 9
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2, -2,
-#define OPERATIONS 256
+#define OPERATIONS 260
+#define WORK 260
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -174,7 +175,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 9
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2, -2,
-#define OPERATIONS 767
+#define OPERATIONS 772
+#define WORK 772
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * bplane_to_cartesian, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: ad5ffe6fbd428a86
+ * Model fingerprint: ed946d8a0d4a111e
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 5
 #define CHECK_STATUSES -10, -20, -21, -15, -17,
 #define OPERATIONS 144
+#define WORK 144
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -146,7 +147,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 6
 #define CHECK_STATUSES -10, -20, -21, -15, -17, -2,
-#define OPERATIONS 342
+#define OPERATIONS 344
+#define WORK 344
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * cartesian_to_bplane_out, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: b3d2145a9e5a4cfb
+ * Model fingerprint: 326777fd9d807304
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 7
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2,
-#define OPERATIONS 183
+#define OPERATIONS 185
+#define WORK 185
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -155,7 +156,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 9
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2, -2,
-#define OPERATIONS 584
+#define OPERATIONS 594
+#define WORK 594
 
 /* What depends on the parameters alone. */
 typedef struct {

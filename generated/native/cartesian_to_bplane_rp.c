@@ -2,7 +2,7 @@
  *
  * cartesian_to_bplane_rp, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 1727b4df46621626
+ * Model fingerprint: 2d4d99f8ab81ab34
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 7
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2,
-#define OPERATIONS 189
+#define OPERATIONS 191
+#define WORK 191
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -160,7 +161,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 8
 #define CHECK_STATUSES -10, -11, -12, -13, -14, -17, -2, -2,
-#define OPERATIONS 607
+#define OPERATIONS 614
+#define WORK 614
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * cartesian_to_coe, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 91b3ba08ea78066b
+ * Model fingerprint: 84c76f5098637f64
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 4
 #define CHECK_STATUSES -10, -11, -12, -13,
 #define OPERATIONS 105
+#define WORK 105
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -97,7 +98,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 5
 #define CHECK_STATUSES -10, -11, -12, -13, -2,
-#define OPERATIONS 268
+#define OPERATIONS 272
+#define WORK 272
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * coe_to_cartesian, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 2257dc2f59e91e62
+ * Model fingerprint: beac90178d00c89f
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 5
 #define CHECK_STATUSES -10, -19, -13, -16, -15,
 #define OPERATIONS 78
+#define WORK 78
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -94,7 +95,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 5
 #define CHECK_STATUSES -10, -19, -13, -16, -15,
-#define OPERATIONS 168
+#define OPERATIONS 169
+#define WORK 169
 
 /* What depends on the parameters alone. */
 typedef struct {

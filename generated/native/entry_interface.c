@@ -2,7 +2,7 @@
  *
  * entry_interface, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 61631380332b5001
+ * Model fingerprint: cdc6f3d6cee0593a
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 7
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2, -2,
-#define OPERATIONS 335
+#define OPERATIONS 342
+#define WORK 342
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -236,7 +237,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 12
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2, -2, -2, -2, -2, -2, -2,
-#define OPERATIONS 1036
+#define OPERATIONS 1067
+#define WORK 1067
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * error_ellipse, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 3a2440c0e0e1175d
+ * Model fingerprint: 43f43b8ebdf83947
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 5
 #define CHECK_STATUSES -26, -26, -25, -26, -26,
 #define OPERATIONS 65
+#define WORK 65
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -74,7 +75,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 7
 #define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2,
-#define OPERATIONS 132
+#define OPERATIONS 137
+#define WORK 137
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * impact_radius, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 585940324188f9ce
+ * Model fingerprint: 40afd59a05dbe9e7
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -23,
 #define OPERATIONS 14
+#define WORK 14
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -49,7 +50,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -23,
-#define OPERATIONS 24
+#define OPERATIONS 25
+#define WORK 25
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * inertial_to_fixed, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 7007499c8f18ca30
+ * Model fingerprint: 0e62908b453379ea
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 0
 #define CHECK_STATUSES
 #define OPERATIONS 35
+#define WORK 35
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -70,6 +71,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #define CHECKS 0
 #define CHECK_STATUSES
 #define OPERATIONS 47
+#define WORK 47
 
 /* What depends on the parameters alone. */
 typedef struct {

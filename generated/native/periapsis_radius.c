@@ -2,7 +2,7 @@
  *
  * periapsis_radius, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 7929c44486cb26b8
+ * Model fingerprint: 94b0bba48320b9aa
  */
 #include "lanes.h"
 
@@ -21,6 +21,7 @@
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -24,
 #define OPERATIONS 15
+#define WORK 15
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -51,7 +52,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 3
 #define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 24
+#define OPERATIONS 25
+#define WORK 25
 
 /* What depends on the parameters alone. */
 typedef struct {

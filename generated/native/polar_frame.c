@@ -2,7 +2,7 @@
  *
  * polar_frame, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 648e45366c55f3af
+ * Model fingerprint: 08cbbc73954b6fa2
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 6
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 120
+#define OPERATIONS 122
+#define WORK 122
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -127,7 +128,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 6
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 429
+#define OPERATIONS 431
+#define WORK 431
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -2,7 +2,7 @@
  *
  * topocentric_frame, across the lanes of a SIMD register. Orbitsmith compiles this file
  * on first use, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 4fb2d9c1773d5a87
+ * Model fingerprint: a0148c038a089f9d
  */
 #include "lanes.h"
 
@@ -20,7 +20,8 @@
 #if ORDER == 0
 #define CHECKS 6
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 114
+#define OPERATIONS 116
+#define WORK 116
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -127,7 +128,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #if ORDER == 1
 #define CHECKS 6
 #define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 380
+#define OPERATIONS 382
+#define WORK 382
 
 /* What depends on the parameters alone. */
 typedef struct {

@@ -31,7 +31,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 
 Source: N. Hatten, Conversions Between Cartesian and B-Plane States
 Equations: 81, 82, 83, 88, 92, 94
-Model fingerprint: ad5ffe6fbd428a86
+Model fingerprint: ed946d8a0d4a111e
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -680,6 +680,7 @@ class SingularityWarning(RuntimeWarning):
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
 _BLOCK = 4096
+_BLOCK_RESULTS = 2_000_000
 
 
 class _CallSignature(NamedTuple):
@@ -689,6 +690,8 @@ class _CallSignature(NamedTuple):
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
+    #: For each order, the flat indices of the derivatives that are stored, if not all are.
+    packed: tuple[tuple[int, ...], ...]
 
 
 def _gather_batch(
@@ -713,8 +716,41 @@ def _gather_batch(
     return batch, arrays
 
 
-def _result_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
+def _stored_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
+    if signature.packed:
+        return [(signature.rows,), *((len(part),) for part in signature.packed[:order])]
     return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
+
+
+def _entry_rows(signature: _CallSignature, order: int) -> _NumberArray:
+    """The row of each derivative that is stored."""
+    width = signature.columns**order
+    if signature.packed:
+        return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
+    return np.repeat(np.arange(signature.rows), width)
+
+
+def _unpacked_results(
+    signature: _CallSignature, results: Sequence[_NumberArray], status: _NumberArray
+) -> list[_NumberArray]:
+    """With the zeros that a packed kernel does not store."""
+    whole = list(results)
+    for order in range(1, len(results)) if signature.packed else ():
+        indices, shape = list(signature.packed[order - 1]), [signature.columns] * order
+        stored = results[order].reshape(status.size, len(indices))
+        dense = np.zeros((status.size, signature.rows * math.prod(shape)))
+        dense[:, indices] = stored
+        dense = dense.reshape(status.size, signature.rows, *shape)
+        for sample in np.flatnonzero(status):
+            code, lost = status.flat[sample], np.full(
+                signature.rows, status.flat[sample] < 0
+            )
+            for bit, rows in signature.singular_rows:
+                lost[list(rows)] |= code & bit != 0
+            lost[_entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
+            dense[sample, lost] = np.nan
+        whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
+    return whole
 
 
 def _run_block(
@@ -747,7 +783,7 @@ def _run_block(
     for order, result in enumerate(results):
         finite = np.isfinite(result)
         if order and bits.any():
-            lost = np.repeat(missing, len(result) // signature.rows, axis=0)
+            lost = missing[_entry_rows(signature, order)]
             finite |= lost
             result[lost] = np.nan
         if not finite.all():
@@ -765,16 +801,17 @@ def _run_blocks(
     batch: _BatchShape,
     arrays: Sequence[_NumberArray],
 ) -> tuple[list[_NumberArray], _NumberArray]:
-    count, shapes = math.prod(batch), _result_shapes(signature, order)
+    count, shapes = math.prod(batch), _stored_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
     status = np.zeros(count, dtype=np.int32)
+    step = min(_BLOCK, 16 + _BLOCK_RESULTS // int(np.sum(sizes)))
     # The padding keeps the rows from sharing cache sets when they are transposed.
-    scratch = [np.empty((size, min(count, _BLOCK) + 8)) for size in sizes]
+    scratch = [np.empty((size, min(count, step) + 8)) for size in sizes]
     # Every branch is computed for every sample; only the statuses tell what counts.
     with np.errstate(all="ignore"):
-        for start in range(0, count, _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, count, step):
+            block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
             _run_block(signature, body, given, rows, status[block])
@@ -835,6 +872,7 @@ def _call(
     batch, arrays = _gather_batch(signature, values)
     results, status = _run_blocks(signature, body, order, batch, arrays)
     _report_statuses(signature, arrays, status, errors)
+    results = _unpacked_results(signature, results, status)
     return tuple(results) if order else results[0]
 
 
@@ -881,6 +919,7 @@ _SIGNATURE = _CallSignature(
         1: "the asymptote is along the pole: the x axis stands in for the pole, or the z axis if the pole is within 45 degrees of x",
     },
     singular_rows=((1, (0, 1, 2, 3, 4, 5)),),
+    packed=(),
 )
 
 

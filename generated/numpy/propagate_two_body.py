@@ -26,7 +26,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
   -27 NO_ROOT_CHI: no root was found for chi
   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
 
-Model fingerprint: 8f00c62c93ff3094
+Model fingerprint: fc09d5e872d9a9ce
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -675,6 +675,7 @@ class SingularityWarning(RuntimeWarning):
 
 # So many samples keep the temporaries in cache, and still hide the cost of a call.
 _BLOCK = 4096
+_BLOCK_RESULTS = 2_000_000
 
 
 class _CallSignature(NamedTuple):
@@ -684,6 +685,8 @@ class _CallSignature(NamedTuple):
     columns: int
     messages: dict[int, str]
     singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
+    #: For each order, the flat indices of the derivatives that are stored, if not all are.
+    packed: tuple[tuple[int, ...], ...]
 
 
 def _gather_batch(
@@ -708,8 +711,41 @@ def _gather_batch(
     return batch, arrays
 
 
-def _result_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
+def _stored_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
+    if signature.packed:
+        return [(signature.rows,), *((len(part),) for part in signature.packed[:order])]
     return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
+
+
+def _entry_rows(signature: _CallSignature, order: int) -> _NumberArray:
+    """The row of each derivative that is stored."""
+    width = signature.columns**order
+    if signature.packed:
+        return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
+    return np.repeat(np.arange(signature.rows), width)
+
+
+def _unpacked_results(
+    signature: _CallSignature, results: Sequence[_NumberArray], status: _NumberArray
+) -> list[_NumberArray]:
+    """With the zeros that a packed kernel does not store."""
+    whole = list(results)
+    for order in range(1, len(results)) if signature.packed else ():
+        indices, shape = list(signature.packed[order - 1]), [signature.columns] * order
+        stored = results[order].reshape(status.size, len(indices))
+        dense = np.zeros((status.size, signature.rows * math.prod(shape)))
+        dense[:, indices] = stored
+        dense = dense.reshape(status.size, signature.rows, *shape)
+        for sample in np.flatnonzero(status):
+            code, lost = status.flat[sample], np.full(
+                signature.rows, status.flat[sample] < 0
+            )
+            for bit, rows in signature.singular_rows:
+                lost[list(rows)] |= code & bit != 0
+            lost[_entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
+            dense[sample, lost] = np.nan
+        whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
+    return whole
 
 
 def _run_block(
@@ -742,7 +778,7 @@ def _run_block(
     for order, result in enumerate(results):
         finite = np.isfinite(result)
         if order and bits.any():
-            lost = np.repeat(missing, len(result) // signature.rows, axis=0)
+            lost = missing[_entry_rows(signature, order)]
             finite |= lost
             result[lost] = np.nan
         if not finite.all():
@@ -760,16 +796,17 @@ def _run_blocks(
     batch: _BatchShape,
     arrays: Sequence[_NumberArray],
 ) -> tuple[list[_NumberArray], _NumberArray]:
-    count, shapes = math.prod(batch), _result_shapes(signature, order)
+    count, shapes = math.prod(batch), _stored_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
     status = np.zeros(count, dtype=np.int32)
+    step = min(_BLOCK, 16 + _BLOCK_RESULTS // int(np.sum(sizes)))
     # The padding keeps the rows from sharing cache sets when they are transposed.
-    scratch = [np.empty((size, min(count, _BLOCK) + 8)) for size in sizes]
+    scratch = [np.empty((size, min(count, step) + 8)) for size in sizes]
     # Every branch is computed for every sample; only the statuses tell what counts.
     with np.errstate(all="ignore"):
-        for start in range(0, count, _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, count, step):
+            block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
             _run_block(signature, body, given, rows, status[block])
@@ -830,6 +867,7 @@ def _call(
     batch, arrays = _gather_batch(signature, values)
     results, status = _run_blocks(signature, body, order, batch, arrays)
     _report_statuses(signature, arrays, status, errors)
+    results = _unpacked_results(signature, results, status)
     return tuple(results) if order else results[0]
 
 
@@ -876,6 +914,7 @@ _SIGNATURE = _CallSignature(
         -28: "dt is so many revolutions that rounding has lost the phase",
     },
     singular_rows=(),
+    packed=(),
 )
 
 
@@ -896,180 +935,132 @@ def propagate_two_body_status(state, dt, mu):
     )[1]
 
 
+def _turns(count, is_search):
+    """Orbitsmith puts its own in place of this, to try a new binary on short loops."""
+    return range(count)
+
+
 def _osm_propagate_two_body_solve_chi(
-    guess, known1, known2, known3, known4, known5, known6, known7
+    state, alpha, root, weight_0, tau, sigma, chi_part1
 ):
-    x = np.float64(guess)
-    outcome = count = best = best_size = start_size = step = below = has_below = (
-        above
-    ) = has_above = checking = np.float64(0.0)
-    for _ in range(100):
-        t1 = x * x
-        t2 = known3 * t1
-        c1 = t2 < 4.0
-        c2 = t2 > -4.0
-        t3 = x * t1
-        c3 = known4 * t1 < 4.0
-        t4 = np.where(c3, t2, 0.0)
-        t5 = 6.446950284384474e-26 * t4
-        t6 = t5 + 3.868170170630684e-23
-        t7 = t4 * t6
-        t8 = t7 + 1.9572941063391263e-20
-        t9 = t4 * t8
-        t10 = t9 + 8.22063524662433e-18
-        t11 = t4 * t10
-        t12 = t11 + 2.8114572543455206e-15
-        t13 = t4 * t12
-        t14 = t13 + 7.647163731819816e-13
-        t15 = t4 * t14
-        t16 = t15 + 1.6059043836821613e-10
-        t17 = t4 * t16
-        t18 = t17 + 2.505210838544172e-08
-        t19 = t4 * t18
-        t20 = t19 + 2.7557319223985893e-06
-        t21 = t4 * t20
-        t22 = t21 + 0.0001984126984126984
-        t23 = t4 * t22
-        t24 = t23 + 0.008333333333333333
-        t25 = t4 * t24
-        t26 = t25 + 0.16666666666666666
-        t27 = t3 * t26
-        t28 = x * known5
-        t29 = np.sin(t28)
-        c4 = known5 == 0.0
-        t30 = t29 / known5
-        t31 = x - t30
-        t32 = t31 / known3
-        t33 = np.where(c2, t27, -t32)
-        t34 = known3 * t33
-        t35 = x + t34
-        t36 = np.where(c2, t35, t30)
-        t37 = 1.6117375710961184e-24 * t4
-        t38 = t37 + 8.896791392450574e-22
-        t39 = t4 * t38
-        t40 = t39 + 4.110317623312165e-19
-        t41 = t4 * t40
-        t42 = t41 + 1.5619206968586225e-16
-        t43 = t4 * t42
-        t44 = t43 + 4.779477332387385e-14
-        t45 = t4 * t44
-        t46 = t45 + 1.1470745597729725e-11
-        t47 = t4 * t46
-        t48 = t47 + 2.08767569878681e-09
-        t49 = t4 * t48
-        t50 = t49 + 2.755731922398589e-07
-        t51 = t4 * t50
-        t52 = t51 + 2.48015873015873e-05
-        t53 = t4 * t52
-        t54 = t53 + 0.001388888888888889
-        t55 = t4 * t54
-        t56 = t55 + 0.041666666666666664
-        t57 = t4 * t56
-        t58 = t57 + 0.5
-        t59 = t1 * t58
-        t60 = np.cos(t28)
-        t61 = 1.0 - t60
-        t62 = t61 / known3
-        t63 = np.where(c2, t59, -t62)
-        t64 = known2 * t63
-        t65 = t64 + t33
-        t66 = t36 + t65
-        t67 = x + known2
-        t68 = np.where(c1, 0.0, t28)
-        t69 = np.exp(t68)
-        t70 = known6 * t69
-        t71 = np.exp(-t68)
-        t72 = known7 * t71
-        t73 = t70 - t72
-        t74 = 0.5 * t73
-        t75 = t74 / known5
-        t76 = t67 - t75
-        t77 = t76 / known3
-        t78 = np.where(c1, t66, -t77)
-        t79 = known1 - t78
-        c5 = c2 & c1
-        c6 = ~c1 & ~c5
-        c7 = c2 & ~c6
-        c8 = c1 & ~c5
-        c9 = ~c2 & ~c6
-        c10 = c8 & ~c9
-        c11 = ~c7 & c10
-        c12 = ~c2 & c1
-        c13 = ~c12 & ~c9
-        c14 = c1 & c13
-        c15 = ~c12 & c14
-        c16 = c11 & c15
-        c17 = ~c5 & ~c7
-        c18 = c3 & ~c17
-        c19 = c17 & ~c18
-        c20 = c16 & c19
-        t80 = 1.0 / known3
-        t81 = np.where(c1, 0.0, t80) - np.where(c5, 1.0, 0.0)
-        t82 = np.where(c1, 1.0, 0.0) + np.where(c5, known3, 0.0)
-        t83 = np.where(c9, t80 * t82, 0.0)
-        t81 = np.where(c10, 0.0, np.where(c8, 0.0, t81) + t83)
-        t85 = t26 * t82
-        t81 = t81 - np.where(c7, t1 * t85, 0.0)
-        t87 = 1.0 / known5
-        t83 = t87 * (t83 + np.where(c12, 1.0, 0.0))
-        t89 = t80 * t87
-        t89 = known7 * t89 * t71 + known6 * t89 * t69
-        t89 = np.where(c13, 0.0, t60 * t83) + np.where(c1, 0.0, 0.5 * t89)
-        t83 = np.where(c12, known2 * t80 * t29, 0.0)
-        t83 = known5 * (np.where(c14, 0.0, t89) - t83)
-        t83 = np.where(c11, 0.0, t81) - np.where(c15, 0.0, t83)
-        t85 = np.where(c7, x * t85, 0.0) + np.where(c5, known2 * t58, 0.0)
-        t82 = t3 * t82
-        t81 = t4 * t82
-        t89 = t4 * t81
-        t81 = t24 * t82 + t22 * t81 + t20 * t89
-        t89 = t4 * t89
-        t82 = t4 * t89
-        t89 = t81 + t18 * t89 + t16 * t82
-        t82 = t4 * t82
-        t81 = t4 * t82
-        t82 = t89 + t14 * t82 + t12 * t81
-        t81 = t4 * t81
-        t89 = t4 * t81
-        t81 = t82 + t10 * t81 + t8 * t89
-        t89 = t4 * t89
-        t89 = t81 + t6 * t89 + t4 * t89 * 6.446950284384474e-26
-        t81 = known2 * t1
-        t89 = np.where(c7, t89, 0.0) + np.where(c5, t56 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t54 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t52 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t50 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t48 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t46 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t44 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t42 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t40 * t81, 0.0)
-        t81 = t4 * t81
-        t89 = np.where(c17, 0.0, t89) + np.where(c5, t38 * t81, 0.0)
-        t81 = np.where(c5, t4 * t81 * 1.6117375710961184e-24, 0.0)
-        t81 = known3 * (np.where(c17, 0.0, t89) + t81)
-        t81 = np.where(c17, 0.0, t85) + np.where(c18, t81, 0.0)
-        t81 = np.where(c19, 0.0, x * t81 * 2.0)
-        t81 = np.where(c20, 0.0, np.where(c16, 0.0, t83) - t81)
-        t83 = np.abs(x)
-        t85 = np.abs(known3)
+    for turn in _turns(100, True):
+        chi = state[1]
+        t1 = chi * chi  # for psi
+        psi = alpha * t1
+        c1 = psi > -4.0
+        c4 = psi < 4.0
+        t2 = np.abs(psi)  # for psi_short
+        c5 = t2 < 4.0
+        psi_short = np.where(c5, psi, 0.0)
+        t3 = 6.446950284384474e-26 * psi_short  # for c3
+        t4 = t3 - 3.868170170630684e-23  # for c3
+        t5 = psi_short * t4  # for c3
+        t6 = t5 + 1.9572941063391263e-20  # for c3
+        t7 = psi_short * t6  # for c3
+        t8 = t7 - 8.22063524662433e-18  # for c3
+        t9 = psi_short * t8  # for c3
+        t10 = t9 + 2.8114572543455206e-15  # for c3
+        t11 = psi_short * t10  # for c3
+        t12 = t11 - 7.647163731819816e-13  # for c3
+        t13 = psi_short * t12  # for c3
+        t14 = t13 + 1.6059043836821613e-10  # for c3
+        t15 = psi_short * t14  # for c3
+        t16 = t15 - 2.505210838544172e-08  # for c3
+        t17 = psi_short * t16  # for c3
+        t18 = t17 + 2.7557319223985893e-06  # for c3
+        t19 = psi_short * t18  # for c3
+        t20 = t19 - 0.0001984126984126984  # for c3
+        t21 = psi_short * t20  # for c3
+        t22 = t21 + 0.008333333333333333  # for c3
+        t23 = psi_short * t22  # for c3
+        c3 = 0.16666666666666666 - t23
+        t24 = chi * t1  # for u3
+        t25 = c3 * t24  # for u3
+        t26 = 1.0 / alpha  # for u2
+        angle = chi * root
+        t27 = np.sin(angle)  # for u3
+        c6 = root == 0.0
+        t28 = 1.0 / root  # for u3
+        t29 = t27 * t28  # for u3
+        t30 = chi - t29  # for u3
+        t31 = t26 * t30  # for u3
+        u3 = np.where(c4, t25, t31)
+        t32 = alpha * u3  # for u1
+        t33 = chi - t32  # for u1
+        u1 = np.where(c4, t33, t29)
+        t34 = u3 + u1  # for residual
+        t35 = 1.6117375710961184e-24 * psi_short  # for c2
+        t36 = t35 - 8.896791392450574e-22  # for c2
+        t37 = psi_short * t36  # for c2
+        t38 = t37 + 4.110317623312165e-19  # for c2
+        t39 = psi_short * t38  # for c2
+        t40 = t39 - 1.5619206968586225e-16  # for c2
+        t41 = psi_short * t40  # for c2
+        t42 = t41 + 4.779477332387385e-14  # for c2
+        t43 = psi_short * t42  # for c2
+        t44 = t43 - 1.1470745597729725e-11  # for c2
+        t45 = psi_short * t44  # for c2
+        t46 = t45 + 2.08767569878681e-09  # for c2
+        t47 = psi_short * t46  # for c2
+        t48 = t47 - 2.755731922398589e-07  # for c2
+        t49 = psi_short * t48  # for c2
+        t50 = t49 + 2.48015873015873e-05  # for c2
+        t51 = psi_short * t50  # for c2
+        t52 = t51 - 0.001388888888888889  # for c2
+        t53 = psi_short * t52  # for c2
+        t54 = t53 + 0.041666666666666664  # for c2
+        t55 = psi_short * t54  # for c2
+        c2 = 0.5 - t55
+        t56 = t1 * c2  # for u2
+        t57 = np.cos(angle)  # for u2
+        t58 = 1.0 - t57  # for u2
+        t59 = t58 * t26  # for u2
+        u2 = np.where(c4, t56, t59)
+        t60 = -sigma * u2  # for residual
+        t61 = t60 - t34  # for residual
+        t62 = np.where(c1, 0.0, angle)  # for growth
+        growth = np.exp(t62)
+        t63 = weight_0 * growth  # for rising
+        rising = 0.5 * t63
+        c7 = growth == 0.0
+        falling = chi_part1 / growth
+        t64 = rising - falling  # for radial_far
+        radial_far = t28 * t64
+        t65 = chi - radial_far  # for residual
+        t66 = sigma + t65  # for residual
+        t67 = t26 * t66  # for residual
+        t68 = np.where(c1, t61, -t67)  # for residual
+        t69 = tau + t68  # for residual
+        c8 = (~c1 | (c4 | ~c6)) & (c1 | (~c6 & ~c7))
+        c9 = np.isfinite(t69) & c8
+        t70 = np.where(c9, t69, 0.0)  # for residual
+        t71 = 2.0 * chi
+        t72 = np.where(c4, c2 * t71, root * t27 * t26)
+        c10 = c5 & c4
+        t73 = psi_short * psi_short
+        t74 = t73 * (t37 + t38 + 1.6117375710961184e-24 * t73)
+        t74 = t45 + t46 + t73 * (t41 + t74 + t42)
+        t74 = t73 * (t49 + t73 * t74 + t50)
+        t71 = psi * t71
+        t74 = np.where(c10, (t53 + t54 + t74) * t71, 0.0)
+        t79 = np.where(c4, t1 * c3 * 3.0, t59)
+        t80 = t73 * (t6 + psi_short * t3 + t5)
+        t80 = t13 + t14 + t73 * (t10 + t80 + t9)
+        t80 = t73 * (t17 + t18 + t73 * t80)
+        t71 = (t22 + t80 + t21) * (chi * t71)
+        t71 = np.where(c10, t71, 0.0) - t79
+        t71 = np.where(c4, 1.0, t57) - t71 + np.where(c4, alpha, 0.0) * t71
+        t79 = t26 * np.where(c1, 0.0, t63) * 0.5
+        t79 = t26 * np.where(c1, 0.0, falling) - (t26 - t79)
+        t79 = np.where(c1, sigma * (t74 - t72) - t71, t79)
+        t79 = np.where(np.isfinite(t79) & (c1 | ~c7), t79, 0.0)
+        t71 = np.abs(chi)
         t1 = np.abs(t1)
-        t89 = t83 * t83 * 2.0 + t1
-        t3 = np.abs(t3)
-        t82 = t83 * t1 + t83 * t89 + t3
-        t26 = np.abs(t26)
-        t2 = np.where(c3, t89 * t85 + np.abs(t2), 0.0)
-        t4 = np.abs(t4)
-        t2 = t2 + t4
-        t24 = np.abs(t24)
+        t74 = t71 * t71 * 2.0 + t1
+        t72 = np.abs(alpha)
+        t2 = np.where(c5, t2 + t74 * t72, 0.0)
+        t80 = np.abs(psi_short)
+        t2 = t2 + t80
         t22 = np.abs(t22)
         t20 = np.abs(t20)
         t18 = np.abs(t18)
@@ -1079,37 +1070,40 @@ def _osm_propagate_two_body_solve_chi(
         t10 = np.abs(t10)
         t8 = np.abs(t8)
         t6 = np.abs(t6)
-        t5 = 6.446950284384474e-26 * t2 + np.abs(t5) + t6
-        t7 = t2 * t6 + t4 * t5 + np.abs(t7)
-        t7 = t2 * t8 + t4 * (t7 + t8)
-        t9 = t4 * (t7 + np.abs(t9) + t10)
-        t11 = t2 * t10 + t9 + np.abs(t11)
-        t11 = t2 * t12 + t4 * (t11 + t12)
-        t13 = t4 * (t11 + np.abs(t13) + t14)
-        t15 = t2 * t14 + t13 + np.abs(t15)
-        t15 = t2 * t16 + t4 * (t15 + t16)
-        t17 = t4 * (t15 + np.abs(t17) + t18)
-        t19 = t2 * t18 + t17 + np.abs(t19)
-        t19 = t2 * t20 + t4 * (t19 + t20)
-        t21 = t4 * (t19 + np.abs(t21) + t22)
-        t23 = t2 * t22 + t21 + np.abs(t23)
-        t23 = t2 * t24 + t4 * (t23 + t24)
-        t25 = t3 * (t23 + np.abs(t25) + t26)
-        t27 = t82 * t26 + t25 + np.abs(t27)
-        t80 = np.abs(t80)
-        t29 = np.abs(t29)
-        t28 = t83 * np.abs(known5) + np.abs(t28)
-        t60 = np.abs(t60)
-        t87 = np.abs(t87)
-        t30 = np.abs(t30) + (t29 + t28 * t60) * t87
-        t31 = t80 * (t83 + t30 + np.abs(t31))
-        t31 = np.where(c2, 0.0, np.abs(t32) + t31)
-        t33 = np.where(c2, t27, 0.0) + t31 + np.abs(t33)
-        t34 = t85 * t33 + np.abs(t34) + t83
-        t35 = np.where(c2, t34 + np.abs(t35), 0.0)
-        t36 = t35 + np.where(c2, 0.0, t30) + np.abs(t36)
-        t58 = np.abs(t58)
-        t56 = np.abs(t56)
+        t4 = np.abs(t4)
+        t3 = 6.446950284384474e-26 * t2 + np.abs(t3) + t4
+        t5 = t2 * t4 + t80 * t3 + np.abs(t5)
+        t5 = t2 * t6 + t80 * (t5 + t6)
+        t7 = t80 * (t5 + np.abs(t7) + t8)
+        t9 = t2 * t8 + t7 + np.abs(t9)
+        t9 = t2 * t10 + t80 * (t9 + t10)
+        t11 = t80 * (t9 + np.abs(t11) + t12)
+        t13 = t2 * t12 + t11 + np.abs(t13)
+        t13 = t2 * t14 + t80 * (t13 + t14)
+        t15 = t80 * (t13 + np.abs(t15) + t16)
+        t17 = t2 * t16 + t15 + np.abs(t17)
+        t17 = t2 * t18 + t80 * (t17 + t18)
+        t19 = t80 * (t17 + np.abs(t19) + t20)
+        t21 = t2 * t20 + t19 + np.abs(t21)
+        t21 = t2 * t22 + t80 * (t21 + t22)
+        t22 = np.abs(-c3)
+        t24 = np.abs(t24)
+        t23 = (t21 + np.abs(t23) + t22) * t24
+        t24 = t71 * t1 + t71 * t74 + t24
+        t25 = t23 + t22 * t24 + np.abs(-t25)
+        t26 = np.abs(t26)
+        t27 = np.abs(t27)
+        t24 = t71 * np.abs(root) + np.abs(angle)
+        t57 = np.abs(t57)
+        t28 = np.abs(t28)
+        t29 = (t27 + t24 * t57) * t28 + np.abs(t29)
+        t30 = t26 * (t71 + t29 + np.abs(t30))
+        t31 = np.where(c4, 0.0, t30 + np.abs(t31))
+        t31 = np.where(c4, t25, 0.0) + t31 + np.abs(-u3)
+        t32 = t72 * t31 + np.abs(-t32) + t71
+        t33 = np.where(c4, t32 + np.abs(t33), 0.0)
+        t29 = t33 + np.where(c4, 0.0, t29) + np.abs(u1)
+        t33 = np.abs(-c2)
         t54 = np.abs(t54)
         t52 = np.abs(t52)
         t50 = np.abs(t50)
@@ -1119,104 +1113,108 @@ def _osm_propagate_two_body_solve_chi(
         t42 = np.abs(t42)
         t40 = np.abs(t40)
         t38 = np.abs(t38)
-        t37 = 1.6117375710961184e-24 * t2 + np.abs(t37) + t38
-        t39 = t2 * t38 + t4 * t37 + np.abs(t39)
-        t39 = t2 * t40 + t4 * (t39 + t40)
-        t41 = t4 * (t39 + np.abs(t41) + t42)
-        t43 = t2 * t42 + t41 + np.abs(t43)
-        t43 = t2 * t44 + t4 * (t43 + t44)
-        t45 = t4 * (t43 + np.abs(t45) + t46)
-        t47 = t2 * t46 + t45 + np.abs(t47)
-        t47 = t2 * t48 + t4 * (t47 + t48)
-        t49 = t4 * (t47 + np.abs(t49) + t50)
-        t51 = t2 * t50 + t49 + np.abs(t51)
-        t51 = t2 * t52 + t4 * (t51 + t52)
-        t53 = t4 * (t51 + np.abs(t53) + t54)
-        t55 = t2 * t54 + t53 + np.abs(t55)
-        t55 = t2 * t56 + t4 * (t55 + t56)
-        t57 = t1 * (t55 + np.abs(t57) + t58)
-        t59 = t89 * t58 + t57 + np.abs(t59)
-        t61 = t28 * t29 + t60 + np.abs(t61)
-        t61 = np.where(c2, 0.0, np.abs(t62) + t61 * t80)
-        t63 = np.where(c2, t59, 0.0) + t61 + np.abs(t63)
-        t64 = t63 * np.abs(known2) + np.abs(t64)
-        t65 = t64 + t33 + np.abs(t65) + t36
-        t66 = np.where(c1, t65 + np.abs(t66), 0.0)
-        t69 = np.abs(t69)
-        t68 = np.where(c1, 0.0, t28) + np.abs(t68)
-        t69 = (t69 + t68 * t69) * np.abs(known6)
-        t71 = np.abs(t71)
-        t68 = (t71 + t68 * t71) * np.abs(known7)
-        t72 = t69 + np.abs(t70) + (t68 + np.abs(t72))
-        t74 = 0.5 * (t72 + np.abs(t73)) + np.abs(t74)
-        t74 = t83 + np.abs(t67) + (np.abs(t75) + t87 * t74)
-        t76 = np.abs(t77) + t80 * (t74 + np.abs(t76))
-        t78 = t66 + np.where(c1, 0.0, t76) + np.abs(t78)
-        t78 = t78 + np.abs(t79)
-        c21 = outcome == 0.0
-        c22 = checking > 0.0
-        c23 = ~c1 & c4
-        c24 = (~c1 | (c2 | ~c4)) & ~c23
-        c25 = c24 & np.isfinite(t79)
-        t78 = np.where(c24 & np.isfinite(t78), t78, 0.0)
-        t79 = np.where(c25, t79, 0.0)
-        t76 = np.abs(t79)
-        c26 = c25 & (4.440892098500626e-16 * t78 >= t76)
-        c27 = ~c15 & (~c14 & (c23 | (~c13 & c4)))
-        c28 = (c20 | (c16 | ~c27)) & np.isfinite(t81)
-        t81 = np.where(c28, t81, 0.0)
-        c29 = c25 & (t81 != 0.0)
-        t81 = np.where(c29, t79 / t81, 0.0)
-        t78 = np.abs(t81)
-        c30 = (step + 1.7763568394002505e-15 * t83) < t78
-        t81 = x - t81
-        t66 = np.where(c30, x, t81)
-        c31 = count < 1.0
-        t74 = np.where(c31 & (start_size < t76), t76, start_size)
-        c32 = c26 & (t74 >= t76)
-        c33 = (count < 99.0) & (c32 & c30)
-        c34 = t79 > 0.0
-        t80 = np.where(c34, 1.0, has_below)
-        c35 = t79 < 0.0
-        t79 = np.where(c35, 1.0, has_above)
-        c36 = (t80 > 0.0) & (t79 > 0.0)
-        c37 = c25 & ((t76 < best_size) | (c31 | c36))
-        t77 = np.where(c34, x, below)
-        c38 = t77 < t81
-        t87 = np.where(c35, x, above)
-        c39 = t87 < t81
-        c40 = c29 & ((c38 & ~c39) | (~c38 & c39))
-        c41 = (c31 | (step >= 2.0 * t78)) & c40
-        t75 = np.where(c41, t81, 0.5 * (t77 + t87))
-        t83 = np.where(c29, t81, x + 0.125 * (1.0 + t83))
-        t83 = np.where(c37, np.where(c36, t75, t83), 0.5 * (x + best))
-        t81 = np.where(c33, t81, np.where(c32, t66, t83))
-        t81 = np.where(c22, np.where(c26, t66, best), t81)
-        t81 = np.where(c21, t81, x)
-        t66 = np.where(c32, 1.0, np.where(~c25 & c31, -1.0, 0.0))
-        t66 = np.where(c22, 1.0, np.where(c33, 0.0, t66))
-        t66 = np.where(c21, t66, outcome)
-        t75 = 1.0 + count
-        c42 = ~c37 & ~c33
-        t67 = np.where(c42, best, x)
-        t76 = np.where(c42, best_size, t76)
-        t83 = np.where(c33, t78, np.abs(x - t83))
-        t78 = np.where(c33, 1.0, 0.0)
-        x = t81
-        outcome = t66
-        count = t75
-        best = t67
-        best_size = t76
-        start_size = t74
-        step = t83
-        below = t77
-        has_below = t80
-        above = t87
-        has_above = t79
-        checking = t78
-        if np.all(outcome != 0.0):
+        t36 = np.abs(t36)
+        t35 = 1.6117375710961184e-24 * t2 + np.abs(t35) + t36
+        t37 = t2 * t36 + t80 * t35 + np.abs(t37)
+        t37 = t2 * t38 + t80 * (t37 + t38)
+        t39 = t80 * (t37 + np.abs(t39) + t40)
+        t41 = t2 * t40 + t39 + np.abs(t41)
+        t41 = t2 * t42 + t80 * (t41 + t42)
+        t43 = t80 * (t41 + np.abs(t43) + t44)
+        t45 = t2 * t44 + t43 + np.abs(t45)
+        t45 = t2 * t46 + t80 * (t45 + t46)
+        t47 = t80 * (t45 + np.abs(t47) + t48)
+        t49 = t2 * t48 + t47 + np.abs(t49)
+        t49 = t2 * t50 + t80 * (t49 + t50)
+        t51 = t80 * (t49 + np.abs(t51) + t52)
+        t53 = t2 * t52 + t51 + np.abs(t53)
+        t53 = t2 * t54 + t80 * (t53 + t54)
+        t55 = t1 * (t53 + np.abs(t55) + t33)
+        t56 = t74 * t33 + t55 + np.abs(-t56)
+        t58 = t24 * t27 + t57 + np.abs(t58)
+        t59 = np.where(c4, 0.0, t58 * t26 + np.abs(t59))
+        t59 = np.where(c4, t56, 0.0) + t59 + np.abs(-u2)
+        t60 = t59 * np.abs(sigma) + np.abs(t60)
+        t60 = t31 + t29 + np.abs(-t34) + t60
+        t61 = np.where(c1, t60 + np.abs(t61), 0.0)
+        t60 = np.abs(growth)
+        t62 = np.where(c1, 0.0, t24) + np.abs(t62)
+        t62 = t60 + t62 * t60
+        t63 = t62 * np.abs(weight_0) + np.abs(t63)
+        t60 = np.abs(falling)
+        t62 = t62 * t60 * np.abs(1.0 / growth)
+        t62 = 0.5 * t63 + np.abs(rising) + (t60 + t62)
+        t64 = t28 * (t62 + np.abs(t64)) + np.abs(radial_far)
+        t66 = t71 + t64 + np.abs(t65) + np.abs(t66)
+        t67 = np.where(c1, 0.0, t26 * t66 + np.abs(t67))
+        t69 = t61 + t67 + np.abs(t68) + np.abs(t69)
+        t69 = np.where(c8 & np.isfinite(t69), t69, 0.0)
+        fault = state[0]
+        c11 = fault == 1.0
+        checking = state[10]
+        c12 = checking > 0.0
+        t68 = np.abs(t70)
+        c13 = c9 & (4.440892098500626e-16 * t69 >= t68)
+        count = np.float64(turn)
+        c14 = count < 1.0
+        start_size = state[4]
+        t69 = np.where(c14 & (start_size < t68), t68, start_size)
+        c15 = c13 & (t69 >= t68)
+        step = state[5]
+        c16 = c9 & (t79 != 0.0)
+        t79 = np.where(c16, t70 / t79, 0.0)
+        t67 = np.abs(t79)
+        c17 = (step + 1.7763568394002505e-15 * t71) < t67
+        c18 = (count < 99.0) & (c15 & c17)
+        t61 = np.where(~c15 & (~c9 & c14), 2.0, 1.0)
+        t61 = np.where(~c12 & (~c15 | c18), t61, 0.0)
+        t61 = np.where(c11, t61, fault)
+        t79 = chi - t79
+        t66 = np.where(c17, chi, t79)
+        best = state[2]
+        best_size = state[3]
+        c19 = t70 > 0.0
+        has_below = state[7]
+        t26 = np.where(c19, 1.0, has_below)
+        c20 = t70 < 0.0
+        has_above = state[9]
+        t70 = np.where(c20, 1.0, has_above)
+        c21 = (t26 > 0.0) & (t70 > 0.0)
+        c22 = c9 & ((t68 < best_size) | (c14 | c21))
+        below = state[6]
+        t65 = np.where(c19, chi, below)
+        c23 = t65 < t79
+        above = state[8]
+        t64 = np.where(c20, chi, above)
+        c24 = t64 < t79
+        c25 = c16 & ((c23 & ~c24) | (~c23 & c24))
+        c26 = (c14 | (step >= 2.0 * t67)) & c25
+        t62 = np.where(c26, t79, 0.5 * (t65 + t64))
+        t71 = np.where(c16, t79, chi + 0.125 * (1.0 + t71))
+        t71 = np.where(c22, np.where(c21, t62, t71), 0.5 * (chi + best))
+        t79 = np.where(c18, t79, np.where(c15, t66, t71))
+        t79 = np.where(c12, np.where(c13, t66, best), t79)
+        t79 = np.where(c11, t79, chi)
+        c27 = ~c22 & ~c18
+        t66 = np.where(c27, best, chi)
+        t68 = np.where(c27, best_size, t68)
+        t71 = np.where(c18, t67, np.abs(chi - t71))
+        t67 = np.where(c18, 1.0, 0.0)
+        state[0] = t61
+        state[1] = t79
+        state[2] = t66
+        state[3] = t68
+        state[4] = t69
+        state[5] = t71
+        state[6] = t65
+        state[7] = t26
+        state[8] = t64
+        state[9] = t70
+        state[10] = t67
+        state[11] = np.float64(0.0)
+        if np.all(state[0] != 1.0):
             break
-    return np.where(outcome > 0.0, x, np.nan)
+    return state
 
 
 def _value(state, dt, mu, out, require, singular):
@@ -1270,44 +1268,65 @@ def _value(state, dt, mu, out, require, singular):
     small = e2 / large
     weight_0 = np.where(c4, large, small)
     weight_1 = np.where(c4, small, large)
-    t3 = _osm_propagate_two_body_solve_chi(
-        t3, tau, sigma, -alpha, size, root, weight_0, weight_1
-    )  # for chi
+    t8 = 0.5 * weight_1  # for chi
+    chi_search = _osm_propagate_two_body_solve_chi(
+        [
+            np.float64(1.0),
+            t3,
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+        ],
+        alpha,
+        root,
+        weight_0,
+        tau,
+        sigma,
+        t8,
+    )
+    c6 = chi_search[0] == 0.0
     require(c4 | ~c5, -2)
     require(~c4 | ~c5, -2)
-    require(np.isfinite(t3), -27)
-    chi = t3
+    require(c6, -27)
+    chi = chi_search[1]
     t3 = chi * chi  # for psi
     psi = alpha * t3
-    c6 = psi < 4.0
-    c7 = psi > -4.0
+    c7 = psi < 4.0
+    c8 = psi > -4.0
     psi_short = np.where(np.abs(-psi) < 4.0, psi, 0.0)
-    t8 = (
+    t11 = (
         -psi_short * (6.446950284384474e-26 * psi_short - 3.868170170630684e-23)
         - 1.9572941063391263e-20
     )  # for c3
-    t8 = (
-        psi_short * (-psi_short * t8 - 8.22063524662433e-18) + 2.8114572543455206e-15
+    t11 = (
+        psi_short * (-psi_short * t11 - 8.22063524662433e-18) + 2.8114572543455206e-15
     )  # for c3
-    t8 = (
-        psi_short * (7.647163731819816e-13 - psi_short * t8) - 1.6059043836821613e-10
+    t11 = (
+        psi_short * (7.647163731819816e-13 - psi_short * t11) - 1.6059043836821613e-10
     )  # for c3
-    t8 = 2.7557319223985893e-06 - psi_short * (
-        psi_short * t8 + 2.505210838544172e-08
+    t11 = 2.7557319223985893e-06 - psi_short * (
+        psi_short * t11 + 2.505210838544172e-08
     )  # for c3
-    t8 = (
-        -psi_short * (psi_short * t8 - 0.0001984126984126984) - 0.008333333333333333
+    t11 = (
+        -psi_short * (psi_short * t11 - 0.0001984126984126984) - 0.008333333333333333
     )  # for c3
-    c3 = psi_short * t8 + 0.16666666666666666
-    t8 = -1.0 / alpha  # for u2
+    c3 = psi_short * t11 + 0.16666666666666666
+    t11 = -1.0 / alpha  # for u2
     angle = root * chi
     t17 = t1 * np.sin(angle)  # for u3
-    u3 = np.where(c6, t3 * c3 * chi, t8 * (t17 - chi))
-    growth = np.exp(np.where(c7, 0.0, angle))
+    u3 = np.where(c7, t3 * c3 * chi, t11 * (t17 - chi))
+    growth = np.exp(np.where(c8, 0.0, angle))
     t18 = 1.0 / growth  # for falling
     t19 = (growth - t18) * (0.5 * t1) - chi  # for across
-    t19 = tau - np.where(c7, u3, t8 * t19)  # for across
-    u1 = np.where(c6, chi - alpha * u3, t17)
+    t19 = tau - np.where(c8, u3, t11 * t19)  # for across
+    u1 = np.where(c7, chi - alpha * u3, t17)
     t17 = (
         -psi_short * (1.6117375710961184e-24 * psi_short - 8.896791392450574e-22)
         - 4.110317623312165e-19
@@ -1324,17 +1343,17 @@ def _value(state, dt, mu, out, require, singular):
     t17 = (
         -psi_short * (-psi_short * t17 - 0.001388888888888889) - 0.041666666666666664
     )  # for c2
-    c2 = psi_short * t17 + 0.5
-    u2 = np.where(c6, t3 * c2, (np.cos(angle) - 1.0) * t8)
-    t3 = t8 * (0.5 * (growth + t18) - 1.0)  # for along
-    t3 = np.where(c7, u2, t3)  # for along
-    across = np.where(c6, t19, u1 + sigma * t3)
+    c2 = 0.5 + psi_short * t17
+    u2 = np.where(c7, t3 * c2, (np.cos(angle) - 1.0) * t11)
+    t3 = t11 * (0.5 * (growth + t18) - 1.0)  # for along
+    t3 = np.where(c8, u2, t3)  # for along
+    across = np.where(c7, t19, u1 + sigma * t3)
     across_length = length * across
     t19 = 1.0 - alpha  # for radius
     t17 = u2 * t19 + sigma * u1 + 1.0  # for radius
     rising = weight_0 * growth * 0.5
-    falling = 0.5 * weight_1 * t18
-    radius = np.where(c7, t17, t8 * (rising + falling - 1.0))
+    falling = t8 * t18
+    radius = np.where(c8, t17, t11 * (rising + falling - 1.0))
     along = radius - p * t3
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
@@ -1343,12 +1362,12 @@ def _value(state, dt, mu, out, require, singular):
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
     t3 = radius * radius  # for v_plane
-    require(c7 | (growth != 0.0), -2)
+    require(c8 | (growth != 0.0), -2)
     require(t3 != 0.0, -2)
     t3 = 1.0 / t3  # for v_plane
     t19 = u1 * t19 + sigma * (1.0 - alpha * u2)  # for radial
     radial_far = t1 * (rising - falling)
-    radial = np.where(c7, t19, radial_far)
+    radial = np.where(c8, t19, radial_far)
     turning_1 = along + radial * across
     v_plane_1 = speed * turning_1 * t3
     turning_0 = radial * along - p * across
@@ -1387,585 +1406,561 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     require(~c1 | (root * t3 < 4398046511104.0), -28)
     up_0 = x / length
     up_2 = z / length
+    t4 = up_2 * u_2  # for sigma
     up_1 = y / length
-    sigma = up_0 * u_0 + up_1 * u_1 + up_2 * u_2
-    t4 = up_0 * sigma  # for level
-    level_0 = u_0 - t4
+    sigma = up_0 * u_0 + up_1 * u_1 + t4
+    t5 = up_0 * sigma  # for level
+    level_0 = u_0 - t5
     cubic = 1.8171205928321397 * np.power(t3, 0.3333333333333333)
-    t5 = np.where(tau > 0.0, 1.0, np.where(tau < 0.0, -1.0, 0.0))  # for short_
-    short_ = np.where(t3 < cubic, tau, cubic * t5)
-    t5 = up_1 * sigma  # for level
-    level_1 = u_1 - t5
+    t6 = np.where(tau > 0.0, 1.0, np.where(tau < 0.0, -1.0, 0.0))  # for short_
+    short_ = np.where(t3 < cubic, tau, cubic * t6)
+    t6 = up_1 * sigma  # for level
+    level_1 = u_1 - t6
     t3 = up_2 * sigma  # for level
     level_2 = u_2 - t3
     p = level_0 * level_0 + level_1 * level_1 + level_2 * level_2
     e2 = 1.0 - p * alpha
     e = np.sqrt(e2)
-    t8 = 1.0 / e  # for start_anomaly
-    start_anomaly = np.arcsinh(sigma * root * t8)
+    t9 = -1.0 / e  # for start_anomaly
+    start_anomaly = np.arcsinh(-t9 * (sigma * root))
     mean_anomaly = root * (sigma + tau * size) - start_anomaly
-    c4 = root == 0.0
-    t9 = 1.0 / root  # for chi
-    t8 = (start_anomaly + np.arcsinh(-t8 * mean_anomaly)) * t9  # for chi
-    t8 = np.where(
-        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, -t8), short_
+    t10 = 1.0 / root  # for chi
+    t9 = (-start_anomaly - np.arcsinh(t9 * mean_anomaly)) * t10  # for chi
+    t9 = np.where(
+        short_ * short_ * size > 4.0, np.where(c1, tau * alpha, t9), short_
     )  # for chi
-    c5 = sigma > 0.0
-    t12 = np.where(c5, sigma, -sigma)  # for large
-    large = root * t12 - alpha + 1.0
-    c6 = large == 0.0
+    c4 = sigma > 0.0
+    t13 = np.where(c4, sigma, -sigma)  # for large
+    large = root * t13 - alpha + 1.0
+    c5 = large == 0.0
     small = e2 / large
-    weight_0 = np.where(c5, large, small)
-    weight_1 = np.where(c5, small, large)
-    t8 = _osm_propagate_two_body_solve_chi(
-        t8, tau, sigma, -alpha, size, root, weight_0, weight_1
-    )  # for chi
-    require(c5 | ~c6, -2)
-    require(~c5 | ~c6, -2)
-    require(np.isfinite(t8), -27)
-    chi = t8
-    t8 = chi * chi  # for psi
-    psi = alpha * t8
+    weight_0 = np.where(c4, large, small)
+    weight_1 = np.where(c4, small, large)
+    t14 = 0.5 * weight_1  # for chi
+    chi_search = _osm_propagate_two_body_solve_chi(
+        [
+            np.float64(1.0),
+            t9,
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+            np.float64(0.0),
+        ],
+        alpha,
+        root,
+        weight_0,
+        tau,
+        sigma,
+        t14,
+    )
+    c6 = chi_search[0] == 0.0
+    require(c4 | ~c5, -2)
+    require(~c4 | ~c5, -2)
+    require(c6, -27)
+    chi = chi_search[1]
+    t9 = chi * chi  # for psi
+    psi = alpha * t9
     c7 = psi < 4.0
     c8 = psi > -4.0
     c9 = np.abs(-psi) < 4.0
     psi_short = np.where(c9, psi, 0.0)
-    t15 = psi_short * (
-        6.446950284384474e-26 * psi_short - 3.868170170630684e-23
-    )  # for c3
-    t16 = t15 + 1.9572941063391263e-20  # for c3
-    t17 = psi_short * (psi_short * t16 - 8.22063524662433e-18)  # for c3
-    t18 = t17 + 2.8114572543455206e-15  # for c3
-    t19 = psi_short * (7.647163731819816e-13 - psi_short * t18)  # for c3
-    t20 = t19 - 1.6059043836821613e-10  # for c3
-    t21 = psi_short * (-psi_short * t20 - 2.505210838544172e-08)  # for c3
-    t22 = t21 + 2.7557319223985893e-06  # for c3
-    t23 = psi_short * (psi_short * t22 - 0.0001984126984126984)  # for c3
-    t24 = -t23 - 0.008333333333333333  # for c3
-    c3 = psi_short * t24 + 0.16666666666666666
-    t25 = -1.0 / alpha  # for u2
+    t16 = -6.446950284384474e-26 * psi_short  # for c3
+    t17 = -t16 - 3.868170170630684e-23  # for c3
+    t18 = psi_short * (-psi_short * t17 - 1.9572941063391263e-20)  # for c3
+    t19 = -t18 - 8.22063524662433e-18  # for c3
+    t20 = psi_short * t19 + 2.8114572543455206e-15  # for c3
+    t21 = psi_short * (7.647163731819816e-13 - psi_short * t20)  # for c3
+    t22 = t21 - 1.6059043836821613e-10  # for c3
+    t23 = psi_short * t22 + 2.505210838544172e-08  # for c3
+    t24 = 2.7557319223985893e-06 - psi_short * t23  # for c3
+    t25 = psi_short * (psi_short * t24 - 0.0001984126984126984)  # for c3
+    t26 = -t25 - 0.008333333333333333  # for c3
+    c3 = psi_short * t26 + 0.16666666666666666
+    t27 = t9 * c3  # for u3
+    t28 = -1.0 / alpha  # for u2
     angle = root * chi
-    t26 = np.sin(angle)  # for u3
-    t27 = t9 * t26  # for u3
-    u3 = np.where(c7, t8 * c3 * chi, t25 * (t27 - chi))
-    t28 = np.where(c8, 0.0, angle)  # for growth
-    growth = np.exp(t28)
+    t29 = np.sin(angle)  # for u3
+    t30 = t10 * t29  # for u3
+    t31 = t28 * (t30 - chi)  # for u3
+    u3 = np.where(c7, chi * t27, t31)
+    growth = np.exp(np.where(c8, 0.0, angle))
     c10 = growth == 0.0
-    t29 = 1.0 / growth  # for falling
-    t30 = growth - t29  # for across
-    t31 = 0.5 * t9  # for across
-    t32 = t25 * (t30 * t31 - chi)  # for across
-    u1 = np.where(c7, chi - alpha * u3, t27)
-    t33 = -1.6117375710961184e-24 * psi_short  # for c2
-    t34 = -t33 - 8.896791392450574e-22  # for c2
-    t35 = psi_short * (-psi_short * t34 - 4.110317623312165e-19)  # for c2
-    t36 = t35 + 1.5619206968586225e-16  # for c2
-    t37 = psi_short * (4.779477332387385e-14 - psi_short * t36)  # for c2
-    t38 = psi_short * (1.1470745597729725e-11 - t37)  # for c2
-    t39 = t38 - 2.08767569878681e-09  # for c2
-    t40 = psi_short * (-psi_short * t39 - 2.755731922398589e-07)  # for c2
-    t41 = -t40 - 2.48015873015873e-05  # for c2
-    t42 = psi_short * (psi_short * t41 + 0.001388888888888889)  # for c2
-    t43 = t42 - 0.041666666666666664  # for c2
-    c2 = psi_short * t43 + 0.5
-    t44 = np.cos(angle)  # for u2
-    t45 = t44 - 1.0  # for u2
-    t46 = t45 * t25  # for u2
-    u2 = np.where(c7, t8 * c2, t46)
-    t47 = t25 * (0.5 * (growth + t29) - 1.0)  # for along
-    t48 = np.where(c8, u2, t47)  # for along
-    across = np.where(c7, tau - np.where(c8, u3, t32), u1 + sigma * t48)
+    t32 = 1.0 / growth  # for falling
+    t33 = growth - t32  # for across
+    t34 = 0.5 * t10  # for across
+    t35 = t28 * (t33 * t34 - chi)  # for across
+    u1 = np.where(c7, chi - alpha * u3, t30)
+    t36 = -1.6117375710961184e-24 * psi_short  # for c2
+    t37 = -t36 - 8.896791392450574e-22  # for c2
+    t38 = psi_short * (-psi_short * t37 - 4.110317623312165e-19)  # for c2
+    t39 = t38 + 1.5619206968586225e-16  # for c2
+    t40 = psi_short * (4.779477332387385e-14 - psi_short * t39)  # for c2
+    t41 = t40 - 1.1470745597729725e-11  # for c2
+    t42 = psi_short * (psi_short * t41 + 2.08767569878681e-09)  # for c2
+    t43 = t42 - 2.755731922398589e-07  # for c2
+    t44 = -psi_short * t43 - 2.48015873015873e-05  # for c2
+    t45 = psi_short * (-psi_short * t44 - 0.001388888888888889)  # for c2
+    t46 = -t45 - 0.041666666666666664  # for c2
+    c2 = 0.5 + psi_short * t46
+    t47 = np.cos(angle)  # for u2
+    t48 = (1.0 - t47) * t28  # for u2
+    u2 = np.where(c7, t9 * c2, -t48)
+    t49 = growth + t32  # for along
+    t50 = t28 * (0.5 * t49 - 1.0)  # for along
+    t51 = np.where(c8, u2, t50)  # for along
+    across = np.where(c7, tau - np.where(c8, u3, t35), u1 + sigma * t51)
     across_length = length * across
-    t49 = 1.0 - alpha  # for radius
-    t50 = u2 * t49 + sigma * u1 + 1.0  # for radius
-    t51 = weight_0 * growth  # for rising
-    rising = 0.5 * t51
-    falling = 0.5 * weight_1 * t29
-    t52 = t25 * (1.0 - (rising + falling))  # for radius
-    radius = np.where(c8, t50, -t52)
-    along = radius - p * t48
+    t52 = 1.0 - alpha  # for radius
+    t53 = u2 * t52 + sigma * u1 + 1.0  # for radius
+    t54 = weight_0 * growth  # for rising
+    rising = 0.5 * t54
+    falling = t14 * t32
+    t55 = rising + falling  # for radius
+    t56 = t28 * (t55 - 1.0)  # for radius
+    radius = np.where(c8, t53, t56)
+    along = radius - p * t51
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
     y_2 = level_1 * across_length + y * along  # length
     out[1] = y_2
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
-    t50 = radius * radius  # for v_plane
+    t53 = radius * radius  # for v_plane
     require(c8 | ~c10, -2)
-    require(t50 != 0.0, -2)
-    t50 = 1.0 / t50  # for v_plane
-    t55 = 1.0 - alpha * u2  # for radial
-    radial_far = t9 * (rising - falling)
-    radial = np.where(c8, u1 * t49 + sigma * t55, radial_far)
+    require(t53 != 0.0, -2)
+    t53 = 1.0 / t53  # for v_plane
+    t59 = 1.0 - alpha * u2  # for radial
+    t60 = rising - falling  # for radial_far
+    radial_far = t10 * t60
+    radial = np.where(c8, u1 * t52 + sigma * t59, radial_far)
     turning_1 = along + radial * across
-    v_plane_1 = speed * turning_1 * t50
+    v_plane_1 = speed * turning_1 * t53
     turning_0 = radial * along - p * across
-    v_plane_0 = speed * turning_0 * t50
+    v_plane_0 = speed * turning_0 * t53
     vx_2 = level_0 * v_plane_1 + up_0 * v_plane_0  # length/time
     out[3] = vx_2
     vy_2 = level_1 * v_plane_1 + up_1 * v_plane_0  # length/time
     out[4] = vy_2
     vz_2 = level_2 * v_plane_1 + up_2 * v_plane_0  # length/time
     out[5] = vz_2
-    c11 = c7 & ~c8
-    c12 = c8 & ~c11
-    c13 = c7 & c12
-    c14 = c7 & c8
-    c15 = ~c14 & ~c11
-    c16 = c9 & c14
-    c17 = c15 & ~c16
+    t61 = 1.0 / length
+    t62 = 1.0 / speed
+    t1 = t1 * t62
+    t64 = 0.5 * t1
+    t65 = t61 * t62
+    t66 = t64 * t65
+    t67 = t61 - t66
+    t68 = u_0 * t61 - t5 * t67
+    c11 = c4 & ~c8
+    c12 = ~c4 & ~c8
+    c13 = ~c11 & ~c12
+    c14 = ~c8 & c13
+    t69 = root * np.where(c4, 1.0, -1.0)
+    t70 = 0.5 * t69
+    t71 = t28 * growth
+    t72 = t28 * t32
+    t73 = np.where(c11, t71, 0.0) + np.where(c12, t72, 0.0)
+    t74 = np.where(c8, u1, 0.0) + np.where(c13, 0.0, t70 * t73)
+    t75 = 1.0 / large
+    t76 = small * t75
+    t77 = t69 * t76
+    t78 = np.where(c12, t71, 0.0) + np.where(c11, t72, 0.0)
+    t79 = 0.5 * t78
+    t74 = np.where(c14, 0.0, t74) - np.where(c13, 0.0, t77 * t79)
+    t74 = np.where(c14, 0.0, t74)
+    t72 = t34 * t72
+    t83 = np.where(c8, 0.0, t72)
+    t71 = -t34 * t71
+    t85 = np.where(c8, 0.0, t71)
+    t86 = np.where(c4, t83, t85)
+    require(~c5, -2)
+    t83 = np.where(c4, t85, t83)
+    t69 = np.where(c8, -u2, t28) + t83 * t69
+    t69 = t86 * t77 - t69
+    t85 = chi * c2
+    c15 = c7 & c8
+    t91 = np.where(c15, 0.5 + sigma * t85, 0.0)
+    c16 = ~c7 & c8
+    c17 = c8 & ~c16
+    t92 = np.where(c7, alpha, 0.0)
+    t93 = t28 * t92 - t28
+    t47 = t10 * t47
+    t95 = sigma * t28
+    t96 = t47 - t29 * t95 - t93 * t47
+    t14 = t14 / growth
+    t98 = np.where(c8, 0.0, t10 * (rising + t14) * t28)
+    t98 = np.where(c16, t96, 0.0) + t98
+    t27 = -3.0 * t27
+    t96 = np.where(c7, t27, t28)
+    t96 = np.where(c8, t92 * t96 - t96, 0.0)
     c18 = c9 & c7
-    c19 = ~c7 & ~c18
-    c20 = ~c7 & ~c19
-    c21 = c17 & ~c20
-    c22 = c13 & c21
-    c23 = ~c8 & c22
-    c24 = c7 & c23
-    c25 = ~c8 & ~c14
-    c26 = c7 & ~c25
-    c27 = c8 & ~c14
-    c28 = ~c7 & ~c25
-    c29 = c27 & ~c28
-    c30 = ~c26 & c29
-    c31 = ~c7 & c8
-    c32 = ~c31 & ~c28
-    c33 = c8 & c32
-    c34 = ~c31 & c33
-    c35 = c30 & c34
-    c36 = ~c14 & ~c26
-    c37 = size * t8 < 4.0
-    c38 = c37 & ~c36
-    c39 = c36 & ~c38
-    c40 = c35 & c39
-    t56 = np.where(c8, 0.0, t25) - np.where(c14, 1.0, 0.0)
-    t57 = np.where(c8, 1.0, 0.0) - np.where(c14, alpha, 0.0)
-    t58 = t25 * t57
-    t59 = np.where(c28, t58, 0.0)
-    t56 = np.where(c29, 0.0, np.where(c27, 0.0, t56) + t59)
-    t61 = np.where(c37, -psi, 0.0)
-    t62 = t61 * t61
-    t63 = t61 * t62
-    t64 = 6.446950284384474e-26 * t63
-    t65 = 3.868170170630684e-23 * t62 + t64
-    t66 = 1.9572941063391263e-20 * t61 + t65
-    t67 = 2.8114572543455206e-15 * t61
-    t68 = t62 * (8.22063524662433e-18 + t66) + t67 + 7.647163731819816e-13
-    t68 = t62 * t68
-    t70 = t68 + 1.6059043836821613e-10 * t61
-    t71 = 2.505210838544172e-08 + t70
-    t72 = t62 * (2.7557319223985893e-06 + t61 * t71)
-    t73 = 0.0001984126984126984 * t61 + t72
-    t74 = 0.008333333333333333 + t73
-    t75 = -0.16666666666666666 - t61 * t74
-    t76 = chi * t75 * t57
-    t56 = t56 + np.where(c26, chi * t76, 0.0)
-    t59 = t9 * (t59 + np.where(c31, 1.0, 0.0))
-    t28 = np.exp(-t28)
-    t80 = weight_1 * t28
-    t81 = t25 * t31
-    t51 = np.where(c8, 0.0, (t51 + t80) * t81)
-    t51 = np.where(c32, 0.0, t44 * t59) + t51
-    t84 = sigma * t25
-    t51 = np.where(c33, 0.0, t51) - np.where(c31, t26 * t84, 0.0)
-    t56 = np.where(c30, 0.0, t56) - np.where(c34, 0.0, root * t51)
-    t87 = 1.6117375710961184e-24 * t61
-    t88 = t63 * (8.896791392450574e-22 + t87)
-    t89 = 4.110317623312165e-19 * t62 + t88
-    t90 = 1.5619206968586225e-16 * t61 + t89
-    t91 = 4.779477332387385e-14 + t90
-    t92 = t61 * (1.1470745597729725e-11 + t61 * t91)
-    t93 = t61 * (2.08767569878681e-09 + t92)
-    t94 = 2.755731922398589e-07 + t93
-    t95 = 2.48015873015873e-05 * t62 + t63 * t94
-    t96 = 0.001388888888888889 * t61 + t95
-    t97 = 0.041666666666666664 + t96
-    t98 = -0.5 - t61 * t97
-    t76 = np.where(c26, t76, 0.0) + np.where(c14, sigma * t98, 0.0)
-    t65 = t65 + t66 + t64 + 1.644127049324866e-17 + 2.0 * t66
-    t64 = t62 * t63
-    t74 = t73 + t74 + t72 + (t67 + t62 * t65) * t64
-    t74 = t63 * (t68 + t71 + t70) + t74
-    t71 = chi * t8
-    t57 = np.where(c26, t71 * t57 * t74, 0.0)
-    t74 = sigma * t8
-    t97 = t57 + np.where(c14, t97 * t74, 0.0)
-    t96 = np.where(c36, 0.0, t97) + np.where(c14, t96 * t74, 0.0)
-    t95 = np.where(c36, 0.0, t96) + np.where(c14, t95 * t74, 0.0)
-    t74 = t63 * t74
-    t94 = np.where(c36, 0.0, t95) + np.where(c14, t94 * t74, 0.0)
-    t93 = np.where(c36, 0.0, t94) + np.where(c14, t93 * t74, 0.0)
-    t74 = t61 * t74
-    t92 = np.where(c36, 0.0, t93) + np.where(c14, t92 * t74, 0.0)
-    t62 = t62 * t74
-    t91 = np.where(c36, 0.0, t92) + np.where(c14, t91 * t62, 0.0)
-    t90 = np.where(c36, 0.0, t91) + np.where(c14, t90 * t62, 0.0)
-    t89 = np.where(c36, 0.0, t90) + np.where(c14, t89 * t62, 0.0)
-    t62 = np.where(c36, 0.0, t89) + np.where(c14, t88 * t62, 0.0)
-    t74 = np.where(c14, t64 * t74 * t87, 0.0)
-    t74 = np.where(c36, 0.0, t62) + t74
-    t76 = np.where(c36, 0.0, t76) + np.where(c38, alpha * t74, 0.0)
-    t76 = np.where(c39, 0.0, -t76 * (2.0 * chi))
-    t76 = np.where(c40, 0.0, np.where(c35, 0.0, t56) - t76)
-    c41 = t76 == 0.0
-    t76 = 1.0 / t76
-    t56 = c3 + 2.0 * c3
-    t62 = np.where(c11, t25, 0.0) - np.where(c14, t8 * t56, 0.0)
-    t64 = psi_short * psi_short
-    t16 = t64 * (t15 + t16 + 6.446950284384474e-26 * t64)
-    t18 = t64 * (t17 + t18 + t16) - t20
-    t22 = t21 + t22 - t19 * t64 + t64 * t18
-    t22 = t8 * (t23 + t64 * t22 - t24)
-    t23 = -t22 * (2.0 * psi)
-    t62 = np.where(c15, 0.0, t62) - np.where(c16, t23, 0.0)
-    t56 = np.where(c7, 1.0 - psi * t56, 0.0)
-    t23 = t56 - np.where(c18, alpha * t23, 0.0)
-    t23 = t76 * t23
-    t62 = np.where(c17, 0.0, t76 * t62) + np.where(c20, t23, 0.0)
-    t56 = root * t76
-    t44 = t9 * t44
-    t24 = t25 * t29
-    t21 = t29 * t24
-    t19 = t9 * growth
-    t18 = np.where(c11, (t25 + t21) * t19, 0.0)
-    t17 = np.where(c7, 0.0, sigma)
-    t21 = growth * (t25 - t21)
-    t18 = t18 - np.where(c8, 0.0, t17 * t21)
-    t18 = np.where(c7, 0.0, t44) - np.where(c12, 0.0, 0.5 * t18)
-    t62 = np.where(c21, 0.0, t62) + np.where(c13, 0.0, t56 * t18)
-    t16 = t25 * t26
-    t34 = t35 + t64 * (t33 - t34) + t36
-    t39 = t38 + t39 + psi_short * (t64 * t34 - t37)
-    t39 = t64 * (t40 - t64 * t39 - t41)
-    t39 = t39 - t43 - t42
-    t43 = np.where(c18, t71 * t39 * alpha, 0.0)
-    t43 = np.where(c7, chi * c2, 0.0) - t43
-    t76 = np.where(c19, 0.0, 2.0 * t76 * t43)
-    t76 = np.where(c7, 0.0, t16 * t56) - t76
-    t62 = np.where(c22, 0.0, t62) - np.where(c8, t17 * t76, 0.0)
-    t43 = t25 * growth
-    t42 = np.where(c8, 0.0, -t31 * t43)
-    t40 = 1.0 / large
-    t41 = small * t40
-    t64 = np.where(c5, -1.0, t41)
-    t38 = root * np.where(c5, 1.0, -1.0)
-    t34 = t64 * t38
-    t45 = t45 / alpha
-    t98 = np.where(c8, np.where(c7, t8 * t98, t45), t25)
-    t81 = np.where(c8, 0.0, t28 * t81)
-    t41 = np.where(c5, t41, -1.0)
-    t38 = t41 * t38
-    t98 = t81 * t38 - t98 + t42 * t34
-    t28 = np.where(c7, 0.0, t48) + np.where(c23, 0.0, t62 * t98)
-    t28 = np.where(c24, 0.0, t28)
-    t37 = length * t28
-    t33 = -0.5 * t24
-    t35 = -0.5 * t43
-    t36 = np.where(c8, u1, t38 * t33) + np.where(c8, 0.0, t35 * t34)
-    t20 = np.where(c8, p * t76, -0.5 * t56 * (p * t21))
-    c42 = c8 & ~c31
-    c43 = c8 & ~c19
-    c44 = c42 & ~c43
-    c45 = ~c8 & c44
-    t15 = t29 * t29 * weight_1
-    t87 = np.where(c8, 0.0, (t15 - weight_0) * t35)
-    t87 = np.where(c31, sigma * t44, 0.0) + t87
-    t88 = np.where(c43, sigma * t23, 0.0) + np.where(c42, 0.0, t56 * t87)
-    t88 = np.where(c44, 0.0, t88) - np.where(c8, t49 * t76, 0.0)
-    t20 = t20 + np.where(c45, 0.0, t88)
-    t89 = t36 + t98 * t20
-    t90 = across - t89
-    t91 = level_0 * t37 - x * t90
-    t92 = 1.0 / length
-    t93 = 1.0 / speed
-    t1 = t1 * t93
-    t61 = 0.5 * t1
-    t94 = t92 * t93
-    t95 = t61 * t94
-    t63 = t92 - t95
-    t4 = u_0 * t92 - t4 * t63
-    t96 = -alpha * t40
-    t97 = np.where(c5, t81 * t96, t42 * t96)
-    t57 = np.where(c23, 0.0, t97 * t62)
-    t68 = length * t57
-    c46 = c5 & ~c8
-    c47 = ~c5 & ~c8
-    c48 = ~c46 & ~c47
-    t43 = np.where(c46, t24 * t96, 0.0) + np.where(c47, t43 * t96, 0.0)
-    t43 = np.where(c48, 0.0, t43)
-    t48 = t48 - (0.5 * t43 - t97 * t20)
-    t24 = level_0 * t68 + x * t48
-    t70 = p * t95
-    t73 = sigma * t92
-    t72 = up_0 * t70 - level_0 * t73
-    t65 = 2.0 * t72
-    t67 = along - sigma * across
-    c49 = ~c7 & c23
-    t61 = t92 * t61
-    t66 = tau + dt * t61
-    t212 = t92 * t66
-    t213 = np.where(c7, 1.0, 0.0) - np.where(c23, 0.0, t62)
-    t213 = np.where(c49, 0.0, t212 * t213)
-    t215 = across - length * t213
-    t216 = up_0 * t73 + u_0 * t95
-    t66 = t66 * t20
-    t1 = t2 * t1 * t94
-    c50 = ~c11 & ~c16
-    c51 = c8 & c50
-    c52 = c7 & c51
-    c53 = c13 & c52
-    c54 = c7 & ~c18
-    c55 = c8 & ~c54
-    c56 = c53 & ~c55
-    c57 = c56 & c23
-    t2 = np.where(alpha < 0.0, 1.0, np.where(c1, -1.0, 0.0))
-    t94 = 0.25 * t2 * t9
-    t30 = t32 + t9 * t30 * t9 * t94
-    t22 = t71 * t22
-    t30 = np.where(c16, t22, 0.0) - np.where(c11, t25 * t30, 0.0)
-    t47 = t25 * t47
-    t30 = np.where(c50, 0.0, t30) + np.where(c8, 0.0, t17 * t47)
-    t2 = t31 * t2
-    t32 = -t9 * t2
-    t22 = np.where(c7, u3, t27 * t32) - np.where(c18, alpha * t22, 0.0)
-    t30 = np.where(c51, 0.0, t30) - np.where(c7, 0.0, t22)
-    t27 = chi * t2
-    t18 = np.where(c52, 0.0, t30) - np.where(c13, 0.0, t27 * t18)
-    t39 = np.where(c18, chi * t39 * t71, 0.0)
-    t39 = t39 - np.where(c7, 0.0, t25 * t46)
-    t16 = np.where(c54, 0.0, t39) - np.where(c7, 0.0, t16 * t27)
-    t17 = np.where(c53, 0.0, t18) - np.where(c55, t17 * t16, 0.0)
-    t12 = t12 * t2
-    t40 = p * t40
-    t41 = t41 - np.where(c5, t40, 0.0) + t41 * t12
-    c58 = ~c31 & c29
-    t80 = (rising - 0.5 * t80) / root
-    t18 = (t80 - chi - sigma) / alpha * t25
-    t26 = t26 / root
-    t39 = (t26 - chi) / alpha
-    t71 = np.where(c14, np.where(c7, t75 * t71, t39), 0.0)
-    t71 = np.where(c27, 0.0, np.where(c8, 0.0, t18) - t71)
-    t58 = t71 + np.where(c28, t39 * t58, 0.0)
-    t84 = np.where(c29, 0.0, t58) + np.where(c31, t45 * t84, 0.0)
-    t74 = np.where(c58, 0.0, t84) + np.where(c38, t8 * t74, 0.0)
-    t80 = np.where(c8, 0.0, t25 * t80 * t9)
-    t59 = t80 + np.where(c32, 0.0, t26 * t59)
-    t51 = np.where(c33, 0.0, t59) - np.where(c34, 0.0, chi * t51)
-    t40 = t64 * t12 - (np.where(c5, 0.0, t40) - t64)
-    t42 = np.where(c34, 0.0, t51) * t2 - t42 * t40
-    t42 = np.where(c58 & ~c38, 0.0, t74) - t42
-    t42 = t81 * t41 + t42
-    t62 = np.where(c56, 0.0, t17) - np.where(c23, 0.0, t62 * t42)
-    t17 = length * t62
-    t94 = p * (chi * t94 * t21 - t47)
-    t94 = np.where(c8, 0.0, t94) + np.where(c55, p * t16, 0.0)
-    t33 = np.where(c42, 0.0, t27 * t87) + np.where(c8, 0.0, t41 * t33)
-    t52 = np.where(c8, sigma * t22, t25 * t52)
-    t25 = u2 + np.where(c54, 0.0, t49 * t16)
-    t35 = np.where(c8, t25, 0.0) + np.where(c8, 0.0, t35 * t40)
-    t35 = t52 + t35 + t33
-    require(~c4, -2)
-    t94 = np.where(c8 & ~c55, 0.0, t94) - (t35 + t42 * t20)
-    t52 = np.where(c57, 0.0, level_0 * t17) + x * t94
-    t33 = level_0 * t215 + across_length * t216 + (up_0 * t66 - t1 * t52)
-    t25 = t24 * t65 - (t67 + up_0 * t33)
-    t25 = t91 * t4 - t25
-    jac[0] = t25
-    t25 = up_1 * t70 - level_1 * t73
-    t87 = 2.0 * t25
-    t21 = u_1 * t92 - t5 * t63
-    t47 = t91 * t21 + up_1 * t33 - t24 * t87
-    jac[1] = t47
-    t70 = level_2 * t73 - up_2 * t70
-    t47 = 2.0 * t70
-    t63 = u_2 * t92 - t3 * t63
-    t33 = t91 * t63 + up_2 * t33 + t24 * t47
-    jac[2] = t33
-    t33 = 2.0 * t93
-    t3 = u_0 * t33
-    t81 = up_0 * t93
-    t74 = across_length * t93
-    t2 = level_0 * t33
-    t51 = t74 - t24 * t2 - (t52 * t3 - t91 * t81)
-    jac[3] = t51
-    t51 = level_1 * t33
-    t12 = u_1 * t33
-    t64 = up_1 * t93
-    t59 = t91 * t64 - t52 * t12 - t24 * t51
-    jac[4] = t59
-    t59 = u_2 * t33
-    t33 = level_2 * t33
-    t93 = up_2 * t93
-    t91 = t91 * t93 - t24 * t33 - t52 * t59
-    jac[5] = t91
-    c59 = c11 & c10
-    c60 = ~c12 & c59
-    c61 = (c52 | (c51 | (c50 | ~c59))) & (c13 | (~c4 & ~c60))
-    c62 = ~c33 & (~c32 & c4)
-    c63 = ~c34 & c62
-    c64 = (c40 | (c35 | ~c63)) & ~c41
-    c65 = c8 & ((~c7 & c41) | (~c19 & ~c64))
-    c66 = ~c21 & ((~c17 & ~c64) | (c20 & c41))
-    c67 = ~c22 & (c66 | (~c13 & (~c64 | c60)))
-    c68 = (c34 | (~c62 & ~c63)) & (~c65 & (~c4 & ~c67))
-    c69 = (c56 | (c53 | c61)) & (c23 | c68)
-    c70 = ~c23 & (c67 | c65)
-    c71 = (~c46 | (~c6 & ~c10)) & (~c47 | ~c6)
-    c72 = ~c44 & ((c43 & ~c64) | (~c42 & ~c64))
-    c73 = (c8 | (~c10 & ~c41)) & ((c24 | ~c70) & (~c6 & ~c65))
-    c74 = (c23 | (~c65 & (~c6 & ~c67))) & ((c45 | (~c65 & ~c72)) & c73)
-    c75 = (c49 | ~c70) & ((c48 | c71) & c74)
-    require((c57 | c69) & c75, -2)
-    t91 = level_1 * t37 - y * t90
-    t24 = level_1 * t68 + y * t48
-    t52 = 2.0 * t24
-    t5 = t5 * t92 + u_1 * t95
-    t26 = np.where(c57, 0.0, level_1 * t17) + y * t94
-    t80 = across_length * t5 + up_1 * t66 - t1 * t26
-    t80 = level_1 * t215 + t80
-    t72 = t4 * t91 - (t72 * t52 - up_0 * t80)
-    jac[6] = t72
-    t72 = t67 + t21 * t91 + up_1 * t80
-    t72 = t72 - t25 * t52
-    jac[7] = t72
-    t80 = up_2 * t80 + t63 * t91 + t70 * t52
-    jac[8] = t80
-    t80 = t81 * t91 - t3 * t26 - t2 * t24
-    jac[9] = t80
-    t80 = t12 * t26 - t64 * t91 + t51 * t24
-    t80 = t74 - t80
-    jac[10] = t80
-    t91 = t93 * t91 - t59 * t26 - t33 * t24
-    jac[11] = t91
-    t68 = level_2 * t68 + z * t48
-    t95 = up_2 * t73 + u_2 * t95
-    t17 = np.where(c57, 0.0, level_2 * t17) + z * t94
-    t66 = across_length * t95 - t1 * t17 + (level_2 * t215 + up_2 * t66)
-    t90 = level_2 * t37 - z * t90
-    t37 = up_0 * t66 + t4 * t90 - t65 * t68
+    c19 = c8 & c18
+    t103 = psi_short * psi_short
+    t104 = -psi_short * t103
+    t17 = t20 + t104 * (t16 - t17) - psi_short * (t18 - t19)
+    t22 = t23 + psi_short * (t21 + t22) + t104 * t17
+    t24 = t24 * t103 - t26 + t25 + t104 * t22
+    t24 = chi * t9 * t24
+    t37 = t39 + t103 * (t36 - t37) + t38
+    t41 = t104 * (t103 * t37 - (t40 + t41))
+    t43 = psi_short * (t42 + t43) - t44 + t41
+    t46 = t9 * (t45 - t46 + t103 * t43)
+    t92 = sigma * t46 - t92 * t24 + t24
+    t45 = -2.0 * (alpha * chi)
+    t96 = t96 + np.where(c19, t92 * t45, 0.0)
+    t96 = np.where(c17, 0.0, root * t98) + t96
+    t96 = np.where(c8, 0.0, t28) - (2.0 * t91 + t96)
+    c20 = t96 == 0.0
+    t96 = 1.0 / t96
+    t91 = root * t96
+    t43 = t28 * t91
+    t85 = np.where(c7, -t85 * (2.0 * t96), t29 * t43)
+    t45 = t45 * t96
+    t85 = np.where(c18, t46 * t45, 0.0) - t85
+    t103 = 0.5 * t33 * t91
+    t42 = p * t28
+    t44 = np.where(c8, p * t85, t103 * t42)
+    t27 = t27 * t96
+    t45 = t24 * t45
+    t41 = np.where(c7, t96, t47 * t91) - np.where(c18, alpha * t45, 0.0)
+    t41 = np.where(c7, alpha * t27, 0.0) + t41
+    t43 = np.where(c8, sigma * t41, t60 * t43)
+    t43 = t43 + np.where(c8, t52 * t85, 0.0)
+    t44 = t44 - t43
+    t60 = t74 - t69 * t44
+    t40 = across - t60
+    t37 = x * t40
+    t104 = along - sigma * across
+    t36 = t61 * t64
+    t39 = t61 * (tau + dt * t36)
+    t65 = t1 * t65 * t2
+    t1 = np.where(c16, t29 - t29 * t93, 0.0)
+    t14 = rising - t14
+    t1 = t1 + np.where(c8, 0.0, t28 * t14)
+    t2 = t10 * t10
+    t1 = np.where(c17, 0.0, chi * t98 - t1 * t2)
+    require(root != 0.0, -2)
+    t98 = np.where(alpha < 0.0, 1.0, np.where(c1, -1.0, 0.0))
+    t34 = t34 * t98
+    t38 = t13 * t34
+    t76 = t76 - p * t75 + t38 * t76
+    t92 = np.where(c19, t9 * t92, 0.0) - t83
+    t14 = t28 * (chi - t10 * t14 + sigma)
+    t14 = np.where(c8, np.where(c7, u3, t48 * t95), t28 * t14)
+    t93 = t14 + np.where(c16, t31 * t93, 0.0)
+    t93 = t86 * t76 + t92 + t93 - t83 * t38
+    t93 = t1 * t34 + t93
+    c21 = c8 & (~c7 | c18)
+    t98 = 0.25 * t98 * t10
+    t33 = t33 * t98
+    t50 = chi * t33 - t50
+    t1 = chi * t34
+    t29 = np.where(c7, 0.0, t28 * (t29 * t1 - t48))
+    t46 = np.where(c18, t9 * t46, 0.0) - t29
+    t42 = np.where(c8, 0.0, t50 * t42) + np.where(c21, p * t46, 0.0)
+    t34 = -t10 * t34
+    t1 = np.where(c7, u3, t30 * t34) + np.where(c7, 0.0, t47 * t1)
+    t1 = t1 - np.where(c18, psi * t24, 0.0)
+    t47 = chi * t98
+    t30 = t28 * t47
+    t29 = weight_1 * t32
+    t30 = np.where(c8, 0.0, t54 * t30) - t30 * t29
+    t30 = np.where(c8, u2 + sigma * t1, t30 - t28 * t56)
+    t30 = t30 + np.where(c21, t52 * t46, 0.0)
+    t98 = 0.5 + t13 * t98
+    t79 = np.where(c13, 0.0, t98 * t73) - np.where(c13, 0.0, t76 * t79)
+    t79 = t30 + t79
+    t42 = np.where(c8 & ~c21, 0.0, t42) - t79
+    t42 = t93 * t44 + t42
+    t30 = t39 * t44 + t65 * t42
+    t73 = sigma * t61
+    t13 = up_0 * p
+    t56 = 2.0 * (level_0 * t73 - t66 * t13)
+    t75 = -alpha * t75
+    t86 = t86 * t75
+    t78 = np.where(c13, 0.0, t78 * t75)
+    t44 = t86 * t44 - (t51 - 0.5 * t78)
+    t48 = up_0 * t30 + t56 * t44
+    c22 = c7 & ~c8
+    c23 = c9 & c15
+    c24 = ~c22 & ~c23
+    c25 = c8 & c24
+    c26 = c7 & c25
+    c27 = c26 & ~c21
+    c28 = ~c15 & ~c22
+    c29 = c28 & ~c23
+    c30 = c8 & c29
+    c31 = c7 & c30
+    c32 = ~c8 & c31
+    c33 = c27 & c32
+    c34 = ~c7 & c32
+    c35 = c33 & c34
+    t72 = t28 - (root * t72 - root * t71)
+    t27 = np.where(c22, t96 * t72, 0.0) + np.where(c15, t27, 0.0)
+    t45 = np.where(c28, 0.0, t27) - np.where(c23, t45, 0.0)
+    t27 = np.where(c7, 0.0, sigma)
+    t72 = t28 * t27
+    t103 = np.where(c29, 0.0, t45) + np.where(c8, 0.0, t72 * t103)
+    t103 = np.where(c30, 0.0, t103) + np.where(c7, 0.0, t41)
+    t103 = np.where(c31, 0.0, t103) + np.where(c8, t27 * t85, 0.0)
+    t45 = np.where(c7, t39, 0.0) - np.where(c32, 0.0, t103 * t39)
+    t47 = t10 * t47
+    t33 = t49 * t47 - (t35 + t2 * t33)
+    t24 = np.where(c22, t28 * t33, 0.0) + np.where(c23, t9 * t24, 0.0)
+    t72 = np.where(c24, 0.0, t24) - np.where(c8, 0.0, t50 * t72)
+    t72 = np.where(c25, 0.0, t72) - np.where(c7, 0.0, t1)
+    t27 = np.where(c26, 0.0, t72) - np.where(c21, t27 * t46, 0.0)
+    t27 = np.where(c27, 0.0, t27) - np.where(c32, 0.0, t103 * t93)
+    t45 = np.where(c34, 0.0, t45) + np.where(c33, 0.0, t65 * t27)
+    t45 = np.where(c35, 0.0, t45)
+    t72 = np.where(c32, 0.0, t103 * t86)
+    c36 = c7 & c32
+    t103 = np.where(c7, 0.0, t51) + np.where(c32, 0.0, t103 * t69)
+    t103 = np.where(c36, 0.0, t103)
+    t51 = up_0 * t45 - (t72 * t56 + t103 * t68)
+    t50 = length * level_0
+    t24 = u_0 * t62
+    t5 = t5 + t64 * t24
+    t9 = across * (level_0 + t5)
+    t33 = t51 * t50 - up_0 * t9 + x * t48
+    t33 = t104 - t33 - t68 * t37
+    jac[0] = t33
+    t33 = up_1 * p
+    t28 = 2.0 * (level_1 * t73 - t66 * t33)
+    t2 = u_1 * t61 - t6 * t67
+    t35 = t103 * t2 - up_1 * t45 + t72 * t28
+    t49 = up_1 * t30 + t44 * t28
+    t96 = t49 + t40 * t2
+    t71 = t50 * t35 - x * t96 + up_1 * t9
+    jac[1] = t71
+    t67 = t3 * t67
+    t71 = u_2 * t61 - t67
+    t92 = up_2 * p
+    t66 = 2.0 * (level_2 * t73 - t66 * t92)
+    t30 = up_2 * t30 + t44 * t66
+    t45 = t103 * t71 - (up_2 * t45 - t72 * t66)
+    t9 = t50 * t45 - (x * t30 - up_2 * t9)
+    t9 = t9 - t37 * t71
+    jac[2] = t9
+    t9 = across_length * t62
+    t38 = up_0 * t62
+    t83 = level_0 * t62
+    t31 = np.where(c33, 0.0, t27 * t24) + t72 * t83
+    t31 = t103 * t38 - 2.0 * t31
+    t14 = t24 * t42 - t44 * t83
+    t95 = -2.0 * t14
+    t26 = t50 * t31 - t37 * t38 + x * t95
+    t26 = t9 + t26
+    jac[3] = t26
+    t26 = up_1 * t62
+    t25 = u_1 * t62
+    t22 = level_1 * t62
+    t21 = np.where(c33, 0.0, t27 * t25) + t72 * t22
+    t21 = t103 * t26 - 2.0 * t21
+    t23 = t25 * t42 - t44 * t22
+    t17 = 2.0 * t23
+    t37 = t37 * t26
+    t16 = t50 * t21 - (x * t17 + t37)
+    jac[4] = t16
+    t16 = up_2 * t62
+    t20 = u_2 * t62
+    t19 = level_2 * t62
+    t72 = np.where(c33, 0.0, t27 * t20) + t72 * t19
+    t72 = t103 * t16 - 2.0 * t72
+    t103 = z * t40
+    t27 = t38 * t103
+    t44 = t20 * t42 - t44 * t19
+    t42 = 2.0 * t44
+    t50 = t50 * t72 - (t27 + x * t42)
+    jac[5] = t50
+    c37 = c18 & c20
+    c38 = c8 & (c20 | c37)
+    c39 = ~c10 & ~c20
+    c40 = ~c28 & ((c22 & ~c39) | (c15 & c20))
+    c41 = (c29 | (~c40 & (~c23 | ~c20))) & (c8 | c39)
+    c42 = ~c31 & ((~c30 & ~c41) | (~c7 & c20))
+    c43 = ~c32 & (c38 | c42)
+    c44 = ~c26 & (~c25 & (~c24 & (c22 & c10)))
+    c45 = ~c33 & (c43 | (~c27 & c44))
+    c46 = c11 & c10
+    c47 = ~c13 & (c12 & c10)
+    c48 = (c14 | ~c47) & (c13 | (~c5 & ~c46))
+    c49 = (~c8 | ~c37) & (~c20 & (~c47 & (c14 | c48)))
+    c50 = (~c8 | (~c37 & (~c7 | ~c20))) & c49
+    c51 = ~c43 & ((c13 | ~c46) & (~c38 & c50))
+    c52 = (c35 | ((c34 | ~c43) & ~c45)) & (~c45 & c51)
+    require((c36 | ~c43) & c52, -2)
+    t25 = t64 * t25
+    t50 = across * (u_1 + t25)
+    t18 = length * level_1
+    t260 = y * t40
+    t261 = up_0 * t50 - y * t48 - (t51 * t18 + t68 * t260)
+    jac[6] = t261
+    t261 = t104 - y * t96 + t35 * t18
+    t261 = up_1 * t50 + t261
+    jac[7] = t261
+    t261 = t71 * t260 + y * t30 - t45 * t18
+    t261 = up_2 * t50 - t261
+    jac[8] = t261
+    t37 = y * t95 - (t37 - t31 * t18)
+    jac[9] = t37
+    t260 = t9 - (y * t17 + t26 * t260)
+    t260 = t21 * t18 + t260
+    jac[10] = t260
+    t260 = t26 * t103
+    t18 = t72 * t18 - y * t42 - t260
+    jac[11] = t18
+    t64 = t3 + t64 * t20
+    t3 = across * (level_2 + t64)
+    t18 = length * level_2
+    t37 = t51 * t18 + t68 * t103 + z * t48
+    t37 = up_0 * t3 - t37
     jac[12] = t37
-    t37 = t21 * t90 - t87 * t68 + up_1 * t66
-    jac[13] = t37
-    t67 = t67 + t47 * t68 + up_2 * t66
-    t67 = t63 * t90 + t67
-    jac[14] = t67
-    t67 = t81 * t90 - t3 * t17 - t2 * t68
-    jac[15] = t67
-    t67 = t64 * t90 - t12 * t17 - t51 * t68
-    jac[16] = t67
-    t68 = t93 * t90 - (t59 * t17 + t33 * t68)
-    t68 = t74 + t68
-    jac[17] = t68
-    t92 = v_plane_0 * t92
-    t73 = t92 - v_plane_1 * t73
-    t68 = speed * t50
-    t74 = across * t68
-    t31 = t29 * t31
-    t17 = 0.5 * t19
-    t34 = np.where(c8, t55, t31 * t38) - np.where(c8, 0.0, t17 * t34)
-    t38 = radial * t68
-    t15 = np.where(c8, 0.0, (weight_0 + t15) * t17)
-    t15 = np.where(c31, t49 * t44, 0.0) + t15
-    t56 = np.where(c43, t49 * t23, 0.0) + np.where(c42, 0.0, t56 * t15)
-    t23 = sigma * alpha
-    t76 = np.where(c44, 0.0, t56) + np.where(c8, t23 * t76, 0.0)
-    t56 = radius * t50
-    t44 = 2.0 * t56
-    t55 = v_plane_1 * t44
-    t90 = t76 * t74 - t88 * t55
-    t67 = np.where(c45, 0.0, t98 * t90) - t55 * t36
-    t67 = t74 * t34 + t28 * t38 + t67
-    t44 = v_plane_0 * t44
-    t66 = along * t68
-    t88 = t76 * t66 - t88 * t44
-    t76 = p * t68
-    t28 = np.where(c45, 0.0, t98 * t88) - t28 * t76
-    t28 = t44 * t36 - t66 * t34 + (v_plane_1 - t28)
-    t34 = t68 * (level_0 + up_0 * radial)
-    t36 = level_0 * t67 - (up_0 * t28 - t89 * t34)
-    t56 = t43 * t56
-    t29 = np.where(c46, t9 * t29 * t96, 0.0)
-    t96 = t29 - np.where(c47, t19 * t96, 0.0)
-    t96 = 0.5 * np.where(c48, 0.0, t96)
-    t19 = np.where(c45, 0.0, t97 * t88) - t57 * t76
-    t19 = t66 * t96 + t19 + v_plane_0 * t56
-    t19 = t74 + t19
-    t56 = t57 * t38 + v_plane_1 * t56 + np.where(c45, 0.0, t97 * t90)
-    t56 = t74 * t96 + t56
-    t96 = up_0 * t19 + level_0 * t56 + t48 * t34
-    t61 = t50 * t61
-    t92 = np.where(c45, 0.0, t88 * t212) - t92
-    t92 = turning_0 * t61 - (t213 * t76 + t92)
-    t20 = t212 * t20
-    t76 = np.where(c45, 0.0, t42 * t88) + np.where(c57, 0.0, t62 * t76)
-    t32 = np.where(c8, u1 + sigma * u2, radial_far * t32)
-    t15 = t32 + np.where(c42, 0.0, t27 * t15)
-    t40 = np.where(c8, t49 * t22, 0.0) - np.where(c8, 0.0, t17 * t40)
-    t40 = np.where(c8, 0.0, t41 * t31) + t40
-    t40 = t40 - np.where(c55, t16 * t23, 0.0)
-    t40 = t15 + t40
-    t66 = t76 - (t44 * t35 - t66 * t40)
-    t62 = np.where(c45, 0.0, t42 * t90) - np.where(c57, 0.0, t62 * t38)
-    t62 = t74 * t40 - t55 * t35 + t62
-    t35 = t94 * t34 - (up_0 * t66 + level_0 * t62)
-    t61 = np.where(c45, 0.0, t90 * t212) - turning_1 * t61
-    t61 = t213 * t38 - t61
-    t34 = t34 * t20 - (t1 * t35 + level_0 * t61)
-    t34 = v_plane_1 * t216 - up_0 * t92 + t34
-    t216 = t4 * t36 - (t65 * t96 - up_0 * t34)
-    t216 = t73 + t216
-    jac[18] = t216
-    t216 = t21 * t36 - (t87 * t96 - up_1 * t34)
-    jac[19] = t216
-    t34 = t47 * t96 + t63 * t36 + up_2 * t34
-    jac[20] = t34
-    t50 = turning_1 * t50
-    t34 = t3 * t35 - (t50 - t2 * t96)
-    t34 = t81 * t36 - t34
-    jac[21] = t34
-    t34 = t64 * t36 - t12 * t35 - t51 * t96
-    jac[22] = t34
-    t36 = t93 * t36 - t59 * t35 - t33 * t96
-    jac[23] = t36
-    c76 = ~c44 & ((c43 & c41) | (~c42 & c41))
-    c77 = (c45 | (~c72 & ~c76)) & (c48 | (~c46 | ~c10))
-    require(c77, -2)
-    t36 = t68 * (level_1 + up_1 * radial)
-    t35 = level_1 * t62 - t94 * t36 + up_1 * t66
-    t96 = t20 * t36 - (up_1 * t92 + level_1 * t61)
-    t5 = t96 + v_plane_1 * t5 + t1 * t35
-    t96 = up_1 * t19 + t48 * t36 + level_1 * t56
-    t36 = t89 * t36 - up_1 * t28 + level_1 * t67
-    t34 = up_0 * t5 - (t65 * t96 - t4 * t36)
-    jac[24] = t34
-    t34 = t87 * t96 - (t73 + up_1 * t5)
-    t34 = t21 * t36 - t34
-    jac[25] = t34
-    t5 = t63 * t36 + up_2 * t5 + t47 * t96
-    jac[26] = t5
-    t5 = t81 * t36 - (t2 * t96 - t3 * t35)
-    jac[27] = t5
-    t5 = t50 + t64 * t36 + t12 * t35
-    t5 = t5 - t51 * t96
-    jac[28] = t5
-    t36 = t59 * t35 - (t33 * t96 - t93 * t36)
-    jac[29] = t36
-    t68 = t68 * (level_2 + up_2 * radial)
-    t19 = t48 * t68 + up_2 * t19 + level_2 * t56
-    t28 = level_2 * t67 - up_2 * t28 + t89 * t68
-    t62 = up_2 * t66 - (t94 * t68 - level_2 * t62)
-    t92 = level_2 * t61 - t1 * t62 - (v_plane_1 * t95 - up_2 * t92)
-    t92 = t20 * t68 - t92
-    t4 = t4 * t28 + up_0 * t92 - t65 * t19
-    jac[30] = t4
-    t87 = up_1 * t92 - t87 * t19 + t21 * t28
-    jac[31] = t87
-    t63 = t73 + t63 * t28 + t47 * t19
-    t63 = up_2 * t92 + t63
-    jac[32] = t63
-    t3 = t81 * t28 + t3 * t62 - t2 * t19
-    jac[33] = t3
-    t12 = t64 * t28 - (t51 * t19 - t12 * t62)
-    jac[34] = t12
-    t19 = t93 * t28 - t33 * t19 + t50
-    t19 = t59 * t62 + t19
-    jac[35] = t19
+    t96 = up_1 * t3 - z * t96 + t35 * t18
+    jac[13] = t96
+    t104 = t104 - z * t30 + up_2 * t3
+    t104 = t45 * t18 + t104 - t40 * (t4 - z * t67)
+    jac[14] = t104
+    t95 = t31 * t18 + z * t95 - t27
+    jac[15] = t95
+    t260 = t21 * t18 - z * t17 - t260
+    jac[16] = t260
+    t103 = t9 - z * t42 + (t72 * t18 - t16 * t103)
+    jac[17] = t103
+    t103 = radius * t53
+    t78 = t78 * t103
+    t18 = speed * t53
+    t9 = across * t18
+    t260 = t10 * growth
+    t32 = t10 * t32
+    t95 = np.where(c11, t32, 0.0) - np.where(c12, t260, 0.0)
+    t75 = -0.5 * np.where(c13, 0.0, t95 * t75)
+    t91 = np.where(c8, t52 * t41, t55 * t91 * t10)
+    t55 = sigma * alpha
+    t85 = t91 - np.where(c8, t55 * t85, 0.0)
+    t103 = 2.0 * t103
+    t91 = v_plane_1 * t103
+    t10 = t9 * t85 - t43 * t91
+    t41 = v_plane_1 * t78 - (t9 * t75 - t86 * t10)
+    t27 = along * t18
+    t103 = v_plane_0 * t103
+    t43 = t85 * t27 - t43 * t103
+    t86 = t75 * t27 - (t9 + t86 * t43)
+    t86 = v_plane_0 * t78 - t86
+    t78 = level_0 * t41 + up_0 * t86
+    t13 = t18 * (t13 - level_0 * radial)
+    t75 = t18 * (level_0 + up_0 * radial)
+    t54 = np.where(c8, u1, radial_far * t34) + np.where(c8, 0.0, t54 * t47)
+    t54 = np.where(c8, 0.0, t47 * t29) + t54
+    t55 = np.where(c8, sigma * u2, 0.0) - np.where(c21, t46 * t55, 0.0)
+    t32 = np.where(c11, t260, 0.0) - np.where(c12, t32, 0.0)
+    t95 = -0.5 * t95
+    t76 = np.where(c13, 0.0, t32 * t98) - np.where(c13, 0.0, t76 * t95)
+    t76 = t55 + t76 + np.where(c8, t52 * t1, 0.0)
+    t76 = t54 + t76
+    t54 = t79 * t91 - (t93 * t10 + t9 * t76)
+    t55 = turning_1 * t53
+    t1 = t36 * t55 - t39 * t10 + t65 * t54
+    t52 = v_plane_0 * t61
+    t79 = t27 * t76 - t79 * t103 + t93 * t43
+    t65 = t52 - t65 * t79 + turning_0 * t53 * t36
+    t65 = t39 * t43 - t65
+    t61 = v_plane_1 * t61
+    t5 = level_0 * t1 - (up_0 * t65 + t5 * t61)
+    t73 = t52 - v_plane_1 * t73
+    t70 = np.where(c8, t59, 0.0) + np.where(c13, 0.0, t32 * t70)
+    t77 = np.where(c14, 0.0, t70) - np.where(c13, 0.0, t95 * t77)
+    t77 = np.where(c14, 0.0, t77)
+    t103 = v_plane_1 - (t77 * t27 - t74 * t103)
+    t103 = t69 * t43 - t103
+    t10 = t77 * t9 - (t74 * t91 - t69 * t10)
+    t69 = up_0 * t103 + level_0 * t10 + t60 * t75
+    t91 = t48 * t75 + up_0 * t5 - (t73 + t68 * t69)
+    t91 = t51 * t13 - t91 + t56 * t78
+    jac[18] = t91
+    t91 = t35 * t13 - t28 * t78 + t49 * t75
+    t91 = t2 * t69 - (t91 + up_1 * t5)
+    jac[19] = t91
+    t5 = t30 * t75 - t71 * t69 + up_2 * t5
+    t5 = t66 * t78 - t5 - t45 * t13
+    jac[20] = t5
+    t24 = t24 * t54
+    t5 = 2.0 * (level_0 * t24 + t14 * t75)
+    t91 = u_0 * t79
+    t74 = 2.0 * t91
+    t9 = 2.0 * t83
+    t77 = t38 * (t69 + t74) - t78 * t9
+    t77 = t55 - t31 * t13 + t77 - t5
+    jac[21] = t77
+    t77 = u_1 * t54
+    t5 = u_1 * t79
+    t43 = t38 * t5 - (t22 * t78 + t23 * t75)
+    t43 = 2.0 * t43 - (t21 * t13 - t26 * t69)
+    t43 = t43 - t9 * t77
+    jac[22] = t43
+    t79 = u_2 * t79
+    t54 = t20 * t54
+    t78 = t19 * t78 + level_0 * t54 + t44 * t75
+    t78 = t16 * t69 + 2.0 * (t38 * t79 - t78)
+    t78 = t78 - t72 * t13
+    jac[23] = t78
+    t33 = t18 * (t33 - level_1 * radial)
+    t78 = level_1 * t41 + up_1 * t86
+    t13 = t18 * (level_1 + up_1 * radial)
+    t69 = level_1 * t10 + t60 * t13 + up_1 * t103
+    t25 = level_1 * t1 - t61 * (t6 + t25)
+    t25 = up_1 * t65 - t25
+    t6 = t48 * t13 - (t68 * t69 + up_0 * t25)
+    t6 = t56 * t78 - t6 + t51 * t33
+    jac[24] = t6
+    t6 = t73 + t2 * t69 + up_1 * t25
+    t75 = t35 * t33 - t28 * t78 + t49 * t13
+    t75 = t6 - t75
+    jac[25] = t75
+    t75 = t71 * t69 - t45 * t33 + t66 * t78
+    t75 = t75 - t30 * t13 + up_2 * t25
+    jac[26] = t75
+    t75 = t14 * t13 + t83 * t78 + level_1 * t24
+    t74 = 2.0 * t75 - (t26 * t74 - t31 * t33)
+    t74 = t38 * t69 - t74
+    jac[27] = t74
+    t22 = 2.0 * t22
+    t74 = t21 * t33 + (t77 + t78) * t22
+    t75 = t55 + t26 * (t69 + 2.0 * t5)
+    t75 = t75 - t74 - t17 * t13
+    jac[28] = t75
+    t78 = level_1 * t54 - t26 * t79 + t19 * t78
+    t13 = t72 * t33 - t16 * t69 + t42 * t13
+    t13 = -2.0 * t78 - t13
+    jac[29] = t13
+    t1 = up_2 * t65 - level_2 * t1 + t64 * t61
+    t65 = t18 * (level_2 + up_2 * radial)
+    t60 = level_2 * t10 + t60 * t65 + up_2 * t103
+    t92 = t18 * (t92 - level_2 * radial)
+    t86 = level_2 * t41 + up_2 * t86
+    t56 = t51 * t92 + t56 * t86 + t68 * t60
+    t48 = t56 - t48 * t65 + up_0 * t1
+    jac[30] = t48
+    t35 = up_1 * t1 + t2 * t60 - t35 * t92
+    t35 = t28 * t86 + t35 - t49 * t65
+    jac[31] = t35
+    t45 = t66 * t86 - t30 * t65 + (up_2 * t1 - t45 * t92)
+    t45 = t73 + t71 * t60 + t45
+    jac[32] = t45
+    t14 = t16 * t91 - t83 * t86 - (level_2 * t24 + t14 * t65)
+    t31 = 2.0 * t14 - t31 * t92 + t38 * t60
+    jac[33] = t31
+    t77 = t23 * t65 - (t16 * t5 - t19 * t77)
+    t26 = t26 * t60 - t22 * t86 - t21 * t92
+    t26 = t26 - 2.0 * t77
+    jac[34] = t26
+    t86 = (t54 + t62 * t86) * (2.0 * level_2)
+    t79 = t55 + t16 * (t60 + 2.0 * t79)
+    t79 = t79 - t86 - t72 * t92 - t42 * t65
+    jac[35] = t79

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..codegen.interface.errors import DomainError, SingularityWarning
 from ..codegen.interface.ports import Port
-from ..kernel.calling import Array, Kernel
+from ..kernel import Array, Kernel
 from ..reading import opm, units
 from ..reading.headings import Column
 from ..reading.table import Block, Table

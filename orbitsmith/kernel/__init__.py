@@ -1,8 +1,9 @@
 """Calling and loading kernels. Nothing here imports SymPy, Jinja or a back end."""
 
-from .calling import Kernel, Sources, unpickled
+from .backends import Array, Sources
+from .calling import Kernel, unpickled
 
-__all__ = ["Kernel"]
+__all__ = ["Array", "Kernel", "Sources"]
 
 # Pickled kernels name these two here, wherever they are defined.
 _unpickled = unpickled

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,27 +13,16 @@ from ..codegen.interface.batches import (
     check_errors,
     gather_batch,
     report_statuses,
-    run_blocks,
+    unpacked_results,
 )
-from ..codegen.interface.manifest import FolderError
-from ..codegen.interface.ports import ORDER_NAMES, Interface
-from .native.loader import NativeFunction, load_function, notice
-from .native.toolchain import NativeUnavailable
+from ..codegen.interface.ports import Interface
+from .backends import Array, Backend, Backends, Sources
+from .results import checked_out, split_outputs
 
-if TYPE_CHECKING:
-    from .native.trial import Trial
-
-Array = np.ndarray[Any, Any]
-Backend = Literal["native", "numpy"] | None
 Errors = Literal["raise", "nan"]
 
-
-@dataclass(frozen=True)
-class Sources:
-    """A kernel's generated code. None stands for a file that its folder lacked."""
-
-    numpy: str | None
-    native: str | None
+#: How many entries of a dense Jacobian are held at once, on the way to its nonzeros.
+_BLOCK_ENTRIES = 1 << 16
 
 
 class Kernel:
@@ -43,17 +30,21 @@ class Kernel:
 
     Arguments are the inputs, then the parameters, by position or name; their leading
     axes broadcast. `backend` is "native" or "numpy". With `errors="nan"`, a sample
-    outside the domain gives NaN, where by default it raises `DomainError`.
+    outside the domain gives NaN, where by default it raises `DomainError`. With `out`,
+    the results go into the caller's own arrays.
     """
 
-    def __init__(self, interface: Interface, sources: Sources) -> None:
-        _check_fingerprints(interface, sources)
+    def __init__(
+        self,
+        interface: Interface,
+        sources: Sources,
+        portable: Callable[[], str] | None = None,
+    ) -> None:
         #: What the manifest says of it. This is not a stable interface.
         self.interface = interface
-        self._sources = sources
-        self._signature = interface.signature
-        self._native: list[NativeFunction | None] = [None, None, None]
-        self._failed_orders: set[int] = set()
+        self._backends = Backends(interface, sources, portable)
+        self._signature, self._native = interface.signature, self._backends.native
+        self._takes_out = all(port.name != "out" for port in interface.arguments)
         self.name = interface.name
         self.description = interface.description
         self.argument_names = tuple(port.name for port in interface.arguments)
@@ -97,13 +88,31 @@ class Kernel:
         **named: Any,
     ) -> tuple[Array, Array, Array]:
         """`(y, J, H)`, with `H[..., output, input, input]`."""
-        if self.interface.order < 2:
-            raise ValueError(
-                f"{self.name} has no second derivatives: compile its model with"
-                " hessian=True (the built-in ones are in orbitsmith.models)"
-            )
         result: tuple[Array, Array, Array] = self._run(2, args, named, backend, errors)
         return result
+
+    def jacobian_nonzeros(
+        self,
+        /,
+        *args: Any,
+        backend: Backend = None,
+        errors: Errors = "raise",
+        **named: Any,
+    ) -> tuple[Array, Array]:
+        """`(y, values)`, with the values in the order of `np.nonzero(self.sparsity)`."""
+        result: tuple[Array, Array] = self._run(1, args, named, backend, errors, True)
+        return result
+
+    def split(self, y: Any) -> dict[str, Array]:
+        """A view of `y` for each output, in its declared shape."""
+        return split_outputs(self.interface, y)
+
+    def c_function(self, order: int = 0) -> Any:
+        """A ctypes function with the signature of the portable C for this order."""
+        if order not in (0, 1, 2):
+            raise ValueError(f"order must be 0, 1 or 2, not {order!r}")
+        self._check_order(order)
+        return self._backends.c_function(order)
 
     def status(self, /, *args: Any, backend: Backend = None, **named: Any) -> Array:
         """Each sample's status: 0 good, negative an error, positive singular."""
@@ -118,41 +127,77 @@ class Kernel:
     @property
     def sparsity(self) -> Array:
         """True where an entry of the Jacobian can be other than zero."""
-        rows = self.interface.sparsity
-        return np.array([[mark == "1" for mark in row] for row in rows])
+        marks = np.zeros((len(self.output_names), len(self.input_names)), dtype=bool)
+        marks.flat[list(self.interface.nonzeros)] = True
+        return marks
 
     def __repr__(self) -> str:
         arguments, outputs = map(", ".join, (self.argument_names, self.output_names))
         return f"<Kernel {self.name}({arguments}) -> {outputs}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return unpickled, (self.interface, self._sources)
+        return unpickled, (self.interface, self._backends.sources)
 
     def _run(
         self,
         order: int,
         args: Sequence[Any],
-        named: Mapping[str, Any],
+        named: dict[str, Any],
         backend: Backend,
         errors: Errors,
+        nonzeros: bool = False,
     ) -> Any:
+        out = named.pop("out", None) if named and self._takes_out else None
         outcome, function = None, self._native[order]
-        plain = errors == "raise" or errors == "nan"
         if (
             function
-            and plain
             and not named
+            and (errors == "raise" or errors == "nan")
             and (backend is None or backend == "native")
+            and (not order or nonzeros == bool(self._signature.packed))
         ):
-            outcome = function(*args)
+            outcome = function(out, *args)
             if outcome is not None and type(outcome) is not list:
                 return outcome
         check_errors(errors)
+        self._check_order(order)
         batch, arrays = gather_batch(self._signature, self.interface.bind(args, named))
-        results, status = self._evaluate(order, batch, arrays, backend, outcome)
-        if status is not None:
+        if out is not None:
+            rows, width = len(self.output_names), len(self.input_names)
+            shapes = [(rows, *[width] * k) for k in range(order + 1)]
+            shapes[1:] = [(len(self.interface.nonzeros),)] if nonzeros else shapes[1:]
+            out = checked_out(self.name, out, [batch + shape for shape in shapes])
+        if nonzeros and not self._signature.packed:
+            results, status = self._nonzeros_of_dense(batch, arrays, backend)
+        else:
+            results, status = self._backends.evaluate(
+                order, batch, arrays, backend, outcome
+            )
+        if status.any():
             report_statuses(self._signature, arrays, status, errors)
-        return results
+        if not nonzeros:
+            results = unpacked_results(self._signature, results, status)
+        for own, found in zip(out or (), results, strict=False):
+            np.copyto(own, found)
+        return tuple(out or results) if order else (out or results)[0]
+
+    def _nonzeros_of_dense(
+        self, batch: tuple[int, ...], arrays: Sequence[Array], backend: Backend
+    ) -> tuple[list[Array], Array]:
+        """For code that stores its few zeros too: a block of samples at a time."""
+        count, rows = math.prod(batch), len(self.output_names)
+        wanted, size = list(self.interface.nonzeros), rows * len(self.input_names)
+        y, values = np.empty((count, rows)), np.empty((count, len(wanted)))
+        status, step = np.empty(count, dtype=np.int32), 8 + _BLOCK_ENTRIES // size
+        for start in range(0, count, step):
+            block = slice(start, start + step)
+            given = [array if len(array) == 1 else array[block] for array in arrays]
+            parts, status[block] = self._backends.evaluate(
+                1, y[block].shape[:1], given, backend
+            )
+            y[block], values[block] = parts[0], parts[1].reshape(-1, size)[:, wanted]
+        shaped = [y.reshape(*batch, rows), values.reshape(*batch, len(wanted))]
+        return shaped, status.reshape(batch)
 
     def _status(
         self,
@@ -161,97 +206,18 @@ class Kernel:
         named: Mapping[str, Any],
         backend: Backend,
     ) -> Array:
+        self._check_order(order)
         batch, arrays = gather_batch(self._signature, self.interface.bind(args, named))
-        status = self._evaluate(order, batch, arrays, backend, None)[1]
-        return np.zeros(batch, dtype=np.int32) if status is None else status
+        return self._backends.evaluate(order, batch, arrays, backend)[1]
 
-    def _evaluate(
-        self,
-        order: int,
-        batch: tuple[int, ...],
-        arrays: Sequence[Array],
-        backend: Backend,
-        outcome: Any,
-    ) -> tuple[Any, Array | None]:
-        """The results, and the statuses unless all are 0. `outcome` is a native run's."""
-        function = self._choose(order, backend, arrays)
-        if function is None:
-            parts, status = run_blocks(
-                self._signature, self._body(order), order, batch, arrays
+    def _check_order(self, order: int) -> None:
+        if order and not self.interface.order:
+            raise ValueError(f"{self.name} gives values only: it was built with wrt=()")
+        if order > self.interface.order:
+            raise ValueError(
+                f"{self.name} has no second derivatives: compile its model with"
+                " hessian=True (the built-in ones are in orbitsmith.models)"
             )
-            return tuple(parts) if order else parts[0], status
-        if outcome is None:
-            count, ports = math.prod(batch), self.interface.arguments
-            outcome = function(
-                *(
-                    _packed(array).reshape(
-                        (batch if len(array) == count else ()) + port.shape
-                    )
-                    for array, port in zip(arrays, ports, strict=True)
-                )
-            )
-        if type(outcome) is not list:
-            return outcome, None
-        return outcome[0], np.frombuffer(bytearray(outcome[1]), np.int32).reshape(batch)
-
-    def _choose(
-        self, order: int, backend: Backend, arrays: Sequence[Array]
-    ) -> NativeFunction | None:
-        if backend not in (None, "native", "numpy"):
-            raise ValueError(f"backend must be 'native' or 'numpy', not {backend!r}")
-        if backend == "numpy" or (backend is None and order in self._failed_orders):
-            return None
-
-        def plan() -> Trial | None:
-            from .native.trial import plan_trial
-
-            return plan_trial(self.interface, self._body, order, arrays)
-
-        if self._native[order] is None:
-            source = self._source(self._sources.native, "native/{}.c")
-            try:
-                function = load_function(self.interface, source, order, plan)
-                self._native[order] = function
-            except NativeUnavailable as cause:
-                if backend == "native":
-                    raise
-                self._failed_orders.add(order)
-                notice(f"{cause}; using NumPy")
-        return self._native[order]
-
-    def _body(self, order: int) -> Any:
-        return self._numpy_module[f"_{ORDER_NAMES[order]}"]
-
-    @cached_property
-    def _numpy_module(self) -> dict[str, Any]:
-        source = self._source(self._sources.numpy, "numpy/{}.py")
-        module: dict[str, Any] = {"__name__": __name__}
-        exec(compile(source, f"<{self.interface.identifier}>", "exec"), module)
-        return module
-
-    def _source(self, text: str | None, path: str) -> str:
-        if text is None:
-            raise FolderError(
-                f"{self.name}: {path.format(self.interface.identifier)} could not be"
-                " read when its folder was loaded; run orbitsmith generate, and load it again"
-            )
-        return text
-
-
-def _check_fingerprints(interface: Interface, sources: Sources) -> None:
-    """Code from another model would read and write arrays of the wrong sizes."""
-    for text in (sources.numpy, sources.native):
-        stated = re.findall(r"Model fingerprint: (\w+)", text or "")
-        if stated and interface.fingerprint not in stated:
-            raise FolderError(
-                f"{interface.name} is stale: its code and its manifest are from different"
-                " models; run orbitsmith generate, and load it again"
-            )
-
-
-def _packed(array: Array) -> Array:
-    ready = array.flags.c_contiguous and array.flags.aligned
-    return array if ready else array.copy()
 
 
 @lru_cache(maxsize=64)

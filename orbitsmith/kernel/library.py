@@ -6,8 +6,14 @@ import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from ..codegen.interface.manifest import FolderError, read_manifest
-from .calling import Kernel, Sources
+from ..codegen.interface.manifest import (
+    FolderError,
+    as_one_text,
+    kernel_paths,
+    read_manifest,
+)
+from .backends import Sources
+from .calling import Kernel
 
 
 class UnknownKernel(KeyError, AttributeError):
@@ -38,10 +44,7 @@ class Library(Mapping[str, Kernel]):
         self._entries = manifest.kernels
         # All at once, since the folder may be regenerated while its kernels are in use.
         self._files = {
-            stem: (
-                _read(folder / f"numpy/{stem}.py"),
-                _read(folder / f"native/{stem}.c"),
-            )
+            stem: [_read(folder / path) for path in kernel_paths(stem)]
             for stem in self._entries
         }
         self._loaded: dict[str, Kernel] = {}
@@ -56,7 +59,11 @@ class Library(Mapping[str, Kernel]):
                 raise UnknownKernel(unknown_name(name, list(self._entries)))
             stem = aliases[name]
         if stem not in self._loaded:
-            kernel = Kernel(self._entries[stem].interface, Sources(*self._files[stem]))
+            module, header, code, lanes = self._files[stem]
+            portable = header and code and as_one_text(stem, header, code)
+            kernel = Kernel(
+                self._entries[stem].interface, Sources(module, lanes, portable)
+            )
             self._loaded.setdefault(stem, kernel)
         return self._loaded[stem]
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..codegen.interface.arguments import read_all, read_value
 from ..codegen.interface.labels import ArgumentPort, as_labelled, label_places
-from ..kernel.calling import Array, Kernel
+from ..kernel import Array, Kernel
 
 
 @cache

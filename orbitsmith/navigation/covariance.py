@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernel.calling import Array, Kernel
+from ..kernel import Array, Kernel
 from .arguments import (
     STATE,
     covariance_argument,

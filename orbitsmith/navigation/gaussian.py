@@ -13,7 +13,7 @@ from scipy import integrate, optimize, special
 
 from .. import kernels
 from ..codegen.interface.errors import SingularityWarning
-from ..kernel.calling import Array
+from ..kernel import Array
 from . import arguments
 from .covariance import checked
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
-from ..kernel.calling import Array
+from ..kernel import Array
 from .arguments import MU, POLE, STATE, read, scalar
 
 _MOST_ITERATIONS, _MOST_STAGES = 200, 64

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernel.calling import Array
+from ..kernel import Array
 from ..navigation.bodies import BODIES
 from ..navigation.covariance import LOCAL_FRAMES, check_covariance, inertial_covariance
 from . import opm, units

@@ -8,7 +8,7 @@ from typing import Final
 
 import numpy as np
 
-from ..kernel.calling import Array
+from ..kernel import Array
 from . import numerals
 from .text import Source
 

@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from ..kernel.calling import Array
+from ..kernel import Array
 from . import numerals
 from .headings import Column, Vocabulary, is_unit, unit_of
 from .text import Line, Source

@@ -38,7 +38,7 @@ class Constants:
     """Spells numbers, and remembers the macros that this needed."""
 
     def __init__(self, program: Program, dialect: Dialect, kernel: str) -> None:
-        self.dialect, self._epsilon = dialect, program.epsilon
+        self.dialect, self.kernel, self._epsilon = dialect, kernel, program.epsilon
         self._prefix = dialect.prefix.upper()
         self._names = {
             value: f"{self._prefix}_{name}" for name, value in _KNOWN.items()

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ....derivations.graph.arrays import pivot_tolerance
 from ...interface.ports import Interface
-from ...schedule.blocks import Assign
-from ...schedule.plan import Loop, Schedule
+from ...schedule.plan import Schedule
+from ...schedule.routines import everything_in, operations_in
 from .. import layout
 from .constants import Constants
 from .dialect import Dialect
 from .function import Function
-from .printer import CPrinter, listed
+from .printer import listed
+from .routines import describe
 
 _TEMPLATES = Path(__file__).parent / "templates"
 
@@ -31,8 +34,8 @@ class Code:
     header: str
     source: str
     functions: list[Located]
-    #: The lines of any root searches.
-    search_lines: range
+    #: The lines of any searches, loops, and their helpers.
+    routine_lines: range
 
 
 def render(
@@ -40,17 +43,15 @@ def render(
 ) -> Code:
     dialect = dialect or Dialect()
     name = f"{dialect.prefix}_{interface.identifier}"
-    marked = [
-        (row, column)
-        for row, marks in enumerate(interface.sparsity)
-        for column, mark in enumerate(marks)
-        if mark == "1"
-    ]
+    marked = [divmod(index, len(interface.columns)) for index in interface.nonzeros]
+    blocks = [plan.block for plan in schedules]
+    (routines, tables), used = everything_in(blocks), operations_in(blocks)
     bits = sum(status.code for status in interface.statuses if status.code > 0)
     other = '"unknown status"'
     if bits & (bits - 1):
         several = '"several singular geometries at once"'
         other = f"((status > 0) && (status <= {bits})) ? {several} : {other}"
+    epsilon = schedules[0].program.epsilon
     constants = Constants(schedules[-1].program, dialect, name)
     functions = [Function(interface, plan, constants) for plan in schedules]
     values = {
@@ -71,12 +72,22 @@ def render(
         },
         "real": dialect.real,
         "is_scaled": "ldexp" in schedules[0].program.graph.ops,
-        "zero": dialect.literal(0.0),
-        "nan": f"({dialect.real})NAN",
-        "loops": [_loop(loop, constants) for loop in schedules[-1].loops],
+        "suffix": dialect.suffix,
+        "number": lambda value: constants.spell(value)[0],
+        "has_factors": "factor" in used,
+        "has_intervals": "interval" in used,
+        "tables": {
+            table: (len(numbers), listed(map(dialect.literal, numbers)))
+            for table, numbers in tables.items()
+        },
+        "epsilon": epsilon,
+        "root_epsilon": math.sqrt(epsilon),
+        "pivot_tolerance": pivot_tolerance(epsilon),
+        "routines": [describe(routine, constants) for routine in routines],
         "functions": functions,
-        "constants": sorted(constants.used.items()),
     }
+    helpers = layout.fill(_TEMPLATES / "helpers.c.j2", **values)
+    values |= {"helpers": helpers, "constants": sorted(constants.used.items())}
     source = layout.fill(_TEMPLATES / "kernel.c.j2", **values)
     lines = source.splitlines()
     # A body starts two lines below its prototype, and lines count from 1.
@@ -89,18 +100,3 @@ def render(
     return Code(
         layout.fill(_TEMPLATES / "kernel.h.j2", **values), source, located, searches
     )
-
-
-def _loop(loop: Loop, constants: Constants) -> dict[str, object]:
-    printer = CPrinter(loop.body, constants)
-    used = {
-        printer(node)
-        for node in loop.body.graph.cone(loop.following)
-        if node in printer.variables
-    }
-    lines = [f"(void){name};" for name in loop.operands[1:] if name not in used]
-    lines += [
-        printer.declaration(s) for s in loop.body.statements if isinstance(s, Assign)
-    ]
-    following = zip(loop.state, map(printer, loop.following), strict=True)
-    return {"loop": loop, "lines": lines + [f"{a} = {b};" for a, b in following]}

@@ -6,7 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from ....derivations.graph.nodes import TRUE, Ref
+from ....derivations.graph.nodes import TRUE, ZERO, Ref
 from ....derivations.graph.statuses import (
     INPUT_NOT_FINITE,
     NULL_POINTER,
@@ -16,12 +16,14 @@ from ...interface.ports import ORDER_NAMES, Interface
 from ...schedule.blocks import Assign
 from ...schedule.checks import Check
 from ...schedule.plan import Schedule
-from ..printer import SUM
+from ..printer import SUM, port_sources
 from .constants import Constants
 from .printer import CPrinter, comment, listed
 
 _RESULT_NAMES = ("out", "jac", "hess")
 _TERMS_IN_A_SUM = 7
+#: More entries to test than this, or more zeros to store, get a loop.
+_MOST_LISTED = 64
 _FINITE = "A sum is finite only if each of its terms is."
 
 
@@ -33,13 +35,14 @@ class Function:
     ) -> None:
         dialect = constants.dialect
         self.interface, self.plan, self.real = interface, plan, dialect.real
-        self.printer = CPrinter(plan.block, constants)
+        self.printer = CPrinter(plan.block, constants, interface.arguments)
         name = f"{dialect.prefix}_{interface.identifier}"
         self.constants = {
             status.code: f"{name.upper()}_{status.identifier}"
             for status in interface.statuses
         }
-        sizes = map(len, plan.program.results)
+        rows, width = len(interface.rows), len(interface.columns)
+        sizes = (rows * width**order for order in range(plan.order + 1))
         self.results = list(zip(_RESULT_NAMES, sizes, strict=False))
         parameters = [
             (
@@ -56,9 +59,8 @@ class Function:
         #: Where in `lines` each statement starts, and then the test of the results.
         self.offsets = []
         for statement, lines in zip(plan.block.statements, self._body(), strict=True):
-            if isinstance(statement, Assign) and statement.heading:
-                self.lines += ["", comment(statement.heading)]
-            self.offsets.append(len(self.lines))
+            headed = isinstance(statement, Assign) and statement.heading and lines
+            self.offsets.append(len(self.lines) + 2 * bool(headed))
             self.lines += lines
         sums, test = self._test_results()
         self.lines += ["", *[comment(_FINITE)] * bool(sums), *sums, *test]
@@ -81,26 +83,23 @@ class Function:
         bad = [
             f"isfinite({port.identifier}{f'[{k}]' if port.shape else ''}) == 0"
             for port in ports
-            for k in range(port.size)
+            for k in range(port.size if port.size <= _MOST_LISTED else 0)
         ]
-        return [
-            *self._return_if(null, NULL_POINTER),
-            *self._return_if(bad, INPUT_NOT_FINITE),
-        ]
+        lines = self._return_if(null, NULL_POINTER)
+        lines += self._return_if(bad, INPUT_NOT_FINITE) if bad else []
+        for port in (port for port in ports if port.size > _MOST_LISTED):
+            test = [f"isfinite({port.identifier}[entry]) == 0"]
+            lines += _for_each(port.size, self._return_if(test, INPUT_NOT_FINITE))
+        return lines
 
     def _body(self) -> Iterator[list[str]]:
-        printer, leaves = self.printer, iter(self.plan.program.leaves)
-        entries = {
-            next(leaves): f"{port.identifier}[{k}]" if port.shape else None
-            for port in self.interface.arguments
-            for k in range(port.size)
-        }
+        printer, entries = self.printer, port_sources(self.interface, self.plan)
         for statement in self.plan.block.statements:
             if isinstance(statement, Check):
                 failure = printer.failure(statement.condition)[0]
                 yield self._return_if([failure], statement.status)
             elif entries.get(statement.ref, True):
-                yield [printer.declaration(statement, entries.get(statement.ref))]
+                yield printer.lines(statement, entries.get(statement.ref))
             else:
                 yield []
 
@@ -108,10 +107,9 @@ class Function:
         """One test serves for all results."""
         program, printer = self.plan.program, self.printer
         groups: dict[Ref, dict[int, None]] = {TRUE: {}}
-        for order, refs in enumerate(program.results):
-            width = len(refs) // len(program.results[0])
-            for index, node in enumerate(map(abs, refs)):
-                regular = self.plan.regular[index // width] if order else TRUE
+        for order in range(len(program.results)):
+            for (row, *_), ref in program.entries(order):
+                node, regular = abs(ref), self.plan.regular[row] if order else TRUE
                 if program.graph.args[node] and node not in groups[TRUE]:
                     groups.setdefault(regular, {})[node] = None
         for regular, node in self.plan.watched:
@@ -143,15 +141,8 @@ class Function:
     def _exit(self) -> list[str]:
         program, printer = self.plan.program, self.printer
         lines = []
-        for order, refs in enumerate(program.results):
-            labels = itertools.product(
-                self.interface.rows, *[self.interface.columns] * order
-            )
-            for index, (ref, (row, *by)) in enumerate(zip(refs, labels, strict=True)):
-                top = f"d{('', 2)[order - 1]} {row} / d " if order else row
-                store = f"{_RESULT_NAMES[order]}[{index}] = {printer(ref)};"
-                lines.append(f"{store} {comment(top + ' d '.join(by))}")
-            lines.append("")
+        for order in range(len(program.results)):
+            lines += [*self._stores(order), ""]
         lines.append(f"int32_t status = {self.constants[0]};")
         repeated = Counter(singular.bit for singular in program.singularities)
         for singular in program.singularities:
@@ -169,12 +160,31 @@ class Function:
             ]
         return [*lines, "return status;"]
 
+    def _stores(self, order: int) -> Iterator[str]:
+        interface, (array, size) = self.interface, self.results[order]
+        entries = self.plan.program.entries(order)
+        if size - len(entries) > _MOST_LISTED:
+            yield from _for_each(size, [f"{array}[entry] = {self.printer(ZERO)};"])
+        else:
+            axes = range(len(interface.rows)), *[range(len(interface.columns))] * order
+            entries = [
+                *zip(itertools.product(*axes), self.plan.dense(order), strict=True)
+            ]
+        for place, ref in entries:
+            row, by = interface.rows[place[0]], [
+                interface.columns[k] for k in place[1:]
+            ]
+            top = f"d{('', 2)[order - 1]} {row} / d " if order else row
+            store = f"{array}[{interface.flat_index(place)}] = {self.printer(ref)};"
+            yield f"{store} {comment(top + ' d '.join(by))}"
+
     def _blanking(self, rows: Sequence[int]) -> Iterator[str]:
         for array, size in self.results[1:] if rows else ():
-            width = size // len(self.interface.rows)
-            yield f"for (size_t entry = 0U; entry < {width}U; entry++) {{"
-            yield from (
-                f"    {array}[{row * width}U + entry] = ({self.real})NAN;"
-                for row in rows
-            )
-            yield "}"
+            width, nan = size // len(self.interface.rows), f"({self.real})NAN"
+            stores = [f"{array}[{row * width}U + entry] = {nan};" for row in rows]
+            yield from _for_each(width, stores)
+
+
+def _for_each(count: int, lines: Sequence[str]) -> list[str]:
+    head = f"for (size_t entry = 0U; entry < {count}U; entry++) {{"
+    return [head, *(f"    {line}" for line in lines), "}"]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from ....derivations.graph.arrays import length
 from ....derivations.graph.nodes import ONE, TRUE, Ref, signed
+from ...interface.ports import Port
 from ...schedule.blocks import Assign, Block
 from .. import layout
 from ..printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
@@ -16,8 +18,10 @@ class CPrinter(Printer):
     # MISRA C wants the precedence of operators made explicit.
     term_level = UNARY
 
-    def __init__(self, block: Block, constants: Constants) -> None:
-        super().__init__(block)
+    def __init__(
+        self, block: Block, constants: Constants, ports: Sequence[Port] = ()
+    ) -> None:
+        super().__init__(block, ports)
         self.constants, self.dialect = constants, constants.dialect
 
     def constant(self, value: float) -> Printed:
@@ -76,6 +80,44 @@ class CPrinter(Printer):
         spelled = "fabs" if name == "abs" else name
         return f"{spelled}{self.dialect.suffix}({', '.join(operands)})"
 
+    def interval(self, breaks: Ref, x: Ref, count: int) -> str:
+        return f"{self.constants.kernel}_find_interval({self(breaks)}, {count}U, {self(x)})"
+
+    def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
+        return f"{self(rows)}[((size_t){self(index)} * {width}U) + {column}U]"
+
+    def lines(self, statement: Assign, source: str | None) -> list[str]:
+        heading = ["", comment(statement.heading)] if statement.heading else []
+        if self.is_array(statement.ref):
+            return heading + self._array(statement.name, statement.ref)
+        return [*heading, self.declaration(statement, source)]
+
+    def _array(self, name: str, node: int) -> list[str]:
+        op, args, data = (
+            self.graph.ops[node],
+            self.graph.args[node],
+            self.graph.data[node],
+        )
+        real, kernel = self.dialect.real, self.constants.kernel
+        if op in ("factor", "substitute"):
+            size = (
+                f"{data[0]}U, {self.truth(data[1])[0]}"
+                if op == "factor"
+                else f"{data}U"
+            )
+            call = f"{kernel}_{op}({name}, {', '.join(map(self, args))}, {size});"
+            return [f"{real} {name}[{length(self.graph, node)}];", call]
+        routine = self.block.routines.get(node)
+        first, operands = routine.arguments(args) if routine else (args, ())
+        first = first[:2] if routine and routine.residual else first
+        head = f"{'' if routine else 'const '}{real} {name}[{len(first)}] = {{"
+        lines = wrapped_list(head, map(self, first), "};")
+        if routine:
+            lines += wrapped_list(
+                f"{routine.name}(", [name, *map(self, operands)], ");"
+            )
+        return lines
+
     def declaration(self, statement: Assign, value: str | None = None) -> str:
         if statement.guard != TRUE:
             stand_in = self.use(signed(ONE, statement.ref))
@@ -100,3 +142,10 @@ def listed(items: Iterable[str], between: str = ",") -> list[str]:
     )
     lines = textwrap.wrap(text, 76, break_long_words=False, break_on_hyphens=False)
     return [line.replace("\0", " ") for line in lines]
+
+
+def wrapped_list(head: str, items: Iterable[str], tail: str) -> list[str]:
+    lines = listed(items)
+    if len(lines) == 1:
+        return [f"{head}{lines[0]}{tail}"]
+    return [head, *(f"    {line}" for line in lines), tail]

@@ -5,74 +5,28 @@ Its vocabulary is `orbitsmith/kernel/native/lanes.h`, and its loop is `batch.h`.
 
 from __future__ import annotations
 
+import bisect
+import textwrap
 from collections.abc import Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from ....derivations.graph.nodes import Ref, signed
+from ....derivations.graph.arrays import length
 from ...interface.ports import Interface
-from ...schedule.blocks import Assign, Block
+from ...schedule.blocks import Block, Routine
 from ...schedule.checks import Check
-from ...schedule.plan import Loop, Schedule
+from ...schedule.cost import work
+from ...schedule.plan import Schedule
+from ...schedule.routines import everything_in
 from .. import layout
-from ..printer import ATOM, Printed, Printer
-
-_COMPARISONS = {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "!=": "ne"}
-
-
-class _LanePrinter(Printer):
-    def __init__(self, block: Block, strict: frozenset[int] = frozenset()) -> None:
-        super().__init__(block)
-        self.strict = strict
-        # With a prefix, no name can meet one of the compiler's or of ours.
-        self.variables = {n: (f"v_{v}", ref) for n, (v, ref) in self.variables.items()}
-
-    def constant(self, value: float) -> Printed:
-        return f"K({value!r})", ATOM
-
-    def truth(self, value: bool) -> Printed:
-        return "M_ALL" if value else "M_NONE", ATOM
-
-    def negation(self, atom: str) -> Printed:
-        return f"m_not({atom})", ATOM
-
-    def junction(self, both: bool, a: Ref, b: Ref) -> Printed:
-        return f"m_{'and' if both else 'or'}({self(a)}, {self(b)})", ATOM
-
-    def compare(self, symbol: str, a: Ref, b: Ref) -> Printed:
-        return f"m_{_COMPARISONS[symbol]}({self(a)}, {self(b)})", ATOM
-
-    def finite(self, ref: Ref) -> Printed:
-        return f"m_finite({self(ref)})", ATOM
-
-    def select(self, test: Ref, chosen: Ref, otherwise: Ref) -> Printed:
-        if self.is_negative(test):
-            test, chosen, otherwise = -test, otherwise, chosen
-        return f"pick({self(test)}, {self(chosen)}, {self(otherwise)})", ATOM
-
-    def call(self, name: str, operands: list[str]) -> str:
-        return f"f_{name}({', '.join(operands)})"
-
-    def sum(self, node: int, a: Ref, b: Ref) -> Printed:
-        # Only derivatives fuse. In a value, x·y - y·x would no longer be exactly zero.
-        if self.strict and node not in self.strict:
-            for product, other in ((b, a), (a, b)):
-                if (
-                    self.graph.ops[abs(product)] == "mul"
-                    and abs(product) not in self.variables
-                ):
-                    x, y = self.graph.args[abs(product)]
-                    operands = map(self, (signed(x, product), y, other))
-                    return f"fused({', '.join(operands)})", ATOM
-        return self.plain_sum(a, b)
-
-    def kind(self, statement: Assign) -> str:
-        return "mask" if self.is_condition(statement.ref) else "vec"
+from ..printer import leaf_sources, stores
+from .printer import LanePrinter
 
 
 def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
     sizes = [port.size for port in interface.arguments]
     rows = range(len(interface.rows))
+    routines, tables = everything_in(plan.block for plan in schedules)
     return layout.fill(
         Path(__file__).parent / "templates/native.c.j2",
         name=interface.identifier,
@@ -84,14 +38,35 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
         columns=len(interface.columns),
         singularities=[
             (bit, "".join("01"[row in lost] for row in rows))
-            for bit, lost in interface.singular_rows
+            for bit, lost in ((bit, set(lost)) for bit, lost in interface.singular_rows)
         ],
-        functions=[_function(plan) for plan in schedules],
+        tables={
+            name: textwrap.wrap(
+                ", ".join(map(repr, numbers)), 100, break_on_hyphens=False
+            )
+            for name, numbers in tables.items()
+        },
+        routines=[*map(_routine, routines)],
+        packed=[
+            _row_starts(interface, order)
+            for order in range(1, len(interface.packed) + 1)
+        ],
+        functions=[_function(interface, plan) for plan in schedules],
     )
 
 
-def _function(plan: Schedule) -> dict[str, object]:
-    program, printer = plan.program, _LanePrinter(plan.block, plan.strict)
+def _row_starts(interface: Interface, order: int) -> list[int]:
+    """Where each row starts among the stored derivatives, and where the last ends."""
+    indices, width = interface.packed[order - 1], len(interface.columns) ** order
+    return [
+        bisect.bisect_left(indices, row * width)
+        for row in range(len(interface.rows) + 1)
+    ]
+
+
+def _function(interface: Interface, plan: Schedule) -> dict[str, object]:
+    program = plan.program
+    printer = LanePrinter(plan.block, plan.strict, interface.arguments)
     entries = {leaf: f"in[{k}]" for k, leaf in enumerate(program.leaves)}
     members, prologue, body = [], [], []
     statuses: list[int] = []
@@ -99,36 +74,54 @@ def _function(plan: Schedule) -> dict[str, object]:
         if isinstance(statement, Check):
             body.append(f"passed[{len(statuses)}] = {printer(statement.condition)};")
             statuses.append(statement.status)
-            continue
-        node, name = abs(statement.ref), f"v_{statement.name}"
-        value = entries.get(node) or printer.definition(statement)
-        if node in plan.uniform:
-            members.append(f"{printer.kind(statement)} {name};")
-            prologue.append(f"u->{name} = {value};")
-            printer.variables[node] = f"u->{name}", statement.ref
+        elif (node := abs(statement.ref)) in plan.uniform:
+            members.append(f"{printer.declarator(statement)};")
+            prologue += printer.lines(statement, entries.get(node), "u->")
         else:
-            body.append(f"const {printer.kind(statement)} {name} = {value};")
+            body += printer.lines(statement, entries.get(node))
     singular = (printer(s.condition) for s in program.singularities)
     body += [f"singular[{k}] = {text};" for k, text in enumerate(singular)]
-    results = (printer(ref) for part in program.results for ref in part)
+    results = (printer(ref) for part in plan.stored(interface) for ref in part)
     body += [f"out[{k}] = {text};" for k, text in enumerate(results)]
     return {
         "order": plan.order,
         "statuses": statuses,
-        "operations": len(program.graph.cone(program.roots)) + 500 * len(plan.loops),
-        "loops": [_loop(loop) for loop in plan.loops],
+        "operations": _vectors(plan.block),
+        "work": work(plan.block),
         "members": members,
         "prologue": prologue,
         "body": body,
     }
 
 
-def _loop(loop: Loop) -> dict[str, object]:
-    printer = _LanePrinter(loop.body)
-    lines = [
-        f"const {printer.kind(s)} v_{s.name} = {printer.definition(s)};"
-        for s in loop.body.statements
-        if isinstance(s, Assign)
+def _vectors(block: Block) -> int:
+    """A bound on how many a block holds at once, with the routines that it runs."""
+    graph, own = block.graph, ("pack", "factor", "substitute")
+    arrays = sum(length(graph, node) for node in block.held if graph.ops[node] in own)
+    inner = (len(r.state) + _vectors(r.block) for r in block.routines.values())
+    return len(block.held) + arrays + sum(inner)
+
+
+def _routine(routine: Routine) -> dict[str, object]:
+    printer, sources = LanePrinter(routine.block, routine.strict), leaf_sources(
+        routine, "K(turn)"
+    )
+    lines = []
+    for statement in routine.block.statements:
+        if isinstance(statement, Check):
+            passed, fault = printer(statement.condition), routine.fault(
+                statement.status
+            )
+            lines.append(f"state[0] = first_fault(state[0], {passed}, {fault});")
+        elif (source := sources.get(abs(statement.ref), "")) is not None:
+            lines += printer.lines(statement, source)
+    lines += [f"state[{k}] = {printer(ref)};" for k, ref in stores(routine)]
+    parameters = [
+        f"{'const vec *' if printer.is_array(p.ref) else 'vec '}v_{p.name}"
+        for p in routine.parameters
     ]
-    following = zip(loop.state, map(printer, loop.following), strict=True)
-    return {"loop": loop, "lines": lines + [f"v_{a} = {b};" for a, b in following]}
+    return {
+        "routine": routine,
+        "parameters": ["vec *state", *parameters],
+        "lines": lines,
+    }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
@@ -17,13 +18,23 @@ _DRIVER_FILES = ("units", "labels", "conversion", "arguments", "errors", "batche
 @cache
 def driver_source() -> str:
     """The driver's files as one text, with their imports merged at the top."""
+    folder = Path(interface.__file__).parent
+    return "\n".join(_pasted([folder / f"{stem}.py" for stem in _DRIVER_FILES]))
+
+
+@cache
+def arrays_source() -> str:
+    """What a module with tables or linear solutions has besides. It imports no more."""
+    return _pasted([Path(__file__).with_name("arrays.py")])[-1]
+
+
+def _pasted(paths: Sequence[Path]) -> list[str]:
+    """Lines of imports, and then all the code."""
     whole: set[str] = set()
     members: dict[str, set[str]] = {}
     bodies, shared = [], set()
-    for stem in _DRIVER_FILES:
-        text = (
-            Path(interface.__file__).with_name(f"{stem}.py").read_text(encoding="utf-8")
-        )
+    for path in paths:
+        text = path.read_text(encoding="utf-8")
         end = 0
         for node in ast.parse(text).body:
             shared.update(_defined(node))
@@ -44,7 +55,7 @@ def driver_source() -> str:
     # A kernel may have any name that does not start with an underscore.
     hidden = "|".join(name for name in sorted(shared - _OFFERED) if name[0] != "_")
     code = re.sub(rf"\b({hidden})\b", r"_\1", "\n\n\n".join(bodies))
-    return "\n".join([*imports, "", numpy, "", code])
+    return [*imports, "", numpy, "", code]
 
 
 def _defined(node: ast.stmt) -> list[str]:

@@ -2,9 +2,31 @@
 #include "kernel.h"
 #include "rows.h"
 
+/* Sources from earlier releases have neither a count of work, nor packed derivatives. */
+#ifndef WORK
+#define WORK OPERATIONS
+#endif
+#ifdef STORED_1
+static const int row_starts_1[] = {ROW_STARTS_1};
+#define ROW_START_1(row) row_starts_1[row]
+#else
+#define STORED_1 (ROWS * COLUMNS)
+#define ROW_START_1(row) ((row) * COLUMNS)
+#endif
+#ifdef STORED_2
+static const int row_starts_2[] = {ROW_STARTS_2};
+#define ROW_START_2(row) row_starts_2[row]
+#else
+#define STORED_2 (ORDER >= 2 ? ROWS * COLUMNS * COLUMNS : 0)
+#define ROW_START_2(row) ((size_t)(row) * COLUMNS * COLUMNS)
+#endif
+#define ROW_START(order, row) ((order) == 0 ? (size_t)(row) : (order) == 1 ? ROW_START_1(row) : ROW_START_2(row))
+#define INPUT_SIZE(argument, first, size) +(argument < INPUTS ? size : 0)
+
 enum {
-    JACOBIAN_SIZE = ORDER >= 1 ? ROWS * COLUMNS : 0,
-    HESSIAN_SIZE = ORDER >= 2 ? ROWS * COLUMNS * COLUMNS : 0,
+    INPUT_ENTRIES = 0 EACH_ARGUMENT(INPUT_SIZE),
+    JACOBIAN_SIZE = ORDER >= 1 ? STORED_1 : 0,
+    HESSIAN_SIZE = ORDER >= 2 ? STORED_2 : 0,
     RESULTS = ROWS + JACOBIAN_SIZE + HESSIAN_SIZE,
     INPUT_NOT_FINITE = -1,
     RESULT_NOT_FINITE = -2,
@@ -53,8 +75,8 @@ static int32_t status_of(const osm_batch *batch, size_t sample, const findings *
                 lost |= singularities[k].lost_rows[row] == '1';
             }
         for (int order = 0; order <= ORDER; order++) {
-            const int width = result_sizes[order] / ROWS;
-            double *entries = batch->results[order] + (sample * ROWS + row) * width;
+            const int width = ROW_START(order, row + 1) - ROW_START(order, row);
+            double *entries = batch->results[order] + sample * result_sizes[order] + ROW_START(order, row);
             if (lost && order) fill_nan(entries, width);
             else if (!all_finite(entries, width)) return RESULT_NOT_FINITE;
         }
@@ -104,6 +126,7 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
     vec in[ENTRIES], out[RESULTS];
     double tail[LANES * RESULTS];
     uniform shared;
+    vec parameters_screen = K(0.0);
     int troubled = 0, parameters_vary = 0;
 
 #define SPREAD(argument, first, size) \
@@ -120,7 +143,10 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
         else load_tail(in + first, rows, size, count); \
     }
         EACH_ARGUMENT(LOAD)
-        if (sample == begin || parameters_vary) prologue(in, &shared);
+        if (sample == begin || parameters_vary) {
+            prologue(in, &shared);
+            parameters_screen = screen(in + INPUT_ENTRIES, ENTRIES - INPUT_ENTRIES);
+        }
 
         /* The results' cache lines arrive while the body computes. */
         for (int order = 0; order <= ORDER; order++) {
@@ -131,7 +157,7 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
         mask passed[CHECKS + 1], singular[SINGULARITIES + 1];
         body(in, &shared, out, passed, singular);
 
-        mask clear = m_finite(screen(in, ENTRIES) + screen(out, RESULTS));
+        mask clear = m_finite(parameters_screen + screen(in, INPUT_ENTRIES) + screen(out, RESULTS));
         UNROLL for (int k = 0; k < CHECKS; k++) clear = m_and(clear, passed[k]);
         UNROLL for (int k = 0; k < SINGULARITIES; k++) clear = m_and(clear, m_not(singular[k]));
 
@@ -165,6 +191,6 @@ enum { STACK_VECTORS = 32 * OPERATIONS + 256 * ARGUMENTS + 4096 };
 
 __attribute__((visibility("default"))) const osm_kernel osm_entry = {
     run,
-    OPERATIONS + 4 * (ENTRIES + RESULTS),
+    (size_t)WORK + 4 * (INPUT_ENTRIES + RESULTS),
     sizeof(vec) * ((size_t)STACK_VECTORS + 2 * ENTRIES + 3 * RESULTS),
 };

@@ -39,10 +39,15 @@ class Binary:
     unkept: bytes | None = None
 
     def keep(self) -> None:
+        _kept[self.path] = Binary(self.library, self.path)
         # A cache that cannot be written costs the next process time, and nothing else.
         with contextlib.suppress(OSError):
             if self.unkept is not None:
                 _store(self.unkept, self.path)
+
+
+# So that one runtime, with one pool of threads, serves every kernel.
+_kept: dict[Path, Binary] = {}
 
 
 class Recipe:
@@ -54,6 +59,8 @@ class Recipe:
 
     def cached(self, choices: Iterable[Flags]) -> Binary | None:
         for path in map(self._path, choices):
+            if path in _kept:
+                return _kept[path]
             if _is_sound(path):
                 with contextlib.suppress(OSError):
                     return Binary(ctypes.PyDLL(str(path)), path)

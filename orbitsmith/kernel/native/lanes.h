@@ -11,6 +11,7 @@
 
 #define INLINE static inline __attribute__((always_inline))
 #define COLD static __attribute__((noinline, cold, unused))
+#define ROUTINE static __attribute__((noinline, unused))
 #define UNROLL _Pragma("GCC unroll 64")
 #define EACH_LANE for (int lane = 0; lane < LANES; lane++)
 
@@ -96,5 +97,6 @@ INLINE vec f_abs(vec x) { return (vec)((bits)x & ~SIGN_BIT); }
 INLINE mask m_finite(vec x) { return m_lt(f_abs(x), K(INFINITY)); }
 
 #include "functions.h"
+#include "arrays.h"
 
 #endif

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -45,7 +46,8 @@ class Toolchain:
 
     def settings(self, source: str, order: int) -> list[Setting]:
         """The fastest first, then safer ones for a compiler that gets that wrong."""
-        size = len(source)
+        # Tables cost the compiler next to nothing.
+        size = len(re.sub(r"\] = \{[-+\d\s.,e]*\};", "", source))
         level = "-O2" if size <= _LARGE_SOURCE else "-O1"
         level = "-O0" if size > _HUGE_SOURCE else level
         chosen = os.environ.get("ORBITSMITH_CFLAGS")

@@ -6,14 +6,15 @@ they do differ, NumPy runs again with noise in every operation, to see by how mu
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...codegen.interface.batches import run_blocks
-from ...codegen.interface.ports import Interface
+from ...codegen.interface.batches import run_blocks, stored_shapes
+from ...codegen.interface.ports import ORDER_NAMES, Interface
 
 Array = np.ndarray[Any, Any]
 Body = Callable[..., None]
@@ -26,6 +27,8 @@ _AGREEMENT = 1e-13
 #: The relative noise in each operand, and how far beyond its effect is still right.
 _NOISE, _MARGIN = 4 * 2.0**-52, 16
 _RUNS, _MOST_RUNS = 8, 1024
+#: Each is used if the one before leaves no point inside the domain.
+_MOST_TURNS = (12, 1000, 2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class Trial:
     #: A row of all arguments' entries for each sample. The first is inside the domain.
     points: Array
     expected: _Answer
+    #: Where loops are cut short, in `body` and so in the binary too.
+    most_turns: int
 
     def is_passed_by(self, function: Callable[..., Any]) -> bool:
         """As a batch, and as one sample, which takes other paths through the loop."""
@@ -75,7 +80,9 @@ class Trial:
         batch, ports = points.shape[:-1], self.interface.arguments
         parts = zip(_by_argument(self.interface, points), ports, strict=True)
         # [()] makes one number a float, as callers give it.
-        outcome = function(*(a.copy().reshape(batch + p.shape)[()] for a, p in parts))
+        outcome = function(
+            None, *(a.copy().reshape(batch + p.shape)[()] for a, p in parts)
+        )
         if outcome is None:
             return None
         count = len(points) if batch else 1
@@ -101,42 +108,91 @@ class Trial:
         return spread
 
 
+class _TooLong(Exception):
+    pass
+
+
+@dataclass
+class _Turns:
+    """Stands for a module's `_turns`. It cuts loops short, and counts all turns."""
+
+    most: int
+    has_cut: bool = False
+    taken: int = 0
+    budget: float = math.inf
+
+    def __call__(self, count: int, is_search: bool) -> Iterator[int]:
+        self.has_cut |= not is_search and count > self.most
+        for turn in range(count if is_search else min(count, self.most)):
+            self.taken += 1
+            if self.taken > self.budget:
+                raise _TooLong
+            yield turn
+
+
 def plan_trial(
-    interface: Interface,
-    bodies: Callable[[int], Body],
-    order: int,
-    given: Sequence[Array],
+    interface: Interface, module: dict[str, Any], order: int, given: Sequence[Array]
 ) -> Trial | None:
     """Points from the caller's own, which are `given`, and from far and wide.
 
-    None if not one is found inside the domain.
+    None if not one is found inside the domain. `module` is the kernel's NumPy code.
     """
+    bodies = module["_value"], module[f"_{ORDER_NAMES[order]}"]
+    for most in _MOST_TURNS:
+        turns = module["_turns"] = _Turns(most)
+        trial = _plan(interface, *bodies, order, given, turns)
+        if trial or not turns.has_cut:
+            break
+    return trial
+
+
+def _plan(
+    interface: Interface,
+    values: Body,
+    body: Body,
+    order: int,
+    given: Sequence[Array],
+    turns: _Turns,
+) -> Trial | None:
     rng = np.random.default_rng(0)
-    own = _callers_points(interface, bodies(0), given)
-    points = np.concatenate([own, *_variations(interface, own, rng)])
-    points[-1, -1] = np.nan
-    status = _numpy(interface, bodies(0), 0, points).status
+    own = _callers_points(interface, values, given)
+    groups = [own, *_variations(interface, own, rng)]
+    # Far from the caller's points, searches inside searches may all run to their ends.
+    turns.budget = 1000 + 10 * turns.taken if len(own) else math.inf
+    for kept in (groups, groups[:2]):
+        points = np.concatenate(kept)
+        points[-1, -1:] = np.nan
+        try:
+            status = _numpy(interface, values, 0, points).status
+            break
+        except _TooLong:
+            pass
+        finally:
+            turns.budget = math.inf
     # A fused operation may escape an overflow, so that status is not compared.
     outside = np.flatnonzero((status < 0) & (status != -2))
     inside = np.flatnonzero(status >= 0)
     if not len(inside):
         return None
-    size = len(interface.rows) * len(interface.columns) ** order
+    size = sum(map(math.prod, stored_shapes(interface.signature, order)))
     count = _SAMPLES if _SAMPLES * _RUNS * size < _MOST_RESULTS else _FEW_SAMPLES
     chosen = np.resize(np.r_[inside[:2], rng.permutation(inside)], count)
-    chosen[3:5] = outside[[0, -1]]
+    # With no arguments there is no batch.
+    chosen = chosen if interface.arguments else chosen[:1]
+    if len(outside):
+        chosen[3:5] = outside[[0, -1]]
     points = points[chosen]
-    expected = _numpy(interface, bodies(order), order, points)
+    expected = _numpy(interface, body, order, points)
     if (expected.status < 0).all():
         return None
-    rows = np.roll(np.arange(count), -np.argmax(expected.status >= 0))
+    rows = np.roll(np.arange(len(points)), -np.argmax(expected.status >= 0))
     expected = _Answer(expected.results[rows], expected.status[rows])
-    return Trial(interface, bodies(order), order, points[rows], expected)
+    return Trial(interface, body, order, points[rows], expected, turns.most)
 
 
 def _callers_points(interface: Interface, body: Body, given: Sequence[Array]) -> Array:
     """The first few that are inside the domain."""
-    count = max(map(len, given)) if all(map(len, given)) else 0
+    count = max(map(len, given), default=0) if all(map(len, given)) else 0
     start, step = 0, 64
     while start < count:
         blocks = [np.broadcast_to(a, (count, a.shape[1])) for a in given]
@@ -158,7 +214,7 @@ def _variations(
         factors[::2] = factors[::2, :1]
         yield np.resize(own, shape) * factors
     ports = interface.arguments
-    defaults = np.concatenate([port.default or [np.nan] * port.size for port in ports])
+    defaults = [x for port in ports for x in port.default or [np.nan] * port.size]
     for low, high in ((0, 1), (-2, 2), (0, 30), (-1e4, 1e4)):
         drawn = rng.uniform(low, high, shape)
         drawn[::2] = np.where(np.isnan(defaults), drawn[::2], defaults)
@@ -167,11 +223,11 @@ def _variations(
 
 def _by_argument(interface: Interface, points: Array) -> list[Array]:
     ends = np.cumsum([port.size for port in interface.arguments])
-    return np.split(points, ends[:-1], axis=-1)
+    return np.split(points, ends, axis=-1)[:-1] if len(ends) else []
 
 
 def _joined(parts: Sequence[Array], count: int) -> Array:
-    return np.hstack([part.reshape(count, -1) for part in parts])
+    return np.hstack([part.reshape(count, part.size // count) for part in parts])
 
 
 def _numpy(interface: Interface, body: Body, order: int, points: Array) -> _Answer:
@@ -203,4 +259,6 @@ class _Noisy(np.ndarray[Any, Any]):
 
 
 def _as_noisy(result: Any) -> Any:
+    if isinstance(result, tuple | list):
+        return [*map(_as_noisy, result)]
     return result.view(_Noisy) if isinstance(result, np.ndarray) else result

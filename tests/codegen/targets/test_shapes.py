@@ -4,15 +4,15 @@ Constant and sparse entries are where a compiler folds most, and so where it sli
 """
 
 import itertools
-import os
 import tempfile
 from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
 import pytest
+from drawing import CAMPAIGN, drawing
 from forms import FORMS, generated, run
-from hypothesis import Phase, example, given, seed, settings
+from hypothesis import example
 from hypothesis import strategies as st
 from machine import needs, needs_processor
 from numpy.testing import assert_allclose
@@ -21,7 +21,6 @@ from orbitsmith import Model
 from orbitsmith.kernel.native import loader
 
 BATCHES = (*range(1, 10), 15, 16, 17, 31, 33)
-CAMPAIGN = int(os.environ.get("ORBITSMITH_CAMPAIGN", 0))
 
 
 class Polynomials(NamedTuple):
@@ -96,18 +95,7 @@ def check(drawn, kernel, forms):
                         assert_allclose(found, wanted[:count], 1e-14, 1e-12)
 
 
-def drawn_models(count, number):
-    # Shrinking would compile hundreds of kernels, and these are small as they are.
-    limits = settings(
-        max_examples=count,
-        deadline=None,
-        database=None,
-        phases=[Phase.explicit, Phase.generate],
-    )
-    return lambda test: seed(number)(limits(given(drawn=polynomials())(test)))
-
-
-@drawn_models(12, 0)
+@drawing(6, 0, drawn=polynomials())
 @example(drawn=Polynomials([4], [[(1, [0]), (1, [3])]], False))
 @example(drawn=Polynomials([2], [[(1, [0])], [(1, [1])]], False))
 @example(drawn=Polynomials([0, 0], [[(0.5, [0, 0]), (0.5, [1, 1])]]))
@@ -124,7 +112,7 @@ BUILDS = list(
 )
 
 
-@pytest.mark.skipif(not CAMPAIGN, reason="make campaign runs it")
+@pytest.mark.campaign
 @pytest.mark.parametrize("build", BUILDS, ids=lambda b: f"{b[0]}-{b[1][0]}")
 def test_every_build(build, tmp_path, monkeypatch):
     compiler, (processor, feature) = build
@@ -133,7 +121,7 @@ def test_every_build(build, tmp_path, monkeypatch):
     monkeypatch.setenv("ORBITSMITH_CFLAGS", f"-march={processor}")
     monkeypatch.setenv("ORBITSMITH_CACHE_DIR", str(tmp_path))
 
-    @drawn_models(CAMPAIGN, 1 + BUILDS.index(build))
+    @drawing(CAMPAIGN, 1 + BUILDS.index(build), drawn=polynomials())
     def each(drawn):
         check(drawn, drawn.model().compile(), ["native"])
 

@@ -367,7 +367,7 @@ def test_an_argument_named_like_an_option():
         (lambda m, x: m.parameter("p", default=x), "real numbers"),
         (lambda m, x: m.input("v", 0), "positive count"),
         (lambda m, x: m.input("v", "km"), "positive count"),
-        (lambda m, x: m.input("v", 10**9), "limit of 10,000"),
+        (lambda m, x: m.input("v", 10**9), "limit of 100,000"),
         (lambda m, x: m.input(""), "empty"),
         (lambda m, x: m.compile(), "no outputs"),
         (lambda m, x: [m.output("y", x), m.compile(wrt="z")], "wrt names 'z'"),
@@ -396,10 +396,6 @@ def test_an_argument_named_like_an_option():
             lambda m, x: m.solve("r", lambda r: x - 1, 0),
             "does not depend on its unknown",
         ),
-        (
-            lambda m, x: m.solve("r", lambda r: m.define("s", r) - x, 0),
-            "no define inside",
-        ),
     ],
 )
 def test_mistakes_name_the_model_the_step_and_the_cause(statement, words):
@@ -418,7 +414,7 @@ def test_a_model_is_still_usable_after_a_mistake():
 
 
 def test_too_many_operations(monkeypatch):
-    monkeypatch.setattr("orbitsmith.derivations.language.draft.MAX_OPERATIONS", 50)
+    monkeypatch.setattr("orbitsmith.derivations.language.scopes.MAX_OPERATIONS", 50)
     with pytest.raises(
         ModelError, match="output 'y0': it passes the limit of 50 operations"
     ):

@@ -42,3 +42,31 @@ x = ramp.input("x")
 growth = ramp.define("growth", sp.exp(x))
 ramp.output("y", sp.Piecewise((x, x > 30), (sp.log(1 + growth), True)))
 ramp.output("z", sp.Piecewise((x * sp.sinh(x) - 2**x, abs(x) < 3), (0, True)))
+
+# A loop whose turns hold a table and a requirement.
+sled = Model("sled", hessian=True)
+speed, dt = sled.input("speed"), sled.input("dt")
+
+
+def slowed(v, k):
+    sled.require(v > 0, "it has stopped")
+    friction = sled.lookup("friction", v, [0, 1, 10, 300], [0.4, 0.3, 0.25])
+    return v - dt * (friction[0] + v * v / 100)
+
+
+sled.output("end", sled.iterate("end", slowed, speed, 8))
+
+# Both kinds of linear solution, a vector root and a derivative inside the model.
+linkage = Model("linkage")
+tip, A = linkage.input("tip", 2), linkage.parameter("A", (2, 2))
+
+
+def reach(angles):
+    return sp.Matrix([sum(map(sp.cos, angles)), sum(map(sp.sin, angles))])
+
+
+angles = linkage.solve("angles", lambda u: reach(u) - tip, [0.2, 1.2])
+J = linkage.jacobian(reach(angles), angles)
+linkage.output("rates", linkage.solve_linear("rates", A, J[:, 0]))
+linkage.output("fit", linkage.solve_linear("fit", A + A.T, tip, positive_definite=True))
+linkage.example([1.2, 1.1], [[2, 0.5], [0.25, 1]])

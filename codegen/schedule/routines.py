@@ -1,0 +1,205 @@
+"""Scheduling the bodies of searches and loops, once each for a whole kernel."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from ...derivations.graph.closures import Closure, Equation, Loop
+from ...derivations.graph.nodes import ZERO, Ref
+from ...derivations.graph.program import Program
+from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from ..interface import names
+from .blocks import Assign, Block, Residual, Routine
+from .checks import Planner, planned, watched_divisors
+from .explanation import Explainer, Group
+from .residuals import residual_at
+from .root_search import scalar_search
+from .statements import Namer, name_steps
+from .vector_search import vector_search
+
+#: What the templates of routines declare, beside a model's own names.
+_TAKEN = ("state", "turn", "result")
+
+
+class Library:
+    """The routines and tables of one kernel, which all its functions share."""
+
+    def __init__(self, kernel: str, guarded: bool) -> None:
+        self.guarded, self._kernel, self._names = guarded, kernel, names.Namespace()
+        self._routines: dict[Closure, Routine] = {}
+        self._tables: dict[tuple[float, ...], str] = {}
+
+    def linked(self, block: Block) -> Block:
+        """With what its searches, loops and tables are called."""
+        graph, routines, tables = block.graph, {}, {}
+        for node in block.held:
+            data = graph.data[node]
+            if isinstance(data, Closure):
+                if data not in self._routines:
+                    self._routines[data] = self._routine(data)
+                routines[node] = self._routines[data]
+            elif graph.ops[node] == "table":
+                if data not in self._tables:
+                    self._tables[data] = self._names.numbered(
+                        f"osm_{self._kernel}_table"
+                    )
+                tables[node] = self._tables[data]
+        return replace(block, routines=routines, tables=tables)
+
+    def _routine(self, closure: Closure) -> Routine:
+        body = closure.body.program
+        program = replace(body, graph=body.graph.copy())
+        verb = "solve" if isinstance(closure, Equation) else "iterate"
+        carries = "_slopes" * (isinstance(closure, Loop) and len(body.results) > 1)
+        name = f"osm_{self._kernel}_{verb}_{names.plain(closure.name)}{carries}"
+        scope, given = names.Namespace(_TAKEN), dict[int, Assign]()
+        _name_leaves(program, closure, scope, given)
+        if isinstance(closure, Equation):
+            return self._search(self._names.claim(name), closure, program, scope, given)
+        assert isinstance(closure, Loop)
+        return self._loop(self._names.claim(name), closure, program, scope, given)
+
+    def _loop(
+        self,
+        name: str,
+        loop: Loop,
+        program: Program,
+        scope: names.Namespace,
+        given: dict[int, Assign],
+    ) -> Routine:
+        graph, size = program.graph, loop.size
+        planner = planned(program, graph)
+        rows = range(size)
+        regular = [graph.all_of(sorted(program.regular(row))) for row in rows]
+        for where, node in watched_divisors(program, regular):
+            is_finite = graph.either(-where, graph.node("finite", (node,)))
+            planner.require(is_finite, RESULT_NOT_FINITE)
+        following = tuple(ref for part in program.results for ref in part)
+        count = len(program.results[0])
+        ends = zip(following[count:], program.leaves[count:size], strict=True)
+        carried = {ref: f"next_{given[leaf].name}" for ref, leaf in ends}
+        groups = [
+            Group("The derivatives that the state carries", "slope_term", "", carried)
+        ]
+        return Routine(
+            name,
+            loop,
+            self._block(program, planner, following, scope, given, groups),
+            loop.count,
+            (ZERO, *program.leaves[:size]),
+            program.leaves[size],
+            following,
+            tuple(given[leaf] for leaf in program.leaves[size + 1 :]),
+            frozenset(graph.cone(program.value_roots)),
+        )
+
+    def _search(
+        self,
+        name: str,
+        equation: Equation,
+        program: Program,
+        scope: names.Namespace,
+        given: dict[int, Assign],
+    ) -> Routine:
+        graph, planner = program.graph, Planner(program.graph)
+        at = residual_at(program, planner)
+        groups = [
+            Group("Its slopes", "slope_term", "", dict.fromkeys(at.slopes, "slope")),
+            Group(
+                "A bound on its rounding error", "noise_term", "", at.error_names(given)
+            ),
+        ]
+        residual = None
+        if equation.size == 1 and self.guarded:
+            results = at.values[0], at.slopes[0], at.noises[0]
+            own = (at.is_defined, *results)
+            block = self._block(
+                program, planner, own, copy.deepcopy(scope), given, groups
+            )
+            residual = Residual(block, at.is_defined, results)
+        search = (scalar_search if equation.size == 1 else vector_search)(
+            graph, equation, program, at
+        )
+        for label, ref in search.names.items():
+            if abs(ref) not in given and graph.ops[abs(ref)] not in ("const", "true"):
+                given[abs(ref)] = Assign(scope.claim(label), ref)
+        for ref in search.following:
+            planner.compute(ref)
+        groups.append(
+            Group(
+                "The next point to try",
+                "step_term",
+                "",
+                dict.fromkeys(search.following, "next"),
+            )
+        )
+        parameters = (*search.parameters, *program.leaves[equation.size :])
+        return Routine(
+            name,
+            equation,
+            self._block(program, planner, search.following, scope, given, groups),
+            equation.iterations + 2 * equation.bracketed,
+            search.state,
+            search.counter,
+            search.following,
+            tuple(given[leaf] for leaf in parameters),
+            residual=residual,
+        )
+
+    def _block(
+        self,
+        program: Program,
+        planner: Planner,
+        results: Sequence[Ref],
+        scope: names.Namespace,
+        given: Mapping[int, Assign],
+        groups: Sequence[Group],
+    ) -> Block:
+        explainer = Explainer(program, given, groups, scope) if self.guarded else None
+        namer = Namer(
+            program.graph, scope, program.origins, frozenset(), self.guarded, explainer
+        )
+        return self.linked(namer.block(planner.steps, results, given))
+
+
+def _name_leaves(
+    program: Program, closure: Closure, scope: names.Namespace, given: dict[int, Assign]
+) -> None:
+    """A variable holds its own sign, and an operand that of the step which it is."""
+    labels = {ref: label for o in program.origins for label, _, ref in o.entries}
+    for leaf in program.leaves[: closure.variables]:
+        given[leaf] = Assign(
+            scope.claim(names.identifier(labels.get(leaf, "flag"))), leaf
+        )
+    name_steps(program, scope, given, with_leaves=True)
+    for leaf in program.leaves[closure.variables :]:
+        if leaf not in given:
+            given[leaf] = Assign(
+                scope.numbered(f"{names.plain(closure.name)}_part"), leaf
+            )
+
+
+def everything_in(
+    blocks: Iterable[Block],
+) -> tuple[list[Routine], dict[str, tuple[float, ...]]]:
+    """The routines that some blocks run, each after those that it runs; and the tables."""
+    routines: dict[str, Routine] = {}
+    tables: dict[str, tuple[float, ...]] = {}
+
+    def visit(block: Block) -> None:
+        tables.update({name: block.graph.data[n] for n, name in block.tables.items()})
+        for routine in block.routines.values():
+            if routine.name not in routines:
+                visit(routine.block)
+                routines[routine.name] = routine
+
+    for block in blocks:
+        visit(block)
+    return list(routines.values()), tables
+
+
+def operations_in(blocks: Sequence[Block]) -> set[str]:
+    inner = [routine.block for routine in everything_in(blocks)[0]]
+    return {block.graph.ops[node] for block in (*blocks, *inner) for node in block.held}

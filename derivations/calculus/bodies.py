@@ -1,0 +1,70 @@
+"""What is done to a program's `jacobian` nodes and bodies before and after its own turn.
+
+The optimiser is handed in, so that these get the same search as a kernel's derivatives.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+from ..graph.closures import Body, Closure, Equation, closure_node, with_closures
+from ..graph.nodes import ZERO, Graph, Ref
+from ..graph.program import Program
+from .derivatives import differentiate, slopes_by
+from .hoisting import hoisted
+from .loops import Slopes, merged_loops
+
+Cheapest = Callable[[Sequence[Program]], Program]
+
+
+def with_values(
+    program: Program, cheapest: Cheapest, cheaper: Callable[[Program], Program]
+) -> Program:
+    """With the derivatives that the model itself asks for written out, in bodies too."""
+
+    @cache
+    def written_out(body: Body) -> Body:
+        return Body.of(with_values(body.program, cheapest, cheaper))
+
+    def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
+        return closure_node(
+            graph, args, replace(closure, body=written_out(closure.body))
+        )
+
+    program = with_closures(program, enter)
+    source, graph = program.graph, Graph()
+    found: dict[int, list[Slopes]] = {}
+
+    def resolve(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        if source.ops[node] == "jacobian":
+            rows = source.data[node][0]
+            found[node] = slopes_by(graph, args[:rows], args[rows:], cheapest=cheapest)
+            return ZERO
+        if source.ops[node] == "item" and (array := source.args[node][0]) in found:
+            row, column = divmod(int(source.data[node]), int(source.data[array][1]))
+            return found[array][row].get(column, ZERO)
+        return None
+
+    if "jacobian" in source.ops:
+        program = program.rebuilt(graph, resolve).rebuilt(Graph())
+    return cheaper(program)
+
+
+def finished(candidates: Sequence[Program], cheapest: Cheapest) -> Program:
+    """Each search gets its own Jacobian, and every body its cheapest form."""
+
+    @cache
+    def optimised(body: Body, unknowns: int) -> Body:
+        program = replace(body.program, columns=body.program.leaves[:unknowns])
+        forms = differentiate(program, 1) if unknowns else [program]
+        return Body.of(merged_loops(finished(forms, cheapest)))
+
+    def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
+        unknowns = closure.size if isinstance(closure, Equation) else 0
+        return hoisted(
+            graph, args, replace(closure, body=optimised(closure.body, unknowns))
+        )
+
+    return cheapest([with_closures(program, enter) for program in candidates])

@@ -1,0 +1,72 @@
+"""Nodes that stand for several numbers. Only the operations listed here read them.
+
+  table       its data, which are numbers
+  pack        its operands
+  port        an argument's entries: its data are which, how many, and from which leaf
+  array       an array that is handed to a body
+  factor      of a square `pack`: a fault, the factors, and the rows that were swapped
+  substitute  the solution, from a `factor` and a `pack`
+  search      and `loop`: see `closures`
+  extended    its first operand: a loop that carries more than the second, and may replace it
+  jacobian    the slopes of its first operands by the rest, which are probes
+
+`item` reads at a fixed place. `interval` finds a number's place among an array's, and
+`entry` reads a column of the row there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Final
+
+from .nodes import ZERO, Graph, Ref
+
+ARRAYS: Final = frozenset(
+    "table pack port array factor substitute search loop extended jacobian".split()
+)
+
+
+def length(graph: Graph, node: int) -> int:
+    op, args, data = graph.ops[node], graph.args[node], graph.data[node]
+    match op:
+        case "table":
+            return len(data)
+        case "pack":
+            return len(args)
+        case "port" | "array":
+            return int(data[1])
+        case "factor":
+            return int(1 + data[0] ** 2 + data[0])
+        case "substitute":
+            return int(data)
+    return int(1 + data.size)
+
+
+def items(graph: Graph, array: Ref, places: Iterable[int]) -> list[Ref]:
+    return [graph.node("item", (array,), place) for place in places]
+
+
+def succeeded(graph: Graph, array: Ref) -> Ref:
+    """That a closure or a factorisation has no fault."""
+    return graph.equal(graph.node("item", (array,), 0), ZERO)
+
+
+def factored(graph: Graph, entries: Sequence[Ref], is_definite: bool = False) -> Ref:
+    """A square matrix, row by row."""
+    size = math.isqrt(len(entries))
+    return graph.node(
+        "factor", (graph.node("pack", tuple(entries)),), (size, is_definite)
+    )
+
+
+def substituted(graph: Graph, factor: Ref, column: Sequence[Ref]) -> list[Ref]:
+    array = graph.node(
+        "substitute", (factor, graph.node("pack", tuple(column))), len(column)
+    )
+    return items(graph, array, range(len(column)))
+
+
+def pivot_tolerance(epsilon: float) -> float:
+    """A pivot that cancels to this share of its terms is taken for zero."""
+    return 2.0 ** round(0.8 * (math.frexp(epsilon)[1] - 1))

@@ -1,0 +1,147 @@
+"""`lookup`: the row of a table for the interval that a number lies in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Final
+
+import numpy as np
+import sympy as sp
+
+from ...graph.errors import Unusable
+from ...graph.nodes import Ref
+from ...graph.program import equation_note
+from ..declarations import Units, real_numbers
+from ..expressions import (
+    Expr,
+    ModelSymbol,
+    Shape,
+    flatten,
+    scalar,
+    shortened,
+    unflatten,
+)
+from ..lowering import Lowering
+from ..records import Requirement, Shown, Status, Step
+from ..scopes import Scope, for_the_author
+
+MAX_TABLE: Final = 1_000_000
+
+#: Numbers stay floats, since SymPy would take seconds over a large table.
+_Cells = tuple[Expr | float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Step):
+    x: Expr
+    breaks: _Cells
+    #: Row by row.
+    cells: _Cells
+    status: Status
+
+    @property
+    def inputs(self) -> tuple[Expr, ...]:
+        given = (*self.breaks, *self.cells)
+        return self.x, *(cell for cell in given if not isinstance(cell, float))
+
+    def lower(self, lowering: Lowering) -> Sequence[Ref]:
+        graph, x = lowering.graph, lowering.number(self.x)
+
+        def number(cell: Expr | float) -> Ref:
+            return (
+                graph.const(cell) if isinstance(cell, float) else lowering.number(cell)
+            )
+
+        def array(cells: _Cells) -> Ref:
+            if isinstance(cells[0], float):
+                return graph.node("table", (), cells)
+            return graph.node("pack", tuple(map(number, cells)))
+
+        low, high = number(self.breaks[0]), number(self.breaks[-1])
+        is_inside = graph.both(-graph.less(x, low), -graph.less(high, x))
+        index = graph.node("interval", (array(self.breaks), x), len(self.breaks))
+        rows, width = array(self.cells), len(self.symbols)
+        row = (graph.node("entry", (rows, index), (width, k)) for k in range(width))
+        return [graph.checked(cell, is_inside, self.status.code) for cell in row]
+
+    def shown(self) -> Iterator[Shown]:
+        note = f"in a table of {len(self.breaks) - 1} rows {equation_note(self.eq)}"
+        looked_up = sp.Function("lookup")(shortened(self.x))
+        yield Shown(ModelSymbol(self.name), looked_up, note.strip())
+
+
+def add_lookup(
+    scope: Scope,
+    name: str,
+    x: object,
+    breaks: object,
+    rows: object,
+    code: int | None,
+    eq: str,
+    unit: Units,
+) -> Expr:
+    (line, ends), (shape, cells) = _cells(breaks, "breaks"), _cells(rows, "rows")
+    if len(ends) < 2 or len(ends) not in line:
+        raise Unusable("the breaks must be a list of two or more numbers")
+    if (*shape, 1)[0] != len(ends) - 1:
+        raise Unusable(
+            f"{len(ends):,} breaks need {len(ends) - 1:,} rows, one for each interval,"
+            f" but the rows have shape {shape}"
+        )
+    pairs = list(pairwise(ends))
+    is_fixed = isinstance(ends[0], float)
+    for k, (low, high) in enumerate(pairs if is_fixed else ()):
+        if not low < high:
+            raise Unusable(
+                f"the breaks must increase, but break {k + 1} is {high} after {low}"
+            )
+    status = scope.statuses.propose_error(
+        f"the argument of {name} is outside its table", f"outside_{name}", code
+    )
+    column = (len(cells) // len(pairs),)
+    step = Lookup(
+        name, column, scope.fresh(name, column), eq, scalar(x), ends, cells, status
+    )
+    scope.add(step, step.lower(scope.lowering), unit)
+    scope.statuses.add(status)
+    if not is_fixed:
+        message = f"the breaks of {name} do not increase"
+        unsorted = scope.statuses.add(
+            scope.statuses.propose_error(message, f"unsorted_{name}")
+        )
+        test = sp.Lt(
+            0, sp.Min(*(b - a for a, b in pairs), evaluate=False), evaluate=False
+        )
+        scope.requirements.append(
+            Requirement(unsorted, test, scope.lowering.condition(test), is_shown=False)
+        )
+    return unflatten(column, for_the_author(step, step.inputs))
+
+
+def _cells(value: object, what: str) -> tuple[Shape, _Cells]:
+    """All floats or, if any is not a number, all expressions."""
+    if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
+        shape, cells = value.shape, tuple(value.ravel().tolist())
+    elif _is_plain(value):
+        return _cells(np.array(value, dtype=float), what)
+    else:
+        shape, cells = flatten(value)
+    if not 0 < len(cells) <= MAX_TABLE:
+        raise Unusable(f"the {what} must hold from 1 to {MAX_TABLE:,} numbers")
+    if any(isinstance(cell, sp.Basic) and not cell.is_number for cell in cells):
+        return shape, cells
+    return shape, real_numbers(cells, f"the table of {what}")
+
+
+def _is_plain(value: object) -> bool:
+    """Whether it is a list of numbers, or of equal lists of them."""
+    if not isinstance(value, list | tuple | range):
+        return False
+    if not all(isinstance(row, list | tuple) for row in value):
+        return all(isinstance(cell, int | float) for cell in value)
+    cells = (cell for row in value for cell in row)
+    return len(set(map(len, value))) == 1 and all(
+        isinstance(c, int | float) for c in cells
+    )

@@ -1,0 +1,130 @@
+"""Where statements go: a model itself, or the function of a `solve` or an `iterate`."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, Final
+
+import sympy as sp
+
+from ..graph.errors import Line
+from ..graph.nodes import Graph, Ref
+from ..graph.program import Origin
+from .declarations import Units, check_unused, entry_labels, entry_units
+from .expressions import Expr, ModelSymbol, Shape
+from .lowering import Lowering
+from .records import Requirement, Singularity, Step
+from .statuses import StatusTable
+
+MAX_OPERATIONS: Final = 500_000
+
+
+class _Symbols(dict[Expr, Ref]):
+    """One that belongs to the scope around becomes a leaf when it is first read."""
+
+    def __init__(self, graph: Graph, outer: _Symbols | None) -> None:
+        self.graph, self.outer = graph, outer
+        self.captured: list[Expr] = []
+
+    def get(self, symbol: Expr, default: Any = None) -> Any:
+        outer = None if symbol in self else self.outer
+        if outer is not None and outer.get(symbol) is not None:
+            self[symbol] = self.graph.node("argument", (), len(self.graph))
+            self.captured.append(symbol)
+        return super().get(symbol, default)
+
+
+class Scope:
+    def __init__(
+        self,
+        statuses: StatusTable,
+        outer: Scope | None = None,
+        number: int = 0,
+        graph: Graph | None = None,
+    ) -> None:
+        """All of a model's scopes share its `statuses`; `number` tells them apart."""
+        self.statuses, self.outer, self.number = statuses, outer, number
+        self.graph = Graph(MAX_OPERATIONS) if graph is None else graph
+        self.symbols: _Symbols = _Symbols(self.graph, outer.symbols if outer else None)
+        self.lowering = Lowering(self.graph, self.symbols)
+        self.names: set[str] = set()
+        self.steps: list[Step] = []
+        self.origins: list[Origin] = []
+        self.requirements: list[Requirement] = []
+        self.singularities: list[Singularity] = []
+
+    def visible_steps(self) -> list[Step]:
+        return [*(self.outer.visible_steps() if self.outer else ()), *self.steps]
+
+    def fresh(self, name: str, shape: Shape) -> tuple[Expr, ...]:
+        """Symbols for a new step. In a function, a name that is used again is numbered."""
+        labels, count = entry_labels(name, shape, None), 1
+        while self.outer and not self.names.isdisjoint(labels):
+            count += 1
+            labels = entry_labels(f"{name}_{count}", shape, None)
+        if not self.outer:
+            check_unused(name, labels, self.names)
+        return tuple(map(self.symbol, labels))
+
+    def symbol(self, label: str) -> Expr:
+        return ModelSymbol(label, scope=self.number)
+
+    def variables(self, name: str, shape: Shape) -> tuple[Expr, ...]:
+        """New leaves, for what a function is called with."""
+        symbols = self.fresh(name, shape)
+        for symbol in symbols:
+            self.symbols[symbol] = self.graph.node("argument", (), len(self.graph))
+            self.names.add(symbol.name)
+        return symbols
+
+    def add(
+        self, step: Step, refs: Sequence[Ref], unit: Units = "", named: bool = True
+    ) -> None:
+        """With `named`, generated code calls its entries by their names."""
+        labels = [symbol.name for symbol in step.symbols]
+        count = math.prod(step.shape) if named else 0
+        self.label(labels[:count], entry_units(unit, count), refs[:count])
+        self.symbols.update(zip(step.symbols, refs, strict=True))
+        self.names.update((step.name, *labels) if named else labels)
+        self.steps.append(step)
+
+    @contextmanager
+    def origin(self, name: str, eq: str | int) -> Iterator[None]:
+        """The nodes that are made meanwhile belong to this step."""
+        previous, self.graph.origin = self.graph.origin, len(self.origins)
+        self.origins.append(Origin(str(name), str(eq), callers_line()))
+        try:
+            yield
+        finally:
+            self.graph.origin = previous
+
+    def label(
+        self, labels: Sequence[str], units: Sequence[str], refs: Sequence[Ref]
+    ) -> None:
+        """Give generated code the names of the current step's entries."""
+        index, entries = self.graph.origin, zip(labels, units, refs, strict=True)
+        self.origins[index] = replace(self.origins[index], entries=tuple(entries))
+
+
+def for_the_author(step: Step, sources: Iterable[Expr]) -> tuple[Expr, ...]:
+    """A step's entries, as symbols that know what they come from."""
+    given = tuple(sources) or (sp.S.Zero,)
+    shared, entries = hash(given), step.symbols[: math.prod(step.shape)]
+    return tuple(ModelSymbol(s.name, given, shared, s.scope) for s in entries)
+
+
+def callers_line() -> Line:
+    """The line that called into the model language."""
+    frame = inspect.currentframe()
+    assert frame
+    while frame.f_back and (
+        frame.f_globals.get("__name__", "").startswith(
+            (f"{__package__}.", "contextlib")
+        )
+    ):
+        frame = frame.f_back
+    return Line(frame.f_code.co_filename, frame.f_lineno)

@@ -1,0 +1,31 @@
+"""Linear systems in mpmath."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .runs import Number
+
+
+def solver(mp: Any, matrix: Any) -> Callable[[Sequence[Number]], Any]:
+    """Factor once for many right sides. A singular matrix raises ZeroDivisionError.
+
+    Rows and columns are scaled first, or mpmath would take odd units for singularity.
+    """
+    places = range(matrix.rows)
+    rows = [1 / max(map(abs, row)) for row in matrix.tolist()]
+    columns = [1 / max(abs(matrix[i, j]) * rows[i] for i in places) for j in places]
+    scaled = [[matrix[i, j] * rows[i] * columns[j] for j in places] for i in places]
+    try:
+        factors, swaps = mp.LU_decomp(mp.matrix(scaled))
+    except TypeError:
+        # How mpmath fails on a column that has cancelled to nothing.
+        raise ZeroDivisionError from None
+
+    def solve(right: Sequence[Number]) -> Any:
+        side = mp.matrix([right[i] * rows[i] for i in places])
+        found = mp.U_solve(factors, mp.L_solve(factors, side, swaps))
+        return mp.matrix([found[j] * columns[j] for j in places])
+
+    return solve

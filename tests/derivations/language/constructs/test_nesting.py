@@ -1,0 +1,90 @@
+"""Each construct works everywhere, and inside each of the others."""
+
+import itertools
+import pickle
+import subprocess
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+from drawing import CAMPAIGN, drawing
+from forms import FORMS, STRICT_C, generated, run
+from hypothesis import strategies as st
+from nestings import CONSTRUCTS, POINTS, model_of, truth
+from numpy.testing import assert_allclose
+from stages import evaluate, export
+
+from orbitsmith.codegen.flight.package import Options
+from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
+from orbitsmith.kernel.native import loader
+
+NAMES = st.sampled_from([*CONSTRUCTS])
+
+
+def check(names, count=len(POINTS), order=2):
+    model, rows = model_of(names, hessian=order > 1), np.arange(count) % len(POINTS)
+    expected = [truth(names, k) for k in range(order + 1)]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        mock.patch.object(loader, "notice", side_effect=AssertionError),
+    ):
+        kernel = generated(model, folder)
+        for form in FORMS:
+            status, *found = run(kernel, form, POINTS[rows], order=order)
+            assert not status.any()
+            for part, wanted in zip(found, expected, strict=False):
+                assert_allclose(part, wanted[rows], 1e-12, 1e-13)
+    reference = evaluate(model, [*POINTS[0], 0.75], [0, 1], 20, hessian=order > 1)
+    parts = reference.values, reference.jacobian, reference.hessian
+    for part, wanted in zip(parts, expected, strict=False):
+        assert_allclose(np.array(part, dtype=float), wanted[0], 1e-14, 1e-16)
+
+
+@pytest.mark.parametrize("name", CONSTRUCTS)
+def test_alone(name):
+    check((name,))
+
+
+@pytest.mark.parametrize("name", CONSTRUCTS)
+def test_printed_selected_and_pickled(name):
+    model = model_of((name,))
+    assert "s0" in str(model) and "s_{0}" in model._repr_latex_()
+    kernel = pickle.loads(pickle.dumps(model.select("y[1]").compile(wrt=())))
+    assert_allclose(kernel(POINTS, backend="numpy"), truth((name,), 0)[:, 1:], 1e-14)
+
+
+@drawing(3, 0, names=st.tuples(NAMES, NAMES), count=st.integers(1, 33))
+def test_drawn_pairs(names, count):
+    check(names, count, order=1)
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize(
+    "names", [*itertools.product(CONSTRUCTS, repeat=2)], ids=" of ".join
+)
+def test_every_pair(names):
+    check(names, order=1)
+
+
+@pytest.mark.campaign
+@drawing(
+    CAMPAIGN // 3,
+    1,
+    names=st.lists(NAMES, min_size=2, max_size=3),
+    count=st.integers(1, 33),
+)
+def test_drawn_nests(names, count):
+    check(tuple(names), count, order=4 - len(names))
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("precision", [DOUBLE, SINGLE], ids=["double", "float"])
+def test_exported(precision, tmp_path):
+    models = [model_of((name,), hessian=True) for name in CONSTRUCTS]
+    models += [model_of(("iterate", "root")), model_of(("root", "jacobian", "iterate"))]
+    export(models, Path(tmp_path), Options(precision, "osm"), print)
+    flags = " ".join([*STRICT_C, "-Wdouble-promotion"])
+    line = ["make", "-s", "-C", tmp_path, "test", f"CFLAGS={flags}"]
+    assert subprocess.check_output(line, text=True).endswith(" passed, 0 failed\n")

@@ -30,7 +30,6 @@ class Candidates:
         self._plans, self._dtype = plans, precision.dtype
         self.points: list[Point] = []
         self.goals: list[frozenset[Hashable]] = []
-        self.statuses: list[int] = []
         #: For every goal, also one not met, the first few points that meet it.
         self.meeting: dict[Hashable, list[int]] = {}
         self.branches: list[Branch] = []
@@ -73,7 +72,6 @@ class Candidates:
                     self.meeting[goal].append(len(self.points))
                 self.points.append(point)
                 self.goals.append(frozenset(met))
-                self.statuses.append(status)
         return statuses
 
 
@@ -164,8 +162,15 @@ def search(
         )
     _steer(found, plans, precision)
     wanted = {status.code for status in interface.statuses if not -10 < status.code < 1}
-    if any(not found.meeting.get(("status", code)) for code in wanted):
-        _bisect(found, precision.bits + 10, draw)
+
+    def orientations(points: Sequence[Point]) -> list[int]:
+        found.offer(points)
+        given = np.array(points, dtype=precision.dtype)
+        return [*map(int, simulate(plans[0], given).orientation)]
+
+    for sides in (found.offer, orientations):
+        if any(not found.meeting.get(("status", code)) for code in wanted):
+            _bisect(found.points.copy(), sides, precision.bits + 10, draw)
     return found
 
 
@@ -184,15 +189,24 @@ def _steer(found: Candidates, plans: Sequence[Schedule], precision: Precision) -
                     break
 
 
-def _bisect(found: Candidates, steps: int, draw: Callable[[], float]) -> None:
-    """A thin set, such as the parabolas, often lies between points of two statuses."""
-    drawn = [[int(draw() * len(found.points)) for _ in range(2)] for _ in range(200)]
-    pairs = [(a, b) for a, b in drawn if found.statuses[a] != found.statuses[b]][:24]
+def _bisect(
+    points: Sequence[Point],
+    sides: Callable[[Sequence[Point]], list[int]],
+    steps: int,
+    draw: Callable[[], float],
+) -> None:
+    """A thin set, such as the parabolas, often lies between points of two sides.
+
+    `sides` also offers the points as candidates.
+    """
+    known = sides(points)
+    drawn = [[int(draw() * len(points)) for _ in range(2)] for _ in range(200)]
+    pairs = [(a, b) for a, b in drawn if known[a] != known[b]][:24]
     if not pairs:
         return
-    low, high = (np.array([found.points[pair[k]] for pair in pairs]) for k in (0, 1))
-    low_status = np.array([found.statuses[a] for a, _ in pairs])
+    low, high = (np.array([points[pair[k]] for pair in pairs]) for k in (0, 1))
+    low_side = np.array([known[a] for a, _ in pairs])
     for _ in range(steps):
         middle = low / 2 + high / 2
-        same = (np.array(found.offer(middle.tolist())) == low_status)[:, None]
+        same = (np.array(sides(middle.tolist())) == low_side)[:, None]
         low, high = np.where(same, middle, low), np.where(same, high, middle)

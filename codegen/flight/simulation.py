@@ -76,6 +76,8 @@ class Outcome:
     branches: dict[Branch, Array] = field(default_factory=dict)
     #: Where some intermediate overflowed, so that C might raise an exception flag.
     overflowed: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    #: The product of the signs of the determinants; a singular matrix parts 1 from -1.
+    orientation: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
@@ -136,7 +138,7 @@ def _run(plan: Schedule, machine: _Machine) -> Outcome:
         ] |= singular.bit
     outcome.status[running & ~finite] = RESULT_NOT_FINITE
     outcome.status[machine.unordered] = UNFORESEEN
-    outcome.overflowed = machine.overflowed
+    outcome.overflowed, outcome.orientation = machine.overflowed, machine.orientation
     last = len(plan.block.statements)
     outcome.branches[plan.order, last, 0, False] = running & ~finite
     return outcome
@@ -151,6 +153,7 @@ class _Machine:
         self.taken: dict[tuple[int, bool], Array] = {}
         self.unordered = np.zeros(len(self.zero), dtype=bool)
         self.overflowed = self.unordered.copy()
+        self.orientation = zero + 1
 
     def assign(self, node: int, guard: Ref, reached: Array) -> None:
         if node not in self.values:
@@ -225,13 +228,20 @@ class _Machine:
         if op == "entry":
             return np.asarray(table_entry(operands[0], operands[1], *data))
         if op == "factor":
-            epsilon = float(np.finfo(self.zero.dtype).eps)
-            limits = pivot_tolerance(epsilon), math.sqrt(epsilon)
-            return np.asarray(factor_matrix(operands[0], data[0], data[1], limits))
+            return self._factors(operands[0], *data)
         result: Array = (
             _EXACT[op](*operands) if op in _EXACT else self._call(op, operands, reached)
         )
         return result
+
+    def _factors(self, entries: Array, size: int, is_definite: bool) -> Array:
+        epsilon = float(np.finfo(self.zero.dtype).eps)
+        limits = pivot_tolerance(epsilon), math.sqrt(epsilon)
+        factors: Array = factor_matrix(entries, size, is_definite, limits)
+        flips = factors[1 : 1 + size * size : size + 1] < 0
+        flips = flips ^ (factors[-size:] != np.arange(size)[:, None])
+        self.orientation *= 1 - 2 * (flips.sum(axis=0) % 2)
+        return factors
 
     def _call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
         result: Array = self.zero + 1
@@ -274,4 +284,5 @@ class _Machine:
                 state[k] = np.where(going, body.value(ref, going), state[k])
             self.overflowed |= body.overflowed
             self.unordered |= body.unordered
+            self.orientation *= 1 if turn or routine.is_search else body.orientation
         return np.stack(state)

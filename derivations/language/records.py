@@ -135,7 +135,7 @@ class Function:
     def shown(self, within: str) -> Iterator[Shown]:
         lines = [line for step in self.steps for line in step.shown()]
         for line in (*lines, *requirements_shown(self.requirements)):
-            yield line._replace(note=f"in {within} {line.note}".strip())
+            yield line._replace(note=f"in {within}, {line.note}".removesuffix(", "))
 
 
 def requirements_shown(requirements: Iterable[Requirement]) -> Iterator[Shown]:

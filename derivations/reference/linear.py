@@ -8,9 +8,12 @@ from typing import Any
 from .runs import Number
 
 
-def solver(mp: Any, matrix: Any) -> Callable[[Sequence[Number]], Any]:
+def solver(
+    mp: Any, matrix: Any, tolerance: float = 0
+) -> Callable[[Sequence[Number]], Any]:
     """Factor once for many right sides. A singular matrix raises ZeroDivisionError.
 
+    So does one with a pivot that cancels to `tolerance` of its terms.
     Rows and columns are scaled first, or mpmath would take odd units for singularity.
     """
     places = range(matrix.rows)
@@ -22,6 +25,10 @@ def solver(mp: Any, matrix: Any) -> Callable[[Sequence[Number]], Any]:
     except TypeError:
         # How mpmath fails on a column that has cancelled to nothing.
         raise ZeroDivisionError from None
+    for k in places if tolerance else ():
+        terms = mp.fsum(abs(factors[k, j] * factors[j, k]) for j in range(k))
+        if abs(factors[k, k]) <= tolerance * terms:
+            raise ZeroDivisionError
 
     def solve(right: Sequence[Number]) -> Any:
         side = mp.matrix([right[i] * rows[i] for i in places])

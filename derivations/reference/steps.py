@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from ..graph.arrays import pivot_tolerance
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
 from ..language.constructs.jacobians import Jacobian
@@ -138,7 +139,9 @@ def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
         try:
             if step.is_definite and scope.run.replay is None:
                 _check_definite(mp, matrix, scope.run.epsilon)
-            solve = solver(mp, matrix)
+            # Well inside what kernels refuse, so that the two agree on what this does.
+            tolerance = pivot_tolerance(scope.run.epsilon) / 4
+            solve = solver(mp, matrix, tolerance * (scope.run.replay is None))
             columns = [solve(right[k::width]) for k in range(width)]
         except (ValueError, TypeError, ZeroDivisionError):
             return [Undefined(step.status.message)] * len(right)

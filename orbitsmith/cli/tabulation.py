@@ -45,6 +45,8 @@ class Evaluation:
             source,
             kernel.interface.arguments,
         )
+        if jacobian and not kernel.input_names:
+            raise DataError(f"{kernel.name} gives values only; leave out --jacobian")
         self._jacobian, self._degrees, self._keep_going = jacobian, degrees, keep_going
         self._units = {
             label: unit

@@ -38,6 +38,8 @@ _ANY_STM = ArgumentPort("stm", (), (), (), lenient=True)
 @lru_cache(maxsize=64)
 def inputs_of(kernel: Kernel) -> ArgumentPort:
     """What the columns of the kernel's Jacobian stand for."""
+    if not kernel.input_names:
+        raise ValueError(f"{kernel.name} gives values only: it was built with wrt=()")
     ports = kernel.interface.signature.arguments
     units = {x: unit for p in ports for x, unit in zip(p.labels, p.units, strict=True)}
     return vector("", kernel.input_names, [units[x] for x in kernel.input_names])

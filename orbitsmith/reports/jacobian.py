@@ -110,6 +110,8 @@ class _Comparison:
         self.rows = [label for output in model.outputs for label in output.labels]
         labels = [label for argument in model.arguments for label in argument.labels]
         self.columns = list(replace(model, wrt=wrt).columns())
+        if not self.columns:
+            raise Unusable("the model gives values only; name the columns with wrt")
         self.places = [labels.index(label) for label in self.columns]
 
     def run(

@@ -8,7 +8,7 @@ from hypothesis import Phase, given, seed, settings
 CAMPAIGN = int(os.environ.get("ORBITSMITH_CAMPAIGN", 30))
 
 
-def drawing(count, number, **strategies):
+def drawing(count, number, /, **strategies):
     # Shrinking would compile hundreds of kernels, and these are small as they are.
     limits = settings(
         max_examples=count,

@@ -69,7 +69,8 @@ class Jacobian(Step):
         return items(graph, array, (row * len(probes) + k for row, k in self.places))
 
     def shown(self) -> Iterator[Shown]:
-        parts = sp.Tuple(*map(shortened, self.exprs)), sp.Tuple(*self.wrt)
+        sides = [*map(shortened, self.exprs)], self.wrt
+        parts = (sp.Tuple(*side) if side[1:] else side[0] for side in sides)
         yield Shown(ModelSymbol(self.name), sp.Function("jacobian")(*parts), "")
 
 

@@ -50,10 +50,11 @@ class LinearSolution(Step):
         ]
 
     def shown(self) -> Iterator[Shown]:
-        matrix = shortened_all((self.size, self.size), self.matrix)
-        system = sp.Tuple(matrix.as_immutable(), shortened_all(self.shape, self.right))
-        note = f"solved as a linear system {equation_note(self.eq)}".strip()
-        yield Shown(ModelSymbol(self.name), system, note)
+        A, b = (ModelSymbol(f"{part}_{self.name}") for part in "Ab")
+        yield Shown(A, shortened_all((self.size, self.size), self.matrix), "")
+        yield Shown(b, shortened_all(self.shape, self.right), "")
+        solution = sp.Function("solve_linear")(A, b)
+        yield Shown(ModelSymbol(self.name), solution, equation_note(self.eq))
 
 
 def add_linear_solution(

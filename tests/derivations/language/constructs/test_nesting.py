@@ -50,7 +50,8 @@ def test_alone(name):
 @pytest.mark.parametrize("name", CONSTRUCTS)
 def test_printed_selected_and_pickled(name):
     model = model_of((name,))
-    assert "s0" in str(model) and "s_{0}" in model._repr_latex_()
+    assert "s0" in str(model)
+    assert model._repr_latex_().count(r"\\" + "\n") == str(model).count("\n")
     kernel = pickle.loads(pickle.dumps(model.select("y[1]").compile(wrt=())))
     assert_allclose(kernel(POINTS, backend="numpy"), truth((name,), 0)[:, 1:], 1e-14)
 

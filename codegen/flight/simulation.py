@@ -30,6 +30,7 @@ from ..schedule.checks import Check
 from ..schedule.plan import Schedule
 from ..targets.numpy.arrays import (
     factor_matrix,
+    find_disorder,
     find_interval,
     packed_entries,
     solve_factored,
@@ -59,6 +60,7 @@ _EXACT: dict[str, Any] = {
     "select": np.where,
     "checked": lambda value, condition: value,
     "interval": find_interval,
+    "disorder": find_disorder,
     "substitute": solve_factored,
     "pack": packed_entries,
     "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),

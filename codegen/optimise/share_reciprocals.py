@@ -8,7 +8,7 @@ from ...derivations.graph.nodes import ONE, Graph, Ref, signed
 from ...derivations.graph.program import Program
 
 #: What these compute can jump, so a last bit of an operand can matter.
-_JUMPING = {"floor", "fmod", "lt", "eq", "max", "interval"}
+_JUMPING = {"floor", "fmod", "lt", "eq", "max", "interval", "disorder"}
 #: These are infinitely steep at 1, which a quotient of equals must reach exactly.
 _STEEP = {"asin", "acos", "acosh"}
 #: These hand exact operands on exactly, as in floor(x / y + 1).

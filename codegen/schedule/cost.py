@@ -12,7 +12,7 @@ from .checks import Check
 from .plan import Schedule
 from .routines import everything_in
 
-_FREE = {"checked", "item", "entry", "interval", *ARRAYS}
+_FREE = {"checked", "item", "entry", "interval", "disorder", *ARRAYS}
 
 
 def operation_counts(plan: Schedule) -> dict[str, int]:
@@ -63,4 +63,6 @@ def _within(graph: Graph, node: int) -> Counter[str]:
             return Counter(add=data * (data - 1), mul=data * (data - 1), div=data)
         case "interval":
             return Counter(lt=(data - 2).bit_length())
+        case "disorder":
+            return Counter(lt=data - 1)
     return Counter()

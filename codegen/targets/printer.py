@@ -90,6 +90,8 @@ class Printer:
             text = f"{self(args[0])}[{self.graph.data[node]}]"
         elif op == "interval":
             text = self.interval(args[0], args[1], self.graph.data[node])
+        elif op == "disorder":
+            text = self.disorder(args[0], self.graph.data[node])
         elif op == "entry":
             text = self.entry(args[0], args[1], *self.graph.data[node])
         elif op == "atan2":
@@ -181,6 +183,9 @@ class Printer:
         return self.ports[index].identifier
 
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
+        raise NotImplementedError
+
+    def disorder(self, breaks: Ref, count: int) -> str:
         raise NotImplementedError
 
     def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:

@@ -62,7 +62,7 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             slopes = [ONE]
         case "entry":
             return _of_entry(graph, node)
-        case "floor" | "interval" | "item":
+        case "floor" | "interval" | "disorder" | "item":
             slopes = []
         case "fmod":
             turns = graph.div(graph.add(args[0], -node), args[1])

@@ -11,7 +11,7 @@
   jacobian    the slopes of its first operands by the rest, which are probes
 
 `item` reads at a fixed place. `interval` finds a number's place among an array's, and
-`entry` reads a column of the row there.
+`entry` reads a column of the row there. `disorder` is 0 if an array increases, or else 1.
 """
 
 from __future__ import annotations

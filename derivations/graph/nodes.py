@@ -25,7 +25,7 @@ FALSE: Final = -2
 
 CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
 #: What passes no slope on.
-FLAT: Final = CONDITIONS | {"floor", "interval"}
+FLAT: Final = CONDITIONS | {"floor", "interval", "disorder"}
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000
 

@@ -76,6 +76,7 @@ def render(
         "number": lambda value: constants.spell(value)[0],
         "has_factors": "factor" in used,
         "has_intervals": "interval" in used,
+        "has_disorder": "disorder" in used,
         "tables": {
             table: (len(numbers), listed(map(dialect.literal, numbers)))
             for table, numbers in tables.items()

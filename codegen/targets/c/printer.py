@@ -83,6 +83,9 @@ class CPrinter(Printer):
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
         return f"{self.constants.kernel}_find_interval({self(breaks)}, {count}U, {self(x)})"
 
+    def disorder(self, breaks: Ref, count: int) -> str:
+        return f"{self.constants.kernel}_find_disorder({self(breaks)}, {count}U)"
+
     def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
         return f"{self(rows)}[((size_t){self(index)} * {width}U) + {column}U]"
 

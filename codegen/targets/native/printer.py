@@ -69,6 +69,9 @@ class LanePrinter(Printer):
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
         return f"interval({self._cells(breaks)}, {count}, {self(x)})"
 
+    def disorder(self, breaks: Ref, count: int) -> str:
+        return f"disorder({self(breaks)}, {count})"
+
     def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
         return f"entry({self._cells(rows)}, {self(index)}, {width}, {column})"
 

@@ -71,6 +71,11 @@ def find_interval(breaks: Any, x: Any) -> Any:
     return np.clip(passed - 1, 0, len(breaks) - 2).astype(breaks.dtype)
 
 
+def find_disorder(breaks: Any) -> Any:
+    breaks = as_columns(breaks)
+    return (~(breaks[:-1] < breaks[1:]).all(axis=0)).astype(breaks.dtype)
+
+
 def table_entry(rows: Any, index: Any, width: int, column: int) -> Any:
     rows = as_columns(rows)
     return rows[index.astype(int) * width + column, np.arange(rows.shape[1])]

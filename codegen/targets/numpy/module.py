@@ -36,7 +36,7 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
         signature=_signature(interface),
         parameters=_parameters(interface.arguments),
         arguments=", ".join(port.identifier for port in interface.arguments),
-        arrays=arrays_source() if used & {"factor", "interval"} else "",
+        arrays=arrays_source() if used & {"factor", "interval", "disorder"} else "",
         tables={name: _table(numbers) for name, numbers in tables.items()},
         routines=[*map(_routine, routines)],
         functions=[_function(interface, plan) for plan in schedules],

@@ -52,6 +52,9 @@ class NumPyPrinter(Printer):
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
         return f"_find_interval({self(breaks)}, {self.typed(x)})"
 
+    def disorder(self, breaks: Ref, count: int) -> str:
+        return f"_find_disorder({self(breaks)})"
+
     def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
         return f"_table_entry({self(rows)}, {self(index)}, {width}, {column})"
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ...graph.errors import Unusable
-from ...graph.nodes import Ref
+from ...graph.nodes import ZERO, Ref
 from ...graph.program import equation_note
 from ..declarations import Units, real_numbers
 from ..expressions import (
@@ -111,13 +111,22 @@ def add_lookup(
         unsorted = scope.statuses.add(
             scope.statuses.propose_error(message, f"unsorted_{name}")
         )
-        test = sp.Lt(
-            0, sp.Min(*(b - a for a, b in pairs), evaluate=False), evaluate=False
+        gaps = (
+            sp.Add(b, sp.Mul(-1, a, evaluate=False), evaluate=False) for a, b in pairs
         )
+        test = sp.Lt(0, sp.Min(*gaps, evaluate=False), evaluate=False)
         scope.requirements.append(
-            Requirement(unsorted, test, scope.lowering.condition(test), is_shown=False)
+            Requirement(
+                unsorted, test, _increases(scope.lowering, ends), is_shown=False
+            )
         )
     return unflatten(column, for_the_author(step, step.inputs))
+
+
+def _increases(lowering: Lowering, breaks: Sequence[Expr]) -> Ref:
+    graph = lowering.graph
+    array = graph.node("pack", tuple(map(lowering.number, breaks)))
+    return graph.equal(graph.node("disorder", (array,), len(breaks)), ZERO)
 
 
 def _cells(value: object, what: str) -> tuple[Shape, _Cells]:

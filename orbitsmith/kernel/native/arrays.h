@@ -26,6 +26,13 @@ ROUTINE vec interval(const double *breaks, size_t apart, size_t across, size_t c
     return x;
 }
 
+ROUTINE vec disorder(const vec *breaks, size_t count)
+{
+    mask increases = M_ALL;
+    for (size_t k = 1; k < count; k++) increases = m_and(increases, m_lt(breaks[k - 1], breaks[k]));
+    return pick(increases, K(0.0), K(1.0));
+}
+
 ROUTINE vec entry(const double *rows, size_t apart, size_t across, vec index, size_t width, size_t column)
 {
     EACH_LANE index[lane] = rows[((size_t)(int64_t)index[lane] * width + column) * apart + lane * across];

@@ -8,10 +8,17 @@ import tracemalloc
 import numpy as np
 import pytest
 import sympy as sp
-from forms import FORMS, generated, run
+from forms import FORMS, command, generated, run
 from numpy.testing import assert_allclose, assert_array_equal
 
-from orbitsmith import DomainError, Model, ModelError, kernels
+from orbitsmith import (
+    DomainError,
+    Model,
+    ModelError,
+    check_jacobian,
+    kernels,
+    navigation,
+)
 
 POINTS = np.random.default_rng(0).uniform(1, 2, (19, 2))
 X, Y = POINTS.T
@@ -217,3 +224,23 @@ def test_a_kernel_with_no_arguments(tmp_path):
     kernel = generated(model, tmp_path)
     for form in FORMS:
         assert run(kernel, form, order=0).y.tolist() == [5050]
+
+
+def test_whatever_needs_derivatives_refuses_values_only(tmp_path):
+    model = Model("plain", wrt=())
+    model.output("y", 2 * model.input("x"))
+    kernel, line = generated(model, tmp_path), (
+        "eval",
+        "plain",
+        "-",
+        "--from",
+        tmp_path,
+    )
+    assert command(*line, input="x\n4\n").stdout == "y\n8.0\n"
+    done = command(*line, "--jacobian", input="x\n4\n")
+    assert (done.returncode, done.stdout) == (2, "") and "values only" in done.stderr
+    with pytest.raises(ValueError, match="values only"):
+        navigation.map_covariance(kernel, [[1]], 4)
+    with pytest.raises(ModelError, match="values only"):
+        check_jacobian(lambda x: [[2]], model, {"x": (0, 1)})
+    assert check_jacobian(lambda x: [[2]], model, {"x": (0, 1)}, wrt="x").passed

@@ -85,3 +85,25 @@ def test_a_users_constants_and_entries_are_named(tmp_path):
         "hess[2] = d2u_dx_dz; /* d2 u / d z d x */",
     ):
         assert text in code
+
+
+def test_a_root_is_a_residual_and_a_short_search(tmp_path):
+    model = Model("kepler")
+    mean, e = model.input("M"), model.input("e")
+    found = model.solve("E", lambda E: E - e * sp.sin(E) - mean, mean, iterations=40)
+    model.output("E", found)
+    generated(model, tmp_path)
+    header, code = ((tmp_path / f"c/kepler.{end}").read_text() for end in "hc")
+    assert "#define OSM_KEPLER_SOLVE_E_MAX_ITERATIONS (40)" in header
+    residual, search = re.findall(r"^static .*?^}", code, re.M | re.S)
+    assert "0 = E - M - e*sin(E)" in code.split(residual)[0]
+    assert residual.count("sin(") == 1 and "sin(" not in search
+    assert "count < OSM_KEPLER_SOLVE_E_MAX_ITERATIONS" in search
+    assert search.count("\n") < 80 and not re.search(r"\b[tc]\d+\b", search)
+
+
+def test_a_residuals_headings_come_after_its_value():
+    code = (ROOT / "generated/c/propagate_two_body.c").read_text()
+    marks = "/* for residual */", "/* Its slopes */", "/* A bound on its rounding error"
+    places = [code.rindex(mark) for mark in marks]
+    assert places == sorted(places)

@@ -100,6 +100,8 @@ def test_branches_and_corners():
     assert values(model, 4).tolist() == [0.25, 1, 1]
     assert values(model, -2).tolist() == [12, -1, 0]
     assert values(model, 0).tolist() == [0, 0, 0.5]
+    model.output("z", model.jacobian(model.jacobian(sp.Max(x, 0) ** 2, x), x))
+    assert model.compile()(0, backend="numpy")[-1] == 0.5
 
 
 @pytest.mark.parametrize(

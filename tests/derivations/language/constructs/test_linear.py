@@ -1,14 +1,18 @@
 """`solve_linear`."""
 
+import subprocess
+
 import numpy as np
 import pytest
 import sympy as sp
 from forms import FORMS, generated, run
 from mistakes import refused
 from numpy.testing import assert_allclose
-from stages import evaluate
+from stages import evaluate, export
 
 from orbitsmith import DomainError, Model
+from orbitsmith.codegen.flight.package import Options
+from orbitsmith.codegen.flight.precision import DOUBLE
 
 
 def system(size, width=None, definite=False, **options):
@@ -112,3 +116,10 @@ def test_the_matrix_is_factored_once_in_a_loop_of_code(tmp_path):
 )
 def test_mistakes(statement, message):
     refused(statement, message)
+
+
+def test_the_self_test_finds_a_singular_matrix(tmp_path):
+    model = Model("third")
+    model.output("x", model.solve_linear("x", [[model.input("a"), 1], [1, 3]], [1, 2]))
+    assert export([model], tmp_path, Options(DOUBLE, "osm"), print) == []
+    subprocess.run(["make", "-s", "-C", tmp_path, "test"], check=True)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from ...derivations.graph.domains import domain
-from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref
+from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref, signed
 from ...derivations.graph.program import DOUBLE_EPSILON, Program
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from .signs import Facts
@@ -116,6 +116,18 @@ class Planner:
             self._visit(condition, None)
             self.steps.append(Check(condition, status))
             self._facts.learn(condition)
+            self._facts.learn(self._unwrapped(condition))
+
+    def _unwrapped(self, condition: Ref) -> Ref:
+        """An equality of a checked value is also one of the value itself."""
+        graph = self.graph
+        if condition < 0 or graph.ops[condition] != "eq":
+            return condition
+        sides = [*graph.args[condition]]
+        for k in range(2):
+            while graph.ops[abs(sides[k])] == "checked":
+                sides[k] = signed(graph.args[abs(sides[k])][0], sides[k])
+        return graph.equal(*sides)
 
     def _visit(self, root: Ref, status: int | None) -> None:
         """Depth first. With a `status`, every sample needs `root`."""

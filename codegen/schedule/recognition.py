@@ -68,7 +68,9 @@ def recognise(
                             by, of = divmod(k, len(targets))
                             yield Recognised(targets[of], variables[by], scale)
 
-        found = {node: next(answers(numbers(node)), None) for node in nodes}
+        # What differs only in a branch that no sample takes would match any constant.
+        varying = [node for node in nodes if np.ptp(abs(numbers(node)))]
+        found = {node: next(answers(numbers(node)), None) for node in varying}
     return {node: answer for node, answer in found.items() if answer}
 
 

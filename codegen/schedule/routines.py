@@ -105,7 +105,9 @@ class Library:
     ) -> Routine:
         graph, planner = program.graph, Planner(program.graph)
         at = residual_at(program, planner)
+        value = {at.is_defined: "is_defined"} | dict.fromkeys(at.values, "value")
         groups = [
+            Group("", "t", "", value),
             Group("Its slopes", "slope_term", "", dict.fromkeys(at.slopes, "slope")),
             Group(
                 "A bound on its rounding error", "noise_term", "", at.error_names(given)
@@ -127,14 +129,9 @@ class Library:
                 given[abs(ref)] = Assign(scope.claim(label), ref)
         for ref in search.following:
             planner.compute(ref)
-        groups.append(
-            Group(
-                "The next point to try",
-                "step_term",
-                "",
-                dict.fromkeys(search.following, "next"),
-            )
-        )
+        ends = zip(search.following, search.state, strict=True)
+        renewed = {ref: f"next_{given[leaf].name}" for ref, leaf in ends}
+        groups.append(Group("The next point to try", "step_term", "", renewed))
         parameters = (*search.parameters, *program.leaves[equation.size :])
         return Routine(
             name,

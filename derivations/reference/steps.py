@@ -133,18 +133,23 @@ def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
     mp, size, width = scope.run.mp, step.size, len(step.right) // step.size
     entries, right = ([*map(scope.value, part)] for part in (step.matrix, step.right))
     if missing := first_undefined(entries + right):
+        # A replay must meet as many choices, whichever way it goes.
+        scope.run.choose(lambda: False)
         return [missing] * len(right)
+    run, failure = scope.run, Undefined(step.status.message)
+    # Well inside what kernels refuse, so that the two agree on what this refuses.
+    tolerance = pivot_tolerance(run.epsilon) / 4 * (run.replay is None)
     with mp.workprec(max(mp.prec, _LEAST_BITS) + 20):
         matrix = mp.matrix([entries[k : k + size] for k in range(0, size**2, size)])
         try:
-            if step.is_definite and scope.run.replay is None:
-                _check_definite(mp, matrix, scope.run.epsilon)
-            # Well inside what kernels refuse, so that the two agree on what this does.
-            tolerance = pivot_tolerance(scope.run.epsilon) / 4
-            solve = solver(mp, matrix, tolerance * (scope.run.replay is None))
+            if step.is_definite and run.replay is None:
+                _check_definite(mp, matrix, run.epsilon)
+            solve = solver(mp, matrix, tolerance)
             columns = [solve(right[k::width]) for k in range(width)]
         except (ValueError, TypeError, ZeroDivisionError):
-            return [Undefined(step.status.message)] * len(right)
+            columns = []
+    if not run.choose(lambda: bool(columns)) or not columns:
+        return [failure] * len(right)
     return [column[row] for row in range(size) for column in columns]
 
 

@@ -27,7 +27,7 @@
  *   -27 NO_ROOT_CHI: no root was found for chi
  *   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
  *
- * Model fingerprint: fc09d5e872d9a9ce
+ * Model fingerprint: 2662f1d593692b5d
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

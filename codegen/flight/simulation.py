@@ -58,7 +58,6 @@ _EXACT: dict[str, Any] = {
     "and": np.logical_and,
     "finite": np.isfinite,
     "select": np.where,
-    "checked": lambda value, condition: value,
     "interval": find_interval,
     "disorder": find_disorder,
     "substitute": solve_factored,
@@ -206,6 +205,8 @@ class _Machine:
         data = self.graph.data[node]
         if op == "table":
             return np.array(data, dtype=self.zero.dtype)
+        if op == "checked":
+            return self.value(args[0], reached)
         if not args:
             number = self.graph.data[node] if op == "const" else 1
             return np.full_like(self.zero, number, dtype=bool if op == "true" else None)

@@ -58,7 +58,11 @@ class Namer:
                 uses[abs(step.condition)] += 1
             elif uses[step.node]:
                 step = step if self.guarded else Evaluate(step.node)
-                for arg in (*graph.args[step.node], step.guard):
+                # A checked value is written as the value alone.
+                args = graph.args[step.node][
+                    : 1 if graph.ops[step.node] == "checked" else None
+                ]
+                for arg in (*args, step.guard):
                     uses[abs(arg)] += 1
                     user[abs(arg)] = step.node
             else:

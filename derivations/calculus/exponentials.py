@@ -73,7 +73,11 @@ class Stabiliser:
         if not (scaling := self._scaling(total)):
             return None
         if graph.ops[abs(term)] == "exp":
-            small = graph.select(scaling.far, scaling.scale, scaling.scaled[abs(term)])
+            far, near = (
+                _branch(graph, scaling.scale, scaling.far),
+                _branch(graph, scaling.scaled[abs(term)], -scaling.far),
+            )
+            small = graph.select(scaling.far, far, near)
             return graph.add(scaling.shift, graph.call("log1p", small))
         far = graph.add(scaling.shift, graph.call("log", self._scaled(total, scaling)))
         return graph.select(scaling.far, far, graph.call("log1p", term))
@@ -180,3 +184,11 @@ class Stabiliser:
             return signed(graph.add(*terms), ref)
         growing, other = sorted(graph.args[node], key=is_plain)
         return signed(graph.mul(self._scaled(growing, scaling, depth - 1), other), ref)
+
+
+def _branch(graph: Graph, ref: Ref, known: Ref) -> Ref:
+    """What a value is where a condition is `known` to hold."""
+    args = graph.args[abs(ref)]
+    if graph.ops[abs(ref)] != "select" or args[0] != abs(known):
+        return ref
+    return signed(args[1 if known > 0 else 2], ref)

@@ -1295,15 +1295,14 @@ def _value(state, dt, mu, out, require, singular):
         tau,
         sigma,
     )
-    c6 = chi_search[0] == 0.0
     require(c4 | ~c5, -2)
     require(~c4 | ~c5, -2)
-    require(c6, -27)
+    require(chi_search[0] == 0.0, -27)
     chi = chi_search[1]
     t3 = chi * chi  # for psi
     psi = alpha * t3
-    c7 = psi < 4.0
-    c8 = psi > -4.0
+    c6 = psi < 4.0
+    c7 = psi > -4.0
     psi_short = np.where(np.abs(-psi) < 4.0, psi, 0.0)
     t8 = (
         -psi_short * (6.446950284384474e-26 * psi_short - 3.868170170630684e-23)
@@ -1325,12 +1324,12 @@ def _value(state, dt, mu, out, require, singular):
     t8 = -1.0 / alpha  # for u2
     angle = root * chi
     t16 = t1 * np.sin(angle)  # for u3
-    u3 = np.where(c7, t3 * c3 * chi, t8 * (t16 - chi))
-    growth = np.exp(np.where(c8, 0.0, angle))
+    u3 = np.where(c6, t3 * c3 * chi, t8 * (t16 - chi))
+    growth = np.exp(np.where(c7, 0.0, angle))
     t17 = 1.0 / growth  # for falling
     t18 = (growth - t17) * (0.5 * t1) - chi  # for across
-    t18 = tau - np.where(c8, u3, t8 * t18)  # for across
-    u1 = np.where(c7, chi - alpha * u3, t16)
+    t18 = tau - np.where(c7, u3, t8 * t18)  # for across
+    u1 = np.where(c6, chi - alpha * u3, t16)
     t16 = (
         -psi_short * (1.6117375710961184e-24 * psi_short - 8.896791392450574e-22)
         - 4.110317623312165e-19
@@ -1348,16 +1347,16 @@ def _value(state, dt, mu, out, require, singular):
         -psi_short * (-psi_short * t16 - 0.001388888888888889) - 0.041666666666666664
     )  # for c2
     c2 = psi_short * t16 + 0.5
-    u2 = np.where(c7, t3 * c2, (np.cos(angle) - 1.0) * t8)
+    u2 = np.where(c6, t3 * c2, (np.cos(angle) - 1.0) * t8)
     t3 = t8 * (0.5 * (growth + t17) - 1.0)  # for along
-    t3 = np.where(c8, u2, t3)  # for along
-    across = np.where(c7, t18, u1 + sigma * t3)
+    t3 = np.where(c7, u2, t3)  # for along
+    across = np.where(c6, t18, u1 + sigma * t3)
     across_length = length * across
     t18 = 1.0 - alpha  # for radius
     t16 = u2 * t18 + sigma * u1 + 1.0  # for radius
     rising = weight_0 * growth * 0.5
     falling = 0.5 * weight_1 * t17
-    radius = np.where(c8, t16, t8 * (rising + falling - 1.0))
+    radius = np.where(c7, t16, t8 * (rising + falling - 1.0))
     along = radius - p * t3
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
@@ -1366,12 +1365,12 @@ def _value(state, dt, mu, out, require, singular):
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
     t3 = radius * radius  # for v_plane
-    require(c8 | (growth != 0.0), -2)
+    require(c7 | (growth != 0.0), -2)
     require(t3 != 0.0, -2)
     t3 = 1.0 / t3  # for v_plane
     t18 = u1 * t18 + sigma * (1.0 - alpha * u2)  # for radial
     radial_far = t1 * (rising - falling)
-    radial = np.where(c8, t18, radial_far)
+    radial = np.where(c7, t18, radial_far)
     turning_1 = along + radial * across
     v_plane_1 = speed * turning_1 * t3
     turning_0 = radial * along - p * across
@@ -1460,17 +1459,16 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
         tau,
         sigma,
     )
-    c6 = chi_search[0] == 0.0
     require(c4 | ~c5, -2)
     require(~c4 | ~c5, -2)
-    require(c6, -27)
+    require(chi_search[0] == 0.0, -27)
     chi = chi_search[1]
     t2 = chi * chi  # for psi
     psi = alpha * t2
-    c7 = psi < 4.0
-    c8 = psi > -4.0
-    c9 = np.abs(-psi) < 4.0
-    psi_short = np.where(c9, psi, 0.0)
+    c6 = psi < 4.0
+    c7 = psi > -4.0
+    c8 = np.abs(-psi) < 4.0
+    psi_short = np.where(c8, psi, 0.0)
     t13 = psi_short * (
         6.446950284384474e-26 * psi_short - 3.868170170630684e-23
     )  # for c3
@@ -1490,15 +1488,15 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t25 = np.sin(angle)  # for u3
     t26 = t8 * t25  # for u3
     t27 = t24 * (t26 - chi)  # for u3
-    u3 = np.where(c7, chi * t23, t27)
-    t28 = np.where(c8, 0.0, angle)  # for growth
+    u3 = np.where(c6, chi * t23, t27)
+    t28 = np.where(c7, 0.0, angle)  # for growth
     growth = np.exp(t28)
-    c10 = growth == 0.0
+    c9 = growth == 0.0
     t29 = 1.0 / growth  # for falling
     t30 = growth - t29  # for across
     t31 = 0.5 * t8  # for across
     t32 = t24 * (t30 * t31 - chi)  # for across
-    u1 = np.where(c7, chi - alpha * u3, t26)
+    u1 = np.where(c6, chi - alpha * u3, t26)
     t33 = 1.6117375710961184e-24 * psi_short  # for c2
     t34 = psi_short * (t33 - 8.896791392450574e-22)  # for c2
     t35 = -t34 - 4.110317623312165e-19  # for c2
@@ -1513,10 +1511,10 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     c2 = 0.5 - psi_short * t43
     t44 = np.cos(angle)  # for u2
     t45 = (t44 - 1.0) * t24  # for u2
-    u2 = np.where(c7, t2 * c2, t45)
+    u2 = np.where(c6, t2 * c2, t45)
     t46 = t24 * (0.5 * (growth + t29) - 1.0)  # for along
-    t47 = np.where(c8, u2, t46)  # for along
-    across = np.where(c7, tau - np.where(c8, u3, t32), u1 + sigma * t47)
+    t47 = np.where(c7, u2, t46)  # for along
+    across = np.where(c6, tau - np.where(c7, u3, t32), u1 + sigma * t47)
     across_length = length * across
     t48 = 1.0 - alpha  # for radius
     t49 = u2 * t48 + sigma * u1 + 1.0  # for radius
@@ -1524,7 +1522,7 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     rising = 0.5 * t50
     falling = 0.5 * weight_1 * t29
     t51 = t24 * (rising + falling - 1.0)  # for radius
-    radius = np.where(c8, t49, t51)
+    radius = np.where(c7, t49, t51)
     along = radius - p * t47
     x_2 = level_0 * across_length + x * along  # length
     out[0] = x_2
@@ -1533,12 +1531,12 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     z_2 = level_2 * across_length + z * along  # length
     out[2] = z_2
     t49 = radius * radius  # for v_plane
-    require(c8 | ~c10, -2)
+    require(c7 | ~c9, -2)
     require(t49 != 0.0, -2)
     t49 = 1.0 / t49  # for v_plane
     t54 = 1.0 - alpha * u2  # for radial
     radial_far = t8 * (rising - falling)
-    radial = np.where(c8, u1 * t48 + sigma * t54, radial_far)
+    radial = np.where(c7, u1 * t48 + sigma * t54, radial_far)
     turning_1 = along + radial * across
     v_plane_1 = speed * turning_1 * t49
     turning_0 = radial * along - p * across
@@ -1555,7 +1553,7 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t58 = 0.5 * t1
     t59 = t55 * t58
     t60 = t55 * (tau + dt * t59)
-    c11 = c9 & c7
+    c10 = c8 & c6
     t61 = psi_short * psi_short
     t62 = -psi_short * t61
     t33 = t62 * (t34 + psi_short * t33 - t35)
@@ -1564,49 +1562,49 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t36 = t43 + t36 + psi_short * (t41 + t42)
     t43 = -2.0 * chi
     t42 = psi * t43
-    c12 = c7 & c8
+    c11 = c6 & c7
     t23 = t23 + 2.0 * t23
     t43 = c2 * t43
-    t41 = np.where(c7, sigma * t43 - 1.0, t24)
-    c13 = c9 & c12
+    t41 = np.where(c6, sigma * t43 - 1.0, t24)
+    c12 = c8 & c11
     t14 = t62 * (t14 + 6.446950284384474e-26 * t61 + t13)
     t14 = t17 + t14 - t16 - psi_short * t15
     t14 = t20 + t62 * t14 + t18 * t61
     t14 = t61 * (t19 + t14) - t22 + t21
     t14 = chi * t14
     t19 = t48 * t14 + sigma * t36
-    c14 = ~c7 & c8
-    c15 = c8 & ~c14
+    c13 = ~c6 & c7
+    c14 = c7 & ~c13
     t61 = t24 * t25
     t44 = t8 * t44
     t22 = sigma * t61 - (t44 + t24 * t44)
     t28 = np.exp(-t28)
     t21 = weight_1 * t28
     t62 = t24 * t31
-    t20 = np.where(c8, 0.0, (t50 + t21) * t62)
-    t20 = np.where(c14, t22, 0.0) - t20
-    t22 = np.where(c13, t19 * t42, 0.0) - np.where(c15, 0.0, root * t20)
-    t22 = t22 - np.where(c8, t41, t24) + np.where(c12, t48 * t23, 0.0)
-    c16 = t22 == 0.0
+    t20 = np.where(c7, 0.0, (t50 + t21) * t62)
+    t20 = np.where(c13, t22, 0.0) - t20
+    t22 = np.where(c12, t19 * t42, 0.0) - np.where(c14, 0.0, root * t20)
+    t22 = t22 - np.where(c7, t41, t24) + np.where(c11, t48 * t23, 0.0)
+    c15 = t22 == 0.0
     t22 = 1.0 / t22
     t42 = t42 * t22
-    t43 = t22 * np.where(c7, t43, root * t61)
-    t43 = np.where(c11, t36 * t42, 0.0) - t43
+    t43 = t22 * np.where(c6, t43, root * t61)
+    t43 = np.where(c10, t36 * t42, 0.0) - t43
     t41 = t24 * t29
     t18 = t29 * t41
     t17 = t24 - t18
     t16 = root * t22
     t15 = 0.5 * growth * t16
     t13 = t17 * t15
-    t40 = np.where(c8, p * t43, p * t13)
+    t40 = np.where(c7, p * t43, p * t13)
     t23 = t23 * t22
     t42 = t14 * t42
-    t39 = np.where(c7, alpha * t23, 0.0) + np.where(c11, alpha * t42, 0.0)
-    t39 = np.where(c7, t22, t44 * t16) - t39
+    t39 = np.where(c6, alpha * t23, 0.0) + np.where(c10, alpha * t42, 0.0)
+    t39 = np.where(c6, t22, t44 * t16) - t39
     t16 = weight_1 * t29 * t29
     t37 = t24 * (weight_0 - t16)
-    t33 = np.where(c8, sigma * t39, t37 * t15)
-    t33 = t33 + np.where(c8, t48 * t43, 0.0)
+    t33 = np.where(c7, sigma * t39, t37 * t15)
+    t33 = t33 + np.where(c7, t48 * t43, 0.0)
     t40 = t40 - t33
     t38 = u_2 * t55
     t34 = t1 * t38
@@ -1617,52 +1615,52 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t114 = u_1 * t55
     t115 = t1 * (t111 * t112 + t113 * t114)
     t115 = t34 * t35 + t115
-    c17 = c7 & ~c11
-    c18 = c8 & ~c17
+    c16 = c6 & ~c10
+    c17 = c7 & ~c16
     t117 = np.where(alpha < 0.0, 1.0, np.where(c1, -1.0, 0.0))
     t118 = t8 * t117
     t119 = 0.25 * t118
     t120 = chi * growth
     t121 = t119 * t120
-    t46 = np.where(c8, 0.0, t121 * t17) - t24 * t46
+    t46 = np.where(c7, 0.0, t121 * t17) - t24 * t46
     t45 = t24 * t45
     t17 = t31 * t117
     t125 = chi * t17
-    t126 = np.where(c7, 0.0, t45 + t61 * t125)
+    t126 = np.where(c6, 0.0, t45 + t61 * t125)
     t2 = t2 * t2
-    t36 = np.where(c11, t36 * t2, 0.0) - t126
-    t126 = np.where(c8, 0.0, p * t46) + np.where(c18, p * t36, 0.0)
-    t45 = np.where(c7, -u3, t24 * t27) + np.where(c7, 0.0, sigma * t45)
+    t36 = np.where(c10, t36 * t2, 0.0) - t126
+    t126 = np.where(c7, 0.0, p * t46) + np.where(c17, p * t36, 0.0)
+    t45 = np.where(c6, -u3, t24 * t27) + np.where(c6, 0.0, sigma * t45)
     t21 = t50 - t21
     t50 = (t31 * t21 - chi - sigma) * (t24 * t24)
-    t27 = np.where(c8, 0.0, -growth * t62)
-    t62 = np.where(c8, 0.0, t28 * t62)
+    t27 = np.where(c7, 0.0, -growth * t62)
+    t62 = np.where(c7, 0.0, t28 * t62)
     require(~c5, -2)
     t28 = 1.0 / large
     t136 = t28 * np.where(c4, t62, t27)
     t62 = small * t136 - np.where(c4, t27, t62)
     require(root != 0.0, -2)
-    t21 = np.where(c8, 0.0, 0.5 * t24 * t21)
-    t61 = t21 + np.where(c14, t25 + t61, 0.0)
+    t21 = np.where(c7, 0.0, 0.5 * t24 * t21)
+    t61 = t21 + np.where(c13, t25 + t61, 0.0)
     t25 = t8 * t8
-    t20 = np.where(c15, 0.0, t61 * t25 + chi * t20)
+    t20 = np.where(c14, 0.0, t61 * t25 + chi * t20)
     t20 = t62 - t17 * (t20 - t11 * t62)
-    t20 = t20 - p * t136 + np.where(c13, t19 * t2, 0.0)
-    t20 = t20 - np.where(c8, t45, t50)
-    t26 = np.where(c7, u3, -t26 * (t31 * t118))
+    t20 = t20 - p * t136 + np.where(c12, t19 * t2, 0.0)
+    t20 = t20 - np.where(c7, t45, t50)
+    t26 = np.where(c6, u3, -t26 * (t31 * t118))
     t2 = t14 * t2
-    t26 = t26 - np.where(c11, alpha * t2, 0.0)
-    t26 = np.where(c7, 0.0, t44 * t125) + t26
+    t26 = t26 - np.where(c10, alpha * t2, 0.0)
+    t26 = np.where(c6, 0.0, t44 * t125) + t26
     t125 = t24 * growth
     t44 = np.where(c4, t28 * t41, t28 * t125)
     t14 = 0.5 * p
-    t37 = np.where(c8, 0.0, t121 * t37) + t44 * t14
-    t37 = np.where(c8, u2 + sigma * t26, t37 - t24 * t51)
+    t37 = np.where(c7, 0.0, t121 * t37) + t44 * t14
+    t37 = np.where(c7, u2 + sigma * t26, t37 - t24 * t51)
     t119 = 0.5 + t11 * t119
     t41 = np.where(c4, t125, t41) - small * t44
-    t125 = np.where(c8, 0.0, t119 * t41) + np.where(c18, t48 * t36, 0.0)
+    t125 = np.where(c7, 0.0, t119 * t41) + np.where(c17, t48 * t36, 0.0)
     t125 = t37 + t125
-    t126 = np.where(c8 & ~c18, 0.0, t126) - (t20 * t40 + t125)
+    t126 = np.where(c7 & ~c17, 0.0, t126) - (t20 * t40 + t125)
     t37 = t60 * t40 - t115 * t126
     t11 = sigma * t55
     t4 = t4 * t55 + t59 * t111
@@ -1672,7 +1670,7 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t121 = up_2 * t11 + t59 * t35
     t50 = level_1 * t51 + level_2 * t121 + level_0 * t4
     t45 = level_0 * t11 - up_0 * t50
-    t44 = np.where(c8, 0.0, alpha * t44)
+    t44 = np.where(c7, 0.0, alpha * t44)
     t136 = -alpha * t136
     t19 = -t47 - t136 * t40 - 0.5 * t44
     t17 = 2.0 * t19
@@ -1685,53 +1683,53 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t58 = np.where(c4, 1.0, -1.0)
     t1 = 0.5 * root
     t180 = t58 * t1
-    t41 = np.where(c8, u1, t180 * t41)
-    t58 = root * t58 * t62 - np.where(c8, -u2, t24)
+    t41 = np.where(c7, u1, t180 * t41)
+    t58 = root * t58 * t62 - np.where(c7, -u2, t24)
     t40 = t41 + t58 * t40
     t62 = across - t40
     t185 = x * t62
     t186 = along - sigma * across
     t187 = x * t61 - (t112 * t185 - t186)
-    c19 = ~c7 & ~c8
-    c20 = c7 & ~c8
-    c21 = ~c12 & ~c20
-    c22 = ~c13 & c21
-    c23 = ~c19 & c22
-    c24 = c7 & c23
-    c25 = ~c14 & c24
-    c26 = c7 & c25
+    c18 = ~c6 & ~c7
+    c19 = c6 & ~c7
+    c20 = ~c11 & ~c19
+    c21 = ~c12 & c20
+    c22 = ~c18 & c21
+    c23 = c6 & c22
+    c24 = ~c13 & c23
+    c25 = c6 & c24
     t18 = t24 + t18
     t189 = t8 * growth
     t1 = t22 * (t24 - t189 * t1 * t18)
-    t23 = np.where(c20, t1, 0.0) - np.where(c12, t23, 0.0)
-    t42 = np.where(c21, 0.0, t23) - np.where(c13, t42, 0.0)
-    t13 = np.where(c22, 0.0, t42) + np.where(c19, sigma * t13, 0.0)
-    t13 = np.where(c23, 0.0, t13) + np.where(c7, 0.0, t39)
+    t23 = np.where(c19, t1, 0.0) - np.where(c11, t23, 0.0)
+    t42 = np.where(c20, 0.0, t23) - np.where(c12, t42, 0.0)
+    t13 = np.where(c21, 0.0, t42) + np.where(c18, sigma * t13, 0.0)
+    t13 = np.where(c22, 0.0, t13) + np.where(c6, 0.0, t39)
     t43 = sigma * t43
-    t13 = np.where(c24, 0.0, t13) + np.where(c14, t43, 0.0)
-    t47 = np.where(c7, 0.0, t47) - np.where(c25, 0.0, t13 * t58)
-    t47 = np.where(c26, 0.0, t47)
-    c27 = ~c13 & ~c20
-    c28 = ~c19 & c27
-    c29 = c7 & c28
-    c30 = c14 & ~c17
-    c31 = c29 & ~c30
-    c32 = c31 & c25
-    c33 = ~c7 & c25
-    c34 = c32 & c33
-    t42 = np.where(c7, t60, 0.0) + np.where(c25, 0.0, t13 * t60)
+    t13 = np.where(c23, 0.0, t13) + np.where(c13, t43, 0.0)
+    t47 = np.where(c6, 0.0, t47) - np.where(c24, 0.0, t13 * t58)
+    t47 = np.where(c25, 0.0, t47)
+    c26 = ~c12 & ~c19
+    c27 = ~c18 & c26
+    c28 = c6 & c27
+    c29 = c13 & ~c16
+    c30 = c28 & ~c29
+    c31 = c30 & c24
+    c32 = ~c6 & c24
+    c33 = c31 & c32
+    t42 = np.where(c6, t60, 0.0) + np.where(c24, 0.0, t13 * t60)
     t120 = t117 * t120
     t30 = t18 * t120 - t24 * t118 * t30
     t25 = 0.25 * t25 * t30 - t24 * t32
-    t2 = np.where(c20, t25, 0.0) + np.where(c13, t2, 0.0)
-    t46 = np.where(c27, 0.0, t2) - np.where(c19, sigma * t46, 0.0)
-    t46 = np.where(c28, 0.0, t46) - np.where(c7, 0.0, t26)
+    t2 = np.where(c19, t25, 0.0) + np.where(c12, t2, 0.0)
+    t46 = np.where(c26, 0.0, t2) - np.where(c18, sigma * t46, 0.0)
+    t46 = np.where(c27, 0.0, t46) - np.where(c6, 0.0, t26)
     t36 = sigma * t36
-    t46 = np.where(c29, 0.0, t46) - np.where(c30, t36, 0.0)
-    t46 = np.where(c31, 0.0, t46) + np.where(c25, 0.0, t20 * t13)
-    t42 = np.where(c33, 0.0, t42) + np.where(c32, 0.0, t115 * t46)
-    t42 = np.where(c34, 0.0, t42)
-    t13 = np.where(c25, 0.0, t13 * t136)
+    t46 = np.where(c28, 0.0, t46) - np.where(c29, t36, 0.0)
+    t46 = np.where(c30, 0.0, t46) + np.where(c24, 0.0, t20 * t13)
+    t42 = np.where(c32, 0.0, t42) + np.where(c31, 0.0, t115 * t46)
+    t42 = np.where(c33, 0.0, t42)
+    t13 = np.where(c24, 0.0, t13 * t136)
     t2 = 2.0 * t13
     t25 = t47 * t112 - (up_0 * t42 + t45 * t2)
     t30 = length * level_0
@@ -1756,7 +1754,7 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t38 = level_0 * t56
     t37 = t111 * t126 - t19 * t38
     t23 = 2.0 * t37
-    t1 = 2.0 * np.where(c32, 0.0, t111 * t46)
+    t1 = 2.0 * np.where(c31, 0.0, t111 * t46)
     t1 = t2 * t38 - t1 + t47 * t21
     t22 = t32 - t21 * t185 - (x * t23 - t30 * t1)
     jac[3] = t22
@@ -1764,12 +1762,12 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t237 = t113 * t126 - t19 * t22
     t238 = 2.0 * t237
     t239 = up_1 * t56
-    t13 = np.where(c32, 0.0, t113 * t46) - t13 * t22
+    t13 = np.where(c31, 0.0, t113 * t46) - t13 * t22
     t13 = t47 * t239 - 2.0 * t13
     t242 = t185 * t239
     t243 = t30 * t13 - t242 - x * t238
     jac[4] = t243
-    t46 = 2.0 * np.where(c32, 0.0, t35 * t46)
+    t46 = 2.0 * np.where(c31, 0.0, t35 * t46)
     t56 = level_2 * t56
     t2 = t47 * t27 - (t46 - t2 * t56)
     t19 = t35 * t126 - t19 * t56
@@ -1777,22 +1775,22 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t185 = t27 * t185
     t30 = t30 * t2 - (x * t126 + t185)
     jac[5] = t30
-    c35 = ~c10 & ~c16
-    c36 = ~c21 & ((c20 & ~c35) | (c12 & c16))
-    c37 = (c22 | (~c36 & (~c13 | ~c16))) & (~c19 | c35)
-    c38 = ~c24 & ((~c23 & ~c37) | (~c7 & c16))
-    c39 = ~c25 & (c38 | (c14 & c16))
-    c40 = (c27 | (~c20 | ~c10)) & (~c19 | ~c10)
-    c41 = ~c39 & (c31 | (c29 | (c28 | c40)))
-    c42 = ~c32 & ~c41
-    c43 = c4 & c10
-    c44 = c11 & c16
-    c45 = (~c8 | (~c44 & (~c7 | ~c16))) & (~c16 & (~c8 | ~c44))
-    c46 = (c8 | (~c10 & ~c43)) & ((~c8 | (~c16 & ~c44)) & c45)
-    c47 = (c8 | (~c43 & (c4 | ~c10))) & c46
-    c48 = (c26 | ~c39) & (~c39 & ((c8 | ~c43) & c47))
-    c49 = (c34 | ((c33 | ~c39) & ~c42)) & (~c42 & c48)
-    require(c49, -2)
+    c34 = ~c9 & ~c15
+    c35 = ~c20 & ((c19 & ~c34) | (c11 & c15))
+    c36 = (c21 | (~c35 & (~c12 | ~c15))) & (~c18 | c34)
+    c37 = ~c23 & ((~c22 & ~c36) | (~c6 & c15))
+    c38 = ~c24 & (c37 | (c13 & c15))
+    c39 = (c26 | (~c19 | ~c9)) & (~c18 | ~c9)
+    c40 = ~c38 & (c30 | (c28 | (c27 | c39)))
+    c41 = ~c31 & ~c40
+    c42 = c4 & c9
+    c43 = c10 & c15
+    c44 = (~c7 | (~c43 & (~c6 | ~c15))) & (~c15 & (~c7 | ~c43))
+    c45 = (c7 | (~c9 & ~c42)) & ((~c7 | (~c15 & ~c43)) & c44)
+    c46 = (c7 | (~c42 & (c4 | ~c9))) & c45
+    c47 = (c25 | ~c38) & (~c38 & ((c7 | ~c42) & c46))
+    c48 = (c33 | ((c32 | ~c38) & ~c41)) & (~c41 & c47)
+    require(c48, -2)
     t5 = across * (level_1 + t5)
     t30 = y * t62
     t46 = length * level_1
@@ -1838,24 +1836,24 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t32 = p * t46
     t30 = level_0 * t62 - up_0 * t32
     t16 = t8 * (weight_0 + t16)
-    t15 = np.where(c8, t48 * t39, t16 * t15)
-    t43 = t15 - np.where(c8, alpha * t43, 0.0)
+    t15 = np.where(c7, t48 * t39, t16 * t15)
+    t43 = t15 - np.where(c7, alpha * t43, 0.0)
     t15 = along * t46
     t39 = radius * t49
     t185 = 2.0 * t39
     t186 = v_plane_0 * t185
     t242 = t43 * t15 - t33 * t186
     t118 = t120 * t16 * t31 - radial_far * t118 * t8
-    t118 = np.where(c8, u1 + sigma * u2, 0.5 * t118)
-    c50 = ~c4 & ~c8
-    c51 = c4 & ~c8
-    c52 = ~c50 & ~c51
+    t118 = np.where(c7, u1 + sigma * u2, 0.5 * t118)
+    c49 = ~c4 & ~c7
+    c50 = c4 & ~c7
+    c51 = ~c49 & ~c50
     t29 = t8 * t29
-    t28 = np.where(c51, t28 * t29, 0.0) - np.where(c50, t28 * t189, 0.0)
-    t189 = np.where(c50, t29, 0.0) - np.where(c51, t189, 0.0)
+    t28 = np.where(c50, t28 * t29, 0.0) - np.where(c49, t28 * t189, 0.0)
+    t189 = np.where(c49, t29, 0.0) - np.where(c50, t189, 0.0)
     t189 = small * t28 - t189
-    t119 = np.where(c8, t48 * t26, 0.0) + np.where(c52, 0.0, t189 * t119)
-    t36 = np.where(c52, 0.0, t28 * t14) + np.where(c18, alpha * t36, 0.0)
+    t119 = np.where(c7, t48 * t26, 0.0) + np.where(c51, 0.0, t189 * t119)
+    t36 = np.where(c51, 0.0, t28 * t14) + np.where(c17, alpha * t36, 0.0)
     t36 = t119 - t36 + t118
     t119 = t15 * t36 - (t20 * t242 + t125 * t186)
     t59 = t49 * t59
@@ -1868,15 +1866,15 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t59 = t60 * t33 + turning_1 * t59 + t115 * t36
     t4 = v_plane_1 * t4 - (up_0 * t118 + level_0 * t59)
     t60 = t46 * (level_0 + up_0 * radial)
-    c53 = ~c8 & c52
-    t180 = np.where(c8, t54, 0.0) + np.where(c52, 0.0, t189 * t180)
-    t180 = np.where(c53, 0.0, t180)
+    c52 = ~c7 & c51
+    t180 = np.where(c7, t54, 0.0) + np.where(c51, 0.0, t189 * t180)
+    t180 = np.where(c52, 0.0, t180)
     t186 = v_plane_1 - t180 * t15 + t41 * t186
     t186 = t58 * t242 + t186
     t185 = t180 * t55 - (t58 * t33 + t41 * t185)
     t41 = up_0 * t186 - (t40 * t60 + level_0 * t185)
     t58 = t61 * t60 - t112 * t41 + up_0 * t4
-    t28 = -0.5 * np.where(c52, 0.0, alpha * t28)
+    t28 = -0.5 * np.where(c51, 0.0, alpha * t28)
     t39 = t44 * t39
     t33 = t136 * t33 - (t55 * t28 - v_plane_1 * t39)
     t39 = t55 - t136 * t242 + (t15 * t28 - v_plane_0 * t39)
@@ -1903,10 +1901,10 @@ def _jacobian(state, dt, mu, out, jac, require, singular):
     t4 = t19 * t60 - (t56 * t28 + u_2 * t4)
     t4 = t2 * t30 - (t27 * t41 + 2.0 * t4)
     jac[23] = t4
-    c54 = c51 & c10
-    c55 = ~c52 & (c54 | (c50 & c10))
-    c56 = (c53 | ~c55) & (~c55 & (c52 | ~c54))
-    require(c56, -2)
+    c53 = c50 & c9
+    c54 = ~c51 & (c53 | (c49 & c9))
+    c55 = (c52 | ~c54) & (~c54 & (c51 | ~c53))
+    require(c55, -2)
     t51 = up_1 * t118 - v_plane_1 * t51 + level_1 * t59
     t4 = level_1 * t62 - up_1 * t32
     t41 = t46 * (level_1 + up_1 * radial)

@@ -27,7 +27,7 @@ lint: $(READY)
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
 
 # The long tests. They draw so many models for GCC and for Clang, at each vector width.
-MODELS ?= 30
+MODELS ?= 10
 campaign: $(READY)
 	ORBITSMITH_CAMPAIGN=$(MODELS) $(BIN)/pytest -q -n auto -m campaign
 

@@ -37,7 +37,7 @@ class Polarity:
             for arg in set(graph.args[node]):
                 if graph.ops[node] in _FLIPPABLE:
                     self._users[abs(arg)].append(node)
-                elif graph.ops[node] not in CONDITIONS:
+                elif graph.ops[node] not in CONDITIONS and abs(arg) in self._wanted:
                     self._wanted[abs(arg)].add(arg)
         self._search(
             [n for n in nodes if graph.ops[n] in _FLIPPABLE and n not in pinned]

@@ -117,6 +117,7 @@ def test_pendulum():
     assert_allclose(run["kernel"].jacobian(state)[1], slopes, 1e-6, 1e-7)
 
 
+@pytest.mark.campaign
 def test_light_time():
     run, station = example("tracking"), np.array([6378.0, 100, -50])
 

@@ -46,6 +46,7 @@ def stamps(cache):
     return {path: path.stat().st_mtime_ns for path in cache.iterdir()}
 
 
+@pytest.mark.campaign
 def test_processes_share_the_cache_and_mend_it(tmp_path):
     for process in [start(tmp_path) for _ in range(3)]:
         assert_works(process)
@@ -142,6 +143,7 @@ print("agreed")
         ("-march=x86-64", "sse2", "xmm"),
     ],
 )
+@pytest.mark.campaign
 def test_builds_are_right_and_vectorised(compiler, flags, feature, register, tmp_path):
     needs(compiler), needs("objdump"), needs_processor(feature)
     process = start(tmp_path, BUILD_SCRIPT, CC=compiler, ORBITSMITH_CFLAGS=flags)

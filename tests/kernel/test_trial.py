@@ -117,6 +117,7 @@ def test_nothing_is_kept_until_a_point_inside_the_domain_is_known(cache, miscomp
     assert len(list(cache.glob("narrow-*"))) == 1
 
 
+@pytest.mark.campaign
 def test_rounding_is_not_blamed_on_the_compiler(caplog):
     model = Model("touchy", hessian=True)
     x, y = model.input("x"), model.input("y")

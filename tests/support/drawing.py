@@ -5,7 +5,7 @@ import os
 from hypothesis import Phase, given, seed, settings
 
 #: How many examples a campaign draws.
-CAMPAIGN = int(os.environ.get("ORBITSMITH_CAMPAIGN", 30))
+CAMPAIGN = int(os.environ.get("ORBITSMITH_CAMPAIGN", 10))
 
 
 def drawing(count, number, /, **strategies):

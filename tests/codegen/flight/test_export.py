@@ -304,6 +304,7 @@ def test_bad_input(args, words, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.campaign
 def test_a_week_in_orbit_as_a_float(tmp_path):
     """The first guess at the anomaly is accepted here, and needs its correction."""
     built = _build(analyse(models.propagate_two_body, SINGLE.epsilon), SINGLE)

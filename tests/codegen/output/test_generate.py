@@ -89,6 +89,7 @@ def test_a_users_file(tmp_path):
     assert command("generate", source, "--check").returncode == 0
 
 
+@pytest.mark.campaign
 def test_bytes_do_not_depend_on_the_hash_seed_or_the_company(tmp_path):
     source = tmp_path / "models.py"
     source.write_text(

@@ -130,6 +130,7 @@ def flagged(name, keys, monkeypatch):
 
 
 @pytest.mark.parametrize("name", PAPERS)
+@pytest.mark.campaign
 def test_one_mutant_at_a_time(name, monkeypatch):
     for key in list(mutants(name))[:SINGLES]:
         assert flagged(name, [key], monkeypatch) == {key: "wrong"}, mutants(name)[key]

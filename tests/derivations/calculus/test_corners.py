@@ -236,6 +236,7 @@ EXPONENTIALS = [
 ]
 
 
+@pytest.mark.campaign
 def test_exponentials_beyond_their_overflow(tmp_path):
     functions = [
         (lambda f: lambda x, y: f(x, y, sp))(function) for function in EXPONENTIALS

@@ -35,6 +35,7 @@ def truth(twins, point, order):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.campaign
 def test_random_model(seed, tmp_path):
     order = 2 if seed % 4 == 0 else 1
     model, twins = random_model(seed, hessian=order == 2)

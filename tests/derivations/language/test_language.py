@@ -241,6 +241,7 @@ def test_a_nested_expression_with_no_steps():
     assert "..." in str(model) and model._repr_latex_()
 
 
+@pytest.mark.campaign
 def test_five_thousand_chained_steps():
     model = Model("chain")
     x = model.input("x")

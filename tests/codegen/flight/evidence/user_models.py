@@ -65,7 +65,7 @@ def reach(angles):
     return sp.Matrix([sum(map(sp.cos, angles)), sum(map(sp.sin, angles))])
 
 
-angles = linkage.solve("angles", lambda u: reach(u) - tip, [0.2, 1.2])
+angles = linkage.solve("angles", lambda u: reach(u) - tip, [0.2, 1.2], iterations=12)
 J = linkage.jacobian(reach(angles), angles)
 linkage.output("rates", linkage.solve_linear("rates", A, J[:, 0]))
 linkage.output("fit", linkage.solve_linear("fit", A + A.T, tip, positive_definite=True))

@@ -65,6 +65,7 @@ def test_by_the_result_of_a_root_a_call_and_a_loop():
     assert_allclose(values(model, 8), [96, 16, 16], 1e-15)
 
 
+@pytest.mark.campaign
 def test_as_cheap_as_the_kernels_own():
     model = Model("inside", wrt=())
     state, mu = model.input("state", 6), model.parameter("mu")

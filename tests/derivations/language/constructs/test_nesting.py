@@ -71,7 +71,7 @@ def test_every_pair(names):
 
 @pytest.mark.campaign
 @drawing(
-    CAMPAIGN // 3,
+    1 + CAMPAIGN // 2,
     1,
     names=st.lists(NAMES, min_size=2, max_size=3),
     count=st.integers(1, 33),

@@ -30,7 +30,10 @@ def of_xy(*functions, **options):
 
 def taylor(smooth, point):
     """The value, gradient and Hessian of a function in mpmath."""
-    slope = lambda *orders: float(mp.diff(smooth, point, orders))  # noqa: E731
+
+    def slope(*orders):
+        return float(mp.diff(smooth, point, orders))
+
     second = [[slope(2, 0), slope(1, 1)], [slope(1, 1), slope(0, 2)]]
     return slope(0, 0), [slope(1, 0), slope(0, 1)], second
 
@@ -51,7 +54,9 @@ def assert_smooth(cases, folder, *points):
 
 
 def test_smooth_functions_made_of_corners(tmp_path):
-    softplus = lambda x, y: mp.log(1 + mp.exp(x))  # noqa: E731
+    def softplus(x, y):
+        return mp.log(1 + mp.exp(x))
+
     cases = [
         (lambda x, y: Max(x, y) + Min(x, y), lambda x, y: x + y),
         (lambda x, y: Max(x, y) * Min(x, y), lambda x, y: x * y),
@@ -162,8 +167,12 @@ def test_a_branch_at_one_point_has_its_neighbours_slopes(tmp_path):
 
 
 def test_sympys_integral_with_several_special_cases(tmp_path):
-    ours = lambda x, y: sp.integrate(cos(x * t) * cos(y * t), (t, 0, 1))  # noqa: E731
-    smooth = lambda x, y: (mp.sinc(x - y) + mp.sinc(x + y)) / 2  # noqa: E731
+    def ours(x, y):
+        return sp.integrate(cos(x * t) * cos(y * t), (t, 0, 1))
+
+    def smooth(x, y):
+        return (mp.sinc(x - y) + mp.sinc(x + y)) / 2
+
     assert_smooth([(ours, smooth)], tmp_path, (2, 2), (2, -2), (0, 0))
 
 

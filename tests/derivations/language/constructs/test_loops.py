@@ -62,7 +62,10 @@ def test_a_requirement_that_only_the_last_turn_meets():
 def test_a_matrix_state(tmp_path):
     model = Model("exponential", wrt="A")
     A = model.input("A", (2, 2))
-    step = lambda E, k: sp.eye(2) + A * E / (20 - k)  # noqa: E731
+
+    def step(E, k):
+        return sp.eye(2) + A * E / (20 - k)
+
     model.output("E", model.iterate("E", step, sp.eye(2), 20))
     kernel, at = generated(model, tmp_path), np.array([[0.1, 0.7], [-0.4, 0.2]])
     slopes = [expm(at + 1e-30j * d).imag * 1e30 for d in np.eye(4).reshape(4, 2, 2)]
@@ -103,7 +106,9 @@ def test_the_first_requirement_to_fail_in_any_turn_gives_the_status(tmp_path):
             status, y, _, _ = run(kernel, form, heights, rates, order=order)
             assert status.tolist() == statuses
             assert y[status == 0, 0].tolist() == [10, -0.5]
-    assert [evaluate(model, p).status for p in zip(heights, rates)] == statuses
+    assert [
+        evaluate(model, p).status for p in zip(heights, rates, strict=True)
+    ] == statuses
     with pytest.raises(DomainError, match="it has landed"):
         kernel(20, 3)
 
@@ -111,7 +116,10 @@ def test_the_first_requirement_to_fail_in_any_turn_gives_the_status(tmp_path):
 def test_a_turn_that_is_undefined_is_not_forgotten(tmp_path):
     model = Model("forgetful")
     x = model.input("x")
-    step = lambda s, k: sp.Piecewise((sp.sqrt(s), k < 1), (1, True))  # noqa: E731
+
+    def step(s, k):
+        return sp.Piecewise((sp.sqrt(s), k < 1), (1, True))
+
     model.output("y", model.iterate("y", step, x, 3))
     kernel = generated(model, tmp_path)
     for form in FORMS:

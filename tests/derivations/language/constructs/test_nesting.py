@@ -23,7 +23,7 @@ from orbitsmith.kernel.native import loader
 NAMES = st.sampled_from([*CONSTRUCTS])
 
 
-def check(names, count=len(POINTS), order=2):
+def check(names, count=3, order=2):
     model, rows = model_of(names, hessian=order > 1), np.arange(count) % len(POINTS)
     expected = [truth(names, k) for k in range(order + 1)]
     with (

@@ -99,7 +99,10 @@ def test_vector_roots(equations, guess, root, tmp_path):
 def test_polar_coordinates_with_their_derivatives(tmp_path):
     model = Model("polar")
     v = model.input("v", 2)
-    residual = lambda u: u[0] * sp.Matrix([sp.cos(u[1]), sp.sin(u[1])]) - v
+
+    def residual(u):
+        return u[0] * sp.Matrix([sp.cos(u[1]), sp.sin(u[1])]) - v
+
     model.output("u", model.solve("u", residual, [1, 0.5]))
     kernel = generated(model, tmp_path)
     x, y = np.random.default_rng(0).uniform(0.2, 2, (2, 19))
@@ -128,7 +131,10 @@ def test_a_requirement_inside_bounds_the_search(tmp_path):
     inner.output("y", x * x)
     model = Model("f", wrt=())
     p = model.input("p")
-    residual = lambda u: model.call(inner, u) - 2 * p  # noqa: E731
+
+    def residual(u):
+        return model.call(inner, u) - 2 * p
+
     model.output("u", model.solve("u", residual, -3, bracket=(-9, 9)))
     kernel = generated(model, tmp_path)
     for form in FORMS:

@@ -65,7 +65,10 @@ def test_a_table_that_is_a_parameter(wrt, tmp_path):
 def test_a_table_gives_a_loop_its_controls(tmp_path):
     model = Model("steered")
     u = model.input("u", 5)
-    step = lambda s, k: 2 * s + model.lookup("now", k, range(6), u)[0]  # noqa: E731
+
+    def step(s, k):
+        return 2 * s + model.lookup("now", k, range(6), u)[0]
+
     model.output("y", model.iterate("y", step, 0, 5))
     kernel = generated(model, tmp_path)
     for form in FORMS:

@@ -146,8 +146,8 @@ def _cells(value: object, what: str) -> tuple[Shape, _Cells]:
 
 def _is_plain(value: object) -> bool:
     """Whether it is a list of numbers, or of equal lists of them."""
-    if not isinstance(value, list | tuple | range):
-        return False
+    if not isinstance(value, list | tuple):
+        return isinstance(value, range)
     if not all(isinstance(row, list | tuple) for row in value):
         return all(isinstance(cell, int | float) for cell in value)
     cells = (cell for row in value for cell in row)

@@ -6,7 +6,6 @@ the outcome is the same on every machine and needs no compiler.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...derivations.graph.arrays import ARRAYS, pivot_tolerance
+from ...derivations.graph.arrays import ARRAYS, factor_limits
 from ...derivations.graph.nodes import (
     CONDITIONS,
     ONE,
@@ -238,8 +237,7 @@ class _Machine:
         return result
 
     def _factors(self, entries: Array, size: int, is_definite: bool) -> Array:
-        epsilon = float(np.finfo(self.zero.dtype).eps)
-        limits = pivot_tolerance(epsilon), math.sqrt(epsilon)
+        limits = factor_limits(float(np.finfo(self.zero.dtype).eps))
         factors: Array = factor_matrix(entries, size, is_definite, limits)
         flips = factors[1 : 1 + size * size : size + 1] < 0
         flips = flips ^ (factors[-size:] != np.arange(size)[:, None])

@@ -67,6 +67,6 @@ def substituted(graph: Graph, factor: Ref, column: Sequence[Ref]) -> list[Ref]:
     return items(graph, array, range(len(column)))
 
 
-def pivot_tolerance(epsilon: float) -> float:
-    """A pivot that cancels to this share of its terms is taken for zero."""
-    return 2.0 ** round(0.8 * (math.frexp(epsilon)[1] - 1))
+def factor_limits(epsilon: float) -> tuple[float, float]:
+    """The share of its terms within which a pivot is zero, and a matrix is symmetric."""
+    return 2.0 ** round(0.8 * (math.frexp(epsilon)[1] - 1)), math.sqrt(epsilon)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from ..graph.arrays import pivot_tolerance
+from ..graph.arrays import factor_limits
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
 from ..language.constructs.jacobians import Jacobian
@@ -138,7 +138,7 @@ def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
         return [missing] * len(right)
     run, failure = scope.run, Undefined(step.status.message)
     # Well inside what kernels refuse, so that the two agree on what this refuses.
-    tolerance = pivot_tolerance(run.epsilon) / 4 * (run.replay is None)
+    tolerance = factor_limits(run.epsilon)[0] / 4 * (run.replay is None)
     with mp.workprec(max(mp.prec, _LEAST_BITS) + 20):
         matrix = mp.matrix([entries[k : k + size] for k in range(0, size**2, size)])
         try:

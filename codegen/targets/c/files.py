@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ....derivations.graph.arrays import pivot_tolerance
+from ....derivations.graph.arrays import factor_limits
 from ...interface.ports import Interface
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in, operations_in
@@ -82,8 +81,7 @@ def render(
             for table, numbers in tables.items()
         },
         "epsilon": epsilon,
-        "root_epsilon": math.sqrt(epsilon),
-        "pivot_tolerance": pivot_tolerance(epsilon),
+        "factor_limits": factor_limits(epsilon),
         "routines": [describe(routine, constants) for routine in routines],
         "functions": functions,
     }

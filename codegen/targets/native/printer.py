@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
-from ....derivations.graph.arrays import length, pivot_tolerance
+from ....derivations.graph.arrays import factor_limits, length
 from ....derivations.graph.nodes import Ref, signed
 from ....derivations.graph.program import DOUBLE_EPSILON
 from ...interface.ports import Port
@@ -110,7 +109,7 @@ class LanePrinter(Printer):
             self.graph.data[node],
         )
         if op == "factor":
-            limits = pivot_tolerance(DOUBLE_EPSILON), math.sqrt(DOUBLE_EPSILON)
+            limits = factor_limits(DOUBLE_EPSILON)
             given = f"{self(args[0])}, {data[0]}, {data[1]:d}, {limits[0]}, {limits[1]}"
             return [f"factor({place}, {given});"]
         if op == "substitute":

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 
-from ....derivations.graph.arrays import pivot_tolerance
+from ....derivations.graph.arrays import factor_limits
 from ....derivations.graph.nodes import Ref
 from ....derivations.graph.program import DOUBLE_EPSILON
 from ...schedule.blocks import Assign, Block
@@ -75,7 +74,7 @@ class NumPyPrinter(Printer):
             case "pack":
                 return f"_packed_entries({', '.join(map(self, args))})"
             case "factor":
-                limits = pivot_tolerance(DOUBLE_EPSILON), math.sqrt(DOUBLE_EPSILON)
+                limits = factor_limits(DOUBLE_EPSILON)
                 return (
                     f"_factor_matrix({self(args[0])}, {data[0]}, {data[1]}, {limits})"
                 )

@@ -49,20 +49,12 @@ class Lookup(Step):
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
         graph, x = lowering.graph, lowering.number(self.x)
 
-        def number(cell: Expr | float) -> Ref:
-            return (
-                graph.const(cell) if isinstance(cell, float) else lowering.number(cell)
-            )
-
-        def array(cells: _Cells) -> Ref:
-            if isinstance(cells[0], float):
-                return graph.node("table", (), cells)
-            return graph.node("pack", tuple(map(number, cells)))
-
-        low, high = number(self.breaks[0]), number(self.breaks[-1])
+        low, high = (_number(lowering, self.breaks[k]) for k in (0, -1))
         is_inside = graph.both(-graph.less(x, low), -graph.less(high, x))
-        index = graph.node("interval", (array(self.breaks), x), len(self.breaks))
-        rows, width = array(self.cells), len(self.symbols)
+        index = graph.node(
+            "interval", (_array(lowering, self.breaks), x), len(self.breaks)
+        )
+        rows, width = _array(lowering, self.cells), len(self.symbols)
         row = (graph.node("entry", (rows, index), (width, k)) for k in range(width))
         return [graph.checked(cell, is_inside, self.status.code) for cell in row]
 
@@ -123,9 +115,20 @@ def add_lookup(
     return unflatten(column, for_the_author(step, step.inputs))
 
 
-def _increases(lowering: Lowering, breaks: Sequence[Expr]) -> Ref:
-    graph = lowering.graph
-    array = graph.node("pack", tuple(map(lowering.number, breaks)))
+def _number(lowering: Lowering, cell: Expr | float) -> Ref:
+    return (
+        lowering.graph.const(cell) if isinstance(cell, float) else lowering.number(cell)
+    )
+
+
+def _array(lowering: Lowering, cells: _Cells) -> Ref:
+    if isinstance(cells[0], float):
+        return lowering.graph.node("table", (), cells)
+    return lowering.graph.node("pack", tuple(map(lowering.number, cells)))
+
+
+def _increases(lowering: Lowering, breaks: _Cells) -> Ref:
+    graph, array = lowering.graph, _array(lowering, breaks)
     return graph.equal(graph.node("disorder", (array,), len(breaks)), ZERO)
 
 

@@ -103,7 +103,11 @@ def load_tried(
             assert trial
             most_turns = ctypes.c_int.in_dll(binaries[-1].library, "osm_most_turns")
             unlimited, most_turns.value = most_turns.value, trial.most_turns
-            has_passed, most_turns.value = is_right(function, trial), unlimited
+            try:
+                has_passed = is_right(function, trial)
+            finally:
+                # Even after an interrupt, as a cached library stays loaded.
+                most_turns.value = unlimited
             if not has_passed:
                 faults.append("built a kernel that gives wrong results")
                 continue

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import sympy as sp
-from formulas import Workload
+from formulas import Formula, Workload
 
 from orbitsmith import Model
 from orbitsmith.codegen import pipeline
@@ -51,12 +51,16 @@ def orbitsmith(work: Workload) -> Emitted:
     return Emitted(built.operations["jacobian"]["arithmetic"], source + entry)
 
 
-def casadi_function(work: Workload) -> Any:
+def casadi_function(
+    formula: Formula, inputs: int, parameters: int, order: int = 1
+) -> Any:
     """With common subexpressions shared, in the cheaper of forward and reverse mode."""
     import casadi as ca
 
-    x, p = ca.SX.sym("x", len(work.typical)), ca.SX.sym("p", len(work.flat_parameters))
-    y = ca.cse(ca.vertcat(*work.formula(ca, ca.vertsplit(x), ca.vertsplit(p))))
+    x, p = ca.SX.sym("x", inputs), ca.SX.sym("p", parameters)
+    y = ca.cse(ca.vertcat(*formula(ca, ca.vertsplit(x), ca.vertsplit(p))))
+    if not order:
+        return ca.Function("f", [x, p], [y])
     modes = [
         ca.jacobian(y, x, {f"allow_{mode}": False}) for mode in ("forward", "reverse")
     ]
@@ -78,7 +82,10 @@ def _casadi_operations(function: Any) -> int:
 def casadi(work: Workload) -> Emitted:
     import casadi as ca
 
-    function, generator = casadi_function(work), ca.CodeGenerator("f")
+    function = casadi_function(
+        work.formula, len(work.typical), len(work.flat_parameters)
+    )
+    generator = ca.CodeGenerator("f")
     generator.add(function)
     body = "const double *in[] = {x, p}; double *out[] = {y, jacobian}; casadi_f0(in, out, 0, 0, 0);"
     return Emitted(

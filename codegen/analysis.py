@@ -42,6 +42,9 @@ class Analysis:
     interface: Interface
     program: Program
 
+    def up_to(self, order: int) -> Analysis:
+        return Analysis(replace(self.interface, order=order), self.program)
+
 
 def analyse(model: ModelRecord, epsilon: float = DOUBLE_EPSILON) -> Analysis:
     with model.blame():

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import partial
+import hashlib
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
 
+from .. import derivations
 from ..derivations.calculus.bodies import finished, with_values
 from ..derivations.calculus.derivatives import differentiate
+from ..derivations.calculus.effort import Effort
 from ..derivations.graph.errors import blaming
 from ..derivations.graph.program import Program
 from .analysis import Analysis
@@ -15,7 +19,8 @@ from .interface.ports import ORDER_NAMES, Interface
 from .optimise.search import cheaper_values, cheapest_derivatives
 from .schedule.checks import unguarded_nodes
 from .schedule.cost import operation_counts
-from .schedule.plan import Schedule, schedules
+from .schedule.plan import Schedule, guarded_schedules, schedule
+from .schedule.routines import Library
 from .targets.c import files as portable_c
 from .targets.native import source as native
 from .targets.numpy import module as numpy_module
@@ -24,33 +29,50 @@ from .targets.numpy import module as numpy_module
 _MANY_ZEROS = 1024
 
 
-@dataclass(frozen=True)
 class Build:
-    """A kernel, ready to print."""
+    """A kernel, ready to print. Its schedules are made when they are asked for."""
 
-    interface: Interface
-    program: Program
-    #: One for each order of derivative, for back ends that work on whole arrays.
-    schedules: tuple[Schedule, ...]
+    def __init__(
+        self, interface: Interface, program: Program, effort: Effort = Effort.THOROUGH
+    ) -> None:
+        self.interface, self.program, self._effort = interface, program, effort
+        self._library = Library(interface.identifier, False, effort)
+        self._schedules: dict[int, Schedule] = {}
+
+    def schedule(self, order: int) -> Schedule:
+        """For back ends that work on whole arrays."""
+        if order not in self._schedules:
+            with blaming(f"model {self.interface.name!r}", "derivatives"):
+                plan = schedule(self.program, self.interface, order, self._library)
+            self._schedules[order] = plan
+        return self._schedules[order]
+
+    @property
+    def schedules(self) -> tuple[Schedule, ...]:
+        return tuple(map(self.schedule, range(self.interface.order + 1)))
 
     @property
     def operations(self) -> dict[str, dict[str, int]]:
         return {ORDER_NAMES[s.order]: operation_counts(s) for s in self.schedules}
 
     def guarded_schedules(self) -> tuple[Schedule, ...]:
-        return schedules(self.program, self.interface, guarded=True)
+        return guarded_schedules(self.program, self.interface, self._effort)
 
 
-def build(analysis: Analysis) -> Build:
+def build(analysis: Analysis, effort: Effort = Effort.THOROUGH) -> Build:
     interface = analysis.interface
-    cheapest = partial(cheapest_derivatives, defined=unguarded_nodes)
+    cheapest = partial(cheapest_derivatives, defined=unguarded_nodes, effort=effort)
     with blaming(f"model {interface.name!r}", "derivatives"):
         values = with_values(
-            analysis.program, partial(cheapest, is_final=False), cheaper_values
+            analysis.program,
+            partial(cheapest, is_final=False),
+            cheaper_values,
+            effort,
         )
-        program = finished(differentiate(values, interface.order), cheapest)
-        interface = _with_sparsity(interface, program)
-        return Build(interface, program, schedules(program, interface, guarded=False))
+        program = finished(
+            differentiate(values, interface.order, effort), cheapest, effort
+        )
+    return Build(_with_sparsity(interface, program), program, effort)
 
 
 def render(kernel: Build) -> dict[str, str]:
@@ -76,3 +98,17 @@ def _with_sparsity(interface: Interface, program: Program) -> Interface:
     for row, column in program.places[0]:
         marks[row][column] = "1"
     return replace(interface, sparsity=tuple(map("".join, marks)))
+
+
+@cache
+def generator_fingerprint() -> str:
+    """Changes with the code that turns models into files, and not with the models."""
+    core, here = Path(derivations.__file__).parent, Path(__file__).parent
+    folders = [core / name for name in ("graph", "calculus", "language")]
+    folders += [
+        here / name for name in ("interface", "optimise", "schedule", "targets")
+    ]
+    paths = [*here.glob("*.py"), *here.glob("targets/*/templates/*")]
+    paths += [path for folder in folders for path in folder.rglob("*.py")]
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in paths)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Final
 
@@ -132,7 +132,7 @@ def _build(analysis: Analysis, precision: Precision) -> pipeline.Build:
                 f"model {built.interface.name!r}: the constant {number:g} does not fit"
                 " a float; change its units, or export in double precision"
             )
-    return replace(built, program=program)
+    return pipeline.Build(built.interface, program)
 
 
 def _constants(program: Program) -> Iterator[float]:

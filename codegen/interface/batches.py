@@ -61,7 +61,7 @@ def stored_shapes(signature: CallSignature, order: int) -> list[BatchShape]:
     return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
 
 
-def _entry_rows(signature: CallSignature, order: int) -> NumberArray:
+def entry_rows(signature: CallSignature, order: int) -> NumberArray:
     """The row of each derivative that is stored."""
     width = signature.columns**order
     if signature.packed:
@@ -86,7 +86,7 @@ def unpacked_results(
             )
             for bit, rows in signature.singular_rows:
                 lost[list(rows)] |= code & bit != 0
-            lost[_entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
+            lost[entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
             dense[sample, lost] = np.nan
         whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
     return whole
@@ -122,7 +122,7 @@ def _run_block(
     for order, result in enumerate(results):
         finite = np.isfinite(result)
         if order and bits.any():
-            lost = missing[_entry_rows(signature, order)]
+            lost = missing[entry_rows(signature, order)]
             finite |= lost
             result[lost] = np.nan
         if not finite.all():
@@ -139,6 +139,7 @@ def run_blocks(
     order: int,
     batch: BatchShape,
     arrays: Sequence[NumberArray],
+    note_share: Callable[[float], object] = float,
 ) -> tuple[list[NumberArray], NumberArray]:
     count, shapes = math.prod(batch), stored_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
@@ -150,6 +151,7 @@ def run_blocks(
     # Every branch is computed for every sample; only the statuses tell what counts.
     with np.errstate(all="ignore"):
         for start in range(0, count, step):
+            note_share(start / count)
             block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
@@ -178,6 +180,7 @@ def report_statuses(
     arrays: Sequence[NumberArray],
     status: NumberArray,
     errors: str,
+    stacklevel: int = 4,
 ) -> None:
     """Raise for a negative status, and warn the kernel's caller of a positive one."""
     if errors == "raise" and status.min(initial=0) < 0:
@@ -197,7 +200,7 @@ def report_statuses(
         seen = int(np.bitwise_or.reduce(status[status > 0]))
         causes = [text for k, text in signature.messages.items() if k > 0 and k & seen]
         text = f"{signature.name}: {'; '.join(causes)}{_whereabouts(status > 0)[2]}"
-        warnings.warn(text, SingularityWarning, stacklevel=4)
+        warnings.warn(text, SingularityWarning, stacklevel=stacklevel)
 
 
 def _call(

@@ -118,16 +118,16 @@ class Interface:
             )
         values = dict(enumerate(args))
         for name, value in named.items():
-            if name not in self._positions:
+            if name not in self.positions:
                 known = ", ".join(port.name for port in ports)
                 raise TypeError(f"{self.name} has no argument {name!r}, only {known}")
-            if self._positions[name] in values:
+            if self.positions[name] in values:
                 raise TypeError(f"{self.name}: argument {name!r} is given twice")
-            values[self._positions[name]] = value
+            values[self.positions[name]] = value
         return [values.get(k, default) for k, default in enumerate(self._defaults)]
 
     @cached_property
-    def _positions(self) -> dict[str, int]:
+    def positions(self) -> dict[str, int]:
         """An argument answers to its own name, and to the safe one in generated code."""
         ports = list(enumerate(self.arguments))
         return {p.identifier: k for k, p in ports} | {p.name: k for k, p in ports}

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
 
@@ -26,22 +27,22 @@ class Polarity:
         pinned: Mapping[int, Ref],
     ) -> None:
         """`stored` are used with their own signs; `pinned` nodes have names for theirs."""
-        self._graph, self._nodes = graph, nodes
+        self._graph, self._nodes, self._stored = graph, nodes, stored
+        self._pinned = pinned
         #: For each node, the ref that code computes.
         self.held = {node: pinned.get(node, node) for node in nodes}
-        self._users: dict[int, list[int]] = {node: [] for node in nodes}
-        self._wanted: dict[int, set[Ref]] = {node: set() for node in nodes}
-        for ref in stored:
-            self._wanted[abs(ref)].add(ref)
-        for node in nodes:
-            for arg in set(graph.args[node]):
-                if graph.ops[node] in _FLIPPABLE:
-                    self._users[abs(arg)].append(node)
-                elif graph.ops[node] not in CONDITIONS and abs(arg) in self._wanted:
-                    self._wanted[abs(arg)].add(arg)
-        self._search(
-            [n for n in nodes if graph.ops[n] in _FLIPPABLE and n not in pinned]
-        )
+
+    @cached_property
+    def _wanted(self) -> dict[int, set[Ref]]:
+        """For each node, the signs with which it must be at hand."""
+        graph, wanted = self._graph, {node: set[Ref]() for node in self._nodes}
+        for ref in self._stored:
+            wanted[abs(ref)].add(ref)
+        for node in self._nodes:
+            if graph.ops[node] not in _FLIPPABLE and graph.ops[node] not in CONDITIONS:
+                for arg in graph.args[node]:
+                    wanted.get(abs(arg), set()).add(arg)
+        return wanted
 
     @property
     def negations(self) -> int:
@@ -67,14 +68,19 @@ class Polarity:
             return cost + (not free and opposite(sign * args[0]) != opposite(args[1]))
         return cost + (held < 0)
 
-    def _search(self, free: list[int]) -> None:
+    def search(self) -> None:
         """Walk the negations at random, until they meet and cancel or are absorbed."""
         draw, held, cost = random.Random(0).random, self.held, self._cost
-        movable = set(free)
+        users: dict[int, list[int]] = {node: [] for node in self._nodes}
+        flippable = [n for n in self._nodes if self._graph.ops[n] in _FLIPPABLE]
+        for node in flippable:
+            for arg in set(self._graph.args[node]):
+                users[abs(arg)].append(node)
+        movable = set(flippable) - self._pinned.keys()
         costly = {node: found for node in self._nodes if (found := cost(node))}
         total = fewest = sum(costly.values())
         flipped: list[int] = []
-        steps = min(_STEPS_FOR_A_NODE * len(free), _MOST_STEPS)
+        steps = min(_STEPS_FOR_A_NODE * len(movable), _MOST_STEPS)
         for step in range(steps):
             if not costly:
                 break
@@ -86,7 +92,7 @@ class Polarity:
             if node not in movable:
                 continue
             held[node] = -held[node]
-            after = {near: cost(near) for near in (node, *self._users[node])}
+            after = {near: cost(near) for near in (node, *users[node])}
             change = sum(found - costly.get(near, 0) for near, found in after.items())
             if change > 0 and draw() > (_HEAT * (1 - step / steps)) ** change:
                 held[node] = -held[node]

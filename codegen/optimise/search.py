@@ -9,20 +9,24 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from operator import attrgetter
 
+from ...derivations.calculus.effort import Effort
 from ...derivations.graph.nodes import Graph
 from ...derivations.graph.program import Program
 from .regroup import regroup_derivatives, regroup_values
 from .share_reciprocals import fuse_reciprocals, share_reciprocals
 from .sums_to_products import sums_to_products
 
-#: Moves tried in each round of regrouping.
-_REGROUPING_WORK = 70_000
+#: Moves tried in each round of regrouping, and the sweeps that a large program gets.
+_REGROUPING_WORK, _LEAST_SWEEPS = 70_000, 8
 _FURTHER_ROUNDS = 5
+#: A quick build seeks no products in a kernel's derivatives beyond the first of these
+#: sizes, and does not regroup beyond the second.
+_SMALL, _HUGE = 600, 150_000
 _SIZE = attrgetter("size")
 
 
 def cheaper_values(program: Program) -> Program:
-    """Before it is differentiated."""
+    """Before it is differentiated. The effort does not count, so values round alike."""
     program = share_reciprocals(program)
     return regroup_values(program, _sweeps(program) // 2)
 
@@ -30,6 +34,7 @@ def cheaper_values(program: Program) -> Program:
 def cheapest_derivatives(
     candidates: Sequence[Program],
     defined: Callable[[Program], set[int]],
+    effort: Effort,
     is_final: bool = True,
 ) -> Program:
     """`defined` gives a program's nodes that are defined in every good sample.
@@ -46,6 +51,13 @@ def cheapest_derivatives(
     def regrouped(program: Program, seed: int) -> Program:
         return regroup_derivatives(program, defined(program), sweeps, seed)
 
+    if effort is Effort.QUICK:
+        best = _expanded(candidates[0]) if is_final else candidates[0]
+        if (size := best.size) > _HUGE:
+            return best
+        sweeps = _LEAST_SWEEPS
+        best = shortened(best) if size <= _SMALL or not is_final else best
+        return fuse_reciprocals(regrouped(best, 0))
     # The cheapest order is often not the one that regroups best.
     finalists = candidates if sweeps >= 40 else candidates[:1]
     plain = map(_expanded, finalists) if is_final else finalists
@@ -62,7 +74,7 @@ def cheapest_derivatives(
 
 def _sweeps(program: Program) -> int:
     cost = program.size + 1
-    return max(8, min(2 * cost, 150, _REGROUPING_WORK // cost))
+    return max(_LEAST_SWEEPS, min(2 * cost, 150, _REGROUPING_WORK // cost))
 
 
 def _expanded(program: Program) -> Program:

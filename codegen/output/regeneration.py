@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
-from ... import derivations
 from ...derivations.graph.errors import ModelError
 from ...derivations.graph.program import DOUBLE_EPSILON
 from ...derivations.language.records import ModelRecord
@@ -22,6 +20,7 @@ from ..interface.manifest import (
     kernel_paths,
     read_manifest,
 )
+from ..pipeline import generator_fingerprint
 from .files import check_writable, digest, digest_of, replace_files
 
 
@@ -30,19 +29,6 @@ class Change:
     name: str
     action: str
     reason: str
-
-
-@cache
-def generator_fingerprint() -> str:
-    """Changes with the code that turns models into files, and not with the models."""
-    core, here = Path(derivations.__file__).parent, Path(pipeline.__file__).parent
-    folders = [core / name for name in ("graph", "calculus", "language")]
-    folders += [
-        here / name for name in ("interface", "optimise", "schedule", "targets")
-    ]
-    paths = [*here.glob("*.py"), *here.glob("targets/*/templates/*")]
-    paths += [path for folder in folders for path in folder.rglob("*.py")]
-    return digest("".join(sorted(digest(p.read_bytes()) for p in paths)).encode())[:16]
 
 
 def analyse_all(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from ...derivations.graph.closures import Closure, Equation, Loop
 from ...derivations.graph.nodes import ONE, TRUE, ZERO, Graph, Ref, signed
+from ..optimise.save_negations import Polarity
 from .checks import Check
 
 
@@ -35,7 +36,7 @@ class Block:
     variables: Mapping[int, tuple[str, Ref]]
     #: For every node, named or not, the signed ref that code computes.
     held: Mapping[int, Ref]
-    negations: int
+    polarity: Polarity
     #: What computes each search and loop, and what each table is called.
     routines: Mapping[int, Routine] = field(default_factory=dict)
     tables: Mapping[int, str] = field(default_factory=dict)

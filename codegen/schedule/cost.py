@@ -42,7 +42,7 @@ def work(block: Block) -> int:
 def _counts(block: Block, results: Sequence[Ref]) -> Counter[str]:
     graph = block.graph
     checks = [s.condition for s in block.statements if isinstance(s, Check)]
-    counts = Counter({"neg": block.negations})
+    counts = Counter({"neg": block.polarity.negations})
     for node in graph.cone([*results, *checks]):
         if graph.ops[node] in _FREE:
             counts.update(_within(graph, node))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 
+from ...derivations.calculus.effort import Effort
 from ...derivations.calculus.loops import merged_loops
 from ...derivations.graph.nodes import TRUE, ZERO, Graph, Ref
 from ...derivations.graph.program import Program
@@ -46,23 +47,20 @@ class Schedule:
         return [*map(self.dense, range(self.order + 1))]
 
 
-def schedules(
-    program: Program, interface: Interface, guarded: bool
+def guarded_schedules(
+    program: Program, interface: Interface, effort: Effort = Effort.THOROUGH
 ) -> tuple[Schedule, ...]:
-    """The function for each order of derivative.
-
-    `guarded` code never runs an undefined operation. Other code lets it give a NaN,
-    which costs less, and which the same checks then pass over or report.
-    """
-    library = Library(interface.identifier, guarded)
-    return tuple(
-        _schedule(merged_loops(program.up_to(order)), interface, library)
-        for order in range(interface.order + 1)
+    """The function for each order of derivative, for portable C."""
+    library, orders = Library(interface.identifier, True, effort), range(
+        interface.order + 1
     )
+    return tuple(schedule(program, interface, order, library) for order in orders)
 
 
-def _schedule(program: Program, interface: Interface, library: Library) -> Schedule:
-    program, order = _with_ports(program, interface), len(program.results) - 1
+def schedule(
+    program: Program, interface: Interface, order: int, library: Library
+) -> Schedule:
+    program = _with_ports(merged_loops(program.up_to(order)), interface)
     graph, guarded = program.graph.copy(), library.guarded
     program = replace(program, graph=graph)
     steps = planned(program, graph).steps
@@ -94,7 +92,9 @@ def _schedule(program: Program, interface: Interface, library: Library) -> Sched
             offer(f"has_d{label}", condition)
         groups = derivative_groups(program, interface, given)
         explainer = Explainer(program, given, groups, scope)
-    namer = Namer(graph, scope, program.origins, uniform, guarded, explainer)
+    namer = Namer(
+        graph, scope, program.origins, uniform, guarded, library.effort, explainer
+    )
     block = library.linked(namer.block(steps, results, given))
     strict = frozenset(graph.cone(program.value_roots))
     return Schedule(program, order, block, regular, watched, uniform, strict)

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from ...derivations.calculus.effort import Effort
 from ...derivations.graph.closures import Closure, Equation, Loop
 from ...derivations.graph.nodes import ZERO, Ref
 from ...derivations.graph.program import Program
@@ -26,7 +27,10 @@ _TAKEN = ("state", "turn", "result")
 class Library:
     """The routines and tables of one kernel, which all its functions share."""
 
-    def __init__(self, kernel: str, guarded: bool) -> None:
+    def __init__(self, kernel: str, guarded: bool, effort: Effort) -> None:
+        """`guarded` code never runs an undefined operation. Other code lets it give a NaN,
+        which costs less, and which the same checks then pass over or report."""
+        self.effort = effort
         self.guarded, self._kernel, self._names = guarded, kernel, names.Namespace()
         self._routines: dict[Closure, Routine] = {}
         self._tables: dict[tuple[float, ...], str] = {}
@@ -156,7 +160,13 @@ class Library:
     ) -> Block:
         explainer = Explainer(program, given, groups, scope) if self.guarded else None
         namer = Namer(
-            program.graph, scope, program.origins, frozenset(), self.guarded, explainer
+            program.graph,
+            scope,
+            program.origins,
+            frozenset(),
+            self.guarded,
+            self.effort,
+            explainer,
         )
         return self.linked(namer.block(planner.steps, results, given))
 

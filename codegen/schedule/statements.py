@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from ...derivations.calculus.effort import Effort
 from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.closures import Closure
 from ...derivations.graph.nodes import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
@@ -41,6 +42,7 @@ class Namer:
     origins: Sequence[Origin]
     uniform: frozenset[int]
     guarded: bool
+    effort: Effort
     #: For code that people will read.
     explainer: Explainer | None = None
 
@@ -92,6 +94,8 @@ class Namer:
             unnamed = [node for node in own if node not in given]
             given = {**given, **self.explainer.meanings(unnamed)}
         polarity = Polarity(graph, nodes, results, {n: s.ref for n, s in given.items()})
+        if self.effort is Effort.THOROUGH:
+            polarity.search()
         statements: list[Assign | Check] = []
         variables: dict[int, tuple[str, Ref]] = {}
         for step in written:
@@ -103,9 +107,7 @@ class Namer:
             variables[step.node] = named.name, named.ref
         if self.explainer:
             statements = list(self.explainer.grouped(statements))
-        return Block(
-            graph, tuple(statements), variables, polarity.held, polarity.negations
-        )
+        return Block(graph, tuple(statements), variables, polarity.held, polarity)
 
     def _fits(self, node: int, user: int | None, size: int) -> bool:
         """Whether a node that is used once can be written inside its user."""

@@ -13,6 +13,7 @@ from ..graph.closures import Body, Closure, Equation, closure_node, with_closure
 from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.program import Program
 from .derivatives import differentiate, slopes_by
+from .effort import Effort
 from .hoisting import hoisted
 from .loops import Slopes, merged_loops
 
@@ -20,13 +21,16 @@ Cheapest = Callable[[Sequence[Program]], Program]
 
 
 def with_values(
-    program: Program, cheapest: Cheapest, cheaper: Callable[[Program], Program]
+    program: Program,
+    cheapest: Cheapest,
+    cheaper: Callable[[Program], Program],
+    effort: Effort,
 ) -> Program:
     """With the derivatives that the model itself asks for written out, in bodies too."""
 
     @cache
     def written_out(body: Body) -> Body:
-        return Body.of(with_values(body.program, cheapest, cheaper))
+        return Body.of(with_values(body.program, cheapest, cheaper, effort))
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         return closure_node(
@@ -40,7 +44,9 @@ def with_values(
     def resolve(node: int, args: tuple[Ref, ...]) -> Ref | None:
         if source.ops[node] == "jacobian":
             rows = source.data[node][0]
-            found[node] = slopes_by(graph, args[:rows], args[rows:], cheapest=cheapest)
+            found[node] = slopes_by(
+                graph, args[:rows], args[rows:], effort=effort, cheapest=cheapest
+            )
             return ZERO
         if source.ops[node] == "item" and (array := source.args[node][0]) in found:
             row, column = divmod(int(source.data[node]), int(source.data[array][1]))
@@ -52,14 +58,16 @@ def with_values(
     return cheaper(program)
 
 
-def finished(candidates: Sequence[Program], cheapest: Cheapest) -> Program:
+def finished(
+    candidates: Sequence[Program], cheapest: Cheapest, effort: Effort
+) -> Program:
     """Each search gets its own Jacobian, and every body its cheapest form."""
 
     @cache
     def optimised(body: Body, unknowns: int) -> Body:
         program = replace(body.program, columns=body.program.leaves[:unknowns])
-        forms = differentiate(program, 1) if unknowns else [program]
-        return Body.of(merged_loops(finished(forms, cheapest)))
+        forms = differentiate(program, 1, effort) if unknowns else [program]
+        return Body.of(merged_loops(finished(forms, cheapest, effort)))
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         unknowns = closure.size if isinstance(closure, Equation) else 0

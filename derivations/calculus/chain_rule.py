@@ -8,6 +8,7 @@ orders of removal; every order gives the same Jacobian, at a different cost.
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,6 +24,10 @@ Slope = tuple[Ref, float, Ref]
 
 #: A waiting scale stays in this range, lest it overflow apart from its ref.
 _SCALE_RANGE = 64.0
+
+
+class TooManyJoins(Exception):
+    """An order has joined more pairs of edges than it was allowed."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +144,7 @@ def _conditional_nodes(
 
 
 def eliminate(
-    graph: Graph, network: Network, order: Iterable[int]
+    graph: Graph, network: Network, order: Iterable[int], most_joins: float = math.inf
 ) -> list[dict[int, Ref]]:
     """Remove the interior vertices in `order`, and return each row's entries by column."""
     operands = [dict(edges) for edges in network.operands]
@@ -150,6 +155,9 @@ def eliminate(
     for vertex in order:
         graph.origin = network.origins[vertex]
         incoming = operands[vertex]
+        most_joins -= len(incoming) * len(users[vertex])
+        if most_joins < 0:
+            raise TooManyJoins
         always = vertex not in network.conditional
         for operand, inner in incoming.items():
             if always and inner[0] != TRUE and operand not in network.conditional:

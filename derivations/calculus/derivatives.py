@@ -14,27 +14,28 @@ from functools import cache, partial
 from ..graph.arrays import ARRAYS
 from ..graph.closures import Closure
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, ZERO, Graph, Ref
+from ..graph.nodes import CONDITIONS, ZERO, Graph, Ref, too_large
 from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
 from ..graph.walks import Dependence, Variation, transplant
-from .chain_rule import build_network, eliminate
+from .chain_rule import TooManyJoins, build_network, eliminate
 from .constructs import item_partials
+from .effort import Effort
 from .loops import Slopes
-from .orders import candidate_orders, refined
+from .orders import affordable_joins, candidate_orders, refined
 
-#: Vertices scored for greedy orders, and operations built in refining the best order.
-_ORDERING_WORK, _REFINING_WORK = 2000, 220_000
+#: Operations built in refining the best order.
+_REFINING_WORK = 220_000
 _FINALISTS = 3
 
 
-def differentiate(program: Program, order: int) -> list[Program]:
+def differentiate(program: Program, order: int, effort: Effort) -> list[Program]:
     """Forms of the program with derivatives up to `order`, the cheapest first."""
-    candidates = _with_next_derivatives(program) if order else [program]
+    candidates = _with_next_derivatives(program, effort) if order else [program]
     if order < 2:
         return candidates
     if _has_corner(program):
-        return [_with_mean_hessian(program, candidates[0])]
-    return _with_next_derivatives(candidates[0])
+        return [_with_mean_hessian(program, candidates[0], effort)]
+    return _with_next_derivatives(candidates[0], effort)
 
 
 def slopes_by(
@@ -42,6 +43,8 @@ def slopes_by(
     results: Sequence[Ref],
     columns: Sequence[Ref],
     singular: Sequence[Ref] = (),
+    *,
+    effort: Effort,
     side: int = 0,
     cheapest: Callable[[Sequence[Program]], Program] = operator.itemgetter(0),
 ) -> list[Slopes]:
@@ -68,7 +71,7 @@ def slopes_by(
     )
     zeroed = {graph.data[column] for column in columns if graph.ops[column] == "probe"}
     best = cheapest(
-        [_at_zero(p, zeroed) for p in _with_next_derivatives(program, side)]
+        [_at_zero(p, zeroed) for p in _with_next_derivatives(program, effort, side)]
     )
     given = dict(zip(best.leaves[len(columns) :], outside, strict=True))
     back = transplant(best.graph, best.results[1], graph, given)
@@ -117,12 +120,12 @@ def _has_corner(program: Program, varies: Callable[[int], bool] | None = None) -
     return False
 
 
-def _with_mean_hessian(program: Program, first: Program) -> Program:
+def _with_mean_hessian(program: Program, first: Program, effort: Effort) -> Program:
     """The mean of both sides' Hessians. That of mean slopes would give |x|² none at 0."""
     graph, sides = first.graph, []
     for side in (1, -1):
-        once = _with_next_derivatives(program, side)[0]
-        twice = _with_next_derivatives(once, side)[0]
+        once = _with_next_derivatives(program, effort, side)[0]
+        twice = _with_next_derivatives(once, effort, side)[0]
         moved = transplant(twice.graph, twice.results[2], graph)
         sides.append({place: moved(ref) for place, ref in twice.entries(2)})
     means = {}
@@ -132,35 +135,42 @@ def _with_mean_hessian(program: Program, first: Program) -> Program:
     return first.extended(graph, means)
 
 
-def _with_next_derivatives(program: Program, side: int = 0) -> list[Program]:
+def _with_next_derivatives(
+    program: Program, effort: Effort, side: int = 0
+) -> list[Program]:
     """The last results differentiated in several orders, the cheapest first."""
     entries = program.entries(len(program.results) - 1)
     results, graph = program.results[-1], program.graph.copy()
     regular = cache(program.regular)
     assumed = [regular(place[0]) for place, _ in entries]
-    inner = partial(slopes_by, side=side)
+    inner = partial(slopes_by, effort=effort, side=side)
     known = item_partials(graph, results, program.columns, side, inner)
     network = build_network(graph, results, program.columns, assumed, side, known)
-    greedy_count = max(1, min(10, _ORDERING_WORK // (len(network.operands) or 1)))
-    limit = graph.limit
+    limit, most_joins = graph.limit, affordable_joins(network)
+    best: tuple[int, Program] | None = None
 
     def accumulated(order: list[int]) -> Program:
         trial = graph.copy()
         trial.limit = limit
-        rows = zip(entries, eliminate(trial, network, order), strict=True)
+        rows = zip(entries, eliminate(trial, network, order, most_joins), strict=True)
         return program.extended(trial, _placed((p, row) for (p, _), row in rows))
 
     def cost(order: list[int]) -> int:
-        nonlocal limit
+        nonlocal limit, best
         try:
             trial = accumulated(order)
-        except Unusable:
+        except (Unusable, TooManyJoins):
             return sys.maxsize
         # From now on, an order is given up once it passes twice this one's size.
-        limit = min(limit, 2 * len(trial.graph))
-        return trial.size
+        limit, size = min(limit, 2 * len(trial.graph)), trial.size
+        best = best if best and best[0] <= size else (size, trial)
+        return size
 
-    ranked = sorted((cost(o), o) for o in candidate_orders(network, greedy_count))
+    ranked = sorted((cost(o), o) for o in candidate_orders(network, effort))
+    if best is None:
+        raise too_large(graph.limit)
+    if effort is Effort.QUICK:
+        return [best[1].rebuilt(Graph())]
     orders = [
         order for found, order in ranked[:_FINALISTS] if found <= 1.2 * ranked[0][0]
     ]

@@ -2,29 +2,64 @@
 
 from __future__ import annotations
 
+import contextlib
 import heapq
 import random
 from collections.abc import Callable
 
 from ..graph.nodes import ONE
-from .chain_rule import Network
+from .chain_rule import Network, TooManyJoins
+from .effort import Effort
+
+#: Vertices scored for greedy orders, and the most such orders.
+_ORDERING_WORK = {Effort.QUICK: (600, 2), Effort.THOROUGH: (2000, 10)}
+#: With more joins than this, only the better sweep and a greedy order are worth a trial.
+_MANY_JOINS = 200_000
 
 
-def candidate_orders(network: Network, greedy_count: int) -> list[list[int]]:
+def sweep_joins(network: Network) -> tuple[int, int]:
+    """How many pairs of edges reverse mode joins, and forward mode."""
+    edges, interior = network.operands, set(network.interior)
+    sources = {column: 1 << k for k, column in enumerate(network.columns)}
+    sinks = {row: 1 << k for k, row in enumerate(network.rows)}
+    reverse = forward = 0
+    for vertex, operands in enumerate(edges):
+        for operand in operands:
+            sources[vertex] = sources.get(vertex, 0) | sources[operand]
+            forward += sources[operand].bit_count() if operand in interior else 0
+    for vertex in reversed(range(len(edges))):
+        rows = sinks.pop(vertex, 0)
+        reverse += rows.bit_count() * len(edges[vertex]) if vertex in interior else 0
+        for operand in edges[vertex]:
+            sinks[operand] = sinks.get(operand, 0) | rows
+    return reverse, forward
+
+
+def affordable_joins(network: Network) -> int:
+    """A join need not make an operation, so only this keeps a bad order from taking long."""
+    return 20_000 + 4 * min(sweep_joins(network))
+
+
+def candidate_orders(network: Network, effort: Effort) -> list[list[int]]:
     """Greedy orders with seeded variations, then reverse and forward mode."""
-    draw = random.Random(0).random
+    draw, (work, most) = random.Random(0).random, _ORDERING_WORK[effort]
+    joins, sweeps = sweep_joins(network), [network.interior[::-1], network.interior]
     orders = []
-    for _ in range(greedy_count):
+    for _ in range(max(1, min(most, work // (len(network.operands) or 1)))):
         noise, drift = 4 * draw(), 24 * (draw() - 0.5) / len(network.operands)
         leaning = [noise * draw() + drift * v for v in range(len(network.operands))]
-        orders.append(_greedy_order(network, 0.5 + 2.5 * draw(), leaning))
+        with contextlib.suppress(TooManyJoins):
+            orders.append(_greedy_order(network, 0.5 + 2.5 * draw(), leaning))
+    is_forward = joins[1] < joins[0]
+    is_brief = effort is Effort.QUICK or min(joins) > _MANY_JOINS
     # A greedy start clears the small change, and one sweep often finishes best.
     for greedy, share in zip(orders[:], (0.3, 0.5, 0.8, 0.9), strict=False):
         cut = int(share * len(greedy))
         orders += [
-            greedy[:cut] + sorted(greedy[cut:], reverse=back) for back in (True, False)
+            greedy[:cut] + sorted(greedy[cut:], reverse=back)
+            for back in ((not is_forward,) if is_brief else (True, False))
         ]
-    orders += [network.interior[::-1], network.interior]
+    orders += [sweeps[is_forward]] if is_brief else sweeps
     if network.conditional:
         # With a branch's own vertices gone first, its gate is applied only once.
         orders += [
@@ -76,7 +111,7 @@ def _greedy_order(network: Network, per_edge: float, leaning: list[float]) -> li
 
     waiting = {vertex: score(vertex) for vertex in network.interior}
     heap = sorted((value, vertex) for vertex, value in waiting.items())
-    order = []
+    order, most_joins = [], affordable_joins(network)
     while heap:
         value, vertex = heapq.heappop(heap)
         if waiting.get(vertex) != value:
@@ -84,6 +119,9 @@ def _greedy_order(network: Network, per_edge: float, leaning: list[float]) -> li
         del waiting[vertex]
         order.append(vertex)
         incoming = operands[vertex]
+        most_joins -= len(incoming) * len(users[vertex])
+        if most_joins < 0:
+            raise TooManyJoins
         for user in users[vertex]:
             edges = operands[user]
             outer = edges.pop(vertex)

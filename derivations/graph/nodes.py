@@ -51,6 +51,10 @@ def signed(ref: Ref, like: Ref) -> Ref:
     return -ref if like < 0 else ref
 
 
+def too_large(limit: int) -> Unusable:
+    return Unusable(f"it passes the limit of {limit:,} operations")
+
+
 def is_power_of_two(value: float) -> bool:
     """Whether scaling by `value` is exact."""
     return abs(math.frexp(value)[0]) == 0.5
@@ -98,7 +102,7 @@ class Graph:
         if found is None:
             found = len(self.ops)
             if found >= self.limit:
-                raise Unusable(f"it passes the limit of {self.limit:,} operations")
+                raise too_large(self.limit)
             self._index[key] = found
             self.ops.append(op)
             self.args.append(args)

@@ -805,6 +805,7 @@ def _run_blocks(
     order: int,
     batch: _BatchShape,
     arrays: Sequence[_NumberArray],
+    note_share: Callable[[float], object] = float,
 ) -> tuple[list[_NumberArray], _NumberArray]:
     count, shapes = math.prod(batch), _stored_shapes(signature, order)
     sizes = [math.prod(shape) for shape in shapes]
@@ -816,6 +817,7 @@ def _run_blocks(
     # Every branch is computed for every sample; only the statuses tell what counts.
     with np.errstate(all="ignore"):
         for start in range(0, count, step):
+            note_share(start / count)
             block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
@@ -844,6 +846,7 @@ def _report_statuses(
     arrays: Sequence[_NumberArray],
     status: _NumberArray,
     errors: str,
+    stacklevel: int = 4,
 ) -> None:
     """Raise for a negative status, and warn the kernel's caller of a positive one."""
     if errors == "raise" and status.min(initial=0) < 0:
@@ -863,7 +866,7 @@ def _report_statuses(
         seen = int(np.bitwise_or.reduce(status[status > 0]))
         causes = [text for k, text in signature.messages.items() if k > 0 and k & seen]
         text = f"{signature.name}: {'; '.join(causes)}{_whereabouts(status > 0)[2]}"
-        warnings.warn(text, SingularityWarning, stacklevel=4)
+        warnings.warn(text, SingularityWarning, stacklevel=stacklevel)
 
 
 def _call(

@@ -1,7 +1,8 @@
 """Calling and loading kernels. Nothing here imports SymPy, Jinja or a back end."""
 
-from .backends import Array, Sources
+from .backends import Array
 from .calling import Kernel, unpickled
+from .supply import Sources
 
 __all__ = ["Array", "Kernel", "Sources"]
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
 import math
+import sys
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
-from typing import Any, Literal
+from functools import lru_cache, partial
+from types import MethodType
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -16,11 +19,18 @@ from ..codegen.interface.batches import (
     unpacked_results,
 )
 from ..codegen.interface.ports import Interface
-from .backends import Array, Backend, Backends, Sources
+from .backends import Array, Backend, Backends
+from .methods import Forwarded, Replaceable
+from .native.running import Begun
+from .native.shortcuts import plan, provider
 from .results import checked_out, split_outputs
+from .supply import Edition, Sources, Stored, Supply
 
 Errors = Literal["raise", "nan"]
 
+#: The methods that a C function takes over, and their orders of derivative.
+_ORDERS = {"__call__": 0, "jacobian": 1, "jacobian_nonzeros": 1, "hessian": 2}
+_SIGNATURE = "(self, /, *args, backend=None, errors='raise', **named)"
 #: How many entries of a dense Jacobian are held at once, on the way to its nonzeros.
 _BLOCK_ENTRIES = 1 << 16
 
@@ -34,16 +44,17 @@ class Kernel:
     the results go into the caller's own arrays.
     """
 
-    def __init__(
-        self,
-        interface: Interface,
-        sources: Sources,
-        portable: Callable[[], str] | None = None,
-    ) -> None:
+    def __init__(self, interface: Interface, sources: Sources | Supply) -> None:
         #: What the manifest says of it. This is not a stable interface.
         self.interface = interface
-        self._backends = Backends(interface, sources, portable)
-        self._signature, self._native = interface.signature, self._backends.native
+        self._supply = (
+            Stored((interface, sources)) if isinstance(sources, Sources) else sources
+        )
+        example: list[Array] = []
+        self._backends = [Backends(self._supply, order, example) for order in range(3)]
+        #: What the C function for each method works from; see `shortcuts.Runtime`.
+        self._states = {name: [partial(Kernel._resume, name), None] for name in _ORDERS}
+        self._methods: dict[str, Callable[..., Any]] = {}
         self._takes_out = all(port.name != "out" for port in interface.arguments)
         self.name = interface.name
         self.description = interface.description
@@ -64,7 +75,7 @@ class Kernel:
         **named: Any,
     ) -> Array:
         """The outputs, joined along the last axis."""
-        result: Array = self._run(0, args, named, backend, errors)
+        result: Array = self._run("__call__", args, named, backend, errors)
         return result
 
     def jacobian(
@@ -76,7 +87,9 @@ class Kernel:
         **named: Any,
     ) -> tuple[Array, Array]:
         """`(y, J)`, with `J[..., output, input]`."""
-        result: tuple[Array, Array] = self._run(1, args, named, backend, errors)
+        result: tuple[Array, Array] = self._run(
+            "jacobian", args, named, backend, errors
+        )
         return result
 
     def hessian(
@@ -88,7 +101,9 @@ class Kernel:
         **named: Any,
     ) -> tuple[Array, Array, Array]:
         """`(y, J, H)`, with `H[..., output, input, input]`."""
-        result: tuple[Array, Array, Array] = self._run(2, args, named, backend, errors)
+        result: tuple[Array, Array, Array] = self._run(
+            "hessian", args, named, backend, errors
+        )
         return result
 
     def jacobian_nonzeros(
@@ -100,7 +115,9 @@ class Kernel:
         **named: Any,
     ) -> tuple[Array, Array]:
         """`(y, values)`, with the values in the order of `np.nonzero(self.sparsity)`."""
-        result: tuple[Array, Array] = self._run(1, args, named, backend, errors, True)
+        result: tuple[Array, Array] = self._run(
+            "jacobian_nonzeros", args, named, backend, errors
+        )
         return result
 
     def split(self, y: Any) -> dict[str, Array]:
@@ -112,7 +129,7 @@ class Kernel:
         if order not in (0, 1, 2):
             raise ValueError(f"order must be 0, 1 or 2, not {order!r}")
         self._check_order(order)
-        return self._backends.c_function(order)
+        return self._backends[order].c_function()
 
     def status(self, /, *args: Any, backend: Backend = None, **named: Any) -> Array:
         """Each sample's status: 0 good, negative an error, positive singular."""
@@ -128,7 +145,8 @@ class Kernel:
     def sparsity(self) -> Array:
         """True where an entry of the Jacobian can be other than zero."""
         marks = np.zeros((len(self.output_names), len(self.input_names)), dtype=bool)
-        marks.flat[list(self.interface.nonzeros)] = True
+        if self.interface.order:
+            marks.flat[list(self._backends[1].interface.nonzeros)] = True
         return marks
 
     def __repr__(self) -> str:
@@ -136,64 +154,125 @@ class Kernel:
         return f"<Kernel {self.name}({arguments}) -> {outputs}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return unpickled, (self.interface, self._backends.sources)
+        first, *more = self._supply.editions()
+        return unpickled, (*first, *more)
+
+    def _shortcut(self, function: Callable[..., Any]) -> Callable[..., Any] | None:
+        """One of the methods above as a C function, if there is a runtime."""
+        has_run = any(backends.native for backends in self._backends)
+        runtime = provider.wait() if has_run else provider.look()
+        if runtime is None:
+            return None
+        name = function.__name__
+        doc = f"{name}{_SIGNATURE}\n--\n\n{function.__doc__}"
+        method = MethodType(runtime.function(name, doc, self._states[name]), self)
+        return self._methods.setdefault(name, method)
+
+    if not TYPE_CHECKING:
+        jacobian = Replaceable(jacobian, _shortcut)
+        jacobian_nonzeros = Replaceable(jacobian_nonzeros, _shortcut)
+        hessian = Replaceable(hessian, _shortcut)
+        _values = Replaceable(__call__, _shortcut)
+        __call__ = Forwarded("_values", __call__)
 
     def _run(
         self,
-        order: int,
+        name: str,
         args: Sequence[Any],
         named: dict[str, Any],
         backend: Backend,
         errors: Errors,
-        nonzeros: bool = False,
     ) -> Any:
-        out = named.pop("out", None) if named and self._takes_out else None
-        outcome, function = None, self._native[order]
-        if (
-            function
-            and not named
-            and (errors == "raise" or errors == "nan")
-            and (backend is None or backend == "native")
-            and (not order or nonzeros == bool(self._signature.packed))
-        ):
-            outcome = function(out, *args)
-            if outcome is not None and type(outcome) is not list:
-                return outcome
+        """For a caller who took a method before there was a runtime, or who has none."""
+        if self._states[name][1] is not None and provider.wait():
+            method = self._methods.get(name) or self._shortcut(
+                inspect.unwrap(getattr(Kernel, name))
+            )
+            assert method
+            return method(*args, backend=backend, errors=errors, **named)
+        return self._finish(name, None, args, named, backend, errors)
+
+    @staticmethod
+    def _resume(
+        name: str,
+        outcome: list[Any] | None,
+        kernel: Kernel,
+        /,
+        *args: Any,
+        backend: Backend = None,
+        errors: Errors = "raise",
+        **named: Any,
+    ) -> Any:
+        """What a C function calls when it cannot finish."""
+        begun = Begun(*outcome) if outcome else None
+        return kernel._finish(name, begun, args, named, backend, errors)
+
+    def _finish(
+        self,
+        name: str,
+        begun: Begun | None,
+        args: Sequence[Any],
+        named: dict[str, Any],
+        backend: Backend,
+        errors: Errors,
+    ) -> Any:
+        order, nonzeros = _ORDERS[name], name == "jacobian_nonzeros"
+        out = named.pop("out", None) if self._takes_out else None
         check_errors(errors)
-        self._check_order(order)
-        batch, arrays = gather_batch(self._signature, self.interface.bind(args, named))
+        batch, arrays = self._gather(order, args, named, backend)
+        backends = self._backends[order]
+        interface = backends.interface
         if out is not None:
             rows, width = len(self.output_names), len(self.input_names)
             shapes = [(rows, *[width] * k) for k in range(order + 1)]
-            shapes[1:] = [(len(self.interface.nonzeros),)] if nonzeros else shapes[1:]
+            shapes[1:] = [(len(interface.nonzeros),)] if nonzeros else shapes[1:]
             out = checked_out(self.name, out, [batch + shape for shape in shapes])
-        if nonzeros and not self._signature.packed:
+        if nonzeros and not interface.packed:
             results, status = self._nonzeros_of_dense(batch, arrays, backend)
         else:
-            results, status = self._backends.evaluate(
-                order, batch, arrays, backend, outcome
-            )
+            results, status = backends.evaluate(batch, arrays, backend, begun)
+        is_as_stored = not order or nonzeros == bool(interface.packed)
+        if backends.native and is_as_stored and self._states[name][1] is None:
+            self._states[name][1:] = plan(interface, backends.native)
         if status.any():
-            report_statuses(self._signature, arrays, status, errors)
+            report_statuses(interface.signature, arrays, status, errors, _depth())
         if not nonzeros:
-            results = unpacked_results(self._signature, results, status)
+            results = unpacked_results(interface.signature, results, status)
         for own, found in zip(out or (), results, strict=False):
-            np.copyto(own, found)
+            if own is not found:
+                np.copyto(own, found)
         return tuple(out or results) if order else (out or results)[0]
+
+    def _gather(
+        self,
+        order: int,
+        args: Sequence[Any],
+        named: Mapping[str, Any],
+        backend: Backend,
+    ) -> tuple[tuple[int, ...], list[Array]]:
+        """A bad call is refused before anything is built for it."""
+        self._check_order(order)
+        if backend not in (None, "native", "numpy"):
+            raise ValueError(f"backend must be 'native' or 'numpy', not {backend!r}")
+        if backend != "numpy":
+            provider.start()
+        return gather_batch(self.interface.signature, self.interface.bind(args, named))
 
     def _nonzeros_of_dense(
         self, batch: tuple[int, ...], arrays: Sequence[Array], backend: Backend
     ) -> tuple[list[Array], Array]:
         """For code that stores its few zeros too: a block of samples at a time."""
         count, rows = math.prod(batch), len(self.output_names)
-        wanted, size = list(self.interface.nonzeros), rows * len(self.input_names)
+        wanted, size = list(self._backends[1].interface.nonzeros), rows * len(
+            self.input_names
+        )
         y, values = np.empty((count, rows)), np.empty((count, len(wanted)))
         status, step = np.empty(count, dtype=np.int32), 8 + _BLOCK_ENTRIES // size
         for start in range(0, count, step):
             block = slice(start, start + step)
             given = [array if len(array) == 1 else array[block] for array in arrays]
-            parts, status[block] = self._backends.evaluate(
-                1, y[block].shape[:1], given, backend
+            parts, status[block] = self._backends[1].evaluate(
+                y[block].shape[:1], given, backend
             )
             y[block], values[block] = parts[0], parts[1].reshape(-1, size)[:, wanted]
         shaped = [y.reshape(*batch, rows), values.reshape(*batch, len(wanted))]
@@ -206,9 +285,8 @@ class Kernel:
         named: Mapping[str, Any],
         backend: Backend,
     ) -> Array:
-        self._check_order(order)
-        batch, arrays = gather_batch(self._signature, self.interface.bind(args, named))
-        return self._backends.evaluate(order, batch, arrays, backend)[1]
+        batch, arrays = self._gather(order, args, named, backend)
+        return self._backends[order].evaluate(batch, arrays, backend)[1]
 
     def _check_order(self, order: int) -> None:
         if order and not self.interface.order:
@@ -220,7 +298,16 @@ class Kernel:
             )
 
 
+def _depth() -> int:
+    """The `stacklevel`, in a function that our caller calls, of the first outside this file."""
+    level, frame = 2, sys._getframe(1)  # noqa: SLF001
+    while frame.f_back and frame.f_globals is globals():
+        level, frame = level + 1, frame.f_back
+    return level
+
+
 @lru_cache(maxsize=64)
-def unpickled(interface: Interface, sources: Sources) -> Kernel:
+def unpickled(interface: Interface, sources: Sources, *more: Edition) -> Kernel:
     """A worker that gets one kernel with every task loads it once."""
-    return Kernel(interface, sources)
+    editions = (interface, sources), *more
+    return Kernel(editions[-1][0], Stored(*editions))

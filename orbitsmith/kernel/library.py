@@ -12,8 +12,8 @@ from ..codegen.interface.manifest import (
     kernel_paths,
     read_manifest,
 )
-from .backends import Sources
 from .calling import Kernel
+from .supply import Sources
 
 
 class UnknownKernel(KeyError, AttributeError):

@@ -17,7 +17,7 @@ from machine import needs, needs_processor
 from numpy.testing import assert_array_equal
 
 from orbitsmith import Model, kernels
-from orbitsmith.kernel.native import loader
+from orbitsmith.kernel.native import building
 
 SCRIPT = """
 from orbitsmith import kernels
@@ -108,7 +108,7 @@ def _after_fork(_):
 
 def test_a_fork_while_another_thread_compiles():
     expected = jacobians()[-1]
-    with loader._building, warnings.catch_warnings():
+    with building._lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         pool = multiprocessing.get_context("fork").Pool(2)
     with pool:

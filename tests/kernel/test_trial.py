@@ -10,7 +10,7 @@ import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import DomainError, Model, NativeUnavailable
-from orbitsmith.kernel.native import loader
+from orbitsmith.kernel.native import building
 from orbitsmith.kernel.native.toolchain import HEADERS
 
 #: Compiles edited copies of the source and of our headers, if given a certain flag.
@@ -31,7 +31,7 @@ POINTS = np.linspace(0.1, 2, 42).reshape(21, 2)
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     monkeypatch.setenv("ORBITSMITH_CACHE_DIR", str(tmp_path / "cache"))
-    loader.notice.cache_clear()
+    building.notice.cache_clear()
     return tmp_path / "cache"
 
 

@@ -1,7 +1,7 @@
-"""Compiling C on first use, into a cache that any number of processes may share.
+"""What has been built, in a cache that any number of processes may share.
 
 An entry is one file, moved into place whole. It ends with a digest of itself, which
-loaders ignore, because loading a damaged library can kill the process.
+loaders of libraries ignore, because running damaged code can kill the process.
 """
 
 from __future__ import annotations
@@ -31,39 +31,65 @@ def cache_folder() -> Path:
 
 
 @dataclass(frozen=True)
+class Entry:
+    path: Path
+
+    @classmethod
+    def of(cls, stem: str, suffix: str, *key: object) -> Entry:
+        """`key` is all that the content depends on, as texts, numbers and tuples."""
+        digest = hashlib.sha256(ascii((_VERSION, key)).encode()).hexdigest()
+        return cls(cache_folder() / f"{stem}-{digest[:32]}.{suffix}")
+
+    def read(self) -> bytes | None:
+        try:
+            # Code that another user could have put there is not run.
+            if os.name == "posix" and self.path.stat().st_uid not in (os.geteuid(), 0):
+                return None
+            stored = self.path.read_bytes()
+        except OSError:
+            return None
+        data, digest = stored[:-_DIGEST_SIZE], stored[-_DIGEST_SIZE:]
+        return data if digest == _digest(self.path, data) else None
+
+    def write(self, data: bytes) -> None:
+        """A cache that cannot be written costs the next process time, and nothing else."""
+        whole, folder = data + _digest(self.path, data), self.path.parent
+        with contextlib.suppress(OSError), _partial_file(whole, folder) as partial:
+            os.replace(partial, self.path)
+
+
+@dataclass(frozen=True)
 class Binary:
     """A loaded library. A new one stays out of the cache until it is kept."""
 
     library: ctypes.PyDLL
-    path: Path
+    entry: Entry
     unkept: bytes | None = None
 
     def keep(self) -> None:
-        _kept[self.path] = Binary(self.library, self.path)
-        # A cache that cannot be written costs the next process time, and nothing else.
-        with contextlib.suppress(OSError):
-            if self.unkept is not None:
-                _store(self.unkept, self.path)
+        _kept[self.entry] = Binary(self.library, self.entry)
+        if self.unkept is not None:
+            self.entry.write(self.unkept)
 
 
-# So that one runtime, with one pool of threads, serves every kernel.
-_kept: dict[Path, Binary] = {}
+# A library is never unloaded, so none is built or loaded twice.
+_kept: dict[Entry, Binary] = {}
 
 
 class Recipe:
     """One source for one compiler, whose binaries differ by their flags."""
 
     def __init__(self, stem: str, source: str, toolchain: Toolchain) -> None:
-        self._stem, self._source, self._toolchain = stem[:60], source, toolchain
-        self._key = _VERSION, hashlib.sha256(source.encode()).hexdigest(), _headers()
+        self._stem, self._source, self.toolchain = stem, source, toolchain
+        self._key = hashlib.sha256(source.encode()).hexdigest(), _headers()
 
     def cached(self, choices: Iterable[Flags]) -> Binary | None:
-        for path in map(self._path, choices):
-            if path in _kept:
-                return _kept[path]
-            if _is_sound(path):
+        for entry in map(self._entry, choices):
+            if entry in _kept:
+                return _kept[entry]
+            if entry.read():
                 with contextlib.suppress(OSError):
-                    return Binary(ctypes.PyDLL(str(path)), path)
+                    return Binary(ctypes.PyDLL(str(entry.path)), entry)
         return None
 
     def build(self, choices: Sequence[Flags]) -> Binary:
@@ -73,42 +99,34 @@ class Recipe:
                 return self._build(flags)
         return self._build(choices[-1])
 
-    def _path(self, flags: Flags) -> Path:
-        key = hashlib.sha256(ascii((self._key, self._toolchain, flags)).encode())
-        return cache_folder() / f"{self._stem}-{key.hexdigest()[:32]}.so"
+    def _entry(self, flags: Flags) -> Entry:
+        return Entry.of(self._stem, "so", self._key, self.toolchain, flags)
 
     def _build(self, flags: Flags) -> Binary:
         import tempfile
 
-        path = self._path(flags)
+        entry = self._entry(flags)
         with tempfile.TemporaryDirectory(prefix="orbitsmith-") as scratch:
-            text, built = Path(scratch, "kernel.c"), Path(scratch, path.name)
+            text, built = Path(scratch, "kernel.c"), Path(scratch, entry.path.name)
             text.write_text(self._source, encoding="utf-8")
-            command = self._toolchain.command
+            command = self.toolchain.command
             _compile([*command, f"-I{HEADERS}", str(text), "-o", str(built), *flags])
             data = built.read_bytes()
             try:
-                return Binary(ctypes.PyDLL(str(built)), path, data)
+                return Binary(ctypes.PyDLL(str(built)), entry, data)
             except OSError:
                 # Some systems run nothing from the temporary folder.
-                with _partial_file(data, path.parent) as partial:
-                    return Binary(ctypes.PyDLL(str(partial)), path, data)
+                with _partial_file(data, entry.path.parent) as partial:
+                    return Binary(ctypes.PyDLL(str(partial)), entry, data)
+
+
+def files_digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(paths)))).hexdigest()
 
 
 @cache
 def _headers() -> str:
-    texts = (path.read_bytes() for path in sorted(HEADERS.glob("*.h")))
-    return hashlib.sha256(b"".join(texts)).hexdigest()
-
-
-def _is_sound(path: Path) -> bool:
-    try:
-        # Code that another user could have put there is not run.
-        trusted = path.stat().st_uid in (os.geteuid(), 0)
-        data = path.read_bytes()
-    except OSError:
-        return False
-    return trusted and data[-_DIGEST_SIZE:] == _digest(path, data[:-_DIGEST_SIZE])
+    return files_digest(HEADERS.glob("*.h"))
 
 
 def _digest(path: Path, data: bytes) -> bytes:
@@ -128,11 +146,6 @@ def _compile(command: Sequence[str]) -> None:
     if done.returncode:
         lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
         raise OSError(next((line for line in lines if "error" in line), lines[-1]))
-
-
-def _store(data: bytes, path: Path) -> None:
-    with _partial_file(data + _digest(path, data), path.parent) as partial:
-        os.replace(partial, path)
 
 
 @contextlib.contextmanager

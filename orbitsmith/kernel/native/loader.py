@@ -1,156 +1,142 @@
-"""From a kernel's native source to a Python function; see `runtime.c` for its contract."""
+"""From a kernel's native source to code that runs: assembled if it can be, or compiled."""
 
 from __future__ import annotations
 
+import contextlib
 import ctypes
-import itertools
+import json
+import math
 import os
-import struct
-import threading
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeVar
-
-import numpy as np
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ...codegen.interface.batches import stored_shapes
 from ...codegen.interface.ports import ORDER_NAMES, Interface
-from .cache import Binary, Recipe
-from .toolchain import (
-    HEADERS,
-    Flags,
-    NativeUnavailable,
-    Setting,
-    Toolchain,
-    find_toolchain,
-)
+from ..progress import Task
+from .building import exclusively, load_tried
+from .cache import Binary, Entry, Recipe, files_digest
+from .executable import Executable, Form, Image, processor_width
+from .listing import Unreadable
+from .running import NativeCode
+from .toolchain import NativeUnavailable, find_toolchain
 
 if TYPE_CHECKING:
     from .trial import Trial
 
-NativeFunction = Callable[..., Any]
 
-_Function = TypeVar("_Function")
-
-# Threads that all want one kernel compile it once.
-_building = threading.Lock()
-
-
-def _unlock_in_child() -> None:
-    """The thread that held the lock does not exist after a fork."""
-    global _building
-    _building = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_unlock_in_child)
-
-
-def load_function(
-    interface: Interface, source: str, order: int, plan: Callable[[], Trial | None]
-) -> NativeFunction | None:
-    """None if `plan` finds no points to try a new binary on."""
-    toolchain = find_toolchain()
-    runtime_source = (HEADERS / "runtime.c").read_text(encoding="utf-8")
-    runtime = Recipe("runtime", runtime_source, toolchain)
-    kernel = Recipe(f"{interface.identifier}-{ORDER_NAMES[order]}", source, toolchain)
-    settings = toolchain.settings(source, order)
-    parts = {
-        runtime: [s.runtime for s in settings],
-        kernel: [s.kernel for s in settings],
-    }
-
-    def connect(binaries: Sequence[Binary]) -> NativeFunction:
-        return _bound(binaries[0], binaries[1], interface, order)
-
-    def is_right(function: NativeFunction, trial: Trial) -> bool:
-        return trial.is_passed_by(function)
-
-    return load_tried(toolchain, settings, parts, connect, plan, is_right)
-
-
-def load_tried(
-    toolchain: Toolchain,
-    settings: Sequence[Setting],
-    parts: Mapping[Recipe, Sequence[Sequence[Flags]]],
-    connect: Callable[[Sequence[Binary]], _Function],
+def load_code(
+    interface: Interface,
+    source: str,
+    order: int,
+    varies: bytes | None,
     plan: Callable[[], Trial | None],
-    is_right: Callable[[_Function, Trial], bool],
-) -> _Function | None:
-    """From the cache, or built with each setting's flags until the result is right.
+) -> NativeCode | None:
+    """With the entry for `varies`. None if `plan` finds no points to try a binary on."""
+    form = Form(
+        order,
+        tuple(port.size for port in interface.arguments),
+        tuple(map(math.prod, stored_shapes(interface.signature, order))),
+        tuple(bit for bit, _ in interface.singular_rows),
+        processor_width(),
+        None,
+    )
+    cost, hindrance = _cost(source, form), ""
+    if form.width and "ORBITSMITH_CFLAGS" not in os.environ:
+        find = _Assembled(interface, source, form)
+        code = NativeCode(interface.signature, order, cost, form.width, find)
+        try:
+            code.entry(varies)
+            return code
+        except (Unreadable, OSError) as cause:
+            hindrance = f"{interface.name} needs a C compiler, as {cause}; "
+    try:
+        return _compiled(interface, source, order, cost, plan)
+    except NativeUnavailable as cause:
+        raise NativeUnavailable(f"{hindrance}{cause}") from None
 
-    Raises `NativeUnavailable` if it never is.
-    """
-    plan, faults, compiler = cache(plan), [], toolchain.command[0]
-    with _building:
-        trusted = [
-            part.cached(itertools.chain(*flags)) for part, flags in parts.items()
-        ]
-        if all(trusted):
-            return connect([binary for binary in trusted if binary])
-        for k, setting in enumerate(settings):
-            binaries: list[Binary] = []
+
+def _cost(source: str, form: Form) -> int:
+    """Sources from earlier releases have no count of their work."""
+    start = source.find(f"\n#if ORDER == {form.order}\n")
+    counts = re.compile(r"#define OPERATIONS (\d+)\n(?:#define WORK (\d+))?")
+    found = counts.search(source, max(start, 0))
+    work = int(found[2] or found[1]) if found else 0
+    # So that the runtime's product of this and a count cannot overflow.
+    return min(work + 4 * sum(form.results), 2**40)
+
+
+class _Assembled:
+    """Gives addresses for a `NativeCode`, and keeps what lies at them."""
+
+    def __init__(self, interface: Interface, source: str, form: Form) -> None:
+        self._interface, self._source, self._form = interface, source, form
+        self._loaded: dict[bytes | None, Executable] = {}
+
+    def __call__(self, varies: bytes | None) -> int:
+        with exclusively():
+            if varies not in self._loaded:
+                self._loaded[varies] = self._load(varies)
+        return self._loaded[varies].address
+
+    def _load(self, varies: bytes | None) -> Executable:
+        pattern = None if varies is None else tuple(map(bool, varies))
+        form = self._form._replace(varies=pattern)
+        stem = f"{self._interface.identifier[:50]}-{ORDER_NAMES[form.order]}"
+        entry = Entry.of(stem, "x86", _assembler(), form, self._source)
+        if stored := entry.read():
+            head, _, content = stored.partition(b"\n")
+            with contextlib.suppress(OSError):
+                return Executable(Image(content, *json.loads(head)))
+        from .assembly.function import assemble
+
+        with Task(self._interface.name) as task:
+            task.stage = "assembling"
             try:
-                for binary, (part, flags) in zip(trusted, parts.items(), strict=True):
-                    # Only the last is costly, and the others show if the compiler works.
-                    if len(binaries) == len(parts) - 1 and plan() is None:
-                        return None
-                    binaries.append(binary or part.build(flags[k]))
-            except OSError as error:
-                faults.append(f"could not build a kernel ({error})")
-                continue
-            function, trial = connect(binaries), plan()
-            assert trial
-            most_turns = ctypes.c_int.in_dll(binaries[-1].library, "osm_most_turns")
-            unlimited, most_turns.value = most_turns.value, trial.most_turns
-            try:
-                has_passed = is_right(function, trial)
-            finally:
-                # Even after an interrupt, as a cached library stays loaded.
-                most_turns.value = unlimited
-            if not has_passed:
-                faults.append("built a kernel that gives wrong results")
-                continue
-            if faults:
-                notice(f"{compiler} {faults[0]}; using slower flags: {setting.name}")
-            for binary in binaries:
-                binary.keep()
-            return function
-    raise NativeUnavailable(f"{compiler} {faults[0]}, and safer flags did not help")
+                image = assemble(self._source, form)
+            except Unreadable:
+                # The code for single samples is smaller, and gives the same results.
+                if None not in self._loaded:
+                    raise
+                return self._loaded[None]
+        executable = Executable(image)
+        entry.write(json.dumps(image[1:]).encode() + b"\n" + image.content)
+        return executable
 
 
 @cache
-def notice(message: str) -> None:
-    """Say it once."""
-    import logging
+def _assembler() -> tuple[str, str]:
+    """What machine code depends on, besides its source and its form."""
+    here = Path(__file__).parent
+    paths = [here / f"{stem}.py" for stem in ("executable", "findings", "listing")]
+    library = ""
+    with contextlib.suppress(ValueError, OSError):
+        library = os.confstr("CS_GNU_LIBC_VERSION") or ""
+    return files_digest([*paths, *here.glob("assembly/*.py")]), library
 
-    logging.getLogger("orbitsmith").warning("orbitsmith: %s", message)
 
+def _compiled(
+    interface: Interface,
+    source: str,
+    order: int,
+    cost: int,
+    plan: Callable[[], Trial | None],
+) -> NativeCode | None:
+    from .pieces import in_pieces
 
-def _bound(
-    runtime: Binary, kernel: Binary, interface: Interface, order: int
-) -> NativeFunction:
-    # ctypes never unloads a library, so the address stays good.
-    entry = ctypes.addressof(ctypes.c_char.in_dll(kernel.library, "osm_entry"))
-    layout = [entry, order, len(interface.arguments)]
-    shapes = [*stored_shapes(interface.signature, order), (), ()][:3]
-    defaults: list[float] = []
-    for shape in shapes:
-        layout += [len(shape), *(*shape, 0, 0, 0)[:3], -1]
-    for port in interface.arguments:
-        layout += [len(port.shape), *(*port.shape, 0, 0, 0)[:3]]
-        layout.append(-1 if port.default is None else len(defaults))
-        defaults += port.default or ()
-    packed = struct.pack(f"{len(layout)}q", *layout)
-    bind = runtime.library.osm_bind
-    bind.argtypes, bind.restype = [ctypes.py_object], ctypes.py_object
-    function: NativeFunction = bind(
-        (
-            packed,
-            np.ndarray,
-            np.float64,
-            np.empty,
-            struct.pack(f"{len(defaults)}d", *defaults),
-        )
+    toolchain, (text, size) = find_toolchain(), in_pieces(source, order)
+    recipe = Recipe(
+        f"{interface.identifier[:50]}-{ORDER_NAMES[order]}", text, toolchain
     )
-    return function
+
+    def connect(binary: Binary) -> NativeCode:
+        # ctypes never unloads a library, so the address stays good.
+        address = ctypes.addressof(ctypes.c_char.in_dll(binary.library, "osm_entry"))
+        return NativeCode(interface.signature, order, cost, 1, lambda varies: address)
+
+    with Task(interface.name) as task:
+        task.stage = "compiling"
+        settings = toolchain.kernel_settings(size, order)
+        return load_tried(recipe, settings, connect, lambda code: code.evaluate, plan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -11,12 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...codegen.interface.ports import ORDER_NAMES, Interface
+from ..progress import Task
+from .building import load_tried, notice
 from .cache import Binary, Recipe
-from .loader import load_tried, notice
-from .toolchain import NativeUnavailable, find_toolchain
+from .toolchain import NativeUnavailable, Size, find_toolchain
 
 if TYPE_CHECKING:
-    from .trial import Trial
+    from .trial import Evaluate, Trial
 
 #: As in `arrays.h`, loops are cut short while the binary is tried.
 _PREAMBLE = """\
@@ -35,8 +37,8 @@ def load_portable(
     visible = _PREAMBLE + re.sub(
         r"(?m)^(#define \w+_ITERATE_\w+_TURNS) (\(\d+\))$", r"\1 OSM_AT_MOST\2", source
     )
-    recipe = Recipe(f"{interface.identifier}-portable", visible, toolchain)
-    settings = toolchain.settings(source, order)
+    recipe = Recipe(f"{interface.identifier[:50]}-portable", visible, toolchain)
+    settings = toolchain.kernel_settings(Size.of(source), order)
     # Any pointer will do: an address, an array's `ctypes`, or what Numba passes.
     kinds = [
         ctypes.c_void_p if p.shape else ctypes.c_double for p in interface.arguments
@@ -45,21 +47,22 @@ def load_portable(
         ctypes.c_int32, *kinds, *[ctypes.c_void_p] * (order + 1)
     )
 
-    def connect(binaries: Sequence[Binary]) -> Any:
-        return prototype((name, binaries[0].library))
+    def connect(binary: Binary) -> Any:
+        return prototype((name, binary.library))
 
-    def is_right(function: Any, trial: Trial) -> bool:
-        return trial.is_passed_by(partial(_in_batches, interface, function, order))
+    def evaluator(function: Any) -> Evaluate:
+        return partial(_in_batches, interface, function, order)
 
-    flags = {recipe: [setting.kernel for setting in settings]}
-    if function := load_tried(toolchain, settings, flags, connect, plan, is_right):
-        return function
+    with Task(interface.name) as task:
+        task.stage = "compiling"
+        if function := load_tried(recipe, settings, connect, evaluator, plan):
+            return function
     notice(
         f"{interface.name}: no point inside its domain is known, so its C function is not"
         " checked against NumPy; call the kernel first, to have it checked"
     )
     try:
-        return connect([recipe.build(settings[0].kernel)])
+        return connect(recipe.build(settings[0].choices))
     except OSError as error:
         raise NativeUnavailable(
             f"{toolchain.command[0]} could not build it ({error})"
@@ -67,13 +70,14 @@ def load_portable(
 
 
 def _in_batches(
-    interface: Interface, function: Any, order: int, out: None, *arrays: Any
-) -> list[Any]:
-    """What the runtime would return for these arguments."""
-    ports = interface.arguments
-    rows = [
-        np.reshape(a, (-1, port.size)) for a, port in zip(arrays, ports, strict=True)
-    ]
+    interface: Interface,
+    function: Any,
+    order: int,
+    batch: tuple[int, ...],
+    arrays: Sequence[Any],
+) -> tuple[list[Any], Any]:
+    """What the native back end would return for these arguments."""
+    ports, rows = interface.arguments, [*map(np.ascontiguousarray, arrays)]
     sizes = [
         len(interface.rows) * len(interface.columns) ** k for k in range(order + 1)
     ]
@@ -84,7 +88,8 @@ def _in_batches(
         slice(None),
     ]
     samples, status = [], []
-    for entries in zip(*rows, strict=True):
+    for sample in range(math.prod(batch)):
+        entries = [array[sample] for array in rows]
         given = [
             x.ctypes if p.shape else x[0] for x, p in zip(entries, ports, strict=True)
         ]
@@ -92,4 +97,4 @@ def _in_batches(
         status.append(function(*given, *(result.ctypes for result in results)))
         samples.append([r[kept] for r, kept in zip(results, stored, strict=False)])
     parts = [np.array(part) for part in zip(*samples, strict=True)]
-    return [parts if order else parts[0], np.array(status, np.int32).tobytes()]
+    return parts, np.array(status, np.int32)

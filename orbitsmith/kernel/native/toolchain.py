@@ -2,31 +2,51 @@
 
 from __future__ import annotations
 
+import importlib.util
 import os
 import re
 import shlex
 import shutil
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
-HEADERS = Path(__file__).parent
+HEADERS = Path(__file__).parent / "c"
 
 Flags = tuple[str, ...]
 
 # Contraction is off so that values round as they do in NumPy and in portable C.
 _ALWAYS = (
-    "-std=gnu11", "-shared", "-fPIC", "-fvisibility=hidden", "-w",
+    "-std=gnu11", "-shared", "-fPIC", "-fvisibility=hidden", "-w", "-pthread",
     "-fno-math-errno", "-ffp-contract=off",
 )  # fmt: skip
-#: Beyond so many bytes of source, -O2 and then -O1 take a time that grows with the
+#: Beyond so many bytes in a function, -O2 and then -O1 take a time that grows with the
 #: square of the size. Even at -O0 the arithmetic is on whole vectors.
 _LARGE_SOURCE, _HUGE_SOURCE = 200_000, 450_000
+#: The same goes for more copies than this of the functions that are written out.
+_MANY_COPIES = 48
 
 
 class NativeUnavailable(RuntimeError):
     """There is no C compiler, or it cannot build a kernel that is right."""
+
+
+class Size(NamedTuple):
+    """What makes a source slow to compile."""
+
+    #: The bytes of its longest function, and its calls of sin, cos and atan2.
+    longest: int
+    copies: int
+    is_in_pieces: bool
+
+    @classmethod
+    def of(cls, source: str) -> Size:
+        """For a source whose layout is not known. Tables cost next to nothing."""
+        code = re.sub(r"\] = \{[-+\d\s.,e]*\};", "", source)
+        return cls(len(code), len(re.findall(r"\bf_(?:sin|cos|atan2)\(", code)), False)
 
 
 @dataclass(frozen=True)
@@ -34,8 +54,7 @@ class Setting:
     """One way to build: the sets of flags to try, until the compiler takes one."""
 
     name: str
-    runtime: list[Flags]
-    kernel: list[Flags]
+    choices: list[Flags]
 
 
 @dataclass(frozen=True)
@@ -44,46 +63,64 @@ class Toolchain:
     #: Changes when the compiler or the processor does.
     identity: str
 
-    def settings(self, source: str, order: int) -> list[Setting]:
+    def kernel_settings(self, size: Size, order: int) -> list[Setting]:
         """The fastest first, then safer ones for a compiler that gets that wrong."""
-        # Tables cost the compiler next to nothing.
-        size = len(re.sub(r"\] = \{[-+\d\s.,e]*\};", "", source))
-        level = "-O2" if size <= _LARGE_SOURCE else "-O1"
-        level = "-O0" if size > _HUGE_SOURCE else level
-        chosen = os.environ.get("ORBITSMITH_CFLAGS")
-        targets = [["-march=native"], []] if chosen is None else [shlex.split(chosen)]
-        # Python's own symbols are found in the running interpreter.
-        late = ("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ()
-        runtime = (*_ALWAYS, "-pthread", *late)
-        kernel = (*_ALWAYS, f"-DORDER={order}", *["-DLARGE_KERNEL"] * (level != "-O2"))
+        level = "-O1" if size.longest > _LARGE_SOURCE or size.is_in_pieces else "-O2"
+        level = "-O0" if size.longest > _HUGE_SOURCE else level
+        is_large = level != "-O2" or size.copies > _MANY_COPIES
+        targets = [["-march=native"], []]
+        if "ORBITSMITH_CFLAGS" in os.environ:
+            targets = [_words("ORBITSMITH_CFLAGS")]
+        kernel = (*_ALWAYS, f"-DORDER={order}", *["-DLARGE_KERNEL"] * is_large)
         libraries = [("-DVECTOR_LIBM", "-lmvec", "-lm"), ("-lm",)]
         fast = [(*kernel, level, *libs, *cpu) for cpu in targets for libs in libraries]
-        milder = [(*flags, "-O1") for flags in fast]
         return [
-            Setting(level, [(*runtime, "-O2")], fast),
-            *[Setting("-O1", [(*runtime, "-O1")], milder)] * (level == "-O2"),
-            Setting(
-                "-O0 for any processor", [(*runtime, "-O0")], [(*kernel, "-O0", "-lm")]
-            ),
+            Setting(level, fast),
+            *[Setting("-O1", [(*flags, "-O1") for flags in fast])] * (level == "-O2"),
+            Setting("-O0 for any processor", [(*kernel, "-O0", "-lm")]),
         ]
+
+    def runtime_settings(self) -> list[Setting]:
+        # Python's own symbols are found in the running interpreter.
+        late = ("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ()
+        flags = (*_ALWAYS, *late, f"-DOBJECT_HEADER={object.__basicsize__}")
+        return [Setting(level, [(*flags, level)]) for level in ("-O2", "-O1", "-O0")]
 
 
 def find_toolchain() -> Toolchain:
     if os.name != "posix":
         raise NativeUnavailable("the native back end needs Linux or macOS")
-    chosen = os.environ.get("CC", "").strip()
-    for name, *options in (
-        [shlex.split(chosen)] if chosen else [["cc"], ["gcc"], ["clang"]]
-    ):
+    chosen = _words("CC")
+    for name, *options in _compilers(chosen):
         if path := shutil.which(name):
             real = os.path.realpath(path)
             stamp = os.stat(real)
             identity = f"{real} {stamp.st_size} {stamp.st_mtime_ns} {_processor()}"
             return Toolchain((path, *options), identity)
-    detail = (
-        f"CC is {chosen!r}" if chosen else "none of cc, gcc and clang is on the PATH"
+    detail = "none of cc, gcc and clang is on the PATH"
+    raise NativeUnavailable(
+        f"no C compiler was found ({f'CC is {shlex.join(chosen)!r}' if chosen else detail});"
+        " Orbitsmith's extra `compiler` installs one"
     )
-    raise NativeUnavailable(f"no C compiler was found ({detail})")
+
+
+def _compilers(chosen: list[str]) -> Iterator[list[str]]:
+    yield from [chosen] if chosen else [["cc"], ["gcc"], ["clang"]]
+    # The `compiler` extra: Zig's wheel has Clang, a linker and the C library's headers.
+    if (package := importlib.util.find_spec("ziglang")) and package.origin:
+        yield [
+            str(Path(package.origin).with_name("zig")),
+            "cc",
+            "-g0",
+            "-fno-sanitize=undefined",
+        ]
+
+
+def _words(variable: str) -> list[str]:
+    try:
+        return shlex.split(os.environ.get(variable, ""))
+    except ValueError as error:
+        raise NativeUnavailable(f"{variable} cannot be read: {error}") from None
 
 
 @cache

@@ -18,6 +18,8 @@ from ...codegen.interface.ports import ORDER_NAMES, Interface
 
 Array = np.ndarray[Any, Any]
 Body = Callable[..., None]
+#: From a batch's shape and its arguments' rows, the stored results and the statuses.
+Evaluate = Callable[[tuple[int, ...], Sequence[Array]], tuple[list[Array], Array]]
 
 #: Either count is some full vectors and a tail, at every width.
 _SAMPLES, _FEW_SAMPLES = 43, 11
@@ -50,11 +52,9 @@ class Trial:
     #: Where loops are cut short, in `body` and so in the binary too.
     most_turns: int
 
-    def is_passed_by(self, function: Callable[..., Any]) -> bool:
+    def is_passed_by(self, function: Evaluate) -> bool:
         """As a batch, and as one sample, which takes other paths through the loop."""
-        answers = [self._native(function, p) for p in (self.points, self.points[0])]
-        if answers[0] is None or answers[1] is None:
-            return False
+        answers = [self._native(function, p) for p in (self.points, self.points[:1])]
         samples = np.r_[np.arange(len(self.points)), 0]
         found = np.concatenate([answers[0].results, answers[1].results])
         wanted = self.expected.results[samples]
@@ -76,20 +76,9 @@ class Trial:
                     return False
         return True
 
-    def _native(self, function: Callable[..., Any], points: Array) -> _Answer | None:
-        batch, ports = points.shape[:-1], self.interface.arguments
-        parts = zip(_by_argument(self.interface, points), ports, strict=True)
-        # [()] makes one number a float, as callers give it.
-        outcome = function(
-            None, *(a.copy().reshape(batch + p.shape)[()] for a, p in parts)
-        )
-        if outcome is None:
-            return None
-        count = len(points) if batch else 1
-        status = np.zeros(count, dtype=np.int32)
-        if type(outcome) is list:
-            outcome, status = outcome[0], np.frombuffer(outcome[1], np.int32)
-        return _Answer(_joined(outcome if self.order else [outcome], count), status)
+    def _native(self, function: Evaluate, points: Array) -> _Answer:
+        parts, status = function(points.shape[:1], _by_argument(self.interface, points))
+        return _Answer(_joined(parts, len(points)), status)
 
     def _allowance(self, samples: Array, count: int) -> Array:
         """How far rounding may move each result; without bound if it moves the status."""

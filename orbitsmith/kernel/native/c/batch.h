@@ -1,26 +1,16 @@
 /* The loop over a batch, around the `prologue` and `body` of a generated file. */
+#include <pthread.h>
+
 #include "kernel.h"
 #include "rows.h"
 
-/* Sources from earlier releases have neither a count of work, nor packed derivatives. */
-#ifndef WORK
-#define WORK OPERATIONS
-#endif
-#ifdef STORED_1
-static const int row_starts_1[] = {ROW_STARTS_1};
-#define ROW_START_1(row) row_starts_1[row]
-#else
+/* Unless the source packs its derivatives, it stores them all. */
+#ifndef STORED_1
 #define STORED_1 (ROWS * COLUMNS)
-#define ROW_START_1(row) ((row) * COLUMNS)
 #endif
-#ifdef STORED_2
-static const int row_starts_2[] = {ROW_STARTS_2};
-#define ROW_START_2(row) row_starts_2[row]
-#else
+#ifndef STORED_2
 #define STORED_2 (ORDER >= 2 ? ROWS * COLUMNS * COLUMNS : 0)
-#define ROW_START_2(row) ((size_t)(row) * COLUMNS * COLUMNS)
 #endif
-#define ROW_START(order, row) ((order) == 0 ? (size_t)(row) : (order) == 1 ? ROW_START_1(row) : ROW_START_2(row))
 #define INPUT_SIZE(argument, first, size) +(argument < INPUTS ? size : 0)
 
 enum {
@@ -29,7 +19,7 @@ enum {
     HESSIAN_SIZE = ORDER >= 2 ? STORED_2 : 0,
     RESULTS = ROWS + JACOBIAN_SIZE + HESSIAN_SIZE,
     INPUT_NOT_FINITE = -1,
-    RESULT_NOT_FINITE = -2,
+    DOUBTFUL = -9,
 };
 
 #define SIZE_OF(argument, first, size) size,
@@ -43,64 +33,31 @@ static const struct {
 
 typedef struct {
     mask passed[CHECKS + 1], singular[SINGULARITIES + 1];
-} findings;
+} conditions;
 
-static int all_finite(const double *entries, int count)
-{
-    for (int k = 0; k < count; k++)
-        if (!isfinite(entries[k])) return 0;
-    return 1;
-}
-
-static void fill_nan(double *entries, int count)
-{
-    for (int k = 0; k < count; k++) entries[k] = NAN;
-}
-
-/* One sample's status. The rows that do not exist are blanked on the way. */
-static int32_t status_of(const osm_batch *batch, size_t sample, const findings *found, int lane)
+static int32_t finding_of(const osm_batch *batch, size_t sample, const conditions *found, int lane)
 {
     for (int k = 0; k < ARGUMENTS; k++) {
-        const size_t offset = batch->varies[k] ? sample * argument_sizes[k] : 0;
-        if (!all_finite(batch->arguments[k] + offset, argument_sizes[k])) return INPUT_NOT_FINITE;
+        const double *row = batch->arguments[k] + (batch->varies[k] ? sample * argument_sizes[k] : 0);
+        for (int entry = 0; entry < argument_sizes[k]; entry++)
+            if (!isfinite(row[entry])) return INPUT_NOT_FINITE;
     }
     for (int k = 0; k < CHECKS; k++)
         if (!m_lane(found->passed[k], lane)) return check_statuses[k];
-    int32_t status = 0;
-    for (int row = 0; row < ROWS; row++) {
-        int lost = 0;
-        for (int k = 0; k < SINGULARITIES; k++)
-            if (m_lane(found->singular[k], lane)) {
-                status |= singularities[k].bit;
-                lost |= singularities[k].lost_rows[row] == '1';
-            }
-        for (int order = 0; order <= ORDER; order++) {
-            const int width = ROW_START(order, row + 1) - ROW_START(order, row);
-            double *entries = batch->results[order] + sample * result_sizes[order] + ROW_START(order, row);
-            if (lost && order) fill_nan(entries, width);
-            else if (!all_finite(entries, width)) return RESULT_NOT_FINITE;
-        }
-    }
-    return status;
+    int32_t bits = 0;
+    for (int k = 0; k < SINGULARITIES; k++)
+        if (m_lane(found->singular[k], lane)) bits |= singularities[k].bit;
+    return bits ? bits : DOUBTFUL;
 }
 
 /* The slow path, for the lanes that the loop could not clear. */
-COLD int settle(const osm_batch *batch, size_t first, int count, mask doubtful, const findings *found)
+COLD void report(const osm_batch *batch, size_t first, int count, mask doubtful, const conditions *found)
 {
-    int troubled = 0;
-    for (int lane = 0; lane < count; lane++) {
-        const size_t sample = first + lane;
-        const int32_t status = m_lane(doubtful, lane) ? status_of(batch, sample, found, lane) : 0;
-        if (!status) continue;
-        batch->statuses[sample] = status;
-        troubled = 1;
-        for (int order = 0; status < 0 && order <= ORDER; order++)
-            fill_nan(batch->results[order] + sample * result_sizes[order], result_sizes[order]);
-    }
-    return troubled;
+    for (int lane = 0; lane < count; lane++)
+        if (m_lane(doubtful, lane)) batch->findings[first + lane] = finding_of(batch, first + lane, found, lane);
 }
 
-/* Not finite if an entry is not. It can also overflow, so `settle` has the last word. */
+/* Not finite if an entry is not. It can also overflow, which only raises a doubt. */
 INLINE vec screen(const vec *entries, int count)
 {
     vec sums[2] = {K(-0.0), K(-0.0)};
@@ -121,7 +78,7 @@ static __attribute__((noinline)) void load_tail(vec *to, const double *from, int
     }
 }
 
-static int run(const osm_batch *batch, size_t begin, size_t end)
+static __attribute__((noinline)) int run(const osm_batch *batch, size_t begin, size_t end)
 {
     vec in[ENTRIES], out[RESULTS];
     double tail[LANES * RESULTS];
@@ -173,10 +130,11 @@ static int run(const osm_batch *batch, size_t begin, size_t end)
         STORE(2, ROWS + JACOBIAN_SIZE, HESSIAN_SIZE)
 
         if (__builtin_expect(m_any(m_not(clear)), 0)) {
-            findings found;
+            conditions found;
             UNROLL for (int k = 0; k < CHECKS; k++) found.passed[k] = passed[k];
             UNROLL for (int k = 0; k < SINGULARITIES; k++) found.singular[k] = singular[k];
-            troubled |= settle(batch, sample, count, m_not(clear), &found);
+            report(batch, sample, count, m_not(clear), &found);
+            troubled = 1;
         }
     }
     return troubled;
@@ -189,8 +147,36 @@ enum { STACK_VECTORS = 2 * OPERATIONS };
 enum { STACK_VECTORS = 32 * OPERATIONS + 256 * ARGUMENTS + 4096 };
 #endif
 
-__attribute__((visibility("default"))) const osm_kernel osm_entry = {
-    run,
-    (size_t)WORK + 4 * (INPUT_ENTRIES + RESULTS),
-    sizeof(vec) * ((size_t)STACK_VECTORS + 2 * ENTRIES + 3 * RESULTS),
-};
+#define STACK (sizeof(vec) * ((size_t)STACK_VECTORS + 2 * ENTRIES + 3 * RESULTS))
+#if defined(__GLIBC__) || defined(__APPLE__)
+enum { CALLER_STACK = 1 << 20 };
+#else
+enum { CALLER_STACK = 1 << 16 };
+#endif
+
+typedef struct {
+    const osm_batch *batch;
+    size_t begin, end;
+    int troubled;
+} errand;
+
+static void *run_errand(void *given)
+{
+    errand *task = given;
+    task->troubled = run(task->batch, task->begin, task->end);
+    return NULL;
+}
+
+/* What may not fit on the caller's stack runs on a thread of its own. */
+__attribute__((visibility("default"))) int osm_entry(const osm_batch *batch, size_t begin, size_t end)
+{
+    if (STACK <= CALLER_STACK) return run(batch, begin, end);
+    errand task = {batch, begin, end, -1};
+    pthread_t stand_in;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, ((STACK >> 20) + 2) << 20);
+    if (!pthread_create(&stand_in, &attributes, run_errand, &task)) pthread_join(stand_in, NULL);
+    pthread_attr_destroy(&attributes);
+    return task.troubled;
+}

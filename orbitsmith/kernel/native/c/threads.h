@@ -2,7 +2,10 @@
  *
  * The caller always works, and waits only for chunks that a helper has begun, so a
  * helper that is slow to wake costs nothing. Helpers leave when they have been idle
- * for a moment. A second caller that finds them busy works alone. */
+ * for a moment. A second caller that finds them busy works alone.
+ *
+ * No chunk is begun after a moment has passed. running.py does the rest of a long
+ * batch, where it can be interrupted. */
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
@@ -12,24 +15,22 @@
 
 enum {
     MOST_HELPERS = 255,
-    /* In operations: what repays waking a thread, and the least that it takes at a time. */
+    /* In operations: what repays waking a thread, and the least and the most that it takes at a time. */
     WORK_FOR_A_THREAD = 1000000,
     WORK_FOR_A_CHUNK = 100000,
-    /* In nanoseconds: how long an idle helper stays awake, and how long it stays. */
+    MOST_WORK_AT_ONCE = 30000000,
+    /* In nanoseconds: how long chunks are begun, how long an idle helper stays awake, and how long it stays. */
+    WORKING_FOR = 100000000,
     AWAKE_FOR = 50000,
     ALIVE_FOR = 200000000,
-    HELPER_STACK = 1 << 24,
-#if defined(__GLIBC__) || defined(__APPLE__)
-    CALLER_STACK = 1 << 20,
-#else
-    CALLER_STACK = 1 << 16,
-#endif
+    HELPER_STACK = 1 << 21,
 };
 
 typedef struct {
-    const osm_kernel *kernel;
+    osm_run *run;
     const osm_batch *batch;
-    size_t count, threads, next;
+    size_t cost, count, threads, next;
+    int64_t deadline;
     int troubled;
 } job;
 
@@ -56,38 +57,27 @@ static void forget_helpers(void)
 /* A child of fork has none of its parent's threads. */
 __attribute__((constructor)) static void prepare_for_fork(void) { pthread_atfork(NULL, NULL, forget_helpers); }
 
-static size_t allowed_threads(void)
-{
-    const char *setting = getenv("ORBITSMITH_NUM_THREADS");
-    long count = setting ? atol(setting) : 0;
-#ifdef __linux__
-    cpu_set_t usable;
-    if (count < 1 && sched_getaffinity(0, sizeof usable, &usable) == 0) count = CPU_COUNT(&usable);
-#endif
-    if (count < 1) count = sysconf(_SC_NPROCESSORS_ONLN);
-    return count < 1 ? 1 : count > MOST_HELPERS ? MOST_HELPERS + 1 : (size_t)count;
-}
-
-/* Long chunks first keep threads off each other's pages; short ones even out the end. */
-static void work(job *task)
-{
-    const size_t shortest = WORK_FOR_A_CHUNK / task->kernel->cost;
-    size_t begin = __atomic_load_n(&task->next, __ATOMIC_RELAXED);
-    while (begin < task->count) {
-        const size_t left = task->count - begin, share = left / (2 * task->threads);
-        const size_t chunk = ((share > shortest ? share : shortest) | 7) + 1;
-        const size_t end = chunk < left ? begin + chunk : task->count;
-        if (!__atomic_compare_exchange_n(&task->next, &begin, end, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) continue;
-        if (task->kernel->run(task->batch, begin, end)) __atomic_store_n(&task->troubled, 1, __ATOMIC_RELAXED);
-        begin = end;
-    }
-}
-
 static int64_t nanoseconds(clockid_t clock)
 {
     struct timespec now;
     clock_gettime(clock, &now);
     return (int64_t)now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+/* Long chunks first keep threads off each other's pages; short ones even out the end.
+ * Every chunk, and what is left after it, has at least the widest vector's samples. */
+static void work(job *task)
+{
+    const size_t shortest = WORK_FOR_A_CHUNK / task->cost, longest = MOST_WORK_AT_ONCE / task->cost;
+    size_t begin = __atomic_load_n(&task->next, __ATOMIC_RELAXED);
+    while (begin < task->count && nanoseconds(CLOCK_MONOTONIC) < task->deadline) {
+        const size_t left = task->count - begin, share = task->threads > 1 ? left / (2 * task->threads) : left;
+        const size_t chunk = ((share < shortest ? shortest : share > longest ? longest : share) | 7) + 1;
+        const size_t end = chunk + 8 <= left ? begin + chunk : task->count;
+        if (!__atomic_compare_exchange_n(&task->next, &begin, end, 0, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) continue;
+        __atomic_or_fetch(&task->troubled, task->run(task->batch, begin, end), __ATOMIC_RELAXED);
+        begin = end;
+    }
 }
 
 static void *help(void *slot)
@@ -121,15 +111,15 @@ static void *help(void *slot)
 }
 
 /* Returns whether the thread started. Signals are left to the interpreter's threads. */
-static int start_thread(pthread_t *id, size_t stack, void *(*function)(void *), void *argument)
+static int start_helper(pthread_t *id, size_t index)
 {
     pthread_attr_t attributes;
     sigset_t all, earlier;
     pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, stack);
+    pthread_attr_setstacksize(&attributes, HELPER_STACK);
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &earlier);
-    const int started = !pthread_create(id, &attributes, function, argument);
+    const int started = !pthread_create(id, &attributes, help, (void *)index);
     pthread_sigmask(SIG_SETMASK, &earlier, NULL);
     pthread_attr_destroy(&attributes);
     return started;
@@ -139,7 +129,7 @@ static void enlist(size_t index)
 {
     __typeof__(pool.helpers[0]) *helper = &pool.helpers[index];
     if (!helper->alive) {
-        helper->alive = start_thread(&helper->id, HELPER_STACK, help, (void *)index);
+        helper->alive = start_helper(&helper->id, index);
         helper->avoided_cpu = -1;
         if (helper->alive) pthread_detach(helper->id);
     }
@@ -155,11 +145,13 @@ static void enlist(size_t index)
 #endif
 }
 
-static void *share(void *shared)
+/* As `osm_run`, for the samples up to `task->next`. */
+static int share(job *task)
 {
-    job *task = shared;
+    task->deadline = nanoseconds(CLOCK_MONOTONIC) + WORKING_FOR;
+    if (task->threads > MOST_HELPERS) task->threads = MOST_HELPERS;
     pthread_mutex_lock(&pool.lock);
-    const int helped = !pool.taken;
+    const int helped = task->threads > 1 && !pool.taken;
     if (helped) {
         pool.taken = 1;
         pool.open = task;
@@ -169,7 +161,7 @@ static void *share(void *shared)
     }
     pthread_mutex_unlock(&pool.lock);
     work(task);
-    if (!helped) return NULL;
+    if (!helped) return task->troubled;
     pthread_mutex_lock(&pool.lock);
     pool.open = NULL;
     pthread_mutex_unlock(&pool.lock);
@@ -179,20 +171,5 @@ static void *share(void *shared)
     pthread_mutex_lock(&pool.lock);
     pool.taken = 0;
     pthread_mutex_unlock(&pool.lock);
-    return NULL;
-}
-
-/* Returns 1 if any sample has a status, 0 if none has, and -1 if nothing could run. */
-static int run_batch(const osm_kernel *kernel, const osm_batch *batch, size_t count)
-{
-    job task = {kernel, batch, count, count * kernel->cost / WORK_FOR_A_THREAD, 0, 0};
-    const size_t allowed = task.threads < 2 || kernel->stack > HELPER_STACK / 2 ? 1 : allowed_threads();
-    if (!task.threads || task.threads > allowed) task.threads = allowed;
-    if (kernel->stack > CALLER_STACK) {
-        pthread_t stand_in;
-        if (!start_thread(&stand_in, ((kernel->stack >> 20) + 2) << 20, share, &task)) return -1;
-        pthread_join(stand_in, NULL);
-    } else if (task.threads > 1) share(&task);
-    else return kernel->run(batch, 0, count);
-    return task.troubled;
+    return task->troubled;
 }

@@ -1,0 +1,19 @@
+/* What a kernel offers to its callers. assembly/frame.py and running.py know this layout. */
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct {
+    /* Each argument's rows, and whether there is one for each sample or one for all. */
+    const double **arguments;
+    const char *varies;
+    /* The values, the Jacobian and the Hessian, as far as the kernel's order goes. */
+    double *results[3];
+    /* Zeros, of which only those near troubled samples are touched; see findings.py. */
+    int32_t *findings;
+    /* Set when nobody waits for the results any more. */
+    int64_t stop;
+} osm_batch;
+
+/* Runs the samples from `begin` up to `end`, which are at least one vector's worth.
+ * Returns 1 if any has a finding, 0 if none has, and -1 if there was no memory. */
+typedef int osm_run(const osm_batch *batch, size_t begin, size_t end);

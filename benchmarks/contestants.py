@@ -22,6 +22,7 @@ from orbitsmith import Model
 from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.analysis import analyse
 
+BUILD = Path(__file__).parent.parent / "build" / "bench"
 ONE = "void one(const double *x, const double *p, double *y, double *jacobian)"
 
 

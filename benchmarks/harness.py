@@ -8,12 +8,10 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
-from contestants import ONE, Emitted
+from contestants import BUILD, ONE, Emitted
 
-BUILD = Path(__file__).parent.parent / "build" / "bench"
 PORTABLE = ("-O2",)
 #: Our native flags, except that the peers may fuse multiplications wherever they like.
 NATIVE = ("-O2", "-march=native", "-fno-math-errno", "-fno-semantic-interposition")

@@ -112,7 +112,9 @@ def measure(work: Workload) -> Iterator[tuple[str, str]]:
     one = small[0].copy()
     entries = {
         "ours": shipped(one),
-        "CasADi": partial(contestants.casadi_function(work), one, p),
+        "CasADi": partial(
+            contestants.casadi_function(work.formula, len(one), len(p)), one, p
+        ),
     }
     yield "One state from Python", verdict(entries | with_jax(jax_one, one), 1)
 

@@ -7,7 +7,6 @@ import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import formulas
@@ -17,7 +16,6 @@ from tracing import traced_model
 
 from orbitsmith import Model
 
-BUILD = Path(__file__).parent.parent / "build" / "bench"
 #: Beyond so many of CasADi's instructions, GCC takes many minutes at -O2, and then at -O1.
 _LARGE, _HUGE = 12_000, 60_000
 
@@ -97,7 +95,7 @@ class Heyoka:
 def casadi_buffer(problem: Problem) -> tuple[Callable[[], Any], list[np.ndarray]]:
     """Its compiled C through `Function.buffer`, and the arrays that a call fills."""
     import casadi
-    from contestants import casadi_function
+    from contestants import BUILD, casadi_function
 
     function = casadi_function(
         problem.formula, len(problem.x), len(problem.p), problem.order

@@ -14,6 +14,9 @@ import sympy as sp
 
 from orbitsmith import Model
 
+#: SymPy sorts a sum again for each term that is added.
+_MOST_TERMS = 32
+
 
 class Traced:
     """An operation and its operands; or with none, a SymPy expression."""
@@ -63,7 +66,7 @@ class Algebra:
             value = node.function
             if node.operands:
                 value = sp.sympify(value(*(found.get(x, x) for x in node.operands)))
-            if uses[node] > 1 and not value.is_Atom:
+            if (uses[node] > 1 and value.args) or len(value.args) > _MOST_TERMS:
                 value = self._model.define(f"s{len(found)}", value)
             found[node] = value
         return [found.get(result, result) for result in results]

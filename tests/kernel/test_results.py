@@ -136,7 +136,7 @@ def diagonal(tmp_path_factory):
 def test_a_large_diagonal_jacobian(diagonal, backend):
     v = np.random.default_rng(0).uniform(1, 2, (11, 1000))
     v[4, 0] = -1
-    diagonal.jacobian_nonzeros(v[0], backend=backend)
+    diagonal.jacobian_nonzeros(v[:3], backend=backend)
     tracemalloc.start()
     _, found = diagonal.jacobian_nonzeros(v, backend=backend, errors="nan")
     peak = tracemalloc.get_traced_memory()[1]

@@ -18,7 +18,7 @@ from machine import needs, needs_processor
 from numpy.testing import assert_allclose
 
 from orbitsmith import Model
-from orbitsmith.kernel.native import loader
+from orbitsmith.kernel.native import building
 
 BATCHES = (*range(1, 10), 15, 16, 17, 31, 33)
 
@@ -83,7 +83,7 @@ def check(drawn, kernel, forms):
     width = sum(size or 1 for size in drawn.sizes)
     points = np.random.default_rng(0).integers(-40, 40, (max(BATCHES), width)) / 8
     # Falling back on safer flags would hide the very fault that is looked for.
-    with mock.patch.object(loader, "notice", side_effect=AssertionError):
+    with mock.patch.object(building, "notice", side_effect=AssertionError):
         for order in range(2 + drawn.hessian):
             expected = [drawn.truth(points, k) for k in range(order + 1)]
             for form, count in itertools.product(forms, BATCHES):

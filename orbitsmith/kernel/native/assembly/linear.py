@@ -8,7 +8,7 @@ from ..listing import Unreadable
 from .tape import Ref, Tape
 
 #: The code grows with the cube of the size, so a compiler's loops take over from here.
-MOST_UNKNOWNS = 16
+MOST_UNKNOWNS = 32
 
 
 def factor(

@@ -166,7 +166,7 @@ def test_a_state_too_large_with_its_derivatives():
     v = model.input("v", 200)
     model.output("y", model.iterate("y", lambda s, k: s * sum(s), v, 2))
     with pytest.raises(ModelError, match="'y' would carry 40,200 numbers"):
-        model.compile()
+        model.compile().jacobian(np.ones(200))
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from stages import evaluate, export
 
 from orbitsmith.codegen.flight.package import Options
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
-from orbitsmith.kernel.native import loader
+from orbitsmith.kernel.native import building
 
 NAMES = st.sampled_from([*CONSTRUCTS])
 
@@ -28,7 +28,7 @@ def check(names, count=3, order=2):
     expected = [truth(names, k) for k in range(order + 1)]
     with (
         tempfile.TemporaryDirectory() as folder,
-        mock.patch.object(loader, "notice", side_effect=AssertionError),
+        mock.patch.object(building, "notice", side_effect=AssertionError),
     ):
         kernel = generated(model, folder)
         for form in FORMS:

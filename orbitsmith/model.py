@@ -9,6 +9,8 @@ from .codegen.analysis import analyse
 from .compiling import OnDemand
 from .derivations.language.builder import ModelBuilder
 from .kernel.calling import Kernel
+from .kernel.native.building import exclusively
+from .kernel.progress import Task
 
 
 class Model(ModelBuilder):
@@ -29,5 +31,6 @@ class Model(ModelBuilder):
                 self.hessian and wrt not in ((), []) if hessian is None else hessian
             ),
         )
-        analysis = analyse(record)
+        with Task(record.name), exclusively():
+            analysis = analyse(record)
         return Kernel(analysis.interface, OnDemand(analysis))

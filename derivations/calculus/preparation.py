@@ -26,8 +26,9 @@ def prepare(
     """
     ready = _Preparation(program, order, constants or {})
     graph, program = ready.program.graph, ready.program
-    tamed = tame(graph, [*program.leaves, *program.roots])
-    return program.moved(graph, tamed).rebuilt(Graph()), ready.doubts
+    if "select" in graph.ops:
+        program = program.moved(graph, tame(graph, [*program.leaves, *program.roots]))
+    return program.rebuilt(Graph()), ready.doubts
 
 
 class _Preparation:

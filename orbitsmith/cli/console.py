@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ..codegen.interface.manifest import FolderError
 from ..derivations.graph.errors import ModelError
+from ..kernel import progress
 from ..kernel.library import UnknownKernel
 from ..reading.python_files import UserFileError
 from ..reading.text import DataError
@@ -27,7 +29,20 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     """Progress or a message."""
+    progress.clear()
     print(printable(message), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def announcing(label: str) -> Iterator[Callable[[str], None]]:
+    """Gives a function that says each step. A terminal also shows that a long one goes on."""
+    with progress.Task(label) as task:
+
+        def announce(step: str) -> None:
+            say(step)
+            task.stage, task.started = printable(step)[:60], time.monotonic()
+
+        yield announce
 
 
 @contextmanager

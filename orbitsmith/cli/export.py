@@ -9,7 +9,7 @@ import typer
 
 from ..kernel.library import unknown_name
 from ..reading.python_files import objects_in
-from .console import BadInput, say
+from .console import BadInput, announcing, say
 
 
 def export(
@@ -50,6 +50,8 @@ def export(
             raise BadInput(unknown_name(name, list(CATALOGUE)))
     options = package.Options(SINGLE if float32 else DOUBLE, clean)
     records = [model.freeze() for model in models]
-    for warning in package.export(records, out, options, progress=say):
+    with announcing("export") as announce:
+        warnings = package.export(records, out, options, progress=announce)
+    for warning in warnings:
         say(f"warning: {warning}")
     say(f"Exported to {out}. Run its self-test with: make -C {out} test")

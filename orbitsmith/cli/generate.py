@@ -9,7 +9,7 @@ import typer
 
 from ..codegen.interface.manifest import BUILT_IN_FOLDER
 from ..reading.python_files import objects_in
-from .console import CHECK_FAILED, BadInput, say
+from .console import CHECK_FAILED, BadInput, announcing, say
 
 
 def generate(
@@ -42,7 +42,10 @@ def generate(
         found = objects_in(models, ModelBuilder)
 
     records = [model.freeze() for model in found]
-    changes = regenerate(records, folder, write=not check, force=force, progress=say)
+    with announcing("generate") as announce:
+        changes = regenerate(
+            records, folder, write=not check, force=force, progress=announce
+        )
     for change in changes:
         say(f"{'stale' if check else change.action}: {change.name} ({change.reason})")
     if check and changes:

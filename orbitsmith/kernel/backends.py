@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from types import CodeType
 from typing import TYPE_CHECKING, Any, Literal
@@ -15,6 +15,7 @@ from ..codegen.interface.ports import ORDER_NAMES, Interface
 from .native.building import exclusively, notice
 from .native.loader import load_code
 from .native.running import Begun, NativeCode, variation
+from .native.shortcuts import plan, provider
 from .native.toolchain import NativeUnavailable
 from .progress import Task
 from .supply import Supply
@@ -32,10 +33,13 @@ class Backends:
         self._supply, self._order, self._example = supply, order, example
         #: Once it is loaded.
         self.native: NativeCode | None = None
+        #: What the runtime's functions need of that; see `shortcuts.plan`.
+        self.plan: list[Any] = []
+        self._direct: Callable[..., Any] | None = None
         self._has_failed = False
         self._c_function: Any = None
 
-    @property
+    @cached_property
     def interface(self) -> Interface:
         return self._supply.interface(self._order)
 
@@ -50,7 +54,7 @@ class Backends:
         if not self._example:
             self._example += [array[:8].copy() for array in arrays]
         if code := self._choose(backend, math.prod(batch), arrays):
-            return code.evaluate(batch, arrays, begun)
+            return code.evaluate(batch, arrays, begun or self._begin(batch, arrays))
         signature = self.interface.signature
         body = self._numpy_module[f"_{ORDER_NAMES[self._order]}"]
         with Task(signature.name) as task:
@@ -62,9 +66,28 @@ class Backends:
 
         if self._c_function is None:
             source = self._supply.portable(self._order)
-            plan = partial(self._plan, self._example)
-            self._c_function = load_portable(self.interface, source, self._order, plan)
+            trial = partial(self._trial, self._example)
+            self._c_function = load_portable(self.interface, source, self._order, trial)
         return self._c_function
+
+    def _begin(self, batch: tuple[int, ...], arrays: Sequence[Array]) -> Begun | None:
+        """By way of the runtime if it is there, which is quicker than ctypes."""
+        assert self.native
+        self.plan = self.plan or plan(self.interface, self.native)
+        if not self._direct:
+            if not provider.runtime:
+                return None
+            state = [lambda outcome, *given: outcome, *self.plan]
+            self._direct = provider.runtime.function("direct", "", state)
+        count, ports = math.prod(batch), self.native.signature.arguments
+        shaped = (
+            array.reshape((batch if len(array) == count else ()) + port.shape)
+            for array, port in zip(arrays, ports, strict=True)
+        )
+        outcome = self._direct(None, *shaped)
+        if outcome is None or type(outcome) is list:
+            return Begun(*outcome) if outcome else None
+        return Begun(outcome, None, count)
 
     def _choose(
         self, backend: Backend, count: int, arrays: Sequence[Array]
@@ -72,12 +95,13 @@ class Backends:
         if backend == "numpy" or (backend is None and self._has_failed):
             return None
         if self.native is None:
-            source, plan = self._supply.native(self._order), partial(self._plan, arrays)
+            source = self._supply.native(self._order)
+            trial = partial(self._trial, arrays)
             varies = variation(count, arrays)
             try:
                 with exclusively():
                     self.native = self.native or load_code(
-                        self.interface, source, self._order, varies, plan
+                        self.interface, source, self._order, varies, trial
                     )
             except NativeUnavailable as cause:
                 if backend == "native":
@@ -86,7 +110,7 @@ class Backends:
                 notice(f"{cause}; using NumPy")
         return self.native
 
-    def _plan(self, arrays: Sequence[Array]) -> Trial | None:
+    def _trial(self, arrays: Sequence[Array]) -> Trial | None:
         from .native.trial import plan_trial
 
         # It changes how long the loops run, so it must not share those with our callers.

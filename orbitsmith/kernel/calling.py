@@ -22,7 +22,7 @@ from ..codegen.interface.ports import Interface
 from .backends import Array, Backend, Backends
 from .methods import Forwarded, Replaceable
 from .native.running import Begun
-from .native.shortcuts import plan, provider
+from .native.shortcuts import provider
 from .results import checked_out, split_outputs
 from .supply import Edition, Sources, Stored, Supply
 
@@ -232,8 +232,8 @@ class Kernel:
         else:
             results, status = backends.evaluate(batch, arrays, backend, begun)
         is_as_stored = not order or nonzeros == bool(interface.packed)
-        if backends.native and is_as_stored and self._states[name][1] is None:
-            self._states[name][1:] = plan(interface, backends.native)
+        if backends.plan and is_as_stored and self._states[name][1] is None:
+            self._states[name][1:] = backends.plan
         if status.any():
             report_statuses(interface.signature, arrays, status, errors, _depth())
         if not nonzeros:

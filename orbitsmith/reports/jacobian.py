@@ -17,6 +17,7 @@ from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
 from ..derivations.graph.errors import ModelError, Unusable
 from ..derivations.language.builder import ModelBuilder
 from ..derivations.reference.evaluation import evaluate
+from ..kernel.progress import Task
 from .summary import counted, printable
 
 Array = np.ndarray[Any, Any]
@@ -88,7 +89,7 @@ def check_jacobian(
     """
     if not isinstance(model, ModelBuilder):
         raise ModelError(f"check_jacobian expected a Model, not {type(model).__name__}")
-    with model.freeze().blame("check_jacobian"):
+    with model.freeze().blame("check_jacobian"), Task(f"checking {model.name}"):
         source = Samples(model, samples)
         if not callable(function):
             raise Unusable(f"expected a function, not {type(function).__name__}")

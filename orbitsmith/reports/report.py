@@ -9,6 +9,7 @@ from ..derivations.audit.findings import Finding
 from ..derivations.audit.paper import Paper
 from ..derivations.audit.verdicts import judge_paper
 from ..derivations.graph.errors import ModelError
+from ..kernel.progress import Task
 from . import summary
 from .summary import Audited
 
@@ -75,7 +76,12 @@ def run(papers: Sequence[Paper], progress: Callable[[str], None]) -> Report:
             raise ModelError(f"paper {paper.name!r} has no equations")
         count = summary.counted(len(paper.equations), "equation")
         progress(f"[{k}/{len(papers)}] checking {paper.name}: {count}")
-        audited.append(Audited(paper, _in_order(list(judge_paper(paper)))))
+        with Task(f"checking {paper.name}") as task:
+            findings = []
+            for finding in judge_paper(paper):
+                findings.append(finding)
+                task.share = min(len(findings) / len(paper.equations), 1)
+        audited.append(Audited(paper, _in_order(findings)))
     return Report(audited)
 
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
+from .. import progress
 from .cache import Binary, Recipe
 from .toolchain import NativeUnavailable, Setting
 
@@ -111,4 +112,5 @@ def notice(message: str) -> None:
     """Say it once."""
     import logging
 
+    progress.clear()
     logging.getLogger("orbitsmith").warning("orbitsmith: %s", message)

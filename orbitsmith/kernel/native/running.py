@@ -49,7 +49,8 @@ class Begun(NamedTuple):
     """What the runtime hands over: its results, its findings, and how far it came."""
 
     results: Any
-    findings: bytearray
+    #: None if there are none, and all is done.
+    findings: bytearray | None
     done: int
 
 
@@ -91,6 +92,8 @@ class NativeCode:
             return parts, whole[1][:count].reshape(batch)
         if begun:
             results = [*begun.results] if self.order else [begun.results]
+            if begun.findings is None:
+                return results, np.zeros(batch, np.int32)
             findings = np.frombuffer(begun.findings, np.int32).reshape(batch)
         else:
             results = [np.empty(batch + shape) for shape in shapes]

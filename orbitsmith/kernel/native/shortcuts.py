@@ -10,7 +10,7 @@ import ctypes
 import importlib
 import math
 import os
-import struct
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -55,9 +55,17 @@ def plan(interface: Interface, code: NativeCode) -> list[Any]:
     """A `plan` of `runtime.c`, and then everything whose address is in that."""
     positions = {k: v for k, v in interface.positions.items() if k not in _OPTIONS}
     out = None if "out" in positions else "out"
-    objects: list[object] = [code.entries, None, positions, out, allowed_threads]
-    words = [*map(id, objects), code.order, len(interface.arguments), code.cost]
-    words.append(code.lanes)
+    objects: list[object] = [code.entries, positions, out, allowed_threads]
+    entries, *others = map(id, objects)
+    words = [
+        entries,
+        0,
+        *others,
+        code.order,
+        len(interface.arguments),
+        code.cost,
+        code.lanes,
+    ]
 
     def describe(shape: Sequence[int], default: Sequence[float] | None = None) -> None:
         objects.append(numbers := np.array(default or (), dtype=np.float64))
@@ -68,7 +76,7 @@ def plan(interface: Interface, code: NativeCode) -> list[Any]:
         describe(shape)
     for port in interface.arguments:
         describe(port.shape, port.default)
-    return [struct.pack(f"{len(words)}Q", *words), code, objects]
+    return [np.array(words, dtype=np.uint64), code, objects]
 
 
 class _Provider:
@@ -86,8 +94,7 @@ class _Provider:
                 toolchain = find_toolchain()
             except NativeUnavailable:
                 return None
-            # The layouts in `python.h` are known for these.
-            if int(np.__version__.partition(".")[0]) > 2 or struct.calcsize("P") != 8:
+            if not _has_known_layouts():
                 return None
             source = (HEADERS / "runtime.c").read_text(encoding="utf-8")
             recipe = Recipe("runtime", source, toolchain)
@@ -132,6 +139,12 @@ class _Provider:
 provider = _Provider()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=provider.forget_builder)
+
+
+def _has_known_layouts() -> bool:
+    """Whether objects are as `python.h` has them, and the GIL guards them."""
+    is_plain = sys.implementation.name == "cpython" and "t" not in sys.abiflags
+    return is_plain and sys.maxsize > 2**32 and np.__version__[:2] in ("1.", "2.")
 
 
 def _is_right(binary: Binary) -> bool:

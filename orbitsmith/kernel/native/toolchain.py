@@ -83,7 +83,11 @@ class Toolchain:
     def runtime_settings(self) -> list[Setting]:
         # Python's own symbols are found in the running interpreter.
         late = ("-undefined", "dynamic_lookup") if sys.platform == "darwin" else ()
-        flags = (*_ALWAYS, *late, f"-DOBJECT_HEADER={object.__basicsize__}")
+        layout = (
+            f"-DOBJECT_HEADER={object.__basicsize__}",
+            f"-DTUPLE_HEADER={tuple.__basicsize__}",
+        )
+        flags = (*_ALWAYS, *late, *layout, "-fno-strict-aliasing")
         return [Setting(level, [(*flags, level)]) for level in ("-O2", "-O1", "-O0")]
 
 

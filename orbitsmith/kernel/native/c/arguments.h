@@ -78,20 +78,29 @@ static double *walk(const array_fields *array, char letter, int axis, char *entr
     return flat;
 }
 
+/* Null unless it is a list or a tuple with something in it. */
+static inline PyObject *const *items_of(PyObject *value)
+{
+    const PyObject *type = TYPE_OF(value);
+    if ((type != &PyList_Type && type != &PyTuple_Type) || !LENGTH_OF(value)) return NULL;
+    return type == &PyList_Type ? LIST_ITEMS(value) : TUPLE_ITEMS(value);
+}
+
 /* Returns where the numbers end, or null if it is not a nest of this shape. */
 static double *flatten(PyObject *value, int ndim, const ptrdiff_t *shape, double *flat)
 {
     const PyObject *type = TYPE_OF(value);
     if (!ndim) {
-        if (type == &PyFloat_Type || type == float64_type) *flat = PyFloat_AsDouble(value);
+        if (type == &PyFloat_Type || type == float64_type) *flat = FLOAT_IN(value);
         else if (type != &PyLong_Type) return NULL;
         else if ((*flat = PyLong_AsDouble(value)) == -1 && PyErr_Occurred()) return PyErr_Clear(), NULL;
         return flat + 1;
     }
-    const int is_list = type == &PyList_Type;
-    if ((!is_list && type != &PyTuple_Type) || (is_list ? PyList_Size : PyTuple_Size)(value) != *shape) return NULL;
+    PyObject *const *items = items_of(value);
+    if (!items || LENGTH_OF(value) != *shape) return NULL;
     for (ptrdiff_t k = 0; flat && k < *shape; k++)
-        flat = flatten((is_list ? PyList_GetItem : PyTuple_GetItem)(value, k), ndim - 1, shape + 1, flat);
+        if (ndim == 1 && TYPE_OF(items[k]) == &PyFloat_Type) *flat++ = FLOAT_IN(items[k]);
+        else flat = flatten(items[k], ndim - 1, shape + 1, flat);
     return flat;
 }
 
@@ -99,13 +108,8 @@ static const double *read_nest(reading *call, PyObject *value, const port *wante
 {
     ptrdiff_t shape[3];
     int ndim = 0;
-    for (PyObject *item = value; ndim < 3; ndim++) {
-        const int is_list = TYPE_OF(item) == &PyList_Type;
-        if (!is_list && TYPE_OF(item) != &PyTuple_Type) break;
-        shape[ndim] = (is_list ? PyList_Size : PyTuple_Size)(item);
-        if (!shape[ndim] || shape[ndim] >> 21) return NULL;
-        item = (is_list ? PyList_GetItem : PyTuple_GetItem)(item, 0);
-    }
+    for (PyObject *item = value; ndim < 3 && items_of(item); item = *items_of(item))
+        if ((shape[ndim++] = LENGTH_OF(item)) >> 21) return NULL;
     const size_t rows = rows_of(call, wanted, ndim, shape, varies);
     double *copy = rows ? room(call, rows * wanted->size) : NULL;
     return copy && flatten(value, ndim, shape, copy) ? copy : NULL;
@@ -114,6 +118,7 @@ static const double *read_nest(reading *call, PyObject *value, const port *wante
 /* An argument's rows in C order, or null. */
 static inline const double *read_argument(reading *call, PyObject *value, const port *wanted, char *varies)
 {
+    if (TYPE_OF(value) == &PyFloat_Type && !wanted->ndim) return &FLOAT_IN(value);
     if (TYPE_OF(value) != ndarray_type) return read_nest(call, value, wanted, varies);
     const array_fields *array = FIELDS(array_fields, value);
     const size_t rows = rows_of(call, wanted, array->ndim, array->shape, varies);

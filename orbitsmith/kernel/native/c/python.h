@@ -1,4 +1,4 @@
-/* The few names that we use of CPython's stable ABI, as of 3.11, and of NumPy's.
+/* The few names that we use of CPython, as of 3.11, and of NumPy.
  * Declaring them here spares users the headers, which many systems package apart. */
 #include <stddef.h>
 
@@ -18,20 +18,13 @@ PyObject *PyCFunction_NewEx(PyMethodDef *, PyObject *, PyObject *);
 PyObject *PyDict_GetItem(PyObject *, PyObject *);
 PyObject *PyErr_NoMemory(void);
 PyObject *PyErr_Occurred(void);
-PyObject *PyList_GetItem(PyObject *, ptrdiff_t);
 PyObject *PyObject_CallNoArgs(PyObject *);
 PyObject *PyObject_Vectorcall(PyObject *, PyObject *const *, size_t, PyObject *);
-PyObject *PyTuple_GetItem(PyObject *, ptrdiff_t);
 PyObject *PyTuple_New(ptrdiff_t);
 PyObject *Py_BuildValue(const char *, ...);
-char *PyBytes_AsString(PyObject *);
-double PyFloat_AsDouble(PyObject *);
 double PyLong_AsDouble(PyObject *);
-int PyTuple_SetItem(PyObject *, ptrdiff_t, PyObject *);
 int PyUnicode_CompareWithASCIIString(PyObject *, const char *);
-ptrdiff_t PyList_Size(PyObject *);
 ptrdiff_t PyLong_AsSsize_t(PyObject *);
-ptrdiff_t PyTuple_Size(PyObject *);
 void *PyCapsule_GetPointer(PyObject *, const char *);
 void *PyEval_SaveThread(void);
 void *PyLong_AsVoidPtr(PyObject *);
@@ -41,8 +34,14 @@ void Py_DecRef(PyObject *);
 void Py_IncRef(PyObject *);
 
 /* Every object starts with OBJECT_HEADER bytes, of which its type is the last. */
-#define FIELDS(kind, object) ((const kind *)((const char *)(object) + OBJECT_HEADER))
+#define FIELDS(kind, object) ((kind const *)((const char *)(object) + OBJECT_HEADER))
 #define TYPE_OF(object) (((PyObject *const *)((const char *)(object) + OBJECT_HEADER))[-1])
+
+/* A call for each of these would double the cost of a small kernel's call. */
+#define FLOAT_IN(object) (*FIELDS(double, object))
+#define LENGTH_OF(object) (*FIELDS(ptrdiff_t, object))
+#define LIST_ITEMS(object) (FIELDS(PyObject **, object)[1])
+#define TUPLE_ITEMS(object) ((PyObject **)((char *)(object) + TUPLE_HEADER))
 
 /* From numpy/ndarraytypes.h, where NumPy 1 and 2 have them alike. */
 typedef struct {

@@ -10,12 +10,14 @@
 #include "arguments.h"
 #include "threads.h"
 
-/* A method's `self` is a list that starts with these. The plan is None until it is loaded. */
+/* A method's `self` is a list that starts with these. The plan is None, and later an array. */
 enum { FALLBACK, PLAN };
 
 typedef struct {
-    /* Where the code starts, by which arguments vary, and under `alone` for one sample at a time. */
-    PyObject *entries, *alone;
+    /* Where the code starts, by which arguments vary, and under None for one sample at a time. */
+    PyObject *entries;
+    /* The last of those, once it has been looked up. */
+    osm_run *alone;
     /* The arguments' positions by name, the name "out" unless it is one of those, and a function. */
     PyObject *positions, *out, *allowed_threads;
     /* One sample's operations, and the least that the code for vectors takes. */
@@ -38,8 +40,8 @@ static int says(PyObject *text, const char *word)
 /* Puts the named values in their places. Returns whether all were understood. */
 static int take_keywords(const plan *kernel, PyObject *names, PyObject *const *values, PyObject **placed, PyObject **out)
 {
-    for (ptrdiff_t k = PyTuple_Size(names); k--;) {
-        PyObject *name = PyTuple_GetItem(names, k), *value = values[k];
+    for (ptrdiff_t k = LENGTH_OF(names); k--;) {
+        PyObject *name = TUPLE_ITEMS(names)[k], *value = values[k];
         PyObject *position = name == kernel->out ? NULL : PyDict_GetItem(kernel->positions, name);
         if (position) {
             PyObject **place = placed + PyLong_AsSsize_t(position);
@@ -65,7 +67,7 @@ static PyObject *new_results(const plan *kernel, reading *call, double **data)
         if (!array) return Py_DecRef(all), NULL;
         data[order] = (double *)FIELDS(array_fields, array)->data;
         if (!kernel->order) return array;
-        PyTuple_SetItem(all, order, array);
+        TUPLE_ITEMS(all)[order] = array;
     }
     return all;
 }
@@ -91,9 +93,9 @@ static span span_of(const array_fields *array)
 static int take_results(const plan *kernel, reading *call, PyObject *out, osm_batch *batch, const array_fields **later)
 {
     span spans[3];
-    if (kernel->order && (TYPE_OF(out) != &PyTuple_Type || PyTuple_Size(out) != kernel->order + 1)) return 0;
+    if (kernel->order && (TYPE_OF(out) != &PyTuple_Type || LENGTH_OF(out) != kernel->order + 1)) return 0;
     for (int order = 0; order <= kernel->order; order++) {
-        PyObject *value = kernel->order ? PyTuple_GetItem(out, order) : out;
+        PyObject *value = kernel->order ? TUPLE_ITEMS(out)[order] : out;
         const array_fields *array = FIELDS(array_fields, value);
         const port *wanted = &kernel->results[order];
         char varies;
@@ -116,12 +118,17 @@ static int take_results(const plan *kernel, reading *call, PyObject *out, osm_ba
     return 1;
 }
 
-static osm_run *entry_for(const plan *kernel, const char *varies, size_t count)
+static osm_run *entry_for(plan *kernel, const char *varies, size_t count)
 {
-    PyObject *key = count < FEW_WORTH_A_VECTOR ? NULL : PyBytes_FromStringAndSize(varies, kernel->count);
-    PyObject *address = PyDict_GetItem(kernel->entries, key ? key : kernel->alone);
-    if (key) Py_DecRef(key);
-    return address ? (osm_run *)PyLong_AsVoidPtr(address) : NULL;
+    const int is_alone = count < FEW_WORTH_A_VECTOR;
+    if (is_alone && kernel->alone) return kernel->alone;
+    PyObject *key = is_alone ? NONE : PyBytes_FromStringAndSize(varies, kernel->count);
+    if (!key) return PyErr_Clear(), NULL;
+    PyObject *address = PyDict_GetItem(kernel->entries, key);
+    osm_run *run = address ? (osm_run *)PyLong_AsVoidPtr(address) : NULL;
+    if (is_alone) kernel->alone = run;
+    else Py_DecRef(key);
+    return run;
 }
 
 /* A few samples fill a vector with copies of themselves. */
@@ -151,6 +158,7 @@ static int run_padded(const plan *kernel, reading *call, osm_run *run, const osm
 static int evaluate(const plan *kernel, reading *call, osm_run *run, const osm_batch *batch, size_t *done)
 {
     const size_t count = *done = call->count, work = count * kernel->cost;
+    if (count == 1 && work <= WORK_WORTH_THE_GIL) return run(batch, 0, 1);
     job task = {run, batch, kernel->cost, count, work / WORK_FOR_A_THREAD};
     if (task.threads > 1) {
         PyObject *answer = PyObject_CallNoArgs(kernel->allowed_threads);
@@ -169,7 +177,7 @@ static int evaluate(const plan *kernel, reading *call, osm_run *run, const osm_b
 }
 
 /* A new reference to the results or to a list, or null after an error; or else NONE. */
-static PyObject *attempt(const plan *kernel, reading *call, PyObject *const *values, ptrdiff_t given, PyObject *names)
+static PyObject *attempt(plan *kernel, reading *call, PyObject *const *values, ptrdiff_t given, PyObject *names)
 {
     const ptrdiff_t count = kernel->count;
     if (given > count || count > MOST_ARGUMENTS || kernel->cost > MOST_WORK_AT_ONCE) return NONE;
@@ -213,21 +221,21 @@ static PyObject *attempt(const plan *kernel, reading *call, PyObject *const *val
 /* The first of the values is the Kernel. */
 static PyObject *method(PyObject *self, PyObject *const *values, ptrdiff_t given, PyObject *names)
 {
-    PyObject *packed = PyList_GetItem(self, PLAN), *outcome = NONE;
+    PyObject *packed = LIST_ITEMS(self)[PLAN], *outcome = NONE;
     if (packed != NONE) {
         reading call;
         call.ndim = 0, call.count = 1, call.used = 0, call.blocks = NULL;
-        outcome = attempt((const plan *)PyBytes_AsString(packed), &call, values + 1, given - 1, names);
+        outcome = attempt((plan *)FIELDS(array_fields, packed)->data, &call, values + 1, given - 1, names);
         free_room(&call);
         if (outcome != NONE && (!outcome || TYPE_OF(outcome) != &PyList_Type)) return outcome;
     }
-    const ptrdiff_t count = given + (names ? PyTuple_Size(names) : 0);
+    const ptrdiff_t count = given + (names ? LENGTH_OF(names) : 0);
     PyObject **all = malloc((count + 1) * sizeof *all), *results;
     if (all) {
         all[0] = outcome;
         memcpy(all + 1, values, count * sizeof *all);
     }
-    results = all ? PyObject_Vectorcall(PyList_GetItem(self, FALLBACK), all, given + 1, names) : PyErr_NoMemory();
+    results = all ? PyObject_Vectorcall(LIST_ITEMS(self)[FALLBACK], all, given + 1, names) : PyErr_NoMemory();
     free(all);
     if (outcome != NONE) Py_DecRef(outcome);
     return results;

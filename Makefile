@@ -36,7 +36,9 @@ flight-check: $(READY)
 	$(BIN)/pytest -q -s tests/codegen/flight/evidence
 
 bench: $(READY)
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/pip install --quiet --only-binary heyoka --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python benchmarks/sizes.py
+	$(BIN)/python benchmarks/calls.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/processes.py
 

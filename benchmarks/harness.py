@@ -104,3 +104,10 @@ def lead(times: Mapping[str, list[float]], ours: str = "ours") -> tuple[float, s
     }
     fastest = min(ratios, key=ratios.__getitem__)
     return ratios[fastest], fastest
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
+        if seconds >= size:
+            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
+    return "0 s"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import statistics
 import subprocess
 import sys
@@ -25,15 +26,26 @@ before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 y, jacobian = kernels.cartesian_to_bplane.jacobian(states, 398600.0, backend=backend)
 print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024 - y.nbytes - jacobian.nbytes)
 """
-#: Four operations for each step, and a Jacobian with two columns.
-CHAIN = """
-import sympy as sp
+#: A file with one of the large formulas, for `generate`, and the same with a first call.
+MODEL = """
+import sys
+sys.path.insert(0, {folder!r})
+from rivals import PROBLEMS
+problem = PROBLEMS[{name!r}]
+model = problem.model()
+"""
+COMPILED = "model.compile().jacobian(problem.x, problem.p)"
+INTERRUPTED = """
+import numpy as np, sympy as sp, time
 from orbitsmith import Model
-model = Model("chain")
-x, y = model.input("x"), model.input("y")
-for k in range({steps}):
-    x, y = model.define(f"x{{k}}", x + sp.sin(y * x) / 4096), x
-model.output("z", x)
+model = Model("long", wrt=())
+model.output("y", model.iterate("y", lambda x, k: sp.cos(x), model.input("x"), {turns}))
+kernel, x = model.compile(), np.ones({count})
+try:
+    print(flush=True)
+    kernel(x)
+except KeyboardInterrupt:
+    print(time.monotonic())
 """
 
 
@@ -50,34 +62,49 @@ def measured(*line: object) -> tuple[float, float]:
 
 
 def generation(folder: Path) -> None:
-    def generate(name: str, text: str) -> tuple[float, float]:
-        (folder / f"{name}.py").write_text(text)
-        return measured(
-            *COMMAND,
-            "generate",
-            folder / f"{name}.py",
-            "--out",
-            folder / name,
-            "--force",
-        )
-
-    bplane = statistics.median(
-        generate("b", "from orbitsmith.models import cartesian_to_bplane")[0]
-        for _ in range(3)
-    )
     whole, again = (
         measured(*COMMAND, "generate", "--out", folder / "all")[0] for _ in range(2)
     )
     print(
-        f"| Generation | a B-plane model {bplane:.1f} s; the catalogue {whole:.0f} s; nothing changed {again:.1f} s |"
+        f"| `generate`: the catalogue | {whole:.0f} s; with nothing changed, {again:.1f} s |"
     )
-    base, small, large = (
-        generate(f"chain{steps}", CHAIN.format(steps=steps)) for steps in (1, 500, 5000)
-    )
-    ratios = [(large[k] - base[k]) / (small[k] - base[k]) for k in (0, 1)]
+
+
+def growth(folder: Path) -> None:
+    """Beyond what it takes to start, and to build the model."""
+    rows: dict[str, list[str]] = {
+        "`compile` and a first Jacobian": [],
+        "`generate`": [],
+    }
+    for name in ("rk4_j2_1", "rk4_j2_10", "rk4_j2_100"):
+        text, path = (
+            MODEL.format(folder=str(Path(__file__).parent), name=name),
+            folder / f"{name}.py",
+        )
+        path.write_text(text)
+        base = measured(sys.executable, path)
+        runs = (
+            measured(sys.executable, "-c", text + COMPILED),
+            measured(*COMMAND, "generate", path, "--out", folder / name),
+        )
+        for cells, run in zip(rows.values(), runs, strict=True):
+            cells.append(f"{run[0] - base[0]:.1f} s and {run[1] - base[1]:.0f} MB")
+    for label, cells in rows.items():
+        print(f"| {label}, for 1, 10 and 100 steps of RK4 | {'; '.join(cells)} |")
+
+
+def interruption() -> None:
+    delays = []
+    for turns, count in ((1000, 10**7), (10**7, 1000)):
+        line = [sys.executable, "-c", INTERRUPTED.format(turns=turns, count=count)]
+        with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+            process.stdout.readline()
+            time.sleep(2)
+            sent = time.monotonic()
+            process.send_signal(signal.SIGINT)
+            delays.append(float(process.stdout.readline()) - sent)
     print(
-        f"| 5,000 chained steps (20,000 operations) | {large[0]:.0f} s and {large[1]:.0f} MB; beyond start-up,"
-        f" {ratios[0]:.1f}× the time and {ratios[1]:.1f}× the memory of 500 |"
+        f"| From Ctrl-C to its exception, with many short samples or a few long ones | at most {max(delays):.2f} s |"
     )
 
 
@@ -139,7 +166,10 @@ def long_table(folder: Path) -> None:
 if __name__ == "__main__":
     print("| Measure | Result |\n| --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
+        os.environ["ORBITSMITH_CACHE_DIR"] = str(Path(scratch, "cache"))
         generation(Path(scratch))
         start_up()
+        growth(Path(scratch))
+        interruption()
         batch_memory()
         long_table(Path(scratch))

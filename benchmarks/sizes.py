@@ -17,7 +17,7 @@ from typing import Any
 
 import heyoka
 import numpy as np
-from harness import lead, race
+from harness import duration, lead, race
 from rivals import PROBLEMS, Heyoka, Problem, casadi_buffer
 
 from orbitsmith.codegen import pipeline
@@ -46,13 +46,6 @@ COLUMNS = (
 
 #: A ratio, and a remark on it.
 Cell = tuple[float, str]
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)):
-        if seconds >= size:
-            return f"{float(f'{seconds / size:.3g}'):g} {unit}"
-    return "0 s"
 
 
 def check_agreement(name: str, found: np.ndarray, ours: Any, rows: int) -> None:

@@ -10,6 +10,7 @@ import operator
 import sys
 from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from functools import cache, partial
+from typing import Final
 
 from ..graph.arrays import ARRAYS
 from ..graph.closures import Closure
@@ -21,11 +22,13 @@ from .chain_rule import TooManyJoins, build_network, eliminate
 from .constructs import item_partials
 from .effort import Effort
 from .loops import Slopes
-from .orders import affordable_joins, candidate_orders, refined
+from .orders import candidate_orders, cheaper_sweep, refined
 
 #: Operations built in refining the best order.
 _REFINING_WORK = 220_000
 _FINALISTS = 3
+#: Each is a statement of its own, and this many take a minute and 1.5 GB to build.
+MAX_NONZEROS: Final = 500_000
 
 
 def differentiate(program: Program, order: int, effort: Effort) -> list[Program]:
@@ -146,7 +149,13 @@ def _with_next_derivatives(
     inner = partial(slopes_by, effort=effort, side=side)
     known = item_partials(graph, results, program.columns, side, inner)
     network = build_network(graph, results, program.columns, assumed, side, known)
-    limit, most_joins = graph.limit, affordable_joins(network)
+    sweep = cheaper_sweep(network)
+    if sweep.entries > MAX_NONZEROS:
+        raise Unusable(
+            f"{sweep.entries:,} of them can be other than zero, past the limit of"
+            f" {MAX_NONZEROS:,}; give wrt fewer columns, or select fewer outputs"
+        )
+    limit, most_joins = graph.limit, sweep.affordable_joins
     best: tuple[int, Program] | None = None
 
     def accumulated(order: list[int]) -> Program:
@@ -166,7 +175,7 @@ def _with_next_derivatives(
         best = best if best and best[0] <= size else (size, trial)
         return size
 
-    ranked = sorted((cost(o), o) for o in candidate_orders(network, effort))
+    ranked = sorted((cost(o), o) for o in candidate_orders(network, sweep, effort))
     if best is None:
         raise too_large(graph.limit)
     if effort is Effort.QUICK:

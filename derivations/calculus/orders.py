@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import heapq
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 
 from ..graph.nodes import ONE
 from .chain_rule import Network, TooManyJoins
@@ -15,43 +16,65 @@ from .effort import Effort
 _ORDERING_WORK = {Effort.QUICK: (600, 2), Effort.THOROUGH: (2000, 10)}
 #: With more joins than this, only the better sweep and a greedy order are worth a trial.
 _MANY_JOINS = 200_000
+#: Counting from more ends than this would take memory in proportion to their square.
+_MANY_ENDS = 10_000
 
 
-def sweep_joins(network: Network) -> tuple[int, int]:
-    """How many pairs of edges reverse mode joins, and forward mode."""
-    edges, interior = network.operands, set(network.interior)
-    sources = {column: 1 << k for k, column in enumerate(network.columns)}
-    sinks = {row: 1 << k for k, row in enumerate(network.rows)}
-    reverse = forward = 0
-    for vertex, operands in enumerate(edges):
+class Sweep(NamedTuple):
+    """How many pairs of edges the cheaper of forward and reverse mode joins."""
+
+    joins: int
+    is_forward: bool
+    #: How many derivatives can be other than zero.
+    entries: int
+
+    @property
+    def affordable_joins(self) -> int:
+        """A join need not make an operation, so only this keeps a bad order short."""
+        return 20_000 + 4 * self.joins
+
+
+def cheaper_sweep(network: Network) -> Sweep:
+    users: list[list[int]] = [[] for _ in network.operands]
+    for vertex, operands in enumerate(network.operands):
         for operand in operands:
-            sources[vertex] = sources.get(vertex, 0) | sources[operand]
-            forward += sources[operand].bit_count() if operand in interior else 0
-    for vertex in reversed(range(len(edges))):
-        rows = sinks.pop(vertex, 0)
-        reverse += rows.bit_count() * len(edges[vertex]) if vertex in interior else 0
-        for operand in edges[vertex]:
-            sinks[operand] = sinks.get(operand, 0) | rows
-    return reverse, forward
+            users[operand].append(vertex)
+
+    def sweep(is_forward: bool) -> Sweep:
+        """Each vertex has a bit for each end that it is linked to."""
+        starts, ends = (network.columns, network.rows)[:: 1 if is_forward else -1]
+        onward: Sequence[Collection[int]] = users if is_forward else network.operands
+        bits, joins = {start: 1 << k for k, start in enumerate(starts)}, 0
+        for step, vertex in enumerate(
+            (*starts, *network.interior[:: 1 if is_forward else -1])
+        ):
+            own = bits.pop(vertex, 0)
+            joins += own.bit_count() * len(onward[vertex]) * (step >= len(starts))
+            for other in onward[vertex]:
+                bits[other] = bits.get(other, 0) | own
+        return Sweep(joins, is_forward, sum(bits.get(e, 0).bit_count() for e in ends))
+
+    has_fewer_columns = len(network.columns) < len(network.rows)
+    if max(len(network.columns), len(network.rows)) > _MANY_ENDS:
+        return sweep(has_fewer_columns)
+    return min(sweep(False), sweep(True))
 
 
-def affordable_joins(network: Network) -> int:
-    """A join need not make an operation, so only this keeps a bad order from taking long."""
-    return 20_000 + 4 * min(sweep_joins(network))
-
-
-def candidate_orders(network: Network, effort: Effort) -> list[list[int]]:
+def candidate_orders(network: Network, sweep: Sweep, effort: Effort) -> list[list[int]]:
     """Greedy orders with seeded variations, then reverse and forward mode."""
     draw, (work, most) = random.Random(0).random, _ORDERING_WORK[effort]
-    joins, sweeps = sweep_joins(network), [network.interior[::-1], network.interior]
+    sweeps, is_forward = [network.interior[::-1], network.interior], sweep.is_forward
     orders = []
     for _ in range(max(1, min(most, work // (len(network.operands) or 1)))):
         noise, drift = 4 * draw(), 24 * (draw() - 0.5) / len(network.operands)
         leaning = [noise * draw() + drift * v for v in range(len(network.operands))]
         with contextlib.suppress(TooManyJoins):
-            orders.append(_greedy_order(network, 0.5 + 2.5 * draw(), leaning))
-    is_forward = joins[1] < joins[0]
-    is_brief = effort is Effort.QUICK or min(joins) > _MANY_JOINS
+            orders.append(
+                _greedy_order(
+                    network, 0.5 + 2.5 * draw(), leaning, sweep.affordable_joins
+                )
+            )
+    is_brief = effort is Effort.QUICK or sweep.joins > _MANY_JOINS
     # A greedy start clears the small change, and one sweep often finishes best.
     for greedy, share in zip(orders[:], (0.3, 0.5, 0.8, 0.9), strict=False):
         cut = int(share * len(greedy))
@@ -86,7 +109,9 @@ def refined(
 _CROWDED = 48
 
 
-def _greedy_order(network: Network, per_edge: float, leaning: list[float]) -> list[int]:
+def _greedy_order(
+    network: Network, per_edge: float, leaning: list[float], most_joins: int
+) -> list[int]:
     """Markowitz's rule, refined: next comes the vertex that costs the fewest operations,
     with `per_edge` more for each edge that its removal adds to the network."""
     # Each edge is marked with whether its slope costs a multiplication.
@@ -111,7 +136,7 @@ def _greedy_order(network: Network, per_edge: float, leaning: list[float]) -> li
 
     waiting = {vertex: score(vertex) for vertex in network.interior}
     heap = sorted((value, vertex) for vertex, value in waiting.items())
-    order, most_joins = [], affordable_joins(network)
+    order = []
     while heap:
         value, vertex = heapq.heappop(heap)
         if waiting.get(vertex) != value:

@@ -53,8 +53,11 @@ class Backends:
         """The results as they are stored, and the statuses."""
         if not self._example:
             self._example += [array[:8].copy() for array in arrays]
-        if code := self._choose(backend, math.prod(batch), arrays):
-            return code.evaluate(batch, arrays, begun or self._begin(batch, arrays))
+        count = math.prod(batch)
+        if code := self._choose(backend, count, arrays):
+            return code.evaluate(
+                batch, arrays, begun or self._begin(batch, count, arrays)
+            )
         signature = self.interface.signature
         body = self._numpy_module[f"_{ORDER_NAMES[self._order]}"]
         with Task(signature.name) as task:
@@ -70,7 +73,9 @@ class Backends:
             self._c_function = load_portable(self.interface, source, self._order, trial)
         return self._c_function
 
-    def _begin(self, batch: tuple[int, ...], arrays: Sequence[Array]) -> Begun | None:
+    def _begin(
+        self, batch: tuple[int, ...], count: int, arrays: Sequence[Array]
+    ) -> Begun | None:
         """By way of the runtime if it is there, which is quicker than ctypes."""
         assert self.native
         self.plan = self.plan or plan(self.interface, self.native)
@@ -79,11 +84,11 @@ class Backends:
                 return None
             state = [lambda outcome, *given: outcome, *self.plan]
             self._direct = provider.runtime.function("direct", "", state)
-        count, ports = math.prod(batch), self.native.signature.arguments
-        shaped = (
+        ports = self.native.signature.arguments
+        shaped = [
             array.reshape((batch if len(array) == count else ()) + port.shape)
             for array, port in zip(arrays, ports, strict=True)
-        )
+        ]
         outcome = self._direct(None, *shaped)
         if outcome is None or type(outcome) is list:
             return Begun(*outcome) if outcome else None

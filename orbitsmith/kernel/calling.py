@@ -234,7 +234,7 @@ class Kernel:
         is_as_stored = not order or nonzeros == bool(interface.packed)
         if backends.plan and is_as_stored and self._states[name][1] is None:
             self._states[name][1:] = backends.plan
-        if status.any():
+        if np.count_nonzero(status):
             report_statuses(interface.signature, arrays, status, errors, _depth())
         if not nonzeros:
             results = unpacked_results(interface.signature, results, status)
@@ -254,7 +254,7 @@ class Kernel:
         self._check_order(order)
         if backend not in (None, "native", "numpy"):
             raise ValueError(f"backend must be 'native' or 'numpy', not {backend!r}")
-        if backend != "numpy":
+        if backend != "numpy" and not provider.runtime:
             provider.start()
         return gather_batch(self.interface.signature, self.interface.bind(args, named))
 

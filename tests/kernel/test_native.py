@@ -1,23 +1,23 @@
 """The native back end: its builds, its cache, its threads and its own functions."""
 
 import multiprocessing
-import os
 import platform
 import re
 import subprocess
-import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
+import nestings
 import numpy as np
 import oracle
+import processes
 import pytest
 import sympy as sp
-from machine import needs, needs_processor
-from numpy.testing import assert_array_equal
+from machine import needs, needs_assembler, needs_processor
+from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import Model, kernels
-from orbitsmith.kernel.native import building
+from orbitsmith.kernel.native import building, pieces
 
 SCRIPT = """
 from orbitsmith import kernels
@@ -31,11 +31,8 @@ STATES = [7000, 100, -200, 1, 9, 8] * np.random.default_rng(0).uniform(
 
 
 def start(cache, script=None, **environment):
-    settings = os.environ | {"ORBITSMITH_CACHE_DIR": str(cache)} | environment
-    line = [sys.executable, "-c", script or SCRIPT.format(options=", backend='native'")]
-    return subprocess.Popen(
-        line, env=settings, text=True, stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    )
+    script = script or SCRIPT.format(options=", backend='native'")
+    return processes.start(cache, script, **environment)
 
 
 def assert_works(process):
@@ -47,7 +44,12 @@ def stamps(cache):
 
 
 @pytest.mark.campaign
-def test_processes_share_the_cache_and_mend_it(tmp_path):
+@pytest.mark.parametrize(
+    "flags", [{}, {"ORBITSMITH_CFLAGS": ""}], ids=["own", "compiled"]
+)
+def test_processes_share_the_cache_and_mend_it(flags, tmp_path, monkeypatch):
+    for name, value in flags.items():
+        monkeypatch.setenv(name, value)
     for process in [start(tmp_path) for _ in range(3)]:
         assert_works(process)
     before = stamps(tmp_path)
@@ -57,10 +59,10 @@ def test_processes_share_the_cache_and_mend_it(tmp_path):
 
     first, second, third = sorted(before)
     second.write_bytes(first.read_bytes())
-    first.write_bytes(first.read_bytes()[:5000])
+    first.write_bytes(first.read_bytes()[:200])
     third.write_bytes(b"")
     assert_works(start(tmp_path))
-    assert min(path.stat().st_size for path in before) > 5000
+    assert min(path.stat().st_size for path in before) > 200
 
     assert_works(start(tmp_path, ORBITSMITH_CFLAGS="-O1"))
     assert len(stamps(tmp_path)) == 5
@@ -72,14 +74,53 @@ def test_a_cache_that_cannot_be_written(tmp_path):
     assert_works(start(tmp_path / "file" / "cache"))
 
 
-@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
-def test_without_a_compiler(compiler, tmp_path):
+#: As on a processor that we do not assemble for.
+OTHER_PROCESSOR = """
+import numpy._core._multiarray_umath as module
+module.__cpu_features__ = {}
+"""
+NO_EXTRA = "import sys; sys.modules['ziglang'] = None\n"
+
+
+def test_native_needs_no_compiler(tmp_path):
+    needs_assembler()
+    script = processes.NO_COMPILER + BUILD_SCRIPT
+    assert processes.output(tmp_path, script) == "agreed\n"
+    assert {path.suffix for path in tmp_path.iterdir()} == {".x86"}
+
+
+@pytest.mark.parametrize("compiler", ["no-such-compiler", "false", "'unbalanced"])
+def test_another_processor_without_a_compiler(compiler, tmp_path):
+    script = NO_EXTRA + OTHER_PROCESSOR + SCRIPT
     out, messages = start(
-        tmp_path, SCRIPT.format(options=""), CC=compiler
+        tmp_path, script.format(options=""), CC=compiler
     ).communicate()
     assert out == "57.0\n"
     assert len(messages.splitlines()) == 1 and "using NumPy" in messages
-    assert "NativeUnavailable" in start(tmp_path, CC=compiler).communicate()[1]
+    insisting = start(
+        tmp_path, script.format(options=", backend='native'"), CC=compiler
+    )
+    assert "NativeUnavailable" in insisting.communicate()[1]
+
+
+@pytest.mark.campaign
+def test_the_extra_stands_in_for_a_compiler(tmp_path):
+    script = OTHER_PROCESSOR + BUILD_SCRIPT
+    assert processes.output(tmp_path, script, PATH="", CC="") == "agreed\n"
+    assert len([*tmp_path.glob("runtime-*.so")]) == 1
+
+
+@pytest.mark.campaign
+def test_long_functions_are_compiled_in_pieces(monkeypatch, caplog):
+    monkeypatch.setattr(pieces, "_LONGEST", 12)
+    monkeypatch.setattr(pieces, "_PIECE", 5)
+    monkeypatch.setenv("ORBITSMITH_CFLAGS", "-march=native")
+    for names in (("iterate", "linear"), ("vector_root", "lookup")):
+        kernel = nestings.model_of(names).compile()
+        assert "void body_1(" in pieces.in_pieces(kernel._supply.native(1), 1)[0]
+        jacobian = kernel.jacobian(nestings.POINTS, backend="native")[1]
+        assert_allclose(jacobian, nestings.truth(names, 1), 1e-12, 1e-13)
+    assert not caplog.records
 
 
 def test_an_unknown_backend():
@@ -118,8 +159,9 @@ def test_a_fork_while_another_thread_compiles():
 
 
 BUILD_SCRIPT = """
-import numpy as np
-from orbitsmith import kernels
+import numpy as np, warnings
+from orbitsmith import SingularityWarning, kernels
+warnings.simplefilter("ignore", SingularityWarning)
 states = [7000, 100, -200, 1, 9, 8] * np.random.default_rng(0).uniform(1, 1.5, (1003, 6))
 states[5], states[8, 2], states[8, 5] = 0, 0, 0
 for kernel in (kernels.bplane_targeting, kernels.cartesian_to_coe):

@@ -3,6 +3,7 @@
 import logging
 import shutil
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import DomainError, Model, NativeUnavailable
-from orbitsmith.kernel.native import building
+from orbitsmith.kernel.native import building, shortcuts
 from orbitsmith.kernel.native.toolchain import HEADERS
+from orbitsmith.kernel.native.trial import Trial
 
 #: Compiles edited copies of the source and of our headers, if given a certain flag.
 WRAPPER = """#!{python}
@@ -30,6 +32,9 @@ POINTS = np.linspace(0.1, 2, 42).reshape(21, 2)
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORBITSMITH_CFLAGS", "-march=native")
+    # The runtime is built once for a process, and must not be by a compiler under test.
+    shortcuts.provider.start(), shortcuts.provider.wait()
     monkeypatch.setenv("ORBITSMITH_CACHE_DIR", str(tmp_path / "cache"))
     building.notice.cache_clear()
     return tmp_path / "cache"
@@ -72,9 +77,8 @@ def assert_right(kernel):
         ("= from[lane * width + k]", "= from[k]"),
         ("K(batch->arguments[argument][k])", "K(1.0)"),
         ("passed[0] = ", "passed[0] = M_ALL; (void)"),
-        ("keep->number = PyFloat", "return &keep->number; keep->number = PyFloat"),
     ],
-    ids=["constant", "full vector", "tail", "shared argument", "check", "runtime"],
+    ids=["constant", "full vector", "tail", "shared argument", "check"],
 )
 def test_safer_flags_are_tried(old, new, cache, miscompile, caplog):
     miscompile(old, new, ("-O2",))
@@ -84,9 +88,39 @@ def test_safer_flags_are_tried(old, new, cache, miscompile, caplog):
     (record,) = caplog.records
     assert "wrong results; using slower flags: -O1" in record.message
     # What was kept is the good one, and it needs no second trial.
-    kept = set(cache.iterdir())
+    kept = set(cache.glob("*.so"))
     assert_right(product())
-    assert len(kept) == 2 and set(cache.iterdir()) == kept
+    assert len(kept) == 1 and set(cache.glob("*.so")) == kept
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("*flat++ = FLOAT_IN(items[k])", "*flat++ = 1"),
+        ("lane % call->count * size", "0"),
+        ("k++, entry += stride", "k++, entry += 0"),
+    ],
+    ids=["list", "few samples", "strides"],
+)
+@pytest.mark.parametrize("levels", [("-O2",), EVERY_LEVEL], ids=["once", "always"])
+def test_the_runtime_is_tried_too(old, new, levels, cache, miscompile, caplog):
+    miscompile(old, new, levels)
+    provider = shortcuts._Provider()
+    provider.start()
+    is_usable = levels != EVERY_LEVEL
+    assert bool(provider.wait()) == is_usable == bool([*cache.glob("runtime-*")])
+    assert "wrong results" in caplog.text
+
+
+def test_an_interrupted_trial_leaves_loops_whole(cache, monkeypatch):
+    model = Model("counting", wrt=())
+    model.output("y", model.iterate("y", lambda u, k: u + 1, model.input("x"), 100))
+    kernel = model.compile()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Trial, "is_passed_by", mock.Mock(side_effect=KeyboardInterrupt))
+        kernel(1.0)
+    assert kernel(1.0, backend="native") == 101
 
 
 def test_then_numpy(cache, miscompile, caplog):
@@ -97,7 +131,7 @@ def test_then_numpy(cache, miscompile, caplog):
     (record,) = caplog.records
     assert record.levelno == logging.WARNING
     assert "wrong results" in record.message and "using NumPy" in record.message
-    assert not cache.exists()
+    assert not [*cache.glob("*.so")]
     with pytest.raises(NativeUnavailable, match="wrong results"):
         kernel([1, 1], backend="native")
 
@@ -112,13 +146,13 @@ def test_nothing_is_kept_until_a_point_inside_the_domain_is_known(cache, miscomp
     with pytest.raises(DomainError):
         kernel(1.0)
     assert kernel([]).shape == (0, 1)
-    assert not cache.exists()
+    assert not [*cache.glob("*.so")]
     assert kernel(np.r_[np.zeros(5000), 1e9], errors="nan")[-1] == 3e9
-    assert len(list(cache.glob("narrow-*"))) == 1
+    assert len(list(cache.glob("*.so"))) == 1
 
 
 @pytest.mark.campaign
-def test_rounding_is_not_blamed_on_the_compiler(caplog):
+def test_rounding_is_not_blamed_on_the_compiler(cache, caplog):
     model = Model("touchy", hessian=True)
     x, y = model.input("x"), model.input("y")
     chaos = x

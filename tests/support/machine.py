@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from orbitsmith.kernel.native.executable import processor_width
+
 ROOT = Path(__file__).parents[2]
 
 
@@ -21,3 +23,8 @@ def needs_processor(feature):
     listing = Path("/proc/cpuinfo")
     if not listing.exists() or feature not in listing.read_text().split():
         pytest.skip(f"this processor has no {feature}")
+
+
+def needs_assembler(width=4):
+    if processor_width() < width:
+        pytest.skip(f"this processor has no vectors of {width} lanes to assemble for")

@@ -9,11 +9,13 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+_MOST_THREADS = 255
+
 
 def allowed_threads() -> int:
     """Ours may ask for any number. OpenMP's, which Dask sets, can only lower it."""
     if chosen := _setting("ORBITSMITH_NUM_THREADS"):
-        return chosen
+        return min(chosen, _MOST_THREADS)
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     return min(cores, _setting("OMP_NUM_THREADS") or cores, quota() or cores)

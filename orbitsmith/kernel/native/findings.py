@@ -20,36 +20,58 @@ _RESULT_NOT_FINITE: Final = -2
 #: A quick test did not show that the results are finite. `c/batch.h` has it too.
 DOUBTFUL: Final = -9
 #: How many results are looked at at once.
-_BLOCK_ENTRIES: Final = 1 << 17
+_BLOCK_ENTRIES: Final = 1 << 16
 
 
-def settle(signature: CallSignature, results: Sequence[Array], findings: Array) -> None:
-    """Make the findings statuses, and put NaN in the results that do not exist."""
-    count = findings.size
-    status, parts = findings.reshape(count), [r.reshape(count, -1) for r in results]
-    step = 1 + _BLOCK_ENTRIES // sum(part.shape[1] for part in parts)
-    for finding in np.unique(status[(status > 0) | (status == DOUBTFUL)]).tolist():
-        masks = _lost_entries(signature, max(finding, 0), len(parts))
-        alike = np.flatnonzero(status == finding)
-        for start in range(0, len(alike), step):
-            samples = alike[start : start + step]
-            is_sound = np.ones(len(samples), dtype=bool)
-            for part, lost in zip(parts, masks, strict=True):
-                entries = part[samples]
-                if not (finite := np.isfinite(entries) | lost).all():
-                    is_sound &= finite.all(axis=1)
-                if lost.any():
-                    entries[:, lost] = np.nan
-                    part[samples] = entries
-            status[samples] = np.where(is_sound, max(finding, 0), _RESULT_NOT_FINITE)
-    failed = np.flatnonzero(status < 0)
-    for part in parts:
-        part[failed] = np.nan
+class Settler:
+    """For one order of a kernel."""
 
+    def __init__(self, signature: CallSignature, order: int) -> None:
+        self._signature, self._order = signature, order
+        self._known: dict[int, list[list[slice]]] = {}
 
-def _lost_entries(signature: CallSignature, bits: int, orders: int) -> list[Array]:
-    rows = np.zeros(signature.rows, dtype=bool)
-    for bit, taken in signature.singular_rows:
-        rows[list(taken)] |= bool(bits & bit)
-    derivatives = (rows[entry_rows(signature, order)] for order in range(1, orders))
-    return [np.zeros_like(rows), *derivatives]
+    def __call__(self, results: Sequence[Array], findings: Array) -> None:
+        """Make the findings statuses, and put NaN in the results that do not exist."""
+        count = findings.size
+        status, parts = findings.reshape(count), [r.reshape(count, -1) for r in results]
+        step = 1 + _BLOCK_ENTRIES // sum(part.shape[1] for part in parts)
+        is_open = (status > 0) | (status == DOUBTFUL)
+        while is_open[first := is_open.argmax()]:
+            finding = int(status[first])
+            alike = (is_open & (status == finding)).nonzero()[0]
+            is_open[alike] = False
+            for start in range(0, len(alike), step):
+                samples, bits = alike[start : start + step], max(finding, 0)
+                status[samples] = self._statuses(parts, samples, bits)
+        if len(failed := (status < 0).nonzero()[0]):
+            for part in parts:
+                part[failed] = np.nan
+
+    def _statuses(self, parts: Sequence[Array], samples: Array, bits: int) -> Any:
+        status: Any = bits
+        # Neighbours need no copy.
+        is_run = samples[-1] - samples[0] < len(samples)
+        for part, lost in zip(parts, self._lost(bits), strict=True):
+            entries = part[samples[0] : samples[-1] + 1] if is_run else part[samples]
+            finite = np.isfinite(entries)
+            for columns in lost:
+                finite[:, columns], entries[:, columns] = True, np.nan
+            if lost and not is_run:
+                part[samples] = entries
+            if not finite.all():
+                status = np.where(finite.all(axis=1), status, _RESULT_NOT_FINITE)
+        return status
+
+    def _lost(self, bits: int) -> list[list[slice]]:
+        """For each order, the runs of entries that these geometries take away."""
+        if bits not in self._known:
+            rows = np.zeros(self._signature.rows, dtype=bool)
+            for bit, taken in self._signature.singular_rows:
+                rows[list(taken)] |= bool(bits & bit)
+            runs: list[list[slice]] = [[]]
+            for order in range(1, self._order + 1):
+                marks = np.r_[False, rows[entry_rows(self._signature, order)], False]
+                edges = np.diff(marks).nonzero()[0].tolist()
+                runs.append([*map(slice, edges[::2], edges[1::2])])
+            self._known[bits] = runs
+        return self._known[bits]

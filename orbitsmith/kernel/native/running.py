@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Final, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ import numpy as np
 from ...codegen.interface.batches import CallSignature, stored_shapes
 from ..progress import Task
 from .cores import allowed_threads
-from .findings import settle
+from .findings import Settler
 
 Array = np.ndarray[Any, Any]
 
@@ -81,28 +82,37 @@ class NativeCode:
         begun: Begun | None = None,
     ) -> tuple[list[Array], Array]:
         """The results as they are stored, and the statuses."""
-        count, shapes = math.prod(batch), stored_shapes(self.signature, self.order)
-        if _FEW_WORTH_A_VECTOR <= count < self.lanes and not begun:
-            rows = np.arange(self.lanes) % count
-            whole = self.evaluate(
-                rows.shape, [a[rows % len(a)] if len(a) > 1 else a for a in arrays]
-            )
-            kept = zip(whole[0], shapes, strict=True)
-            parts = [part[:count].reshape(batch + shape).copy() for part, shape in kept]
-            return parts, whole[1][:count].reshape(batch)
+        count = math.prod(batch)
         if begun:
             results = [*begun.results] if self.order else [begun.results]
             if begun.findings is None:
                 return results, np.zeros(batch, np.int32)
             findings = np.frombuffer(begun.findings, np.int32).reshape(batch)
+        elif _FEW_WORTH_A_VECTOR <= count < self.lanes:
+            return self._padded(batch, arrays)
         else:
+            shapes = stored_shapes(self.signature, self.order)
             results = [np.empty(batch + shape) for shape in shapes]
             findings = np.zeros(batch, np.int32)
         if (done := begun.done if begun else 0) < count:
             _Run(self, arrays, results, findings, done).finish()
-        if findings.any():
-            settle(self.signature, results, findings)
+        if np.count_nonzero(findings):
+            self._settle(results, findings)
         return results, findings
+
+    @cached_property
+    def _settle(self) -> Settler:
+        return Settler(self.signature, self.order)
+
+    def _padded(
+        self, batch: tuple[int, ...], arrays: Sequence[Array]
+    ) -> tuple[list[Array], Array]:
+        """A few samples fill a vector with copies of themselves."""
+        count, lanes = math.prod(batch), np.arange(self.lanes)
+        filled = [a[lanes % count] if len(a) > 1 else a for a in arrays]
+        results, status = self.evaluate(lanes.shape, filled)
+        parts = [part[:count].reshape(batch + part.shape[1:]) for part in results]
+        return parts, status[:count].reshape(batch)
 
 
 def variation(count: int, arrays: Sequence[Array]) -> bytes | None:

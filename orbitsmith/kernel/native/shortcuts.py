@@ -23,6 +23,7 @@ from ..progress import Task
 from .building import built, cached, notice
 from .cache import Binary, Recipe
 from .cores import allowed_threads
+from .executable import processor_width
 from .running import RUN, Batch, NativeCode
 from .toolchain import HEADERS, NativeUnavailable, find_toolchain
 
@@ -118,10 +119,10 @@ class _Provider:
                 self._finish(build)
 
     def wait(self) -> Runtime | None:
-        if self._builder:
+        if builder := self._builder:
             with Task("orbitsmith") as task:
                 task.stage = "compiling its runtime, once"
-                self._builder.join()
+                builder.join()
             self._builder = None
         return self.runtime
 
@@ -129,7 +130,9 @@ class _Provider:
         try:
             self.runtime = Runtime(build())
         except NativeUnavailable as cause:
-            notice(f"{cause}; each call will take some microseconds more")
+            # Where kernels need the compiler too, they report its faults themselves.
+            if processor_width():
+                notice(f"{cause}; each call will take some microseconds more")
 
     def forget_builder(self) -> None:
         """After a fork, the child starts again what its parent had not finished."""

@@ -14,6 +14,7 @@
 #include <unistd.h>
 
 enum {
+    /* cores.py allows no more. */
     MOST_HELPERS = 255,
     /* In operations: what repays waking a thread, and the least and the most that it takes at a time. */
     WORK_FOR_A_THREAD = 1000000,
@@ -149,7 +150,6 @@ static void enlist(size_t index)
 static int share(job *task)
 {
     task->deadline = nanoseconds(CLOCK_MONOTONIC) + WORKING_FOR;
-    if (task->threads > MOST_HELPERS) task->threads = MOST_HELPERS;
     pthread_mutex_lock(&pool.lock);
     const int helped = task->threads > 1 && !pool.taken;
     if (helped) {

@@ -16,8 +16,8 @@ from tracing import traced_model
 
 from orbitsmith import Model
 
-#: Beyond so many of CasADi's instructions, GCC takes many minutes at -O2, and then at -O1.
-_LARGE, _HUGE = 12_000, 60_000
+#: Beyond so many of CasADi's instructions, GCC takes many minutes at -O2, so it gets -O1.
+_LARGE = 12_000
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def casadi_buffer(problem: Problem) -> tuple[Callable[[], Any], list[np.ndarray]
     )
     generator, size = casadi.CodeGenerator("f"), function.n_instructions()
     generator.add(function)
-    source, level = generator.dump(), 2 - (size > _LARGE) - (size > _HUGE)
+    source, level = generator.dump(), 2 - (size > _LARGE)
     BUILD.mkdir(parents=True, exist_ok=True)
     library = BUILD / f"{hashlib.sha256(source.encode()).hexdigest()[:16]}-{level}.so"
     if not library.exists():

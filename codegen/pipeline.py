@@ -61,7 +61,7 @@ class Build:
 
 def build(analysis: Analysis, effort: Effort = Effort.THOROUGH) -> Build:
     interface = analysis.interface
-    cheapest = partial(cheapest_derivatives, defined=unguarded_nodes, effort=effort)
+    cheapest = partial(cheapest_derivatives, defined=unguarded_nodes)
     with blaming(f"model {interface.name!r}", "derivatives"):
         values = with_values(
             analysis.program,

@@ -33,8 +33,8 @@ def cheaper_values(program: Program) -> Program:
 
 def cheapest_derivatives(
     candidates: Sequence[Program],
-    defined: Callable[[Program], set[int]],
     effort: Effort,
+    defined: Callable[[Program], set[int]],
     is_final: bool = True,
 ) -> Program:
     """`defined` gives a program's nodes that are defined in every good sample.

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
-from ..graph.closures import Body, Closure, Equation, closure_node, with_closures
+from ..graph.closures import Body, Closure, Equation, Loop, closure_node, with_closures
 from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.program import Program
 from .derivatives import differentiate, slopes_by
@@ -17,7 +17,10 @@ from .effort import Effort
 from .hoisting import hoisted
 from .loops import Slopes, merged_loops
 
-Cheapest = Callable[[Sequence[Program]], Program]
+Cheapest = Callable[[Sequence[Program], Effort], Program]
+
+#: The body of so long a loop repays the long search, even in a quick build.
+_MANY_TURNS = 50
 
 
 def with_values(
@@ -45,7 +48,11 @@ def with_values(
         if source.ops[node] == "jacobian":
             rows = source.data[node][0]
             found[node] = slopes_by(
-                graph, args[:rows], args[rows:], effort=effort, cheapest=cheapest
+                graph,
+                args[:rows],
+                args[rows:],
+                effort=effort,
+                cheapest=lambda forms: cheapest(forms, effort),
             )
             return ZERO
         if source.ops[node] == "item" and (array := source.args[node][0]) in found:
@@ -59,20 +66,22 @@ def with_values(
 
 
 def finished(
-    candidates: Sequence[Program], cheapest: Cheapest, effort: Effort
+    candidates: Sequence[Program],
+    cheapest: Cheapest,
+    effort: Effort,
 ) -> Program:
     """Each search gets its own Jacobian, and every body its cheapest form."""
 
     @cache
-    def optimised(body: Body, unknowns: int) -> Body:
+    def optimised(body: Body, unknowns: int, effort: Effort) -> Body:
         program = replace(body.program, columns=body.program.leaves[:unknowns])
         forms = differentiate(program, 1, effort) if unknowns else [program]
         return Body.of(merged_loops(finished(forms, cheapest, effort)))
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         unknowns = closure.size if isinstance(closure, Equation) else 0
-        return hoisted(
-            graph, args, replace(closure, body=optimised(closure.body, unknowns))
-        )
+        is_hot = isinstance(closure, Loop) and closure.count >= _MANY_TURNS
+        body = optimised(closure.body, unknowns, Effort.THOROUGH if is_hot else effort)
+        return hoisted(graph, args, replace(closure, body=body))
 
-    return cheapest([with_closures(program, enter) for program in candidates])
+    return cheapest([with_closures(program, enter) for program in candidates], effort)

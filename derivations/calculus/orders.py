@@ -14,8 +14,6 @@ from .effort import Effort
 
 #: Vertices scored for greedy orders, and the most such orders.
 _ORDERING_WORK = {Effort.QUICK: (600, 2), Effort.THOROUGH: (2000, 10)}
-#: With more joins than this, only the better sweep and a greedy order are worth a trial.
-_MANY_JOINS = 200_000
 #: Counting from more ends than this would take memory in proportion to their square.
 _MANY_ENDS = 10_000
 
@@ -74,7 +72,7 @@ def candidate_orders(network: Network, sweep: Sweep, effort: Effort) -> list[lis
                     network, 0.5 + 2.5 * draw(), leaning, sweep.affordable_joins
                 )
             )
-    is_brief = effort is Effort.QUICK or sweep.joins > _MANY_JOINS
+    is_brief = effort is Effort.QUICK
     # A greedy start clears the small change, and one sweep often finishes best.
     for greedy, share in zip(orders[:], (0.3, 0.5, 0.8, 0.9), strict=False):
         cut = int(share * len(greedy))

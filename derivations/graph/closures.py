@@ -27,7 +27,8 @@ class Body:
 
     @classmethod
     def of(cls, program: Program) -> Body:
-        return cls(program, fingerprint(program))
+        lost = [(s.bit, tuple(s.rows)) for s in program.singularities]
+        return cls(program, fingerprint(program, *lost))
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ from __future__ import annotations
 import inspect
 import math
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache, partial
-from types import MethodType
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -20,7 +19,7 @@ from ..codegen.interface.batches import (
 )
 from ..codegen.interface.ports import Interface
 from .backends import Array, Backend, Backends
-from .methods import Forwarded, Replaceable
+from .methods import Forwarded, Replaceable, Shortcuts
 from .native.running import Begun
 from .native.shortcuts import provider
 from .results import checked_out, split_outputs
@@ -30,7 +29,6 @@ Errors = Literal["raise", "nan"]
 
 #: The methods that a C function takes over, and their orders of derivative.
 _ORDERS = {"__call__": 0, "jacobian": 1, "jacobian_nonzeros": 1, "hessian": 2}
-_SIGNATURE = "(self, /, *args, backend=None, errors='raise', **named)"
 #: How many entries of a dense Jacobian are held at once, on the way to its nonzeros.
 _BLOCK_ENTRIES = 1 << 16
 
@@ -52,9 +50,7 @@ class Kernel:
         )
         example: list[Array] = []
         self._backends = [Backends(self._supply, order, example) for order in range(3)]
-        #: What the C function for each method works from; see `shortcuts.Runtime`.
-        self._states = {name: [partial(Kernel._resume, name), None] for name in _ORDERS}
-        self._methods: dict[str, Callable[..., Any]] = {}
+        self._shortcuts = Shortcuts(Kernel._resume, _ORDERS)
         self._takes_out = all(port.name != "out" for port in interface.arguments)
         self.name = interface.name
         self.description = interface.description
@@ -157,22 +153,11 @@ class Kernel:
         first, *more = self._supply.editions()
         return unpickled, (*first, *more)
 
-    def _shortcut(self, function: Callable[..., Any]) -> Callable[..., Any] | None:
-        """One of the methods above as a C function, if there is a runtime."""
-        has_run = any(backends.native for backends in self._backends)
-        runtime = provider.wait() if has_run else provider.look()
-        if runtime is None:
-            return None
-        name = function.__name__
-        doc = f"{name}{_SIGNATURE}\n--\n\n{function.__doc__}"
-        method = MethodType(runtime.function(name, doc, self._states[name]), self)
-        return self._methods.setdefault(name, method)
-
     if not TYPE_CHECKING:
-        jacobian = Replaceable(jacobian, _shortcut)
-        jacobian_nonzeros = Replaceable(jacobian_nonzeros, _shortcut)
-        hessian = Replaceable(hessian, _shortcut)
-        _values = Replaceable(__call__, _shortcut)
+        jacobian = Replaceable(jacobian)
+        jacobian_nonzeros = Replaceable(jacobian_nonzeros)
+        hessian = Replaceable(hessian)
+        _values = Replaceable(__call__)
         __call__ = Forwarded("_values", __call__)
 
     def _run(
@@ -184,12 +169,11 @@ class Kernel:
         errors: Errors,
     ) -> Any:
         """For a caller who took a method before there was a runtime, or who has none."""
-        if self._states[name][1] is not None and provider.wait():
-            method = self._methods.get(name) or self._shortcut(
-                inspect.unwrap(getattr(Kernel, name))
-            )
-            assert method
-            return method(*args, backend=backend, errors=errors, **named)
+        method = inspect.unwrap(getattr(Kernel, name))
+        if self._shortcuts.is_armed(name) and (
+            function := self._shortcuts.function(method)
+        ):
+            return function(self, *args, backend=backend, errors=errors, **named)
         return self._finish(name, None, args, named, backend, errors)
 
     @staticmethod
@@ -231,9 +215,8 @@ class Kernel:
             results, status = self._nonzeros_of_dense(batch, arrays, backend)
         else:
             results, status = backends.evaluate(batch, arrays, backend, begun)
-        is_as_stored = not order or nonzeros == bool(interface.packed)
-        if backends.plan and is_as_stored and self._states[name][1] is None:
-            self._states[name][1:] = backends.plan
+        if not order or nonzeros == bool(interface.packed):
+            self._shortcuts.arm(name, backends.plan)
         if np.count_nonzero(status):
             report_statuses(interface.signature, arrays, status, errors, _depth())
         if not nonzeros:
@@ -263,9 +246,8 @@ class Kernel:
     ) -> tuple[list[Array], Array]:
         """For code that stores its few zeros too: a block of samples at a time."""
         count, rows = math.prod(batch), len(self.output_names)
-        wanted, size = list(self._backends[1].interface.nonzeros), rows * len(
-            self.input_names
-        )
+        wanted = list(self._backends[1].interface.nonzeros)
+        size = rows * len(self.input_names)
         y, values = np.empty((count, rows)), np.empty((count, len(wanted)))
         status, step = np.empty(count, dtype=np.int32), 8 + _BLOCK_ENTRIES // size
         for start in range(0, count, step):

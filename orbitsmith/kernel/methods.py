@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from operator import attrgetter
+from types import MethodType
 from typing import Any
+
+from .native.shortcuts import provider
+
+_SIGNATURE = "(self, /, *args, backend=None, errors='raise', **named)"
 
 
 class Replaceable:
-    """A method. What `shortcut(kernel, function)` gives, if anything, hides it for good."""
+    """A method, of an object with `_shortcuts`. Its C function hides it for good."""
 
-    def __init__(
-        self,
-        function: Callable[..., Any],
-        shortcut: Callable[[Any, Callable[..., Any]], Callable[..., Any] | None],
-    ) -> None:
-        self._function, self._shortcut = function, shortcut
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -23,11 +25,10 @@ class Replaceable:
     def __get__(self, kernel: Any, owner: type | None = None) -> Any:
         if kernel is None:
             return self._function
-        method = self._shortcut(kernel, self._function)
-        if method is None:
-            return self._function.__get__(kernel)
+        shortcut = vars(kernel)["_shortcuts"].function(self._function)
+        method = MethodType(shortcut or self._function, kernel)
         # Not if it would hide a subclass's own, which came here through super().
-        if getattr(type(kernel), self._name) is self._function:
+        if shortcut and getattr(type(kernel), self._name) is self._function:
             vars(kernel)[self._name] = method
         return method
 
@@ -41,3 +42,31 @@ class Forwarded(property):
 
     def __call__(self, /, *args: Any, **named: Any) -> Any:
         return self.__wrapped__(*args, **named)
+
+
+class Shortcuts:
+    """The C functions of one kernel."""
+
+    def __init__(self, resume: Callable[..., Any], names: Iterable[str]) -> None:
+        """`resume` takes a method's name, and then what `runtime.c` hands over."""
+        self._states: dict[str, list[Any]] = {
+            name: [partial(resume, name), None] for name in names
+        }
+        self._functions: dict[str, Callable[..., Any]] = {}
+
+    def arm(self, name: str, plan: list[Any]) -> None:
+        """Until then, that method's function hands over every call."""
+        if plan and not self.is_armed(name):
+            self._states[name][1:] = plan
+
+    def is_armed(self, name: str) -> bool:
+        return self._states[name][1] is not None
+
+    def function(self, method: Callable[..., Any]) -> Callable[..., Any] | None:
+        """The one that stands for a function of the class, if there is a runtime."""
+        has_run, name = any(map(self.is_armed, self._states)), method.__name__
+        runtime = provider.wait() if has_run else provider.look()
+        if runtime and name not in self._functions:
+            doc = f"{name}{_SIGNATURE}\n--\n\n{method.__doc__}"
+            self._functions[name] = runtime.function(name, doc, self._states[name])
+        return self._functions.get(name)

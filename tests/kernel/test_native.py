@@ -77,7 +77,7 @@ def test_a_cache_that_cannot_be_written(tmp_path):
 #: As on a processor that we do not assemble for.
 OTHER_PROCESSOR = """
 import numpy._core._multiarray_umath as module
-module.__cpu_features__ = {}
+module.__cpu_features__ = dict()
 """
 NO_EXTRA = "import sys; sys.modules['ziglang'] = None\n"
 

@@ -1,6 +1,6 @@
 """The native back end: the same schedule, with a SIMD vector for every number.
 
-Its vocabulary is `orbitsmith/kernel/native/lanes.h`, and its loop is `batch.h`.
+Its vocabulary is `orbitsmith/kernel/native/c/lanes.h`, and its loop is `batch.h`.
 """
 
 from __future__ import annotations

@@ -7,7 +7,9 @@ import importlib
 import mmap
 import os
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 
 class Form(NamedTuple):
@@ -38,17 +40,19 @@ class Image(NamedTuple):
     symbols: list[tuple[int, str]]
 
 
+def numpy_core() -> dict[str, Any]:
+    """The names in NumPy's extension module, which moved in NumPy 2."""
+    package = "core" if np.__version__.startswith("1.") else "_core"
+    return vars(importlib.import_module(f"numpy.{package}._multiarray_umath"))
+
+
 @cache
 def processor_width() -> int:
     """The lanes of the vectors that can be assembled for here, or 0."""
     if os.name != "posix" or os.uname().machine not in ("x86_64", "amd64"):
         return 0
     # NumPy asks both the processor and the system, and so is right under emulators too.
-    try:
-        module = importlib.import_module("numpy._core._multiarray_umath")
-        has = module.__cpu_features__.get
-    except (ImportError, AttributeError):
-        return 0
+    has = numpy_core().get("__cpu_features__", {}).get
     if ctypes.sizeof(ctypes.c_void_p) != 8 or not (has("AVX2") and has("FMA3")):
         return 0
     return 8 if has("AVX512F") and has("AVX512DQ") else 4

@@ -49,7 +49,8 @@ class Listing:
 
 def read_listing(source: str, order: int) -> Listing:
     start = source.find(f"\n#if ORDER == {order}\n")
-    if start < 0 or not (function := _FUNCTION.search(source, start)):
+    end = source.find("\n#endif", start) + len("\n#endif")
+    if start < 0 or not (function := _FUNCTION.search(source, start, end)):
         raise Unreadable("its layout is not known")
     head = source[: source.index("\n#if ORDER == ")]
     return Listing(

@@ -32,7 +32,7 @@ def in_pieces(source: str, order: int) -> tuple[str, Size]:
     }
     longest, vectors = 0, 0
     for head in reversed([*_HEAD.finditer(source)]):
-        statements = functions[head[1]]
+        statements = functions.get(head[1], [])
         if len(statements) <= _LONGEST:
             longest = max(longest, sum(map(len, statements)))
             vectors += 3 * len(statements) + sum(map(_array_size, statements))

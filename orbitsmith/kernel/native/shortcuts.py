@@ -7,7 +7,6 @@ machine, and no first call waits for it.
 from __future__ import annotations
 
 import ctypes
-import importlib
 import math
 import os
 import sys
@@ -23,7 +22,7 @@ from ..progress import Task
 from .building import built, cached, notice
 from .cache import Binary, Recipe
 from .cores import allowed_threads
-from .executable import processor_width
+from .executable import numpy_core, processor_width
 from .running import RUN, Batch, NativeCode
 from .toolchain import HEADERS, NativeUnavailable, find_toolchain
 
@@ -34,7 +33,8 @@ _OPTIONS = ("backend", "errors")
 class Runtime:
     def __init__(self, binary: Binary) -> None:
         self._library, self._definitions = binary.library, dict[str, int]()
-        functions = importlib.import_module("numpy._core._multiarray_umath")._ARRAY_API
+        # The table of NumPy's C API, from where its own `import_array` takes it.
+        functions = numpy_core()["_ARRAY_API"]
         known = np.ndarray, np.float64, np.dtype(np.float64), functions
         self._library.osm_meet_numpy(*map(ctypes.py_object, known))
         self._library.osm_define.restype = ctypes.c_void_p

@@ -36,8 +36,10 @@ model = problem.model()
 """
 COMPILED = "model.compile().jacobian(problem.x, problem.p)"
 INTERRUPTED = """
-import numpy as np, sympy as sp, time
+import numpy as np, signal, sympy as sp, time
 from orbitsmith import Model
+# A job in the background starts with the signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 model = Model("long", wrt=())
 model.output("y", model.iterate("y", lambda x, k: sp.cos(x), model.input("x"), {turns}))
 kernel, x = model.compile(), np.ones({count})

@@ -41,6 +41,13 @@ def test_a_folder_and_pickles_of_version_1(backend, caplog):
     assert not caplog.records
 
 
+def test_a_native_source_that_was_cut_short(tmp_path, caplog):
+    shutil.copytree(DATA / "format_1", tmp_path / "kernels")
+    (tmp_path / "kernels/native/stored.c").write_text("")
+    assert load(tmp_path / "kernels").stored([-3, 0]).tolist() == [3, 0]
+    assert "cut short" in caplog.text
+
+
 def test_a_pickle_names_only_what_stays_importable():
     words = {
         word for _, word, _ in pickletools.genops(pickle.dumps(kernels.polar_frame))

@@ -126,6 +126,8 @@ def _compiled(
 ) -> NativeCode | None:
     from .pieces import in_pieces
 
+    if '#include "batch.h"' not in source:
+        raise NativeUnavailable("its native source is cut short: generate it again")
     toolchain, (text, size) = find_toolchain(), in_pieces(source, order)
     recipe = Recipe(
         f"{interface.identifier[:50]}-{ORDER_NAMES[order]}", text, toolchain

@@ -10,6 +10,7 @@ import numpy as np
 
 from . import values
 from .documents import Equation
+from .repairs import Repair
 from .trial import Outcome, Trial
 from .values import Value
 
@@ -23,6 +24,13 @@ def diagnose(trial: Trial) -> str:
     if _is_transposed(failures):
         pattern = "it is the transpose of the true value"
     return "; ".join(filter(None, [pattern, _extent(trial)]))
+
+
+def with_repair(diagnosis: str, repair: Repair | None) -> str:
+    """The edit leads, unless the diagnosis says as much already."""
+    if repair is None or (repair.is_whole and diagnosis.startswith("it ")):
+        return diagnosis
+    return "; ".join(filter(None, [repair.words, diagnosis]))
 
 
 def describe_factor(ratios: Sequence[Any], close: float = _CLOSE) -> str:

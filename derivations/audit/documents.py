@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 
 from ..graph.errors import blaming
 from .formula import Formula, Node, symbols_in
-from .sampling import Samples
+from .sources import Source
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,11 @@ class Context:
 
     document: Document = field(repr=False)
     title: str
-    variants: dict[str, Samples]
+    variants: dict[str, Source]
     count: int
     meanings: dict[str, Node] = field(default_factory=dict)
+    #: The arguments that move with time, and their rates.
+    rates: dict[str, Node] = field(default_factory=dict)
     #: Symbols with no meaning but their printed definition.
     on_trust: list[str] = field(default_factory=list)
     #: The key of the equation that introduced each symbol.
@@ -63,11 +65,15 @@ class Context:
 
     def names_behind(self, nodes: Iterable[ast.AST]) -> set[str]:
         """The symbols in some expressions, and in those symbols' meanings."""
-        found: set[str] = set()
-        waiting = [name for node in nodes for name in symbols_in(node)]
-        while waiting:
-            name = waiting.pop()
-            if name not in found and name in self.meanings:
-                waiting += symbols_in(self.meanings[name])
-            found.add(name)
-        return found
+        return names_behind(nodes, self.meanings)
+
+
+def names_behind(nodes: Iterable[ast.AST], meanings: Mapping[str, Node]) -> set[str]:
+    found: set[str] = set()
+    waiting = [name for node in nodes for name in symbols_in(node)]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name in meanings:
+            waiting += symbols_in(meanings[name])
+        found.add(name)
+    return found

@@ -12,8 +12,8 @@ from typing import Any, Final, Self
 
 from ..graph.errors import Unusable
 from . import values
-from .formula import AXES, Node, indices
-from .truth import Point
+from .formula import AXES, Node, indices, variables
+from .sources import Site
 from .values import NoRealValue, UnknownSymbol, Value
 
 _COMPARISONS: Final[dict[type, Any]] = {
@@ -36,6 +36,9 @@ class Evaluator(ABC):
 
     @abstractmethod
     def derivative(self, of: Node, by: Node, fixed: Sequence[Node]) -> Value: ...
+
+    def rate(self, of: Node) -> Value:
+        raise Unusable("dt needs the rate of some argument: give it with section.rate")
 
     def held(self, node: Node) -> Value:
         """The value of a factor that the enclosing derivative leaves alone."""
@@ -76,15 +79,14 @@ class Evaluator(ABC):
             case ast.List(items):
                 rows = all(isinstance(item, ast.List) for item in items)
                 return values.join([*map(self.unchecked, items)], -2 if rows else -1)
-            case ast.IfExp(ast.Compare(left, [op], [right]) as test, chosen, otherwise):
-                ends = (
-                    values.scalar(self.unchecked(x), "a test") for x in (left, right)
-                )
-                outcome = bool(_COMPARISONS[type(op)](*ends))
+            case ast.IfExp(test, chosen, otherwise):
+                outcome = self._is_true(test)
                 self.branches.add((ast.unparse(test), outcome))
                 return self.unchecked(chosen if outcome else otherwise)
             case ast.Call(ast.Name("d"), [of, by, *fixed]):
                 return self.derivative(of, by, fixed)
+            case ast.Call(ast.Name("dt"), [of]):
+                return self.rate(of)
             case ast.Call(ast.Name("held"), [factor]):
                 return self.held(factor)
             case ast.Call(ast.Name("sum"), [term, ast.Name(counter), count]):
@@ -94,6 +96,15 @@ class Evaluator(ABC):
                     self.mp, *map(self.unchecked, operands)
                 )
         raise AssertionError(f"{ast.unparse(node)} passed validation")
+
+    def _is_true(self, test: Node) -> bool:
+        if isinstance(test, ast.BoolOp):
+            join = all if isinstance(test.op, ast.And) else any
+            return join(map(self._is_true, test.values))
+        assert isinstance(test, ast.Compare)
+        ends = (self.unchecked(x) for x in (test.left, *test.comparators))
+        compare = _COMPARISONS[type(test.ops[0])]
+        return bool(compare(*(values.scalar(end, "a test") for end in ends)))
 
     def _binary(self, op: ast.AST, a: Value, b: Value) -> Value:
         match op:
@@ -119,18 +130,33 @@ class Evaluator(ABC):
 class TrueValues(Evaluator):
     """Symbols and derivatives as the model has them: no printed result is used.
 
-    `meanings` gives the symbols that the model lacks, in terms of those that it has.
+    `meanings` gives the symbols that the model lacks, in terms of those that it has,
+    and `rates` the arguments that move with time.
     """
 
-    def __init__(self, point: Point, meanings: Mapping[str, Node]) -> None:
+    def __init__(
+        self,
+        point: Site,
+        meanings: Mapping[str, Node],
+        rates: Mapping[str, Node] | None = None,
+    ) -> None:
         super().__init__(point.mp)
         self.point = self.unmoved = point
-        self._meanings = meanings
+        self._meanings, self._rates = meanings, rates or {}
+        self._known: dict[tuple[Node, Site, Site], Value] = {}
+
+    def unchecked(self, node: Node) -> Value:
+        if self.counters:
+            return super().unchecked(node)
+        key = node, self.point, self.unmoved
+        if key not in self._known:
+            self._known[key] = super().unchecked(node)
+        return self._known[key]
 
     def symbol(self, name: str) -> Value:
         if name in self._meanings:
             return self.unchecked(self._meanings[name])
-        if name in self.point.program.slots:
+        if self.point.knows(name):
             return self.point.value(name)
         if name == "pi":
             return +self.mp.pi
@@ -140,8 +166,30 @@ class TrueValues(Evaluator):
         return self._at(self.unmoved).unchecked(node)
 
     def derivative(self, of: Node, by: Node, fixed: Sequence[Node]) -> Value:
+        entries = [entry for part in variables(by) for entry in self._entries(part)]
+        pinned = [*map(self._step_name, fixed)]
+        here, slopes = self._at(self.point).unchecked(of), []
+        for name, place in entries:
+            others = tuple(step for step in pinned if step != name)
+            moved, step = self.point.moved(name, place, others)
+            slopes.append((self._at(moved).unchecked(of) - here) / step)
+        return slopes[0] if len(slopes) == 1 else values.from_slices(slopes)
+
+    def rate(self, of: Node) -> Value:
+        if not self._rates:
+            return super().rate(of)
+        speeds = {name: self.unchecked(rate) for name, rate in self._rates.items()}
+        for name, speed in speeds.items():
+            if values.shape(speed) != values.shape(own := self.point.value(name)):
+                sizes = values.describe(own), values.describe(speed)
+                raise Unusable(f"{name} is {sizes[0]}, but its rate is {sizes[1]}")
+        later, time = self.point.later(tuple(self._rates.items()), speeds)
+        here = self._at(self.point).unchecked(of)
+        return (self._at(later).unchecked(of) - here) / time
+
+    def _entries(self, by: Node) -> list[tuple[str, int]]:
         part = by if isinstance(by, ast.Attribute | ast.Subscript) else None
-        name, *pinned = map(self._step_name, (part.value if part else by, *fixed))
+        name = self._step_name(part.value if part else by)
         variable = self.point.value(name)
         places = list(range(len(values.entries(variable))))
         if part:
@@ -151,21 +199,17 @@ class TrueValues(Evaluator):
             places = [values.entry(numbered, self.index(part))]
         elif min(values.shape(variable), default=1) > 1:
             raise values.ImpossibleShape(f"cannot differentiate by the matrix {name}")
-        here, slopes = self._at(self.point).unchecked(of), []
-        for place in places:
-            moved, step = self.point.moved(name, place, tuple(pinned))
-            slopes.append((self._at(moved).unchecked(of) - here) / step)
-        return slopes[0] if len(slopes) == 1 else values.from_slices(slopes)
+        return [(name, place) for place in places]
 
     def _step_name(self, node: Node) -> str:
-        name = ast.unparse(node)
+        name = node.id if isinstance(node, ast.Name) else ast.unparse(node)
         if name in self._meanings:
             raise Unusable(f"d cannot vary or fix {name}: make it a step of the model")
-        if name not in self.point.program.slots:
+        if not self.point.knows(name):
             raise UnknownSymbol(name)
         return name
 
-    def _at(self, point: Point) -> Self:
+    def _at(self, point: Site) -> Self:
         other = copy.copy(self)
         other.point, other.unmoved = point, self.point
         return other

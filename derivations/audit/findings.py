@@ -6,9 +6,24 @@ from dataclasses import dataclass, field
 from typing import Any, Final
 
 from .documents import Equation, Omission
+from .formula import Formula
 
 VERDICTS: Final = ("holds", "definition", "wrong", "misprint")
 DELETION: Final = "delete the empty line"
+#: The problem with a fault that nobody has dealt with. Only the JSON needs to spell it out.
+UNRECORDED: Final = "no correction is recorded"
+
+
+@dataclass(frozen=True)
+class Printed:
+    """Where an equation of a manuscript stands, and what was made of it."""
+
+    label: str | None
+    file: str
+    line: int
+    latex: str
+    #: One for each statement that could be read.
+    readings: tuple[Formula, ...]
 
 
 @dataclass
@@ -28,6 +43,33 @@ class Finding:
     counterexample: dict[str, Any] | None = None
     problems: list[str] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list, repr=False)
+    #: The formula after the one edit that makes it hold.
+    mended: Formula | None = field(default=None, repr=False)
+    printed: Printed | None = field(default=None, repr=False)
+    #: Why it is unchecked, and the hint that would mend that.
+    reason: str = ""
+    hint: str = ""
+
+    @property
+    def repair(self) -> str | None:
+        return self.mended.text if self.mended else None
+
+    @property
+    def label(self) -> str | None:
+        return self.printed.label if self.printed else None
+
+    @property
+    def file(self) -> str | None:
+        return self.printed.file if self.printed else None
+
+    @property
+    def line(self) -> int | None:
+        return self.printed.line if self.printed else None
+
+    @property
+    def read_as(self) -> str | None:
+        readings = self.printed.readings if self.printed else ()
+        return "; ".join(formula.text for formula in readings) or None
 
     @property
     def is_fault(self) -> bool:
@@ -50,10 +92,21 @@ class Finding:
             "formula": self.equation.printed.text,
             "samples": self.samples,
         }
+        if self.printed:
+            result |= {
+                "formula": self.printed.latex,
+                "label": self.label,
+                "file": self.file,
+                "line": self.line,
+                "read_as": self.read_as,
+            }
         if self.is_fault:
             result |= {"origin": self.origin, "correction": self.correction}
         optional = {
             "diagnosis": self.diagnosis,
+            "repair": self.repair,
+            "reason": self.reason,
+            "hint": self.hint,
             "entries": self.entries,
             "counterexample": self.counterexample,
             "note": self.equation.note,

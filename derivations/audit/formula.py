@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Final, TypeGuard
 
@@ -18,7 +18,7 @@ AXES: Final = ("x", "y", "z")
 _MAX_DEPTH: Final = 100
 _EQUALS: Final = re.compile(r":=|(?<![<>=!])=(?!=)")
 #: These decide where and how often their operands are evaluated.
-_OPERAND_COUNTS: Final = {"d": 2, "held": 1, "sum": 3} | {
+_OPERAND_COUNTS: Final = {"d": 2, "dt": 1, "held": 1, "sum": 3} | {
     name: count for name, (count, _) in FUNCTIONS.items()
 }
 
@@ -73,6 +73,21 @@ def indices(node: ast.Subscript) -> list[Node]:
     return node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
 
 
+def variables(by: Node) -> list[Node]:
+    """What a derivative is by: one variable, or each in a `col` of them."""
+    return by.args if is_call(by, "col") and by.args else [by]
+
+
+def text_of(node: ast.AST) -> str:
+    """As the formula language writes it."""
+    text = ast.unparse(node)
+    return text.replace(" ** ", "^").replace(" * ", "*").replace(" / ", "/")
+
+
+def formula_of(sides: Sequence[Node], sign: str = "=") -> Formula:
+    return Formula(f" {sign} ".join(map(text_of, sides)), tuple(sides))
+
+
 def symbols_in(node: ast.AST) -> Iterator[str]:
     if isinstance(node, ast.Name):
         yield node.id
@@ -125,6 +140,8 @@ def _operands(node: Node) -> list[Node]:
 
 def _compared(test: Node) -> list[Node]:
     match test:
+        case ast.BoolOp(_, tests):
+            return [operand for part in tests for operand in _compared(part)]
         case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE()], [right]):
             return [left, right]
     raise Unusable(f"{ast.unparse(test)!r} is not one comparison by <, <=, > or >=")
@@ -143,8 +160,8 @@ def _check_call(name: str, operands: list[Node]) -> None:
         raise Unusable(f"{name} takes {count or 'some'} operands, not {len(operands)}")
     if name == "sum" and not isinstance(operands[1], ast.Name):
         raise Unusable("a sum is written sum(term, index, count)")
-    if name == "d":
-        match operands[1]:
+    for variable in variables(operands[1]) if name == "d" else ():
+        match variable:
             case ast.Name() | ast.Subscript(ast.Name()):
                 pass
             case ast.Attribute(ast.Name(), axis) if axis in AXES:

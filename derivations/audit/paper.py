@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 from collections.abc import Mapping, Sequence
 from typing import Final
 
@@ -9,7 +10,7 @@ from ..graph.errors import Unusable, blaming
 from ..language.builder import ModelBuilder
 from ..language.declarations import checked_text, name_list
 from .documents import Context, Document, Equation, Omission
-from .formula import Formula, Node, parse_expression, parse_formula
+from .formula import Formula, Node, is_call, parse_expression, parse_formula
 from .sampling import Sampler, Samples
 
 ORIGINS: Final = ("author", "scan", "unknown")
@@ -63,11 +64,9 @@ class Paper:
                 )
                 for stream, (name, one) in enumerate(models.items())
             }
-            return Section(
-                Context(
-                    self._document, checked_text(title, "the title"), variants, count
-                )
-            )
+            title = checked_text(title, "the title")
+            context = Context(self._document, title, {**variants}, count)
+            return Section(context, variants)
 
     def __repr__(self) -> str:
         return f"<Paper {self.name}: {len(self._document.equations)} equations>"
@@ -91,8 +90,9 @@ def _size(model: ModelBuilder) -> int:
 class Section:
     """Equations that share a model and a set of auxiliary symbols."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, variants: Mapping[str, Samples]) -> None:
         self._context, self._document = context, context.document
+        self._variants = variants
         self._last_left: Node | None = None
 
     def equation(
@@ -160,6 +160,21 @@ class Section:
                 raise Unusable("it is not a name that a formula can use")
             self._introduce(name, parse_expression(checked_text(means, "means")))
 
+    def rate(self, argument: str, means: str) -> None:
+        """Say how an argument of the model moves with time, for `dt`. The others stay."""
+        with self._document.blame(f"the rate of {argument!r}"):
+            rate = parse_expression(checked_text(means, "the rate"))
+            for samples in self._variants.values():
+                if all(argument != known.name for known in samples.model.arguments):
+                    raise Unusable(
+                        "it is not an argument of the model, and only those are given"
+                        " rates; a step's follows from them"
+                    )
+            if argument in self._context.rates:
+                raise Unusable("it has been given already")
+            self._context.rates[argument] = rate
+            self._check_rates()
+
     def omission(
         self,
         after: str | int,
@@ -205,7 +220,7 @@ class Section:
 
     def _knows(self, name: str) -> bool:
         return name in self._context.meanings or any(
-            name in samples.program.slots for samples in self._context.variants.values()
+            name in samples.names() for samples in self._variants.values()
         )
 
     def _take_label(self, name: str, meaning: Node, key: str) -> bool:
@@ -227,3 +242,10 @@ class Section:
         if name in self._context.names_behind([meaning]):
             raise Unusable(f"{name} is defined in terms of itself")
         self._context.meanings[name] = meaning
+        self._check_rates()
+
+    def _check_rates(self) -> None:
+        rates, meanings = [*self._context.rates.values()], self._context.meanings
+        used = [meanings[x] for x in self._context.names_behind(rates) if x in meanings]
+        if any(is_call(part, "dt") for x in rates + used for part in ast.walk(x)):
+            raise Unusable("a rate cannot itself be written with dt")

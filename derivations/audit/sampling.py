@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, Final
 
 import numpy as np
@@ -23,16 +23,26 @@ _MAX_REJECTIONS: Final = 500
 
 
 class Samples:
-    """As many samples as are asked for: the same ones in every run."""
+    """A `Source`, with as many samples as are asked for."""
 
     def __init__(self, model: ModelBuilder, sampler: Sampler, stream: int = 0) -> None:
         if not isinstance(model, ModelBuilder):
             raise Unusable(f"expected a Model, not {type(model).__name__}")
         self.model, self.sampler = model.freeze(), sampler
         self.program = Program(self.model)
+        self.has_rounded_constants = self.program.has_rounded_constants
         self._generator = np.random.default_rng([_SEED, stream])
         self._drawn: list[list[list[float]]] = []
         self._points: dict[tuple[int, int, int], Point] = {}
+
+    def names(self) -> Collection[str]:
+        return self.program.slots
+
+    def branches(self, names: Iterable[str]) -> set[str]:
+        return self.program.branches(self.program.behind(names))
+
+    def rests_on(self, names: Iterable[str], step: str) -> bool:
+        return self.program.slots[step].part in self.program.behind(names)
 
     def arguments(self, index: int) -> list[list[float]]:
         """The entries of each argument, in calling order."""

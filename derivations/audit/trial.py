@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Final
 
 from . import values
 from .documents import Context, Equation
 from .evaluation import TrueValues
 from .formula import Node, is_call
-from .sampling import Samples
 from .values import Unreadable, Value
 
 #: Derivatives keep this many digits, and sides must agree to 50 of them.
@@ -69,43 +69,57 @@ def try_sides(equation: Equation, sides: Sequence[Node]) -> Trial:
     return trial
 
 
-def _order(node: ast.AST, section: Context) -> int:
-    """How deeply derivatives nest: each level costs digits."""
-    if isinstance(node, ast.Name) and node.id in section.meanings:
-        return _order(section.meanings[node.id], section)
-    inner = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
-    return is_call(node, "d") + max((_order(x, section) for x in inner), default=0)
+def try_once(equation: Equation, sides: Sequence[Node], index: int = 0) -> Outcome:
+    """At one sample of the first variant."""
+    return _VariantTrial(equation.section, equation.variants[0], sides).confirmed(index)
 
 
-def _branch_name(test: str, outcome: bool) -> str:
+def order_of(nodes: Sequence[Node], section: Context) -> int:
+    """How deeply derivatives nest, and at least 1: each level costs digits."""
+
+    @cache
+    def depth(node: ast.AST) -> int:
+        if isinstance(node, ast.Name) and node.id in section.meanings:
+            return depth(section.meanings[node.id])
+        inner = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+        if is_call(node, "dt"):
+            return 1 + max(map(depth, (*inner, *section.rates.values())))
+        return is_call(node, "d") + max(map(depth, inner), default=0)
+
+    return max(1, *map(depth, nodes))
+
+
+def branch_name(test: str, outcome: bool) -> str:
     return test if outcome else f"not {test}"
+
+
+def branches_in(nodes: Iterable[Node]) -> set[str]:
+    return {
+        branch_name(ast.unparse(part.test), outcome)
+        for node in nodes
+        for part in ast.walk(node)
+        if isinstance(part, ast.IfExp)
+        for outcome in (True, False)
+    }
 
 
 class _VariantTrial:
     def __init__(self, section: Context, variant: str, sides: Sequence[Node]) -> None:
         self.section, self.variant, self.sides = section, variant, sides
-        self.samples: Samples = section.variants[variant]
-        program = self.samples.program
-        self.order = max(1, *(_order(side, section) for side in sides))
-        self.parts = program.behind(section.names_behind(sides))
+        self.samples = section.variants[variant]
+        self.order, self.names = order_of(sides, section), section.names_behind(sides)
         self.tolerance = (
-            ROUNDED_TOLERANCE if program.has_rounded_constants else TOLERANCE
+            ROUNDED_TOLERANCE if self.samples.has_rounded_constants else TOLERANCE
         )
-        self.branches = program.branches(self.parts) | {
-            _branch_name(ast.unparse(node.test), outcome)
-            for side in sides
-            for node in ast.walk(side)
-            if isinstance(node, ast.IfExp)
-            for outcome in (True, False)
-        }
         self.proven_gap: Value = None
 
     def run(self, trial: Trial) -> None:
-        missing, count = set(self.branches), self.section.count
+        missing = self.samples.branches(self.names) | branches_in(self.sides)
+        count = self.section.count
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:
                 break
-            outcome = self._confirmed(index)
+            outcome = self.confirmed(index)
             trial.outcomes.append(outcome)
             missing -= outcome.branches
             if outcome.error and index >= count - 1:
@@ -113,7 +127,7 @@ class _VariantTrial:
         where = f" ({self.variant})" if self.variant else ""
         trial.unreached += [name + where for name in sorted(missing)]
 
-    def _confirmed(self, index: int) -> Outcome:
+    def confirmed(self, index: int) -> Outcome:
         """Where the true value is 0, only more digits tell a gap from rounding error."""
         outcome = self._compare(index, DIGITS)
         if not outcome.wrong:
@@ -129,7 +143,7 @@ class _VariantTrial:
         self, index: int, digits: int, coarse: Outcome | None = None
     ) -> Outcome:
         point = self.samples.point(index, digits, self.order)
-        truth = TrueValues(point, self.section.meanings)
+        truth = TrueValues(point, self.section.meanings, self.section.rates)
         expected = printed = error = None
         wrong: tuple[int, ...] = ()
         noise = coarse.gap * _SHRINKAGE if coarse else 0
@@ -143,7 +157,7 @@ class _VariantTrial:
                     break
         except Unreadable as cause:
             error = cause
-        taken = point.branches(self.parts) | {_branch_name(*b) for b in truth.branches}
+        taken = point.branches(self.names) | {branch_name(*b) for b in truth.branches}
         return Outcome(
             self.variant, index, frozenset(taken), expected, printed, wrong, error
         )

@@ -7,7 +7,7 @@ is what a paper means by a partial derivative with respect to an intermediate.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Final
@@ -119,14 +119,15 @@ def _has_rounded_constant(part: Part) -> bool:
 
 
 @cache
-def _context(digits: int) -> Any:
+def arithmetic(digits: int, order: int) -> tuple[Any, Value]:
+    """A context and a step, for derivatives up to `order` that keep about `digits` digits."""
     mp = mpmath.mp.clone()
-    mp.dps = digits
-    return mp
+    mp.dps = digits * (order + 1) + 15
+    return mp, mp.mpf(10) ** -digits
 
 
 class Point:
-    """The parts' values, each computed when it is first needed."""
+    """A `Site`. The parts' values are each computed when they are first needed."""
 
     def __init__(
         self,
@@ -134,7 +135,7 @@ class Point:
         mp: Any,
         step: Value,
         shifts: Mapping[tuple[int, int], Value],
-        origin: tuple[Point, int] | None,
+        origin: tuple[Point, set[int]] | None,
     ) -> None:
         self.program, self.mp, self._step = program, mp, step
         self._shifts, self._origin = shifts, origin
@@ -150,11 +151,13 @@ class Point:
         digits: int,
         order: int,
     ) -> Point:
-        """Derivatives up to `order` keep about `digits` digits."""
-        mp = _context(digits * (order + 1) + 15)
-        point = cls(program, mp, mp.mpf(10) ** -digits, {}, None)
+        mp, step = arithmetic(digits, order)
+        point = cls(program, mp, step, {}, None)
         point.entries = {k: [*map(mp.mpf, part)] for k, part in enumerate(arguments)}
         return point
+
+    def knows(self, name: str) -> bool:
+        return name in self.program.slots
 
     def value(self, name: str) -> Value:
         if name not in self._values:
@@ -171,13 +174,12 @@ class Point:
     def moved(
         self, name: str, place: int, pinned: tuple[str, ...]
     ) -> tuple[Point, Value]:
-        """The point with one entry moved and the `pinned` steps kept, and the distance."""
         slot = self.program.slots[name]
         entry = slot.part, slot.start + place
         if (entry, pinned) not in self._moved:
             step = self._step * max(abs(self.part(slot.part)[entry[1]]), 1e-6)
             shifts = {**self._shifts, entry: self._shifts.get(entry, 0) + step}
-            origin = self, slot.part
+            origin = self, {slot.part}
             point = Point(self.program, self.mp, self._step, shifts, origin)
             for kept in sorted(
                 (self.program.slots[x] for x in pinned), key=lambda s: s.part
@@ -191,10 +193,21 @@ class Point:
             self._moved[entry, pinned] = point, step
         return self._moved[entry, pinned]
 
-    def branches(self, parts: Iterable[int]) -> set[str]:
-        """The pieces of those parts that this point lies on."""
+    def later(self, key: Hashable, rates: Mapping[str, Value]) -> tuple[Point, Value]:
+        if key not in self._moved:
+            shifts, slots = dict(self._shifts), self.program.slots
+            for name, rate in rates.items():
+                for j, speed in enumerate(values.entries(rate), slots[name].start):
+                    entry = slots[name].part, j
+                    shifts[entry] = shifts.get(entry, 0) + speed * self._step
+            origin = self, {slots[name].part for name in rates}
+            point = Point(self.program, self.mp, self._step, shifts, origin)
+            self._moved[key] = point, self._step
+        return self._moved[key]
+
+    def branches(self, names: Iterable[str]) -> set[str]:
         taken = set()
-        for k in parts:
+        for k in self.program.behind(names):
             for function in self.program.piecewise[k]:
                 self.part(k)
                 scope = self._scope(k)
@@ -207,11 +220,11 @@ class Point:
     def part(self, k: int) -> list[Value]:
         if k not in self.entries:
             ancestors = self.program.ancestors[k]
-            if self._origin and self._origin[1] not in ancestors:
+            if self._origin and self._origin[1].isdisjoint(ancestors):
                 return self._origin[0].part(k)
             # In order, so that a long model does not recurse.
             for j in sorted(ancestors - self.entries.keys()):
-                if not self._origin or self._origin[1] in self.program.ancestors[j]:
+                if not self._origin or self._origin[1] & self.program.ancestors[j]:
                     self.entries[j] = self._compute(j)
         return self.entries[k]
 

@@ -105,9 +105,14 @@ class _Printer:
             case ast.List(items):
                 rows = [item.elts for item in items if isinstance(item, ast.List)]
                 return self._matrix(rows if len(rows) == len(items) else [items]), _ATOM
-            case ast.IfExp(ast.Compare(left, [op], [right]), chosen, otherwise):
-                test = f"{self.text(left)} {_TESTS[type(op)]} {self.text(right)}"
-                first = rf"{self.text(chosen)} & \text{{if }} {test}"
+            case ast.Compare(left, [op], [right]):
+                return f"{self.text(left)} {_TESTS[type(op)]} {self.text(right)}", _ATOM
+            case ast.BoolOp(op, tests):
+                word = "and" if isinstance(op, ast.And) else "or"
+                parts = (self.text(test, _ATOM) for test in tests)
+                return rf" \text{{ {word} }} ".join(parts), _SUM
+            case ast.IfExp(test, chosen, otherwise):
+                first = rf"{self.text(chosen)} & \text{{if }} {self.text(test)}"
                 second = rf"{self.text(otherwise)} & \text{{otherwise}}"
                 return rf"{{\begin{{cases}} {first} \\ {second} \end{{cases}}}}", _SUM
             case ast.Call(ast.Name(name), operands):
@@ -150,6 +155,8 @@ class _Printer:
                 if r"\begin" in of or len(of) > 120:
                     return rf"\frac{{\partial}}{{\partial {plain[1]}}} {of}", _PRODUCT
                 return rf"\frac{{\partial {of}}}{{\partial {plain[1]}}}", _POWER
+            case "dt":
+                return rf"\frac{{d}}{{dt}} {self.text(operands[0], _POWER)}", _PRODUCT
             case "cross" | "dot":
                 sign = r" \times " if name == "cross" else r" \cdot "
                 return sign.join(self.text(x, _PRODUCT) for x in operands), _SUM

@@ -12,6 +12,8 @@ from typing import Any, Final
 import numpy as np
 
 Value = Any
+#: In bits. Beyond this, mpmath would spend minutes and gigabytes on a tower of powers.
+_LARGEST: Final = 4096
 
 
 class Unreadable(Exception):
@@ -182,8 +184,14 @@ def _round(mp: Any, value: Value, places: Value) -> Value:
 
 def power(mp: Any, base: Value, exponent: Value) -> Value:
     scalar(exponent, "an exponent")
+    if mp.mag(exponent) > 64:
+        raise NoRealValue("a power overflows")
     if rank(base) == 2 and base.shape[0] == base.shape[1] and exponent == int(exponent):
-        result = mp.matrix(base.tolist()) ** int(exponent)
+        try:
+            result = mp.matrix(base.tolist()) ** int(exponent)
+        except TypeError:
+            # That is how mpmath fails on a column of zeros.
+            raise ZeroDivisionError from None
         return np.array(result.tolist(), dtype=object)
     return _real(mp, scalar(base, "a power") ** exponent, "a power")
 
@@ -191,6 +199,11 @@ def power(mp: Any, base: Value, exponent: Value) -> Value:
 def _real(mp: Any, value: Value, use: str) -> Value:
     if not isinstance(value, mp.mpf) or not mp.isfinite(value):
         raise NoRealValue(f"{use} has no real value")
+    if value and abs(mp.mag(value)) > _LARGEST:
+        # What underflows even a double so far can only slow the rest.
+        if abs(value) < 1:
+            return mp.zero
+        raise NoRealValue(f"{use} overflows")
     return value
 
 
@@ -198,7 +211,7 @@ def _elementary(name: str) -> Callable[..., Value]:
     function = {"abs": "fabs", "log": "ln"}.get(name, name)
 
     def apply(mp: Any, *operands: Value) -> Value:
-        numbers = [scalar(operand, name) for operand in operands]
+        numbers = [_real(mp, scalar(operand, name), name) for operand in operands]
         return _real(mp, getattr(mp, function)(*numbers), name)
 
     return apply

@@ -8,8 +8,18 @@ from dataclasses import replace
 
 from . import diagnosis
 from .documents import Document, Equation
-from .findings import Finding
-from .formula import Formula, Node, is_call, same, same_but_for_names, symbols_in
+from .findings import UNRECORDED, Finding
+from .formula import (
+    Formula,
+    Node,
+    formula_of,
+    is_call,
+    same,
+    same_but_for_names,
+    symbols_in,
+    text_of,
+)
+from .repairs import find_repair
 from .trial import Trial, try_sides
 from .values import UnknownSymbol
 
@@ -47,9 +57,14 @@ def _judge_formula(equation: Equation, finding: Finding) -> None:
         claims_nothing = equation.is_definition or _is_empty_claim(equation.printed)
         finding.verdict = "definition" if claims_nothing else "holds"
     elif trial.failures:
-        slip = _misprint(equation, trial)
+        slip = misprint(equation, trial, equation.correction)
         finding.verdict = "misprint" if slip else "wrong"
         cause = slip or diagnosis.diagnose(_with_missing_branches(equation, trial))
+        if equation.correction is None:
+            claim, kept = _claim(equation, equation.printed), bool(equation.meaning)
+            repair = find_repair(equation, claim, trial.failures[0], kept)
+            cause = diagnosis.with_repair(cause, repair)
+            finding.mended = repair and formula_of(repair.sides[kept:])
         finding.diagnosis = "; ".join(filter(None, [cause, _suspects(equation)]))
         if not slip:
             finding.entries = diagnosis.wrong_entries(trial)
@@ -81,33 +96,32 @@ def _is_empty_claim(formula: Formula) -> bool:
     return all(same(formula.sides[0], side) for side in formula.sides[1:])
 
 
-def _misprint(equation: Equation, trial: Trial) -> str:
+def misprint(equation: Equation, trial: Trial, fixed: Formula | None) -> str:
     """Why a failing formula has only a label or a symbol amiss, if that is so."""
     error, printed = trial.failures[0].error, equation.printed
     if isinstance(error, UnknownSymbol):
         return str(error)
     if equation.meaning and try_sides(equation, printed.sides).passed:
         return f"it is true, but the text is about {ast.unparse(equation.meaning)}"
-    fixed = equation.correction
     if not fixed or len(fixed.sides) != len(printed.sides):
         return ""
     if not all(map(same_but_for_names, printed.sides, fixed.sides)):
         return ""
     if try_sides(equation, (fixed.sides[0], *printed.sides[1:])).passed:
-        return f"the right side is the value of {ast.unparse(fixed.sides[0])}"
+        return f"the right side is the value of {text_of(fixed.sides[0])}"
     return _absent_derivative(equation, fixed)
 
 
 def _absent_derivative(equation: Equation, fixed: Formula) -> str:
     """A partial by a step that its quantity is not computed from names nothing."""
     section = equation.section
-    program = section.variants[equation.variants[0]].program
+    source = section.variants[equation.variants[0]]
     kept = {ast.dump(x) for side in fixed.sides for x in ast.walk(side)}
     for node in (x for side in equation.printed.sides for x in ast.walk(side)):
         if is_call(node, "d") and ast.dump(node) not in kept:
             of, by = node.args[:2]
-            slot = program.slots.get(next(symbols_in(by)))
-            if slot and slot.part not in program.behind(section.names_behind([of])):
+            step, behind = next(symbols_in(by)), section.names_behind([of])
+            if step in source.names() and not source.rests_on(behind, step):
                 return f"{ast.unparse(of)} is not a function of {ast.unparse(by)}"
     return ""
 
@@ -124,7 +138,7 @@ def _suspects(equation: Equation) -> str:
 def _problem_with_record(equation: Equation, finding: Finding) -> str:
     fixed, printed = equation.correction, equation.printed
     if fixed is None:
-        return "no correction is recorded" if finding.is_fault else ""
+        return UNRECORDED if finding.is_fault else ""
     if finding.verdict in ("holds", "definition"):
         return "a fault is recorded, but the equation holds"
     if not fixed.sides:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,8 +21,8 @@ def audit(
     paper: Annotated[
         str | None,
         typer.Argument(
-            help="bplane, coe, ellipsoid, jah, or a Python file with papers."
-            " Default: the four built-in ones."
+            help="A LaTeX or Markdown file, a Python file with papers, or one of bplane,"
+            " coe, ellipsoid and jah. Default: those four."
         ),
     ] = None,
     json: Annotated[
@@ -33,16 +34,34 @@ def audit(
     markdown: Annotated[
         Path | None, typer.Option(help="Write the errata as Markdown.")
     ] = None,
+    hints: Annotated[
+        Path | None,
+        typer.Option(help="A side file of hints for a LaTeX or Markdown file."),
+    ] = None,
+    to_python: Annotated[
+        Path | None, typer.Option(help="Write the Model and Paper that it was read as.")
+    ] = None,
 ) -> None:
-    """Check each equation of a derivation; exit 1 on a fault with no good correction."""
-    from ..reports.report import run
+    """Check each equation of a derivation; exit 1 on a fault that is not recorded."""
+    from ..reports.report import is_manuscript, run
 
-    _check_destinations(paper, [path for path in (html, markdown) if path])
+    is_read = is_manuscript(paper)
+    if not is_read and (hints or to_python):
+        raise BadInput("--hints and --to-python are for a LaTeX or Markdown file")
+    _check_destinations(
+        [paper, hints], [path for path in (html, markdown) if path], to_python
+    )
     # A user's sampler may print, and standard output is for the result.
     with contextlib.redirect_stdout(sys.stderr):
-        report = run(_papers(paper), progress=say)
+        report = run([Path(str(paper))] if is_read else _papers(paper), say, hints)
     print(report.to_json() if json else report)
-    for path, render in ((html, report.to_html), (markdown, report.to_markdown)):
+    if json and is_read:
+        say(report.coverage)
+    for path, render in (
+        (html, report.to_html),
+        (markdown, report.to_markdown),
+        (to_python, report.to_python),
+    ):
         if path:
             path.write_bytes(render().encode("utf-8", "backslashreplace"))
             say(f"wrote {path}")
@@ -58,20 +77,36 @@ def _papers(choice: str | None) -> list[Paper]:
         return [make() for name, make in PAPERS.items() if choice in (None, name)]
     if not choice.endswith(".py") and not Path(choice).is_file():
         known = ", ".join(PAPERS)
-        raise BadInput(f"{choice!r} is neither a Python file nor one of {known}")
+        raise BadInput(
+            f"{choice!r} is neither a Python file nor one of {known}, nor a .tex or .md file"
+        )
     return objects_in(Path(choice), Paper)
 
 
-def _check_destinations(source: str | None, paths: list[Path]) -> None:
+def _check_destinations(
+    sources: Sequence[str | Path | None], reports: list[Path], python: Path | None
+) -> None:
     """Before the long part, and before anything is overwritten."""
-    if len({path.resolve() for path in paths}) < len(paths):
+    from ..reports.python_file import is_unedited
+
+    paths = [*reports, *[python] * bool(python)]
+    if len({path.resolve() for path in reports}) < len(reports):
         raise BadInput("--html and --markdown name the same file")
-    for path in paths:
+    for path in filter(None, paths):
         if path.is_dir():
             raise BadInput(f"cannot write {path}: it is a folder")
         if not path.parent.is_dir():
             raise BadInput(f"cannot write {path}: there is no folder {path.parent}")
-        if path.suffix == ".py" or (
-            source and path.resolve() == Path(source).resolve()
-        ):
+    for path in reports:
+        if path.suffix == ".py" or (python and path.resolve() == python.resolve()):
             raise BadInput(f"cannot write a report over the Python file {path}")
+        is_source = any(path.resolve() == Path(x).resolve() for x in sources if x)
+        if is_source or path.suffix in (".tex", ".sty", ".cls"):
+            raise BadInput(
+                f"cannot write a report over {path}, which the audit may read"
+            )
+    if python and python.is_file() and python.stat().st_size:
+        if not is_unedited(python.read_text("utf-8", "replace")):
+            raise BadInput(
+                f"{python} is not as Orbitsmith wrote it: remove it, or choose another name"
+            )

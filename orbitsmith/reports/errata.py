@@ -40,30 +40,37 @@ def _math(formula: Formula, paper: Document) -> str:
 def _paper_blocks(audited: Audited) -> Iterator[str]:
     paper = audited.paper
     yield f"## {_text(paper.title or paper.name)}"
-    for finding in audited.notable:
-        yield from _finding_blocks(finding, paper)
+    if audited.is_read:
+        yield audited.coverage
+        yield from map(_text, audited.warnings)
+    for finding in (*audited.notable, *audited.unchecked):
+        yield from _finding_blocks(finding, finding.equation.section.document)
     if audited.omissions:
         yield "### Omitted steps"
     for step in audited.omissions:
         yield f"After {_text(summary.label(step.supplied.key))}: {_text(step.note)}"
         yield _math(step.supplied.printed, paper)
-    if not audited.notable and not audited.omissions:
+    if not (audited.notable or audited.omissions or audited.unchecked):
         yield "No fault was found."
 
 
 def _finding_blocks(finding: Finding, paper: Document) -> Iterator[str]:
     equation = finding.equation
-    origin = f" (origin: {finding.origin})" if finding.origin else ""
+    origin = f" (origin: {finding.origin})" if summary.origin(finding) else ""
     yield f"### {_text(summary.label(finding.eq))}: {finding.verdict or 'no verdict'}{origin}"
     facts = [
         ("Diagnosis", summary.cause(finding)),
+        ("Reason", finding.reason),
+        ("Hint", finding.hint),
+        ("Where", summary.place(finding)),
         ("Wrong entries", summary.entries_text(finding)),
         ("Note", equation.note),
-        *(("Problem", problem) for problem in finding.problems),
+        *(("Problem", problem) for problem in summary.problems(finding)),
     ]
     yield "\n".join(f"- {name}: {_text(fact)}" for name, fact in facts if fact)
     for heading, formula in (
-        ("As printed", equation.printed),
+        ("As read" if finding.printed else "As printed", equation.printed),
+        ("This holds", finding.mended),
         ("Corrected", equation.correction),
     ):
         if formula and formula.sides:

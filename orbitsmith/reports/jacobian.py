@@ -156,9 +156,8 @@ class _Comparison:
 
     def _covering(self, count: int) -> list[int]:
         """`count` samples, and one more for each branch that those miss."""
-        program = self.source.program
-        parts = program.behind(output.name for output in self.source.model.outputs)
-        missing, chosen = program.branches(parts), []
+        parts = [output.name for output in self.source.model.outputs]
+        missing, chosen = self.source.branches(parts), []
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:
                 break

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import json
+import os
 from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Final
 
 from ..derivations.audit.findings import Finding
 from ..derivations.audit.paper import Paper
@@ -13,18 +17,31 @@ from ..kernel.progress import Task
 from . import summary
 from .summary import Audited
 
+if TYPE_CHECKING:
+    from ..derivations.manuscript.auditing import AuditedManuscript
+
+_MANUSCRIPTS: Final = (".tex", ".ltx", ".latex", ".md", ".markdown")
+
 
 class Report:
     """A finding for each equation. `print` it for a summary."""
 
-    def __init__(self, papers: Sequence[Audited]) -> None:
-        self._papers = papers
+    def __init__(
+        self, papers: Sequence[Audited], manuscripts: Sequence[AuditedManuscript] = ()
+    ) -> None:
+        self._papers, self._manuscripts = papers, manuscripts
         self.findings = [finding for paper in papers for finding in paper.findings]
 
     @property
     def passed(self) -> bool:
-        """Whether every equation was checked, and holds or has a correction that does."""
-        return not any(finding.problems for finding in self.findings)
+        """Whether each fault is recorded, and something of each paper was checked."""
+        is_untried = any(paper.is_untried for paper in self._papers)
+        return not is_untried and not any(finding.problems for finding in self.findings)
+
+    @property
+    def coverage(self) -> str:
+        """How many equations got a verdict, in words."""
+        return " ".join(paper.coverage for paper in self._papers)
 
     def to_json(self) -> str:
         return json.dumps([finding.as_json() for finding in self.findings], indent=1)
@@ -41,6 +58,16 @@ class Report:
 
         return render(self._papers)
 
+    def to_python(self) -> str:
+        """The `Model` and the `Paper` that one LaTeX or Markdown document was read as."""
+        from .python_file import render
+
+        if len(self._manuscripts) != 1:
+            raise ModelError(
+                "only the audit of one LaTeX or Markdown file can be written as Python"
+            )
+        return render(self._manuscripts[0])
+
     def __str__(self) -> str:
         return summary.render(self._papers)
 
@@ -48,41 +75,83 @@ class Report:
         return f"<Report: {summary.conclusion(self._papers)}>"
 
 
-def audit(*papers: Paper | str) -> Report:
-    """Check each equation of some papers. A string names a built-in one; default: all four."""
+def is_manuscript(paper: object) -> bool:
+    is_path = isinstance(paper, str | os.PathLike)
+    return is_path and Path(str(paper)).suffix.lower() in _MANUSCRIPTS
+
+
+def audit(
+    *papers: Paper | str | os.PathLike[str], hints: str | os.PathLike[str] | None = None
+) -> Report:
+    """Check each equation of some papers; by default, of the four built-in ones.
+
+    Each is a `Paper`, a built-in one's name, or the path of a LaTeX or Markdown file,
+    for which `hints` is a side file.
+    """
     from ..derivations.papers import PAPERS
 
-    for paper in papers:
-        if not (
-            paper in PAPERS if isinstance(paper, str) else isinstance(paper, Paper)
-        ):
+    chosen: list[Paper | Path] = []
+    for paper in papers or PAPERS:
+        if isinstance(paper, Paper):
+            chosen.append(paper)
+        elif is_manuscript(paper):
+            chosen.append(Path(paper))
+        elif isinstance(paper, str) and paper in PAPERS:
+            chosen.append(PAPERS[paper]())
+        else:
             raise ModelError(
-                f"{paper!r} is neither a Paper nor one of {', '.join(PAPERS)}"
+                f"{paper!r} is neither a Paper nor one of {', '.join(PAPERS)},"
+                " nor a .tex or .md file"
             )
-    chosen: Sequence[Paper | str] = papers or list(PAPERS)
-    return run(
-        [PAPERS[p]() if isinstance(p, str) else p for p in chosen], lambda _: None
-    )
+    if hints is not None and not any(isinstance(paper, Path) for paper in chosen):
+        raise ModelError("hints are for a LaTeX or Markdown file")
+    return run(chosen, lambda _: None, None if hints is None else Path(hints))
 
 
-def run(papers: Sequence[Paper], progress: Callable[[str], None]) -> Report:
-    names = [paper.name for paper in papers]
+def run(
+    papers: Sequence[Paper | Path],
+    progress: Callable[[str], None],
+    hints: Path | None = None,
+) -> Report:
+    names = [paper.stem if isinstance(paper, Path) else paper.name for paper in papers]
     for name in names:
         if names.count(name) > 1:
             raise ModelError(f"two papers have the name {name!r}")
-    audited = []
-    for k, paper in enumerate((one.document() for one in papers), 1):
-        if not paper.equations:
-            raise ModelError(f"paper {paper.name!r} has no equations")
-        count = summary.counted(len(paper.equations), "equation")
-        progress(f"[{k}/{len(papers)}] checking {paper.name}: {count}")
-        with Task(f"checking {paper.name}") as task:
-            findings = []
-            for finding in judge_paper(paper):
-                findings.append(finding)
-                task.share = min(len(findings) / len(paper.equations), 1)
-        audited.append(Audited(paper, _in_order(findings)))
-    return Report(audited)
+    audited, manuscripts = [], []
+    for k, (name, paper) in enumerate(zip(names, papers, strict=True), 1):
+
+        def announce(
+            count: int, start: str = f"[{k}/{len(papers)}] checking {name}"
+        ) -> None:
+            progress(f"{start}: {summary.counted(count, 'equation')}")
+
+        with Task(f"checking {name}") as task:
+            if isinstance(paper, Paper):
+                audited.append(_audit_paper(paper, announce, task))
+                continue
+            from ..derivations.manuscript.auditing import audit_manuscript
+            from ..reading.latex.reader import read_manuscript
+
+            manuscript = read_manuscript(paper, hints)
+            for warning in manuscript.warnings:
+                progress(f"warning: {warning}")
+            found = audit_manuscript(manuscript, partial(setattr, task, "share"))
+            manuscripts.append(found)
+            audited.append(
+                Audited(found.document, found.findings, True, manuscript.warnings)
+            )
+    return Report(audited, manuscripts)
+
+
+def _audit_paper(paper: Paper, announce: Callable[[int], None], task: Task) -> Audited:
+    document, findings = paper.document(), []
+    if not document.equations:
+        raise ModelError(f"paper {paper.name!r} has no equations")
+    announce(len(document.equations))
+    for finding in judge_paper(document):
+        findings.append(finding)
+        task.share = min(len(findings) / len(document.equations), 1)
+    return Audited(document, _in_order(findings))
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ..derivations.audit.documents import Document, Omission
-from ..derivations.audit.findings import VERDICTS, Finding
+from ..derivations.audit.findings import UNRECORDED, VERDICTS, Finding
 
 _SHOWN_ENTRIES = 9
 
@@ -18,6 +19,31 @@ _SHOWN_ENTRIES = 9
 class Audited:
     paper: Document
     findings: list[Finding]
+    #: Whether it was read from LaTeX or Markdown, and what the reader had to say.
+    is_read: bool = False
+    warnings: Sequence[str] = ()
+
+    @property
+    def coverage(self) -> str:
+        total = len(self.findings)
+        judged = sum(finding.verdict != "unchecked" for finding in self.findings)
+        share = f" ({100 * judged // total}%)" if total else ""
+        return (
+            f"Coverage: {judged} of {counted(total, 'equation')} got a verdict{share}."
+        )
+
+    @property
+    def is_untried(self) -> bool:
+        """Whether nothing in a manuscript was put to the test."""
+        return self.is_read and not any(
+            finding.samples
+            for finding in self.findings
+            if finding.verdict != "definition"
+        )
+
+    @property
+    def unchecked(self) -> list[Finding]:
+        return [x for x in self.findings if x.verdict == "unchecked"]
 
     @property
     def counts(self) -> list[int]:
@@ -51,6 +77,21 @@ def cause(finding: Finding) -> str:
     return finding.diagnosis or "it gives a wrong value" * finding.is_fault
 
 
+def origin(finding: Finding) -> str:
+    """Only a recorded fault has one worth telling."""
+    return finding.origin or "" if finding.correction else ""
+
+
+def problems(finding: Finding) -> list[str]:
+    return [problem for problem in finding.problems if problem != UNRECORDED]
+
+
+def place(finding: Finding) -> str:
+    printed = finding.printed
+    where = f"{Path(printed.file).name}, line {printed.line}" if printed else ""
+    return ", ".join(filter(None, [finding.label, where]))
+
+
 def entries_text(finding: Finding) -> str:
     example = finding.counterexample
     if not example or not finding.entries:
@@ -66,9 +107,17 @@ def conclusion(papers: Sequence[Audited]) -> str:
     findings = [finding for paper in papers for finding in paper.findings]
     faults = sum(finding.is_fault for finding in findings)
     counts = f"{counted(len(findings), 'equation')}, {counted(faults, 'fault')}"
+    if unchecked := sum(len(paper.unchecked) for paper in papers):
+        counts += f", {unchecked} unchecked"
+    if any(paper.is_untried for paper in papers):
+        return f"FAILED: {counts}; no claim could be checked"
     if failing := sum(bool(finding.problems) for finding in findings):
         return f"FAILED: {counts}; {counted(failing, 'equation')} to attend to"
-    return f"passed: {counts}" + ", each with a correction that holds" * bool(faults)
+    is_mended = all(finding.correction for finding in findings if finding.is_fault)
+    ending = (
+        ", each with a correction that holds" if is_mended else "; every fault is known"
+    )
+    return f"passed: {counts}" + ending * bool(faults)
 
 
 def render(papers: Sequence[Audited]) -> str:
@@ -80,12 +129,19 @@ def _paper_lines(audited: Audited) -> Iterator[str]:
     counts = ", ".join(
         f"{n} {word}" for n, word in zip(audited.counts, VERDICTS, strict=True)
     )
+    if audited.is_read:
+        yield from (
+            line for finding in audited.findings for line in _read_lines(finding)
+        )
+        yield f"{audited.paper.name}: {counts}, {len(audited.unchecked)} unchecked"
+        yield audited.coverage
+        return
     yield f"{audited.paper.name}: {counts}"
     width = max((len(label(finding.eq)) for finding in audited.notable), default=0)
     for finding in audited.notable:
         verdict = finding.verdict or "no verdict"
         yield f"  {label(finding.eq):<{width}}  {verdict:<8}  {cause(finding)}".rstrip()
-        yield from (f"    ! {problem}" for problem in finding.problems)
+        yield from (f"    ! {problem}" for problem in problems(finding))
         if finding.problems:
             yield from (f"    {line}" for line in _evidence(finding))
     if keys := dict.fromkeys(label(step.supplied.key) for step in audited.omissions):
@@ -93,7 +149,22 @@ def _paper_lines(audited: Audited) -> Iterator[str]:
         yield f"  {steps}, after {', '.join(keys)}"
 
 
+def _read_lines(finding: Finding) -> Iterator[str]:
+    said = finding.reason or cause(finding)
+    yield f"{label(finding.eq)}  {finding.verdict}{f': {said}' * bool(said)}  ({place(finding)})"
+    facts = {
+        "read as": finding.read_as,
+        "note": finding.equation.note,
+        "hint": finding.hint,
+    }
+    yield from (f"    {word}: {fact}" for word, fact in facts.items() if fact)
+    yield from (f"    ! {problem}" for problem in problems(finding))
+    yield from (f"    {line}" for line in _evidence(finding))
+
+
 def _evidence(finding: Finding) -> Iterator[str]:
+    if finding.repair:
+        yield f"this holds: {finding.repair}"
     if entries := entries_text(finding):
         yield f"wrong entries: {entries}"
     example = finding.counterexample

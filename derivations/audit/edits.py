@@ -1,0 +1,272 @@
+"""The slips that people make in a formula, as the edits that would undo them."""
+
+from __future__ import annotations
+
+import ast
+import copy
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Final
+
+from .formula import AXES, Node, is_call, text_of
+from .trees import (
+    call,
+    divided,
+    name,
+    negated,
+    number,
+    power,
+    product,
+    renamed,
+    transposed,
+)
+
+_PARTNERS: Final = (
+    ("sin", "cos", "tan"),
+    ("asin", "acos", "atan"),
+    ("sinh", "cosh", "tanh"),
+    ("sin", "sinh"),
+    ("cos", "cosh"),
+    ("exp", "log"),
+    ("dot", "cross"),
+)
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A part of a formula's side. `put` gives that side with something else there."""
+
+    node: Node
+    parent: Node | None
+    put: Callable[[Node], Node]
+    #: Whether it is in what a derivative is by, and so can only become another name.
+    is_variable: bool
+
+    @property
+    def is_term(self) -> bool:
+        """Whether it is a whole product, and not one of its factors."""
+        parent = self.parent
+        if isinstance(parent, ast.BinOp) and isinstance(parent.op, ast.Pow):
+            return not isinstance(self.node, ast.Name | ast.Constant)
+        is_scaled = isinstance(parent, ast.UnaryOp | ast.Attribute | ast.Subscript)
+        return not is_scaled and not _is(parent, ast.Mult, ast.Div)
+
+    @property
+    def is_exponent(self) -> bool:
+        parent = self.parent
+        return _is(parent, ast.Pow) and self.node is getattr(parent, "right", None)
+
+
+def spots(
+    node: Node,
+    parent: Node | None = None,
+    put: Callable[[Node], Node] = lambda x: x,
+    is_variable: bool = False,
+) -> Iterator[Spot]:
+    """The parts that are values, the whole first: no index, size or test."""
+    if not (isinstance(node, ast.List) and isinstance(parent, ast.List)):
+        yield Spot(node, parent, put, is_variable)
+    for field, index in _slots(node):
+
+        def put_child(new: Node, field: str = field, index: int | None = index) -> Node:
+            changed = copy.copy(node)
+            if index is None:
+                setattr(changed, field, new)
+            else:
+                old = getattr(node, field)
+                setattr(changed, field, [*old[:index], new, *old[index + 1 :]])
+            return put(changed)
+
+        child = getattr(node, field)
+        is_by = is_variable or (is_call(node, "d") and index == 1)
+        yield from spots(
+            child if index is None else child[index], node, put_child, is_by
+        )
+
+
+def _slots(node: Node) -> Sequence[tuple[str, int | None]]:
+    match node:
+        case ast.BinOp():
+            return ("left", None), ("right", None)
+        case ast.UnaryOp():
+            return [("operand", None)]
+        case ast.Attribute() | ast.Subscript():
+            return [("value", None)]
+        case ast.IfExp():
+            return ("body", None), ("orelse", None)
+        case ast.List(items):
+            return [("elts", k) for k in range(len(items))]
+        case ast.Call(ast.Name(kind), operands) if kind not in ("eye", "zeros"):
+            count = {"d": 2, "sum": 1, "round": 1}.get(kind, len(operands))
+            return [("args", k) for k in range(count)]
+    return ()
+
+
+def _is(node: ast.AST | None, *kinds: type) -> bool:
+    return isinstance(node, ast.BinOp) and isinstance(node.op, kinds)
+
+
+def rational(node: Node) -> Fraction | None:
+    match node:
+        case ast.Constant(value):
+            return Fraction(repr(value))
+        case ast.UnaryOp(ast.USub(), operand) if inner := rational(operand):
+            return -inner
+        case ast.BinOp(top, ast.Div(), ast.Constant(b)) if b and (a := rational(top)):
+            return a / Fraction(repr(b))
+    return None
+
+
+#: What takes a spot's place, and that in words.
+Change = tuple[Node, str]
+
+
+def _to(spot: Spot, new: Node) -> Change:
+    return new, f"{text_of(spot.node)} should be {text_of(new)}"
+
+
+def signs(spot: Spot) -> Iterator[Change]:
+    node = spot.node
+    if spot.is_term and not spot.is_exponent and not _is_second_term(spot):
+        about = text_of(node) if spot.parent else "the whole side"
+        yield negated(node), f"{about} has the wrong sign"
+    if isinstance(node, ast.BinOp) and _is(node, ast.Add, ast.Sub):
+        other = ast.Sub() if _is(node, ast.Add) else ast.Add()
+        words = f"the term {text_of(node.right)} has the wrong sign"
+        yield ast.BinOp(node.left, other, node.right), words
+    if _is(spot.parent, ast.Mult, ast.Div) and _is(node, ast.Add, ast.Sub):
+        yield negated(node), f"{text_of(node)} has the wrong sign"
+
+
+def _is_second_term(spot: Spot) -> bool:
+    parent = spot.parent
+    return _is(parent, ast.Add, ast.Sub) and spot.node is getattr(parent, "right", None)
+
+
+def swaps(spot: Spot) -> Iterator[Change]:
+    match spot.node:
+        case ast.BinOp(left, ast.Mult() | ast.Div() as op, right):
+            yield _to(spot, ast.BinOp(right, op, left))
+        case ast.Call(ast.Name("cross" | "atan2" as kind), [first, second]):
+            yield _to(spot, call(kind, second, first))
+    if spot.is_term and not _is(spot.node, ast.Add, ast.Sub):
+        names = [*_names_multiplied(spot.node)]
+        for a, b in itertools.combinations([*dict.fromkeys(names)][:6], 2):
+            yield _to(spot, renamed(spot.node, {a: name(b), b: name(a)}))
+
+
+def _names_multiplied(node: Node) -> Iterator[str]:
+    """Those in a sum within the product are left for that sum's own terms."""
+    if isinstance(node, ast.Name):
+        yield node.id
+    elif not _is(node, ast.Add, ast.Sub) and not isinstance(node, ast.List):
+        for field, index in _slots(node):
+            child = getattr(node, field)
+            yield from _names_multiplied(child if index is None else child[index])
+
+
+def transposes(spot: Spot) -> Iterator[Change]:
+    if isinstance(spot.node, ast.Attribute) and spot.node.attr == "T":
+        yield spot.node.value, f"{text_of(spot.node.value)} should not be transposed"
+    elif not isinstance(spot.parent, ast.Attribute | ast.Subscript):
+        about = text_of(spot.node) if spot.parent else "the whole side"
+        yield transposed(spot.node), f"{about} should be transposed"
+
+
+def powers(spot: Spot) -> Iterator[Change]:
+    node, half = spot.node, Fraction(1, 2)
+    if isinstance(node, ast.BinOp) and _is(node, ast.Pow):
+        base, old = node.left, rational(node.right)
+        if old is None:
+            for sign in (ast.Add(), ast.Sub()):
+                yield _to(spot, power(base, ast.BinOp(node.right, sign, number(1))))
+            yield _to(spot, power(base, negated(node.right)))
+            return
+    elif is_call(node, "sqrt"):
+        base, old = node.args[0], half
+    elif (
+        spot.is_exponent
+        or _is(spot.parent, ast.Pow)
+        or rational(node) is not None
+        or (_is(node, ast.Mult, ast.Div) and not spot.is_term)
+    ):
+        return
+    else:
+        base, old = node, Fraction(1)
+    nearby = (old + step for step in (-1, 1, -2, 2, -3, 3, -half, half))
+    for new in dict.fromkeys((*nearby, -old, 2 * old, old / 2)):
+        if new == half:
+            yield _to(spot, call("sqrt", base))
+        elif new:
+            yield _to(spot, base if new == 1 else power(base, number(new)))
+
+
+def functions(spot: Spot) -> Iterator[Change]:
+    match spot.node:
+        case ast.Call(ast.Name(kind), operands):
+            others = (x for kin in _PARTNERS if kind in kin for x in kin if x != kind)
+            yield from (_to(spot, call(other, *operands)) for other in others)
+        case ast.Attribute(vector, axis) if axis in AXES:
+            others = (other for other in AXES if other != axis)
+            yield from (_to(spot, ast.Attribute(vector, other)) for other in others)
+
+
+def scaled(spot: Spot, factor: Fraction) -> Change:
+    """A term times a number, which joins one that the term has."""
+    for inner in _factors(spot.node, 1, lambda x: x):
+        node, exponent, put = inner
+        if old := rational(node):
+            new = old * factor**exponent
+            if new.denominator == 1 or old.denominator != 1:
+                whole = _without_ones(put(number(new)))
+                if new == 1:
+                    return whole, f"the factor {text_of(node)} is spurious"
+                return whole, f"the {text_of(node)} should be {new}"
+    about = text_of(spot.node) if spot.parent else "the whole side"
+    return product(number(factor), spot.node), f"{about} lacks a factor of {factor}"
+
+
+def _factors(
+    node: Node, exponent: int, put: Callable[[Node], Node]
+) -> Iterator[tuple[Node, int, Callable[[Node], Node]]]:
+    if rational(node) is not None:
+        yield node, exponent, put
+    elif isinstance(node, ast.UnaryOp):
+        yield from _factors(
+            node.operand, exponent, lambda x: put(ast.UnaryOp(node.op, x))
+        )
+    elif isinstance(node, ast.BinOp) and _is(node, ast.Mult, ast.Div):
+        left, op, right = node.left, node.op, node.right
+        below = -exponent if _is(node, ast.Div) else exponent
+        yield from _factors(left, exponent, lambda x: put(ast.BinOp(x, op, right)))
+        yield from _factors(right, below, lambda x: put(ast.BinOp(left, op, x)))
+
+
+def _without_ones(node: Node) -> Node:
+    if isinstance(node, ast.UnaryOp):
+        return ast.UnaryOp(node.op, _without_ones(node.operand))
+    if not isinstance(node, ast.BinOp) or not _is(node, ast.Mult, ast.Div):
+        return node
+    left, right = _without_ones(node.left), _without_ones(node.right)
+    if rational(right) == 1:
+        return left
+    is_needless = _is(node, ast.Mult) and rational(left) == 1
+    return right if is_needless else ast.BinOp(left, node.op, right)
+
+
+def spurious_factors(spot: Spot) -> Iterator[Change]:
+    node = spot.node
+    if isinstance(node, ast.BinOp) and _is(node, ast.Mult, ast.Div):
+        yield node.left, f"the factor {text_of(node.right)} is spurious"
+        rest = node.right if _is(node, ast.Mult) else divided(number(1), node.right)
+        yield rest, f"the factor {text_of(node.left)} is spurious"
+
+
+def spurious_terms(spot: Spot) -> Iterator[Change]:
+    node = spot.node
+    if isinstance(node, ast.BinOp) and _is(node, ast.Add, ast.Sub):
+        yield node.left, f"the term {text_of(node.right)} is spurious"
+        rest = node.right if _is(node, ast.Add) else negated(node.right)
+        yield rest, f"the term {text_of(node.left)} is spurious"

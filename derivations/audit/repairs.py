@@ -1,0 +1,254 @@
+"""The search for the one edit that makes a wrong formula right."""
+
+from __future__ import annotations
+
+import ast
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Final
+
+from ..graph.errors import Unusable
+from . import edits, values
+from .documents import Equation
+from .edits import Change, Spot
+from .evaluation import TrueValues
+from .formula import Node, is_call, same, symbols_in, text_of
+from .trees import call, divided, name, number, product, renamed, rewritten, unit
+from .trial import DIGITS, Outcome, order_of, try_sides
+from .values import Unreadable, Value
+
+#: The most edits that are tried at one sample, and the most that are then tried at all.
+_MOST_EDITS, _MOST_TRIALS = 5000, 6
+_MOST_SYMBOLS, _MOST_FACTORS = 60, 16
+#: Edits are screened to this precision; the trial of one that passes is the audit's own.
+_CLOSE: Final = 1e-11
+_COMMON_FACTORS: Final = [Fraction(n) ** way for n in (2, 3, 4) for way in (1, -1)]
+_MARKS: Final = ("vec", "hat", "dot", "ddot")
+
+
+@dataclass(frozen=True)
+class Repair:
+    """An edit that has passed every sample."""
+
+    #: sign, swap, transpose, factor, power, function, mark, symbol, symbolic factor or term
+    kind: str
+    words: str
+    sides: tuple[Node, ...]
+    #: Whether it is to a side as a whole.
+    is_whole: bool = False
+    #: What the part that the search was kept to has become.
+    part: Node | None = None
+
+
+def find_repair(
+    equation: Equation,
+    sides: Sequence[Node],
+    failure: Outcome,
+    kept: int = 0,
+    part: Node | None = None,
+) -> Repair | None:
+    """The first `kept` sides are not the author's, and stay as they are.
+
+    With `part`, only that is edited, alike wherever it stands.
+    """
+    search = _Search(equation, sides, failure, part)
+    # The left side is the likelier to be what was meant.
+    order = [*range(max(kept, 1), len(sides)), *range(kept, 1)]
+    screened = (
+        repair
+        for k in order
+        for repair in itertools.islice(search.edits(k), _MOST_EDITS)
+        if search.agrees(repair, k)
+    )
+    for repair in itertools.islice(screened, _MOST_TRIALS):
+        try:
+            if try_sides(equation, repair.sides).passed:
+                return repair
+        except Unusable:
+            continue
+    return None
+
+
+def _stem(symbol: str) -> list[str]:
+    return [part for part in symbol.split("_") if part not in _MARKS]
+
+
+class _Search:
+    def __init__(
+        self,
+        equation: Equation,
+        sides: Sequence[Node],
+        failure: Outcome,
+        part: Node | None,
+    ) -> None:
+        self._section, self._sides, self._part = equation.section, tuple(sides), part
+        self._source = self._section.variants[failure.variant]
+        order = order_of([*sides, *self._section.meanings.values()], self._section)
+        # One more, for a missing dot.
+        order += bool(self._section.rates)
+        point = self._source.point(failure.index, DIGITS, order)
+        self._truth = TrueValues(point, self._section.meanings, self._section.rates)
+
+    def edits(self, k: int) -> Iterator[Repair]:
+        """Of one side, the commonest slips first."""
+        kinds: list[tuple[str, Callable[[Spot], Iterator[Change]]]] = [
+            ("sign", edits.signs),
+            ("factor", lambda spot: self._factors(spot, k)),
+            ("power", edits.powers),
+            ("swap", edits.swaps),
+            ("transpose", self._transposes),
+            ("function", edits.functions),
+            ("mark", self._marks),
+            ("symbol", self._symbols),
+            ("symbolic factor", self._symbolic_factors),
+            ("term", edits.spurious_terms),
+        ]
+        found = [*edits.spots(self._part or self._sides[k])]
+        for kind, changes in kinds:
+            for spot in found:
+                if kind in ("mark", "symbol", "function") or not spot.is_variable:
+                    for new, words in changes(spot):
+                        edited, is_whole = spot.put(new), spot.parent is None
+                        sides = self._with(k, edited)
+                        yield Repair(
+                            kind, words, sides, is_whole, self._part and edited
+                        )
+
+    def agrees(self, repair: Repair, k: int) -> bool:
+        first, *others = sides = repair.sides
+        if any(same(sides[k], side) for j, side in enumerate(sides) if j != k):
+            return False
+        true = self._value(first)
+        if true is None:
+            return False
+        size = max(map(abs, values.entries(true)))
+        # Too many edits make a side zero for that to be evidence.
+        if size < 1e-40 and repair.kind not in ("sign", "factor", "power"):
+            return False
+        for printed in map(self._value, others):
+            if printed is None or values.shape(printed) != values.shape(true):
+                return False
+            if max(map(abs, values.entries(printed - true))) > _CLOSE * size + 1e-40:
+                return False
+        return True
+
+    def _with(self, k: int, side: Node) -> tuple[Node, ...]:
+        if self._part:
+            side = rewritten(self._sides[k], {self._part: side}.get)
+        return (*self._sides[:k], side, *self._sides[k + 1 :])
+
+    def _value(self, node: Node) -> Value:
+        try:
+            return self._truth.value(node)
+        except (Unreadable, Unusable):
+            return None
+
+    def _shape(self, node: Node) -> tuple[int, ...] | None:
+        value = self._value(node)
+        return None if value is None else values.shape(value)
+
+    @cached_property
+    def _shapes(self) -> dict[str, tuple[int, ...] | None]:
+        """Of the names that might be meant: first those that the formula is about."""
+        written = [x for side in self._sides for x in symbols_in(side)]
+        known = [*self._section.meanings, *self._source.names()]
+        behind = self._section.names_behind(self._sides)
+        near = [
+            x
+            for x in known
+            if x in behind
+            or (x not in self._section.meanings and self._source.rests_on(behind, x))
+        ]
+        kin = [x for x in known if _stem(x) in map(_stem, written)]
+        names = dict.fromkeys([*written, *kin, *reversed(near), *known])
+        usable = [x for x in names if x.isidentifier()][:_MOST_SYMBOLS]
+        return {x: self._shape(name(x)) for x in usable}
+
+    def _transposes(self, spot: Spot) -> Iterator[Change]:
+        if self._shape(spot.node) != ():
+            yield from edits.transposes(spot)
+
+    def _factors(self, spot: Spot, k: int) -> Iterator[Change]:
+        if not spot.is_term or spot.is_exponent:
+            return
+        for factor in dict.fromkeys([*self._solved(spot, k), *_COMMON_FACTORS]):
+            yield edits.scaled(spot, factor)
+
+    def _solved(self, spot: Spot, k: int) -> Iterator[Fraction]:
+        """The factor that would do, if the side is linear in this term or in its reciprocal."""
+        doubled = self._with(k, spot.put(product(ast.Constant(2), spot.node)))[k]
+        found = [*map(self._value, (self._sides[k == 0], self._sides[k], doubled))]
+        if any(x is None for x in found) or len({*map(values.shape, found)}) > 1:
+            return
+        triples = zip(*map(values.entries, found), strict=True)
+        true, once, twice = max(triples, key=lambda x: abs(x[2] - x[1]))
+        if (
+            twice == once
+            or not 1e-9 < abs(share := (true - once) / (twice - once)) < 1e9
+        ):
+            return
+        for factor in map(float, (1 + share, 2 / (2 - share) if share != 2 else 0)):
+            simple = Fraction(factor).limit_denominator(2000)
+            if simple and abs(simple - factor) < _CLOSE * abs(factor):
+                yield simple
+
+    def _marks(self, spot: Spot) -> Iterator[Change]:
+        """A hat, a dot or bold type."""
+        node = spot.node
+        if is_call(node, "dt"):
+            yield node.args[0], f"{text_of(node.args[0])} should have no dot"
+        if not isinstance(node, ast.Name):
+            if is_call(node, "dt"):
+                yield call("dt", node), f"{text_of(node)} lacks a dot"
+            return
+        for other in self._shapes:
+            if other != node.id and _stem(other) == _stem(node.id):
+                gained = {*other.split("_")} - {*node.id.split("_"), "vec"}
+                why = "".join(f": it lacks a {mark[-3:]}" for mark in sorted(gained))
+                yield name(other), f"{node.id} should be {other}{why}"
+        if not spot.is_variable:
+            if self._shape(node) not in ((), None):
+                yield unit(node), f"{node.id} lacks a hat"
+            if self._section.rates:
+                yield call("dt", node), f"{node.id} lacks a dot"
+
+    def _symbols(self, spot: Spot) -> Iterator[Change]:
+        node = spot.node
+        if isinstance(node, ast.Name):
+            for other in self._like(node.id):
+                yield name(other), f"{node.id} should be {other}"
+        elif not spot.parent:
+            written = [*symbols_in(node)]
+            for old in dict.fromkeys(x for x in written if written.count(x) > 1):
+                for other in self._like(old):
+                    words = f"each {old} should be {other}"
+                    yield renamed(node, {old: name(other)}), words
+
+    def _like(self, symbol: str) -> list[str]:
+        own = self._shapes.get(symbol)
+        return [
+            other
+            for other, shape in self._shapes.items()
+            if other != symbol
+            and shape is not None
+            and (own in (None, shape) or _stem(other) == _stem(symbol))
+        ]
+
+    def _symbolic_factors(self, spot: Spot) -> Iterator[Change]:
+        yield from edits.spurious_factors(spot)
+        if not spot.is_term or spot.is_exponent:
+            return
+        about = text_of(spot.node) if spot.parent else "the whole side"
+        scalars = [name(x) for x, shape in self._shapes.items() if shape == ()]
+        for other, amount in itertools.product(scalars[:_MOST_FACTORS], (1, 2)):
+            for factor in (
+                other if amount == 1 else divided(other, number(amount)),
+                divided(number(amount), other),
+                *[product(number(amount), other)] * (amount > 1),
+                *[divided(number(1), product(number(amount), other))] * (amount > 1),
+            ):
+                words = f"{about} lacks a factor of {text_of(factor)}"
+                yield product(factor, spot.node), words

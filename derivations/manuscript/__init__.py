@@ -1,0 +1,1 @@
+"""From a document's equations to a model, claims and verdicts."""

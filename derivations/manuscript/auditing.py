@@ -1,0 +1,240 @@
+"""From a manuscript to a finding for each of its displayed equations."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Final
+
+from ..audit import diagnosis
+from ..audit.documents import Context, Document, Equation
+from ..audit.findings import UNRECORDED, Finding, Printed
+from ..audit.formula import Formula, formula_of
+from . import prose
+from .book import Book
+from .entries import Entry
+from .hints import Hints, Scope, read_hints
+from .layout import lay_out
+from .lexicon import Lexicon
+from .parser import Habits, parse
+from .records import Inline, Manuscript, Tokens, source_text
+from .results import Result
+from .scopes import ScopeAudit
+from .splitting import bare, split
+from .statements import Passage, Statement, habits_of, passages_of, read_statements
+from .terms import Symbol, Term, Unread, symbols
+
+#: An equation has the first of these that any of its statements has.
+PRECEDENCE: Final = ("wrong", "misprint", "unchecked", "holds", "definition")
+
+
+@dataclass(frozen=True)
+class AuditedScope:
+    book: Book
+    results: list[Result]
+
+
+@dataclass(frozen=True)
+class AuditedManuscript:
+    manuscript: Manuscript
+    document: Document
+    findings: list[Finding]
+    scopes: list[AuditedScope]
+    keys: dict[Passage, str]
+    hints: Hints
+
+
+def audit_manuscript(
+    manuscript: Manuscript, progress: Callable[[float], None] = lambda share: None
+) -> AuditedManuscript:
+    passages = passages_of(manuscript.displays)
+    formulas = [x.tokens for x in (*passages, *manuscript.inlines)]
+    habits = habits_of(
+        [*formulas, *(x.tokens for x in manuscript.hints if x.word == "define")]
+    )
+    hints, keys = read_hints(manuscript.hints, passages, habits), _keys(passages)
+    text = [(inline, _terms(inline.tokens, habits)) for inline in manuscript.inlines]
+    mentions = [
+        (x, inline) for inline, found in text for x in found if isinstance(x, Symbol)
+    ]
+    inline_symbols = [x for _, found in text for x in symbols(*found)]
+    document, findings, scopes = Document(manuscript.name, manuscript.title, {}), [], []
+    for scope in hints.scopes:
+        entries = [*_entries(scope, manuscript, hints, habits, keys)]
+        statements = [entry.statement for entry in entries]
+        lexicon = Lexicon(scope, statements, mentions, inline_symbols, habits.functions)
+        for entry in entries:
+            entry.statement, entry.contrary = map(
+                lexicon.spelt, (entry.statement, entry.contrary)
+            )
+        book = Book(scope, lexicon, section_ends=[*_section_ends(entries)])
+        layout = prose.gradient_layout(manuscript.prose)
+        audit = ScopeAudit(book, entries, hints.faults, layout)
+        audit.run(
+            lambda entry: progress(
+                entry.passage.position / len(manuscript.displays)
+                if entry.passage
+                else 0
+            )
+        )
+        scopes.append(AuditedScope(book, audit.results))
+        own = Document(document.name, document.title, book.steps.latex)
+        for passage in scope.passages:
+            results = [x for x in audit.results if x.entry.passage is passage]
+            findings += _findings(passage, keys[passage], results, own, hints)
+    return AuditedManuscript(manuscript, document, findings, scopes, keys, hints)
+
+
+def _keys(passages: Sequence[Passage]) -> dict[Passage, str]:
+    """Its number, or else its line."""
+    keys, counts = {}, Counter[str]()
+    for passage in passages:
+        numbers = [row.number for row in passage.rows if row.number]
+        key = numbers[0] if numbers else f"line {passage.rows[0].line}"
+        counts[key] += 1
+        keys[passage] = key if counts[key] == 1 else f"{key} ({counts[key]})"
+    return keys
+
+
+def _terms(tokens: Tokens, habits: Habits) -> list[Term]:
+    """Of a formula in the text, as far as it can be read."""
+    found = []
+    try:
+        for piece in split(
+            lay_out(tokens), (",", ";", "=", ":=", "<", ">", "<=", ">=")
+        ):
+            found.append(parse(bare(piece), habits))
+    except Unread:
+        pass
+    return found
+
+
+def _entries(
+    scope: Scope,
+    manuscript: Manuscript,
+    hints: Hints,
+    habits: Habits,
+    keys: dict[Passage, str],
+) -> Iterator[Entry]:
+    """Orders are even, so that a claim can stand just after its own statement."""
+    contrary, order, last = replace(habits, is_contrary=True), 0, None
+    for k, (statement, where) in enumerate(scope.definitions):
+        yield Entry(
+            statement,
+            statement,
+            2 * (k - len(scope.definitions)) - 2,
+            f"the hint at {where}",
+        )
+    start = scope.passages[0].position if scope.passages else 0
+    end = (
+        scope.passages[-1].position + len(scope.passages[-1].rows)
+        if scope.passages
+        else 0
+    )
+    inlines = [
+        x
+        for x in manuscript.inlines
+        if start <= x.position <= end and not prose.is_supposed(x)
+    ]
+    parts: list[Passage | Inline] = [*inlines, *scope.passages]
+    for part in sorted(parts, key=lambda x: x.position):
+        passage = part if isinstance(part, Passage) else None
+        if passage in hints.skipped:
+            last = None
+            continue
+        found = read_statements(part.tokens, habits, last if passage else None)
+        others = read_statements(part.tokens, contrary, last if passage else None)
+        for statement, other in zip(found, others, strict=True):
+            if passage:
+                source = (
+                    keys[passage]
+                    if keys[passage].startswith("line")
+                    else f"Eq. {keys[passage]}"
+                )
+                yield Entry(statement, other, order := order + 2, source, passage)
+                last = statement
+            elif _is_inline_definition(statement):
+                yield Entry(
+                    statement, other, order := order + 2, "a definition in the text"
+                )
+
+
+def _is_inline_definition(statement: Statement) -> bool:
+    return (
+        len(statement.sides) > 1
+        and statement.condition is None
+        and "~=" not in statement.signs[:1]
+    )
+
+
+def _section_ends(entries: Sequence[Entry]) -> Iterator[int]:
+    displayed = [(x.passage.rows[0].section, x.order) for x in entries if x.passage]
+    yield from {section: order + 1 for section, order in displayed}.values()
+
+
+def _findings(
+    passage: Passage,
+    key: str,
+    results: Sequence[Result],
+    document: Document,
+    hints: Hints,
+) -> Iterator[Finding]:
+    """One for each of its rows that has a number, or else just one."""
+    section = Context(document, passage.rows[0].section[1], {}, 0)
+    chief = min(results, key=lambda x: PRECEDENCE.index(x.verdict), default=None)
+    notes = [
+        hints.faults.get(passage, ""),
+        *(note for x in results for note in x.notes),
+    ]
+    formula = chief.formula if chief and chief.formula else Formula("", ())
+    equation = Equation(
+        key, section, formula, (), note="; ".join(filter(None, dict.fromkeys(notes)))
+    )
+    finding = Finding(
+        document.name, key, chief.verdict if chief else "unchecked", equation
+    )
+    if chief:
+        _describe(finding, chief)
+    elif passage in hints.skipped:
+        finding.reason = "a hint skips it"
+    else:
+        finding.verdict, finding.diagnosis = "misprint", "the numbered line is empty"
+    if finding.is_fault and passage not in hints.faults:
+        finding.problems.append(UNRECORDED)
+    elif passage in hints.faults and finding.verdict == "holds":
+        finding.problems.append("a fault is recorded, but the equation holds")
+    readings = tuple(result.formula for result in results if result.formula)
+    labels = [label for row in passage.rows for label in row.labels]
+    first, latex = passage.rows[0], source_text(passage.tokens)
+    numbered = [row for row in passage.rows if row.number]
+    finding.printed = Printed(
+        next(iter(labels), None), first.file, first.line, latex, readings
+    )
+    if len(numbered) > 1:
+        finding.printed = replace(
+            finding.printed, label=next(iter(numbered[0].labels), None)
+        )
+    yield finding
+    for row in numbered[1:]:
+        printed = replace(
+            finding.printed, label=next(iter(row.labels), None), line=row.line
+        )
+        yield replace(finding, eq=row.number or key, printed=printed)
+
+
+def _describe(finding: Finding, result: Result) -> None:
+    attempt = result.attempt
+    if result.obstacle and result.verdict == "unchecked":
+        finding.reason, finding.hint = result.obstacle.reason, result.obstacle.hint
+        return
+    finding.samples = len(attempt.trial.outcomes) if attempt else 0
+    if not finding.is_fault:
+        return
+    finding.diagnosis = result.diagnosis
+    finding.mended = result.repair and formula_of(result.repair.sides)
+    if attempt and result.verdict == "wrong":
+        finding.entries = diagnosis.wrong_entries(attempt.trial)
+        finding.counterexample = diagnosis.counterexample(
+            attempt.equation, attempt.trial.failures[0]
+        )

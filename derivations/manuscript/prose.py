@@ -1,0 +1,98 @@
+"""What the words around an equation suggest. They can spare an equation, and never condemn."""
+
+from __future__ import annotations
+
+import re
+from typing import Final
+
+from .records import Display, Inline
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    return re.compile(text, re.IGNORECASE)
+
+
+_CONDITION: Final = _pattern(
+    r"\b(if(?! (we|one|you)\b)|unless|whenever|special case|in the (limit|case)|approximat\w*"
+    r"|neglect\w*|ignor\w*|(first|second|leading)[- ]order|lineari[sz]\w*|truncat\w*|setting"
+    r"|(for|on|in) (an? |the )?(near\w*[- ])?(circular|equatorial|parabolic|retrograde|planar"
+    r"|small|large|weak)|at (peri|apo)\w+|equilibri\w+|steady|reduces to|incorrect\w*|erroneous\w*)\b"
+)
+_ASSUMPTION: Final = _pattern(
+    r"\b(when|assum\w+|suppos\w+|requir\w+|constraint|condition|must|impos\w+|provided)\b"
+)
+_REUSE: Final = _pattern(
+    r"\b(becomes?|instead|now|re-?defin\w+|replac\w+|reus\w+|again|this time|alternative\w*"
+    r"|another|new|here|let|outgoing|otherwise|similarly|likewise)\b"
+)
+_DEPENDENCE: Final = _pattern(
+    r"[^$]{0,70}?(?<!not )\b(depends?|(?<!in)dependent|function of|var(y|ies)|changes? with"
+    r"|falls? off|decays?|grows?|is (computed|obtained|found) from)\b"
+)
+_CONSTRAINT: Final = _pattern(
+    r"\b(unit|normali[sz]ed|ortho\w+|perpendicular|normal to|parallel|symmetric|quaternion"
+    r"|rotation matri\w+|direction cosines?|DCM|aligned|satisf\w+|along the)\b"
+)
+_SUPPOSING: Final = _pattern(
+    r"\b(if|when|whenever|at|for|cases?|unless|setting|limit|until|not|than|e\.g)\b"
+)
+
+
+def _last_sentences(text: str, count: int) -> str:
+    return " ".join(re.split(r"(?<=[.!?])\s", text.strip())[-count:])
+
+
+def _around(display: Display) -> str:
+    """The sentence that leads to it, and the rest of that sentence after it."""
+    after = display.after.strip()
+    rest = re.split(r"[.!?](?:\s|$)", after)[0] if after[:1].islower() else ""
+    # A lone "Therefore," leans on the sentence before.
+    lead = _last_sentences(display.before, 1)
+    return f"{lead if len(lead) > 20 else _last_sentences(display.before, 2)} {rest}"
+
+
+def condition_on(display: Display) -> str:
+    """The word that limits it to some case."""
+    found = _CONDITION.search(_around(display))
+    return found[0] if found else ""
+
+
+def assumption_on(display: Display) -> str:
+    found = _ASSUMPTION.search(_around(display))
+    return found[0] if found else ""
+
+
+def announces_reuse(display: Display) -> bool:
+    return bool(_REUSE.search(_last_sentences(display.before, 1)))
+
+
+def holds_fixed(display: Display) -> bool:
+    return bool(
+        re.search(r"\b(fixed|held|holding|constant|explicit)", _around(display))
+    )
+
+
+def says_dependent(mention: Inline) -> bool:
+    return bool(_DEPENDENCE.match(mention.after))
+
+
+def says_constrained(mention: Inline) -> bool:
+    return bool(_CONSTRAINT.search(mention.before[-40:] + "$" + mention.after[:80]))
+
+
+def says(mention: Inline, words: str) -> bool:
+    near = mention.before.rpartition("$")[2] + mention.after.partition("$")[0]
+    return bool(re.search(words, near, re.IGNORECASE))
+
+
+def is_supposed(formula: Inline) -> bool:
+    """Whether a formula in the text is a case, as in "if e = 0", and no definition."""
+    clause = re.split(r"\b(?:where|with|let|define)\b", formula.before, flags=re.I)
+    return bool(_SUPPOSING.search(clause[-1][-60:]))
+
+
+def gradient_layout(prose: str) -> str:
+    """`row` or `column`, if the text says what its gradients are."""
+    pattern = r"\b(?:gradients?|derivatives? of a scalar)\b[^.]{0,60}?\b(row|column)"
+    found = {word.lower() for word in re.findall(pattern, prose, re.IGNORECASE)}
+    return found.pop() if len(found) == 1 else ""

@@ -1,0 +1,151 @@
+"""Where one entry, side or statement ends and the next begins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Final
+
+from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
+from .scripts import tight
+
+CONDITION_WORDS: Final = (
+    "if",
+    "for",
+    "when",
+    "whenever",
+    "provided",
+    "otherwise",
+    "else",
+)
+EQUALS: Final = ("=", ":=", "=:", "<-")
+RELATIONS: Final = (
+    *EQUALS,
+    "~=",
+    "<",
+    "<=",
+    ">",
+    ">=",
+    "!=",
+    r"\in",
+    r"\to",
+    r"\subset",
+)
+OPERATORS: Final = ("+", "-", "/", "*", r"\cdot", r"\times")
+SPACING: Final = (*GAPS, "&", "\\\\")
+_PUNCTUATION: Final = (".", ",", ";", NOTHING)
+_JOINING_WORDS: Final = ("and", "where", "with", "so", "thus", "then", "hence", "or")
+
+
+def split(items: Sequence[Item], marks: Sequence[Item]) -> list[list[Item]]:
+    pieces: list[list[Item]] = [[]]
+    for item in items:
+        if item in tuple(marks):
+            pieces.append([])
+        else:
+            pieces[-1].append(item)
+    return pieces
+
+
+def bare(items: Sequence[Item]) -> list[Item]:
+    """Without the spacing around it, or the punctuation after it."""
+    kept = list(items)
+    while kept and kept[-1] in (*SPACING, *_PUNCTUATION):
+        kept.pop()
+    start = next((k for k, item in enumerate(kept) if item not in SPACING), 0)
+    return kept[start:]
+
+
+def cells(items: Sequence[Item]) -> list[list[list[Item]]]:
+    return [split(row, "&") for row in split(items, ["\\\\"]) if bare(row)]
+
+
+def listed(group: Group, is_turned: bool, is_alone: bool) -> list[list[list[Item]]]:
+    """The rows of a matrix that is written along the line. None, if it is just a bracket.
+
+    A narrow gap separates entries only where a product would make no sense.
+    """
+    items = bare(group.items)
+    marks: list[Item] = [","]
+    if "," not in items and group.kind == "[":
+        marks = [r"\quad", "&"] if "\\\\" not in items else []
+        if r"\quad" not in items and (is_turned or is_alone) and marks:
+            marks = [r"\;"] if r"\;" in items or not is_turned else [r"\,"]
+    rows = [[x for x in split(row, marks) if tight(x)] for row in split(items, ";")]
+    found = [bare(cell) for row in rows for cell in row]
+    is_broken = any(
+        not cell or cell[-1] in OPERATORS or cell[0] in OPERATORS[2:] for cell in found
+    )
+    if marks != [","] and r"\quad" not in items:
+        is_broken |= any(cell[:1] == ["+"] for cell in found)
+    return rows if len(found) > 1 and not is_broken else []
+
+
+def unwrapped(items: Sequence[Item]) -> list[Item]:
+    """Environments that only arrange whole equations are opened."""
+    found: list[Item] = []
+    for item in items:
+        inner = item.items if isinstance(item, Group) else ()
+        is_system = len(bare(items)) == 1 and is_group(
+            item, "cases", "matrix", r"\{", "{"
+        )
+        is_layout = is_group(item, "layout") or is_system
+        opened = unwrapped(inner) if is_layout else []
+        found += opened if any(x in RELATIONS for x in opened) else [item]
+    return found
+
+
+def statements_in(items: Sequence[Item]) -> list[list[Item]]:
+    """Between two relations, the best break that there is starts a new statement."""
+    relations = [k for k, item in enumerate(items) if item in RELATIONS]
+    cuts = [0]
+    for left, right in zip(relations, relations[1:], strict=False):
+        breaks = [
+            (rank, k)
+            for k in range(left + 1, right)
+            if (rank := _rank(items, k, left, right))
+        ]
+        if breaks and not _opens_with_condition(items[cuts[-1] : right], items[right]):
+            cuts.append(max(breaks)[1])
+    pieces = [items[a:b] for a, b in zip(cuts, [*cuts[1:], len(items)], strict=True)]
+    return [_trimmed(piece) for piece in pieces]
+
+
+def is_condition_word(item: Item) -> bool:
+    return isinstance(item, Word) and item.text.lower() in CONDITION_WORDS
+
+
+def _opens_with_condition(items: Sequence[Item], next_relation: Item) -> bool:
+    """Whether the next relation is part of a condition, or is what one leads to."""
+    start = _trimmed(items)
+    if start and is_condition_word(start[0]):
+        return not any(item in EQUALS for item in start[1:])
+    words = [k for k, item in enumerate(items) if is_condition_word(item)]
+    is_test = next_relation not in EQUALS
+    return is_test or bool(
+        words and not any(x in RELATIONS for x in items[words[-1] :])
+    )
+
+
+def _is_joining(item: Item) -> bool:
+    return item == "=>" or (isinstance(item, Word) and item.text in _JOINING_WORDS)
+
+
+def _trimmed(items: Sequence[Item]) -> list[Item]:
+    kept = list(items)
+    for end in (0, -1):
+        while kept and (kept[end] in (*SPACING, ",", ";") or _is_joining(kept[end])):
+            del kept[end]
+    return bare(kept)
+
+
+def _rank(items: Sequence[Item], k: int, left: int, right: int) -> int:
+    item = items[k]
+    before, after = bare(items[left + 1 : k]), _trimmed(items[k + 1 : right])
+    if not before or not after or before[-1] in OPERATORS or is_script(after[0]):
+        return 0
+    if item in (",", ";") or _is_joining(item):
+        return 4
+    if after[0] in OPERATORS and (after[0] != "-" or "&" in items[k : k + 2]):
+        return 0
+    ranks: dict[Item, int] = {"\\\\": 3, r"\quad": 2, "&": 1}
+    return ranks.get(item, 0)

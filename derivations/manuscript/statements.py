@@ -1,0 +1,212 @@
+"""A document's displays as statements: sides that are said to be equal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+from .layout import Item, lay_out
+from .parser import Habits, parse, parse_condition
+from .records import Display, Tokens
+from .splitting import (
+    EQUALS,
+    OPERATORS,
+    RELATIONS,
+    bare,
+    is_condition_word,
+    split,
+    statements_in,
+    unwrapped,
+)
+from .terms import Symbol, Term, Tree, Unread, mapped
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A side that could not be read is the `Unread` that says why."""
+
+    sides: tuple[Term | Unread, ...]
+    #: One of `splitting.EQUALS` for each side after the first.
+    signs: tuple[str, ...] = ()
+    condition: Term | None = None
+    #: Whether its first side is taken from the line before.
+    continues: bool = False
+
+    @property
+    def terms(self) -> list[Term]:
+        found = [side for side in self.sides if not isinstance(side, Unread)]
+        return found + ([] if self.condition is None else [self.condition])
+
+    def changed(self, change: Callable[[Term], Term]) -> Statement:
+        sides = [x if isinstance(x, Unread) else mapped(x, change) for x in self.sides]
+        test = None if self.condition is None else mapped(self.condition, change)
+        return replace(self, sides=tuple(sides), condition=test)
+
+
+@dataclass(eq=False)
+class Passage:
+    """One displayed equation: a row, with any rows that only continue its last side."""
+
+    rows: list[Display]
+    #: How many displays come before it.
+    position: int
+    statements: list[Statement] = field(default_factory=list)
+
+    @property
+    def tokens(self) -> Tokens:
+        return tuple(token for row in self.rows for token in ("\\\\", *row.tokens))[1:]
+
+
+def passages_of(displays: Sequence[Display]) -> list[Passage]:
+    found: list[Passage] = []
+    for position, display in enumerate(displays):
+        if (
+            display.follows_row
+            and found
+            and _continues(found[-1].tokens, display.tokens)
+        ):
+            found[-1].rows.append(display)
+        else:
+            found.append(Passage([display], position))
+    return found
+
+
+def _continues(before: Tokens, row: Tokens) -> bool:
+    if not any(token.strip() not in ("", "&") for token in row):
+        return False
+    try:
+        earlier = bare(lay_out(before))
+    except Unread as cause:
+        return "partner" in cause.reason and "=" not in row
+    try:
+        items = bare(lay_out(row))
+    except Unread:
+        return "=" not in row
+    if not items or not earlier:
+        return False
+    if not any(x in RELATIONS for x in earlier) or earlier[-1] in (*OPERATORS, *EQUALS):
+        return items[0] in (*RELATIONS, *OPERATORS) or earlier[-1] in (
+            *OPERATORS,
+            *EQUALS,
+        )
+    if items[0] in OPERATORS and (items[0] != "-" or row[:3].count("&")):
+        return True
+    return not any(item in RELATIONS for item in items)
+
+
+def read_statements(
+    tokens: Tokens, habits: Habits, last: Statement | None = None
+) -> list[Statement]:
+    """`last` is what a line that starts with an equals sign continues."""
+    try:
+        items = unwrapped(lay_out(tokens))
+    except Unread as cause:
+        return [Statement((_left_side(tokens, habits), cause), ("=",))]
+    found = []
+    for piece in statements_in(items) if bare(items) else ():
+        try:
+            found.append(_statement(piece, habits, last))
+        except Unread as cause:
+            found.append(Statement((cause,)))
+    return found
+
+
+def _left_side(tokens: Tokens, habits: Habits) -> Term | Unread:
+    """Of an equation that cannot be read, so that what it defines is known to be lost."""
+    signs = ("=", ":", r"\triangleq", r"\equiv", r"\coloneqq")
+    end = next((k for k, token in enumerate(tokens) if token in signs), 0)
+    try:
+        return parse(lay_out(tokens[:end]), habits)
+    except Unread:
+        return Symbol("0", is_bold=True)
+
+
+def _statement(items: list[Item], habits: Habits, last: Statement | None) -> Statement:
+    items, test = _without_condition(items)
+    condition = parse_condition(test, habits) if test else None
+    signs = tuple(str(item) for item in items if item in RELATIONS)
+    if not signs:
+        raise Unread("it is no equation")
+    if not any(sign in EQUALS for sign in signs) and "~=" not in signs:
+        raise Unread("it is no equation, but a bound or another relation")
+    first, *rest = split(items, RELATIONS)
+    continues = not bare(first)
+    if continues and last is None:
+        raise Unread("it starts with an equals sign, and continues nothing")
+    sides = [last.sides[0] if last and continues else _side(first, habits)]
+    # What follows an approximation is no longer equal to the first side.
+    is_exact = not (last and continues and "~=" in last.signs)
+    for sign, piece in zip(signs, rest, strict=True):
+        is_exact &= sign in EQUALS
+        inexact = Unread("it is an approximation or a bound, and no equation")
+        sides.append(_side(piece, habits) if is_exact else inexact)
+    return Statement(
+        tuple(sides), signs if is_exact else (*signs[:-1], "~="), condition, continues
+    )
+
+
+def _side(items: Sequence[Item], habits: Habits) -> Term | Unread:
+    try:
+        return parse(bare(items), habits)
+    except Unread as cause:
+        return cause
+
+
+def _without_condition(items: list[Item]) -> tuple[list[Item], list[Item]]:
+    words = [k for k, item in enumerate(items) if is_condition_word(item)]
+    equals = [k for k, item in enumerate(items) if item in EQUALS]
+    if words and not words[0] and equals:
+        marks = (":", ",", "=>", r"\quad")
+        ends = [k for k in range(equals[-1]) if items[k] in marks or _is_then(items[k])]
+        if not ends:
+            raise Unread("its condition has no end")
+        test = [x for x in items[: ends[-1]] if x not in marks and not _is_then(x)]
+        return items[ends[-1] + 1 :], test
+    if words:
+        return items[: words[0]], items[words[0] :]
+    tests = [
+        k for k, x in enumerate(items) if x in RELATIONS and x not in (*EQUALS, "~=")
+    ]
+    if tests and equals and equals[-1] < tests[0]:
+        gaps = [k for k in range(equals[-1], tests[0]) if items[k] in (",", r"\quad")]
+        if gaps:
+            return items[: gaps[-1]], items[gaps[-1] + 1 :]
+    return items, []
+
+
+def _is_then(item: Item) -> bool:
+    return getattr(item, "text", "") == "then"
+
+
+def habits_of(formulas: Sequence[Tokens]) -> Habits:
+    functions: set[Symbol] = set()
+    is_delta_alone = False
+    for tokens in formulas:
+        is_delta_alone |= any(_lone_deltas(tokens))
+        for statement in read_statements(tokens, Habits()) if "(" in tokens else ():
+            left = statement.sides[0]
+            if (
+                isinstance(left, Tree)
+                and left.op == "apply"
+                and len(statement.sides) > 1
+            ):
+                functions |= {x for x in left.args[:1] if isinstance(x, Symbol)}
+    return Habits(functions, ("Delta",) if is_delta_alone else ("Delta", "delta"))
+
+
+def _lone_deltas(tokens: Tokens) -> Iterator[bool]:
+    tight = [token for token in tokens if token != " "]
+    for token, after in zip(tight, [*tight[1:], ""], strict=False):
+        if token == r"\delta":
+            yield after in (
+                "",
+                "}",
+                ")",
+                "&",
+                "\\\\",
+                ",",
+                ".",
+                *OPERATORS,
+                *EQUALS,
+                r"\right",
+            )

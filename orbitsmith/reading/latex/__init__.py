@@ -1,0 +1,1 @@
+"""LaTeX and Markdown, read as a `Manuscript`. Nothing in a document is ever run."""

@@ -192,7 +192,7 @@ class _Search:
             return
         for factor in map(float, (1 + share, 2 / (2 - share) if share != 2 else 0)):
             simple = Fraction(factor).limit_denominator(2000)
-            if simple and abs(simple - factor) < _CLOSE * abs(factor):
+            if 1e-4 < abs(simple) < 1e4 and abs(simple - factor) < _CLOSE * abs(factor):
                 yield simple
 
     def _marks(self, spot: Spot) -> Iterator[Change]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, Final
 
 import numpy as np
@@ -31,6 +31,10 @@ class Samples:
         self.model, self.sampler = model.freeze(), sampler
         self.program = Program(self.model)
         self.has_rounded_constants = self.program.has_rounded_constants
+        self.is_convex = not callable(sampler)
+        #: Those that were not drawn have indices from -1 down.
+        self._added: list[list[list[float]]] = []
+        self._halves: dict[tuple[int, int], int | None] = {}
         self._generator = np.random.default_rng([_SEED, stream])
         self._drawn: list[list[list[float]]] = []
         self._points: dict[tuple[int, int, int], Point] = {}
@@ -46,9 +50,29 @@ class Samples:
 
     def arguments(self, index: int) -> list[list[float]]:
         """The entries of each argument, in calling order."""
+        if index < 0:
+            return self._added[-1 - index]
         while len(self._drawn) <= index:
             self._drawn.append(self._draw())
         return self._drawn[index]
+
+    def flat(self, index: int) -> list[float]:
+        return [entry for part in self.arguments(index) for entry in part]
+
+    def add(self, entries: Sequence[float]) -> int:
+        """The index of a sample with these entries."""
+        rest = iter(entries)
+        self._added.append([[next(rest) for _ in part] for part in self.arguments(0)])
+        return -len(self._added)
+
+    def between(self, a: int, b: int) -> int | None:
+        if (a, b) not in self._halves:
+            middle = [
+                x + (y - x) / 2 for x, y in zip(self.flat(a), self.flat(b), strict=True)
+            ]
+            is_inside = evaluate(self.model, middle).status == 0
+            self._halves[a, b] = self.add(middle) if is_inside else None
+        return self._halves[a, b]
 
     def named(self, index: int) -> dict[str, Any]:
         pairs = zip(self.model.arguments, self.arguments(index), strict=True)

@@ -36,10 +36,17 @@ class Source(Protocol):
     @property
     def has_rounded_constants(self) -> bool: ...
 
+    @property
+    def is_convex(self) -> bool:
+        """Whether all that lies between two samples could be drawn too."""
+
     def names(self) -> Collection[str]: ...
 
     def point(self, index: int, digits: int, order: int) -> Site:
         """Derivatives up to `order` keep about `digits` digits."""
+
+    def between(self, a: int, b: int) -> int | None:
+        """The index of a new sample halfway between two, unless that is out of the domain."""
 
     def named(self, index: int) -> dict[str, Any]:
         """A sample's arguments."""

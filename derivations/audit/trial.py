@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ast
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Final
 
+from ..graph.errors import Unusable
 from . import values
 from .documents import Context, Equation
 from .evaluation import TrueValues
@@ -23,6 +25,8 @@ ROUNDED_TOLERANCE: Final = 1e-13
 _SHRINKAGE: Final = 1e-20
 #: How many more samples are drawn in search of a branch.
 EXTRA_SAMPLES: Final = 200
+#: How many edges between branches are approached, and how closely.
+_MOST_EDGES, _HALVINGS = 4, 16
 
 
 @dataclass(frozen=True)
@@ -124,8 +128,32 @@ class _VariantTrial:
             missing -= outcome.branches
             if outcome.error and index >= count - 1:
                 return
+        if not trial.failures:
+            own = [x for x in trial.outcomes if x.variant == self.variant]
+            trial.outcomes += self._at_edges(own)
         where = f" ({self.variant})" if self.variant else ""
         trial.unreached += [name + where for name in sorted(missing)]
+
+    def _at_edges(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
+        """A failure on the way to where one branch gives way to another, if there is one."""
+        kinds = [*{outcome.branches: outcome for outcome in outcomes}.values()]
+        for a, b in itertools.islice(itertools.pairwise(kinds), _MOST_EDGES):
+            for turn in range(_HALVINGS):
+                if (index := self.samples.between(a.index, b.index)) is None:
+                    break
+                try:
+                    middle = self.confirmed(index)
+                except Unusable:
+                    break
+                # A sampler may keep to unit vectors, say, and their mean is none.
+                if middle.error or (
+                    middle.wrong and not (turn or self.samples.is_convex)
+                ):
+                    break
+                if middle.wrong:
+                    return [middle]
+                a, b = (middle, b) if middle.branches == a.branches else (a, middle)
+        return []
 
     def confirmed(self, index: int) -> Outcome:
         """Where the true value is 0, only more digits tell a gap from rounding error."""

@@ -26,7 +26,7 @@ _ROUGH: Final = 10
 class RealSamples:
     """A `Source`. When no more can be found, it repeats those that were."""
 
-    has_rounded_constants = False
+    has_rounded_constants, is_convex = False, True
 
     def __init__(
         self, steps: Steps, domain: Domain, section: Context, sides: Sequence[Node]
@@ -89,7 +89,16 @@ class RealSamples:
     def index(self, index: int) -> int:
         """Its place among all that were drawn."""
         self.has(index + 1)
-        return self.found[index % len(self.found)]
+        return index if index < 0 else self.found[index % len(self.found)]
+
+    def between(self, a: int, b: int) -> int | None:
+        ends, halves = (self.index(a), self.index(b)), self.steps.halves
+        halves += [ends] * (ends not in halves)
+        try:
+            self._check(index := -1 - halves.index(ends))
+        except NoRealValue:
+            return None
+        return index
 
     def names(self) -> Collection[str]:
         return self.steps.shapes

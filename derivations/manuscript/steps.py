@@ -55,6 +55,9 @@ class Steps:
         #: For each step, the formulas in which a copy of it has been looked for.
         self.searched: defaultdict[str, set[str]] = defaultdict(set)
         self._behind: dict[str, frozenset[str]] = {}
+        #: The ends of each sample that is halfway between two. Its index is from -1 down.
+        self.halves: list[tuple[int, int]] = []
+        self._means: dict[Hashable, list[float]] = {}
         self._places: dict[Hashable, Place] = {}
 
     def new_name(self, wanted: str, latex: str) -> str:
@@ -102,6 +105,12 @@ class Steps:
 
     def drawn(self, name: str, domain: Domain, index: int) -> list[float]:
         """Short numbers make a counterexample easy to retype."""
+        if index < 0:
+            a, b = self.halves[-1 - index]
+            if (key := (name, domain, index)) not in self._means:
+                ends = (self.drawn(name, domain, end) for end in (a, b))
+                self._means[key] = [x + (y - x) / 2 for x, y in zip(*ends, strict=True)]
+            return self._means[key]
         rng, shape = random.Random(f"{name} {index}"), self.shapes[name]
         scale = 1.0 if self.inputs[name] else 10 ** rng.uniform(*domain.scales)
         low, high = self.inputs[name] or (

@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
-from ..codegen.interface.arguments import read_value
-from ..codegen.interface.labels import ArgumentPort
 from ..derivations.audit.diagnosis import describe_factor
 from ..derivations.audit.sampling import Sampler, Samples
+from ..derivations.audit.steering import Target, targets
 from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
 from ..derivations.graph.errors import ModelError, Unusable
 from ..derivations.language.builder import ModelBuilder
-from ..derivations.reference.evaluation import evaluate
 from ..kernel.progress import Task
+from .jacobian_trials import SMALL_ENTRY, TRUTH_NOISE, Array, Compared, Trials
 from .summary import counted, printable
 
-Array = np.ndarray[Any, Any]
-#: An entry below this share of its row is judged as if it were that large, because
-#: it may be a difference of terms of the row's size.
-_SMALL_ENTRY = 1e-4
-#: The true Jacobian's own error, where a whole row is zero.
-_TRUTH_NOISE = 1e-80
+#: Shares of an argument that change how a float rounds, and how a double does.
+_FLOAT_HAIR, _DOUBLE_HAIR = 3e-6, 2e-15
+#: As a share of the way between two samples: how far an edge's sides are from it.
+_ASIDE: Final = 1e-9
+_MOST_NOISE_TESTS: Final = 4
 
 
 @dataclass
@@ -45,15 +43,20 @@ class JacobianReport:
     problems: list[str] = field(default_factory=list)
     unreached: list[str] = field(default_factory=list)
     counterexample: dict[str, Any] | None = None
+    #: Entries that miss the tolerance by rounding alone, with their largest relative errors.
+    rounding: dict[tuple[str, str], float] = field(default_factory=dict)
+    #: How many more samples were steered to zeros, extremes and edges.
+    steered: int = 0
 
     @property
     def passed(self) -> bool:
         return not self.entries and not self.problems
 
     def __str__(self) -> str:
+        steered = f", and {self.steered} steered" * bool(self.steered)
         verdict = "agrees" if self.passed else "does not agree"
         lines = [
-            f"The Jacobian {verdict} with {self._name} ({counted(self.samples, 'sample')})."
+            f"The Jacobian {verdict} with {self._name} ({counted(self.samples, 'sample')}{steered})."
         ]
         lines += [f"  {problem}" for problem in self.problems]
         if self.entries:
@@ -99,139 +102,193 @@ def check_jacobian(
             raise Unusable("the tolerance must be between 0 and 1")
         if not source.model.outputs:
             raise Unusable("the model has no output")
-        return _Comparison(source, model.wrt if wrt is None else wrt).run(
-            function, count, tolerance
-        )
+        trials = Trials(function, source, model.wrt if wrt is None else wrt)
+        return _Comparison(trials, tolerance).run(count)
 
 
 class _Comparison:
-    def __init__(self, source: Samples, wrt: str | Sequence[str] | None) -> None:
-        self.source, model = source, source.model
-        self.report = JacobianReport(model.name)
-        self.rows = [label for output in model.outputs for label in output.labels]
-        labels = [label for argument in model.arguments for label in argument.labels]
-        self.columns = list(replace(model, wrt=wrt).columns())
-        if not self.columns:
-            raise Unusable("the model gives values only; name the columns with wrt")
-        self.places = [labels.index(label) for label in self.columns]
+    def __init__(self, trials: Trials, tolerance: float) -> None:
+        self._trials, self._source, self._tolerance = trials, trials.source, tolerance
+        self._report = JacobianReport(trials.source.model.name)
+        self._wrong: dict[tuple[int, int], str] = {}
 
-    def run(
-        self, function: Callable[..., object], count: int, tolerance: float
-    ) -> JacobianReport:
-        chosen = self._covering(count)
-        points = [
-            [x for part in self.source.arguments(k) for x in part] for k in chosen
-        ]
-        sizes = np.abs(points).max(axis=0)[self.places]
-        sizes[sizes == 0] = 1
+    def run(self, count: int) -> JacobianReport:
+        report, trials, chosen = self._report, self._trials, self._covering(count)
+        trials.scale_by(chosen)
+        found = [one for one in map(trials.at, chosen) if one]
+        report.samples = len(chosen)
         failed_calls: dict[str, list[str]] = {}
-        answers, truths, mistakes = [], [], []
-        for index, point in zip(chosen, points, strict=True):
-            truth = evaluate(self.source.model, point, self.places)
-            true = np.array(truth.jacobian, dtype=float)
-            answer = self._call(function, index)
-            if isinstance(answer, str):
-                failed_calls.setdefault(answer.partition(":")[0], []).append(answer)
-                self._remember(index, true, None)
-                continue
-            # Scaling by the arguments' sizes makes entries of unlike units comparable.
-            row = np.abs([*(true * sizes).T, np.array(truth.values, dtype=float)]).max(
-                axis=0
-            )
-            scale = np.maximum(abs(true), _SMALL_ENTRY * row[:, None] / sizes)
-            wrong = ~(abs(answer - true) <= tolerance * scale + _TRUTH_NOISE)
-            if wrong.any():
-                self._remember(index, true, answer)
-            answers.append(answer)
-            truths.append(true)
-            mistakes.append(wrong)
-        self.report.samples = len(chosen)
+        for one in found:
+            if isinstance(one.answer, str):
+                failed_calls.setdefault(one.answer.partition(":")[0], []).append(
+                    one.answer
+                )
+            if one.beyond(self._tolerance).any():
+                self._remember(one)
         for texts in failed_calls.values():
-            self.report.problems.append(
+            report.problems.append(
                 f"at {len(texts)} of {len(chosen)} samples {texts[0]}"
             )
-        if answers:
-            self._name_entries(*map(np.array, (answers, truths, mistakes)))
-        return self.report
+        if answered := [one for one in found if not isinstance(one.answer, str)]:
+            self._judge_drawn(answered)
+        if not report.problems:
+            self._steer(found)
+        if report.rounding:
+            report.problems.append(_about_rounding(report.rounding, self._tolerance))
+        places = sorted(self._wrong)
+        report.rows = [trials.rows[i] for i in sorted({i for i, _ in places})]
+        report.columns = [trials.columns[j] for j in sorted({j for _, j in places})]
+        report.entries = {self._named(*place): self._wrong[place] for place in places}
+        return report
+
+    def _named(self, i: int, j: int) -> tuple[str, str]:
+        return self._trials.rows[i], self._trials.columns[j]
 
     def _covering(self, count: int) -> list[int]:
         """`count` samples, and one more for each branch that those miss."""
-        parts = [output.name for output in self.source.model.outputs]
-        missing, chosen = self.source.branches(parts), []
+        parts = [output.name for output in self._source.model.outputs]
+        missing, chosen = self._source.branches(parts), []
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:
                 break
-            taken = self.source.point(index, DIGITS, 1).branches(parts)
+            taken = self._source.point(index, DIGITS, 1).branches(parts)
             chosen += [index] * (index < count or bool(taken & missing))
             missing -= taken
-        self.report.unreached = sorted(missing)
+        self._report.unreached = sorted(missing)
         return chosen
 
-    def _call(self, function: Callable[..., object], index: int) -> Array | str:
-        """The function's Jacobian, or what went wrong."""
-        given = self.source.named(index).values()
-        shape = len(self.rows), len(self.columns)
-        try:
-            result = function(*(np.array(x) if np.ndim(x) else x for x in given))
-        except (Exception, SystemExit) as error:
-            return f"it raised {type(error).__name__}: {error}"
-        if (
-            isinstance(result, tuple)
-            and len(result) == 2
-            and _numbers(result, self.rows, self.columns) is None
-        ):
-            result = result[1]
-        answer = _numbers(result, self.rows, self.columns)
-        if answer is not None:
-            return answer
-        found = getattr(result, "shape", None)
-        kind = (
-            "an array" if type(result) is np.ndarray else f"a {type(result).__name__}"
-        )
-        what = f"{kind} of shape {found}" if found else type(result).__name__
-        return f"it returned {what}, not {shape[0]} x {shape[1]} real numbers"
-
-    def _remember(self, index: int, true: Array, answer: Array | None) -> None:
-        self.report.counterexample = self.report.counterexample or {
-            "arguments": self.source.named(index),
-            "expected": true,
-            "returned": answer,
+    def _remember(self, found: Compared) -> None:
+        self._report.counterexample = self._report.counterexample or {
+            "arguments": self._source.named(found.index),
+            "expected": found.true,
+            "returned": None if isinstance(found.answer, str) else found.answer,
         }
 
-    def _name_entries(self, answers: Array, truths: Array, mistakes: Array) -> None:
-        wrong, report = np.asarray(mistakes.any(axis=0)), self.report
-        report.rows = [self.rows[i] for i in np.flatnonzero(wrong.any(axis=1))]
-        report.columns = [self.columns[j] for j in np.flatnonzero(wrong.any(axis=0))]
-        for i, j in np.argwhere(wrong):
+    def _judge_drawn(self, found: Sequence[Compared]) -> None:
+        answers, truths = np.array([x.answer for x in found]), np.array(
+            [x.true for x in found]
+        )
+        mistakes = np.array([one.beyond(self._tolerance) for one in found])
+        is_slight = np.all(
+            [x.is_slight | ~m for x, m in zip(found, mistakes, strict=True)], axis=0
+        )
+        untested, is_rounding = mistakes.any(axis=0) & is_slight, np.zeros_like(
+            is_slight
+        )
+        for _ in range(_MOST_NOISE_TESTS):
+            if untested.any():
+                k = int((mistakes & untested).sum(axis=(1, 2)).argmax())
+                tested = mistakes[k] & untested
+                is_rounding |= tested & self._trials.is_noise(found[k], _FLOAT_HAIR)
+                untested &= ~tested
+        for i, j in np.argwhere(mistakes.any(axis=0)).tolist():
             where = mistakes[:, i, j]
+            if is_rounding[i, j]:
+                errors = (
+                    abs(x.error[i, j])
+                    / max(abs(x.true[i, j]), SMALL_ENTRY * x.row[i, j])
+                    for x in found
+                )
+                self._report.rounding[self._named(i, j)] = float(max(errors))
+                continue
             what = _describe(answers[where, i, j], truths[where, i, j])
             some = f", at {where.sum()} of {len(where)} samples" * (not where.all())
-            report.entries[self.rows[i], self.columns[j]] = what + some
-        if wrong.any() and wrong.shape[0] == wrong.shape[1]:
-            turned = answers.swapaxes(1, 2)
-            if np.allclose(turned, truths, rtol=1e-9, atol=0):
-                report.problems.append("it is the transpose of the true Jacobian")
+            self._wrong[i, j] = what + some
+        is_square = truths.shape[1] == truths.shape[2]
+        if (
+            self._wrong
+            and is_square
+            and np.allclose(answers.swapaxes(1, 2), truths, rtol=1e-9, atol=0)
+        ):
+            self._report.problems.append("it is the transpose of the true Jacobian")
+
+    def _steer(self, drawn: Sequence[Compared]) -> None:
+        usual = np.median([one.row for one in drawn], axis=0)
+        points = [self._source.flat(one.index) for one in drawn]
+        parts = [output.name for output in self._source.model.outputs]
+        # The function is expected to meet zeros here, and NumPy would warn of each.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            for target in targets(self._source.model, points):
+                for offset in (0, -_ASIDE, _ASIDE) if target.is_edge else (0,):
+                    if not (found := self._beside(target, offset, usual)):
+                        continue
+                    self._report.steered += 1
+                    self._judge_steered(found, target, offset, usual)
+                    if self._report.unreached:
+                        taken = self._source.point(found.index, DIGITS, 1).branches(
+                            parts
+                        )
+                        self._report.unreached = sorted(
+                            {*self._report.unreached} - taken
+                        )
+
+    def _beside(self, target: Target, offset: float, usual: Array) -> Compared | None:
+        """A row that vanishes just here is still measured against its usual size."""
+        found = self._trials.at(self._source.add(target.entries(offset)))
+        return found and replace(found, row=np.maximum(found.row, SMALL_ENTRY * usual))
+
+    def _judge_steered(
+        self, found: Compared, target: Target, offset: float, usual: Array
+    ) -> None:
+        wrong = found.beyond(self._tolerance)
+        for place in self._wrong:
+            wrong[place] = False
+        if not wrong.any():
+            return
+        # At a jump or a pole, the truth itself is a matter of the last place.
+        for hair in (-1e-3 * _ASIDE, 1e-3 * _ASIDE):
+            near = self._beside(target, offset + hair, usual)
+            wrong &= (
+                bool(near)
+                and near is not None
+                and abs(near.true - found.true)
+                <= SMALL_ENTRY * np.minimum(near.row, found.row)
+            )
+        if (wrong & found.is_slight).any():
+            is_known = np.array(
+                [
+                    [(a, b) in self._report.rounding for b in self._trials.columns]
+                    for a in self._trials.rows
+                ]
+            )
+            wrong &= ~(
+                found.is_slight
+                & (is_known | self._trials.is_noise(found, _DOUBLE_HAIR))
+            )
+        if wrong.any() and not self._source.is_convex:
+            # A sampler may keep to unit vectors, say, and those between them are none.
+            other = self._beside(target, 0.3 if target.share < 0.5 else -0.3, usual)
+            wrong &= other is not None and ~other.beyond(self._tolerance)
+        if not wrong.any():
+            return
+        self._remember(found)
+        if isinstance(found.answer, str):
+            self._report.problems += [f"{target.words} {found.answer}"][
+                : not self._report.problems
+            ]
+            return
+        for i, j in np.argwhere(wrong).tolist():
+            what = _describe(found.answer[i, [j]], found.true[i, [j]])
+            self._wrong[i, j] = f"{what}, only {target.words}"
 
 
-def _numbers(
-    result: object, rows: Sequence[str], columns: Sequence[str]
-) -> Array | None:
-    """A flat result is read row by row, as C has it, and a labelled one by its labels."""
-    shape = len(rows), len(columns)
-    port = ArgumentPort("", shape, (), (), (tuple(rows), tuple(columns)))
-    try:
-        array, units = read_value(result, port, "the Jacobian")
-        if units is not None or array.shape not in (shape, (math.prod(shape),), ()):
-            return None
-        return np.array(array).reshape(shape)
-    except (TypeError, ValueError):
-        return None
+def _about_rounding(errors: dict[tuple[str, str], float], tolerance: float) -> str:
+    worst = max(errors.values())
+    cause = ", as from single precision" * (
+        min(errors.values()) < 1e-6 and worst > 1e-8
+    )
+    entries = "1 entry is" if len(errors) == 1 else f"{len(errors)} entries are"
+    return (
+        f"{entries} right but for rounding error{cause}:"
+        f" up to {worst:.1g}, where the tolerance is {tolerance:g}"
+    )
 
 
 def _describe(answers: Array, truths: Array) -> str:
     if not np.isfinite(answers).all():
         return "NaN" if np.isnan(answers).any() else "infinite"
-    if (abs(truths) <= _TRUTH_NOISE).any():
+    if (abs(truths) <= TRUTH_NOISE).any():
         return "not zero, where the true value is"
     error = np.max(abs(answers / truths - 1))
     simple = error > 1e-4 and describe_factor(list(answers / truths), 1e-6)

@@ -161,7 +161,9 @@ def _names_multiplied(node: Node) -> Iterator[str]:
     """Those in a sum within the product are left for that sum's own terms."""
     if isinstance(node, ast.Name):
         yield node.id
-    elif not _is(node, ast.Add, ast.Sub) and not isinstance(node, ast.List):
+    elif not (
+        _is(node, ast.Add, ast.Sub) or isinstance(node, ast.List) or is_call(node, "d")
+    ):
         for field, index in _slots(node):
             child = getattr(node, field)
             yield from _names_multiplied(child if index is None else child[index])

@@ -97,6 +97,7 @@ class _Search:
         kinds: list[tuple[str, Callable[[Spot], Iterator[Change]]]] = [
             ("sign", edits.signs),
             ("factor", lambda spot: self._factors(spot, k)),
+            ("transpose", self._lone_transposes),
             ("power", edits.powers),
             ("swap", edits.swaps),
             ("transpose", self._transposes),
@@ -166,6 +167,11 @@ class _Search:
         names = dict.fromkeys([*written, *kin, *reversed(near), *known])
         usable = [x for x in names if x.isidentifier()][:_MOST_SYMBOLS]
         return {x: self._shape(name(x)) for x in usable}
+
+    def _lone_transposes(self, spot: Spot) -> Iterator[Change]:
+        """For a rotation, an inverse would do the same."""
+        if isinstance(getattr(spot.node, "value", spot.node), ast.Name):
+            yield from self._transposes(spot)
 
     def _transposes(self, spot: Spot) -> Iterator[Change]:
         if self._shape(spot.node) != ():

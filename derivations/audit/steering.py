@@ -121,11 +121,7 @@ class _Search:
             share = _root(partial(self._value, probe, points[a], points[b]), 0, 1)
             if share is not None:
                 met.append(self.probes(_along(points[a], points[b], share)))
-                words = (
-                    f"at the edge of {probe[1]}"
-                    if probe[0] == _EDGE
-                    else f"where {probe[1]} is zero"
-                )
+                words = _where(probe, met[-1], drawn[a])
                 yield Target(points[a], points[b], share, words, probe[0] == _EDGE)
         yield from self._extremes(points, probes)
 
@@ -170,6 +166,16 @@ class _Search:
             self._value(probe, start, end, _MP.mpf(share) + x) for x in (0, 1e-19)
         )
         return (there - here) * 1e19
+
+
+def _where(probe: _Probe, here: dict[_Probe, Any], usual: dict[_Probe, Any]) -> str:
+    """A name says more than a condition does."""
+    zeros = [
+        x for x in here if x[0] != _EDGE and abs(here[x]) < 1e-12 * abs(usual.get(x, 0))
+    ]
+    if probe[0] == _EDGE and not zeros:
+        return f"at the edge of {probe[1]}"
+    return f"where {(zeros[0] if probe[0] == _EDGE else probe)[1]} is zero"
 
 
 def _named(scope: Scope) -> Iterator[tuple[Expr, Any]]:

@@ -7,6 +7,7 @@ the derivative of a matrix by a vector, held as one matrix for each of its entri
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Final
 
 import numpy as np
@@ -187,13 +188,20 @@ def power(mp: Any, base: Value, exponent: Value) -> Value:
     if mp.mag(exponent) > 64:
         raise NoRealValue("a power overflows")
     if rank(base) == 2 and base.shape[0] == base.shape[1] and exponent == int(exponent):
-        try:
-            result = mp.matrix(base.tolist()) ** int(exponent)
-        except TypeError:
-            # That is how mpmath fails on a column of zeros.
-            raise ZeroDivisionError from None
-        return np.array(result.tolist(), dtype=object)
+        return _matrix_power(mp, tuple(map(tuple, base)), int(exponent))
     return _real(mp, scalar(base, "a power") ** exponent, "a power")
+
+
+@lru_cache(maxsize=512)
+def _matrix_power(mp: Any, rows: tuple[tuple[Value, ...], ...], exponent: int) -> Value:
+    """One inverse often serves many formulas."""
+    try:
+        return np.array(
+            (mp.matrix([*map(list, rows)]) ** exponent).tolist(), dtype=object
+        )
+    except TypeError:
+        # That is how mpmath fails on a column of zeros.
+        raise ZeroDivisionError from None
 
 
 def _real(mp: Any, value: Value, use: str) -> Value:

@@ -64,7 +64,7 @@ def _judge_formula(equation: Equation, finding: Finding) -> None:
             claim, kept = _claim(equation, equation.printed), bool(equation.meaning)
             repair = find_repair(equation, claim, trial.failures[0], kept)
             cause = diagnosis.with_repair(cause, repair)
-            finding.mended = repair and formula_of(repair.sides[kept:])
+            finding.mended = formula_of(repair.sides[kept:]) if repair else None
         finding.diagnosis = "; ".join(filter(None, [cause, _suspects(equation)]))
         if not slip:
             finding.entries = diagnosis.wrong_entries(trial)

@@ -49,9 +49,9 @@ def audit_manuscript(
     manuscript: Manuscript, progress: Callable[[float], None] = lambda share: None
 ) -> AuditedManuscript:
     passages = passages_of(manuscript.displays)
-    formulas = [x.tokens for x in (*passages, *manuscript.inlines)]
+    formulas = [x.tokens for x in passages] + [x.tokens for x in manuscript.inlines]
     habits = habits_of(
-        [*formulas, *(x.tokens for x in manuscript.hints if x.word == "define")]
+        formulas + [x.tokens for x in manuscript.hints if x.word == "define"]
     )
     hints, keys = read_hints(manuscript.hints, passages, habits), _keys(passages)
     text = [(inline, _terms(inline.tokens, habits)) for inline in manuscript.inlines]
@@ -59,7 +59,8 @@ def audit_manuscript(
         (x, inline) for inline, found in text for x in found if isinstance(x, Symbol)
     ]
     inline_symbols = [x for _, found in text for x in symbols(*found)]
-    document, findings, scopes = Document(manuscript.name, manuscript.title, {}), [], []
+    document = Document(manuscript.name, manuscript.title, {})
+    findings, scopes = list[Finding](), list[AuditedScope]()
     for scope in hints.scopes:
         entries = [*_entries(scope, manuscript, hints, habits, keys)]
         statements = [entry.statement for entry in entries]
@@ -154,9 +155,10 @@ def _entries(
                 )
                 yield Entry(statement, other, order := order + 2, source, passage)
                 last = statement
-            elif _is_inline_definition(statement):
+            elif isinstance(part, Inline) and _is_inline_definition(statement):
+                source, is_announced = "a definition in the text", prose.announces(part)
                 yield Entry(
-                    statement, other, order := order + 2, "a definition in the text"
+                    statement, other, order := order + 2, source, None, is_announced
                 )
 
 
@@ -232,7 +234,7 @@ def _describe(finding: Finding, result: Result) -> None:
     if not finding.is_fault:
         return
     finding.diagnosis = result.diagnosis
-    finding.mended = result.repair and formula_of(result.repair.sides)
+    finding.mended = formula_of(result.repair.sides) if result.repair else None
     if attempt and result.verdict == "wrong":
         finding.entries = diagnosis.wrong_entries(attempt.trial)
         finding.counterexample = diagnosis.counterexample(

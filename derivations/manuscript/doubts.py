@@ -18,9 +18,9 @@ from ..audit.repairs import Repair
 from . import prose
 from .book import Book, Version
 from .checks import Attempt, is_constant
+from .coordinates import CONSTANTS
 from .lexicon import is_zero
 from .results import Result
-from .slopes import CONSTANTS
 from .steps import SCALAR
 from .terms import Symbol, Unread, members, parts
 
@@ -47,6 +47,13 @@ class Doubts:
         if word := prose.condition_on(passage.rows[0]):
             reason = f'it fails in general, but the text limits it with "{word}"'
             yield Unread(reason, "skip")
+        if attempt.reading.variables and (word := prose.holds_fixed(passage.rows[0])):
+            reason = (
+                f'it fails as we read it, but the text may fix something with "{word}"'
+            )
+            yield Unread(reason, "scope")
+        if self.is_guess(attempt):
+            yield Unread("it is not clear what its derivative holds fixed", "scope")
         for name in sorted(attempt.reading.neglected):
             yield self._define(
                 name, f"{name} depends on its variable, but has no definition"
@@ -79,6 +86,18 @@ class Doubts:
             yield Unread(
                 f"it holds only to about {decimals} digits, as its numbers are rounded"
             )
+
+    def is_guess(self, attempt: Attempt) -> bool:
+        """Whether it makes a free choice that no claim which holds has made too."""
+        made = {
+            (key, x.reading.picks.get(key))
+            for x in self._held
+            for key in x.reading.guesses
+        }
+        return any(
+            (key, attempt.reading.picks.get(key)) not in made
+            for key in attempt.reading.guesses
+        )
 
     def _written(self, attempt: Attempt) -> set[str]:
         return {name for side in attempt.reading.sides for name in symbols_in(side)}
@@ -121,6 +140,8 @@ class Doubts:
             yield from self.described(
                 result, [x for x in kept if x in attempt.inputs()]
             )
+        if is_of_symbols:
+            yield from self._ties(result, kept)
         if attempt.first.error and repair.kind != "transpose":
             yield from self._unsure_shapes(attempt)
 
@@ -158,6 +179,7 @@ class Doubts:
         ):
             yield Unread("it is not zero in general, so it may be a condition", "skip")
         yield from self.described(result, attempt.inputs())
+        yield from self._ties(result, attempt.inputs())
         for name in sorted(attempt.behind()):
             version = book.version_of.get(name)
             if version and (version.is_guess or version.is_faulty or version.misfit):
@@ -172,9 +194,8 @@ class Doubts:
                 )
             elif (
                 version
-                and len(book.versions[version.symbol]) > 1
                 and not version.is_auxiliary
-                and not any(x.is_update for x in book.versions[version.symbol])
+                and self._has_rival(version, result)
             ):
                 yield Unread(
                     f"it rests on {name}, which is defined more than once", "scope"
@@ -184,6 +205,11 @@ class Doubts:
                 yield self._define(
                     name, f"nothing shows that {name} is independent of the rest"
                 )
+
+    def _has_rival(self, version: Version, result: Result) -> bool:
+        versions = self._book.versions[version.symbol]
+        earlier = [x for x in versions if x is version or x.order < result.entry.order]
+        return len(earlier) > 1 and not any(x.is_update for x in versions)
 
     def _as_condition(self, attempt: Attempt, is_strict: bool) -> Iterator[Unread]:
         """An equation with no derivative may state a condition on its inputs."""
@@ -214,9 +240,6 @@ class Doubts:
             if symbol not in self._variables and (other := self._lookalike(symbol)):
                 reason = f"{name} may be another name for {other.identifier}"
                 yield Unread(reason, f"same {symbol.latex} = {other.latex}")
-            if name in self._constrained and self._constrained[name] is not result:
-                source = self._constrained[name].entry.source
-                yield self._define(name, f"{source} may tie {name} to other symbols")
         units = [name for name, _ in free if name in book.normalised]
         if len(units) > 1:
             yield self._define(units[0], "its unit vectors may be at right angles")
@@ -250,21 +273,30 @@ class Doubts:
             (x for x in known if not self._book.is_free(x) and not is_labelled), None
         )
 
-    @cached_property
-    def _constrained(self) -> dict[str, Result]:
-        """Inputs that are written in an equation which is no identity."""
-        found = {}
-        for result in self._results:
-            failed = (
-                result.check.failed if result.check and not result.check.held else []
+    def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Unread]:
+        """An equation that is no identity, and no slip or reuse either, may bind its inputs."""
+        for other in self._results:
+            if (
+                other is result
+                or not other.check
+                or other.verdict not in ("unchecked", "definition")
+            ):
+                continue
+            is_reuse = other.version and (
+                other.repair or self.vouches_for(other.version.name)
             )
-            for attempt in failed[:1]:
-                if not attempt.reading.are_zero:
-                    left, right = (
-                        attempt.inputs(side) for side in attempt.reading.sides
-                    )
-                    found |= dict.fromkeys({*left} ^ {*right}, result)
-        return found
+            for attempt in (
+                () if is_reuse or other.check.held else other.check.failed[:1]
+            ):
+                left, right = (attempt.inputs(side) for side in attempt.reading.sides)
+                tied = [
+                    x
+                    for x in inputs
+                    if (x in left) != (x in right) and not self._is_declared(x)
+                ]
+                if tied and not attempt.reading.are_zero:
+                    reason = f"{other.entry.source} may tie {tied[0]} to other symbols"
+                    yield self._define(tied[0], reason)
 
     def _is_declared(self, name: str) -> bool:
         return self._book.symbol_of.get(name) in self._book.scope.inputs
@@ -301,6 +333,10 @@ class Doubts:
             or self._is_constant(name)
             or name in attempt.reading.rates
         ):
+            return True
+        if symbol.dots or name in attempt.inputs(
+            *attempt.reading.rates.values()
+        ) * bool(attempt.reading.rates):
             return True
         if name in self._book.steps.behind(variables) or symbol in self._variables:
             return True

@@ -10,7 +10,18 @@ from typing import Final
 
 from .book import Book, Version
 from .statements import Passage, Statement
-from .terms import Symbol, Term, Tree, Unread, is_op, members, parts, symbols, tree
+from .terms import (
+    Symbol,
+    Term,
+    Tree,
+    Unread,
+    has_derivative,
+    is_op,
+    members,
+    parts,
+    symbols,
+    tree,
+)
 
 _INVERSES: Final = {
     "sin": "asin",
@@ -34,6 +45,8 @@ class Entry:
     order: int
     source: str
     passage: Passage | None = None
+    #: For one in the text, whether a word such as "let" leads to it.
+    is_announced: bool = False
     #: What it is the first definition of, and the side that gives that.
     versions: tuple[Version, ...] = ()
     giver: int = 0
@@ -76,10 +89,24 @@ class Registrar:
             for entry in self._entries:
                 subject = entry.subject
                 if self._is_rate(entry) == are_rates and not entry.statement.continues:
-                    is_weak = entry.passage is None and entry.order >= 0
-                    if not is_weak or (self._subjects[subject] == 1 and subject):
-                        entry.versions = tuple(self._versions(entry, is_weak))
+                    if entry.passage or entry.order < 0:
+                        entry.versions = tuple(self._versions(entry, False))
+                    elif subject:
+                        entry.versions = tuple(self._from_text(entry, subject))
                 self._seen.update(symbols(*entry.statement.terms))
+
+    def _from_text(self, entry: Entry, subject: Symbol) -> Iterator[Version]:
+        """It gives way to a display, unless the text announces a new use of the symbol."""
+        known, formula = self._book.versions.get(subject), entry.statement.sides[1]
+        if self._subjects[subject] > 1 and not entry.is_announced:
+            return
+        if not known and subject not in self._displayed:
+            yield from self._versions(entry, True)
+        elif known and not isinstance(formula, Unread) and not subject.dots:
+            is_new = all(version.formula != formula for version in known)
+            if is_new and subject not in self._book.reached(symbols(formula), subject):
+                known.append(Version(subject, entry.order, formula, entry.source))
+                yield known[-1]
 
     def _is_rate(self, entry: Entry) -> bool:
         first, *rest = entry.statement.sides
@@ -209,13 +236,11 @@ class Registrar:
         left, right, *_ = entry.statement.sides
         if isinstance(left, Unread) or isinstance(right, Unread):
             return [], False
-        if (cells := members(left)) and all(map(self._is_undefined, cells)):
-            if not any(cell.is_bold for cell in cells):
-                return [
-                    (x, tree("component", right, text=str(k)))
-                    for k, x in enumerate(cells)
-                ], False
-        is_slope = is_op(left, "slope", "rate", "gradient") or getattr(left, "dots", 0)
+        cells = members(left)
+        if cells and all(self._is_undefined(x) and not x.is_bold for x in cells):
+            entries = (tree("component", right, text=str(k)) for k in range(len(cells)))
+            return [*zip(cells, entries, strict=True)], False
+        is_slope = has_derivative(left)
         if (
             isinstance(right, Symbol)
             and right not in self._seen

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -83,7 +84,7 @@ def read_hints(
                 f"{line.where}: the hint cannot be used: {cause}"
             ) from None
     bounds = [*sorted(starts), len(passages)]
-    for start, end in zip(bounds, bounds[1:], strict=False):
+    for start, end in itertools.pairwise(bounds):
         hints.scopes.append(scope := Scope([*passages[start:end]]))
         for line in (*everywhere, *starts[start]):
             _take(line, scope, habits)

@@ -42,7 +42,8 @@ class Judge:
     def judge(self, result: Result, is_known: bool = False) -> None:
         """`is_known` if a hint says that it is at fault."""
         assert result.check
-        attempts = result.check.failed[:_MOST_MENDED]
+        sure = [x for x in result.check.failed if not self.doubts.is_guess(x)]
+        attempts = (sure or result.check.failed)[:_MOST_MENDED]
         first = attempts[0]
         result.show(first, "")
         if not first.trial.failures:
@@ -51,6 +52,14 @@ class Judge:
             return
         doubts = [next(self.doubts.overriding(result, x), None) for x in attempts]
         doubts = [None] * len(doubts) if is_known else doubts
+        # Where the likeliest reading is in doubt, a rarer one is no ground for blame.
+        doubts = (
+            [doubts[0]] * len(doubts)
+            if doubts[0]
+            and not first.reading.neglected
+            and first.reading.are_zero[:1] != [True]
+            else doubts
+        )
         for attempt in (
             x for x, doubt in zip(attempts, doubts, strict=True) if not doubt
         ):

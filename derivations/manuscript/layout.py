@@ -310,6 +310,10 @@ def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
             waiting.pop()
             bar = r"\|"
         is_bar = bar in ("|", r"\|")
+        is_lone = kind != bar == "|" and inside and is_group(inside[-1], "frac")
+        if is_lone and waiting and is_group(waiting[-1], "_"):
+            # A bar after a derivative only carries a subscript.
+            continue
         if is_bar and not end:
             end = "close" if kind == bar and _is_complete(inside) else "open"
         if isinstance(item, str) and (item in _CLOSERS or (is_bar and end == "open")):

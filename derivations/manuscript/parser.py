@@ -36,6 +36,8 @@ class Habits:
     functions: Collection[Symbol] = ()
     #: The letters that only ever modify the next one, as in Δv.
     prefixes: Collection[str] = ("Delta",)
+    #: The letters that are labels, and no exponents, as superscripts.
+    labels: Collection[str] = ()
     #: Whether a/bc and sin ab are read in their less likely way.
     is_contrary: bool = False
 
@@ -53,11 +55,8 @@ def parse_condition(items: Sequence[Item], habits: Habits) -> Term | None:
     kept = [x for x in bare(items) if not _is_word(x, CONDITION_WORDS) and x != ":"]
     if not tight(kept) or any(_is_word(x, ("otherwise", "else")) for x in kept):
         return None
-    for word, marks in (
-        ("or", [Word("or"), r"\lor"]),
-        ("and", [Word("and"), r"\land"]),
-    ):
-        if len(pieces := split(kept, marks)) > 1:
+    for word in ("or", "and"):
+        if len(pieces := split(kept, [Word(word), rf"\l{word}"])) > 1:
             tests = [parse_condition(piece, habits) for piece in pieces]
             return tree(word, *(test for test in tests if test is not None))
     sides = [parse(side, habits) for side in split(kept, _COMPARISONS)]
@@ -223,7 +222,7 @@ class _Parser:
 
     def _number(self) -> Fraction:
         text = ""
-        while self._items[self._at : self._at + 1] in ([x] for x in (*_DIGITS, ".")):
+        while self._at < len(self._items) and self._items[self._at] in (*_DIGITS, "."):
             text, self._at = text + str(self._items[self._at]), self._at + 1
         if text.count(".") > 1 or text == "." or len(text) > 40:
             raise Unread(f"{text[:40]} is not a number")
@@ -265,7 +264,7 @@ class _Parser:
                     symbol = replace(symbol, below=symbol.below + atoms(below))
             else:
                 items = script.items if isinstance(script, Group) else [script]
-                label, rest = split_superscript(symbol, items)
+                label, rest = split_superscript(symbol, items, self._habits.labels)
                 symbol = replace(symbol, above=symbol.above + label)
                 exponents += [rest] * bool(rest)
         return symbol, exponents
@@ -310,6 +309,8 @@ class _Parser:
             items = tight(script.items)
             if script.kind == "^" or items == [r"\times"]:
                 term = self._raised(term, items) if items else term
+            elif isinstance(term, Tree) and term.op == "slope":
+                term = tree("slope", *term.args, *map(self._inner, split(items, ",")))
             elif (name := atoms(items)) in (("x",), ("y",), ("z",)):
                 term = tree("component", term, text=name[0])
             elif not (is_op(term, "matrix") and size_in(name)) and not (
@@ -364,12 +365,21 @@ class _Parser:
                 base = self._inner(script.items)
             elif name != "atan" or atoms(script.items) != ("2",):
                 raise Unread(f"{name} has a subscript")
-        arguments, is_closed = self._operands()
+        is_of_matrix = name in ("trace", "det") and self._holds_a_matrix(self.peek())
+        arguments, is_closed = (
+            ([self._factor()], False) if is_of_matrix else self._operands()
+        )
         term: Term = tree("call", *arguments, text=name)
         if base is not None:
             term = tree("quotient", term, tree("call", base, text="log"))
         term = term if exponent is None else tree("power", term, exponent)
         return self._scripted(term) if is_closed else term
+
+    def _holds_a_matrix(self, item: Item | None) -> bool:
+        """Whether a function's bracket is part of its argument's name, as in tr [C]."""
+        if not isinstance(item, Group) or item.kind not in "([":
+            return False
+        return item.kind == "[" or any(is_group(x, "[") for x in item.items)
 
     def _after(self) -> Item | None:
         return next(iter(tight(self._items[self._at + 1 : self._at + 4])), None)
@@ -563,29 +573,34 @@ class _Parser:
         return _derivative(self._inner(operand), by)
 
     def _gradient(self, sign: Item) -> Term:
-        script = self.peek()
-        by = []
-        if isinstance(script, Group) and script.kind == "_":
-            self._pop()
-            by = [self._inner(script.items)]
+        scripts = self._limits()
+        by = [self._inner(scripts["_"])] if "_" in scripts else []
+        is_square = scripts.get("^") == ["2"]
+        is_divergence = (
+            sign == r"\nabla" and not scripts.get("^") and self._takes(r"\cdot")
+        )
         if (
             (sign != r"\nabla" and not by)
-            or is_script(self.peek())
+            or ("^" in scripts) != is_square
             or self.peek() in _PRODUCTS
         ):
             raise Unread(f"this use of {sign} is not supported")
         operand = self._factor()
-        return (
-            tree("gradient", operand, *by)
-            if sign == r"\nabla"
-            else _derivative(operand, by)
-        )
+        if sign != r"\nabla":
+            return _derivative(operand, by * (1 + is_square))
+        kind = "square" if is_square else "divergence" * is_divergence
+        return tree("gradient", operand, *by, text=kind)
+
+    def _limits(self) -> dict[str, list[Item]]:
+        """An operator's scripts."""
+        found = {}
+        while isinstance(script := self.peek(), Group) and script.kind in "^_":
+            found[script.kind] = tight(script.items)
+            self._pop()
+        return found
 
     def _series(self) -> Term:
-        limits: dict[str, list[Item]] = {}
-        while isinstance(script := self.peek(), Group) and script.kind in "^_":
-            limits[script.kind] = tight(script.items)
-            self._pop()
+        limits = self._limits()
         lower = split(limits.get("_", []), ("\\\\", ","))[0]
         if not lower or not isinstance(lower[0], Symbol):
             raise Unread("a sum has no index")

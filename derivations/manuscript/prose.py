@@ -25,6 +25,14 @@ _REUSE: Final = _pattern(
     r"\b(becomes?|instead|now|re-?defin\w+|replac\w+|reus\w+|again|this time|alternative\w*"
     r"|another|new|here|let|outgoing|otherwise|similarly|likewise)\b"
 )
+_EQUAL: Final = _pattern(
+    r"\b(equivalent\w*|also|in terms of|(written|expressed) as|simplif\w+|that is|or"
+    r"|substitut\w+|expand\w*|identity)\b"
+)
+_FIXED: Final = _pattern(
+    r"\b((at|with|for) (a )?(fixed|constant)|held|holding|keeping|kept|with the same"
+    r"|along a|explicit\w*|in the set|as the independent)\b"
+)
 _DEPENDENCE: Final = _pattern(
     r"[^$]{0,70}?(?<!not )\b(depends?|(?<!in)dependent|function of|var(y|ies)|changes? with"
     r"|falls? off|decays?|grows?|is (computed|obtained|found) from)\b"
@@ -47,8 +55,8 @@ def _around(display: Display) -> str:
     after = display.after.strip()
     rest = re.split(r"[.!?](?:\s|$)", after)[0] if after[:1].islower() else ""
     # A lone "Therefore," leans on the sentence before.
-    lead = _last_sentences(display.before, 1)
-    return f"{lead if len(lead) > 20 else _last_sentences(display.before, 2)} {rest}"
+    lead = _last_sentences(display.lead, 1)
+    return f"{lead if len(lead) > 20 else _last_sentences(display.lead, 2)} {rest}"
 
 
 def condition_on(display: Display) -> str:
@@ -63,13 +71,13 @@ def assumption_on(display: Display) -> str:
 
 
 def announces_reuse(display: Display) -> bool:
-    return bool(_REUSE.search(_last_sentences(display.before, 1)))
+    return bool(_REUSE.search(_last_sentences(display.lead, 1)))
 
 
-def holds_fixed(display: Display) -> bool:
-    return bool(
-        re.search(r"\b(fixed|held|holding|constant|explicit)", _around(display))
-    )
+def holds_fixed(display: Display) -> str:
+    """The words which say that a derivative keeps something as it is."""
+    found = _FIXED.search(_around(display))
+    return found[0] if found else ""
 
 
 def says_dependent(mention: Inline) -> bool:
@@ -96,3 +104,13 @@ def gradient_layout(prose: str) -> str:
     pattern = r"\b(?:gradients?|derivatives? of a scalar)\b[^.]{0,60}?\b(row|column)"
     found = {word.lower() for word in re.findall(pattern, prose, re.IGNORECASE)}
     return found.pop() if len(found) == 1 else ""
+
+
+def announces(formula: Inline) -> bool:
+    ending = r"\b(let|define|write|put|where|with|abbreviat\w+)\s*$"
+    return bool(re.search(ending, formula.before, re.IGNORECASE))
+
+
+def announces_equal(display: Display) -> bool:
+    """Whether the text says that this is another form of what came before."""
+    return bool(_EQUAL.search(_last_sentences(display.lead, 1)))

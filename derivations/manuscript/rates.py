@@ -9,6 +9,7 @@ from ..audit.documents import Context, Document, names_behind
 from ..audit.formula import Node
 from ..audit.trees import call, name, number, product, transposed
 from ..audit.trial import order_of
+from . import prose
 from .algebra import Typed, fitted, open_value
 from .steps import SCALAR
 from .terms import TIME, Symbol, Unread
@@ -94,7 +95,12 @@ def _rate(translator: Translator, moving: str, way: int) -> Node | None:
     if symbol and not reading.flow and (rate := _stated(translator, symbol, moving)):
         return rate
     is_written = (symbol, reading.flow) in book.lexicon.slopes
-    if not is_timed and not is_written:
+    # A rate that is written with a dot is seldom constant, unless the text says so.
+    is_rate = bool(symbol and symbol.dots) and not any(
+        prose.says(x, "constant|uniform|steady")
+        for x in book.lexicon.mentions(symbol or TIME)
+    )
+    if not is_timed and not is_written and not is_rate:
         reading.unsettled.add(moving)
         if way == _NONE or (way != _ALL and shape == SCALAR):
             return None

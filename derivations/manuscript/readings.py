@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Final
 
 from ..audit.formula import Node, parse_expression, text_of
 from ..graph.errors import Unusable
 from .algebra import Typed, fitted
 from .book import Book
+from .entries import Entry
 from .meanings import Interpreter
 from .rates import settle_rates
-from .terms import Term, Tree, Unread, tree
+from .terms import Symbol, Term, Tree, Unread, symbols, tree
 from .translation import Reading
 
 #: The most readings of one claim, and the most unusual choices in one reading.
@@ -32,6 +33,32 @@ class Claim:
     is_partial: bool = False
     #: The sides with a/bc and sin ab read the other way, if that makes a difference.
     contrary: tuple[Term, Term] | None = field(default=None, compare=False)
+
+
+def claim_of(book: Book, entry: Entry, k: int) -> Claim:
+    """That a statement's side equals its first; or its neighbour, if the first is unread."""
+    statement = entry.statement
+    first = k - 1 if isinstance(statement.sides[0], Unread) else 0
+    left, right, *others = (
+        x.sides[j] for x in (statement, entry.contrary) for j in (first, k)
+    )
+    if isinstance(right, Unread):
+        raise right
+    if isinstance(left, Unread):
+        raise left
+    is_update = statement.signs[0] == "<-" and not isinstance(left, Symbol)
+    versions = (book.versions.get(x, ()) for x in symbols(left))
+    if is_update and not any(x.is_update for found in versions for x in found):
+        raise Unread("it changes a value, and no definition is changed to match")
+    is_partial = bool(entry.passage and r"\partial" in entry.passage.tokens)
+    # Its own definition is in force for its other sides.
+    claim = Claim(
+        left, right, entry.order + 1, statement.condition, is_update, is_partial
+    )
+    a, b = others
+    if isinstance(a, Unread) or isinstance(b, Unread) or (a, b) == (left, right):
+        return claim
+    return replace(claim, contrary=(a, b))
 
 
 def readings(

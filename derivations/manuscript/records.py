@@ -24,6 +24,8 @@ class Display:
     #: The words since the last display or heading, and up to the next. `$` is a formula.
     before: str = ""
     after: str = ""
+    #: Those before it, or before the run of displays that it is in.
+    lead: str = ""
 
 
 @dataclass(frozen=True)

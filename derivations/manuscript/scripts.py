@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
 
-from .layout import GAPS, NOTHING, Group, Item, Word, is_group
+from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
 from .terms import Symbol, Unread
 from .vocabulary import SIGN_WORDS
 
@@ -50,7 +51,7 @@ def is_transpose(items: Sequence[Item]) -> bool:
 
 
 def split_superscript(
-    symbol: Symbol, items: Sequence[Item]
+    symbol: Symbol, items: Sequence[Item], labels: Collection[str]
 ) -> tuple[tuple[str, ...], list[Item]]:
     """The label that it starts with, and the rest: R'^2 and v^{+^T} have both."""
     rest, label = tight(items), list[str]()
@@ -61,14 +62,14 @@ def split_superscript(
             rest = tight(first.items)
         elif first == "'" or (first in ("+", "*") and is_transpose(rest[1:])):
             label += atoms([rest.pop(0)])
-        elif head and _is_label(symbol, head):
+        elif head and _is_label(symbol, head, labels):
             label, rest = [*label, *atoms(head)], rest[nested:]
         else:
             break
     return tuple(label), rest
 
 
-def _is_label(symbol: Symbol, items: Sequence[Item]) -> bool:
+def _is_label(symbol: Symbol, items: Sequence[Item], labels: Collection[str]) -> bool:
     first = items[0]
     if is_transpose(items) or (first == "-" and len(items) > 1):
         return False
@@ -81,5 +82,31 @@ def _is_label(symbol: Symbol, items: Sequence[Item]) -> bool:
     if symbol.is_bold or symbol.is_hatted:
         # A vector has no powers.
         return isinstance(first, Symbol) or (len(items) > 1 and r"\times" in items)
-    is_frame = all(isinstance(x, Symbol) and x.letter[0].isupper() for x in items)
-    return is_frame and symbol.letter != "e"
+    is_named = all(isinstance(x, Symbol) and x.letter in labels for x in items)
+    return is_named and symbol.letter != "e"
+
+
+def labels_in(formulas: Iterable[Sequence[Item]]) -> set[str]:
+    """Superscripts that a vector has, or that are capitals or recur and never stand alone."""
+    alone: set[str] = set()
+    bases: defaultdict[str, set[Symbol]] = defaultdict(set)
+    waiting = [*formulas]
+    while waiting:
+        base = None
+        for item in waiting.pop():
+            if isinstance(item, Symbol):
+                base = item
+                alone.add(item.letter)
+            elif isinstance(item, Group) and item.kind == "^" and base:
+                letters = [x for x in item.items if isinstance(x, Symbol)]
+                for letter in letters if len(letters) == len(item.items) else ():
+                    bases[letter.letter].add(base)
+            elif not is_script(item):
+                base = None
+                waiting += [item.items] if isinstance(item, Group) else []
+    return {
+        letter
+        for letter, found in bases.items()
+        if any(x.is_bold for x in found)
+        or (letter not in alone and (letter.isupper() or len(found) > 1))
+    }

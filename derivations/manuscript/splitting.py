@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Final
 
@@ -98,7 +99,7 @@ def statements_in(items: Sequence[Item]) -> list[list[Item]]:
     """Between two relations, the best break that there is starts a new statement."""
     relations = [k for k, item in enumerate(items) if item in RELATIONS]
     cuts = [0]
-    for left, right in zip(relations, relations[1:], strict=False):
+    for left, right in itertools.pairwise(relations):
         breaks = [
             (rank, k)
             for k in range(left + 1, right)

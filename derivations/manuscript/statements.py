@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from .layout import Item, lay_out
 from .parser import Habits, parse, parse_condition
 from .records import Display, Tokens
+from .scripts import labels_in
 from .splitting import (
     EQUALS,
     OPERATORS,
@@ -179,19 +181,18 @@ def _is_then(item: Item) -> bool:
 
 
 def habits_of(formulas: Sequence[Tokens]) -> Habits:
-    functions: set[Symbol] = set()
-    is_delta_alone = False
+    laid_out = []
     for tokens in formulas:
-        is_delta_alone |= any(_lone_deltas(tokens))
-        for statement in read_statements(tokens, Habits()) if "(" in tokens else ():
-            left = statement.sides[0]
-            if (
-                isinstance(left, Tree)
-                and left.op == "apply"
-                and len(statement.sides) > 1
-            ):
+        with contextlib.suppress(Unread):
+            laid_out.append(lay_out(tokens))
+    is_delta_alone = any(found for tokens in formulas for found in _lone_deltas(tokens))
+    prefixes = ("Delta",) if is_delta_alone else ("Delta", "delta")
+    habits, functions = Habits((), prefixes, labels_in(laid_out)), set[Symbol]()
+    for tokens in (tokens for tokens in formulas if "(" in tokens):
+        for left, *rest in (x.sides for x in read_statements(tokens, habits)):
+            if isinstance(left, Tree) and left.op == "apply" and rest:
                 functions |= {x for x in left.args[:1] if isinstance(x, Symbol)}
-    return Habits(functions, ("Delta",) if is_delta_alone else ("Delta", "delta"))
+    return replace(habits, functions=functions)
 
 
 def _lone_deltas(tokens: Tokens) -> Iterator[bool]:

@@ -116,7 +116,8 @@ class Symbol:
 
 def _runs(atoms: tuple[str, ...]) -> Iterator[str]:
     for is_short, run in itertools.groupby(atoms, lambda atom: len(atom) == 1):
-        yield from ["".join(run)] if is_short else (x for x in run if x != "over")
+        words = [atom for atom in run if atom != "over"]
+        yield from ["".join(words)] if is_short else words
 
 
 def _latex(word: str) -> str:
@@ -185,3 +186,10 @@ def members(term: Term | None) -> tuple[Symbol, ...]:
     found = tuple(x for x in bare if isinstance(x, Symbol))
     is_flat = len(rows) in (1, len(cells))
     return found if is_flat and len(cells) == len({*found}) > 1 else ()
+
+
+def has_derivative(term: Term) -> bool:
+    return any(
+        is_op(part, "slope", "rate", "gradient") or getattr(part, "dots", 0)
+        for part in parts(term)
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import copy
+import itertools
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -59,6 +60,8 @@ class Reading:
     neglected: set[str] = field(default_factory=set)
     #: What it holds fixed with no word from the document.
     unsupported: str = ""
+    #: Its choices that are too free to blame a claim on, unless others bear them out.
+    guesses: set[Hashable] = field(default_factory=set)
     #: `gradient` and `jacobian`, if it has derivatives of those kinds.
     layouts: set[str] = field(default_factory=set)
     terms: int = 0
@@ -176,7 +179,7 @@ class Translator:
 
     def _product(self, term: Tree, wanted: Shape | None) -> Typed:
         factors = [self(x, wanted if is_op(x, "matrix") else None) for x in term.args]
-        for k, (a, b) in enumerate(zip(factors, factors[1:], strict=False), 1):
+        for k, (a, b) in enumerate(itertools.pairwise(factors), 1):
             written = term.args[k - 1]
             is_capital = isinstance(written, Symbol) and written.letter[0].isupper()
             if not a.shape or a.shape != b.shape or a.shape[1] != 1 or not a.is_vector:
@@ -208,11 +211,9 @@ class Translator:
             ):
                 return self.algebra.matrix([[cell] for cell in cells], wanted)
         value = self(term, wanted and wanted[::-1])
-        if value.shape == SCALAR and is_op(term, "product"):
-            if not any(x.is_bold or x.is_hatted for x in symbols(term)):
-                raise Unread(
-                    "a product of scalars is transposed: a row needs separators"
-                )
+        is_plain = not any(x.is_bold or x.is_hatted for x in symbols(term))
+        if value.shape == SCALAR and is_op(term, "product") and is_plain:
+            raise Unread("a product of scalars is transposed: a row needs separators")
         return turned(value)
 
     def _matrix(self, term: Tree, wanted: Shape | None) -> Typed:

@@ -105,8 +105,8 @@ def _check_destinations(
             raise BadInput(
                 f"cannot write a report over {path}, which the audit may read"
             )
-    if python and python.is_file() and python.stat().st_size:
-        if not is_unedited(python.read_text("utf-8", "replace")):
-            raise BadInput(
-                f"{python} is not as Orbitsmith wrote it: remove it, or choose another name"
-            )
+    old = python.read_text("utf-8", "replace") if python and python.is_file() else ""
+    if old and not is_unedited(old):
+        raise BadInput(
+            f"{python} is not as Orbitsmith wrote it: remove it, or choose another name"
+        )

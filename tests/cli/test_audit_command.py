@@ -35,7 +35,8 @@ def test_an_uncorrected_fault_exits_1_with_its_counterexample(tmp_path):
     path.write_text(source + "print('chatter')\n")
     done = command("audit", path)
     assert done.returncode == 1
-    assert "no correction is recorded" in done.stdout
+    assert re.search(r"Eq. 4 +wrong +\w", done.stdout) and "this holds: " in done.stdout
+    assert "no correction" not in done.stdout
     assert "at r_vec = [" in done.stdout
     assert "chatter" not in done.stdout
 

@@ -145,3 +145,62 @@ def test_labels_masks_and_units_in_a_result_are_not_dropped():
     assert check(labelled).passed
     assert not check(lambda p, k: np.ma.array(good(p, k), mask=np.eye(2))).passed
     assert not check(lambda p, k: good(p, k) * units.km).passed
+
+
+def angle_model():
+    model = Model("angle")
+    x, y = model.input("x"), model.input("y")
+    model.output("angle", sp.atan2(y, x))
+    return model
+
+
+def test_samples_are_steered_to_where_a_quantity_is_zero():
+    def by_cosine(x, y):
+        cosine, size = x / np.hypot(x, y), np.hypot(x, y)
+        slopes = np.array([y * y, -x * y]) / size**3
+        return -np.sign(y) * slopes / np.sqrt(1 - cosine**2)
+
+    ranges = {"x": (1, 2), "y": (-2, 2)}
+    report = check_jacobian(by_cosine, angle_model(), ranges, count=8, tolerance=1e-6)
+    assert "only where angle is zero" in report.entries["angle", "y"]
+    assert abs(report.counterexample["arguments"]["y"]) < 1e-14
+    right = check_jacobian(
+        lambda x, y: np.array([-y, x]) / (x * x + y * y), angle_model(), ranges
+    )
+    assert right.passed and right.steered
+
+
+def test_samples_are_steered_to_extremes_and_edges():
+    model = Model("bump")
+    x = model.input("x")
+    model.output("y", sp.Piecewise((2 + (x - 1) ** 2, x < 3), (2 * x, True)))
+
+    def check_slope(edge=3, hole=0):
+        def slope(x):
+            return 1.0 if abs(x - 1) < hole else 2 * (x - 1) if x < edge else 2.0
+
+        return check_jacobian(slope, model, {"x": (0.1, 4)})
+
+    assert check_slope().passed
+    assert "is extreme" in check_slope(hole=1e-9).entries["y", "x"]
+    assert "at the edge of x < 3" in check_slope(edge=3.000001).entries["y", "x"]
+
+
+def test_steering_keeps_to_what_a_sampler_keeps_to():
+    model = Model("length")
+    u = model.input("u", 2)
+    model.output("y", u.norm() + model.define("first", u[0]))
+
+    def on_the_circle(rng):
+        angle = rng.uniform(-3, 3)
+        return {"u": [np.cos(angle), np.sin(angle)]}
+
+    assert check_jacobian(lambda u: u + np.array([1, 0]), model, on_the_circle).passed
+
+
+def test_rounding_is_told_from_a_wrong_formula():
+    report = check(lambda p, k: good(p, float(np.float32(k))))
+    assert not report.passed and not report.entries and len(report.rounding) == 4
+    assert "rounding error, as from single precision" in str(report)
+    assert check(lambda p, k: good(p, float(np.float32(k))), tolerance=1e-6).passed
+    assert not check(lambda p, k: good(p, k * (1 + 6e-8))).rounding

@@ -188,10 +188,10 @@ class Expander:
         elif text in (r"\input", r"\include", r"\subfile", r"\import", r"\subimport"):
             folder = stream.word(token) + "/" if text.endswith("import") else ""
             stream.skip_spaces()
-            name = (
+            given = (
                 stream.argument(token) if stream.peek() == "{" else _bare_name(stream)
             )
-            if path := self.files.find(folder + self._plain(name), token):
+            if path := self.files.find(folder + self._plain(given), token):
                 read(path)
         else:
             return False

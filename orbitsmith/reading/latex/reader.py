@@ -65,14 +65,13 @@ class _Reader:
                 break
             self._text(token)
         prose, cuts = "".join(self._prose), [*self._cuts, len(self._prose)]
-        displays = tuple(
-            replace(
-                display,
-                before=prose[cuts[k - 1] : cuts[k]],
-                after=prose[cuts[k] : cuts[k + 1]],
-            )
-            for display, k in self._displays
-        )
+        displays: list[Display] = []
+        for display, k in self._displays:
+            before, after = prose[cuts[k - 1] : cuts[k]], prose[cuts[k] : cuts[k + 1]]
+            is_in_run = displays and displays[-1].section == display.section
+            is_in_run = is_in_run and before.strip(" \n,") in ("", "and")
+            lead = displays[-1].lead if is_in_run else before
+            displays.append(replace(display, before=before, after=after, lead=lead))
         inlines = tuple(
             Inline(tokens, position, *_sentence(prose, at))
             for tokens, position, at in self._inlines
@@ -80,7 +79,7 @@ class _Reader:
         return Manuscript(
             self._path.stem,
             self._title,
-            displays,
+            tuple(displays),
             inlines,
             tuple(self._hint_line(*hint) for hint in self._hints),
             prose,
@@ -89,7 +88,7 @@ class _Reader:
 
     def _body(self, name: str) -> str | None:
         macro = self._expander.macros.get(name)
-        return macro and text_of(macro.body)
+        return text_of(macro.body) if macro else None
 
     def _text(self, token: Token) -> None:
         text, stream, numbering = token.text, self._expander.stream, self._numbering

@@ -53,7 +53,7 @@ def tokenise(lines: Iterable[Line], file: str) -> Iterator[Token]:
 def _cut(line: str) -> tuple[list[str], str]:
     """With the words that end a verbatim passage, if this line leaves one open."""
     text = line + "\n"
-    walker, texts, at = LatexWalker(text, latex_context=_NO_SPECIALS), [], 0
+    walker, texts, at = LatexWalker(text, latex_context=_NO_SPECIALS), list[str](), 0
     state = walker.make_parsing_state()
     while True:
         try:

@@ -177,6 +177,17 @@ def transposes(spot: Spot) -> Iterator[Change]:
         yield transposed(spot.node), f"{about} should be transposed"
 
 
+def outer_products(spot: Spot) -> Iterator[Change]:
+    """An inner product for an outer one, or the other way."""
+    node = spot.node
+    if isinstance(node, ast.BinOp) and _is(node, ast.Mult):
+        left = node.left
+        first = transposed(left)
+        if isinstance(left, ast.BinOp) and _is(left, ast.Mult):
+            first = product(left.left, transposed(left.right))
+        yield _to(spot, product(first, transposed(node.right)))
+
+
 def powers(spot: Spot) -> Iterator[Change]:
     node, half = spot.node, Fraction(1, 2)
     if isinstance(node, ast.BinOp) and _is(node, ast.Pow):

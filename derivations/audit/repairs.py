@@ -101,6 +101,7 @@ class _Search:
             ("power", edits.powers),
             ("swap", edits.swaps),
             ("transpose", self._transposes),
+            ("transpose", edits.outer_products),
             ("function", edits.functions),
             ("mark", self._marks),
             ("symbol", self._symbols),

@@ -42,8 +42,12 @@ def fitted(value: Typed, shape: Shape | None = None) -> Typed:
         shape or {"eye": (3, 3), "zeros": VECTOR, "0": SCALAR}[value.filling]
     )
     if value.filling == "eye":
-        columns = rows = max(rows, columns) if min(rows, columns) == 1 else rows
-        filled = number(1) if rows == 1 else call("eye", number(rows))
+        columns = rows = (
+            3
+            if max(rows, columns) == 1
+            else max(rows, columns) if min(rows, columns) == 1 else rows
+        )
+        filled = call("eye", number(rows))
     else:
         is_scalar = rows == columns == 1
         filled = (

@@ -91,7 +91,8 @@ class Judge:
         trial, steps = attempt.trial, self._book.steps
         passed = len(trial.outcomes) - len(trial.failures)
         is_ranged = all(steps.inputs[name] for name in attempt.inputs())
-        is_by_cases = "on one branch only" in diagnosis.diagnose(trial)
+        sound = {outcome.branches for outcome in trial.outcomes if not outcome.failed}
+        is_by_cases = all(outcome.branches not in sound for outcome in trial.failures)
         is_by_cases &= bool(repair or branches_in(attempt.reading.sides))
         if passed and not is_ranged and not is_by_cases:
             reason = f"it holds at {passed} of {len(trial.outcomes)} samples only"
@@ -109,6 +110,7 @@ class Judge:
             self.condemn(
                 result, attempt, repair, f"the symbol {min(lost)} is not defined"
             )
+            result.strays = lost
             return
         fixed = formula_of(repair.sides)
         slip = (
@@ -177,7 +179,7 @@ class Judge:
                 self.doubts.despite(found, result, attempt), None
             ):
                 continue
-            version.is_faulty = True
+            version.is_faulty, owner.strays = True, lost if is_misprint else ()
             owner.attempt, owner.verdict = attempt, (
                 "misprint" if is_misprint else "wrong"
             )

@@ -45,6 +45,16 @@ class Lexicon:
                 self.arguments[symbols(part)[0]].add(part.args[1:])
         found = [*map(self._alias, symbols(*terms)), *scope.inputs]
         self.vectors = {x.undotted for x in found if x.is_bold and not x.is_hatted}
+        if any(
+            isinstance(x, Tree) and x.op == "gradient" and not x.args[1:]
+            for term in terms
+            for x in parts(term)
+        ):
+            self.vectors |= (
+                {Symbol("r").vector}
+                if Symbol("x").vector not in self.vectors
+                else set()
+            )
         self.hats = {x.hatted.undotted for x in found if x.is_hatted}
         self.counts: Counter[Symbol] = Counter()
         self.inline_counts = Counter(map(self._alias, inline_symbols))
@@ -56,6 +66,8 @@ class Lexicon:
         #: Symbols that the text defines in a way that cannot be read.
         self.undefinable: set[Symbol] = set()
         self.has_transposes = False
+        #: Whether a plain I is ever written where no matrix is.
+        self.has_scalar_i = False
         for statement in map(self.spelt, statements):
             self._count(statement)
         self.vectors |= {
@@ -117,7 +129,15 @@ class Lexicon:
         )
 
     def _count(self, statement: Statement) -> None:
-        self.counts.update(symbols(*statement.terms))
+        self.counts.update(written := symbols(*statement.terms))
+        if any(x.letter == "I" and not x.is_bold for x in written):
+            operations = (x for term in statement.terms for x in parts(term))
+            is_square = any(
+                is_op(x, "transpose", "slope", "matrix", "outer")
+                or getattr(x, "text", "") == "skew"
+                for x in operations
+            )
+            self.has_scalar_i |= not is_square or not any(x.is_bold for x in written)
         for part in (x for term in statement.terms for x in parts(term)):
             if not isinstance(part, Tree):
                 continue

@@ -9,7 +9,7 @@ from typing import Final
 
 from ..audit.formula import Node, is_call
 from ..audit.trees import call, name, number, unit
-from . import functions, rates, slopes
+from . import functions, prose, rates, slopes
 from .algebra import Typed, fitted, open_value
 from .book import Book, Version
 from .sampling import are_equal
@@ -120,10 +120,12 @@ class Interpreter(Translator):
         if symbol == Symbol("pi"):
             return Typed(name("pi"), SCALAR)
         size = size_in(symbol.below or symbol.above)
-        is_plain_eye = symbol.letter == "I" and bool(
-            book.lexicon.vectors | book.lexicon.hats
+        is_said = [
+            prose.says(x, "identity|unit matrix") for x in book.lexicon.mentions(symbol)
+        ]
+        is_plain_eye = symbol.letter == "I" and (
+            any(is_said) or not (is_said or book.lexicon.has_scalar_i)
         )
-        is_plain_eye &= not book.lexicon.mentions(symbol) or bool(size)
         is_eye = (symbol.letter in ("I", "1") and symbol.is_bold) or is_plain_eye
         if is_eye and not book.is_inertia(symbol) and (size or not symbol.below):
             return fitted(open_value("eye"), size) if size else open_value("eye")

@@ -90,7 +90,11 @@ class _Writer:
         used = {each for one in self._attempts for each in one.behind()}
         defined = [x.version.name for x in scope.results if x.version]
         self._names = self._steps.behind([*used, *defined, *self._outputs])
-        self._inputs = [each for each in self._steps.inputs if each in self._names]
+        # A symbol that exists only by a misprint must not exist in the model.
+        steps = self._steps
+        needed = steps.behind(self._names & steps.formulas.keys())
+        strays = {each for x in shown for each in x.strays} - needed
+        self._inputs = [x for x in steps.inputs if x in self._names - strays]
         self._lists: list[Drawn] = []
 
     def _chosen_outputs(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ..audit.formula import Formula, Node
@@ -29,6 +30,8 @@ class Result:
     version: Version | None = None
     #: Auxiliary symbols whose definitions had to be mended for it to hold.
     mended: dict[str, Node] = field(default_factory=dict)
+    #: An input that is only a misprint.
+    strays: Collection[str] = ()
     #: The result for the side before, in a chain.
     previous: Result | None = None
 

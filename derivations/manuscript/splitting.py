@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import Final
 
 from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
-from .scripts import tight
+from .scripts import is_transpose, tight
+from .terms import Symbol
 
 CONDITION_WORDS: Final = (
     "if",
@@ -78,7 +79,29 @@ def listed(group: Group, is_turned: bool, is_alone: bool) -> list[list[list[Item
     )
     if marks != [","] and r"\quad" not in items:
         is_broken |= any(cell[:1] == ["+"] for cell in found)
+        is_broken |= is_turned and _is_product(found, marks == [r"\,"])
     return rows if len(found) > 1 and not is_broken else []
+
+
+def _is_product(cells: Sequence[Sequence[Item]], is_thin: bool) -> bool:
+    """A stack has scalars and transposed vectors, or else vectors that stand well apart."""
+    are_upright = [
+        _has_bold(cell)
+        and not any(is_transpose(tight(x.items)) for x in cell if isinstance(x, Group))
+        for cell in cells
+    ]
+    return any(are_upright) and (is_thin or not all(are_upright))
+
+
+def _has_bold(items: Sequence[Item]) -> bool:
+    return any(
+        (
+            _has_bold(x.items)
+            if isinstance(x, Group)
+            else isinstance(x, Symbol) and x.is_bold
+        )
+        for x in items
+    )
 
 
 def unwrapped(items: Sequence[Item]) -> list[Item]:

@@ -93,6 +93,8 @@ TRUE = {
         r"\pd{\psi}{r_x} = -\frac{\sqrt{r_y^2 + r_z^2}}{r^2}",
         r"\text{if } r_y < 0: \pd{\psi}{\r} \leftarrow -\pd{\psi}{\r}",
     ),
+    "a plain I": ("dh", r"\vv y = I_3 \r", r"\|\vv y\| = I_3 r"),
+    "a plain identity": ("h", r"\pd{\hat\r}{\r} = (I - \hat\r \hat\r^T) / r"),
     "slash": ("dh", r"T = 1/2 m v^2", r"\pd{T}{m} = v^2 / 2"),
 }
 

@@ -44,7 +44,9 @@ def as_latex(lines: Sequence[Line]) -> Iterator[Line]:
         is_heading = not closing and re.match(r" {0,3}#{1,6}\s", text)
         pieces, closing = _pieces(text.lstrip("# ") if is_heading else text, closing)
         yield from [(number, r"\section*{}")] * bool(is_heading)
-        yield from ((number, piece) for piece in pieces)
+        # Only a blank line of the text may end a paragraph.
+        is_break = not text.strip() and not closing
+        yield from ((number, piece) for piece in pieces if piece.strip() or is_break)
 
 
 def _pieces(text: str, closing: str) -> tuple[list[str], str]:
@@ -55,7 +57,7 @@ def _pieces(text: str, closing: str) -> tuple[list[str], str]:
             end = text.find(closing, at)
             inside = text[at:] if end < 0 else text[at:end]
             if closing != "-->":
-                pieces[-1] += inside if inside.strip() else "{}" * (end < 0)
+                pieces[-1] += inside
                 # A remark in the formula must not hide its end.
                 pieces += [closing] * (end >= 0)
             elif HINT_START.match(inside):

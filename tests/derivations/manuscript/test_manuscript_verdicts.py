@@ -67,7 +67,7 @@ def test_jacobians_are_transposed_only_if_the_document_has_them_so():
         (r"rotation \vv C", [r"\|\vv C \r\| = r"], "u", "h"),
         ("input x: -2..-1", [r"y = \sqrt{x^2}", r"\pd{y}{x} = 1"], "dh", "dw"),
         ("constant a", [r"y = a x", r"\dot y = a \dot x + x"], "du", "dw"),
-        ("scope 2", ["y = x + 1", "x = y + 1", r"\pd{x}{y} = 1"], "duh", "ddh"),
+        ("scope 2", ["y = x + 1", "x = y + 1", r"\pd{x}{y} = 1"], "dwh", "ddh"),
         ("skip 2", WRONG["dropped term"][1:], "dw", "du"),
     ],
 )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Final
 
 from ..audit import diagnosis
@@ -13,7 +14,7 @@ from ..audit.findings import UNRECORDED, Finding, Printed
 from ..audit.formula import Formula, formula_of
 from . import prose
 from .book import Book
-from .entries import Entry
+from .entries import Entry, named
 from .hints import Hints, Scope, read_hints
 from .layout import lay_out
 from .lexicon import Lexicon
@@ -23,10 +24,11 @@ from .results import Result
 from .scopes import ScopeAudit
 from .splitting import bare, split
 from .statements import Passage, Statement, habits_of, passages_of, read_statements
-from .terms import Symbol, Term, Unread, symbols
+from .terms import Term, Unread, symbols
 
 #: An equation has the first of these that any of its statements has.
 PRECEDENCE: Final = ("wrong", "misprint", "unchecked", "holds", "definition")
+_MOST_AMBIGUITIES: Final = 4
 
 
 @dataclass(frozen=True)
@@ -53,38 +55,69 @@ def audit_manuscript(
     habits = habits_of(
         formulas + [x.tokens for x in manuscript.hints if x.word == "define"]
     )
+    habits = replace(
+        habits,
+        has_prime_transposes=prose.says_together(manuscript.prose, "prime", "transpos"),
+        has_skew_tildes=prose.says_together(
+            manuscript.prose, "tilde", "skew|cross.product"
+        ),
+    )
     hints, keys = read_hints(manuscript.hints, passages, habits), _keys(passages)
     text = [(inline, _terms(inline.tokens, habits)) for inline in manuscript.inlines]
     mentions = [
-        (x, inline) for inline, found in text for x in found if isinstance(x, Symbol)
+        (x, inline) for inline, found in text for term in found if (x := named(term)[0])
     ]
     inline_symbols = [x for _, found in text for x in symbols(*found)]
-    document = Document(manuscript.name, manuscript.title, {})
-    findings, scopes = list[Finding](), list[AuditedScope]()
-    for scope in hints.scopes:
+    document, layout = Document(
+        manuscript.name, manuscript.title, {}
+    ), prose.gradient_layout(manuscript.prose)
+
+    def note(entry: Entry) -> None:
+        progress(
+            entry.passage.position / len(manuscript.displays) if entry.passage else 0
+        )
+
+    def run(scope: Scope, contrary: Collection[int]) -> AuditedScope:
         entries = [*_entries(scope, manuscript, hints, habits, keys)]
         statements = [entry.statement for entry in entries]
         lexicon = Lexicon(scope, statements, mentions, inline_symbols, habits.functions)
         for entry in entries:
-            entry.statement, entry.contrary = map(
-                lexicon.spelt, (entry.statement, entry.contrary)
+            both = [*map(lexicon.spelt, (entry.statement, entry.contrary))]
+            entry.statement, entry.contrary = (
+                both[::-1] if entry.order in contrary else both
             )
         book = Book(scope, lexicon, section_ends=[*_section_ends(entries)])
-        layout = prose.gradient_layout(manuscript.prose)
         audit = ScopeAudit(book, entries, hints.faults, layout)
-        audit.run(
-            lambda entry: progress(
-                entry.passage.position / len(manuscript.displays)
-                if entry.passage
-                else 0
-            )
-        )
-        scopes.append(AuditedScope(book, audit.results))
-        own = Document(document.name, document.title, book.steps.latex)
-        for passage in scope.passages:
-            results = [x for x in audit.results if x.entry.passage is passage]
-            findings += _findings(passage, keys[passage], results, own, hints)
+        audit.run(note)
+        return AuditedScope(book, audit.results)
+
+    findings, scopes = list[Finding](), [_best(partial(run, x)) for x in hints.scopes]
+    for audited in scopes:
+        own = Document(document.name, document.title, audited.book.steps.latex)
+        results: defaultdict[Passage | None, list[Result]] = defaultdict(list)
+        for result in audited.results:
+            results[result.entry.passage].append(result)
+        for passage in audited.book.scope.passages:
+            findings += _findings(passage, keys[passage], results[passage], own, hints)
     return AuditedManuscript(manuscript, document, findings, scopes, keys, hints)
+
+
+def _best(run: Callable[[Collection[int]], AuditedScope]) -> AuditedScope:
+    """A definition such as ln a/b is read the way under which more claims hold."""
+
+    def holding(audited: AuditedScope) -> int:
+        return sum(result.verdict == "holds" for result in audited.results)
+
+    best, contrary = run(()), set[int]()
+    failing = (x.attempt for x in best.results if x.attempt and x.verdict != "holds")
+    versions = (
+        best.book.version_of.get(name) for one in failing for name in one.behind()
+    )
+    doubtful = {x.order for x in versions if x and x.is_ambiguous}
+    for order in sorted(doubtful)[:_MOST_AMBIGUITIES]:
+        if holding(other := run({*contrary, order})) > holding(best):
+            best, contrary = other, {*contrary, order}
+    return best
 
 
 def _keys(passages: Sequence[Passage]) -> dict[Passage, str]:

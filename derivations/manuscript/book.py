@@ -38,8 +38,9 @@ class Version:
     is_update: bool = False
     #: Whether it is more likely a slip than a reuse, so that only claims may try it.
     is_doubtful: bool = False
-    #: Whether it could be read in another way, or is one solution of several.
-    is_guess: bool = False
+    #: Whether its brackets could be read in another way, and whether it was solved for.
+    is_ambiguous: bool = False
+    is_solved: bool = False
     #: Once it is worked out. One with a derivative in it has a name, but is no step.
     value: Typed | Unread | None = None
     is_auxiliary: bool = False

@@ -33,7 +33,15 @@ class Definer:
 
     def introduce(self, result: Result, version: Version) -> None:
         book, symbol = self._book, version.symbol
-        result.version, value = version, realise(book, version)
+        result.version = version
+        try:
+            value = realise(book, version)
+        except RecursionError:
+            # A long run of definitions that each look ahead is worked out from its far end.
+            for other in reversed([*book.reached([symbol], symbol)]):
+                for first in book.versions.get(other, [])[:1]:
+                    realise(book, first)
+            value = realise(book, version)
         if isinstance(value, Unread):
             raise value
         result.verdict, result.formula = "definition", self._shown(version)
@@ -86,17 +94,15 @@ class Definer:
             result.check = check(self._book, claim, {})
         finally:
             versions.insert(place, version)
-        if (repair := self._reconciling(result)) and repair.kind in _OF_FORM:
+        is_reuse = version.passage and prose.announces_reuse(version.passage.rows[0])
+        repair = None if is_reuse else self._reconciling(result)
+        if repair and repair.kind in _OF_FORM:
             result.repair, version.is_doubtful = repair, True
             self.restatements.append(result)
 
     def _reconciling(self, result: Result) -> Repair | None:
         """The edit that makes a second definition agree with the first."""
-        assert result.check and result.entry.passage
-        if (
-            prose.announces_reuse(result.entry.passage.rows[0])
-            or not result.check.failed
-        ):
+        if not result.check or not result.check.failed:
             return None
         return self._judge.repair(result.check.failed[0], kept=1)
 
@@ -122,7 +128,7 @@ class Definer:
         version = Version(
             symbol, entry.order, claim.right, entry.source, entry.passage, parameters
         )
-        version.is_guess = claim.contrary is not None
+        version.is_ambiguous = claim.contrary is not None
         if not is_new:
             self.restatements.append(result)
             result.repair = self._reconciling(result)
@@ -141,12 +147,12 @@ def _is_likely_a_slip(result: Result, before: Version, version: Version) -> bool
     display = version.passage.rows[0]
     if not result.repair or isinstance(before.formula, Unread):
         return False
-    if prose.announces_equal(display):
-        return True
-    is_near = not before.passage or before.passage.rows[0].section == display.section
     first, second = ({*symbols(x)} for x in (before.formula, version.formula))
+    if not first & second or prose.announces_reuse(display):
+        return not first & second and result.repair.kind in _OF_FORM
+    is_near = not before.passage or before.passage.rows[0].section == display.section
     is_other_form = is_near and first != second and result.repair.kind != "sign"
-    return is_other_form or not first & second
+    return is_other_form or prose.announces_equal(display)
 
 
 def settle(
@@ -164,7 +170,8 @@ def settle(
     if attempt and is_known:
         judge.condemn(result, attempt, repair)
         return
-    if version.name in used or prose.announces_reuse(passage.rows[0]):
+    is_announced = prose.announces_reuse(passage.rows[0]) and not version.is_doubtful
+    if version.name in used or is_announced:
         return
     others = [x for x in book.versions[version.symbol] if x.order < version.order]
     if (

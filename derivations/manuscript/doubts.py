@@ -174,15 +174,15 @@ class Doubts:
                 )
         if not reading.are_zero:
             yield from self._as_condition(attempt, is_strict=True)
-        elif any(map(is_constant, reading.sides)) and any(
-            map(is_zero, result.entry.statement.sides)
+        elif any(map(is_zero, result.entry.statement.sides)) and not self._is_listed(
+            result, attempt
         ):
             yield Unread("it is not zero in general, so it may be a condition", "skip")
         yield from self.described(result, attempt.inputs())
         yield from self._ties(result, attempt.inputs())
         for name in sorted(attempt.behind()):
             version = book.version_of.get(name)
-            if version and (version.is_guess or version.is_faulty or version.misfit):
+            if version and (version.is_solved or version.is_faulty or version.misfit):
                 doubt = (
                     "is at fault"
                     if version.is_faulty
@@ -205,6 +205,29 @@ class Doubts:
                 yield self._define(
                     name, f"nothing shows that {name} is independent of the rest"
                 )
+
+    def _is_listed(self, result: Result, attempt: Attempt) -> bool:
+        """Whether a partial is one of several of the same quantity, and no condition on it."""
+        passage, head = result.entry.passage, attempt.reading.head[:1]
+        has_fellow = bool(head) and any(x.reading.head[:1] == head for x in self._held)
+        return has_fellow and bool(passage and not prose.seeks_a_zero(passage.rows[0]))
+
+    def is_seen_to_move(self, attempt: Attempt) -> bool:
+        """Whether the steps that a reading holds fixed move with its variable in other claims."""
+        fixed, variables = (
+            attempt.reading.unsupported.split(", "),
+            attempt.reading.variables,
+        )
+        others = [x for x in self._held if x.reading.variables == variables]
+        others = [
+            x
+            for x in others
+            if not any("held fixed" in note for note in x.reading.notes)
+        ]
+        lefts = ((x, x.reading.sides[0]) for x in others)
+        return any(
+            {*fixed} <= x.behind(left) - {*symbols_in(left)} for x, left in lefts
+        )
 
     def _has_rival(self, version: Version, result: Result) -> bool:
         versions = self._book.versions[version.symbol]

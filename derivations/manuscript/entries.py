@@ -128,7 +128,7 @@ class Registrar:
         subject, parameters = named(sides[0])
         parameters = parameters or self._parameters(subject)
         candidates: list[tuple[Symbol, Term | Unread]] = []
-        is_guess = entry.contrary.terms != entry.statement.terms
+        is_solved = False
         if len(sides) < 2 or (entry.statement.signs[0] == "<-" and subject is None):
             return
         if subject and not is_weak and (update := self._update(entry, subject)):
@@ -142,7 +142,6 @@ class Registrar:
             candidates = [(self._settled(subject), sides[entry.giver])]
         elif not is_weak:
             entry.giver, (candidates, is_solved) = 1, self._implicit(entry)
-            is_guess |= is_solved
         for symbol, formula in candidates:
             if is_weak and isinstance(formula, Unread):
                 self._book.lexicon.undefinable.add(symbol)
@@ -150,7 +149,8 @@ class Registrar:
             version = Version(
                 symbol, entry.order, formula, entry.source, entry.passage, parameters
             )
-            version.is_guess = is_guess
+            version.is_ambiguous = entry.contrary.terms != entry.statement.terms
+            version.is_solved = is_solved
             if self._admit(version):
                 yield version
 
@@ -252,7 +252,7 @@ class Registrar:
         if symbol is None or symbol is left or not self._is_undefined(symbol):
             return [], False
         # A power is solved for only where nothing has used the symbol yet.
-        if not is_op(left, "call") and symbol in self._seen:
+        if not any(is_op(x, "call") for x in parts(left)) and symbol in self._seen:
             return [], False
         return [(symbol, self._both_of(left, formula))], True
 
@@ -293,7 +293,7 @@ def _solved(left: Term, right: Term) -> tuple[Symbol | None, Term]:
             right = tree("call", right, text=_INVERSES[left.text])
         elif left.op == "quotient" and isinstance(rest[0], Fraction):
             right = tree("product", rest[0], right)
-        elif left.op == "power" and rest[0] in (2, 3) and isinstance(inner, Symbol):
+        elif left.op == "power" and rest[0] in (2, 3):
             right = tree("power", right, tree("quotient", Fraction(1), rest[0]))
         else:
             return None, right

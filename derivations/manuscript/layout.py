@@ -18,7 +18,13 @@ MOST_TOKENS, MOST_DEPTH = 6000, 40
 #: Stands for `{}` before a script.
 NOTHING: Final = "{}"
 GAPS: Final = (r"\,", r"\;", r"\quad")
-_CLOSERS: Final = {"(": ")", "[": "]", r"\{": r"\}", r"\langle": r"\rangle"}
+_CLOSERS: Final = {
+    "(": ")",
+    "[": "]",
+    r"\{": r"\}",
+    r"\langle": r"\rangle",
+    r"\lfloor": r"\rfloor",
+}
 _PAIRS: Final = {":=", "=:", "<=", ">="}
 
 
@@ -130,6 +136,13 @@ class _Layout:
         if token[1:] in known.FUNCTIONS and token != r"\sqrt":
             return [Word(token[1:])]
         if token in known.IGNORED:
+            return []
+        if token in (r"\qty", r"\quantity") and self._peek() in ("(", "["):
+            return []
+        if token in (r"\kern", r"\mkern", r"\mskip", r"\hskip"):
+            while self._peek() in tuple("+-.0123456789"):
+                self._tokens.pop()
+            del self._tokens[-2:]
             return []
         if token in known.BARS:
             return [" ".join(known.BARS[token])]

@@ -110,6 +110,11 @@ class Lexicon:
         if isinstance(term, Tree) and term.op == "apply":
             function, *given = term.args
             assert isinstance(function, Symbol)
+            is_skew = any(
+                prose.says(x, "skew|cross.product") for x in self.mentions(function)
+            )
+            if is_skew and len(given) == 1 and function not in self._functions:
+                return tree("call", *given, text="skew")
             at = tuple(x for x in given if isinstance(x, Symbol))
             is_elsewhere = len(self.arguments.get(function, ())) > 1
             if at == (TIME,) or (len(at) == len(given) and not is_elsewhere):

@@ -19,6 +19,7 @@ from .terms import Symbol, Tree, Unread
 from .translation import Reading, Translator
 
 _BASIS: Final = {"x": 0, "y": 1, "z": 2, "i": 0, "j": 1, "k": 2}
+_MOST_VERSIONS: Final = 4
 _CIRCLE: Final = Unread("it is defined in terms of itself", "scope")
 
 
@@ -64,7 +65,7 @@ class Interpreter(Translator):
                 ] = None
         # A later definition can be meant only by the "where" of the same section.
         end = min((x for x in book.section_ends if x >= self.order), default=self.order)
-        found = [*found[:1], *(x for x in found[1:] if x.order < end)]
+        found = [*found[:1], *(x for x in found[1:_MOST_VERSIONS] if x.order < end)]
         whole = book.whole(symbol)
         if not found or not whole or found[0].is_conventional:
             return [*found]
@@ -132,6 +133,14 @@ class Interpreter(Translator):
         if symbol.letter == "0":
             is_full = size and len(symbol.below or symbol.above) > 2
             return fitted(open_value("zeros"), size) if is_full else open_value("zeros")
+        plain = replace(symbol, marks=())
+        if (
+            symbol.marks == ("tilde",)
+            and plain in (*book.lexicon.vectors, *book.lexicon.hats)
+            and self.reading.choose("tilde", 2)
+        ):
+            self.reading.notes["a tilde makes a skew matrix"] = None
+            return functions.apply(self.algebra, "skew", [self(plain)])
         if (axis := _axis(symbol)) is not None:
             node = call("col", *(number(int(k == axis)) for k in range(3)))
             found = book.shared_step(symbol, None, Typed(node, VECTOR))
@@ -166,6 +175,9 @@ def realise(book: Book, version: Version) -> Typed | Unread:
             version.value = _worked_out(book, version)
         except Unread as cause:
             version.value = cause
+        except RecursionError:
+            version.value = None
+            raise
     return version.value
 
 

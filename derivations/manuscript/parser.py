@@ -38,6 +38,9 @@ class Habits:
     prefixes: Collection[str] = ("Delta",)
     #: The letters that are labels, and no exponents, as superscripts.
     labels: Collection[str] = ()
+    #: Whether the text says that a prime is a transpose, and a tilde a skew matrix.
+    has_prime_transposes: bool = False
+    has_skew_tildes: bool = False
     #: Whether a/bc and sin ab are read in their less likely way.
     is_contrary: bool = False
 
@@ -246,6 +249,8 @@ class _Parser:
         if symbol == Symbol("e") and exponents and not self._is_number(exponents[0]):
             return self._scripted(tree("call", self._inner(exponents[0]), text="exp"))
         term: Term = symbol
+        if self._habits.has_skew_tildes and symbol.marks == ("tilde",):
+            term = tree("call", replace(symbol, marks=(), is_bold=True), text="skew")
         if (arguments := self._arguments(symbol)) is not None:
             term = tree("apply", symbol, *arguments)
         for exponent in exponents:
@@ -256,7 +261,7 @@ class _Parser:
         """With the scripts that are its name. The others are returned."""
         exponents = []
         while is_script(self.peek()):
-            script = self._pop()
+            script = self._script(symbol.is_bold or symbol.is_hatted)
             if isinstance(script, Group) and script.kind == "_":
                 if (below := tight(script.items)) == [r"\times"]:
                     exponents.append(below)
@@ -268,6 +273,12 @@ class _Parser:
                 symbol = replace(symbol, above=symbol.above + label)
                 exponents += [rest] * bool(rest)
         return symbol, exponents
+
+    def _script(self, may_be_turned: bool) -> Item:
+        script = self._pop()
+        is_prime = script in ("'", Group("^", ("'",)))
+        is_turn = is_prime and may_be_turned and self._habits.has_prime_transposes
+        return Group("^", (r"\top",)) if is_turn else script
 
     def _is_number(self, items: Sequence[Item]) -> bool:
         return is_transpose(items) or all(
@@ -303,7 +314,7 @@ class _Parser:
 
     def _scripted(self, term: Term) -> Term:
         while is_script(self.peek()):
-            script = self._pop()
+            script = self._script(True)
             if not isinstance(script, Group):
                 raise Unread("a prime on an expression could mean several things")
             items = tight(script.items)
@@ -409,7 +420,8 @@ class _Parser:
                 break
             factors.append(more)
         operand = _joined(factors)
-        if self._habits.is_contrary and self.peek() == "/" and self._after() in _DIGITS:
+        is_plain = self._after() in _DIGITS or isinstance(self._after(), Symbol)
+        if self._habits.is_contrary and self.peek() == "/" and is_plain:
             self._pop()
             operand = tree("quotient", operand, self._factor())
         return [operand], False
@@ -435,6 +447,10 @@ class _Parser:
             return self._scripted(tree("bars", self._inner(items)))
         if kind == r"\langle" and len(pieces := split(items, ",")) == 2:
             return self._scripted(tree("dot", *map(self._inner, pieces)))
+        if kind == r"\lfloor" and tight(items)[-1:] == [r"\times"]:
+            return self._scripted(self._bracketed(group))
+        if kind == r"\lfloor" and self.peek() == Group("_", (r"\times",)):
+            return self._scripted(self._inner(items))
         if kind == "hat":
             return self._scripted(tree("call", self._inner(items), text="unit"))
         if kind in ("dot", "ddot"):
@@ -526,6 +542,8 @@ class _Parser:
         first = items[0] if items else None
         if not isinstance(first, Group) or first.kind != "^":
             return 1, items
+        if not tight(first.items):
+            return 1, items[1:]
         if tight(first.items) not in (["1"], ["2"], ["3"]):
             raise Unread("only derivatives up to the third are supported")
         return int(str(tight(first.items)[0])), items[1:]
@@ -576,8 +594,9 @@ class _Parser:
         scripts = self._limits()
         by = [self._inner(scripts["_"])] if "_" in scripts else []
         is_square = scripts.get("^") == ["2"]
-        is_divergence = (
-            sign == r"\nabla" and not scripts.get("^") and self._takes(r"\cdot")
+        is_bare = sign == r"\nabla" and "^" not in scripts
+        kind = (
+            _PRODUCTS[str(self._pop())] if is_bare and self.peek() in _PRODUCTS else ""
         )
         if (
             (sign != r"\nabla" and not by)
@@ -588,8 +607,7 @@ class _Parser:
         operand = self._factor()
         if sign != r"\nabla":
             return _derivative(operand, by * (1 + is_square))
-        kind = "square" if is_square else "divergence" * is_divergence
-        return tree("gradient", operand, *by, text=kind)
+        return tree("gradient", operand, *by, text="square" if is_square else kind)
 
     def _limits(self) -> dict[str, list[Item]]:
         """An operator's scripts."""

@@ -114,3 +114,14 @@ def announces(formula: Inline) -> bool:
 def announces_equal(display: Display) -> bool:
     """Whether the text says that this is another form of what came before."""
     return bool(_EQUAL.search(_last_sentences(display.lead, 1)))
+
+
+def says_together(prose: str, a: str, b: str) -> bool:
+    """Whether two patterns are close in one sentence, in either order."""
+    near = r"[^.\n]{0,80}"
+    return bool(re.search(f"({a}){near}({b})|({b}){near}({a})", prose, re.IGNORECASE))
+
+
+def seeks_a_zero(display: Display) -> bool:
+    pattern = r"minim|maxim|optim|stationar|extrem|vanish|necessary|critical|solv|root|zero when"
+    return bool(re.search(pattern, _around(display), re.IGNORECASE))

@@ -67,6 +67,16 @@ class ScopeAudit:
             claims, key=lambda pair: has_derivative(pair[1].left)
         ):
             with _guarded(result):
+                found = result.check
+                if (
+                    found
+                    and found.held
+                    and found.failed
+                    and result.verdict == "unchecked"
+                ):
+                    result.verdict = (
+                        "" if judge.doubts.is_seen_to_move(found.held) else "unchecked"
+                    )
                 is_open = result.verdict in ("", "unchecked")
                 if is_open and not self._follows(result, claim) and not result.verdict:
                     judge.judge(result, result.entry.passage in self._faults)

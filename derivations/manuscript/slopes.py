@@ -10,7 +10,7 @@ from typing import Final
 from ..audit.formula import Node, symbols_in
 from ..audit.trees import added
 from . import functions
-from .algebra import Typed, turned
+from .algebra import Typed, entry, turned
 from .coordinates import in_coordinates
 from .dependence import through_inputs, through_makers
 from .lexicon import is_zero
@@ -33,13 +33,7 @@ def derivative(translator: Translator, term: Tree) -> Typed:
         return rate_of(translator, translator.closed(of))
     by, *held = rest or [_position(translator)]
     if term.text:
-        # The square of a nabla is a Laplacian or a Hessian.
-        inner = tree("slope", of, by) if term.text == "square" else of
-        whole = _slope(Variables(translator, inner, by), ())
-        is_trace = term.text != "square" or not reading.choose("square", 2)
-        return (
-            functions.apply(translator.algebra, "trace", [whole]) if is_trace else whole
-        )
+        return _with_nabla(translator, term.text, of, by)
     is_row = isinstance(by, Tree) and by.op == "transpose"
     variables = Variables(
         translator, of, by.args[0] if isinstance(by, Tree) and is_row else by
@@ -55,6 +49,23 @@ def derivative(translator: Translator, term: Tree) -> Typed:
     if layout == DENOMINATOR and not is_gradient:
         reading.notes["Jacobians have a row for each variable"] = None
     return turned(value) if layout == DENOMINATOR or (layout and is_gradient) else value
+
+
+def _with_nabla(translator: Translator, kind: str, of: Term, by: Term) -> Typed:
+    """A divergence, a curl, or a square, which is a Laplacian or a Hessian."""
+    inner = tree("slope", of, by) if kind == "square" else of
+    whole, algebra = _slope(Variables(translator, inner, by), ()), translator.algebra
+    if kind == "outer" or (kind == "cross" and whole.shape != (3, 3)):
+        raise Unread("this use of \\nabla is not supported")
+    if kind == "cross":
+        pairs = (
+            (entry(whole, i, j), entry(whole, j, i))
+            for i, j in ((2, 1), (0, 2), (1, 0))
+        )
+        return algebra.matrix([[algebra.add(a, b, ast.Sub())] for a, b in pairs], None)
+    if kind == "square" and translator.reading.choose("square", 2):
+        return whole
+    return functions.apply(algebra, "trace", [whole])
 
 
 def _position(translator: Translator) -> Symbol:

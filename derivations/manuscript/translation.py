@@ -310,7 +310,8 @@ class Translator:
     def _series(self, term: Tree) -> Typed:
         """A sum with no stated length is tried with two terms."""
         body, index, *ends = term.args
-        assert isinstance(index, Symbol)
+        if not isinstance(index, Symbol):
+            raise Unread("two sums, one inside the other, have the same index")
         letter, written = index.letter, symbols(body)
         is_defined = any(
             letter in x.below and self.book.versions.get(x) for x in written

@@ -95,6 +95,20 @@ TRUE = {
     ),
     "a plain I": ("dh", r"\vv y = I_3 \r", r"\|\vv y\| = I_3 r"),
     "a plain identity": ("h", r"\pd{\hat\r}{\r} = (I - \hat\r \hat\r^T) / r"),
+    "a wide slash": (
+        "dhh",
+        r"w = C \ln p/q",
+        r"\pd{w}{p} = C/p",
+        r"\pd{w}{C} = \ln p/q",
+    ),
+    "primes": (
+        "dh",
+        " A prime is a transpose.",
+        r"y = (\r - \v)' \r",
+        r"\pd{y}{\v} = -\r'",
+    ),
+    "a bare tilde": ("h", r"\pd{(\r \times \v)}{\v} = \tilde\r"),
+    "curl": ("h", r"\nabla \times (\v \times \r) = 2 \v"),
     "slash": ("dh", r"T = 1/2 m v^2", r"\pd{T}{m} = v^2 / 2"),
 }
 
@@ -141,6 +155,7 @@ WRONG = {
         r"\xi \triangleq a^3 \pd{\sin a}{a} + \sin a",
         r"\pd{y}{a} = \xi + (2 a - 1) \sin a",
     ),
+    "a zero in a list": ("dhw", "y = a b^2", r"\pd{y}{a} = b^2", r"\pd{y}{b} = 0"),
     "a lone symbol": ("dm", r"y = a b^2", r"\pd{y}{b} = 2 z b"),
 }
 
@@ -160,6 +175,12 @@ INNOCENT = {
         r"\pd{E}{r} = \frac{\mu}{2 r^2}",
     ),
     "condition": (r"w = \r \cdot \v", r"\r^T \v = 0"),
+    "a minimum": (
+        "y = a b^2 - b",
+        r"\pd{y}{a} = b^2",
+        " At the minimum",
+        r"\pd{y}{b} = 0",
+    ),
     "other root": (
         r"t = -b - \sqrt{b^2 + c}",
         " The far one is",

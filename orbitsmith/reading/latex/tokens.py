@@ -69,6 +69,9 @@ def _cut(line: str) -> tuple[list[str], str]:
             texts += list(token.arg) if token.arg == "$$" else [token.arg]
             continue
         name = " " if token.arg.isspace() else token.arg
+        if not name.isascii() and (letters := _REST_OF_NAME.match(name)) and letters[0]:
+            # As in pdfLaTeX, a Greek letter ends a command's name.
+            name, at = letters[0], token.pos + 1 + letters.end()
         end = token.pos + 1 + len(name)
         if name == "@" or (name.isalpha() and text.startswith("@", end)):
             rest = _REST_OF_NAME.match(text, end)

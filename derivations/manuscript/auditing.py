@@ -14,11 +14,12 @@ from ..audit.findings import UNRECORDED, Finding, Printed
 from ..audit.formula import Formula, formula_of
 from . import prose
 from .book import Book
+from .cursor import Habits
 from .entries import Entry, named
 from .hints import Hints, Scope, read_hints
 from .layout import lay_out
 from .lexicon import Lexicon
-from .parser import Habits, parse
+from .parser import parse
 from .records import Inline, Manuscript, Tokens, source_text
 from .results import Result
 from .scopes import ScopeAudit

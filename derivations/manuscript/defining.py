@@ -136,7 +136,8 @@ class Definer:
         book.versions[symbol].append(version)
         if version.is_doubtful:
             result.version, result.verdict = version, "definition"
-            realise(book, version)
+            if not isinstance(realise(book, version), Unread):
+                result.formula = self._shown(version)
         else:
             self.introduce(result, version)
 
@@ -146,6 +147,8 @@ def _is_likely_a_slip(result: Result, before: Version, version: Version) -> bool
     assert version.passage and not isinstance(version.formula, Unread)
     display = version.passage.rows[0]
     if not result.repair or isinstance(before.formula, Unread):
+        return False
+    if prose.announces_change(display):
         return False
     first, second = ({*symbols(x)} for x in (before.formula, version.formula))
     if not first & second or prose.announces_reuse(display):

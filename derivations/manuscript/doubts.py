@@ -47,11 +47,9 @@ class Doubts:
         if word := prose.condition_on(passage.rows[0]):
             reason = f'it fails in general, but the text limits it with "{word}"'
             yield Unread(reason, "skip")
-        if attempt.reading.variables and (word := prose.holds_fixed(passage.rows[0])):
-            reason = (
-                f'it fails as we read it, but the text may fix something with "{word}"'
-            )
-            yield Unread(reason, "scope")
+        shapes = (book.steps.shapes[name] for name in attempt.reading.variables)
+        if SCALAR in shapes:
+            yield from self._fixed_in_words(result)
         if self.is_guess(attempt):
             yield Unread("it is not clear what its derivative holds fixed", "scope")
         for name in sorted(attempt.reading.neglected):
@@ -85,6 +83,21 @@ class Doubts:
         if decimals := self._rounding(result, attempt):
             yield Unread(
                 f"it holds only to about {decimals} digits, as its numbers are rounded"
+            )
+
+    def _fixed_in_words(self, result: Result) -> Iterator[Unread]:
+        passage = result.entry.passage
+        if word := passage and prose.holds_fixed(passage.rows[0]):
+            reason = (
+                f'it fails as we read it, but the text may fix something with "{word}"'
+            )
+            yield Unread(reason, "scope")
+
+    def assumed_in_words(self, result: Result) -> Iterator[Unread]:
+        passage = result.entry.passage
+        if word := passage and prose.assumption_on(passage.rows[0]):
+            yield Unread(
+                f'it fails in general, but the text limits it with "{word}"', "skip"
             )
 
     def is_guess(self, attempt: Attempt) -> bool:
@@ -137,11 +150,12 @@ class Doubts:
         if is_of_symbols and not attempt.reading.are_zero:
             yield from self._as_condition(attempt, is_strict=False)
         if is_of_symbols or repair.kind == "power":
-            yield from self.described(
-                result, [x for x in kept if x in attempt.inputs()]
-            )
+            yield from self.described([x for x in kept if x in attempt.inputs()])
         if is_of_symbols:
             yield from self._ties(result, kept)
+        is_omission = repair.kind in ("symbolic factor", "term")
+        if is_omission or not attempt.reading.are_zero:
+            yield from self.assumed_in_words(result)
         if attempt.first.error and repair.kind != "transpose":
             yield from self._unsure_shapes(attempt)
 
@@ -178,7 +192,9 @@ class Doubts:
             result, attempt
         ):
             yield Unread("it is not zero in general, so it may be a condition", "skip")
-        yield from self.described(result, attempt.inputs())
+        yield from self.assumed_in_words(result)
+        yield from self._fixed_in_words(result) if reading.variables else ()
+        yield from self.described(attempt.inputs())
         yield from self._ties(result, attempt.inputs())
         for name in sorted(attempt.behind()):
             version = book.version_of.get(name)
@@ -245,13 +261,9 @@ class Doubts:
             reason = "it is no identity, but may be a condition on its inputs"
             yield Unread(reason, f"define {latex} = ...")
 
-    def described(self, result: Result, inputs: Sequence[str]) -> Iterator[Unread]:
-        """What the text, or another equation, may say of some inputs."""
-        book, passage = self._book, result.entry.passage
-        if passage and (word := prose.assumption_on(passage.rows[0])):
-            yield Unread(
-                f'it fails in general, but the text limits it with "{word}"', "skip"
-            )
+    def described(self, inputs: Sequence[str]) -> Iterator[Unread]:
+        """What the text may say of some inputs."""
+        book = self._book
         free = [x for x in self._symbols(inputs) if x[1] not in book.scope.inputs]
         for name, symbol in free:
             is_special = any(map(prose.says_constrained, book.lexicon.mentions(symbol)))

@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from ..graph.errors import ModelError
+from .cursor import Habits
 from .layout import lay_out
-from .parser import Habits, parse
+from .parser import parse
 from .records import HintLine
 from .scripts import size_in
 from .splitting import bare, split

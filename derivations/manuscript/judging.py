@@ -50,19 +50,14 @@ class Judge:
             reason = f"no sample reached {first.trial.unreached[0]}"
             result.leave(Unread(reason, self._range_hint(first)))
             return
-        doubts = [next(self.doubts.overriding(result, x), None) for x in attempts]
-        doubts = [None] * len(doubts) if is_known else doubts
+        doubts = [
+            None if is_known else next(self.doubts.overriding(result, x), None)
+            for x in attempts
+        ]
         # Where the likeliest reading is in doubt, a rarer one is no ground for blame.
-        doubts = (
-            [doubts[0]] * len(doubts)
-            if doubts[0]
-            and not first.reading.neglected
-            and first.reading.are_zero[:1] != [True]
-            else doubts
-        )
-        for attempt in (
-            x for x, doubt in zip(attempts, doubts, strict=True) if not doubt
-        ):
+        is_hollow = first.reading.neglected or first.reading.are_zero[:1] == [True]
+        usable = [x for x, doubt in zip(attempts, doubts, strict=True) if not doubt]
+        for attempt in usable if is_hollow or not doubts[0] else ():
             if repair := self.repair(attempt):
                 self._mended(result, attempt, repair, is_known)
                 break

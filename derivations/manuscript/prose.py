@@ -12,26 +12,31 @@ def _pattern(text: str) -> re.Pattern[str]:
     return re.compile(text, re.IGNORECASE)
 
 
+#: Words for another case, in which a formula may differ by just a sign or a factor.
 _CONDITION: Final = _pattern(
-    r"\b(if(?! (we|one|you)\b)|unless|whenever|special case|in the (limit|case)|approximat\w*"
-    r"|neglect\w*|ignor\w*|(first|second|leading)[- ]order|lineari[sz]\w*|truncat\w*|setting"
-    r"|(for|on|in) (an? |the )?(near\w*[- ])?(circular|equatorial|parabolic|retrograde|planar"
-    r"|small|large|weak)|at (peri|apo)\w+|equilibri\w+|steady|reduces to|incorrect\w*|erroneous\w*)\b"
+    r"\b(if(?! (we|one|you)\b)(?=[^,.]*\$)|unless|whenever|special case|in the (limit|case)"
+    r"|(for|on|in|is|are) (an? |the )?(near\w*[- ])?(circular|equatorial|parabolic|retrograde"
+    r"|planar|negative|southern|descending)|at (peri|apo)\w+|equilibri\w+|reduces to"
+    r"|incorrect\w*|erroneous\w*|wrongly)\b"
 )
+#: Words for an assumption, which leaves terms out.
 _ASSUMPTION: Final = _pattern(
-    r"\b(when|assum\w+|suppos\w+|requir\w+|constraint|condition|must|impos\w+|provided)\b"
+    r"\b(if(?! (we|one|you)\b)|when|assum\w+|suppos\w+|constraint|condition|must|impos\w+"
+    r"|provided|approximat\w*|neglect\w*|ignor\w*|(first|second|leading)[- ]order"
+    r"|lineari[sz]\w*|truncat\w*|setting|small|large|weak|steady)\b"
 )
-_REUSE: Final = _pattern(
-    r"\b(becomes?|instead|now|re-?defin\w+|replac\w+|reus\w+|again|this time|alternative\w*"
-    r"|another|new|here|let|outgoing|otherwise|similarly|likewise)\b"
+_CHANGE: Final = _pattern(
+    r"\b(becomes?|instead|re-?defin\w+|replac\w+|reus\w+|this time|another|other|new"
+    r"|opposite|outgoing|otherwise|chang\w+|revers\w+)\b"
 )
+_REUSE: Final = _pattern(r"\b(now|again|alternative\w*|here|let|similarly|likewise)\b")
 _EQUAL: Final = _pattern(
     r"\b(equivalent\w*|also|in terms of|(written|expressed) as|simplif\w+|that is|or"
     r"|substitut\w+|expand\w*|identity)\b"
 )
 _FIXED: Final = _pattern(
     r"\b((at|with|for) (a )?(fixed|constant)|held|holding|keeping|kept|with the same"
-    r"|along a|explicit\w*|in the set|as the independent)\b"
+    r"|along a|explicit partial|in the set|as the independent)\b"
 )
 _DEPENDENCE: Final = _pattern(
     r"[^$]{0,70}?(?<!not )\b(depends?|(?<!in)dependent|function of|var(y|ies)|changes? with"
@@ -71,7 +76,12 @@ def assumption_on(display: Display) -> str:
 
 
 def announces_reuse(display: Display) -> bool:
-    return bool(_REUSE.search(_last_sentences(display.lead, 1)))
+    is_hinted = _REUSE.search(_last_sentences(display.lead, 1))
+    return bool(is_hinted) or announces_change(display)
+
+
+def announces_change(display: Display) -> bool:
+    return bool(_CHANGE.search(_last_sentences(display.lead, 1)))
 
 
 def holds_fixed(display: Display) -> str:

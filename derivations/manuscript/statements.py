@@ -6,8 +6,9 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from .cursor import Habits
 from .layout import Item, lay_out
-from .parser import Habits, parse, parse_condition
+from .parser import parse, parse_condition
 from .records import Display, Tokens
 from .scripts import labels_in
 from .splitting import (

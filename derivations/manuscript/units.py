@@ -64,7 +64,8 @@ def _doubts(
     book: Book, doubts: Doubts, result: Result, tried: Attempt, repair: Repair | None
 ) -> Iterator[Unread]:
     yield from doubts.overriding(result, tried)
-    yield from doubts.described(result, tried.inputs())
+    yield from doubts.described(tried.inputs())
+    yield from () if repair else doubts.assumed_in_words(result)
     assert result.version
     latex, inputs = result.version.symbol.latex, tried.inputs()
     for each in sorted(tried.behind()):

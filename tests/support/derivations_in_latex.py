@@ -107,6 +107,14 @@ TRUE = {
         r"y = (\r - \v)' \r",
         r"\pd{y}{\v} = -\r'",
     ),
+    "the other leg": (
+        "dddh",
+        "s = a - b",
+        r"c = 2 a, \quad g = 2 b",
+        " On the way out it becomes",
+        "s = (c + g) / 2",
+        r"\pd{s}{a} = 1",
+    ),
     "a bare tilde": ("h", r"\pd{(\r \times \v)}{\v} = \tilde\r"),
     "curl": ("h", r"\nabla \times (\v \times \r) = 2 \v"),
     "slash": ("dh", r"T = 1/2 m v^2", r"\pd{T}{m} = v^2 / 2"),
@@ -155,6 +163,12 @@ WRONG = {
         r"\xi \triangleq a^3 \pd{\sin a}{a} + \sin a",
         r"\pd{y}{a} = \xi + (2 a - 1) \sin a",
     ),
+    "after common words": (
+        "dw",
+        GRAVITY,
+        " To linearise it, assuming a point mass, we need explicitly",
+        GRADIENT + r"\frac{\mu}{r^2} (3 \hat\r \hat\r^T - \vv I)",
+    ),
     "a zero in a list": ("dhw", "y = a b^2", r"\pd{y}{a} = b^2", r"\pd{y}{b} = 0"),
     "a lone symbol": ("dm", r"y = a b^2", r"\pd{y}{b} = 2 z b"),
 }
@@ -181,6 +195,7 @@ INNOCENT = {
         " At the minimum",
         r"\pd{y}{b} = 0",
     ),
+    "first order": (r"y = \sin x", " To first order", r"\pd{y}{x} = 1 - x"),
     "other root": (
         r"t = -b - \sqrt{b^2 + c}",
         " The far one is",

@@ -35,6 +35,8 @@ def read_manuscript(path: Path, hints: Path | None = None) -> Manuscript:
 class _Row:
     tokens: list[Token] = field(default_factory=list)
     labels: list[str] = field(default_factory=list)
+    #: Its first token that is not spacing.
+    start: Token | None = None
     tag: str | None = None
     is_numbered: bool = True
 
@@ -191,6 +193,8 @@ class _Reader:
             text = token.text
             if text == r"\end{document}":
                 raise opening.error(f"{opening.text} is never closed")
+            if text not in (" ", "&", PARAGRAPH):
+                row.start = row.start or token
             if text == r"\label":
                 row.labels.append(stream.word(token))
             elif text == r"\tag":
@@ -229,7 +233,7 @@ class _Reader:
             return
         if len(self._displays) == MOST_DISPLAYS:
             raise end.error(f"the document has more than {MOST_DISPLAYS:,} equations")
-        place, texts = [*written, end][0], tuple(token.text for token in row.tokens)
+        place, texts = row.start or end, tuple(token.text for token in row.tokens)
         display = Display(
             texts,
             number,

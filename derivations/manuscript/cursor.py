@@ -1,0 +1,102 @@
+"""A place among a formula's items, which each layer of the parser reads on from."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Final
+
+from .layout import GAPS, Item, Word
+from .scripts import tight
+from .terms import Symbol, Term, Tree, Unread
+
+DIGITS: Final = tuple("0123456789")
+PRODUCTS: Final = {
+    r"\cdot": "dot",
+    "*": "dot",
+    r"\times": "cross",
+    r"\otimes": "outer",
+}
+ENDS_FACTORS: Final = (None, "+", "-", *PRODUCTS)
+DIFFERENTIALS: Final = (r"\partial", Word("d"), Symbol("d"))
+BRACKETS: Final = ("(", "[", r"\{", "{")
+
+
+@dataclass(frozen=True)
+class Habits:
+    """What must be known of a whole document to read one of its equations."""
+
+    #: Symbols that are defined with arguments, as f(x) = ... is.
+    functions: Collection[Symbol] = ()
+    #: The letters that only ever modify the next one, as in Δv.
+    prefixes: Collection[str] = ("Delta",)
+    #: The letters that are labels, and no exponents, as superscripts.
+    labels: Collection[str] = ()
+    #: Whether the text says that a prime is a transpose, and a tilde a skew matrix.
+    has_prime_transposes: bool = False
+    has_skew_tildes: bool = False
+    #: Whether a/bc and sin ab are read in their less likely way.
+    is_contrary: bool = False
+
+
+def unexpected(item: Item | None) -> Unread:
+    if item is None:
+        return Unread("an operand is missing")
+    if isinstance(item, str) and item[1:].isalpha():
+        if item in (r"\int", r"\prod", r"\lim", r"\pm", r"\mp") or item.endswith(
+            "dots"
+        ):
+            return Unread(f"{item} is not supported")
+        return Unread(f"the command {item} is not known", "macros FILE")
+    text = item.text if isinstance(item, Word) else getattr(item, "kind", item)
+    return Unread(f"{getattr(text, 'latex', text)} was not expected where it stands")
+
+
+def is_plain_symbol(term: Term) -> bool:
+    """Whether it is a scalar symbol with no accent, or a power of one."""
+    if isinstance(term, Tree) and term.op == "power":
+        term = term.args[0]
+    return isinstance(term, Symbol) and not (
+        term.is_bold or term.is_hatted or term.dots
+    )
+
+
+class Cursor(ABC):
+    def __init__(self, items: Sequence[Item], habits: Habits) -> None:
+        self._items, self._habits, self._at = list(items), habits, 0
+
+    def peek(self) -> Item | None:
+        items = self._items
+        while self._at < len(items) and items[self._at] in (*GAPS, "&", "\\\\"):
+            self._at += 1
+        return items[self._at] if self._at < len(items) else None
+
+    def _pop(self) -> Item:
+        if (item := self.peek()) is None:
+            raise unexpected(None)
+        self._at += 1
+        return item
+
+    def _takes(self, item: Item) -> bool:
+        return self.peek() == item and bool(self._pop())
+
+    def _follows_gap(self) -> bool:
+        return self.peek() is not None and self._items[self._at - 1] in GAPS
+
+    def _after(self) -> Item | None:
+        return next(iter(tight(self._items[self._at + 1 : self._at + 4])), None)
+
+    def _inner(self, items: Sequence[Item]) -> Term:
+        return type(self)(items, self._habits).whole()
+
+    @abstractmethod
+    def whole(self) -> Term:
+        """All of the items, as one term."""
+
+    @abstractmethod
+    def _products(self) -> Term:
+        """Up to the next plus or minus."""
+
+    @abstractmethod
+    def _factor(self) -> Term: ...

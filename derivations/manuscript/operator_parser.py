@@ -1,0 +1,138 @@
+"""Derivatives in their many spellings, and sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .cursor import (
+    BRACKETS,
+    DIFFERENTIALS,
+    ENDS_FACTORS,
+    PRODUCTS,
+)
+from .layout import Group, Item, is_group, is_script
+from .name_parser import NameParser
+from .scripts import tight
+from .splitting import split
+from .terms import TIME, Symbol, Term, Tree, Unread, tree
+
+
+class OperatorParser(NameParser):
+    def _fraction(
+        self,
+        top: list[Item],
+        bottom: list[Item],
+        *spaced: Sequence[Item],
+    ) -> Term:
+        if not top or not bottom:
+            raise Unread("a fraction is empty")
+        is_slope = (
+            bottom[0] in DIFFERENTIALS and bottom[1:] and not is_script(bottom[1])
+        )
+        if bottom[0] == r"\partial" and top[0] != r"\partial":
+            raise Unread("a derivative's numerator lacks its \\partial")
+        if not is_slope or top[0] not in DIFFERENTIALS:
+            return self._scripted(tree("quotient", *map(self._inner, spaced)))
+        order, operand = self._order(top[1:])
+        by = self._variables(bottom)
+        if order != len(by):
+            raise Unread("a derivative's orders do not agree")
+        if operand:
+            return self._scripted(_derivative(self._inner(operand), by))
+        return _derivative(self._operated_on(), by)
+
+    def _order(self, items: list[Item]) -> tuple[int, list[Item]]:
+        first = items[0] if items else None
+        if not isinstance(first, Group) or first.kind != "^":
+            return 1, items
+        if not tight(first.items):
+            return 1, items[1:]
+        if tight(first.items) not in (["1"], ["2"], ["3"]):
+            raise Unread("only derivatives up to the third are supported")
+        return int(str(tight(first.items)[0])), items[1:]
+
+    def _variables(self, items: Sequence[Item]) -> list[Term]:
+        found: list[Term] = []
+        for piece in split(items, items[:1])[1:]:
+            by = self._inner(piece)
+            if isinstance(by, Tree) and by.op == "power" and by.args[1] in (1, 2, 3):
+                found += [by.args[0]] * int(str(by.args[1]))
+            else:
+                found.append(by)
+        return found
+
+    def _operated_on(self) -> Term:
+        """An operator reaches to the end of its term, unless a bracket follows it."""
+        is_bracketed = is_group(self.peek(), *BRACKETS, "matrix")
+        return self._factor() if is_bracketed else self._products()
+
+    def _slash_derivative(self) -> Term | None:
+        """As in ∂y/∂x."""
+        rest = tight(self._items[self._at :])
+        slash = rest.index("/") if "/" in rest else 0
+        is_one = slash > 1 and not any(
+            x in (*ENDS_FACTORS, rest[0]) for x in rest[1:slash]
+        )
+        if (
+            not is_one
+            or rest[slash + 1 : slash + 2] != rest[:1]
+            or is_group(rest[1], "_")
+        ):
+            return None
+        order, operand = self._order(rest[1:slash])
+        while self._pop() != "/":
+            pass
+        by: list[Term] = []
+        while len(by) < order and self._takes(rest[0]):
+            start = self._at
+            self._pop()
+            while is_script(self.peek()):
+                self._pop()
+            by += self._variables([rest[0], *self._items[start : self._at]])
+        if order != len(by):
+            raise Unread("a derivative's orders do not agree")
+        return _derivative(self._inner(operand), by)
+
+    def _gradient(self, sign: Item) -> Term:
+        scripts = self._limits()
+        by = [self._inner(scripts["_"])] if "_" in scripts else []
+        is_square = scripts.get("^") == ["2"]
+        is_bare = sign == r"\nabla" and "^" not in scripts
+        kind = PRODUCTS[str(self._pop())] if is_bare and self.peek() in PRODUCTS else ""
+        if (
+            (sign != r"\nabla" and not by)
+            or ("^" in scripts) != is_square
+            or self.peek() in PRODUCTS
+        ):
+            raise Unread(f"this use of {sign} is not supported")
+        operand = self._factor()
+        if sign != r"\nabla":
+            return _derivative(operand, by * (1 + is_square))
+        return tree("gradient", operand, *by, text="square" if is_square else kind)
+
+    def _limits(self) -> dict[str, list[Item]]:
+        """An operator's scripts."""
+        found = {}
+        while isinstance(script := self.peek(), Group) and script.kind in "^_":
+            found[script.kind] = tight(script.items)
+            self._pop()
+        return found
+
+    def _series(self) -> Term:
+        limits = self._limits()
+        lower = split(limits.get("_", []), ("\\\\", ","))[0]
+        if not lower or not isinstance(lower[0], Symbol):
+            raise Unread("a sum has no index")
+        ends = []
+        if lower[1:2] == ["="] and "^" in limits and r"\infty" not in limits["^"]:
+            ends = [self._inner(lower[2:]), self._inner(limits["^"])]
+        return tree("series", self._products(), lower[0], *ends)
+
+
+def _derivative(of: Term, by: Sequence[Term]) -> Term:
+    for variable in reversed(by):
+        if variable != TIME:
+            of = tree("slope", of, variable)
+        else:
+            of = of.dotted if isinstance(of, Symbol) else tree("rate", of)
+    return of

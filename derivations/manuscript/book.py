@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -34,6 +35,8 @@ class Version:
     source: str
     passage: Passage | None = None
     parameters: tuple[Symbol, ...] = ()
+    #: The order before which its symbol means something else.
+    start: float = -math.inf
     #: Whether its formula is a change to the version before it.
     is_update: bool = False
     #: Whether it is more likely a slip than a reuse, so that only claims may try it.
@@ -86,7 +89,7 @@ class Book:
     def choices(self, symbol: Symbol, order: int) -> list[Version]:
         """The latest before it, or else the first after; then the rest, nearest first."""
         found = sorted(
-            self.versions.get(symbol, ()),
+            (x for x in self.versions.get(symbol, ()) if x.start <= order),
             key=lambda x: (x.is_doubtful, x.order >= order, abs(x.order - order)),
         )
         found = [x for x in found if x.order != order or len(found) == 1]

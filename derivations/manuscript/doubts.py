@@ -7,6 +7,7 @@ know it to depend on others, to be a unit vector, or to be another symbol's seco
 from __future__ import annotations
 
 import ast
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -79,6 +80,12 @@ class Doubts:
                 yield Unread(
                     f"it rests on {name}, which has two definitions that differ",
                     "scope",
+                )
+        used = Counter(book.symbol_of.get(name) for name in attempt.behind())
+        for name, symbol in self._symbols(attempt.inputs()):
+            if book.versions.get(symbol) and used[symbol] > 1:
+                yield Unread(
+                    f"it rests on {name} both before and after its definition", "scope"
                 )
         if decimals := self._rounding(result, attempt):
             yield Unread(
@@ -153,6 +160,11 @@ class Doubts:
             yield from self.described([x for x in kept if x in attempt.inputs()])
         if is_of_symbols:
             yield from self._ties(result, kept)
+        if not attempt.reading.are_zero and not attempt.inputs() and attempt.behind():
+            # With nothing to vary, some edit is bound to fit.
+            yield Unread(
+                "it fails for the numbers that its symbols were given", "scope"
+            )
         is_omission = repair.kind in ("symbolic factor", "term")
         if is_omission or not attempt.reading.are_zero:
             yield from self.assumed_in_words(result)

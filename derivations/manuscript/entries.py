@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -23,6 +24,8 @@ from .terms import (
     tree,
 )
 
+#: So many headings back, a symbol may have been another.
+_FAR: Final = 2
 _INVERSES: Final = {
     "sin": "asin",
     "cos": "acos",
@@ -80,6 +83,14 @@ class Registrar:
         )
         self._displayed = {x.subject for x in entries if x.passage}
         self._seen: set[Symbol] = set()
+        self._first_section: dict[Symbol, int] = {}
+        self._section_starts: dict[int, int] = {}
+        for entry in entries:
+            if entry.passage and not any(map(members, entry.statement.terms)):
+                section = entry.passage.rows[0].section[0]
+                self._section_starts.setdefault(section, entry.order)
+                for symbol in symbols(*entry.statement.terms):
+                    self._first_section.setdefault(symbol, section)
 
     def run(self) -> None:
         self._assemble_vectors()
@@ -150,9 +161,23 @@ class Registrar:
                 symbol, entry.order, formula, entry.source, entry.passage, parameters
             )
             version.is_ambiguous = entry.contrary.terms != entry.statement.terms
-            version.is_solved = is_solved
+            version.is_solved, version.start = is_solved, self._start(entry, symbol)
             if self._admit(version):
                 yield version
+
+    def _start(self, entry: Entry, symbol: Symbol) -> float:
+        """In a long manual, a definition in new symbols does not reach far back."""
+        first = self._first_section.get(symbol)
+        if first is None or not entry.passage:
+            return -math.inf
+        section = entry.passage.rows[0].section[0]
+        used = symbols(*entry.statement.terms[1:])
+        is_new = any(self._first_section.get(x, section) == section for x in used)
+        return (
+            self._section_starts.get(section, entry.order)
+            if is_new and section - first > _FAR
+            else -math.inf
+        )
 
     def _update(self, entry: Entry, symbol: Symbol) -> Version | None:
         """A change to a symbol's value, as in a quadrant check."""

@@ -200,7 +200,7 @@ class _Parser(OperatorParser):
                 exponent = self._inner(script.items)
             elif name == "log":
                 base = self._inner(script.items)
-            elif name != "atan" or atoms(script.items) != ("2",):
+            elif name not in ("tan", "atan") or atoms(script.items) != ("2",):
                 raise Unread(f"{name} has a subscript")
         is_of_matrix = name in ("trace", "det") and self._holds_a_matrix(self.peek())
         arguments, is_closed = (

@@ -44,12 +44,17 @@ class RealSamples:
         self._order = order_of(sides, section)
         self.found: list[int] = []
         self._drawn = self._unreal = 0
+        #: The steps that have had no real value at some sample.
+        self._failed: set[str] = set()
         #: Why the last one that was drawn would not do.
         self.obstacle = ""
+        for failed, obstacle in steps.never_real[domain].items():
+            if failed <= {*self.needed}:
+                self._drawn, self.obstacle = _MOST_DRAWN, obstacle
 
     def has(self, count: int) -> bool:
         while len(self.found) < count:
-            if self._drawn == _MOST_DRAWN or self._unreal >= _MOST_UNREAL:
+            if self._drawn >= _MOST_DRAWN or self._unreal >= _MOST_UNREAL:
                 return False
             try:
                 self._check(self._drawn)
@@ -57,6 +62,10 @@ class RealSamples:
             except NoRealValue as cause:
                 self.obstacle = str(cause)
             self._drawn += 1
+            if self._drawn == _MOST_DRAWN and not (self.found or self._unreal):
+                self.steps.never_real[self.domain][
+                    frozenset(self._failed)
+                ] = self.obstacle
         return True
 
     def take(self, indices: Sequence[int]) -> bool:
@@ -72,7 +81,11 @@ class RealSamples:
     def _check(self, index: int) -> None:
         rough = self.steps.place(self.domain, index, _ROUGH, 0)
         for name in self.needed:
-            rough.value(name)
+            try:
+                rough.value(name)
+            except NoRealValue:
+                self._failed.add(name)
+                raise
         place = self.steps.place(self.domain, index, DIGITS, self._order)
         truth = TrueValues(place, self._section.meanings, self._section.rates)
         for side in self._sides:

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from .cursor import Habits
-from .layout import Item, lay_out
+from .layout import Group, Item, Word, is_script, lay_out
 from .parser import parse, parse_condition
 from .records import Display, Tokens
-from .scripts import labels_in
+from .scripts import labels_in, tight
 from .splitting import (
     EQUALS,
     OPERATORS,
@@ -22,6 +22,7 @@ from .splitting import (
     unwrapped,
 )
 from .terms import Symbol, Term, Tree, Unread, mapped
+from .vocabulary import FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ def _left_side(tokens: Tokens, habits: Habits) -> Term | Unread:
 
 
 def _statement(items: list[Item], habits: Habits, last: Statement | None) -> Statement:
-    items, test = _without_condition(items)
+    items, test = _without_condition(_without_remark(items))
     condition = parse_condition(test, habits) if test else None
     signs = tuple(str(item) for item in items if item in RELATIONS)
     if not signs:
@@ -153,6 +154,19 @@ def _side(items: Sequence[Item], habits: Habits) -> Term | Unread:
         return parse(bare(items), habits)
     except Unread as cause:
         return cause
+
+
+def _without_remark(items: list[Item]) -> list[Item]:
+    """Words in brackets at the end of a line, unless they are a condition."""
+    last = items[-1] if items else None
+    inside = tight(last.items) if isinstance(last, Group) and last.kind == "(" else []
+    words = [x.text for x in inside if isinstance(x, Word) and x.text[1:].islower()]
+    if not words or any(word in FUNCTIONS for word in words):
+        return items
+    is_prose = all(isinstance(x, Word | Symbol) or is_script(x) for x in inside)
+    if is_prose and isinstance(inside[0], Word) and len(inside) > 1:
+        return bare(items[:-1])
+    return [*items[:-1], *inside] if is_condition_word(inside[0]) else items
 
 
 def _without_condition(items: list[Item]) -> tuple[list[Item], list[Item]]:

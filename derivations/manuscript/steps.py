@@ -54,6 +54,10 @@ class Steps:
         self.latex: dict[str, str] = {}
         #: For each step, the formulas in which a copy of it has been looked for.
         self.searched: defaultdict[str, set[str]] = defaultdict(set)
+        #: Steps of which one or another was unreal at every sample, and a reason why.
+        self.never_real: defaultdict[Domain, dict[frozenset[str], str]] = defaultdict(
+            dict
+        )
         self._behind: dict[str, frozenset[str]] = {}
         #: The ends of each sample that is halfway between two. Its index is from -1 down.
         self.halves: list[tuple[int, int]] = []
@@ -79,6 +83,7 @@ class Steps:
         self.shapes[name], self.formulas[name] = shape, formula
         if is_change:
             self._places.clear()
+            self.never_real.clear()
             self._behind = {x: frozenset([x]) for x in self.inputs}
         self.behind([name])
 

@@ -115,6 +115,13 @@ TRUE = {
         "s = (c + g) / 2",
         r"\pd{s}{a} = 1",
     ),
+    "a symbol far from its definition": (
+        "dhd",
+        r"y = \r \cdot \r",
+        r"\pd{y}{r_z} = 2 r_z",
+        r" \section{A} \section{B} \section{C}",
+        r"\r = [\cos u, \sin u]^T",
+    ),
     "a bare tilde": ("h", r"\pd{(\r \times \v)}{\v} = \tilde\r"),
     "curl": ("h", r"\nabla \times (\v \times \r) = 2 \v"),
     "slash": ("dh", r"T = 1/2 m v^2", r"\pd{T}{m} = v^2 / 2"),
@@ -196,6 +203,7 @@ INNOCENT = {
         r"\pd{y}{b} = 0",
     ),
     "first order": (r"y = \sin x", " To first order", r"\pd{y}{x} = 1 - x"),
+    "a first guess": (r"g = 1", r"g^3 + 3 g - 2 = 0 \quad \mbox{(For the root)}"),
     "other root": (
         r"t = -b - \sqrt{b^2 + c}",
         " The far one is",

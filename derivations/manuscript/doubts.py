@@ -160,11 +160,15 @@ class Doubts:
             yield from self.described([x for x in kept if x in attempt.inputs()])
         if is_of_symbols:
             yield from self._ties(result, kept)
-        if not attempt.reading.are_zero and not attempt.inputs() and attempt.behind():
-            # With nothing to vary, some edit is bound to fit.
-            yield Unread(
-                "it fails for the numbers that its symbols were given", "scope"
-            )
+        formulas, shapes = self._book.steps.formulas, self._book.steps.shapes
+        for name in () if attempt.reading.are_zero else sorted(attempt.behind()):
+            if (
+                name in formulas
+                and shapes[name] == SCALAR
+                and is_constant(formulas[name])
+            ):
+                reason = f"it fails for the number that {name} is given, which may be a guess"
+                yield Unread(reason, f"input {self._latex[name]}")
         is_omission = repair.kind in ("symbolic factor", "term")
         if is_omission or not attempt.reading.are_zero:
             yield from self.assumed_in_words(result)

@@ -203,7 +203,10 @@ INNOCENT = {
         r"\pd{y}{b} = 0",
     ),
     "first order": (r"y = \sin x", " To first order", r"\pd{y}{x} = 1 - x"),
-    "a first guess": (r"g = 1", r"g^3 + 3 g - 2 = 0 \quad \mbox{(For the root)}"),
+    "a first guess": (
+        r"g = 1",
+        r"g^3 + k g^2 + 2 k - 1 = 0 \quad \mbox{(For the root)}",
+    ),
     "other root": (
         r"t = -b - \sqrt{b^2 + c}",
         " The far one is",

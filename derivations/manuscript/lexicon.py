@@ -34,9 +34,8 @@ class Lexicon:
         self._aliases, self._functions = scope.aliases, {*functions}
         self._mentions: defaultdict[Symbol, list[Inline]] = defaultdict(list)
         for symbol, inline in mentions:
-            self._mentions[replace(self._alias(symbol), is_bold=symbol.is_bold)].append(
-                inline
-            )
+            own = replace(self._alias(symbol), is_bold=symbol.is_bold)
+            self._mentions[own].append(inline)
         terms = [term for statement in statements for term in statement.terms]
         #: What each symbol is written as a function of.
         self.arguments: defaultdict[Symbol, set[tuple[Term, ...]]] = defaultdict(set)
@@ -45,16 +44,10 @@ class Lexicon:
                 self.arguments[symbols(part)[0]].add(part.args[1:])
         found = [*map(self._alias, symbols(*terms)), *scope.inputs]
         self.vectors = {x.undotted for x in found if x.is_bold and not x.is_hatted}
-        if any(
-            isinstance(x, Tree) and x.op == "gradient" and not x.args[1:]
-            for term in terms
-            for x in parts(term)
-        ):
-            self.vectors |= (
-                {Symbol("r").vector}
-                if Symbol("x").vector not in self.vectors
-                else set()
-            )
+        trees = [x for term in terms for x in parts(term) if isinstance(x, Tree)]
+        has_bare_nabla = any(x.op == "gradient" and not x.args[1:] for x in trees)
+        if has_bare_nabla and Symbol("x").vector not in self.vectors:
+            self.vectors.add(Symbol("r").vector)
         self.hats = {x.hatted.undotted for x in found if x.is_hatted}
         self.counts: Counter[Symbol] = Counter()
         self.inline_counts = Counter(map(self._alias, inline_symbols))

@@ -212,6 +212,8 @@ def _worked_out(book: Book, version: Version) -> Typed:
         x.is_update and x.order > version.order for x in book.versions[symbol]
     )
     value = book.step(symbol, value, "_before" * is_changed)
+    if version.is_solved:
+        reading.notes[f"{symbol.identifier} is the principal value"] = None
     book.version_of[ast.unparse(value.node)] = version
     book.assumptions.update({ast.unparse(value.node): note for note in reading.notes})
     return value

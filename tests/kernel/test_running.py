@@ -17,9 +17,11 @@ from orbitsmith.kernel.native import cores
 
 #: Hours of work, in many short samples or in a few long ones.
 ENDLESS = """
-import numpy as np, sympy as sp
+import numpy as np, signal, sympy as sp
 from orbitsmith import Model
 from orbitsmith.kernel import progress
+# A job in the background starts with the signal ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 progress._PATIENCE = 0.1
 model = Model("endless", wrt=())
 def inner(x, k):

@@ -86,11 +86,11 @@ class _Search:
     ) -> None:
         self._section, self._sides, self._part = equation.section, tuple(sides), part
         self._source = self._section.variants[failure.variant]
-        order = order_of([*sides, *self._section.meanings.values()], self._section)
+        meanings, rates = self._section.meanings, self._section.rates
         # One more, for a missing dot.
-        order += bool(self._section.rates)
+        order = order_of([*sides, *meanings.values()], meanings, rates) + bool(rates)
         point = self._source.point(failure.index, DIGITS, order)
-        self._truth = TrueValues(point, self._section.meanings, self._section.rates)
+        self._truth = TrueValues(point, meanings, rates)
 
     def edits(self, k: int) -> Iterator[Repair]:
         """Of one side, the commonest slips first."""
@@ -126,14 +126,14 @@ class _Search:
         true = self._value(first)
         if true is None:
             return False
-        size = max(map(abs, values.entries(true)))
+        size = values.largest(true)
         # Too many edits make a side zero for that to be evidence.
         if size < 1e-40 and repair.kind not in ("sign", "factor", "power"):
             return False
         for printed in map(self._value, others):
             if printed is None or values.shape(printed) != values.shape(true):
                 return False
-            if max(map(abs, values.entries(printed - true))) > _CLOSE * size + 1e-40:
+            if values.largest(printed - true) > _CLOSE * size + 1e-40:
                 return False
         return True
 
@@ -207,9 +207,8 @@ class _Search:
         node = spot.node
         if is_call(node, "dt"):
             yield node.args[0], f"{text_of(node.args[0])} should have no dot"
+            yield call("dt", node), f"{text_of(node)} lacks a dot"
         if not isinstance(node, ast.Name):
-            if is_call(node, "dt"):
-                yield call("dt", node), f"{text_of(node)} lacks a dot"
             return
         for other in self._shapes:
             if other != node.id and _stem(other) == _stem(node.id):

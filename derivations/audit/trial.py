@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Final
@@ -48,7 +48,7 @@ class Outcome:
 
     @property
     def gap(self) -> Value:
-        return max(map(abs, values.entries(self.expected - self.printed)))
+        return values.largest(self.expected - self.printed)
 
 
 @dataclass
@@ -78,16 +78,18 @@ def try_once(equation: Equation, sides: Sequence[Node], index: int = 0) -> Outco
     return _VariantTrial(equation.section, equation.variants[0], sides).confirmed(index)
 
 
-def order_of(nodes: Sequence[Node], section: Context) -> int:
+def order_of(
+    nodes: Sequence[Node], meanings: Mapping[str, Node], rates: Mapping[str, Node]
+) -> int:
     """How deeply derivatives nest, and at least 1: each level costs digits."""
 
     @cache
     def depth(node: ast.AST) -> int:
-        if isinstance(node, ast.Name) and node.id in section.meanings:
-            return depth(section.meanings[node.id])
+        if isinstance(node, ast.Name) and node.id in meanings:
+            return depth(meanings[node.id])
         inner = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
         if is_call(node, "dt"):
-            return 1 + max(map(depth, (*inner, *section.rates.values())))
+            return 1 + max(map(depth, (*inner, *rates.values())))
         return is_call(node, "d") + max(map(depth, inner), default=0)
 
     return max(1, *map(depth, nodes))
@@ -111,7 +113,8 @@ class _VariantTrial:
     def __init__(self, section: Context, variant: str, sides: Sequence[Node]) -> None:
         self.section, self.variant, self.sides = section, variant, sides
         self.samples = section.variants[variant]
-        self.order, self.names = order_of(sides, section), section.names_behind(sides)
+        self.order = order_of(sides, section.meanings, section.rates)
+        self.names = section.names_behind(sides)
         self.tolerance = (
             ROUNDED_TOLERANCE if self.samples.has_rounded_constants else TOLERANCE
         )

@@ -56,6 +56,10 @@ def entries(value: Value) -> list[Value]:
     return list(value.flat) if rank(value) else [value]
 
 
+def largest(value: Value) -> Value:
+    return max(map(abs, entries(value)))
+
+
 def matrix(items: Sequence[Value], rows: int) -> Value:
     return _reduced(np.array(items, dtype=object).reshape(rows, -1))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,7 +27,9 @@ class Attempt:
         self.book, self.reading = book, reading
         document = Document("", "", book.steps.latex)
         self.section = Context(document, "", {}, COUNT, reading.meanings, reading.rates)
-        self.samples = RealSamples(book.steps, domain, self.section, reading.sides)
+        self.samples = RealSamples(
+            book.steps, domain, reading.sides, reading.meanings, reading.rates
+        )
         self.section.variants[""] = self.samples
         self.equation = Equation("", self.section, formula_of(reading.sides), ("",))
 
@@ -121,7 +124,7 @@ def _is_empty(found: Attempt) -> bool:
     is_stated = any(map(is_constant, reading.sides))
     if reading.are_zero and all(reading.are_zero):
         return bool(reading.neglected) or not is_stated
-    is_zero = max(map(abs, values.entries(found.first.expected))) < 1e-40
+    is_zero = values.largest(found.first.expected) < 1e-40
     is_forced = reading.are_zero[:1] == [True] or any(
         reading.picks.get(x) for x in reading.met if x != "layout"
     )
@@ -149,7 +152,7 @@ def attempt(book: Book, reading: Reading) -> Attempt | Unread:
         return no_dependence(book, reading)
     usual = Attempt(book, reading, USUAL)
     wider: Sequence[Domain] = (SIGNED, BROAD)
-    real = (x for x in (usual, *(Attempt(book, reading, x) for x in wider)))
+    real = itertools.chain([usual], (Attempt(book, reading, x) for x in wider))
     found = next((x for x in real if x.samples.has(FEWEST)), None)
     if found is None:
         inputs = ", ".join(book.steps.latex[x] for x in usual.inputs()[:1])

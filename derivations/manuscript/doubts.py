@@ -132,7 +132,7 @@ class Doubts:
             return 0
         if not any(isinstance(x, Fraction) and x.denominator > 50 for x in numbers):
             return 0
-        size = max(map(abs, values.entries(attempt.first.expected)))
+        size = values.largest(attempt.first.expected)
         share = float(attempt.first.gap / size) if size else 1
         return -int(f"{share:e}".partition("e")[2]) if 0 < share < 5e-3 else 0
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Final
@@ -20,7 +20,7 @@ from .cursor import (
 from .layout import NOTHING, Group, Item, Word, is_group, is_script
 from .operator_parser import OperatorParser
 from .scripts import atoms, is_transpose, tight
-from .splitting import CONDITION_WORDS, bare, cells, listed, split
+from .splitting import bare, cells, is_condition_word, is_word, listed, split
 from .terms import Symbol, Term, Unread, tree
 from .vocabulary import FUNCTIONS
 
@@ -35,8 +35,8 @@ def parse(items: Sequence[Item], habits: Habits) -> Term:
 
 def parse_condition(items: Sequence[Item], habits: Habits) -> Term | None:
     """None for `otherwise`."""
-    kept = [x for x in bare(items) if not _is_word(x, CONDITION_WORDS) and x != ":"]
-    if not tight(kept) or any(_is_word(x, ("otherwise", "else")) for x in kept):
+    kept = [x for x in bare(items) if not is_condition_word(x) and x != ":"]
+    if not tight(kept) or any(is_word(x, ("otherwise", "else")) for x in kept):
         return None
     for word in ("or", "and"):
         if len(pieces := split(kept, [Word(word), rf"\l{word}"])) > 1:
@@ -48,10 +48,6 @@ def parse_condition(items: Sequence[Item], habits: Habits) -> Term | None:
         raise Unread("a condition of it compares nothing")
     tests = [tree("compare", *sides[k : k + 2], text=x) for k, x in enumerate(signs)]
     return tree("and", *(test for test in tests if test is not None))
-
-
-def _is_word(item: Item, words: Collection[str]) -> bool:
-    return isinstance(item, Word) and item.text.lower() in words
 
 
 def _joined(factors: Sequence[Term]) -> Term:
@@ -327,9 +323,7 @@ class _Parser(OperatorParser):
         for row in cells(items):
             value, *rest = row
             if not rest:
-                starts = (
-                    k for k, x in enumerate(value) if _is_word(x, CONDITION_WORDS)
-                )
+                starts = (k for k, x in enumerate(value) if is_condition_word(x))
                 cut = next(starts, len(value))
                 value, rest = value[:cut], [value[cut:]]
             test = parse_condition([x for cell in rest for x in cell], self._habits)

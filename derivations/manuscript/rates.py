@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 from dataclasses import replace
 
-from ..audit.documents import Context, Document, names_behind
+from ..audit.documents import names_behind
 from ..audit.formula import Node
 from ..audit.trees import call, name, number, product, transposed
 from ..audit.trial import order_of
@@ -56,8 +56,7 @@ def settle_rates(translator: Translator) -> None:
     )
     seen: set[str] = set()
     # A rate's own inputs move too, as far as derivatives nest.
-    section = Context(Document("", "", {}), "", {}, 0, reading.meanings)
-    if (depth := order_of(reading.sides, section)) > 3:
+    if (depth := order_of(reading.sides, reading.meanings, {})) > 3:
         raise Unread("only derivatives up to the third are supported")
     for _ in range(depth):
         behind = steps.behind(names_behind(moving, reading.meanings))

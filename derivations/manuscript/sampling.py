@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Final
 
 import numpy as np
 
 from ..audit import values
-from ..audit.documents import Context, Document
+from ..audit.documents import names_behind
 from ..audit.evaluation import TrueValues
 from ..audit.formula import Node
 from ..audit.trial import DIGITS, TOLERANCE, order_of
@@ -29,19 +29,20 @@ class RealSamples:
     has_rounded_constants, is_convex = False, True
 
     def __init__(
-        self, steps: Steps, domain: Domain, section: Context, sides: Sequence[Node]
+        self,
+        steps: Steps,
+        domain: Domain,
+        sides: Sequence[Node],
+        meanings: Mapping[str, Node],
+        rates: Mapping[str, Node],
     ) -> None:
-        self.steps, self.domain, self._section, self._sides = (
-            steps,
-            domain,
-            section,
-            sides,
-        )
-        names = section.names_behind([*sides, *section.rates.values()])
+        self.steps, self.domain, self._sides = steps, domain, sides
+        self._meanings, self._rates = meanings, rates
+        names = names_behind([*sides, *rates.values()], meanings)
         self.needed = steps.in_order(
             steps.behind(steps.shapes if domain.is_strict else names)
         )
-        self._order = order_of(sides, section)
+        self._order = order_of(sides, meanings, rates)
         self.found: list[int] = []
         self._drawn = self._unreal = 0
         #: The steps that have had no real value at some sample.
@@ -87,7 +88,7 @@ class RealSamples:
                 self._failed.add(name)
                 raise
         place = self.steps.place(self.domain, index, DIGITS, self._order)
-        truth = TrueValues(place, self._section.meanings, self._section.rates)
+        truth = TrueValues(place, self._meanings, self._rates)
         for side in self._sides:
             try:
                 truth.value(side)
@@ -142,15 +143,20 @@ def arguments(
     return found
 
 
+def true_values(
+    steps: Steps, domain: Domain, nodes: Sequence[Node], count: int
+) -> list[TrueValues]:
+    """At so many samples where some formulas with no derivatives are real, or at none."""
+    samples = RealSamples(steps, domain, nodes, {}, {})
+    indices = range(count if samples.has(count) else 0)
+    return [TrueValues(samples.point(k, DIGITS, 1), {}) for k in indices]
+
+
 def are_equal(steps: Steps, a: Node, b: Node) -> bool:
     """Whether two formulas with no derivatives agree at some samples where they are real."""
     for domain in (USUAL, NARROW):
-        section = Context(Document("", "", {}), "", {}, FEWEST)
-        samples = RealSamples(steps, domain, section, (a, b))
-        if not samples.has(FEWEST):
-            continue
-        truths = (TrueValues(samples.point(k, DIGITS, 1), {}) for k in range(FEWEST))
-        if all(is_close(truth.value(a), truth.value(b)) for truth in truths):
+        truths = true_values(steps, domain, (a, b), FEWEST)
+        if truths and all(is_close(x.value(a), x.value(b)) for x in truths):
             return True
     return False
 
@@ -158,5 +164,4 @@ def are_equal(steps: Steps, a: Node, b: Node) -> bool:
 def is_close(a: Value, b: Value) -> bool:
     if values.shape(a) != values.shape(b):
         return False
-    gap, size = (max(map(abs, values.entries(x))) for x in (a - b, a))
-    return bool(gap <= TOLERANCE * size)
+    return bool(values.largest(a - b) <= TOLERANCE * values.largest(a))

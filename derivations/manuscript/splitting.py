@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Final
 
 from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
@@ -134,8 +134,12 @@ def statements_in(items: Sequence[Item]) -> list[list[Item]]:
     return [_trimmed(piece) for piece in pieces]
 
 
+def is_word(item: Item, words: Collection[str]) -> bool:
+    return isinstance(item, Word) and item.text.lower() in words
+
+
 def is_condition_word(item: Item) -> bool:
-    return isinstance(item, Word) and item.text.lower() in CONDITION_WORDS
+    return is_word(item, CONDITION_WORDS)
 
 
 def _opens_with_condition(items: Sequence[Item], next_relation: Item) -> bool:

@@ -7,13 +7,10 @@ from __future__ import annotations
 
 import ast
 
-from ..audit.documents import Context, Document
-from ..audit.evaluation import TrueValues
 from ..audit.formula import Node, symbols_in
 from ..audit.trees import name, rewritten
-from ..audit.trial import DIGITS
 from ..audit.values import Unreadable
-from .sampling import RealSamples, is_close
+from .sampling import is_close, true_values
 from .steps import USUAL, Steps
 
 
@@ -22,12 +19,10 @@ def thread(steps: Steps, node: Node, step: str) -> Node:
     written = {*symbols_in(node)} - {"pi"}
     if step not in steps.formulas or not written <= steps.shapes.keys():
         return node
-    section = Context(Document("", "", {}), "", {}, 2)
-    samples = RealSamples(steps, USUAL, section, [*map(name, (step, *written))])
-    if not samples.has(2):
+    truths = true_values(steps, USUAL, [*map(name, (step, *written))], 2)
+    if not truths:
         return node
     own = {*symbols_in(steps.formulas[step])}
-    truths = [TrueValues(samples.point(k, DIGITS, 1), {}) for k in range(2)]
 
     def change(part: Node) -> Node | None:
         # Equal values alone would cut the formula off from what it is written in.

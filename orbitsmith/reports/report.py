@@ -7,20 +7,19 @@ import os
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Final
+from typing import TYPE_CHECKING
 
 from ..derivations.audit.findings import Finding
 from ..derivations.audit.paper import Paper
 from ..derivations.audit.verdicts import judge_paper
 from ..derivations.graph.errors import ModelError
 from ..kernel.progress import Task
+from ..reading.latex import LATEX, MARKDOWN
 from . import summary
 from .summary import Audited
 
 if TYPE_CHECKING:
     from ..derivations.manuscript.auditing import AuditedManuscript
-
-_MANUSCRIPTS: Final = (".tex", ".ltx", ".latex", ".md", ".markdown")
 
 
 class Report:
@@ -77,7 +76,7 @@ class Report:
 
 def is_manuscript(paper: object) -> bool:
     is_path = isinstance(paper, str | os.PathLike)
-    return is_path and Path(str(paper)).suffix.lower() in _MANUSCRIPTS
+    return is_path and Path(str(paper)).suffix.lower() in (*LATEX, *MARKDOWN)
 
 
 def audit(

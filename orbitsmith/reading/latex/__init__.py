@@ -1,1 +1,6 @@
 """LaTeX and Markdown, read as a `Manuscript`. Nothing in a document is ever run."""
+
+from typing import Final
+
+LATEX: Final = (".tex", ".ltx", ".latex")
+MARKDOWN: Final = (".md", ".markdown")

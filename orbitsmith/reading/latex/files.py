@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Final
 
 from ..text import DataError, Line, open_source
+from . import LATEX, MARKDOWN
 from .markdown import as_latex
 from .tokens import Token, tokenise
 
 MOST_CHARACTERS, MOST_FILES, MOST_NESTED = 2_000_000, 500, 20
-MARKDOWN: Final = (".md", ".markdown")
-LATEX: Final = (".tex", ".ltx", ".latex")
 #: A document cannot have any other kind of file opened.
 _SUFFIXES: Final = (*LATEX, ".sty", ".cls", ".def", ".inc")
 _CLASSES_WITH_CHAPTERS: Final = ("book", "report", "memoir", "scrbook", "scrreprt")

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .kernel.native.toolchain import NativeUnavailable
     from .model import Model
     from .reports.jacobian import check_jacobian
+    from .reports.lost_digits import accuracy
+    from .reports.proofs import prove
     from .reports.report import audit
 
 __all__ = [
@@ -28,12 +30,14 @@ __all__ = [
     "NativeUnavailable",
     "Paper",
     "SingularityWarning",
+    "accuracy",
     "audit",
     "check_jacobian",
     "kernels",
     "load",
     "models",
     "navigation",
+    "prove",
 ]
 
 # Loaded on first use, so that running a kernel never pays for importing SymPy.
@@ -47,9 +51,11 @@ _HOMES = {
     "NativeUnavailable": ".kernel.native.toolchain",
     "Paper": ".derivations.audit.paper",
     "SingularityWarning": ".codegen.interface.errors",
+    "accuracy": ".reports.lost_digits",
     "audit": ".reports.report",
     "check_jacobian": ".reports.jacobian",
     "load": ".kernel.library",
+    "prove": ".reports.proofs",
 }
 
 

@@ -37,9 +37,7 @@ def rescaled(program: Program, interface: Interface) -> Program:
     program = _with_literals_apart(program)
     dimensions = _dimensions(program)
     known = [d for d in dimensions.values() if d]
-    # A unit that is never squared takes nothing further from 1 than the arguments are.
-    squared = {base for d in known for base, power in d.items() if abs(power) > 1}
-    bases = sorted(squared.intersection(program.leaves))
+    bases = sorted(_far_reaching(program, dimensions).intersection(program.leaves))
     source, graph = program.graph, Graph()
     leaves = transplant(source, program.leaves, graph)
     graph.origin = len(program.origins)
@@ -96,6 +94,30 @@ def rescaled(program: Program, interface: Interface) -> Program:
         results=results,
         origins=(*inner.origins, Origin("scaling", "", entries=tuple(entries))),
     )
+
+
+def _far_reaching(
+    program: Program, dimensions: Mapping[int, Dimension | None]
+) -> set[int]:
+    """The units that take some step further from 1 than the arguments and results are."""
+    found = set()
+    for order in range(len(program.results)):
+        part = program.up_to(order)
+        ends = [*part.leaves, *(ref for refs in part.results for ref in refs)]
+        given = {frozenset((dimensions[abs(ref)] or {}).items()) for ref in ends}
+        steps = {
+            frozenset((dimensions[n] or {}).items())
+            for n in part.graph.cone(part.roots)
+        }
+        found |= {base for d in steps - given for base, power in d if abs(power) > 1}
+    return found
+
+
+def leaf_dimensions(program: Program) -> list[Dimension]:
+    """Each argument entry's, as the equations imply it. A pure number's is empty."""
+    apart = _with_literals_apart(program)
+    found = _dimensions(apart)
+    return [found[leaf] or {} for leaf in apart.leaves]
 
 
 def _with_literals_apart(program: Program) -> Program:

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 from ...derivations.graph.domains import domain
 from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref, signed
@@ -38,11 +38,11 @@ class Check:
 def planned(program: Program, graph: Graph) -> Planner:
     """`graph` is a copy of the program's, to which the checks' conditions are added."""
     planner = Planner(graph)
+    planner.wanted = _wanted_where(program)
     for status, condition in program.requirements:
         planner.require(condition, status)
     planner.need([singular.condition for singular in program.singularities])
     planner.need(program.results[0])
-    planner.wanted = _wanted_where(program)
     for order in range(1, len(program.results)):
         for row, entries in groupby(program.entries(order), lambda entry: entry[0][0]):
             regular = graph.all_of(sorted(program.regular(row)))
@@ -60,16 +60,35 @@ def unguarded_nodes(program: Program) -> set[int]:
 
 
 def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
-    """For each node, the regular geometry outside which no derivative needs it."""
-    wanted: dict[int, frozenset[Ref]] = {}
-    for order in range(1, len(program.results)) if program.singularities else ():
+    """For each node, conditions outside which no result needs it: those of the branches
+    that all its uses are in, and of the regular geometry that they are for."""
+    graph, wanted = program.graph, dict[int, frozenset[Ref]]()
+    if not program.singularities and "select" not in graph.ops:
+        return wanted
+
+    def want(ref: Ref, where: frozenset[Ref]) -> None:
+        wanted[abs(ref)] = wanted.get(abs(ref), where) & where
+
+    for ref in program.value_roots:
+        want(ref, frozenset())
+    for order in range(1, len(program.results)):
         for (row, *_), ref in program.entries(order):
-            regular = program.regular(row)
-            wanted[abs(ref)] = wanted.get(abs(ref), regular) & regular
-    for node in reversed(program.graph.cone(wanted)):
-        for arg in program.graph.args[node]:
-            wanted[abs(arg)] = wanted.get(abs(arg), wanted[node]) & wanted[node]
+            want(ref, program.regular(row))
+    for node in reversed(graph.cone(wanted)):
+        args, where = graph.args[node], wanted[node]
+        gates = (TRUE, args[0], -args[0]) if graph.ops[node] == "select" else ()
+        for arg, gate in zip_longest(args, gates, fillvalue=TRUE):
+            is_gated = gate != TRUE and len(where) < _MOST_GATES
+            want(arg, where | _conjuncts(graph, gate) if is_gated else where)
     return wanted
+
+
+def _conjuncts(graph: Graph, condition: Ref, depth: int = 2) -> set[Ref]:
+    if condition < 0 or graph.ops[condition] != "and" or not depth:
+        return {condition}
+    return set().union(
+        *(_conjuncts(graph, x, depth - 1) for x in graph.args[condition])
+    )
 
 
 #: Ways of being undefined: (condition, the status of the `checked` node that failed, or None).
@@ -77,13 +96,15 @@ _Faults = frozenset[tuple[Ref, int | None]]
 _NO_FAULTS: _Faults = frozenset()
 #: Beyond this many, the ways are joined into one condition, to keep the work linear.
 _MOST_FAULTS = 24
+#: A guard follows branches within branches only so far.
+_MOST_GATES = 16
 
 
 class Planner:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.steps: list[Evaluate | Check] = []
-        #: Conditions, already computed, outside which a node is not needed.
+        #: Conditions outside which a node is not needed.
         self.wanted: Mapping[int, frozenset[Ref]] = {}
         self._facts = Facts(graph)
         self._faults: dict[int, _Faults] = {}
@@ -165,7 +186,7 @@ class Planner:
                 return
         guard = TRUE if status is not None or self._facts.proves(defined) else defined
         if guard != TRUE:
-            # At a singular geometry a divisor is noise, and its reciprocal can overflow.
+            # Where it is not wanted a divisor may be noise, whose reciprocal overflows.
             regular = graph.all_of(sorted(self.wanted.get(node, ())))
             if self._facts.supposing(regular).proves(defined):
                 guard = regular

@@ -42,15 +42,16 @@ class Paper:
         self,
         title: str,
         model: ModelBuilder | Mapping[str, ModelBuilder],
-        samples: Sampler,
+        samples: Sampler | None = None,
         *,
         count: int = 32,
     ) -> Section:
         """Start a run of equations about a finished model, or one for each variant.
 
         `samples` gives each argument a tuple (low, high) or a fixed value; it may be
-        a function of a NumPy generator that returns such a dict. Each equation is
-        checked at `count` samples of each variant, and more if a branch is missed.
+        a function of a NumPy generator that returns such a dict. What it leaves out
+        comes from the model's envelope. Each equation is checked at `count` samples of
+        each variant, and more if a branch is missed.
         """
         with self._document.blame(f"section {title!r}"):
             models = model if isinstance(model, Mapping) else {"": model}
@@ -71,20 +72,23 @@ class Paper:
     def __repr__(self) -> str:
         return f"<Paper {self.name}: {len(self._document.equations)} equations>"
 
-    def _shared(self, model: ModelBuilder, sampler: Sampler, stream: int) -> Samples:
+    def _shared(
+        self, model: ModelBuilder, sampler: Sampler | None, stream: int
+    ) -> Samples:
         """Sections about one model share its true values, which are slow to compute."""
         for known, size, samples in self._samples:
-            if known is model and size == _size(model) and samples.sampler is sampler:
+            if known is model and size == _stamp(model) and samples.sampler is sampler:
                 return samples
         samples = Samples(model, sampler, stream)
         samples.arguments(0)
-        self._samples.append((model, _size(model), samples))
+        self._samples.append((model, _stamp(model), samples))
         return samples
 
 
-def _size(model: ModelBuilder) -> int:
+def _stamp(model: ModelBuilder) -> int:
     record = model.freeze()
-    return len(record.names) + len(record.outputs) + len(record.requirements)
+    parts = record.names, record.outputs, record.requirements
+    return hash((*map(len, parts), record.assumptions))
 
 
 class Section:

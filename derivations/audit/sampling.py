@@ -11,6 +11,7 @@ import numpy as np
 from ..graph.errors import Unusable
 from ..language.builder import ModelBuilder
 from ..language.records import Argument
+from ..reference.envelope import broken_assumption
 from ..reference.evaluation import evaluate
 from .truth import Point, Program
 
@@ -25,7 +26,9 @@ _MAX_REJECTIONS: Final = 500
 class Samples:
     """A `Source`, with as many samples as are asked for."""
 
-    def __init__(self, model: ModelBuilder, sampler: Sampler, stream: int = 0) -> None:
+    def __init__(
+        self, model: ModelBuilder, sampler: Sampler | None, stream: int = 0
+    ) -> None:
         if not isinstance(model, ModelBuilder):
             raise Unusable(f"expected a Model, not {type(model).__name__}")
         self.model, self.sampler = model.freeze(), sampler
@@ -37,6 +40,8 @@ class Samples:
         self._halves: dict[tuple[int, int], int | None] = {}
         self._generator = np.random.default_rng([_SEED, stream])
         self._drawn: list[list[list[float]]] = []
+        #: Whether any argument has been drawn from the model's envelope.
+        self._is_in_envelope = False
         self._points: dict[tuple[int, int, int], Point] = {}
 
     def names(self) -> Collection[str]:
@@ -70,7 +75,7 @@ class Samples:
             middle = [
                 x + (y - x) / 2 for x, y in zip(self.flat(a), self.flat(b), strict=True)
             ]
-            is_inside = evaluate(self.model, middle).status == 0
+            is_inside = self._obstacle(middle) is None
             self._halves[a, b] = self.add(middle) if is_inside else None
         return self._halves[a, b]
 
@@ -88,14 +93,23 @@ class Samples:
         for _ in range(_MAX_REJECTIONS):
             ranges = self._ranges()
             drawn = [self._entries(a, ranges[a.name]) for a in self.model.arguments]
-            status = evaluate(self.model, [x for part in drawn for x in part]).status
-            if status == 0:
+            obstacle = self._obstacle([x for part in drawn for x in part])
+            if obstacle is None:
                 return drawn
-        known = self.model.statuses.get(status)
-        raise Unusable(
-            f"{_MAX_REJECTIONS} samples in a row were outside the domain of"
-            f" {self.model.name!r}" + (f": {known.message}" if known else "")
-        )
+        raise Unusable(f"{_MAX_REJECTIONS} samples in a row were outside {obstacle}")
+
+    def _obstacle(self, point: Sequence[float]) -> str | None:
+        model = self.model
+        if self._is_in_envelope and (broken := broken_assumption(model, point)):
+            return (
+                f"the range assumed for {broken.label!r}; give samples that are in it"
+            )
+        if status := evaluate(model, point).status:
+            known = model.statuses.get(status)
+            return f"the domain of {model.name!r}" + (
+                f": {known.message}" if known else ""
+            )
+        return None
 
     def _ranges(self) -> Ranges:
         try:
@@ -108,6 +122,7 @@ class Samples:
             raise Unusable(
                 f"the sampler raised {type(error).__name__}: {error}"
             ) from None
+        ranges = {} if self.sampler is None else ranges
         if not isinstance(ranges, Mapping):
             raise Unusable(
                 "the samples must be a dict by argument name, or a function that"
@@ -117,11 +132,22 @@ class Samples:
         for name in ranges:
             if name not in names:
                 raise Unusable(f"the samples name {name!r}, which is not an argument")
-        for name in names:
-            # Not the default either: 0 or 1 is just the value that hides a slip.
-            if name not in ranges:
-                raise Unusable(f"the samples give no range or value for {name!r}")
-        return ranges
+        missing = (a for a in self.model.arguments if a.name not in ranges)
+        return {**ranges, **{a.name: self._assumed(a) for a in missing}}
+
+    def _assumed(self, argument: Argument) -> tuple[Any, ...]:
+        # Not the default: 0 or 1 is just the value that hides a slip.
+        given = {
+            a.label: (a.low, a.high) for a in self.model.assumptions if a.is_argument
+        }
+        ends = np.array([given.get(label, (0, math.inf)) for label in argument.labels])
+        if np.isinf(ends).any():
+            raise Unusable(
+                f"the samples give no range or value for {argument.name!r}, and"
+                " model.assume gives it no finite one"
+            )
+        self._is_in_envelope = True
+        return tuple(end.reshape(argument.shape) for end in ends.T)
 
     def _entries(self, argument: Argument, given: Any) -> list[float]:
         try:

@@ -35,6 +35,7 @@ from .declarations import (
     real_numbers,
 )
 from .draft import Draft
+from .envelope import with_assumption
 from .expressions import Expr, ModelSymbol, flatten, scalar, unflatten
 from .records import Argument, Heading, ModelRecord, Output, Requirement, Singularity
 from .scopes import callers_line
@@ -257,6 +258,19 @@ class ModelBuilder:
                 for part, ref in zip(parts, refs, strict=True)
                 if ref != TRUE
             ]
+
+    def assume(self, quantity: object, low: object, high: object) -> None:
+        """State the range of an argument or a step, for `accuracy`, `prove` and audits.
+
+        `quantity` is what `input` or `define` returned, some of its entries, or a name.
+        Each bound is one number or one for each entry, and may be infinite. No kernel
+        checks it: `require` is for that.
+        """
+        with self._blame("assume"):
+            if self._draft.scope.outer:
+                raise Unusable("it is inside a function; state it of the whole step")
+            found = with_assumption(self.freeze(), quantity, low, high)
+            self._draft.assumptions = found
 
     def singular(
         self,

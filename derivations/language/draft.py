@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .records import Argument, Heading, ModelRecord, Output
+from .records import Argument, Assumption, Heading, ModelRecord, Output
 from .scopes import Scope
 from .statuses import StatusTable
 
@@ -20,6 +20,7 @@ class Draft:
         self.declared: list[Argument] = []
         self.outputs: list[Output] = []
         self.examples: list[tuple[float, ...]] = []
+        self.assumptions: tuple[Assumption, ...] = record.assumptions if record else ()
         self._scopes = 0
         if record:
             self.top.symbols.update(record.symbols)
@@ -63,4 +64,5 @@ class Draft:
             singularities=tuple(top.singularities),
             statuses=dict(top.statuses.by_code),
             examples=tuple(self.examples),
+            assumptions=self.assumptions,
         )

@@ -113,6 +113,20 @@ class Singularity(Requirement):
     tags: tuple[int, ...] = ()
 
 
+@dataclass(frozen=True)
+class Assumption:
+    """The range of one entry of an argument or a step. No kernel checks it."""
+
+    label: str
+    ref: Ref
+    unit: str
+    low: float
+    high: float
+    is_argument: bool
+    #: A built-in model's own. One on a step lapses when its arguments get other ranges.
+    is_preset: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Function:
     """What the function of a `solve` or an `iterate` did when it was called."""
@@ -174,6 +188,7 @@ class ModelRecord(Heading):
     singularities: tuple[Singularity, ...]
     statuses: Mapping[int, Status]
     examples: tuple[tuple[float, ...], ...]
+    assumptions: tuple[Assumption, ...]
 
     @property
     def results(self) -> tuple[Ref, ...]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from ..language.builder import ModelBuilder
 from . import body, bplane, elements, entry, propagation, targeting
+from .envelopes import envelope_for
 from .examples import examples_for
 
 _VARIANTS = [bplane.Variant(out, rp) for rp in (False, True) for out in (False, True)]
@@ -36,14 +38,18 @@ _BUILDERS: dict[str, Callable[[], ModelBuilder]] = {
 }
 
 
-def _with_examples(name: str) -> ModelBuilder:
+def _finished(name: str) -> ModelBuilder:
     model = _BUILDERS[name]()
     for arguments in examples_for(name):
         model.example(*arguments)
-    return model
+    for quantity, ends in envelope_for(name).items():
+        model.assume(quantity, *ends)
+    record = model.freeze()
+    presets = tuple(replace(item, is_preset=True) for item in record.assumptions)
+    return ModelBuilder.thaw(replace(record, assumptions=presets))
 
 
 #: A function that builds each model, by the model's name.
 CATALOGUE: dict[str, Callable[[], ModelBuilder]] = {
-    name: partial(_with_examples, name) for name in _BUILDERS
+    name: partial(_finished, name) for name in _BUILDERS
 }

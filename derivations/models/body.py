@@ -43,6 +43,12 @@ class Ellipsoid:
 
     def normal(self, model: ModelBuilder, name: str, point: Expr, eq: str) -> Expr:
         """a²/2 times the normal at `point`."""
+        return self.stretched_normal(model, name, point, eq)[0]
+
+    def stretched_normal(
+        self, model: ModelBuilder, name: str, point: Expr, eq: str
+    ) -> tuple[Expr, Expr]:
+        """Also what it has beyond `point`, along each of the two axes."""
         along = model.define(
             f"{name}_along", [axis.dot(point) for axis in self.axes], eq="1"
         )
@@ -50,7 +56,7 @@ class Ellipsoid:
             f"{name}_stretch", self.excess.multiply_elementwise(along)
         )
         normal = point + stretch[0] * self.axes[0] + stretch[1] * self.axes[1]
-        return model.define(name, normal, eq=eq)
+        return model.define(name, normal, eq=eq), stretch
 
 
 def radii_parameter(model: ModelBuilder) -> Expr:
@@ -95,6 +101,8 @@ class Site:
     up: Expr
     east: Expr
     pseudo_east: Expr
+    #: pseudo_east · up, which is exactly zero on an upright spheroid.
+    lean: Expr
 
 
 def site(
@@ -107,7 +115,7 @@ def site(
     """The last two name the outputs that lose their derivatives at each kind of pole."""
     r2 = model.define("r2", r.dot(r))
     require(model, r2 > 0, Cause.ZERO_POSITION)
-    normal = body.normal(model, "n", r, "25")
+    normal, stretch = body.stretched_normal(model, "n", r, "25")
     length = model.define("n_norm", sp.sqrt(normal.dot(normal)))
     up = model.define("up", normal / length)
     level2 = model.define("level2", r[0] ** 2 + r[1] ** 2)
@@ -127,7 +135,9 @@ def site(
     pseudo = model.define(
         "pseudo_east", choose(on_axis, [0, length, 0], _Z.cross(r)), eq="14"
     )
-    return Site(level, normal_level, on_axis, normal, up, east, pseudo)
+    parts = (x * axis.dot(pseudo) for x, axis in zip(stretch, body.axes, strict=True))
+    lean = sum(parts) / length + choose(on_axis, r[1], 0)
+    return Site(level, normal_level, on_axis, normal, up, east, pseudo, lean)
 
 
 def local_frame(polar: bool) -> ModelBuilder:
@@ -151,6 +161,9 @@ def local_frame(polar: bool) -> ModelBuilder:
     length = model.define("south_norm", sp.sqrt(south.dot(south)))
     south = model.define("south", south / length, eq="17" if polar else "")
     east = place.up.cross(south) if polar else east / length
+    if polar:
+        # In the cross product, this small part is a difference of large ones.
+        east[2] = -model.define("lean", place.lean) * place.up[2] / length
     for name, axis in (("south", south), ("east", east), ("up", place.up)):
         components = [f"{name}_{k}" for k in "xyz"]
         model.output(name, axis, components=components, eq="20" if polar else "13")

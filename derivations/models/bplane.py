@@ -16,6 +16,7 @@ from .common import (
     SPEED,
     Cause,
     choose,
+    direction,
     mu_parameter,
     require,
     state_output,
@@ -178,7 +179,7 @@ def cartesian_to_bplane(variant: Variant) -> ModelBuilder:
     b_t = model.define(
         "b_t_scaled", flyby.s2 * flyby.reference.dot(c.h) - stray, eq="13"
     )
-    nu = model.define("nu_signed", sp.atan2(c.e_sin, c.e_cos), eq="21")
+    nu = model.define("nu_signed", direction(model, "e2", c.e_sin, c.e_cos), eq="21")
 
     model.output("v_inf", flyby.v_inf, unit=SPEED, eq="16")
     model.output("ra", choose(vertical, 0, sp.atan2(s[1], s[0])), unit=ANGLE, eq="18")
@@ -188,7 +189,8 @@ def cartesian_to_bplane(variant: Variant) -> ModelBuilder:
         model.output("r_p", periapsis_radius(flyby, e), unit=LENGTH, eq="17")
     else:
         model.output("b", c.h_norm / flyby.v_inf, unit=LENGTH, eq="12")
-    model.output("theta", sp.atan2(b_r, b_t), unit=ANGLE, eq="15")
+    theta = direction(model, "b2_scaled", b_r, b_t)
+    model.output("theta", theta, unit=ANGLE, eq="15")
     model.output("nu", wrapped(model, "nu", nu), unit=ANGLE, eq="22")
     return model
 

@@ -70,6 +70,12 @@ def wrapped(
     return lifted - choose(lifted >= period, period, 0)
 
 
+def direction(model: ModelBuilder, name: str, y: Expr, x: Expr) -> Expr:
+    """atan2(y, x). Its slope divides by `name`, a step that is there to be given a range."""
+    model.define(name, y**2 + x**2)
+    return sp.atan2(y, x)
+
+
 def state_input(model: ModelBuilder, description: str) -> tuple[Expr, Expr]:
     state = model.input(
         "state", 6, unit=STATE_UNITS, components=STATE, description=description

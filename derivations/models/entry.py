@@ -7,7 +7,7 @@ import sympy as sp
 from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
 from .body import PAPER, Ellipsoid, Site, ellipsoid, radii_parameter, site
-from .common import ANGLE, NOISE, SPEED, TIME, choose, state_input, wrapped
+from .common import ANGLE, NOISE, SPEED, TIME, choose, direction, state_input, wrapped
 
 #: For each velocity, the equations of its topocentric heading, polar heading and fpa.
 _EQUATIONS = {"fixed": ("109", "137", "161"), "inertial": ("129", "152", "171")}
@@ -104,8 +104,13 @@ def _velocity_angles(
     )
     climb = model.define(f"climb_{kind}", place.up.dot(v), unit=SPEED)
     south = model.define(f"south_{kind}", place.pseudo_east.cross(place.up), eq="16")
-    polar = sp.atan2(-south.dot(across), place.pseudo_east.dot(across))
-    topocentric = sp.atan2(place.east.dot(v), place.east.dot(across))
+
+    def heading(name: str, y: Expr, x: Expr) -> Expr:
+        parts = model.define(f"{name}_{kind}", [y, x])
+        return direction(model, f"{name}2_{kind}", *parts)
+
+    polar = heading("polar", -south.dot(across), place.pseudo_east.dot(across))
+    topocentric = heading("topo", place.east.dot(v), place.east.dot(across))
     return (
         choose(vertical, 0, topocentric),
         choose(vertical, 0, polar),

@@ -10,7 +10,7 @@ import gc
 
 import typer
 
-from . import audit, bplane, catalogue, evaluate, export, generate
+from . import audit, bplane, catalogue, evaluate, evidence, export, generate
 from .console import refusing_bad_input
 
 app = typer.Typer(
@@ -24,6 +24,8 @@ app.command("list")(catalogue.list_kernels)
 app.command("show")(catalogue.show)
 app.command("generate")(generate.generate)
 app.command("audit")(audit.audit)
+app.command("accuracy")(evidence.accuracy)
+app.command("prove")(evidence.prove)
 app.command("export")(export.export)
 app.command("eval")(evaluate.evaluate)
 app.command("bplane")(bplane.bplane)

@@ -79,7 +79,7 @@ class JacobianReport:
 def check_jacobian(
     function: Callable[..., object],
     model: ModelBuilder,
-    samples: Sampler,
+    samples: Sampler | None = None,
     *,
     wrt: str | Sequence[str] | None = None,
     count: int = 32,

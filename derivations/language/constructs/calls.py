@@ -44,6 +44,11 @@ class Call(Step):
         return self.values
 
     @property
+    def prefix(self) -> str:
+        """What the caller's names for its steps and outputs start with."""
+        return str(self.symbols[0].name).removesuffix(self.model.outputs[0].labels[0])
+
+    @property
     def inner(self) -> Iterator[Expr]:
         for step in self.model.steps:
             yield from (*step.inputs, *step.inner)

@@ -1,0 +1,1 @@
+"""Finding where a kernel loses digits that its problem does not, and why."""

@@ -1,0 +1,76 @@
+"""Naming the operation that makes a small error large."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....derivations.graph.arrays import ARRAYS
+from ....derivations.graph.nodes import CONDITIONS, Ref
+from ..circuits.records import Circuit, Operation, Site
+from .tracing import Trace, slopes
+
+
+@dataclass(frozen=True)
+class Amplifier:
+    #: How many times worse than its operand its result is, each against its own scale.
+    gain: float
+    circuit: Circuit
+    node: int
+
+    @property
+    def site(self) -> Site | None:
+        events = (e for e in self.circuit.events if isinstance(e, Operation))
+        return next((event.site for event in events if event.node == self.node), None)
+
+
+def amplifier(trace: Trace, result: Ref) -> Amplifier:
+    """On the path by which most error reaches a result, in a trace of one point."""
+    circuit, graph, node = trace.circuit, trace.circuit.graph, abs(result)
+    worst = Amplifier(0.0, circuit, node)
+    while operands := _operands(trace, node):
+        source = max(operands, key=operands.__getitem__)
+        found = Amplifier(_excess(trace, node) / _excess(trace, source), circuit, node)
+        array = graph.args[node][0]
+        if graph.ops[node] == "item" and graph.ops[array] in ("loop", "search"):
+            # The first turns may have lost it, and then the last has nothing to show.
+            name, place = graph.data[array], graph.data[node]
+            if name in trace.turns and (ref := circuit.bodies[name].stores.get(place)):
+                inner = amplifier(trace.turns[name], ref)
+                if (
+                    inner.gain**2 > found.gain
+                    and inner.site
+                    and graph.ops[array] == "loop"
+                ):
+                    found = Amplifier(found.gain, inner.circuit, inner.node)
+        worst, node = max(worst, found, key=lambda item: item.gain), source
+    return worst
+
+
+def _excess(trace: Trace, node: int) -> float:
+    rows = trace(node)
+    return float(np.nan_to_num(trace.noise(rows) / trace.scale(rows)).clip(1, 1e100)[0])
+
+
+def _operands(trace: Trace, node: int) -> dict[int, float]:
+    """The numbers that a node is made from, each with the error that it hands on."""
+    graph = trace.circuit.graph
+    op, args = graph.ops[node], graph.args[node]
+    if op == "select":
+        return {abs(args[1 if trace(args[0])[0] else 2]): 1.0}
+    if any(graph.ops[abs(arg)] in ARRAYS for arg in args):
+        pending, numbers = [abs(arg) for arg in args], []
+        for part in pending:
+            if graph.ops[part] in ARRAYS:
+                pending += map(abs, graph.args[part])
+            elif graph.ops[part] not in CONDITIONS:
+                numbers.append(part)
+        return {part: _excess(trace, part) for part in numbers}
+    if not args:
+        return {}
+    rates = slopes(op, [trace(arg)[0] for arg in args], trace(node)[0])
+    return {
+        abs(arg): float(np.nan_to_num(abs(rate) * trace.noise(trace(arg)))[0])
+        for arg, rate in zip(args, rates, strict=True)
+    }

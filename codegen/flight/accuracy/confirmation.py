@@ -1,0 +1,148 @@
+"""Holding a suspected loss to mpmath, on the model's own equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from ....derivations.reference.evaluation import Truth, evaluate
+from ..circuits.running import Array
+from ..simulation import simulate
+from .measures import Measure
+
+#: An error this many times the predicted one is no rounding, but a jump in the model.
+_PLAUSIBLE = 256
+
+
+@dataclass(frozen=True)
+class Confirmed:
+    """At `point`, an entry's error is `ratio` times what the problem makes unavoidable."""
+
+    ratio: float
+    point: Array
+    #: Its place among the measure's entries.
+    entry: int
+    computed: float
+    true: float
+
+
+class Confirmer:
+    def __init__(self, measure: Measure) -> None:
+        self._measure, self._subject = measure, measure.subject
+        #: How often the model has been evaluated.
+        self.runs = 0
+
+    def at(self, point: Array, index: int) -> Confirmed | None:
+        """For the row `measure.rows[index]`. None if the point says nothing about it."""
+        measure, points = self._measure, point[None]
+        own = np.flatnonzero(measure.places[:, 0] == measure.rows[index])
+        trace, scales, noises = measure.traced(points)
+        observed = measure.errors(points)[1]
+        # The whole row would cost too much, and these entries decide its figure.
+        entries = sorted(
+            {own[np.nan_to_num(x[own, 0]).argmax()] for x in (scales, noises, observed)}
+        )
+        columns = sorted({int(k) for k in measure.places[entries, 1:].ravel()})
+        plan, precision = self._subject.plans[measure.order], self._subject.precision
+        outcome = simulate(plan, points.astype(precision.dtype))
+        truth = self._truth(point, columns)
+        if outcome.status[0] < 0 or truth.status != outcome.status[0]:
+            return None
+        flat = [self._subject.interface.flat_index(measure.places[k]) for k in entries]
+        computed = outcome.results[measure.order][flat, 0].astype(float).tolist()
+        true, weights = (
+            self._entries(truth, entries, columns),
+            measure.weights(points)[entries, 0],
+        )
+        errors = (
+            np.array([abs(a - b) for a, b in zip(true, computed, strict=True)], float)
+            * weights
+        )
+        if not np.isfinite(errors).all():
+            return None
+        worst, sizes = int(errors.argmax()), abs(np.array(true, float)) * weights
+        expected = (
+            measure.unit * (noises[own, 0].max() + sizes.max()) + observed[own, 0].max()
+        )
+        if errors[worst] > _PLAUSIBLE * expected:
+            return None
+        scale = measure.row_scales(scales)[index, 0]
+        if errors[worst] > 4 * measure.unit * min(scale, sizes.max()):
+            # The traced scale rests on the very numbers that are in doubt.
+            leading = trace(
+                measure.refs[entries[int(np.nan_to_num(scales[entries, 0]).argmax())]]
+            )
+            moves = self._moves(
+                point, leading[1 : 1 + trace.moves, 0], entries, columns, true
+            )
+            least = measure.row_scales(0 * scales)[index, 0]
+            scale = max((sizes + moves * weights).max(), least)
+        ratio = min(errors[worst] / scale, 1.0) / measure.unit
+        return Confirmed(
+            ratio, point, entries[worst], computed[worst], float(true[worst])
+        )
+
+    def _moves(
+        self,
+        point: Array,
+        rates: Array,
+        entries: Sequence[int],
+        columns: Sequence[int],
+        true: Sequence[Any],
+    ) -> Array:
+        """How far a rounding of the arguments moves each entry, in rounding units.
+
+        The signs that add up are those of the traced `rates`, unless those are noise too.
+        """
+        measure, found = self._measure, np.zeros(len(entries))
+        patterns = [
+            *np.random.default_rng(0).choice(
+                [-1.0, 1.0], (1 + (len(rates) != len(point)), len(point))
+            )
+        ]
+        patterns += [np.where(rates < 0, -1.0, 1.0)] * (len(rates) == len(point))
+        for signs in patterns[-len(point) :]:
+            shifts = signs * measure.sizes(point[None])[0] * measure.unit
+            truth = self._truth(point, columns, shifts)
+            if truth.status >= 0:
+                moved = zip(self._entries(truth, entries, columns), true, strict=True)
+                changes = np.array([abs(a - b) for a, b in moved], float)
+                found = np.fmax(found, changes / measure.unit)
+        return found
+
+    def _truth(
+        self, point: Array, columns: Sequence[int], shifts: Array | None = None
+    ) -> Truth:
+        measure, precision = self._measure, self._subject.precision
+        decades = max((abs(math.log10(abs(x))) for x in point if x), default=0)
+        given: list[Any] = point.tolist()
+        if shifts is not None:
+            given = [
+                mpmath.fadd(x, dx, exact=True)
+                for x, dx in zip(given, shifts.tolist(), strict=True)
+            ]
+        self.runs += (1 + 2 * len(columns)) ** measure.order
+        return evaluate(
+            self._subject.model,
+            given,
+            [measure.columns[k] for k in columns],
+            digits=40 + int((2 if measure.order else 4) * decades),
+            epsilon=precision.epsilon,
+            hessian=measure.order > 1,
+        )
+
+    def _entries(
+        self, truth: Truth, entries: Sequence[int], columns: Sequence[int]
+    ) -> list[Any]:
+        table = (truth.values, truth.jacobian, truth.hessian)[self._measure.order]
+        places = self._measure.places[entries].tolist()
+        return [
+            reduce(lambda part, k: part[columns.index(k)], by, table[row])
+            for row, *by in places
+        ]

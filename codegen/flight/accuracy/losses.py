@@ -1,0 +1,178 @@
+"""The driver: climb a predicted loss, pick by a longer run, and confirm in mpmath."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Final
+
+import numpy as np
+
+from ....derivations.graph.errors import Line, ModelError
+from ...schedule.cost import work
+from ..building import Subject
+from ..circuits.climbing import Climb
+from ..circuits.records import Circuit
+from ..circuits.regions import by_argument, region_of
+from ..circuits.running import Array
+from .advice import advice_for
+from .blame import amplifier
+from .confirmation import Confirmed, Confirmer
+from .measures import Measure
+
+#: Values computed in one round, operations in all rounds, and operations in mpmath.
+_WIDTH, _CLIMBING, _CONFIRMING = 400_000, 60_000, 400_000
+_MOST_ROUNDS: Final = 48
+#: A smaller loss is plain rounding, with no one step behind it.
+_NOTABLE: Final = 1.0
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The worst that was found in one output's value, or in its derivatives of one order."""
+
+    output: str
+    order: int
+    digits: float
+    #: As `y`, or `d2 y / d x d x`.
+    entry: str
+    step: str
+    line: Line | None
+    arguments: dict[str, Any]
+    computed: float
+    #: From mpmath. None if the model is too large for this one to have had its turn.
+    true: float | None
+    advice: str
+
+
+def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
+    """A row of derivatives that is all zero, or exists nowhere, has none."""
+    found = []
+    with np.errstate(all="ignore"):
+        for order, circuit in enumerate(circuits):
+            if circuit.results[order]:
+                found += _Search(Measure(subject, circuit, order)).losses()
+    return found
+
+
+class _Search:
+    def __init__(self, measure: Measure) -> None:
+        self._measure, self._subject = measure, measure.subject
+        subject, order = measure.subject, measure.order
+        size = max(work(subject.plans[order].block), len(measure.circuit.nodes))
+        width = min(max(_WIDTH // len(measure.circuit.nodes), 24), 768)
+        region = region_of(subject)
+        self._predicted = Climb(region, measure.predicted, width)
+        starts = self._predicted.spread()
+        self._predicted.start(*starts)
+        rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
+        self._predicted.run(rounds)
+        if self._predicted.best_scores.max() < 0:
+            self._refuse()
+        # The prediction overshoots, to where even the longer run has lost everything.
+        visited = [(part[:width] for part in starts), *self._predicted.trail]
+        homes, points = (np.concatenate(parts) for parts in zip(*visited, strict=True))
+        self._observed = Climb(region, measure.observed, width // 2)
+        self._observed.start(homes[-3 * width :], points[-3 * width :], 2.0**-8)
+        self._observed.run(rounds // 12)
+        self._confirmer = Confirmer(measure)
+        self._allowance = _CONFIRMING // work(subject.plans[0].block)
+
+    def _refuse(self) -> None:
+        model = self._subject.model
+        if not self._measure.order:
+            where = "in its envelope" if model.assumptions else "at all"
+            raise ModelError(
+                f"model {model.name!r}: no arguments were found {where} that are inside"
+                " its domain; give some with model.example"
+            )
+
+    def losses(self) -> list[Loss]:
+        seen, expected = self._observed.best_scores, self._predicted.best_scores
+        ranked = np.argsort(-np.maximum(seen, expected / 1e4), kind="stable").tolist()
+        found = {index: self._loss(index) for index in ranked if expected[index] >= 0}
+        return [loss for _, loss in sorted(found.items()) if loss]
+
+    def _loss(self, index: int) -> Loss | None:
+        climbs = [self._observed, self._predicted]
+        if self._confirmer.runs > max(self._allowance, 1):
+            return self._described(self._estimate(index), is_confirmed=False)
+        best = None
+        options = [climb.best_points[index] for climb in climbs]
+        for k, point in enumerate([*options, *self._predicted.region.seeds[:3]]):
+            promised = self._predicted.best_scores[index] if k == 1 else 0
+            if not best or min(promised, 1 / self._measure.unit) > 30 * max(
+                best.ratio, 1
+            ):
+                found = (
+                    self._confirmer.at(point, index)
+                    if k < 2 or self._is_usable(point)
+                    else None
+                )
+                best = (
+                    found if found and (not best or found.ratio > best.ratio) else best
+                )
+        return self._described(best or self._estimate(index), is_confirmed=bool(best))
+
+    def _is_usable(self, point: Array) -> bool:
+        return bool(self._measure.predicted(point[None]).min() >= 0)
+
+    def _estimate(self, index: int) -> Confirmed:
+        measure, point = self._measure, self._observed.best_points[index]
+        run, errors = measure.errors(point[None])
+        entry = int(
+            np.where(
+                measure.places[:, 0] == measure.rows[index], errors[:, 0], -1
+            ).argmax()
+        )
+        ratio = min(self._observed.best_scores[index], 1 / measure.unit)
+        return Confirmed(
+            ratio, point, entry, float(run(measure.refs[entry])[0, 0]), math.nan
+        )
+
+    def _described(self, found: Confirmed, is_confirmed: bool) -> Loss:
+        measure, interface = self._measure, self._subject.interface
+        row, *by = measure.places[found.entry].tolist()
+        output, columns = interface.rows[row], [interface.columns[k] for k in by]
+        entry = (
+            f"d{('', 2)[len(by) - 1]} {output} / d {' d '.join(columns)}"
+            if by
+            else output
+        )
+        digits = round(math.log10(max(found.ratio, 1.0)), 1)
+        model = self._subject.model
+        owner = next(o.name for o in model.outputs if output in o.labels)
+        line = next((o.line for o in reversed(model.origins) if o.name == owner), None)
+        loss = Loss(
+            output, measure.order, digits, entry, owner, line, by_argument(model, found.point),
+            found.computed, found.true if is_confirmed else None, "",
+        )  # fmt: skip
+        if digits < _NOTABLE or not is_confirmed:
+            return loss
+        cause = amplifier(
+            measure.traced(found.point[None])[0], measure.refs[found.entry]
+        )
+        if site := cause.site:
+            loss = replace(loss, step=site.step, line=site.line)
+        return replace(loss, advice=advice_for(cause))
+
+
+def headlines(losses: Sequence[Loss], limit: float) -> list[list[Loss]]:
+    """Each output's losses, led by the lowest order beyond `limit`, or else the worst.
+
+    What a value loses its derivatives lose too, so that is the one to mend.
+    """
+    outputs: dict[str, list[Loss]] = {}
+    for loss in losses:
+        outputs.setdefault(loss.output, []).append(loss)
+    return [
+        sorted(
+            own,
+            key=lambda x: (
+                x.digits <= limit,
+                x.order if x.digits > limit else -x.digits,
+            ),
+        )
+        for own in outputs.values()
+    ]

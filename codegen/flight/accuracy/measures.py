@@ -1,0 +1,123 @@
+"""What a loss is measured against, for the results of one function.
+
+A value's error is set against its size, plus what a rounding of each argument does to
+it. A vector of three is rounded as its largest entry is, and an angle as one radian is,
+or else every axis would seem to be a place of loss. A row of derivatives is taken as a
+whole, with each column in its argument's size, and there all arguments of one dimension
+count as a vector.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....derivations.graph.nodes import Ref
+from ..building import Subject
+from ..circuits.records import Circuit
+from ..circuits.regions import kinds_of
+from ..circuits.running import Array, Run, outside, refused
+from .tracing import Trace
+
+
+class Measure:
+    def __init__(self, subject: Subject, circuit: Circuit, order: int) -> None:
+        self.subject, self.circuit, self.order = subject, circuit, order
+        self.unit = subject.precision.epsilon / 2
+        program, ports = subject.written, subject.interface
+        #: The place among the arguments' entries of each column.
+        self.columns = [program.leaves.index(column) for column in program.columns]
+        entries = circuit.results[order]
+        self.places = np.array([place for place, _ in entries], int).reshape(
+            -1, order + 1
+        )
+        self.refs: list[Ref] = [ref for _, ref in entries]
+        #: The rows that have any entries, and where each one's begin.
+        self.rows, self._starts = np.unique(self.places[:, 0], return_index=True)
+        self._kinds, self._is_pure = kinds_of(subject)
+        owners = [port.name for port in ports.arguments for _ in port.labels]
+        if not order:
+            parts = (
+                [k for k in members if owners[k] == owner]
+                for members in self._kinds
+                for owner in {owners[k] for k in members}
+            )
+            self._kinds = [part for part in parts if len(part) == 3]
+        self._is_angle = np.array(
+            [u == "rad" for p in ports.arguments for u in p.units]
+        )
+        units = [unit for port in ports.outputs for unit in port.units]
+        #: An angle is not known better than a rounding of one radian.
+        self.floors = np.array([float(unit == "rad" and not order) for unit in units])
+
+    def sizes(self, points: Array) -> Array:
+        """What each entry's rounding is a share of."""
+        found: Array = abs(points)
+        for members in self._kinds:
+            found[:, members] = found[:, members].max(axis=1, keepdims=True)
+        return np.asarray(np.maximum(found, self._is_angle))
+
+    def weights(self, points: Array) -> Array:
+        """For each entry of the results, and each point."""
+        if not self.order:
+            return np.ones((len(self.places), len(points)))
+        sizes = self.sizes(points)
+        sizes = np.where((sizes == 0) | (self._is_pure & (sizes < 1)), 1, sizes)
+        return np.asarray(sizes.T[self.columns][self.places[:, 1:]].prod(axis=1))
+
+    def by_row(self, entries: Array) -> Array:
+        return np.asarray(np.maximum.reduceat(entries, self._starts))
+
+    def traced(self, points: Array) -> tuple[Trace, Array, Array]:
+        """Also each entry's scale and noise, weighted."""
+        trace = Trace.along(
+            self.circuit, self.subject.precision, points, self.sizes(points)
+        )
+        entries = np.stack([trace(ref) for ref in self.refs], axis=1)
+        weights = self.weights(points)
+        return trace, trace.scale(entries) * weights, trace.noise(entries) * weights
+
+    def row_scales(self, scales: Array) -> Array:
+        least = np.maximum(
+            self.floors[self.rows], float(np.finfo(self.subject.precision.dtype).tiny)
+        )
+        return np.asarray(np.maximum(self.by_row(scales), least[:, None]))
+
+    def predicted(self, points: Array) -> Array:
+        """For each row, how many times its scale's rounding its error may be."""
+        trace, scales, noises = self.traced(points)
+        return self._judged(trace, self.by_row(noises) / self.row_scales(scales))
+
+    def observed(self, points: Array) -> Array:
+        """The same as it is, by a second run in a longer type, if the machine has one."""
+        run, errors = self.errors(points)
+        scales = self.row_scales(self.traced(points)[1])
+        return self._judged(run, self.by_row(errors) / scales / self.unit)
+
+    def errors(self, points: Array) -> tuple[Run, Array]:
+        """Each entry's, weighted; none where the longer run takes other branches."""
+        precision, graph = self.subject.precision, self.circuit.graph
+        longer = np.float64 if precision.dtype == np.float32 else np.longdouble
+        run, finer = (
+            Run.at(self.circuit, precision, points.astype(kind))
+            for kind in (precision.dtype, longer)
+        )
+        tests = {
+            abs(graph.args[n][0])
+            for n in self.circuit.nodes
+            if graph.ops[n] == "select"
+        }
+        agrees = np.all(
+            [finer.errors == 0, *(run(n) == finer(n) for n in tests)], axis=0
+        )
+        gaps = np.array(
+            [abs(run(ref)[0] - finer(ref)[0]) for ref in self.refs], dtype=float
+        )
+        return run, np.where(agrees, gaps * self.weights(points), 0)
+
+    def _judged(self, run: Run, ratios: Array) -> Array:
+        is_regular = np.array(
+            [run(self.circuit.regular[row]) | (not self.order) for row in self.rows]
+        )
+        distance = outside(run) + refused(run)
+        capped = np.nan_to_num(ratios).clip(max=4 / self.unit) * is_regular
+        return np.where(distance > 0, -distance, capped)

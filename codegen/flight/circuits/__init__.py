@@ -1,0 +1,1 @@
+"""A schedule as one graph with its guards made plain, to run, search and prove."""

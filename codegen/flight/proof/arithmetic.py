@@ -1,0 +1,171 @@
+"""IEEE arithmetic on ranges, forward and backward.
+
+Rounding to nearest keeps order, so the rounded results at a range's ends bound all the
+others, and nothing need be rounded outward. A float's +, -, ×, ÷ and √ may be done in a
+double and rounded again: Figueroa, When is Double Rounding Innocuous?
+"""
+
+from __future__ import annotations
+
+import math
+from ctypes import c_float
+from math import inf
+
+import numpy as np
+
+from ..precision import Precision
+from .ranges import (
+    NUMBERS,
+    Range,
+    covering,
+    meet,
+    of_either_sign,
+    spanning,
+)
+
+
+class Arithmetic:
+    def __init__(self, precision: Precision) -> None:
+        limits = np.finfo(precision.dtype)
+        self.epsilon, self.largest = precision.epsilon, float(limits.max)
+        self.tiniest = float(limits.smallest_subnormal)
+        self.is_single = precision.dtype == np.float32
+        self.finite = Range(-self.largest, self.largest)
+        self.nonzero = of_either_sign(self.tiniest, inf)
+
+    def rounded(self, a: Range) -> Range:
+        if not self.is_single:
+            return a
+        low, high, least, may_be_nan = a
+        return Range(
+            c_float(low).value, c_float(high).value, c_float(least).value, may_be_nan
+        )
+
+    def above(self, x: float) -> float:
+        """The next number, if `x` is one of this precision; else no more than that."""
+        if not self.is_single:
+            return math.nextafter(x, inf)
+        if x == -inf:
+            return -self.largest
+        # Five eighths of an ulp rounds to the next, also down across a power of two.
+        place = math.ldexp(0.625 * self.epsilon, math.frexp(x)[1] - 1) if x else 0.0
+        return c_float(x + max(place, self.tiniest)).value
+
+    def unrounded(self, a: Range) -> Range:
+        """The real numbers that may have been rounded into a range."""
+        above = self.above
+        return spanning(-above(-a.low), above(a.high), max(-above(-a.least), 0.0))
+
+    def add(self, a: Range, b: Range) -> Range:
+        return self.rounded(_sum(a, b))
+
+    def mul(self, a: Range, b: Range) -> Range:
+        return self.rounded(_product(a, b))
+
+    def square(self, a: Range) -> Range:
+        least, most = a.least, a.most
+        return (
+            a
+            if a.low > a.high
+            else self.rounded(spanning(least * least, most * most, 0.0, a.may_be_nan))
+        )
+
+    def div(self, a: Range, b: Range) -> Range:
+        return self.rounded(_quotient(a, b))
+
+    def sqrt(self, a: Range) -> Range:
+        low, high, _, may_be_nan = meet(a, Range(0.0, inf, 0.0, True))
+        roots = [(math.sqrt(low), math.sqrt(high))] if low <= high else []
+        return self.rounded(covering(roots, may_be_nan or a.low < 0))
+
+    def nonzero_sum(self, a: Range, b: Range) -> Range:
+        """Terms that cancel are both whole multiples of the smaller one's last place."""
+        return of_either_sign(max(a.least, b.least) * self.epsilon / 4, inf)
+
+    # Each of the rest gives what an operand can be, if the result `z` is no NaN.
+
+    def term(self, z: Range, other: Range) -> Range:
+        return _unless_nan(_sum(self.unrounded(z), -other))
+
+    def factor(self, z: Range, other: Range) -> Range:
+        if not z.least:
+            return _unless_nan(_quotient(self.unrounded(z), other))
+        found = _quotient(self.unrounded(z), meet(other, self.nonzero))
+        return meet(_unless_nan(found), self.nonzero)
+
+    def root(self, z: Range) -> Range:
+        wide = self.unrounded(z)
+        least = max(math.sqrt(wide.least), self.tiniest if z.least else 0.0)
+        return of_either_sign(least, math.sqrt(wide.most))
+
+    def radicand(self, z: Range) -> Range:
+        wide = self.unrounded(z)
+        least = max(wide.least * wide.least, self.tiniest if z.least else 0.0)
+        return spanning(least, wide.most * wide.most)
+
+    def dividend(self, z: Range, divisor: Range) -> Range:
+        found = _unless_nan(_product(self.unrounded(z), divisor))
+        return meet(found, self.nonzero) if z.least else found
+
+    def divisor(self, z: Range, dividend: Range) -> Range:
+        found = _unless_nan(_quotient(dividend, self.unrounded(z)))
+        return meet(found, self.nonzero) if z.most < inf else found
+
+
+def _unless_nan(a: Range) -> Range:
+    return NUMBERS if a.may_be_nan else a
+
+
+def _sum(a: Range, b: Range) -> Range:
+    if (
+        (a[2] and a[0] < 0 < a[1])
+        or (b[2] and b[0] < 0 < b[1])
+        or a[0] > a[1]
+        or b[0] > b[1]
+    ):
+        pairs = [_ends(p + r, q + s) for p, q in a.parts() for r, s in b.parts()]
+        return covering(pairs, a[3] or b[3] or _cancels_infinities(a, b))
+    low, high = _ends(a[0] + b[0], a[1] + b[1])
+    return spanning(low, high, 0.0, a[3] or b[3] or _cancels_infinities(a, b))
+
+
+def _cancels_infinities(a: Range, b: Range) -> bool:
+    return (a[1] == inf and b[0] == -inf) or (a[0] == -inf and b[1] == inf)
+
+
+def _ends(low: float, high: float) -> tuple[float, float]:
+    return low if low == low else -inf, high if high == high else inf
+
+
+def _product(a: Range, b: Range) -> Range:
+    p, q, least_a, nan_a = a
+    r, s, least_b, nan_b = b
+    if p > q or r > s:
+        return covering((), nan_a or nan_b)
+    corners, least = [p * r, p * s, q * r, q * s], least_a * least_b
+    may_be_nan = nan_a or nan_b
+    if p == -inf or q == inf or r == -inf or s == inf:
+        may_be_nan |= (not least_a and b.most == inf) or (not least_b and a.most == inf)
+        corners = [x if x == x else 0.0 for x in corners]
+        least = least if least == least else 0.0
+    return spanning(min(corners), max(corners), least, may_be_nan)
+
+
+def _quotient(a: Range, b: Range) -> Range:
+    may_be_nan = a.may_be_nan or b.may_be_nan
+    if a.low > a.high or b.low > b.high:
+        return covering((), may_be_nan)
+    most = b.most
+    may_be_nan |= (not a.least and not b.least) or (most == inf and a.most == inf)
+    least = 0.0 if most == inf or not a.least else a.least / most if most else inf
+    if not b.least:
+        # Its zero may have either sign.
+        return (
+            spanning(-inf, inf, least, may_be_nan)
+            if a.most
+            else Range(0.0, 0.0, 0.0, True)
+        )
+    corners = [x / y for x in a[:2] for part in b.parts() for y in part]
+    if may_be_nan and any(map(math.isnan, corners)):
+        corners = [-inf, inf]
+    return spanning(min(corners), max(corners), least, may_be_nan)

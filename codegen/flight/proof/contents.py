@@ -1,0 +1,138 @@
+"""The ranges of what arrays hold: tables, linear solutions, and the states of loops."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from math import inf
+
+from ....derivations.graph.nodes import Ref
+from ..circuits.records import Body, Circuit
+from .arrays import Elimination, Factors, Unproved, column_of, place_among
+from .ranges import NOTHING, Range, exactly, join, meet, spanning
+from .state import Fact, State
+
+#: Walks one turn, given facts and arrays by its leaves. It gives what the state's entries
+#: become, and the statuses that the turn may end with.
+Turn = Callable[
+    [Body, Sequence[Fact], Mapping[int, Ref]], tuple[dict[int, Range], set[int]]
+]
+
+#: A loop is followed turn by turn if that is no more operations than this.
+_MOST_UNROLLED = 60_000
+#: Otherwise a range is sought that no turn leaves, in so many gentle and rough tries.
+_GENTLE, _TRIES = 8, 24
+
+
+class Contents:
+    def __init__(self, circuit: Circuit, state: State, turn: Turn) -> None:
+        self._circuit, self._graph = circuit, circuit.graph
+        self._state, self._turn = state, turn
+        #: Empty where nothing is known.
+        self.arrays: dict[int, Sequence[Range]] = {}
+        self.factors: dict[int, Factors | None] = {}
+
+    def finite(self, ref: Ref) -> Range:
+        return meet(self._state(ref), self._state.arithmetic.finite)
+
+    def entries(self, array: int) -> Sequence[Range]:
+        graph = self._graph
+        if graph.ops[array] == "pack":
+            return [*map(self.finite, graph.args[array])]
+        if graph.ops[array] == "table" and array not in self.arrays:
+            self.arrays[array] = [*map(exactly, graph.data[array])]
+        return self.arrays.get(array, ())
+
+    def adopt(self, leaf: int, outer: Contents, array: int) -> None:
+        """An array that is handed to a loop."""
+        self.arrays[leaf], self.factors[leaf] = outer.entries(array), outer.factors.get(
+            array
+        )
+
+    def read(self, node: int) -> Range:
+        graph = self._graph
+        args, data = graph.args[node], graph.data[node]
+        if not (entries := self.entries(args[0])):
+            return self._state.arithmetic.finite
+        match graph.ops[node]:
+            case "item":
+                return entries[int(data)]
+            case "entry":
+                return column_of(entries, self.finite(args[1]), *data)
+            case "interval":
+                return place_among(entries, self.finite(args[1]))
+        return Range(0.0, 1.0)
+
+    def fill(self, node: int) -> bool:
+        """False if something inside may fail, and has no verdict of its own."""
+        graph, elimination = self._graph, Elimination(self._state.arithmetic)
+        op, args, data = graph.ops[node], graph.args[node], graph.data[node]
+        try:
+            if op == "loop":
+                self.arrays[node] = self._loop(self._circuit.bodies[data], args)
+            elif op == "factor" and (entries := self.entries(args[0])):
+                found = self.factors[node] = elimination.factors(entries, *data)
+                self.arrays[node] = [Range(0.0, float(found.may_be_unsound))]
+            elif op == "substitute" and (factors := self.factors.get(args[0])):
+                self.arrays[node] = elimination.solution(factors, self.entries(args[1]))
+        except Unproved:
+            return False
+        return op == "pack" or bool(self.arrays.get(node))
+
+    def _loop(self, body: Body, args: Sequence[Ref]) -> Sequence[Range]:
+        turns, size = body.routine.turns, len(body.state)
+        operands = dict(zip(body.parameters, args[size:], strict=True))
+        arrays = {
+            k: x for k, x in operands.items() if body.circuit.graph.ops[k] == "array"
+        }
+        fixed = [(k, self.finite(x)) for k, x in operands.items() if k not in arrays]
+        faults = {0.0}
+
+        def after(state: Sequence[Range], counter: Range) -> tuple[list[Range], bool]:
+            """Also whether the turn may fail one of the model's checks."""
+            facts = [
+                (leaf, x) for leaf, x in zip(body.state, state, strict=True) if leaf
+            ]
+            stored, statuses = self._turn(
+                body, [*facts, *fixed, (body.counter, counter)], arrays
+            )
+            faults.update(map(body.routine.fault, statuses))
+            return [stored.get(k, x) for k, x in enumerate(state)], bool(statuses)
+
+        state = [*map(self.finite, args[:size])]
+        if turns * len(body.circuit.nodes) > min(
+            _MOST_UNROLLED, self._state.budget.left // 4
+        ):
+            state = self._closed(
+                state, lambda x: after(x, spanning(0.0, turns - 1.0))[0]
+            )
+            return [Range(0.0, max(faults)), *state[1:]]
+        # A turn that fails leaves the state as it was.
+        left = [NOTHING] * size
+        for turn in range(turns):
+            following, may_fail = after(state, exactly(float(turn)))
+            left, state = [*map(join, left, state)] if may_fail else left, following
+            if NOTHING in state:
+                break
+        return [Range(0.0, max(faults)), *map(join, left[1:], state[1:])]
+
+    def _closed(
+        self, state: list[Range], after: Callable[[Sequence[Range]], list[Range]]
+    ) -> list[Range]:
+        everything = self._state.arithmetic.finite
+        for attempt in range(_TRIES):
+            if (grown := [*map(join, state, after(state))]) == state:
+                return state
+            state = [
+                meet(_widened(old, new, attempt < _GENTLE), everything)
+                for old, new in zip(state, grown, strict=True)
+            ]
+        after(state := [everything] * len(state))
+        return state
+
+
+def _widened(old: Range, new: Range, is_gentle: bool) -> Range:
+    """Further than it has grown, so that the search ends."""
+    reach = 4 * new.most if is_gentle else inf
+    low = old.low if new.low == old.low else 0.0 if new.low >= 0 else -reach
+    high = old.high if new.high == old.high else 0.0 if new.high <= 0 else reach
+    return spanning(low, high, old.least if new.least == old.least else 0.0)

@@ -1,0 +1,50 @@
+"""What a walk is asked to do, and what it finds."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from ..circuits.records import Site
+from ..precision import Precision
+from .state import Budget
+
+#: A routine's name or none, and a node in it. The last test of the results is node 0.
+Key = tuple[str, int]
+OVERFLOW, ZERO_DIVISOR, DOMAIN = "overflow", "division by zero", "domain"
+
+
+def hazard_of(op: str) -> str:
+    """What it is for an operation to be undefined."""
+    return ZERO_DIVISOR if op in ("div", "fmod") else DOMAIN
+
+
+@dataclass(frozen=True)
+class Doubt:
+    hazard: str
+    #: A step or an argument whose range would settle it, if one was sought.
+    remedy: str = ""
+
+
+@dataclass
+class Findings:
+    #: Every operation that can fail: what it is, and where.
+    operations: dict[Key, tuple[str, Site]] = field(default_factory=dict)
+    doubts: dict[Key, Doubt] = field(default_factory=dict)
+    #: Of the branches asked about, those that may be taken.
+    reachable: set[tuple[int, int, bool]] = field(default_factory=set)
+
+
+@dataclass(frozen=True)
+class Brief:
+    """How hard to try, and at what."""
+
+    precision: Precision
+    budget: Budget
+    reach: int
+    #: Operations that are worth splitting into cases, and finding a remedy for.
+    chased: Container[Key] = ()
+    #: Divisions that are worth a search for their divisor's least magnitude.
+    feeding: Container[Key] = ()
+    #: By statement, node and way.
+    branches: Container[tuple[int, int, bool]] = ()

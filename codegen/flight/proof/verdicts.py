@@ -1,0 +1,237 @@
+"""The driver of a proof: a quick walk, a search for failures, then a harder walk."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from math import ceil, floor, inf, prod
+from typing import Any, Final
+
+from ....derivations.graph.errors import Line, ModelError
+from ...interface.ports import ORDER_NAMES
+from ...schedule.cost import work
+from ..building import Subject
+from ..circuits.records import Circuit
+from ..circuits.regions import argument_ranges, by_argument, region_of
+from ..simulation import Branch
+from .findings import Brief, Findings, Key
+from .ranges import YES, exactly, meet, of_either_sign, spanning
+from .remedies import nearest_named
+from .state import Budget, Fact
+from .walk import Walk
+from .witnesses import Witnesses
+
+PROVED, REFUTED, OPEN = "proved", "refuted", "open"
+
+#: Nodes revised in one function's harder walks, which bounds them to some seconds.
+_WORK: Final = 1_000_000
+_MOST_CASES: Final = 24
+_OPERATIONS: Final = {
+    "add": "addition",
+    "mul": "multiplication",
+    "div": "division",
+    "factor": "factorisation",
+    "substitute": "linear solution",
+    "search": "root search",
+    "checked": "derivative of a root",
+    "undefined": "branch with no value",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On one operation. `hazard` is how it fails, or may; empty if it is proved."""
+
+    step: str
+    operation: str
+    verdict: str
+    #: The first function that has it: `value`, `jacobian` or `hessian`.
+    function: str
+    line: Line | None
+    hazard: str = ""
+    arguments: dict[str, Any] | None = None
+    #: If it is open, a step or an argument whose range would settle it.
+    settled_by: str = ""
+
+
+@dataclass(frozen=True)
+class Proof:
+    verdicts: list[Verdict]
+    #: Of the branches asked about, those that nothing in the envelope takes.
+    unreachable: set[Branch]
+    #: Whether arguments were found in the envelope at which the kernel succeeds.
+    has_good_point: bool
+
+
+def proof_of(
+    subject: Subject, circuits: Sequence[Circuit], branches: Collection[Branch] = ()
+) -> Proof:
+    verdicts: dict[Key, Verdict] = {}
+    unreachable, has_good_point = set(), False
+    for order, circuit in enumerate(circuits):
+        own = {branch[1:] for branch in branches if branch[0] == order}
+        function = _Function(subject, circuit, order, own)
+        for key, verdict in function.verdicts():
+            known = verdicts.setdefault(key, verdict)
+            ranks = [PROVED, OPEN, REFUTED]
+            if ranks.index(verdict.verdict) > ranks.index(known.verdict):
+                verdicts[key] = verdict
+        has_good_point |= function.has_good_point
+        last = len(subject.plans[order].block.statements)
+        unreachable |= {
+            (order, *branch)
+            for branch in own - function.findings.reachable
+            if branch[0] < last or not function.findings.doubts
+        }
+    return Proof([*verdicts.values()], unreachable, has_good_point)
+
+
+def started(
+    subject: Subject, circuit: Circuit, brief: Brief, findings: Findings
+) -> Walk:
+    """A walk that knows the envelope, and has yet to meet the first event."""
+    walk, graph = Walk(circuit, brief, findings), circuit.graph
+    state, ends = walk.state, argument_ranges(subject.model, subject.precision)
+    for leaf, low, high in zip(
+        circuit.leaves, *(x.tolist() for x in ends), strict=True
+    ):
+        walk.learn((leaf, meet(spanning(low, high), state.arithmetic.finite)))
+    for scale in circuit.scales:
+        below = of_either_sign(0.0, 2.0**scale.step)
+        walk.learn(*((member, below) for member in scale.members))
+        large = (
+            state.within(member, of_either_sign(1.0, inf)) for member in scale.members
+        )
+        walk.learn_where(scale.is_usable, graph.any_of(large), YES)
+    for bound in circuit.bounds:
+        allowed = state.arithmetic.rounded(
+            spanning(bound.assumption.low, bound.assumption.high)
+        )
+        walk.learn_where(bound.applies, bound.ref, allowed)
+    walk.apply_bounds()
+    walk.choose_within(
+        [*(s.exponent for s in circuit.scales), *(b.ref for b in circuit.bounds)]
+    )
+    return walk
+
+
+class _Function:
+    def __init__(
+        self,
+        subject: Subject,
+        circuit: Circuit,
+        order: int,
+        branches: Collection[tuple[int, int, bool]],
+    ) -> None:
+        self._subject, self._circuit, self._order = subject, circuit, order
+        reach = min(max(3_000_000 // len(circuit.nodes), 60), 3000)
+        self._brief = Brief(subject.precision, Budget(_WORK), reach, branches=branches)
+        self.findings = Findings()
+        walk = self._started(self._brief, self.findings)
+        walk.run()
+        self._refuse_if_empty(walk)
+        doubts = {key: doubt.hazard for key, doubt in self.findings.doubts.items()}
+        region = region_of(subject, is_whole=True)
+        size = max(work(subject.plans[order].block), len(circuit.nodes))
+        witnesses = Witnesses(circuit, region, doubts, size)
+        brief = replace(self._brief, budget=Budget(_WORK // 5))
+        witnesses.search(self._started(brief, Findings()).state)
+        self._failures, self.has_good_point = witnesses.found, witnesses.has_good_point
+        if chased := doubts.keys() - self._failures.keys():
+            self._try_harder(chased)
+
+    def verdicts(self) -> list[tuple[Key, Verdict]]:
+        model, found = self._subject.model, []
+        for key, (op, site) in self.findings.operations.items():
+            name, function = _OPERATIONS.get(op, op), ORDER_NAMES[self._order]
+            verdict = Verdict(site.step, name, PROVED, function, site.line)
+            if key in self._failures:
+                assert (
+                    key in self.findings.doubts
+                ), "what was proved has been seen to fail"
+                hazard, point = self._failures[key]
+                arguments = by_argument(model, point)
+                verdict = replace(
+                    verdict, verdict=REFUTED, hazard=hazard, arguments=arguments
+                )
+            elif doubt := self.findings.doubts.get(key):
+                remedy = (
+                    "" if op == "search" else doubt.remedy or self._nearest_name(key)
+                )
+                verdict = replace(
+                    verdict, verdict=OPEN, hazard=doubt.hazard, settled_by=remedy
+                )
+            found.append((key, verdict))
+        return found
+
+    def _nearest_name(self, key: Key) -> str:
+        circuit, graph = self._circuit, self._circuit.graph
+        loops = (
+            n
+            for n in circuit.nodes
+            if graph.ops[n] == "loop" and graph.data[n] == key[0]
+        )
+        named = nearest_named(circuit, next(loops, 0) if key[0] else key[1])
+        return circuit.names[named[0]] if named else ""
+
+    def _started(self, brief: Brief, findings: Findings) -> Walk:
+        walk = started(self._subject, self._circuit, brief, findings)
+        if not walk.is_reached:
+            raise ModelError(
+                f"model {self._subject.model.name!r}: its envelope is empty: no"
+                " arguments in their ranges put the assumed steps in theirs"
+            )
+        return walk
+
+    def _refuse_if_empty(self, walk: Walk) -> None:
+        """Everything would be proved, and that would mean nothing."""
+        if walk.is_reached or self.findings.doubts:
+            return
+        model = self._subject.model
+        status = model.statuses.get(walk.last_exit.status if walk.last_exit else 0)
+        raise ModelError(
+            f"model {model.name!r}: no arguments in its envelope are inside its domain"
+            + (f": {status.message}" if status else "")
+        )
+
+    def _try_harder(self, chased: set[Key]) -> None:
+        """First as a whole. Then a float kernel's units are taken case by case."""
+        self._chase(chased, [[]])
+        if not self._circuit.scales or not (
+            left := chased & self.findings.doubts.keys()
+        ):
+            return
+        state, choices = self._started(self._brief, Findings()).state, []
+        for node in (scale.exponent for scale in self._circuit.scales):
+            low, high = (max(min(end, 999), -999) for end in state(node)[:2])
+            choices.append(
+                [(node, exactly(float(k))) for k in range(floor(low), ceil(high) + 1)]
+            )
+        if 1 < prod(map(len, choices)) <= _MOST_CASES:
+            self._chase(left, [*product(*choices)])
+
+    def _chase(self, chased: set[Key], cases: Sequence[Sequence[Fact]]) -> None:
+        """A doubt is dropped only if no case leaves it."""
+        circuit, graph = self._circuit, self._circuit.graph
+        roots = [node for name, node in chased if not name]
+        roots += [node for _, node in circuit.summed] * (("", 0) in chased)
+        feeding = {("", node) for node in graph.cone(roots)} - self._failures.keys()
+        brief = replace(
+            self._brief, budget=Budget(_WORK), chased=chased, feeding=feeding
+        )
+        harder = Findings()
+        for case in cases:
+            walk = self._started(brief, harder)
+            walk.learn(*case)
+            walk.run()
+            if len(cases) > 1 and (
+                chased <= harder.doubts.keys() or brief.budget.left < 0
+            ):
+                return
+        self.findings.doubts = {
+            key: harder.doubts[key] if harder.doubts[key].remedy else doubt
+            for key, doubt in self.findings.doubts.items()
+            if key in harder.doubts
+        }
+        self.findings.reachable &= harder.reachable

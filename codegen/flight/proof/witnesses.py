@@ -1,0 +1,220 @@
+"""Looking for arguments at which a doubted operation really fails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ....derivations.graph.statuses import RESULT_NOT_FINITE
+from ..circuits.climbing import Climb
+from ..circuits.records import Circuit, Exit, Operation
+from ..circuits.regions import Region
+from ..circuits.running import Array, Run, outside, refused
+from .findings import DOMAIN, OVERFLOW, Key, hazard_of
+from .ranges import INFINITE, NO, YES, Range, exactly, meet
+from .state import Fact, State
+
+#: Values computed in one round of a search, and the rounds.
+_WORK, _ROUNDS = 1_500_000, 40
+_MOST_SOLVED = 24
+
+
+class Witnesses:
+    """`found` has, for each operation that has been seen to fail, how and where."""
+
+    def __init__(
+        self, circuit: Circuit, region: Region, doubts: Mapping[Key, str], size: int
+    ) -> None:
+        """`size` is the work of one sample."""
+        self._circuit, self._region, self._doubts = circuit, region, doubts
+        self._width = min(max(_WORK // size, 32), 1024)
+        self._rounds = min(max(400_000 // size, 2), _ROUNDS)
+        self._goals = (
+            [key for key in doubts if not key[0] and key[1] in set(circuit.nodes)][:48]
+            if doubts
+            else []
+        )
+        self.found: dict[Key, tuple[str, Array]] = {}
+        #: Whether any point has been in the envelope and passed the model's checks.
+        self.has_good_point = False
+
+    def search(self, state: State) -> None:
+        """`state` knows the envelope, and nothing else."""
+        climb = Climb(self._region, self._judge, self._width)
+        homes, points = climb.spread()
+        region, solved = self._region, [*self._solved(state)]
+        with np.errstate(all="ignore"):
+            # Plain points first, since the first to fail is the one that is shown.
+            self._judge(np.array([*region.seeds, *region.low, *region.high, *solved]))
+        climb.start(homes, points)
+        climb.run(
+            self._rounds,
+            lambda: self.has_good_point
+            and all(self._is_shown(key) for key in self._doubts),
+        )
+
+    def _is_shown(self, key: Key) -> bool:
+        return key in self.found and self.found[key][0] == self._doubts[key]
+
+    def _judge(self, points: Array) -> Array:
+        precision, inner = self._region.precision, list[tuple[Key, str, Array]]()
+
+        def watch(turn: Run, going: Array) -> None:
+            inner.extend(
+                (key, how, where & going) for key, how, where in self._failures(turn)
+            )
+
+        run = Run.at(self._circuit, precision, points.astype(precision.dtype), watch)
+        distance, errors = outside(run), run.errors
+        self.has_good_point |= bool(((distance == 0) & (errors == 0)).any())
+        # What goes wrong in a loop counts only if it reaches the kernel's status.
+        inner = [
+            (key, how, where & (errors == RESULT_NOT_FINITE))
+            for key, how, where in inner
+        ]
+        for key, hazard, where in (*self._failures(run), *inner):
+            where = where & (distance == 0)
+            if where.any() and (
+                key not in self.found
+                or (hazard == self._doubts[key] != self.found[key][0])
+            ):
+                self.found[key] = hazard, points[where.argmax()]
+        stated = np.where(errors == RESULT_NOT_FINITE, 0, refused(run))
+        scores = [self._nearness(run, key) for key in self._goals]
+        scores = [
+            np.where(distance + stated > 0, -distance - stated, x) for x in scores
+        ]
+        return np.array([*scores, -distance - refused(run)])
+
+    def _failures(self, run: Run) -> Iterator[tuple[Key, str, Array]]:
+        circuit, graph = run.circuit, run.circuit.graph
+        for place, event in enumerate(circuit.events):
+            if (
+                isinstance(event, Exit)
+                and event.is_defensive
+                and (stopped := run.stops == place).any()
+            ):
+                for suspect in event.suspects:
+                    if (key := (circuit.name, suspect.node)) in self._doubts:
+                        yield key, hazard_of(graph.ops[suspect.node]), stopped & ~run(
+                            suspect.defined
+                        )
+                rest = circuit.name, graph.find("checked", event.condition) or -1
+                if rest in self._doubts:
+                    is_defined = [run(suspect.defined) for suspect in event.suspects]
+                    yield rest, DOMAIN, np.all(
+                        [run.stops == place, *is_defined], axis=0
+                    )
+            elif (
+                isinstance(event, Operation)
+                and (key := (circuit.name, event.node)) in self._doubts
+            ):
+                fails = (
+                    ~_is_finite(run(event.node))
+                    & (run.stops > place)
+                    & run(event.context)
+                )
+                if graph.ops[event.node] == "factor":
+                    # C stops at an unsound pivot, and NumPy goes on.
+                    fails &= run(event.node)[0, 0] == 0
+                if fails.any() and graph.ops[event.node] != "search":
+                    fails &= np.all(
+                        [_is_finite(run(arg)) for arg in graph.args[event.node]], axis=0
+                    )
+                    yield key, OVERFLOW, fails & run(event.defined)
+                    yield key, hazard_of(graph.ops[event.node]), fails & ~run(
+                        event.defined
+                    )
+
+    def _nearness(self, run: Run, key: Key) -> Array:
+        """Grows as an operation nears its failure; by decades, as far as a double goes."""
+        graph, node = run.circuit.graph, key[1]
+        op = graph.ops[node]
+        if self._is_shown(key) or run(node).ndim > 2:
+            return np.zeros(run.zero.shape[1])
+        if self._doubts[key] == OVERFLOW:
+            return np.where(np.isfinite(run(node)[0]), _height(run(node)[0]), 0)
+        x = run(graph.args[node][op in ("div", "fmod")])[0].astype(float)
+        gap = {
+            "asin": 1 - abs(x),
+            "acos": 1 - abs(x),
+            "atanh": 1 - abs(x),
+            "acosh": x - 1,
+            "log1p": x + 1,
+        }
+        return np.asarray(2200 - _height(gap.get(op, x)))
+
+    def _solved(self, state: State) -> Iterator[Array]:
+        """Points from supposing a failure, and fixing one argument after another."""
+        circuit, seen = self._circuit, set[int]()
+        passed: list[Fact] = []
+        for event in circuit.events:
+            failures: list[list[Fact]] = []
+            if isinstance(event, Exit) and event.is_defensive:
+                failures = [[(event.condition, NO)]] * any(
+                    ("", s.node) in self._doubts for s in event.suspects
+                )
+                failures += [[(event.condition, NO)]] * (not event.suspects)
+            elif (
+                isinstance(event, Operation)
+                and self._doubts.get(("", event.node)) == OVERFLOW
+            ):
+                operands = [
+                    (arg, state.arithmetic.finite)
+                    for arg in circuit.graph.args[event.node]
+                ]
+                failures = [[(event.context, YES), (event.node, INFINITE), *operands]]
+                failures *= circuit.graph.ops[event.node] not in (
+                    "search",
+                    "factor",
+                    "substitute",
+                )
+            for facts in failures:
+                if len(seen) < _MOST_SOLVED and state.budget.left > 0:
+                    seen.add(id(event))
+                    state.include(*(ref for ref, _ in (*passed, *facts)))
+                    for taste in range(3):
+                        yield from self._fixed(
+                            state, [*facts, *passed], circuit.leaves, taste
+                        )
+            passed += [(event.condition, YES)] if isinstance(event, Exit) else []
+
+    def _fixed(
+        self, state: State, facts: Sequence[Fact], leaves: Sequence[int], taste: int
+    ) -> list[Array]:
+        with state.supposing(facts) as is_possible:
+            free = [leaf for leaf in leaves if state(leaf).low < state(leaf).high]
+            if not is_possible or state.budget.left <= 0 or len(free) > 200:
+                return []
+            if not free:
+                return [np.array([state(leaf).low for leaf in self._circuit.leaves])]
+            seed = float(self._region.seeds[0][self._circuit.leaves.index(free[0])])
+            for value in _choices(
+                state.arithmetic.rounded, state(free[0]), seed, taste
+            ):
+                with state.supposing([(free[0], exactly(value))]) as is_possible:
+                    if is_possible:
+                        return self._fixed(state, [], free[1:], taste)
+        return []
+
+
+def _choices(
+    rounded: Callable[[Range], Range], whole: Range, seed: float, taste: int
+) -> list[float]:
+    low, high = whole.parts()[-1]
+    plain = [min(max(seed, low), high), low / 2 + high / 2, whole.high, whole.low, 0.0]
+    plain = [rounded(exactly(x)).low for x in plain]
+    central = [plain[1], *plain] if whole.most < 1e30 else plain
+    ordered = (central, plain[::-1], [0.0, *plain[2:], *plain])[taste]
+    return [x for x in dict.fromkeys(ordered) if meet(whole, exactly(x)) == exactly(x)]
+
+
+def _is_finite(value: Array) -> Array:
+    return np.asarray(np.isfinite(value).reshape(-1, value.shape[-1]).all(axis=0))
+
+
+def _height(x: Array) -> Array:
+    """Rises with a magnitude, by one for each doubling, from 0 for zero."""
+    mantissa, exponent = np.frexp(abs(x).astype(float))
+    return np.where(x == 0, 0, 1100 + exponent + 2 * mantissa)

@@ -1,0 +1,113 @@
+"""How the evidence is put in words, alike on a terminal and in a package's report."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...derivations.language.envelope import described
+from ...derivations.language.records import ModelRecord
+from .accuracy.losses import Loss
+from .circuits.regions import AROUND, unbounded_arguments
+from .precision import Precision
+from .proof.verdicts import OPEN, PROVED, REFUTED, Proof, Verdict
+
+_MOST_NAMES, _LONGEST_ARGUMENTS = 12, 400
+
+
+def envelope_lines(model: ModelRecord) -> tuple[list[str], list[str]]:
+    """The ranges of its arguments, in their order, and then those assumed of its steps."""
+    order = [label for argument in model.arguments for label in argument.labels]
+    given = {a.label: a for a in model.assumptions if a.is_argument}
+    steps = (a for a in model.assumptions if not a.is_argument)
+    return described(given[label] for label in order if label in given), described(
+        steps
+    )
+
+
+def accuracy_notes(
+    model: ModelRecord, precision: Precision, losses: Sequence[Loss]
+) -> list[str]:
+    notes = []
+    if names := unbounded_arguments(model, precision):
+        where = (
+            f"around the model's examples, to {AROUND} times their size"
+            if model.examples
+            else f"to {AROUND} times any default, or else to ±{AROUND}, as there is no example"
+        )
+        notes.append(
+            f"No envelope bounds {_listed(names)}, so the search went {where}."
+        )
+    if count := sum(loss.true is None for loss in losses):
+        notes.append(
+            f"{count:,} of the figures are estimates, which mpmath has not confirmed."
+        )
+    return notes
+
+
+def proof_notes(model: ModelRecord, precision: Precision, proof: Proof) -> list[str]:
+    notes = []
+    if names := unbounded_arguments(model, precision):
+        notes.append(
+            f"No envelope bounds {_listed(names)}, so any finite number counts."
+        )
+    if not proof.has_good_point:
+        notes.append(
+            "No arguments were found in the envelope at which the kernel succeeds. If"
+            " there are none, what is proved says nothing."
+        )
+    return notes
+
+
+def tally(verdicts: Sequence[Verdict]) -> str:
+    counts = Counter(item.verdict for item in verdicts)
+    rest = "".join(
+        f", {counts[word]:,} {word}" for word in (REFUTED, OPEN) if counts[word]
+    )
+    return f"{counts[PROVED]:,} of {len(verdicts):,} operations proved{rest}"
+
+
+def unproved(verdicts: Sequence[Verdict]) -> list[tuple[Verdict, int]]:
+    """The first of each kind, refuted ones first, with how many more are like it."""
+    kinds: dict[object, list[Verdict]] = {}
+    for item in sorted(verdicts, key=lambda item: item.verdict != REFUTED):
+        if item.verdict != PROVED:
+            kind = (
+                item.verdict,
+                item.hazard,
+                item.settled_by or (item.step, item.function),
+            )
+            kinds.setdefault(kind, []).append(item)
+    return [(alike[0], len(alike) - 1) for alike in kinds.values()]
+
+
+def explained(item: Verdict, more: int) -> str:
+    """What goes wrong with an operation that is not proved, or may."""
+    where = "" if item.function == "value" else f" for the {item.function.capitalize()}"
+    what = f"{item.operation}{where}" + f", and {more:,} more like it" * bool(more)
+    failure = "leaves its domain" if item.hazard == "domain" else item.hazard
+    if item.arguments is not None:
+        return f"{what}: {failure} at {arguments_text(item.arguments)}"
+    doubt = (
+        "may leave its domain"
+        if item.hazard == "domain"
+        else f"{failure} is not ruled out"
+    )
+    if item.operation == "root search":
+        doubt = "what happens inside it is not analysed"
+    return f"{what}: {doubt}" + f"; give {item.settled_by} a range" * bool(
+        item.settled_by
+    )
+
+
+def arguments_text(arguments: Mapping[str, Any]) -> str:
+    text = ", ".join(f"{name} = {value}" for name, value in arguments.items())
+    return (
+        text if len(text) <= _LONGEST_ARGUMENTS else f"{text[:_LONGEST_ARGUMENTS]} ..."
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + f" and {more:,} more" * (more > 0)

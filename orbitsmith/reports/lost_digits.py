@@ -1,0 +1,129 @@
+"""`accuracy`: where a model's kernel loses digits that its problem does not."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from ..codegen.flight.accuracy.losses import Loss, find_losses, headlines
+from ..codegen.flight.building import subject_of
+from ..codegen.flight.circuits.kernels import circuits_of
+from ..codegen.flight.precision import DOUBLE, SINGLE
+from ..codegen.flight.wording import accuracy_notes, arguments_text
+from ..codegen.interface.ports import ORDER_NAMES
+from ..derivations.graph.errors import ModelError
+from ..kernel.progress import Task
+from .envelopes import (
+    Envelope,
+    Models,
+    Printed,
+    add_section,
+    as_json,
+    located,
+    records_of,
+)
+
+
+@dataclass(frozen=True)
+class LostDigits:
+    """The worst loss that was found in one output.
+
+    It is of the lowest order of derivative that is beyond the limit, or else of the
+    worst. `orders` has each order's own, by `value`, `jacobian` and `hessian`.
+    """
+
+    model: str
+    output: str
+    digits_lost: float
+    step: str
+    file: str | None
+    line: int | None
+    arguments: dict[str, Any]
+    #: The result that shows it, as `y` or `d y / d x`, from the kernel and from mpmath.
+    entry: str
+    computed: float
+    true: float | None
+    advice: str = ""
+    orders: dict[str, LostDigits] = field(default_factory=dict, repr=False)
+
+
+@dataclass(repr=False)
+class AccuracyReport(Printed):
+    """A finding for each entry of each output. `print` it for a summary."""
+
+    digits: float = 3
+    findings: list[LostDigits] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return all(item.digits_lost <= self.digits for item in self.findings)
+
+    def to_json(self) -> str:
+        return as_json(self.findings, ("advice", "orders"))
+
+
+def accuracy(
+    model: Models,
+    *,
+    float32: bool = False,
+    digits: float = 3,
+    assume: Envelope | None = None,
+) -> AccuracyReport:
+    """Search a model's envelope for lost digits, in its values and its derivatives.
+
+    `model` is a Model, a built-in one's name, or a list of them. The report has passed
+    if nothing loses more than `digits`. `assume` adds ranges, as `{name: (low, high)}`.
+    """
+    if not isinstance(digits, Real) or not 0 <= digits < math.inf:
+        raise ModelError(f"digits must be a number from 0 up, not {digits!r}")
+    report, precision = AccuracyReport(digits=digits), SINGLE if float32 else DOUBLE
+    for record in records_of(model, assume):
+        with Task(f"searching {record.name}"):
+            subject = subject_of(record, precision)
+            losses = find_losses(subject, circuits_of(subject))
+        worst, lines = max(loss.digits for loss in losses), list[str]()
+        for own in headlines(losses, digits):
+            by_order = sorted(own, key=lambda loss: loss.order)
+            orders = {
+                ORDER_NAMES[x.order]: _finding(record.name, x, digits, {})
+                for x in by_order
+            }
+            report.findings.append(_finding(record.name, own[0], digits, orders))
+            lines += _lines(by_order, digits)
+        verdict = "beyond" if worst > digits else "within"
+        outcome = f"up to {worst:.1f} digits lost, {verdict} the limit of {digits:g}"
+        add_section(
+            report,
+            record,
+            precision,
+            outcome,
+            accuracy_notes(record, precision, losses),
+            lines,
+        )
+    return report
+
+
+def _finding(
+    model: str, loss: Loss, limit: float, orders: dict[str, LostDigits]
+) -> LostDigits:
+    file, line = loss.line or (None, None)
+    return LostDigits(
+        model, loss.output, loss.digits, loss.step, file, line, loss.arguments, loss.entry,
+        loss.computed, loss.true, loss.advice * (loss.digits > limit), orders,
+    )  # fmt: skip
+
+
+def _lines(losses: list[Loss], limit: float) -> Iterator[str]:
+    names, advised = ("value", "Jacobian", "Hessian"), set()
+    figures = ", ".join(f"{names[loss.order]} {loss.digits:.1f}" for loss in losses)
+    yield f"  {losses[0].output}: {figures}"
+    for loss in (loss for loss in losses if loss.digits > limit):
+        truth = "" if loss.true is None else f" and should be {loss.true!r}"
+        yield f"    {loss.entry} loses {loss.digits:.1f} digits in {located(loss.step, loss.line)}"
+        yield f"      it is {loss.computed!r}{truth}, at {arguments_text(loss.arguments)}"
+        if loss.advice and loss.advice not in advised:
+            advised.add(loss.advice)
+            yield f"      advice: {loss.advice}"

@@ -1,15 +1,45 @@
-"""The impulse that moves a flyby to a new aim point."""
+"""The impulse that moves a flyby to a new aim point.
+
+A descent from the present velocity finds only the nearest dip on its own piece of the
+curve in `aiming`, and stops where that piece ends. So the whole curve is scanned.
+"""
 
 from __future__ import annotations
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import kernels
+from ..codegen.interface.errors import SingularityWarning
 from ..kernel import Array
+from .aiming import Aim
 from .arguments import MU, POLE, STATE, read, scalar
+from .scanning import grid_through, minima, roots
 
-_MOST_ITERATIONS, _MOST_STAGES = 200, 64
+#: A v_inf of this share of the escape speed still leaves B nine digits.
+_PARABOLA_MARGIN = 1e-3
+#: An asymptote so many radians from the pole still leaves T ten digits.
+_POLE_MARGIN = 1e-6
+#: The scan covers so many times less, and more, than the speeds of the problem.
+_SPEED_RANGE = 1e6
+#: How near an answer comes to its target at worst, as a share of the target.
+_TOLERANCE = 1e-7
+_SIGNS = np.array([-1.0, 1.0])
+
+
+class _Margins(NamedTuple):
+    """How near to a singular flyby a scan goes."""
+
+    v_inf: float
+    pole: float
 
 
 def correction_manoeuvre(
@@ -24,7 +54,9 @@ def correction_manoeuvre(
 ) -> Array:
     """The Δv, applied at the state's epoch, that gives this B·T, B·R and either time.
 
-    With no time it is the smallest such Δv. A ValueError says if none is found.
+    It is the smallest such Δv. Where they keep shrinking toward a parabola, or toward
+    an asymptote along the pole, it stops just short, with a SingularityWarning.
+    A ValueError says if there is none.
     """
     if tca is not None and ltof is not None:
         raise ValueError("give tca or ltof, not both")
@@ -44,44 +76,178 @@ def correction_manoeuvre(
     if now.ndim > 1 or not np.isfinite(target).all():
         raise ValueError("a manoeuvre needs one state, and a finite target")
 
-    def converge(delta_v: Array, goal: Array) -> Array | None:
-        """Each pass takes the least Δv, counted from zero, that the linear model allows.
+    if not target[:2].any():
+        raise ValueError("B = 0 is a radial fall, which has no B-plane; aim beside it")
 
-        Summing least steps instead would end on the target, but not at the least Δv.
-        """
-        speed, previous = np.linalg.norm(start[3:]), np.inf
-        for _ in range(_MOST_ITERATIONS):
-            moved = np.concatenate([start[:3], start[3:] + delta_v])
-            if kernel.jacobian_status(moved, gm, axis):
-                return None
-            values, jacobian = kernel.jacobian(moved, gm, axis)
-            scale = np.linalg.norm(jacobian[rows, 3:], axis=1)
-            slopes, miss = (
-                jacobian[rows, 3:] / scale[:, None],
-                (goal - values[rows]) / scale,
-            )
-            step = (
-                np.linalg.lstsq(slopes, miss + slopes @ delta_v, rcond=None)[0]
-                - delta_v
-            )
-            size = float(np.linalg.norm(step))
-            # It ends where rounding stops the progress.
-            if max(size, *abs(miss)) < 1e-11 * speed and not 0 < size < previous:
-                return delta_v
-            delta_v, previous = delta_v + step * (1 if size < previous else 0.5), size
-        return None
-
-    # A distant target is approached in stages, each from the answer to the last.
-    delta_v, done, stride = np.zeros(3), 0.0, 1.0
-    for _ in range(_MOST_STAGES):
-        share = min(1.0, done + stride)
-        found = converge(delta_v, target + (1 - share) * (now[rows] - target))
-        if found is None:
-            stride /= 2
-        elif share == 1:
-            return found
+    aim = Aim(start, float(gm), target[0], target[1], axis)
+    goal, limit = _Goal(start, gm, axis, rows, target), ""
+    # NaN marks where the curve is not.
+    with np.errstate(all="ignore"):
+        if len(rows) == 3:
+            timely = _timely_velocities(aim, start[3:], rows[2], target[2])
+            delta_v = goal.first_to_meet(_impulses(timely, start[3:]))
         else:
-            delta_v, done, stride = found, share, 2 * stride
-    raise ValueError(
-        f"no manoeuvre was found: the search got {done:.0%} of the way to the target"
+            v_inf = now[kernel.output_names.index("v_inf")]
+            delta_v, limit = _smallest(aim, goal, v_inf)
+    if delta_v is None:
+        raise ValueError(
+            "no manoeuvre was found: no hyperbola through this position meets that "
+            + " and ".join(["aim point", *(port.name for port, _ in wanted[2:])])
+        )
+    if limit:
+        warnings.warn(
+            f"correction_manoeuvre: smaller impulses lead toward {limit}; this one stops"
+            " short of that, and its aim is sensitive to any error",
+            SingularityWarning,
+            stacklevel=2,
+        )
+    return delta_v
+
+
+def _smallest(aim: Aim, goal: _Goal, v_inf: float) -> tuple[Array | None, str]:
+    """The impulse, and any singular flyby toward which there are smaller ones."""
+    velocity = goal.state[3:]
+    slowest = min(_PARABOLA_MARGIN * aim.escape, aim.fastest / 10, v_inf / 10)
+    # A true minimum is taken even inside the margins.
+    for share in (0.01, 1):
+        margins = _Margins(share * slowest, share * _POLE_MARGIN)
+        impulses = _impulses(_nearest_velocities(aim, velocity, margins), velocity)
+        if (delta_v := goal.first_to_meet(impulses)) is None:
+            limit = ""
+        elif not (limit := goal.limit_beside(delta_v, impulses[0], margins)):
+            break
+    return delta_v, limit
+
+
+def _impulses(found: Iterator[Array], velocity: Array) -> Array:
+    """The smallest first."""
+    impulses = np.concatenate([*found]) - velocity
+    impulses = impulses[np.isfinite(impulses).all(axis=1)]
+    ordered: Array = impulses[np.argsort(np.linalg.norm(impulses, axis=1))]
+    return ordered
+
+
+@dataclass(frozen=True)
+class _Goal:
+    """What the targeting kernel, which has the last word, makes of an impulse."""
+
+    state: Array
+    mu: Array
+    pole: Array
+    rows: list[int]
+    target: Array
+
+    def first_to_meet(self, impulses: Array) -> Array | None:
+        sharpened = map(self._sharpened, impulses)
+        return next((dv for dv in sharpened if self._miss(dv) <= _TOLERANCE), None)
+
+    def limit_beside(self, delta_v: Array, least: Array, margins: _Margins) -> str:
+        """What keeps an impulse from being smaller, if not the target itself."""
+        state = self._after(delta_v)
+        c3 = state[3:] @ state[3:] - 2 * self.mu / math.hypot(*state[:3])
+        if c3 < (1.01 * margins.v_inf) ** 2:
+            return "a parabola, which has no B-plane"
+        s = kernels.bplane_axes(state, self.mu, self.pole)[:3]
+        if (
+            math.hypot(*np.cross(s, self.pole / math.hypot(*self.pole)))
+            < 1.01 * margins.pole
+        ):
+            return "an asymptote along the pole, which has no T axis"
+        if math.hypot(*least) < math.hypot(*delta_v) - 1e-6 * math.hypot(*state[3:]):
+            return "a flyby whose aim point is lost in rounding"
+        return ""
+
+    def _miss(self, delta_v: Array) -> float:
+        """As a share of the target, or for a tiny one, of what rounding allows."""
+        radius, speed = math.hypot(*self.state[:3]), math.hypot(*self.state[3:])
+        b = math.hypot(*self.target[:2]) + 1e-5 * radius
+        time = abs(self.target[2:]) + 1e-3 * radius / speed
+        return float(np.max(abs(self._linear(delta_v)[0]) / np.r_[b, b, time]))
+
+    def _sharpened(self, delta_v: Array) -> Array:
+        """A scan places a minimum or a fold to half the digits. Newton gives the rest."""
+        short, slopes = self._linear(delta_v)
+        scale = np.linalg.norm(slopes, axis=1)
+        if not (np.isfinite(scale).all() and scale.all()):
+            return delta_v
+        step = np.linalg.lstsq(slopes / scale[:, None], short / scale, rcond=None)[0]
+        reach = 1e-7 * math.hypot(*self.state[3:], *delta_v)
+        if len(self.rows) == 2:
+            # The smallest impulse is normal to the curve.
+            tangent = self._tangent(delta_v)
+            ahead = delta_v + reach * tangent
+            here, there = delta_v @ tangent, ahead @ self._tangent(ahead)
+            step -= tangent * reach * here / (there - here)
+        moved: Array = delta_v + step
+        is_near = math.hypot(*step) < 10 * reach
+        is_no_worse = is_near and self._miss(moved) <= self._miss(delta_v) + 1e-11
+        return moved if is_no_worse else delta_v
+
+    def _after(self, delta_v: Array) -> Array:
+        return np.concatenate([self.state[:3], self.state[3:] + delta_v])
+
+    def _linear(self, delta_v: Array) -> tuple[Array, Array]:
+        """How far the flyby falls short of the target, and its slopes by the impulse."""
+        kernel, arguments = kernels.bplane_targeting, (self.mu, self.pole)
+        if kernel.jacobian_status(self._after(delta_v), *arguments):
+            return self.target * np.nan, np.full((len(self.rows), 3), np.nan)
+        values, jacobian = kernel.jacobian(self._after(delta_v), *arguments)
+        return self.target - values[self.rows], jacobian[self.rows, 3:]
+
+    def _tangent(self, delta_v: Array) -> Array:
+        along: Array = np.cross(*self._linear(delta_v)[1])
+        return along / math.hypot(*along)
+
+
+def _v_inf_grid(aim: Aim, velocity: Array, slowest: float) -> Array:
+    fastest = min(aim.fastest, _SPEED_RANGE * math.hypot(*velocity))
+    octaves = np.geomspace(slowest, fastest, 2 + int(math.log2(fastest / slowest)))
+    turns = aim.turning_points()
+    return grid_through(
+        np.append(octaves, turns[(slowest < turns) & (turns < fastest)])
     )
+
+
+def _nearest_velocities(
+    aim: Aim, velocity: Array, margins: _Margins
+) -> Iterator[Array]:
+    """Those of the curve that are nearer to `velocity` than their neighbours are."""
+
+    def dips(curve: Callable[[Array], Array], grid: Array) -> Array:
+        return curve(
+            minima(lambda x: np.linalg.norm(curve(x) - velocity, axis=-1), grid)
+        )
+
+    def by_heading(heading: Array, side: Array) -> Array:
+        found = aim.by_heading(heading, side, margins.pole)
+        c3 = (found**2).sum(axis=-1, keepdims=True) - aim.escape**2
+        return np.where(c3 >= margins.v_inf**2, found, np.nan)
+
+    speeds = _v_inf_grid(aim, velocity, margins.v_inf)
+    for leg, side in itertools.product(_SIGNS, _SIGNS):
+        yield dips(
+            partial(aim.by_v_inf, leg=leg, side=side, clearance=margins.pole), speeds
+        )
+    # More than a turn, so that no dip is cut in two.
+    headings = grid_through(np.arange(-9, 10) * np.pi / 8)
+    for side in _SIGNS:
+        yield dips(partial(by_heading, side=side), headings)
+
+
+def _timely_velocities(
+    aim: Aim, velocity: Array, row: int, time: float
+) -> Iterator[Array]:
+    """The times do not depend on the heading, so they are met in one plane."""
+
+    def lateness(v_inf: Array, leg: Array) -> Array:
+        states = np.zeros((*np.shape(v_inf), 6))
+        states[..., 0] = aim.radius
+        states[..., 3], states[..., 4] = aim.speeds(v_inf, leg)
+        late: Array = kernels.bplane_targeting(states, aim.mu, errors="nan")[..., row]
+        return late - time
+
+    speeds = _v_inf_grid(aim, velocity, min(aim.escape, aim.fastest) / _SPEED_RANGE)
+    for leg in _SIGNS:
+        v_inf = roots(partial(lateness, leg=leg), speeds)
+        for side in _SIGNS:
+            yield aim.by_v_inf(v_inf, leg, side, clearance=0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Final
 
@@ -37,6 +37,9 @@ class Manifest:
     #: The fingerprint of the generator's own source.
     generator: str
     kernels: dict[str, Entry]
+    #: The versions of the libraries that wrote the files. The key is optional in every
+    #: format version, and readers that do not know it pass over it.
+    tools: dict[str, str] = field(default_factory=dict)
 
     def as_text(self) -> str:
         kernels = {
@@ -49,7 +52,9 @@ class Manifest:
                 del record["packed"]
         is_plain = all(k["order"] and "packed" not in k for k in kernels.values())
         head = {"format": FORMAT, "format_version": 1 if is_plain else FORMAT_VERSION}
-        return _json(head | {"generator": self.generator, "kernels": kernels}) + "\n"
+        tools = {"tools": self.tools} if self.tools else {}
+        body = {"generator": self.generator, **tools, "kernels": kernels}
+        return _json(head | body) + "\n"
 
 
 def kernel_paths(stem: str) -> tuple[str, ...]:
@@ -67,7 +72,8 @@ def read_manifest(folder: Path) -> Manifest | None:
             raise ValueError
         if (version := record["format_version"]) <= FORMAT_VERSION:
             kernels = {stem: _entry(stem, e) for stem, e in record["kernels"].items()}
-            return Manifest(record["generator"], kernels)
+            tools = {name: str(v) for name, v in record.get("tools", {}).items()}
+            return Manifest(record["generator"], kernels, tools)
     except (ValueError, KeyError, TypeError, AttributeError):
         raise FolderError(
             f"{path} is damaged, or is not Orbitsmith's; move it away or choose"

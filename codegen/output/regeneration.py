@@ -21,7 +21,10 @@ from ..interface.manifest import (
     read_manifest,
 )
 from ..pipeline import generator_fingerprint
+from . import tools
 from .files import check_writable, digest, digest_of, replace_files
+
+_MODEL_CHANGED = "the model changed"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Change:
     name: str
     action: str
     reason: str
+    #: The libraries whose other versions are, or may be, the cause.
+    suspects: tuple[tools.ToolChange, ...] = ()
 
 
 def analyse_all(
@@ -66,7 +71,11 @@ def regenerate(
     before = read_manifest(folder) or Manifest("", {})
     if write:
         _check_ownership(folder, list(analyses), before)
-    same_generator = before.generator == generator_fingerprint() and not force
+    versions = tools.installed_versions()
+    changed_tools = tools.changed_tools(before.tools, versions)
+    same_generator = before.generator == generator_fingerprint()
+    # Otherwise only building shows whether the bytes would differ.
+    is_trusted = same_generator and before.tools == versions and not force
 
     entries: dict[str, Entry] = {}
     files: dict[str, bytes | None] = {}
@@ -74,7 +83,7 @@ def regenerate(
     for stem, analysis in analyses.items():
         name, old = analysis.interface.name, before.kernels.get(stem)
         reason = _staleness(folder, analysis, old)
-        if old and not reason and same_generator:
+        if old and not reason and is_trusted:
             entries[stem] = old
             continue
         if write or not reason:
@@ -83,15 +92,23 @@ def regenerate(
             files |= {
                 p: t for p, t in texts.items() if digest(t) != digest_of(folder / p)
             }
-        if reason or entries[stem] != old:
-            changes.append(Change(name, "written", reason or "the generator changed"))
+        if reason == _MODEL_CHANGED:
+            suspects = tools.behind_a_fingerprint(changed_tools)
+            changes.append(_blaming(name, reason, suspects))
+        elif reason:
+            changes.append(Change(name, "written", reason))
+        elif old and entries[stem] != old:
+            paths = [p for p, d in entries[stem].files.items() if d != old.files[p]]
+            suspects = tools.behind_files(changed_tools, paths)
+            reason = "" if suspects and same_generator else "the generator changed"
+            changes.append(_blaming(name, reason, suspects))
 
     removals: dict[str, bytes | None] = {}
     for stem, old in before.kernels.items():
         if stem not in analyses:
             changes.append(_removal(folder, old, removals))
     if write:
-        text = Manifest(generator_fingerprint(), entries).as_text().encode()
+        text = Manifest(generator_fingerprint(), entries, versions).as_text().encode()
         if digest(text) != digest_of(folder / FILE_NAME):
             files[FILE_NAME] = text
         replace_files(folder, removals | files)
@@ -109,11 +126,19 @@ def _staleness(folder: Path, analysis: Analysis, old: Entry | None) -> str:
     if old is None:
         return "the model is new"
     if old.interface.fingerprint != analysis.interface.fingerprint:
-        return "the model changed"
+        return _MODEL_CHANGED
     for path, expected in old.files.items():
         if (found := digest_of(folder / path)) != expected:
             return f"{path} was {'edited' if found else 'missing'}"
     return ""
+
+
+def _blaming(name: str, cause: str, suspects: list[tools.ToolChange]) -> Change:
+    """`cause` is what else may have changed the output, if anything may."""
+    if suspects:
+        blame = "the cause is" if not cause else f"{cause}, or the cause is"
+        cause = f"{blame} a tool's version: {'; '.join(map(str, suspects))}"
+    return Change(name, "written", cause, tuple(suspects))
 
 
 def _check_ownership(folder: Path, stems: Sequence[str], before: Manifest) -> None:

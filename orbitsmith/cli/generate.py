@@ -50,5 +50,8 @@ def generate(
         say(f"{'stale' if check else change.action}: {change.name} ({change.reason})")
     if check and changes:
         say("Run orbitsmith generate, without --check, to bring the output up to date.")
+        pins = {f"{t.package}=={t.recorded}" for c in changes for t in c.suspects}
+        if pins:
+            say(f"Or check with what wrote it: pip install {' '.join(sorted(pins))}")
         raise typer.Exit(CHECK_FAILED)
     say(f"{len(found)} kernel{'s' * (len(found) > 1)} up to date in {folder}")

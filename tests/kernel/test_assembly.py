@@ -151,7 +151,7 @@ def crowded_model(draw):
     ]
     pool = []
     for k, size in enumerate(sizes):
-        pool += model.input(f"x{k}", size) if size else [model.input(f"x{k}")]
+        pool.extend(model.input(f"x{k}", size) if size else [model.input(f"x{k}")])
     rules = [
         lambda a, b, c: a * b - c,
         lambda a, b, c: -a - b,
@@ -177,7 +177,7 @@ def crowded_model(draw):
 
     grow(pool, "s", 70)
     start = sp.Matrix(draw.choices(pool, k=draw.choice([2, 7, 40])))
-    pool += model.iterate("loop", turn, start, 3)
+    pool.extend(model.iterate("loop", turn, start, 3))
     grow(pool, "u", 20)
     model.output("y", draw.choices([*pool, 0, 1], k=draw.choice([1, 3, 7, 12, 90])))
     return model, sizes

@@ -76,8 +76,8 @@ def test_a_cache_that_cannot_be_written(tmp_path):
 
 #: As on a processor that we do not assemble for.
 OTHER_PROCESSOR = """
-import numpy._core._multiarray_umath as module
-module.__cpu_features__ = dict()
+from orbitsmith.kernel.native.executable import numpy_core
+numpy_core()["__cpu_features__"] = dict()
 """
 NO_EXTRA = "import sys; sys.modules['ziglang'] = None\n"
 
@@ -101,6 +101,42 @@ def test_another_processor_without_a_compiler(compiler, tmp_path):
         tmp_path, script.format(options=", backend='native'"), CC=compiler
     )
     assert "NativeUnavailable" in insisting.communicate()[1]
+
+
+UNREADABLE_SCRIPT = """
+from orbitsmith import NativeUnavailable, kernels
+from orbitsmith.kernel.native.shortcuts import provider
+print(kernels.impact_radius(2.0, 1.0, 3.0))
+provider.start()
+provider.wait()
+try:
+    kernels.impact_radius.c_function()
+except NativeUnavailable as cause:
+    print(cause)
+"""
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "prelude"),
+    [
+        ("CC", 'gcc "-O2', ""),
+        ("CC", "gcc \\", OTHER_PROCESSOR),
+        ("ORBITSMITH_CFLAGS", "'-march=native", ""),
+    ],
+    ids=["assembled", "compiled", "flags"],
+)
+def test_a_variable_that_a_shell_could_not_read(variable, value, prelude, tmp_path):
+    """A call, the runtime and a C function each look for the compiler."""
+    if not prelude:
+        needs_assembler()
+    # `false` stands for a compiler that is found, and spares building the runtime.
+    settings = {"CC": "false", variable: value}
+    process = start(tmp_path, prelude + UNREADABLE_SCRIPT, **settings)
+    out, messages = process.communicate()
+    assert process.returncode == 0 and "Traceback" not in messages
+    assert out.startswith(f"[4.]\n{variable} cannot be read: No ")
+    needs_compiler = bool(prelude) or variable != "CC"
+    assert (f"{variable} cannot be read" in messages) == needs_compiler
 
 
 @pytest.mark.campaign

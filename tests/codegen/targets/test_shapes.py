@@ -33,7 +33,7 @@ class Polynomials(NamedTuple):
     def model(self):
         model, x = Model("drawn", hessian=self.hessian), []
         for k, size in enumerate(self.sizes):
-            x += model.input(f"x{k}", size) if size else [model.input(f"x{k}")]
+            x.extend(model.input(f"x{k}", size) if size else [model.input(f"x{k}")])
         model.output("y", [value(row, x) for row in self.rows])
         return model
 

@@ -428,6 +428,6 @@ def test_a_python_if_points_to_piecewise():
         with pytest.raises(TypeError, match="Piecewise"):
             branch()
     with pytest.raises(
-        TypeError, match=r"^cannot determine truth value of Relational: q > 0$"
+        TypeError, match=r"^cannot determine truth value of Relational(: q > 0)?$"
     ):
         bool(sp.Symbol("q") > 0)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: all generate test lint campaign flight-check bench format clean
+.PHONY: all generate test lint lowest campaign flight-check bench format clean
 
 all: generate
 	$(BIN)/python examples/flyby.py
@@ -25,6 +25,28 @@ lint: $(READY)
 	mkdir build/typed/orbitsmith/generated && cp generated/__init__.py build/typed/orbitsmith/generated/
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy --strict -p orbitsmith
 	cd build/typed && ../../$(BIN)/lint-imports ../../pyproject.toml --no-cache --no-logo
+
+# A real install at the floors of pyproject.toml, with the newest indirect dependencies.
+# These tests reach every library. They run outside the checkout, which would shadow the
+# install, and allow old libraries to call what newer ones deprecate.
+LOWEST := build/lowest
+LOWEST_TESTS := cli reading navigation reports codegen/interface \
+	codegen/output/test_generate.py::test_a_users_file \
+	derivations/audit/test_audit_engine.py derivations/manuscript \
+	derivations/language/test_language.py derivations/language/test_sympy_calculus.py \
+	derivations/language/constructs/test_jacobians.py derivations/models/test_published.py \
+	kernel/test_calling.py kernel/test_native.py kernel/test_stored.py
+LOWEST_PYTEST := cd $(LOWEST) && bin/pytest -q -W ignore::DeprecationWarning
+JOBS ?= auto
+lowest:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11) and "The lowest versions are for Python 3.11: try make lowest PYTHON=python3.11")'
+	rm -rf $(LOWEST) build/lib
+	$(PYTHON) -m venv $(LOWEST)
+	$(PYTHON) .ci/floors.py > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/floors.txt ".[dev,$$($(PYTHON) .ci/floors.py --extras)]"
+	$(LOWEST)/bin/orbitsmith --help > /dev/null
+	$(LOWEST_PYTEST) -n $(JOBS) -m 'not campaign' $(addprefix ../../tests/,$(LOWEST_TESTS))
+	$(LOWEST_PYTEST) ../../tests/kernel/test_native.py::test_the_extra_stands_in_for_a_compiler
 
 # The long tests. They draw so many models for GCC and for Clang, at each vector width.
 MODELS ?= 10

@@ -75,7 +75,8 @@ def regenerate(
     changed_tools = tools.changed_tools(before.tools, versions)
     same_generator = before.generator == generator_fingerprint()
     # Otherwise only building shows whether the bytes would differ.
-    is_trusted = same_generator and before.tools == versions and not force
+    same_tools = not tools.may_print_otherwise(before.tools, versions)
+    is_trusted = same_generator and same_tools and not force
 
     entries: dict[str, Entry] = {}
     files: dict[str, bytes | None] = {}
@@ -108,7 +109,9 @@ def regenerate(
         if stem not in analyses:
             changes.append(_removal(folder, old, removals))
     if write:
-        text = Manifest(generator_fingerprint(), entries, versions).as_text().encode()
+        # Another NumPy alone is no reason to touch the manifest.
+        recorded = before.tools if same_tools and not changes else versions
+        text = Manifest(generator_fingerprint(), entries, recorded).as_text().encode()
         if digest(text) != digest_of(folder / FILE_NAME):
             files[FILE_NAME] = text
         replace_files(folder, removals | files)

@@ -13,6 +13,7 @@ _TITLES: Final = {
     "black": "Black",
     "jinja2": "Jinja",
     "mpmath": "mpmath",
+    "numpy": "NumPy",
     "sympy": "SymPy",
 }
 
@@ -50,9 +51,16 @@ def changed_tools(
     ]
 
 
+def may_print_otherwise(
+    recorded: Mapping[str, str], installed: Mapping[str, str]
+) -> bool:
+    """For the same model. NumPy only computes a model's own numbers, as in a table."""
+    return any(recorded.get(p) != v for p, v in installed.items() if p != "numpy")
+
+
 def behind_a_fingerprint(changed: list[ToolChange]) -> list[ToolChange]:
-    """SymPy orders a sum's terms, and mpmath folds constants. The rest only print."""
-    return [tool for tool in changed if tool.package in ("sympy", "mpmath")]
+    """SymPy orders a sum's terms, and mpmath and NumPy round. The others only print."""
+    return [tool for tool in changed if tool.package not in ("black", "jinja2")]
 
 
 def behind_files(changed: list[ToolChange], paths: Collection[str]) -> list[ToolChange]:
@@ -61,4 +69,5 @@ def behind_files(changed: list[ToolChange], paths: Collection[str]) -> list[Tool
     is_python = [path.endswith(".py") for path in paths]
     if black and is_python and all(is_python):
         return black
-    return [tool for tool in changed if tool not in black or any(is_python)]
+    cleared = ("numpy",) if any(is_python) else ("numpy", "black")
+    return [tool for tool in changed if tool.package not in cleared]

@@ -14,6 +14,7 @@ from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.interface.manifest import FolderError
 
 TOOLS = {"black": "Black", "jinja2": "Jinja", "mpmath": "mpmath", "sympy": "SymPy"}
+EVERY_TOOL = TOOLS | {"numpy": "NumPy"}
 
 
 def line(slope=2):
@@ -47,13 +48,13 @@ def write_with_others(folder, packages, differing=()):
 def blamed(change):
     return {
         package
-        for package, title in TOOLS.items()
+        for package, title in EVERY_TOOL.items()
         if f"{title} 0.1 wrote it, and {version(package)} is installed" in change.reason
     }
 
 
 def test_the_same_bytes_are_not_stale(tmp_path):
-    write_with_others(tmp_path, TOOLS)
+    write_with_others(tmp_path, EVERY_TOOL)
     assert regenerate([line()], tmp_path, write=False) == []
 
 
@@ -62,7 +63,7 @@ def test_the_same_bytes_are_not_stale(tmp_path):
     [
         (TOOLS, ["numpy"], {"black"}),
         (["jinja2"], ["numpy"], {"jinja2"}),
-        (["black", "sympy"], ["native"], {"sympy"}),
+        (["black", "numpy", "sympy"], ["native"], {"sympy"}),
         (["black", "mpmath"], ["numpy", "native"], {"black", "mpmath"}),
     ],
 )
@@ -87,6 +88,15 @@ def test_another_cause_is_not_hidden(tmp_path):
     assert blamed(change) == {"black"}
     (tmp_path / "c/a.c").write_text("mine")
     assert regenerate([line()], tmp_path, write=False)[0].reason == "c/a.c was edited"
+
+
+def test_numpy_reaches_only_a_models_numbers(tmp_path):
+    write_with_others(tmp_path, ["numpy"])
+    (change,) = regenerate([line(2.0000000000000004)], tmp_path, write=False)
+    assert blamed(change) == {"numpy"}
+    built = []
+    assert regenerate([line()], tmp_path, progress=built.append) == built == []
+    assert '"numpy": "0.1"' in (tmp_path / "manifest.json").read_text()
 
 
 def test_the_command_says_what_to_install(tmp_path):

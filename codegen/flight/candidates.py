@@ -34,11 +34,14 @@ class Candidates:
         self.meeting: dict[Hashable, list[int]] = {}
         self.branches: list[Branch] = []
 
-    def offer(self, points: Sequence[Point]) -> list[int]:
-        """Keep those that meet a goal which few have met, and return all statuses."""
+    def rounded(self, points: Sequence[Sequence[float]]) -> Array:
         with np.errstate(over="ignore"):
             array: Array = np.array(points, dtype=self._dtype)
-        array = np.nan_to_num(array) + 0
+        return np.asarray(np.nan_to_num(array) + 0)
+
+    def offer(self, points: Sequence[Point]) -> list[int]:
+        """Keep those that meet a goal which few have met, and return all statuses."""
+        array = self.rounded(points)
         outcomes = [simulate(plan, array) for plan in self._plans]
         branches = {
             key: taken

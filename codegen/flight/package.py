@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import Final
 
@@ -25,7 +26,7 @@ from ..schedule.cost import work
 from ..schedule.routines import operations_in
 from ..targets import layout
 from ..targets.c import files as portable_c
-from . import report, selftest
+from . import naming, report, selftest, worst_errors
 from .cases import choose_cases
 from .precision import SINGLE, Precision
 
@@ -62,27 +63,36 @@ def export(
     dialect = options.precision.dialect(options.prefix)
     texts: dict[str, str] = {}
     sections, warnings = [], []
+    codes: dict[str, tuple[str, portable_c.Code]] = {}
     for model, (stem, analysis) in zip(models, analyses.items(), strict=True):
         progress(f"exporting {model.name}")
         built = _build(analysis, options.precision)
         plans = built.guarded_schedules()
-        code = portable_c.render(built.interface, plans, dialect)
+        header = naming.header_name(stem)
+        code = portable_c.render(built.interface, plans, dialect, header)
+        codes[stem] = model.name, code
         suite = choose_cases(model, built.interface, plans, options.precision)
         if not any(case.errors for case in suite.cases):
+            accuracy_note = worst_errors.worst_of(built.interface, suite.plain_dropped)
             problem = (
-                "at every point tried it is further from mpmath than the self-test allows,"
-                f" so it loses too many digits as a {dialect.real}; rewrite it, or give"
+                "at every point tried it is further from mpmath than the self-test allows"
+                f" ({accuracy_note}), so it loses too many digits as a {dialect.real}; rewrite it, or give"
                 " better points"
                 if suite.plain_dropped
                 else "no arguments were found that are inside its domain; give some"
             )
             raise ModelError(f"model {model.name!r}: {problem} with model.example")
-        texts[f"include/{stem}.h"], texts[f"src/{stem}.c"] = code.header, code.source
+        prefixed = portable_c.prefixed_header(built.interface, dialect)
+        texts[f"include/{header}"], texts[f"src/{stem}.c"] = code.header, code.source
+        texts[f"include/{prefixed}"] = layout.fill(
+            TEMPLATES / "prefixed.h.j2", header=header
+        )
         texts[f"test/{stem}_cases.c"] = selftest.render_cases(
             built.interface, suite, dialect
         )
-        sections.append(report.section(built.interface, plans, code, suite))
+        sections.append(report.section(built.interface, plans, code, suite, dialect))
         warnings += report.warnings(built.interface, sections[-1])
+    naming.check_names(codes)
 
     values = {
         "stems": list(analyses),
@@ -90,6 +100,7 @@ def export(
         "tolerance": options.precision.tolerance,
         "tolerance_literal": dialect.literal(options.precision.tolerance),
         "sections": sections,
+        "generator": _generator(),
     }
     for path in (
         "Makefile",
@@ -103,6 +114,7 @@ def export(
     record = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
+        "generator": _generator(),
         "precision": dialect.real,
         "prefix": dialect.prefix,
         "kernels": {stem: a.interface.fingerprint for stem, a in analyses.items()},
@@ -117,7 +129,19 @@ def export(
         if digest(data) != digest_of(folder / path)
     }
     replace_files(folder, dict.fromkeys(sorted(earlier - files.keys())) | changed)
+    # An earlier prefix leaves its folder of headers empty.
+    for parent in {(folder / path).parent for path in earlier - files.keys()}:
+        if not any(parent.iterdir()):
+            parent.rmdir()
     return warnings
+
+
+def _generator() -> dict[str, str]:
+    try:
+        version = metadata.version("orbitsmith")
+    except metadata.PackageNotFoundError:
+        version = "(not installed)"
+    return {"version": version, "fingerprint": pipeline.generator_fingerprint()}
 
 
 def _build(analysis: Analysis, precision: Precision) -> pipeline.Build:

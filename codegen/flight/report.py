@@ -12,9 +12,13 @@ from ..interface.ports import Interface
 from ..schedule.blocks import Assign
 from ..schedule.cost import operation_counts
 from ..schedule.plan import Schedule
+from ..targets.c.dialect import Dialect
 from ..targets.c.files import Code
+from ..targets.c.routines import bound_macro
 from ..targets.layout import one_line
+from . import resources, worst_errors
 from .cases import Suite
+from .naming import header_name
 from .reasons import NO_CASE, ROUTINE, reason
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
@@ -25,16 +29,33 @@ class FunctionRow:
     name: str
     counts: dict[str, int]
     calls: str
+    #: Over every point that was compared with mpmath, and over the cases alone.
     error: str
+    error_in_cases: str
+    stack: int
+
+
+@dataclass(frozen=True)
+class LoopRow:
+    function: str
+    kind: str
+    name: str
+    macro: str
+    bound: int
+    total: int
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     stem: str
+    header: str
     fingerprint: str
     source: str
     functions: list[FunctionRow]
+    findings: list[worst_errors.Finding]
+    loops: list[LoopRow]
+    other_loops: list[str]
     #: An equation, and for each function the lines that compute or differentiate it.
     trace: list[tuple[str, list[str]]]
     suite: Suite
@@ -44,9 +65,13 @@ class Section:
 
 
 def section(
-    interface: Interface, plans: Sequence[Schedule], code: Code, suite: Suite
+    interface: Interface,
+    plans: Sequence[Schedule],
+    code: Code,
+    suite: Suite,
+    dialect: Dialect,
 ) -> Section:
-    functions = []
+    functions, loops = [], []
     for plan, function in zip(plans, code.functions, strict=True):
         counts = operation_counts(plan)
         calls = [
@@ -54,15 +79,29 @@ def section(
             for op, n in counts.items()
             if op not in _NOT_CALLS
         ]
-        errors = [
-            case.errors[plan.order]
-            for case in suite.cases
-            if len(case.errors) > plan.order
-        ]
-        error = f"{max(errors):.1e}" if errors else "not measured"
         functions.append(
-            FunctionRow(function.name, counts, ", ".join(calls) or "none", error)
+            FunctionRow(
+                function.name,
+                counts,
+                ", ".join(calls) or "none",
+                worst_errors.worst_error([*suite.cases, *suite.dropped], plan.order),
+                worst_errors.worst_error(suite.cases, plan.order),
+                resources.stack_bound(
+                    plan, len(interface.arguments), dialect.bits // 8
+                ),
+            )
         )
+        loops += [
+            LoopRow(
+                function.name,
+                "search" if item.routine.is_search else "loop",
+                _markdown(item.routine.closure.name),
+                bound_macro(item.routine, dialect),
+                item.routine.turns,
+                item.total,
+            )
+            for item in resources.repetitions(plan)
+        ]
 
     def lines_of(eq: str, plan: Schedule) -> str:
         numbered = zip(
@@ -83,9 +122,13 @@ def section(
     return Section(
         _markdown(interface.name),
         interface.identifier,
+        header_name(interface.identifier),
         interface.fingerprint,
         _markdown(interface.source),
         functions,
+        worst_errors.findings(interface, suite),
+        loops,
+        sorted(resources.helper_bounds(plans[-1].block)),
         [
             (_markdown(eq), [lines_of(eq, plan) for plan in plans])
             for eq in interface.equations
@@ -109,10 +152,10 @@ def warnings(interface: Interface, part: Section) -> list[str]:
             f"the self-test has no case for a branch in src/{part.stem}.c, lines"
             f" {part.unreached[NO_CASE]}; if it can be reached, give one with model.example"
         )
-    if suite.plain_dropped:
+    found += worst_errors.warnings(interface, suite)
+    if part.header != f"{part.stem}.h":
         found.append(
-            f"at {suite.plain_dropped} of the first points tried, the results are not within"
-            " the self-test's tolerance of mpmath: the model loses digits in this precision"
+            f"its header is include/{part.header}, since {part.stem}.h would hide the system's"
         )
     return [f"{interface.name}: {warning}" for warning in found]
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..interface.ports import ORDER_NAMES, Interface
 from ..targets import layout
 from ..targets.c.dialect import Dialect
+from ..targets.c.files import prefixed_header
 from ..targets.c.printer import listed
 from .cases import Suite
 
@@ -38,6 +39,7 @@ def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
     return layout.fill(
         Path(__file__).parent / "templates/cases.c.j2",
         stem=interface.identifier,
+        header=prefixed_header(interface, dialect),
         name=name,
         calls=calls,
         ports=interface.arguments,

@@ -6,7 +6,7 @@ the outcome is the same on every machine and needs no compiler.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -40,11 +40,15 @@ from ..targets.printer import stores
 Array = np.ndarray[Any, Any]
 #: One way of one branch: the function's order, the statement, its node, and the way.
 Branch = tuple[int, int, int, bool]
+#: What holds a branch (one of "search", "loop", "break" and "pivot"), and which way of which.
+Inner = tuple[str, Hashable]
 
+#: Of a longer table's breaks, so many are looked at, evenly spread.
+MOST_BREAKS = 32
 #: In place of a status where an overflow's NaN is compared, as C may turn that round.
 UNFORESEEN = -9
 
-_EXACT: dict[str, Any] = {
+EXACT: dict[str, Any] = {
     "add": np.add,
     "mul": np.multiply,
     "div": np.divide,
@@ -64,7 +68,7 @@ _EXACT: dict[str, Any] = {
     "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),
     "ldexp": lambda x, shift: np.ldexp(x, np.nan_to_num(shift).astype(np.int32)),
 }
-_library = lru_cache(maxsize=1 << 17)(correctly_rounded)
+library = lru_cache(maxsize=1 << 17)(correctly_rounded)
 
 
 @dataclass
@@ -78,33 +82,45 @@ class Outcome:
     overflowed: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     #: The product of the signs of the determinants; a singular matrix parts 1 from -1.
     orientation: Array = field(default_factory=lambda: np.zeros(0))
+    #: The ways taken, at any turn, inside searches, loops, look-ups and factorisations.
+    inner: dict[Inner, Array] = field(default_factory=dict)
 
 
 def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
     """`points` has a row for each sample. `skew` moves library results by a last place."""
-    return _run(plan, _started(plan, points, skew))
+    return run(plan, _started(plan, points, skew))
 
 
 def gaps(plan: Schedule, points: Array, branch: Branch) -> Array:
     """How far each point is from taking a branch; infinite if it does not get there."""
     machine, (order, index, node, way) = _started(plan, points, 0), branch
-    taken = _run(plan, machine).branches
+    taken = run(plan, machine).branches
     reached = taken[order, index, node, True] | taken[order, index, node, False]
     with np.errstate(all="ignore"):
         found = machine.gap(node if way else -node, reached)
     return np.where(reached & np.isfinite(found), found, np.inf)
 
 
-def _started(plan: Schedule, points: Array, skew: int) -> _Machine:
+def spread(count: int, most: int) -> range:
+    """At most `most` of so many places."""
+    return range(0, count, max(-(-count // most), 1))
+
+
+def _started(plan: Schedule, points: Array, skew: int) -> Machine:
+    zero = np.zeros_like(points[:, 0])
+    return Machine(plan.block, leaves_at(plan, points), zero, skew)
+
+
+def leaves_at(plan: Schedule, points: Array) -> dict[int, Array]:
     program, graph = plan.program, plan.program.graph
     leaves = dict(zip(program.leaves, points.T, strict=True))
     for node in (node for node in plan.block.held if graph.ops[node] == "port"):
         _, size, first = graph.data[node]
         leaves[node] = points.T[first : first + size]
-    return _Machine(plan.block, leaves, np.zeros_like(points[:, 0]), skew)
+    return leaves
 
 
-def _run(plan: Schedule, machine: _Machine) -> Outcome:
+def run(plan: Schedule, machine: Machine) -> Outcome:
     program, count = plan.program, len(machine.zero)
     outcome = Outcome(np.zeros(count, dtype=np.int64))
     running = np.ones(count, dtype=bool)
@@ -139,18 +155,20 @@ def _run(plan: Schedule, machine: _Machine) -> Outcome:
     outcome.status[running & ~finite] = RESULT_NOT_FINITE
     outcome.status[machine.unordered] = UNFORESEEN
     outcome.overflowed, outcome.orientation = machine.overflowed, machine.orientation
+    outcome.inner = machine.inner
     last = len(plan.block.statements)
     outcome.branches[plan.order, last, 0, False] = running & ~finite
     return outcome
 
 
-class _Machine:
+class Machine:
     def __init__(
         self, block: Block, leaves: dict[int, Array], zero: Array, skew: int
     ) -> None:
         self.block, self.graph, self.values = block, block.graph, leaves
         self.zero, self.skew = zero, skew
         self.taken: dict[tuple[int, bool], Array] = {}
+        self.inner: dict[Inner, Array] = {}
         self.unordered = np.zeros(len(self.zero), dtype=bool)
         self.overflowed = self.unordered.copy()
         self.orientation = zero + 1
@@ -221,20 +239,38 @@ class _Machine:
             ]
         else:
             operands = [self.value(arg, reached) for arg in args]
+        return self.apply(node, operands, reached)
+
+    def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
+        op, args = self.graph.ops[node], self.graph.args[node]
+        data = self.graph.data[node]
         if op in ("lt", "eq"):
-            self.unordered |= reached & np.isnan(operands).any(axis=0)
+            self.unordered |= reached & (np.isnan(operands[0]) | np.isnan(operands[1]))
         if op in ("search", "loop"):
-            return self._routine(self.block.routines[node], args, operands, reached)
+            return self.routine(self.block.routines[node], args, operands, reached)
         if op == "item":
             return np.asarray(operands[0][data])
         if op == "entry":
             return np.asarray(table_entry(operands[0], operands[1], *data))
         if op == "factor":
-            return self._factors(operands[0], *data)
+            factors = self._factors(operands[0], *data)
+            for k, row in enumerate(factors[-data[0] :]):
+                self._note(("pivot", (node, k)), reached & (row != k))
+            return factors
         result: Array = (
-            _EXACT[op](*operands) if op in _EXACT else self._call(op, operands, reached)
+            EXACT[op](*operands) if op in EXACT else self.call(op, operands, reached)
         )
+        if op == "interval":
+            for k in spread(data - 2, MOST_BREAKS):
+                self._note(("break", (node, k)), reached & (result > k))
         return result
+
+    def inside(self, routine: Routine, leaves: dict[int, Array]) -> Machine:
+        """What runs one turn."""
+        return Machine(routine.block, leaves, self.zero, self.skew)
+
+    def _note(self, key: Inner, taken: Array) -> None:
+        self.inner[key] = self.inner[key] | taken if key in self.inner else taken
 
     def _factors(self, entries: Array, size: int, is_definite: bool) -> Array:
         limits = factor_limits(float(np.finfo(self.zero.dtype).eps))
@@ -244,16 +280,16 @@ class _Machine:
         self.orientation *= 1 - 2 * (flips.sum(axis=0) % 2)
         return factors
 
-    def _call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
+    def call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
         result: Array = self.zero + 1
         samples = zip(*(operand[reached].tolist() for operand in operands), strict=True)
-        result[reached] = [_library(name, *sample) for sample in samples]
+        result[reached] = [library(name, *sample) for sample in samples]
         if self.skew:
             inexact = result != np.round(result)
             result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
         return result
 
-    def _routine(
+    def routine(
         self, routine: Routine, args: Sequence[Ref], values: list[Array], reached: Array
     ) -> Array:
         known = {ZERO: self.zero, ONE: self.zero + 1} | dict(
@@ -273,7 +309,7 @@ class _Machine:
                 leaf: x for leaf, x in zip(routine.state, state, strict=True) if leaf
             }
             leaves |= fixed | {routine.counter: self.zero + turn}
-            body = _Machine(routine.block, leaves, self.zero, self.skew)
+            body = self.inside(routine, leaves)
             for statement in routine.block.statements:
                 if isinstance(statement, Check):
                     failed = going & ~body.value(statement.condition, going)
@@ -283,6 +319,11 @@ class _Machine:
                     body.assign(abs(statement.ref), statement.guard, going)
             for k, ref in stores(routine):
                 state[k] = np.where(going, body.value(ref, going), state[k])
+            kind = "search" if routine.is_search else "loop"
+            for way, taken in body.taken.items():
+                self._note((kind, (routine.name, way)), taken)
+            for (own_kind, key), taken in body.inner.items():
+                self._note((own_kind, (routine.name, key)), taken)
             self.overflowed |= body.overflowed
             self.unordered |= body.unordered
             self.orientation *= 1 if turn or routine.is_search else body.orientation

@@ -16,6 +16,17 @@ class Dialect:
     suffix: str = ""
     prefix: str = "osm"
 
+    @property
+    def bits(self) -> int:
+        return 32 if self.suffix else 64
+
+    def linked(self, stem: str) -> str:
+        """The symbol that callers link to, which the other precision's library lacks.
+
+        No kernel's stem starts with a digit, so this is never another kernel's name.
+        """
+        return f"{self.prefix}_{self.bits}bit_{stem}"
+
     def literal(self, value: float) -> str:
         if not self.suffix:
             return repr(value)

@@ -11,6 +11,7 @@ from ...interface.ports import Interface
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in, operations_in
 from .. import layout
+from .arithmetic import probe
 from .constants import Constants
 from .dialect import Dialect
 from .function import Function
@@ -37,9 +38,18 @@ class Code:
     routine_lines: range
 
 
+def prefixed_header(interface: Interface, dialect: Dialect) -> str:
+    """What to include where two exports hold a kernel of the same name."""
+    return f"{dialect.prefix}/{interface.identifier}.h"
+
+
 def render(
-    interface: Interface, schedules: Sequence[Schedule], dialect: Dialect | None = None
+    interface: Interface,
+    schedules: Sequence[Schedule],
+    dialect: Dialect | None = None,
+    header: str | None = None,
 ) -> Code:
+    """`header` is the header's file name, if it is not the kernel's own."""
     dialect = dialect or Dialect()
     name = f"{dialect.prefix}_{interface.identifier}"
     marked = [divmod(index, len(interface.columns)) for index in interface.nonzeros]
@@ -56,7 +66,10 @@ def render(
     values = {
         "name": name,
         "macro": name.upper(),
-        "header": f"{interface.identifier}.h",
+        "header": header or f"{interface.identifier}.h",
+        "prefixed_header": prefixed_header(interface, dialect),
+        "precision_macro": dialect.linked(interface.identifier).upper(),
+        "probe": probe(interface, dialect, epsilon),
         "fingerprint": interface.fingerprint,
         "summary": layout.summary(interface),
         "statuses": interface.statuses,
@@ -90,12 +103,12 @@ def render(
     source = layout.fill(_TEMPLATES / "kernel.c.j2", **values)
     lines = source.splitlines()
     # A body starts two lines below its prototype, and lines count from 1.
-    starts = [lines.index(function.prototype) + 3 for function in functions]
+    starts = [lines.index(function.definition) + 3 for function in functions]
     located = [
         Located(function.name, [start + offset for offset in function.offsets])
         for function, start in zip(functions, starts, strict=True)
     ]
-    searches = range(lines.index("#endif") + 4, starts[0] - 3)
+    searches = range(starts[0] - 2 - helpers.count("\n"), starts[0] - 3)
     return Code(
         layout.fill(_TEMPLATES / "kernel.h.j2", **values), source, located, searches
     )

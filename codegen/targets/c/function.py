@@ -53,8 +53,16 @@ class Function:
             for p in interface.arguments
         ]
         parameters += [f"{self.real} {array}[{size}]" for array, size in self.results]
-        name += f"_{ORDER_NAMES[plan.order]}" if plan.order else ""
-        self.name, self.prototype = name, f"int32_t {name}({', '.join(parameters)})"
+        ending = f"_{ORDER_NAMES[plan.order]}" if plan.order else ""
+        #: What callers write, and the symbol that the header turns it into.
+        self.name = name + ending
+        self.symbol = dialect.linked(interface.identifier + ending)
+        self.prototype, self.definition = (
+            f"int32_t {called}({', '.join(parameters)})"
+            for called in (self.name, self.symbol)
+        )
+        self.passed = [port.identifier for port in interface.arguments]
+        self.passed += [array for array, _ in self.results]
         self.lines = [*self._entry(), ""]
         #: Where in `lines` each statement starts, and then the test of the results.
         self.offsets = []

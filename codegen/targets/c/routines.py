@@ -10,6 +10,7 @@ from ...schedule.checks import Check
 from .. import layout
 from ..printer import leaf_sources, stores
 from .constants import Constants
+from .dialect import Dialect
 from .printer import CPrinter
 
 #: What the written-out search declares, beside the residual's operands.
@@ -20,9 +21,9 @@ _SEARCH_NAMES = """
 """.split()
 
 
-def bound_macro(routine: Routine, constants: Constants) -> str:
+def bound_macro(routine: Routine, dialect: Dialect) -> str:
     own = routine.name.removeprefix("osm")
-    return f"{constants.dialect.prefix}{own}_{'MAX_ITERATIONS' if routine.is_search else 'TURNS'}".upper()
+    return f"{dialect.prefix}{own}_{'MAX_ITERATIONS' if routine.is_search else 'TURNS'}".upper()
 
 
 def describe(routine: Routine, constants: Constants) -> dict[str, object]:
@@ -61,7 +62,7 @@ def describe(routine: Routine, constants: Constants) -> dict[str, object]:
             lines += printer.lines(statement, source)
     values: dict[str, object] = {
         "routine": routine,
-        "bound": bound_macro(routine, constants),
+        "bound": bound_macro(routine, constants.dialect),
         "equations": [
             line
             for text in (closure.text if isinstance(closure, Equation) else ())

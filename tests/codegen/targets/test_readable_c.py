@@ -20,7 +20,7 @@ FACTORS = {"": 1, "half_": 0.5, "twice_": 2}
 def variables_of(name, arguments, folder):
     """Every number that the Jacobian's function names, by running it."""
     source = (ROOT / f"generated/c/{name}.c").read_text()
-    head, body = re.split(r"(?=int32_t \w+_jacobian\()", source)
+    head, body = re.split(r"(?=int32_t osm_64bit_\w+_jacobian\()", source)
     body = re.sub(r"const double (\w+) = .*;", r'\g<0> printf("\1 %a ", \1);', body)
     given = ", ".join(
         f"(double[]){{{str(a)[1:-1]}}}" if a[1:] else str(a[0]) for a in arguments

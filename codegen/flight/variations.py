@@ -1,0 +1,149 @@
+"""More points like those known: the same geometries in general position, and points on
+each side of each comparison, where a fault in it would show."""
+
+from __future__ import annotations
+
+import random
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from ..interface.ports import Interface
+from ..schedule.cost import work
+from ..schedule.plan import Schedule
+from .candidates import Point
+from .simulation import UNFORESEEN, Array, Outcome, simulate, spread
+
+_DRAWN, _KEPT, _KEPT_FOR_A_PATH = 400, 160, 3
+_MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
+#: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 2%.
+_HALVINGS = 12
+#: Statements simulated in one of those, beyond which boundaries are not looked for.
+_BOUNDARY_WORK = 30_000
+_FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30)
+
+
+def variations(
+    interface: Interface, plans: Sequence[Schedule], known: Array
+) -> list[Point]:
+    """`known` has the plainest first."""
+    plan, draw = plans[0], random.Random(1)
+    # Far out, an overflow or an underflow hides what a point was chosen to show.
+    size, limit = abs(known), float(np.finfo(known.dtype).max) ** 0.25
+    is_moderate = (size <= np.maximum(limit, 1e3 * size[:3].max(axis=0))).all(axis=1)
+    known = known[is_moderate]
+    parents = known[_diverse(simulate(plan, known), 2)]
+    if not parents.size:
+        return []
+    with np.errstate(all="ignore"):
+        drawn = np.array(
+            [
+                _varied(interface, parents[k % len(parents)].tolist(), draw)
+                for k in range(_DRAWN)
+            ],
+            dtype=known.dtype,
+        )
+        drawn = drawn[np.isfinite(drawn).all(axis=1)]
+        drawn = drawn[_diverse(simulate(plan, drawn), _KEPT_FOR_A_PATH)[:_KEPT]]
+        if work(plan.block) <= _BOUNDARY_WORK:
+            near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
+            drawn = np.concatenate([drawn, near])
+    points: list[Point] = (drawn[np.isfinite(drawn).all(axis=1)] + 0).tolist()
+    return points
+
+
+def _varied(interface: Interface, parent: Point, draw: random.Random) -> Point:
+    """Whole arguments are scaled, which keeps directions; or entries, which keeps zeros."""
+    point, sizes = parent.copy(), [port.size for port in interface.arguments]
+    kind = draw.random()
+    for first, last in pairwise(accumulate(sizes, initial=0)):
+        common = draw.choice(_FACTORS) * draw.uniform(0.8, 1.25)
+        is_changed, largest = draw.random() < 0.5, max(map(abs, parent[first:last]))
+        for k in range(first, last) if is_changed else ():
+            if kind < 0.3:
+                point[k] *= common
+            elif kind < 0.7:
+                point[k] *= draw.choice(_FACTORS) if draw.random() < 0.5 else 1
+            elif draw.random() < 0.4:
+                point[k] = draw.choice([0, 1, 1]) * (largest or 1) * draw.uniform(-1, 1)
+    return point
+
+
+def _diverse(outcome: Outcome, most: int) -> list[int]:
+    """The first few points of each path through the code, every path's first in front."""
+    ways = [outcome.status, *outcome.branches.values()]
+    ways += [where for (kind, _), where in outcome.inner.items() if kind != "search"]
+    seen: Counter[bytes] = Counter()
+    ranked = []
+    for index, path in enumerate(np.array(ways).T):
+        seen[path.tobytes()] += 1
+        if outcome.status[index] != UNFORESEEN:
+            # More of what has results, and much more if the code has few paths.
+            ranked.append((seen[path.tobytes()], outcome.status[index] >= 0, index))
+    good = max(most, 16 * most // max(len(seen), 1))
+    return [
+        k for rank, is_good, k in sorted(ranked) if rank <= (good if is_good else 1)
+    ]
+
+
+def _sides(plan: Schedule, outcome: Outcome) -> dict[Hashable, tuple[Array, Array]]:
+    """For each comparison, where it holds and where it does not."""
+    ways: dict[tuple[int, bool], Array] = {}
+    for (_, _, node, way), where in outcome.branches.items():
+        if plan.block.graph.ops[node] == "lt":
+            ways[node, way] = ways.get((node, way), False) | where
+    sides: dict[Hashable, tuple[Array, Array]] = {
+        node: (where, ways[node, False]) for (node, way), where in ways.items() if way
+    }
+    for key, where in outcome.inner.items():
+        if key[0] in ("loop", "break"):
+            sides[key] = where, ~where & (outcome.status >= 0)
+    return sides
+
+
+def _near_boundaries(plan: Schedule, points: Array, draw: random.Random) -> Array:
+    """Bisects the ratio in which two points are mixed, since a boundary often lies very
+    near one of them, as a threshold does near a singular geometry."""
+    outcome, keys, pairs = simulate(plan, points), [], []
+    sides = [
+        (key, masks)
+        for key, masks in _sides(plan, outcome).items()
+        if masks[0].any() and masks[1].any()
+    ]
+    for key, masks in (sides[k] for k in spread(len(sides), _MOST_BOUNDARIES)):
+        # Where it can be, each end has results, which a fault could change.
+        good = [mask & (outcome.status >= 0) for mask in masks]
+        true, false = (
+            np.flatnonzero(g if g.any() else mask)
+            for g, mask in zip(good, masks, strict=True)
+        )
+        for _ in range(_PAIRS_FOR_A_BOUNDARY):
+            start = draw.choice(true.tolist())
+            size = abs(points[false]) + abs(points[start])
+            apart = np.nan_to_num(abs(points[false] - points[start]) / size)
+            # In whole numbers, whose sum is the same on every machine.
+            distances = (apart * 1024).astype(int).sum(axis=1)
+            nearest = false[np.argsort(distances, kind="stable")[:3]]
+            keys.append(key)
+            pairs.append((start, draw.choice(nearest.tolist())))
+    if not pairs:
+        return points[:0]
+    first, second = (
+        points[list(ends)].astype(float) for ends in zip(*pairs, strict=True)
+    )
+
+    def mixed(ratio: Array) -> Array:
+        share = ratio[:, None]
+        between = first / (1 + share) + second * (share / (1 + share))
+        return np.where(first == second, first, between).astype(points.dtype)
+
+    low, high = np.full(len(keys), 2.0**-64), np.full(len(keys), 2.0**64)
+    for _ in range(_HALVINGS):
+        middle = np.sqrt(low * high)
+        now = _sides(plan, simulate(plan, mixed(middle)))
+        holds = np.array([key in now and now[key][0][k] for k, key in enumerate(keys)])
+        low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+    # A step back from the boundary, so that another libm takes the same side.
+    return np.concatenate([mixed(low / 1.01), mixed(high * 1.01)])

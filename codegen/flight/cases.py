@@ -12,16 +12,17 @@ from ..interface.ports import Interface
 from ..schedule.cost import work
 from ..schedule.plan import Schedule
 from .candidates import Candidates, Point, search
-from .comparison import Case, Comparison, Dropped
+from .comparison import Case, Comparison, Dropped, Extent
 from .exposure import Exposure
 from .precision import Precision
-from .simulation import Branch
-from .variations import variations
+from .simulation import Array, Branch, Outcome, spread
+from .variations import has_routines, variations
 
 _PLAIN_CASES = 3
-#: Points tried for what a fault in the C would change: at most so many, and within about
-#: so many operations of mpmath's.
-_MOST_FOR_FAULTS, _FAULT_WORK = 48, 1_000_000
+#: Points tried for what a simulated fault would change, and for searches and solutions.
+_MOST_FOR_FAULTS, _MOST_FOR_ROUTINES = 48, 128
+#: About how many of mpmath's operations each such set may take.
+_MPMATH_WORK = 600_000
 
 
 @dataclass(frozen=True)
@@ -58,17 +59,17 @@ def choose_cases(
         choice.take([comparison.points.index(example)])
     _meet_goals(choice, found)
 
-    runs = (1 + 2 * len(interface.columns)) ** interface.order
-    tries = min(_MOST_FOR_FAULTS, _FAULT_WORK // (runs * work(plans[0].block)))
-    if tries and choice.taken:
+    if choice.taken:
         exposure = Exposure(interface, plans, precision, comparison, choice.taken)
-        for _ in range(tries):
-            if (index := exposure.most_telling(choice.tried)) is None:
-                break
-            if choice.take([index]):
-                exposure.settle(index)
+        _expose_faults(choice, exposure, plans[0], interface)
+        if has_routines(plans[0]):
+            count = min(_MOST_FOR_ROUTINES, _MPMATH_WORK // work(plans[0].block))
+            usable = np.flatnonzero(exposure.usable[Extent.VALUES])
+            for index in _for_routines(comparison.runs[0][0], usable, count):
+                choice.take([index], Extent.VALUES)
 
-    outcomes, taken = [run[0] for run in comparison.runs], choice.taken
+    taken = choice.taken
+    outcomes = [run[0] for run in comparison.runs]
     statuses = {int(outcomes[-1].status[index]) for index in taken}
     bits = {1 << k for s in statuses if s > 0 for k in range(31) if s >> k & 1}
     codes = [s.code for s in interface.statuses if not -10 < s.code < 0]
@@ -101,10 +102,10 @@ class _Choice:
     def dropped(self) -> list[Dropped]:
         return [case for case in self.tried.values() if isinstance(case, Dropped)]
 
-    def take(self, options: Iterable[int]) -> bool:
+    def take(self, options: Iterable[int], extent: Extent = Extent.EVERYTHING) -> bool:
         """The first that is new and makes a case, if there is one."""
         for index in (index for index in options if index not in self.tried):
-            self.tried[index] = self._comparison.at(index)
+            self.tried[index] = self._comparison.at(index, extent)
             if isinstance(self.tried[index], Case):
                 return True
         return False
@@ -122,3 +123,28 @@ def _meet_goals(choice: _Choice, found: Candidates) -> None:
     ):
         if goal not in done and choice.take(options):
             done = met()
+
+
+def _expose_faults(
+    choice: _Choice, exposure: Exposure, plan: Schedule, interface: Interface
+) -> None:
+    """The fullest cases first, since each also shows what a lesser one would."""
+    for extent in reversed(Extent):
+        order = interface.order * (extent == Extent.EVERYTHING)
+        cost = (1 + 2 * len(interface.columns)) ** order * work(plan.block)
+        for _ in range(min(_MOST_FOR_FAULTS, _MPMATH_WORK // cost)):
+            if (index := exposure.most_telling(extent, choice.tried)) is None:
+                break
+            if choice.take([index], extent):
+                exposure.settle(index, extent)
+
+
+def _for_routines(outcome: Outcome, usable: Array, count: int) -> list[int]:
+    """A search mends most faults in itself, and fails only where it has a hard time. So
+    these are the points with the most turns, then with the fewest, then all sorts."""
+    good = usable[outcome.status[usable] >= 0]
+    ranked = good[np.argsort(-outcome.turns[good], kind="stable")].tolist()
+    chosen = [*ranked[: count // 2], *ranked[::-1][: count // 8]]
+    rest = [index for index in good.tolist() if index not in chosen]
+    chosen += [rest[k] for k in spread(len(rest), max(count - len(chosen), 1))]
+    return chosen[:count]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -20,7 +21,14 @@ from .simulation import UNFORESEEN, Array, simulate
 
 #: A case must pass with this much to spare, since a target's libm is not ours.
 MARGIN = 8
+_SKEWS = (0, 1, -1, 2)
 LOSES_DIGITS = "it loses digits"
+
+
+class Extent(IntEnum):
+    """What a case holds the kernel to. Derivatives cost mpmath many evaluations."""
+
+    STATUS, VALUES, EVERYTHING = range(3)
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,7 @@ class Case:
     point: Point
     #: For each order of function.
     statuses: list[int]
-    #: All results in a row, as far as they exist, and what each is measured against.
+    #: All results in a row, as far as they exist and are tested, and what each is measured against.
     expected: Array
     scales: Array
     #: For each order, the largest error over its scale.
@@ -61,8 +69,8 @@ class Comparison:
     ) -> None:
         self._model, self._interface, self._precision = model, interface, precision
         self.points: list[Point] = points.tolist()
-        #: For each order, with libm correctly rounded, and then a last place off each way.
-        self.runs = [[simulate(p, points, skew) for skew in (0, 1, -1)] for p in plans]
+        #: For each order, with libm correctly rounded, and then a last place off in several ways.
+        self.runs = [[simulate(p, points, skew) for skew in _SKEWS] for p in plans]
         program = plans[0].program
         self.columns = [program.leaves.index(column) for column in program.columns]
         nodes = zip(program.graph.ops, program.graph.data, strict=True)
@@ -70,7 +78,7 @@ class Comparison:
         self._overflow_statuses |= {data for op, data in nodes if op == "checked"}
 
     @np.errstate(all="ignore")
-    def at(self, index: int) -> Case | Dropped:
+    def at(self, index: int, extent: Extent) -> Case | Dropped:
         point, runs, precision = self.points[index], self.runs, self._precision
         statuses = [int(run[0].status[index]) for run in runs]
         is_steady = all(
@@ -88,14 +96,17 @@ class Comparison:
             ):
                 return Case(point, statuses, np.zeros(0), np.zeros(0), [], True)
             return Dropped(point, [], "an overflow decides its status", False)
+        order = order if extent == Extent.EVERYTHING else min(order, 0)
+        columns = self.columns if order >= 0 and extent == Extent.EVERYTHING else ()
         truth = evaluate(
-            self._model, point, self.columns if order >= 0 else (), digits=20,
+            self._model, point, columns, digits=20,
             epsilon=precision.epsilon, branch_bits=precision.bits, hessian=order > 1,
         )  # fmt: skip
         other_status = f"its status is {statuses[0]}, and mpmath's {truth.status}"
-        if order < 0 or truth.status < 0:
+        if order < 0 or truth.status < 0 or extent == Extent.STATUS:
             if truth.status != statuses[0]:
-                return Dropped(point, [np.inf] * (order + 1), other_status, order >= 0)
+                errors = [np.inf] * (order + 1) * (truth.status < 0)
+                return Dropped(point, errors, other_status, bool(errors))
             if not is_steady or UNFORESEEN in statuses:
                 return Dropped(point, [], unsteady, False)
             return Case(point, statuses, np.zeros(0), np.zeros(0), [], overflows)
@@ -107,6 +118,12 @@ class Comparison:
         reach = (
             None if self.columns else _reach(self._model, point, parts[0], precision)
         )
+        if self.columns and not columns:
+            # The slopes serve only to say how far the arguments can move each value.
+            slopes = self.runs[1][0].results[1][:, index].astype(float)
+            parts[1] = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(
+                len(parts[0]), -1
+            )
         scales = scales_at(
             self._interface, point, self.columns, parts, reach, precision
         )

@@ -9,21 +9,21 @@ import numpy as np
 from ..interface.ports import Interface
 from ..schedule.cost import work
 from ..schedule.plan import Schedule
-from .comparison import MARGIN, Comparison
+from .comparison import MARGIN, Comparison, Extent
 from .faults import Fault, FaultyMachine, Placed, faults_in
 from .precision import Precision
 from .scales import errors_of, scales_at
 from .simulation import UNFORESEEN, Array, leaves_at, run, simulate, spread
 
-#: Operations simulated in one look at the faults, which takes under a second; and the
+#: Operations simulated in one look at the faults, which takes about a second; and the
 #: numbers that are held at a time.
-_WORK, _HELD = 120_000_000, 8_000_000
+_WORK, _HELD = 240_000_000, 8_000_000
 #: In tolerances: an effect that will surely fail the test, and one that needs no better.
-_SEEN, _PLAIN_TO_SEE = 1.5, 64
+_SEEN, _PLAIN_TO_SEE = 1.25, 64
 
 
 class Exposure:
-    """`_shows[k, p]` says that point p would expose the k-th fault still unexposed."""
+    """`_shows[extent, k, p]`: such a case at point p would expose the k-th fault left."""
 
     def __init__(
         self,
@@ -35,84 +35,98 @@ class Exposure:
     ) -> None:
         self._points = np.array(comparison.points, dtype=precision.dtype)
         self._tolerance, self._outcome = precision.tolerance, comparison.runs[-1][0]
+        self._rows, cases = len(interface.rows), np.array(taken)
         with np.errstate(all="ignore"):
             self._scales = self._all_scales(interface, comparison.columns, precision)
-            usable = np.flatnonzero(self._are_well_conditioned(plans[-1]))
-            usable = usable[~np.isin(usable, taken)]
-            shows = [self._unexposed(plan, np.array(taken), usable) for plan in plans]
-        # Inside a search no fault is simulated, so each way there stands for one.
-        is_good = np.isin(range(len(self._points)), usable) & (
-            self._outcome.status >= 0
-        )
+            #: By extent, whether each point might make a new case.
+            self.usable = self._are_well_conditioned(plans[-1])
+            self.usable[:, cases] = False
+            shows = [self._unexposed(plan, cases) for plan in plans]
+        # In a search or a factorisation no fault is simulated, so each way stands for one.
+        has_results = self._outcome.status >= 0
+        can_show = self.usable & has_results
+        can_show[Extent.STATUS] = False
         shows += [
-            (where & is_good)[None]
+            (can_show & where)[:, None]
             for (kind, _), where in self._outcome.inner.items()
-            if kind in ("search", "pivot")
-            and not (where & (self._outcome.status >= 0))[list(taken)].any()
+            if kind in ("search", "pivot") and not (where & has_results)[cases].any()
         ]
-        self._shows = np.concatenate(shows)
+        self._shows = np.concatenate(shows, axis=1)
 
-    def most_telling(self, tried: Container[int]) -> int | None:
-        counts = self._shows.sum(axis=0) * [
-            k not in tried for k in range(len(self._points))
-        ]
+    def most_telling(self, extent: Extent, tried: Container[int]) -> int | None:
+        """The point that shows most of the faults which need a case of this extent."""
+        shows = self._shows & [k not in tried for k in range(len(self._points))]
+        # The values cost no more than the status, so that alone is the last resort.
+        is_left = extent == Extent.EVERYTHING and shows[Extent.VALUES].any(axis=1)
+        counts = (shows[extent].T & ~np.asarray(is_left)).sum(axis=1)
         return int(counts.argmax()) if counts.any() else None
 
-    def settle(self, index: int) -> None:
+    def settle(self, index: int, extent: Extent) -> None:
         """That point has become a case."""
-        self._shows = self._shows[~self._shows[:, index]]
+        self._shows = self._shows[:, ~self._shows[extent, :, index]]
 
     def _all_scales(
         self, interface: Interface, columns: Sequence[int], precision: Precision
     ) -> Array:
-        rows, found = len(interface.rows), []
-        for index, point in enumerate(self._points.tolist()):
+        rows, outcome = self._rows, self._outcome
+        found = np.ones((sum(map(len, outcome.results)), len(self._points)))
+        for index in np.flatnonzero(outcome.status >= 0):
             parts = [
                 results[:, index].astype(float).reshape(rows, *[len(columns)] * order)
-                for order, results in enumerate(self._outcome.results)
+                for order, results in enumerate(outcome.results)
             ]
             parts += [np.zeros((rows, 0))] * (3 - len(parts))
-            reach = None if columns else np.zeros(rows)
+            point, reach = self._points[index].tolist(), (
+                None if columns else np.zeros(rows)
+            )
             scales = scales_at(interface, point, columns, parts, reach, precision)
-            found.append(np.concatenate([*map(np.ravel, scales)]))
-        return np.array(found).T
+            found[:, index] = np.concatenate([*map(np.ravel, scales)])
+        return found
+
+    def _by_extent(self, errors: Array) -> Array:
+        """The largest of none of the results' errors, of the values', and of all."""
+        values = errors[: self._rows].max(axis=0)
+        return np.array([np.zeros_like(values), values, errors.max(axis=0)])
 
     def _are_well_conditioned(self, plan: Schedule) -> Array:
         """Where the arguments' last place moves a result, no code could be held to it."""
         before, points = self._outcome, self._points
-        usable = (before.status != UNFORESEEN) & ~before.overflowed
+        is_foreseen = (before.status != UNFORESEEN) & ~before.overflowed
+        usable = np.tile(is_foreseen, (len(Extent), 1))
         is_second = np.arange(points.shape[1]) % 3 == 1
         for is_outward in (is_second, ~is_second):
             after = simulate(plan, np.nextafter(points, 2 * points * is_outward))
-            results = (np.concatenate(outcome.results) for outcome in (after, before))
-            moved = errors_of(next(results), next(results), self._scales).max(axis=0)
+            now, then = (np.concatenate(outcome.results) for outcome in (after, before))
+            moved = self._by_extent(errors_of(now, then, self._scales))
             is_compared = (after.status == before.status) & (before.status >= 0)
             usable &= ~is_compared | (moved <= self._tolerance / MARGIN)
-        return np.asarray(usable)
+        return usable
 
-    def _unexposed(self, plan: Schedule, taken: Array, usable: Array) -> Array:
-        samples = _WORK // work(plan.block)
+    def _unexposed(self, plan: Schedule, taken: Array) -> Array:
+        samples = _WORK // (work(plan.block) + len(self._scales))
         faults = list(dict.fromkeys(faults_in(plan.block)))
+        # A very large kernel has a share of its faults looked at.
+        faults = [faults[k] for k in spread(len(faults), max(samples // 16, 1))]
         seen = np.zeros(len(faults))
         # The first case settles most faults, and the next few most of the rest.
         for cases in (taken[:1], taken[1:4], taken[4:]):
             left = np.flatnonzero(seen < _PLAIN_TO_SEE)
-            if len(left) * len(cases) > samples:
-                return np.zeros((0, len(self._points)), dtype=bool)
+            cases = cases[: samples // max(len(left), 1)]
             effects = self._effects(plan, [faults[k] for k in left], cases)
-            seen[left] = np.maximum(seen[left], effects.max(axis=1, initial=0))
+            seen[left] = np.maximum(seen[left], effects[-1].max(axis=1, initial=0))
         left = np.flatnonzero(seen < _PLAIN_TO_SEE)
-        usable = usable[spread(len(usable), max(samples // max(len(left), 1), 1))]
-        effects = self._effects(plan, [faults[k] for k in left], usable)
-        best = effects.max(axis=1, initial=0)
-        enough = np.clip(best / 4, _SEEN, _PLAIN_TO_SEE)
-        shows = np.zeros((len(left), len(self._points)), dtype=bool)
-        shows[:, usable] = effects >= enough[:, None]
-        return np.asarray(shows[seen[left] < enough])
+        at = np.flatnonzero(self.usable[Extent.STATUS])
+        at = at[spread(len(at), max(samples // max(len(left), 1), 1))]
+        effects = self._effects(plan, [faults[k] for k in left], at)
+        effects = np.where(self.usable[:, None, at], effects, 0)
+        enough = np.clip(effects.max(axis=(0, 2), initial=0) / 2, _SEEN, _PLAIN_TO_SEE)
+        shows = np.zeros((len(Extent), len(left), len(self._points)), dtype=bool)
+        shows[:, :, at] = effects >= enough[:, None]
+        return np.asarray(shows[:, seen[left] < enough])
 
     def _effects(self, plan: Schedule, faults: Sequence[Fault], at: Array) -> Array:
-        """For each fault and point, the largest change of a result, in tolerances."""
-        width, effects = len(at), np.zeros((len(faults), len(at)))
+        """By extent, fault and point, the largest change of a result, in tolerances."""
+        width, effects = len(at), np.zeros((len(Extent), len(faults), len(at)))
         held = len(plan.block.held) + 4 * len(self._scales)
         step = max(_HELD // (held * max(width, 1)), 1)
         for first in range(0, len(faults) if width else 0, step):
@@ -127,10 +141,9 @@ class Exposure:
             status = outcome.status.reshape(-1, width)
             results = np.concatenate(outcome.results).reshape(-1, *status.shape)
             scales = self._scales[: len(results), None, at]
-            errors = errors_of(results[:, 1:], results[:, :1], scales).max(axis=0)
-            errors = np.where(
-                status[1:] == status[0], errors * (status[0] >= 0), np.inf
+            errors = self._by_extent(errors_of(results[:, 1:], results[:, :1], scales))
+            errors = np.where(status[0] >= 0, errors, 0) / self._tolerance
+            effects[:, first : first + step] = np.where(
+                status[1:] == status[0], errors, np.inf
             )
-            errors[(status[1:] == UNFORESEEN) | np.isnan(errors)] = 0
-            effects[first : first + step] = errors / self._tolerance
         return effects

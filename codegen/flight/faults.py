@@ -13,10 +13,10 @@ from ..schedule.blocks import Block, Routine
 from .simulation import EXACT, MOST_BREAKS, Array, Machine, spread
 
 #: The share by which a fault moves a constant.
-_NUDGE = 0.125
+_NUDGE = 0.0625
 #: What the faults that change an operand multiply it by, and what they make of a zero.
 _OF_OPERANDS = {"negated": -1, "larger": 1 + _NUDGE, "smaller": 1 - _NUDGE}
-_OF_ZERO = {"larger": _NUDGE, "smaller": -_NUDGE}
+_OF_ZERO = {"larger": 1, "smaller": -1}
 _WITHOUT_FAULTS = ("item", "checked", "finite", "disorder")
 
 
@@ -111,6 +111,9 @@ class FaultyMachine(Machine):
         sound, known = self._sound(), reached[: self._width]
         first = [x[: self._width] for x in operands]
         base = sound.call(name, first, known)
+        if name == "atan2":
+            y, x = map(self._parts, operands)
+            return np.asarray((base + _turn(y, x)).ravel())
         result = self._parts(self.zero) + base
         for k, x in enumerate(operands):
             moved = np.where(self._parts(x) == first[k], 0, self._parts(x) - first[k])
@@ -149,6 +152,15 @@ class FaultyMachine(Machine):
         return values.reshape(-1, self._width)
 
 
+def _turn(y: Array, x: Array) -> Array:
+    """About the angle from each first row to the others. A tangent will not do, as a fault
+    often makes atan2(0, 0), which is right wherever the angle is 0."""
+    size = np.maximum(abs(x), abs(y))
+    x, y = np.where(size == 0, 1, x / size), np.where(size == 0, 0, y / size)
+    along, across = x * x[0] + y * y[0], y * x[0] - x * y[0]
+    return np.where(along > 0, across / (along + abs(across)), 2).astype(x.dtype)
+
+
 def _faulty(fault: Fault, op: str, operands: Sequence[Array], result: Array) -> Array:
     found: Array
     match fault.kind:
@@ -175,7 +187,9 @@ def _faulty(fault: Fault, op: str, operands: Sequence[Array], result: Array) -> 
         case _:
             k, (breaks, x) = fault.place, operands
             way = 1 if fault.kind == "later" else -1
-            moved = breaks[k] + _NUDGE * (breaks[k + way] - breaks[k])
+            room = abs(breaks[k + way] - breaks[k])
+            size = np.where(breaks[k] == 0, room, np.minimum(room, abs(breaks[k])))
+            moved = breaks[k] + way * _NUDGE * size
             is_between = (x < breaks[k]) != (x < moved)
             found = np.where(is_between, result - way, result)
     return found

@@ -19,7 +19,7 @@ _SYSTEM_HEADERS = frozenset("""
 #: Those of the self-test and the standard headers that a prefix and a stem could spell.
 _TAKEN = re.compile(
     r"test_(case|argument|kernel)|(in|point|result)_room|math_errhandling"
-    r"|status_(text|count)|(argument|case|order)_count|result_sizes|is_pointer"
+    r"|status_(text|count)|(argument|case|order|expected)_count|result_sizes|is_pointer"
     r"|arithmetic_faults|SELFTEST_H|(u?int\w*|size|ptrdiff|wchar|float|double)_t"
     r"|(U?INT\w*|SIZE|PTRDIFF|WCHAR|WINT)_(MIN|MAX|C)|HUGE_VAL[FL]?|(FP|M|MATH)_[A-Z0-9]+"
 )

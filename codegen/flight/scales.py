@@ -55,5 +55,7 @@ def scales_at(
 
 def errors_of(results: Array, expected: Array, scales: Array) -> Array:
     """Each as a share of its scale. A NaN on one side alone is infinitely wrong."""
-    errors = np.nan_to_num(abs(results - expected) / scales, nan=np.inf, posinf=np.inf)
-    return np.where(np.isnan(results) & np.isnan(expected), 0, errors)
+    errors: Array = abs(results - expected) / scales
+    errors[np.isnan(errors)] = np.inf
+    errors[np.isnan(results) & np.isnan(expected)] = 0
+    return errors

@@ -82,12 +82,15 @@ class Outcome:
     overflowed: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
     #: The product of the signs of the determinants; a singular matrix parts 1 from -1.
     orientation: Array = field(default_factory=lambda: np.zeros(0))
+    #: The turns that the searches took, in all.
+    turns: Array = field(default_factory=lambda: np.zeros(0))
     #: The ways taken, at any turn, inside searches, loops, look-ups and factorisations.
     inner: dict[Inner, Array] = field(default_factory=dict)
 
 
 def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
-    """`points` has a row for each sample. `skew` moves library results by a last place."""
+    """`points` has a row for each sample. `skew` moves library results by a last place:
+    ±1 all outward or inward, and ±2 each call the other way from the one before."""
     return run(plan, _started(plan, points, skew))
 
 
@@ -155,7 +158,7 @@ def run(plan: Schedule, machine: Machine) -> Outcome:
     outcome.status[running & ~finite] = RESULT_NOT_FINITE
     outcome.status[machine.unordered] = UNFORESEEN
     outcome.overflowed, outcome.orientation = machine.overflowed, machine.orientation
-    outcome.inner = machine.inner
+    outcome.inner, outcome.turns = machine.inner, machine.turns
     last = len(plan.block.statements)
     outcome.branches[plan.order, last, 0, False] = running & ~finite
     return outcome
@@ -169,6 +172,7 @@ class Machine:
         self.zero, self.skew = zero, skew
         self.taken: dict[tuple[int, bool], Array] = {}
         self.inner: dict[Inner, Array] = {}
+        self.turns = np.zeros(len(zero), dtype=int)
         self.unordered = np.zeros(len(self.zero), dtype=bool)
         self.overflowed = self.unordered.copy()
         self.orientation = zero + 1
@@ -285,6 +289,7 @@ class Machine:
         samples = zip(*(operand[reached].tolist() for operand in operands), strict=True)
         result[reached] = [library(name, *sample) for sample in samples]
         if self.skew:
+            self.skew *= -1 if abs(self.skew) == 2 else 1
             inexact = result != np.round(result)
             result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
         return result
@@ -319,6 +324,7 @@ class Machine:
                     body.assign(abs(statement.ref), statement.guard, going)
             for k, ref in stores(routine):
                 state[k] = np.where(going, body.value(ref, going), state[k])
+            self.turns += body.turns + going * routine.is_search
             kind = "search" if routine.is_search else "loop"
             for way, taken in body.taken.items():
                 self._note((kind, (routine.name, way)), taken)

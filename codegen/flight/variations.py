@@ -5,24 +5,26 @@ from __future__ import annotations
 
 import random
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import accumulate, islice, pairwise, permutations
 
 import numpy as np
 
 from ..interface.ports import Interface
 from ..schedule.cost import work
 from ..schedule.plan import Schedule
+from ..schedule.routines import operations_in
 from .candidates import Point
 from .simulation import UNFORESEEN, Array, Outcome, simulate, spread
 
 _DRAWN, _KEPT, _KEPT_FOR_A_PATH = 400, 160, 3
 _MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
-#: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 2%.
-_HALVINGS = 12
+#: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 0.5%.
+_HALVINGS = 14
 #: Statements simulated in one of those, beyond which boundaries are not looked for.
 _BOUNDARY_WORK = 30_000
-_FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30)
+_MOST_SPECIAL = 200
+_FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
 
 def variations(
@@ -46,12 +48,46 @@ def variations(
             dtype=known.dtype,
         )
         drawn = drawn[np.isfinite(drawn).all(axis=1)]
-        drawn = drawn[_diverse(simulate(plan, drawn), _KEPT_FOR_A_PATH)[:_KEPT]]
+        if not has_routines(plan):
+            drawn = drawn[_diverse(simulate(plan, drawn), _KEPT_FOR_A_PATH)[:_KEPT]]
+        good = np.concatenate([parents[:2], drawn])
+        good = good[simulate(plan, good).status == 0]
+        special = [*islice(_special(interface, plan, good), _MOST_SPECIAL)]
+        drawn = np.concatenate(
+            [drawn, np.reshape(special, (-1, known.shape[1]))], dtype=known.dtype
+        )
         if work(plan.block) <= _BOUNDARY_WORK:
             near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
             drawn = np.concatenate([drawn, near])
     points: list[Point] = (drawn[np.isfinite(drawn).all(axis=1)] + 0).tolist()
     return points
+
+
+def has_routines(plan: Schedule) -> bool:
+    """Whether it has code whose faults are not simulated, and which needs many cases."""
+    return bool({"search", "factor"} & operations_in([plan.block]))
+
+
+def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[Array]:
+    """Ties and zeros: an entry at what it is compared with, and parts of an argument zero."""
+    graph, leaves = plan.block.graph, plan.program.leaves
+    ties: dict[tuple[int, float], None] = {}
+    for node in (n for n in plan.block.held if graph.ops[n] in ("lt", "eq")):
+        for one, other in permutations(graph.args[node]):
+            while graph.ops[abs(one)] == "abs":
+                one = graph.args[abs(one)][0]
+            if abs(one) in leaves and (number := graph.value(other)) is not None:
+                ties[leaves.index(abs(one)), number if one > 0 else -number] = None
+    entries = [(port.name, unit) for port in interface.arguments for unit in port.units]
+    groups = [np.array([e == one for e in entries]) for one in dict.fromkeys(entries)]
+    places = np.arange(len(entries))
+    for parent in parents:
+        yield from (np.where(places == k, number, parent) for k, number in ties)
+        yield from (np.where(group, 0, parent) for group in groups)
+        for k in spread(len(entries), _MOST_SPECIAL // 4):
+            group = np.array([entry == entries[k] for entry in entries])
+            yield np.where(places == k, 0, parent)
+            yield np.where(places == k, 1, np.where(group, 0, parent))
 
 
 def _varied(interface: Interface, parent: Point, draw: random.Random) -> Point:

@@ -3,7 +3,7 @@ use, and the thin geometries that a search would not find by chance."""
 
 from __future__ import annotations
 
-from math import pi
+from math import pi, sqrt
 from typing import Any
 
 _EARTH, _JUPITER, _SUN_IN_METRES = 398600.4418, 1.26686534e8, 1.32712440018e20
@@ -27,8 +27,28 @@ _ALONG_Z = [((0.6, 0, 0.8, -3.6, 0, 2.7), 9), ((0.6, 0, -0.8, 3.6, 0, 2.7), 9)]
 _ALONG_X = [((*state[2::-1], *state[:2:-1]), mu) for state, mu in _ALONG_Z]
 _TO_BPLANE = [
     *((*flyby, _POLE) for flyby in _FLYBYS),
-    *((*flyby, pole) for flyby in _ALONG_Z + _ALONG_X for pole in (_Z, _X, _POLE)),
+    *((*flyby, pole) for flyby in _ALONG_Z for pole in (_Z, _POLE)),
+    *((*flyby, _X) for flyby in _ALONG_X),
+    # Far out on each leg, where only one of the two forms of the asymptote keeps its digits.
+    *(((3e6, 1e6, -2e6, 3 * k, 1.02 * k, -2.03 * k), _EARTH, _POLE) for k in (1, -1)),
 ]
+
+
+def _to_bplane(sense: int) -> list[tuple[Any, ...]]:
+    """Also with the pole along an asymptote that is along no axis, once for each stand-in
+    for the pole. `sense` is 1 for the incoming asymptote, and -1 for the outgoing."""
+    along_pole = []
+    for state, mu in _FLYBYS[3:5]:
+        (x, y, z), (vx, vy, vz) = r, v = state[:3], state[3:]
+        radius = sqrt(x * x + y * y + z * z)
+        v_inf = sqrt(vx * vx + vy * vy + vz * vz - 2 * mu / radius)
+        of_v = v_inf - sense * (x * vx + y * vy + z * vz) / radius
+        of_r = sense * mu / (radius * radius)
+        pole = [of_v * speed + of_r * place for place, speed in zip(r, v, strict=True)]
+        along_pole.append((state, mu, tuple(pole)))
+    return [*_TO_BPLANE, *along_pole]
+
+
 _FROM_BPLANE = [
     ((5, 1, 0.4, 3e4, 2, 0.7), _EARTH, _POLE),
     ((5.6, -2, -0.3, 2e6, -1, -1.1), _JUPITER, _POLE),
@@ -76,7 +96,8 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
         ((7000, 1, 1, 1, 1, 1), _EARTH),
     ],
     "to_cartesian": _FROM_BPLANE,
-    "bplane": _TO_BPLANE,
+    "_out": _to_bplane(-1),
+    "bplane": _to_bplane(1),
     "radius": [
         (3390, 2.7, 42828.37),
         (71492, 5.6, _JUPITER),
@@ -103,7 +124,9 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
         )
         for dt in (600, -4e4)
     ]
-    + [((7000, 900, -300, -1, 7, 3), 1e20, _EARTH)],
+    + [((7000, 900, -300, -1, 7, 3), 1e20, _EARTH)]
+    # Just within the reach of Stumpff's series, where its last terms count.
+    + [(_FLYBYS[3][0], -8327.7, _EARTH)],
     "entry_interface": _ENTRIES,
     "frame": [
         (state[:3], t, radii, *rest[:2]) for state, t, radii, _, *rest in _ENTRIES

@@ -1,0 +1,131 @@
+"""One kernel's mutants against its self-test, and the survivors against the sound code."""
+
+import re
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from mutations import Source
+
+from orbitsmith.codegen.flight.scales import scales_at
+
+HERE = Path(__file__).parent
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    caught: int
+    harmless: int
+    #: Those that pass the self-test and change a result, each with a point that shows it.
+    missed: list[str]
+    points: int
+
+
+def case_points(package, stem):
+    text = (package / f"test/{stem}_cases.c").read_text()
+    tables = re.findall(r"real point\d+\[\] = \{(.*?)\};", text, re.S)
+    return [[float(x.strip().rstrip("f")) for x in t.split(",")] for t in tables]
+
+
+def witness_points(interface, examples, cases, count):
+    """The cases, which take every branch that can be taken; the examples, which hold the
+    singular geometries; and draws around both that keep, leave or just miss a geometry.
+
+    This shares nothing with the export's own search.
+    """
+    draw, seeds = np.random.default_rng(0), np.array([*examples, *cases], dtype=float)
+    usual = 1e6 * abs(seeds[: max(len(examples), 3)]).max()
+    moderate = seeds[abs(seeds).max(axis=1) <= usual]
+    points = moderate[draw.integers(len(moderate), size=count)]
+    first = 0
+    for port in interface.arguments:
+        part, first = points[:, first : first + port.size], first + port.size
+        kind, shape = draw.integers(12, size=(count, 1)), part.shape
+        size = abs(part).max(axis=1, keepdims=True)
+        size = np.where(size == 0, 1, size)
+        signs, is_chosen = draw.choice([-1, 1], shape), draw.random(shape) < 0.4
+        changed = [
+            part * 10 ** draw.uniform(-2, 2, (count, 1)),
+            part * draw.uniform(-2, 2, (count, 1)),
+            part * signs,
+            part * draw.uniform(0.5, 2, shape),
+            np.where(is_chosen, 0, part),
+            np.where(is_chosen, size * draw.normal(size=shape), part),
+            part
+            + size * draw.normal(size=shape) * 10 ** draw.uniform(-18, 0, (count, 1)),
+        ]
+        part[:] = np.select([kind == k for k in range(len(changed))], changed, part)
+    return np.concatenate([seeds, points])
+
+
+def _scales(interface, columns, points, rows, precision):
+    """As the self-test's, but from the sound code's results."""
+    sizes = [(len(interface.rows), *[len(columns)] * k) for k in range(3)]
+    ends = np.cumsum([np.prod(shape) for shape in sizes[: interface.order + 1]])
+    for point, row in zip(points.tolist(), rows.astype(float), strict=True):
+        parts = [
+            p.reshape(s)
+            for p, s in zip(np.split(row[1:], ends[:-1]), sizes, strict=False)
+        ]
+        parts += [np.zeros((len(interface.rows), 0))] * (3 - len(parts))
+        if row[0] < 0:
+            yield np.ones(len(row) - 1)
+        else:
+            found = scales_at(interface, point, columns, parts, None, precision)
+            yield np.concatenate([*map(np.ravel, found)])
+
+
+@np.errstate(all="ignore")
+def trial(package, analysis, examples, precision, count, point_count, seed=0):
+    interface, program = analysis.interface, analysis.program
+    stem, folder = interface.identifier, package / "build" / interface.identifier
+    folder.mkdir(parents=True, exist_ok=True)
+    source = Source((package / f"src/{stem}.c").read_text())
+    mutations = source.sample(count, f"{stem} {precision.real} {seed}")
+    (folder / "mutated.c").write_text(source.with_all(mutations))
+    whole = (package / "test/selftest.c").read_text()
+    own = re.sub(rf" +&test_(?!{stem}_kernel,)\w+,\n", "", whole)
+    (folder / "one_selftest.c").write_text(own)
+
+    def run(*line):
+        return subprocess.run(
+            line, cwd=folder, check=True, stdout=subprocess.PIPE
+        ).stdout
+
+    sources = "mutated.c", HERE / "mutants.c", f"../../test/{stem}_cases.c"
+    run(
+        "gcc",
+        "-w",
+        "-I.",
+        "-I../../include",
+        "-I../../test",
+        *sources,
+        "-lm",
+        "-omutants",
+    )
+    points = witness_points(
+        interface, examples, case_points(package, stem), point_count
+    )
+    points = points.astype(precision.dtype) + 0
+    points = points[np.isfinite(points).all(axis=1)]
+    points.tofile(folder / "points")
+    sound = np.frombuffer(run("./mutants"), precision.dtype)
+    rows = sound.reshape(len(points), interface.order + 1, -1)[:, -1]
+    columns = [program.leaves.index(column) for column in program.columns]
+    np.array([*_scales(interface, columns, points, rows, precision)]).tofile(
+        folder / "scales"
+    )
+
+    witnesses, unmutated, *lines = (
+        run("./mutants", str(len(mutations))).decode().splitlines()
+    )
+    assert unmutated == "harmless"
+    missed = [
+        f"{stem}.c, {mutation} ({line}, at {points[int(line.split()[1])].tolist() if ' ' in line else 'a crash'})"
+        for mutation, line in zip(mutations, lines, strict=True)
+        if line.endswith("missed")
+    ]
+    return Verdicts(
+        lines.count("caught"), lines.count("harmless"), missed, int(witnesses)
+    )

@@ -20,7 +20,7 @@ from .variations import has_routines, variations
 
 _PLAIN_CASES = 3
 #: Points tried for what a simulated fault would change, and for searches and solutions.
-_MOST_FOR_FAULTS, _MOST_FOR_ROUTINES = 48, 128
+_MOST_FOR_FAULTS, _MOST_FOR_ROUTINES = 48, 192
 #: About how many of mpmath's operations each such set may take.
 _MPMATH_WORK = 600_000
 

@@ -121,9 +121,7 @@ class Comparison:
         if self.columns and not columns:
             # The slopes serve only to say how far the arguments can move each value.
             slopes = self.runs[1][0].results[1][:, index].astype(float)
-            parts[1] = np.nan_to_num(slopes, posinf=0, neginf=0).reshape(
-                len(parts[0]), -1
-            )
+            parts[1] = np.where(np.isinf(slopes), 0, slopes).reshape(len(parts[0]), -1)
         scales = scales_at(
             self._interface, point, self.columns, parts, reach, precision
         )

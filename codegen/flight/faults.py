@@ -53,7 +53,10 @@ def faults_in(block: Block, routine: str = "") -> Iterator[Fault]:
             kinds += {"lt": [("tie", 0)], "and": [("or", 0)]}.get(op, [])
             kinds += [("negated", 1), ("negated", 2)] * (op == "select")
         elif op in ("mul", "div"):
-            kinds = [("negated", 0), ("inverted", 0)]
+            # Either factor of a product may be the one that is written second.
+            kinds = [("negated", 0), ("inverted", 0)] + [("inverted", 1)] * (
+                op == "mul"
+            )
         elif op == "abs":
             kinds = [("dropped", 0)]
         elif args and op not in (*ARRAYS, *_WITHOUT_FAULTS):
@@ -98,7 +101,9 @@ class FaultyMachine(Machine):
             operands[k] = operands[k].copy()
         for fault, part in (pair for pair in here if pair[0].kind in _OF_OPERANDS):
             x = operands[fault.place][part]
-            x[:] = x * _OF_OPERANDS[fault.kind] + (x == 0) * _OF_ZERO.get(fault.kind, 0)
+            x[:] = np.where(
+                x == 0, _OF_ZERO.get(fault.kind, -x), x * _OF_OPERANDS[fault.kind]
+            )
         result = super().apply(node, operands, reached)
         for fault, part in (pair for pair in here if pair[0].kind not in _OF_OPERANDS):
             own = [
@@ -158,7 +163,10 @@ def _turn(y: Array, x: Array) -> Array:
     size = np.maximum(abs(x), abs(y))
     x, y = np.where(size == 0, 1, x / size), np.where(size == 0, 0, y / size)
     along, across = x * x[0] + y * y[0], y * x[0] - x * y[0]
-    return np.where(along > 0, across / (along + abs(across)), 2).astype(x.dtype)
+    is_over_cut = (x < 0) & (np.signbit(y) != np.signbit(y[0]))
+    return np.where(
+        (along > 0) & ~is_over_cut, across / (along + abs(across)), 2
+    ).astype(x.dtype)
 
 
 def _faulty(fault: Fault, op: str, operands: Sequence[Array], result: Array) -> Array:
@@ -175,7 +183,9 @@ def _faulty(fault: Fault, op: str, operands: Sequence[Array], result: Array) -> 
         case "or":
             found = operands[0] | operands[1]
         case "inverted":
-            found = EXACT["div" if op == "mul" else "mul"](*operands)
+            found = EXACT["div" if op == "mul" else "mul"](
+                *operands[:: -1 if fault.place else 1]
+            )
         case "dropped":
             found = operands[0]
         case "row":

@@ -17,7 +17,7 @@ from ..schedule.routines import operations_in
 from .candidates import Point
 from .simulation import UNFORESEEN, Array, Outcome, simulate, spread
 
-_DRAWN, _KEPT, _KEPT_FOR_A_PATH = 400, 160, 3
+_DRAWN, _KEPT, _KEPT_FOR_A_PATH = 500, 260, 3
 _MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
 #: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 0.5%.
 _HALVINGS = 14
@@ -36,7 +36,7 @@ def variations(
     size, limit = abs(known), float(np.finfo(known.dtype).max) ** 0.25
     is_moderate = (size <= np.maximum(limit, 1e3 * size[:3].max(axis=0))).all(axis=1)
     known = known[is_moderate]
-    parents = known[_diverse(simulate(plan, known), 2)]
+    parents = known[_diverse(plan, known, 2)]
     if not parents.size:
         return []
     with np.errstate(all="ignore"):
@@ -49,7 +49,7 @@ def variations(
         )
         drawn = drawn[np.isfinite(drawn).all(axis=1)]
         if not has_routines(plan):
-            drawn = drawn[_diverse(simulate(plan, drawn), _KEPT_FOR_A_PATH)[:_KEPT]]
+            drawn = drawn[_diverse(plan, drawn, _KEPT_FOR_A_PATH)[:_KEPT]]
         good = np.concatenate([parents[:2], drawn])
         good = good[simulate(plan, good).status == 0]
         special = [*islice(_special(interface, plan, good), _MOST_SPECIAL)]
@@ -87,7 +87,8 @@ def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[A
         for k in spread(len(entries), _MOST_SPECIAL // 4):
             group = np.array([entry == entries[k] for entry in entries])
             yield np.where(places == k, 0, parent)
-            yield np.where(places == k, 1, np.where(group, 0, parent))
+            for unit in (1, -1):
+                yield np.where(places == k, unit, np.where(group, 0, parent))
 
 
 def _varied(interface: Interface, parent: Point, draw: random.Random) -> Point:
@@ -107,21 +108,25 @@ def _varied(interface: Interface, parent: Point, draw: random.Random) -> Point:
     return point
 
 
-def _diverse(outcome: Outcome, most: int) -> list[int]:
-    """The first few points of each path through the code, every path's first in front."""
+def _diverse(plan: Schedule, points: Array, most: int) -> list[int]:
+    """The first few points of each path through the code, every path's first in front.
+    After those come others whose zeros lie in new places."""
+    outcome = simulate(plan, points)
     ways = [outcome.status, *outcome.branches.values()]
     ways += [where for (kind, _), where in outcome.inner.items() if kind != "search"]
     seen: Counter[bytes] = Counter()
+    paths = [path.tobytes() for path in np.array(ways).T]
+    # A path with results gets more points, and many more if the code has few paths.
+    most = max(most, 16 * most // len({*paths} or {0}))
     ranked = []
-    for index, path in enumerate(np.array(ways).T):
-        seen[path.tobytes()] += 1
-        if outcome.status[index] != UNFORESEEN:
-            # More of what has results, and much more if the code has few paths.
-            ranked.append((seen[path.tobytes()], outcome.status[index] >= 0, index))
-    good = max(most, 16 * most // max(len(seen), 1))
-    return [
-        k for rank, is_good, k in sorted(ranked) if rank <= (good if is_good else 1)
-    ]
+    for index, path in enumerate(paths):
+        zeros, status = path + (points[index] == 0).tobytes(), outcome.status[index]
+        seen.update((path, zeros))
+        if status != UNFORESEEN and seen[path] <= (most if status >= 0 else 1):
+            ranked.append((seen[path], index))
+        elif status >= 0 and seen[zeros] == 1:
+            ranked.append((most + 1, index))
+    return [index for _, index in sorted(ranked)]
 
 
 def _sides(plan: Schedule, outcome: Outcome) -> dict[Hashable, tuple[Array, Array]]:

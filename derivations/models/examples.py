@@ -22,6 +22,8 @@ _FLYBYS = [
     ((2, 0, 0, 0, 3, 4), 25),  # A parabola.
     ((7000, 0, 0, 3, 0, 0), _EARTH),
 ]
+#: Hardly bent at all.
+_STRAIGHT = (1344566, 242022, -537826, 161.348, 80.674, -26.891)
 #: With mu = 9, e = 5/4 and v_inf = 3/2. The incoming and outgoing asymptotes are along z.
 _ALONG_Z = [((0.6, 0, 0.8, -3.6, 0, 2.7), 9), ((0.6, 0, -0.8, 3.6, 0, 2.7), 9)]
 _ALONG_X = [((*state[2::-1], *state[:2:-1]), mu) for state, mu in _ALONG_Z]
@@ -29,6 +31,9 @@ _TO_BPLANE = [
     *((*flyby, _POLE) for flyby in _FLYBYS),
     *((*flyby, pole) for flyby in _ALONG_Z for pole in (_Z, _POLE)),
     *((*flyby, _X) for flyby in _ALONG_X),
+    # In the plane y = 0, where ra and theta are 0 or pi by the sign of a zero.
+    ((0.6, 0, 0.8, -3.9, 0, 2.7), 9, (0, 1, 0)),
+    ((0.6, 0, 2.7, 0.3, 0, -8.9), 9, (0, -1, 0)),
     # Far out on each leg, where only one of the two forms of the asymptote keeps its digits.
     *(((3e6, 1e6, -2e6, 3 * k, 1.02 * k, -2.03 * k), _EARTH, _POLE) for k in (1, -1)),
 ]
@@ -73,6 +78,12 @@ _ENTRIES: list[tuple[Any, ...]] = [
     ((16, _TINY, 3, 1, 2, 3), 0, _ROCK, 0.25, *_UPRIGHT, 0),
     ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0.5, 0), (0, 0, 0), 0),
     ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0, 0), (0, 1e-3, 0), 0),
+    # The normal is along x, and the body turns about each axis in turn.
+    ((16, 0, 3, 1, 2, 3), 0, _ROCK, 0.25, (0, 1.2, 0), (0, 1e-3, 0), 0),
+    ((16, 0, 3, 1, 2, 3), 0, _ROCK, 0.25, (0, 0, 0), (-0.3, 0, 0), 0),
+    ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (0, 0, 0.75), (0, 0, -0.2), 0),
+    # Heading due south.
+    ((0, 6, 4, 0, -4, -9), 0, _ROCK, 0, *_UPRIGHT, 0),
     # The normal is along z, away from the axis.
     ((0, 3, 5, 1, 2, 3), 0, (8, 8, 4), 0.25, (0, pi / 4, 0), (0, 0, 0), 0),
 ]
@@ -126,10 +137,14 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
     ]
     + [((7000, 900, -300, -1, 7, 3), 1e20, _EARTH)]
     # Just within the reach of Stumpff's series, where its last terms count.
-    + [(_FLYBYS[3][0], -8327.7, _EARTH)],
+    + [(_FLYBYS[3][0], -8327.7, _EARTH), (_STRAIGHT, -8327.7, _EARTH)]
+    # So far along a hyperbola that the search needs its guess, and its bound on rounding.
+    + [(_STRAIGHT, dt, _EARTH) for dt in (1e12, -1e12)],
     "entry_interface": _ENTRIES,
     "frame": [
-        (state[:3], t, radii, *rest[:2]) for state, t, radii, _, *rest in _ENTRIES
+        *dict.fromkeys(
+            (state[:3], t, radii, *rest[:2]) for state, t, radii, _, *rest in _ENTRIES
+        )
     ],
     "fixed": [(state, 600, 7.3e-5, 0.4, 1e-10) for state, _ in _FLYBYS[:3]],
 }

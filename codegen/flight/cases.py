@@ -64,6 +64,8 @@ def choose_cases(
         _expose_faults(choice, exposure, plans[0], interface)
         if has_routines(plans[0]):
             count = min(_MOST_FOR_ROUTINES, _MPMATH_WORK // work(plans[0].block))
+            # With no Jacobian, the scales take mpmath six more evaluations.
+            count //= 1 if interface.columns else 7
             usable = np.flatnonzero(exposure.usable[Extent.VALUES])
             for index in _for_routines(comparison.runs[0][0], usable, count):
                 choice.take([index], Extent.VALUES)

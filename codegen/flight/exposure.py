@@ -17,7 +17,7 @@ from .simulation import UNFORESEEN, Array, leaves_at, run, simulate, spread
 
 #: Operations simulated in one look at the faults, which takes about a second; and the
 #: numbers that are held at a time.
-_WORK, _HELD = 240_000_000, 8_000_000
+_WORK, _HELD = 400_000_000, 8_000_000
 #: In tolerances: an effect that will surely fail the test, and one that needs no better.
 _SEEN, _PLAIN_TO_SEE = 1.25, 64
 
@@ -99,6 +99,9 @@ class Exposure:
             now, then = (np.concatenate(outcome.results) for outcome in (after, before))
             moved = self._by_extent(errors_of(now, then, self._scales))
             is_compared = (after.status == before.status) & (before.status >= 0)
+            # A jump at a tie is the model's own, and the same on every machine.
+            for branch, where in after.branches.items():
+                is_compared &= where == before.branches[branch]
             usable &= ~is_compared | (moved <= self._tolerance / MARGIN)
         return usable
 

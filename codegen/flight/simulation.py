@@ -45,7 +45,8 @@ Inner = tuple[str, Hashable]
 
 #: Of a longer table's breaks, so many are looked at, evenly spread.
 MOST_BREAKS = 32
-#: In place of a status where an overflow's NaN is compared, as C may turn that round.
+#: In place of a status where an overflow's NaN is compared, as C may turn that round; and
+#: where the results are so large that their sum, which C tests, may overflow.
 UNFORESEEN = -9
 
 EXACT: dict[str, Any] = {
@@ -140,23 +141,25 @@ def run(plan: Schedule, machine: Machine) -> Outcome:
                 (plan.order, index, *key): m for key, m in machine.taken.items()
             }
 
-        finite = running.copy()
+        finite, total = running.copy(), machine.zero
         for order, refs in enumerate(map(plan.dense, range(plan.order + 1))):
             entries = np.array([machine.value(ref, running) for ref in refs])
             regular = [machine.value(ref, running) for ref in plan.regular]
             lost = ~np.repeat(regular, len(refs) // len(regular), axis=0) & bool(order)
             finite &= (np.isfinite(entries) | lost).all(axis=0)
+            total = total + np.where(lost, 0, abs(entries)).sum(axis=0)
             outcome.results.append(np.where(lost, np.nan, entries))
         for where, node in plan.watched:
-            finite &= np.isfinite(machine.value(node, running)) | ~machine.value(
-                where, running
+            watched = np.where(
+                machine.value(where, running), machine.value(node, running), 0
             )
+            finite, total = finite & np.isfinite(watched), total + abs(watched)
     for singular in program.singularities:
         outcome.status[
             finite & machine.value(singular.condition, finite)
         ] |= singular.bit
     outcome.status[running & ~finite] = RESULT_NOT_FINITE
-    outcome.status[machine.unordered] = UNFORESEEN
+    outcome.status[machine.unordered | (finite & ~np.isfinite(total))] = UNFORESEEN
     outcome.overflowed, outcome.orientation = machine.overflowed, machine.orientation
     outcome.inner, outcome.turns = machine.inner, machine.turns
     last = len(plan.block.statements)

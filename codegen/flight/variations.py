@@ -18,49 +18,57 @@ from .candidates import Point
 from .simulation import UNFORESEEN, Array, Outcome, simulate, spread
 
 _DRAWN, _KEPT, _KEPT_FOR_A_PATH = 500, 260, 3
+_HARDEST = 25
 _MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
 #: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 0.5%.
 _HALVINGS = 14
 #: Statements simulated in one of those, beyond which boundaries are not looked for.
 _BOUNDARY_WORK = 30_000
-_MOST_SPECIAL = 200
+_MOST_SPECIAL, _FAR = 200, 2.0**70
 _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
 
+@np.errstate(all="ignore")
 def variations(
     interface: Interface, plans: Sequence[Schedule], known: Array
 ) -> list[Point]:
     """`known` has the plainest first."""
     plan, draw = plans[0], random.Random(1)
+    if not known.size:
+        return []
     # Far out, an overflow or an underflow hides what a point was chosen to show.
     size, limit = abs(known), float(np.finfo(known.dtype).max) ** 0.25
-    is_moderate = (size <= np.maximum(limit, 1e3 * size[:3].max(axis=0))).all(axis=1)
-    known = known[is_moderate]
+    known = known[(size <= np.maximum(limit, 1e3 * size[:3].max(axis=0))).all(axis=1)]
     parents = known[_diverse(plan, known, 2)]
     if not parents.size:
         return []
-    with np.errstate(all="ignore"):
-        drawn = np.array(
-            [
-                _varied(interface, parents[k % len(parents)].tolist(), draw)
-                for k in range(_DRAWN)
-            ],
-            dtype=known.dtype,
-        )
-        drawn = drawn[np.isfinite(drawn).all(axis=1)]
-        if not has_routines(plan):
-            drawn = drawn[_diverse(plan, drawn, _KEPT_FOR_A_PATH)[:_KEPT]]
-        good = np.concatenate([parents[:2], drawn])
-        good = good[simulate(plan, good).status == 0]
-        special = [*islice(_special(interface, plan, good), _MOST_SPECIAL)]
-        drawn = np.concatenate(
-            [drawn, np.reshape(special, (-1, known.shape[1]))], dtype=known.dtype
-        )
-        if work(plan.block) <= _BOUNDARY_WORK:
-            near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
-            drawn = np.concatenate([drawn, near])
-    points: list[Point] = (drawn[np.isfinite(drawn).all(axis=1)] + 0).tolist()
+
+    def around(points: Array, count: int) -> Array:
+        chosen = (points[k % len(points)].tolist() for k in range(count))
+        varied = [_varied(interface, point, draw) for point in chosen]
+        return _finite(np.concatenate([points[:1], varied], dtype=known.dtype))
+
+    drawn = around(parents, _DRAWN)
+    if has_routines(plan):
+        # More like those that a search has most trouble with, short of failing.
+        outcome = simulate(plan, drawn)
+        hardest = np.argsort(-outcome.turns * (outcome.status >= 0), kind="stable")
+        drawn = np.concatenate([drawn, around(drawn[hardest[:_HARDEST]], _DRAWN // 2)])
+    else:
+        drawn = drawn[_diverse(plan, drawn, _KEPT_FOR_A_PATH)[:_KEPT]]
+    good = np.concatenate([parents[:2], drawn])
+    good = good[simulate(plan, good).status == 0]
+    special = islice(_special(interface, plan, good), _MOST_SPECIAL)
+    drawn = _finite(np.vstack([drawn, *special]).astype(known.dtype))
+    if work(plan.block) <= _BOUNDARY_WORK:
+        near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
+        drawn = np.concatenate([drawn, _finite(near)])
+    points: list[Point] = (drawn + 0).tolist()
     return points
+
+
+def _finite(points: Array) -> Array:
+    return np.asarray(points[np.isfinite(points).all(axis=1)])
 
 
 def has_routines(plan: Schedule) -> bool:
@@ -87,7 +95,8 @@ def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[A
         for k in spread(len(entries), _MOST_SPECIAL // 4):
             group = np.array([entry == entries[k] for entry in entries])
             yield np.where(places == k, 0, parent)
-            for unit in (1, -1):
+            # A scale taken from the wrong entry shows only at a size far from 1.
+            for unit in (1, -1, *[_FAR, -1 / _FAR] * ("ldexp" in graph.ops)):
                 yield np.where(places == k, unit, np.where(group, 0, parent))
 
 

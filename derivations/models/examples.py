@@ -138,8 +138,10 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
     + [((7000, 900, -300, -1, 7, 3), 1e20, _EARTH)]
     # Just within the reach of Stumpff's series, where its last terms count.
     + [(_FLYBYS[3][0], -8327.7, _EARTH), (_STRAIGHT, -8327.7, _EARTH)]
+    # Several turns of a narrow ellipse, on which Newton's steps overshoot.
+    + [((5e4, 9e3, -2e4, 0.6, 0.3, -0.1), dt, _EARTH) for dt in (1.2e5, -7e4)]
     # So far along a hyperbola that the search needs its guess, and its bound on rounding.
-    + [(_STRAIGHT, dt, _EARTH) for dt in (1e12, -1e12)],
+    + [(_STRAIGHT, dt, _EARTH) for dt in (1e12, -1e14)],
     "entry_interface": _ENTRIES,
     "frame": [
         *dict.fromkeys(

@@ -28,13 +28,15 @@ def case_points(package, stem):
     return [[float(x.strip().rstrip("f")) for x in t.split(",")] for t in tables]
 
 
-def witness_points(interface, examples, cases, count):
+def witness_points(interface, examples, cases, count, seed):
     """The cases, which take every branch that can be taken; the examples, which hold the
     singular geometries; and draws around both that keep, leave or just miss a geometry.
 
     This shares nothing with the export's own search.
     """
-    draw, seeds = np.random.default_rng(0), np.array([*examples, *cases], dtype=float)
+    draw, seeds = np.random.default_rng(seed), np.array(
+        [*examples, *cases], dtype=float
+    )
     usual = 1e6 * abs(seeds[: max(len(examples), 3)]).max()
     moderate = seeds[abs(seeds).max(axis=1) <= usual]
     points = moderate[draw.integers(len(moderate), size=count)]
@@ -77,12 +79,12 @@ def _scales(interface, columns, points, rows, precision):
 
 
 @np.errstate(all="ignore")
-def trial(package, analysis, examples, precision, count, point_count, seed=0):
+def trial(package, analysis, examples, precision, point_count, seed):
     interface, program = analysis.interface, analysis.program
     stem, folder = interface.identifier, package / "build" / interface.identifier
     folder.mkdir(parents=True, exist_ok=True)
     source = Source((package / f"src/{stem}.c").read_text())
-    mutations = source.sample(count, f"{stem} {precision.real} {seed}")
+    mutations = source.mutations()
     (folder / "mutated.c").write_text(source.with_all(mutations))
     whole = (package / "test/selftest.c").read_text()
     own = re.sub(rf" +&test_(?!{stem}_kernel,)\w+,\n", "", whole)
@@ -105,7 +107,7 @@ def trial(package, analysis, examples, precision, count, point_count, seed=0):
         "-omutants",
     )
     points = witness_points(
-        interface, examples, case_points(package, stem), point_count
+        interface, examples, case_points(package, stem), point_count, seed
     )
     points = points.astype(precision.dtype) + 0
     points = points[np.isfinite(points).all(axis=1)]

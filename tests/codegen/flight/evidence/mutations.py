@@ -1,6 +1,5 @@
 """Single mutations of a kernel's C, all written into one source and chosen at run time."""
 
-import random
 import re
 from dataclasses import dataclass
 
@@ -98,10 +97,6 @@ class Source:
                 change = f"{entry} = ({entry} == 0) ? 1 : ({entry} * 1.1);"
                 found.append(Mutation(-1, -1, change, True, line))
         return found
-
-    def sample(self, count, seed):
-        every = self.mutations()
-        return random.Random(seed).sample(every, min(count, len(every)))
 
     def with_all(self, mutations):
         """Mutation k applies while `mutant` is k + 1, once `damage_tables` has run."""

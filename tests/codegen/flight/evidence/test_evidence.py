@@ -3,65 +3,10 @@
 import gzip
 import json
 import re
-import subprocess
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
-from forms import command
 from machine import ROOT
-
-HERE = Path(__file__).parent
-STRICT = (
-    "-std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Wdouble-promotion -Werror"
-)
-CORTEX_M7 = "-mcpu=cortex-m7 -mthumb -mfpu=fpv5-d16 -mfloat-abi=hard"
-#: Users' models: every kind of operation, branches, a root and second derivatives.
-USERS = HERE / "user_models.py"
-
-
-def sh(line, folder):
-    done = subprocess.run(
-        line, shell=True, cwd=folder, capture_output=True, text=True, timeout=900
-    )
-    assert done.returncode == 0, f"{line}\n{done.stdout[-3000:]}{done.stderr[-3000:]}"
-    return done.stdout + done.stderr
-
-
-def in_parallel(function, items):
-    with ThreadPoolExecutor(2) as pool:
-        return list(pool.map(function, items))
-
-
-@pytest.fixture(scope="module")
-def packages(tmp_path_factory):
-    root = tmp_path_factory.mktemp("packages")
-
-    def export(name):
-        folder = root / name.replace(" ", "-")
-        options = [USERS] * ("users" in name) + ["--float32"] * ("float" in name)
-        done = command("export", *options, "--out", folder)
-        assert done.returncode == 0, done.stderr
-        # Kepler's equation always has its root, so that status has no case.
-        assert done.stderr.count("warning") == done.stderr.count("no root was found")
-        return name, folder
-
-    return dict(in_parallel(export, ["double", "float", "users double", "users float"]))
-
-
-@pytest.fixture(params=["double", "float", "users double", "users float"])
-def kind(request):
-    return request.param
-
-
-@pytest.fixture
-def package(packages, kind):
-    sh("make clean && mkdir build", packages[kind])
-    return packages[kind]
-
-
-def stems(package):
-    return sorted(path.stem for path in (package / "src").glob("*.c"))
+from tools import CORTEX_M7, HERE, STRICT, in_parallel, sh, stems
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
@@ -160,6 +105,7 @@ def test_misra(package):
     allowed = {f"misra-c2012-{rule}" for rule in re.findall(r"^([\d.]+):", rules, re.M)}
     # With these macros left open, cppcheck would read each file once for each of them.
     undefined = "-U__clang__ -U__cplusplus -U__x86_64__ -U__aarch64__"
+    undefined += " -U__GNUC__ -U_MSC_VER -U__FAST_MATH__ -U__FLT_EVAL_METHOD__"
     line = f"cppcheck -q {undefined} --addon=misra --std=c99 --enable=warning,style,portability --template='{{id}}' -Iinclude"
 
     def check(stem):

@@ -1,0 +1,55 @@
+"""Every single mutation of the exported C, against the self-test."""
+
+import os
+import runpy
+
+from machine import ROOT
+from mutation_trial import trial
+from tools import USERS, in_parallel, stems
+
+from orbitsmith import Model
+from orbitsmith.codegen.analysis import analyse
+from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
+from orbitsmith.derivations.models import CATALOGUE
+
+POINTS, SEED = 2000, int(os.environ.get("ORBITSMITH_SEED", 0))
+#: Of the mutants that change a result, the share that may get through. Some do so only
+#: within a few roundings of a threshold, or only where a search is about to give up.
+MOST_MISSED = {
+    "double": 0.003,
+    "float": 0.01,
+    "users double": 0.02,
+    "users float": 0.02,
+}
+
+
+def models_of(kind):
+    if "users" in kind:
+        found = runpy.run_path(str(USERS)).values()
+        return {model.name: model for model in found if isinstance(model, Model)}
+    return {name: build() for name, build in CATALOGUE.items()}
+
+
+def test_mutants_that_change_a_result_are_caught(package, kind):
+    precision, models = SINGLE if "float" in kind else DOUBLE, models_of(kind)
+    records = [models[stem].freeze() for stem in stems(package)]
+    jobs = [(analyse(record, precision.epsilon), record.examples) for record in records]
+    verdicts = in_parallel(
+        lambda job: trial(package, *job, precision, POINTS, SEED), jobs
+    )
+
+    caught, harmless = (
+        sum(getattr(v, k) for v in verdicts) for k in ("caught", "harmless")
+    )
+    missed = [line for verdict in verdicts for line in verdict.missed]
+    print(
+        f"\n{kind}: {caught} mutants caught, {harmless} harmless, {len(missed)} missed"
+    )
+    (ROOT / "build").mkdir(exist_ok=True)
+    listing = ROOT / f"build/missed mutants {kind}.txt".replace(" ", "-")
+    listing.write_text("".join(f"{line}\n" for line in missed))
+
+    assert all(v.points > POINTS // 2 and v.caught > 50 for v in verdicts)
+    assert len(missed) <= MOST_MISSED[kind] * (caught + len(missed))
+    along_pole = ("along_pole", "stand_in", "t_spare", "phi2", "pole_noise2")
+    assert [line for line in missed if any(name in line for name in along_pole)] == []

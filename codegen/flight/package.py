@@ -173,6 +173,11 @@ def _check_size(built: pipeline.Build) -> None:
     interface, values = built.interface, built.schedules[0].block
     entries = len(interface.rows) * len(interface.columns)
     runs = (1 + 2 * len(interface.columns)) ** interface.order
+    if not interface.arguments:
+        raise ModelError(
+            f"model {interface.name!r} has no arguments, so a self-test has nothing to"
+            " try; add one with model.input(name), or use orbitsmith generate"
+        )
     if entries > MAX_ENTRIES:
         problem = f"its {entries:,} derivatives pass the limit of {MAX_ENTRIES:,}"
     elif "loop" in operations_in([values]) and runs * work(values) > MAX_WORK:

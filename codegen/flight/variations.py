@@ -22,8 +22,9 @@ _HARDEST = 25
 _MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
 #: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 0.5%.
 _HALVINGS = 14
-#: Statements simulated in one of those, beyond which boundaries are not looked for.
-_BOUNDARY_WORK = 30_000
+#: A kernel with more operations and results than this gets fewer points, to bound the
+#: time and the memory that simulating them takes.
+_FULL_WORK = 8_000
 _MOST_SPECIAL, _FAR = 200, 2.0**70
 _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
@@ -34,7 +35,10 @@ def variations(
 ) -> list[Point]:
     """`known` has the plainest first."""
     plan, draw = plans[0], random.Random(1)
-    if not known.size:
+    entries = len(interface.rows) * len(interface.columns) ** interface.order
+    share = min(_FULL_WORK / (work(plans[-1].block) + entries), 1)
+    count = int(share**2 * _DRAWN)
+    if not known.size or count < 2:
         return []
     # Far out, an overflow or an underflow hides what a point was chosen to show.
     size, limit = abs(known), float(np.finfo(known.dtype).max) ** 0.25
@@ -48,19 +52,19 @@ def variations(
         varied = [_varied(interface, point, draw) for point in chosen]
         return _finite(np.concatenate([points[:1], varied], dtype=known.dtype))
 
-    drawn = around(parents, _DRAWN)
+    drawn = around(parents, count)
     if has_routines(plan):
         # More like those that a search has most trouble with, short of failing.
         outcome = simulate(plan, drawn)
         hardest = np.argsort(-outcome.turns * (outcome.status >= 0), kind="stable")
-        drawn = np.concatenate([drawn, around(drawn[hardest[:_HARDEST]], _DRAWN // 2)])
+        drawn = np.concatenate([drawn, around(drawn[hardest[:_HARDEST]], count // 2)])
     else:
         drawn = drawn[_diverse(plan, drawn, _KEPT_FOR_A_PATH)[:_KEPT]]
     good = np.concatenate([parents[:2], drawn])
     good = good[simulate(plan, good).status == 0]
-    special = islice(_special(interface, plan, good), _MOST_SPECIAL)
+    special = islice(_special(interface, plan, good), min(count, _MOST_SPECIAL))
     drawn = _finite(np.vstack([drawn, *special]).astype(known.dtype))
-    if work(plan.block) <= _BOUNDARY_WORK:
+    if work(plan.block) <= _FULL_WORK and entries <= 4 * _FULL_WORK:
         near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
         drawn = np.concatenate([drawn, _finite(near)])
     points: list[Point] = (drawn + 0).tolist()

@@ -259,6 +259,13 @@ def test_what_cannot_be_reached_is_said(tmp_path):
         export([nowhere], tmp_path, Options(DOUBLE, "osm"), print)
 
 
+def test_a_model_with_no_arguments_is_refused(tmp_path):
+    model = Model("f", wrt=())
+    model.output("y", sp.pi)
+    with pytest.raises(ModelError, match="has no arguments"):
+        export([model], tmp_path, Options(DOUBLE, "osm"), print)
+
+
 def test_a_thin_status_is_found_or_reported(tmp_path):
     model = Model("f")
     x, y = model.input("x"), model.input("y")

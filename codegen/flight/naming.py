@@ -23,6 +23,8 @@ _TAKEN = re.compile(
     r"|arithmetic_faults|SELFTEST_H|(u?int\w*|size|ptrdiff|wchar|float|double)_t"
     r"|(U?INT\w*|SIZE|PTRDIFF|WCHAR|WINT)_(MIN|MAX|C)|HUGE_VAL[FL]?|(FP|M|MATH)_[A-Z0-9]+"
 )
+#: Macros that headers define more than once, and always alike.
+_REPEATED = re.compile(r"ORBITSMITH_(QUOTED|EXPANDED)|\w+_(32|64)BIT_\w+_RENAMED")
 
 
 def header_name(stem: str) -> str:
@@ -54,6 +56,8 @@ def _macros(text: str) -> list[str]:
 
 
 def _declared(header: str) -> Iterator[str]:
-    functions = re.findall(r"^(?:int32_t |const char \*)(\w+)\(", header, re.M)
-    yield from functions
-    yield from (macro for macro in _macros(header) if macro not in functions)
+    """Each function once, and each macro that is to be defined only once."""
+    yield from dict.fromkeys(
+        re.findall(r"^(?:int32_t |const char \*)(\w+)\(", header, re.M)
+    )
+    yield from (name for name in _macros(header) if not _REPEATED.fullmatch(name))

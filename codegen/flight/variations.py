@@ -19,13 +19,13 @@ from .simulation import UNFORESEEN, Array, Outcome, simulate, spread
 
 _DRAWN, _KEPT, _KEPT_FOR_A_PATH = 500, 260, 3
 _HARDEST = 25
-_MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 2
+_MOST_BOUNDARIES, _PAIRS_FOR_A_BOUNDARY = 48, 3
 #: Halvings of the exponent of a ratio that starts between 2^-64 and 2^64. They leave 0.5%.
 _HALVINGS = 14
 #: A kernel with more operations and results than this gets fewer points, to bound the
 #: time and the memory that simulating them takes.
 _FULL_WORK = 8_000
-_MOST_SPECIAL, _FAR = 200, 2.0**70
+_MOST_SPECIAL, _FAR = 200, 2.0**50
 _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
 
@@ -81,7 +81,8 @@ def has_routines(plan: Schedule) -> bool:
 
 
 def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[Array]:
-    """Ties and zeros: an entry at what it is compared with, and parts of an argument zero."""
+    """Ties and zeros: an entry at what it is compared with, and parts of an argument
+    zero or rescaled."""
     graph, leaves = plan.block.graph, plan.program.leaves
     ties: dict[tuple[int, float], None] = {}
     for node in (n for n in plan.block.held if graph.ops[n] in ("lt", "eq")):
@@ -95,12 +96,14 @@ def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[A
     places = np.arange(len(entries))
     for parent in parents:
         yield from (np.where(places == k, number, parent) for k, number in ties)
-        yield from (np.where(group, 0, parent) for group in groups)
+        for factor in (0, -1, -30, 1e3, 1e-3):
+            yield from (np.where(group, factor * parent, parent) for group in groups)
         for k in spread(len(entries), _MOST_SPECIAL // 4):
             group = np.array([entry == entries[k] for entry in entries])
             yield np.where(places == k, 0, parent)
             # A scale taken from the wrong entry shows only at a size far from 1.
-            for unit in (1, -1, *[_FAR, -1 / _FAR] * ("ldexp" in graph.ops)):
+            far = [-abs(parent[group]).max(), _FAR, -_FAR, -1 / _FAR]
+            for unit in (1, -1, *far * ("ldexp" in graph.ops)):
                 yield np.where(places == k, unit, np.where(group, 0, parent))
 
 
@@ -173,8 +176,10 @@ def _near_boundaries(plan: Schedule, points: Array, draw: random.Random) -> Arra
             np.flatnonzero(g if g.any() else mask)
             for g, mask in zip(good, masks, strict=True)
         )
-        for _ in range(_PAIRS_FOR_A_BOUNDARY):
-            start = draw.choice(true.tolist())
+        # The one with fewest zeros is in the most general position.
+        general = true[(points[true] == 0).sum(axis=1).argmin()]
+        others = (draw.choice(true.tolist()) for _ in range(_PAIRS_FOR_A_BOUNDARY - 1))
+        for start in (general, *others):
             size = abs(points[false]) + abs(points[start])
             apart = np.nan_to_num(abs(points[false] - points[start]) / size)
             # In whole numbers, whose sum is the same on every machine.

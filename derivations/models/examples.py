@@ -32,6 +32,7 @@ _TO_BPLANE = [
     *((*flyby, pole) for flyby in _ALONG_Z for pole in (_Z, _POLE)),
     *((*flyby, _X) for flyby in _ALONG_X),
     # In the plane y = 0, where ra and theta are 0 or pi by the sign of a zero.
+    ((0.6, 0, 0.8, -3.9, 0, 2.7), 2, (0, 1, 0)),
     ((0.6, 0, 0.8, -3.9, 0, 2.7), 9, (0, 1, 0)),
     ((0.6, 0, 2.7, 0.3, 0, -8.9), 9, (0, -1, 0)),
     # Far out on each leg, where only one of the two forms of the asymptote keeps its digits.
@@ -79,7 +80,7 @@ _ENTRIES: list[tuple[Any, ...]] = [
     ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0.5, 0), (0, 0, 0), 0),
     ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (pi / 2, 0, 0), (0, 1e-3, 0), 0),
     # The normal is along x, and the body turns about each axis in turn.
-    ((16, 0, 3, 1, 2, 3), 0, _ROCK, 0.25, (0, 1.2, 0), (0, 1e-3, 0), 0),
+    ((16, 0, 3, 1, 2, 3), 0, (10, 4, 12), 0.25, (0, 1.2, 0), (0, 1e-3, 0), 0),
     ((16, 0, 3, 1, 2, 3), 0, _ROCK, 0.25, (0, 0, 0), (-0.3, 0, 0), 0),
     ((16, 0, 3, 1, 2, 3), 0, (17, 17, 8), 0.25, (0, 0, 0.75), (0, 0, -0.2), 0),
     # Heading due south.
@@ -96,6 +97,7 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
         ((7000, 100, 0, 1, 8, 0), _EARTH),
         ((4, 0, 0, 0, 3, 4), 100),
         ((4, 0, 0, 0, 5, 0), 100),
+        ((0, 2.4, 3.2, -5, 0, 0), 100),
         ((7000, _TINY, 0, 1, 6, 5), _EARTH),
         ((7000, 0, _TINY, 0, 6, 5), _EARTH),
     ],

@@ -54,7 +54,7 @@ class Function:
         ]
         parameters += [f"{self.real} {array}[{size}]" for array, size in self.results]
         ending = f"_{ORDER_NAMES[plan.order]}" if plan.order else ""
-        #: What callers write, and the symbol that the header turns it into.
+        #: What callers write, and the symbol that the header links it to.
         self.name = name + ending
         self.symbol = dialect.linked(interface.identifier + ending)
         self.prototype, self.definition = (

@@ -71,8 +71,9 @@ def test_a_caller_links_only_with_its_own_precision(root, own, other):
     [
         "#include <stdint.h>\nint32_t osm_f(REAL x, REAL y, REAL z[1]);",
         '#include "f.h"\n#include "src/f.c"',
+        '#include <stdint.h>\nint32_t osm_f(REAL, REAL, REAL[1]);\n#include "f.h"',
     ],
-    ids=["no header", "one translation unit"],
+    ids=["no header", "one translation unit", "declared twice"],
 )
 def test_the_plain_names_still_serve(root, real, head):
     (root / "plain.c").write_text(CALLER.replace('#include "f.h"', head))

@@ -41,6 +41,8 @@ def test_the_other_precision_does_not_link(packages, compiler, flags, tmp_path):
         sh(f"{compiler} {STRICT} {compiling} -c {source} -o {real}.o", tmp_path)
     (tmp_path / "main.c").write_text(CALLER)
     ways = ("c", "osm_kepler"), ("c", "call"), ("c++", "osm_kepler")
+    # As for a compiler that cannot rename a symbol.
+    ways += (("c -U__USER_LABEL_PREFIX__", "call"),)
     for (own, other), (language, call) in itertools.product(
         itertools.permutations(folders), ways
     ):
@@ -77,11 +79,9 @@ def test_flags_that_change_results_are_refused(packages, line):
 
 
 @pytest.mark.parametrize("real", ["double", "float"])
-def test_clangs_silent_flags_are_undone_or_else_detected(packages, real, tmp_path):
+def test_clangs_silent_flags_are_detected(packages, real, tmp_path):
     sh(f"cp -r {packages[f'users {real}']}/. .", tmp_path)
     line = "make -s clean && make -s -j2 test CC=clang CFLAGS='-O1 -funsafe-math-optimizations'"
-    assert " 0 failed" in sh(line, tmp_path)
-    sh("sed -i '/^#pragma/d' src/*.c", tmp_path)
     said = failure(line, tmp_path)
     assert "sums are reordered" in said and "divisions become products" in said
 
@@ -117,7 +117,9 @@ def test_frames_are_within_the_reports_stack(package, kind):
             f"{compiler} {level} -fstack-usage -Iinclude -c {source} -o {out}.o",
             package,
         )
-        usage = re.findall(r":(\w+)\S*\t(\d+)\t", (package / f"{out}.su").read_text())
+        usage = re.findall(
+            r":([a-z]\w*)[\w.]*\t(\d+)\t", (package / f"{out}.su").read_text()
+        )
         text = (package / source).read_text()
         bodies = dict(
             re.findall(r"^\w[^(\n]* (\w+)\(.*\n\{\n((?:.*\n)*?)\}", text, re.M)

@@ -9,6 +9,7 @@ from .simulation import Branch
 
 DEFENSIVE = "defensive"
 ROUTINE = "routine"
+COMPILER = "compiler"
 OVERFLOW = "overflow"
 REPEATED = "repeated"
 #: The branch is one that the model's author wrote, so there is no excuse.

@@ -19,7 +19,7 @@ from ..targets.layout import one_line
 from . import resources, worst_errors
 from .cases import Suite
 from .naming import header_name
-from .reasons import NO_CASE, ROUTINE, reason
+from .reasons import COMPILER, NO_CASE, ROUTINE, reason
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
 
@@ -113,7 +113,7 @@ def section(
             line for line, s in numbered if isinstance(s, Assign) and s.eq == eq
         )
 
-    reasons: dict[str, set[int]] = {}
+    reasons = {COMPILER: {code.probe_line}}
     for branch in suite.unreached_branches:
         line = code.functions[branch[0]].statement_lines[branch[1]]
         reasons.setdefault(reason(plans[branch[0]], branch), set()).add(line)

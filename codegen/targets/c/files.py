@@ -36,6 +36,8 @@ class Code:
     functions: list[Located]
     #: The lines of any searches, loops, and their helpers.
     routine_lines: range
+    #: The line that reports faults in the compiler's arithmetic.
+    probe_line: int
 
 
 def prefixed_header(interface: Interface, dialect: Dialect) -> str:
@@ -63,13 +65,14 @@ def render(
     epsilon = schedules[0].program.epsilon
     constants = Constants(schedules[-1].program, dialect, name)
     functions = [Function(interface, plan, constants) for plan in schedules]
+    own_probe = probe(interface, dialect, epsilon)
     values = {
         "name": name,
         "macro": name.upper(),
         "header": header or f"{interface.identifier}.h",
         "prefixed_header": prefixed_header(interface, dialect),
         "precision_macro": dialect.linked(interface.identifier).upper(),
-        "probe": probe(interface, dialect, epsilon),
+        "probe": own_probe,
         "fingerprint": interface.fingerprint,
         "summary": layout.summary(interface),
         "statuses": interface.statuses,
@@ -109,6 +112,7 @@ def render(
         for function, start in zip(functions, starts, strict=True)
     ]
     searches = range(starts[0] - 2 - helpers.count("\n"), starts[0] - 3)
-    return Code(
-        layout.fill(_TEMPLATES / "kernel.h.j2", **values), source, located, searches
-    )
+    # Lines count from 1, so this is the one above the closing brace.
+    probe_line = lines.index("}", lines.index(f"int32_t {own_probe.name}(void)"))
+    header_text = layout.fill(_TEMPLATES / "kernel.h.j2", **values)
+    return Code(header_text, source, located, searches, probe_line)

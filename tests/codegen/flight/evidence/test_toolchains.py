@@ -136,8 +136,8 @@ def test_frames_are_within_the_reports_stack(package, kind):
     jobs = [*itertools.product(stems(package), [ARM, "gcc", "clang"], ["-O0"])]
     jobs += itertools.product(HEAVIEST["users" in kind], [ARM, "gcc", "clang"], ["-O2"])
     shares = in_parallel(share, jobs)
-    print(f"\n{kind}: frames take {min(shares):.0%} to {max(shares):.0%} of the bound")
-    assert min(shares) > 0 and max(shares) <= 1
+    print(f"\n{kind}: frames take up to {max(shares):.0%} of the bound")
+    assert 0.1 < max(shares) <= 1
 
 
 def test_two_prefixes_under_one_cmake_project(tmp_path):

@@ -12,15 +12,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .console import BadInput, printable, say
+from .file_options import FORMATS, Columns, Inertial, Sheet, Units, settled
 
 if TYPE_CHECKING:
     from ..navigation import FlybyReport
 
+#: In km/s.
+_FASTEST_FLYBY = 500
+
 
 def bplane(
-    file: Annotated[
-        Path, typer.Argument(help="A CCSDS OPM, in KVN or XML, or a one-row table.")
-    ],
+    file: Annotated[Path, typer.Argument(help=FORMATS)],
     mu: Annotated[
         float | None, typer.Option(help="The gravitational parameter, in km³/s².")
     ] = None,
@@ -39,34 +41,46 @@ def bplane(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the B-plane in a PNG, SVG or PDF file.")
     ] = None,
+    row: Annotated[
+        int | None,
+        typer.Option(help="Which of several states: 1 is the first, and -1 the last."),
+    ] = None,
+    epoch: Annotated[
+        str | None,
+        typer.Option(help="The state at this epoch, in the file's time scale."),
+    ] = None,
+    units: Units = "",
+    columns: Columns = "",
+    inertial: Inertial = False,
+    sheet: Sheet = "",
 ) -> None:
     """Report where a flyby passes, how surely, and whether it may hit."""
     from ..navigation import flyby_report
     from ..navigation.bodies import BODIES
-    from ..reading.encounter import constant, read_encounter
-    from ..reading.text import open_source
+    from ..reading.choice import Chooser
+    from ..reading.encounter import read_encounter
+    from ..reading.text import DataError, open_source
 
     if body is not None and body.lower() not in BODIES:
         raise BadInput(f"there is no body {body!r}; there are {', '.join(BODIES)}")
     with open_source(file) as source:
-        found = read_encounter(source)
-    mu, mu_origin = constant("mu", mu, found.mu, body or found.centre)
-    radius, radius_origin = constant(
-        "radius", radius, found.radius, body or found.centre
-    )
-    if mu is None:
-        raise source.error(f"mu is not known: {mu_origin}")
+        options = settled(units, columns, sheet, inertial)
+        found = read_encounter(
+            source, options, Chooser(source, row, epoch), body, mu, radius
+        )
+    (mu, mu_origin), (radius, radius_origin) = found.mu, found.radius
+    covariance = None if isinstance(found.covariance, DataError) else found.covariance
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             report = flyby_report(
-                found.state, mu, covariance=found.covariance, radius=radius, pole=pole
+                found.state, mu, covariance=covariance, radius=radius, pole=pole
             )
         except ValueError as error:
             raise source.error(_cause(error, mu, mu_origin)) from None
 
-    if found.covariance_problem:
-        raise source.error(found.covariance_problem)
+    if isinstance(found.covariance, DataError):
+        raise found.covariance
     facts = found.facts | {
         "mu": f"{mu:.12g} km³/s², {mu_origin}",
         "Radius": (
@@ -76,9 +90,10 @@ def bplane(
         ),
         "Pole": f"({', '.join(f'{entry:g}' for entry in pole)}) in that frame",
     }
-    notes = [*found.notes, *(str(warning.message) for warning in caught)]
+    notes = [*source.take_notes(), *(str(warning.message) for warning in caught)]
     notes += ["periapsis is past; this is the leg that was flown in"] * (report.tca < 0)
-    notes += ["the file has no covariance"] * (found.covariance is None)
+    if report.v_inf > _FASTEST_FLYBY:
+        notes.append("v∞ is past belief; if the file is in metres, give --units m")
     if plot is not None:
         _save_picture(plot, report, radius, printable(found.title))
     context = [f"  {name:<8}{text}" for name, text in facts.items()] + [

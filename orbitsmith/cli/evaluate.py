@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -10,18 +9,19 @@ from typing import Annotated
 import typer
 
 from .console import BadInput, say
+from .file_options import FORMATS, Columns, Inertial, Sheet, Units, settled
 
 _SECONDS_BETWEEN_REPORTS = 2.0
 
 
 def evaluate(
     kernel: Annotated[str, typer.Argument(help="A name from the list.")],
-    file: Annotated[
-        Path, typer.Argument(help="A table or a CCSDS OPM; - reads standard input.")
-    ],
+    file: Annotated[Path, typer.Argument(help=FORMATS)],
     mu: Annotated[
         float | None,
-        typer.Option(help="The gravitational parameter, in the table's units."),
+        typer.Option(
+            help="The gravitational parameter, in km³/s² or in the table's units."
+        ),
     ] = None,
     jacobian: Annotated[
         bool, typer.Option("--jacobian", help="Add the derivatives, row by row.")
@@ -43,37 +43,61 @@ def evaluate(
         Path | None,
         typer.Option("--from", help="A folder of your own generated kernels."),
     ] = None,
+    carry: Annotated[
+        bool,
+        typer.Option(
+            "--carry", help="Start each row with the file's epoch and unused columns."
+        ),
+    ] = False,
+    units: Units = "",
+    columns: Columns = "",
+    inertial: Inertial = False,
+    body_fixed: Annotated[
+        bool,
+        typer.Option(
+            "--body-fixed", help="A frame that is not known turns with the body."
+        ),
+    ] = False,
+    sheet: Sheet = "",
 ) -> None:
-    """Run a kernel over a table, and print comma-separated rows."""
+    """Run a kernel over a file, and print comma-separated rows."""
     from ..codegen.interface.manifest import BUILT_IN_FOLDER
     from ..kernel.library import load
     from ..reading.text import open_source
+    from .arguments import Arguments
+    from .csv_output import write_header, write_rows
     from .tabulation import Evaluation
 
     chosen = load(folder or BUILT_IN_FOLDER)[kernel]
     fixed = dict(map(_setting, settings or ())) | ({} if mu is None else {"mu": [mu]})
+    options = settled(units, columns, sheet, inertial, body_fixed)
     with open_source(file) as source:
+        arguments = Arguments(
+            chosen, source, fixed, options, degrees=degrees, with_text=carry
+        )
         job = Evaluation(
             chosen,
             source,
-            fixed,
+            arguments,
             jacobian=jacobian,
             degrees=degrees,
             keep_going=keep_going,
         )
-        for note in job.notes:
-            say(f"note: {note}")
-        due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
-        for text in job.run():
-            sys.stdout.write(text)
+        rows, due = 0, time.monotonic() + _SECONDS_BETWEEN_REPORTS
+        for block in job.blocks():
+            # Notes and the header wait for results, so that an early error is all that is said.
+            for note in source.take_notes():
+                say(f"note: {note}")
+            if not rows:
+                write_header(job.header)
+            write_rows(*block)
+            rows += len(block.results)
             if time.monotonic() > due:
-                share = (
-                    f", about {min(job.characters / source.size, 1):.0%}"
-                    if source.size
-                    else ""
-                )
-                say(f"{job.rows:,} rows{share}")
+                share = source.share_read()
+                say(f"{rows:,} rows" + (f", about {share:.0%}" if share else ""))
                 due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+    for note in source.take_notes():
+        say(f"note: {note}")
     for warning in job.warnings():
         say(f"warning: {warning}")
 

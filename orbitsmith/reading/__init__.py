@@ -1,1 +1,1 @@
-"""Reading users' data: tables as people save them, and CCSDS orbit messages."""
+"""Reading users' files. Each format of data becomes the records of `records.py`."""

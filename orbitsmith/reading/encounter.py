@@ -1,4 +1,4 @@
-"""One state about a body, with what else its file says: an OPM, or a one-row table."""
+"""One state about a body, in km and s, with what else its file says."""
 
 from __future__ import annotations
 
@@ -6,141 +6,176 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import kernels
 from ..kernel import Array
-from ..navigation.bodies import BODIES
 from ..navigation.covariance import LOCAL_FRAMES, check_covariance, inertial_covariance
-from . import opm, units
-from .headings import Column
-from .table import Table
+from . import conversion, frames
+from .choice import Chooser, Row
+from .frames import Motion
+from .recognition import read_records
+from .records import (
+    COVARIANCE_KEYS,
+    ELEMENTS,
+    STATE,
+    Column,
+    Covariance,
+    Options,
+    Request,
+    from_triangle,
+)
+from .suitability import check_frame, constant
+from .tables.naming import listing
 from .text import DataError, Source
 
-_STATE = [
-    Column(name, "length" + "/time" * (k > 2))
-    for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))
-]
 _COVARIANCE = [
-    Column(key, "length^2" + ("", "/time", "/time^2")[key.count("DOT")], False, 1)
-    for key in opm.COVARIANCE_KEYS
+    Column(name, "length^2" + ("", "/time", "/time^2")[name.count("DOT")], False, 1)
+    for name in COVARIANCE_KEYS
 ]
-_MU, _RADIUS = Column("mu", "length^3/time^2", False, None), Column(
-    "radius", "length", False, None
-)
-_SAME_FRAME = {"J2000": "EME2000"}
+_MU = Column("mu", "length^3/time^2", False, None)
+_RADIUS = Column("radius", "length", False, None)
 
 
 @dataclass(frozen=True)
 class Encounter:
-    """In km and s. The covariance is in the state's own frame."""
-
     title: str
     state: Array
-    covariance: Array | None = None
-    centre: str = ""
-    mu: float | None = None
-    radius: float | None = None
+    #: In the state's own frame. A fault is kept, since a bound orbit is worse and is said first.
+    covariance: Array | DataError | None
+    #: Each with where it is from.
+    mu: tuple[float, str]
+    radius: tuple[float | None, str]
     facts: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    #: Why the file's covariance cannot be used. A bound orbit is worse, and is said first.
-    covariance_problem: str = ""
 
 
-def constant(
-    name: str, option: float | None, in_file: float | None, centre: str
-) -> tuple[float | None, str]:
-    """mu or the radius, and where it is from: the option, else the file, else the body."""
-    if option is not None:
-        return option, f"from --{name}" + f", in place of the file's {in_file}" * (
-            in_file not in (None, option)
+def read_encounter(
+    source: Source,
+    options: Options,
+    chooser: Chooser,
+    body: str | None,
+    mu: float | None,
+    radius: float | None,
+) -> Encounter:
+    wanted = [*STATE, *_COVARIANCE, _MU, _RADIUS]
+    request = Request(wanted, options, Motion.INERTIAL, ELEMENTS, with_text=True)
+    row = chooser.choose(read_records(source, request))
+    segment = row.segment
+    check_frame(source, segment, request)
+    factors = conversion.factors(source, segment, conversion.KM_AND_S)
+    values = {c: v * f for (c, v), f in zip(row.values.items(), factors, strict=True)}
+    if segment.unused:
+        source.note(f"columns not used: {listing(segment.unused)}")
+    covariances = row.covariances or _in_columns(source, row, values)
+    bodies = frames.bodies_in(segment.centre)
+    if body and bodies and body.lower() not in bodies:
+        raise source.error(
+            f"the state is about {segment.centre.title()}, but --body is {body}; a B-plane needs"
+            " a state about the body that is passed"
         )
-    if in_file is not None:
-        return in_file, "from the file"
-    if body := BODIES.get(centre.lower()):
-        return getattr(body, name), f"built in for {centre.title()}"
-    return None, (
-        f"{centre} is not a body that we know; give --{name}"
-        if centre
-        else f"give --{name}"
-    )
-
-
-def read_encounter(source: Source) -> Encounter:
+    centre = body or segment.centre
+    mu, mu_origin = constant("mu", mu, values.get(_MU, segment.mu), centre)
+    if mu is None:
+        raise source.error(f"mu is not known: {mu_origin}")
+    state = _state(source, row, values, mu)
+    covariance: Array | DataError | None
     try:
-        return _from_message(source) if opm.is_message(source) else _from_table(source)
-    except DataError:
-        raise
-    except ValueError as error:
-        raise source.error(str(error)) from None
-
-
-def _from_message(source: Source) -> Encounter:
-    message = opm.read_message(source)
-    if problem := message.frame_problem(rotating=False):
-        raise source.error(problem)
-    covariance, frame, notes = (
-        message.covariance,
-        message.covariance_frame,
-        list(message.notes),
-    )
-    if covariance is not None:
-        if frame in LOCAL_FRAMES:
-            covariance = inertial_covariance(covariance, message.state, frame)
-            notes.append(f"the covariance is rotated from {frame} to {message.frame}")
-        elif _SAME_FRAME.get(frame, frame) != _SAME_FRAME.get(
-            message.frame, message.frame
-        ):
-            covariance, problem = None, (
-                f"COV_REF_FRAME {frame} cannot be rotated to {message.frame}; it must be"
-                " the state's own frame, RTN or TNW"
-            )
-    facts = {"Epoch": message.epoch, "Frame": message.frame}
-    title = f"{message.name} at {message.centre.title()}"
-    return Encounter(
-        title,
-        message.state,
-        covariance,
-        message.centre,
-        message.mu,
-        None,
-        facts,
-        notes,
-        problem or "",
-    )
-
-
-def _from_table(source: Source) -> Encounter:
-    table = Table(source, [*_STATE, *_COVARIANCE, _MU, _RADIUS])
-    rows: list[Array] = []
-    for block in table.blocks():
-        if len(rows) + len(block.lines) > 1:
-            second = block.lines[1 - len(rows)]
-            raise source.error(
-                "there is a second row; for many states, use orbitsmith eval bplane_targeting",
-                second,
-            )
-        rows += list(block.numbers)
-    row = dict(
-        zip(
-            table.columns,
-            (rows[0] * units.to_km_and_s(source, table.columns)).tolist(),
-            strict=True,
+        covariance = _covariance(source, row, covariances, state)
+    except DataError as fault:
+        covariance = fault
+    if covariance is None and chooser.covariance_elsewhere:
+        source.note(
+            f"this state has no covariance, but there is one at {chooser.covariance_elsewhere}"
         )
-    )
-    covariance = None
-    if any(column in row for column in _COVARIANCE):
-        if missing := [column.label for column in _COVARIANCE if column not in row]:
-            raise source.error(f"the covariance has no column {', '.join(missing)}")
-        covariance = check_covariance(
-            opm.from_triangle([row[column] for column in _COVARIANCE]), 6
-        )
-    state = np.array([row[column] for column in _STATE])
-    facts = {"Frame": "the table's, taken as inertial"}
+    elif covariance is None:
+        source.note("the file has no covariance")
+    facts = {
+        "Epoch": row.epoch,
+        "Frame": (
+            segment.frame.name if segment.frame else "the table's, taken as inertial"
+        ),
+        "Units": (
+            ""
+            if any(segment.units.values())
+            else "the table gives none; taken as km and s"
+        ),
+    }
+    name = segment.name or source.name
     return Encounter(
-        source.name,
+        name + f" at {segment.centre.title()}" * bool(segment.centre),
         state,
         covariance,
-        "",
-        row.get(_MU),
-        row.get(_RADIUS),
-        facts,
-        table.notes,
+        (mu, mu_origin),
+        constant("radius", radius, values.get(_RADIUS), centre),
+        {label: text for label, text in facts.items() if text},
     )
+
+
+def _state(source: Source, row: Row, values: dict[Column, float], mu: float) -> Array:
+    if STATE[0] in values:
+        return np.array([values[column] for column in STATE])
+    if not all(row.segment.units[column] for column in ELEMENTS[2:]):
+        raise source.error(
+            "these are orbital elements, whose angles have no unit; give --units deg or --units rad",
+            row.segment.line,
+        )
+    source.note("the state is from the file's orbital elements")
+    try:
+        return kernels.coe_to_cartesian([values[column] for column in ELEMENTS], mu)
+    except ValueError as error:
+        raise source.error(
+            str(error).removeprefix("coe_to_cartesian: "), row.line
+        ) from None
+
+
+def _in_columns(
+    source: Source, row: Row, values: dict[Column, float]
+) -> list[Covariance]:
+    missing = [column.label for column in _COVARIANCE if column not in values]
+    if len(missing) == len(_COVARIANCE):
+        return []
+    if missing:
+        raise source.error(
+            f"the covariance has no column {', '.join(missing)}", row.segment.line
+        )
+    matrix = from_triangle([values[column] for column in _COVARIANCE])
+    return [Covariance("", matrix, row.segment.covariance_frame, row.line)]
+
+
+def _covariance(
+    source: Source, row: Row, found: list[Covariance], state: Array
+) -> Array | None:
+    if not found:
+        return None
+    matrices = []
+    for each in found:
+        if isinstance(each.matrix, DataError):
+            raise each.matrix
+        matrices.append(each.matrix)
+        if (each.frame, each.matrix.tobytes()) != (
+            found[0].frame,
+            matrices[0].tobytes(),
+        ):
+            raise source.error(
+                "this is a second covariance for the state; keep one", each.line
+            )
+    matrix, name, line = matrices[0], found[0].frame, found[0].line
+    own = row.segment.frame.name if row.segment.frame else "the table's frame"
+    axes = {frames.axes(name), frames.axes(own)} if name else set()
+    try:
+        if frames.axes(name) in LOCAL_FRAMES:
+            source.note(f"the covariance is rotated from {name} to {own}")
+            return inertial_covariance(matrix, state, frames.axes(name))
+        matrix = check_covariance(matrix, 6)
+    except ValueError as error:
+        raise source.error(str(error), line) from None
+    if axes == {"EME2000", "ICRF"}:
+        source.note(
+            f"the covariance is in {name}, whose axes are within 1.2e-7 rad of {own}'s, and is not rotated"
+        )
+    elif row.segment.frame is None and frames.motion_of(name) is Motion.INERTIAL:
+        source.note(f"the state is taken to be in {name}, as its covariance is")
+    elif len(axes) > 1:
+        raise source.error(
+            f"COV_REF_FRAME {name[:40]} cannot be rotated to {own}; it must be the state's own frame, RTN or TNW",
+            line,
+        )
+    return matrix

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable
 
@@ -17,6 +18,7 @@ _TIDY = str.maketrans(
         "’": "'",
     }
 )
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -32,10 +34,20 @@ _WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def parse(text: str, decimal: str) -> float | None:
     """The number, with this decimal mark; None if it is not one."""
+    if decimal == "." and _PLAIN.fullmatch(text):
+        return float(text)
     text = text.translate(_TIDY).strip()
     if _WRITTEN[decimal].fullmatch(text):
         return float(re.sub(rf"[^-+\deE{decimal}]", "", text).replace(",", "."))
     return float(text) if _NOT_FINITE.fullmatch(text) else None
+
+
+def strict(text: str) -> float | None:
+    """As the standard formats have it: finite, with a decimal point and no grouping."""
+    text = text if _PLAIN.fullmatch(text) else text.translate(_TIDY).strip()
+    return (
+        float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+    )
 
 
 def is_number(text: str) -> bool:

@@ -1,97 +1,138 @@
-"""The units that a table's header gives, against those that its numbers are taken in."""
+"""Units of length, time and angle, in the spellings that files use."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Final, NamedTuple
 
-from .headings import Column, is_unit, unit_of
-from .text import Source
+from ..codegen.interface.units import unit_words
 
-_IN_KM_AND_S = {
-    "length": {"km": 1.0, "m": 1e-3, "cm": 1e-5, "ft": 3.048e-4, "au": 149597870.7},
-    "time": {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "day": 86400.0},
-    "rad": {"rad": 1.0, "deg": math.pi / 180},
+#: Each word's size in km, s or radians. Canonical units have none that we can know.
+SIZES: Final = {
+    "length": {"km": 1.0, "m": 1e-3, "cm": 1e-5, "mm": 1e-6, "au": 149597870.7}
+    | {"ft": 3.048e-4, "kft": 0.3048, "mi": 1.609344, "nmi": 1.852, "du": math.nan},
+    "time": {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0, "d": 86400.0}
+    | {"yr": 31557600.0, "tu": math.nan},
+    "angle": {"rad": 1.0, "deg": math.pi / 180, "arcsec": math.pi / 648000},
 }
+_KINDS = {word: kind for kind, words in SIZES.items() for word in (kind, *words)}
+_OTHER_SPELLINGS = {
+    "deg": "° º degs degree degrees",
+    "rad": "rads radian radians",
+    "s": "sec secs second seconds epsec",
+    "min": "mins minute minutes epmin",
+    "h": "hr hrs hour hours ephr",
+    "d": "day days epday",
+    "yr": "year years",
+    "m": "meter meters metre metres",
+    "km": "kilometer kilometers kilometre kilometres",
+    "cm": "centimeters centimetres",
+    "mm": "millimeters millimetres",
+    "ft": "foot feet",
+    "kft": "kilofeet",
+    "mi": "mile miles statutemiles",
+    "nmi": "nauticalmiles",
+    "au": "astronomicalunit astronomicalunits",
+    "du": "lu",
+    "km/s": "kms kmps kps",
+    "m/s": "mps",
+    "ft/s": "fps",
+}
+_SPELLINGS = {
+    word: unit for unit, words in _OTHER_SPELLINGS.items() for word in words.split()
+}
+_LONGEST = 60
 
 
-def dimension(unit: str) -> str:
-    """A model's unit in lengths, times and radians, or nothing for a user's own text."""
-    if angle := re.fullmatch(r"rad(/(?:time|s|min|h|d|day)(\d?))?", unit_of(unit)):
-        return f"rad/time{angle[2]}" if angle[1] else "rad"
-    return unit if re.fullmatch(r"(length|time)(\^\d)?(/time(\^\d)?)?", unit) else ""
+class Dimension(NamedTuple):
+    length: int = 0
+    time: int = 0
+    angle: int = 0
 
 
-def check_as_declared(source: Source, label: str, given: str, declared: str) -> None:
-    """A user's model may name its units, and only degrees are converted for it."""
-    own = unit_of(declared)
-    agrees = own in (given, given.replace("deg", "rad"))
-    if is_unit(given) and is_unit(own) and own != "rad" and not agrees:
-        raise source.error(f"{label} is in {given}, but the model takes {own}")
+LENGTH, SPEED = Dimension(1), Dimension(1, -1)
+TIME, ANGLE = Dimension(time=1), Dimension(angle=1)
 
 
-def _parts(source: Source, column: Column, given: str) -> list[tuple[str, str, int]]:
-    """For each factor of a column's unit: its kind, the table's word for it, its power."""
-    expected = [
-        re.fullmatch(r"([a-z]+)\^?(\d?)", part) for part in column.unit.split("/")
-    ]
-    found = [re.fullmatch(r"([a-z]+)(\d?)", part) for part in given.split("/")]
-    parts = []
-    for sign, ours, theirs in zip((1, -1), expected, found, strict=False):
-        if (
-            ours
-            and theirs
-            and ours[2] == theirs[2]
-            and theirs[1] in _IN_KM_AND_S.get(ours[1], ())
-        ):
-            parts.append((ours[1], theirs[1], sign * int(ours[2] or 1)))
-    if not len(parts) == len(expected) == len(found):
-        kind = column.unit.replace("rad", "angle")
-        raise source.error(
-            f"{column.label} is in {given!r}, which is no unit of {kind} that we know"
+@dataclass(frozen=True)
+class Unit:
+    """A model may have the words `length` and `time`, which stand for any unit of them."""
+
+    #: For each kind, its word and its power.
+    parts: tuple[tuple[str, str, int], ...]
+
+    @property
+    def dimension(self) -> Dimension:
+        return Dimension(**{kind: power for kind, _, power in self.parts})
+
+    @property
+    def words(self) -> dict[str, str]:
+        return {kind: word for kind, word, _ in self.parts}
+
+    @property
+    def is_abstract(self) -> bool:
+        return any(kind == word for kind, word, _ in self.parts)
+
+    def with_words(self, words: dict[str, str]) -> Unit:
+        return Unit(tuple((k, words.get(k, w), power) for k, w, power in self.parts))
+
+    def factor_to(self, other: Unit) -> float:
+        words = other.words
+        return math.prod(
+            (SIZES[kind][word] / SIZES[kind][words[kind]]) ** power
+            for kind, word, power in self.parts
+            if word != words[kind]
         )
-    return parts
+
+    def __str__(self) -> str:
+        texts = [
+            "/" * (power < 0) + word + str(abs(power)) * (abs(power) > 1)
+            for _, word, power in sorted(self.parts, key=lambda part: part[2] < 0)
+        ]
+        return "".join(texts)
 
 
-def to_km_and_s(source: Source, columns: Mapping[Column, str]) -> list[float]:
-    """A factor for each column. One with no unit must not stand among other units."""
-    factors = [
-        (
-            math.prod(
-                _IN_KM_AND_S[kind][word] ** power
-                for kind, word, power in _parts(source, c, unit)
-            )
-            if unit and c.unit
-            else None
-        )
-        for c, unit in columns.items()
-    ]
-    if any(factor not in (None, 1) for factor in factors) and None in factors:
-        bare = list(columns)[factors.index(None)].label
-        raise source.error(
-            f"some columns are not in km and s, and {bare} has no unit; give it one"
-        )
-    return [factor or 1.0 for factor in factors]
+MU: Final = Unit((("length", "km", 3), ("time", "s", -2)))
 
 
-def to_radians(
-    source: Source, columns: Mapping[Column, str], degrees: bool
-) -> tuple[list[float], list[str]]:
-    """A factor for each column, and the units of length and time, which must be one each."""
-    factors = []
-    seen: dict[str, str] = {}
-    for column, unit in columns.items():
-        in_degrees = degrees and column.unit.startswith("rad")
-        for kind, word, _ in (
-            _parts(source, column, unit) if unit and column.unit else ()
-        ):
-            if kind == "rad":
-                in_degrees = word == "deg"
-            elif seen.setdefault(kind, word) != word:
-                raise source.error(
-                    f"{column.label} is in {unit}, but another column's {kind} is in {seen[kind]};"
-                    " all must share the units of mu"
-                )
-        factors.append(math.pi / 180 if in_degrees else 1.0)
-    return factors, list(seen.values())
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Unit | None:
+    """None unless it is made of words that we know, with one for each kind."""
+    # Letter case is otherwise free, but a megametre is not a millimetre.
+    if len(text) > _LONGEST or re.search(r"\bM[ms]\b", text):
+        return None
+    text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
+    text = text.replace("−", "-").strip(" [](){}")
+    text = re.sub(r"^(k?m)s(?=\^?-[12])", r"\1 s", text)
+    text = re.sub(r"[_. ](?=[a-z]+\^?-\d)", " ", text)
+    text = re.sub(r"[_ ]per[_ ]|_", "/", text)
+    text = re.sub(r"[a-z]+|°", lambda word: _SPELLINGS.get(word[0], word[0]), text)
+    try:
+        powers = unit_words(text)
+    except ValueError:
+        return None
+    if not all(word in _KINDS and p in range(-4, 5) for word, p in powers.items()):
+        return None
+    parts = sorted((_KINDS[word], word, int(power)) for word, power in powers.items())
+    is_sound = parts and len({kind for kind, _, _ in parts}) == len(parts)
+    return Unit(tuple(parts)) if is_sound else None
+
+
+def concrete(text: str) -> Unit | None:
+    """As `parse`, for what a file says."""
+    unit = parse(text)
+    return None if unit is None or unit.is_abstract else unit
+
+
+def is_radians(text: str) -> bool:
+    """Whether a model's unit is an angle or its rate, which `--degrees` converts."""
+    unit = parse(text)
+    return (
+        unit is not None
+        and ("angle", "rad", 1) in unit.parts
+        and not unit.dimension.length
+    )

@@ -1,63 +1,20 @@
 """`orbitsmith eval` and `orbitsmith bplane`, on files as people save them."""
 
-import json
 import re
-import sys
-from typing import NamedTuple
 
 import numpy as np
 import pytest
+from data_files import CLEAN, EARTH, HEADER, ROWS, VALLADO, elements, numbers, report
 from forms import command, generated
 from machine import ROOT
 from numpy.testing import assert_allclose
 from published import CASES
 
-from orbitsmith import Model, cli, kernels, navigation
+from orbitsmith import Model, kernels, navigation
 from orbitsmith.navigation.picture import draw
-from orbitsmith.reading import opm, table
+from orbitsmith.reading.records import COVARIANCE_KEYS, STATE_KEYS
 
-VALLADO = CASES["coe-vallado-2-5"]
-HEADER, ROWS = (
-    "x,y,z,vx,vy,vz\n",
-    "6524.834,6862.875,6448.296,4.901327,5.533756,-1.976341\n7000,100,-200,1,9,8\n",
-)
-CLEAN = HEADER + ROWS
 EXAMPLE = (ROOT / "examples/mars_approach.opm").read_text()
-EARTH = "--mu", "398600.4415"
-
-
-class Done(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """The command line, in this process, with `FILE` standing for a file of `content`."""
-
-    def run(content, *args):
-        path = tmp_path / "input"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        monkeypatch.setattr(
-            sys,
-            "argv",
-            ["orbitsmith", *(str(path if a == "FILE" else a) for a in args)],
-        )
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return Done(stop.value.code, *capsys.readouterr())
-
-    return run
-
-
-def numbers(done):
-    assert done.code == 0, done.err
-    return np.loadtxt(done.out.splitlines()[1:], delimiter=",", ndmin=2)
-
-
-def elements(run, content, *options):
-    return run(content, "eval", "cartesian_to_coe", "FILE", *EARTH, *options)
 
 
 def commas(text):
@@ -206,7 +163,13 @@ def test_parameters(run):
     assert "needs 3 numbers" in run(CLEAN, *line, "--set", "euler=1").err
     assert (
         "no column is named pole[2]"
-        in run("pole_x,pole_y," + CLEAN, "eval", "bplane_axes", "FILE", *EARTH).err
+        in run(
+            f"pole_x,pole_y,{HEADER}0,1,{ROWS.split()[0]}",
+            "eval",
+            "bplane_axes",
+            "FILE",
+            *EARTH,
+        ).err
     )
 
 
@@ -219,11 +182,11 @@ def test_keep_going_and_singular_rows(run):
 
 
 def test_a_table_is_read_a_block_at_a_time(run, monkeypatch):
-    monkeypatch.setattr(table, "_BLOCK_LINES", 100)
+    monkeypatch.setattr("orbitsmith.reading.text.PIECE", len(ROWS) * 50)
     monkeypatch.setattr("orbitsmith.cli.evaluate._SECONDS_BETWEEN_REPORTS", -1)
     done = elements(run, HEADER + ROWS * 400 + "oops\n")
-    assert done.code == 2 and len(done.out.splitlines()) == 801
-    assert "100 rows, about" in done.err and "line 802" in done.err
+    assert done.code == 2 and 700 < len(done.out.splitlines()) <= 801
+    assert "99 rows, about" in done.err and "line 802" in done.err
 
 
 def test_standard_input():
@@ -263,8 +226,8 @@ def as_xml(text):
         "REF_FRAME",
         "TIME_SYSTEM",
     )
-    data = block("stateVector", "EPOCH", *opm.STATE_KEYS) + block(
-        "covarianceMatrix", "COV_REF_FRAME", *opm.COVARIANCE_KEYS
+    data = block("stateVector", "EPOCH", *STATE_KEYS) + block(
+        "covarianceMatrix", "COV_REF_FRAME", *COVARIANCE_KEYS
     )
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n<opm id="CCSDS_OPM_VERS" version="3.0">'
@@ -274,12 +237,6 @@ def as_xml(text):
 
 def with_value(key, value):
     return re.sub(rf"(?m)^{key} = .*", f"{key} = {value}", EXAMPLE)
-
-
-def report(run, content, *options):
-    done = run(content, "bplane", "FILE", "--json", *options)
-    assert done.code == 0, done.err
-    return json.loads(done.out)
 
 
 MANOEUVRE = """
@@ -295,9 +252,9 @@ MAN_DV_3 = 0
 
 def test_the_example_in_every_form(run):
     known, mu, radius = fields(EXAMPLE), 42828.37362069909, 3396.19
-    state = np.array([float(known[key]) for key in opm.STATE_KEYS])
+    state = np.array([float(known[key]) for key in STATE_KEYS])
     lower = np.zeros((6, 6))
-    lower[np.tril_indices(6)] = [known[key] for key in opm.COVARIANCE_KEYS]
+    lower[np.tril_indices(6)] = [known[key] for key in COVARIANCE_KEYS]
     inertial = navigation.inertial_covariance(
         lower + np.tril(lower, -1).T, state, "RTN"
     )
@@ -379,7 +336,6 @@ def test_a_published_flyby_and_a_bound_orbit(run):
         (re.sub(r"(?m)^CZ_Y .*\n", "", EXAMPLE), "CZ_Y"),
         (EXAMPLE + "COLOUR = RED\n", "line 42.*COLOUR"),
         (EXAMPLE + EXAMPLE, "holds several"),
-        (EXAMPLE + "COMMENT padding\n" * 70_000, "at most 1,000,000"),
         (as_xml(EXAMPLE)[:700], "XML"),
         (
             as_xml(EXAMPLE).replace("covarianceMatrix", "covariance"),

@@ -1,0 +1,138 @@
+"""What a command asks of a file, and the one record that every format gives back."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Final
+
+import numpy as np
+
+from ..kernel import Array
+from .frames import Frame, Motion
+from .text import DataError
+
+
+@dataclass(frozen=True)
+class Column:
+    """One that is looked for. `unit` is the model's, such as "rad" or "length/time"."""
+
+    label: str
+    unit: str = ""
+    required: bool = True
+    #: Where it stands if the table has no names; columns in one group come together.
+    group: int | None = 0
+    #: The entry of a state that it is, where its label does not say so.
+    meaning: str = ""
+
+
+STATE: Final = tuple(
+    Column(name, "length" + "/time" * (k > 2))
+    for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))
+)
+ELEMENTS: Final = (
+    Column("a", "length", False, None),
+    Column("e", "", False, None),
+    *(Column(name, "rad", False, None) for name in ("i", "raan", "argp", "nu")),
+)
+STATE_KEYS: Final = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
+#: The lower triangle, row by row, as CCSDS names it.
+COVARIANCE_KEYS: Final = tuple(
+    f"C{a}_{b}" for k, a in enumerate(STATE_KEYS) for b in STATE_KEYS[: k + 1]
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says, to settle what a file leaves open."""
+
+    units: str = ""
+    columns: str = ""
+    motion: Motion | None = None
+    sheet: str = ""
+
+
+@dataclass(frozen=True)
+class Request:
+    wanted: Sequence[Column]
+    options: Options
+    #: The kind of frame that the numbers must be in, if any.
+    motion: Motion | None = None
+    #: Columns that will do in place of the required ones.
+    instead: Sequence[Column] = ()
+    #: Columns that options give, so that a file's own are passed over.
+    given: Collection[Column] = ()
+    #: Whether the text of the epochs and of the other columns is wanted too.
+    with_text: bool = False
+
+    @property
+    def required(self) -> list[Column]:
+        return [column for column in self.wanted if column.required]
+
+    @property
+    def known(self) -> list[Column]:
+        return [*self.wanted, *self.instead, *self.given]
+
+    def usable(self, found: Collection[Column]) -> set[Column] | None:
+        """Those of `found` that are to be read, or None if they are not enough."""
+        present = set(found)
+        if present.issuperset(self.required):
+            return present.intersection(self.wanted)
+        if self.instead and present.issuperset(self.instead):
+            return present.difference(self.required, self.given)
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """What a file says of a run of rows."""
+
+    #: Each column that was found, with its unit, or "" if the file does not say.
+    units: Mapping[Column, str]
+    frame: Frame | None = None
+    centre: str = ""
+    name: str = ""
+    #: In km³/s². A fault in it stops only a command that needs it.
+    mu: float | DataError | None = None
+    time_system: str = ""
+    #: The date that epochs in seconds count from.
+    time_origin: str = ""
+    #: That of a covariance in the columns, if it is not the state's.
+    covariance_frame: str = ""
+    #: The headings of a table's columns that nothing reads.
+    unused: Sequence[str] = ()
+    #: Whether a format's definition chose the units, and not a table's author.
+    is_standard: bool = False
+    #: Where the columns or their units are named.
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """In km and s, at an epoch of the same segment. A fault stops only what uses it."""
+
+    #: Empty if it may be of any state.
+    epoch: str
+    matrix: Array | DataError
+    #: Empty for the state's own.
+    frame: str = ""
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Record:
+    segment: Segment
+    lines: Sequence[int]
+    #: A row for each line, and a column for each of the segment's `units`.
+    numbers: Array
+    #: By heading, the text of each column of times, and of each other that is not used.
+    epochs: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    others: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: These may come after their states, in a record with no rows.
+    covariances: Sequence[Covariance] = ()
+
+
+def from_triangle(entries: Array | Sequence[float], upper: bool = False) -> Array:
+    matrix = np.zeros((6, 6))
+    matrix[np.triu_indices(6) if upper else np.tril_indices(6)] = entries
+    return matrix + (matrix - np.diag(matrix.diagonal())).T

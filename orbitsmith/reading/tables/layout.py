@@ -1,0 +1,285 @@
+"""Where a table's header and rows are, and what each of its columns is called."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from .. import numerals, units
+from ..epochs import is_date
+from ..records import ELEMENTS, STATE, Column, Request
+from ..text import Line, Source
+from . import cells, positions
+from .headings import Heading, Vocabulary
+from .naming import lacking, renamed, renames
+
+_TOP_LINES = 500
+_HEADING_SEPARATORS = (*cells.DELIMITERS, cells.SPACES, cells.GAPS)
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    headings: Sequence[Heading]
+    #: The line that messages about the columns point to.
+    line: int
+    first_row: int
+    #: The lines of names and of units, which a long report may repeat.
+    header: Sequence[Line]
+    #: The other lines above the rows: titles and comments.
+    remarks: Sequence[Line]
+
+
+class Survey:
+    """Columns are matched by name, and only if the table has no names, by position."""
+
+    def __init__(self, source: Source, request: Request, after: int) -> None:
+        self._source, self._request = source, request
+        self._vocabulary = Vocabulary(request.known)
+        self._needed = len(request.required)
+        filled = (
+            line
+            for line in source.top()
+            if line[0] > after and not cells.is_blank(line[1])
+        )
+        self._top = list(islice(filled, _TOP_LINES))
+
+    def layout(self) -> Layout:
+        option = self._request.options.columns
+        for index, (_, text) in enumerate(self._top):
+            if found := cells.as_data(text, self._needed):
+                return self._without_names(index, *found)
+            if (not option or renames(option)) and (named := self._with_names(index)):
+                return named
+        labels = ", ".join(column.label for column in self._request.required)
+        raise self._source.error(f"there is no row of numbers for {labels}")
+
+    def _read(self, names: Sequence[str], line: int, must: bool) -> list[Heading]:
+        headings = self._vocabulary.read_all(names)
+        return renamed(self._source, self._request, headings, line, must)
+
+    def _with_names(self, index: int) -> Layout | None:
+        """If this line is a header with all that is needed."""
+        number, text = self._top[index]
+        for separator in _HEADING_SEPARATORS:
+            if separator in cells.DELIMITERS and separator not in text:
+                continue
+            names = cells.split_headings(text, separator)
+            if len(names) < min(
+                self._needed, len(self._request.instead) or self._needed
+            ):
+                continue
+            headings = self._read(names, number, must=False)
+            if self._request.usable([h.column for h in headings if h.column]) is None:
+                continue
+            header, below = [self._top[index]], self._top[index + 1 :]
+            if below and (row := self._as_units(below[0], separator, len(names))):
+                headings = self._with_units(headings, row, below[0][0])
+                header, below = [*header, below[0]], below[1:]
+            first = next(
+                (line for line in below if not cells.is_comment(line[1])), None
+            )
+            if first is None:
+                raise self._source.error("there is no row of numbers below the header")
+            if fitting := self._separator_below(text, separator, len(names), first[1]):
+                remarks = [x for x in self._top if x[0] < first[0] and x not in header]
+                return Layout(fitting, headings, number, first[0], header, remarks)
+        return None
+
+    def _separator_below(
+        self, header: str, own: str, width: int, row: str
+    ) -> str | None:
+        """None if the line is a title that lists the names, and the row does not fit it."""
+        if not cells.as_data(row, self._needed):
+            names = cells.split_headings(row, own) + re.split(r"[,;\t|]", row)
+            named = {self._vocabulary.read(name).column for name in names} - {None}
+            if len(named) >= min(self._needed, 2) and not any(
+                map(numerals.is_number, names)
+            ):
+                return None
+        is_delimited = own in cells.DELIMITERS
+        if is_delimited and own in row and not cells.is_comment(header):
+            return own
+        found = cells.as_data(row, self._needed)
+        # Decimal commas must not be taken for the delimiter.
+        others = (
+            [found[0]]
+            if found and found[0] in cells.DELIMITERS
+            else cells.SEPARATORS[4:]
+        )
+        for separator in (*[own] * is_delimited, *others):
+            if len(cells.split_row(row, separator, width)) == width:
+                return separator
+        return own if is_delimited and not cells.is_comment(header) else None
+
+    def _as_units(self, line: Line, separator: str, width: int) -> list[str] | None:
+        number, text = line
+        row = cells.split_headings(text, separator)
+        if separator not in cells.DELIMITERS:
+            row = cells.split(text.lstrip("#%! "), cells.SPACES)
+        if not any(map(units.concrete, row)) or any(
+            c != "1" and numerals.is_number(c) for c in row
+        ):
+            return None
+        if cells.is_comment(text):
+            is_row = (
+                len(row) == width
+                and 2 * sum(not units.concrete(c) for c in row) < width
+            )
+            return row if is_row and "unit" not in row[0].lower() else None
+        if len(row) > width or (separator not in cells.DELIMITERS and len(row) < width):
+            raise self._source.error("there is not one unit for each column", number)
+        return row + [""] * (width - len(row))
+
+    def _with_units(
+        self, headings: Sequence[Heading], row: Sequence[str], line: int
+    ) -> list[Heading]:
+        result = []
+        for heading, cell in zip(headings, row, strict=True):
+            unit = cell.strip(" []()-")
+            if (
+                heading.column
+                and heading.unit
+                and unit
+                and units.parse(unit) != units.parse(heading.unit)
+            ):
+                raise self._source.error(
+                    f"{heading.text[:40]!r} is in {unit[:40]} here; make the two agree",
+                    line,
+                )
+            result.append(replace(heading, unit=heading.unit or unit))
+        return result
+
+    def _without_names(self, index: int, separator: str, first: list[str]) -> Layout:
+        """Line `index` is the first of numbers, and no line above it names what is needed."""
+        top = self._top
+        if self._is_numbering(index, first, separator):
+            index += 1
+            first = cells.split(top[index][1], separator)
+        width, above = len(first), top[:index]
+        header: list[Line] = []
+        unit_row = None
+        if above and len(cells.split_headings(above[-1][1], separator)) == width:
+            unit_row = self._as_units(above[-1], separator, width)
+        # A header may have a name that is a unit too, such as h or d.
+        if unit_row and 2 * sum(map(bool, map(units.concrete, unit_row))) <= sum(
+            len(c) > 1 or c.isalpha() for c in unit_row
+        ):
+            unit_row = None
+        if unit_row:
+            header.append(above.pop())
+        names = [""] * width
+        for back in range(len(above) - 1, -1, -1):
+            if found := self._as_names(above[back][1], separator, width):
+                names = found
+                header.insert(0, above.pop(back))
+            if found or not cells.is_comment(above[back][1]):
+                break
+        line = header[0][0] if header else top[index][0]
+        headings = self._read(names, line, must=True)
+        if not self._request.options.columns:
+            self._refuse_other_names(headings, line, above)
+            headings = self._by_position(headings, index, separator)
+        if unit_row:
+            headings = self._with_units(headings, unit_row, header[-1][0])
+        return Layout(separator, headings, line, top[index][0], header, above)
+
+    def _is_numbering(self, index: int, row: list[str], separator: str) -> bool:
+        """Whether it is the header that pandas writes for columns with no names."""
+        counted = row[1:] if row[0] in ("", "Unnamed: 0") else row
+        below = [text for _, text in self._top[index + 1 : index + 2]]
+        if not below or counted != list(map(str, range(len(counted)))):
+            return False
+        is_whole = all(
+            c.lstrip("-").isdigit() for c in cells.split(below[0], separator)
+        )
+        if counted != row or len(row) > 5 or (len(row) > 2 and not is_whole):
+            self._source.note(f"line {self._top[index][0]} only numbers the columns")
+            return True
+        if not is_whole:
+            self._source.note(
+                f"line {self._top[index][0]} is read as a row; if it only numbers the columns, remove it"
+            )
+        return False
+
+    def _as_names(self, text: str, separator: str, width: int) -> list[str] | None:
+        """A line with a cell for each column is a header, unless it is a comment in prose."""
+        is_spaced = separator not in cells.DELIMITERS
+        for each in (cells.SPACES, cells.GAPS, ",") if is_spaced else (separator,):
+            names = cells.split_headings(text, each)
+            if len(names) != width:
+                continue
+            is_prose = (is_spaced and each == cells.SPACES) or any(
+                n.count(" ") > 1 for n in names
+            )
+            headings = self._vocabulary.read_all(names)
+            says_more = sum(bool(h.column or h.unit) for h in headings) > width / 2
+            if says_more or not (
+                (cells.is_comment(text) and is_prose)
+                or (width == 1 and " " in text.strip())
+            ):
+                return names
+        return None
+
+    def _refuse_other_names(
+        self, headings: Sequence[Heading], line: int, above: Sequence[Line]
+    ) -> None:
+        source, request = self._source, self._request
+        names = [re.split(r" ?[\[(]\D", h.text)[0] for h in headings]
+        names = names[1:] if names[0] in ("", "Unnamed: 0") else names
+        if any(names) and not positions.are_numbered(names):
+            raise lacking(source, request, headings, line)
+        # A list of the columns need not line up with them.
+        usual = Vocabulary([Column("t"), *STATE, *ELEMENTS, *request.known])
+        for number, text in above:
+            words = usual.read_all(re.split(r"[\s,;|:=]+", text.strip("#%!/ ")))
+            listed = list(
+                dict.fromkeys(h.column.label for h in words if h.column and h.is_plain)
+            )
+            order = [column.label for column in request.required]
+            is_ours = len(set(listed) & set(order)) > 1 and not cells.is_comment(text)
+            if len(listed) > 3 or (is_ours and number == above[-1][0]):
+                if listed in (order, [*order, "t"]) and len(headings) != len(order) + 1:
+                    continue
+                if set(order) <= set(listed):
+                    raise source.error(
+                        f"it names {', '.join(listed)}, but does not line up with the {len(headings)}"
+                        " columns below; name each of them in a header or with --columns",
+                        number,
+                    )
+                known = self._vocabulary.read_all([h.text for h in words if h.text])
+                raise lacking(source, request, known, number)
+
+    def _by_position(
+        self, headings: Sequence[Heading], index: int, separator: str
+    ) -> list[Heading]:
+        rows = [
+            cells.split(text, separator)
+            for _, text in self._top[index:]
+            if not cells.is_comment(text)
+        ]
+        rows = [row for row in rows if len(row) == len(headings)]
+        # pandas' index and a column of dates can be nothing else.
+        has_index = headings[0].text in ("", "Unnamed: 0") and bool(headings[-1].text)
+        lead = ["index"] * has_index
+        lead += ["epoch"] * is_date(rows[0][len(lead)])
+        mark = numerals.decimal_mark(cell for row in rows for cell in row)[0] or "."
+        sample = np.array(
+            [[numerals.parse(c, mark) for c in row[len(lead) :]] for row in rows], float
+        )
+        names = positions.names_by_position(
+            self._source, self._request, sample, self._top[index][0]
+        )
+        columns = [None] * len(lead) + [
+            self._vocabulary.read(name).column for name in names
+        ]
+        return [
+            replace(heading, text=name, column=column)
+            for heading, name, column in zip(
+                headings, lead + names, columns, strict=True
+            )
+        ]

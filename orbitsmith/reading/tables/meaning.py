@@ -1,0 +1,201 @@
+"""All that a table says of its columns, in headings, remarks and cells, as a segment."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from itertools import groupby
+
+from .. import frames, numerals, statements, units
+from ..conversion import KM_AND_S
+from ..frames import Frame, Motion
+from ..records import Record, Request, Segment
+from ..text import Source
+from .bulk import Parsed
+from .headings import Heading, is_time, key
+from .naming import places_of
+from .remarks import CENTRE_KEY, FRAME_KEY, Remarks
+
+#: Columns whose cells describe their row.
+_DESCRIBING = {
+    "covariance frame": re.compile(r"\w*cov\w*(fra?me?|ref|axes|sys|system)\w*"),
+    "frame": re.compile(FRAME_KEY),
+    "centre": re.compile(CENTRE_KEY),
+    "units": re.compile(
+        r"(length|dist|distance|pos|position|vel|velocity|speed|angle)?units?"
+    ),
+}
+
+
+class Meaning:
+    def __init__(
+        self,
+        source: Source,
+        request: Request,
+        headings: Sequence[Heading],
+        remarks: Remarks,
+        line: int,
+    ) -> None:
+        self._source, self._request, self._remarks, self._line = (
+            source,
+            request,
+            remarks,
+            line,
+        )
+        self._option = statements.from_option(request.options.units)
+        #: Where each column of numbers stands.
+        self.places = places_of(source, request, headings, line)
+        self._used = {column: headings[k] for column, k in self.places.items()}
+        used = set(self.places.values())
+        unused = [k for k in range(len(headings)) if k not in used]
+        #: The role of each column that describes its row, by its place.
+        self.describing = {
+            k: role
+            for k in unused
+            for role, pattern in _DESCRIBING.items()
+            if pattern.fullmatch(key(headings[k].text))
+        }
+        names = _distinct(headings)
+        times = {k for k, heading in enumerate(headings) if is_time(heading.text)}
+        #: By heading, the places of the text that goes into records.
+        self._epochs = {names[k]: k for k in sorted(times) if request.with_text}
+        self._others = {
+            names[k]: k for k in unused if request.with_text and k not in times
+        }
+        self.texts = sorted(
+            {*self.describing, *self._epochs.values(), *self._others.values()}
+        )
+        self._segments: dict[tuple[str, ...], Segment] = {}
+        self._unused = [
+            headings[k].text
+            for k in unused
+            if k not in self.describing
+            and not (request.with_text and k in times)
+            and headings[k].text
+        ]
+
+    def records(self, parsed: Parsed) -> Iterator[Record]:
+        """A record for each run of rows with one frame, centre and unit."""
+        start = 0
+        columns = [parsed.texts[place] for place in self.describing]
+        runs = [
+            (cells, len(list(run)))
+            for cells, run in groupby(zip(*columns, strict=True))
+        ]
+        for description, count in runs or [((), len(parsed.lines))] * bool(
+            parsed.lines
+        ):
+            rows = slice(start, start + count)
+            yield Record(
+                self._segment_for(description, parsed.lines[start]),
+                parsed.lines[rows],
+                parsed.numbers[rows],
+                {name: parsed.texts[k][rows] for name, k in self._epochs.items()},
+                {name: parsed.texts[k][rows] for name, k in self._others.items()},
+            )
+            start += count
+
+    def _segment_for(self, description: tuple[str, ...], line: int) -> Segment:
+        """For rows that have these cells in the `describing` columns."""
+        if description not in self._segments:
+            if len(self._segments) > 1000:
+                self._segments.clear()
+            remarks = deepcopy(self._remarks)
+            for role, text in zip(self.describing.values(), description, strict=True):
+                # A column of numbers called `frame` counts pictures.
+                if (
+                    role == "centre"
+                    and text
+                    and not numerals.is_number(frames.centre_named(text))
+                ):
+                    remarks.centres.setdefault(frames.centre_named(text).title(), line)
+                elif role == "covariance frame":
+                    remarks.covariance_frame = text or remarks.covariance_frame
+                elif role != "centre" and text and not numerals.is_number(text):
+                    remarks.read(line, f"{role}: {text}")
+            self._segments[description] = self._segment(remarks)
+        return self._segments[description]
+
+    def check_later(self, segment: Segment, line: int, text: str) -> None:
+        """A remark among the rows must not say anything new of them."""
+        later = Remarks()
+        later.read(line, text)
+        is_new = later.covariance_frame not in ("", segment.covariance_frame)
+        for column, text_above in segment.units.items():
+            if model := units.parse(column.unit):
+                above = units.concrete(text_above) or model.with_words(KM_AND_S)
+                said = later.units.by_dimension.get(model.dimension, above)
+                is_new |= said != above
+        motion = segment.frame.motion if segment.frame else self._request.motion
+        is_new |= any(
+            frame.motion is not motion
+            and self._request.motion
+            and not (frame.is_hearsay and self._request.options.motion)
+            for frame in later.frames
+        )
+        is_new |= bool(segment.centre) and any(
+            c != segment.centre for c in later.centres
+        )
+        if is_new:
+            raise self._source.error(
+                f"{text.strip()[:60]!r} gives other units, another frame or another centre than"
+                " the rows above have; move it to the top, or split the file here",
+                line,
+            )
+
+    def _segment(self, remarks: Remarks) -> Segment:
+        source, line, used = self._source, self._line, self._used
+        own = {column: heading.unit for column, heading in used.items()}
+        settled = statements.settle(source, own, remarks.units, self._option, line)
+        found = {
+            column: unit or used[column].usual_unit for column, unit in settled.items()
+        }
+        headed = [
+            frames.frame_named(h.frame, line)
+            for h in used.values()
+            if h.frame and h.column and h.column.unit != "time"
+        ]
+        centres = {h.centre: line for h in used.values() if h.centre} or remarks.centres
+        if len(centres) > 1 and self._request.motion and centres is not remarks.centres:
+            raise source.error(
+                f"the columns are about both {' and '.join(centres)}; choose with --columns",
+                line,
+            )
+        if len({frames.axes(f.name) for f in headed}) > 1 and self._request.motion:
+            names = " and ".join(dict.fromkeys(frame.name for frame in headed))
+            raise source.error(
+                f"the columns are in both {names}; choose with --columns", line
+            )
+        centre = " or ".join(centres)
+        return Segment(
+            found,
+            _frame(headed + remarks.frames),
+            centre,
+            remarks.name,
+            covariance_frame=remarks.covariance_frame,
+            unused=self._unused,
+            line=line,
+        )
+
+
+def _frame(named: Sequence[Frame]) -> Frame | None:
+    """A declaration outweighs prose. Frames of different kinds leave it open."""
+    named = [frame for frame in named if not frame.is_hearsay] or named
+    if len({frame.motion for frame in named}) > 1:
+        both = " or ".join(list(dict.fromkeys(frame.name for frame in named))[:4])
+        return replace(named[-1], name=both, motion=Motion.UNKNOWN)
+    return named[0] if named else None
+
+
+def _distinct(headings: Sequence[Heading]) -> list[str]:
+    names: dict[str, None] = {}
+    for place, heading in enumerate(headings, 1):
+        name = heading.text if heading.text not in ("", "_") else f"column_{place}"
+        if key(heading.unit) not in key(heading.text):
+            name += f" [{heading.unit}]"
+        while name in names:
+            name += f"_{place}"
+        names[name] = None
+    return list(names)

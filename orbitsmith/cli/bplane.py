@@ -56,7 +56,7 @@ def bplane(
 ) -> None:
     """Report where a flyby passes, how surely, and whether it may hit."""
     from ..navigation import flyby_report
-    from ..navigation.bodies import BODIES
+    from ..reading.bodies import BODIES
     from ..reading.choice import Chooser
     from ..reading.encounter import read_encounter
     from ..reading.text import DataError, open_source

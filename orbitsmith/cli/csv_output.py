@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from types import ModuleType
+
+import numpy as np
 
 from ..kernel import Array
 from ..reading import numerals
 from ..reading.tables.bulk import polars
+from ..reading.text import DataError
 from .console import printable
 
 #: With fewer numbers, Polars takes longer to import than it saves.
@@ -40,33 +47,62 @@ def write_header(names: Sequence[str]) -> None:
     sys.stdout.write(",".join(map(_quoted, names)) + "\n")
 
 
-def write_rows(texts: Sequence[Sequence[str]], numbers: Array) -> None:
-    """`texts` are columns, and go first. Every number is the shortest that reads back exactly."""
-    leads = [",".join(map(_quoted, row)) for row in zip(*texts, strict=True)]
-    if numbers.size > WORTH_POLARS and (pl := polars()):
-        table = pl.DataFrame(numbers, orient="row", nan_to_null=True).fill_nan(None)
-        if leads:
-            table.insert_column(0, pl.Series("text", leads))
-        table.write_csv(
-            written := io.BytesIO(),
-            include_header=False,
-            null_value="nan",
-            quote_style="never",
-        )
-        if leads or not hasattr(sys.stdout, "buffer"):
-            sys.stdout.write(written.getvalue().decode())
-        else:
-            sys.stdout.flush()
-            sys.stdout.buffer.write(written.getbuffer())
-        return
+@contextmanager
+def row_writer() -> Iterator[Callable[[Sequence[Sequence[str]], Array], None]]:
+    """Gives a function of some columns of text, which go first, and of the numbers.
+
+    Every number is the shortest that reads back exactly. Polars prints one block on
+    another thread while the next is read.
+    """
+    pending: list[Future[io.BytesIO]] = []
+
+    def write(texts: Sequence[Sequence[str]], numbers: Array) -> None:
+        leads = [",".join(map(_quoted, row)) for row in zip(*texts, strict=True)]
+        library = polars() if numbers.size > WORTH_POLARS else None
+        if library:
+            pending.append(pool.submit(_by_polars, library, leads, numbers))
+        drain(bool(library))
+        if not library:
+            _write_plainly(leads, numbers)
+
+    def drain(left: int) -> None:
+        while len(pending) > left:
+            _write_bytes(pending.pop(0).result().getvalue())
+
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            yield write
+        except DataError:
+            drain(0)
+            raise
+        drain(0)
+
+
+def _by_polars(pl: ModuleType, leads: list[str], numbers: Array) -> io.BytesIO:
+    table = pl.DataFrame(numbers, orient="row")
+    if np.isnan(numbers).any():
+        table = table.fill_nan(None)
+    if leads:
+        table.insert_column(0, pl.Series("text", leads))
+    text = io.BytesIO()
+    table.write_csv(text, include_header=False, null_value="nan", quote_style="never")
+    return text
+
+
+def _write_bytes(data: bytes) -> None:
+    is_raw = os.linesep == "\n" and hasattr(sys.stdout, "buffer")
+    if is_raw and data.isascii() and "\n".encode(sys.stdout.encoding) == b"\n":
+        sys.stdout.flush()
+        sys.stdout.buffer.write(data)
+    else:
+        sys.stdout.write(data.decode())
+
+
+def _write_plainly(leads: list[str], numbers: Array) -> None:
     step = 1 + _NUMBERS_AT_ONCE // numbers.shape[1]
     for start in range(0, len(numbers), step):
-        rows = [
-            ",".join(map(repr, row)) for row in numbers[start : start + step].tolist()
-        ]
+        part = slice(start, start + step)
+        rows = [",".join(map(repr, row)) for row in numbers[part].tolist()]
         if leads:
-            rows = [
-                f"{a},{b}"
-                for a, b in zip(leads[start : start + step], rows, strict=True)
-            ]
+            rows = [f"{a},{b}" for a, b in zip(leads[part], rows, strict=True)]
         sys.stdout.write("\n".join(rows) + "\n")

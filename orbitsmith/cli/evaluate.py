@@ -65,13 +65,13 @@ def evaluate(
     from ..kernel.library import load
     from ..reading.text import open_source
     from .arguments import Arguments
-    from .csv_output import write_header, write_rows
+    from .csv_output import row_writer, write_header
     from .tabulation import Evaluation
 
     chosen = load(folder or BUILT_IN_FOLDER)[kernel]
     fixed = dict(map(_setting, settings or ())) | ({} if mu is None else {"mu": [mu]})
     options = settled(units, columns, sheet, inertial, body_fixed)
-    with open_source(file) as source:
+    with open_source(file) as source, row_writer() as write_rows:
         arguments = Arguments(
             chosen, source, fixed, options, degrees=degrees, with_text=carry
         )

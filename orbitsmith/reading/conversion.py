@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Final
 
-from ..navigation.bodies import BODIES
 from . import units
+from .bodies import BODIES
 from .records import Column, Segment
 from .text import Source
 from .units import MU, Unit

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from enum import Enum
 
-from ..navigation.bodies import BODIES
+from .bodies import BODIES
 
 
 class Motion(Enum):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..navigation.bodies import BODIES
+from .bodies import BODIES
 from .frames import Motion
 from .records import Request, Segment
 from .text import DataError, Source

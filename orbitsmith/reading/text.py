@@ -166,7 +166,8 @@ def _decoded(raw: io.BufferedReader, name: str) -> Iterator[str]:
     )
     piece = ""
     while data := raw.read(PIECE):
-        piece += decoder.decode(data)
+        # A piece that ends with a line is never copied to be cut.
+        piece += decoder.decode(data + raw.readline(1000))
         if len(piece) >= PIECE:
             yield piece
             piece = ""

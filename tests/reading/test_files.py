@@ -186,7 +186,7 @@ def test_a_table_is_read_a_block_at_a_time(run, monkeypatch):
     monkeypatch.setattr("orbitsmith.cli.evaluate._SECONDS_BETWEEN_REPORTS", -1)
     done = elements(run, HEADER + ROWS * 400 + "oops\n")
     assert done.code == 2 and 700 < len(done.out.splitlines()) <= 801
-    assert "99 rows, about" in done.err and "line 802" in done.err
+    assert re.search(r"\d rows, about \d+%", done.err) and "line 802" in done.err
 
 
 def test_standard_input():

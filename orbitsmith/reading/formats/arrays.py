@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import math
 import tokenize
+import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO, Final
 
@@ -69,7 +70,10 @@ def _header(
     try:
         major = npy.read_magic(file)[0]
         reader = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-        shape, by_column, kind = reader(file)
+        with warnings.catch_warnings():
+            # It advises saving Python 2's files again.
+            warnings.simplefilter("ignore")
+            shape, by_column, kind = reader(file)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise source.error("its .npy header is damaged; save the array again") from None
     if kind.hasobject:

@@ -46,7 +46,7 @@ def parse(
         return None
     # A comment could pass for a row that starts with text.
     marks = '"' if 0 in numbers else ('"', *cells.COMMENT)
-    if any(mark in text for mark in marks) or text.isspace():
+    if any(mark in text for mark in marks):
         return None
     if decimal == ",":
         if separator == "," or texts or "." in text:
@@ -54,6 +54,8 @@ def parse(
         text = text.replace(",", ".")
     if text[: text.index("\n")].endswith(separator):
         text = text.replace(separator + "\n", "\n")
+    if text.isspace():
+        return None
     count, found = len(chunk.numbers), None
     if len(text) > WORTH_POLARS and (library := polars()):
         found = _with_polars(library, text, separator, width, count, numbers, texts)

@@ -43,16 +43,14 @@ def race(path: Path, label: str) -> None:
         }
         for _ in range(ROUNDS)
     ]
-    ratios = ", ".join(
-        f"{statistics.median(r['eval'][0] / r[name][0] for r in rounds):.2f}× {name}' time".replace(
-            "w'", "w's"
-        )
+    polars, pyarrow = (
+        statistics.median(r["eval"][0] / r[name][0] for r in rounds)
         for name in ("Polars", "PyArrow")
     )
     seconds, memory = sorted(r["eval"] for r in rounds)[ROUNDS // 2]
     plain = measured(sys.executable, "-c", WITHOUT_POLARS, path)
     print(
-        f"| `eval` on {label} | {seconds:.1f} s and {memory:.0f} MB: {ratios}."
+        f"| `eval` on {label} | {seconds:.1f} s and {memory:.0f} MB: {polars:.2f}× the time of Polars, and {pyarrow:.2f}× that of PyArrow."
         f" Without Polars, {plain[0]:.0f} s and {plain[1]:.0f} MB |",
         flush=True,
     )

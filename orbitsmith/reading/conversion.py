@@ -66,7 +66,7 @@ def choose_system(source: Source, segment: Segment, mu: float | None) -> System:
     if any(len(found) > 1 for found in words.values()):
         own = KM_AND_S
     else:
-        own = {kind: min(found) for kind, found in words.items()}
+        own = {kind: min(words[kind]) for kind in sorted(words)}
     usual, other = (KM_AND_S, own) if segment.is_standard else (own, KM_AND_S)
     system = usual
     if mu is not None and "length" in own and not _body_with(mu, usual):
@@ -88,7 +88,7 @@ def factors(
     """One for each column, to `system` and radians, or to the unit that its model names."""
     words = _words(source, segment)
     changed = {k for k, found in words.items() if found != {(KM_AND_S | system)[k]}}
-    stated = " and ".join(sorted(word for found in words.values() for word in found))
+    stated = ", ".join(word for kind in sorted(words) for word in sorted(words[kind]))
     if changed:
         source.note(f"converted from {stated} to {' and '.join(system.values())}")
     result = []
@@ -126,4 +126,7 @@ def factors(
                 f"{column.label} is in {unit}, whose size in {target} the file does not give",
                 segment.line,
             )
+        is_as_asked = degrees and str(unit) == "deg"
+        if segment.unit_doubt and result[-1] != 1 and not is_as_asked:
+            raise segment.unit_doubt
     return result

@@ -44,7 +44,7 @@ _MOTIONS = [
         (r".*INERTIAL(CB)?|NONROTATING", Motion.INERTIAL),
         (
             rf"ITR[FS].*|GRC|TDR|EFG|PEF|ECE?F|ECR|MCMF|GTOD|TIR[FS]|WGS84|IAU({_BODY}).*"
-            r"|.*FIXED.*|MOON(ME|PA).*|.*ROTATING",
+            r"|.*FIXED.*|MOON(ME|PA).*|MEANEARTH|PRINCIPALAXES.*|.*ROTATING",
             Motion.BODY_FIXED,
         ),
         (

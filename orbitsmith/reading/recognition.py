@@ -36,12 +36,12 @@ def read_records(source: Source, request: Request) -> Iterator[Record]:
 def _from_text(source: Source, request: Request) -> Iterator[Record]:
     if ecsv.is_table(source):
         return ecsv.read(source, request)
-    if entries.is_xml(source) or entries.is_kvn(source):
-        return ccsds.read(source, request)
     if horizons.is_json(source):
         return horizons.read_json(source, request)
     if horizons.is_table(source):
         return horizons.read(source, request)
+    if entries.is_xml(source) or entries.is_kvn(source):
+        return ccsds.read(source, request)
     if stk.is_ephemeris(source):
         return stk.read(source, request)
     return Table(source, request).records()

@@ -101,6 +101,8 @@ class Segment:
     covariance_frame: str = ""
     #: The headings of a table's columns that nothing reads.
     unused: Sequence[str] = ()
+    #: Why the units may not be converted, although they can be named.
+    unit_doubt: DataError | None = None
     #: Whether a format's definition chose the units, and not a table's author.
     is_standard: bool = False
     #: Where the columns or their units are named.

@@ -21,11 +21,32 @@ _SYSTEMS = {
         "du tu",
     ),
 }
-#: A unit that follows one of these is not that of a state.
-_OTHER_THINGS = re.compile(
-    r"(alt|altitude|height|elevation|range|step|error|sigma|tolerance|accuracy|noise|area"
-    r"|duration|interval|latitude|longitude|delta-?v|dv|burn|residual|diameter|uncertaint\w+)s?"
+#: A unit that follows one of these is that of the columns, and after the next is not.
+_OUR_THINGS = re.compile(
+    r"(position|velocit\w+|state|vector|coordinate|distance|length|speed|angle|element|value"
+    r"|number|column|component|output)s?|pos|vel|all|everything|data|[rv]|v?[xyz]|a|i|raan|argp|nu"
 )
+_OTHER_THINGS = re.compile(
+    r"(alt|altitude|height|elevation|range|step|error|sigma|tolerance|accuracy|noise|area|isp"
+    r"|duration|interval|latitude|longitude|delta-?v|dv|burn|residual|diameter|uncertaint\w+"
+    r"|dispersion|perturbation|offset|bias|deviation|std|rms|wind|resolution|precision)s?"
+)
+_LINKS = {
+    "in",
+    "are",
+    "is",
+    "given",
+    "expressed",
+    "and",
+    "(",
+    "[",
+    ")",
+    "]",
+    ":",
+    "=",
+    "",
+}
+_USUAL = ("km", "km/s", "rad")
 _CLOCKS = {"t", "time", "times", "epoch", "epochs"}
 _KEYED = re.compile(
     r"(?:^\W{0,9}|\b(length|distance|position|velocity|speed|angle|time|output|all|the) ?_?)"
@@ -46,6 +67,8 @@ class StatedUnits:
     is_firm: bool = False
     #: Why it cannot be followed.
     doubt: str = ""
+    #: A unit that a title names, without saying that it is the columns'.
+    guess: str = ""
     #: Whether it seems to name a length, but none that we know.
     lacks_length: bool = False
 
@@ -71,14 +94,23 @@ class StatedUnits:
                 has_other or not named & {SPEED, TIME, units.ANGLE}
             ):
                 self.lacks_length = True
-        for unit, is_clock in found:
+        for unit, subject in found:
+            if not (
+                is_keyed
+                or _is_ours(subject)
+                or str(unit) in _USUAL
+                or unit.dimension == TIME
+            ):
+                self.guess = self.guess or str(unit)
+            if unit.dimension == TIME and not (is_keyed or subject in _CLOCKS):
+                continue
             if self.by_dimension.setdefault(unit.dimension, unit) != unit and (
                 unit.dimension != TIME
             ):
                 self.doubt = (
                     f"both {self.by_dimension[unit.dimension]} and {unit} are named"
                 )
-            is_of_system = not is_clock or (key and key[1] == "time")
+            is_of_system = subject not in _CLOCKS or (key and key[1] == "time")
             if is_keyed and unit.dimension == TIME and is_of_system:
                 self.rate_time = str(unit)
 
@@ -106,39 +138,47 @@ def _is_of_another(before: str, key: str) -> bool:
     )
 
 
-def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, bool]]:
-    """Each with whether it is said of a clock. In prose, `m` or `s` alone is no unit."""
+def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]:
+    """Each with the word that it is said of, which is empty where it stands alone."""
     words = ["", *(word.strip(".*") for word in words), ""]
     subject, in_list = "", False
     for before, word, after in zip(words, words[1:], words[2:], strict=False):
         if word in _SYSTEMS and (is_keyed or after == "units" or before == "in"):
-            yield from (
-                (u, False) for u in map(units.concrete, _SYSTEMS[word].split()) if u
-            )
+            system = map(units.concrete, _SYSTEMS[word].split())
+            yield from ((unit, "") for unit in system if unit)
             continue
         unit = units.concrete(word) if word[:1].isalpha() or word in "°º" else None
-        if unit is None:
-            if word in _CLOCKS or _OTHER_THINGS.fullmatch(word):
-                subject = word
-            elif word in (",", ";", "and") or word.startswith(("pos", "vel", "state")):
-                subject = ""
+        if unit is None or (after == "=" and not is_keyed):
+            if word in (",", ";") or (word == "and" and in_list):
+                subject = subject if in_list else ""
+            elif word not in _LINKS:
+                # "The error of position" is still about an error.
+                is_fresh = before == "and" and _is_ours(word)
+                if is_fresh or not _OTHER_THINGS.fullmatch(subject):
+                    subject = word
             in_list = in_list and word in (",", "and")
             continue
         is_named = (
             is_keyed
             or in_list
-            or before in ("in", ":", "=")
+            or before == "in"
             or (before in ("(", "[") and after in (")", "]", ",", "and"))
-            or unit.dimension == SPEED
-            or word.startswith(("met", "kilomet", "degree", "radian"))
-            or word == "km"
-            or after == word
+            or (
+                _is_ours(subject)
+                and (len(word) > 1 or before in (":", "=") or after in (word, ",", ""))
+            )
         )
         # "A burn of 3 m/s" says nothing of the table.
         is_amount = bool(re.fullmatch(r"[-+~]?[\d.]+(e[-+]?\d+)?", before))
         in_list = is_named and not is_amount and not _OTHER_THINGS.fullmatch(subject)
         if in_list:
-            yield unit, subject in _CLOCKS
+            yield unit, subject
+        elif _OTHER_THINGS.fullmatch(subject) and after in (",", ";", "and"):
+            subject = ""
+
+
+def _is_ours(subject: str) -> bool:
+    return not subject or bool(_OUR_THINGS.fullmatch(subject))
 
 
 def from_option(text: str) -> StatedUnits:

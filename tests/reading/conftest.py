@@ -1,14 +1,21 @@
 import sys
+from functools import cache
 
 import pytest
 from data_files import Done
 
 from orbitsmith import cli
+from orbitsmith.kernel import library
+
+#: Loading the kernels would take most of each run.
+_load_once = cache(library.load)
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
     """The command line, in this process, with `FILE` standing for a file of `content`."""
+
+    monkeypatch.setattr(library, "load", _load_once)
 
     def run(content, *args):
         path = tmp_path / "input"

@@ -83,7 +83,7 @@ def test_workbooks(run):
     table = [NAMES, STATE.tolist()]
     noon = datetime.datetime(2029, 1, 9, 12)
     dressed = [
-        ["Approach, in metres"],
+        ["States in metres"],
         [],
         [None, "epoch", *NAMES, "remark"],
         [None, noon, *1000 * STATE],

@@ -110,6 +110,8 @@ def test_horizons_tables(form, run):
         carried["JDTDB"] == "2462146.500000000"
         and "Jan-10" in carried["Calendar Date (TDB)"]
     )
+    sigmas = vectors(STATE, 2) | {f"{k}_s": 1 for k in "X Y Z VX VY VZ".split()}
+    assert_rows(elements(run, horizons(sigmas, form)), ELEMENTS, 2)
     for table in (1, 4, 5, 6):
         assert_refused(
             elements(run, horizons(vectors(STATE, table), form)), "table 2 or 3"

@@ -1,6 +1,9 @@
 """Whatever a table says of its columns, units and frame is honoured, or it is refused."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 from data_files import (
     EARTH,
@@ -84,6 +87,11 @@ def gmat(system, separator="   ", craft="Sat"):
         + KM,
         "# Unit test for ECE 450, about a rotating Earth; mass units: kg\n" + KM,
         "# length unit: km\n# time unit: min\n" + joined(STATE * np.repeat([1, 60], 3)),
+        "# sample: m = 500 kg, accurate to a few metres; dispersion in m/s\n" + KM,
+        "# altitude in km, positions in m\n" + METRES,
+        "# x y z (m), vx vy vz (m/s)\n" + METRES,
+        "Position and velocity of the probe\n" + SPACED,
+        "# state (x, y, z, vx, vy, vz)\n# Coordinate system: Cartesian\n" + SPACED,
         "# I made a table of states\n" + SPACED,
         "# converted from ECEF to ECI\n" + HEADER + KM,
         "# columns: vx vy vz x y z\n" + joined(np.roll(STATE, 3), " "),
@@ -94,6 +102,7 @@ def gmat(system, separator="   ", craft="Sat"):
         "2029-01-09T08:00:00," + KM,
         "epoch x y z vx vy vz\n2029-01-09 08:00:00 " + SPACED,
         "date time x y z vx vy vz\n2029-01-09 08:00:00 " + SPACED,
+        f"Sun angle  x  y  z  vx  vy  vz  mass  epoch\n5  {SPACED.strip()}  900  2029-01-09 08:00:00",
         "x_ecef," + HEADER + "1," + KM,
         f"Sat.UTCGregorian   {gmat('EarthMJ2000Eq')}\n09 Jan 2029 08:00:00.000  {SPACED}",
         f"Sat.TAIGregorian,{gmat('EarthICRF', ',')}\n09 Jan 2029 08:00:00.000,{KM}",
@@ -136,6 +145,7 @@ def test_what_a_table_says_is_honoured(content, run):
         (f"frame,{HEADER}ITRF,{KM}", "line 2: ITRF is a rotating"),
         ("# units: furlongs\n" + HEADER + KM, "line 1: .*--units"),
         ("# units: Earth radii, km/s\n" + KM, "line 1: .*--units"),
+        ("# Mars approach in metres\n" + KM, "line 1: it mentions m.*--units"),
         ("# in km\n# in metres\n" + HEADER + KM, "both km and m"),
         ("# units: m\nx [km],y,z,vx,vy,vz\n" + KM, "km by its heading and m by line 1"),
         ("x [km],y,z,vx,vy,vz\nm,m,m,m/s,m/s,m/s\n" + KM, "line 2: .*agree"),
@@ -163,6 +173,19 @@ def test_what_a_table_says_is_honoured(content, run):
 )
 def test_or_the_table_is_refused(content, words, run):
     assert_refused(elements(run, content), words)
+
+
+def test_what_pandas_writes(run):
+    for names in (None, AXES):
+        table = pd.DataFrame([STATE] * 2, columns=names)
+        table.to_excel(book := io.BytesIO())
+        for content in (
+            table.to_csv(),
+            table.to_csv(sep="\t"),
+            table.to_string(),
+            book.getvalue(),
+        ):
+            assert_rows(elements(run, content), ELEMENTS, 2)
 
 
 def test_a_report_may_repeat_its_header(run):
@@ -203,6 +226,11 @@ def test_mu_decides_between_a_tables_units_and_km(run):
         in_metres,
     )
     assert "--mu is Earth's in km and s" in elements(run, table).err
+    titled = "Mars approach in metres\n" + METRES
+    assert_rows(
+        run(titled, "eval", "cartesian_to_coe", "FILE", "--mu", 3.986004415e14),
+        in_metres,
+    )
     # No body has this mu, so it is in the table's units. A quarter of it halves every speed.
     slow = "# units: m\n" + joined(STATE * np.repeat([1000, 500], 3))
     assert_rows(

@@ -28,7 +28,14 @@ class Gatherer:
         advice: str,
     ) -> None:
         vocabulary = Vocabulary(request.known)
-        headings = [Heading(name, vocabulary.read(name).column) for name in fields]
+        # Horizons' X_s is an uncertainty, not x in seconds.
+        headings = [
+            Heading(
+                name,
+                None if name.lower().endswith("_s") else vocabulary.read(name).column,
+            )
+            for name in fields
+        ]
         self._source, self._names = source, list(fields)
         self._places = places_of(source, request, headings, about.line, advice)
         self.segment = replace(

@@ -28,11 +28,11 @@ _ALIASES = {
 #: These could mean something else, so they give way to any of those above.
 _FARTHER_ALIASES = {
     **{
-        k: f"p{k} {k}position r{axis} r{n} pos{n} position{n}"
+        k: f"p{k} {k}0 {k}position r{axis} r{n} pos{n} position{n}"
         for n, (k, axis) in enumerate(zip("xyz", "ijk", strict=True), 1)
     },
     **{
-        f"v{k}": f"{k}velocity d{k}dt r{k}dot v{axis} v{n} vel{n} velocity{n}"
+        f"v{k}": f"v{k}0 {k}d {k}velocity d{k}dt r{k}dot v{axis} v{n} vel{n} velocity{n}"
         for n, (k, axis) in enumerate(zip("xyz", "ijk", strict=True), 1)
     },
     "t": "elapsed elapsedtime",

@@ -18,7 +18,10 @@ from .headings import Heading, Vocabulary
 from .naming import lacking, renamed, renames
 
 _TOP_LINES = 500
-_HEADING_SEPARATORS = (*cells.DELIMITERS, cells.SPACES, cells.GAPS)
+#: No column is called so.
+_ENGLISH = {"the", "of", "and", "for", "with", "from"}
+# Gaps go first, or a name of two words could make up for a date of two.
+_HEADING_SEPARATORS = (*cells.DELIMITERS, cells.GAPS, cells.SPACES)
 
 
 @dataclass(frozen=True)
@@ -85,10 +88,25 @@ class Survey:
             )
             if first is None:
                 raise self._source.error("there is no row of numbers below the header")
+            if self._has_row_numbers(first[0], separator, len(names)):
+                headings, names = [Heading(""), *headings], ["", *names]
             if fitting := self._separator_below(text, separator, len(names), first[1]):
                 remarks = [x for x in self._top if x[0] < first[0] and x not in header]
                 return Layout(fitting, headings, number, first[0], header, remarks)
         return None
+
+    def _has_row_numbers(self, start: int, separator: str, width: int) -> bool:
+        """Whether the rows are counted in a column with no heading, as by pandas and R."""
+        separator = separator if separator in cells.DELIMITERS else cells.SPACES
+        rows = [
+            cells.split(text, separator)
+            for n, text in self._top
+            if start <= n < start + 5
+        ]
+        counts = [row[0] for row in rows if len(row) == width + 1]
+        return len(rows) > 1 and any(
+            counts == [str(k + first) for k in range(len(rows))] for first in (0, 1)
+        )
 
     def _separator_below(
         self, header: str, own: str, width: int, row: str
@@ -112,7 +130,13 @@ class Survey:
             else cells.SEPARATORS[4:]
         )
         for separator in (*[own] * is_delimited, *others):
-            if len(cells.split_row(row, separator, width)) == width:
+            parts = cells.split_row(row, separator, width)
+            # Two numbers with one space between are two cells, whatever the header has.
+            is_joined = separator == cells.GAPS and any(
+                " " in part and all(map(numerals.is_number, part.split()))
+                for part in parts
+            )
+            if len(parts) == width and not is_joined:
                 return separator
         return own if is_delimited and not cells.is_comment(header) else None
 
@@ -157,8 +181,10 @@ class Survey:
     def _without_names(self, index: int, separator: str, first: list[str]) -> Layout:
         """Line `index` is the first of numbers, and no line above it names what is needed."""
         top = self._top
+        is_indexed = False
         if self._is_numbering(index, first, separator):
             index += 1
+            is_indexed = len(cells.split(top[index][1], separator)) == len(first) + 1
             first = cells.split(top[index][1], separator)
         width, above = len(first), top[:index]
         header: list[Line] = []
@@ -179,6 +205,9 @@ class Survey:
                 header.insert(0, above.pop(back))
             if found or not cells.is_comment(above[back][1]):
                 break
+        if is_indexed:
+            names = ["", *map(str, range(width - 1))]
+            header.append(above.pop())
         line = header[0][0] if header else top[index][0]
         headings = self._read(names, line, must=True)
         if not self._request.options.columns:
@@ -192,12 +221,14 @@ class Survey:
         """Whether it is the header that pandas writes for columns with no names."""
         counted = row[1:] if row[0] in ("", "Unnamed: 0") else row
         below = [text for _, text in self._top[index + 1 : index + 2]]
-        if not below or counted != list(map(str, range(len(counted)))):
+        counts = list(range(len(counted)))
+        if not below or [numerals.strict(cell) for cell in counted] != counts:
             return False
         is_whole = all(
             c.lstrip("-").isdigit() for c in cells.split(below[0], separator)
         )
-        if counted != row or len(row) > 5 or (len(row) > 2 and not is_whole):
+        is_sure = counted != row or len(row) > 5 or (len(row) > 2 and not is_whole)
+        if is_sure and counted == list(map(str, counts)):
             self._source.note(f"line {self._top[index][0]} only numbers the columns")
             return True
         if not is_whole:
@@ -216,6 +247,9 @@ class Survey:
             is_prose = (is_spaced and each == cells.SPACES) or any(
                 n.count(" ") > 1 for n in names
             )
+            is_sentence = _ENGLISH & set(names) or (each == "," and " " in names[0])
+            if is_spaced and is_sentence:
+                continue
             headings = self._vocabulary.read_all(names)
             says_more = sum(bool(h.column or h.unit) for h in headings) > width / 2
             if says_more or not (

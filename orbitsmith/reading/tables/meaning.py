@@ -24,8 +24,10 @@ _DESCRIBING = {
     "frame": re.compile(FRAME_KEY),
     "centre": re.compile(CENTRE_KEY),
     "units": re.compile(
-        r"(length|dist|distance|pos|position|vel|velocity|speed|angle)?units?"
+        r"(length|dist|distance|pos|position|vel|velocity|speed|angle)units?|units"
     ),
+    # It may be a piece of equipment.
+    "unit": re.compile("unit"),
 }
 
 
@@ -113,7 +115,11 @@ class Meaning:
                     remarks.centres.setdefault(frames.centre_named(text).title(), line)
                 elif role == "covariance frame":
                     remarks.covariance_frame = text or remarks.covariance_frame
-                elif role != "centre" and text and not numerals.is_number(text):
+                elif role == "unit" and units.concrete(text):
+                    remarks.read(line, f"units: {text}")
+                elif (
+                    role in ("frame", "units") and text and not numerals.is_number(text)
+                ):
                     remarks.read(line, f"{role}: {text}")
             self._segments[description] = self._segment(remarks)
         return self._segments[description]
@@ -127,7 +133,7 @@ class Meaning:
             if model := units.parse(column.unit):
                 above = units.concrete(text_above) or model.with_words(KM_AND_S)
                 said = later.units.by_dimension.get(model.dimension, above)
-                is_new |= said != above
+                is_new |= said != above and not later.units.guess
         motion = segment.frame.motion if segment.frame else self._request.motion
         is_new |= any(
             frame.motion is not motion
@@ -169,6 +175,13 @@ class Meaning:
                 f"the columns are in both {names}; choose with --columns", line
             )
         centre = " or ".join(centres)
+        stated, doubt = remarks.units, None
+        if stated.guess and settled != own and not self._option.by_dimension:
+            doubt = source.error(
+                f"it mentions {stated.guess}, which may or may not be a unit of the columns;"
+                f" say with --units, or write a comment such as # units: {stated.guess}",
+                stated.line,
+            )
         return Segment(
             found,
             _frame(headed + remarks.frames),
@@ -176,6 +189,7 @@ class Meaning:
             remarks.name,
             covariance_frame=remarks.covariance_frame,
             unused=self._unused,
+            unit_doubt=doubt,
             line=line,
         )
 

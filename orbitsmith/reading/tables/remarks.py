@@ -78,7 +78,9 @@ class Remarks:
         for match in _DECLARED.finditer(text):
             value = match["value"].strip(" .'")
             if match["frame"]:
-                self._declare_frame(value, line)
+                self._declare_frame(
+                    value, line, value.lower() not in ("cartesian", "keplerian")
+                )
                 continue
             centre = frames.centre_named(value.partition("(")[0])
             # An origin may be a person or a program too.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
@@ -71,6 +72,9 @@ class Table:
                 self._decimal = "."
             records = list(meaning.records(parsed or self._one_by_one(chunk)))
             segment = records[0].segment if records else segment
+            last = chunk.text[-2000:].rstrip().rpartition("\n")[2]
+            if total := re.match(r"(?i)\W{0,3}(total|sum|mean|average)\b", last):
+                self._source.note(f"the row marked {total[1]} is read like the others")
             while segment and self._later:
                 meaning.check_later(segment, *self._later.pop())
             yield from records
@@ -93,6 +97,11 @@ class Table:
             if cells.is_comment(text) or (len(row) != width and is_report_title(text)):
                 self._later.append((number, text))
             elif not cells.is_blank(text) and "".join(text.split()) not in self._header:
+                if len(row) != width and text.count('"') % 2:
+                    raise self._source.error(
+                        "a quoted cell does not end on its line; take out the line break",
+                        number,
+                    )
                 lines.append(number)
                 rows.append(row)
         decimal = self._decimal or self._find_mark(lines, rows)

@@ -31,21 +31,7 @@ _OTHER_THINGS = re.compile(
     r"|duration|interval|latitude|longitude|delta-?v|dv|burn|residual|diameter|uncertaint\w+"
     r"|dispersion|perturbation|offset|bias|deviation|std|rms|wind|resolution|precision)s?"
 )
-_LINKS = {
-    "in",
-    "are",
-    "is",
-    "given",
-    "expressed",
-    "and",
-    "(",
-    "[",
-    ")",
-    "]",
-    ":",
-    "=",
-    "",
-}
+_LINKS = {"", *"in are is given expressed and ( [ ) ] : =".split()}
 _USUAL = ("km", "km/s", "rad")
 _CLOCKS = {"t", "time", "times", "epoch", "epochs"}
 _KEYED = re.compile(

@@ -80,6 +80,7 @@ def gmat(system, separator="   ", craft="Sat"):
         "# units: au, days\n" + HEADER + AU,
         HEADER + "# units: m, m/s\n" + METRES,
         HEADER + "# m,m,m,m/s,m/s,m/s\n" + METRES,
+        "c1 (m),c2 (m),c3 (m),c4 (m/s),c5 (m/s),c6 (m/s)\n" + METRES,
         "m,m,m,m/s,m/s,m/s\n" + METRES,
         "units," + HEADER + "m," + METRES,
         "# A burn of 3 m/s at 400 km, with a fixed step in seconds since J2000\n"
@@ -146,6 +147,9 @@ def test_what_a_table_says_is_honoured(content, run):
         ("# units: furlongs\n" + HEADER + KM, "line 1: .*--units"),
         ("# units: Earth radii, km/s\n" + KM, "line 1: .*--units"),
         ("# Mars approach in metres\n" + KM, "line 1: it mentions m.*--units"),
+        ("# velocities in m/s\n" + MIXED, "line 1: it mentions m.*--units"),
+        ("# p f g h k L\n" + SPACED, "line 1: no column is named x"),
+        ("lat,lon,alt,speed,fpa,azimuth,mass\n" + KM, "line 1: its 7 names"),
         ("# in km\n# in metres\n" + HEADER + KM, "both km and m"),
         ("# units: m\nx [km],y,z,vx,vy,vz\n" + KM, "km by its heading and m by line 1"),
         ("x [km],y,z,vx,vy,vz\nm,m,m,m/s,m/s,m/s\n" + KM, "line 2: .*agree"),

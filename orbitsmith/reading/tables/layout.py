@@ -18,8 +18,10 @@ from .headings import Heading, Vocabulary
 from .naming import lacking, renamed, renames
 
 _TOP_LINES = 500
-#: No column is called so.
-_ENGLISH = {"the", "of", "and", "for", "with", "from"}
+#: No column is called so, nor by a bare number, nor ends a clause.
+_PROSE = re.compile(
+    r"(?i)the|of|and|for|with|from|to|by|on|is|are|run|states?|table|data|[-+\d.]+|.*[.:,;=]"
+)
 # Gaps go first, or a name of two words could make up for a date of two.
 _HEADING_SEPARATORS = (*cells.DELIMITERS, cells.GAPS, cells.SPACES)
 
@@ -35,6 +37,10 @@ class Layout:
     header: Sequence[Line]
     #: The other lines above the rows: titles and comments.
     remarks: Sequence[Line]
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r" ?[\[(]\D[^\[(]{0,40}[\])]$", "", name)
 
 
 class Survey:
@@ -238,24 +244,23 @@ class Survey:
         return False
 
     def _as_names(self, text: str, separator: str, width: int) -> list[str] | None:
-        """A line with a cell for each column is a header, unless it is a comment in prose."""
+        """A line with a cell for each column is a header, unless it is a sentence."""
         is_spaced = separator not in cells.DELIMITERS
         for each in (cells.SPACES, cells.GAPS, ",") if is_spaced else (separator,):
             names = cells.split_headings(text, each)
             if len(names) != width:
                 continue
-            is_prose = (is_spaced and each == cells.SPACES) or any(
-                n.count(" ") > 1 for n in names
-            )
-            is_sentence = _ENGLISH & set(names) or (each == "," and " " in names[0])
-            if is_spaced and is_sentence:
-                continue
-            headings = self._vocabulary.read_all(names)
-            says_more = sum(bool(h.column or h.unit) for h in headings) > width / 2
-            if says_more or not (
-                (cells.is_comment(text) and is_prose)
-                or (width == 1 and " " in text.strip())
+            if each == cells.SPACES:
+                is_sentence = any(
+                    map(_PROSE.fullmatch, names)
+                ) and not positions.are_numbered(names)
+            elif each in cells.DELIMITERS and (
+                is_spaced or width == 1 or cells.is_comment(text)
             ):
+                is_sentence = any(" " in _without_unit(name) for name in names[:1])
+            else:
+                is_sentence = False
+            if not is_sentence:
                 return names
         return None
 
@@ -263,10 +268,21 @@ class Survey:
         self, headings: Sequence[Heading], line: int, above: Sequence[Line]
     ) -> None:
         source, request = self._source, self._request
-        names = [re.split(r" ?[\[(]\D", h.text)[0] for h in headings]
+        names = [_without_unit(heading.text) for heading in headings]
         names = names[1:] if names[0] in ("", "Unnamed: 0") else names
         if any(names) and not positions.are_numbered(names):
             raise lacking(source, request, headings, line)
+        # A header that has lost or gained a name is no title.
+        for number, text in above[-1:] if not any(names) else ():
+            for delimiter in cells.DELIMITERS:
+                found = cells.split(text, delimiter)
+                is_close = len(found) > 3 and abs(len(found) - len(headings)) < 2
+                if is_close and not cells.is_comment(text) and " " not in found[0]:
+                    raise source.error(
+                        f"its {len(found)} names do not fit the {len(headings)} columns below, or"
+                        " are not ours; correct the header, or give --columns",
+                        number,
+                    )
         # A list of the columns need not line up with them.
         usual = Vocabulary([Column("t"), *STATE, *ELEMENTS, *request.known])
         for number, text in above:

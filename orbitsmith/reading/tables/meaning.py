@@ -176,10 +176,19 @@ class Meaning:
             )
         centre = " or ".join(centres)
         stated, doubt = remarks.units, None
-        if stated.guess and settled != own and not self._option.by_dimension:
+        # Speeds in m/s often stand beside positions in km.
+        speed = stated.by_dimension.get(units.SPEED)
+        has_bare_length = any(
+            column.unit == "length" and not unit for column, unit in own.items()
+        )
+        is_inferred = (
+            has_bare_length and speed and units.LENGTH not in stated.by_dimension
+        )
+        guess = stated.guess or (speed.words["length"] if speed and is_inferred else "")
+        if guess and settled != own and not self._option.by_dimension:
             doubt = source.error(
-                f"it mentions {stated.guess}, which may or may not be a unit of the columns;"
-                f" say with --units, or write a comment such as # units: {stated.guess}",
+                f"it mentions {guess}, but not which columns are in it;"
+                f" say with --units, or write a comment such as # units: m, m/s",
                 stated.line,
             )
         return Segment(

@@ -4,22 +4,17 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Final
 
-import numpy as np
-
-from ...derivations.graph.closures import Closure
 from ...derivations.graph.errors import ModelError
-from ...derivations.graph.program import Program
 from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis
 from ..interface.manifest import FolderError
-from ..optimise.rescale import rescaled
 from ..output.files import check_writable, digest, digest_of, replace_files
 from ..output.regeneration import analyse_all
 from ..schedule.cost import work
@@ -27,8 +22,11 @@ from ..schedule.routines import operations_in
 from ..targets import layout
 from ..targets.c import files as portable_c
 from . import naming, report, selftest, worst_errors
+from .building import Subject, scheduled
 from .cases import choose_cases
-from .precision import SINGLE, Precision
+from .evidence import envelope_text, gather
+from .precision import Precision
+from .proof.library import LIBM_ULPS
 
 TEMPLATES: Final = Path(__file__).parent / "templates"
 RECORD: Final = "export.json"
@@ -66,14 +64,16 @@ def export(
     codes: dict[str, tuple[str, portable_c.Code]] = {}
     for model, (stem, analysis) in zip(models, analyses.items(), strict=True):
         progress(f"exporting {model.name}")
-        built = _build(analysis, options.precision)
-        plans = built.guarded_schedules()
+        subject = _build(model, analysis, options.precision)
+        interface, plans = subject.interface, subject.plans
         header = naming.header_name(stem)
-        code = portable_c.render(built.interface, plans, dialect, header)
+        code = portable_c.render(
+            interface, plans, dialect, header, envelope_text(model)
+        )
         codes[stem] = model.name, code
-        suite = choose_cases(model, built.interface, plans, options.precision)
+        suite = choose_cases(model, interface, plans, options.precision)
         if not any(case.errors for case in suite.cases):
-            accuracy_note = worst_errors.worst_of(built.interface, suite.plain_dropped)
+            accuracy_note = worst_errors.worst_of(interface, suite.plain_dropped)
             problem = (
                 "at every point tried it is further from mpmath than the self-test allows"
                 f" ({accuracy_note}), so it loses too many digits as a {dialect.real}; rewrite it, or give"
@@ -82,16 +82,17 @@ def export(
                 else "no arguments were found that are inside its domain; give some"
             )
             raise ModelError(f"model {model.name!r}: {problem} with model.example")
-        prefixed = portable_c.prefixed_header(built.interface, dialect)
+        prefixed = portable_c.prefixed_header(interface, dialect)
         texts[f"include/{header}"], texts[f"src/{stem}.c"] = code.header, code.source
         texts[f"include/{prefixed}"] = layout.fill(
             TEMPLATES / "prefixed.h.j2", header=header
         )
-        texts[f"test/{stem}_cases.c"] = selftest.render_cases(
-            built.interface, suite, dialect
+        texts[f"test/{stem}_cases.c"] = selftest.render_cases(interface, suite, dialect)
+        evidence = gather(subject, suite.unreached_branches)
+        sections.append(
+            report.section(interface, plans, code, suite, evidence, dialect)
         )
-        sections.append(report.section(built.interface, plans, code, suite, dialect))
-        warnings += report.warnings(built.interface, sections[-1])
+        warnings += report.warnings(interface, sections[-1])
     naming.check_names(codes)
 
     values = {
@@ -100,6 +101,7 @@ def export(
         "tolerance": options.precision.tolerance,
         "tolerance_literal": dialect.literal(options.precision.tolerance),
         "sections": sections,
+        "libm_ulps": LIBM_ULPS,
         "generator": _generator(),
     }
     for path in (
@@ -144,28 +146,10 @@ def _generator() -> dict[str, str]:
     return {"version": version, "fingerprint": pipeline.generator_fingerprint()}
 
 
-def _build(analysis: Analysis, precision: Precision) -> pipeline.Build:
+def _build(model: ModelRecord, analysis: Analysis, precision: Precision) -> Subject:
     built = pipeline.build(analysis)
     _check_size(built)
-    if precision != SINGLE:
-        return built
-    program, limits = rescaled(built.program, built.interface), np.finfo(np.float32)
-    for number in _constants(program):
-        if number and not float(limits.tiny) <= abs(number) <= float(limits.max):
-            raise ModelError(
-                f"model {built.interface.name!r}: the constant {number:g} does not fit"
-                " a float; change its units, or export in double precision"
-            )
-    return pipeline.Build(built.interface, program)
-
-
-def _constants(program: Program) -> Iterator[float]:
-    graph = program.graph
-    for node in graph.cone(program.roots):
-        op, data = graph.ops[node], graph.data[node]
-        if isinstance(data, Closure):
-            yield from _constants(data.body.program)
-        yield from data if op == "table" else [data] * (op == "const")
+    return scheduled(model, analysis, built, precision)
 
 
 def _check_size(built: pipeline.Build) -> None:

@@ -7,6 +7,7 @@ from ..schedule.checks import Check
 from ..schedule.plan import Schedule
 from .simulation import Branch
 
+PROVED = "proved"
 DEFENSIVE = "defensive"
 ROUTINE = "routine"
 COMPILER = "compiler"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -15,11 +14,12 @@ from ..schedule.plan import Schedule
 from ..targets.c.dialect import Dialect
 from ..targets.c.files import Code
 from ..targets.c.routines import bound_macro
-from ..targets.layout import one_line
+from ..targets.layout import markdown
 from . import resources, worst_errors
 from .cases import Suite
+from .evidence import Evidence
 from .naming import header_name
-from .reasons import COMPILER, NO_CASE, ROUTINE, reason
+from .reasons import COMPILER, NO_CASE, PROVED, ROUTINE, reason
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
 
@@ -61,7 +61,9 @@ class Section:
     suite: Suite
     #: Lines with a branch that the self-test does not take both ways, by reason.
     unreached: dict[str, str]
-    unreached_statuses: str
+    unreached_statuses: list[int]
+    proved_statuses: list[int]
+    evidence: Evidence
 
 
 def section(
@@ -69,6 +71,7 @@ def section(
     plans: Sequence[Schedule],
     code: Code,
     suite: Suite,
+    evidence: Evidence,
     dialect: Dialect,
 ) -> Section:
     functions, loops = [], []
@@ -95,7 +98,7 @@ def section(
             LoopRow(
                 function.name,
                 "search" if item.routine.is_search else "loop",
-                _markdown(item.routine.closure.name),
+                markdown(item.routine.closure.name),
                 bound_macro(item.routine, dialect),
                 item.routine.turns,
                 item.total,
@@ -116,26 +119,31 @@ def section(
     reasons = {COMPILER: {code.probe_line}}
     for branch in suite.unreached_branches:
         line = code.functions[branch[0]].statement_lines[branch[1]]
-        reasons.setdefault(reason(plans[branch[0]], branch), set()).add(line)
+        is_proved = branch in evidence.proof.unreachable
+        why = PROVED if is_proved else reason(plans[branch[0]], branch)
+        reasons.setdefault(why, set()).add(line)
+    proved = evidence.proof.impossible_statuses
     if code.routine_lines:
         reasons[ROUTINE] = set(code.routine_lines)
     return Section(
-        _markdown(interface.name),
+        markdown(interface.name),
         interface.identifier,
         header_name(interface.identifier),
         interface.fingerprint,
-        _markdown(interface.source),
+        markdown(interface.source),
         functions,
         worst_errors.findings(interface, suite),
         loops,
         sorted(resources.helper_bounds(plans[-1].block)),
         [
-            (_markdown(eq), [lines_of(eq, plan) for plan in plans])
+            (markdown(eq), [lines_of(eq, plan) for plan in plans])
             for eq in interface.equations
         ],
         suite,
         {why: _ranges(lines) for why, lines in sorted(reasons.items())},
-        ", ".join(map(str, suite.unreached_statuses)),
+        [code for code in suite.unreached_statuses if code not in proved],
+        [code for code in suite.unreached_statuses if code in proved],
+        evidence,
     )
 
 
@@ -144,7 +152,7 @@ def warnings(interface: Interface, part: Section) -> list[str]:
     messages = {status.code: status.message for status in interface.statuses}
     found = [
         f"the self-test has no case for status {code} ({messages[code]}); give one with model.example"
-        for code in suite.unreached_statuses
+        for code in part.unreached_statuses
     ]
     # A status with no case is such a branch too, and its own warning says more.
     if NO_CASE in part.unreached and not found:
@@ -152,7 +160,7 @@ def warnings(interface: Interface, part: Section) -> list[str]:
             f"the self-test has no case for a branch in src/{part.stem}.c, lines"
             f" {part.unreached[NO_CASE]}; if it can be reached, give one with model.example"
         )
-    found += worst_errors.warnings(interface, suite)
+    found += worst_errors.warnings(interface, suite) + part.evidence.warnings
     if part.header != f"{part.stem}.h":
         found.append(
             f"its header is include/{part.header}, since {part.stem}.h would hide the system's"
@@ -166,7 +174,3 @@ def _ranges(lines: Iterable[int]) -> str:
     return ", ".join(
         f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans
     )
-
-
-def _markdown(text: str) -> str:
-    return re.sub(r"([\\`*\[\]<>|&#~$!]|\b_|_\b)", r"\\\1", one_line(text))

@@ -88,7 +88,7 @@ def explained(item: Verdict, more: int) -> str:
     what = f"{item.operation}{where}" + f", and {more:,} more like it" * bool(more)
     failure = "leaves its domain" if item.hazard == "domain" else item.hazard
     if item.arguments is not None:
-        return f"{what}: {failure} at {arguments_text(item.arguments)}"
+        return f"{what}: {failure} at {_arguments_text(item.arguments)}"
     doubt = (
         "may leave its domain"
         if item.hazard == "domain"
@@ -101,7 +101,12 @@ def explained(item: Verdict, more: int) -> str:
     )
 
 
-def arguments_text(arguments: Mapping[str, Any]) -> str:
+def witness(loss: Loss) -> str:
+    truth = "" if loss.true is None else f" and should be {loss.true!r}"
+    return f"it is {loss.computed!r}{truth}, at {_arguments_text(loss.arguments)}"
+
+
+def _arguments_text(arguments: Mapping[str, Any]) -> str:
     text = ", ".join(f"{name} = {value}" for name, value in arguments.items())
     return (
         text if len(text) <= _LONGEST_ARGUMENTS else f"{text[:_LONGEST_ARGUMENTS]} ..."

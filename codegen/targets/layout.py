@@ -26,6 +26,7 @@ def _environment(folder: Path) -> jinja2.Environment:
     environment.filters |= {
         "c_comment": c_comment,
         "c_string": c_string,
+        "markdown": markdown,
         "one_line": one_line,
     }
     environment.globals["banner"] = BANNER
@@ -47,6 +48,11 @@ def c_comment(text: str) -> str:
     text = text.encode("ascii", "backslashreplace").decode()
     text = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=[*/])|(?<=\?)(?=\?)", " ", text)
     return text + "." if text.endswith("\\") else text
+
+
+def markdown(text: str) -> str:
+    """One line, in which nothing is markup. A < or > between spaces cannot be."""
+    return re.sub(r"([\\`*\[\]|&#~$!]|<(?!=? )|^>|\b_|_\b)", r"\\\1", one_line(text))
 
 
 def c_string(text: str) -> str:

@@ -12,7 +12,7 @@ from ..codegen.flight.accuracy.losses import Loss, find_losses, headlines
 from ..codegen.flight.building import subject_of
 from ..codegen.flight.circuits.kernels import circuits_of
 from ..codegen.flight.precision import DOUBLE, SINGLE
-from ..codegen.flight.wording import accuracy_notes, arguments_text
+from ..codegen.flight.wording import accuracy_notes, witness
 from ..codegen.interface.ports import ORDER_NAMES
 from ..derivations.graph.errors import ModelError
 from ..kernel.progress import Task
@@ -121,9 +121,8 @@ def _lines(losses: list[Loss], limit: float) -> Iterator[str]:
     figures = ", ".join(f"{names[loss.order]} {loss.digits:.1f}" for loss in losses)
     yield f"  {losses[0].output}: {figures}"
     for loss in (loss for loss in losses if loss.digits > limit):
-        truth = "" if loss.true is None else f" and should be {loss.true!r}"
         yield f"    {loss.entry} loses {loss.digits:.1f} digits in {located(loss.step, loss.line)}"
-        yield f"      it is {loss.computed!r}{truth}, at {arguments_text(loss.arguments)}"
+        yield f"      {witness(loss)}"
         if loss.advice and loss.advice not in advised:
             advised.add(loss.advice)
             yield f"      advice: {loss.advice}"

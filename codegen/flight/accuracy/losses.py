@@ -56,6 +56,11 @@ def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
     return found
 
 
+def _progress(ratios: Array) -> Array:
+    """Below a few roundings, a gain leads nowhere that the first points have not shown."""
+    return np.asarray(1.25 * ratios + 8)
+
+
 class _Search:
     def __init__(self, measure: Measure) -> None:
         self._measure, self._subject = measure, measure.subject
@@ -67,7 +72,7 @@ class _Search:
         starts = self._predicted.spread()
         self._predicted.start(*starts)
         rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
-        self._predicted.run(rounds)
+        self._predicted.run(rounds, _progress)
         if self._predicted.best_scores.max() < 0:
             self._refuse()
         # The prediction overshoots, to where even the longer run has lost everything.
@@ -75,7 +80,7 @@ class _Search:
         homes, points = (np.concatenate(parts) for parts in zip(*visited, strict=True))
         self._observed = Climb(region, measure.observed, width // 2)
         self._observed.start(homes[-3 * width :], points[-3 * width :], 2.0**-8)
-        self._observed.run(rounds // 12)
+        self._observed.run(rounds // 16, _progress)
         self._confirmer = Confirmer(measure)
         self._allowance = _CONFIRMING // work(subject.plans[0].block)
 

@@ -13,7 +13,7 @@ from .running import Array
 Judge = Callable[[Array], Array]
 
 _CHILDREN, _MOST_CLIMBERS, _MOST_FOR_A_GOAL = 24, 48, 8
-#: It stops after so many rounds in which no climber gained a tenth.
+#: It stops after so many rounds with no progress.
 _PATIENCE = 7
 
 
@@ -53,14 +53,21 @@ class Climb:
         self._steps = np.full(len(chosen), step)
         self.trail.append((self._homes.copy(), self._points.copy()))
 
-    def run(self, rounds: int, is_done: Callable[[], bool] = lambda: False) -> None:
+    def run(
+        self,
+        rounds: int,
+        bar: Callable[[Array], Array],
+        is_done: Callable[[], bool] = lambda: False,
+    ) -> None:
+        """`bar` gives the heights that would be progress, from those that are usable."""
         idle = 0
         for _ in range(rounds):
             if idle == _PATIENCE or is_done():
                 break
             before = self._heights.copy()
             self._round()
-            idle = 0 if (self._heights > before + 0.1 * abs(before)).any() else idle + 1
+            wanted = np.where(before < 0, 0.9 * before, bar(before))
+            idle = 0 if (self._heights > wanted).any() else idle + 1
 
     def _scores(self, points: Array) -> Array:
         with np.errstate(all="ignore"):

@@ -33,6 +33,8 @@ class Findings:
     doubts: dict[Key, Doubt] = field(default_factory=dict)
     #: Of the branches asked about, those that may be taken.
     reachable: set[tuple[int, int, bool]] = field(default_factory=set)
+    #: The model's own statuses that the function may return.
+    statuses: set[int] = field(default_factory=set)
 
 
 @dataclass(frozen=True)

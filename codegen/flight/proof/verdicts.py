@@ -60,6 +60,7 @@ class Proof:
     verdicts: list[Verdict]
     #: Of the branches asked about, those that nothing in the envelope takes.
     unreachable: set[Branch]
+    impossible_statuses: set[int]
     #: Whether arguments were found in the envelope at which the kernel succeeds.
     has_good_point: bool
 
@@ -69,6 +70,7 @@ def proof_of(
 ) -> Proof:
     verdicts: dict[Key, Verdict] = {}
     unreachable, has_good_point = set(), False
+    impossible = {code for code in subject.model.statuses if code < 0}
     for order, circuit in enumerate(circuits):
         own = {branch[1:] for branch in branches if branch[0] == order}
         function = _Function(subject, circuit, order, own)
@@ -77,6 +79,7 @@ def proof_of(
             ranks = [PROVED, OPEN, REFUTED]
             if ranks.index(verdict.verdict) > ranks.index(known.verdict):
                 verdicts[key] = verdict
+        impossible -= function.findings.statuses
         has_good_point |= function.has_good_point
         last = len(subject.plans[order].block.statements)
         unreachable |= {
@@ -84,7 +87,7 @@ def proof_of(
             for branch in own - function.findings.reachable
             if branch[0] < last or not function.findings.doubts
         }
-    return Proof([*verdicts.values()], unreachable, has_good_point)
+    return Proof([*verdicts.values()], unreachable, impossible, has_good_point)
 
 
 def started(
@@ -235,3 +238,4 @@ class _Function:
             if key in harder.doubts
         }
         self.findings.reachable &= harder.reachable
+        self.findings.statuses &= harder.statuses

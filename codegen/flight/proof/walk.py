@@ -226,6 +226,7 @@ class Walk:
         if not exit.is_defensive:
             if not self.is_impossible(fails):
                 self.statuses.add(exit.status)
+                self._findings.statuses.add(exit.status)
         elif not self.is_impossible(fails):
             for suspect in exit.suspects:
                 if not self._is_of_a_loop(suspect.node):

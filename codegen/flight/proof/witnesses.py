@@ -50,6 +50,7 @@ class Witnesses:
         climb.start(homes, points)
         climb.run(
             self._rounds,
+            lambda height: height + 0.5,
             lambda: self.has_good_point
             and all(self._is_shown(key) for key in self._doubts),
         )

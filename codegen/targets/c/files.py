@@ -50,8 +50,10 @@ def render(
     schedules: Sequence[Schedule],
     dialect: Dialect | None = None,
     header: str | None = None,
+    remarks: Sequence[str] = (),
 ) -> Code:
-    """`header` is the header's file name, if it is not the kernel's own."""
+    """`header` is the header's file name, if it is not the kernel's own, and
+    `remarks` are more lines for its comment."""
     dialect = dialect or Dialect()
     name = f"{dialect.prefix}_{interface.identifier}"
     marked = [divmod(index, len(interface.columns)) for index in interface.nonzeros]
@@ -74,7 +76,7 @@ def render(
         "precision_macro": dialect.linked(interface.identifier).upper(),
         "probe": own_probe,
         "fingerprint": interface.fingerprint,
-        "summary": layout.summary(interface),
+        "summary": [*layout.summary(interface), *[""] * bool(remarks), *remarks],
         "statuses": interface.statuses,
         "other_status": other,
         "rows": len(interface.rows),

@@ -13,10 +13,11 @@ import sympy as sp
 from forms import STRICT_C, command
 from machine import ROOT
 from numpy.testing import assert_allclose
-from stages import analyse, evaluate, export
+from stages import evaluate, export
 
 from orbitsmith import Model, ModelError, kernels, models
-from orbitsmith.codegen.flight.package import Options, _build
+from orbitsmith.codegen.flight.building import subject_of
+from orbitsmith.codegen.flight.package import Options
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.codegen.interface.manifest import FolderError
 from orbitsmith.codegen.targets.c import files as portable_c
@@ -314,9 +315,8 @@ def test_bad_input(args, words, tmp_path):
 @pytest.mark.campaign
 def test_a_week_in_orbit_as_a_float(tmp_path):
     """The first guess at the anomaly is accepted here, and needs its correction."""
-    built = _build(analyse(models.propagate_two_body, SINGLE.epsilon), SINGLE)
-    plans = built.guarded_schedules()
-    code = portable_c.render(built.interface, plans, SINGLE.dialect("osm"))
+    built = subject_of(models.propagate_two_body.freeze(), SINGLE)
+    code = portable_c.render(built.interface, built.plans, SINGLE.dialect("osm"))
     (tmp_path / "propagate_two_body.h").write_text(code.header)
     (source := tmp_path / "orbit.c").write_text(code.source)
     library = tmp_path / "orbit.so"

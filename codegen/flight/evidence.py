@@ -1,0 +1,107 @@
+"""A kernel's envelope, lost digits and proof, as its package states them."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Final
+
+from ...derivations.graph.errors import Line, ModelError
+from ...derivations.language.records import ModelRecord
+from ..targets.layout import wrapped
+from . import wording
+from .accuracy.losses import Loss, find_losses
+from .building import Subject
+from .circuits.kernels import circuits_of
+from .proof.verdicts import REFUTED, Proof, proof_of
+from .simulation import Branch
+
+#: A loss beyond this is described, and in an envelope is warned of.
+DIGITS: Final = 3
+_MOST_ROWS: Final = 40
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Its text is plain, and has yet to be made safe for a page."""
+
+    arguments: list[str]
+    steps: list[str]
+    #: The worst outputs, each with the digits lost in each order.
+    digits: list[tuple[str, list[str]]]
+    accuracy: list[str]
+    proof: Proof
+    safety: list[str]
+    warnings: list[str]
+
+
+def envelope_text(model: ModelRecord) -> list[str]:
+    """Lines for a header's comment."""
+    arguments, steps = wording.envelope_lines(model)
+    if not arguments and not steps:
+        return ["Envelope: none is stated."]
+    lines = ["Envelope: not checked at run time; REPORT.md says what holds within it"]
+    lines += (line for text in arguments for line in wrapped(text, "  ", "    "))
+    lines += ["Assumed of steps, as a part of the envelope"] * bool(steps)
+    return lines + [line for text in steps for line in wrapped(text, "  ", "    ")]
+
+
+def gather(subject: Subject, unreached: Collection[Branch]) -> Evidence:
+    model, precision, circuits = subject.model, subject.precision, circuits_of(subject)
+    proof = proof_of(subject, circuits, unreached)
+    kinds = wording.unproved(proof.verdicts)
+    safety = [
+        f"{wording.tally(proof.verdicts)}.",
+        *wording.proof_notes(model, precision, proof),
+    ]
+    safety += [
+        f"{item.verdict.capitalize()} in {_located(item.step, item.line)}: {wording.explained(item, more)}."
+        for item, more in kinds[:_MOST_ROWS]
+    ]
+    if rest := sum(1 + more for _, more in kinds[_MOST_ROWS:]):
+        safety.append(f"And {rest:,} more, which orbitsmith prove --json lists.")
+    try:
+        losses = find_losses(subject, circuits)
+        worst = max(loss.digits for loss in losses)
+        accuracy = [
+            f"Up to {worst:.1f} digits are lost.",
+            *wording.accuracy_notes(model, precision, losses),
+        ]
+    except ModelError as error:
+        # The self-test's own search may have found a domain that this one has not.
+        losses, worst, accuracy = [], 0.0, [f"Not measured: {error}."]
+    ranked = sorted(losses, key=lambda loss: -loss.digits)
+    accuracy += [_described(x) for x in ranked[:_MOST_ROWS] if x.digits > DIGITS]
+
+    warnings = []
+    if model.assumptions and worst > DIGITS:
+        warnings.append(f"it loses {worst:.1f} digits in its envelope; see REPORT.md")
+    if model.assumptions and any(item.verdict == REFUTED for item in proof.verdicts):
+        warnings.append("an operation fails in its envelope; see REPORT.md")
+    table = _table(ranked, subject.interface.rows, len(circuits))
+    arguments, steps = wording.envelope_lines(model)
+    return Evidence(arguments, steps, table, accuracy, proof, safety, warnings)
+
+
+def _table(
+    ranked: list[Loss], rows: Collection[str], orders: int
+) -> list[tuple[str, list[str]]]:
+    shown = [*dict.fromkeys(loss.output for loss in ranked)][:_MOST_ROWS]
+    figures = {(x.output, x.order): f"{x.digits:.1f}" for x in ranked}
+    return [
+        (row, [figures.get((row, order), "") for order in range(orders)])
+        for row in rows
+        if row in shown
+    ]
+
+
+def _described(loss: Loss) -> str:
+    advice = f" Advice: {loss.advice}." * bool(loss.advice)
+    where = _located(loss.step, loss.line)
+    return f"{loss.entry} loses {loss.digits:.1f} in {where}: {wording.witness(loss)}.{advice}"
+
+
+def _located(step: str, line: Line | None) -> str:
+    """Without the folder, which is the exporting machine's affair."""
+    return f"{step} ({PurePath(line.file).name}:{line.number})" if line else step

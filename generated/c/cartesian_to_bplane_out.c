@@ -4,7 +4,15 @@
  * Steps keep the model's names. da_dx is the derivative of a by x, and da_term1 is an
  * intermediate that a's derivatives are the first to need.
  */
+#define OSM_64BIT_CARTESIAN_TO_BPLANE_OUT_C
 #include "cartesian_to_bplane_out.h"
+#ifndef OSM_CARTESIAN_TO_BPLANE_OUT_H
+/* That was the header of an export with another prefix. */
+#include "osm/cartesian_to_bplane_out.h"
+#endif
+#ifndef OSM_64BIT_CARTESIAN_TO_BPLANE_OUT_H
+#error "This source is in double, and the cartesian_to_bplane_out.h that was found belongs to another precision or release."
+#endif
 
 #include <math.h>
 #include <stdbool.h>
@@ -13,15 +21,37 @@
 #define OSM_EPSILON (2.220446049250313e-16)
 #define OSM_TWO_PI (6.283185307179586)
 
-/* Left to itself, Clang fuses operations, and may run one before its guard. */
-#ifdef __clang__
-#pragma STDC FP_CONTRACT OFF
-#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
-#pragma clang fp exceptions(maytrap)
+/* The checks need NaN and infinity, and the formulas need to round as they are written. */
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST)
+#error "Compile without -ffast-math, -Ofast or /fp:fast: they remove the checks for NaN and infinity."
+#elif defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
+#error "Compile without -ffinite-math-only: it removes the checks for NaN and infinity."
+#elif defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || defined(__NO_SIGNED_ZEROS__)
+#error "Compile without -funsafe-math-optimizations, -fassociative-math, -freciprocal-math or -fno-signed-zeros: they change results."
+#elif defined(__FLT_EVAL_METHOD__) && ((__FLT_EVAL_METHOD__ == 2) || (__FLT_EVAL_METHOD__ < 0))
+#error "Compile without excess precision, which changes results: on x86, use -msse2 -mfpmath=sse."
 #endif
+/* The size is negative with -fsingle-precision-constant, or if a double is only a float. */
+typedef char osm_cartesian_to_bplane_out_needs_double_precision_constants[(sizeof(1.0) > sizeof(float)) ? 1 : -1];
+
+/* Left to themselves, compilers fuse operations, and Clang may run one before its guard. */
+#if defined(__clang__)
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma float_control(precise, on, push)
+#pragma clang fp exceptions(maytrap)
+#define OSM_64BIT_CARTESIAN_TO_BPLANE_OUT_PUSHED
+#endif
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#elif defined(_MSC_VER)
+#pragma fp_contract(off)
+#else
+#pragma STDC FP_CONTRACT OFF
 #endif
 
-int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const double pole[3], double out[6])
+int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, const double pole[3], double out[6])
 {
     if ((state == NULL) || (pole == NULL) || (out == NULL)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_NULL_POINTER;
@@ -84,7 +114,7 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     const double e_cos_nu = (p / radius) - 1.0;
     const double t5 = 2.0 + e_cos_nu; /* for weight_scale */
     const bool c1 = t5 == 0.0;
-    const double weight_scale = c1 ? -1.0 : (speed_sum / t5);
+    const double weight_scale = (other_leg && !c1) ? (speed_sum / t5) : -1.0;
     const double weight_0 = other_leg ? (weight_scale * (e_cos_nu - 1.0)) : (radial_speed + v_inf);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (other_leg && c1) {
@@ -163,7 +193,7 @@ int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const doub
     return status;
 }
 
-int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, const double pole[3], double out[6], double jac[36])
+int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double mu, const double pole[3], double out[6], double jac[36])
 {
     if ((state == NULL) || (pole == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_NULL_POINTER;
@@ -227,7 +257,8 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
     const double e_cos_nu = t5 - 1.0;
     const double t6 = 2.0 + e_cos_nu; /* for weight_scale */
     const bool c1 = t6 == 0.0;
-    const double weight_scale = c1 ? -1.0 : (speed_sum / t6);
+    const bool c2 = other_leg && !c1;
+    const double weight_scale = c2 ? (speed_sum / t6) : -1.0;
     const double t7 = e_cos_nu - 1.0; /* for weight */
     const double t8 = weight_scale * t7; /* for weight */
     const double weight_0 = other_leg ? t8 : (radial_speed + v_inf);
@@ -306,7 +337,7 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
     const double inv_s_level_squared = inv_s_level * inv_s_level;
     const double dra_ds_0 = -s_1 * inv_s_level_squared; /* Eq. 18 */
     const double dra_term1 = vx - (radial_speed * dradius_dx);
-    const double dweight_scale_dradial_speed = c1 ? -1.0 : (-1.0 / t6);
+    const double dweight_scale_dradial_speed = c2 ? (-1.0 / t6) : -1.0;
     const double dra_term2 = t7 * dweight_scale_dradial_speed;
     const double dweight_0_dradial_speed = other_leg ? dra_term2 : 1.0;
     const double dra_ds_1 = s_0 * inv_s_level_squared; /* Eq. 18 */
@@ -389,8 +420,8 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
 
     /* Derivatives of theta, Eq. 15 */
     const double dtheta_term1 = (b_r_scaled * b_r_scaled) + (b_t_scaled * b_t_scaled);
-    const bool c2 = dtheta_term1 == 0.0;
-    const double dtheta_term2 = (!along_pole && !c2) ? (1.0 / dtheta_term1) : 1.0;
+    const bool c4 = dtheta_term1 == 0.0;
+    const double dtheta_term2 = (!along_pole && !c4) ? (1.0 / dtheta_term1) : 1.0;
     const double dtheta_dstray = b_r_scaled * dtheta_term2; /* Eq. 15 */
     const double dtheta_term3 = s2 * dtheta_dstray;
     const double dtheta_term4 = t14 * dtheta_dstray;
@@ -439,8 +470,8 @@ int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, c
     const double dtheta_term27 = (x * dtheta_term7) + (z * dtheta_drv) - (y * dtheta_term19);
     const double dtheta_term28 = (half_dh2_dvz * twice_dtheta_dh2) + dtheta_term27 + (dv_inf_dvz * dtheta_dv_inf);
     const double dtheta_dvz = (weight_0 * dtheta_ds_2) + dtheta_term28; /* Eq. 15 */
-    const bool c4 = !along_pole && ((mostly_v && c2) || s_norm_is_zero || c2);
-    if (c4) {
+    const bool c5 = !along_pole && ((mostly_v && c4) || s_norm_is_zero || c4);
+    if (c5) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
 
@@ -582,3 +613,42 @@ const char *osm_cartesian_to_bplane_out_status_text(int32_t status)
     }
     return text;
 }
+
+/* Clang tells of no unsafe flag, and its pragma undoes them only in part. So this sees them. */
+#ifdef OSM_64BIT_CARTESIAN_TO_BPLANE_OUT_PUSHED
+#pragma float_control(pop)
+#pragma STDC FP_CONTRACT OFF
+#endif
+int32_t osm_cartesian_to_bplane_out_arithmetic_faults(void)
+{
+    const volatile double unknown_one = 1.0;
+    const volatile double unknown_above = 1.0000000000000002;
+    const volatile double unknown_below = 0.9999999999999998;
+    const volatile double unknown_large = 1.8014398509481984e+16;
+    const volatile double unknown_odd = 49.0;
+    const double one = unknown_one;
+    const double above = unknown_above;
+    const double below = unknown_below;
+    const double large = unknown_large;
+    const double odd = unknown_odd;
+    const bool is_fused = ((above * below) - one) != 0.0;
+    const bool is_reordered = ((large + one) - large) != 0.0;
+    const bool is_inverted = (odd / 49.0) != one;
+    return (is_fused ? 1 : 0) + (is_reordered ? 2 : 0) + (is_inverted ? 4 : 0);
+}
+
+/* The plain names, for callers without the header. It has renamed them if it came first. */
+#ifndef OSM_64BIT_CARTESIAN_TO_BPLANE_OUT_RENAMED
+int32_t osm_cartesian_to_bplane_out(const double state[6], double mu, const double pole[3], double out[6])
+{
+    return osm_64bit_cartesian_to_bplane_out(state, mu, pole, out);
+}
+int32_t osm_cartesian_to_bplane_out_jacobian(const double state[6], double mu, const double pole[3], double out[6], double jac[36])
+{
+    return osm_64bit_cartesian_to_bplane_out_jacobian(state, mu, pole, out, jac);
+}
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#endif

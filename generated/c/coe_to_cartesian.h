@@ -66,11 +66,41 @@ extern "C" {
     2, 3, 4, 5, 0, 1, 2, 4, 5 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_COE_TO_CARTESIAN_C, has both names. */
+#define OSM_64BIT_COE_TO_CARTESIAN_H
+int32_t osm_64bit_coe_to_cartesian(const double elements[6], double mu, double out[6]);
+int32_t osm_64bit_coe_to_cartesian_jacobian(const double elements[6], double mu, double out[6], double jac[36]);
+
+#if defined(OSM_64BIT_COE_TO_CARTESIAN_C)
 int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6]);
 int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, double out[6], double jac[36]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_COE_TO_CARTESIAN_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_coe_to_cartesian");
+int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, double out[6], double jac[36])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_coe_to_cartesian_jacobian");
+#else
+#define OSM_64BIT_COE_TO_CARTESIAN_RENAMED
+static inline int32_t osm_coe_to_cartesian(const double elements[6], double mu, double out[6])
+{
+    return osm_64bit_coe_to_cartesian(elements, mu, out);
+}
+static inline int32_t osm_coe_to_cartesian_jacobian(const double elements[6], double mu, double out[6], double jac[36])
+{
+    return osm_64bit_coe_to_cartesian_jacobian(elements, mu, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_coe_to_cartesian_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_coe_to_cartesian_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

@@ -63,7 +63,7 @@
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 1, 4, 6, 11, 14, 16, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109,
  * 129, 137, 152, 161, 171
- * Model fingerprint: cdc6f3d6cee0593a
+ * Model fingerprint: b97f10448e0490e8
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -107,11 +107,41 @@ extern "C" {
     4, 5, 6, 0, 1, 2, 3, 4, 5, 6, 0, 1, 2, 3, 4, 5, 6 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_ENTRY_INTERFACE_C, has both names. */
+#define OSM_64BIT_ENTRY_INTERFACE_H
+int32_t osm_64bit_entry_interface(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13]);
+int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13], double jac[91]);
+
+#if defined(OSM_64BIT_ENTRY_INTERFACE_C)
 int32_t osm_entry_interface(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13]);
 int32_t osm_entry_interface_jacobian(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13], double jac[91]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_ENTRY_INTERFACE_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_entry_interface(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_entry_interface");
+int32_t osm_entry_interface_jacobian(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13], double jac[91])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_entry_interface_jacobian");
+#else
+#define OSM_64BIT_ENTRY_INTERFACE_RENAMED
+static inline int32_t osm_entry_interface(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13])
+{
+    return osm_64bit_entry_interface(state, t, radii, spin_rate, euler, euler_rate, spin_accel, out);
+}
+static inline int32_t osm_entry_interface_jacobian(const double state[6], double t, const double radii[3], double spin_rate, const double euler[3], const double euler_rate[3], double spin_accel, double out[13], double jac[91])
+{
+    return osm_64bit_entry_interface_jacobian(state, t, radii, spin_rate, euler, euler_rate, spin_accel, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_entry_interface_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_entry_interface_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

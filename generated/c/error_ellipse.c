@@ -4,7 +4,15 @@
  * Steps keep the model's names. da_dx is the derivative of a by x, and da_term1 is an
  * intermediate that a's derivatives are the first to need.
  */
+#define OSM_64BIT_ERROR_ELLIPSE_C
 #include "error_ellipse.h"
+#ifndef OSM_ERROR_ELLIPSE_H
+/* That was the header of an export with another prefix. */
+#include "osm/error_ellipse.h"
+#endif
+#ifndef OSM_64BIT_ERROR_ELLIPSE_H
+#error "This source is in double, and the error_ellipse.h that was found belongs to another precision or release."
+#endif
 
 #include <math.h>
 #include <stdbool.h>
@@ -14,15 +22,37 @@
 #define OSM_PI (3.141592653589793)
 #define OSM_SQRT_EPSILON (1.4901161193847656e-08)
 
-/* Left to itself, Clang fuses operations, and may run one before its guard. */
-#ifdef __clang__
-#pragma STDC FP_CONTRACT OFF
-#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
-#pragma clang fp exceptions(maytrap)
+/* The checks need NaN and infinity, and the formulas need to round as they are written. */
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST)
+#error "Compile without -ffast-math, -Ofast or /fp:fast: they remove the checks for NaN and infinity."
+#elif defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
+#error "Compile without -ffinite-math-only: it removes the checks for NaN and infinity."
+#elif defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || defined(__NO_SIGNED_ZEROS__)
+#error "Compile without -funsafe-math-optimizations, -fassociative-math, -freciprocal-math or -fno-signed-zeros: they change results."
+#elif defined(__FLT_EVAL_METHOD__) && ((__FLT_EVAL_METHOD__ == 2) || (__FLT_EVAL_METHOD__ < 0))
+#error "Compile without excess precision, which changes results: on x86, use -msse2 -mfpmath=sse."
 #endif
+/* The size is negative with -fsingle-precision-constant, or if a double is only a float. */
+typedef char osm_error_ellipse_needs_double_precision_constants[(sizeof(1.0) > sizeof(float)) ? 1 : -1];
+
+/* Left to themselves, compilers fuse operations, and Clang may run one before its guard. */
+#if defined(__clang__)
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma float_control(precise, on, push)
+#pragma clang fp exceptions(maytrap)
+#define OSM_64BIT_ERROR_ELLIPSE_PUSHED
+#endif
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#elif defined(_MSC_VER)
+#pragma fp_contract(off)
+#else
+#pragma STDC FP_CONTRACT OFF
 #endif
 
-int32_t osm_error_ellipse(const double covariance[4], double out[3])
+int32_t osm_64bit_error_ellipse(const double covariance[4], double out[3])
 {
     if ((covariance == NULL) || (out == NULL)) {
         return OSM_ERROR_ELLIPSE_NULL_POINTER;
@@ -49,13 +79,12 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     }
     const bool trace_is_positive = trace > 0.0;
     const double parts_1 = tr + rt;
-    const bool trace_is_zero = trace == 0.0;
-    const double t1 = trace_is_zero ? 1.0 : (parts_1 / trace); /* for share */
+    const double t1 = trace_is_positive ? (parts_1 / trace) : 1.0; /* for share */
     const double share_3 = trace_is_positive ? t1 : 0.0;
     const double share_3_squared = share_3 * share_3;
-    const double t2 = trace_is_zero ? 1.0 : (tt / trace); /* for share */
+    const double t2 = trace_is_positive ? (tt / trace) : 1.0; /* for share */
     const double share_0 = trace_is_positive ? t2 : 0.0;
-    const double t3 = trace_is_zero ? 1.0 : (rr / trace); /* for share */
+    const double t3 = trace_is_positive ? (rr / trace) : 1.0; /* for share */
     const double share_1 = trace_is_positive ? t3 : 0.0;
     const double determinant = (share_0 * share_1) - (0.25 * share_3_squared);
     if (!(determinant >= -(32.0 * OSM_EPSILON))) {
@@ -65,7 +94,7 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
     }
     const double parts_0 = tt - rr;
-    const double t4 = trace_is_zero ? 1.0 : (parts_0 / trace); /* for share */
+    const double t4 = trace_is_positive ? (parts_0 / trace) : 1.0; /* for share */
     const double share_2 = trace_is_positive ? t4 : 0.0;
     const double spread = sqrt(share_3_squared + (share_2 * share_2));
     const bool circle = spread <= (32.0 * OSM_EPSILON);
@@ -73,9 +102,8 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     const double major = 0.5 * (1.0 + spread);
     const double smaa = sqrt(trace * major); /* length */
     const double minor = determinant / major;
-    const double t5 = trace * minor; /* for smia */
-    const double t6 = (t5 >= 0.0) ? sqrt(t5) : 1.0; /* for smia */
-    const double smia = flat ? 0.0 : t6; /* length */
+    const double t5 = flat ? 1.0 : sqrt(trace * minor); /* for smia */
+    const double smia = flat ? 0.0 : t5; /* length */
     const double angle_signed = circle ? 0.0 : (0.5 * atan2(share_3 + 0.0, share_2));
     const double angle_lifted = angle_signed + ((angle_signed < 0.0) ? OSM_PI : 0.0);
     const double ellipse_angle = angle_lifted - ((angle_lifted < OSM_PI) ? 0.0 : OSM_PI); /* rad */
@@ -100,7 +128,7 @@ int32_t osm_error_ellipse(const double covariance[4], double out[3])
     return status;
 }
 
-int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12])
+int32_t osm_64bit_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12])
 {
     if ((covariance == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_ERROR_ELLIPSE_NULL_POINTER;
@@ -127,13 +155,12 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     }
     const bool trace_is_positive = trace > 0.0;
     const double parts_1 = tr + rt;
-    const bool trace_is_zero = trace == 0.0;
-    const double t1 = trace_is_zero ? 1.0 : (parts_1 / trace); /* for share */
+    const double t1 = trace_is_positive ? (parts_1 / trace) : 1.0; /* for share */
     const double share_3 = trace_is_positive ? t1 : 0.0;
     const double share_3_squared = share_3 * share_3;
-    const double t2 = trace_is_zero ? 1.0 : (tt / trace); /* for share */
+    const double t2 = trace_is_positive ? (tt / trace) : 1.0; /* for share */
     const double share_0 = trace_is_positive ? t2 : 0.0;
-    const double t3 = trace_is_zero ? 1.0 : (rr / trace); /* for share */
+    const double t3 = trace_is_positive ? (rr / trace) : 1.0; /* for share */
     const double share_1 = trace_is_positive ? t3 : 0.0;
     const double determinant = (share_0 * share_1) - (0.25 * share_3_squared);
     if (!(determinant >= -(32.0 * OSM_EPSILON))) {
@@ -143,7 +170,7 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
         return OSM_ERROR_ELLIPSE_NOT_SEMIDEFINITE;
     }
     const double parts_0 = tt - rr;
-    const double t4 = trace_is_zero ? 1.0 : (parts_0 / trace); /* for share */
+    const double t4 = trace_is_positive ? (parts_0 / trace) : 1.0; /* for share */
     const double share_2 = trace_is_positive ? t4 : 0.0;
     const double t5 = share_3_squared + (share_2 * share_2); /* for spread */
     const double spread = sqrt(t5);
@@ -153,9 +180,8 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double major = 0.5 * t6;
     const double smaa = sqrt(trace * major); /* length */
     const double minor = determinant / major;
-    const double t7 = trace * minor; /* for smia */
-    const double t8 = (t7 >= 0.0) ? sqrt(t7) : 1.0; /* for smia */
-    const double smia = flat ? 0.0 : t8; /* length */
+    const double t7 = flat ? 1.0 : sqrt(trace * minor); /* for smia */
+    const double smia = flat ? 0.0 : t7; /* length */
     const double angle_signed = circle ? 0.0 : (0.5 * atan2(share_3 + 0.0, share_2));
     const double angle_lifted = angle_signed + ((angle_signed < 0.0) ? OSM_PI : 0.0);
     const double ellipse_angle = angle_lifted - ((angle_lifted < OSM_PI) ? 0.0 : OSM_PI); /* rad */
@@ -166,7 +192,7 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
     const double dsmaa_term1 = t6 * inv_smaa;
     const double inv_spread = circle ? 1.0 : (1.0 / spread);
     const double dsmaa_term2 = -inv_smaa * (trace * inv_spread);
-    const double inv_trace = (!circle && !trace_is_zero) ? (1.0 / trace) : 1.0;
+    const double inv_trace = (trace_is_positive && !circle) ? (1.0 / trace) : 1.0;
     const double dshare_3_dtr = trace_is_positive ? inv_trace : 0.0;
     const double dshare_2_dtrace = -share_2 * dshare_3_dtr;
     const double dshare_3_dtt = trace_is_positive ? (-t1 * inv_trace) : 0.0;
@@ -184,10 +210,10 @@ int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], do
         return OSM_ERROR_ELLIPSE_RESULT_NOT_FINITE;
     }
     const bool has_dsmia = !circle && !flat;
-    const bool c2 = t8 == 0.0;
+    const bool c2 = t7 == 0.0;
 
     /* Derivatives of smia */
-    const double dsmia_term1 = (has_dsmia && !c2) ? (1.0 / t8) : 1.0;
+    const double dsmia_term1 = (has_dsmia && !c2) ? (1.0 / t7) : 1.0;
     const double dsmia_term2 = trace / major;
     const double dsmia_term3 = dsmia_term1 * dsmia_term2;
     const double dsmia_term4 = minor * inv_spread * dsmia_term3;
@@ -291,3 +317,42 @@ const char *osm_error_ellipse_status_text(int32_t status)
     }
     return text;
 }
+
+/* Clang tells of no unsafe flag, and its pragma undoes them only in part. So this sees them. */
+#ifdef OSM_64BIT_ERROR_ELLIPSE_PUSHED
+#pragma float_control(pop)
+#pragma STDC FP_CONTRACT OFF
+#endif
+int32_t osm_error_ellipse_arithmetic_faults(void)
+{
+    const volatile double unknown_one = 1.0;
+    const volatile double unknown_above = 1.0000000000000002;
+    const volatile double unknown_below = 0.9999999999999998;
+    const volatile double unknown_large = 1.8014398509481984e+16;
+    const volatile double unknown_odd = 49.0;
+    const double one = unknown_one;
+    const double above = unknown_above;
+    const double below = unknown_below;
+    const double large = unknown_large;
+    const double odd = unknown_odd;
+    const bool is_fused = ((above * below) - one) != 0.0;
+    const bool is_reordered = ((large + one) - large) != 0.0;
+    const bool is_inverted = (odd / 49.0) != one;
+    return (is_fused ? 1 : 0) + (is_reordered ? 2 : 0) + (is_inverted ? 4 : 0);
+}
+
+/* The plain names, for callers without the header. It has renamed them if it came first. */
+#ifndef OSM_64BIT_ERROR_ELLIPSE_RENAMED
+int32_t osm_error_ellipse(const double covariance[4], double out[3])
+{
+    return osm_64bit_error_ellipse(covariance, out);
+}
+int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12])
+{
+    return osm_64bit_error_ellipse_jacobian(covariance, out, jac);
+}
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#endif

@@ -63,11 +63,41 @@ extern "C" {
     0, 1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_ERROR_ELLIPSE_C, has both names. */
+#define OSM_64BIT_ERROR_ELLIPSE_H
+int32_t osm_64bit_error_ellipse(const double covariance[4], double out[3]);
+int32_t osm_64bit_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12]);
+
+#if defined(OSM_64BIT_ERROR_ELLIPSE_C)
 int32_t osm_error_ellipse(const double covariance[4], double out[3]);
 int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_ERROR_ELLIPSE_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_error_ellipse(const double covariance[4], double out[3])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_error_ellipse");
+int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_error_ellipse_jacobian");
+#else
+#define OSM_64BIT_ERROR_ELLIPSE_RENAMED
+static inline int32_t osm_error_ellipse(const double covariance[4], double out[3])
+{
+    return osm_64bit_error_ellipse(covariance, out);
+}
+static inline int32_t osm_error_ellipse_jacobian(const double covariance[4], double out[3], double jac[12])
+{
+    return osm_64bit_error_ellipse_jacobian(covariance, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_error_ellipse_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_error_ellipse_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

@@ -58,11 +58,41 @@ extern "C" {
     0, 1, 6, 0, 1, 6, 2, 0, 1, 3, 4, 6, 0, 1, 3, 4, 6, 5 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_INERTIAL_TO_FIXED_C, has both names. */
+#define OSM_64BIT_INERTIAL_TO_FIXED_H
+int32_t osm_64bit_inertial_to_fixed(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6]);
+int32_t osm_64bit_inertial_to_fixed_jacobian(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6], double jac[42]);
+
+#if defined(OSM_64BIT_INERTIAL_TO_FIXED_C)
 int32_t osm_inertial_to_fixed(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6]);
 int32_t osm_inertial_to_fixed_jacobian(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6], double jac[42]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_INERTIAL_TO_FIXED_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_inertial_to_fixed(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_inertial_to_fixed");
+int32_t osm_inertial_to_fixed_jacobian(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6], double jac[42])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_inertial_to_fixed_jacobian");
+#else
+#define OSM_64BIT_INERTIAL_TO_FIXED_RENAMED
+static inline int32_t osm_inertial_to_fixed(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6])
+{
+    return osm_64bit_inertial_to_fixed(state, t, spin_rate, spin_angle, spin_accel, out);
+}
+static inline int32_t osm_inertial_to_fixed_jacobian(const double state[6], double t, double spin_rate, double spin_angle, double spin_accel, double out[6], double jac[42])
+{
+    return osm_64bit_inertial_to_fixed_jacobian(state, t, spin_rate, spin_angle, spin_accel, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_inertial_to_fixed_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_inertial_to_fixed_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

@@ -4,21 +4,51 @@
  * Steps keep the model's names. da_dx is the derivative of a by x, and da_term1 is an
  * intermediate that a's derivatives are the first to need.
  */
+#define OSM_64BIT_PERIAPSIS_RADIUS_C
 #include "periapsis_radius.h"
+#ifndef OSM_PERIAPSIS_RADIUS_H
+/* That was the header of an export with another prefix. */
+#include "osm/periapsis_radius.h"
+#endif
+#ifndef OSM_64BIT_PERIAPSIS_RADIUS_H
+#error "This source is in double, and the periapsis_radius.h that was found belongs to another precision or release."
+#endif
 
 #include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Left to itself, Clang fuses operations, and may run one before its guard. */
-#ifdef __clang__
-#pragma STDC FP_CONTRACT OFF
-#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
-#pragma clang fp exceptions(maytrap)
+/* The checks need NaN and infinity, and the formulas need to round as they are written. */
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST)
+#error "Compile without -ffast-math, -Ofast or /fp:fast: they remove the checks for NaN and infinity."
+#elif defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
+#error "Compile without -ffinite-math-only: it removes the checks for NaN and infinity."
+#elif defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || defined(__NO_SIGNED_ZEROS__)
+#error "Compile without -funsafe-math-optimizations, -fassociative-math, -freciprocal-math or -fno-signed-zeros: they change results."
+#elif defined(__FLT_EVAL_METHOD__) && ((__FLT_EVAL_METHOD__ == 2) || (__FLT_EVAL_METHOD__ < 0))
+#error "Compile without excess precision, which changes results: on x86, use -msse2 -mfpmath=sse."
 #endif
+/* The size is negative with -fsingle-precision-constant, or if a double is only a float. */
+typedef char osm_periapsis_radius_needs_double_precision_constants[(sizeof(1.0) > sizeof(float)) ? 1 : -1];
+
+/* Left to themselves, compilers fuse operations, and Clang may run one before its guard. */
+#if defined(__clang__)
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma float_control(precise, on, push)
+#pragma clang fp exceptions(maytrap)
+#define OSM_64BIT_PERIAPSIS_RADIUS_PUSHED
+#endif
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#elif defined(_MSC_VER)
+#pragma fp_contract(off)
+#else
+#pragma STDC FP_CONTRACT OFF
 #endif
 
-int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
+int32_t osm_64bit_periapsis_radius(double b, double v_inf, double mu, double out[1])
 {
     if (out == NULL) {
         return OSM_PERIAPSIS_RADIUS_NULL_POINTER;
@@ -53,7 +83,7 @@ int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
     return status;
 }
 
-int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2])
+int32_t osm_64bit_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2])
 {
     if ((out == NULL) || (jac == NULL)) {
         return OSM_PERIAPSIS_RADIUS_NULL_POINTER;
@@ -128,3 +158,42 @@ const char *osm_periapsis_radius_status_text(int32_t status)
     }
     return text;
 }
+
+/* Clang tells of no unsafe flag, and its pragma undoes them only in part. So this sees them. */
+#ifdef OSM_64BIT_PERIAPSIS_RADIUS_PUSHED
+#pragma float_control(pop)
+#pragma STDC FP_CONTRACT OFF
+#endif
+int32_t osm_periapsis_radius_arithmetic_faults(void)
+{
+    const volatile double unknown_one = 1.0;
+    const volatile double unknown_above = 1.0000000000000002;
+    const volatile double unknown_below = 0.9999999999999998;
+    const volatile double unknown_large = 1.8014398509481984e+16;
+    const volatile double unknown_odd = 49.0;
+    const double one = unknown_one;
+    const double above = unknown_above;
+    const double below = unknown_below;
+    const double large = unknown_large;
+    const double odd = unknown_odd;
+    const bool is_fused = ((above * below) - one) != 0.0;
+    const bool is_reordered = ((large + one) - large) != 0.0;
+    const bool is_inverted = (odd / 49.0) != one;
+    return (is_fused ? 1 : 0) + (is_reordered ? 2 : 0) + (is_inverted ? 4 : 0);
+}
+
+/* The plain names, for callers without the header. It has renamed them if it came first. */
+#ifndef OSM_64BIT_PERIAPSIS_RADIUS_RENAMED
+int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
+{
+    return osm_64bit_periapsis_radius(b, v_inf, mu, out);
+}
+int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2])
+{
+    return osm_64bit_periapsis_radius_jacobian(b, v_inf, mu, out, jac);
+}
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#endif

@@ -60,11 +60,41 @@ extern "C" {
     0, 1 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_PERIAPSIS_RADIUS_C, has both names. */
+#define OSM_64BIT_PERIAPSIS_RADIUS_H
+int32_t osm_64bit_periapsis_radius(double b, double v_inf, double mu, double out[1]);
+int32_t osm_64bit_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2]);
+
+#if defined(OSM_64BIT_PERIAPSIS_RADIUS_C)
 int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1]);
 int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_PERIAPSIS_RADIUS_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_periapsis_radius");
+int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_periapsis_radius_jacobian");
+#else
+#define OSM_64BIT_PERIAPSIS_RADIUS_RENAMED
+static inline int32_t osm_periapsis_radius(double b, double v_inf, double mu, double out[1])
+{
+    return osm_64bit_periapsis_radius(b, v_inf, mu, out);
+}
+static inline int32_t osm_periapsis_radius_jacobian(double b, double v_inf, double mu, double out[1], double jac[2])
+{
+    return osm_64bit_periapsis_radius_jacobian(b, v_inf, mu, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_periapsis_radius_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_periapsis_radius_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

@@ -32,7 +32,7 @@
  *
  * Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
  * Equations: 1, 4, 6, 11, 14, 16, 17, 20, 23, 25
- * Model fingerprint: 08cbbc73954b6fa2
+ * Model fingerprint: 524f9a208065f3e7
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -68,11 +68,41 @@ extern "C" {
     1, 2, 3, 0, 1, 2, 3, 0, 1, 2, 3 \
 }
 
+/* Callers link to names that state the precision, so that a library in the other one
+ * does not link. The source, which defines OSM_64BIT_POLAR_FRAME_C, has both names. */
+#define OSM_64BIT_POLAR_FRAME_H
+int32_t osm_64bit_polar_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9]);
+int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9], double jac[36]);
+
+#if defined(OSM_64BIT_POLAR_FRAME_C)
 int32_t osm_polar_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9]);
 int32_t osm_polar_frame_jacobian(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9], double jac[36]);
+#elif defined(__GNUC__) && defined(__USER_LABEL_PREFIX__)
+#define OSM_64BIT_POLAR_FRAME_RENAMED
+#define ORBITSMITH_QUOTED(text) #text
+#define ORBITSMITH_EXPANDED(text) ORBITSMITH_QUOTED(text)
+int32_t osm_polar_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_polar_frame");
+int32_t osm_polar_frame_jacobian(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9], double jac[36])
+    __asm__(ORBITSMITH_EXPANDED(__USER_LABEL_PREFIX__) "osm_64bit_polar_frame_jacobian");
+#else
+#define OSM_64BIT_POLAR_FRAME_RENAMED
+static inline int32_t osm_polar_frame(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9])
+{
+    return osm_64bit_polar_frame(position, t, radii, euler, euler_rate, out);
+}
+static inline int32_t osm_polar_frame_jacobian(const double position[3], double t, const double radii[3], const double euler[3], const double euler_rate[3], double out[9], double jac[36])
+{
+    return osm_64bit_polar_frame_jacobian(position, t, radii, euler, euler_rate, out, jac);
+}
+#endif
 
 /* What a status means. The text is static, and never null. */
 const char *osm_polar_frame_status_text(int32_t status);
+
+/* 0 if the kernel was compiled to round as written. Otherwise a sum: 1 if operations are
+ * fused or keep extra digits, 2 if sums are reordered, 4 if divisions become products. */
+int32_t osm_polar_frame_arithmetic_faults(void);
 
 #ifdef __cplusplus
 }

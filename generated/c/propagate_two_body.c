@@ -4,7 +4,15 @@
  * Steps keep the model's names. da_dx is the derivative of a by x, and da_term1 is an
  * intermediate that a's derivatives are the first to need.
  */
+#define OSM_64BIT_PROPAGATE_TWO_BODY_C
 #include "propagate_two_body.h"
+#ifndef OSM_PROPAGATE_TWO_BODY_H
+/* That was the header of an export with another prefix. */
+#include "osm/propagate_two_body.h"
+#endif
+#ifndef OSM_64BIT_PROPAGATE_TWO_BODY_H
+#error "This source is in double, and the propagate_two_body.h that was found belongs to another precision or release."
+#endif
 
 #include <math.h>
 #include <stdbool.h>
@@ -36,12 +44,34 @@
 #define OSM_INV_FACTORIAL_9 (2.7557319223985893e-06)
 #define OSM_ONE_THIRD (0.3333333333333333)
 
-/* Left to itself, Clang fuses operations, and may run one before its guard. */
-#ifdef __clang__
-#pragma STDC FP_CONTRACT OFF
-#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
-#pragma clang fp exceptions(maytrap)
+/* The checks need NaN and infinity, and the formulas need to round as they are written. */
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST)
+#error "Compile without -ffast-math, -Ofast or /fp:fast: they remove the checks for NaN and infinity."
+#elif defined(__FINITE_MATH_ONLY__) && (__FINITE_MATH_ONLY__ != 0)
+#error "Compile without -ffinite-math-only: it removes the checks for NaN and infinity."
+#elif defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__) || defined(__NO_SIGNED_ZEROS__)
+#error "Compile without -funsafe-math-optimizations, -fassociative-math, -freciprocal-math or -fno-signed-zeros: they change results."
+#elif defined(__FLT_EVAL_METHOD__) && ((__FLT_EVAL_METHOD__ == 2) || (__FLT_EVAL_METHOD__ < 0))
+#error "Compile without excess precision, which changes results: on x86, use -msse2 -mfpmath=sse."
 #endif
+/* The size is negative with -fsingle-precision-constant, or if a double is only a float. */
+typedef char osm_propagate_two_body_needs_double_precision_constants[(sizeof(1.0) > sizeof(float)) ? 1 : -1];
+
+/* Left to themselves, compilers fuse operations, and Clang may run one before its guard. */
+#if defined(__clang__)
+#if (defined(__x86_64__) && (__clang_major__ >= 13)) || (defined(__aarch64__) && (__clang_major__ >= 17))
+#pragma float_control(precise, on, push)
+#pragma clang fp exceptions(maytrap)
+#define OSM_64BIT_PROPAGATE_TWO_BODY_PUSHED
+#endif
+#pragma STDC FP_CONTRACT OFF
+#elif defined(__GNUC__)
+#pragma GCC push_options
+#pragma GCC optimize("fp-contract=off")
+#elif defined(_MSC_VER)
+#pragma fp_contract(off)
+#else
+#pragma STDC FP_CONTRACT OFF
 #endif
 
 typedef struct {
@@ -356,7 +386,7 @@ static void osm_propagate_two_body_solve_chi(double search[2], double alpha, dou
     }
 }
 
-int32_t osm_propagate_two_body(const double state[6], double dt, double mu, double out[6])
+int32_t osm_64bit_propagate_two_body(const double state[6], double dt, double mu, double out[6])
 {
     if ((state == NULL) || (out == NULL)) {
         return OSM_PROPAGATE_TWO_BODY_NULL_POINTER;
@@ -404,17 +434,19 @@ int32_t osm_propagate_two_body(const double state[6], double dt, double mu, doub
     const double cubic = 1.8171205928321397 * pow(t2, OSM_ONE_THIRD);
     const double t3 = (tau > 0.0) ? 1.0 : ((tau < 0.0) ? -1.0 : 0.0); /* for short_ */
     const double short_ = (t2 < cubic) ? tau : (cubic * t3);
+    const bool c1 = (short_ * short_ * size) > 4.0;
     const double level_1 = u_1 - (up_1 * sigma);
     const double level_2 = u_2 - (up_2 * sigma);
     const double p = (level_0 * level_0) + (level_1 * level_1) + (level_2 * level_2);
     const double e2 = 1.0 - (p * alpha);
-    const double e = (e2 >= 0.0) ? sqrt(e2) : 1.0;
-    const double inv_e = (e != 0.0) ? (1.0 / e) : 1.0;
+    const bool c4 = !alpha_is_positive && c1;
+    const double e = c4 ? sqrt(e2) : 1.0;
+    const double inv_e = c4 ? (1.0 / e) : 1.0;
     const double start_anomaly = asinh(sigma * root * inv_e);
     const double mean_anomaly = (root * (sigma + (tau * size))) - start_anomaly;
     const double inv_root = (root != 0.0) ? (1.0 / root) : 1.0;
     const double t4 = (-start_anomaly - asinh(-inv_e * mean_anomaly)) * inv_root; /* for chi */
-    const double t5 = ((short_ * short_ * size) > 4.0) ? (alpha_is_positive ? (tau * alpha) : t4) : short_; /* for chi */
+    const double t5 = c1 ? (alpha_is_positive ? (tau * alpha) : t4) : short_; /* for chi */
     const bool sigma_is_positive = sigma > 0.0;
     const double t6 = (root * (sigma_is_positive ? sigma : -sigma)) - alpha; /* for large */
     const double large = 1.0 + t6;
@@ -436,8 +468,8 @@ int32_t osm_propagate_two_body(const double state[6], double dt, double mu, doub
     const double chi = chi_search[1];
     const double chi_squared = chi * chi;
     const double psi = alpha * chi_squared;
-    const bool c1 = psi < 4.0;
-    const bool c4 = psi > -4.0;
+    const bool c5 = psi < 4.0;
+    const bool c6 = psi > -4.0;
     const double psi_short = (fabs(-psi) < 4.0) ? psi : 0.0;
     const double t7 = (psi_short * (OSM_INV_FACTORIAL_23 - (OSM_INV_FACTORIAL_25 * psi_short))) - OSM_INV_FACTORIAL_21; /* for c3 */
     const double t8 = (psi_short * ((-psi_short * t7) - OSM_INV_FACTORIAL_19)) + OSM_INV_FACTORIAL_17; /* for c3 */
@@ -448,35 +480,35 @@ int32_t osm_propagate_two_body(const double state[6], double dt, double mu, doub
     const double inv_alpha = (alpha != 0.0) ? (1.0 / alpha) : -1.0;
     const double angle = root * chi;
     const double t12 = inv_root * sin(angle); /* for u3 */
-    const double u3 = c1 ? (chi_squared * c3 * chi) : (inv_alpha * (chi - t12));
-    const double growth = exp(c4 ? 0.0 : angle);
+    const double u3 = c5 ? (chi_squared * c3 * chi) : (inv_alpha * (chi - t12));
+    const double growth = exp(c6 ? 0.0 : angle);
     const bool growth_is_zero = growth == 0.0;
-    const double inv_growth = growth_is_zero ? 1.0 : (1.0 / growth);
+    const double inv_growth = (!c6 && !growth_is_zero) ? (1.0 / growth) : 1.0;
     const double t13 = chi - ((growth - inv_growth) * (0.5 * inv_root)); /* for across */
-    const double t14 = tau - (c4 ? u3 : (inv_alpha * t13)); /* for across */
-    const double u1 = c1 ? (chi - (alpha * u3)) : t12;
+    const double t14 = tau - (c6 ? u3 : (inv_alpha * t13)); /* for across */
+    const double u1 = c5 ? (chi - (alpha * u3)) : t12;
     const double t15 = (-psi_short * ((OSM_INV_FACTORIAL_24 * psi_short) - OSM_INV_FACTORIAL_22)) - OSM_INV_FACTORIAL_20; /* for c2 */
     const double t16 = (psi_short * ((-psi_short * t15) - OSM_INV_FACTORIAL_18)) + OSM_INV_FACTORIAL_16; /* for c2 */
     const double t17 = (psi_short * ((psi_short * t16) - OSM_INV_FACTORIAL_14)) + OSM_INV_FACTORIAL_12; /* for c2 */
     const double t18 = (-psi_short * ((psi_short * t17) - OSM_INV_FACTORIAL_10)) - OSM_INV_FACTORIAL_8; /* for c2 */
     const double t19 = (psi_short * ((psi_short * t18) + OSM_INV_FACTORIAL_6)) - OSM_INV_FACTORIAL_4; /* for c2 */
     const double c2 = (psi_short * t19) + 0.5;
-    const double u2 = c1 ? (chi_squared * c2) : ((1.0 - cos(angle)) * inv_alpha);
+    const double u2 = c5 ? (chi_squared * c2) : ((1.0 - cos(angle)) * inv_alpha);
     const double t20 = inv_alpha * (1.0 - (0.5 * (growth + inv_growth))); /* for along */
-    const double t21 = c4 ? u2 : t20; /* for along */
-    const double across = c1 ? t14 : (u1 + (sigma * t21));
+    const double t21 = c6 ? u2 : t20; /* for along */
+    const double across = c5 ? t14 : (u1 + (sigma * t21));
     const double across_length = length * across;
     const double t22 = 1.0 - alpha; /* for radius */
     const double t23 = (u2 * t22) + (sigma * u1) + 1.0; /* for radius */
     const double rising = weight_0 * growth * 0.5;
     const double falling = 0.5 * weight_1 * inv_growth;
-    const double radius = c4 ? t23 : (inv_alpha * (1.0 - (rising + falling)));
+    const double radius = c6 ? t23 : (inv_alpha * (1.0 - (rising + falling)));
     const double along = radius - (p * t21);
     const double x_2 = (level_0 * across_length) + (x * along); /* length */
     const double y_2 = (level_1 * across_length) + (y * along); /* length */
     const double z_2 = (level_2 * across_length) + (z * along); /* length */
     const double radius_squared = radius * radius;
-    if (!c4 && growth_is_zero) {
+    if (!c6 && growth_is_zero) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
     if (radius_squared == 0.0) {
@@ -485,7 +517,7 @@ int32_t osm_propagate_two_body(const double state[6], double dt, double mu, doub
     const double inv_radius_squared = 1.0 / radius_squared;
     const double t24 = (u1 * t22) + (sigma * (1.0 - (alpha * u2))); /* for radial */
     const double radial_far = inv_root * (rising - falling);
-    const double radial = c4 ? t24 : radial_far;
+    const double radial = c6 ? t24 : radial_far;
     const double turning_1 = along + (radial * across);
     const double v_plane_1 = speed * turning_1 * inv_radius_squared;
     const double turning_0 = (radial * along) - (p * across);
@@ -511,7 +543,7 @@ int32_t osm_propagate_two_body(const double state[6], double dt, double mu, doub
     return status;
 }
 
-int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double mu, double out[6], double jac[36])
+int32_t osm_64bit_propagate_two_body_jacobian(const double state[6], double dt, double mu, double out[6], double jac[36])
 {
     if ((state == NULL) || (out == NULL) || (jac == NULL)) {
         return OSM_PROPAGATE_TWO_BODY_NULL_POINTER;
@@ -561,19 +593,21 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double cubic = 1.8171205928321397 * pow(t3, OSM_ONE_THIRD);
     const double t5 = (tau > 0.0) ? 1.0 : ((tau < 0.0) ? -1.0 : 0.0); /* for short_ */
     const double short_ = (t3 < cubic) ? tau : (cubic * t5);
+    const bool c1 = (short_ * short_ * size) > 4.0;
     const double t6 = up_1 * sigma; /* for level */
     const double level_1 = u_1 - t6;
     const double level_2 = u_2 - (up_2 * sigma);
     const double p = (level_0 * level_0) + (level_1 * level_1) + (level_2 * level_2);
     const double e2 = 1.0 - (p * alpha);
-    const double e = (e2 >= 0.0) ? sqrt(e2) : 1.0;
-    const double inv_e = (e != 0.0) ? (1.0 / e) : 1.0;
+    const bool c4 = !alpha_is_positive && c1;
+    const double e = c4 ? sqrt(e2) : 1.0;
+    const double inv_e = c4 ? (1.0 / e) : 1.0;
     const double start_anomaly = asinh(sigma * root * inv_e);
     const double mean_anomaly = (root * (sigma + (tau * size))) - start_anomaly;
     const bool root_is_zero = root == 0.0;
     const double inv_root = root_is_zero ? 1.0 : (1.0 / root);
     const double t7 = (start_anomaly + asinh(-inv_e * mean_anomaly)) * inv_root; /* for chi */
-    const double t8 = ((short_ * short_ * size) > 4.0) ? (alpha_is_positive ? (tau * alpha) : -t7) : short_; /* for chi */
+    const double t8 = c1 ? (alpha_is_positive ? (tau * alpha) : -t7) : short_; /* for chi */
     const bool sigma_is_positive = sigma > 0.0;
     const double t9 = sigma_is_positive ? sigma : -sigma; /* for large */
     const double large = (root * t9) - alpha + 1.0;
@@ -595,10 +629,10 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double chi = chi_search[1];
     const double chi_squared = chi * chi;
     const double psi = alpha * chi_squared;
-    const bool c1 = psi < 4.0;
-    const bool c4 = psi > -4.0;
-    const bool c5 = fabs(-psi) < 4.0;
-    const double psi_short = c5 ? psi : 0.0;
+    const bool c5 = psi < 4.0;
+    const bool c6 = psi > -4.0;
+    const bool c7 = fabs(-psi) < 4.0;
+    const double psi_short = c7 ? psi : 0.0;
     const double t10 = psi_short * ((OSM_INV_FACTORIAL_25 * psi_short) - OSM_INV_FACTORIAL_23); /* for c3 */
     const double t11 = t10 + OSM_INV_FACTORIAL_21; /* for c3 */
     const double t12 = psi_short * ((psi_short * t11) - OSM_INV_FACTORIAL_19); /* for c3 */
@@ -616,15 +650,15 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double t21 = sin(angle); /* for u3 */
     const double t22 = inv_root * t21; /* for u3 */
     const double t23 = inv_alpha * (chi - t22); /* for u3 */
-    const double u3 = c1 ? (chi * t20) : t23;
-    const double t24 = c4 ? 0.0 : angle; /* for growth */
+    const double u3 = c5 ? (chi * t20) : t23;
+    const double t24 = c6 ? 0.0 : angle; /* for growth */
     const double growth = exp(t24);
     const bool growth_is_zero = growth == 0.0;
-    const double inv_growth = growth_is_zero ? 1.0 : (1.0 / growth);
+    const double inv_growth = (!c6 && !growth_is_zero) ? (1.0 / growth) : 1.0;
     const double t25 = growth - inv_growth; /* for across */
     const double t26 = 0.5 * inv_root; /* for across */
     const double t27 = inv_alpha * (chi - (t25 * t26)); /* for across */
-    const double u1 = c1 ? (chi - (alpha * u3)) : t22;
+    const double u1 = c5 ? (chi - (alpha * u3)) : t22;
     const double t28 = -OSM_INV_FACTORIAL_24 * psi_short; /* for c2 */
     const double t29 = psi_short * (-t28 - OSM_INV_FACTORIAL_22); /* for c2 */
     const double t30 = t29 + OSM_INV_FACTORIAL_20; /* for c2 */
@@ -639,10 +673,10 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double c2 = (psi_short * t38) + 0.5;
     const double t39 = cos(angle); /* for u2 */
     const double t40 = (1.0 - t39) * inv_alpha; /* for u2 */
-    const double u2 = c1 ? (chi_squared * c2) : t40;
+    const double u2 = c5 ? (chi_squared * c2) : t40;
     const double t41 = inv_alpha * (1.0 - (0.5 * (growth + inv_growth))); /* for along */
-    const double t42 = c4 ? u2 : t41; /* for along */
-    const double across = c1 ? (tau - (c4 ? u3 : t27)) : (u1 + (sigma * t42));
+    const double t42 = c6 ? u2 : t41; /* for along */
+    const double across = c5 ? (tau - (c6 ? u3 : t27)) : (u1 + (sigma * t42));
     const double across_length = length * across;
     const double t43 = 1.0 - alpha; /* for radius */
     const double t44 = (u2 * t43) + (sigma * u1) + 1.0; /* for radius */
@@ -650,13 +684,13 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double rising = 0.5 * t45;
     const double falling = 0.5 * weight_1 * inv_growth;
     const double t46 = inv_alpha * (1.0 - (rising + falling)); /* for radius */
-    const double radius = c4 ? t44 : t46;
+    const double radius = c6 ? t44 : t46;
     const double along = radius - (p * t42);
     const double x_2 = (level_0 * across_length) + (x * along); /* length */
     const double y_2 = (level_1 * across_length) + (y * along); /* length */
     const double z_2 = (level_2 * across_length) + (z * along); /* length */
     const double radius_squared = radius * radius;
-    if (!c4 && growth_is_zero) {
+    if (!c6 && growth_is_zero) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
     if (radius_squared == 0.0) {
@@ -665,7 +699,7 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double inv_radius_squared = 1.0 / radius_squared;
     const double t47 = 1.0 - (alpha * u2); /* for radial */
     const double radial_far = inv_root * (rising - falling);
-    const double radial = c4 ? ((u1 * t43) + (sigma * t47)) : radial_far;
+    const double radial = c6 ? ((u1 * t43) + (sigma * t47)) : radial_far;
     const double turning_1 = along + (radial * across);
     const double v_plane_1 = speed * turning_1 * inv_radius_squared;
     const double turning_0 = (radial * along) - (p * across);
@@ -681,7 +715,7 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dx_term2 = -0.5 * dx_term1;
     const double dspeed_dlength = inv_length * dx_term2;
     const double dtau_dlength = inv_length * ((dt * dspeed_dlength) - tau);
-    const bool c6 = c5 && c1;
+    const bool c8 = c7 && c5;
     const double psi_short_squared = psi_short * psi_short;
     const double dx_term3 = -psi_short * psi_short_squared;
     const double dx_term4 = dx_term3 * (t29 - (psi_short * t28) + t30);
@@ -690,49 +724,49 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dc2_dpsi_short = t38 - dx_term6 - (psi_short * (t37 - t36));
     const double dx_term7 = 2.0 * chi;
     const double dx_term8 = psi * dx_term7;
-    const bool c7 = c1 && c4;
+    const bool c9 = c5 && c6;
     const double dx_term9 = t20 + (2.0 * t20);
     const double dx_term10 = c2 * dx_term7;
-    const double dx_term11 = c1 ? (1.0 + (sigma * dx_term10)) : inv_alpha;
-    const bool c8 = c5 && c7;
+    const double dx_term11 = c5 ? (1.0 + (sigma * dx_term10)) : inv_alpha;
+    const bool c10 = c7 && c9;
     const double dx_term12 = dx_term3 * (t11 + (OSM_INV_FACTORIAL_25 * psi_short_squared) + t10);
     const double dx_term13 = t14 + dx_term12 + t13 - (psi_short * t12);
     const double dx_term14 = t17 + (dx_term3 * dx_term13) + (t15 * psi_short_squared);
     const double dc3_dpsi_short = t19 - (psi_short_squared * (dx_term14 - t16)) - t18;
     const double dx_term15 = chi * dc3_dpsi_short;
     const double dx_term16 = (t43 * dx_term15) + (sigma * dc2_dpsi_short);
-    const bool c9 = !c1 && c4;
-    const bool c10 = c4 && !c9;
+    const bool c11 = !c5 && c6;
+    const bool c12 = c6 && !c11;
     const double dx_term17 = inv_alpha * t21;
     const double dx_term18 = inv_root * t39;
     const double dx_term19 = dx_term18 - (inv_alpha * dx_term18) + (sigma * dx_term17);
     const double dx_term20 = exp(-t24);
     const double dx_term21 = weight_1 * dx_term20;
     const double dx_term22 = inv_alpha * t26;
-    const double dx_term23 = c4 ? 0.0 : ((t45 + dx_term21) * dx_term22);
-    const double dx_term24 = dx_term23 - (c9 ? dx_term19 : 0.0);
-    const double dx_term25 = (c10 ? 0.0 : (root * dx_term24)) - (c8 ? (dx_term16 * dx_term8) : 0.0);
-    const double dx_term26 = (c4 ? dx_term11 : inv_alpha) - dx_term25 + (c7 ? (t43 * dx_term9) : 0.0);
-    const bool c11 = dx_term26 == 0.0;
-    const double dx_term27 = c11 ? 1.0 : (1.0 / dx_term26);
+    const double dx_term23 = c6 ? 0.0 : ((t45 + dx_term21) * dx_term22);
+    const double dx_term24 = dx_term23 - (c11 ? dx_term19 : 0.0);
+    const double dx_term25 = (c12 ? 0.0 : (root * dx_term24)) - (c10 ? (dx_term16 * dx_term8) : 0.0);
+    const double dx_term26 = (c6 ? dx_term11 : inv_alpha) - dx_term25 + (c9 ? (t43 * dx_term9) : 0.0);
+    const bool c13 = dx_term26 == 0.0;
+    const double dx_term27 = c13 ? 1.0 : (1.0 / dx_term26);
     const double dx_term28 = dx_term8 * dx_term27;
-    const double dx_term29 = dx_term27 * (c1 ? dx_term10 : (root * dx_term17));
-    const double dx_term30 = (c6 ? (dc2_dpsi_short * dx_term28) : 0.0) + dx_term29;
+    const double dx_term29 = dx_term27 * (c5 ? dx_term10 : (root * dx_term17));
+    const double dx_term30 = (c8 ? (dc2_dpsi_short * dx_term28) : 0.0) + dx_term29;
     const double dx_term31 = inv_alpha * inv_growth;
     const double dx_term32 = inv_growth * dx_term31;
     const double dx_term33 = inv_alpha - dx_term32;
     const double dx_term34 = root * dx_term27;
     const double dx_term35 = -dx_term34 * (0.5 * growth);
     const double dx_term36 = dx_term33 * dx_term35;
-    const double dx_term37 = c4 ? (p * dx_term30) : (p * dx_term36);
+    const double dx_term37 = c6 ? (p * dx_term30) : (p * dx_term36);
     const double dx_term38 = dx_term9 * dx_term27;
     const double dx_term39 = dx_term15 * dx_term28;
-    const double dx_term40 = (c1 ? (alpha * dx_term38) : 0.0) + (c6 ? (alpha * dx_term39) : 0.0);
-    const double dx_term41 = (c1 ? dx_term27 : (dx_term18 * dx_term34)) - dx_term40;
+    const double dx_term40 = (c5 ? (alpha * dx_term38) : 0.0) + (c8 ? (alpha * dx_term39) : 0.0);
+    const double dx_term41 = (c5 ? dx_term27 : (dx_term18 * dx_term34)) - dx_term40;
     const double twice_dfalling_dgrowth = -inv_growth * (weight_1 * inv_growth);
     const double dx_term42 = inv_alpha * (weight_0 + twice_dfalling_dgrowth);
-    const double dx_term43 = c4 ? (sigma * dx_term41) : (dx_term42 * dx_term35);
-    const double dx_term44 = dx_term43 + (c4 ? (t43 * dx_term30) : 0.0);
+    const double dx_term43 = c6 ? (sigma * dx_term41) : (dx_term42 * dx_term35);
+    const double dx_term44 = dx_term43 + (c6 ? (t43 * dx_term30) : 0.0);
     const double dx_term45 = dx_term37 - dx_term44;
     const double twice_du_2_dlength = u_2 * inv_length;
     const double dx_term46 = dx_term1 * twice_du_2_dlength;
@@ -743,26 +777,26 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double twice_du_1_dlength = u_1 * inv_length;
     const double dx_term47 = dx_term1 * ((du_0_dspeed * twice_du_0_dlength) + (du_1_dspeed * twice_du_1_dlength));
     const double dalpha_dlength = (dx_term46 * du_2_dspeed) + dx_term47;
-    const bool c12 = c1 && !c6;
-    const bool c13 = c4 && !c12;
+    const bool c14 = c5 && !c8;
+    const bool c15 = c6 && !c14;
     const double dsize_dalpha = (alpha < 0.0) ? -1.0 : (alpha_is_positive ? 1.0 : 0.0);
     const double twice_droot_dalpha = inv_root * dsize_dalpha;
     const double half_droot_dalpha = 0.25 * twice_droot_dalpha;
     const double dx_term48 = chi * growth;
     const double dx_term49 = half_droot_dalpha * dx_term48;
-    const double dx_term50 = (c4 ? 0.0 : (dx_term49 * dx_term33)) + (inv_alpha * t41);
+    const double dx_term50 = (c6 ? 0.0 : (dx_term49 * dx_term33)) + (inv_alpha * t41);
     const double dx_term51 = inv_alpha * t40;
     const double droot_dalpha = t26 * dsize_dalpha;
     const double dx_term52 = chi * droot_dalpha;
-    const double dx_term53 = c1 ? 0.0 : (dx_term51 - (dx_term17 * dx_term52));
+    const double dx_term53 = c5 ? 0.0 : (dx_term51 - (dx_term17 * dx_term52));
     const double chi_squared_squared = chi_squared * chi_squared;
-    const double dx_term54 = dx_term53 - (c6 ? (dc2_dpsi_short * chi_squared_squared) : 0.0);
-    const double dx_term55 = (c4 ? 0.0 : (p * dx_term50)) + (c13 ? (p * dx_term54) : 0.0);
-    const double dx_term56 = (c1 ? u3 : (inv_alpha * t23)) + (c1 ? 0.0 : (sigma * dx_term51));
+    const double dx_term54 = dx_term53 - (c8 ? (dc2_dpsi_short * chi_squared_squared) : 0.0);
+    const double dx_term55 = (c6 ? 0.0 : (p * dx_term50)) + (c15 ? (p * dx_term54) : 0.0);
+    const double dx_term56 = (c5 ? u3 : (inv_alpha * t23)) + (c5 ? 0.0 : (sigma * dx_term51));
     const double dx_term57 = t45 - dx_term21;
     const double dx_term58 = (chi - (t26 * dx_term57) + sigma) * (inv_alpha * inv_alpha);
-    const double dx_term59 = c4 ? 0.0 : (growth * dx_term22);
-    const double dx_term60 = c4 ? 0.0 : (-dx_term20 * dx_term22);
+    const double dx_term59 = c6 ? 0.0 : (growth * dx_term22);
+    const double dx_term60 = c6 ? 0.0 : (-dx_term20 * dx_term22);
     if (large_is_zero) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
@@ -772,27 +806,27 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     if (root_is_zero) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
-    const double dx_term63 = c4 ? 0.0 : (-dx_term57 * (0.5 * inv_alpha));
-    const double dx_term64 = dx_term63 + (c9 ? (t21 - dx_term17) : 0.0);
+    const double dx_term63 = c6 ? 0.0 : (-dx_term57 * (0.5 * inv_alpha));
+    const double dx_term64 = dx_term63 + (c11 ? (t21 - dx_term17) : 0.0);
     const double inv_root_squared = inv_root * inv_root;
-    const double dx_term65 = c10 ? 0.0 : ((dx_term64 * inv_root_squared) + (chi * dx_term24));
+    const double dx_term65 = c12 ? 0.0 : ((dx_term64 * inv_root_squared) + (chi * dx_term24));
     const double dx_term66 = dx_term62 - (droot_dalpha * ((t9 * dx_term62) - dx_term65));
-    const double dx_term67 = dx_term66 - (p * dx_term61) - (c8 ? (dx_term16 * chi_squared_squared) : 0.0);
-    const double dx_term68 = (c4 ? dx_term56 : dx_term58) + dx_term67;
-    const double dx_term69 = c1 ? u3 : (t26 * twice_droot_dalpha * t22);
+    const double dx_term67 = dx_term66 - (p * dx_term61) - (c10 ? (dx_term16 * chi_squared_squared) : 0.0);
+    const double dx_term68 = (c6 ? dx_term56 : dx_term58) + dx_term67;
+    const double dx_term69 = c5 ? u3 : (t26 * twice_droot_dalpha * t22);
     const double dx_term70 = dx_term15 * chi_squared_squared;
-    const double dx_term71 = dx_term69 + (c6 ? (alpha * dx_term70) : 0.0);
-    const double dx_term72 = dx_term71 - (c1 ? 0.0 : (dx_term18 * dx_term52));
+    const double dx_term71 = dx_term69 + (c8 ? (alpha * dx_term70) : 0.0);
+    const double dx_term72 = dx_term71 - (c5 ? 0.0 : (dx_term18 * dx_term52));
     const double dx_term73 = inv_alpha * growth;
     const double dx_term74 = sigma_is_positive ? (dsmall_de2 * dx_term31) : (dsmall_de2 * dx_term73);
     const double half_de2_dalpha = -0.5 * p;
-    const double dx_term75 = (c4 ? 0.0 : (dx_term49 * dx_term42)) + (dx_term74 * half_de2_dalpha);
-    const double dx_term76 = c4 ? (u2 + (sigma * dx_term72)) : ((inv_alpha * t46) + dx_term75);
+    const double dx_term75 = (c6 ? 0.0 : (dx_term49 * dx_term42)) + (dx_term74 * half_de2_dalpha);
+    const double dx_term76 = c6 ? (u2 + (sigma * dx_term72)) : ((inv_alpha * t46) + dx_term75);
     const double half_dlarge_dalpha = (t9 * half_droot_dalpha) - 0.5;
     const double dx_term77 = (small * dx_term74) - (sigma_is_positive ? dx_term73 : dx_term31);
-    const double dx_term78 = (c13 ? (t43 * dx_term54) : 0.0) - (c4 ? 0.0 : (half_dlarge_dalpha * dx_term77));
+    const double dx_term78 = (c15 ? (t43 * dx_term54) : 0.0) - (c6 ? 0.0 : (half_dlarge_dalpha * dx_term77));
     const double dx_term79 = dx_term76 + dx_term78;
-    const double dx_term80 = (dx_term68 * dx_term45) + dx_term79 - ((c4 && !c13) ? 0.0 : dx_term55);
+    const double dx_term80 = (dx_term68 * dx_term45) + dx_term79 - ((c6 && !c15) ? 0.0 : dx_term55);
     const double dx_term81 = (-dtau_dlength * dx_term45) - (dalpha_dlength * dx_term80);
     const double twice_dsigma_dlength = -sigma * inv_length;
     const double dx_term82 = (t4 * inv_length) + (dspeed_dlength * du_0_dspeed);
@@ -802,7 +836,7 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dx_term85 = (dspeed_dlength * du_2_dspeed) - (up_2 * twice_dsigma_dlength);
     const double half_dp_dlength = (level_1 * dx_term84) + (level_2 * dx_term85) + (level_0 * dx_term82);
     const double half_dp_dx = (level_0 * twice_dsigma_dlength) + (up_0 * half_dp_dlength);
-    const double dx_term86 = c4 ? 0.0 : (alpha * dx_term74);
+    const double dx_term86 = c6 ? 0.0 : (alpha * dx_term74);
     const double dx_term87 = -alpha * dx_term61;
     const double dx_term88 = t42 + (dx_term87 * dx_term45) - (0.5 * dx_term86);
     const double dx_term89 = 2.0 * dx_term88;
@@ -815,53 +849,53 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dx_term92 = sigma_is_positive ? 1.0 : -1.0;
     const double half_dangle_dchi = 0.5 * root;
     const double half_dlarge_dsigma = dx_term92 * half_dangle_dchi;
-    const double dx_term93 = c4 ? u1 : (half_dlarge_dsigma * dx_term77);
-    const double dx_term94 = (c4 ? u2 : inv_alpha) + (root * dx_term92 * dx_term62);
+    const double dx_term93 = c6 ? u1 : (half_dlarge_dsigma * dx_term77);
+    const double dx_term94 = (c6 ? u2 : inv_alpha) + (root * dx_term92 * dx_term62);
     const double dx_term95 = dx_term93 + (dx_term94 * dx_term45);
     const double dx_term96 = across - dx_term95;
     const double dx_term97 = x * dx_term96;
     const double dx_term98 = along - (sigma * across);
     const double dx_term99 = (x * dx_term90) - ((dsigma_dx * dx_term97) - dx_term98);
-    const bool c14 = !c1 && !c4;
-    const bool c15 = c1 && !c4;
-    const bool c16 = !c7 && !c15;
-    const bool c17 = !c8 && c16;
-    const bool c18 = !c14 && c17;
-    const bool c19 = c1 && c18;
-    const bool c20 = !c9 && c19;
-    const bool c21 = c1 && c20;
+    const bool c16 = !c5 && !c6;
+    const bool c17 = c5 && !c6;
+    const bool c18 = !c9 && !c17;
+    const bool c19 = !c10 && c18;
+    const bool c20 = !c16 && c19;
+    const bool c21 = c5 && c20;
+    const bool c22 = !c11 && c21;
+    const bool c23 = c5 && c22;
     const double dx_term100 = inv_alpha + dx_term32;
     const double dx_term101 = inv_root * growth;
     const double dx_term102 = dx_term27 * ((dx_term101 * half_dangle_dchi * dx_term100) - inv_alpha);
-    const double dx_term103 = (c15 ? dx_term102 : 0.0) - (c7 ? dx_term38 : 0.0);
-    const double dx_term104 = (c16 ? 0.0 : dx_term103) - (c8 ? dx_term39 : 0.0);
-    const double dx_term105 = (c17 ? 0.0 : dx_term104) + (c14 ? (sigma * dx_term36) : 0.0);
-    const double dx_term106 = (c18 ? 0.0 : dx_term105) + (c1 ? 0.0 : dx_term41);
+    const double dx_term103 = (c17 ? dx_term102 : 0.0) - (c9 ? dx_term38 : 0.0);
+    const double dx_term104 = (c18 ? 0.0 : dx_term103) - (c10 ? dx_term39 : 0.0);
+    const double dx_term105 = (c19 ? 0.0 : dx_term104) + (c16 ? (sigma * dx_term36) : 0.0);
+    const double dx_term106 = (c20 ? 0.0 : dx_term105) + (c5 ? 0.0 : dx_term41);
     const double dx_term107 = sigma * dx_term30;
-    const double dx_term108 = (c19 ? 0.0 : dx_term106) + (c9 ? dx_term107 : 0.0);
-    const double dx_term109 = (c1 ? 0.0 : t42) - (c20 ? 0.0 : (dx_term108 * dx_term94));
-    const double dx_term110 = c21 ? 0.0 : dx_term109;
-    const bool c22 = !c8 && !c15;
-    const bool c23 = !c14 && c22;
-    const bool c24 = c1 && c23;
-    const bool c25 = c9 && !c12;
-    const bool c26 = c24 && !c25;
-    const bool c27 = c26 && c20;
-    const bool c28 = !c1 && c20;
-    const bool c29 = c27 && c28;
-    const double dx_term111 = (c1 ? dtau_dlength : 0.0) + (c20 ? 0.0 : (dx_term108 * dtau_dlength));
+    const double dx_term108 = (c21 ? 0.0 : dx_term106) + (c11 ? dx_term107 : 0.0);
+    const double dx_term109 = (c5 ? 0.0 : t42) - (c22 ? 0.0 : (dx_term108 * dx_term94));
+    const double dx_term110 = c23 ? 0.0 : dx_term109;
+    const bool c24 = !c10 && !c17;
+    const bool c25 = !c16 && c24;
+    const bool c26 = c5 && c25;
+    const bool c27 = c11 && !c14;
+    const bool c28 = c26 && !c27;
+    const bool c29 = c28 && c22;
+    const bool c30 = !c5 && c22;
+    const bool c31 = c29 && c30;
+    const double dx_term111 = (c5 ? dtau_dlength : 0.0) + (c22 ? 0.0 : (dx_term108 * dtau_dlength));
     const double dx_term112 = dsize_dalpha * dx_term48;
     const double dx_term113 = (dx_term100 * dx_term112) - (inv_alpha * twice_droot_dalpha * t25);
     const double dx_term114 = (inv_alpha * t27) + (0.25 * inv_root_squared * dx_term113);
-    const double dx_term115 = (c15 ? dx_term114 : 0.0) - (c8 ? dx_term70 : 0.0);
-    const double dx_term116 = (c22 ? 0.0 : dx_term115) - (c14 ? (sigma * dx_term50) : 0.0);
-    const double dx_term117 = (c23 ? 0.0 : dx_term116) - (c1 ? 0.0 : dx_term72);
+    const double dx_term115 = (c17 ? dx_term114 : 0.0) - (c10 ? dx_term70 : 0.0);
+    const double dx_term116 = (c24 ? 0.0 : dx_term115) - (c16 ? (sigma * dx_term50) : 0.0);
+    const double dx_term117 = (c25 ? 0.0 : dx_term116) - (c5 ? 0.0 : dx_term72);
     const double dx_term118 = sigma * dx_term54;
-    const double dx_term119 = (c25 ? dx_term118 : 0.0) - (c24 ? 0.0 : dx_term117);
-    const double dx_term120 = (c26 ? 0.0 : dx_term119) - (c20 ? 0.0 : (dx_term68 * dx_term108));
-    const double dx_term121 = (c27 ? 0.0 : (dalpha_dlength * dx_term120)) - (c28 ? 0.0 : dx_term111);
-    const double dx_term122 = c29 ? 0.0 : dx_term121;
-    const double dx_term123 = c20 ? 0.0 : (dx_term108 * dx_term87);
+    const double dx_term119 = (c27 ? dx_term118 : 0.0) - (c26 ? 0.0 : dx_term117);
+    const double dx_term120 = (c28 ? 0.0 : dx_term119) - (c22 ? 0.0 : (dx_term68 * dx_term108));
+    const double dx_term121 = (c29 ? 0.0 : (dalpha_dlength * dx_term120)) - (c30 ? 0.0 : dx_term111);
+    const double dx_term122 = c31 ? 0.0 : dx_term121;
+    const double dx_term123 = c22 ? 0.0 : (dx_term108 * dx_term87);
     const double dx_term124 = -2.0 * dx_term123;
     const double dx_term125 = (dx_term110 * dsigma_dx) - ((up_0 * dx_term122) + (half_dp_dx * dx_term124));
     const double dx_2_dacross = length * level_0;
@@ -883,40 +917,40 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dlevel_0_dspeed = -level_0 * du_0_dvx;
     const double dx_term134 = (du_0_dspeed * dx_term80) - (dx_term88 * dlevel_0_dspeed);
     const double dx_term135 = 2.0 * dx_term134;
-    const double dx_term136 = 2.0 * (c27 ? 0.0 : (du_0_dspeed * dx_term120));
+    const double dx_term136 = 2.0 * (c29 ? 0.0 : (du_0_dspeed * dx_term120));
     const double dx_term137 = (dx_term124 * dlevel_0_dspeed) - dx_term136 + (dx_term110 * dsigma_dvx);
     const double dx_dvx = dx_term133 - (dsigma_dvx * dx_term97) - ((x * dx_term135) - (dx_2_dacross * dx_term137));
     const double dlevel_1_dspeed = -level_1 * du_0_dvx;
     const double dx_term138 = (du_1_dspeed * dx_term80) - (dx_term88 * dlevel_1_dspeed);
     const double dx_term139 = 2.0 * dx_term138;
     const double dsigma_dvy = up_1 * du_0_dvx;
-    const double dx_term140 = (c27 ? 0.0 : (du_1_dspeed * dx_term120)) + (dx_term123 * dlevel_1_dspeed);
+    const double dx_term140 = (c29 ? 0.0 : (du_1_dspeed * dx_term120)) + (dx_term123 * dlevel_1_dspeed);
     const double dx_term141 = (dx_term110 * dsigma_dvy) - (2.0 * dx_term140);
     const double dx_term142 = dx_term97 * dsigma_dvy;
     const double dx_dvy = (dx_2_dacross * dx_term141) - dx_term142 - (x * dx_term139);
-    const double dx_term143 = 2.0 * (c27 ? 0.0 : (du_2_dspeed * dx_term120));
+    const double dx_term143 = 2.0 * (c29 ? 0.0 : (du_2_dspeed * dx_term120));
     const double dlevel_2_dspeed = -level_2 * du_0_dvx;
     const double dx_term144 = (dx_term110 * dsigma_dvz) - (dx_term143 - (dx_term124 * dlevel_2_dspeed));
     const double dx_term145 = (du_2_dspeed * dx_term80) - (dx_term88 * dlevel_2_dspeed);
     const double dx_term146 = 2.0 * dx_term145;
     const double dx_term147 = dsigma_dvz * dx_term97;
     const double dx_dvz = (dx_2_dacross * dx_term144) - ((x * dx_term146) + dx_term147);
-    const bool c30 = !growth_is_zero && !c11;
-    const bool c31 = !c16 && ((c15 && !c30) || (c7 && c11));
-    const bool c32 = (c17 || (!c31 && (!c8 || !c11))) && (!c14 || c30);
-    const bool c33 = !c19 && ((!c18 && !c32) || (!c1 && c11));
-    const bool c34 = !c20 && (c33 || (c9 && c11));
-    const bool c35 = (c22 || !c15 || !growth_is_zero) && (!c14 || !growth_is_zero);
-    const bool c36 = !c34 && (c26 || c24 || c23 || c35);
-    const bool c37 = !c27 && !c36;
-    const bool c38 = sigma_is_positive && growth_is_zero;
-    const bool c39 = c6 && c11;
-    const bool c40 = (!c4 || (!c39 && (!c1 || !c11))) && !c11 && (!c4 || !c39);
-    const bool c41 = (c4 || (!growth_is_zero && !c38)) && (!c4 || (!c11 && !c39)) && c40;
-    const bool c42 = (c4 || (!c38 && (sigma_is_positive || !growth_is_zero))) && c41;
-    const bool c43 = (c21 || !c34) && !c34 && (c4 || !c38) && c42;
-    const bool c44 = (c29 || ((c28 || !c34) && !c37)) && !c37 && c43;
-    if (!c44) {
+    const bool c32 = !growth_is_zero && !c13;
+    const bool c33 = !c18 && ((c17 && !c32) || (c9 && c13));
+    const bool c34 = (c19 || (!c33 && (!c10 || !c13))) && (!c16 || c32);
+    const bool c35 = !c21 && ((!c20 && !c34) || (!c5 && c13));
+    const bool c36 = !c22 && (c35 || (c11 && c13));
+    const bool c37 = (c24 || !c17 || !growth_is_zero) && (!c16 || !growth_is_zero);
+    const bool c38 = !c36 && (c28 || c26 || c25 || c37);
+    const bool c39 = !c29 && !c38;
+    const bool c40 = sigma_is_positive && growth_is_zero;
+    const bool c41 = c8 && c13;
+    const bool c42 = (!c6 || (!c41 && (!c5 || !c13))) && !c13 && (!c6 || !c41);
+    const bool c43 = (c6 || (!growth_is_zero && !c40)) && (!c6 || (!c13 && !c41)) && c42;
+    const bool c44 = (c6 || (!c40 && (sigma_is_positive || !growth_is_zero))) && c43;
+    const bool c45 = (c23 || !c36) && !c36 && (c6 || !c40) && c44;
+    const bool c46 = (c31 || ((c30 || !c36) && !c39)) && !c39 && c45;
+    if (!c46) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
 
@@ -958,24 +992,24 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dv_plane_0_dacross = -p * dv_plane_1_dalong;
     const double dvx_2_dacross = (level_0 * dv_plane_0_dalong) + (up_0 * dv_plane_0_dacross);
     const double twice_dradial_far_dgrowth = inv_root * (weight_0 - twice_dfalling_dgrowth);
-    const double dvx_term3 = c4 ? (t43 * dx_term41) : (-twice_dradial_far_dgrowth * dx_term35);
-    const double dvx_term4 = dvx_term3 - (c4 ? (alpha * dx_term107) : 0.0);
+    const double dvx_term3 = c6 ? (t43 * dx_term41) : (-twice_dradial_far_dgrowth * dx_term35);
+    const double dvx_term4 = dvx_term3 - (c6 ? (alpha * dx_term107) : 0.0);
     const double dv_plane_0_dradial = along * dv_plane_1_dalong;
     const double dvx_term5 = radius * inv_radius_squared;
     const double dvx_term6 = 2.0 * dvx_term5;
     const double dvx_term7 = v_plane_0 * dvx_term6;
     const double dvx_term8 = (dvx_term4 * dv_plane_0_dradial) - (dx_term44 * dvx_term7);
     const double dvx_term9 = (radial_far * twice_droot_dalpha * inv_root) - (dx_term112 * twice_dradial_far_dgrowth * t26);
-    const double dvx_term10 = c4 ? (u1 + (sigma * u2)) : (0.5 * dvx_term9);
-    const bool c45 = !sigma_is_positive && !c4;
-    const bool c46 = sigma_is_positive && !c4;
-    const bool c47 = !c45 && !c46;
+    const double dvx_term10 = c6 ? (u1 + (sigma * u2)) : (0.5 * dvx_term9);
+    const bool c47 = !sigma_is_positive && !c6;
+    const bool c48 = sigma_is_positive && !c6;
+    const bool c49 = !c47 && !c48;
     const double dvx_term11 = inv_root * inv_growth;
-    const double dvx_term12 = (c45 ? (dsmall_de2 * dx_term101) : 0.0) - (c46 ? (dsmall_de2 * dvx_term11) : 0.0);
-    const double dvx_term13 = (c46 ? dx_term101 : 0.0) - (c45 ? dvx_term11 : 0.0);
+    const double dvx_term12 = (c47 ? (dsmall_de2 * dx_term101) : 0.0) - (c48 ? (dsmall_de2 * dvx_term11) : 0.0);
+    const double dvx_term13 = (c48 ? dx_term101 : 0.0) - (c47 ? dvx_term11 : 0.0);
     const double dvx_term14 = dvx_term13 - (small * dvx_term12);
-    const double dvx_term15 = (c4 ? (t43 * dx_term72) : 0.0) - (c47 ? 0.0 : (dvx_term14 * half_dlarge_dalpha));
-    const double dvx_term16 = (c47 ? 0.0 : (dvx_term12 * half_de2_dalpha)) + (c13 ? (alpha * dx_term118) : 0.0);
+    const double dvx_term15 = (c6 ? (t43 * dx_term72) : 0.0) - (c49 ? 0.0 : (dvx_term14 * half_dlarge_dalpha));
+    const double dvx_term16 = (c49 ? 0.0 : (dvx_term12 * half_de2_dalpha)) + (c15 ? (alpha * dx_term118) : 0.0);
     const double dvx_term17 = dvx_term15 - dvx_term16 + dvx_term10;
     const double dvx_term18 = (dv_plane_0_dradial * dvx_term17) - ((dx_term68 * dvx_term8) + (dx_term79 * dvx_term7));
     const double dvx_term19 = inv_radius_squared * dspeed_dlength;
@@ -988,15 +1022,15 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dvx_term25 = (-dtau_dlength * dvx_term23) - (turning_1 * dvx_term19) - (dalpha_dlength * dvx_term24);
     const double dvx_term26 = (v_plane_1 * dx_term82) - ((up_0 * dvx_term21) + (level_0 * dvx_term25));
     const double dvx_2_dalong = dv_plane_1_dalong * (level_0 + (up_0 * radial));
-    const bool c48 = !c4 && c47;
-    const double dvx_term27 = (c4 ? t47 : 0.0) + (c47 ? 0.0 : (dvx_term14 * half_dlarge_dsigma));
-    const double dvx_term28 = c48 ? 0.0 : dvx_term27;
+    const bool c50 = !c6 && c49;
+    const double dvx_term27 = (c6 ? t47 : 0.0) + (c49 ? 0.0 : (dvx_term14 * half_dlarge_dsigma));
+    const double dvx_term28 = c50 ? 0.0 : dvx_term27;
     const double dvx_term29 = v_plane_1 - (dvx_term28 * dv_plane_0_dradial) + (dx_term93 * dvx_term7);
     const double dvx_term30 = (dx_term94 * dvx_term8) + dvx_term29;
     const double dvx_term31 = (dvx_term28 * dv_plane_1_dradial) - ((dx_term94 * dvx_term23) + (dx_term93 * dvx_term22));
     const double dvx_term32 = (up_0 * dvx_term30) - ((dx_term95 * dvx_2_dalong) + (level_0 * dvx_term31));
     const double dvx_term33 = (dx_term90 * dvx_2_dalong) - (dsigma_dx * dvx_term32) + (up_0 * dvx_term26);
-    const double dvx_term34 = 0.5 * (c47 ? 0.0 : (alpha * dvx_term12));
+    const double dvx_term34 = 0.5 * (c49 ? 0.0 : (alpha * dvx_term12));
     const double dvx_term35 = dx_term86 * dvx_term5;
     const double dvx_term36 = (dx_term87 * dvx_term23) - ((dv_plane_1_dradial * dvx_term34) + (v_plane_1 * dvx_term35));
     const double dvx_term37 = dv_plane_1_dradial - (dx_term87 * dvx_term8) + ((dv_plane_0_dradial * dvx_term34) + (v_plane_0 * dvx_term35));
@@ -1017,10 +1051,10 @@ int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double
     const double dvx_dvy = (dx_term141 * dvx_2_dacross) - (dsigma_dvy * dvx_term32) - (2.0 * dvx_term47);
     const double dvx_term48 = (dx_term145 * dvx_2_dalong) - ((dlevel_2_dspeed * dvx_term38) + (u_2 * dvx_term43));
     const double dvx_dvz = (dx_term144 * dvx_2_dacross) - ((dsigma_dvz * dvx_term32) + (2.0 * dvx_term48));
-    const bool c49 = c46 && growth_is_zero;
-    const bool c50 = !c47 && (c49 || (c45 && growth_is_zero));
-    const bool c51 = (c48 || !c50) && !c50 && (c47 || !c49);
-    if (!c51) {
+    const bool c51 = c48 && growth_is_zero;
+    const bool c52 = !c49 && (c51 || (c47 && growth_is_zero));
+    const bool c53 = (c50 || !c52) && !c52 && (c49 || !c51);
+    if (!c53) {
         return OSM_PROPAGATE_TWO_BODY_RESULT_NOT_FINITE;
     }
 
@@ -1169,3 +1203,42 @@ const char *osm_propagate_two_body_status_text(int32_t status)
     }
     return text;
 }
+
+/* Clang tells of no unsafe flag, and its pragma undoes them only in part. So this sees them. */
+#ifdef OSM_64BIT_PROPAGATE_TWO_BODY_PUSHED
+#pragma float_control(pop)
+#pragma STDC FP_CONTRACT OFF
+#endif
+int32_t osm_propagate_two_body_arithmetic_faults(void)
+{
+    const volatile double unknown_one = 1.0;
+    const volatile double unknown_above = 1.0000000000000002;
+    const volatile double unknown_below = 0.9999999999999998;
+    const volatile double unknown_large = 1.8014398509481984e+16;
+    const volatile double unknown_odd = 49.0;
+    const double one = unknown_one;
+    const double above = unknown_above;
+    const double below = unknown_below;
+    const double large = unknown_large;
+    const double odd = unknown_odd;
+    const bool is_fused = ((above * below) - one) != 0.0;
+    const bool is_reordered = ((large + one) - large) != 0.0;
+    const bool is_inverted = (odd / 49.0) != one;
+    return (is_fused ? 1 : 0) + (is_reordered ? 2 : 0) + (is_inverted ? 4 : 0);
+}
+
+/* The plain names, for callers without the header. It has renamed them if it came first. */
+#ifndef OSM_64BIT_PROPAGATE_TWO_BODY_RENAMED
+int32_t osm_propagate_two_body(const double state[6], double dt, double mu, double out[6])
+{
+    return osm_64bit_propagate_two_body(state, dt, mu, out);
+}
+int32_t osm_propagate_two_body_jacobian(const double state[6], double dt, double mu, double out[6], double jac[36])
+{
+    return osm_64bit_propagate_two_body_jacobian(state, dt, mu, out, jac);
+}
+#endif
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC pop_options
+#endif

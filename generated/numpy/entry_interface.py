@@ -62,7 +62,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 Source: N. Hatten, Ellipsoid Interface Constraints for EMTGv9
 Equations: 1, 4, 6, 11, 14, 16, 21, 23, 25, 36, 50, 57, 64, 65, 66, 86, 109,
 129, 137, 152, 161, 171
-Model fingerprint: cdc6f3d6cee0593a
+Model fingerprint: b97f10448e0490e8
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -1234,42 +1234,44 @@ def _value(
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
     east_1 = np.where(normal_along_z, n_norm, n_0)  # Eq. 11
-    t3 = np.arctan2(
-        vx * east_0 + vy * east_1 + 0.0,
-        east_0 * across_fixed_0 + east_1 * across_fixed_1,
-    )  # for heading_topo_fixed, Eq. 109
-    heading_topo_fixed = np.where(vertical_fixed, 0.0, t3)  # rad, Eq. 109
+    topo_fixed_0 = vx * east_0 + vy * east_1
+    topo_fixed_1 = east_0 * across_fixed_0 + east_1 * across_fixed_1
+    heading_topo_fixed = np.where(
+        vertical_fixed, 0.0, np.arctan2(topo_fixed_0 + 0.0, topo_fixed_1)
+    )  # rad, Eq. 109
     out[7] = heading_topo_fixed
-    t3 = np.arctan2(
-        east_0 * v_inertial_0 + east_1 * v_inertial_1 + 0.0,
-        east_0 * across_inertial_0 + east_1 * across_inertial_1,
-    )  # for heading_topo_inertial, Eq. 129
-    heading_topo_inertial = np.where(vertical_inertial, 0.0, t3)  # rad, Eq. 129
+    topo_inertial_0 = east_0 * v_inertial_0 + east_1 * v_inertial_1
+    topo_inertial_1 = east_0 * across_inertial_0 + east_1 * across_inertial_1
+    heading_topo_inertial = np.where(
+        vertical_inertial, 0.0, np.arctan2(topo_inertial_0 + 0.0, topo_inertial_1)
+    )  # rad, Eq. 129
     out[8] = heading_topo_inertial
     pseudo_east_1 = np.where(on_axis, n_norm, x)  # Eq. 14
     south_fixed_0 = up_2 * pseudo_east_1  # Eq. 16
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
     south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
-    t3 = (
+    polar_fixed_0 = (
         -across_fixed_0 * south_fixed_0
         - across_fixed_1 * south_fixed_1
         - across_fixed_2 * south_fixed_2
-    )  # for heading_polar_fixed, Eq. 137
-    t3 = np.arctan2(
-        t3 + 0.0, pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
-    )  # for heading_polar_fixed, Eq. 137
-    heading_polar_fixed = np.where(vertical_fixed, 0.0, t3)  # rad, Eq. 137
+    )
+    polar_fixed_1 = pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
+    heading_polar_fixed = np.where(
+        vertical_fixed, 0.0, np.arctan2(polar_fixed_0 + 0.0, polar_fixed_1)
+    )  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    t3 = (
+    polar_inertial_0 = (
         -south_fixed_0 * across_inertial_0
         - south_fixed_1 * across_inertial_1
         - south_fixed_2 * across_inertial_2
-    )  # for heading_polar_inertial, Eq. 152
-    t3 = np.arctan2(
-        t3 + 0.0, pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
-    )  # for heading_polar_inertial, Eq. 152
-    heading_polar_inertial = np.where(vertical_inertial, 0.0, t3)  # rad, Eq. 152
+    )
+    polar_inertial_1 = (
+        pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
+    )
+    heading_polar_inertial = np.where(
+        vertical_inertial, 0.0, np.arctan2(polar_inertial_0 + 0.0, polar_inertial_1)
+    )  # rad, Eq. 152
     out[10] = heading_polar_inertial
     t3 = vz * up_2  # for climb_fixed
     climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
@@ -1333,11 +1335,12 @@ def _jacobian(
     across_node_0 = -cos_theta_1 * sin_theta_0  # Eq. 4
     cos_theta_0 = np.cos(theta_0)
     sin_theta_2 = np.sin(theta_2)
-    y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2  # Eq. 6
+    t1 = cos_theta_0 * sin_theta_2  # for y_axis, Eq. 6
+    y_axis_0 = cos_theta_2 * across_node_0 - t1  # Eq. 6
     excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
-    t1 = sin_theta_0 * sin_theta_2  # for y_axis, Eq. 6
-    y_axis_1 = cos_theta_2 * across_node_1 - t1  # Eq. 6
+    t2 = sin_theta_0 * sin_theta_2  # for y_axis, Eq. 6
+    y_axis_1 = cos_theta_2 * across_node_1 - t2  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
     sin_theta_1 = np.sin(theta_1)
     y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
@@ -1351,13 +1354,12 @@ def _jacobian(
     n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
-    t2 = n_1 * n_1  # for n_norm
-    t3 = n_0 * n_0 + t2  # for n_norm
+    t3 = n_0 * n_0 + n_1 * n_1  # for n_norm
     n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
     n_norm = np.sqrt(t3 + n_2 * n_2)
     n_level = np.sqrt(t3)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
-    t4 = (
+    t3 = (
         np.abs(euler_rate_0) + np.abs(euler_rate_1) + np.abs(euler_rate_2)
     )  # for smooth_crossing
     n_proj_stretch_0 = excess_0 * n_proj_along_0
@@ -1374,7 +1376,7 @@ def _jacobian(
     n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
     c1 = n_by_y_1 == 0.0
     slant = n_by_y_2 / n_by_y_1
-    t4 = n_proj_noise * (1.0 + np.abs(slant)) * t4  # for smooth_crossing
+    t3 = n_proj_noise * (1.0 + np.abs(slant)) * t3  # for smooth_crossing
     tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
     t8 = euler_rate_1 * cos_theta_0  # for tumble
     tumble_0 = t8 + euler_rate_2 * z_axis_0
@@ -1394,11 +1396,10 @@ def _jacobian(
         turned_2 + y_axis_2 * n_turned_stretch_0 + cos_theta_1 * n_turned_stretch_1
     )
     n_by_t_2 = n_proj_1 * tumble_0 - n_turned_2 - n_proj_0 * tumble_1
-    n_turned_1 = (
-        turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1
-    )
+    t9 = z_axis_1 * n_turned_stretch_1  # for n_turned
+    n_turned_1 = turned_1 + y_axis_1 * n_turned_stretch_0 + t9
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
-    c2 = t4 < np.abs(slant * n_by_t_1 - n_by_t_2)
+    c2 = t3 < np.abs(slant * n_by_t_1 - n_by_t_2)
     crossing = n_proj_noise >= t6
     c3 = crossing & (n_proj_noise >= t5)
     smooth_crossing = ~c2 & c3
@@ -1413,21 +1414,21 @@ def _jacobian(
     out[5] = speed_fixed
     t6 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
     require(n_norm != 0.0, -2)
-    t4 = 1.0 / n_norm  # for up
-    up_1 = n_1 * t4
-    t13 = vz * up_1  # for across_fixed
-    up_2 = n_2 * t4
-    across_fixed_0 = t13 - vy * up_2
-    up_0 = n_0 * t4
-    t14 = vz * up_0  # for across_fixed
-    across_fixed_1 = vx * up_2 - t14
+    t3 = 1.0 / n_norm  # for up
+    up_1 = n_1 * t3
+    t14 = vz * up_1  # for across_fixed
+    up_2 = n_2 * t3
+    across_fixed_0 = t14 - vy * up_2
+    up_0 = n_0 * t3
+    t15 = vz * up_0  # for across_fixed
+    across_fixed_1 = vx * up_2 - t15
     across_fixed_2 = vy * up_0 - vx * up_1
-    t15 = (
+    t16 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # for level_speed_fixed
-    level_speed_fixed = np.sqrt(t15)
+    level_speed_fixed = np.sqrt(t16)
     vertical_fixed = t6 >= level_speed_fixed
     at_rest_fixed = t6 >= speed_fixed
     spin = spin_rate + t * spin_accel  # rad/time
@@ -1439,15 +1440,15 @@ def _jacobian(
     speed_inertial = np.sqrt(t5)  # length/time
     out[6] = speed_inertial
     t5 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # for vertical_inertial
-    across_inertial_0 = t13 - up_2 * v_inertial_1
-    across_inertial_1 = up_2 * v_inertial_0 - t14
+    across_inertial_0 = t14 - up_2 * v_inertial_1
+    across_inertial_1 = up_2 * v_inertial_0 - t15
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    t14 = (
+    t15 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # for level_speed_inertial
-    level_speed_inertial = np.sqrt(t14)
+    level_speed_inertial = np.sqrt(t15)
     vertical_inertial = t5 >= level_speed_inertial
     at_rest_inertial = t5 >= speed_inertial
     c5 = c3 & c1
@@ -1463,11 +1464,11 @@ def _jacobian(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t14 = np.sqrt(1.0 + slant * slant)  # for lon_sine
+    t15 = np.sqrt(1.0 + slant * slant)  # for lon_sine
     c6 = n_proj_noise < -n_proj_1
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(c6, -n_proj_off_x, n_proj_off_x)
-    lon_sine = np.where(smooth_crossing, n_proj_1 * t14, n_proj_signed)
+    lon_sine = np.where(smooth_crossing, n_proj_1 * t15, n_proj_signed)
     lon_signed = np.where(on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0))  # Eq. 65
     lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
     lon_detic = lon_detic_lifted - np.where(
@@ -1476,22 +1477,16 @@ def _jacobian(
     out[4] = lon_detic
     east_0 = np.where(normal_along_z, 0.0, -n_1)  # Eq. 11
     east_1 = np.where(normal_along_z, n_norm, n_0)  # Eq. 11
-    t6 = vx * east_0 + vy * east_1  # for heading_topo_fixed, Eq. 109
-    t15 = (
-        east_0 * across_fixed_0 + east_1 * across_fixed_1
-    )  # for heading_topo_fixed, Eq. 109
+    topo_fixed_0 = vx * east_0 + vy * east_1
+    topo_fixed_1 = east_0 * across_fixed_0 + east_1 * across_fixed_1
     heading_topo_fixed = np.where(
-        vertical_fixed, 0.0, np.arctan2(t6 + 0.0, t15)
+        vertical_fixed, 0.0, np.arctan2(topo_fixed_0 + 0.0, topo_fixed_1)
     )  # rad, Eq. 109
     out[7] = heading_topo_fixed
-    t23 = (
-        east_0 * v_inertial_0 + east_1 * v_inertial_1
-    )  # for heading_topo_inertial, Eq. 129
-    t24 = (
-        east_0 * across_inertial_0 + east_1 * across_inertial_1
-    )  # for heading_topo_inertial, Eq. 129
+    topo_inertial_0 = east_0 * v_inertial_0 + east_1 * v_inertial_1
+    topo_inertial_1 = east_0 * across_inertial_0 + east_1 * across_inertial_1
     heading_topo_inertial = np.where(
-        vertical_inertial, 0.0, np.arctan2(t23 + 0.0, t24)
+        vertical_inertial, 0.0, np.arctan2(topo_inertial_0 + 0.0, topo_inertial_1)
     )  # rad, Eq. 129
     out[8] = heading_topo_inertial
     pseudo_east_1 = np.where(on_axis, n_norm, x)  # Eq. 14
@@ -1499,363 +1494,361 @@ def _jacobian(
     pseudo_east_0 = np.where(on_axis, 0.0, -y)  # Eq. 14
     south_fixed_1 = -up_2 * pseudo_east_0  # Eq. 16
     south_fixed_2 = up_1 * pseudo_east_0 - up_0 * pseudo_east_1  # Eq. 16
-    t25 = (
+    polar_fixed_0 = (
         -across_fixed_0 * south_fixed_0
         - across_fixed_1 * south_fixed_1
         - across_fixed_2 * south_fixed_2
-    )  # for heading_polar_fixed, Eq. 137
-    t26 = (
-        pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
-    )  # for heading_polar_fixed, Eq. 137
+    )
+    polar_fixed_1 = pseudo_east_0 * across_fixed_0 + pseudo_east_1 * across_fixed_1
     heading_polar_fixed = np.where(
-        vertical_fixed, 0.0, np.arctan2(t25 + 0.0, t26)
+        vertical_fixed, 0.0, np.arctan2(polar_fixed_0 + 0.0, polar_fixed_1)
     )  # rad, Eq. 137
     out[9] = heading_polar_fixed
-    t27 = (
+    polar_inertial_0 = (
         -south_fixed_0 * across_inertial_0
         - south_fixed_1 * across_inertial_1
         - south_fixed_2 * across_inertial_2
-    )  # for heading_polar_inertial, Eq. 152
-    t28 = (
+    )
+    polar_inertial_1 = (
         pseudo_east_0 * across_inertial_0 + pseudo_east_1 * across_inertial_1
-    )  # for heading_polar_inertial, Eq. 152
+    )
     heading_polar_inertial = np.where(
-        vertical_inertial, 0.0, np.arctan2(t27 + 0.0, t28)
+        vertical_inertial, 0.0, np.arctan2(polar_inertial_0 + 0.0, polar_inertial_1)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t29 = vz * up_2  # for climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t29  # length/time
+    t14 = vz * up_2  # for climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t14  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
-    climb_inertial = t29 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
+    climb_inertial = t14 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
     c7 = ~c5 & (~smooth_crossing | ~c1)
     require(on_axis | c7, -2)
-    t5 = 1.0 / t5
-    t29 = 2.0 * t5
-    t32 = n_0 * t29
-    jac[0] = t32
-    t32 = n_1 * t29
-    jac[1] = t32
-    t29 = n_2 * t29
-    jac[2] = t29
-    t29 = y_axis_2 * excess_0
-    t32 = euler_rate_1 * cos_theta_1
-    t37 = cos_theta_2 * t32 - euler_rate_2 * sin_theta_1 * sin_theta_2
-    t38 = n_turned_along_0 - z * t37
-    t39 = euler_rate_1 * sin_theta_1
-    t40 = n_turned_along_1 + z * t39
-    t41 = cos_theta_1 * excess_1
-    t42 = t40 * t41 - n_stretch_0 * t37 + n_stretch_1 * t39
-    t42 = t29 * t38 + t42
-    t32 = sin_theta_0 * t32 - euler_rate_0 * z_axis_1
-    t45 = z_axis_0 * excess_1
-    t46 = y_axis_0 * excess_0
-    t47 = cos_theta_0 * cos_theta_2
-    t48 = cos_theta_2 * sin_theta_0
-    t1 = euler_rate_0 * y_axis_1 - t39 * t48 + euler_rate_2 * (t47 - cos_theta_1 * t1)
-    t50 = n_stretch_1 * t32 - t40 * t45 - (t38 * t46 + n_stretch_0 * t1)
-    t47 = (
-        t39 * t47
-        - euler_rate_0 * y_axis_0
-        + euler_rate_2 * (t48 + sin_theta_2 * across_node_1)
+    t5 = -1.0 / t5
+    t14 = -2.0 * t5
+    t6 = n_0 * t14
+    jac[0] = t6
+    t6 = n_1 * t14
+    jac[1] = t6
+    t14 = n_2 * t14
+    jac[2] = t14
+    t14 = y_axis_2 * excess_0
+    t6 = (
+        euler_rate_1 * cos_theta_2 * cos_theta_1
+        - sin_theta_1 * sin_theta_2 * euler_rate_2
     )
+    t16 = n_turned_along_0 - z * t6
+    t31 = euler_rate_1 * sin_theta_1
+    t32 = cos_theta_1 * excess_1
+    t33 = z * t31
+    t34 = n_turned_along_1 + t33
+    t35 = n_stretch_1 * t31 + t32 * t34 - n_stretch_0 * t6
+    t35 = t14 * t16 + t35
     t8 = cos_theta_1 * t8 - euler_rate_0 * z_axis_0
-    t40 = n_stretch_0 * t47 + n_stretch_1 * t8 + n_by_y_stretch_1 * t40
-    t40 = n_by_y_stretch_0 * t38 + t40
-    t38 = x * t50 - y * t40 - z * t42
-    t38 = t5 * t38
-    jac[6] = t38
-    t38 = -1.0 / r2
-    t5 = z * t38 / level
-    t48 = x * t5
-    jac[7] = t48
+    t38 = cos_theta_2 * sin_theta_0
+    t39 = cos_theta_0 * cos_theta_2
+    t1 = euler_rate_2 * (cos_theta_1 * t1 + t38) + t31 * t39
+    t1 = euler_rate_0 * y_axis_0 - t1
+    t9 = n_by_y_stretch_0 * t16 - (n_stretch_0 * t1 - t9)
+    t33 = t9 + n_by_y_stretch_1 * t33 + n_stretch_1 * t8
+    t9 = -y_axis_0 * excess_0
+    t45 = z_axis_0 * excess_1
+    t46 = euler_rate_1 * across_node_0 + euler_rate_0 * z_axis_1
+    t2 = euler_rate_0 * y_axis_1 + euler_rate_2 * (t39 - cos_theta_1 * t2)
+    t2 = t2 - t31 * t38
+    t34 = t34 * t45 + n_stretch_1 * t46 + n_stretch_0 * t2
+    t34 = t16 * t9 - t34
+    t16 = y * t33 - x * t34 + z * t35
+    t16 = t5 * t16
+    jac[6] = t16
+    t16 = -1.0 / r2
+    t5 = z / level * t16
+    t38 = x * t5
+    jac[7] = t38
     t5 = y * t5
     jac[8] = t5
-    t38 = -level * t38
-    jac[9] = t38
-    t38 = 1.0 + y_axis_0 * t46 + z_axis_0 * t45
-    t5 = t4 * t4
-    t48 = n_2 * t5
-    t65 = t48 / n_level
-    t66 = n_0 * t65
-    t67 = -z_axis_1 * t45 - y_axis_0 * n_by_y_stretch_0
-    t65 = n_1 * t65
-    t69 = n_level * t5
-    t70 = z_axis_0 * t41 + y_axis_0 * t29
-    t71 = t67 * t65 + t69 * t70 - t38 * t66
-    jac[14] = t71
-    t71 = t66 * t67 - (n_by_y_1 * t65 - n_by_y_2 * t69)
-    jac[15] = t71
-    t41 = 1.0 + cos_theta_1 * t41 + y_axis_2 * t29
-    t71 = t69 * t41 - n_by_y_2 * t65 - t66 * t70
+    t16 = level * t16
+    jac[9] = -t16
+    t16 = y_axis_1 * t9 - z_axis_0 * n_by_y_stretch_1
+    t5 = t3 * t3
+    t38 = n_2 * t5
+    t39 = t38 / n_level
+    t62 = n_1 * t39
+    t63 = n_level * t5
+    t64 = z_axis_0 * t32 - y_axis_2 * t9
+    t65 = z_axis_0 * t45 - y_axis_0 * t9
+    t66 = 1.0 + t65
+    t39 = n_0 * t39
+    t68 = t63 * t64 - t66 * t39 + t16 * t62
+    jac[14] = t68
+    t68 = n_by_y_2 * t63 - (n_by_y_1 * t62 - t16 * t39)
+    jac[15] = t68
+    t68 = 1.0 + cos_theta_1 * t32 + y_axis_2 * t14
+    t71 = t63 * t68 - t64 * t39 - n_by_y_2 * t62
     jac[16] = t71
-    t69 = t40 * t65 - (t50 * t66 + t42 * t69)
-    jac[20] = t69
-    t69 = 1.0 / level
-    t69 = t69 * t69
-    t66 = y * t69
-    jac[21] = -t66
-    t69 = x * t69
-    jac[22] = t69
-    t69 = lon_sine * lon_sine + n_proj_0 * n_proj_0
-    t66 = 1.0 / t69
-    t65 = np.where(c6, -1.0, 1.0) / n_proj_off_x
-    t71 = n_proj_0 * np.where(smooth_crossing, t14, n_proj_1 * t65)
-    t65 = n_proj_0 * t65 * n_proj_2
-    t85 = z_axis_0 * lon_sine - np.where(smooth_crossing, 0.0, cos_theta_1 * t65)
-    t85 = t66 * (t85 - z_axis_1 * t71)
-    t87 = np.where(smooth_crossing, 0.0, y_axis_2 * t65) - y_axis_0 * lon_sine
-    t87 = y_axis_1 * t71 + t87
-    t46 = t66 * (t46 * t87 - lon_sine) - t45 * t85
-    jac[28] = t46
-    t46 = t66 * (t71 + n_by_y_stretch_0 * t87) - n_by_y_stretch_1 * t85
-    jac[29] = t46
-    t14 = n_proj_0 * slant / t14 * (n_proj_1 / n_by_y_1)
-    t46 = 2.0 * slant
-    t29 = np.where(smooth_crossing, t14 * (n_by_y_stretch_0 * t46 - t29), 0.0)
-    t46 = (cos_theta_1 - z_axis_1 * t46) * (excess_1 * t14)
-    t45 = np.where(smooth_crossing, n_by_y_stretch_0 * t14, n_proj_stretch_0 * t65)
-    t65 = np.where(smooth_crossing, n_by_y_stretch_1 * t14, n_proj_stretch_1 * t65)
-    t1 = n_proj_stretch_0 * t1 * lon_sine - t65 * t39
-    t32 = n_proj_stretch_1 * lon_sine * t32 + n_proj_stretch_1 * t8 * t71
-    t32 = t45 * t37 + t1 - t32 - n_turned_stretch_0 * t87
-    t32 = t32 - np.where(smooth_crossing, t8 * t46, 0.0)
-    t32 = t47 * (t29 - n_proj_stretch_0 * t71) + t32
-    t32 = n_turned_stretch_1 * t85 + t66 * t32
-    jac[34] = t32
-    c8 = (smooth_crossing | (n_proj_off_x != 0.0)) & (c7 & (t69 != 0.0))
+    t39 = t33 * t62 - t34 * t39 - t35 * t63
+    jac[20] = t39
+    t39 = 1.0 / level
+    t39 = t39 * t39
+    t62 = -y * t39
+    jac[21] = t62
+    t39 = x * t39
+    jac[22] = t39
+    t39 = np.where(c6, -1.0, 1.0) / n_proj_off_x
+    t62 = n_proj_2 * t39
+    t63 = lon_sine * lon_sine + n_proj_0 * n_proj_0
+    t71 = -1.0 / t63
+    t81 = -n_proj_0 * t71
+    t82 = np.where(smooth_crossing, 0.0, t62 * t32) * t81
+    t39 = np.where(smooth_crossing, t15, n_proj_1 * t39)
+    t84 = t39 * t81
+    t71 = lon_sine * t71
+    t45 = n_by_y_stretch_1 * t84 + t45 * t71 + t82
+    t82 = np.where(smooth_crossing, 0.0, t62 * t14) + n_by_y_stretch_0 * t39
+    t82 = t9 * t71 - t81 * t82
+    t9 = t71 - y_axis_0 * t82 + z_axis_0 * t45
+    jac[28] = t9
+    t84 = t84 - (y_axis_1 * t82 - z_axis_1 * t45)
+    jac[29] = t84
+    t2 = t71 * (n_proj_stretch_1 * t46 + n_proj_stretch_0 * t2)
+    t15 = -slant / n_by_y_1 * (n_proj_1 / t15)
+    t46 = np.where(smooth_crossing, n_by_y_stretch_1 * t15, -n_proj_stretch_1 * t62)
+    t62 = np.where(smooth_crossing, n_by_y_stretch_0 * t15, -n_proj_stretch_0 * t62)
+    t71 = 2.0 * slant
+    t14 = np.where(smooth_crossing, t15 * (t14 - n_by_y_stretch_0 * t71), 0.0)
+    t14 = t62 * t6 + t1 * (t14 - n_proj_stretch_0 * t39)
+    t14 = n_turned_along_0 * t82 - t81 * (t14 - t46 * t31)
+    t71 = np.where(smooth_crossing, t15 * (t32 - n_by_y_stretch_1 * t71), 0.0)
+    t81 = (t71 - n_proj_stretch_1 * t39) * (t8 * t81)
+    t81 = t14 + t81 - (t2 + n_turned_along_1 * t45)
+    jac[34] = t81
+    c8 = (t63 != 0.0) & (c7 & (smooth_crossing | (n_proj_off_x != 0.0)))
     require((on_axis | is_lon_detic_jump) | c8, -2)
-    t69 = 1.0 / speed_fixed
-    t32 = vx * t69
-    jac[38] = t32
-    t32 = vy * t69
-    jac[39] = t32
-    t32 = vz * t69
-    jac[40] = t32
-    t32 = 1.0 / speed_inertial
-    t66 = v_inertial_1 * t32
-    jac[46] = t66
-    t85 = spin * t66
-    jac[42] = t85
-    t85 = v_inertial_0 * t32
-    jac[45] = t85
-    t71 = spin * t85
-    jac[43] = -t71
-    t71 = vz * t32
-    jac[47] = t71
-    t71 = y * spin_accel
-    t29 = x * spin_accel
-    t66 = t66 * t29 - t85 * t71
-    jac[48] = t66
-    t66 = t4 * t5
-    t2 = t4 - t2 * t66
-    t85 = vz * t2
-    t47 = t6 * t6 + t15 * t15
-    t46 = 1.0 / t47
-    t8 = t6 * t46
-    t1 = east_0 * t8
-    t37 = up_1 * t48
-    t8 = -east_1 * t8
-    t45 = vy * t1 + vx * t8
-    t87 = t46 * (across_fixed_0 * t6 - vx * t15)
-    t5 = n_0 * t5
-    t13 = t13 * t5
-    t87 = t37 * t45 - (t87 + t8 * t13)
-    t87 = t85 * t1 + t87
-    t48 = up_0 * t48
-    t4 = t4 - up_0 * t5
-    t39 = vz * t8
-    t6 = t46 * (across_fixed_1 * t6 - vy * t15)
-    t6 = t4 * t39 - t1 * t13 + t6
-    t6 = t45 * t48 + t6
-    t66 = t3 * t66
-    t3 = vz * t37
-    t39 = t1 * t3 + t48 * t39 + t45 * t66
-    t45 = t67 * t87 - (t38 * t6 - t70 * t39)
-    jac[49] = t45
-    t45 = n_by_y_2 * t39 - (n_by_y_1 * t87 - t67 * t6)
-    jac[50] = t45
-    t45 = t41 * t39 - t70 * t6 - n_by_y_2 * t87
-    jac[51] = t45
-    t46 = t15 * t46
-    t15 = east_0 * t46 + up_2 * t8
-    jac[52] = t15
-    t46 = east_1 * t46 + up_2 * t1
-    jac[53] = t46
-    t8 = up_1 * t1 + up_0 * t8
-    jac[54] = -t8
-    t6 = t40 * t87 - t50 * t6 - t42 * t39
-    jac[55] = t6
-    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (t47 == 0.0)
+    t63 = 1.0 / speed_fixed
+    t81 = vx * t63
+    jac[38] = t81
+    t81 = vy * t63
+    jac[39] = t81
+    t81 = vz * t63
+    jac[40] = t81
+    t81 = 1.0 / speed_inertial
+    t14 = v_inertial_1 * t81
+    jac[46] = t14
+    t45 = spin * t14
+    jac[42] = t45
+    t45 = v_inertial_0 * t81
+    jac[45] = t45
+    t2 = -spin * t45
+    jac[43] = t2
+    t2 = vz * t81
+    jac[47] = t2
+    t2 = x * spin_accel
+    t8 = y * spin_accel
+    t45 = t14 * t2 - t45 * t8
+    jac[48] = t45
+    t45 = topo_fixed_0 * topo_fixed_0 + topo_fixed_1 * topo_fixed_1
+    t14 = -1.0 / t45
+    t39 = topo_fixed_0 * t14
+    t14 = topo_fixed_1 * t14
+    t71 = east_0 * t39
+    t32 = east_1 * t39
+    t15 = vx * t32 - vy * t71
+    t31 = up_0 * t38
+    t46 = n_1 * t5
+    t82 = up_0 * t46
+    t1 = vz * t71
+    t6 = t15 * t31 + t82 * t1 + vy * t14
+    t5 = t3 - n_0 * t5 * up_0
+    t62 = vz * t32
+    t6 = across_fixed_1 * t39 - (t6 + t5 * t62)
+    t84 = up_1 * t38
+    t46 = t3 - up_1 * t46
+    t39 = vx * t14 + t1 * t46 - (across_fixed_0 * t39 - t82 * t62)
+    t39 = t15 * t84 - t39
+    t38 = t3 - up_2 * t38
+    t15 = t31 * t62 + t15 * t38 - t1 * t84
+    t62 = t16 * t39 + t64 * t15 + t66 * t6
+    jac[49] = t62
+    t62 = n_by_y_2 * t15 - t16 * t6 - n_by_y_1 * t39
+    jac[50] = t62
+    t62 = t64 * t6 + t68 * t15 - n_by_y_2 * t39
+    jac[51] = t62
+    t62 = up_2 * t32 - east_0 * t14
+    jac[52] = t62
+    t14 = east_1 * t14 + up_2 * t71
+    jac[53] = -t14
+    t32 = up_1 * t71 - up_0 * t32
+    jac[54] = t32
+    t39 = t34 * t6 - (t35 * t15 - t33 * t39)
+    jac[55] = t39
+    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (t45 == 0.0)
     require(~c9, -2)
-    t47 = t23 * t23 + t24 * t24
-    t6 = -1.0 / t47
-    t87 = t23 * t6
-    t39 = east_1 * t87
-    t8 = -east_0 * t87
-    t1 = v_inertial_0 * t39 + v_inertial_1 * t8
-    t46 = vz * t39
-    t3 = t48 * t46 + t3 * t8 + t66 * t1
-    t15 = t24 * t6
-    t45 = up_2 * t8 - east_1 * t15
-    jac[60] = t45
-    t24 = t6 * (across_inertial_1 * t23 - v_inertial_1 * t24)
-    t46 = t48 * t1 - t13 * t8 + (t4 * t46 - t24)
-    t87 = across_inertial_0 * t87 - v_inertial_0 * t15 + t85 * t8
-    t87 = t13 * t39 - (t37 * t1 + t87)
-    t1 = t38 * t46 + t67 * t87 - spin * t45
-    t1 = t70 * t3 - t1
-    jac[56] = t1
-    t15 = up_2 * t39 - east_0 * t15
-    jac[59] = t15
-    t1 = t67 * t46 + n_by_y_1 * t87 + n_by_y_2 * t3
-    t1 = t1 - spin * t15
-    jac[57] = t1
-    t1 = t41 * t3 + n_by_y_2 * t87 - t70 * t46
-    jac[58] = t1
-    t8 = -up_0 * t39 - up_1 * t8
-    jac[61] = t8
-    t87 = t29 * t45 - t40 * t87 - t42 * t3
-    t87 = t87 - t50 * t46 - t71 * t15
-    jac[62] = t87
-    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (t47 == 0.0)
+    t45 = topo_inertial_0 * topo_inertial_0 + topo_inertial_1 * topo_inertial_1
+    t39 = -1.0 / t45
+    t15 = topo_inertial_0 * t39
+    t6 = east_1 * t15
+    t32 = east_0 * t15
+    t71 = v_inertial_0 * t6 - v_inertial_1 * t32
+    t14 = vz * t6
+    t62 = -vz * t32
+    t39 = topo_inertial_1 * t39
+    t1 = t31 * t71 + t5 * t14 - (t82 * t62 - v_inertial_1 * t39)
+    t1 = t1 - across_inertial_1 * t15
+    t15 = t46 * t62 - t82 * t14 + across_inertial_0 * t15
+    t15 = t84 * t71 - v_inertial_0 * t39 + t15
+    t3 = east_1 * t39 + up_2 * t32
+    jac[60] = -t3
+    t71 = t84 * t62 + t38 * t71 + t31 * t14
+    t62 = t64 * t71 - spin * t3 - (t66 * t1 - t16 * t15)
+    jac[56] = t62
+    t39 = up_2 * t6 - east_0 * t39
+    jac[59] = t39
+    t62 = n_by_y_2 * t71 - (n_by_y_1 * t15 + spin * t39)
+    t62 = t16 * t1 + t62
+    jac[57] = t62
+    t62 = t68 * t71 - n_by_y_2 * t15 - t64 * t1
+    jac[58] = t62
+    t32 = up_1 * t32 - up_0 * t6
+    jac[61] = t32
+    t39 = t33 * t15 - t8 * t39 - t2 * t3
+    t39 = t39 - t35 * t71 - t34 * t1
+    jac[62] = t39
+    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (t45 == 0.0)
     require(~c10, -2)
-    t47 = t25 * t25 + t26 * t26
-    t87 = -1.0 / t47
-    t26 = t26 * t87
-    t46 = across_fixed_0 * t26
-    t15 = -south_fixed_2 * t26
-    t87 = t25 * t87
-    t25 = pseudo_east_1 * t87 + south_fixed_1 * t26
-    t45 = across_fixed_2 * t26
-    t3 = vz * t25 + pseudo_east_1 * t45 + vy * t15
-    t8 = across_fixed_1 * t26
-    t26 = -pseudo_east_0 * t87 - south_fixed_0 * t26
-    t39 = vx * t25 + pseudo_east_1 * t46 + (vy * t26 - pseudo_east_0 * t8)
-    t1 = vz * t26 - (pseudo_east_0 * t45 + vx * t15)
-    t13 = t66 * t39 + t37 * t1 + t48 * t3
-    t5 = up_1 * t5
-    t85 = t2 * t1 - t3 * t5 + t37 * t39
-    t39 = t4 * t3 - (t1 * t5 - t48 * t39)
-    t1 = t67 * t85 + across_fixed_1 * t87 - t38 * t39
-    t1 = t70 * t13 - (up_0 * t45 - t1)
-    t1 = up_2 * t46 + t1
-    jac[63] = t1
-    t45 = t67 * t39 - (up_1 * t45 - n_by_y_2 * t13)
-    t45 = t45 - (n_by_y_1 * t85 + across_fixed_0 * t87)
-    t45 = up_2 * t8 + t45
-    jac[64] = t45
-    t45 = t41 * t13 - t70 * t39 - n_by_y_2 * t85
-    jac[65] = t45
-    t45 = up_1 * t15 + up_2 * t25
-    jac[66] = t45
-    t15 = up_2 * t26 - up_0 * t15
+    t45 = polar_fixed_0 * polar_fixed_0 + polar_fixed_1 * polar_fixed_1
+    t39 = -1.0 / t45
+    t71 = polar_fixed_1 * t39
+    t1 = across_fixed_2 * t71
+    t15 = south_fixed_2 * t71
+    t3 = polar_fixed_0 * t39
+    t32 = south_fixed_0 * t71 + pseudo_east_0 * t3
+    t6 = vx * t15 - vz * t32 - pseudo_east_0 * t1
+    t39 = t39 * (south_fixed_1 * polar_fixed_1 + pseudo_east_1 * polar_fixed_0)
+    t62 = vz * t39 - vy * t15 + pseudo_east_1 * t1
+    t14 = t71 * (pseudo_east_1 * across_fixed_0 - pseudo_east_0 * across_fixed_1)
+    t14 = vx * t39 - vy * t32 + t14
+    t9 = t82 * t6 - (t5 * t62 + t31 * t14)
+    t71 = up_2 * t71
+    t180 = t46 * t6 - t82 * t62 + t84 * t14
+    t14 = t31 * t62 + t38 * t14 + t84 * t6
+    t62 = t9 + t64 * t14 + t16 * t180
+    t62 = t62 - (up_0 * t1 - across_fixed_1 * t3)
+    t62 = t65 * t9 + across_fixed_0 * t71 + t62
+    jac[63] = t62
+    t71 = t16 * t9 - across_fixed_1 * t71 + across_fixed_0 * t3
+    t1 = n_by_y_2 * t14 - (up_1 * t1 + n_by_y_1 * t180)
+    t1 = t1 - t71
+    jac[64] = t1
+    t1 = t68 * t14 - n_by_y_2 * t180 + t64 * t9
+    jac[65] = t1
+    t1 = up_2 * t39 - up_1 * t15
+    jac[66] = t1
+    t15 = up_0 * t15 - up_2 * t32
     jac[67] = t15
-    t25 = up_1 * t26 + up_0 * t25
-    jac[68] = -t25
-    t39 = t40 * t85 - t50 * t39 - t42 * t13
-    jac[69] = t39
-    c11 = (~at_rest_fixed & (~on_axis & ~vertical_fixed)) & (t47 == 0.0)
+    t39 = up_1 * t32 - up_0 * t39
+    jac[68] = t39
+    t9 = t33 * t180 - (t35 * t14 - t34 * t9)
+    jac[69] = t9
+    c11 = (~at_rest_fixed & (~on_axis & ~vertical_fixed)) & (t45 == 0.0)
     require(~c11, -2)
-    t47 = t27 * t27 + t28 * t28
-    t39 = -1.0 / t47
-    t28 = t28 * t39
-    t85 = across_inertial_0 * t28
-    t13 = across_inertial_2 * t28
-    t39 = t27 * t39
-    t27 = pseudo_east_0 * t39 + south_fixed_0 * t28
-    t25 = south_fixed_2 * t28
-    t26 = v_inertial_0 * t25 - pseudo_east_0 * t13 - vz * t27
-    t15 = pseudo_east_1 * t39 + south_fixed_1 * t28
-    t45 = vz * t15 - v_inertial_1 * t25 + pseudo_east_1 * t13
-    t28 = across_inertial_1 * t28
-    t8 = v_inertial_0 * t15 - pseudo_east_0 * t28 - v_inertial_1 * t27
-    t8 = pseudo_east_1 * t85 + t8
-    t87 = t5 * t26 - (t4 * t45 + t48 * t8)
-    t1 = t37 * t8 - t5 * t45 + t2 * t26
-    t26 = t48 * t45 + t37 * t26 + t66 * t8
-    t45 = up_0 * t25 - up_2 * t27
-    jac[74] = t45
-    t8 = t70 * t26 + spin * t45 + t67 * t1
-    t8 = across_inertial_1 * t39 + t38 * t87 + t8
-    t8 = up_2 * t85 - (up_0 * t13 - t8)
-    jac[70] = t8
-    t28 = n_by_y_2 * t26 - (t67 * t87 - up_2 * t28)
-    t25 = up_2 * t15 - up_1 * t25
-    jac[73] = t25
-    t13 = t28 - (spin * t25 + up_1 * t13)
-    t39 = t13 - (across_inertial_0 * t39 + n_by_y_1 * t1)
-    jac[71] = t39
-    t39 = t70 * t87 + t41 * t26 - n_by_y_2 * t1
-    jac[72] = t39
-    t27 = up_1 * t27 - up_0 * t15
-    jac[75] = t27
-    t26 = t40 * t1 - (t42 * t26 - t29 * t45)
-    t26 = t50 * t87 + t26 - t71 * t25
-    jac[76] = t26
-    c12 = (~at_rest_inertial & (~on_axis & ~vertical_inertial)) & (t47 == 0.0)
+    t45 = polar_inertial_0 * polar_inertial_0 + polar_inertial_1 * polar_inertial_1
+    t9 = -1.0 / t45
+    t14 = polar_inertial_1 * t9
+    t180 = south_fixed_2 * t14
+    t9 = polar_inertial_0 * t9
+    t39 = south_fixed_0 * t14 + pseudo_east_0 * t9
+    t32 = up_0 * t180 - up_2 * t39
+    jac[74] = t32
+    t15 = across_inertial_0 * t14
+    t1 = south_fixed_1 * t14 + pseudo_east_1 * t9
+    t71 = across_inertial_1 * t14
+    t3 = pseudo_east_1 * t15 - (pseudo_east_0 * t71 + v_inertial_1 * t39)
+    t3 = v_inertial_0 * t1 + t3
+    t14 = across_inertial_2 * t14
+    t62 = vz * t39 + pseudo_east_0 * t14 - v_inertial_0 * t180
+    t6 = vz * t1 - v_inertial_1 * t180 + pseudo_east_1 * t14
+    t208 = t82 * t62 + t5 * t6 + t31 * t3
+    t209 = t84 * t3 - (t82 * t6 + t46 * t62)
+    t62 = t38 * t3 - t84 * t62 + t31 * t6
+    t3 = up_0 * t14 - (t16 * t209 + t64 * t62)
+    t3 = up_2 * t15 - t66 * t208 - t3
+    t3 = across_inertial_1 * t9 + t3 + spin * t32
+    jac[70] = t3
+    t14 = up_1 * t14 - (t16 * t208 + n_by_y_2 * t62)
+    t180 = up_2 * t1 - up_1 * t180
+    jac[73] = t180
+    t9 = n_by_y_1 * t209 + across_inertial_0 * t9 + spin * t180
+    t9 = up_2 * t71 - t14 - t9
+    jac[71] = t9
+    t9 = t68 * t62 - (t64 * t208 + n_by_y_2 * t209)
+    jac[72] = t9
+    t39 = up_1 * t39 - up_0 * t1
+    jac[75] = t39
+    t32 = t33 * t209 + t2 * t32 - t34 * t208
+    t62 = t32 - (t8 * t180 + t35 * t62)
+    jac[76] = t62
+    c12 = (~at_rest_inertial & (~on_axis & ~vertical_inertial)) & (t45 == 0.0)
     require(~c12, -2)
-    t69 = t69 * t69
-    t47 = t69 / level_speed_fixed * climb_fixed
-    t26 = across_fixed_0 * t47
-    t87 = across_fixed_1 * t47
-    t69 = level_speed_fixed * t69
-    t25 = vy * t26 - (vx * t87 - vz * t69)
-    t47 = across_fixed_2 * t47
-    t45 = vy * t69 - vz * t26 + vx * t47
-    t1 = vx * t69 - (vy * t47 - vz * t87)
-    t27 = t66 * t25 - (t37 * t45 + t48 * t1)
-    t15 = t5 * t1 - (t2 * t45 - t37 * t25)
-    t1 = t48 * t25 - t4 * t1 + t5 * t45
-    t25 = t67 * t15 - t38 * t1 + t70 * t27
-    jac[77] = t25
-    t25 = t67 * t1 - (n_by_y_1 * t15 - n_by_y_2 * t27)
-    jac[78] = t25
-    t25 = t41 * t27 - t70 * t1 - n_by_y_2 * t15
-    jac[79] = t25
-    t25 = up_1 * t47 - (up_2 * t87 - up_0 * t69)
-    jac[80] = t25
-    t47 = up_1 * t69 - up_0 * t47 + up_2 * t26
-    jac[81] = t47
-    t87 = up_2 * t69 - (up_1 * t26 - up_0 * t87)
-    jac[82] = t87
-    t15 = t40 * t15 - t50 * t1 - t42 * t27
-    jac[83] = t15
-    t32 = t32 * t32
-    t15 = level_speed_inertial * t32
-    t32 = t32 / level_speed_inertial * climb_inertial
-    t1 = across_inertial_0 * t32
-    t27 = across_inertial_2 * t32
-    t87 = v_inertial_1 * t15 - (vz * t1 - v_inertial_0 * t27)
-    t32 = -across_inertial_1 * t32
-    t26 = v_inertial_0 * t15 - (vz * t32 + v_inertial_1 * t27)
-    t69 = vz * t15 + v_inertial_1 * t1 + v_inertial_0 * t32
-    t66 = t48 * t26 - t66 * t69 + t37 * t87
-    t2 = t37 * t69 - t2 * t87 + t5 * t26
-    t37 = up_0 * t27 - (up_2 * t1 + up_1 * t15)
-    jac[88] = -t37
-    t69 = t4 * t26 - (t5 * t87 + t48 * t69)
-    t38 = t67 * t2 - spin * t37 + t38 * t69
-    t38 = t38 - t70 * t66
-    jac[84] = t38
-    t27 = up_1 * t27 + up_2 * t32 + up_0 * t15
-    jac[87] = t27
-    t67 = n_by_y_1 * t2 + n_by_y_2 * t66 + t67 * t69
-    t67 = -spin * t27 - t67
-    jac[85] = t67
-    t41 = t70 * t69 - (n_by_y_2 * t2 + t41 * t66)
-    jac[86] = t41
-    t15 = up_2 * t15 - up_0 * t32 - up_1 * t1
-    jac[89] = t15
-    t69 = t29 * t37 - (t40 * t2 + t50 * t69)
-    t66 = t42 * t66 - t69 - t71 * t27
-    jac[90] = t66
+    t63 = t63 * t63
+    t45 = level_speed_fixed * t63
+    t63 = t63 / level_speed_fixed * climb_fixed
+    t62 = across_fixed_1 * t63
+    t180 = across_fixed_0 * t63
+    t32 = vz * t45 - (vx * t62 - vy * t180)
+    t63 = across_fixed_2 * t63
+    t209 = vy * t63 - (vz * t62 + vx * t45)
+    t208 = vx * t63 - (vz * t180 - vy * t45)
+    t39 = t31 * t209 - t84 * t208 + t38 * t32
+    t1 = t5 * t209 + t31 * t32 + t82 * t208
+    t208 = t82 * t209 - (t84 * t32 - t46 * t208)
+    t66 = t64 * t39 - (t66 * t1 + t16 * t208)
+    jac[77] = t66
+    t66 = t16 * t1 + n_by_y_2 * t39 + n_by_y_1 * t208
+    jac[78] = t66
+    t66 = t68 * t39 - t64 * t1 + n_by_y_2 * t208
+    jac[79] = t66
+    t66 = up_0 * t45 + up_1 * t63 - up_2 * t62
+    jac[80] = t66
+    t63 = up_1 * t45 + up_2 * t180 - up_0 * t63
+    jac[81] = t63
+    t45 = up_0 * t62 + up_2 * t45 - up_1 * t180
+    jac[82] = t45
+    t1 = -t35 * t39 - t34 * t1 - t33 * t208
+    jac[83] = t1
+    t81 = t81 * t81
+    t1 = climb_inertial * t81 / level_speed_inertial
+    t39 = -across_inertial_1 * t1
+    t208 = across_inertial_0 * t1
+    t81 = level_speed_inertial * t81
+    t45 = v_inertial_1 * t208 + vz * t81 + v_inertial_0 * t39
+    t1 = across_inertial_2 * t1
+    t62 = vz * t39 - v_inertial_0 * t81 + v_inertial_1 * t1
+    t180 = v_inertial_1 * t81 - vz * t208 + v_inertial_0 * t1
+    t5 = t5 * t62 + t82 * t180 + t31 * t45
+    t63 = up_1 * t81 + up_2 * t208 - up_0 * t1
+    jac[88] = t63
+    t82 = t46 * t180 - (t84 * t45 - t82 * t62)
+    t62 = t84 * t180 - (t38 * t45 + t31 * t62)
+    t31 = t16 * t82 + t64 * t62 + t5
+    t31 = spin * t63 - t65 * t5 - t31
+    jac[84] = t31
+    t1 = up_0 * t81 + up_1 * t1 + up_2 * t39
+    jac[87] = t1
+    t16 = n_by_y_1 * t82 + t16 * t5 - n_by_y_2 * t62
+    t16 = t16 - spin * t1
+    jac[85] = t16
+    t64 = n_by_y_2 * t82 - t64 * t5 - t68 * t62
+    jac[86] = t64
+    t81 = up_2 * t81 - up_0 * t39 - up_1 * t208
+    jac[89] = t81
+    t1 = t2 * t63 + t35 * t62 - (t34 * t5 + t8 * t1)
+    t1 = t1 - t33 * t82
+    jac[90] = t1
     jac[3] = 0.0
     jac[4] = 0.0
     jac[5] = 0.0

@@ -64,6 +64,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/calls.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/processes.py
+	$(BIN)/python benchmarks/tables.py
 
 format: $(READY)
 	$(BIN)/ruff check --quiet --fix-only --exclude generated .

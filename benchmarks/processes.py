@@ -142,29 +142,6 @@ def batch_memory() -> None:
     )
 
 
-def long_table(folder: Path) -> None:
-    results = []
-    for rows in (10**6, 10**7):
-        with (folder / "states.csv").open("w") as file:
-            file.writelines(
-                "7000.5,100.25,-200.125,1.5,9.25,8.75\n" * 1000
-                for _ in range(rows // 1000)
-            )
-        results.append(
-            measured(
-                *COMMAND,
-                "eval",
-                "cartesian_to_coe",
-                folder / "states.csv",
-                "--mu",
-                398600,
-            )
-        )
-    print(
-        f"| `eval` on ten million rows | {results[1][0]:.0f} s and {results[1][1]:.0f} MB; on one million, {results[0][1]:.0f} MB |"
-    )
-
-
 if __name__ == "__main__":
     print("| Measure | Result |\n| --- | --- |")
     with tempfile.TemporaryDirectory() as scratch:
@@ -174,4 +151,3 @@ if __name__ == "__main__":
         growth(Path(scratch))
         interruption()
         batch_memory()
-        long_table(Path(scratch))

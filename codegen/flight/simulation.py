@@ -40,7 +40,8 @@ from ..targets.printer import stores
 Array = np.ndarray[Any, Any]
 #: One way of one branch: the function's order, the statement, its node, and the way.
 Branch = tuple[int, int, int, bool]
-#: What holds a branch (one of "search", "loop", "break" and "pivot"), and which way of which.
+#: What holds a branch ("search", "loop" or "pivot"; or "break" and "short" for a look-up
+#: that passes a break or not), and which way of which.
 Inner = tuple[str, Hashable]
 
 #: Of a longer table's breaks, so many are looked at, evenly spread.
@@ -270,6 +271,7 @@ class Machine:
         if op == "interval":
             for k in spread(data - 2, MOST_BREAKS):
                 self._note(("break", (node, k)), reached & (result > k))
+                self._note(("short", (node, k)), reached & (result <= k))
         return result
 
     def inside(self, routine: Routine, leaves: dict[int, Array]) -> Machine:

@@ -156,7 +156,9 @@ def _sides(plan: Schedule, outcome: Outcome) -> dict[Hashable, tuple[Array, Arra
     }
     for key, where in outcome.inner.items():
         if key[0] in ("loop", "break"):
-            sides[key] = where, ~where & (outcome.status >= 0)
+            # A point that does not look in the table is on neither side of a break.
+            other = outcome.inner["short", key[1]] if key[0] == "break" else True
+            sides[key] = where, ~where & other & (outcome.status >= 0)
     return sides
 
 

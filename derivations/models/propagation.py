@@ -84,12 +84,12 @@ class _Conic:
         self.size = model.define("size", abs(alpha))
         self.root = model.define("root", sp.sqrt(self.size))
         # On a hyperbola these are e·exp(H) and e·exp(-H). One of them cancels far out,
-        # and is found from their product.
+        # and is found from their product. On an ellipse neither is used, and `large` may be 0.
         self.e2 = model.define("e2", 1 - alpha * p)
         large = model.define(
             "large", 1 - alpha + self.root * choose(sigma > 0, sigma, -sigma)
         )
-        small = model.define("small", self.e2 / large)
+        small = model.define("small", choose(alpha < 0, self.e2 / large, 1))
         self.weights = model.define(
             "weight", choose(sigma > 0, [large, small], sp.Matrix([small, large]))
         )

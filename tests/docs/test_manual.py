@@ -12,10 +12,16 @@ from machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh)\n(.*?)```", re.S)
+SLOW = {"audit.md", "evidence.md", "flight.md"}
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if FENCE.search(p.read_text())], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, id=p.name, marks=[pytest.mark.campaign] * (p.name in SLOW))
+        for p in PAGES
+        if FENCE.search(p.read_text())
+    ],
 )
 def test_examples(page, tmp_path, monkeypatch):
     """A block marked as set-up is what built the environment that this runs in."""

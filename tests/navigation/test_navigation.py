@@ -77,6 +77,14 @@ def test_propagation_on_a_parabola_and_in_no_time():
     assert_allclose(stm * sizes / sizes[:, None], np.eye(6), 0, 1e-14)
 
 
+def test_propagation_on_an_exact_circle():
+    later, stm = kernels.propagate_two_body.jacobian([1, 0, 0, 0, 1, 0], 2, 1)
+    cos, sin = np.cos(2), np.sin(2)
+    assert_allclose(later, [cos, sin, 0, -sin, cos, 0], 0, 1e-15)
+    # Out of the plane, it is a harmonic oscillator.
+    assert_allclose(stm[2::3, 2::3], [[cos, sin], [-sin, cos]], 0, 1e-15)
+
+
 def test_propagation_finds_every_root():
     rng = np.random.default_rng(0)
     states = rng.normal(size=(50_000, 6))

@@ -30,7 +30,9 @@ def amplifier(trace: Trace, result: Ref) -> Amplifier:
     circuit, graph, node = trace.circuit, trace.circuit.graph, abs(result)
     worst = Amplifier(0.0, circuit, node)
     while operands := _operands(trace, node):
-        source = max(operands, key=operands.__getitem__)
+        # What a loop carries in has come from the same operations, in earlier turns.
+        fresh = [x for x, error in operands.items() if error and graph.args[x]]
+        source = max(fresh * bool(circuit.name) or operands, key=operands.__getitem__)
         found = Amplifier(_excess(trace, node) / _excess(trace, source), circuit, node)
         array = graph.args[node][0]
         if graph.ops[node] == "item" and graph.ops[array] in ("loop", "search"):

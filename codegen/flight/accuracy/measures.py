@@ -15,7 +15,7 @@ from ....derivations.graph.nodes import Ref
 from ..building import Subject
 from ..circuits.records import Circuit
 from ..circuits.regions import kinds_of
-from ..circuits.running import Array, Run, outside, refused
+from ..circuits.running import Array, HastyRun, Run, outside, refused
 from .tracing import Trace
 
 
@@ -98,7 +98,7 @@ class Measure:
         precision, graph = self.subject.precision, self.circuit.graph
         longer = np.float64 if precision.dtype == np.float32 else np.longdouble
         run, finer = (
-            Run.at(self.circuit, precision, points.astype(kind))
+            HastyRun.at(self.circuit, precision, points.astype(kind))
             for kind in (precision.dtype, longer)
         )
         tests = {

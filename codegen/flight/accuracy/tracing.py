@@ -17,7 +17,7 @@ from ....derivations.calculus.partials import linearise
 from ....derivations.graph.nodes import Graph, Ref, is_power_of_two
 from ...targets.numpy.arrays import solve_factored
 from ..circuits.records import Body, Circuit
-from ..circuits.running import Array, Run, applied
+from ..circuits.running import Array, HastyRun, Run, applied
 from ..precision import Precision
 
 #: With more arguments than this, they move together, in so many patterns.
@@ -27,7 +27,7 @@ _EXACT = {"abs", "floor", "fmod", "logb", "ldexp"}
 _STEEPEST = 1e150
 
 
-class Trace(Run):
+class Trace(HastyRun):
     moves: int
     rng: np.random.Generator
     #: The last turn of each routine that has run.

@@ -63,6 +63,9 @@ def applied(op: str, *operands: Array) -> Array:
 class Run:
     """Floating-point warnings are for the caller to silence."""
 
+    #: Whether a search gives up on the samples that take far longer than the others.
+    is_hasty = False
+
     def __init__(
         self,
         circuit: Circuit,
@@ -134,7 +137,7 @@ class Run:
         return np.asarray(solve_factored(factors[:, 0], right[:, 0])[:, None])
 
     def turn_of(self, body: Body) -> Run:
-        return Run(body.circuit, self.precision, self.zero, self._watch)
+        return type(self)(body.circuit, self.precision, self.zero, self._watch)
 
     def _compute(self, node: int) -> Array:
         graph = self._graph
@@ -203,8 +206,12 @@ class Run:
     def _turns(self, body: Body, operands: Sequence[Array]) -> Array:
         routine, state = body.routine, [*operands[: len(body.state)]]
         fixed = dict(zip(body.parameters, operands[len(state) :], strict=True))
+        last = routine.turns
         for turn in range(routine.turns):
-            if not (going := state[0][0] == routine.is_search).any():
+            going = state[0][0] == routine.is_search
+            if self.is_hasty and routine.is_search and (state[0][0] == 0).mean() > 0.1:
+                last = min(last, 8 + 2 * turn)
+            if turn == last or not going.any():
                 break
             leaves = {
                 leaf: x for leaf, x in zip(body.state, state, strict=True) if leaf
@@ -221,6 +228,10 @@ class Run:
             for k, ref in body.stores.items():
                 state[k] = np.where(going, run(ref), state[k])
         return np.stack(state)
+
+
+class HastyRun(Run):
+    is_hasty = True
 
 
 def outside(run: Run) -> Array:

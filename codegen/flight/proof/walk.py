@@ -27,6 +27,7 @@ from .ranges import (
     of_either_sign,
 )
 from .remedies import Remedies
+from .shares import SHARE, share_where
 from .splitting import Cases
 from .state import Fact, State
 
@@ -97,15 +98,18 @@ class Walk:
         if len(self.circuit.summed) > 1:
             self._last_test()
 
-    def is_impossible(self, facts: Sequence[Fact], may_split: bool = False) -> bool:
+    def is_impossible(
+        self,
+        facts: Sequence[Fact],
+        may_split: bool = False,
+        work: int = _WORK_FOR_A_QUESTION,
+    ) -> bool:
         if not self.is_reached:
             return True
         state = self.state
         state.include(*(ref for ref, _ in facts))
         if may_split and state.budget.left > 0:
-            return Cases(
-                state, facts, self._known, _WORK_FOR_A_QUESTION
-            ).are_impossible()
+            return Cases(state, facts, self._known, work).are_impossible()
         with state.supposing(facts) as is_possible:
             return not is_possible
 
@@ -176,6 +180,8 @@ class Walk:
         elif op not in _SAFE:
             if op == "div" and key in self._brief.feeding:
                 self._find_least(args[1], context)
+            if op == "mul":
+                self._bound_share(node, context)
             self._remedies.trace_size(node)
             if not state(node).is_finite:
                 facts = [
@@ -189,8 +195,14 @@ class Walk:
                 self._rule_out(
                     key, OVERFLOW, [*facts, (operation.defined, YES), (node, INFINITE)]
                 )
+            if op == "div":
+                self._bound_share(node, context)
         if context == TRUE and op not in CONDITIONS and self.is_reached:
             self.is_reached = state.learn((node, state.arithmetic.finite))
+
+    def _bound_share(self, node: int, context: Ref) -> None:
+        if self.is_reached and (guard := share_where(self._graph, node)):
+            self.learn_where(self._graph.all_of([context, guard]), node, SHARE)
 
     def _choose(self, node: int) -> None:
         """Each side of a choice counts only where it is chosen."""
@@ -211,11 +223,15 @@ class Walk:
             known = state(divisor)
         bits, least = -int(math.log2(state.arithmetic.epsilon)), 0.0
         shares = (3, 2, 1) if state.arithmetic.is_single else (6, 3)
-        for share in shares if is_possible else ():
-            trial = math.ldexp(min(known.most, 1.0), -int(share * bits))
+        trials = [math.ldexp(min(known.most, 1.0), -share * bits) for share in shares]
+        works = dict.fromkeys(trials, _WORK_FOR_A_QUESTION)
+        if known.most < state.arithmetic.largest**0.25:
+            # One that stays clear of those is often near its largest, as a radius is.
+            works[known.most / 64] = _WORK_FOR_A_QUESTION // 16
+        for trial, work in works.items() if is_possible else ():
             if trial > max(2 * known.least, state.arithmetic.tiniest):
                 facts = [(context, YES), (divisor, of_either_sign(0.0, trial))]
-                if not self.is_impossible(facts, may_split=True):
+                if not self.is_impossible(facts, True, work):
                     break
                 least = trial
         if least:

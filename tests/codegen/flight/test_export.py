@@ -10,7 +10,7 @@ import subprocess
 import numpy as np
 import pytest
 import sympy as sp
-from forms import STRICT_C, command
+from forms import STRICT_C, command, generated
 from machine import ROOT
 from numpy.testing import assert_allclose
 from stages import evaluate, export
@@ -207,8 +207,7 @@ def test_an_exponential_in_a_branch_not_taken_raises_no_exception(tmp_path):
     model.output(
         "root", model.solve("u", lambda u: ramp(u, 1 + sp.cosh(x) / 1e9) - x, guess=x)
     )
-    model.example(1)
-    export([model], tmp_path, Options(DOUBLE, "osm"), print)
+    generated(model, tmp_path)
     (tmp_path / "main.c").write_text("""
 #include <fenv.h>
 #include "f.h"
@@ -218,7 +217,7 @@ int main(void) {
         || fetestexcept(FE_INVALID | FE_OVERFLOW);
 }
 """)
-    line = "cc -Iinclude main.c src/f.c -lm && ./a.out"
+    line = "cc -Ic main.c c/f.c -lm && ./a.out"
     subprocess.run(line, shell=True, cwd=tmp_path, check=True)
 
 
@@ -252,9 +251,17 @@ def test_narrow_domains_and_branches_need_no_example(precision, tmp_path):
 
 
 def test_what_cannot_be_reached_is_said(tmp_path):
-    never = of_x(lambda x: sp.Piecewise((x, sp.sin(x) + sp.cos(x) > 2), (2 * x, True)))
-    (warning,) = export([never], tmp_path, Options(DOUBLE, "osm"), print)
+    def above(limit):
+        return of_x(
+            lambda x: sp.Piecewise((x, sp.sin(x) + sp.cos(x) > limit), (2 * x, True))
+        )
+
+    # Neither is reached, but intervals show that only of the second.
+    (warning,) = export([above(1.5)], tmp_path, Options(DOUBLE, "osm"), print)
     assert "no case for a branch in src/f.c" in warning
+    assert "both ways, proved" not in (tmp_path / "REPORT.md").read_text()
+    assert not export([above(2)], tmp_path, Options(DOUBLE, "osm"), print)
+    assert "both ways, proved" in (tmp_path / "REPORT.md").read_text()
     with pytest.raises(ModelError, match="no arguments were found that are inside"):
         nowhere = of_x(lambda x: sp.log(sp.sin(x) + sp.cos(x) - 2))
         export([nowhere], tmp_path, Options(DOUBLE, "osm"), print)
@@ -272,10 +279,12 @@ def test_a_thin_status_is_found_or_reported(tmp_path):
     x, y = model.input("x"), model.input("y")
     model.require(abs(x - 3.7 * y**2 - 0.123) > 1e-9, "on the curve")
     model.require(x > 3.7 * y**2 + 0.123, "left of the curve")
-    model.require(sp.Ne(sp.sin(x), 2), "never")
+    model.require(sp.sin(x) + sp.cos(x) < 1.5, "never")
+    model.require(sp.Ne(sp.sin(x), 2), "plainly never")
     model.output("z", x * y)
     (warning,) = export([model], tmp_path, Options(DOUBLE, "osm"), print)
-    assert "-12 (never)" in warning
+    assert "-12 (never)" in warning and "-13" not in warning
+    assert "never to come in the envelope: -13." in (tmp_path / "REPORT.md").read_text()
     assert "{-10, -10}" in (tmp_path / "test/f_cases.c").read_text()
 
 

@@ -38,7 +38,7 @@ def variables_of(name, arguments, folder):
     ("name", "arguments"),
     [
         ("cartesian_to_coe", [[6524, 6862, 6448, 4.9, 5.5, -1.9], [398600]]),
-        ("cartesian_to_bplane", [[7000, 2e3, -3e3, 2, 9, 7], [398600], [3, -4, 11]]),
+        ("cartesian_to_bplane", [[7000, 2e3, -3e3, 7, 9, 2], [398600], [3, -4, 11]]),
     ],
 )
 def test_a_name_such_as_da_dx_is_that_derivative(name, arguments, tmp_path):

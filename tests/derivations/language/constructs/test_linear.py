@@ -99,7 +99,8 @@ def test_a_singular_matrix_in_a_branch_not_taken(tmp_path):
 
 def test_the_matrix_is_factored_once_in_a_loop_of_code(tmp_path):
     generated(system(30, wrt="b"), tmp_path)
-    text = (tmp_path / "c/system.c").read_text().split("osm_system_jacobian(")[1]
+    text = (tmp_path / "c/system.c").read_text()
+    text = text.split("int32_t osm_64bit_system_jacobian(")[1]
     assert text.count("_factor(") == 1 and text.count("\n") < 5000
 
 

@@ -1,0 +1,107 @@
+"""Holding a proof's intervals, and its verdicts, to samples."""
+
+from unittest import mock
+
+import numpy as np
+
+from orbitsmith.codegen.flight.circuits.kernels import circuits_of
+from orbitsmith.codegen.flight.circuits.records import Operation
+from orbitsmith.codegen.flight.circuits.regions import region_of
+from orbitsmith.codegen.flight.circuits.running import Run, outside
+from orbitsmith.codegen.flight.proof.verdicts import proof_of
+from orbitsmith.codegen.flight.proof.walk import Walk
+
+BATCH = 20_000
+
+
+def holds(whole, values):
+    """Where a range has each of some numbers, or of some truths as ±1."""
+    values = np.where(values, 1.0, -1.0) if values.dtype == bool else values
+    values = values.astype(float)
+    is_inside = (whole.low <= values) & (values <= whole.high)
+    return (
+        is_inside & (abs(values) >= whole.least) | np.isnan(values) & whole.may_be_nan
+    )
+
+
+def proved_with_walks(subject):
+    """The proof, and every walk of a whole function that it finished."""
+    walks, run = [], Walk.run
+
+    def kept(walk):
+        run(walk)
+        walks.extend([walk] * (not walk.circuit.name))
+
+    with mock.patch.object(Walk, "run", kept):
+        return proof_of(subject, circuits_of(subject)), walks
+
+
+def samples(subject, circuit, count, seed=0):
+    """Runs, each with its points in the envelope marked, until so many have been.
+
+    Assumed steps leave little of a box, so later points are bred from earlier ones.
+    """
+    region, rng = region_of(subject, is_whole=True), np.random.default_rng(seed)
+    pool, precision, size = region.seeds[:0], subject.precision, min(count, BATCH)
+    for _ in range(20 + 20 * count // size):
+        homes = rng.integers(len(region.seeds), size=size)
+        points = region.drawn(homes, rng)
+        if len(pool) and circuit.bounds:
+            parents = pool[rng.integers(len(pool), size=size)]
+            moved = parents * (1 + rng.normal(size=points.shape) * 0.03)
+            is_fresh = rng.random(points.shape) < 1 / points.shape[1]
+            points = region.kept(np.where(is_fresh, points, moved), homes)
+        run = Run.at(circuit, precision, points.astype(precision.dtype))
+        is_inside = outside(run) == 0
+        pool = points[is_inside] if is_inside.any() else pool
+        yield points, run, is_inside
+        if (count := count - is_inside.sum()) <= 0:
+            return
+    raise AssertionError("too few points were in the envelope")
+
+
+def first_failures(run):
+    """For each sample, the first operation that gives no finite number; or 0."""
+    found = np.zeros(len(run.stops), int)
+    for place, event in reversed([*enumerate(run.circuit.events)]):
+        if isinstance(event, Operation) and run(event.node).ndim == 2:
+            fails = ~np.isfinite(run(event.node)[0]) & run(event.context)
+            found[fails & (run.stops > place)] = event.node
+    return found
+
+
+@np.errstate(all="ignore")
+def check_soundness(subject, count):
+    """Gives the proof, and how many samples ran to the end of its last function."""
+    proof, walks = proved_with_walks(subject)
+    for circuit in {id(walk.circuit): walk.circuit for walk in walks}.values():
+        own, finished = [walk for walk in walks if walk.circuit is circuit], 0
+        for points, run, is_inside in samples(subject, circuit, count):
+            failures = first_failures(run)
+            is_good = is_inside & (failures == 0) & (run.errors == 0)
+            finished += is_good.sum()
+            for walk in own:
+                # The first knows the envelope alone. Later ones may be for a case of it.
+                is_own = is_inside.copy()
+                for scale in circuit.scales if walk is not own[0] else ():
+                    is_own &= holds(walk.state(scale.exponent), run(scale.exponent)[0])
+                _check_walk(walk, run, points, failures, is_own, is_good & is_own)
+    return proof, finished
+
+
+def _check_walk(walk, run, points, failures, is_own, is_good):
+    graph = run.circuit.graph
+    for node in set(failures[is_own].tolist()) - {0}:
+        if graph.ops[node] != "item":
+            where = points[is_own & (failures == node)][0].tolist()
+            assert ("", node) in walk._findings.doubts, (graph.ops[node], where)
+    assert walk.is_reached or not is_good.any(), points[is_good][0].tolist()
+    for node, whole in walk.state.ranges.items():
+        values = run.values.get(node)
+        if values is not None and values.ndim < 3 and walk.is_reached:
+            is_out = is_good & ~holds(whole, values.ravel())
+            assert not is_out.any(), (
+                graph.ops[node],
+                whole,
+                points[is_out][0].tolist(),
+            )

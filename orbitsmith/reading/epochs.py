@@ -12,7 +12,7 @@ _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d{0,20})?)?"
 #: A date with spaces in it, which is one cell although spaces divide the others.
 SPACED_DATE: Final = (
     r"(?:\d{1,2} {1,2}[A-Za-z]{3} \d{4}|(?:A\.D\. )?\d{4}[-/]\w{2,3}(?:[-/]\d\d)?"
-    rf"|\d{{1,2}}[-/.]\w{{1,3}}[-/.]\d{{4}}) {{1,2}}{_CLOCK}Z?"
+    rf"|\d{{1,2}}[-/.]\w{{1,3}}[-/.]\d{{4}}) {{1,2}}{_CLOCK}(?:Z|[-+]\d\d:\d\d)?"
 )
 _DATE = re.compile(
     r"(?:a\.d\. )?(?:(?P<year>\d{4})[-/ ](?:(?P<ordinal>\d{3})|(?P<month>\d\d?|[a-z]{3})[-/ ](?P<day>\d\d?))"

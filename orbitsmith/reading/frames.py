@@ -41,16 +41,16 @@ _MOTIONS = [
             rf"|({_BODY})?(GSE|GSM|TOPO)|({_BODY}){{2}}ROT(ATING)?|CR3BP|HILL|PERIFOCAL",
             Motion.MOVING,
         ),
-        (r".*INERTIAL(CB)?|NONROTATING", Motion.INERTIAL),
+        (r".*INERTIAL(CB)?|NONROTATING|MOONMEIAUE", Motion.INERTIAL),
         (
             rf"ITR[FS].*|GRC|TDR|EFG|PEF|ECE?F|ECR|MCMF|GTOD|TIR[FS]|WGS84|IAU({_BODY}).*"
             r"|.*FIXED.*|MOON(ME|PA).*|MEANEARTH|PRINCIPALAXES.*|.*ROTATING",
             Motion.BODY_FIXED,
         ),
         (
-            rf"({_BODY})?((EME|EMEJ|E?M?J|ECLIPJ|MME|EMO)(2000|2K)0?(EQ|EC|ECLIPTIC)?"
+            rf"(({_BODY})(CENTE?RE?D)?)?((EME|EMEJ|E?M?J|ECLIPJ|MME|EMO)(2000|2K)0?(EQ|EC|ECLIPTIC)?"
             r"|ICRF.*|[GIBH]CR[FS]\d?|CIR[FS]|TEME(OFDATE|OFEPOCH)?|[EML]CI|FK[45]"
-            r"|[TM]O[DE](EARTH|MOON|EQ|EC)?|(ECLIP)?[BM]1950|ALIGN(MENTATEPOCH|CB|EARTH)"
+            r"|[TM]O[DE](EARTH|MOON|CB|EQ|EC)?|MEME|TRUEECLIPTIC|(ECLIP)?[BM]1950|ALIGN(MENTATEPOCH|CB|EARTH)"
             r"|(TRUE|MEAN)(ECLIPTIC)?OF(DATE|EPOCH)|ECLIPTIC((OF)?J20000?|J2000ICRF)?)",
             Motion.INERTIAL,
         ),
@@ -83,6 +83,10 @@ def motion_of(name: str) -> Motion:
     # SPICE names every body's own axes so.
     other = Motion.BODY_FIXED if name.upper().startswith("IAU_") else Motion.UNKNOWN
     return next(known, other)
+
+
+def is_known(name: str) -> bool:
+    return motion_of(name) is not Motion.UNKNOWN
 
 
 def frame_named(name: str, line: int, keyword: str = "") -> Frame:

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from . import statements
 from .formats import arrays, ccsds, ecsv, entries, horizons, stk, workbook
 from .records import Record, Request
 from .tables.naming import listing
+from .tables.remarks import Remarks
 from .tables.rows import Table
 from .text import DataError, Source
+
+_LINES_OF_NOTES = 200
 
 
 def read_records(source: Source, request: Request) -> Iterator[Record]:
@@ -70,9 +74,32 @@ def _from_workbook(source: Source, request: Request) -> Iterator[Record]:
             f"{source.name}, {'; and '.join(faults[:3]) or 'every sheet is empty'}"
         )
     ((name, records),) = fitting.items()
+    others = [sheet for sheet in sheets.values() if sheet is not sheets[name]]
     # From here on, the command's own messages are about that sheet.
     source.notes |= sheets[name].notes
     source.name, sheets[name].notes = sheets[name].name, source.notes
     if len(sheets) > 1:
         source.note(f"the numbers are from the sheet {name}")
-    return records
+    return _as_declared(records, others, request) if others else records
+
+
+def _as_declared(
+    records: Iterator[Record], sheets: list[Source], request: Request
+) -> Iterator[Record]:
+    """A sheet of notes may declare the units or the frame, but need not mean this table's."""
+    first = next(records, None)
+    if first is None:
+        return
+    for sheet in sheets:
+        for line, text in islice(sheet.top(), _LINES_OF_NOTES):
+            said = Remarks()
+            said.read(line, text)
+            is_firm = said.units.is_firm or not all(f.is_hearsay for f in said.frames)
+            if is_firm and said.differ_from(first.segment, request):
+                raise sheet.error(
+                    f"{' '.join(text.split())[:60]!r} is not what the table itself says; write it"
+                    " above the table, or if it is about something else, give --sheet",
+                    line,
+                )
+    yield first
+    yield from records

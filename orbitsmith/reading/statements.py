@@ -33,11 +33,25 @@ _OTHER_THINGS = re.compile(
 )
 _LINKS = {"", *"in are is given expressed and ( [ ) ] : =".split()}
 _USUAL = ("km", "km/s", "rad")
+#: What a unit is said of, where the sentence does not show it.
+_SOMETHING = "?"
 _CLOCKS = {"t", "time", "times", "epoch", "epochs"}
 _KEYED = re.compile(
     r"(?:^\W{0,9}|\b(length|distance|position|velocity|speed|angle|time|output|all|the) ?_?)"
-    r"units?\b(?: ?[:=]| are\b| is\b)|^\W{0,9}units\b|\bunits ?[:=]"
+    r"units?\b(?:\"? ?[:=]| are\b| is\b|(?<=distanceunit))|^\W{0,9}units\b|\bunits\"? ?[:=]"
+    r"|\b(?:uom|(?:längen)?einheit(?:en)?|unités|unidades) ?[:=]"
 )
+#: Units that we cannot size, and multiples of those that we can.
+_UNSIZED = (
+    r"(?:knots|kts|radii|parsecs?|megamet\w+|(?:thousands|millions) of"
+    r"|(?:10(?:\^|\*\*)-?\d+|1e[-+]?\d+|1,?000) (?:k?m|au))\b"
+)
+_OURS_UNSIZED = re.compile(
+    rf"\b(?:{_OUR_THINGS.pattern}) (?:are |is )?in (?:units of )?(?:\w+ )?(?P<unit>{_UNSIZED})"
+)
+#: These can be nothing but units, wherever in a sentence they stand.
+_PLAINLY_A_UNIT = re.compile(r"m[eè]t(ers|res|ern)|feet|m/s(ec)?|au/d(ay)?")
+_AMOUNT = re.compile(r"[-+~]?[\d.]+(e[-+]?\d+)?|few|several|some|of|from")
 _FILLER = re.compile(
     r"and|in|are|is|the|all|for|of|kg|units?|(time|epoch|angle|pos|vel|speed|rate|length|dist)\w*|v?[xyz]|\W*"
 )
@@ -59,16 +73,22 @@ class StatedUnits:
     lacks_length: bool = False
 
     def read(self, text: str, line: int = 0, is_keyed: bool = False) -> None:
+        # In small letters it would be a millimetre.
+        text = re.sub(r"\bMm\b", "megametres", text)
         text = re.sub(r" ?/ ?| per ", "/", " ".join(text.lower().split()))
+        text = re.sub(r"\b(pos|vel|[rv])_(k?m|k?mps|au|ft)\b", r"\1 [\2]", text)
         text = re.sub(r"\b(k?m|au) ([sd])\^?(?:-1|⁻¹)", r"\1/\2", text)
         text = re.sub(r"\b(astronomical|nautical) ", r"\1", text)
         key = _KEYED.search(text)
+        is_keyed = is_keyed or text.strip("#%!/ ") in ("au-d", "km-d")
         # "Mass units: kg" is not about our columns.
         is_keyed = is_keyed or bool(
             key and not _is_of_another(text[: key.start()], key[0])
         )
         found = list(_units_among(_WORD.findall(text), is_keyed))
-        if found or is_keyed:
+        if unsized := _unsized(text, is_keyed):
+            self.doubt = f"we do not know the size of {unsized[:40]!r}"
+        if found or is_keyed or unsized:
             self.line, self.is_firm = self.line or line, self.is_firm or is_keyed
         if key and is_keyed and key[1] not in ("velocity", "speed", "angle", "time"):
             named = {unit.dimension for unit, _ in found}
@@ -117,6 +137,16 @@ class StatedUnits:
         return Unit(tuple(sorted((k, words[k], power) for k, power in powers.items())))
 
 
+def _unsized(text: str, is_keyed: bool) -> str:
+    """A unit of our columns that could otherwise pass for prose."""
+    if not is_keyed:
+        match = _OURS_UNSIZED.search(text)
+        return match["unit"] if match else ""
+    speeds = re.findall(r"\b(?:k?m|au|ft)/[a-z]+\b(?![/^*])", text)
+    unknown = [speed for speed in speeds if not units.concrete(speed)]
+    return "".join([*re.findall(rf"\b{_UNSIZED}", text), *unknown][:1])
+
+
 def _is_of_another(before: str, key: str) -> bool:
     last = "".join(before[-30:].split()[-1:])
     return key.startswith("units") and bool(
@@ -129,7 +159,10 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
     words = ["", *(word.strip(".*") for word in words), ""]
     subject, in_list = "", False
     for before, word, after in zip(words, words[1:], words[2:], strict=False):
-        if word in _SYSTEMS and (is_keyed or after == "units" or before == "in"):
+        is_aside = len(word) < 5 and before + after in ("", "()", "[]", ",", ":")
+        if word in _SYSTEMS and (
+            is_keyed or after == "units" or before == "in" or is_aside
+        ):
             system = map(units.concrete, _SYSTEMS[word].split())
             yield from ((unit, "") for unit in system if unit)
             continue
@@ -151,16 +184,37 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
             or (before in ("(", "[") and after in (")", "]", ",", "and"))
             or (
                 _is_ours(subject)
+                and (subject or not _is_prose(after))
                 and (len(word) > 1 or before in (":", "=") or after in (word, ",", ""))
             )
         )
         # "A burn of 3 m/s" says nothing of the table.
-        is_amount = bool(re.fullmatch(r"[-+~]?[\d.]+(e[-+]?\d+)?", before))
-        in_list = is_named and not is_amount and not _OTHER_THINGS.fullmatch(subject)
+        is_amount = bool(_AMOUNT.fullmatch(before)) and not (
+            is_named and before.isalpha()
+        )
+        may_be_ours = not is_amount and not _OTHER_THINGS.fullmatch(subject)
+        is_mentioned = _PLAINLY_A_UNIT.fullmatch(word) or (
+            word in ("m", "au") and before in (":", "to") and not after
+        )
+        in_list = bool(is_named and may_be_ours)
         if in_list:
             yield unit, subject
+        elif is_mentioned and may_be_ours:
+            yield unit, _SOMETHING
         elif _OTHER_THINGS.fullmatch(subject) and after in (",", ";", "and"):
             subject = ""
+
+
+def _is_prose(word: str) -> bool:
+    return word.isalpha() and not (
+        _FILLER.fullmatch(word) or _is_ours(word) or units.concrete(word)
+    )
+
+
+def is_unit_or_system(text: str) -> bool:
+    """Such as "m", "km, km/s" or "SI"."""
+    words = re.split(r"[,;\s]+", text[:80].strip())
+    return all(word.lower() in _SYSTEMS or units.concrete(word) for word in words)
 
 
 def _is_ours(subject: str) -> bool:

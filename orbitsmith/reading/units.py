@@ -28,7 +28,7 @@ _OTHER_SPELLINGS = {
     "h": "hr hrs hour hours ephr",
     "d": "day days epday",
     "yr": "year years",
-    "m": "meter meters metre metres",
+    "m": "meter meters metre metres metern metros metri",
     "km": "kilometer kilometers kilometre kilometres",
     "cm": "centimeters centimetres",
     "mm": "millimeters millimetres",
@@ -38,7 +38,10 @@ _OTHER_SPELLINGS = {
     "nmi": "nauticalmiles",
     "au": "astronomicalunit astronomicalunits",
     "du": "lu",
-    "km/s": "kms kmps kps",
+    "km/s": "kms kmps kps kmsec",
+    "km/h": "kph kmph kmh",
+    "mi/h": "mph",
+    "au/d": "aupd",
     "m/s": "mps",
     "ft/s": "fps",
 }
@@ -106,7 +109,7 @@ def parse(text: str) -> Unit | None:
     if len(text) > _LONGEST or re.search(r"\bM[ms]\b", text):
         return None
     text = unicodedata.normalize("NFKC", text.replace("º", "°")).lower()
-    text = text.replace("−", "-").strip(" [](){}")
+    text = text.replace("−", "-").replace("è", "e").strip(" [](){}")
     text = re.sub(r"^(k?m)s(?=\^?-[12])", r"\1 s", text)
     text = re.sub(r"[_. ](?=[a-z]+\^?-\d)", " ", text)
     text = re.sub(r"[_ ]per[_ ]|_", "/", text)

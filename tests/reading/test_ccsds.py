@@ -105,6 +105,11 @@ def test_ordinary_opms(run, smaa):
         FULL + "MAN_EPOCH_IGNITION = soon\nMAN_DV_1 = 1\nUSER_DEFINED_COLOUR = red\n",
         FULL.lower().replace(" = ", "\t=").replace("\n", "\r"),
         FULL + "COV_REF_FRAME = GCRF\n",
+        FULL.replace(" = ", "\u00a0=\u00a0") + "MASS 500\n",
+        "COMMENT a long preamble\n" * 1000
+        + FULL.replace("\nY_DOT", " [km/sec]\nY_DOT"),
+        FULL.replace("ICRF", "TOD_CB"),
+        XML.replace("</data>", xml("keplerianElements", {"PERIOD": "?"}) + "</data>"),
         *(
             FULL.replace("ICRF", name)
             for name in ("TOD_EARTH", "MOD_EARTH", "TEMEOFDATE", "J2000_ECLIPTIC")
@@ -137,6 +142,11 @@ def test_ordinary_opms(run, smaa):
         ),
         (OPM.replace("REF_FRAME = ICRF\n", ""), "missing REF_FRAME.*--inertial"),
         (XML.replace("<X>", '<X units="m">'), r"X is in \[m\]"),
+        (XML.replace("<X_DOT>", '<X_DOT units="km">'), "give it in km/s"),
+        (
+            XML.replace("<stateVector>", '<stateVector units="m">'),
+            "stateVector is in 'm'",
+        ),
         (XML.replace("<Y>", "<X>1</X><Y>"), "X is given twice"),
         ('<!DOCTYPE opm [<!ENTITY a "b">]>' + XML, "entity"),
         (xml("omm", {"MEAN_MOTION": 15}), "a CCSDS OMM; an OPM or an OEM"),
@@ -171,6 +181,15 @@ def test_a_faulty_message_is_refused(content, words, run):
         (FULL + "CX_X = 1\n", "CX_X is given twice"),
         (FULL + "COV_REF_FRAM = RTN\n", "is it COV_REF_FRAME"),
         (FULL + "COV_REF_FRAME = RSW_ROTATING\n", "cannot be rotated"),
+        (XML.replace("<CX_X>", "RTN<CX_X>"), "as loose text"),
+        (
+            XML.replace("<CX_X>", '<COV_REF_FRAME value="RTN"/><CX_X>'),
+            "as an attribute",
+        ),
+        (
+            XML.replace("<CX_X>", "<MAN_REF_FRAME>RTN</MAN_REF_FRAME><CX_X>"),
+            "is it COV_REF_FRAME",
+        ),
         (XML.replace("<CX_X>", "<AXES>RTN</AXES><CX_X>"), "AXES is not a keyword"),
         (
             XML.replace("<CX_X>", "<REF_FRAME>RTN</REF_FRAME><CX_X>"),
@@ -281,3 +300,11 @@ def test_a_message_goes_to_the_units_of_a_users_model(run, tmp_path):
     assert_refused(
         run(text, "eval", "coe_to_cartesian", "FILE", *EARTH), "Cartesian states"
     )
+
+
+def test_an_oem_with_no_version_or_with_marked_states(run):
+    for content in (
+        segment(line(STATE)),
+        OEM + segment("DATA_START\n", line(STATE), "DATA_STOP\n"),
+    ):
+        assert_rows(elements(run, content), ELEMENTS)

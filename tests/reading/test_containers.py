@@ -167,3 +167,19 @@ def test_arrays(run, monkeypatch):
 )
 def test_a_faulty_array_is_refused(content, words, run):
     assert_refused(elements(run, content), words)
+
+
+def test_what_stands_apart_from_the_columns_still_counts(run):
+    columns = quantities(STATE, u.km, u.km / u.s)
+    keyed = ecsv(columns, {"keywords": {"frame": {"value": "Mine"}}})
+    assert_refused(elements(run, keyed), "Mine is not a frame")
+    columns["x"].info.description = "ECEF position"
+    assert_refused(elements(run, ecsv(columns)), "line 4: ECEF is a rotating")
+    vectors = ecsv({"r": [STATE[:3]] * u.km, "v": [STATE[3:]] * u.km / u.s})
+    assert_refused(elements(run, vectors), "line 4: .*a column for each component")
+
+    table = [NAMES, (1000 * STATE).tolist()]
+    for note in (["units", "m"], ["frame", "ITRF"]):
+        book = workbook(Notes=[["By Ann"], note], States=table)
+        assert_refused(elements(run, book), "sheet Notes, line 2: .*--sheet")
+    assert_rows(elements(run, book, "--sheet", "States", "--units", "m"), ELEMENTS)

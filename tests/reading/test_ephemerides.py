@@ -157,6 +157,11 @@ PLAIN = horizons(vectors(STATE), "bare")
         (PLAIN.replace("KM-S", "PC-Y"), "line 8: the units 'PC-Y'"),
         (PLAIN.replace("Output units", "Units"), "no unit for x; give --units"),
         (PLAIN.partition("$$EOE")[0], "cut short"),
+        (PLAIN.partition("$$SOE")[2], "only a part of its output"),
+        (
+            PLAIN.replace("$$SOE", "Reference frame\t: body-fixed equator\n$$SOE"),
+            "is a rotating frame",
+        ),
         (PLAIN.partition("$$SOE")[0], "gave no table"),
         (PLAIN.replace(" 5.0000000000000000E-01", "", 1), "line 21: it has 10 values"),
         (
@@ -192,6 +197,7 @@ def test_stk_ephemerides(run):
     for content in (
         STK,
         STK.upper(),
+        stk(1000 * STATE, "", "EphemerisEciTimePosVel"),
         stk(STATE, "CoordinateSystem TEMEOfDate\nDistanceUnit Kilometers\n"),
         stk(STATE / 3.048e-4, "CoordinateSystem ICRF\nDistanceUnit Feet\n"),
         stk([*1000 * STATE, 1, 2, 3], table="EphemerisTimePosVelAcc"),
@@ -281,3 +287,14 @@ def test_an_stk_covariance(run):
     assert_refused(
         run(leaping, "bplane", "FILE", "--epoch", "2017-01-01T00:00:30"), "--row"
     )
+
+
+def test_old_keywords(run):
+    for keywords, words in (("", "rotating"), ("CoordinateSystem J2000\n", "agree")):
+        content = stk(1000 * STATE, keywords, "EphemerisEcfTimePosVel")
+        assert_refused(elements(run, content), words)
+    content = PLAIN.replace(
+        "Output units", "System GM : 4.0E+05 km^3/s^2\nOutput units"
+    )
+    done = run(content, "eval", "cartesian_to_coe", "FILE")
+    assert "mu = 400000 km³/s², from the file" in done.err

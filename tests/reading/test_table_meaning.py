@@ -73,10 +73,29 @@ def gmat(system, separator="   ", craft="Sat"):
                 "Approach states (m, m/s)",
                 "# units: m\n# altitude in km",
                 "Position [m],,,Velocity [m/s],,",
+                "# SI",
+                "# DistanceUnit Meters",
+                '# {"position_units": "m", "velocity_units": "m/s"}',
+                "# Einheiten: m, m/s",
+                "# pos_m vel_mps",
             )
         ),
         "# units: km, m/s\n" + MIXED,
         "# units: AU-D\n" + HEADER + AU,
+        "# AU-D\n" + HEADER + AU,
+        "xKm,yKm,zKm,vxKmPerS,vyKmS,vz-kmsec\n" + KM,
+        "posXMeters,y <m>,z:m,velXMps,vy <m/s>,vz:m/s\n" + METRES,
+        "position[0],position[1],position[2],velocity[0],velocity[1],velocity[2]\n"
+        + KM,
+        '"vx\n(km/s)","vy\n(km/s)","vz\n(km/s)","x\n(km)","y\n(km)","z\n(km)"\n'
+        + joined(np.roll(STATE, 3)),
+        "r_unit,v_unit," + HEADER + "m,m/s," + METRES,
+        "unit," + HEADER + "SI," + METRES,
+        "unit,system,ref,attitude_frame," + HEADER + "B,A,12,LVLH," + KM,
+        HEADER + KM.strip() + ",,checked by Ann\n,,,,,,,and by Bob\n",
+        "# Version 2, ft model; the Sun in a fixed position\n# burn in RTN\n" + KM,
+        "# converted from metres\n# covariance units: m\n" + KM,
+        "# frame: Earth-centered EME2000\n" + KM,
         "# units: au, days\n" + HEADER + AU,
         HEADER + "# units: m, m/s\n" + METRES,
         HEADER + "# m,m,m,m/s,m/s,m/s\n" + METRES,
@@ -144,6 +163,25 @@ def test_what_a_table_says_is_honoured(content, run):
         ("# Earth-fixed states\n" + KM, "line 1: Earth-fixed is a rotating"),
         ("# frame = Mine\n" + KM, "line 1: Mine is not a frame.*--inertial"),
         (f"frame,{HEADER}ITRF,{KM}", "line 2: ITRF is a rotating"),
+        (f"system,{HEADER}ECEF,{KM}", "line 2: ECEF is a rotating"),
+        (f"frame_id,{HEADER}ITRF93,{KM}", "line 2: ITRF93 is a rotating"),
+        ("# RTN frame\n" + KM, "line 1: RTN is a local"),
+        ("# states in MOON_PA\n" + KM, "line 1: MOON_PA is a rotating"),
+        ("# PEF\n" + KM, "line 1: PEF is a rotating"),
+        ("Probe:  Fixed Position & Velocity\n" + KM, "line 1: Fixed is a rotating"),
+        (gmat("pos", craft="itrf").lower() + "\n" + SPACED, "itrf is a rotating"),
+        (gmat("sigma").lower() + "\n" + SPACED, "no column is named x"),
+        ("# units: Mm, Mm/s\n" + KM, "line 1: .*size of 'megametres'.*--units"),
+        ("# units: km, knots\n" + KM, "line 1: .*size of 'knots'"),
+        ("# units: km, km/week\n" + KM, "line 1: .*size of 'km/week'"),
+        ("# units: 10^6 km\n" + KM, "line 1: .*size of '10.6 km'"),
+        ("# positions in Earth radii\n" + KM, "line 1: .*size of 'radii'"),
+        ("# converted from km to m\n" + METRES, "line 1: it mentions m"),
+        ("# note: meters, not km\n" + METRES, "line 1: it mentions m"),
+        (f"units,{HEADER}m,{METRES},{METRES}", "line 3: some rows have the units 'm'"),
+        (HEADER + METRES.strip() + ",,units: m\n", "line 2: .*other units"),
+        ("# semi axis,ec,tilt,node,peri,anom\n" + KM, "line 1: no column is named x"),
+        (HEADER + KM + "Statistics\n", "line 3: .*put # before it"),
         ("# units: furlongs\n" + HEADER + KM, "line 1: .*--units"),
         ("# units: Earth radii, km/s\n" + KM, "line 1: .*--units"),
         ("# Mars approach in metres\n" + KM, "line 1: it mentions m.*--units"),
@@ -192,6 +230,18 @@ def test_what_pandas_writes(run):
             assert_rows(elements(run, content), ELEMENTS, 2)
 
 
+def test_an_index_with_no_heading_above_it(run):
+    dates = pd.date_range("2029-01-09", periods=2, freq="min", tz="UTC")
+    for names in (None, AXES):
+        table = pd.DataFrame([STATE] * 2, dates, names)
+        for content in (table.to_string(), table.to_csv(sep="\t", index_label=False)):
+            assert_rows(elements(run, content), ELEMENTS, 2)
+    assert_rows(elements(run, pd.DataFrame([STATE], [7], AXES).to_string()), ELEMENTS)
+    timed = pd.DataFrame([STATE], pd.Index([60], name="t")).to_csv()
+    assert named_rows(elements(run, timed, "--carry"))[0]["t"] == "60"
+    assert "only numbers the columns" in elements(run, "1,2,3,4,5,6\n" + KM).err
+
+
 def test_a_report_may_repeat_its_header(run):
     assert_rows(elements(run, f"{gmat('EarthICRF')}\n{SPACED}" * 3), ELEMENTS, 3)
     report_ = STK.format("ICRF Position Velocity")
@@ -205,6 +255,7 @@ def test_a_report_may_repeat_its_header(run):
         "S.SMA S.ECC S.INC S.RAAN S.AOP S.TA",
         "Semi-major Axis (km)    Eccentricity    Inclination (deg)    RAAN (deg)    Arg of Perigee (deg)    True Anomaly (deg)",
         "# angles in degrees\na e i Omega omega nu",
+        "a [km]  e [1]  i [deg]  RAAN [deg]  w [deg]  f [deg]",
     ],
     ids=short,
 )
@@ -218,6 +269,7 @@ def test_angles_in_degrees_need_no_option(header, run):
 def test_angles_with_no_unit(run):
     row = joined(IN_DEGREES)
     assert_rows(states(run, f"JDTDB,A,EC,IN,OM,W,TA\n2462145.5,{row}"), STATE)
+    assert_refused(states(run, f"a,e,i,raan,argp,M\n{row}"), "mean anomaly will not")
     assert "give --degrees" in states(run, row).err
     assert "give --degrees" not in states(run, joined(ELEMENTS)).err
 
@@ -316,6 +368,7 @@ def test_a_first_column_of_times(run):
     for table in (
         np.c_[t * 50, flat + np.c_[np.zeros((3, 5)), [1, 5, 2]]],
         [[0, *STATE]],
+        np.c_[t * 50, flat],
     ):
         assert_refused(
             run("\n".join(map(joined, table)), *line),
@@ -340,8 +393,21 @@ def test_the_frame_of_a_covariance_in_a_table(run):
         f"covariance frame,{header}\nrsw_inertial,{row(local)}",
         f"# COV_REF_FRAME = RTN\n{header}\n{row(local)}",
         f"# state in J2000, covariance in RIC\n{header}\n{row(local)}",
+        f"cov_basis,{header}\nRTN,{row(local)}",
+        f"# RTN covariance\n{header}\n{row(local)}",
+        f"COV_REF_FRAME,RTN\n{header}\n{row(local)}",
+        f"# covariance of the J2000 state in RTN\n{header}\n{row(local)}",
+        f"# covariance rotated from RTN to J2000\n{header}\n{row(inertial)}",
+        f"# units: km, km/s; covariance in m^2\n{header}\n{row(inertial * 1e6)}",
+        f"units,cov_units,{header}\nkm,m,{row(inertial * 1e6)}",
     ):
         assert assert_flyby(run, content)["smaa"] == pytest.approx(smaa, 1e-6)
+    for remark, words in (
+        ("# covariance: radial, in-track, cross-track", "radial cannot be rotated"),
+        ("# covariance in km^2, m^2/s^2", "line 1: .*both km and m"),
+    ):
+        content = f"{remark}\n{header}\n{row(local)}"
+        assert_refused(run(content, "bplane", "FILE", *EARTH), words)
     done = run(f"cov_frame,{header}\nMINE,{row(local)}", "bplane", "FILE", *EARTH)
     assert_refused(done, "line 2: COV_REF_FRAME MINE cannot be rotated")
 

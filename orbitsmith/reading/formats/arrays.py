@@ -149,4 +149,5 @@ def _meaning(
                 vocabulary.read, positions.names_by_position(source, request, sample, 0)
             )
         )
-    return Meaning(source, request, headings, Remarks(), 0)
+    first_row = [_as_text(column[0]) for column in columns]
+    return Meaning(source, request, headings, Remarks(), 0, first_row)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from itertools import chain, groupby
 
@@ -27,7 +28,7 @@ def read(source: Source, request: Request) -> Iterator[Record]:
     for number, group in groupby(stream, message_number):
         message = iter(group)
         first = next(message)
-        kind = first.key[6:-5] if number else "OPM"
+        kind = first.key[6:-5] if number else _kind_without_version(source)
         if kind in ("OPM", "OEM") and (number or not is_xml):
             reader = opm.read if kind == "OPM" else oem.read
             has_states = True
@@ -40,3 +41,11 @@ def read(source: Source, request: Request) -> Iterator[Record]:
             f"a CCSDS {' and '.join(others)}" if others else "XML, but no CCSDS message"
         )
         raise source.error(f"it is {found}; an OPM or an OEM is needed")
+
+
+def _kind_without_version(source: Source) -> str:
+    """Only an OPM has the state under keywords."""
+    start = source.start[:200_000].upper()
+    return (
+        "OEM" if "META_START" in start and not re.search(r"X_DOT\s*=", start) else "OPM"
+    )

@@ -7,9 +7,12 @@ from itertools import takewhile
 from typing import Any
 
 from ..records import Record, Request
+from ..tables.headings import Vocabulary
 from ..tables.remarks import Remarks
 from ..tables.rows import Table
 from ..text import LONGEST_LINE, Source
+
+_VECTORS = ("r", "v", "pos", "vel", "position", "velocity", "state")
 
 
 def is_table(source: Source) -> bool:
@@ -35,6 +38,21 @@ def read(source: Source, request: Request) -> Iterator[Record]:
     for key, value in _facts(header.get("meta")):
         line = next((n for n, text in lines[:200] if value[:20] in text[:200]), 1)
         remarks.read(line, f"{key}: {value}")
+    vocabulary = Vocabulary(request.known)
+    found = [h.column for h in vocabulary.read_all(list(units)) if h.column]
+    has_enough = request.options.columns or request.usable(found)
+    for column in columns:
+        name, said = column["name"], column.get("description")
+        line = next((n for n, text in lines[:200] if f"name: {name}" in text[:200]), 1)
+        if "subtype" in column and name.lower() in _VECTORS and not has_enough:
+            raise source.error(
+                f"the column {name!r} holds a vector in each cell; save a column for each component",
+                line,
+            )
+        if isinstance(said, str) and vocabulary.read(name).column:
+            described = Remarks()
+            described.read(line, said)
+            remarks.frames += described.frames
     return Table(source, request, remarks, units, lines[-1][0]).records()
 
 
@@ -77,4 +95,8 @@ def _facts(meta: Any) -> Iterator[tuple[str, str]]:
                 if isinstance(value, dict)
                 else ((key, item) for item in value)
             )
-            queue += [(k, v, is_serialised or k.startswith("__")) for k, v in items]
+            # Astropy's keywords are written as {frame: {value: ICRF}}.
+            queue += [
+                (key if k == "value" else k, v, is_serialised or k.startswith("__"))
+                for k, v in items
+            ]

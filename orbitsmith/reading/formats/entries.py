@@ -11,12 +11,16 @@ from ..text import LONGEST_LINE, Source
 
 #: The key of the entry that ends a state vector in XML.
 STATE_STOP: Final = "/STATEVECTOR"
+#: In place of a block, for what stands in XML but is no element.
+AN_ATTRIBUTE: Final = "an attribute"
+LOOSE_TEXT: Final = "loose text"
 _KEYED = re.compile(r"([A-Za-z][\w.-]{0,99})\s*=\s*(.*)")
 _MARKER = re.compile(r"[A-Za-z]+_(START|STOP)", re.I)
 _MARKERS = {"METADATA": "META", "COVARIANCEMATRIX": "COVARIANCE"}
 _MESSAGES = "OPM OEM OMM OCM TDM CDM APM AEM ACM RDM".split()
 _FRAMEWORK = ("NDM", "HEADER", "BODY", "SEGMENT", "DATA", "STATEVECTOR", *_MARKERS)
 _UNUSED_BLOCKS = {
+    "KEPLERIANELEMENTS",
     "SPACECRAFTPARAMETERS",
     "MANEUVERPARAMETERS",
     "USERDEFINEDPARAMETERS",
@@ -50,8 +54,8 @@ def is_xml(source: Source) -> bool:
 def is_kvn(source: Source) -> bool:
     return bool(
         re.search(
-            r"^[ \t]*(CCSDS_\w{1,9}_VERS|X_DOT)[ \t]*=",
-            source.start[:20_000],
+            r"^[^\S\n]*+((CCSDS_\w{1,9}_VERS|X_DOT)[^\S\n]*+=|META_START\s)",
+            source.start[:200_000],
             re.I | re.M,
         )
     )
@@ -108,13 +112,20 @@ class _Elements:
             raise self._source.error(
                 f"the XML is more than {_DEEPEST} elements deep", self.line
             )
+        self._keep_loose_text()
         unit = ""
         for attribute, value in attributes.items():
             word = attribute.rpartition(":")[2].upper()
             if word in ("UNITS", "UNIT"):
                 unit = value
-            elif "FRAME" in word:
-                self.entries.append(Entry(self.line, word, value, block="AN ATTRIBUTE"))
+            elif "FRAME" in word or ("FRAME" in key and word in ("VALUE", "NAME")):
+                owner = word if "FRAME" in word else key
+                self.entries.append(Entry(self.line, owner, value, block=AN_ATTRIBUTE))
+        if key in _FRAMEWORK and unit and not unit.lower().startswith("km"):
+            raise self._source.error(
+                f"{name} is in {unit[:20]!r}, but the standard's units are km and s; convert it",
+                self.line,
+            )
         if key in _MESSAGES:
             self.entries.append(Entry(self.line, f"CCSDS_{key}_VERS"))
         elif key in _MARKERS:
@@ -123,6 +134,14 @@ class _Elements:
             Entry(self.line, key, "", unit, self._open[-1].key if self._open else "XML")
         )
         self._text, self._length, self._is_leaf = [], 0, True
+
+    def _keep_loose_text(self) -> None:
+        """Among a covariance's elements, it may be the frame's name without its tags."""
+        text = "".join(self._text).strip()
+        if text and self._open and self._open[-1].key == "COVARIANCEMATRIX":
+            self.entries.append(
+                Entry(self.line, "COV_REF_FRAME", text, block=LOOSE_TEXT)
+            )
 
     def _characters(self, text: str) -> None:
         self._length += len(text)
@@ -133,6 +152,7 @@ class _Elements:
         self._text.append(text)
 
     def _end(self, _: str) -> None:
+        self._keep_loose_text()
         entry, value = self._open.pop(), "".join(self._text).strip()
         if entry.key in _MARKERS:
             self.entries.append(Entry(self.line, f"{_MARKERS[entry.key]}_STOP"))

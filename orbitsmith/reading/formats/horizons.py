@@ -15,8 +15,8 @@ from .fields import Gatherer, refuse_columns
 
 LARGEST_JSON = 200_000_000
 _SETTING = re.compile(
-    r"(target body name|center body name|center-site name|keplerian gm|output units"
-    r"|output type|reference frame|coordinate systm) *: *([^{]*)",
+    r"(target body name|center body name|center-site name|keplerian gm|system gm|output units"
+    r"|output type|reference frame|coordinate systm)\s*:\s*([^{]*)",
     re.I,
 )
 _UNITS = {
@@ -36,7 +36,8 @@ def is_table(source: Source) -> bool:
     start = source.start[:200_000]
     return bool(
         re.search(
-            r'(?mi)^[ \t"]*(\$\$SOE|Target body name *:|API SOURCE: NASA/JPL)', start
+            r'(?mi)^[ \t"]*(\$\$SOE|Target body name[ \t]*:|API SOURCE: NASA/JPL|\d+\.\d+ = A\.D\. )',
+            start,
         )
     )
 
@@ -127,7 +128,8 @@ def read(source: Source, request: Request) -> Iterator[Record]:
             header.add(number, line)
     if not has_table:
         raise source.error(
-            "Horizons gave no table, for there is no $$SOE; its text says why"
+            "there is no $$SOE: either Horizons gave no table, and its text says why, or"
+            " this is only a part of its output; use the whole"
         )
 
 
@@ -239,7 +241,9 @@ def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
     )
     frame = frames.frame_named(name, header.line("reference frame")) if name else None
     # Even the body's equator of date does not turn with the body.
-    if frame and re.search(r"(?i)ICRF|J2000|B1950|ecliptic|equator", name):
+    if frame and re.search(r"(?i)fixed|(?<!non-)rotating", name):
+        frame = replace(frame, motion=Motion.BODY_FIXED)
+    elif frame and re.search(r"(?i)ICRF|J2000|B1950|ecliptic|equator", name):
         frame = replace(frame, motion=Motion.INERTIAL)
     if (site := header["center-site name"]).upper() not in (
         "",
@@ -258,7 +262,8 @@ def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
             f"these are {kind}, which are not where the body is at the epoch; ask Horizons for geometric ones"
         )
     mu: float | DataError | None = None
-    if text := header["keplerian gm"]:
+    gm_key = "system gm" if header["system gm"] else "keplerian gm"
+    if text := header[gm_key]:
         digits, _, unit_text = text.partition(" ")
         value, unit = numerals.strict(digits), units.concrete(unit_text)
         if value is not None and unit and unit.dimension == units.MU.dimension:
@@ -266,7 +271,7 @@ def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
         else:
             mu = source.error(
                 f"the GM {text[:40]!r} cannot be read; give --mu",
-                header.line("keplerian gm"),
+                header.line(gm_key),
             )
     centre = frames.centre_named(header["center body name"].partition(" (")[0])
     scale = julian[2:].strip().upper()

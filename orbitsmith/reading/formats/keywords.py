@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Final
 
-from .. import frames, numerals
+from .. import frames, numerals, units
 from ..frames import Frame, Motion
 from ..records import COVARIANCE_KEYS, STATE_KEYS, Covariance, Segment, from_triangle
 from ..text import DataError, Source
-from .entries import Entry
+from .entries import AN_ATTRIBUTE, LOOSE_TEXT, Entry
 from .fields import not_a_number
 
 STATE_UNITS: Final = {key: "km/s" if "DOT" in key else "km" for key in STATE_KEYS}
@@ -35,7 +34,18 @@ _UNUSED = set("""
     SEMI_MAJOR_AXIS ECCENTRICITY INCLINATION RA_OF_ASC_NODE ARG_OF_PERICENTER TRUE_ANOMALY
     MEAN_ANOMALY MASS SOLAR_RAD_AREA SOLAR_RAD_COEFF DRAG_AREA DRAG_COEFF
     """.split())
-_STANDARD_UNIT = re.compile(r"km((\*\*|\^)?\d)?(/s((\*\*|\^)?\d)?)?")
+
+
+def _is_unused(key: str) -> bool:
+    return key in _UNUSED or key.startswith(("MAN_", "USER_DEFINED"))
+
+
+def _is_standard(key: str, text: str) -> bool:
+    """Writers often slip in the powers of a covariance's units, which changes no number."""
+    unit = units.concrete(text.replace(" ", "")) or units.concrete(text)
+    if key in STATE_UNITS:
+        return str(unit) == STATE_UNITS[key]
+    return unit is not None and {*unit.words.values()} <= {"km", "s"}
 
 
 class Keywords:
@@ -52,22 +62,30 @@ class Keywords:
         key = entry.key
         if key in _USED:
             self._add_used(entry)
+        elif not key and _is_unused("".join(entry.value.upper().split()[:1])):
+            self._source.note(
+                f"line {entry.line} is not KEYWORD = VALUE, and is not used"
+            )
         elif not key:
             raise self._source.error(
                 f"{entry.value[:60]!r} is not KEYWORD = VALUE; make it a COMMENT",
                 entry.line,
             )
-        elif not (
-            key in _UNUSED
-            or key.startswith(("MAN_", "USER_DEFINED"))
-            or (entry.is_in_unused_block and "COV" not in key)
+        elif entry.block == "COVARIANCEMATRIX" and key.endswith("FRAME"):
+            cause = f"{key[:60]} stands in a covariance; is it COV_REF_FRAME?"
+            self._fault("COV_REF_FRAME", cause, entry)
+        elif not _is_unused(key) and (
+            not entry.is_in_unused_block or "COV" in key or key == "MU"
         ):
             self._add_unknown(entry)
 
     def _add_used(self, entry: Entry) -> None:
         key, home = entry.key, _USED[entry.key]
         first = self.entries.setdefault(key, entry)
-        if entry.block and home and entry.block != home.upper():
+        if entry.block in (AN_ATTRIBUTE, LOOSE_TEXT):
+            cause = f"{key} stands outside its tags, as {entry.block}; write <{key}>{entry.value[:40]}</{key}>"
+            self._fault(key, cause, entry)
+        elif entry.block and home and entry.block != home.upper():
             culprit = "COV_REF_FRAME" if entry.block == "COVARIANCEMATRIX" else key
             self._fault(
                 culprit, f"{key} stands outside a {home} element; move it there", entry
@@ -130,11 +148,10 @@ class Keywords:
         entry = self.entries[key]
         if (value := numerals.strict(text)) is None:
             raise self._source.error(not_a_number(key, text), entry.line)
-        if entry.unit and not _STANDARD_UNIT.fullmatch(
-            entry.unit.replace(" ", "").lower()
-        ):
+        if entry.unit and not _is_standard(key, entry.unit):
             raise self._source.error(
-                f"{key} is in [{entry.unit[:20]}], but the standard's units are km and s; convert it",
+                f"{key} is in [{entry.unit[:20]}], but the standard's units are km and s;"
+                f" give it in {STATE_UNITS.get(key, 'them')}",
                 entry.line,
             )
         return value

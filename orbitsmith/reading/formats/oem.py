@@ -50,6 +50,9 @@ def read(
                 entry.line, [state.text("EPOCH"), *state.state(entry.line), *rest]
             )
             state = Keywords(source)
+        elif entry.key in ("DATA_START", "DATA_STOP"):
+            # Some writers mark the states as other CCSDS messages do.
+            continue
         elif entry.block == "STATEVECTOR":
             state.add(entry)
         else:

@@ -15,6 +15,9 @@ from ..text import DataError, Line, Source
 from .fields import Gatherer, not_a_number, refuse_columns
 
 _TABLES = {"ephemeristimepos": 3, "ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
+#: Old versions name the frame in the table's keyword.
+_OLD_TABLE = re.compile(r"ephemeris(eci|ecf)(timepos(?:vel(?:acc)?)?)")
+_OLD_FRAMES = {"eci": "Inertial", "ecf": "Fixed"}
 _COLUMNS = "x y z vx vy vz x_ddot y_ddot z_ddot".split()
 _OTHER_TABLES = ("covariancetimepos", "covariancetimeposvel", "stateerrortransition")
 _USED = """centralbody coordinatesystem distanceunit scenarioepoch timeformat timescale
@@ -75,6 +78,9 @@ class _Ephemeris:
                 continue
             if key == "begin" and rest:
                 key = rest[0]
+            if old := _OLD_TABLE.fullmatch(key):
+                key = "ephemeris" + old[2]
+                self._imply_frame(_OLD_FRAMES[old[1]], number, words[-1])
             if key in _TABLES:
                 self._begin(_TABLES[key], number)
             elif key == "covariancetimepos":
@@ -106,6 +112,14 @@ class _Ephemeris:
         elif not _UNUSED.fullmatch(key):
             raise source.error(
                 f"{name} is not a keyword of an STK ephemeris; correct it, or put # before it",
+                line,
+            )
+
+    def _imply_frame(self, frame: str, line: int, table: str) -> None:
+        _, name = self._settings.setdefault("coordinatesystem", (line, frame))
+        if frames.motion_of(name) is not frames.motion_of(frame):
+            raise self._source.error(
+                f"{table} is not in the CoordinateSystem {name[:40]}; make them agree",
                 line,
             )
 

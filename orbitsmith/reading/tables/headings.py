@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .. import frames, units
-from ..frames import Motion
 from ..records import Column
 
 _LONGEST = 200
@@ -47,7 +46,7 @@ _FARTHER_ALIASES = {
         for of in ("", "of")
         for end in ("gee", "apsis", "center", "centre", "helion")
     ),
-    "nu": "trueanom",
+    "nu": "trueanom f theta θ",
 }
 _BY_CASE = {"Omega": "raan", "Ω": "raan", "omega": "argp", "ω": "argp"}
 _IDLE_WORDS = {"in", "sat", "sc", "satellite", "spacecraft", "component", "frame"}
@@ -58,7 +57,14 @@ _GMAT_UNITS = {
     **dict.fromkeys(("INC", "RAAN", "AOP", "TA"), "deg"),
     "ECC": "",
 }
-_BRACKETS = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_BRACKETS = re.compile(r"[\[({<]([^\[\](){}<>]*)[\])}>]")
+_COUNTED = r"(r|v|pos|vel|position|velocity)[_\[]?(\d)\]?(.*)"
+#: Before a dot, these make x something other than a position.
+_NOT_A_STATE = re.compile(r"(?i)sigma|std|err(or)?|rel(ative)?|delta|diff|resid(ual)?")
+_WORD_BREAK = re.compile(r"[\s_/,:]+|(?<=[a-z])(?=EC[IE])|(?<=[A-Za-z])-(?=[A-Za-z])")
+_CAMEL_UNIT = re.compile(
+    r"(?<=[a-zXYZ])(?=Km|Mps|Met[er]|Deg|Rad$)|(?<=Km)(?=S|Per)|(?<=Per)(?=S)"
+)
 _TIMES = re.compile(
     r"(t|et|ephemeristime)|(calendar|julian|start)?(date|time|epoch|utc|tdb|tai|m?jd|elapsed)\w*"
     r"|\w*(gregorian|modjulian)"
@@ -87,10 +93,6 @@ def is_time(text: str) -> bool:
     return bool(_TIMES.fullmatch(name)) and not name.endswith(
         ("system", "scale", "unit", "units", "step")
     )
-
-
-def _is_frame(word: str) -> bool:
-    return frames.motion_of(word) is not Motion.UNKNOWN
 
 
 class Vocabulary:
@@ -123,9 +125,7 @@ class Vocabulary:
 
     def _counted_from_zero(self, cells: Sequence[str]) -> list[Heading]:
         # r0, r1, r2 are what r1, r2, r3 are elsewhere.
-        counted = [
-            re.fullmatch(r"(r|v|pos|vel)[_\[]?(\d)\]?(.*)", c[:40], re.I) for c in cells
-        ]
+        counted = [re.fullmatch(_COUNTED, c[:60], re.I) for c in cells]
         if not any(m and m[2] == "0" and not self.read(m[0]).column for m in counted):
             return [self.read(cell) for cell in cells]
         return [
@@ -164,6 +164,8 @@ class Vocabulary:
     def _dotted(self, parts: list[str], found: Heading) -> Heading:
         *owners, name = parts
         place = owners[-1]
+        if _NOT_A_STATE.fullmatch(place):
+            return found
         if elapsed := re.fullmatch(r"elapsed(secs|days|minutes)", name, re.I):
             name, found = "elapsed", replace(found, usual_unit=elapsed[1])
         centre = frames.centre_in(place) if owners[1:] else ""
@@ -175,11 +177,13 @@ class Vocabulary:
             and not is_body
             and name.upper() not in ("SMA", "ECC", "TA")
         )
-        if _is_frame(place) or (
+        if frames.is_known(place) or (
             is_foreign
             and key(place) not in ("position", "velocity", "pos", "vel", "state")
         ):
             found = replace(found, frame=place)
+        elif not centre and (outer := [o for o in owners if frames.is_known(o)]):
+            found = replace(found, frame=outer[-1])
         usual = _GMAT_UNITS[name.upper()] if is_gmat else ""
         # Position.X may be from any program, but Sat.INC is not.
         if usual == "deg" or (usual and (centre or found.frame)):
@@ -197,12 +201,12 @@ class Vocabulary:
 
     def _worded(self, name: str, found: Heading) -> Heading:
         """Such as x_eci_m, ECEF X, or vx in km/s."""
-        words = re.split(r"[\s_/,]+|(?<=[a-z])(?=EC[IE])", name)
+        words = _WORD_BREAK.split(_CAMEL_UNIT.sub("_", name))
         if len(words) > 12:
             return found
         rest = []
         for word in words:
-            if _is_frame(word) and not found.frame:
+            if frames.is_known(word) and not found.frame:
                 found = replace(
                     found, frame=word, centre=frames.centre_in(word), is_plain=False
                 )
@@ -232,13 +236,16 @@ def _without_brackets(name: str, found: Heading) -> tuple[str, Heading]:
 
     def take(match: re.Match[str]) -> str:
         nonlocal found
-        if match[1].strip().isdigit():
+        # The 1 of "e [1]" says that it has no unit.
+        if match[1].strip().isdigit() and not re.fullmatch(
+            r"(?i)ecc\w* ?.1.|e .1.", name
+        ):
             return match[0]
         rest = []
         for word in re.split(r"[,; ]+", match[1].strip()):
-            if _is_frame(word):
+            if frames.is_known(word):
                 found = replace(found, frame=word, centre=frames.centre_in(word))
-            elif word != "in":
+            elif word != "in" and match[1].strip() != "1":
                 rest.append(word)
         found = replace(found, unit=" ".join([found.unit, *rest]).strip(" -"))
         return " "

@@ -14,7 +14,7 @@ from ..epochs import is_date
 from ..records import ELEMENTS, STATE, Column, Request
 from ..text import Line, Source
 from . import cells, positions
-from .headings import Heading, Vocabulary
+from .headings import Heading, Vocabulary, is_time
 from .naming import lacking, renamed, renames
 
 _TOP_LINES = 500
@@ -22,6 +22,7 @@ _TOP_LINES = 500
 _PROSE = re.compile(
     r"(?i)the|of|and|for|with|from|to|by|on|is|are|run|states?|table|data|[-+\d.]+|.*[.:,;=]"
 )
+_OPEN_CELL = re.compile(r'(?:^|[,;\t])"[^"]*+$')
 # Gaps go first, or a name of two words could make up for a date of two.
 _HEADING_SEPARATORS = (*cells.DELIMITERS, cells.GAPS, cells.SPACES)
 
@@ -43,6 +44,18 @@ def _without_unit(name: str) -> str:
     return re.sub(r" ?[\[(]\D[^\[(]{0,40}[\])]$", "", name)
 
 
+def _with_whole_cells(lines: list[Line]) -> list[Line]:
+    """A spreadsheet saves a heading of two lines, such as a name over its unit, in quotes."""
+    odd = [k for k, (_, text) in enumerate(lines) if text.count('"') % 2]
+    for start, end in reversed(list(zip(odd[::2], odd[1::2], strict=False))):
+        parts = [text for _, text in lines[start : end + 1]]
+        if _OPEN_CELL.search(parts[0]) and not any(
+            cells.is_comment(part) or cells.as_data(part, 2) for part in parts
+        ):
+            lines[start : end + 1] = [(lines[start][0], " ".join(parts))]
+    return lines
+
+
 class Survey:
     """Columns are matched by name, and only if the table has no names, by position."""
 
@@ -55,7 +68,7 @@ class Survey:
             for line in source.top()
             if line[0] > after and not cells.is_blank(line[1])
         )
-        self._top = list(islice(filled, _TOP_LINES))
+        self._top = _with_whole_cells(list(islice(filled, _TOP_LINES)))
 
     def layout(self) -> Layout:
         option = self._request.options.columns
@@ -94,22 +107,31 @@ class Survey:
             )
             if first is None:
                 raise self._source.error("there is no row of numbers below the header")
-            if self._has_row_numbers(first[0], separator, len(names)):
+            if self._has_row_numbers(text, first[0], separator, len(names)):
                 headings, names = [Heading(""), *headings], ["", *names]
             if fitting := self._separator_below(text, separator, len(names), first[1]):
                 remarks = [x for x in self._top if x[0] < first[0] and x not in header]
                 return Layout(fitting, headings, number, first[0], header, remarks)
         return None
 
-    def _has_row_numbers(self, start: int, separator: str, width: int) -> bool:
-        """Whether the rows are counted in a column with no heading, as by pandas and R."""
-        separator = separator if separator in cells.DELIMITERS else cells.SPACES
+    def _has_row_numbers(
+        self, header: str, start: int, separator: str, width: int
+    ) -> bool:
+        """Whether a column with no heading counts or dates the rows, as pandas' and R's do."""
+        separator = separator if separator in cells.DELIMITERS else cells.AROUND_DATES
         rows = [
             cells.split(text, separator)
             for n, text in self._top
             if start <= n < start + 5
         ]
         counts = [row[0] for row in rows if len(row) == width + 1]
+        if counts and all(map(is_date, counts)):
+            return True
+        # In a printed table, there is only space above it.
+        row = next(text for n, text in self._top if n == start)
+        label = re.match(r" *\d+ ", row)
+        if counts and label and header.startswith(" " * label.end()):
+            return all(count.isdigit() for count in counts)
         return len(rows) > 1 and any(
             counts == [str(k + first) for k in range(len(rows))] for first in (0, 1)
         )
@@ -187,10 +209,14 @@ class Survey:
     def _without_names(self, index: int, separator: str, first: list[str]) -> Layout:
         """Line `index` is the first of numbers, and no line above it names what is needed."""
         top = self._top
-        is_indexed = False
+        is_indexed, index_name = False, ""
         if self._is_numbering(index, first, separator):
             index += 1
-            is_indexed = len(cells.split(top[index][1], separator)) == len(first) + 1
+            index_name = first[0] if first[0] != "0" else ""
+            separator, _ = cells.as_data(top[index][1], self._needed) or (separator, [])
+            is_indexed = bool(is_time(index_name)) or (
+                len(cells.split(top[index][1], separator)) == len(first) + 1
+            )
             first = cells.split(top[index][1], separator)
         width, above = len(first), top[:index]
         header: list[Line] = []
@@ -213,22 +239,24 @@ class Survey:
                 break
         if is_indexed:
             names = ["", *map(str, range(width - 1))]
-            header.append(above.pop())
+            header = header or [above.pop()]
         line = header[0][0] if header else top[index][0]
         headings = self._read(names, line, must=True)
         if not self._request.options.columns:
             self._refuse_other_names(headings, line, above)
-            headings = self._by_position(headings, index, separator)
+            headings = self._by_position(headings, index, separator, index_name)
         if unit_row:
             headings = self._with_units(headings, unit_row, header[-1][0])
         return Layout(separator, headings, line, top[index][0], header, above)
 
     def _is_numbering(self, index: int, row: list[str], separator: str) -> bool:
         """Whether it is the header that pandas writes for columns with no names."""
-        counted = row[1:] if row[0] in ("", "Unnamed: 0") else row
+        has_index = row[0] in ("", "Unnamed: 0") or is_time(row[0])
+        counted = row[1:] if has_index else row
         below = [text for _, text in self._top[index + 1 : index + 2]]
         counts = list(range(len(counted)))
-        if not below or [numerals.strict(cell) for cell in counted] != counts:
+        values = [numerals.strict(cell) for cell in counted]
+        if not below or values not in (counts, [k + 1 for k in counts]):
             return False
         is_whole = all(
             c.lstrip("-").isdigit() for c in cells.split(below[0], separator)
@@ -257,7 +285,14 @@ class Survey:
             elif each in cells.DELIMITERS and (
                 is_spaced or width == 1 or cells.is_comment(text)
             ):
-                is_sentence = any(" " in _without_unit(name) for name in names[:1])
+                is_sentence = " " in _without_unit(names[0]) and (
+                    width < 4
+                    or any(
+                        _PROSE.fullmatch(word) or word[0].isdigit()
+                        for word in _without_unit(names[0]).split()
+                    )
+                    or any(len(_without_unit(name).split()) > 3 for name in names)
+                )
             else:
                 is_sentence = False
             if not is_sentence:
@@ -305,7 +340,7 @@ class Survey:
                 raise lacking(source, request, known, number)
 
     def _by_position(
-        self, headings: Sequence[Heading], index: int, separator: str
+        self, headings: Sequence[Heading], index: int, separator: str, index_name: str
     ) -> list[Heading]:
         rows = [
             cells.split(text, separator)
@@ -315,7 +350,7 @@ class Survey:
         rows = [row for row in rows if len(row) == len(headings)]
         # pandas' index and a column of dates can be nothing else.
         has_index = headings[0].text in ("", "Unnamed: 0") and bool(headings[-1].text)
-        lead = ["index"] * has_index
+        lead = [index_name if is_time(index_name) else "index"] * has_index
         lead += ["epoch"] * is_date(rows[0][len(lead)])
         mark = numerals.decimal_mark(cell for row in rows for cell in row)[0] or "."
         sample = np.array(

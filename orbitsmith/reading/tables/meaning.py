@@ -11,7 +11,7 @@ from itertools import groupby
 from .. import frames, numerals, statements, units
 from ..conversion import KM_AND_S
 from ..frames import Frame, Motion
-from ..records import Record, Request, Segment
+from ..records import Column, Record, Request, Segment
 from ..text import Source
 from .bulk import Parsed
 from .headings import Heading, is_time, key
@@ -21,14 +21,40 @@ from .remarks import CENTRE_KEY, FRAME_KEY, Remarks
 #: Columns whose cells describe their row.
 _DESCRIBING = {
     "covariance frame": re.compile(r"\w*cov\w*(fra?me?|ref|axes|sys|system)\w*"),
-    "frame": re.compile(FRAME_KEY),
+    "frame": re.compile(rf"({FRAME_KEY})(name)?"),
     "centre": re.compile(CENTRE_KEY),
     "units": re.compile(
         r"(length|dist|distance|pos|position|vel|velocity|speed|angle)units?|units"
     ),
-    # It may be a piece of equipment.
-    "unit": re.compile("unit"),
 }
+#: These may be about something else, so the first cell must be a frame or a unit too.
+_PERHAPS_DESCRIBING = (
+    ("covariance units", r"cov\w*(units?|uom)", statements.is_unit_or_system),
+    ("covariance frame", r"\w*cov\w*|(p|c|sigma|unc\w*)frame", frames.is_known),
+    (
+        "frame",
+        r"(pos|position|ref|reference|coord|coordinate)?(frame\w*|sys|system|axes|basis)"
+        r"|crs|cs|coords?|coordinates|ref|reference",
+        frames.is_known,
+    ),
+    (
+        "units",
+        r"(v?[xyz]|[rv]|state)?(units?|uom)(system)?",
+        statements.is_unit_or_system,
+    ),
+)
+
+
+def _role(heading: str, first_cell: str) -> str:
+    """What a column says of its row, if anything."""
+    name = key(heading)
+    sure = (role for role, pattern in _DESCRIBING.items() if pattern.fullmatch(name))
+    likely = (
+        role
+        for role, pattern, fits in _PERHAPS_DESCRIBING
+        if re.fullmatch(pattern, name) and fits(first_cell)
+    )
+    return next(likely, "") or next(sure, "")
 
 
 class Meaning:
@@ -39,6 +65,7 @@ class Meaning:
         headings: Sequence[Heading],
         remarks: Remarks,
         line: int,
+        first_row: Sequence[str],
     ) -> None:
         self._source, self._request, self._remarks, self._line = (
             source,
@@ -56,8 +83,7 @@ class Meaning:
         self.describing = {
             k: role
             for k in unused
-            for role, pattern in _DESCRIBING.items()
-            if pattern.fullmatch(key(headings[k].text))
+            if (role := _role(headings[k].text, "".join(first_row[k : k + 1])))
         }
         names = _distinct(headings)
         times = {k for k, heading in enumerate(headings) if is_time(heading.text)}
@@ -104,6 +130,7 @@ class Meaning:
         if description not in self._segments:
             if len(self._segments) > 1000:
                 self._segments.clear()
+            self._check_units_are_filled(description, line)
             remarks = deepcopy(self._remarks)
             for role, text in zip(self.describing.values(), description, strict=True):
                 # A column of numbers called `frame` counts pictures.
@@ -115,48 +142,59 @@ class Meaning:
                     remarks.centres.setdefault(frames.centre_named(text).title(), line)
                 elif role == "covariance frame":
                     remarks.covariance_frame = text or remarks.covariance_frame
-                elif role == "unit" and units.concrete(text):
-                    remarks.read(line, f"units: {text}")
-                elif (
-                    role in ("frame", "units") and text and not numerals.is_number(text)
-                ):
+                elif role != "centre" and text and not numerals.is_number(text):
                     remarks.read(line, f"{role}: {text}")
             self._segments[description] = self._segment(remarks)
         return self._segments[description]
+
+    def _check_units_are_filled(self, description: tuple[str, ...], line: int) -> None:
+        """An empty cell may mean the unit above, or none."""
+        first = next(iter(self._segments), description)
+        roles = self.describing.values()
+        for role, above, text in zip(roles, first, description, strict=True):
+            is_plain = (above or text).lower().startswith("km")
+            if role.endswith("units") and bool(above) != bool(text) and not is_plain:
+                raise self._source.error(
+                    f"some rows have the {role} {(above or text)[:40]!r}, and others none;"
+                    " fill in each, or write a comment such as # units: m, m/s",
+                    line,
+                )
 
     def check_later(self, segment: Segment, line: int, text: str) -> None:
         """A remark among the rows must not say anything new of them."""
         later = Remarks()
         later.read(line, text)
-        is_new = later.covariance_frame not in ("", segment.covariance_frame)
-        for column, text_above in segment.units.items():
-            if model := units.parse(column.unit):
-                above = units.concrete(text_above) or model.with_words(KM_AND_S)
-                said = later.units.by_dimension.get(model.dimension, above)
-                is_new |= said != above and not later.units.guess
-        motion = segment.frame.motion if segment.frame else self._request.motion
-        is_new |= any(
-            frame.motion is not motion
-            and self._request.motion
-            and not (frame.is_hearsay and self._request.options.motion)
-            for frame in later.frames
-        )
-        is_new |= bool(segment.centre) and any(
-            c != segment.centre for c in later.centres
-        )
-        if is_new:
+        if later.differ_from(segment, self._request):
             raise self._source.error(
                 f"{text.strip()[:60]!r} gives other units, another frame or another centre than"
                 " the rows above have; move it to the top, or split the file here",
                 line,
             )
 
+    def _covariance_units(self, remarks: Remarks) -> dict[Column, str]:
+        """For its entries that have no unit of their own, if a remark gives it one."""
+        lengths, found = remarks.covariance_lengths, {}
+        for column, heading in self._used.items() if lengths else ():
+            model = units.parse(column.unit)
+            if heading.unit or not model or model.dimension.length != 2:
+                continue
+            if len(lengths) > 1:
+                raise self._source.error(
+                    f"the covariance is said to be in both {' and '.join(lengths)};"
+                    " give each of its columns a unit",
+                    max(lengths.values()),
+                )
+            found[column] = str(model.with_words(KM_AND_S | {"length": min(lengths)}))
+        return found
+
     def _segment(self, remarks: Remarks) -> Segment:
         source, line, used = self._source, self._line, self._used
         own = {column: heading.unit for column, heading in used.items()}
         settled = statements.settle(source, own, remarks.units, self._option, line)
+        of_covariance = self._covariance_units(remarks)
         found = {
-            column: unit or used[column].usual_unit for column, unit in settled.items()
+            column: of_covariance.get(column) or unit or used[column].usual_unit
+            for column, unit in settled.items()
         }
         headed = [
             frames.frame_named(h.frame, line)

@@ -11,6 +11,8 @@ from ..records import ELEMENTS, STATE, Column, Request
 from ..text import DataError, Source
 from .headings import Heading, Vocabulary
 
+_MEAN_ANOMALY = re.compile(r"(?i:mean.?anom)|(^|\.)(M|MA|ma)(\b|_)")
+
 
 def listing(names: Iterable[str], most: int = 14) -> str:
     shown = [name[:60] for name in names]
@@ -104,6 +106,10 @@ def lacking(
     usual = {h.column for h in Vocabulary([*STATE, *ELEMENTS]).read_all(texts)}
     if usual.issuperset(ELEMENTS) and "x" in missing:
         advice = "these are orbital elements, which coe_to_cartesian takes"
+    elif missing == ["nu"] and any(map(_MEAN_ANOMALY.search, texts)):
+        advice = (
+            "nu is the true anomaly, and the mean anomaly will not do; write that too"
+        )
     elif usual.issuperset(STATE) and not {column.label for column in STATE} & {
         c.label for c in request.required
     }:

@@ -108,6 +108,10 @@ def _starts_with_a_clock(sample: Array, clock: int, has_state: bool) -> bool:
         rises, own = np.diff(sample[:, 0]) > 0, np.diff(sample[:, clock])
         if _is_even(sample[:, 0]) and not _is_even(sample[:, clock], -np.inf):
             return True
+        # On the equator the last column is a vz of nought, which is even too.
+        is_flat = has_state and not sample[:, [3, 6]].any()
+        if is_flat and _is_even(sample[:, 0]) and not _is_even(sample[:, 1], -np.inf):
+            return True
         if (
             len(rises) > 6
             and rises.all()

@@ -43,7 +43,9 @@ class Table:
             )
             source.note(f"{place} taken for a title")
         headings = [self._declared(heading, units) for heading in layout.headings]
-        self._meaning = Meaning(source, request, headings, remarks, layout.line)
+        first = next(text for n, text in source.top() if n == layout.first_row)
+        row = cells.split(first, layout.separator)
+        self._meaning = Meaning(source, request, headings, remarks, layout.line, row)
         self._width = len(headings)
         self._header = {"".join(text.split()) for _, text in layout.header}
         #: None until a cell shows it.
@@ -94,6 +96,11 @@ class Table:
         lines, rows = [], []
         for number, text in chunk.lines():
             row = cells.split_row(text, separator, width)
+            # A spreadsheet's notes stand beside the table, past an empty column.
+            if len(row) > width and not row[width] and not cells.is_comment(text):
+                self._later.append((number, "\t".join(filter(None, row[width:]))))
+                if not any(row := row[:width]):
+                    continue
             if cells.is_comment(text) or (len(row) != width and is_report_title(text)):
                 self._later.append((number, text))
             elif not cells.is_blank(text) and "".join(text.split()) not in self._header:
@@ -128,8 +135,11 @@ class Table:
 
     def _numbers(self, line: int, row: list[str], decimal: str) -> list[float]:
         if len(row) != self._width:
+            is_text = not numerals.is_number("".join(row[-1:]))
             raise self._source.error(
-                f"it has {len(row)} columns, where the table has {self._width}", line
+                f"it has {len(row)} columns, where the table has {self._width}"
+                + "; if it is a remark, put # before it" * is_text,
+                line,
             )
         values = []
         for column, place in self._meaning.places.items():

@@ -115,6 +115,7 @@ def test_a_damaged_kernel_fails(seed, packages, tmp_path):
     assert done.returncode and "FAILED" in done.stdout
 
 
+@pytest.mark.campaign
 def test_the_same_models_give_the_same_bytes(packages, tmp_path):
     environment = os.environ | {"PYTHONHASHSEED": "5"}
     command(

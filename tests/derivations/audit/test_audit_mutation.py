@@ -136,6 +136,7 @@ def test_one_mutant_at_a_time(name, monkeypatch):
         assert flagged(name, [key], monkeypatch) == {key: "wrong"}, mutants(name)[key]
 
 
+@pytest.mark.campaign
 @pytest.mark.parametrize("name", PAPERS)
 def test_a_mutant_of_every_equation_that_holds(name, monkeypatch):
     for batch in range(BATCHES):

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Final
@@ -26,6 +27,7 @@ from .building import Subject, scheduled
 from .cases import choose_cases
 from .evidence import envelope_text, gather
 from .precision import Precision
+from .processes import results_of
 from .proof.library import LIBM_ULPS
 
 TEMPLATES: Final = Path(__file__).parent / "templates"
@@ -43,6 +45,16 @@ class Options:
     prefix: str
 
 
+@dataclass(frozen=True)
+class _Kernel:
+    """One model's part of a package."""
+
+    texts: dict[str, str]
+    code: portable_c.Code
+    section: report.Section
+    warnings: list[str]
+
+
 def clean_prefix(prefix: str) -> str | None:
     """The prefix without a final underscore, or None if C or C++ would not take it."""
     match = re.fullmatch(r"([A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)*)_?", prefix)
@@ -54,45 +66,24 @@ def export(
     folder: Path,
     options: Options,
     progress: Callable[[str], None],
+    processes: int = 1,
 ) -> list[str]:
     """Write the package, and return warnings about what its self-test cannot reach."""
     analyses = analyse_all(models, options.precision.epsilon)
     earlier = _earlier_files(folder)
     dialect = options.precision.dialect(options.prefix)
-    texts: dict[str, str] = {}
-    sections, warnings = [], []
-    codes: dict[str, tuple[str, portable_c.Code]] = {}
-    for model, (stem, analysis) in zip(models, analyses.items(), strict=True):
-        progress(f"exporting {model.name}")
-        subject = _build(model, analysis, options.precision)
-        interface, plans = subject.interface, subject.plans
-        header = naming.header_name(stem)
-        code = portable_c.render(
-            interface, plans, dialect, header, envelope_text(model)
-        )
-        codes[stem] = model.name, code
-        suite = choose_cases(model, interface, plans, options.precision)
-        if not any(case.errors for case in suite.cases):
-            accuracy_note = worst_errors.worst_of(interface, suite.plain_dropped)
-            problem = (
-                "at every point tried it is further from mpmath than the self-test allows"
-                f" ({accuracy_note}), so it loses too many digits as a {dialect.real}; rewrite it, or give"
-                " better points"
-                if suite.plain_dropped
-                else "no arguments were found that are inside its domain; give some"
-            )
-            raise ModelError(f"model {model.name!r}: {problem} with model.example")
-        prefixed = portable_c.prefixed_header(interface, dialect)
-        texts[f"include/{header}"], texts[f"src/{stem}.c"] = code.header, code.source
-        texts[f"include/{prefixed}"] = layout.fill(
-            TEMPLATES / "prefixed.h.j2", header=header
-        )
-        texts[f"test/{stem}_cases.c"] = selftest.render_cases(interface, suite, dialect)
-        evidence = gather(subject, suite.unreached_branches)
-        sections.append(
-            report.section(interface, plans, code, suite, evidence, dialect)
-        )
-        warnings += report.warnings(interface, sections[-1])
+    jobs = [
+        partial(_kernel, model, stem, analysis, options)
+        for model, (stem, analysis) in zip(models, analyses.items(), strict=True)
+    ]
+    kernels = results_of(
+        jobs, processes, lambda k: progress(f"exporting {models[k].name}")
+    )
+    texts = {path: text for kernel in kernels for path, text in kernel.texts.items()}
+    codes = {
+        stem: (model.name, kernel.code)
+        for model, stem, kernel in zip(models, analyses, kernels, strict=True)
+    }
     naming.check_names(codes)
 
     values = {
@@ -100,7 +91,7 @@ def export(
         "dialect": dialect,
         "tolerance": options.precision.tolerance,
         "tolerance_literal": dialect.literal(options.precision.tolerance),
-        "sections": sections,
+        "sections": [kernel.section for kernel in kernels],
         "libm_ulps": LIBM_ULPS,
         "generator": _generator(),
     }
@@ -135,7 +126,38 @@ def export(
     for parent in {(folder / path).parent for path in earlier - files.keys()}:
         if not any(parent.iterdir()):
             parent.rmdir()
-    return warnings
+    return [warning for kernel in kernels for warning in kernel.warnings]
+
+
+def _kernel(
+    model: ModelRecord, stem: str, analysis: Analysis, options: Options
+) -> _Kernel:
+    dialect = options.precision.dialect(options.prefix)
+    subject = _build(model, analysis, options.precision)
+    interface, plans = subject.interface, subject.plans
+    header = naming.header_name(stem)
+    code = portable_c.render(interface, plans, dialect, header, envelope_text(model))
+    suite = choose_cases(model, interface, plans, options.precision)
+    if not any(case.errors for case in suite.cases):
+        accuracy_note = worst_errors.worst_of(interface, suite.plain_dropped)
+        problem = (
+            "at every point tried it is further from mpmath than the self-test allows"
+            f" ({accuracy_note}), so it loses too many digits as a {dialect.real}; rewrite it, or give"
+            " better points"
+            if suite.plain_dropped
+            else "no arguments were found that are inside its domain; give some"
+        )
+        raise ModelError(f"model {model.name!r}: {problem} with model.example")
+    prefixed = portable_c.prefixed_header(interface, dialect)
+    texts = {
+        f"include/{header}": code.header,
+        f"include/{prefixed}": layout.fill(TEMPLATES / "prefixed.h.j2", header=header),
+        f"src/{stem}.c": code.source,
+        f"test/{stem}_cases.c": selftest.render_cases(interface, suite, dialect),
+    }
+    evidence = gather(subject, suite.unreached_branches)
+    section = report.section(interface, plans, code, suite, evidence, dialect)
+    return _Kernel(texts, code, section, report.warnings(interface, section))
 
 
 def _generator() -> dict[str, str]:

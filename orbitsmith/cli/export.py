@@ -25,6 +25,7 @@ def export(
     """Write a flight package: C99 kernels, a self-test, build files and a report."""
     from ..codegen.flight import package
     from ..codegen.flight.precision import DOUBLE, SINGLE
+    from ..kernel.native.cores import allowed_threads
     from ..reports.envelopes import records_of
 
     if (clean := package.clean_prefix(prefix)) is None:
@@ -36,7 +37,7 @@ def export(
     records = records_of(chosen_models(kernels), ranges)
     options = package.Options(SINGLE if float32 else DOUBLE, clean)
     with announcing("export") as announce:
-        warnings = package.export(records, out, options, progress=announce)
+        warnings = package.export(records, out, options, announce, allowed_threads())
     for warning in warnings:
         say(f"warning: {warning}")
     say(f"Exported to {out}. Run its self-test with: make -C {out} test")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis, analyse
 from ..interface.ports import Interface
-from ..optimise.rescale import rescaled
+from ..optimise.rescale import Dimension, leaf_dimensions, rescaled
 from ..schedule.plan import Schedule
 from .precision import SINGLE, Precision
 
@@ -30,6 +31,11 @@ class Subject:
     precision: Precision
     #: The function of each order.
     plans: tuple[Schedule, ...]
+
+    @cached_property
+    def dimensions(self) -> list[Dimension]:
+        """Of each entry of the arguments, as the equations imply."""
+        return leaf_dimensions(self.written)
 
 
 def subject_of(model: ModelRecord, precision: Precision) -> Subject:

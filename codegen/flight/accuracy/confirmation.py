@@ -11,7 +11,9 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from ....derivations.language.constructs.jacobians import Jacobian
 from ....derivations.reference.evaluation import Truth, evaluate
+from ...schedule.cost import work
 from ..circuits.running import Array
 from ..simulation import simulate
 from .measures import Measure
@@ -37,6 +39,11 @@ class Confirmer:
         self._measure, self._subject = measure, measure.subject
         #: How often the model has been evaluated.
         self.runs = 0
+        inner = [s for s in self._subject.model.steps if isinstance(s, Jacobian)]
+        #: About the operations of one run, where a derivative is by differences.
+        self.cost = work(self._subject.plans[0].block) * (
+            1 + max((len(step.wrt) for step in inner), default=0) // 2
+        )
 
     def at(self, point: Array, index: int) -> Confirmed | None:
         """For the row `measure.rows[index]`. None if the point says nothing about it."""

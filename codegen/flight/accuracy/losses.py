@@ -82,7 +82,7 @@ class _Search:
         self._observed.start(homes[-3 * width :], points[-3 * width :], 2.0**-8)
         self._observed.run(rounds // 16, _progress)
         self._confirmer = Confirmer(measure)
-        self._allowance = _CONFIRMING // work(subject.plans[0].block)
+        self._allowance = _CONFIRMING // self._confirmer.cost
 
     def _refuse(self) -> None:
         model = self._subject.model

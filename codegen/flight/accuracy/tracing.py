@@ -30,7 +30,7 @@ _STEEPEST = 1e150
 class Trace(HastyRun):
     moves: int
     rng: np.random.Generator
-    #: The last turn of each routine that has run.
+    #: The last turn of each of its own routines that has run.
     turns: dict[str, Trace]
 
     @classmethod
@@ -64,7 +64,7 @@ class Trace(HastyRun):
         turn = self.turns[body.circuit.name] = Trace(
             body.circuit, self.precision, self.zero
         )
-        turn.moves, turn.rng, turn.turns = self.moves, self.rng, self.turns
+        turn.moves, turn.rng, turn.turns = self.moves, self.rng, {}
         return turn
 
     def constant(self, value: float, dtype: Any = None) -> Array:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....derivations.language.records import ModelRecord
-from ...optimise.rescale import leaf_dimensions
 from ..building import Subject
 from ..precision import Precision
 from .running import Array
@@ -91,7 +90,7 @@ def kinds_of(subject: Subject) -> tuple[list[list[int]], Array]:
     The equations' dimensions tell; pure numbers go by their argument and its units.
     """
     labels = [(p.name, unit) for p in subject.interface.arguments for unit in p.units]
-    dimensions, kinds = leaf_dimensions(subject.written), dict[object, list[int]]()
+    dimensions, kinds = subject.dimensions, dict[object, list[int]]()
     for k, (label, dimension) in enumerate(zip(labels, dimensions, strict=True)):
         kinds.setdefault(frozenset(dimension.items()) or label, []).append(k)
     return [*kinds.values()], np.array([not dimension for dimension in dimensions])

@@ -10,6 +10,8 @@ from .ranges import NOTHING, Range, meet, spanning
 from .state import Fact, State
 
 _MOST_NAMED, _MOST_TRIED = 24, 8
+#: Later doubts mostly follow from the first few, so only those have ranges tried.
+_MOST_SEARCHES = 24
 
 
 class Remedies:
@@ -21,6 +23,7 @@ class Remedies:
     ) -> None:
         self._circuit, self._state, self._is_impossible = circuit, state, is_impossible
         self._causes: dict[int, int] = {}
+        self._searches = 0
 
     def cause(self, node: int) -> int:
         """The division by next to nothing that has made its operand huge; or itself."""
@@ -38,7 +41,9 @@ class Remedies:
         """The nearest for which a plain range rules the failure out; or else one near."""
         state, names = self._state, self._circuit.names
         named = [n for n in nearest_named(self._circuit, node) if n in state.ranges]
-        for step in named[:_MOST_TRIED] if failure and state.budget.left > 0 else ():
+        self._searches += 1
+        may_try = failure and state.budget.left > 0 and self._searches <= _MOST_SEARCHES
+        for step in named[:_MOST_TRIED] if may_try else ():
             parts = _plain_parts(state(step))
             if any(self._is_impossible([(step, part), *failure]) for part in parts):
                 return names[step]

@@ -30,11 +30,8 @@ class Witnesses:
         self._circuit, self._region, self._doubts = circuit, region, doubts
         self._width = min(max(_WORK // size, 32), 1024)
         self._rounds = min(max(400_000 // size, 2), _ROUNDS)
-        self._goals = (
-            [key for key in doubts if not key[0] and key[1] in set(circuit.nodes)][:48]
-            if doubts
-            else []
-        )
+        nodes = set(circuit.nodes)
+        self._goals = [key for key in doubts if not key[0] and key[1] in nodes][:48]
         self.found: dict[Key, tuple[str, Array]] = {}
         #: Whether any point has been in the envelope and passed the model's checks.
         self.has_good_point = False

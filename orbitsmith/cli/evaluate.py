@@ -68,6 +68,7 @@ def evaluate(
     from .csv_output import row_writer, write_header
     from .tabulation import Evaluation
 
+    _keep_freed_memory()
     chosen = load(folder or BUILT_IN_FOLDER)[kernel]
     fixed = dict(map(_setting, settings or ())) | ({} if mu is None else {"mu": [mu]})
     options = settled(units, columns, sheet, inertial, body_fixed)
@@ -100,6 +101,15 @@ def evaluate(
         say(f"note: {note}")
     for warning in job.warnings():
         say(f"warning: {warning}")
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each block's buffers back to the system, and fault them in again.
+
+    It keeps twice the largest block that was ever freed, of up to 32 MiB: see
+    M_MMAP_THRESHOLD in mallopt(3). This one is never touched, so it costs nothing.
+    """
+    bytes(30 * 2**20)
 
 
 def _setting(text: str) -> tuple[str, list[float]]:

@@ -6,6 +6,7 @@ import re
 import pytest
 from forms import command
 from machine import ROOT
+from pacing import one_in
 
 EXAMPLE = ROOT / "examples" / "audit_derivation.py"
 
@@ -43,12 +44,15 @@ def test_an_uncorrected_fault_exits_1_with_its_counterexample(tmp_path):
 
 @pytest.mark.parametrize(
     ("args", "message"),
-    [
-        (["plane"], "neither a Python file nor one of bplane, coe"),
-        (["mine.py"], "paper 'tracking', equation 2: cannot read"),
-        (["mine.py", "--html", "mine.py"], "over the Python file"),
-        (["coe", "--html", "no/page.html"], "there is no folder no"),
-    ],
+    one_in(
+        2,
+        [
+            (["plane"], "neither a Python file nor one of bplane, coe"),
+            (["mine.py"], "paper 'tracking', equation 2: cannot read"),
+            (["mine.py", "--html", "mine.py"], "over the Python file"),
+            (["coe", "--html", "no/page.html"], "there is no folder no"),
+        ],
+    ),
 )
 def test_bad_input_gets_one_message(tmp_path, args, message):
     source = EXAMPLE.read_text().replace("dot(rho_hat, v_vec)", "dot(rho_hat, v_vec")

@@ -12,7 +12,7 @@ from machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh)\n(.*?)```", re.S)
-SLOW = {"audit.md", "evidence.md", "flight.md"}
+SLOW = {"README.md", "audit.md", "evidence.md", "flight.md", "latex.md"}
 
 
 @pytest.mark.parametrize(

@@ -133,6 +133,7 @@ def diagonal(tmp_path_factory):
     return generated(model, tmp_path_factory.mktemp("diagonal"))
 
 
+@pytest.mark.campaign
 def test_a_large_diagonal_jacobian(diagonal, backend):
     v = np.random.default_rng(0).uniform(1, 2, (11, 1000))
     v[4, 0] = -1
@@ -148,6 +149,7 @@ def test_a_large_diagonal_jacobian(diagonal, backend):
     assert np.isnan(dense[1]).all()
 
 
+@pytest.mark.campaign
 def test_the_code_follows_the_nonzeros(diagonal):
     assert max(path.stat().st_size for path in diagonal.folder.glob("*/*.*")) < 1e6
     assert_array_equal(diagonal.sparsity, np.eye(1000, dtype=bool))

@@ -13,6 +13,7 @@ import sympy as sp
 from forms import STRICT_C, command, generated
 from machine import ROOT
 from numpy.testing import assert_allclose
+from pacing import one_in
 from stages import evaluate, export
 
 from orbitsmith import Model, ModelError, kernels, models
@@ -305,14 +306,17 @@ def test_a_folder_is_ours_or_is_left_alone(tmp_path):
 
 @pytest.mark.parametrize(
     ("args", "words"),
-    [
-        (["cartesian_to_ceo"], "did you mean cartesian_to_coe"),
-        (["missing.py"], "cannot read missing.py"),
-        *(
-            (["impact_radius", "--prefix", bad], "the prefix")
-            for bad in ("9a", "a-b", "_a", "", "a;b")
-        ),
-    ],
+    one_in(
+        4,
+        [
+            (["cartesian_to_ceo"], "did you mean cartesian_to_coe"),
+            (["missing.py"], "cannot read missing.py"),
+            *(
+                (["impact_radius", "--prefix", bad], "the prefix")
+                for bad in ("9a", "a-b", "_a", "", "a;b")
+            ),
+        ],
+    ),
 )
 def test_bad_input(args, words, tmp_path):
     done = command("export", *args, "--out", tmp_path / "out")

@@ -48,6 +48,7 @@ def test_the_job_of_a_killed_process_is_done_here():
     assert results_of([job, int], 2, int) == ["done", 0]
 
 
+@pytest.mark.campaign
 def test_a_package_is_the_same_from_two_processes(tmp_path, monkeypatch):
     model = Model("f")
     x = model.input("x")

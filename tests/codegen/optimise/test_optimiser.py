@@ -32,6 +32,7 @@ def test_what_is_shared_folded_and_left_out():
     assert model.compile().sparsity[-1].tolist() == [True, True, False]
 
 
+@pytest.mark.campaign
 def test_fewer_operations_than_casadi():
     """Its counts, with `cse` and in its better mode, in the lower of two measured versions."""
     casadi = {

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from forms import STRICT_C, command
 from machine import ROOT
+from pacing import one_in
 from published import CASES
 from stages import regenerate
 
@@ -111,28 +112,31 @@ def test_bytes_do_not_depend_on_the_hash_seed_or_the_company(tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [
-        ("import no_such_module", "models.py:1: ModuleNotFoundError"),
-        ("x = (", "models.py:1: '(' was never closed"),
-        ("raise SystemExit(0)", "models.py:1: SystemExit"),
-        ("x = 1", "defines no Model"),
-        (MODELS + "third = Model('third')", "model 'third': it has no outputs"),
-        (
-            MODELS + "first.define('s', sp.Symbol('q'))",
-            "models.py:11: model 'first', step 's': the symbol 'q'",
-        ),
-        (MODELS + "y = 1 if x[0] > 0 else 2", "Piecewise"),
-        (
-            MODELS + "y = x * x",
-            "models.py:11: while writing model 'second': ShapeError",
-        ),
-        (MODELS + "import math; math.sin(x[0])", "use SymPy's functions"),
-        (MODELS + "third = first.select('y', name='First')", "would both generate"),
-        (
-            MODELS + "third = first.select('y', name='first_jacobian')",
-            "would both generate",
-        ),
-    ],
+    one_in(
+        5,
+        [
+            ("import no_such_module", "models.py:1: ModuleNotFoundError"),
+            ("x = (", "models.py:1: '(' was never closed"),
+            ("raise SystemExit(0)", "models.py:1: SystemExit"),
+            ("x = 1", "defines no Model"),
+            (MODELS + "third = Model('third')", "model 'third': it has no outputs"),
+            (
+                MODELS + "first.define('s', sp.Symbol('q'))",
+                "models.py:11: model 'first', step 's': the symbol 'q'",
+            ),
+            (MODELS + "y = 1 if x[0] > 0 else 2", "Piecewise"),
+            (
+                MODELS + "y = x * x",
+                "models.py:11: while writing model 'second': ShapeError",
+            ),
+            (MODELS + "import math; math.sin(x[0])", "use SymPy's functions"),
+            (MODELS + "third = first.select('y', name='First')", "would both generate"),
+            (
+                MODELS + "third = first.select('y', name='first_jacobian')",
+                "would both generate",
+            ),
+        ],
+    ),
 )
 def test_a_bad_file_gets_one_message_and_nothing_is_written(text, words, tmp_path):
     (tmp_path / "models.py").write_text(text.replace('print("a script may print")', ""))

@@ -10,6 +10,7 @@ import oracle
 import pytest
 from forms import FORMS, run
 from numpy import pi
+from pacing import one_in
 
 from orbitsmith import kernels
 
@@ -158,7 +159,7 @@ def check_flyby(state, mu, pole):
             check(inverse_of(name), getattr(kernels, name)(state, mu, pole), mu, pole)
 
 
-@pytest.mark.parametrize("case", HYPERBOLAS)
+@pytest.mark.parametrize("case", one_in(3, HYPERBOLAS))
 def test_flybys(case):
     elements, mu = HYPERBOLAS[case]
     check_flyby(state_of(elements, mu), mu, POLE)

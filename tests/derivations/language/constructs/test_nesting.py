@@ -14,6 +14,7 @@ from forms import FORMS, STRICT_C, generated, run
 from hypothesis import strategies as st
 from nestings import CONSTRUCTS, POINTS, model_of, truth
 from numpy.testing import assert_allclose
+from pacing import one_in
 from stages import evaluate, export
 
 from orbitsmith.codegen.flight.package import Options
@@ -42,7 +43,7 @@ def check(names, count=3, order=2):
         assert_allclose(np.array(part, dtype=float), wanted[0], 1e-14, 1e-16)
 
 
-@pytest.mark.parametrize("name", CONSTRUCTS)
+@pytest.mark.parametrize("name", one_in(2, CONSTRUCTS))
 def test_alone(name):
     check((name,))
 

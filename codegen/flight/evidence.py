@@ -62,14 +62,15 @@ def gather(subject: Subject, unreached: Collection[Branch]) -> Evidence:
     if rest := sum(1 + more for _, more in kinds[_MOST_ROWS:]):
         safety.append(f"And {rest:,} more, which orbitsmith prove --json lists.")
     try:
-        losses = find_losses(subject, circuits)
+        survey = find_losses(subject, circuits)
+        losses = survey.losses
         worst = max(loss.digits for loss in losses)
         accuracy = [
             f"Up to {worst:.1f} digits are lost.",
-            *wording.accuracy_notes(model, precision, losses),
+            *wording.accuracy_notes(model, precision, survey),
         ]
     except ModelError as error:
-        # The self-test's own search may have found a domain that this one has not.
+        # The self-test may have its cases outside the envelope, and the export stands.
         losses, worst, accuracy = [], 0.0, [f"Not measured: {error}."]
     ranked = sorted(losses, key=lambda loss: -loss.digits)
     accuracy += [_described(x) for x in ranked[:_MOST_ROWS] if x.digits > DIGITS]

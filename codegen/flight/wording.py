@@ -8,7 +8,7 @@ from typing import Any
 
 from ...derivations.language.envelope import described
 from ...derivations.language.records import ModelRecord
-from .accuracy.losses import Loss
+from .accuracy.losses import Loss, Survey
 from .circuits.regions import AROUND, unbounded_arguments
 from .precision import Precision
 from .proof.verdicts import OPEN, PROVED, REFUTED, Proof, Verdict
@@ -27,19 +27,20 @@ def envelope_lines(model: ModelRecord) -> tuple[list[str], list[str]]:
 
 
 def accuracy_notes(
-    model: ModelRecord, precision: Precision, losses: Sequence[Loss]
+    model: ModelRecord, precision: Precision, survey: Survey
 ) -> list[str]:
     notes = []
     if names := unbounded_arguments(model, precision):
-        where = (
-            f"around the model's examples, to {AROUND} times their size"
-            if model.examples
-            else f"to {AROUND} times any default, or else to ±{AROUND}, as there is no example"
-        )
+        if survey.start_was_found:
+            where = f"around arguments that it found inside the domain, to {AROUND} times their size"
+        elif model.examples:
+            where = f"around the model's examples, to {AROUND} times their size"
+        else:
+            where = f"to {AROUND} times any default, or else to ±{AROUND}, as there is no example"
         notes.append(
             f"No envelope bounds {_listed(names)}, so the search went {where}."
         )
-    if count := sum(loss.true is None for loss in losses):
+    if count := sum(loss.true is None for loss in survey.losses):
         notes.append(
             f"{count:,} of the figures are estimates, which mpmath has not confirmed."
         )

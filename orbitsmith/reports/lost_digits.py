@@ -83,9 +83,9 @@ def accuracy(
     for record in records_of(model, assume):
         with Task(f"searching {record.name}"):
             subject = subject_of(record, precision)
-            losses = find_losses(subject, circuits_of(subject))
-        worst, lines = max(loss.digits for loss in losses), list[str]()
-        for own in headlines(losses, digits):
+            survey = find_losses(subject, circuits_of(subject))
+        worst, lines = max(loss.digits for loss in survey.losses), list[str]()
+        for own in headlines(survey.losses, digits):
             by_order = sorted(own, key=lambda loss: loss.order)
             orders = {
                 ORDER_NAMES[x.order]: _finding(record.name, x, digits, {})
@@ -100,7 +100,7 @@ def accuracy(
             record,
             precision,
             outcome,
-            accuracy_notes(record, precision, losses),
+            accuracy_notes(record, precision, survey),
             lines,
         )
     return report

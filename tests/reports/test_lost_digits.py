@@ -120,6 +120,17 @@ def test_with_no_envelope_it_works_around_the_examples():
     assert 1e4 < report.findings[0].arguments["x"] <= 1e5
 
 
+def test_a_narrow_domain_far_from_one_needs_no_example():
+    model = Model("f")
+    height = model.define("height", model.input("r") - 6378)
+    model.require((height > 150) & (height < 1000), "outside the table")
+    model.output("y", sp.sqrt(height**2 + 1e-9) - height)
+    report = accuracy(model)
+    assert "found inside the domain" in report.notes[0]
+    (found,) = report.findings
+    assert found.digits_lost > 7 and 6528 < found.arguments["r"] < 7378
+
+
 def test_a_loss_inside_a_loop_or_a_called_model():
     inner = of_x(lambda x: sp.cosh(x) - 1)
     model = Model("outer")
@@ -178,6 +189,10 @@ def test_the_catalogue(name):
         (
             lambda: accuracy(of_x(sp.log, -2, -1)),
             "no arguments were found in its envelope",
+        ),
+        (
+            lambda: accuracy(of_x(sp.sin, 1e40, 1e50), float32=True),
+            "no number in the range of 'x' fits a float",
         ),
     ],
 )

@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from ....derivations.graph.errors import Line, ModelError
 from ...schedule.cost import work
 from ..building import Subject
+from ..candidates import search
 from ..circuits.climbing import Climb
 from ..circuits.records import Circuit
-from ..circuits.regions import by_argument, region_of
+from ..circuits.regions import by_argument, region_of, unbounded_arguments
 from ..circuits.running import Array
 from .advice import advice_for
 from .blame import amplifier
@@ -46,8 +47,37 @@ class Loss:
     advice: str
 
 
-def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
+class Survey(NamedTuple):
+    losses: list[Loss]
+    #: The examples were no way into the domain, and one had to be found.
+    start_was_found: bool
+
+
+class _NoStartError(ModelError):
+    """The search never came inside the model's domain."""
+
+
+def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> Survey:
     """A row of derivatives that is all zero, or exists nowhere, has none."""
+    try:
+        return Survey(_in_each_order(subject, circuits), False)
+    except _NoStartError:
+        if not (starts := _inside_the_domain(subject)):
+            raise
+    model = replace(subject.model, examples=starts)
+    return Survey(_in_each_order(replace(subject, model=model), circuits), True)
+
+
+def _inside_the_domain(subject: Subject) -> tuple[tuple[float, ...], ...]:
+    """The self-test's search is not held to a region, and steers into narrow domains."""
+    if not unbounded_arguments(subject.model, subject.precision):
+        return ()
+    found = search(subject.interface, subject.plans[:1], (), subject.precision)
+    plainest = found.meeting.get(("status", 0), [])[:1]
+    return tuple(tuple(found.points[k]) for k in plainest)
+
+
+def _in_each_order(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
     found = []
     with np.errstate(all="ignore"):
         for order, circuit in enumerate(circuits):
@@ -87,9 +117,9 @@ class _Search:
     def _refuse(self) -> None:
         model = self._subject.model
         if not self._measure.order:
-            where = "in its envelope" if model.assumptions else "at all"
-            raise ModelError(
-                f"model {model.name!r}: no arguments were found {where} that are inside"
+            where = " in its envelope" * bool(model.assumptions)
+            raise _NoStartError(
+                f"model {model.name!r}: no arguments were found{where} that are inside"
                 " its domain; give some with model.example"
             )
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....derivations.graph.errors import ModelError
 from ....derivations.language.records import ModelRecord
 from ..building import Subject
 from ..precision import Precision
@@ -26,6 +27,14 @@ def argument_ranges(model: ModelRecord, precision: Precision) -> tuple[Array, Ar
     )
     with np.errstate(over="ignore"):
         low, high = ends.T.astype(precision.dtype).astype(float)
+    labels = (label for argument in model.arguments for label in argument.labels)
+    for label, is_beyond in zip(
+        labels, (low == math.inf) | (high == -math.inf), strict=True
+    ):
+        if is_beyond:
+            raise ModelError(
+                f"model {model.name!r}: no number in the range of {label!r} fits a {precision.real}"
+            )
     return low, high
 
 

@@ -175,3 +175,17 @@ def test_rounding_is_not_blamed_on_the_compiler(cache, caplog):
     assert not caplog.records
     with pytest.raises(AssertionError):
         assert_array_equal(found, kernel(*POINTS.T, backend="numpy", errors="nan"))
+
+
+def test_rounding_is_weighed_at_two_singular_geometries(cache, caplog):
+    model = Model("twice_singular")
+    x, y = model.input("x"), model.input("y")
+    model.singular(x > 0, "x is positive", outputs="sum")
+    model.singular(y > 0, "y is positive", outputs="sum")
+    model.output("sum", x + y)
+    chaos = x
+    for k in range(40):
+        chaos = model.define(f"chaos{k}", 4 * sp.sin(chaos + y))
+    model.output("end", chaos)
+    status = model.compile().jacobian_status(*POINTS.T, backend="native")
+    assert (status == 3).all() and not caplog.records

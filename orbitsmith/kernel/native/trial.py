@@ -231,6 +231,11 @@ class _Noisy(np.ndarray[Any, Any]):
     _rng = np.random.default_rng(0)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *given: Any, **more: Any) -> Any:
+        # A noisy array among the keywords, as in `a |= b`, would bring the call back here.
+        if "out" in more:
+            more["out"] = tuple(map(np.asarray, more["out"]))
+        if "where" in more:
+            more["where"] = np.asarray(more["where"])
         return _as_noisy(getattr(ufunc, method)(*map(self._shaken, given), **more))
 
     def __array_function__(self, *call: Any) -> Any:

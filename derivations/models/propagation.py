@@ -53,7 +53,7 @@ def propagate_two_body() -> ModelBuilder:
     require(model, is_timely, Cause.PHASE_LOST)
     chi = model.solve(
         "chi",
-        lambda x: conic.at(x, is_trial=True)[0] - tau,
+        lambda x: conic.at(x)[0] - tau,
         conic.guess(model, tau),
         code=NO_ROOT,
     )
@@ -94,7 +94,7 @@ class _Conic:
             "weight", choose(sigma > 0, [large, small], sp.Matrix([small, large]))
         )
 
-    def at(self, chi: Expr, is_trial: bool = False) -> list[Expr]:
+    def at(self, chi: Expr) -> list[Expr]:
         """The time, radius and r·v at `chi`, and the universal functions U1 to U3."""
         sigma, alpha, root, step = self.sigma, self.alpha, self.root, self.model.define
         z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
@@ -113,8 +113,8 @@ class _Conic:
 
         growth = step("growth", sp.exp(angle))
         rising = step("rising", self.weights[0] * growth / 2)
-        # A trial may overflow, and the bound on the error of 1/∞ would be ∞ · 0.
-        decay = sp.exp(-angle) if is_trial else 1 / growth
+        # Not 1/growth, whose slope has a square that overflows long before the results do.
+        decay = step("decay", sp.exp(-angle))
         falling = step("falling", self.weights[1] * decay / 2)
         radial = step("radial_far", (rising - falling) / root)
         hyperbolic = [
@@ -122,8 +122,8 @@ class _Conic:
             (1 - rising - falling) / alpha,
             radial,
             u1,  # It is wanted only on an ellipse.
-            (1 - (growth + 1 / growth) / 2) / alpha,
-            (chi - (growth - 1 / growth) / (2 * root)) / alpha,
+            (1 - (growth + decay) / 2) / alpha,
+            (chi - (growth - decay) / (2 * root)) / alpha,
         ]
         return list(choose(z > -_SERIES_LIMIT, universal, sp.Matrix(hyperbolic)))
 

@@ -27,7 +27,7 @@
  *   -27 NO_ROOT_CHI: no root was found for chi
  *   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
  *
- * Model fingerprint: 3e70fa43478eb861
+ * Model fingerprint: 7d350e2e91667349
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

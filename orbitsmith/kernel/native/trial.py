@@ -234,7 +234,7 @@ class _Noisy(np.ndarray[Any, Any]):
         # A noisy array among the keywords, as in `a |= b`, would bring the call back here.
         if "out" in more:
             more["out"] = tuple(map(np.asarray, more["out"]))
-        if "where" in more:
+        if isinstance(more.get("where"), _Noisy):
             more["where"] = np.asarray(more["where"])
         return _as_noisy(getattr(ufunc, method)(*map(self._shaken, given), **more))
 

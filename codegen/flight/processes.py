@@ -20,16 +20,24 @@ def results_of(
     """As if they ran here in order. One that fails in its process does run here, so
     that its error is whole and is the first in that order."""
     # Elsewhere, the system's own libraries are not safe to use after a fork.
-    is_forked = sys.platform == "linux" and min(at_once, len(jobs)) > 1
+    if sys.platform != "linux" or min(at_once, len(jobs)) <= 1:
+        return _one_by_one(jobs, on_start)
     crew, found = _Crew(jobs, at_once, on_start), []
     try:
         for index, job in enumerate(jobs):
-            if not is_forked:
-                on_start(index)
-            sent = crew.sent_by(index) if is_forked else []
-            found += sent or [job()]
+            found += crew.sent_by(index) or [job()]
     finally:
         crew.stop()
+    return found
+
+
+def _one_by_one(
+    jobs: Sequence[Callable[[], T]], on_start: Callable[[int], None]
+) -> list[T]:
+    found = []
+    for index, job in enumerate(jobs):
+        on_start(index)
+        found.append(job())
     return found
 
 

@@ -1,17 +1,11 @@
-"""Local partials: how one node's value moves with each of its operands.
-
-A number stays the outermost factor of a slope, where the chain rule can cancel it.
-"""
+"""Local partials: how one node's value moves with each of its operands."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
-
-_LOG2_E, _LOG10_E = 1.4426950408889634, 0.4342944819032518
-_INVERSE_ROOT_PI = 0.5641895835477563
+from .elementary import derivative_rule
 
 
 @dataclass(frozen=True)
@@ -36,22 +30,10 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
     op, args = graph.ops[node], graph.args[node]
     factor = ONE
     match op:
-        case "add":
-            slopes = [ONE, ONE]
-        case "mul":
-            slopes = [args[1], args[0]]
-        case "div" if args[0] == ONE:
-            slopes = [ZERO, -graph.mul(node, node)]
-        case "div":
-            slopes, factor = [ONE, -node], graph.div(ONE, args[1])
         case "select":
             test, chosen, otherwise = args
             branches = Partial(chosen, ONE, test), Partial(otherwise, ONE, -test)
             return Linearisation(branches)
-        case "power":
-            exponent = graph.data[node]
-            lower = graph.power(args[0], exponent - 1)
-            slopes = [graph.mul(graph.const(float(exponent)), lower)]
         case "max":
             return _of_maximum(graph, args[0], args[1], side)
         case "graft":
@@ -64,19 +46,8 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             return _of_entry(graph, node)
         case "floor" | "interval" | "disorder" | "item":
             slopes = []
-        case "fmod":
-            turns = graph.div(graph.add(args[0], -node), args[1])
-            slopes = [ONE, -graph.call("floor", graph.add(turns, graph.const(0.5)))]
-        case "atan2":
-            y, x = args
-            squares = graph.add(graph.mul(y, y), graph.mul(x, x))
-            slopes, factor = [x, -y], graph.div(ONE, squares)
-        case "hypot":
-            slopes, factor = [*args], graph.div(ONE, node)
-        case "pow":
-            slopes = _of_power(graph, node)
         case _:
-            slopes = [_SLOPES[op](graph, args[0], node)]
+            slopes, factor = derivative_rule(graph, node)
     return Linearisation(tuple(map(Partial, args, slopes)), factor)
 
 
@@ -97,65 +68,3 @@ def _of_entry(graph: Graph, node: int) -> Linearisation:
     rows = enumerate(graph.args[array][column::width])
     gated = ((entry, graph.equal(index, graph.const(float(k)))) for k, entry in rows)
     return Linearisation(tuple(Partial(entry, ONE, gate) for entry, gate in gated))
-
-
-def _of_power(g: Graph, node: int) -> list[Ref]:
-    """b·a**(b - 1) is finite at a = 0, where b·a**b/a is not."""
-    a, b = g.args[node]
-    by_base = g.mul(b, g.call("pow", a, g.add(b, -ONE)))
-    by_exponent = g.mul(node, g.call("log", a))
-    # a**0 is flat in a, and 0**b is flat in b > 0: neither slope is 0·∞.
-    flat = g.both(g.equal(a, ZERO), g.less(ZERO, b))
-    return [
-        g.select(g.equal(b, ZERO), ZERO, by_base),
-        g.select(flat, ZERO, by_exponent),
-    ]
-
-
-def _over(g: Graph, bottom: Ref, number: float = 1.0) -> Ref:
-    return g.mul(g.const(number), g.div(ONE, bottom))
-
-
-def _root_of_one_plus(g: Graph, term: Ref) -> Ref:
-    return g.call("sqrt", g.add(term, ONE))
-
-
-def _of_tanh(g: Graph, x: Ref, y: Ref) -> Ref:
-    # 1 - tanh² cancels to nothing beyond 19, and 1/cosh² overflows.
-    decay = g.call("exp", g.mul(g.const(-2.0), g.call("abs", x)))
-    total = g.add(decay, ONE)
-    return g.mul(g.const(4.0), g.div(decay, g.mul(total, total)))
-
-
-def _of_erf(g: Graph, x: Ref, y: Ref) -> Ref:
-    half = g.mul(g.const(_INVERSE_ROOT_PI), g.call("exp", -g.mul(x, x)))
-    return g.mul(g.const(2.0), half)
-
-
-#: The slope of each function of one operand x, whose value is y.
-_SLOPES: dict[str, Callable[[Graph, Ref, Ref], Ref]] = {
-    "sqrt": lambda g, x, y: _over(g, y, 1 / 2),
-    "cbrt": lambda g, x, y: _over(g, g.mul(y, y), 1 / 3),
-    "exp": lambda g, x, y: y,
-    "expm1": lambda g, x, y: g.call("exp", x),
-    "log": lambda g, x, y: _over(g, x),
-    "log1p": lambda g, x, y: _over(g, g.add(x, ONE)),
-    "log2": lambda g, x, y: g.div(g.const(_LOG2_E), x),
-    "log10": lambda g, x, y: g.div(g.const(_LOG10_E), x),
-    "sin": lambda g, x, y: g.call("cos", x),
-    "cos": lambda g, x, y: -g.call("sin", x),
-    "tan": lambda g, x, y: g.add(g.mul(y, y), ONE),
-    "asin": lambda g, x, y: _over(g, _root_of_one_plus(g, -g.mul(x, x))),
-    "acos": lambda g, x, y: -_over(g, _root_of_one_plus(g, -g.mul(x, x))),
-    "atan": lambda g, x, y: _over(g, g.add(g.mul(x, x), ONE)),
-    "sinh": lambda g, x, y: g.call("cosh", x),
-    "cosh": lambda g, x, y: g.call("sinh", x),
-    "tanh": _of_tanh,
-    "asinh": lambda g, x, y: _over(g, _root_of_one_plus(g, g.mul(x, x))),
-    "acosh": lambda g, x, y: _over(
-        g, g.mul(_root_of_one_plus(g, x), g.call("sqrt", g.add(x, -ONE)))
-    ),
-    "atanh": lambda g, x, y: _over(g, g.add(ONE, -g.mul(x, x))),
-    "erf": _of_erf,
-    "erfc": lambda g, x, y: -_of_erf(g, x, y),
-}

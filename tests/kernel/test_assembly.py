@@ -15,6 +15,7 @@ from drawing import CAMPAIGN
 from machine import needs, needs_assembler
 from nestings import CONSTRUCTS, model_of
 from numpy.testing import assert_allclose, assert_array_equal
+from pacing import one_in
 from random_models import random_model
 
 from orbitsmith import Kernel, Model, SingularityWarning, kernels, models
@@ -117,8 +118,7 @@ def test_built_in_kernels(name, width):
     check_against_compiled(getattr(kernels, name), 1, near_examples(name), width)
 
 
-@pytest.mark.campaign
-@pytest.mark.parametrize("seed", range(2 * CAMPAIGN))
+@pytest.mark.parametrize("seed", one_in(3, range(2 * CAMPAIGN)))
 def test_every_operator(seed, monkeypatch):
     needs_assembler(width := (4, 8)[seed // 2 % 2])
     monkeypatch.setattr(loader, "processor_width", lambda: width)

@@ -7,6 +7,7 @@ import pytest
 from forms import FORMS, generated, run
 from numpy.testing import assert_allclose, assert_array_equal
 from oracle import mp
+from pacing import one_in
 from random_models import BINARY, UNARY, random_model
 from stages import evaluate
 
@@ -34,8 +35,7 @@ def truth(twins, point, order):
         return None
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.campaign
+@pytest.mark.parametrize("seed", one_in(5, SEEDS))
 def test_random_model(seed, tmp_path):
     order = 2 if seed % 4 == 0 else 1
     model, twins = random_model(seed, hessian=order == 2)

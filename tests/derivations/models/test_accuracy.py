@@ -5,6 +5,8 @@ that, it is what moving each argument by four units in the last place can do to 
 true answer.
 """
 
+from itertools import product
+
 import numpy as np
 import oracle
 import pytest
@@ -144,7 +146,7 @@ def inverse_of(name):
 
 
 @pytest.mark.parametrize(
-    "case", [*ELLIPSES, *(f"hyperbola {key}" for key in HYPERBOLAS)]
+    "case", one_in(3, [*ELLIPSES, *(f"hyperbola {key}" for key in HYPERBOLAS)])
 )
 def test_elements(case):
     elements, mu = ELLIPSES.get(case) or HYPERBOLAS[case.removeprefix("hyperbola ")]
@@ -159,15 +161,16 @@ def check_flyby(state, mu, pole):
             check(inverse_of(name), getattr(kernels, name)(state, mu, pole), mu, pole)
 
 
-@pytest.mark.parametrize("case", one_in(3, HYPERBOLAS))
+@pytest.mark.parametrize("case", one_in(12, HYPERBOLAS))
 def test_flybys(case):
     elements, mu = HYPERBOLAS[case]
     check_flyby(state_of(elements, mu), mu, POLE)
 
 
-@pytest.mark.parametrize("nu", [-2.04, 0.0])
-@pytest.mark.parametrize("offset", [1e-3, 1e-9])
-@pytest.mark.parametrize("pole", [(0, 0, 1), POLE])
+@pytest.mark.parametrize(
+    ("pole", "offset", "nu"),
+    one_in(7, product([(0, 0, 1), POLE], [1e-3, 1e-9], [-2.04, 0.0])),
+)
 def test_asymptote_near_the_pole(pole, offset, nu):
     ra, dec = np.arctan2(pole[1], pole[0]), np.arctan2(pole[2], np.hypot(*pole[:2]))
     elements = [5.0, ra, dec - offset, 31000.0, 0.7, nu]
@@ -242,7 +245,7 @@ ENTRIES = {
 }
 
 
-@pytest.mark.parametrize("case", ENTRIES)
+@pytest.mark.parametrize("case", one_in(4, ENTRIES))
 def test_entry(case):
     state, t, radii, spin, euler, rate, accel = ENTRIES[case]
     check("entry_interface", *ENTRIES[case])
@@ -252,15 +255,20 @@ def test_entry(case):
         check(name, state, t, spin, 0.8, accel)
 
 
-@pytest.mark.parametrize("periods", [1e-7, 0.03, -0.4, 7.3])
-@pytest.mark.parametrize("e", [0, 0.3, 0.999, 1 - 1e-9, 1 + 1e-9, 1.001, 3, 1e4])
+ECCENTRICITIES = [0, 0.3, 0.999, 1 - 1e-9, 1 + 1e-9, 1.001, 3, 1e4]
+
+
+@pytest.mark.parametrize(
+    ("e", "periods"), one_in(3, product(ECCENTRICITIES, [1e-7, 0.03, -0.4, 7.3]))
+)
 def test_propagation(e, periods):
     elements, mu = conic(e, nu=-1.2)
     check("propagate_two_body", state_of(elements, mu), periods * 6e4, mu)
 
 
-@pytest.mark.parametrize("share", [0.5, 1, 2, -1])
-@pytest.mark.parametrize("e", [1 + 1e-6, 1.4, 30])
+@pytest.mark.parametrize(
+    ("e", "share"), one_in(5, product([1 + 1e-6, 1.4, 30], [0.5, 1, 2, -1]))
+)
 def test_propagation_from_far_out(e, share):
     elements, mu = conic(e, out=-1e4)
     state = state_of(elements, mu)

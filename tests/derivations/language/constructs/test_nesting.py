@@ -62,12 +62,11 @@ def test_drawn_pairs(names, count):
     check(names, count, order=1)
 
 
-@pytest.mark.campaign
 @pytest.mark.parametrize(
-    "names", [*itertools.product(CONSTRUCTS, repeat=2)], ids=" of ".join
+    ("outer", "inner"), one_in(16, itertools.product(CONSTRUCTS, repeat=2))
 )
-def test_every_pair(names):
-    check(names, order=1)
+def test_every_pair(outer, inner):
+    check((outer, inner), order=1)
 
 
 @pytest.mark.campaign
@@ -81,11 +80,25 @@ def test_drawn_nests(names, count):
     check(tuple(names), count, order=4 - len(names))
 
 
-@pytest.mark.campaign
-@pytest.mark.parametrize("precision", [DOUBLE, SINGLE], ids=["double", "float"])
-def test_exported(precision, tmp_path):
-    models = [model_of((name,), hessian=True) for name in CONSTRUCTS]
-    models += [model_of(("iterate", "root")), model_of(("root", "jacobian", "iterate"))]
+NESTS = [(name,) for name in CONSTRUCTS]
+NESTS += [("iterate", "root"), ("root", "jacobian", "iterate")]
+#: Second derivatives of a root take the export most of a minute, so they wait.
+QUICK_EXPORTS = [(DOUBLE, "iterate", 2), (SINGLE, "lookup", 1), (DOUBLE, "root", 1)]
+EXPORTS = [(precision, (name,), order) for precision, name, order in QUICK_EXPORTS]
+EXPORTS += [
+    pytest.param(*case, marks=pytest.mark.campaign)
+    for precision, names in itertools.product([DOUBLE, SINGLE], NESTS)
+    if (case := (precision, names, 1 + (len(names) == 1))) not in EXPORTS
+]
+
+
+@pytest.mark.parametrize(
+    ("precision", "names", "order"),
+    EXPORTS,
+    ids=lambda x: " of ".join(x) if isinstance(x, tuple) else x.real,
+)
+def test_exported(precision, names, order, tmp_path):
+    models = [model_of(names, hessian=order > 1)]
     export(models, Path(tmp_path), Options(precision, "osm"), print)
     flags = " ".join([*STRICT_C, "-Wdouble-promotion"])
     line = ["make", "-s", "-C", tmp_path, "test", f"CFLAGS={flags}"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import TYPE_CHECKING, Any
+
+from . import concurrency as _concurrency
 
 if TYPE_CHECKING:
     from . import kernels, models, navigation
@@ -61,14 +62,10 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        from importlib.metadata import version
-
-        return version(__name__)
-    if name in _HOMES:
-        return getattr(importlib.import_module(_HOMES[name], __name__), name)
-    if name in __all__:
-        return importlib.import_module(f".{name}", __name__)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _concurrency.imported("importlib.metadata").version(__name__)
+    if name in __all__ and name not in _HOMES:
+        return _concurrency.imported(f".{name}", __name__)
+    return _concurrency.lazy_attribute(__name__, _HOMES, name)
 
 
 def __dir__() -> list[str]:

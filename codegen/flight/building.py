@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from ...concurrency import cached_property
 from ...derivations.graph.closures import Closure
 from ...derivations.graph.errors import ModelError
 from ...derivations.graph.program import Program

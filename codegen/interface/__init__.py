@@ -3,9 +3,16 @@
 Running a kernel reads this package, so it imports nothing of the generator's.
 """
 
-from .ports import Interface, Port, StatusCode
+from typing import TYPE_CHECKING
 
-__all__ = ["Interface", "Port", "StatusCode"]
+from ...concurrency import lazy_attribute
 
 # Pickled kernels name them here, wherever they are defined.
-Interface.__module__ = Port.__module__ = StatusCode.__module__ = __name__
+__all__ = ["Interface", "Port", "StatusCode"]
+
+if TYPE_CHECKING:
+    from .ports import Interface, Port, StatusCode
+else:
+
+    def __getattr__(name):
+        return lazy_attribute(__name__, dict.fromkeys(__all__, ".ports"), name)

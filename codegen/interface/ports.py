@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, reduce
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from ...concurrency import cached_property
 from .batches import CallSignature
 from .conversion import NumberArray
 from .labels import ArgumentPort
@@ -168,6 +169,9 @@ def _frozen(value: Any) -> Any:
         return {key: _frozen(item) for key, item in value.items()}
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
+
+# Pickled kernels name them in the package.
+Interface.__module__ = Port.__module__ = StatusCode.__module__ = __package__
 
 #: What the functions of each order are called after.
 ORDER_NAMES = ("value", "jacobian", "hessian")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import jinja2
 
+from ...concurrency import delaying_forks
 from ...derivations.graph.program import equation_note
 from ..interface.manifest import BANNER
 from ..interface.ports import Interface, Port
@@ -34,7 +35,10 @@ def _environment(folder: Path) -> jinja2.Environment:
 
 
 def fill(template: Path, /, **values: object) -> str:
-    return _environment(template.parent).get_template(template.name).render(values)
+    # Jinja's caches have locks, and it imports some of itself late.
+    with delaying_forks():
+        compiled = _environment(template.parent).get_template(template.name)
+    return compiled.render(values)
 
 
 def one_line(text: str) -> str:

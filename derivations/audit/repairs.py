@@ -7,9 +7,9 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
 from typing import Final
 
+from ...concurrency import cached_property
 from ..graph.errors import Unusable
 from . import edits, values
 from .documents import Equation

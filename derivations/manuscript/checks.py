@@ -6,8 +6,8 @@ import ast
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
+from ...concurrency import cached_property
 from ..audit import values
 from ..audit.documents import Context, Document, Equation, names_behind
 from ..audit.formula import Node, formula_of, symbols_in

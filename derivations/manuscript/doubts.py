@@ -11,8 +11,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
 
+from ...concurrency import cached_property
 from ..audit import values
 from ..audit.formula import symbols_in
 from ..audit.repairs import Repair

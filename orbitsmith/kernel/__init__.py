@@ -1,12 +1,24 @@
 """Calling and loading kernels. Nothing here imports SymPy, Jinja or a back end."""
 
-from .backends import Array
-from .calling import Kernel, unpickled
-from .supply import Sources
+from typing import TYPE_CHECKING
+
+from ..concurrency import lazy_attribute
 
 __all__ = ["Array", "Kernel", "Sources"]
 
-# Pickled kernels name these two here, wherever they are defined.
-_unpickled = unpickled
-Sources.__module__ = unpickled.__module__ = __name__
-unpickled.__qualname__ = "_unpickled"
+# Pickled kernels name the last two here, wherever they are defined.
+_HOMES = {
+    "Array": ".backends",
+    "Kernel": ".calling",
+    "Sources": ".supply",
+    "_unpickled": ".calling",
+}
+
+if TYPE_CHECKING:
+    from .backends import Array
+    from .calling import Kernel
+    from .supply import Sources
+else:
+
+    def __getattr__(name):
+        return lazy_attribute(__name__, _HOMES, name)

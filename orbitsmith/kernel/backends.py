@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from types import CodeType
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..codegen.interface.batches import run_blocks
 from ..codegen.interface.ports import ORDER_NAMES, Interface
+from ..concurrency import cached_property, delaying_forks
 from .native.building import exclusively, notice
 from .native.loader import load_code
 from .native.running import Begun, NativeCode, variation
@@ -33,8 +34,6 @@ class Backends:
         self._supply, self._order, self._example = supply, order, example
         #: Once it is loaded.
         self.native: NativeCode | None = None
-        #: What the runtime's functions need of that; see `shortcuts.plan`.
-        self.plan: list[Any] = []
         self._direct: Callable[..., Any] | None = None
         self._has_failed = False
         self._c_function: Any = None
@@ -42,6 +41,15 @@ class Backends:
     @cached_property
     def interface(self) -> Interface:
         return self._supply.interface(self._order)
+
+    @cached_property
+    def plan(self) -> list[Any]:
+        """What the runtime's functions need of the native code; see `shortcuts.plan`.
+
+        They read it with the GIL released, so no thread may replace it by another.
+        """
+        assert self.native
+        return plan(self.interface, self.native)
 
     def evaluate(
         self,
@@ -52,7 +60,7 @@ class Backends:
     ) -> tuple[list[Array], Array]:
         """The results as they are stored, and the statuses."""
         if not self._example:
-            self._example += [array[:8].copy() for array in arrays]
+            self._example[:] = [array[:8].copy() for array in arrays]
         count = math.prod(batch)
         if code := self._choose(backend, count, arrays):
             return code.evaluate(
@@ -65,7 +73,8 @@ class Backends:
             return run_blocks(signature, body, self._order, batch, arrays, note)
 
     def c_function(self) -> Any:
-        from .native.portable import load_portable
+        with delaying_forks():
+            from .native.portable import load_portable
 
         if self._c_function is None:
             source = self._supply.portable(self._order)
@@ -78,7 +87,6 @@ class Backends:
     ) -> Begun | None:
         """By way of the runtime if it is there, which is quicker than ctypes."""
         assert self.native
-        self.plan = self.plan or plan(self.interface, self.native)
         if not self._direct:
             if not provider.runtime:
                 return None
@@ -116,7 +124,8 @@ class Backends:
         return self.native
 
     def _trial(self, arrays: Sequence[Array]) -> Trial | None:
-        from .native.trial import plan_trial
+        with delaying_forks():
+            from .native.trial import plan_trial
 
         # It changes how long the loops run, so it must not share those with our callers.
         module = self._numpy_module

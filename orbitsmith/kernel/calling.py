@@ -151,7 +151,7 @@ class Kernel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         first, *more = self._supply.editions()
-        return unpickled, (*first, *more)
+        return _unpickled, (*first, *more)
 
     if not TYPE_CHECKING:
         jacobian = Replaceable(jacobian)
@@ -215,7 +215,7 @@ class Kernel:
             results, status = self._nonzeros_of_dense(batch, arrays, backend)
         else:
             results, status = backends.evaluate(batch, arrays, backend, begun)
-        if not order or nonzeros == bool(interface.packed):
+        if backends.native and (not order or nonzeros == bool(interface.packed)):
             self._shortcuts.arm(name, backends.plan)
         if np.count_nonzero(status):
             report_statuses(interface.signature, arrays, status, errors, _depth())
@@ -289,7 +289,11 @@ def _depth() -> int:
 
 
 @lru_cache(maxsize=64)
-def unpickled(interface: Interface, sources: Sources, *more: Edition) -> Kernel:
+def _unpickled(interface: Interface, sources: Sources, *more: Edition) -> Kernel:
     """A worker that gets one kernel with every task loads it once."""
     editions = (interface, sources), *more
     return Kernel(editions[-1][0], Stored(*editions))
+
+
+# Pickled kernels name it in the package.
+_unpickled.__module__ = __package__

@@ -12,6 +12,7 @@ from ..codegen.interface.manifest import (
     kernel_paths,
     read_manifest,
 )
+from ..concurrency import delaying_forks
 from .calling import Kernel
 from .supply import Sources
 
@@ -25,7 +26,8 @@ class UnknownKernel(KeyError, AttributeError):
 
 def unknown_name(name: str, known: list[str], kind: str = "kernel") -> str:
     """A message for a name that is not there, with the near ones."""
-    import difflib
+    with delaying_forks():
+        import difflib
 
     near = difflib.get_close_matches(name, known, n=4, cutoff=0.5)
     hint = (

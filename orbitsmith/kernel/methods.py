@@ -56,7 +56,7 @@ class Shortcuts:
 
     def arm(self, name: str, plan: list[Any]) -> None:
         """Until then, that method's function hands over every call."""
-        if plan and not self.is_armed(name):
+        if not self.is_armed(name):
             self._states[name][1:] = plan
 
     def is_armed(self, name: str) -> bool:

@@ -8,6 +8,8 @@ import threading
 import time
 from types import TracebackType
 
+from ..concurrency import delaying_forks
+
 #: In seconds: how long work goes unmentioned, and how often its line is renewed.
 _PATIENCE, _TICK = 2.0, 0.2
 _WIDTH = 79
@@ -75,7 +77,10 @@ class _Line:
             if text or self._shown:
                 # A notebook knows the carriage return, but no code for erasing.
                 end = "" if text else "\r"
-                print(f"\r{text:{self._shown}}", end=end, file=sys.stderr, flush=True)
+                with delaying_forks():  # The stream has a lock.
+                    print(
+                        f"\r{text:{self._shown}}", end=end, file=sys.stderr, flush=True
+                    )
                 self._shown = len(text)
 
     def _tick(self) -> None:

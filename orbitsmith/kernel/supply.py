@@ -21,6 +21,9 @@ class Sources:
     c: str | None = None
 
 
+# Pickled kernels name it in the package.
+Sources.__module__ = __package__
+
 Edition = tuple[Interface, Sources]
 
 

@@ -8,9 +8,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, Final, NamedTuple
+
+from ..concurrency import cached_property
 
 LONGEST_LINE: Final = 1_000_000
 #: So many characters are read at a time. A format must show itself in the first piece.

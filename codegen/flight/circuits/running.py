@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ....concurrency import cached_property
 from ....derivations.graph.arrays import factor_limits
 from ....derivations.graph.nodes import CONDITIONS, Ref
 from ....derivations.graph.statuses import RESULT_NOT_FINITE

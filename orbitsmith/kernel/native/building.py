@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, TypeVar
 
+from ...concurrency import delaying_forks
 from .. import progress
 from .cache import Binary, Recipe
 from .toolchain import NativeUnavailable, Setting
@@ -33,23 +34,25 @@ def exclusively() -> Iterator[None]:
     """
     global _has_paused_collector
     with _lock:
+        # The note outlasts the pause at both ends, as a fork may come between them.
         if is_outermost := gc.isenabled():
-            gc.disable()
             _has_paused_collector = True
+            gc.disable()
         try:
             yield
         finally:
             if is_outermost:
-                _has_paused_collector = False
                 gc.enable()
+                _has_paused_collector = False
 
 
 def _unlock_in_child() -> None:
     """The thread that held the lock does not exist after a fork."""
-    global _lock
+    global _lock, _has_paused_collector
     _lock = threading.RLock()
     if _has_paused_collector:
         gc.enable()
+        _has_paused_collector = False
 
 
 if hasattr(os, "register_at_fork"):
@@ -110,7 +113,8 @@ def built(
 @cache
 def notice(message: str) -> None:
     """Say it once."""
-    import logging
+    with delaying_forks():
+        import logging
 
     progress.clear()
     logging.getLogger("orbitsmith").warning("orbitsmith: %s", message)

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from ...concurrency import delaying_forks
 from .toolchain import HEADERS, Flags, Toolchain
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
@@ -25,7 +26,8 @@ _VERSION = 2
 def cache_folder() -> Path:
     if chosen := os.environ.get("ORBITSMITH_CACHE_DIR"):
         return Path(chosen).absolute()
-    import platformdirs
+    with delaying_forks():
+        import platformdirs
 
     return platformdirs.user_cache_path("orbitsmith").absolute()
 
@@ -103,10 +105,8 @@ class Recipe:
         return Entry.of(self._stem, "so", self._key, self.toolchain, flags)
 
     def _build(self, flags: Flags) -> Binary:
-        import tempfile
-
         entry = self._entry(flags)
-        with tempfile.TemporaryDirectory(prefix="orbitsmith-") as scratch:
+        with _scratch_folder() as scratch:
             text, built = Path(scratch, "kernel.c"), Path(scratch, entry.path.name)
             text.write_text(self._source, encoding="utf-8")
             command = self.toolchain.command
@@ -134,26 +134,48 @@ def _digest(path: Path, data: bytes) -> bytes:
 
 
 def _compile(command: Sequence[str]) -> None:
-    import subprocess
+    # A child forked now would hold the pipes open, and we would wait until it ended.
+    with delaying_forks():
+        import subprocess
 
-    done = subprocess.run(
-        command,
-        capture_output=True,
-        text=True,
-        errors="replace",
-        stdin=subprocess.DEVNULL,
-    )
-    if done.returncode:
-        lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
+        compiler = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+        )
+    with compiler:
+        try:
+            messages = compiler.communicate()[1].decode(errors="replace")
+        except BaseException:
+            compiler.kill()
+            raise
+    if compiler.returncode:
+        lines = messages.strip().splitlines() or [f"exit status {compiler.returncode}"]
         raise OSError(next((line for line in lines if "error" in line), lines[-1]))
 
 
 @contextlib.contextmanager
-def _partial_file(data: bytes, folder: Path) -> Iterator[Path]:
-    import tempfile
+def _scratch_folder() -> Iterator[str]:
+    """Not a `TemporaryDirectory`, which a forked child would delete when it ended."""
+    with delaying_forks():  # `tempfile` sets itself up under a lock.
+        import shutil
+        import tempfile
 
+        folder = tempfile.mkdtemp(prefix="orbitsmith-")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _partial_file(data: bytes, folder: Path) -> Iterator[Path]:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    handle, name = tempfile.mkstemp(dir=folder, suffix=".partial")
+    with delaying_forks():
+        import tempfile
+
+        handle, name = tempfile.mkstemp(dir=folder, suffix=".partial")
     try:
         with os.fdopen(handle, "wb") as file:
             file.write(data)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import ctypes
-import importlib
 import mmap
 import os
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from ...concurrency import imported
 
 
 class Form(NamedTuple):
@@ -43,7 +44,7 @@ class Image(NamedTuple):
 def numpy_core() -> dict[str, Any]:
     """The names in NumPy's extension module, which moved in NumPy 2."""
     package = "core" if np.__version__.startswith("1.") else "_core"
-    return vars(importlib.import_module(f"numpy.{package}._multiarray_umath"))
+    return vars(imported(f"numpy.{package}._multiarray_umath"))
 
 
 @cache

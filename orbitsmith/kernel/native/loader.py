@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 
 from ...codegen.interface.batches import stored_shapes
 from ...codegen.interface.ports import ORDER_NAMES, Interface
+from ...concurrency import delaying_forks
 from ..progress import Task
 from .building import exclusively, load_tried
 from .cache import Binary, Entry, Recipe, files_digest
@@ -90,7 +91,8 @@ class _Assembled:
             head, _, content = stored.partition(b"\n")
             with contextlib.suppress(OSError):
                 return Executable(Image(content, *json.loads(head)))
-        from .assembly.function import assemble
+        with delaying_forks():
+            from .assembly.function import assemble
 
         with Task(self._interface.name) as task:
             task.stage = "assembling"
@@ -124,7 +126,8 @@ def _compiled(
     cost: int,
     plan: Callable[[], Trial | None],
 ) -> NativeCode | None:
-    from .pieces import in_pieces
+    with delaying_forks():
+        from .pieces import in_pieces
 
     if '#include "batch.h"' not in source:
         raise NativeUnavailable("its native source is cut short: generate it again")

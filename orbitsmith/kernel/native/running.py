@@ -11,12 +11,12 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, Final, NamedTuple
 
 import numpy as np
 
 from ...codegen.interface.batches import CallSignature, stored_shapes
+from ...concurrency import cached_property
 from ..progress import Task
 from .cores import allowed_threads
 from .findings import Settler

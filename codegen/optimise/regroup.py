@@ -5,7 +5,7 @@ from __future__ import annotations
 import random
 from collections.abc import Container, Sequence
 
-from ...derivations.graph.nodes import Graph, Ref, signed
+from ...derivations.graph.nodes import ONE, Graph, Ref, signed
 from ...derivations.graph.program import Program
 from ...derivations.graph.walks import Translation
 from .anneal import PRIME, PRODUCT, SUM, Circuit, anneal
@@ -29,9 +29,18 @@ def regroup_values(program: Program, sweeps: int) -> Program:
 def regroup_derivatives(
     program: Program, defined: Container[int], sweeps: int, seed: int
 ) -> Program:
-    """The values are left alone, so that they round alike with and without these."""
-    graph = program.graph
-    movable = set(graph.cone(program.roots)) - set(graph.cone(program.value_roots))
+    """Regroup the sums and products that only derivatives need.
+
+    The values are left alone, so that they round alike with and without these. So is
+    a rule's 1 - x, which is exact where it cancels, and would not be if multiplied out.
+    """
+    graph, values = program.graph, set(program.graph.cone(program.value_roots))
+
+    def is_exact(node: int) -> bool:
+        args = graph.args[node]
+        return graph.ops[node] == "add" and args[0] == ONE and abs(args[1]) in values
+
+    movable = {n for n in graph.cone(program.roots) if not (n in values or is_exact(n))}
     return _Exchange(program, movable, (), defined).rewritten(sweeps, seed)
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import random
 from collections.abc import Mapping, Sequence
-from functools import cached_property
 
+from ...concurrency import cached_property
 from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
 
 _FLIPPABLE = {"add", "mul", "div", "select"}

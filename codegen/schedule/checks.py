@@ -14,8 +14,9 @@ from itertools import groupby, zip_longest
 
 from ...derivations.graph.domains import domain
 from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref, signed
-from ...derivations.graph.program import DOUBLE_EPSILON, Program
+from ...derivations.graph.program import Program
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from .overflow.watching import Watch, all_finite
 from .signs import Facts
 
 
@@ -124,6 +125,10 @@ class Planner:
         faults = _NO_FAULTS.union(*(self._faults[abs(ref)] for ref in refs))
         for condition, own in _ordered(self._merged(self._gated(where, faults))):
             self._check(-condition, own or status)
+
+    def watch(self, watches: Sequence[Watch]) -> None:
+        """Check that nodes are finite, each where its condition holds."""
+        self._check(all_finite(self.graph, watches), RESULT_NOT_FINITE)
 
     def compute(self, ref: Ref) -> Ref:
         """Compute `ref` with no check, and return the condition that it is defined."""
@@ -245,31 +250,3 @@ class Planner:
 def _ordered(faults: Iterable[tuple[Ref, int | None]]) -> list[tuple[Ref, int | None]]:
     """Failed roots first: what follows from one says nothing new."""
     return sorted(faults, key=lambda f: (f[1] is None, -(f[1] or 0), abs(f[0]), f[0]))
-
-
-def watched_divisors(
-    program: Program, regular: Sequence[Ref]
-) -> tuple[tuple[Ref, int], ...]:
-    """A float overflows easily, and x / ∞ = 0 would hide it. Branches are left out."""
-    graph = program.graph
-    seen: dict[Ref, set[int]] = {where: set() for where in (TRUE, *regular)}
-    found: dict[tuple[Ref, int], None] = {}
-    for order in (
-        range(len(program.results)) if program.epsilon > DOUBLE_EPSILON else ()
-    ):
-        for (row, *_), ref in program.entries(order):
-            where = regular[row] if order else TRUE
-            pending = [abs(ref)]
-            while pending:
-                node = pending.pop()
-                op, args = graph.ops[node], graph.args[node]
-                if (
-                    node not in seen[TRUE]
-                    and node not in seen[where]
-                    and op not in ("select", "checked")
-                ):
-                    seen[where].add(node)
-                    pending += map(abs, args)
-                    if op == "div" and graph.args[args[1]]:
-                        found[where, args[1]] = None
-    return tuple(found)

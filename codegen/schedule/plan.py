@@ -14,8 +14,9 @@ from ...derivations.graph.program import Program
 from ..interface import names
 from ..interface.ports import Interface
 from .blocks import Assign, Block
-from .checks import Evaluate, planned, watched_divisors
+from .checks import Evaluate, planned
 from .explanation import Explainer, derivative_groups
+from .overflow.watching import Watch, watched_nodes
 from .routines import Library
 from .statements import Namer, name_steps
 
@@ -27,8 +28,8 @@ class Schedule:
     block: Block
     #: For each row, the condition that it has derivatives.
     regular: tuple[Ref, ...]
-    #: (condition, node): where the condition holds, an overflow of the node is an error.
-    watched: tuple[tuple[Ref, int], ...]
+    #: What portable C tests for overflow with its results. Other code has a check.
+    watched: tuple[Watch, ...]
     #: Nodes that depend on no input, and so are often the same for a whole batch.
     uniform: frozenset[int]
     #: Nodes that values and statuses depend on, which every back end rounds alike.
@@ -63,7 +64,13 @@ def schedule(
     program = _with_ports(merged_loops(program.up_to(order)), interface)
     graph, guarded = program.graph.copy(), library.guarded
     program = replace(program, graph=graph)
-    steps = planned(program, graph).steps
+    planner, watched = planned(program, graph), tuple(watched_nodes(program))
+    if not guarded:
+        planner.watch(watched)
+        watched = ()
+    for ref in itertools.chain(*watched):
+        planner.compute(ref)
+    steps = planner.steps
     scope = names.Namespace(port.identifier for port in interface.arguments)
     nodes = [step.node for step in steps if isinstance(step, Evaluate)]
     given, inputs = _name_arguments(program, interface, scope, set(nodes))
@@ -84,8 +91,8 @@ def schedule(
     results = [s.condition for s in program.singularities] * 2
     results += [ref for ref in regular if guarded and order and ref != TRUE] * 2
     results += [ref for part in program.results for ref in part]
-    watched = watched_divisors(program, regular)
     results += [node for _, node in watched]
+    results += [where for where, _ in watched if where != TRUE] * 2
     explainer = None
     if guarded:
         for label, condition in zip(interface.rows * order, regular, strict=False):

@@ -10,11 +10,11 @@ from ...derivations.calculus.effort import Effort
 from ...derivations.graph.closures import Closure, Equation, Loop
 from ...derivations.graph.nodes import ZERO, Ref
 from ...derivations.graph.program import Program
-from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from ..interface import names
 from .blocks import Assign, Block, Residual, Routine
-from .checks import Planner, planned, watched_divisors
+from .checks import Planner, planned
 from .explanation import Explainer, Group
+from .overflow.watching import watched_nodes
 from .residuals import residual_at
 from .root_search import scalar_search
 from .statements import Namer, name_steps
@@ -75,11 +75,8 @@ class Library:
     ) -> Routine:
         graph, size = program.graph, loop.size
         planner = planned(program, graph)
-        rows = range(size)
-        regular = [graph.all_of(sorted(program.regular(row))) for row in rows]
-        for where, node in watched_divisors(program, regular):
-            is_finite = graph.either(-where, graph.node("finite", (node,)))
-            planner.require(is_finite, RESULT_NOT_FINITE)
+        unchecked = {*program.leaves} - {program.leaves[size]}
+        planner.watch(watched_nodes(program, unchecked, are_tested=False))
         following = tuple(ref for part in program.results for ref in part)
         count = len(program.results[0])
         ends = zip(following[count:], program.leaves[count:size], strict=True)

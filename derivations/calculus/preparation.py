@@ -11,7 +11,7 @@ from ..graph.nodes import NO_ORIGIN, Graph, Ref
 from ..graph.program import Origin, Program
 from ..graph.walks import Rewrite, Variation
 from .clamps import steep_clamps
-from .exponentials import Stabiliser
+from .exponentials import GROWING, Stabiliser
 from .loops import leaf_masks
 from .point_branches import PointBranches
 from .unused_branches import tame
@@ -45,7 +45,7 @@ class _Preparation:
             self._apply(self._plain_maxima)
         if "select" in kinds:
             self._mend_branches()
-        if kinds & {"exp", "expm1"}:
+        if kinds & GROWING:
             self._apply(lambda old, new: Stabiliser(new, program.epsilon).rewrite(old))
         self.program = with_closures(self.program, self._enter)
 

@@ -15,6 +15,11 @@ DOUBLE_EPSILON: Final = 2.0**-52
 Place = tuple[int, ...]
 
 
+def largest_exponent(epsilon: float) -> int:
+    """Give the power of two at which the precision with this rounding unit overflows."""
+    return 1024 if epsilon <= DOUBLE_EPSILON else 128
+
+
 @dataclass(frozen=True)
 class Origin:
     """The step that a graph node came from, for the reader of generated code."""

@@ -57,6 +57,11 @@ class Limits:
     def swallowed(self, node: int) -> Iterable[tuple[Ref, Doubts]]:
         """Give the operands whose overflow a node would hide, each with its doubts."""
         op, args = self._graph.ops[node], self._graph.args[node]
+        if op == "factor":
+            # An infinite pivot passes for a sound one. Without swaps, it is on the diagonal.
+            size, is_definite = self._graph.data[node]
+            entries = self._graph.args[args[0]][:: size + 1 if is_definite else 1]
+            yield from ((x, ALWAYS) for x in entries if self._ranges.can_overflow(x))
         for place, arg in enumerate(args if op != "select" else ()):
             can_overflow = self._ranges.can_overflow(arg)
             if can_overflow and (doubts := self._of_operand(op, args, place)):

@@ -43,8 +43,12 @@ def faults(steps, points, answers):
         for form, order, results in answers:
             got, safe = results[n].ravel().tolist(), negligible ** (1 / (order + 1))
             if np.isnan(got).any():
-                # Nothing may be refused where even products of the steps are in range.
-                if safe < exact.least[order] and exact.greatest[order] < 1 / safe:
+                # Nothing may be refused where even products of the steps are in range,
+                # unless rounding alone can take a divisor to zero.
+                in_range = (
+                    safe < exact.least[order] and exact.greatest[order] < 1 / safe
+                )
+                if in_range and noise[0][0] <= abs(exact.results[0][0]) / 10:
                     yield form, order, point, "refused"
             elif exact.least[order] > negligible:
                 for a, b, e in zip(

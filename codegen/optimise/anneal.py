@@ -5,8 +5,10 @@ as it was. Moves that cost an operation are sometimes taken, less often as the s
 goes on (simulated annealing). A node is known by its value at a random point, modulo
 a large prime, so a move finds an equal node however that one is written.
 
-No move introduces a subtraction that was not there, so the bound on the rounding
-error keeps its form.
+Why this is safe: multiplied out, a node is a sum of terms, and its rounding error is at
+most a few units of the sum of their sizes. The three moves leave those terms as they
+are. An equal node that is found may hold further terms that cancel, as p·(q + r) - p·r
+does beside p·q, so it is used only if its terms are no larger, at a second, real point.
 """
 
 from __future__ import annotations
@@ -26,6 +28,9 @@ _LONGEST_SEARCH: Final = 1000
 #: The odds, at first, of taking a move that costs an operation. More only adds noise.
 _HEAT: Final = 0.035
 
+#: Sums of the same terms differ by rounding alone.
+_SAME_SIZE: Final = 1 + 1e-12
+
 ATOM, SUM, PRODUCT = range(3)
 
 
@@ -42,6 +47,8 @@ class Circuit:
     operands: list[tuple[Ref, Ref]] = field(default_factory=list)
     #: By signed ref.
     values: dict[Ref, int] = field(default_factory=dict)
+    #: The sum of the sizes of a node's terms, where the atoms are near 1.
+    sizes: list[float] = field(default_factory=list)
     uses: list[int] = field(default_factory=list)
     #: A fixed node stays as it is, but a move may look inside a fixed product.
     fixed: list[bool] = field(default_factory=list)
@@ -54,8 +61,11 @@ class Circuit:
     def __post_init__(self) -> None:
         self.constant(0.0), self.constant(1.0)
 
-    def atom(self, value: int, factors: tuple[Ref, Ref] | None = None) -> Ref:
+    def atom(
+        self, value: int, size: float, factors: tuple[Ref, Ref] | None = None
+    ) -> Ref:
         node = len(self.kinds)
+        self.sizes.append(size)
         self.kinds.append(PRODUCT if factors else ATOM)
         self.operands.append(factors or (ZERO, ZERO))
         self.uses.append(1)
@@ -70,17 +80,22 @@ class Circuit:
         value = residue(abs(number))
         node = self.by_value.get(value)
         if node is None or node not in self.numbers:
-            node = self.atom(value)
+            node = self.atom(value, abs(number))
             self.numbers[node] = abs(number)
         return -node if number < 0 else node
 
+    def size(self, kind: int, a: Ref, b: Ref) -> float:
+        x, y = self.sizes[abs(a)], self.sizes[abs(b)]
+        return x + y if kind == SUM else x * y
+
     def find(self, kind: int, a: Ref, b: Ref) -> tuple[int, Ref | None]:
-        """The value of a + b or a·b, and the live node that has it, if any."""
+        """The value of a + b or a·b, and a live node that has it as accurately."""
         x, y = self.values[a], self.values[b]
         value = (x + y if kind == SUM else x * y) % PRIME
         ref = self.by_value.get(value)
         if ref is not None and self.uses[abs(ref)]:
-            return value, ref
+            if self.sizes[abs(ref)] <= self.size(kind, a, b) * _SAME_SIZE:
+                return value, ref
         if abs(a) in self.numbers and abs(b) in self.numbers:
             p, q = (math.copysign(self.numbers[abs(k)], k) for k in (a, b))
             number = p + q if kind == SUM else p * q
@@ -93,9 +108,10 @@ class Circuit:
         value, ref = self.find(kind, a, b)
         if ref is None:
             ref = self.by_value.get(value)
-            if ref is None:
-                ref = self.atom(value)
+            if ref is None or self.uses[abs(ref)]:
+                ref = self.atom(value, 0.0)
                 self.fixed[ref], self.uses[ref] = False, 0
+                self.by_value[-value % PRIME], self.by_value[value] = -ref, ref
             self.movable.append(abs(ref))
             self.origins[abs(ref)] = origin
             self._define(ref, kind, a, b)
@@ -114,6 +130,7 @@ class Circuit:
         if ref < 0:
             a, b = -a, -b if kind == SUM else b
         self.kinds[abs(ref)], self.operands[abs(ref)] = kind, (a, b)
+        self.sizes[abs(ref)] = self.size(kind, a, b)
         self.uses[abs(a)] += 1
         self.uses[abs(b)] += 1
 

@@ -17,7 +17,8 @@ _KINDS = {"add": SUM, "mul": PRODUCT}
 def regroup_values(program: Program, sweeps: int) -> Program:
     """Share the products that SymPy flattened, within the steps that the model names.
 
-    Sums stay as they are written, since their order can decide how many digits last.
+    A product rounds as often in any order. Sums stay as they are written, since their
+    order can decide how many digits last.
     """
     graph = program.graph
     named = {abs(ref) for origin in program.origins for _, _, ref in origin.entries}
@@ -66,7 +67,7 @@ class _Exchange:
         graph, circuit, into = program.graph, self.circuit, self.into
         cone = graph.cone([*program.leaves, *program.roots])
         self._rng = random.Random(0)
-        self._chosen: dict[int, int] = {}
+        self._chosen: dict[int, tuple[int, float]] = {}
         self._root_of = {
             abs(graph.args[n][0]): n
             for n in cone
@@ -94,23 +95,25 @@ class _Exchange:
         graph = self.program.graph
         op = "" if node in self.closed else graph.ops[node]
         values = [self.circuit.values[arg] for arg in args]
+        sizes = [self.circuit.sizes[abs(arg)] for arg in args]
         if op == "mul":
-            value = values[0] * values[1]
-        elif op == "div" and node in self.defined and values[1]:
-            value = values[0] * pow(values[1], -1, PRIME)
+            value, size = values[0] * values[1], sizes[0] * sizes[1]
+        elif op == "div" and node in self.defined and values[1] and sizes[1]:
+            value, size = values[0] * pow(values[1], -1, PRIME), sizes[0] / sizes[1]
         elif root := self._root_of.get(node):
-            self._chosen[root] = self._draw()
-            value = signed(self._chosen[root] ** 2, graph.args[root][0])
+            value, size = self._chosen[root] = self._draw()
+            value, size = signed(value**2, graph.args[root][0]), size**2
         else:
-            value = self._chosen.get(node) or self._draw()
-        atom = self.circuit.atom(
-            value % PRIME, (args[0], args[1]) if op == "mul" else None
-        )
+            value, size = self._chosen.get(node) or self._draw()
+        factors = (args[0], args[1]) if op == "mul" else None
+        atom = self.circuit.atom(value % PRIME, size, factors)
         self.atoms[atom] = node, args
         return atom
 
-    def _draw(self) -> int:
-        return self._rng.getrandbits(128) % (PRIME - 2) + 2
+    def _draw(self) -> tuple[int, float]:
+        """A value modulo the prime, and a size."""
+        bits = self._rng.getrandbits(128)
+        return bits % (PRIME - 2) + 2, 0.9 + 0.2 * bits / 2**128
 
     def rewritten(self, sweeps: int, seed: int) -> Program:
         anneal(self.circuit, sweeps, seed)

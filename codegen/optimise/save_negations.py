@@ -2,6 +2,7 @@
 
 a - b can be turned round for nothing, and a product follows its factors. So most
 signs that results need can be pushed back until a subtraction takes them.
+Rounding is symmetric about zero, so only the sign of a zero can change.
 """
 
 from __future__ import annotations

@@ -1,4 +1,10 @@
-"""Fewer divisions: they cost several multiplications each."""
+"""Fewer divisions: they cost several multiplications each.
+
+Why this is safe: a·(1/b) is a/b with one more rounding. That matters only where the
+last bit does, before a jump or in a sum that may cancel to a singular point, and there
+the quotient stays. The reciprocal of a subnormal divisor may overflow, which gives a
+status.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +17,10 @@ from ...derivations.graph.program import Program
 _JUMPING = {"floor", "fmod", "lt", "eq", "max", "interval", "disorder"}
 #: These are infinitely steep at 1, which a quotient of equals must reach exactly.
 _STEEP = {"asin", "acos", "acosh"}
+#: The operand at whose zero each of these is singular.
+_SINGULAR = {"div": 1} | dict.fromkeys(
+    ("sqrt", "cbrt", "power", "pow", "log", "log2", "log10"), 0
+)
 #: These hand exact operands on exactly, as in floor(x / y + 1).
 _EXACT = {"add", "mul", "div", "select", "abs"}
 
@@ -27,10 +37,40 @@ def exact_nodes(program: Program) -> set[int]:
     return exact | {abs(graph.args[node][0]) for node in steep}
 
 
+def _cancelling_nodes(program: Program) -> set[int]:
+    """The terms of sums that can cancel to a singular point, as in √(1 - (x/r)²).
+
+    A sum of squares does not count: it is zero only if every term is.
+    """
+    graph = program.graph
+    cone, positive = graph.cone(program.value_roots), set[int]()
+    for node in cone:
+        op, args = graph.ops[node], graph.args[node]
+        if op in ("const", "abs", "sqrt", "exp") or (
+            op in ("add", "mul", "div")
+            and (args[0] == args[1] or positive.issuperset(args))
+        ):
+            positive.add(node)
+    singular, terms = set[int](), set[int]()
+    for node in reversed(cone):
+        op, args = graph.ops[node], [abs(arg) for arg in graph.args[node]]
+        if op in ("log1p", "atanh") and graph.args[node][0] not in positive:
+            terms.add(args[0])
+        elif op in _SINGULAR:
+            singular.add(args[_SINGULAR[op]])
+        if op in _EXACT and op != "add" and node in singular:
+            singular.update(args)
+        may_cancel = op == "add" and node in singular and node not in positive
+        if may_cancel or (op in _EXACT and node in terms):
+            terms.update(args)
+    return terms
+
+
 def share_reciprocals(program: Program) -> Program:
     """Where several values divide by one thing, take its reciprocal once."""
     source, graph = program.graph, Graph()
-    cone, exact = source.cone(program.roots), exact_nodes(program)
+    cone = source.cone(program.roots)
+    exact = exact_nodes(program) | _cancelling_nodes(program)
     quotients = {n for n in cone if source.ops[n] == "div" and n not in exact}
     divisors = Counter(source.args[node][1] for node in quotients)
 
@@ -45,7 +85,10 @@ def share_reciprocals(program: Program) -> Program:
 
 
 def fuse_reciprocals(program: Program) -> Program:
-    """In derivatives, a reciprocal with one use is a division, and 1/x is (1/√x)²."""
+    """In derivatives, a reciprocal with one use is a division, and 1/x is (1/√x)².
+
+    The first rounds once less, and the second four times more, with nothing to cancel.
+    """
     source, graph = program.graph, Graph()
     cone, values = source.cone(program.roots), set(source.cone(program.value_roots))
     uses = Counter(abs(ref) for node in cone for ref in source.args[node])

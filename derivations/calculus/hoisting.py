@@ -1,4 +1,8 @@
-"""Moving out of a search or a loop what is the same in every turn."""
+"""Moving out of a search or a loop what is the same in every turn.
+
+The same operations run on the same numbers, so no bit changes. What may be undefined
+or overflow stays inside, unless every turn would compute it.
+"""
 
 from __future__ import annotations
 

@@ -2,7 +2,8 @@
 
 Both sides of a branch are computed. An overflow on the unused side never reaches a
 result, but the ∞ - ∞ or 0 · ∞ that follows it would trap in flight code. Exponentials
-overflow at ordinary arguments, so there they are given zero.
+overflow at ordinary arguments, so there they are given zero. That changes no result,
+since it is done only under conditions in which nothing uses the exponential.
 """
 
 from __future__ import annotations

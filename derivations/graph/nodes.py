@@ -3,6 +3,15 @@
 A `Ref` is a node's number with a sign, so `a - b` and `b - a` share a node and
 negation costs nothing. For a condition, the sign means "not". Operands always
 have smaller numbers than their users, so counting up is a topological order.
+
+Nodes are simplified as they are made. Each rule is safe for one of three reasons:
+
+- It changes no bit but the sign of a zero: x + 0, x + x, x·1, scaling by a power of
+  two, the sign of an odd or even function, and operations on constants.
+- It gives the exact result of what would round: x - x, x·0, x/x, x·(1/x) and √x·√x.
+  As in SymPy, these extend a formula to where the part that cancels is undefined.
+- It calls the C library's function for the same formula, which rounds once:
+  `expm1`, `erfc` and `log1p`.
 """
 
 from __future__ import annotations
@@ -223,7 +232,10 @@ class Graph:
         return signed(signed(quotient, a), b)
 
     def power(self, base: Ref, exponent: Fraction) -> Ref:
-        """A whole or half power, which needs no call of `pow`."""
+        """A whole or half power, which needs no call of `pow`.
+
+        The n-th power is off by n roundings at most, as it is when its base is rounded.
+        """
         if exponent < 0:
             return self.div(ONE, self.power(base, -exponent))
         if exponent.denominator == 2:

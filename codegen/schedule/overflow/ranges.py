@@ -7,7 +7,7 @@ from collections.abc import Container, Iterable
 from typing import Final
 
 from ....derivations.graph.arrays import ARRAYS
-from ....derivations.graph.nodes import CONDITIONS, Graph, Ref
+from ....derivations.graph.nodes import CONDITIONS, ONE, ZERO, Graph, Ref
 from ....derivations.graph.program import largest_exponent
 
 Range = tuple[float, float]
@@ -40,7 +40,7 @@ class Ranges:
         #: Finite numbers are below 2 to this power.
         self.top = largest_exponent(epsilon)
         self._largest = math.ldexp(1 - epsilon / 2, self.top)
-        self._ranges: dict[int, Range] = {}
+        self._ranges: dict[int, Range] = {ZERO: (0.0, 0.0), ONE: (1.0, 1.0)}
         self._unsafe: set[int] = set()
         for node in nodes:
             self._note(node, node in unchecked)

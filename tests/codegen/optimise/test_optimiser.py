@@ -1,6 +1,8 @@
 """What the optimiser must find, and what it must not be fooled by."""
 
+import random
 import runpy
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from stages import analyse
 
 from orbitsmith import Model
 from orbitsmith.codegen import pipeline
+from orbitsmith.codegen.optimise.anneal import PRIME, PRODUCT, SUM, Circuit, anneal
 
 
 def counts(model, function="value"):
@@ -74,3 +77,48 @@ def test_the_root_of_a_square_is_not_its_base(backend):
         1e-13,
         1e-13,
     )
+
+
+@pytest.mark.parametrize("backend", ["native", "numpy"])
+@pytest.mark.parametrize(
+    "formula, at_one",
+    [
+        (lambda q: sp.sqrt(1 - q**2), 0),
+        (lambda q: (1 - q) ** sp.Rational(1, 3), 0),
+        (lambda q: 1 / (1 - q), np.nan),
+        (lambda q: sp.log(1 - q), np.nan),
+        (sp.atanh, np.nan),
+    ],
+)
+def test_a_quotient_of_equals_reaches_a_singular_point(formula, at_one, backend):
+    """x·(1/x) is below 1 for about one x in seven, 49 among them."""
+    model = Model("f", wrt=())
+    x, r = model.input("x"), model.input("r")
+    model.output("z", [formula(model.define("q", x / r)), 2 / r, r / (x + 1)])
+    sizes = np.arange(1.0, 200.0)
+    found = model.compile()(sizes, sizes, backend=backend, errors="nan")
+    np.testing.assert_array_equal(found[:, 0], at_one)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_regrouping_never_adds_to_the_terms_that_cancel(seed):
+    """Sums and products are drawn so that many are equal, but not equally accurate."""
+    rng, circuit = random.Random(seed), Circuit()
+    sizes = [rng.uniform(0.9, 1.1) for _ in range(3)]
+    atoms = {circuit.atom(rng.randrange(PRIME), size): size for size in sizes}
+    written = list(atoms.items())
+    for _ in range(150):
+        (a, x), (b, y) = rng.choices(written[:3] + written[-4:], k=2)
+        kind = rng.choice([SUM, SUM, PRODUCT]) if x * y < 30 else SUM
+        ref = circuit.hold(kind, a, rng.choice([b, -b]), 0)
+        written.append((ref, x + y if kind == SUM else x * y))
+    anneal(circuit, 10, seed)
+
+    @cache
+    def size(node):
+        if circuit.fixed[node]:
+            return abs(circuit.numbers.get(node, atoms.get(node)))
+        x, y = (size(abs(ref)) for ref in circuit.operands[node])
+        return x + y if circuit.kinds[node] == SUM else x * y
+
+    assert all(size(abs(ref)) <= before * (1 + 1e-9) for ref, before in written)

@@ -1,7 +1,7 @@
 """Fewer divisions: they cost several multiplications each.
 
 Why this is safe: a·(1/b) is a/b with one more rounding. That matters only where the
-last bit does, before a jump or in a sum that may cancel to a singular point, and there
+last bit does: before a jump, or where a quotient of equals meets a singular point. There
 the quotient stays. The reciprocal of a subnormal divisor may overflow, which gives a
 status.
 """
@@ -38,12 +38,9 @@ def exact_nodes(program: Program) -> set[int]:
 
 
 def _cancelling_nodes(program: Program) -> set[int]:
-    """The terms of sums that can cancel to a singular point, as in √(1 - (x/r)²).
-
-    A sum of squares does not count: it is zero only if every term is.
-    """
+    """The terms that can cancel a constant at a singular point, as in √(1 - (x/r)²)."""
     graph = program.graph
-    cone, positive = graph.cone(program.value_roots), set[int]()
+    cone, positive, offset = graph.cone(program.value_roots), set[int](), set[int]()
     for node in cone:
         op, args = graph.ops[node], graph.args[node]
         if op in ("const", "abs", "sqrt", "exp") or (
@@ -51,18 +48,20 @@ def _cancelling_nodes(program: Program) -> set[int]:
             and (args[0] == args[1] or positive.issuperset(args))
         ):
             positive.add(node)
+        if op == "const" or (op == "add" and not offset.isdisjoint(map(abs, args))):
+            offset.add(node)
     singular, terms = set[int](), set[int]()
     for node in reversed(cone):
-        op, args = graph.ops[node], [abs(arg) for arg in graph.args[node]]
-        if op in ("log1p", "atanh") and graph.args[node][0] not in positive:
-            terms.add(args[0])
+        op, operands = graph.ops[node], [abs(arg) for arg in graph.args[node]]
+        if op == "atanh" or (op == "log1p" and graph.args[node][0] not in positive):
+            terms.add(operands[0])
         elif op in _SINGULAR:
-            singular.add(args[_SINGULAR[op]])
-        if op in _EXACT and op != "add" and node in singular:
-            singular.update(args)
-        may_cancel = op == "add" and node in singular and node not in positive
-        if may_cancel or (op in _EXACT and node in terms):
-            terms.update(args)
+            singular.add(operands[_SINGULAR[op]])
+        if node in singular and op in _EXACT - {"add"}:
+            singular.update(operands)
+        cancels = node in singular and node in offset and node not in positive
+        if cancels or (node in terms and op in _EXACT - {"div"}):
+            terms.update(operands)
     return terms
 
 

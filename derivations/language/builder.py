@@ -11,8 +11,9 @@ import sympy as sp
 
 from ..graph.errors import Unusable, blaming
 from ..graph.nodes import FALSE, TRUE
-from . import display, sympy_guards
-from .adoption import Adoption, by_name
+from . import display, sympy_guards, sympy_shortcuts
+from .adoption import Adoption, assumed, by_name
+from .constructs.arguments import add_argument
 from .constructs.calls import add_call, bind_arguments
 from .constructs.definitions import add_definition
 from .constructs.jacobians import add_jacobian
@@ -27,8 +28,6 @@ from .declarations import (
     check_name,
     check_unused,
     checked_text,
-    declared_shape,
-    default_entries,
     entry_labels,
     entry_units,
     name_list,
@@ -36,11 +35,12 @@ from .declarations import (
 )
 from .draft import Draft
 from .envelope import with_assumption
-from .expressions import Expr, ModelSymbol, flatten, scalar, unflatten
-from .records import Argument, Heading, ModelRecord, Output, Requirement, Singularity
+from .expressions import Expr, flatten, scalar, unflatten
+from .records import Heading, ModelRecord, Output, Requirement, Singularity
 from .scopes import callers_line
 from .selection import keep_only
 
+sympy_shortcuts.install()
 sympy_guards.install()
 
 
@@ -113,7 +113,9 @@ class ModelBuilder:
     ) -> Expr:
         """Declare an argument that is differentiated: a scalar, column or matrix."""
         with self._blame(f"input {name!r}"):
-            return self._declare(name, size, unit, components, description, True, None)
+            return add_argument(
+                self._draft, name, size, unit, components, description, True, None
+            )
 
     def parameter(
         self,
@@ -127,8 +129,8 @@ class ModelBuilder:
     ) -> Expr:
         """Declare an argument that is not differentiated, unless `wrt` names it."""
         with self._blame(f"parameter {name!r}"):
-            return self._declare(
-                name, size, unit, components, description, False, default
+            return add_argument(
+                self._draft, name, size, unit, components, description, False, default
             )
 
     def define(
@@ -326,7 +328,7 @@ class ModelBuilder:
                 unit, len(exprs)
             )
             check_unused(name, labels, self._draft.output_names)
-            refs = tuple(map(self._draft.scope.lowering.number, exprs))
+            refs = tuple(map(self._draft.scope.lowering.result, exprs))
             about = checked_text(description, "the description")
             self._draft.output_names.update((name, *labels))
             self._draft.outputs.append(
@@ -384,18 +386,32 @@ class ModelBuilder:
                 "parameter": by_name(parameters, "parameters"),
             }
             results, adopt = by_name(outputs, "outputs"), Adoption()
+        # The outputs first, so that one past a limit is refused before any other work.
+        written = {}
+        for name, value in results.items():
+            with self._blame(f"output {name!r}"):
+                written[name] = flatten(value)
         for kind, given in arguments.items():
             for name, value in given.items():
                 with self._blame(f"{kind} {name!r}"):
                     shape, theirs = flatten(value)
-                    ours = self._declare(
-                        name, shape, "", None, "", kind == "input", None
+                    ours = add_argument(
+                        self._draft, name, shape, "", None, "", kind == "input", None
                     )
                     adopt.declare(theirs, flatten(ours)[1])
-        for name, value in results.items():
+                    for word, test in assumed(theirs, flatten(ours)[1]):
+                        self._require_assumed(name, word, test)
+        for name, (shape, exprs) in written.items():
             with self._blame(f"output {name!r}"):
-                shape, exprs = flatten(value)
                 self.output(name, unflatten(shape, tuple(map(adopt, exprs))))
+
+    def _require_assumed(self, name: str, word: str, test: Expr) -> None:
+        message = f"{name} is not {word}, as its SymPy symbol was declared to be"
+        taken = {
+            s.message: code for code, s in self._draft.top.statuses.by_code.items()
+        }
+        code = taken.get(message, _FIRST_ASSUMED_STATUS - len(taken))
+        self.require(test, message, name=f"{name}_not_{word}", code=code)
 
     @contextmanager
     def _step(self, name: str, eq: str | int) -> Iterator[None]:
@@ -417,34 +433,7 @@ class ModelBuilder:
     def _blame(self, part: str | None) -> AbstractContextManager[None]:
         return blaming(f"model {self.name!r}", part)
 
-    def _declare(
-        self,
-        name: str,
-        size: Size,
-        unit: Units,
-        components: Names,
-        description: str,
-        is_input: bool,
-        default: object,
-    ) -> Expr:
-        if self._draft.examples:
-            raise Unusable("declare every argument before the first example")
-        shape = declared_shape(size)
-        labels = entry_labels(name, shape, components)
-        check_unused(name, labels, self._draft.top.names)
-        details = (
-            default_entries(default, shape),
-            checked_text(description, "the description"),
-        )
-        units = entry_units(unit, len(labels))
-        top, symbols = self._draft.top, tuple(map(ModelSymbol, labels))
-        refs = tuple(top.graph.node("argument", (), label) for label in labels)
-        top.symbols.update(zip(symbols, refs, strict=True))
-        top.names.update((name, *labels))
-        self._draft.declared.append(
-            Argument(name, shape, labels, units, refs, symbols, is_input, *details)
-        )
-        return unflatten(shape, symbols)
 
-
+#: Far from the numbers that the model's own statuses take, which so stay as they are.
+_FIRST_ASSUMED_STATUS = -1000
 _EQUALITY_HINT = "; for equality write sympy.Eq or sympy.Ne, not == or !="

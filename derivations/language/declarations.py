@@ -7,12 +7,12 @@ import math
 import operator
 import re
 from collections.abc import Sequence
-from typing import Any, Final
+from typing import Any
 
 from ..graph.errors import Unusable
 from .expressions import Expr, Shape, flatten
+from .limits import MAX_ENTRIES, check_size, entry_count
 
-MAX_ENTRIES: Final = 100_000
 Size = int | tuple[int, ...] | None
 Units = str | Sequence[str]
 Names = Sequence[str] | None
@@ -51,8 +51,7 @@ def declared_shape(size: Any) -> Shape:
 def entry_labels(name: str, shape: Shape, components: Names) -> tuple[str, ...]:
     check_name(name)
     count = math.prod(shape)
-    if count > MAX_ENTRIES:
-        raise Unusable(f"its {count:,} entries pass the limit of {MAX_ENTRIES:,}")
+    check_size(count, MAX_ENTRIES)
     if components is None:
         indices = itertools.product(*map(range, shape))
         return tuple(f"{name}{list(index) if shape else ''}" for index in indices)
@@ -75,6 +74,8 @@ def entry_units(unit: Units, count: int) -> tuple[str, ...]:
 def default_entries(default: object, shape: Shape) -> tuple[float, ...] | None:
     if default is None:
         return None
+    if entry_count(default) > max(math.prod(shape), 1000):
+        raise Unusable(f"the default has more entries than the shape {shape}")
     given, entries = flatten(default)
     if given != shape and (len(entries) != math.prod(shape) or len(given) > 1):
         raise Unusable(f"the default has shape {given}, but the parameter {shape}")

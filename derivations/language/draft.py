@@ -26,6 +26,8 @@ class Draft:
             self.top.symbols.update(record.symbols)
             self.top.names.update(record.names)
             self.top.steps += record.steps
+            for step in record.steps:
+                self.top.note_marks(step)
             self.top.origins += record.origins
             self.top.requirements += record.requirements
             self.top.singularities += record.singularities

@@ -1,61 +1,69 @@
-"""Walking SymPy expressions as the graphs that they are.
-
-SymPy's own walks (`free_symbols`, `str`, `xreplace`) recurse, and visit a shared
-subexpression once for each path to it. These visit it once, at any depth.
-"""
+"""A model's symbols, and the entries of what its statements are given."""
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Iterator
-from functools import cached_property
+import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
 
+from ...concurrency import cached_property
 from ..graph.errors import Unusable
+from .limits import MAX_ENTRIES, check_size, entry_count
+from .shorthand import Writer
+from .walks import Expr as Expr
+from .walks import brief as brief
+from .walks import is_longer
+from .walks import subexpressions as subexpressions
 
-Expr = Any
 Shape = tuple[int, ...]
 
 
 class ModelSymbol(sp.Symbol):  # type: ignore[misc]
     """A real number that a model has declared.
 
-    A step's symbol knows the expressions that it comes from, its `sources`. SymPy's
-    cache may hand back any equal object, so their hash is part of what it equals.
+    A step's symbol knows the expressions that it comes from, its `sources`, and has a
+    `mark` that tells it from another model's step of the same name. SymPy's cache may
+    hand back any equal object, so the mark is part of what it equals.
     """
 
     sources: tuple[Expr, ...] = ()
-    _sources_hash = 0
+    mark = 0
     #: Tells the local names of a loop or a residual from the same names outside it.
     scope = 0
+    #: Whether it is the `plain` form of a step, and so not what any author holds.
+    is_kept = False
 
     def __new__(
         cls,
         name: str,
         sources: tuple[Expr, ...] = (),
-        sources_hash: int | None = None,
+        mark: int = 0,
         scope: int = 0,
         **assumptions: bool,
     ) -> ModelSymbol:
         make = sp.Symbol.__xnew__ if sources or scope else sp.Symbol.__new__
         symbol: ModelSymbol = make(cls, name, **{"real": True} | assumptions)
         if sources or scope:
-            symbol.sources, symbol.scope = sources, scope
-            symbol._sources_hash = (sources_hash or hash(sources)) if sources else 0
+            symbol.sources, symbol.mark, symbol.scope = sources, mark, scope
         return symbol
 
     def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, bool]]:
-        given = self.name, self.sources, self._sources_hash, self.scope
+        given = self.name, self.sources, self.mark, self.scope
         return given, self._assumptions_orig
 
     def _hashable_content(self) -> tuple[Any, ...]:
-        return *super()._hashable_content(), self.scope, self._sources_hash
+        return *super()._hashable_content(), self.scope, self.mark
 
     @cached_property
     def plain(self) -> ModelSymbol:
         """The form that a model keeps, which goes by its name alone."""
-        return ModelSymbol(self.name, scope=self.scope) if self.sources else self
+        if not self.sources:
+            return self
+        kept: ModelSymbol = sp.Symbol.__xnew__(ModelSymbol, self.name, real=True)
+        kept.scope, kept.is_kept = self.scope, True
+        return kept
 
     @cached_property
     def answers(self) -> dict[ModelSymbol, bool]:
@@ -87,62 +95,36 @@ def declared(symbol: Expr) -> Expr:
 EPSILON = sp.Symbol("EPSILON", positive=True)
 
 
-def postorder(root: Expr, done: Container[int]) -> Iterator[Expr]:
-    """Subexpressions, operands first. The caller adds each one's `id` to `done`."""
-    stack = [(root, False)]
-    while stack:
-        expr, expanded = stack.pop()
-        if id(expr) in done:
-            continue
-        if expanded:
-            yield expr
-        else:
-            stack.append((expr, True))
-            stack.extend((arg, False) for arg in reversed(expr.args))
-
-
-def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Each one once, operands first."""
-    seen: dict[int, Expr] = {}
-    for root in roots:
-        for expr in postorder(root, seen):
-            seen[id(expr)] = expr
-            yield expr
-
-
 def model_symbols(roots: Iterable[Expr]) -> list[ModelSymbol]:
     return [expr for expr in subexpressions(roots) if isinstance(expr, ModelSymbol)]
 
 
-def written_size(root: Expr) -> int:
-    """How many symbols and operations the expression has when written out."""
-    sizes: dict[int, int] = {}
-    for expr in postorder(root, sizes):
-        sizes[id(expr)] = 1 + sum(sizes[id(arg)] for arg in expr.args)
-    return sizes[id(root)]
+def flatten(value: object, most: int = MAX_ENTRIES) -> tuple[Shape, tuple[Expr, ...]]:
+    """The shape and row-major entries of a scalar, a sequence or a matrix.
+
+    More than `most` entries are refused before any is converted.
+    """
+    check_size(entry_count(value), most)
+    return _flattened(value, Writer())
 
 
-def brief(expr: Expr) -> str:
-    """The expression for a message, or only its kind if it is long."""
-    return str(expr) if written_size(expr) < 30 else f"{type(expr).__name__}(...)"
-
-
-def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
-    """The shape and row-major entries of a scalar, a sequence or a matrix."""
+def _flattened(value: Any, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
     _refuse_units(value)
-    if isinstance(value, sp.MatrixExpr) and not isinstance(value, sp.MatrixBase):
-        value = value.as_explicit()
-    if isinstance(value, sp.MatrixBase):
-        rows, columns = value.shape
+    if isinstance(value, sp.MatrixExpr | sp.MatrixBase):
+        rows, columns = map(int, value.shape)
         if not rows * columns:
             raise Unusable("it is empty")
-        return (rows,) if columns == 1 else (rows, columns), tuple(value.flat())
+        return (rows,) if columns == 1 else (rows, columns), write.entries(value)
+    if isinstance(value, sp.IndexedBase):
+        if len(shape := tuple(map(int, value.shape))) > 2:
+            raise Unusable(f"{value} has over two indices; list its entries")
+        return shape, tuple(value[k] for k in itertools.product(*map(range, shape)))
     if _chooses_between_matrices(value):
-        return _entrywise(value)
+        return _entrywise(value, write)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple | range | sp.Tuple):
-        parts = [flatten(part) for part in value]
+        parts = [_flattened(part, write) for part in value]
         shapes = {shape for shape, _ in parts}
         if not parts:
             raise Unusable("it is empty")
@@ -152,7 +134,7 @@ def flatten(value: object) -> tuple[Shape, tuple[Expr, ...]]:
         return (len(parts), *shapes.pop()), entries
     try:
         # Strict, because sympify would run a string as Python.
-        return (), (sp.sympify(value, strict=True),)
+        return (), (write(sp.sympify(value, strict=True)),)
     except sp.SympifyError:
         kind = type(value).__name__
         raise Unusable(f"expected a SymPy expression or a number, not {kind}") from None
@@ -174,21 +156,24 @@ def _chooses_between_matrices(value: object) -> bool:
     return first is not value and isinstance(first, sp.MatrixExpr | sp.Tuple)
 
 
-def _entrywise(choice: Expr) -> tuple[Shape, tuple[Expr, ...]]:
+def _entrywise(choice: Expr, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
     """A Piecewise of matrices, as a matrix of Piecewise."""
     values, tests = zip(*(pair.args for pair in choice.args), strict=True)
-    shapes, branches = zip(*map(flatten, values), strict=True)
+    check_size(max(map(entry_count, values)), MAX_ENTRIES)
+    shapes, branches = zip(*(_flattened(x, write) for x in values), strict=True)
     if len(set(shapes)) > 1:
         listed = " and ".join(map(str, dict.fromkeys(shapes)))
         raise Unusable(f"the branches of its Piecewise have the shapes {listed}")
     return shapes[0], tuple(
-        sp.Piecewise(*zip(entries, tests, strict=True), evaluate=False)
+        sp.Piecewise(*zip(entries, map(write, tests), strict=True), evaluate=False)
         for entries in zip(*branches, strict=True)
     )
 
 
 def scalar(value: object) -> Expr:
     """One expression; a 1 × 1 matrix, such as `a.T * b`, counts as one."""
+    if (count := entry_count(value)) > 1000:
+        raise Unusable(f"expected a scalar, but it has {count:,} entries or more")
     shape, entries = flatten(value)
     if len(entries) != 1:
         raise Unusable(f"expected a scalar, but the shape is {shape}")
@@ -208,7 +193,7 @@ _LONG = sp.Symbol("...")
 
 
 def shortened(expr: Expr) -> Expr:
-    return expr if written_size(expr) <= _LONGEST_SHOWN else _LONG
+    return _LONG if is_longer([expr], _LONGEST_SHOWN) else expr
 
 
 def shortened_all(shape: Shape, entries: Iterable[Expr]) -> Expr:

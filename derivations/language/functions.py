@@ -1,4 +1,8 @@
-"""The functions that models may use, and how each is built from the graph's operations."""
+"""The functions that models may use, and how each is built from the graph's operations.
+
+A rule that is more than one call says why it is as accurate as a library's own function
+would be, at any argument. The rest are exact, or one more rounding of a sound result.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ import sympy as sp
 from sympy.codegen import cfunctions
 
 from ..graph.nodes import ONE, ZERO, Graph, Ref
+from ..graph.statuses import RESULT_NOT_FINITE
 
 #: Graph operations that are one call of the C library, with their SymPy functions.
 PRIMITIVES: Final[dict[str, Any]] = {
@@ -37,6 +42,7 @@ PRIMITIVES: Final[dict[str, Any]] = {
 
 def _modulo(g: Graph, x: Ref, modulus: Ref) -> Ref:
     # fmod is exact, but takes the sign of x where SymPy's takes the modulus's.
+    # Mending that is one addition, so the result is correctly rounded.
     rest = g.call("fmod", x, modulus)
     opposite = g.either(
         g.both(g.less(rest, ZERO), g.less(ZERO, modulus)),
@@ -47,15 +53,17 @@ def _modulo(g: Graph, x: Ref, modulus: Ref) -> Ref:
 
 def _sinc(g: Graph, x: Ref) -> Ref:
     # Near 0 the slope of sin(x)/x cancels; eight terms reach rounding at |x| = 1/2.
+    # They fall by 24 or more each, so their sum does not cancel.
     square, series = g.mul(x, x), ZERO
     for k in reversed(range(8)):
         coefficient = g.const((-1) ** k / math.factorial(2 * k + 1))
         series = g.add(coefficient, g.mul(square, series))
-    return g.select(g.less(square, g.const(0.25)), series, g.div(g.call("sin", x), x))
+    is_near = g.less(g.call("abs", x), g.const(0.5))
+    return g.select(is_near, series, g.div(g.call("sin", x), x))
 
 
 def _acot(g: Graph, x: Ref) -> Ref:
-    # atan(1/x), but defined at 0 as in SymPy.
+    # atan(1/x), but defined at 0 as in SymPy. Nothing is rounded before the call.
     side = g.select(g.less(x, ZERO), -ONE, ONE)
     return g.call("atan2", side, g.mul(side, x))
 
@@ -69,7 +77,53 @@ def _sech(g: Graph, x: Ref) -> Ref:
 
 
 def _csch(g: Graph, x: Ref) -> Ref:
+    # Both are accurate, and sinh would overflow where the quotient is still a number.
     return g.div(_sech(g, x), g.call("tanh", x))
+
+
+def _sign_and_size(g: Graph, x: Ref) -> tuple[Ref, Ref]:
+    is_negative = g.less(x, ZERO)
+    return g.select(is_negative, -ONE, ONE), g.select(is_negative, -x, x)
+
+
+def _sides(g: Graph, x: Ref) -> tuple[Ref, Ref]:
+    """Of the right triangle whose angle is asec(x): the opposite and the adjacent."""
+    # |x| - 1 is exact near 1, where acos(1/x) would lose half its digits. The roots are
+    # taken apart, since x² overflows.
+    sign, size = _sign_and_size(g, x)
+    below, above = (g.call("sqrt", g.add(size, one)) for one in (-ONE, ONE))
+    return g.mul(below, above), sign
+
+
+def _acoth(g: Graph, x: Ref) -> Ref:
+    # |x| - 1 is exact near 1. Further out, atanh is well conditioned at 1/x.
+    sign, size = _sign_and_size(g, x)
+    ratio = g.div(g.add(size, ONE), g.add(size, -ONE))
+    near = g.mul(g.mul(g.const(0.5), sign), g.call("log", ratio))
+    return g.select(g.less(size, g.const(2.0)), near, g.call("atanh", g.div(ONE, x)))
+
+
+def _asech(g: Graph, x: Ref) -> Ref:
+    # Neither term is negative, 1 - x is exact near 1, and there is no 1/x to overflow.
+    root = g.call("sqrt", g.mul(g.add(ONE, -x), g.add(ONE, x)))
+    return g.add(g.call("log1p", root), -g.call("log", x))
+
+
+def _acsch(g: Graph, x: Ref) -> Ref:
+    # Below 1 neither term is negative, and 1/x could overflow. asinh is well conditioned.
+    sign, size = _sign_and_size(g, x)
+    near = g.add(g.call("log1p", g.call("hypot", ONE, x)), -g.call("log", size))
+    far = g.call("asinh", g.div(ONE, x))
+    return g.select(g.less(size, ONE), g.mul(sign, near), far)
+
+
+def _imaginary_part(g: Graph, x: Ref) -> Ref:
+    # Where x would be complex it is undefined, and then so is this.
+    return g.checked(ZERO, g.node("finite", (abs(x),)), RESULT_NOT_FINITE)
+
+
+def _impulse(g: Graph, x: Ref, order: Ref = ZERO) -> Ref:
+    return g.checked(ZERO, -g.equal(x, ZERO), RESULT_NOT_FINITE)
 
 
 def _exclusive(g: Graph, a: Ref, b: Ref) -> Ref:
@@ -82,10 +136,6 @@ def _primitive(name: str) -> Callable[..., Ref]:
 
 def _reciprocal_of(name: str) -> Callable[..., Ref]:
     return lambda g, x: g.div(ONE, g.call(name, x))
-
-
-def _of_reciprocal(name: str) -> Callable[..., Ref]:
-    return lambda g, x: g.call(name, g.div(ONE, x))
 
 
 def _pairwise(combine: Callable[[Graph, Ref, Ref], Ref]) -> Callable[..., Ref]:
@@ -102,14 +152,15 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.sech: _sech,
     sp.csch: _csch,
     sp.acot: _acot,
-    sp.asec: _of_reciprocal("acos"),
-    sp.acsc: _of_reciprocal("asin"),
-    sp.acoth: _of_reciprocal("atanh"),
-    sp.asech: _of_reciprocal("acosh"),
-    sp.acsch: _of_reciprocal("asinh"),
+    sp.asec: lambda g, x: g.call("atan2", *_sides(g, x)),
+    sp.acsc: lambda g, x: g.call("atan2", *reversed(_sides(g, x))),
+    sp.acoth: _acoth,
+    sp.asech: _asech,
+    sp.acsch: _acsch,
     sp.sinc: _sinc,
     sp.sign: lambda g, x: g.by_sign(x, -ONE, ZERO, ONE),
     sp.Heaviside: lambda g, x, at: g.by_sign(x, ZERO, at, ONE),
+    sp.DiracDelta: _impulse,
     sp.ceiling: lambda g, x: -g.call("floor", -x),
     sp.frac: lambda g, x: g.add(x, -g.call("floor", x)),
     sp.Mod: _modulo,
@@ -117,11 +168,12 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.Max: _pairwise(lambda g, a, b: g.call("max", a, b)),
     cfunctions.Sqrt: _primitive("sqrt"),
     cfunctions.exp2: lambda g, x: g.call("pow", g.const(2.0), x),
+    # SymPy defines it as this sum, which no back end fuses.
     cfunctions.fma: lambda g, a, b, c: g.add(g.mul(a, b), c),
     sp.UnevaluatedExpr: lambda g, x: x,
     # SymPy brings these in where it cannot prove that a value is real.
     sp.re: lambda g, x: x,
-    sp.im: lambda g, x: ZERO,
+    sp.im: _imaginary_part,
     sp.conjugate: lambda g, x: x,
     sp.arg: lambda g, x: g.call("atan2", ZERO, x),
     sp.Lt: lambda g, a, b: g.less(a, b),

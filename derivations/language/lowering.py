@@ -2,44 +2,45 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
-from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..graph.errors import Unusable
 from ..graph.nodes import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
-from .expressions import (
-    EPSILON,
-    Expr,
-    ModelSymbol,
-    brief,
-    declared,
-    postorder,
-    subexpressions,
+from .constants import (
+    LARGEST_PRODUCT_POWER,
+    Exponential,
+    Number,
+    Power,
+    Product,
+    exact_value,
+    raised,
+    too_small,
+    underflows,
 )
+from .expressions import EPSILON, Expr, ModelSymbol, brief, declared
+from .factorisations import MATRIX_RULES
 from .functions import LOGICAL_RULES, NUMERIC_RULES
+from .polynomials import instability
+from .shorthand import refuse_shorthand
+from .walks import operands, postorder
 
-#: Beyond this, repeated squaring gathers more rounding error than `pow`.
-_LARGEST_PRODUCT_POWER = 32
 #: Up to this, p·x/q is computed as written, so that it is exact where it can be.
 _LARGEST_EXACT_DIVISOR = 10**6
-#: What SymPy can write out in terms that models support, and how.
-_SHORTHAND = {
-    **dict.fromkeys(
-        (sp.Sum, sp.Product, sp.Integral, sp.Subs, sp.Limit),
-        "call .doit() on it first",
-    ),
-    sp.Derivative: "write model.jacobian(expr, wrt)",
-    sp.Trace: "use the matrix's .trace()",
-    sp.Determinant: "use the matrix's .det()",
-    sp.Poly: "call .as_expr() on it first",
-    sp.Contains: "write it as comparisons",
-}
+#: The least normal double, by which a smaller constant is split in two.
+_LEAST_NORMAL = 2.0**-1022
+
+
+class Author(Protocol):
+    """Who wrote the expressions, when they are lowered for the first time."""
+
+    def check_own(self, symbol: Expr) -> None: ...
+
+    def warn(self, message: str) -> None: ...
 
 
 class Lowering:
@@ -50,19 +51,27 @@ class Lowering:
         graph: Graph,
         symbols: Mapping[Expr, Ref],
         age: Callable[[Ref], int] = abs,
+        author: Author | None = None,
     ) -> None:
         """Terms and factors are taken in the order of their `age`."""
-        self.graph, self.symbols, self.age = graph, symbols, age
+        self.graph, self.symbols, self.age, self._author = graph, symbols, age, author
         # By id, and holding the expression so that the id stays its own. None marks
         # a constant, which is rounded once, where something that varies meets it.
         self._seen: dict[int, tuple[Expr, Ref | None]] = {}
+        #: By id, the constants of those that are too small to be multiplied further.
+        self._vanishing: dict[int, Number] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_seen": {}}
+        return self.__dict__ | {"_seen": {}, "_vanishing": {}}
 
     def number(self, expr: Expr) -> Ref:
         self._visit(expr)
         return self._number(expr)
+
+    def result(self, expr: Expr) -> Ref:
+        """An output, which may underflow: nothing is computed from it."""
+        self._visit(expr)
+        return self._term(expr)
 
     def condition(self, expr: Expr) -> Ref:
         self._visit(expr)
@@ -73,16 +82,24 @@ class Lowering:
             for expr in postorder(root, self._seen):
                 self._seen[id(expr)] = (expr, self._lower(expr))
         except Unusable:
-            _refuse_shorthand(root)
+            refuse_shorthand(root)
             raise
 
     def _is_constant(self, expr: Expr) -> bool:
         return self._seen[id(expr)][1] is None
 
     def _number(self, expr: Expr) -> Ref:
+        ref = self._term(expr)
+        if id(expr) in self._vanishing:
+            raise too_small(self._vanishing[id(expr)])
+        return ref
+
+    def _term(self, expr: Expr) -> Ref:
         ref = self._seen[id(expr)][1]
         if ref is None:
-            return self._constant(expr)
+            if underflows(value := exact_value(expr)):
+                self._vanishing[id(expr)] = value
+            return self.graph.const(float(value))
         if self.graph.ops[abs(ref)] in CONDITIONS:
             raise Unusable(
                 f"the condition {brief(expr)} stands where a number is needed;"
@@ -96,24 +113,12 @@ class Lowering:
             raise Unusable(f"{brief(expr)} is not a condition, such as x > 0")
         return ref
 
-    def _constant(self, expr: Expr) -> Ref:
-        if not isinstance(expr, sp.Expr):
-            raise Unusable(f"{type(expr).__name__} is not supported")
-        value = expr if expr.is_Float else expr.evalf(40)
-        if value.has(sp.I):
-            raise Unusable(f"{brief(expr)} is complex, and models are real")
-        if value is sp.zoo or (value.is_Number and not value.is_finite):
-            raise Unusable(f"{brief(expr)} is not a finite number")
-        if not value.is_Number:
-            raise Unusable(f"{brief(expr)} is not supported: it has no numeric value")
-        return self.graph.const(float(value))
-
     def _lower(self, expr: Expr) -> Ref | None:
         if expr.is_Symbol:
             return self._symbol(expr)
         if expr is sp.true or expr is sp.false:
             return TRUE if expr else FALSE
-        kind, args = type(expr), expr.args
+        kind, args = type(expr), operands(expr)
         if kind is ExprCondPair:
             return ZERO  # Read by its Piecewise.
         if kind is sp.Piecewise:
@@ -125,12 +130,14 @@ class Lowering:
                 "a matrix stands where a number is needed; make it a step with define,"
                 " and use what that returns"
             )
+        if kind in MATRIX_RULES:
+            return MATRIX_RULES[kind](self.graph, *map(self._number, args))
         if not expr.is_Relational and all(map(self._is_constant, args)):
             return None
         if expr.is_Add:
-            return self._sum(args)
+            return self._sum(expr)
         if expr.is_Mul:
-            return self._product(args)
+            return self._product(args, expr)
         if expr.is_Pow:
             return self._power(*args)
         if kind is sp.log and len(args) == 2:
@@ -142,6 +149,8 @@ class Lowering:
 
     def _symbol(self, symbol: Expr) -> Ref:
         if (found := self.symbols.get(declared(symbol))) is not None:
+            if self._author:
+                self._author.check_own(symbol)
             return found
         if symbol == EPSILON:
             return self.graph.node("epsilon")
@@ -163,17 +172,24 @@ class Lowering:
             result = self.graph.select(self._condition(condition), chosen, result)
         return result
 
-    def _sum(self, terms: Sequence[Expr]) -> Ref:
-        # SymPy spreads c·(a - b) into c·a - c·b, which costs more and cancels worse.
+    def _sum(self, whole: Expr) -> Ref:
+        """A sum, with the terms that share a number gathered as c·(a - b).
+
+        SymPy spreads that into c·a - c·b, so the two spellings are one here. Gathered,
+        a difference that is exact stays so, and no term is rounded more often. For
+        c < 1 the sum can overflow before its scaled terms would, which gives a status.
+        """
+        if self._author and (message := instability(whole.args)):
+            self._author.warn(message)
         groups: dict[Expr, list[Expr]] = {}
         constants, parts = [], []
-        for term in terms:
+        for term in whole.args:
             if self._is_constant(term):
                 constants.append(term)
-            elif term.is_Mul and term.args[0].is_Number and abs(term.args[0]) != 1:
+            elif self._shares_its_number(term):
                 groups.setdefault(abs(term.args[0]), []).append(term)
             else:
-                parts.append(self._number(term))
+                parts.append(self._term(term))
         constant = sp.Add(*constants)
         for scale, group in groups.items():
             members = [self._unscaled(term) for term in group]
@@ -183,59 +199,93 @@ class Lowering:
             if len(members) > 1:
                 parts.append(self._scaled(scale, self._add(members), ONE))
             else:
-                parts.append(self._number(group[0]))
-        return self.graph.add(self._add(parts), self._constant(constant))
+                parts.append(self._term(group[0]))
+        # A term that underflows is harmless beside one that does not.
+        value = exact_value(constant)
+        tiny = [self._vanishing.get(id(t)) for t in whole.args if t not in constants]
+        if all(tiny) and (not value or underflows(value)):
+            self._vanishing[id(whole)] = tiny[0]
+        return self.graph.add(self._add(parts), self.graph.const(float(value)))
+
+    def _shares_its_number(self, term: Expr) -> bool:
+        if not (term.is_Mul and term.args[0].is_Number and abs(term.args[0]) != 1):
+            return False
+        return self._parted(term.args[0], term.args[1:]).is_plain
 
     def _unscaled(self, term: Expr) -> Ref:
-        return self._product(term.args[1:]) * (-1 if term.args[0] < 0 else 1)
+        return self._product(term.args[1:], term) * (-1 if term.args[0] < 0 else 1)
 
     def _add(self, refs: list[Ref]) -> Ref:
         # Oldest first, so that x² + y² is found again inside x² + y² + z².
         return reduce(self.graph.add, sorted(refs, key=self.age), ZERO)
 
-    def _product(self, factors: Sequence[Expr]) -> Ref:
+    def _product(self, factors: Sequence[Expr], whole: Expr) -> Ref:
+        """One quotient of two products. SymPy has lost the order that was written."""
         constants, above, below = [], [], []
         for factor in factors:
             if self._is_constant(factor):
                 constants.append(factor)
-            elif factor.is_Pow and (exponent := _small(factor.exp)) and exponent < 0:
-                below.append(self.graph.power(self._number(factor.base), -exponent))
+            elif factor.is_Pow and _is_small(factor.exp) and factor.exp < 0:
+                base = self._number(factor.base)
+                below.append(raised(self.graph, base, -float(factor.exp)))
             else:
                 above.append(self._number(factor))
         top, bottom = (
             reduce(self.graph.mul, sorted(refs, key=self.age), ONE)
             for refs in (above, below)
         )
-        return self._scaled(sp.Mul(*constants), top, bottom)
+        scale = sp.Mul(*constants)
+        if not constants:
+            return self.graph.div(top, bottom)
+        product = self._parted(scale, factors)
+        if not product.is_plain:
+            found = product.in_range(lambda: self._scaled(scale, top, bottom))
+            if found is not None:
+                return found
+        if underflows(product.constant):
+            self._vanishing[id(whole)] = product.constant
+        return self._scaled(scale, top, bottom)
+
+    def _parted(self, scale: Expr, factors: Sequence[Expr]) -> Product:
+        powers, exponentials = [], []
+        for factor in (x for x in factors if not self._is_constant(x)):
+            base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
+            if isinstance(factor, sp.exp) or base is sp.E:
+                exponentials.append(Exponential(self._number(factor.exp), None))
+            elif exponent.is_Number:
+                powers.append(Power(self._number(base), float(exponent)))
+            elif self._is_constant(base) and (number := exact_value(base)) > 0:
+                exponentials.append(Exponential(self._number(exponent), number))
+            else:
+                powers.append(Power(self._number(factor), 1.0))
+        constant, is_float = exact_value(scale), scale.has(sp.Float)
+        return Product(self.graph, constant, powers, exponentials, is_float)
 
     def _scaled(self, scale: Expr, top: Ref, bottom: Ref) -> Ref:
+        """p·x/q is one of the spellings that SymPy makes the same, and rounds least."""
         graph = self.graph
         divides = scale.is_Rational and scale.q & (scale.q - 1)
         if divides and max(abs(scale.p), scale.q) <= _LARGEST_EXACT_DIVISOR:
             bottom = graph.mul(graph.const(float(scale.q)), bottom)
             scale = sp.Integer(scale.p)
-        return graph.div(graph.mul(self._constant(scale), top), bottom)
+        value = exact_value(scale)
+        if abs(value) < _LEAST_NORMAL and value != float(value):
+            # In two factors, of which only the last can underflow, it keeps its digits.
+            first = graph.mul(graph.const(float(value / _LEAST_NORMAL)), top)
+            return graph.mul(graph.div(first, bottom), graph.const(_LEAST_NORMAL))
+        return graph.div(graph.mul(graph.const(float(value)), top), bottom)
 
     def _power(self, base: Expr, exponent: Expr) -> Ref:
-        if (small := _small(exponent)) is not None:
-            return self.graph.power(self._number(base), small)
+        if base is sp.E:
+            return self.graph.call("exp", self._number(exponent))
+        if _is_small(exponent):
+            return raised(self.graph, self._number(base), float(exponent))
         return self.graph.call("pow", self._number(base), self._number(exponent))
 
 
-def _refuse_shorthand(root: Expr) -> None:
-    """A Sum fails first at its index, which is not what the user has to change."""
-    for expr in subexpressions([root]):
-        if remedy := _SHORTHAND.get(type(expr)):
-            name = type(expr).__name__
-            raise Unusable(f"the function {name} is not supported; {remedy}") from None
-
-
-def _small(exponent: Expr) -> Fraction | None:
-    """The exponent, if it is a small whole or half number."""
+def _is_small(exponent: Expr) -> bool:
+    """Whether it is a small whole or half number."""
     if not (exponent.is_Rational or exponent.is_Float):
-        return None
-    if not math.isfinite(value := float(exponent)):
-        return None
-    exact = Fraction(value)
-    fits = exact.denominator <= 2 and abs(exact) <= _LARGEST_PRODUCT_POWER
-    return exact if fits else None
+        return False
+    value = float(exponent)
+    return abs(value) <= LARGEST_PRODUCT_POWER and (2 * value).is_integer()

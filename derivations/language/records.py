@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
+from ...concurrency import cached_property
 from ..graph.errors import Line, Unusable, blaming
 from ..graph.nodes import CONDITIONS, Graph, Ref
 from ..graph.program import Origin
 from .declarations import name_list
 from .expressions import Expr, Shape, declared, model_symbols, shortened
 from .lowering import Lowering
+from .walks import digest, digests
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,17 @@ class Step(ABC):
 
     @abstractmethod
     def shown(self) -> Iterator[Shown]: ...
+
+    @property
+    def settings(self) -> bytes:
+        """Whatever else its value depends on."""
+        return b""
+
+    @cached_property
+    def marks(self) -> Sequence[int]:
+        """For each entry, a number that is another for a step that means another thing."""
+        parts = type(self).__name__, digests([*self.inputs, *self.inner]), self.shape
+        return [digest(repr(parts).encode() + self.settings)] * math.prod(self.shape)
 
     @cached_property
     def reads(self) -> frozenset[Expr]:

@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import inspect
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Final
+from typing import Any
 
 import sympy as sp
 
-from ..graph.errors import Line
-from ..graph.nodes import Graph, Ref
+from ..graph.errors import Line, ModelWarning, Unusable
+from ..graph.nodes import NO_ORIGIN, Graph, Ref
 from ..graph.program import Origin
 from .declarations import Units, check_unused, entry_labels, entry_units
-from .expressions import Expr, ModelSymbol, Shape
+from .expressions import Expr, ModelSymbol, Shape, declared
+from .limits import MAX_OPERATIONS
 from .lowering import Lowering
 from .records import Requirement, Singularity, Step
 from .statuses import StatusTable
-
-MAX_OPERATIONS: Final = 500_000
 
 
 class _Symbols(dict[Expr, Ref]):
@@ -50,12 +50,32 @@ class Scope:
         self.statuses, self.outer, self.number = statuses, outer, number
         self.graph = Graph(MAX_OPERATIONS) if graph is None else graph
         self.symbols: _Symbols = _Symbols(self.graph, outer.symbols if outer else None)
-        self.lowering = Lowering(self.graph, self.symbols)
+        self.lowering = Lowering(self.graph, self.symbols, author=self)
+        #: The mark of each step's symbol, in any of the model's scopes.
+        self.marks: dict[Expr, int] = outer.marks if outer else {}
         self.names: set[str] = set()
         self.steps: list[Step] = []
         self.origins: list[Origin] = []
         self.requirements: list[Requirement] = []
         self.singularities: list[Singularity] = []
+
+    def check_own(self, symbol: Expr) -> None:
+        """Refuse another model's symbol that has the name of a different thing here."""
+        is_authors = isinstance(symbol, ModelSymbol) and not symbol.is_kept
+        if is_authors and symbol.mark != self.marks.get(declared(symbol), 0):
+            raise Unusable(
+                f"the symbol {symbol.name!r} is another model's, and that name means"
+                " something else in this one; use model.call for another model's"
+                " results, or define the step again here"
+            )
+
+    def warn(self, message: str) -> None:
+        index = self.graph.origin
+        step = "" if index == NO_ORIGIN else f"step {self.origins[index].name!r}: "
+        warnings.warn_explicit(step + message, ModelWarning, *callers_line())
+
+    def note_marks(self, step: Step) -> None:
+        self.marks.update(zip(step.symbols, step.marks, strict=False))
 
     def visible_steps(self) -> list[Step]:
         return [*(self.outer.visible_steps() if self.outer else ()), *self.steps]
@@ -79,6 +99,7 @@ class Scope:
         for symbol in symbols:
             self.symbols[symbol] = self.graph.node("argument", (), len(self.graph))
             self.names.add(symbol.name)
+            self.marks.pop(symbol, None)
         return symbols
 
     def add(
@@ -91,6 +112,7 @@ class Scope:
         self.symbols.update(zip(step.symbols, refs, strict=True))
         self.names.update((step.name, *labels) if named else labels)
         self.steps.append(step)
+        self.note_marks(step)
 
     @contextmanager
     def origin(self, name: str, eq: str | int) -> Iterator[None]:
@@ -113,8 +135,8 @@ class Scope:
 def for_the_author(step: Step, sources: Iterable[Expr]) -> tuple[Expr, ...]:
     """A step's entries, as symbols that know what they come from."""
     given = tuple(sources) or (sp.S.Zero,)
-    shared, entries = hash(given), step.symbols[: math.prod(step.shape)]
-    return tuple(ModelSymbol(s.name, given, shared, s.scope) for s in entries)
+    entries = zip(step.symbols, step.marks, strict=False)
+    return tuple(ModelSymbol(s.name, given, mark, s.scope) for s, mark in entries)
 
 
 def callers_line() -> Line:

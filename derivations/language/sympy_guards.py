@@ -39,6 +39,9 @@ def install() -> None:
 class _UndecidedCondition(TypeError):
     """SymPy raises and catches this often, so the message is made on demand."""
 
+    def __repr__(self) -> str:
+        return f"TypeError({str(self)!r})"
+
     def __str__(self) -> str:
         relation = self.args[0]
         if not model_symbols([relation]):
@@ -115,7 +118,7 @@ def _is_algebra() -> bool:
     frame = inspect.currentframe()
     while frame and frame.f_code.co_name != "doit":
         module = frame.f_globals.get("__name__", "")
-        if module != __name__ and not module.startswith("sympy."):
+        if not module.startswith(("sympy.", f"{__package__}.sympy_")):
             break
         if module.startswith(_ALGEBRA_MODULES):
             return True

@@ -2,10 +2,34 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .runs import Number
+Number = Any
+
+
+def square(mp: Any, entries: Sequence[Number]) -> Any:
+    size = math.isqrt(len(entries))
+    return mp.matrix([entries[k : k + size] for k in range(0, size**2, size)])
+
+
+def determinant(mp: Any, entries: Sequence[Number]) -> Number:
+    """By elimination. mpmath's own would give 0 for a matrix in odd units."""
+    with mp.extraprec(mp.prec):
+        rows, result = square(mp, entries).tolist(), mp.one
+        while rows:
+            sizes = [abs(row[0]) / (max(map(abs, row)) or 1) for row in rows]
+            place = sizes.index(max(sizes))
+            pivot, *top = rows.pop(place)
+            if not pivot:
+                return mp.zero
+            result *= (-1) ** place * pivot
+            rows = [
+                [x - first * above / pivot for x, above in zip(row, top, strict=True)]
+                for first, *row in rows
+            ]
+    return +result
 
 
 def solver(

@@ -45,6 +45,12 @@ def is_corner(kind: str, choice: Any) -> bool:
     return choice == 0 if kind == "Abs" else kind in ("Min", "Max") and 1 not in choice
 
 
+def _impulse(mp: Any, x: Any, order: Any = 0) -> Any:
+    if x == 0:
+        raise ValueError
+    return mp.zero
+
+
 COMPARISONS: dict[str, Any] = {
     "StrictLessThan": operator.lt,
     "StrictGreaterThan": operator.gt,
@@ -79,6 +85,8 @@ RULES: dict[str, Any] = {
     "log2": lambda mp, x: mp.log(x, 2),
     "fma": lambda mp, a, b, c: a * b + c,
     "acot": lambda mp, x: mp.acot(x) if x else mp.pi / 2,
+    "DiracDelta": _impulse,
+    "entry": lambda mp, solution, index: solution[int(index)],
     "UnevaluatedExpr": lambda mp, x: x,
     "conjugate": lambda mp, x: x,
     "And": lambda mp, *tests: all(tests),

@@ -16,11 +16,16 @@ from typing import Any
 
 import sympy as sp
 
-from ..language.expressions import EPSILON, Expr, declared, postorder
+from ..graph.arrays import factor_limits
+from ..language.expressions import EPSILON, Expr, declared
 from ..language.records import Requirement, Step
+from ..language.walks import operands, postorder
+from .linear import determinant, solver, square
 from .rules import COMPARISONS, DECISIONS, RULES, given_choice, is_corner, library
 
 Number = Any
+#: Enough for a search or a factorisation, even where branches are chosen in a float's.
+LEAST_BITS = 120
 
 
 @dataclass(frozen=True)
@@ -51,8 +56,8 @@ class Scope:
             if expr.is_Symbol and (symbol := declared(expr)) in self.symbols:
                 self._seen[id(expr)] = self.symbols[symbol]
             else:
-                operands = [self._seen[id(arg)] for arg in expr.args]
-                self._seen[id(expr)] = self.run.apply(expr, operands)
+                values = [self._seen[id(arg)] for arg in operands(expr)]
+                self._seen[id(expr)] = self.run.apply(expr, values)
         return self._seen[id(root)]
 
     def holds(self, item: Requirement) -> Any:
@@ -110,6 +115,8 @@ class Run:
         if kind == "ITE" and isinstance(operands[0], bool):
             return operands[1] if operands[0] else operands[2]
         missing = first_undefined(operands)
+        if kind in ("lu", "lu_solve", "det"):
+            return missing or self._of_matrix(kind, operands)
         if kind in DECISIONS:
             choice = self.choose(lambda: missing or _decide(mp, kind, operands))
             if missing or isinstance(choice, Undefined):
@@ -128,6 +135,23 @@ class Run:
             return Undefined()
         real = isinstance(result, bool) or (mp.im(result) == 0 and mp.isfinite(result))
         return result if real else Undefined()
+
+    @property
+    def pivot_tolerance(self) -> float:
+        """Well inside what kernels refuse, so that the two agree on what this refuses."""
+        return factor_limits(self.epsilon)[0] / 4 * (self.replay is None)
+
+    def _of_matrix(self, kind: str, operands: list[Any]) -> Any:
+        mp = self.mp
+        with mp.workprec(max(mp.prec, LEAST_BITS) + 20):
+            if kind == "det":
+                return determinant(mp, operands)
+            try:
+                if kind == "lu":
+                    return solver(mp, square(mp, operands), self.pivot_tolerance)
+                return operands[0](operands[1:])
+            except ZeroDivisionError:
+                return Undefined()
 
     def _atom(self, expr: Expr) -> Any:
         if expr is sp.true or expr is sp.false:

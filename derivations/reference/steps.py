@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
-from ..graph.arrays import factor_limits
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
 from ..language.constructs.jacobians import Jacobian
@@ -20,12 +19,9 @@ from ..language.constructs.tables import Lookup
 from ..language.expressions import Expr
 from ..language.records import Function, ModelRecord, Step
 from .differences import Differences
-from .linear import solver
+from .linear import solver, square
 from .roots import find_root
-from .runs import Number, Run, Scope, Undefined, first_undefined
-
-#: Enough for a search or a factorisation, even where branches are chosen in a float's.
-_LEAST_BITS = 120
+from .runs import LEAST_BITS, Number, Run, Scope, Undefined, first_undefined
 
 
 def run_model(run: Run, model: ModelRecord, entries: Sequence[Any]) -> Scope:
@@ -79,7 +75,7 @@ def _root(scope: Scope, step: Root) -> list[Any]:
 
     def search(guess: Sequence[Any], bracket: Sequence[Any] = ()) -> Any:
         try:
-            with mp.workprec(max(mp.prec, _LEAST_BITS)):
+            with mp.workprec(max(mp.prec, LEAST_BITS)):
                 return find_root(mp, residual, guess, bracket)
         except (ValueError, TypeError, ZeroDivisionError):
             return Undefined(step.status.message)
@@ -137,14 +133,12 @@ def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
         scope.run.choose(lambda: False)
         return [missing] * len(right)
     run, failure = scope.run, Undefined(step.status.message)
-    # Well inside what kernels refuse, so that the two agree on what this refuses.
-    tolerance = factor_limits(run.epsilon)[0] / 4 * (run.replay is None)
-    with mp.workprec(max(mp.prec, _LEAST_BITS) + 20):
-        matrix = mp.matrix([entries[k : k + size] for k in range(0, size**2, size)])
+    with mp.workprec(max(mp.prec, LEAST_BITS) + 20):
+        matrix = square(mp, entries)
         try:
             if step.is_definite and run.replay is None:
                 _check_definite(mp, matrix, run.epsilon)
-            solve = solver(mp, matrix, tolerance)
+            solve = solver(mp, matrix, run.pivot_tolerance)
             columns = [solve(right[k::width]) for k in range(width)]
         except (ValueError, TypeError, ZeroDivisionError):
             columns = []

@@ -8,13 +8,16 @@ from typing import Any
 
 import sympy as sp
 
+from ....concurrency import cached_property
 from ...graph.errors import Unusable
 from ...graph.nodes import Ref
 from ...graph.walks import Translation, transplant
 from ..expressions import Expr, flatten, shortened, unflatten
+from ..limits import entry_count
 from ..lowering import Lowering
 from ..records import Argument, ModelRecord, Output, Shown, Status, Step
 from ..scopes import Scope, for_the_author
+from ..walks import digest, digests
 
 
 class Outputs(sp.Matrix):  # type: ignore[misc]
@@ -53,6 +56,14 @@ class Call(Step):
         for step in self.model.steps:
             yield from (*step.inputs, *step.inner)
         yield from (expr for output in self.model.outputs for expr in output.exprs)
+
+    @cached_property
+    def marks(self) -> Sequence[int]:
+        # An output's own digest covers the steps behind it, by their marks.
+        own = [symbol for part in self.model.arguments for symbol in part.symbols]
+        own += [expr for output in self.model.outputs for expr in output.exprs]
+        mark = digest(repr(digests([*self.values, *own])).encode())
+        return [mark] * len(self.symbols)
 
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
         return [*map(self.copied(lowering, (), None), self.model.results)]
@@ -136,6 +147,11 @@ def bind_arguments(
                 raise Unusable(f"the argument {argument.name!r} is missing")
             values += map(sp.Float, argument.default)
             continue
+        if entry_count(supplied[argument.name]) > max(len(argument.labels), 1000):
+            raise Unusable(
+                f"the argument {argument.name!r} has more entries than its shape"
+                f" {argument.shape}"
+            )
         shape, entries = flatten(supplied[argument.name])
         if [n for n in shape if n > 1] != [n for n in argument.shape if n > 1]:
             raise Unusable(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from sympy.logic.boolalg import Boolean
 
+from ....concurrency import cached_property
 from ...graph.nodes import Ref
 from ...graph.program import equation_note
 from ..declarations import Units
@@ -14,6 +15,7 @@ from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
 from ..lowering import Lowering
 from ..records import Shown, Step
 from ..scopes import Scope
+from ..walks import digests
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,10 @@ class Definition(Step):
     def is_condition(self) -> bool:
         first = self.exprs[0]
         return not self.shape and isinstance(first, Boolean) and not first.is_Symbol
+
+    @cached_property
+    def marks(self) -> Sequence[int]:
+        return digests(self.exprs)
 
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
         lower = lowering.condition if self.is_condition else lowering.number
@@ -44,7 +50,7 @@ def add_definition(scope: Scope, name: str, expr: object, eq: str, unit: Units) 
     scope.add(step, step.lower(scope.lowering), unit)
     if step.is_condition:
         return exprs[0]
-    pairs = zip(step.symbols, exprs, strict=True)
+    entries = zip(step.symbols, exprs, step.marks, strict=True)
     return unflatten(
-        shape, tuple(ModelSymbol(s.name, (e,), None, s.scope) for s, e in pairs)
+        shape, tuple(ModelSymbol(s.name, (e,), mark, s.scope) for s, e, mark in entries)
     )

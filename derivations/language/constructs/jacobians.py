@@ -16,7 +16,6 @@ from ...graph.arrays import items
 from ...graph.errors import Unusable
 from ...graph.nodes import ZERO, Graph, Ref
 from ...graph.walks import Translation, bits, spread
-from ..declarations import MAX_ENTRIES
 from ..expressions import (
     EPSILON,
     Expr,
@@ -27,9 +26,12 @@ from ..expressions import (
     model_symbols,
     shortened,
 )
+from ..limits import MAX_ENTRIES, check_size, entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Step
 from ..scopes import Scope, for_the_author
+
+_MAX_DERIVATIVES = 10 * MAX_ENTRIES
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +119,8 @@ class _Moved(dict[Expr, Ref]):
 
 
 def add_jacobian(scope: Scope, expr: object, wrt: object) -> Expr:
+    check_size(entry_count(expr) * max(entry_count(wrt), 1), _MAX_DERIVATIVES)
     exprs, variables = _joined(expr), _variables(scope, wrt)
-    if len(exprs) * len(variables) > MAX_ENTRIES * 10:
-        raise Unusable(f"its entries pass the limit of {MAX_ENTRIES * 10:,}")
     graph, values = scope.graph, [*map(scope.lowering.number, exprs)]
     name = f"jacobian_{len(scope.steps) + 1}"
     while name in scope.names:
@@ -149,7 +150,7 @@ def _joined(value: object) -> tuple[Expr, ...]:
     """The entries of a scalar or a matrix, or of several in a list."""
     if isinstance(value, list | tuple) and value:
         return tuple(entry for part in value for entry in _joined(part))
-    return flatten(value)[1]
+    return flatten(value, _MAX_DERIVATIVES)[1]
 
 
 def _variables(scope: Scope, wrt: object) -> tuple[Expr, ...]:

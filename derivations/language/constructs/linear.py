@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Final
 
 import sympy as sp
 
@@ -15,12 +14,11 @@ from ...graph.nodes import Ref
 from ...graph.program import equation_note
 from ..declarations import Units
 from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
+from ..factorisations import MAX_UNKNOWNS as MAX_UNKNOWNS
+from ..limits import check_size, entry_count
 from ..lowering import Lowering
 from ..records import Shown, Status, Step
 from ..scopes import Scope, for_the_author
-
-#: The factors live on the stack, and the work grows with the cube.
-MAX_UNKNOWNS: Final = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +65,7 @@ def add_linear_solution(
     eq: str,
     unit: Units,
 ) -> Expr:
+    check_size(math.isqrt(entry_count(matrix)), MAX_UNKNOWNS, "unknowns")
     square, entries = flatten(matrix)
     shape, sides = flatten(right)
     size = (*square, 1)[0]
@@ -75,8 +74,6 @@ def add_linear_solution(
             f"A has shape {square}, and must be square; for least squares, give"
             " A.T * A and A.T * b"
         )
-    if size > MAX_UNKNOWNS:
-        raise Unusable(f"its {size} unknowns pass the limit of {MAX_UNKNOWNS}")
     if (*shape, 1)[0] != size:
         raise Unusable(f"b has shape {shape}; give a column or a matrix of {size} rows")
     if not isinstance(is_definite, bool):

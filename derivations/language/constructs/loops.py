@@ -18,6 +18,7 @@ from ...graph.statuses import RESULT_NOT_FINITE
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
+from ..limits import entry_count
 from ..lowering import Lowering
 from ..records import Function, Requirement, Shown, Status, Step
 from ..scopes import for_the_author
@@ -46,6 +47,10 @@ class Iteration(Step):
     @property
     def inner(self) -> Iterator[Expr]:
         return self.turn.expressions
+
+    @property
+    def settings(self) -> bytes:
+        return str(self.loop.count).encode()
 
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
         graph = lowering.graph
@@ -83,9 +88,9 @@ def add_iteration(
     count = whole_number(count, "the count", 0, MAX_TURNS)
     if not count:
         return add_definition(scope, name, start, eq, unit)
-    shape, first = flatten(start)
-    if len(first) > MAX_STATE:
+    if entry_count(start) > MAX_STATE:
         raise Unusable(f"its state passes the limit of {MAX_STATE:,} entries")
+    shape, first = flatten(start)
     entry_units(unit, len(first))
     with advising(), draft.function() as inner:
         state, (k,) = inner.variables(name, shape), inner.variables("k", ())

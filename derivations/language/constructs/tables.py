@@ -23,6 +23,7 @@ from ..expressions import (
     shortened,
     unflatten,
 )
+from ..limits import entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Status, Step
 from ..scopes import Scope, for_the_author
@@ -45,6 +46,11 @@ class Lookup(Step):
     def inputs(self) -> tuple[Expr, ...]:
         given = (*self.breaks, *self.cells)
         return self.x, *(cell for cell in given if not isinstance(cell, float))
+
+    @property
+    def settings(self) -> bytes:
+        numbers = (x for x in (*self.breaks, *self.cells) if isinstance(x, float))
+        return np.fromiter(numbers, float).tobytes()
 
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
         graph, x = lowering.graph, lowering.number(self.x)
@@ -74,6 +80,9 @@ def add_lookup(
     eq: str,
     unit: Units,
 ) -> Expr:
+    for given, what in ((breaks, "breaks"), (rows, "rows")):
+        if not 0 < entry_count(given) <= MAX_TABLE:
+            raise Unusable(f"the {what} must hold from 1 to {MAX_TABLE:,} numbers")
     (line, ends), (shape, cells) = _cells(breaks, "breaks"), _cells(rows, "rows")
     if len(ends) < 2 or len(ends) not in line:
         raise Unusable("the breaks must be a list of two or more numbers")
@@ -139,9 +148,9 @@ def _cells(value: object, what: str) -> tuple[Shape, _Cells]:
     elif _is_plain(value):
         return _cells(np.array(value, dtype=float), what)
     else:
-        shape, cells = flatten(value)
-    if not 0 < len(cells) <= MAX_TABLE:
-        raise Unusable(f"the {what} must hold from 1 to {MAX_TABLE:,} numbers")
+        shape, cells = flatten(value, MAX_TABLE)
+    if not cells:
+        raise Unusable(f"the {what} are empty")
     if any(isinstance(cell, sp.Basic) and not cell.is_number for cell in cells):
         return shape, cells
     return shape, real_numbers(cells, f"the table of {what}")

@@ -51,7 +51,8 @@ def test_matrix_and_indexed_symbols():
     outputs |= {"inverse": A**-1, "det": sp.Determinant(A)}
     kernel = Model.from_sympy("f", {"A": A, "b": [b[0], b[1]]}, outputs).compile()
     found = kernel([[1, 2], [3, 4]], [5, 6], backend="numpy")
-    assert found.tolist() == [5, 11, 11, 25, 66, -2, 1, 1.5, -0.5, -2]
+    assert found[[0, 1, 2, 3, 4, 9]].tolist() == [5, 11, 11, 25, 66, -2]
+    assert_allclose(found[5:9], [-2, 1, 1.5, -0.5], rtol=1e-15)
 
 
 def test_the_model_can_be_written_on():

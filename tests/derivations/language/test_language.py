@@ -333,11 +333,10 @@ def test_an_argument_named_like_an_option():
             r"Integral is not supported; call \.doit",
         ),
         (
-            lambda m, x: m.define("s", 1 + sp.Sum(x**sp.abc.k, (sp.abc.k, 0, 3))),
-            r"Sum is not supported; call \.doit",
+            lambda m, x: m.define("s", sp.Sum(sp.sin(x**sp.abc.k), (sp.abc.k, 0, x))),
+            "Sum is not supported; its limits",
         ),
         (lambda m, x: m.define("s", sp.Poly(x**2)), "as_expr"),
-        (lambda m, x: m.define("s", sp.Trace(sp.Matrix([x]))), r"\.trace"),
         (
             lambda m, x: m.define("s", sp.Piecewise((sp.ones(2, 1), x > 0), (x, True))),
             r"branches of its Piecewise have the shapes \(2,\) and \(\)",

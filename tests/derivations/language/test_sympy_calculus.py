@@ -77,9 +77,8 @@ def test_steps_of_one_name_in_two_models_are_told_apart():
     with pytest.raises(ModelError):
         sp.diff(sp.sin(by_x) * x, x)
     assert sp.diff(sp.sin(by_y) * x, x) == sp.sin(by_y)
-    # In a model, a symbol still means whatever has its name there.
-    second.output("z", by_x)
-    assert second.compile()(2, 3, backend="numpy") == 9
+    with pytest.raises(ModelError, match="'r' is another model's"):
+        second.output("z", by_x)
 
 
 def test_a_long_chain_of_steps(model):

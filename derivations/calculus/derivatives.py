@@ -20,9 +20,13 @@ from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
 from ..graph.walks import Dependence, Variation, transplant
 from .chain_rule import TooManyJoins, build_network, eliminate
 from .constructs import item_partials
+from .corners.agreement import reconciled
+from .corners.sides import beside
+from .corners.ties import misleading_ties
 from .effort import Effort
 from .loops import Slopes
 from .orders import candidate_orders, cheaper_sweep, refined
+from .partials import Linearisation
 
 #: Operations built in refining the best order.
 _REFINING_WORK = 220_000
@@ -33,12 +37,54 @@ MAX_NONZEROS: Final = 500_000
 
 def differentiate(program: Program, order: int, effort: Effort) -> list[Program]:
     """Forms of the program with derivatives up to `order`, the cheapest first."""
-    candidates = _with_next_derivatives(program, effort) if order else [program]
+    if not order:
+        return [program]
+    return _right_at_ties(program, _by_chain_rule(program, order, effort), order)
+
+
+def _by_chain_rule(program: Program, order: int, effort: Effort) -> list[Program]:
+    candidates = _with_next_derivatives(program, effort)
     if order < 2:
         return candidates
     if _has_corner(program):
         return [_with_mean_hessian(program, candidates[0], effort)]
     return _with_next_derivatives(candidates[0], effort)
+
+
+def _right_at_ties(
+    program: Program, candidates: list[Program], order: int
+) -> list[Program]:
+    """The candidates, with a look at both sides in rows where ties may mislead."""
+    rows, ties = misleading_ties(program)
+    if not rows:
+        return candidates
+    sides = beside(program, rows, (1, -1), _item_partials, ties)
+    return [
+        reconciled(candidates[0], rows, _by_chain_rule(sides, order, Effort.QUICK)[0])
+    ]
+
+
+def _item_partials(
+    graph: Graph, ref: Ref, leaves: Sequence[Ref]
+) -> dict[int, Linearisation]:
+    inner = partial(_inner_slopes, effort=Effort.QUICK, side=0)
+    return item_partials(graph, [ref], leaves, 0, inner)
+
+
+def _inner_slopes(
+    graph: Graph,
+    results: Sequence[Ref],
+    columns: Sequence[Ref],
+    singular: Sequence[Ref],
+    *,
+    effort: Effort,
+    side: int,
+) -> list[Slopes]:
+    """Those of a body. A loop's are by probes, and its ties are seen to from outside."""
+    is_loop = any(graph.ops[column] == "probe" for column in columns)
+    return slopes_by(
+        graph, results, columns, singular, effort=effort, side=side, mends=not is_loop
+    )
 
 
 def slopes_by(
@@ -49,11 +95,13 @@ def slopes_by(
     *,
     effort: Effort,
     side: int = 0,
+    mends: bool = True,
     cheapest: Callable[[Sequence[Program]], Program] = operator.itemgetter(0),
 ) -> list[Slopes]:
     """Add to `graph` each result's slopes by some leaves, where no `singular` holds.
 
-    Those leaves that are probes are zero in what is returned.
+    Those leaves that are probes are zero in what is returned. Without `mends`, ties get
+    only what the chain rule gives.
     """
     own, origin = Graph(), graph.origin
     # What the columns do not move is left behind, so that the work is that of the rest.
@@ -73,9 +121,9 @@ def slopes_by(
         (),
     )
     zeroed = {graph.data[column] for column in columns if graph.ops[column] == "probe"}
-    best = cheapest(
-        [_at_zero(p, zeroed) for p in _with_next_derivatives(program, effort, side)]
-    )
+    forms = _with_next_derivatives(program, effort, side)
+    forms = _right_at_ties(program, forms, 1) if mends else forms
+    best = cheapest([_at_zero(form, zeroed) for form in forms])
     given = dict(zip(best.leaves[len(columns) :], outside, strict=True))
     back = transplant(best.graph, best.results[1], graph, given)
     graph.origin = origin
@@ -127,7 +175,8 @@ def _with_mean_hessian(program: Program, first: Program, effort: Effort) -> Prog
     """The mean of both sides' Hessians. That of mean slopes would give |x|² none at 0."""
     graph, sides = first.graph, []
     for side in (1, -1):
-        once = _with_next_derivatives(program, effort, side)[0]
+        smooth = beside(program, range(len(program.results[0])), [side], _item_partials)
+        once = _with_next_derivatives(smooth, effort, side)[0]
         twice = _with_next_derivatives(once, effort, side)[0]
         moved = transplant(twice.graph, twice.results[2], graph)
         sides.append({place: moved(ref) for place, ref in twice.entries(2)})
@@ -146,7 +195,7 @@ def _with_next_derivatives(
     results, graph = program.results[-1], program.graph.copy()
     regular = cache(program.regular)
     assumed = [regular(place[0]) for place, _ in entries]
-    inner = partial(slopes_by, effort=effort, side=side)
+    inner = partial(_inner_slopes, effort=effort, side=side)
     known = item_partials(graph, results, program.columns, side, inner)
     network = build_network(graph, results, program.columns, assumed, side, known)
     sweep = cheaper_sweep(network)

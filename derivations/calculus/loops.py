@@ -21,6 +21,8 @@ Differentiate = Callable[
 
 #: The state of a loop with its derivatives lives on the stack.
 MAX_STATE: Final = 20_000
+#: Begins the label of a leaf that only conditions read, and so needs no derivatives.
+COMPANION: Final = "companion"
 
 
 def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
@@ -28,11 +30,14 @@ def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
     body, size = loop.body.program, loop.size
     results = [ref for part in body.results for ref in part]
     cone, now = body.graph.cone(results), [*masks[:size], 0, *masks[size:]]
+    labels = [body.graph.data[leaf] for leaf in body.leaves]
+    kept = [not (isinstance(x, tuple) and x[0] == COMPANION) for x in labels]
+    now = [mask * is_kept for mask, is_kept in zip(now, kept, strict=True)]
     while True:
         reached = spread(body.graph, cone, dict(zip(body.leaves, now, strict=True)))
         state = [
-            mask | reached.get(abs(ref), 0)
-            for mask, ref in zip(now, results, strict=False)
+            (mask | reached.get(abs(ref), 0)) * is_kept
+            for mask, ref, is_kept in zip(now, results, kept, strict=False)
         ]
         if state == now[:size]:
             return now
@@ -58,7 +63,7 @@ def carrying_slopes(
     carried = {slot: graph.node("argument", (), (depth, *slot)) for slot in slots}
     rates, operands, seeds = dict(carried), [], []
     for place, own in enumerate(slopes[size:], size + 1):
-        for k, slope in own.items():
+        for k, slope in own.items() if masks[place] else ():
             if (number := outer.value(slope)) is not None:
                 rates[place, k] = graph.const(number)
             else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import ONE, TRUE, Graph, Ref
 from .elementary import derivative_rule
 
 
@@ -36,8 +36,12 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             return Linearisation(branches)
         case "max":
             return _of_maximum(graph, args[0], args[1], side)
+        case "graft" if args[0] == args[2]:
+            slopes = [ONE]
         case "graft":
-            slopes = [ZERO, ONE]
+            value, test, instead = args
+            branches = Partial(value, ONE, -test), Partial(instead, ONE, test)
+            return Linearisation(branches)
         case "abs":
             slopes = [graph.by_sign(args[0], -ONE, side * ONE, ONE)]
         case "checked":

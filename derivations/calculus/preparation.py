@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from ..graph.closures import Closure, Equation, Loop, closure_node, with_closures
 from ..graph.nodes import NO_ORIGIN, Graph, Ref
 from ..graph.program import Origin, Program
 from ..graph.walks import Rewrite, Variation
-from .clamps import steep_clamps
+from .corners.clamps import steep_clamps
+from .corners.flatness import with_flat_clamps
+from .corners.point_branches import PointBranches
+from .corners.witnesses import regular_conditions, unseen_points
 from .exponentials import GROWING, Stabiliser
 from .loops import leaf_masks
-from .point_branches import PointBranches
 from .unused_branches import tame
 
 
@@ -43,11 +45,14 @@ class _Preparation:
         self._order = order + (_depth(self.program.graph) if "jacobian" in kinds else 0)
         if "max" in kinds:
             self._apply(self._plain_maxima)
-        if "select" in kinds:
+        if "select" in self.program.graph.ops and self._order:
             self._mend_branches()
+        if self._order and kinds & {"select", "max", "abs", "floor", "entry", "loop"}:
+            self.program = with_flat_clamps(self.program, self._order)
         if kinds & GROWING:
             self._apply(lambda old, new: Stabiliser(new, program.epsilon).rewrite(old))
         self.program = with_closures(self.program, self._enter)
+        self._doubt(unseen_points(self.program, self._order))
 
     def _apply(self, rewriter: Callable[[Graph, Graph], Rewrite]) -> None:
         """Into a new graph, so that nodes keep the order in which they were written."""
@@ -62,7 +67,11 @@ class _Preparation:
                 return new.const(program.epsilon)
             if node in constants:
                 return new.const(constants[node])
-            return args[0] if old.ops[node] == "tag" else None
+            return (
+                args[0]
+                if old.ops[node] == "tag"
+                else _squared(new, old.ops[node], args)
+            )
 
         settled = program.rebuilt(new, rewrite)
         # A leaf keeps its place, though nothing reads it any more.
@@ -83,24 +92,23 @@ class _Preparation:
         return rewrite
 
     def _mend_branches(self) -> None:
-        menders = []
+        old, graph = self.program.graph, Graph()
+        varies = Variation(graph, self._labels)
+        mender = PointBranches(graph, varies, self._order)
+        self.program = program = self.program.rebuilt(
+            graph, lambda n, args: mender.make(old.ops[n], args, old.data[n])
+        )
+        regular = regular_conditions(program)
+        indices = [
+            index
+            for index, place in mender.unknown
+            if not any(place.contradicts(graph, test) for test in regular)
+        ]
+        self._doubt(indices)
 
-        def rewriter(old: Graph, new: Graph) -> Rewrite:
-            menders.append(
-                PointBranches(new, Variation(new, self._labels), self._order)
-            )
-            mend = menders[0].select
-            return lambda node, args: mend(*args) if old.ops[node] == "select" else None
-
-        self._apply(rewriter)
-        program = self.program
-        regular = [condition for _, condition in program.requirements]
-        regular += [-singular.condition for singular in program.singularities]
-        for index, place in menders[0].unknown:
-            if not any(place.contradicts(program.graph, test) for test in regular):
-                self.doubts.append(
-                    None if index == NO_ORIGIN else program.origins[index]
-                )
+    def _doubt(self, indices: Iterable[int]) -> None:
+        origins = self.program.origins
+        self.doubts += [None if k == NO_ORIGIN else origins[k] for k in indices]
 
     def _enter(self, graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         body, varies = closure.body.program, Variation(graph, self._labels)
@@ -120,6 +128,13 @@ class _Preparation:
         ready, doubts = prepare(body, order, constants)
         self.doubts += doubts if self._order and any(map(varies, args)) else ()
         return closure_node(graph, args, closure.with_program(ready))
+
+
+def _squared(graph: Graph, op: str, args: tuple[Ref, ...]) -> Ref | None:
+    """|a|·|a| as a·a, which is the same to the last bit and has no corner."""
+    if op == "mul" and args[0] == args[1] and graph.ops[abs(args[0])] == "abs":
+        return graph.mul(*graph.args[abs(args[0])] * 2)
+    return None
 
 
 def _depth(graph: Graph) -> int:

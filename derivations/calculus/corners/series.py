@@ -2,17 +2,21 @@
 
 Coefficients are nodes, and negative powers are carried until they cancel. SymPy's
 `series` would need the steps written out, and has no bound on its time.
+
+A series replaces no value, and a derivative only exactly at a tie, where the formula as
+written gives a wrong one. A coefficient that overflows there gives a status.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from ..graph.arrays import ARRAYS
-from ..graph.nodes import FALSE, TRUE, ZERO, Graph, Ref, signed
-from ..graph.walks import Dependence
+from ...graph.arrays import ARRAYS
+from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.walks import Dependence
+from ..partials import linearise
 from .cancellation import ZeroTest
-from .partials import linearise
 
 #: What is zero to so many terms is taken for zero.
 _DEEPEST = 8
@@ -47,6 +51,23 @@ class Series:
         self._zeros = zeros
         self._moves = Dependence(graph, starts)
         self._known: dict[tuple[int, int | None], int] = {}
+        #: Whether a divisor or a root's operand has been found to vanish at the point.
+        self.is_singular = False
+        #: By node, terms that were taken to be zero, such as those of a possible pole.
+        self._assumed: dict[int, set[Ref]] = defaultdict(set)
+
+    def condition(self, ref: Ref) -> Ref:
+        """Where the coefficients of `ref` that have been found are right."""
+        graph, holds = self._graph, dict[int, Ref]()
+        for node in graph.cone([ref]) if self._assumed else ():
+            op, args = graph.ops[node], graph.args[node]
+            parts = [holds[abs(arg)] for arg in args[: 1 if op == "graft" else None]]
+            if op == "select" and parts[1] != parts[2]:
+                test = self._known.get((args[0], 0), args[0])
+                parts[1:] = graph.either(-test, parts[1]), graph.either(test, parts[2])
+            parts += [graph.equal(t, ZERO) for t in sorted(self._assumed.get(node, ()))]
+            holds[node] = graph.all_of(parts)
+        return holds.get(abs(ref), TRUE)
 
     def coefficient(self, ref: Ref, power: int) -> Ref:
         """`NotSmooth` if `ref` grows without bound as t vanishes."""
@@ -81,9 +102,13 @@ class Series:
             return ZERO
         return signed(self._recall(abs(ref), power), ref)
 
-    def _regular(self, ref: Ref, power: int) -> Ref:
-        if any(self._term(ref, k) != ZERO for k in range(self._lowest(ref), 0)):
+    def _regular(self, ref: Ref, power: int, owner: int = 0) -> Ref:
+        """A pole that may vanish is noted against `owner`, or else against `ref`."""
+        terms = [self._term(ref, k) for k in range(self._lowest(ref), 0)]
+        if any(map(self._graph.value, terms)):
             raise NotSmooth
+        if any(terms):
+            self._assumed[owner or abs(ref)].update(filter(None, terms))
         return self._term(ref, power)
 
     def _leading(self, ref: Ref) -> tuple[int, Ref]:
@@ -106,9 +131,12 @@ class Series:
             case "mul":
                 return sum(map(self._lowest, args))
             case "div":
-                return self._lowest(args[0]) - self._leading(args[1])[0]
+                power = self._leading(args[1])[0]
+                self.is_singular |= power > 0
+                return self._lowest(args[0]) - power
             case "sqrt":
                 power, term = self._leading(args[0])
+                self.is_singular |= power > 0
                 if power % 2 and term != ZERO:
                     raise NoSeries
                 return power // 2
@@ -128,6 +156,13 @@ class Series:
                 return args[0]
             case "hypot":
                 return graph.call("sqrt", graph.add(*(graph.mul(a, a) for a in args)))
+            case "acos" | "asin" if abs(end := self._regular(args[0], 0)) == ONE:
+                # At an end of its range the angle is a root of the distance from it.
+                half = graph.mul(graph.const(0.5), graph.add(ONE, -end * args[0]))
+                root = graph.call("sqrt", half)
+                turn = graph.mul(graph.const(2.0), graph.call("asin", root))
+                way = end if graph.ops[node] == "acos" else -end
+                return graph.add(graph.call(graph.ops[node], end), way * turn)
         return graph.expanded(graph.ops[node], args, graph.data[node])
 
     def _new(self, node: int, power: int) -> Ref:
@@ -141,7 +176,7 @@ class Series:
         op, args = graph.ops[node], graph.args[node]
         if node in self._starts:
             rate = graph.const(self._rates.get(node, 0.0)) if k == 1 else ZERO
-            return total([self._regular(self._starts[node], k), rate])
+            return total([self._regular(self._starts[node], k, node), rate])
         if (same := self._written_out(node)) is not None:
             return term(same, k)
         lowest = self._lowest(node)
@@ -197,12 +232,17 @@ class Series:
             may_jump = op in ("floor", "fmod") and graph.value(at[0]) is not None
             if may_jump or (op == "atan2" and at == (ZERO, ZERO)):
                 raise NoSeries
-            return graph.make(op, at, graph.data[node])
+            value = graph.make(op, at, graph.data[node])
+            if op == "atan2" and at[0] == ZERO and graph.value(value) is None:
+                # It is 0 or π, and only where it is 0 can it cancel a pole.
+                self._assumed[node].add(value)
+                return ZERO
+            return value
         local, parts = linearise(graph, node), []
         for partial in local.partials:
             slope = graph.mul(local.factor, partial.slope)
             for j in range(1, k + 1):
                 if (moved := self._term(partial.operand, j)) != ZERO:
                     rate = graph.mul(graph.const(float(j)), moved)
-                    parts.append(graph.mul(rate, self._regular(slope, k - j)))
+                    parts.append(graph.mul(rate, self._regular(slope, k - j, node)))
         return graph.div(self._zeros.sum(parts), graph.const(float(k)))

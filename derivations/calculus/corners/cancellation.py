@@ -3,14 +3,18 @@
 Sums, products and quotients are evaluated, each with a bound on its rounding error.
 Any other operation gives a random number that depends on its operands. So identities
 of functions go unseen, but a narrow branch or a flat tail is never taken for zero.
+
+No value and no ordinary derivative is rewritten by this. It drops a sum only from the
+coefficients of a series at a tie, or names a clamp's flat side. A sum that it drops is
+below 1e-14 of its terms at a random point, so it is zero, or their rounding everywhere.
 """
 
 from __future__ import annotations
 
 import random
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 
-from ..graph.nodes import ZERO, Graph, Ref
+from ...graph.nodes import ZERO, Graph, Ref
 
 #: As shares of the bound: what is rounding alone, and what is too near that to trust.
 _ROUNDING, _DOUBTFUL = 1e-14, 1e-6
@@ -23,6 +27,18 @@ class ZeroTest:
         self._known: dict[int, tuple[float, float]] = {}
         self._drawn: dict[Hashable, float] = {}
         self._draw = random.Random(0).random
+        self._differs: Callable[[Ref], bool] = lambda ref: False
+
+    def redrawn(self, varies: Callable[[Ref], bool]) -> ZeroTest:
+        """A test at a second point, which differs from this one in what `varies`."""
+        other = ZeroTest(self._graph)
+        other._drawn, other._draw, other._differs = self._drawn, self._draw, varies
+        return other
+
+    def agrees(self, other: ZeroTest, ref: Ref) -> bool:
+        """Whether `ref` has the same value at both points."""
+        (a, error), (b, more) = self._value(ref), other._value(ref)
+        return abs(a - b) <= _ROUNDING * (error + more)
 
     def sum(self, terms: Iterable[Ref]) -> Ref:
         """ZERO if they cancel, even where constants would leave their rounding behind."""
@@ -62,11 +78,13 @@ class ZeroTest:
                 return 0.0, 0.0
         elif op in ("lt", "eq", "and"):
             return self._arbitrary(node)
+        elif not args and self._differs(node):
+            return self._arbitrary((node, "again"))
         else:
             return self._arbitrary((op, self._graph.data[node], *map(_rounded, x)))
         if _DOUBTFUL * error < abs(value) and 1e-100 < abs(value) < 1e100:
             return value, error
-        return self._arbitrary(node)
+        return self._arbitrary((node, self._differs(node)))
 
     def _arbitrary(self, key: Hashable) -> tuple[float, float]:
         value = self._drawn.setdefault(key, 0.5 + self._draw())

@@ -1,0 +1,1 @@
+"""Derivatives at corners, clamps and branches that hold only at a point."""

@@ -1,0 +1,41 @@
+"""Where a ref can be computed, as a condition in its own graph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ...graph.domains import domain
+from ...graph.nodes import TRUE, ZERO, Graph, Ref
+
+
+class Defined:
+    """The condition under which a ref can be computed. It can always be computed itself."""
+
+    def __init__(self, graph: Graph, sure: Sequence[Ref] = ()) -> None:
+        """What the refs in `sure` need in any case is taken to be defined."""
+        self._graph, self._known = graph, dict[int, Ref]()
+        pending = [abs(ref) for ref in sure]
+        while pending:
+            if (node := pending.pop()) not in self._known:
+                self._known[node] = TRUE
+                pending += map(abs, graph.unconditional_args(node))
+
+    def __call__(self, ref: Ref) -> Ref:
+        for node in self._graph.cone([ref], self._known):
+            self._known[node] = self._of(node)
+        return self._known[abs(ref)]
+
+    def _of(self, node: int) -> Ref:
+        graph = self._graph
+        op, args = graph.ops[node], graph.args[node]
+        parts = [self._known[abs(arg)] for arg in args]
+        if op == "graft":
+            return parts[0]
+        if op == "select":
+            branches = graph.either(-args[0], parts[1]), graph.either(args[0], parts[2])
+            return graph.all_of([parts[0], *branches])
+        if op == "and" and parts != [TRUE, TRUE]:
+            decides = map(graph.both, parts, (-arg for arg in args))
+            return graph.any_of([graph.all_of(parts), *decides])
+        own = -graph.less(args[0], ZERO) if op == "power" else domain(graph, node)
+        return graph.all_of([*parts, own])

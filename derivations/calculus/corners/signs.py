@@ -1,0 +1,88 @@
+"""What a node's form says about its sign, and about its operands where it is zero."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Final
+
+from ...graph.nodes import Graph, Ref
+
+CORNERS: Final = ("abs", "max")
+#: Functions that are zero only where their operand is. For those with other zeros, such
+#: as the sine, no floating-point number is one. Near 0 each has its operand's sign.
+ZERO_AT_ZERO: Final = frozenset(
+    "sqrt cbrt power sin tan asin atan sinh tanh asinh atanh erf expm1 log1p".split()
+)
+_NEVER_NEGATIVE = {"abs", "sqrt", "hypot", "power", "const", "exp", "cosh", "acos"}
+_NOT_NEGATIVE_WITH_OPERANDS = (ZERO_AT_ZERO | {"add", "mul", "div"}) - {"sin", "tan"}
+#: Two limits are close within this share of their size, which covers rounding in either
+#: precision. A real corner that is slighter is taken for smooth.
+_TOLERANCE = 2.0**-14
+
+
+def size(graph: Graph, *refs: Ref) -> Ref:
+    """The sum of their absolute values."""
+    return reduce(graph.add, (graph.call("abs", ref) for ref in refs))
+
+
+def close(graph: Graph, a: Ref, b: Ref, scale: Ref) -> Ref:
+    """The condition that two limits differ by no more than rounding at this scale."""
+    limit = graph.mul(graph.const(_TOLERANCE), scale)
+    return -graph.less(limit, size(graph, graph.add(a, -b)))
+
+
+def gap(graph: Graph, node: int) -> Ref:
+    """What is zero where a comparison, a maximum or an absolute value ties."""
+    args = graph.args[node]
+    return args[0] if graph.ops[node] == "abs" else graph.add(args[1], -args[0])
+
+
+def never_negative(graph: Graph, ref: Ref) -> bool:
+    """Whether `ref` is at least zero by its form, as a norm is."""
+    pending, seen = [ref], set[Ref]()
+    while pending:
+        if (node := pending.pop()) < 0:
+            return False
+        op, args = graph.ops[node], graph.args[node]
+        if op in _NEVER_NEGATIVE or (op == "mul" and args[0] == args[1]):
+            continue
+        if op == "max" and any(graph.ops[a] == "const" for a in args if a >= 0):
+            continue
+        if op in ("atan2", "pow", "graft", "checked"):
+            args = args[:1]
+        elif op == "select":
+            args = args[1:]
+        elif op != "max" and op not in _NOT_NEGATIVE_WITH_OPERANDS:
+            return False
+        pending += [arg for arg in args if arg not in seen]
+        seen.update(args)
+    return True
+
+
+def is_positive(graph: Graph, ref: Ref) -> bool:
+    """Whether `ref` is above zero by its form, as 1 + x² and Max(x, 1e-9) are."""
+    op, args = graph.ops[abs(ref)], graph.args[abs(ref)]
+    has_floor = any((graph.value(arg) or 0) > 0 for arg in args)
+    return op in ("add", "max") and has_floor and never_negative(graph, ref)
+
+
+def is_clamp(graph: Graph, node: int) -> bool:
+    """Whether a selection chooses between the two sides of its own comparison."""
+    test, *branches = graph.args[node]
+    sides = graph.args[test]
+    return sorted(branches) in (sorted(sides), sorted(-side for side in sides))
+
+
+def vanishing_with(graph: Graph, ref: Ref) -> list[Ref]:
+    """Operands that are all zero wherever `ref` is."""
+    op, args = graph.ops[abs(ref)], graph.args[abs(ref)]
+    if op in ZERO_AT_ZERO or op in ("abs", "hypot"):
+        return list(args)
+    if op in ("atan2", "pow", "graft", "checked"):
+        return [args[0]]
+    if op in ("add", "max"):
+        return list(args) if all(never_negative(graph, a) for a in args) else []
+    if op == "div":
+        return [args[0]] if graph.value(args[0]) is None else []
+    factors = {arg for arg in args if graph.value(arg) is None}
+    return list(factors) if op == "mul" and len(factors) == 1 else []

@@ -3,21 +3,32 @@
 h² is 1e19 in km about Jupiter, and its square is past the largest float. But most
 models hold in any units. Dimensional analysis of the graph finds every such freedom,
 and the kernel then works in units in which its own arguments are near 1. The factors
-are powers of two, so they change no digit of any result.
+are powers of two, so they change no digit while every step stays in range. Where
+that is in doubt the factors are 1: `headroom` has the test, and why it is safe.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
-from ...derivations.graph.nodes import CONDITIONS, ONE, ZERO, Graph, Ref, signed
+from ...derivations.graph.nodes import (
+    CONDITIONS,
+    FALSE,
+    ONE,
+    TRUE,
+    ZERO,
+    Graph,
+    Ref,
+    signed,
+)
 from ...derivations.graph.program import Origin, Program
-from ...derivations.graph.walks import transplant
+from ...derivations.graph.walks import Translation, transplant
 from ..interface.ports import Interface
+from .headroom import Group, scaling_condition
 
 #: Powers of the arguments' units, by leaf. None is the dimension of zero, which is any.
 Dimension = dict[int, Fraction]
@@ -33,37 +44,23 @@ _POWERS: dict[str, tuple[Fraction | int, ...]] = {
 
 
 def rescaled(program: Program, interface: Interface) -> Program:
-    """The same results, computed in scaled units wherever that can matter."""
+    """The same results, computed in scaled units wherever the formula needs them."""
     program = _with_literals_apart(program)
     dimensions = _dimensions(program)
-    known = [d for d in dimensions.values() if d]
     bases = sorted(_far_reaching(program, dimensions).intersection(program.leaves))
     source, graph = program.graph, Graph()
     leaves = transplant(source, program.leaves, graph)
     graph.origin = len(program.origins)
     literals = [node for node in dimensions if source.ops[node] == "literal"]
-    exponents = {}
-    for base in bases:
-        members = [
-            leaves(leaf)
-            for leaf in program.leaves
-            if dimensions[leaf] == {base: Fraction(1)}
-        ]
-        step = math.lcm(*(d[base].denominator for d in known if base in d))
-        # A small argument beside a large literal is no reason to make that larger.
-        only_down = any(base in (dimensions[node] or ()) for node in literals)
-        exponents[base] = _exponent(graph, members, step, only_down), step
+    units = _Units(program, dimensions, bases, leaves, graph)
+    is_scaled = units.condition(interface)
+    exponents = {
+        base: graph.select(is_scaled, exponent, ZERO)
+        for base, exponent in units.exponents.items()
+    }
 
     def shifted(ref: Ref, dimension: Dimension | None, sign: int) -> Ref:
-        terms = (
-            graph.mul(
-                graph.const(float(sign * power * exponents[base][1])),
-                exponents[base][0],
-            )
-            for base, power in sorted((dimension or {}).items())
-            if base in exponents
-        )
-        shift = reduce(graph.add, terms, ZERO)
+        shift = units.shift(dimension, exponents, sign)
         if shift == ZERO or ref == ZERO:
             return ref
         return signed(graph.node("ldexp", (abs(ref), shift)), ref)
@@ -79,6 +76,8 @@ def rescaled(program: Program, interface: Interface) -> Program:
         (f"{label}_scaled", "", given[leaf])
         for label, leaf in zip(labels, program.leaves, strict=True)
     ]
+    if bases:
+        entries.append(("is_scaled", "", is_scaled))
     inner = program.moved(graph, transplant(source, program.roots, graph, given))
     results = tuple(
         tuple(
@@ -96,11 +95,105 @@ def rescaled(program: Program, interface: Interface) -> Program:
     )
 
 
+class _Units:
+    """The units in which the largest argument of each base dimension is near 1."""
+
+    def __init__(
+        self,
+        program: Program,
+        dimensions: Mapping[int, Dimension | None],
+        bases: Sequence[int],
+        leaves: Translation,
+        graph: Graph,
+    ) -> None:
+        self._program, self._leaves, self._graph = program, leaves, graph
+        self._dimensions = {node: d for node, d in dimensions.items() if d}
+        self._literals = [
+            node for node in self._dimensions if program.graph.ops[node] == "literal"
+        ]
+        #: A unit is 2 ** (step · exponent), so that its roots are powers of two too.
+        self._steps: dict[int, int] = {}
+        self.exponents: dict[int, Ref] = {}
+        for base in bases:
+            members = [n for n in program.leaves if dimensions[n] == {base: 1}]
+            # A small argument beside a large literal is no reason to make that larger.
+            only_down = any(base in self._dimensions[node] for node in self._literals)
+            size = self._size(self._largest(members), ONE if only_down else ZERO)
+            powers = (d[base] for d in self._dimensions.values() if base in d)
+            step = math.lcm(*(power.denominator for power in powers))
+            share = graph.div(size, graph.const(float(step)))
+            self._steps[base] = step
+            self.exponents[base] = share if step == 1 else graph.call("floor", share)
+
+    def shift(
+        self, dimension: Dimension | None, exponents: Mapping[int, Ref], sign: int = 1
+    ) -> Ref:
+        """The binary exponent of a dimension's unit, times `sign`."""
+        graph = self._graph
+        terms = (
+            graph.mul(graph.const(float(sign * power * self._steps[b])), exponents[b])
+            for b, power in sorted((dimension or {}).items())
+            if b in exponents
+        )
+        return reduce(graph.add, terms, ZERO)
+
+    def condition(self, interface: Interface) -> Ref:
+        """Where these units are to be used."""
+        if not self.exponents:
+            return FALSE
+        program, graph, bases = self._program, self._graph, self.exponents.keys()
+        scaled = {n for n, d in self._dimensions.items() if not bases.isdisjoint(d)}
+        used = set(program.graph.cone(program.roots))
+        ports = (port.name for port in interface.arguments for _ in port.labels)
+        alike: dict[tuple[Ref, str], list[int]] = {}
+        for leaf, port in zip(program.leaves, ports, strict=True):
+            if leaf in used:
+                dimension = self._dimensions.get(leaf, {})
+                shift = self.shift(dimension, self.exponents)
+                alike.setdefault((shift, port), []).append(leaf)
+        groups = [self._group(members, key[0]) for key, members in alike.items()]
+        for node in sorted(n for n in used if program.graph.ops[n] == "literal"):
+            size = graph.const(math.frexp(program.graph.data[node][0])[1] - 1.0)
+            shift = self.shift(self._dimensions.get(node), self.exponents)
+            groups.append(Group([node], size, size, TRUE, shift))
+        return scaling_condition(program, scaled, groups, graph)
+
+    def _group(self, members: Sequence[int], shift: Ref) -> Group:
+        graph, largest = self._graph, self._largest(members)
+        least = largest
+        for member in members if len(members) > 1 else ():
+            size = graph.call("abs", self._leaves(member))
+            is_less = graph.both(graph.less(ZERO, size), graph.less(size, least))
+            least = graph.select(is_less, size, least)
+        is_nonzero = graph.less(ZERO, largest)
+        return Group(members, self._size(largest), self._size(least), is_nonzero, shift)
+
+    def _largest(self, members: Sequence[int]) -> Ref:
+        graph = self._graph
+        sizes = (graph.call("abs", self._leaves(member)) for member in members)
+        return reduce(lambda a, b: graph.select(graph.less(a, b), b, a), sizes)
+
+    def _size(self, number: Ref, floor: Ref = ZERO) -> Ref:
+        """Its binary exponent, or 0 if it is not above `floor`."""
+        graph = self._graph
+        return graph.call("logb", graph.select(graph.less(floor, number), number, ONE))
+
+
 def _far_reaching(
     program: Program, dimensions: Mapping[int, Dimension | None]
 ) -> set[int]:
-    """The units that take some step further from 1 than the arguments and results are."""
-    found = set()
+    """The units that take some step further from 1 than the arguments and results are.
+
+    A step whose dimension is halfway between those of two arguments, or of their
+    reciprocals, is as large as their geometric mean: P·H is √(P·R) in a Kalman gain.
+    """
+    found: set[int] = set()
+    arguments = [
+        _combined((dimensions[leaf] or {}, sign))
+        for leaf in program.leaves
+        for sign in (1, -1)
+    ]
+    in_range = {frozenset(d.items()) for d in ({}, *arguments)}
     for order in range(len(program.results)):
         part = program.up_to(order)
         ends = [*part.leaves, *(ref for refs in part.results for ref in refs)]
@@ -109,7 +202,11 @@ def _far_reaching(
             frozenset((dimensions[n] or {}).items())
             for n in part.graph.cone(part.roots)
         }
-        found |= {base for d in steps - given for base, power in d if abs(power) > 1}
+        for step in steps - given:
+            far = {base for base, power in step if abs(power) > 1} - found
+            mirrored = (_combined((dict(step), 2), (dict(end), -1)) for end in in_range)
+            if far and not any(frozenset(d.items()) in in_range for d in mirrored):
+                found |= far
     return found
 
 
@@ -137,17 +234,6 @@ def _with_literals_apart(program: Program) -> Program:
         return graph.make(source.ops[node], tuple(apart), source.data[node])
 
     return program.rebuilt(graph, set_apart)
-
-
-def _exponent(graph: Graph, members: list[Ref], step: int, only_down: bool) -> Ref:
-    """The binary exponent of the largest member, in whole `step`s; 0 if all are zero."""
-    sizes = (graph.call("abs", member) for member in members)
-    largest = reduce(lambda a, b: graph.select(graph.less(a, b), b, a), sizes)
-    usable = graph.less(ONE if only_down else ZERO, largest)
-    exponent = graph.call("logb", graph.select(usable, largest, ONE))
-    if step == 1:
-        return exponent
-    return graph.call("floor", graph.div(exponent, graph.const(float(step))))
 
 
 def _combined(*parts: tuple[Mapping[int, Fraction], Fraction | int]) -> Dimension:

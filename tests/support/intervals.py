@@ -85,6 +85,7 @@ def check_soundness(subject, count):
                 is_own = is_inside.copy()
                 for scale in circuit.scales if walk is not own[0] else ():
                     is_own &= holds(walk.state(scale.exponent), run(scale.exponent)[0])
+                    is_own &= holds(walk.state(scale.applies), run(scale.applies))
                 _check_walk(walk, run, points, failures, is_own, is_good & is_own)
     return proof, finished
 

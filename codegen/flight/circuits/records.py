@@ -78,11 +78,13 @@ class Bound:
 class Scale:
     """A float kernel divides some arguments by the unit 2 ** (`step` · `exponent`).
 
-    That brings them below 2 ** `step`, and where `is_usable` one of them to 1 or more.
+    Where it `applies`, that brings them below 2 ** `step`, and where `is_usable` one of
+    them to 1 or more. Elsewhere the exponent is 0. One condition serves all its scales.
     """
 
     exponent: int
     step: int
+    applies: Ref
     is_usable: Ref
     members: tuple[Ref, ...]
 

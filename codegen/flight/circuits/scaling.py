@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from fractions import Fraction
 
-from ....derivations.graph.nodes import FALSE, ZERO, Graph, Ref
+from ....derivations.graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
 from .lowering import Lowering, plain
 from .records import WIDE, Scale
 
@@ -73,7 +73,8 @@ class Units:
         for exponent in sorted(
             {key for shift in self._shifts.values() for key in shift}
         ):
-            cone = graph.cone([exponent])
+            is_scaled, own = self._if_scaled(exponent)
+            cone = graph.cone([own])
             leaves = [node for node in cone if graph.ops[node] == "argument"]
             members = [scaled[leaf] for leaf in leaves if leaf in scaled]
             if members:
@@ -86,8 +87,17 @@ class Units:
                     Scale(
                         lowering(exponent),
                         -int(self._shifts[members[0]][exponent]),
+                        lowering(is_scaled),
                         lowering(is_usable),
                         tuple(map(lowering, members)),
                     )
                 )
         return found
+
+    def _if_scaled(self, exponent: int) -> tuple[Ref, Ref]:
+        """The condition outside which an exponent is 0, and what it is there."""
+        graph = self._lowering.block.graph
+        if graph.ops[exponent] != "select":
+            return TRUE, exponent
+        test, chosen, otherwise = graph.args[exponent]
+        return (test, chosen) if otherwise == ZERO else (-test, otherwise)

@@ -16,7 +16,7 @@ from ..circuits.records import Circuit
 from ..circuits.regions import argument_ranges, by_argument, region_of
 from ..simulation import Branch
 from .findings import Brief, Findings, Key
-from .ranges import YES, exactly, meet, of_either_sign, spanning
+from .ranges import NO, YES, exactly, meet, of_either_sign, spanning
 from .remedies import nearest_named
 from .state import Budget, Fact
 from .walk import Walk
@@ -91,22 +91,30 @@ def proof_of(
 
 
 def started(
-    subject: Subject, circuit: Circuit, brief: Brief, findings: Findings
+    subject: Subject,
+    circuit: Circuit,
+    brief: Brief,
+    findings: Findings,
+    case: Sequence[Fact] = (),
 ) -> Walk:
-    """A walk that knows the envelope, and has yet to meet the first event."""
+    """A walk that knows the envelope, or a case of it, and has yet to meet an event."""
     walk, graph = Walk(circuit, brief, findings), circuit.graph
     state, ends = walk.state, argument_ranges(subject.model, subject.precision)
     for leaf, low, high in zip(
         circuit.leaves, *(x.tolist() for x in ends), strict=True
     ):
         walk.learn((leaf, meet(spanning(low, high), state.arithmetic.finite)))
+    walk.learn(*case)
     for scale in circuit.scales:
-        below = of_either_sign(0.0, 2.0**scale.step)
-        walk.learn(*((member, below) for member in scale.members))
+        for member in scale.members:
+            walk.learn_where(
+                scale.applies, member, of_either_sign(0.0, 2.0**scale.step)
+            )
         large = (
             state.within(member, of_either_sign(1.0, inf)) for member in scale.members
         )
-        walk.learn_where(scale.is_usable, graph.any_of(large), YES)
+        where = graph.both(scale.applies, scale.is_usable)
+        walk.learn_where(where, graph.any_of(large), YES)
     for bound in circuit.bounds:
         allowed = state.arithmetic.rounded(
             spanning(bound.assumption.low, bound.assumption.high)
@@ -199,43 +207,60 @@ class _Function:
         )
 
     def _try_harder(self, chased: set[Key]) -> None:
-        """First as a whole. Then a float kernel's units are taken case by case."""
-        self._chase(chased, [[]])
-        if not self._circuit.scales or not (
-            left := chased & self.findings.doubts.keys()
-        ):
+        """A float kernel is taken as written, and then scaled, and both must be safe."""
+        scales = self._circuit.scales
+        if not scales:
+            _narrow(self.findings, [self._chase(chased)])
             return
-        state, choices = self._started(self._brief, Findings()).state, []
+        applies = scales[0].applies
+        written = self._chase(chased, (applies, NO))
+        scaled = self._chase(chased, (applies, YES))
+        if left := chased & scaled.doubts.keys() - written.doubts.keys():
+            finer = self._chase_each_unit(left, (applies, YES))
+            if finer:
+                _narrow(scaled, [finer])
+        _narrow(self.findings, [written, scaled])
+
+    def _chase_each_unit(self, chased: set[Key], given: Fact) -> Findings | None:
+        """With each combination of the scales' exponents as a case, if they are few."""
+        walk = started(self._subject, self._circuit, self._brief, Findings(), [given])
+        choices = []
         for node in (scale.exponent for scale in self._circuit.scales):
-            low, high = (max(min(end, 999), -999) for end in state(node)[:2])
+            low, high = (max(min(end, 999), -999) for end in walk.state(node)[:2])
             choices.append(
                 [(node, exactly(float(k))) for k in range(floor(low), ceil(high) + 1)]
             )
-        if 1 < prod(map(len, choices)) <= _MOST_CASES:
-            self._chase(left, [*product(*choices)])
+        if not 1 < prod(map(len, choices)) <= _MOST_CASES:
+            return None
+        brief, found = self._brief_for(chased), Findings()
+        for case in product([given], *choices):
+            started(self._subject, self._circuit, brief, found, case).run()
+            if chased <= found.doubts.keys() or brief.budget.left < 0:
+                return None
+        return found
 
-    def _chase(self, chased: set[Key], cases: Sequence[Sequence[Fact]]) -> None:
-        """A doubt is dropped only if no case leaves it."""
+    def _chase(self, chased: set[Key], *case: Fact) -> Findings:
+        brief, found = self._brief_for(chased), Findings()
+        started(self._subject, self._circuit, brief, found, case).run()
+        return found
+
+    def _brief_for(self, chased: set[Key]) -> Brief:
         circuit, graph = self._circuit, self._circuit.graph
         roots = [node for name, node in chased if not name]
         roots += [node for _, node in circuit.summed] * (("", 0) in chased)
         feeding = {("", node) for node in graph.cone(roots)} - self._failures.keys()
-        brief = replace(
+        return replace(
             self._brief, budget=Budget(_WORK), chased=chased, feeding=feeding
         )
-        harder = Findings()
-        for case in cases:
-            walk = self._started(brief, harder)
-            walk.learn(*case)
-            walk.run()
-            if len(cases) > 1 and (
-                chased <= harder.doubts.keys() or brief.budget.left < 0
-            ):
-                return
-        self.findings.doubts = {
-            key: harder.doubts[key] if harder.doubts[key].remedy else doubt
-            for key, doubt in self.findings.doubts.items()
-            if key in harder.doubts
-        }
-        self.findings.reachable &= harder.reachable
-        self.findings.statuses &= harder.statuses
+
+
+def _narrow(known: Findings, cases: Sequence[Findings]) -> None:
+    """Drop from `known` what none of the cases leaves. Together they must cover it."""
+    left = {key: doubt for case in cases for key, doubt in case.doubts.items()}
+    known.doubts = {
+        key: left[key] if left[key].remedy else doubt
+        for key, doubt in known.doubts.items()
+        if key in left
+    }
+    known.reachable &= {branch for case in cases for branch in case.reachable}
+    known.statuses &= {status for case in cases for status in case.statuses}

@@ -1,0 +1,159 @@
+"""The test by which a float kernel chooses between scaled units and the formula as written.
+
+A factor that is a power of two changes no digit, so scaling can do harm only by taking a
+step out of a float's range. The kernel therefore scales in two cases alone:
+
+1. A bound shows that every scaled step is in range, so no arithmetic could do better.
+2. A step as written is out of range or at its edge, so plain float is not to be trusted,
+   and the scaled steps fit if the small entries of each group are left out of account.
+
+Both go by sizes, which are binary exponents. To within a few bits, a product's is the
+sum of its factors' and a sum's is that of its largest term. Cancellation is not seen:
+the first case leaves room for one that takes every digit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Final
+
+import numpy as np
+
+from ...derivations.graph.nodes import CONDITIONS, FALSE, ZERO, Graph, Ref
+from ...derivations.graph.program import Program
+
+Sizes = np.ndarray[Any, np.dtype[np.float64]]
+
+#: A float's normal sizes are -126 to 127, and it has 24 bits.
+_SAFE: Final = 126 - 24
+_EDGE: Final = 120
+_LOST: Final = 127
+_POWERS: Final = {"mul": (1, 1), "div": (1, -1), "sqrt": (1 / 2,), "cbrt": (1 / 3,)}
+_SUMS: Final = {"add", "hypot", "abs", "fmod", "select"}
+#: No larger than 1 or their argument, and no smaller than both but beside a zero.
+_GENTLE: Final = {"sin", "cos", "atan", "asin", "acos", "tanh", "asinh", "erf", "log1p"}
+#: The rate allowed for any other function, such as an exponential.
+_STEEP: Final = 64
+
+
+@dataclass(frozen=True)
+class Group:
+    """Arguments of one dimension, or one literal. Its sizes are in the kernel's graph."""
+
+    members: Sequence[int]
+    #: Of the largest member and of the least that is not zero; 0 if all are zero.
+    largest: Ref
+    least: Ref
+    is_nonzero: Ref
+    #: What scaling takes from each size.
+    shift: Ref
+
+
+def scaling_condition(
+    program: Program, scaled: Container[int], groups: Sequence[Group], graph: Graph
+) -> Ref:
+    """Where to scale. `scaled` are the nodes of `program` that scaling would change."""
+
+    def total(rates: Sizes, sizes: Iterable[Ref]) -> Ref:
+        quarters = (np.ceil(4 * rates) / 4).tolist()
+        pairs = zip(quarters, sizes, strict=True)
+        terms = (graph.mul(graph.const(rate), size) for rate, size in pairs if rate)
+        return reduce(graph.add, terms, ZERO)
+
+    def below(size: Ref, limit: float) -> Ref:
+        return graph.less(size, graph.const(float(limit)))
+
+    def excess(group: Group, size: Ref, sign: int) -> Ref:
+        gap = graph.mul(graph.const(float(sign)), graph.add(size, -group.shift))
+        is_beyond = graph.both(group.is_nonzero, graph.less(ZERO, gap))
+        return graph.select(is_beyond, gap, ZERO)
+
+    above = [excess(group, group.largest, 1) for group in groups]
+    spread = [*above, *(excess(group, group.least, -1) for group in groups)]
+    is_safe = below(total(_bound(program, scaled, groups), spread), _SAFE)
+
+    offsets = [*above, *(excess(group, group.largest, -1) for group in groups)]
+
+    def reaches_edge(witnesses: Iterable[Sizes], sign: int) -> Ref:
+        sizes = [group.largest for group in groups]
+        return graph.any_of(-below(total(sign * w, sizes), _EDGE) for w in witnesses)
+
+    def fits(steps: Sizes) -> Ref:
+        return below(total(steps.max(axis=0, initial=0), offsets), _LOST)
+
+    # An underflow is often harmless, so it is never traded for another. Nor may the
+    # values suffer one for the sake of derivatives, which a caller may not want.
+    steps, witnesses = _trials(program, scaled, groups)
+    value_steps, value_witnesses = _trials(program.up_to(0), scaled, groups)
+    spares_values = graph.both(reaches_edge(witnesses, 1), fits(-value_steps))
+    overflows = graph.either(reaches_edge(value_witnesses, 1), spares_values)
+    underflows = graph.both(reaches_edge(witnesses, -1), fits(abs(steps)))
+    return graph.any_of([is_safe, graph.both(overflows, fits(steps)), underflows])
+
+
+def _operands(graph: Graph, node: int) -> list[int]:
+    return [abs(arg) for arg in graph.args[node][graph.ops[node] == "select" :]]
+
+
+def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) -> Sizes:
+    """By how many bits any scaled step can leave 1, for each bit by which a group reaches
+    above 1, and then below. This is interval arithmetic, so the groups' shares add up.
+    """
+    graph, count = program.graph, len(groups)
+    places = {node: k for k, group in enumerate(groups) for node in group.members}
+    found: dict[int, Sizes] = {}
+    worst = np.zeros(2 * count)
+    for node in graph.cone(program.roots):
+        op, operands = graph.ops[node], [found[n] for n in _operands(graph, node)]
+        # One row for how far it can rise, and one for how far it can fall.
+        rates = reduce(np.maximum, operands, np.zeros((2, 2 * count)))
+        if node in places:
+            rates[0, places[node]] = rates[1, count + places[node]] = 1
+        elif op in _POWERS:
+            pairs = zip(_POWERS[op], operands, strict=True)
+            rates = np.sum([abs(p) * (x if p > 0 else x[::-1]) for p, x in pairs], 0)
+        elif op in _GENTLE:
+            rates = rates * [[op in ("asinh", "log1p")], [1]]
+        elif op == "atan2":
+            rates = np.array([0 * worst, operands[0][1] + operands[1][0]])
+        elif op not in _SUMS and op not in CONDITIONS:
+            rates = np.minimum(_STEEP * (rates + rates[::-1]), _LOST)
+        found[node] = rates
+        if node in scaled:
+            worst = np.maximum(worst, rates.max(axis=0))
+    return worst
+
+
+def _trials(
+    program: Program, scaled: Container[int], groups: Sequence[Group]
+) -> tuple[Sizes, list[Sizes]]:
+    """Each scaled step's size as each group is doubled, and then halved. Then the degrees
+    of the furthest steps whose size the groups' largest members tell, as for a norm."""
+    graph, count = program.graph, len(groups)
+    owners = [k for k, group in enumerate(groups) for _ in group.members]
+    members = [node for group in groups for node in group.members]
+    width, sizes, steps, degrees = 2 * count + len(members), {}, [], set()
+    for place, (node, k) in enumerate(zip(members, owners, strict=True)):
+        # The last trials double one member alone.
+        sizes[node] = np.zeros(width)
+        sizes[node][[k, count + k, 2 * count + place]] = 1, -1, 1
+    for node in graph.cone(program.roots):
+        op, operands = graph.ops[node], [n for n in _operands(graph, node) if n != ZERO]
+        if op in _POWERS and len(operands) == len(_POWERS[op]):
+            sizes[node] = np.dot(_POWERS[op], [sizes[n] for n in operands])
+        elif op in _SUMS and operands:
+            sizes[node] = np.max([sizes[n] for n in operands], axis=0)
+        size = sizes.setdefault(node, np.zeros(width))
+        if node in scaled:
+            up, down, alone = np.split(size, [count, 2 * count])
+            steps.append(size[: 2 * count])
+            if (up == -down).all() and (alone == up[owners]).all():
+                degrees.add(tuple(up))
+    table = np.array(sorted(degrees)).reshape(-1, count)
+    directions = np.sin(np.outer(np.arange(1, count + 1), np.arange(1, 33)) ** 2)
+    reach = table @ np.hstack([directions, -directions])
+    furthest = reach.argmax(axis=0).tolist() if degrees else []
+    return np.reshape(steps, (-1, 2 * count)), [table[k] for k in sorted({*furthest})]

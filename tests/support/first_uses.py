@@ -28,6 +28,9 @@ PATIENCE = int(os.environ.get("ORBITSMITH_TEST_PATIENCE", 120))
 POINTS = np.array([[0.5, 2.0], [1.5, -3.0], [0.25, 1.0], [-2.0, 0.75], [3.0, 4.0]])
 
 
+_forking = threading.Event()
+
+
 def uses_of_a_new_kernel(factor):
     """Calls that each check their answer. No cache has seen a new `factor`."""
     sin = import_module("sympy").sin
@@ -153,7 +156,9 @@ def forks(seed, share, runtimes):
                 stops.put(
                     (place, ready := threading.Event(), done := threading.Event())
                 )
-                ready.wait()
+                # A fork that has begun may be waiting for this very thread.
+                while not (ready.wait(0.02) or _forking.is_set()):
+                    pass
                 done.wait(0.1)  # The fork may be waiting for us.
 
     def work():
@@ -178,8 +183,10 @@ def forks(seed, share, runtimes):
 
 
 def _fork(place, ready, done, uses, runtimes):
+    _forking.set()
     ready.set()
     if child := os.fork():
+        _forking.clear()
         done.set()
         if status := os.waitpid(child, 0)[1]:
             print(

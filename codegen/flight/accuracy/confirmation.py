@@ -82,12 +82,11 @@ class Confirmer:
         scale = measure.row_scales(scales)[index, 0]
         if errors[worst] > 4 * measure.unit * min(scale, sizes.max()):
             # The traced scale rests on the very numbers that are in doubt.
-            leading = trace(
-                measure.refs[entries[int(np.nan_to_num(scales[entries, 0]).argmax())]]
-            )
-            moves = self._moves(
-                point, leading[1 : 1 + trace.moves, 0], entries, columns, true
-            )
+            leading = entries[int(np.nan_to_num(scales[entries, 0]).argmax())]
+            rates = trace(measure.refs[leading])[1 : 1 + trace.moves, 0]
+            if len(rates) < len(point):
+                rates = measure.rates(point, leading)
+            moves = self._moves(point, rates, entries, columns, true)
             least = measure.row_scales(0 * scales)[index, 0]
             scale = max((sizes + moves * weights).max(), least)
         ratio = min(errors[worst] / scale, 1.0) / measure.unit
@@ -108,12 +107,8 @@ class Confirmer:
         The signs that add up are those of the traced `rates`, unless those are noise too.
         """
         measure, found = self._measure, np.zeros(len(entries))
-        patterns = [
-            *np.random.default_rng(0).choice(
-                [-1.0, 1.0], (1 + (len(rates) != len(point)), len(point))
-            )
-        ]
-        patterns += [np.where(rates < 0, -1.0, 1.0)] * (len(rates) == len(point))
+        drawn = np.random.default_rng(0).choice([-1.0, 1.0], len(point))
+        patterns = drawn, np.where(rates < 0, -1.0, 1.0)
         for signs in patterns[-len(point) :]:
             shifts = signs * measure.sizes(point[None])[0] * measure.unit
             truth = self._truth(point, columns, shifts)

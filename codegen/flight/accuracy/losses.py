@@ -1,4 +1,4 @@
-"""The driver: climb a predicted loss, pick by a longer run, and confirm in mpmath."""
+"""The driver: climb a predicted loss, pick by a run in more digits, and confirm in mpmath."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from .advice import advice_for
 from .blame import amplifier
 from .confirmation import Confirmed, Confirmer
 from .measures import Measure
+from .neighbours import beside_seeds, reaching_seeds
 
 #: Values computed in one round, operations in all rounds, and operations in mpmath.
 _WIDTH, _CLIMBING, _CONFIRMING = 400_000, 60_000, 400_000
@@ -97,16 +98,19 @@ class _Search:
         subject, order = measure.subject, measure.order
         size = max(work(subject.plans[order].block), len(measure.circuit.nodes))
         width = min(max(_WIDTH // len(measure.circuit.nodes), 24), 768)
-        region = region_of(subject)
+        region = reaching_seeds(region_of(subject))
         self._predicted = Climb(region, measure.predicted, width)
-        starts = self._predicted.spread()
-        self._predicted.start(*starts)
+        homes, points = self._predicted.spread()
+        anywhere = homes, points, np.full(len(homes), 0.25)
+        both = zip(anywhere, beside_seeds(region, width), strict=True)
+        homes, points, steps = (np.concatenate(parts) for parts in both)
+        self._predicted.start(homes, points, steps.clip(min=2.0**-12))
         rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
         self._predicted.run(rounds, _progress)
         if self._predicted.best_scores.max() < 0:
             self._refuse()
-        # The prediction overshoots, to where even the longer run has lost everything.
-        visited = [(part[:width] for part in starts), *self._predicted.trail]
+        # The prediction overshoots, to where even the finer run has lost everything.
+        visited = [(homes[::2], points[::2]), *self._predicted.trail]
         homes, points = (np.concatenate(parts) for parts in zip(*visited, strict=True))
         self._observed = Climb(region, measure.observed, width // 2)
         self._observed.start(homes[-3 * width :], points[-3 * width :], 2.0**-8)

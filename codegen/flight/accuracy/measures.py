@@ -9,6 +9,8 @@ count as a vector.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ....derivations.graph.nodes import Ref
@@ -16,7 +18,11 @@ from ..building import Subject
 from ..circuits.records import Circuit
 from ..circuits.regions import kinds_of
 from ..circuits.running import Array, HastyRun, Run, outside, refused
-from .tracing import Trace
+from .finer import finer_run
+from .tracing import Trace, ways_to_move
+
+#: The most numbers that one trace of the rates may hold.
+_MOST_HELD = 20_000_000
 
 
 class Measure:
@@ -34,20 +40,30 @@ class Measure:
         #: The rows that have any entries, and where each one's begin.
         self.rows, self._starts = np.unique(self.places[:, 0], return_index=True)
         self._kinds, self._is_pure = kinds_of(subject)
-        owners = [port.name for port in ports.arguments for _ in port.labels]
         if not order:
-            parts = (
-                [k for k in members if owners[k] == owner]
-                for members in self._kinds
-                for owner in {owners[k] for k in members}
-            )
-            self._kinds = [part for part in parts if len(part) == 3]
+            self._kinds = [*self._vectors()]
         self._is_angle = np.array(
             [u == "rad" for p in ports.arguments for u in p.units]
         )
         units = [unit for port in ports.outputs for unit in port.units]
         #: An angle is not known better than a rounding of one radian.
         self.floors = np.array([float(unit == "rad" and not order) for unit in units])
+
+    def _vectors(self) -> Iterator[list[int]]:
+        """The entries of one kind in an argument, where they are three in a row.
+
+        Pure numbers may be of one kind by chance, and a false vector would hide a loss,
+        so theirs must also be in an argument that divides into threes.
+        """
+        first = 0
+        for port in self.subject.interface.arguments:
+            for members in self._kinds:
+                part = [k for k in members if first <= k < first + port.size]
+                if len(part) == 3 and part[2] - part[0] == 2:
+                    is_aligned = port.size % 3 == (part[0] - first) % 3 == 0
+                    if is_aligned or not self._is_pure[part[0]]:
+                        yield part
+            first += port.size
 
     def sizes(self, points: Array) -> Array:
         """What each entry's rounding is a share of."""
@@ -69,12 +85,25 @@ class Measure:
 
     def traced(self, points: Array) -> tuple[Trace, Array, Array]:
         """Also each entry's scale and noise, weighted."""
-        trace = Trace.along(
-            self.circuit, self.subject.precision, points, self.sizes(points)
+        trace = self._trace(
+            points, ways_to_move(points.shape[1], len(self.circuit.nodes))
         )
         entries = np.stack([trace(ref) for ref in self.refs], axis=1)
         weights = self.weights(points)
         return trace, trace.scale(entries) * weights, trace.noise(entries) * weights
+
+    def rates(self, point: Array, entry: int) -> Array:
+        """How one entry changes as each argument alone moves by its size."""
+        step, found = max(_MOST_HELD // len(self.circuit.nodes), 1), []
+        for first in range(0, len(point), step):
+            count = min(step, len(point) - first)
+            trace = self._trace(point[None], np.eye(len(point), count, -first))
+            found.append(trace(self.refs[entry])[1 : 1 + count, 0])
+        return np.concatenate(found)
+
+    def _trace(self, points: Array, ways: Array) -> Trace:
+        precision = self.subject.precision
+        return Trace.along(self.circuit, precision, points, self.sizes(points), ways)
 
     def row_scales(self, scales: Array) -> Array:
         least = np.maximum(
@@ -88,19 +117,16 @@ class Measure:
         return self._judged(trace, self.by_row(noises) / self.row_scales(scales))
 
     def observed(self, points: Array) -> Array:
-        """The same as it is, by a second run in a longer type, if the machine has one."""
+        """The same as it is, by a second run in more digits."""
         run, errors = self.errors(points)
         scales = self.row_scales(self.traced(points)[1])
         return self._judged(run, self.by_row(errors) / scales / self.unit)
 
     def errors(self, points: Array) -> tuple[Run, Array]:
-        """Each entry's, weighted; none where the longer run takes other branches."""
+        """Each entry's, weighted; none where the finer run takes other branches."""
         precision, graph = self.subject.precision, self.circuit.graph
-        longer = np.float64 if precision.dtype == np.float32 else np.longdouble
-        run, finer = (
-            HastyRun.at(self.circuit, precision, points.astype(kind))
-            for kind in (precision.dtype, longer)
-        )
+        run = HastyRun.at(self.circuit, precision, points.astype(precision.dtype))
+        finer = finer_run(self.circuit, precision, points)
         tests = {
             abs(graph.args[n][0])
             for n in self.circuit.nodes
@@ -109,9 +135,9 @@ class Measure:
         agrees = np.all(
             [finer.errors == 0, *(run(n) == finer(n) for n in tests)], axis=0
         )
-        gaps = np.array(
-            [abs(run(ref)[0] - finer(ref)[0]) for ref in self.refs], dtype=float
-        )
+        rows = np.array([finer(ref) for ref in self.refs])
+        rows[:, 0] -= np.array([run(ref)[0] for ref in self.refs])
+        gaps = abs(rows.sum(axis=1))
         return run, np.where(agrees, gaps * self.weights(points), 0)
 
     def _judged(self, run: Run, ratios: Array) -> Array:

@@ -22,9 +22,22 @@ from ..precision import Precision
 
 #: With more arguments than this, they move together, in so many patterns.
 _MOST_MOVES, _PATTERNS = 12, 3
+#: In a circuit so small that arguments times nodes is below this, each still moves alone.
+_CHEAP = 6_000
 _EXACT = {"abs", "floor", "fmod", "logb", "ldexp"}
 #: In place of an infinite slope, so that what does not change still changes nothing.
 _STEEPEST = 1e150
+
+
+def ways_to_move(count: int, nodes: int) -> Array:
+    """A column for each way in which so many arguments of a circuit move.
+
+    Patterns only estimate what moving each alone would show. They are not plain signs,
+    since two equal and opposite effects would then cancel in half of them.
+    """
+    if count <= max(_MOST_MOVES, _CHEAP // nodes):
+        return np.eye(count)
+    return np.random.default_rng(1).normal(0, 2 / _MOST_MOVES, (count, _MOST_MOVES))
 
 
 class Trace(HastyRun):
@@ -35,13 +48,15 @@ class Trace(HastyRun):
 
     @classmethod
     def along(
-        cls, circuit: Circuit, precision: Precision, points: Array, sizes: Array
+        cls,
+        circuit: Circuit,
+        precision: Precision,
+        points: Array,
+        sizes: Array,
+        ways: Array,
     ) -> Trace:
-        """`sizes` are how far each entry of each point moves."""
-        rng, count = np.random.default_rng(0), points.shape[1]
-        ways = np.eye(count)
-        if count > _MOST_MOVES:
-            ways = rng.choice([-1, 1], (count, _MOST_MOVES)) * 2 / _MOST_MOVES
+        """`sizes` are how far each entry of each point moves, in each of the `ways`."""
+        rng = np.random.default_rng(0)
         zero = np.zeros((1 + ways.shape[1] + _PATTERNS, len(points)))
         trace = cls(circuit, precision, zero)
         trace.moves, trace.rng, trace.turns = ways.shape[1], rng, {}

@@ -35,7 +35,8 @@ class Climb:
         points[:count] = self.region.seeds
         return homes, points
 
-    def start(self, homes: Array, points: Array, step: float = 0.25) -> None:
+    def start(self, homes: Array, points: Array, step: Array | float = 0.25) -> None:
+        """`step` is the length of a first move, for all points or for each."""
         scores = self._scores(points)
         self.best_scores, leaders = scores.max(axis=1), scores.argmax(axis=1)
         self.best_homes, self.best_points = homes[leaders], points[leaders]
@@ -50,7 +51,7 @@ class Climb:
         self._goals, self._each = np.repeat(goals, each), each
         self._homes, self._points = homes[chosen], points[chosen]
         self._heights = scores[self._goals, chosen]
-        self._steps = np.full(len(chosen), step)
+        self._steps = np.broadcast_to(step, len(points))[chosen]
         self.trail.append((self._homes.copy(), self._points.copy()))
 
     def run(
@@ -60,14 +61,15 @@ class Climb:
         is_done: Callable[[], bool] = lambda: False,
     ) -> None:
         """`bar` gives the heights that would be progress, from those that are usable."""
-        idle = 0
+        idle, marks = 0, self._heights.copy()
         for _ in range(rounds):
             if idle == _PATIENCE or is_done():
                 break
-            before = self._heights.copy()
             self._round()
-            wanted = np.where(before < 0, 0.9 * before, bar(before))
-            idle = 0 if (self._heights > wanted).any() else idle + 1
+            # Among many arguments each round gains little, so gains add up to progress.
+            gains = self._heights > np.where(marks < 0, 0.9 * marks, bar(marks))
+            marks[gains] = self._heights[gains]
+            idle = 0 if gains.any() else idle + 1
 
     def _scores(self, points: Array) -> Array:
         with np.errstate(all="ignore"):

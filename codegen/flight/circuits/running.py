@@ -52,12 +52,12 @@ _LIBRARY: dict[str, Any] = {
 
 
 def applied(op: str, *operands: Array) -> Array:
-    """A library function is rounded from a longer result, so machines seldom differ."""
+    """Apply one operation. A library function of floats is rounded from a double's."""
     if op in _EXACT:
         return np.asarray(_EXACT[op](*operands))
-    longer = (operand.astype(np.longdouble) for operand in operands)
+    doubles = (operand.astype(float, copy=False) for operand in operands)
     function = _LIBRARY.get(op) or getattr(np, op)
-    return np.asarray(function(*longer)).astype(operands[0].dtype)
+    return np.asarray(function(*doubles), dtype=operands[0].dtype)
 
 
 class Run:
@@ -133,6 +133,15 @@ class Run:
     def arithmetic(self, node: int, op: str, operands: Sequence[Array]) -> Array:
         return applied(op, *operands)
 
+    def factors(self, matrix: Array, size: int, is_definite: bool) -> Array:
+        limits = factor_limits(self.precision.epsilon)
+        factors = factor_matrix(matrix[:, 0], size, is_definite, limits)
+        whole = np.zeros((len(factors), *self.zero.shape), self.zero.dtype)
+        whole[:, 0] = factors
+        # The rows under the entries are left for `solution`.
+        whole[1 : 1 + len(matrix), 1:] = matrix[:, 1:]
+        return whole
+
     def solution(self, node: int, factors: Array, right: Array) -> Array:
         return np.asarray(solve_factored(factors[:, 0], right[:, 0])[:, None])
 
@@ -188,13 +197,7 @@ class Run:
             places = operands[1][0].astype(int) * data[0] + data[1]
             return np.asarray(array[places, :, np.arange(array.shape[2])].T)
         if op == "factor":
-            limits = factor_limits(self.precision.epsilon)
-            factors = factor_matrix(array[:, 0], data[0], data[1], limits)
-            whole = np.zeros((len(factors), *self.zero.shape), self.zero.dtype)
-            whole[:, 0] = factors
-            # The rows under the entries are left for `solution`.
-            whole[1 : 1 + len(array), 1:] = array[:, 1:]
-            return whole
+            return self.factors(array, data[0], data[1])
         found = self.zero.copy()
         found[0] = (
             find_interval(array[:, 0], operands[1][0])

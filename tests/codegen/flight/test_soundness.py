@@ -2,19 +2,21 @@
 
 import math
 import random
+from ctypes import CDLL, c_double
+from ctypes.util import find_library
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import sympy as sp
 from forms import generated, run
-from intervals import check_soundness, holds, samples
+from intervals import check_soundness, holds, proved_with_walks, samples
 from random_models import random_model
 
 from orbitsmith import Model, ModelError, models
 from orbitsmith.codegen.flight.building import subject_of
 from orbitsmith.codegen.flight.circuits.kernels import circuits_of
-from orbitsmith.codegen.flight.circuits.running import applied
+from orbitsmith.codegen.flight.circuits.running import Run, applied
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.codegen.flight.proof.ranges import NOTHING, exactly, join
 from orbitsmith.codegen.flight.proof.state import Budget, State
@@ -29,6 +31,7 @@ PRECISIONS = pytest.mark.parametrize(
 UNARY = """sqrt abs floor logb exp expm1 log log2 log10 log1p sin cos tan asin acos atan
 sinh cosh tanh asinh acosh atanh erf erfc cbrt""".split()
 BINARY = "add mul div pow atan2 hypot fmod".split()
+LIBM = CDLL(find_library("m"))
 
 
 def awkward_numbers(rng, precision, count):
@@ -107,10 +110,29 @@ def test_samples_stay_in_a_random_models_intervals(precision):
 @PRECISIONS
 @pytest.mark.campaign
 def test_a_million_samples_of_random_models(precision):
-    total, seed = 0, 0
-    while total < 1_000_000:
-        total += check_random_model(seed := seed + 1, precision, 60_000)
-    assert seed > 15
+    """A sample that is refused on its way tests few intervals, and is not counted."""
+    total = 0
+    for seed in range(1, 101):
+        total += check_random_model(seed, precision, 60_000)
+        if total >= 1_000_000:
+            return
+    pytest.fail(f"only {total} samples of a hundred models ran to the end")
+
+
+@pytest.mark.parametrize("end", ["low", "high"])
+def test_the_samples_expose_an_interval_that_is_too_narrow(end, monkeypatch):
+    model = Model("f", wrt=())
+    model.output("y", sp.exp(model.input("x")))
+    model.assume("x", 0, 1)
+    subject = subject_of(model.freeze(), DOUBLE)
+    proof, walks = proved_with_walks(subject)
+    monkeypatch.setattr("intervals.proved_with_walks", lambda _: (proof, walks))
+    check_soundness(subject, 500)
+    ((_, node),), ranges = walks[0].circuit.results[0], walks[0].state.ranges
+    ends = {"low": 1.0, "high": math.e} | {end: 1.1 if end == "low" else 2.6}
+    ranges[node] = range_of(np.array([*ends.values()]))
+    with pytest.raises(AssertionError, match="exp"):
+        check_soundness(subject, 500)
 
 
 @pytest.mark.parametrize(
@@ -155,12 +177,27 @@ def test_deleting_a_guard_from_the_schedule_is_caught(guarded, failure):
     assert ("refuted", failure) in {(v.verdict, v.hazard) for v in verdicts}
 
 
+def with_libm(run, node, op, operands):
+    """NumPy's own functions may differ from C's in the last place."""
+    if op in ("add", "mul", "div", "abs", "ldexp"):
+        return applied(op, *operands)
+    function = getattr(LIBM, op)
+    function.restype, function.argtypes = c_double, [c_double] * len(operands)
+    if op == "atan2":
+        operands = [operands[0] + 0, operands[1]]
+    return np.frompyfunc(function, len(operands), 1)(*operands).astype(float)
+
+
 @pytest.mark.parametrize(
     "seed", [5, *(pytest.param(k, marks=pytest.mark.campaign) for k in range(6, 14))]
 )
 @np.errstate(all="ignore")
-def test_the_circuit_is_the_compiled_c(seed, tmp_path):
-    """So what holds of the one holds of the other, and a refutation is real."""
+def test_the_circuit_is_the_compiled_c(seed, tmp_path, monkeypatch):
+    """So what holds of the one holds of the other, and a refutation is real.
+
+    Given the same libm, they agree to the last bit at every point.
+    """
+    monkeypatch.setattr(Run, "arithmetic", with_libm)
     model = random_model(seed)[0]
     model.assume("x", -2, 2)
     subject, kernel = subject_of(model.freeze(), DOUBLE), generated(model, tmp_path)
@@ -169,10 +206,11 @@ def test_the_circuit_is_the_compiled_c(seed, tmp_path):
     answer = run(kernel, "c", points)
     assert (np.minimum(answer.status, 0) == done.errors).all()
     is_good = answer.status == 0
-    for (row, column), ref in circuits[1].results[1]:
-        # The two libms may differ in the last place, and a cancellation enlarges that.
-        is_close = np.isclose(done(ref)[0], answer.jacobian[:, row, column], 1e-9, 1e-9)
-        assert is_close[is_good].mean() > 0.9
+    assert is_good.any()
+    for order, results in enumerate([answer.y, answer.jacobian]):
+        for place, ref in circuits[1].results[order]:
+            compiled = results[is_good][(slice(None), *place)]
+            np.testing.assert_array_equal(done(ref)[0][is_good], compiled)
     for verdict in proof_of(subject, circuits).verdicts:
         if verdict.verdict == "refuted" and verdict.hazard != "overflow":
             assert run(kernel, "c", verdict.arguments["x"]).status == -2

@@ -19,6 +19,8 @@ class Verdicts:
     harmless: int
     #: Those that pass the self-test and change a result, each with a point that shows it.
     missed: list[str]
+    #: Those of them that do so at an ordinary point, or that crash.
+    serious: list[str]
     points: int
 
 
@@ -26,6 +28,13 @@ def case_points(package, stem):
     text = (package / f"test/{stem}_cases.c").read_text()
     tables = re.findall(r"real point\d+\[\] = \{(.*?)\};", text, re.S)
     return [[float(x.strip().rstrip("f")) for x in t.split(",")] for t in tables]
+
+
+def ordinary_points(examples, count, seed):
+    """The examples, and draws in which each of their entries moves by up to a tenth."""
+    draw, seeds = np.random.default_rng(seed), np.array(examples, dtype=float)
+    points = seeds[draw.integers(len(seeds), size=count)]
+    return np.concatenate([seeds, points * draw.uniform(0.9, 1.1, points.shape)])
 
 
 def witness_points(interface, examples, cases, count, seed):
@@ -106,11 +115,13 @@ def trial(package, analysis, examples, precision, point_count, seed):
         "-lm",
         "-omutants",
     )
-    points = witness_points(
-        interface, examples, case_points(package, stem), point_count, seed
-    )
-    points = points.astype(precision.dtype) + 0
-    points = points[np.isfinite(points).all(axis=1)]
+    cases = case_points(package, stem)
+    # The ordinary ones come first, since a mutant's first difference is reported.
+    ordinary = ordinary_points(examples or cases[:1], point_count // 10, seed)
+    points = [*ordinary, *witness_points(interface, examples, cases, point_count, seed)]
+    points = np.array(points, precision.dtype) + 0
+    is_finite = np.isfinite(points).all(axis=1)
+    points, ordinary_count = points[is_finite], is_finite[: len(ordinary)].sum()
     points.tofile(folder / "points")
     sound = np.frombuffer(run("./mutants"), precision.dtype)
     rows = sound.reshape(len(points), interface.order + 1, -1)[:, -1]
@@ -123,11 +134,14 @@ def trial(package, analysis, examples, precision, point_count, seed):
         run("./mutants", str(len(mutations))).decode().splitlines()
     )
     assert unmutated == "harmless"
-    missed = [
-        f"{stem}.c, {mutation} ({line}, at {points[int(line.split()[1])].tolist() if ' ' in line else 'a crash'})"
-        for mutation, line in zip(mutations, lines, strict=True)
-        if line.endswith("missed")
-    ]
+    missed, serious = [], []
+    for mutation, line in zip(mutations, lines, strict=True):
+        if line.endswith("missed"):
+            place = int(line.split()[1]) if " " in line else None
+            where = "a crash" if place is None else points[place].tolist()
+            missed.append(f"{stem}.c, {mutation} ({line}, at {where})")
+            if place is None or place < ordinary_count:
+                serious.append(missed[-1])
     return Verdicts(
-        lines.count("caught"), lines.count("harmless"), missed, int(witnesses)
+        lines.count("caught"), lines.count("harmless"), missed, serious, int(witnesses)
     )

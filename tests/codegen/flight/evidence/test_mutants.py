@@ -13,14 +13,6 @@ from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.derivations.models import CATALOGUE
 
 POINTS, SEED = 2000, int(os.environ.get("ORBITSMITH_SEED", 0))
-#: Of the mutants that change a result, the share that may get through: what was measured,
-#: rounded up. The manual says what they are.
-MOST_MISSED = {
-    "double": 0.003,
-    "float": 0.01,
-    "users double": 0.02,
-    "users float": 0.04,
-}
 
 
 def models_of(kind):
@@ -31,6 +23,7 @@ def models_of(kind):
 
 
 def test_mutants_that_change_a_result_are_caught(package, kind):
+    """No survivor may crash, or pass the tolerance at or around a model's examples."""
     precision, models = SINGLE if "float" in kind else DOUBLE, models_of(kind)
     records = [models[stem].freeze() for stem in stems(package)]
     jobs = [(analyse(record, precision.epsilon), record.examples) for record in records]
@@ -50,6 +43,6 @@ def test_mutants_that_change_a_result_are_caught(package, kind):
     listing.write_text("".join(f"{line}\n" for line in missed))
 
     assert all(v.points > POINTS // 2 and v.caught > 50 for v in verdicts)
-    assert len(missed) <= MOST_MISSED[kind] * (caught + len(missed))
+    assert [line for verdict in verdicts for line in verdict.serious] == []
     along_pole = ("along_pole", "stand_in", "t_spare", "phi_0_squared")
     assert [line for line in missed if any(name in line for name in along_pole)] == []

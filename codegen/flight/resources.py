@@ -15,8 +15,6 @@ from ..schedule.plan import Schedule
 _FRAME = 256
 #: A pointer's or a counter's bytes, on the widest target.
 _WORD = 8
-#: The variables of the written-out scalar search, with the residual that it holds.
-_SEARCH_VALUES = 48
 _HELPERS = ("factor", "substitute", "interval", "disorder")
 
 
@@ -42,10 +40,9 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
     for node in block.held:
         op = graph.ops[node]
         if routine := block.routines.get(node):
-            body = routine.residual.block if routine.residual else routine.block
-            total += _block_bytes(body, real_bytes) + real_bytes * len(routine.state)
+            total += _block_bytes(routine.block, real_bytes)
+            total += real_bytes * len(routine.state)
             total += 4 * _WORD * len(routine.parameters)
-            total += (_FRAME + real_bytes * _SEARCH_VALUES) * bool(routine.residual)
         elif op in ARRAYS and op not in ("table", "port"):
             total += real_bytes * length(graph, node) + 2 * _WORD
         else:

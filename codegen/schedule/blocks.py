@@ -43,16 +43,6 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Residual:
-    """A scalar search's equation by itself, for a back end that writes its own search."""
-
-    block: Block
-    is_defined: Ref
-    #: Its value, its slope, and a bound on its rounding error; each 0 where undefined.
-    results: tuple[Ref, Ref, Ref]
-
-
-@dataclass(frozen=True)
 class Routine:
     """A search or a loop: a function that runs `block` on an array, turn after turn.
 
@@ -73,11 +63,24 @@ class Routine:
     parameters: tuple[Assign, ...]
     #: Those that every back end rounds alike. If empty, all.
     strict: frozenset[int] = frozenset()
-    residual: Residual | None = None
+    #: A condition under which a search is over, and what its first entries then become.
+    #: `following` says the same, but a back end may leave as soon as it has these.
+    early_exit: tuple[Ref, tuple[Ref, ...]] | None = None
 
     @property
     def is_search(self) -> bool:
         return isinstance(self.closure, Equation)
+
+    @property
+    def exit_place(self) -> int | None:
+        """How many of the block's statements the early exit needs."""
+        if not self.early_exit:
+            return None
+        needed = set(self.block.graph.cone([self.early_exit[0], *self.early_exit[1]]))
+        places = enumerate(self.block.statements, start=1)
+        return max(
+            k for k, s in places if isinstance(s, Assign) and abs(s.ref) in needed
+        )
 
     def fault(self, status: int) -> float:
         assert isinstance(self.closure, Loop)

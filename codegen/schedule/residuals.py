@@ -1,101 +1,95 @@
-"""What a search needs to know of its equation at one point."""
+"""What a root search needs to know of its equation at one point."""
 
 from __future__ import annotations
 
 import itertools
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ...derivations.calculus.partials import linearise
-from ...derivations.graph.arrays import ARRAYS
-from ...derivations.graph.nodes import FLAT, TRUE, ZERO, Ref
+from ...derivations.graph.nodes import TRUE, ZERO, Ref
 from ...derivations.graph.program import Program
 from .blocks import Assign
 from .checks import Planner
-
-#: A loop, a root or a linear solution is taken to lose this many rounding units, for
-#: each turn. Too many do no harm, since a search ends with one more correction.
-_OPAQUE_LOSS = 64
+from .overflow.watching import all_finite, watched_nodes
+from .rounding import Rounding
+from .terms import Term, all_of, choose, total
 
 
 @dataclass(frozen=True)
 class ResidualAt:
     """Each number is 0 where it is undefined."""
 
-    is_defined: Ref
-    values: list[Ref]
+    #: The requirements hold, and no operation is outside its domain.
+    is_in_domain: Term
+    #: Nothing has overflowed either.
+    is_defined: Term
+    values: list[Term]
     #: The Jacobian by the unknowns, row by row.
-    slopes: list[Ref]
+    derivatives: list[Term]
     #: First-order bounds on the values' rounding errors, in rounding units.
-    noises: list[Ref]
+    noises: list[Term]
     #: The same for each node on the way.
     errors: Mapping[int, Ref]
+    #: These three are `Rounding`'s.
+    is_smooth: Term
+    are_exact_zeros: list[Term]
+    phase: Term
 
     def error_names(self, given: Mapping[int, Assign]) -> dict[Ref, str]:
         steps = (node for node in self.errors if node in given)
         named = {self.errors[node]: f"{given[node].name}_error" for node in steps}
-        return named | dict.fromkeys(self.noises, "noise")
+        named |= {self.phase.ref: "phase", self.is_smooth.ref: "is_smooth"}
+        named |= {test.ref: "is_exact_zero" for test in self.are_exact_zeros}
+        return named | {noise.ref: "noise" for noise in self.noises}
 
 
 def residual_at(program: Program, planner: Planner) -> ResidualAt:
     """A point at which a requirement fails is outside the residual's domain."""
     graph, size = program.graph, len(program.results[0])
     unknowns, entries = program.leaves[:size], dict(program.entries(1))
+    results = [Term(graph, ref) for ref in program.results[0]]
 
-    def usable(ref: Ref) -> Ref:
-        is_finite = graph.node("finite", (abs(ref),)) if graph.args[abs(ref)] else TRUE
-        return graph.both(planner.compute(ref), is_finite)
+    def computed(term: Term) -> Term:
+        planner.compute(term.ref)
+        return term
 
-    def or_zero(ref: Ref, where: Ref) -> Ref:
-        planner.compute(chosen := graph.select(where, ref, ZERO))
-        return chosen
+    def is_defined(term: Term) -> Term:
+        return Term(graph, planner.compute(term.ref))
 
-    met = [graph.both(planner.compute(test), test) for _, test in program.requirements]
-    is_defined = graph.all_of([*met, *map(usable, program.results[0])])
-    planner.compute(is_defined)
-    values = [or_zero(ref, is_defined) for ref in program.results[0]]
+    def is_finite(term: Term) -> Term:
+        return term.is_finite() if graph.args[abs(term.ref)] else Term(graph, TRUE)
+
+    def or_zero(term: Term) -> Term:
+        return computed(choose(is_defined(term) & is_finite(term), term, 0))
+
+    tests = [Term(graph, test) for _, test in program.requirements]
+    met = [is_defined(test) & test for test in tests]
+    is_in_domain = all_of(graph, [*met, *map(is_defined, results)])
+    watches = watched_nodes(program.up_to(0), unchecked=program.leaves)
+    hides_nothing = Term(graph, all_finite(graph, watches))
+    are_finite = all_of(graph, map(is_finite, results)) & hides_nothing
+    has_values = computed(is_in_domain & are_finite)
+    values = [computed(choose(has_values, result, 0)) for result in results]
     places = itertools.product(range(size), repeat=2)
-    slopes = [or_zero(ref := entries.get(place, ZERO), usable(ref)) for place in places]
+    derivatives = [or_zero(Term(graph, entries.get(place, ZERO))) for place in places]
 
-    errors, loss = _rounding_errors(program, unknowns)
-    noises = []
-    for row, ref in enumerate(program.results[0]):
-        noise = errors.get(abs(ref), ZERO)
-        for slope, x in zip(
-            slopes[row * size :], unknowns if loss else (), strict=False
-        ):
-            moved = graph.call("abs", graph.mul(slope, x))
-            noise = graph.add(noise, graph.mul(graph.const(loss), moved))
-        noises.append(or_zero(noise, usable(noise)))
-    return ResidualAt(is_defined, values, slopes, noises, errors)
-
-
-def _rounding_errors(
-    program: Program, unknowns: Sequence[Ref]
-) -> tuple[dict[int, Ref], float]:
-    """For each node that the unknowns move; and the most that an opaque one loses."""
-    graph, most = program.graph, 0.0
-    errors = {x: graph.call("abs", x) for x in unknowns}
-    for node in graph.cone(program.results[0]):
-        op, args = graph.ops[node], graph.args[node]
-        if op in FLAT or not any(abs(arg) in errors for arg in args):
-            continue
-        if op in ARRAYS or op == "entry":
-            errors[node] = ZERO
-        elif op == "item":
-            turns = graph.data[args[0]].count if graph.ops[args[0]] == "loop" else 1
-            loss = float(
-                min(_OPAQUE_LOSS * turns, round(0.05 / math.sqrt(program.epsilon)))
-            )
-            errors[node] = graph.mul(graph.const(loss), graph.call("abs", node))
-            most = max(most, loss)
-        else:
-            local, carried = linearise(graph, node), ZERO
-            for p in local.partials:
-                size = graph.call("abs", p.slope)
-                term = graph.mul(size, errors.get(abs(p.operand), ZERO))
-                carried = graph.add(carried, graph.select(p.gate, term, ZERO))
-            carried = graph.mul(graph.call("abs", local.factor), carried)
-            errors[node] = graph.add(graph.call("abs", node), carried)
-    return errors, most
+    rounding, noises = Rounding(program, unknowns), []
+    for row, result in enumerate(results):
+        pairs = zip(derivatives[row * size :], unknowns, strict=False)
+        moved = total(graph, (abs(d * Term(graph, x)) for d, x in pairs))
+        noises.append(
+            or_zero(rounding.error(result.ref) + rounding.opaque_loss * moved)
+        )
+    # A bound of zero may be one that has overflowed.
+    is_bounded = all_of(graph, (noise > 0 for noise in noises))
+    return ResidualAt(
+        is_in_domain,
+        has_values,
+        values,
+        derivatives,
+        noises,
+        rounding.errors,
+        computed(rounding.is_smooth() & is_bounded),
+        [computed(rounding.is_exact_zero(result.ref)) for result in results],
+        or_zero(rounding.phase()),
+    )

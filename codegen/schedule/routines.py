@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -11,7 +10,7 @@ from ...derivations.graph.closures import Closure, Equation, Loop
 from ...derivations.graph.nodes import ZERO, Ref
 from ...derivations.graph.program import Program
 from ..interface import names
-from .blocks import Assign, Block, Residual, Routine
+from .blocks import Assign, Block, Routine
 from .checks import Planner, planned
 from .explanation import Explainer, Group
 from .overflow.watching import watched_nodes
@@ -106,29 +105,29 @@ class Library:
     ) -> Routine:
         graph, planner = program.graph, Planner(program.graph)
         at = residual_at(program, planner)
-        value = {at.is_defined: "is_defined"} | dict.fromkeys(at.values, "value")
+        search = (scalar_search if equation.size == 1 else vector_search)(
+            equation, program, at
+        )
+        value = {at.is_defined.ref: "is_defined"} | {f.ref: "value" for f in at.values}
+        derivatives = {entry.ref: "derivative" for entry in at.derivatives}
+        early = search.is_done, *search.ending
+        verdicts = {ref: "ending" for ref in early} | {search.is_done: "is_done"}
         groups = [
             Group("", "t", "", value),
-            Group("Its slopes", "slope_term", "", dict.fromkeys(at.slopes, "slope")),
+            Group("Its derivatives", "derivative_term", "", derivatives),
             Group(
                 "A bound on its rounding error", "noise_term", "", at.error_names(given)
             ),
+            Group("Whether this is a root", "test_term", "", verdicts),
         ]
-        residual = None
-        if equation.size == 1 and self.guarded:
-            results = at.values[0], at.slopes[0], at.noises[0]
-            own = (at.is_defined, *results)
-            block = self._block(
-                program, planner, own, copy.deepcopy(scope), given, groups
-            )
-            residual = Residual(block, at.is_defined, results)
-        search = (scalar_search if equation.size == 1 else vector_search)(
-            graph, equation, program, at
-        )
         for label, ref in search.names.items():
-            if abs(ref) not in given and graph.ops[abs(ref)] not in ("const", "true"):
+            # Where nobody reads the code, a name would only keep an array alive.
+            op = graph.ops[abs(ref)]
+            is_wanted = op == "argument" or (self.guarded and graph.args[abs(ref)])
+            if is_wanted and abs(ref) not in given:
                 given[abs(ref)] = Assign(scope.claim(label), ref)
-        for ref in search.following:
+        planner.wanted = search.wanted
+        for ref in (*early, *search.following):
             planner.compute(ref)
         ends = zip(search.following, search.state, strict=True)
         renewed = {ref: f"next_{given[leaf].name}" for ref, leaf in ends}
@@ -137,13 +136,15 @@ class Library:
         return Routine(
             name,
             equation,
-            self._block(program, planner, search.following, scope, given, groups),
-            equation.iterations + 2 * equation.bracketed,
+            self._block(
+                program, planner, (*early, *search.following), scope, given, groups
+            ),
+            search.turns,
             search.state,
             search.counter,
             search.following,
             tuple(given[leaf] for leaf in parameters),
-            residual=residual,
+            early_exit=(search.is_done, search.ending),
         )
 
     def _block(

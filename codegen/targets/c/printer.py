@@ -112,7 +112,6 @@ class CPrinter(Printer):
             return [f"{real} {name}[{length(self.graph, node)}];", call]
         routine = self.block.routines.get(node)
         first, operands = routine.arguments(args) if routine else (args, ())
-        first = first[:2] if routine and routine.residual else first
         head = f"{'' if routine else 'const '}{real} {name}[{len(first)}] = {{"
         lines = wrapped_list(head, map(self, first), "};")
         if routine:

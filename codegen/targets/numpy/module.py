@@ -113,15 +113,23 @@ def _table(numbers: Sequence[float]) -> list[str]:
 
 def _routine(routine: Routine) -> dict[str, object]:
     printer = NumPyPrinter(routine.block)
+    if routine.is_search:
+        printer.where = "_where"
 
     def check(passed: str, status: int) -> str:
         fault = routine.fault(status)
         return f"state[0] = np.where((state[0] != 0.0) | ({passed}), state[0], {fault})"
 
     sources = leaf_sources(routine, "np.float64(turn)")
-    lines = statement_lines(
-        routine.block, printer, sources, {}, routine.following, check
-    )
+    kept, inserts = [*routine.following], {}
+    if routine.early_exit:
+        is_done, ending = routine.early_exit
+        kept += [is_done, *ending]
+        inserts[routine.exit_place] = lambda: [
+            f"if np.all({printer(is_done)}):",
+            f"    return [{', '.join(map(printer.typed, ending))}]",
+        ]
+    lines = statement_lines(routine.block, printer, sources, {}, kept, check, inserts)
     lines += [f"state[{k}] = {printer.typed(ref)}" for k, ref in stores(routine)]
     parameters = ["state", *(parameter.name for parameter in routine.parameters)]
     return {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from ....derivations.graph.arrays import factor_limits
 from ....derivations.graph.nodes import Ref
@@ -19,6 +19,9 @@ _SPELLINGS = {"pow": "np.power", "erf": "_erf", "erfc": "_erfc"} | {
 
 
 class NumPyPrinter(Printer):
+    #: The function that chooses between two arrays.
+    where = "np.where"
+
     def truth(self, value: bool) -> Printed:
         return f"np.{value}_", ATOM
 
@@ -40,7 +43,7 @@ class NumPyPrinter(Printer):
     def select(self, test: Ref, chosen: Ref, otherwise: Ref) -> Printed:
         if self.is_negative(test):
             test, chosen, otherwise = -test, otherwise, chosen
-        return f"np.where({self(test)}, {self(chosen)}, {self(otherwise)})", ATOM
+        return f"{self.where}({self(test)}, {self(chosen)}, {self(otherwise)})", ATOM
 
     def call(self, name: str, operands: list[str]) -> str:
         return f"{_SPELLINGS.get(name, f'np.{name}')}({', '.join(operands)})"
@@ -111,8 +114,12 @@ def statement_lines(
     stores: dict[int, list[tuple[str, Ref]]],
     kept: Sequence[Ref],
     check: Callable[[str, int], str] = "require({}, {})".format,
+    inserts: Mapping[int | None, Callable[[], list[str]]] | None = None,
 ) -> list[str]:
-    """A temporary's name is used again once it is dead, which frees its array."""
+    """A temporary's name is used again once it is dead, which frees its array.
+
+    `inserts` give more lines, by the number of statements that come before them.
+    """
 
     def reads(statement: Assign | Check) -> list[int]:
         if isinstance(statement, Check):
@@ -132,6 +139,8 @@ def statement_lines(
             free.append(printer.variables[node][0])
 
     for position, statement in enumerate(block.statements):
+        if inserts and position in inserts:
+            lines += inserts[position]()
         if isinstance(statement, Check):
             lines.append(check(printer(statement.condition), statement.status))
             continue

@@ -87,19 +87,27 @@ def test_a_users_constants_and_entries_are_named(tmp_path):
         assert text in code
 
 
-def test_a_root_is_a_residual_and_a_short_search(tmp_path):
+def test_a_root_search_is_one_function_with_named_parts(tmp_path):
     model = Model("kepler")
     mean, e = model.input("M"), model.input("e")
     found = model.solve("E", lambda E: E - e * sp.sin(E) - mean, mean, iterations=40)
     model.output("E", found)
     generated(model, tmp_path)
     header, code = ((tmp_path / f"c/kepler.{end}").read_text() for end in "hc")
-    assert "#define OSM_KEPLER_SOLVE_E_MAX_ITERATIONS (40)" in header
-    residual, search = re.findall(r"^static .*?^}", code, re.M | re.S)
-    assert "0 = E - M - e*sin(E)" in code.split(residual)[0]
-    assert residual.count("sin(") == 1 and "sin(" not in search
-    assert "count < OSM_KEPLER_SOLVE_E_MAX_ITERATIONS" in search
-    assert search.count("\n") < 80 and not re.search(r"\b[tc]\d+\b", search)
+    # Two probes may follow the last step.
+    assert "#define OSM_KEPLER_SOLVE_E_MAX_ITERATIONS (42)" in header
+    (search,) = re.findall(r"^static .*?^}", code, re.M | re.S)
+    assert "0 = E - M - e*sin(E)" in code.split(search)[0]
+    assert search.count("sin(") == 1
+    assert "turn < OSM_KEPLER_SOLVE_E_MAX_ITERATIONS" in search
+    parts = (
+        "/* Whether this is a root */",
+        "if (is_done) {",
+        "/* The next point to try */",
+    )
+    assert search.index(parts[0]) < search.index(parts[1]) < search.index(parts[2])
+    for name in ("value", "derivative", "tolerance", "is_bracketed", "newton"):
+        assert f" {name} = " in search
 
 
 def test_a_residuals_headings_come_after_its_value():

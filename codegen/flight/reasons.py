@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
+from ..optimise.rescale import is_scaling
 from ..schedule.checks import Check
 from ..schedule.plan import Schedule
 from .simulation import Branch
@@ -13,6 +14,7 @@ ROUTINE = "routine"
 COMPILER = "compiler"
 OVERFLOW = "overflow"
 REPEATED = "repeated"
+SCALING = "scaling"
 #: The branch is one that the model's author wrote, so there is no excuse.
 NO_CASE = "no case"
 
@@ -30,4 +32,7 @@ def reason(plan: Schedule, branch: Branch) -> str:
     graph, own = program.graph, abs(statement.ref)
     if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
         return DEFENSIVE
+    origin = graph.origins[own]
+    if origin == len(program.origins) - 1 and is_scaling(program.origins[origin]):
+        return SCALING
     return NO_CASE if own in plan.strict else REPEATED

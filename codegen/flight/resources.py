@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...derivations.graph.arrays import ARRAYS, length
+from ...derivations.graph.nodes import CONDITIONS
 from ..schedule.blocks import Block, Routine
 from ..schedule.plan import Schedule
 
@@ -15,6 +16,8 @@ from ..schedule.plan import Schedule
 _FRAME = 256
 #: A pointer's or a counter's bytes, on the widest target.
 _WORD = 8
+#: A condition is a bool, or before that an int.
+_CONDITION = 4
 _HELPERS = ("factor", "substitute", "interval", "disorder")
 
 
@@ -45,6 +48,8 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
             total += 4 * _WORD * len(routine.parameters)
         elif op in ARRAYS and op not in ("table", "port"):
             total += real_bytes * length(graph, node) + 2 * _WORD
+        elif op in CONDITIONS:
+            total += _CONDITION
         else:
             # Without optimisation, each arm of a choice may get a place too.
             total += real_bytes * (3 if op == "select" else 1)

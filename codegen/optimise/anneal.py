@@ -93,9 +93,12 @@ class Circuit:
         x, y = self.values[a], self.values[b]
         value = (x + y if kind == SUM else x * y) % PRIME
         ref = self.by_value.get(value)
-        if ref is not None and self.uses[abs(ref)]:
-            if self.sizes[abs(ref)] <= self.size(kind, a, b) * _SAME_SIZE:
-                return value, ref
+        if (
+            ref is not None
+            and self.uses[abs(ref)]
+            and self.sizes[abs(ref)] <= self.size(kind, a, b) * _SAME_SIZE
+        ):
+            return value, ref
         if abs(a) in self.numbers and abs(b) in self.numbers:
             p, q = (math.copysign(self.numbers[abs(k)], k) for k in (a, b))
             number = p + q if kind == SUM else p * q

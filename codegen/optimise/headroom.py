@@ -6,6 +6,7 @@ step out of a float's range. The kernel therefore scales in two cases alone:
 1. A bound shows that every scaled step is in range, so no arithmetic could do better.
 2. A step as written is out of range or at its edge, so plain float is not to be trusted,
    and the scaled steps fit if the small entries of each group are left out of account.
+   At the edge, those entries must keep their digits too.
 
 Both go by sizes, which are binary exponents. To within a few bits, a product's is the
 sum of its factors' and a sum's is that of its largest term. Cancellation is not seen:
@@ -14,7 +15,6 @@ the first case leaves room for one that takes every digit.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -22,7 +22,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from ...derivations.graph.nodes import CONDITIONS, FALSE, ZERO, Graph, Ref
+from ...derivations.graph.nodes import CONDITIONS, ZERO, Graph, Ref
 from ...derivations.graph.program import Program
 
 Sizes = np.ndarray[Any, np.dtype[np.float64]]
@@ -31,6 +31,7 @@ Sizes = np.ndarray[Any, np.dtype[np.float64]]
 _SAFE: Final = 126 - 24
 _EDGE: Final = 120
 _LOST: Final = 127
+_BEYOND: Final = 128
 _POWERS: Final = {"mul": (1, 1), "div": (1, -1), "sqrt": (1 / 2,), "cbrt": (1 / 3,)}
 _SUMS: Final = {"add", "hypot", "abs", "fmod", "select"}
 #: No larger than 1 or their argument, and no smaller than both but beside a zero.
@@ -77,9 +78,9 @@ def scaling_condition(
 
     offsets = [*above, *(excess(group, group.largest, -1) for group in groups)]
 
-    def reaches_edge(witnesses: Iterable[Sizes], sign: int) -> Ref:
+    def reaches(limit: int, witnesses: Iterable[Sizes], sign: int = 1) -> Ref:
         sizes = [group.largest for group in groups]
-        return graph.any_of(-below(total(sign * w, sizes), _EDGE) for w in witnesses)
+        return graph.any_of(-below(total(sign * w, sizes), limit) for w in witnesses)
 
     def fits(steps: Sizes) -> Ref:
         return below(total(steps.max(axis=0, initial=0), offsets), _LOST)
@@ -88,10 +89,14 @@ def scaling_condition(
     # values suffer one for the sake of derivatives, which a caller may not want.
     steps, witnesses = _trials(program, scaled, groups)
     value_steps, value_witnesses = _trials(program.up_to(0), scaled, groups)
-    spares_values = graph.both(reaches_edge(witnesses, 1), fits(-value_steps))
-    overflows = graph.either(reaches_edge(value_witnesses, 1), spares_values)
-    underflows = graph.both(reaches_edge(witnesses, -1), fits(abs(steps)))
-    return graph.any_of([is_safe, graph.both(overflows, fits(steps)), underflows])
+    spares_values = graph.both(reaches(_BEYOND, witnesses), fits(-value_steps))
+    overflows = graph.either(reaches(_BEYOND, value_witnesses), spares_values)
+    # At the edge plain float may yet be right, so scaling must lose no argument either.
+    at_edge = graph.either(reaches(_EDGE, witnesses), reaches(_EDGE, witnesses, -1))
+    keeps_all = graph.all_of(below(size, _SAFE) for size in spread[len(above) :])
+    # Entries that have no unit need not be parts of one vector, so each of those counts.
+    is_better = graph.all_of([at_edge, keeps_all, fits(abs(steps))])
+    return graph.any_of([is_safe, graph.both(overflows, fits(steps)), is_better])
 
 
 def _operands(graph: Graph, node: int) -> list[int]:
@@ -135,11 +140,13 @@ def _trials(
     graph, count = program.graph, len(groups)
     owners = [k for k, group in enumerate(groups) for _ in group.members]
     members = [node for group in groups for node in group.members]
-    width, sizes, steps, degrees = 2 * count + len(members), {}, [], set()
+    width, sizes, steps, degrees = 2 * (count + len(members)), {}, [], set()
     for place, (node, k) in enumerate(zip(members, owners, strict=True)):
-        # The last trials double one member alone.
+        # The last trials double one member alone, and then halve it.
+        own = 2 * count + place
         sizes[node] = np.zeros(width)
-        sizes[node][[k, count + k, 2 * count + place]] = 1, -1, 1
+        sizes[node][[k, count + k, own, own + len(members)]] = 1, -1, 1, -1
+    is_single = np.array([len(groups[k].members) == 1 for k in owners])
     for node in graph.cone(program.roots):
         op, operands = graph.ops[node], [n for n in _operands(graph, node) if n != ZERO]
         if op in _POWERS and len(operands) == len(_POWERS[op]):
@@ -148,9 +155,10 @@ def _trials(
             sizes[node] = np.max([sizes[n] for n in operands], axis=0)
         size = sizes.setdefault(node, np.zeros(width))
         if node in scaled:
-            up, down, alone = np.split(size, [count, 2 * count])
+            (up, down), alone = size[: 2 * count].reshape(2, -1), size[2 * count :]
             steps.append(size[: 2 * count])
-            if (up == -down).all() and (alone == up[owners]).all():
+            like_a_norm = np.append(up[owners], down[owners] * is_single)
+            if (up == -down).all() and (alone == like_a_norm).all():
                 degrees.add(tuple(up))
     table = np.array(sorted(degrees)).reshape(-1, count)
     directions = np.sin(np.outer(np.arange(1, count + 1), np.arange(1, 33)) ** 2)

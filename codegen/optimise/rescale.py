@@ -10,7 +10,7 @@ that is in doubt the factors are 1: `headroom` has the test, and why it is safe.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
@@ -95,6 +95,11 @@ def rescaled(program: Program, interface: Interface) -> Program:
     )
 
 
+def is_scaling(origin: Origin) -> bool:
+    """Whether `rescaled` added a step. A model's own has a line."""
+    return origin.name == "scaling" and origin.line is None
+
+
 class _Units:
     """The units in which the largest argument of each base dimension is near 1."""
 
@@ -115,7 +120,8 @@ class _Units:
         self._steps: dict[int, int] = {}
         self.exponents: dict[int, Ref] = {}
         for base in bases:
-            members = [n for n in program.leaves if dimensions[n] == {base: 1}]
+            unit = {base: Fraction(1)}
+            members = [n for n in program.leaves if dimensions[n] == unit]
             # A small argument beside a large literal is no reason to make that larger.
             only_down = any(base in self._dimensions[node] for node in self._literals)
             size = self._size(self._largest(members), ONE if only_down else ZERO)
@@ -145,12 +151,13 @@ class _Units:
         scaled = {n for n, d in self._dimensions.items() if not bases.isdisjoint(d)}
         used = set(program.graph.cone(program.roots))
         ports = (port.name for port in interface.arguments for _ in port.labels)
-        alike: dict[tuple[Ref, str], list[int]] = {}
+        alike: dict[tuple[Ref, Hashable, str], list[int]] = {}
         for leaf, port in zip(program.leaves, ports, strict=True):
             if leaf in used:
                 dimension = self._dimensions.get(leaf, {})
                 shift = self.shift(dimension, self.exponents)
-                alike.setdefault((shift, port), []).append(leaf)
+                key = shift, frozenset(dimension.items()), port
+                alike.setdefault(key, []).append(leaf)
         groups = [self._group(members, key[0]) for key, members in alike.items()]
         for node in sorted(n for n in used if program.graph.ops[n] == "literal"):
             size = graph.const(math.frexp(program.graph.data[node][0])[1] - 1.0)

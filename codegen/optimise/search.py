@@ -84,4 +84,6 @@ def _expanded(program: Program) -> Program:
         graph, lambda n, args: graph.expanded(source.ops[n], args, source.data[n])
     )
     # What a graft was differentiated as is dead now.
-    return expanded.rebuilt(Graph()) if "graft" in source.ops else expanded
+    return (
+        expanded.rebuilt(Graph()) if {"graft", "frozen"} & {*source.ops} else expanded
+    )

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby, zip_longest
 
 from ...derivations.graph.domains import domain
-from ...derivations.graph.nodes import FALSE, TRUE, Graph, Ref, signed
+from ...derivations.graph.nodes import FALSE, TOTAL, TRUE, Graph, Ref, signed
 from ...derivations.graph.program import Program
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from .overflow.watching import Watch, all_finite
@@ -210,7 +210,7 @@ class Planner:
     def _inherited(self, node: int) -> _Faults:
         op, args = self.graph.ops[node], self.graph.args[node]
         parts = [self._faults[abs(arg)] for arg in args]
-        if not any(parts):
+        if not any(parts) or self.graph.data[node] == TOTAL:
             return _NO_FAULTS
         if op == "select":
             test, chosen, otherwise = parts

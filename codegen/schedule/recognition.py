@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...derivations.calculus.partials import linearise
+from ...derivations.calculus.partials import plainly_linearised
 from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.nodes import FLAT, Graph, Ref
 from ...derivations.graph.program import Program
@@ -96,7 +96,7 @@ def _slopes(
                 (reached != 0) * numbers.drawn() * np.arange(1, len(total) + 1)[:, None]
             )
         elif moves:
-            local = linearise(graph, node)
+            local = plainly_linearised(graph, node)
             for p in local.partials:
                 if abs(p.operand) in slopes:
                     rate = numbers(p.slope) * numbers(local.factor) * np.sign(p.operand)

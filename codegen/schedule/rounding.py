@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterator, Sequence
 from functools import cache
 
-from ...derivations.calculus.partials import linearise
+from ...derivations.calculus.partials import plainly_linearised
 from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.closures import Closure
 from ...derivations.graph.nodes import FALSE, FLAT, TRUE, ZERO, Graph, Ref
@@ -82,7 +82,7 @@ class Rounding:
             return choose(self._term(args[0]), *sides)
         if op in ("abs", "checked"):
             return self.error(args[0])
-        local, carried = linearise(graph, node), self._term(ZERO)
+        local, carried = plainly_linearised(graph, node), self._term(ZERO)
         for partial in local.partials:
             error = self.error(partial.operand)
             if op in ("sin", "cos"):

@@ -100,7 +100,7 @@ class Iteration:
 
     def probe_limit(self, x: Term) -> Term:
         """The farthest that a probe goes, which is enough for a sixfold root."""
-        return 2.0 ** round(np.log2(self.epsilon) / 8) * (abs(x) + 1)
+        return (abs(x) + 1) * float(2.0 ** round(np.log2(self.epsilon) / 8))
 
     def is_wild(self, phase: Term, best_phase: Term) -> Term:
         """A periodic residual can look better after any leap, but has lost its digits."""

@@ -63,6 +63,8 @@ class _Constructs:
 
     def _of_array(self, array: int) -> list[Linearisation]:
         """For each entry, the fault too."""
+        if self._graph.ops[array] == "factor":
+            return [Linearisation(())]
         if self._graph.ops[array] == "substitute":
             return self._of_solution(array)
         rule = self._of_loop if self._graph.ops[array] == "loop" else self._of_root

@@ -15,7 +15,7 @@ from typing import Final
 from ..graph.arrays import ARRAYS
 from ..graph.closures import Closure
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, ZERO, Graph, Ref, too_large
+from ..graph.nodes import CONDITIONS, FLAT, ZERO, Graph, Ref, too_large
 from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
 from ..graph.walks import Dependence, Variation, transplant
 from .chain_rule import TooManyJoins, build_network, eliminate
@@ -55,7 +55,7 @@ def _right_at_ties(
     program: Program, candidates: list[Program], order: int
 ) -> list[Program]:
     """The candidates, with a look at both sides in rows where ties may mislead."""
-    rows, ties = misleading_ties(program)
+    rows, ties = misleading_ties(program, candidates[0])
     if not rows:
         return candidates
     sides = beside(program, rows, (1, -1), _item_partials, ties)
@@ -162,7 +162,9 @@ def _at_zero(program: Program, probes: Container[Hashable]) -> Program:
 def _has_corner(program: Program, varies: Callable[[int], bool] | None = None) -> bool:
     graph = program.graph
     varies = varies or Variation(graph, {graph.data[c] for c in program.columns})
-    for node in graph.cone(program.results[0]):
+    # A corner that only a comparison reads passes no slope on.
+    flat = {node for node, op in enumerate(graph.ops) if op in FLAT}
+    for node in graph.cone(program.results[0], flat):
         is_corner, data = graph.ops[node] in ("abs", "max"), graph.data[node]
         if isinstance(data, Closure):
             is_corner = _has_corner(data.body.program, lambda node: True)

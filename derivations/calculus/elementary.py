@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..graph.nodes import ONE, ZERO, Graph, Ref
+from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
 
 _LOG2_E, _LOG10_E = 1.4426950408889634, 0.4342944819032518
 _INVERSE_ROOT_PI = 0.5641895835477563
@@ -69,16 +69,16 @@ def _of_hypot(g: Graph, node: int) -> list[Ref]:
     is_steep, large, small = _by_size(g, *g.args[node])
     ratio = g.div(small, large)
     cosine = _over(g, _root_of_one_plus(g, g.mul(ratio, ratio)))
-    major = g.select(g.less(large, ZERO), -cosine, cosine)
+    major = g.select(g.prefers(large, ZERO), -cosine, cosine)
     minor = g.mul(ratio, major)
     smooth = g.select(is_steep, minor, major), g.select(is_steep, major, minor)
     pairs = zip(g.args[node], smooth, strict=True)
-    return [g.node("graft", (g.div(arg, node), form)) for arg, form in pairs]
+    return [g.node("graft", (g.div(arg, node), TRUE, form)) for arg, form in pairs]
 
 
 def _by_size(g: Graph, x: Ref, y: Ref) -> tuple[Ref, Ref, Ref]:
     """Give the condition that `y` is the larger in size, the larger, and the smaller."""
-    is_steep = g.less(g.call("abs", x), g.call("abs", y))
+    is_steep = g.prefers(g.call("abs", x), g.call("abs", y))
     return is_steep, g.select(is_steep, y, x), g.select(is_steep, x, y)
 
 
@@ -116,7 +116,7 @@ def _root_of_one_plus(g: Graph, term: Ref) -> Ref:
 def _one_minus_square(g: Graph, x: Ref) -> Ref:
     # 1 - x² cancels near 1, and the derivative of (1 - x)(1 + x) cancels near 0.
     product = g.mul(g.add(ONE, -x), g.add(ONE, x))
-    return g.node("graft", (product, g.add(ONE, -g.mul(x, x))))
+    return g.node("graft", (product, TRUE, g.add(ONE, -g.mul(x, x))))
 
 
 def _of_tanh(g: Graph, x: Ref, y: Ref) -> Ref:
@@ -126,7 +126,7 @@ def _of_tanh(g: Graph, x: Ref, y: Ref) -> Ref:
     decay = g.call("exp", g.mul(g.const(-2.0), size))
     total = g.add(decay, ONE)
     tail = g.mul(g.const(4.0), g.div(decay, g.mul(total, total)))
-    return g.select(g.less(size, g.const(0.5)), g.add(ONE, -g.mul(y, y)), tail)
+    return g.select(g.prefers(size, g.const(0.5)), g.add(ONE, -g.mul(y, y)), tail)
 
 
 def _of_erf(g: Graph, x: Ref, y: Ref) -> Ref:

@@ -127,11 +127,11 @@ class Stabiliser:
     def _quotient(self, top: Ref, exponent: _Exponent, bottom: Ref) -> Ref:
         graph = self._graph
         scaled = graph.mul(top, self._exp(exponent))
-        large = graph.less(graph.const(self._epsilon**-1.5), graph.call("abs", top))
+        large = graph.prefers(graph.const(self._epsilon**-1.5), graph.call("abs", top))
         if large != FALSE:
             power, reach = self._value(exponent), float(self._reach)
-            lost = graph.less(power, graph.const(-reach))
-            matters = graph.less(graph.const(-2 * reach), power)
+            lost = graph.prefers(power, graph.const(-reach))
+            matters = graph.prefers(graph.const(-2 * reach), power)
             is_sound = -graph.all_of([large, lost, matters])
             scaled = graph.checked(scaled, is_sound, RESULT_NOT_FINITE)
         quotient = graph.div(scaled, bottom)
@@ -184,10 +184,10 @@ class Stabiliser:
 
     def _hyperbolic(self, node: int) -> _Scaled:
         graph, u = self._graph, self._graph.args[node][0]
-        is_negative = graph.less(u, ZERO)
+        is_negative = graph.prefers(u, ZERO)
         size = graph.select(is_negative, -u, u)
         # Nearer 0, the two exponentials would cancel in sinh, or in cosh's derivative.
-        far = graph.less(graph.const(2.0), size)
+        far = graph.prefers(graph.const(2.0), size)
         exponent: _Exponent = {_Choice(((far, size), (-far, ZERO))): 1.0}
         small = self._exp(_combined((exponent, -1)))
         square, half = graph.mul(small, small), graph.const(0.5)
@@ -268,24 +268,24 @@ class Stabiliser:
         if len(terms) == 2 and are_numbers and not only_far:
             v, u = exponents
             gap = graph.add(sizes[v], -sizes[u])
-            return [(graph.less(gap, graph.add(u, -v)), u)]
+            return [(graph.prefers(gap, graph.add(u, -v)), u)]
         best, overtakes = graph.add(exponents[0], sizes[exponents[0]]), [TRUE]
         for u in exponents[1:]:
             size = graph.add(u, sizes[u])
-            overtakes.append(graph.less(best, size))
+            overtakes.append(graph.prefers(best, size))
             best = graph.select(overtakes[-1], size, best)
         leads, stays = [], TRUE
         largest = reduce(
-            lambda a, b: graph.select(graph.less(a, b), b, a), exponents[::-1]
+            lambda a, b: graph.select(graph.prefers(a, b), b, a), exponents[::-1]
         )
         for u, passes in zip(exponents[::-1], overtakes[::-1], strict=True):
             tests = [stays, passes]
             if not are_numbers:
-                tests.append(graph.less(least, graph.call("abs", terms[u])))
+                tests.append(graph.prefers(least, graph.call("abs", terms[u])))
                 spread = graph.add(largest, -u)
-                tests.append(graph.less(spread, graph.const(self._reach / 2)))
+                tests.append(graph.prefers(spread, graph.const(self._reach / 2)))
             if only_far:
-                tests.append(graph.less(ONE, u))
+                tests.append(graph.prefers(ONE, u))
             leads += [(graph.all_of(tests), u)] * (u != ZERO)
             stays = graph.both(stays, -passes)
         return leads
@@ -300,7 +300,7 @@ class Stabiliser:
         graph = self._graph
         size = graph.call("abs", weight)
         floor = graph.const(correctly_rounded("exp", -self._reach))
-        return graph.call("log", graph.select(graph.less(floor, size), size, floor))
+        return graph.call("log", graph.select(graph.prefers(floor, size), size, floor))
 
     def _linear(self, ref: Ref) -> _Exponent:
         multiple, node = self._graph.split_constant(ref)

@@ -25,13 +25,16 @@ MAX_STATE: Final = 20_000
 COMPANION: Final = "companion"
 
 
+def is_companion(label: object) -> bool:
+    return isinstance(label, tuple) and label[:1] == (COMPANION,)
+
+
 def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
     """From the bits of a loop's arguments, those that each leaf can have in any turn."""
     body, size = loop.body.program, loop.size
     results = [ref for part in body.results for ref in part]
     cone, now = body.graph.cone(results), [*masks[:size], 0, *masks[size:]]
-    labels = [body.graph.data[leaf] for leaf in body.leaves]
-    kept = [not (isinstance(x, tuple) and x[0] == COMPANION) for x in labels]
+    kept = [not is_companion(body.graph.data[leaf]) for leaf in body.leaves]
     now = [mask * is_kept for mask, is_kept in zip(now, kept, strict=True)]
     while True:
         reached = spread(body.graph, cone, dict(zip(body.leaves, now, strict=True)))

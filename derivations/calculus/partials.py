@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..graph.nodes import ONE, TRUE, Graph, Ref
+from ..graph.walks import transplant
 from .elementary import derivative_rule
 
 
@@ -38,6 +39,8 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             return _of_maximum(graph, args[0], args[1], side)
         case "graft" if args[0] == args[2]:
             slopes = [ONE]
+        case "graft" if args[1] == TRUE:
+            return Linearisation((Partial(args[2], ONE),))
         case "graft":
             value, test, instead = args
             branches = Partial(value, ONE, -test), Partial(instead, ONE, test)
@@ -48,11 +51,24 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             slopes = [ONE]
         case "entry":
             return _of_entry(graph, node)
-        case "floor" | "interval" | "disorder" | "item":
+        case "floor" | "interval" | "disorder" | "frozen" | "item":
             slopes = []
         case _:
             slopes, factor = derivative_rule(graph, node)
     return Linearisation(tuple(map(Partial, args, slopes)), factor)
+
+
+def plainly_linearised(graph: Graph, node: int) -> Linearisation:
+    """Partials that are to be evaluated, and will not be differentiated again."""
+    local, given = linearise(graph, node), [node, *map(abs, graph.args[node])]
+
+    def expanded(own: int, args: tuple[Ref, ...]) -> Ref | None:
+        return graph.expanded(graph.ops[own], args, graph.data[own])
+
+    roots = [local.factor, *(partial.slope for partial in local.partials)]
+    plain = transplant(graph, roots, graph, {n: n for n in given}, expanded)
+    partials = (replace(p, slope=plain(p.slope)) for p in local.partials)
+    return Linearisation(tuple(partials), plain(local.factor))
 
 
 def _of_maximum(graph: Graph, a: Ref, b: Ref, side: int) -> Linearisation:

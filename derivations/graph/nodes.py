@@ -34,12 +34,14 @@ FALSE: Final = -2
 
 CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
 #: What passes no slope on.
-FLAT: Final = CONDITIONS | {"floor", "interval", "disorder"}
+FLAT: Final = CONDITIONS | {"floor", "interval", "disorder", "frozen"}
+#: The data of a conjunction that `Graph.total` has marked.
+TOTAL: Final = "total"
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000
 
 _NOT_FUNCTIONS = {"finite", "graft", "pack", "extended"}
-_ODD = {"sin", "tan", "asin", "atan", "sinh", "tanh", "asinh", "atanh", "erf", "cbrt"}
+_ODD = set("sin tan asin atan sinh tanh asinh atanh erf cbrt frozen".split())
 _EVEN = {"cos", "cosh", "abs"}
 
 # mpmath folds constants, because the machine's libm would leak into emitted bytes.
@@ -47,6 +49,7 @@ _FOLDING = mpmath.mp.clone()
 _FOLDING.prec = 160
 _FOLDERS: dict[str, Callable[..., Any]] = {
     "abs": abs,
+    "frozen": float,
     "max": max,
     "pow": _FOLDING.power,
     "fmod": math.fmod,
@@ -261,7 +264,7 @@ class Graph:
                 return self.expanded_power(args[0], data)
             case "max":
                 return self.select(self.less(*args), args[1], args[0])
-            case "graft":
+            case "graft" | "frozen":
                 return args[0]
         return None
 
@@ -311,6 +314,10 @@ class Graph:
         leading = b if y is None and (x is not None or abs(b) > abs(a)) else a
         return self.node("lt", (-b, -a) if leading < 0 else (a, b))
 
+    def prefers(self, a: Ref, b: Ref) -> Ref:
+        """a < b, to choose between two forms of one function. Its tie is no corner."""
+        return self.less(self.call("frozen", a), self.call("frozen", b))
+
     def equal(self, a: Ref, b: Ref) -> Ref:
         if a == b:
             return TRUE
@@ -346,6 +353,12 @@ class Graph:
     def any_of(self, conditions: Iterable[Ref]) -> Ref:
         return -self.all_of(-condition for condition in conditions)
 
+    def total(self, condition: Ref) -> Ref:
+        """Mark a condition as one whose undefined parts never decide it."""
+        if self.ops[abs(condition)] != "and":
+            return condition
+        return signed(self.node("and", self.args[abs(condition)], TOTAL), condition)
+
     def make(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref:
         """Any operation, simplified where its kind allows."""
         match op:
@@ -362,7 +375,7 @@ class Graph:
             case "eq":
                 return self.equal(*args)
             case "and":
-                return self.both(*args)
+                return self.total(self.both(*args)) if data else self.both(*args)
             case "power":
                 return self.power(args[0], data)
         if op == "checked":

@@ -43,6 +43,19 @@ class Variation(Dependence):
         return op == "probe" or (op not in FLAT and super()._follows(node))
 
 
+class Steering(Dependence):
+    """Whether a ref follows what `varies`, if only by steps. What is frozen does not."""
+
+    def __init__(self, graph: Graph, varies: Dependence) -> None:
+        super().__init__(graph, ())
+        self._varies = varies
+
+    def _follows(self, node: int) -> bool:
+        if self._graph.ops[node] == "frozen":
+            return False
+        return self._varies(node) or super()._follows(node)
+
+
 class Translation(dict[int, Ref]):
     """What the nodes of one graph became in another. Call it with a ref."""
 

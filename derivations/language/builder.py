@@ -272,6 +272,8 @@ class ModelBuilder:
             if self._draft.scope.outer:
                 raise Unusable("it is inside a function; state it of the whole step")
             found = with_assumption(self.freeze(), quantity, low, high)
+            for symbol in () if isinstance(quantity, str) else flatten(quantity)[1]:
+                self._draft.scope.check_own(symbol)
             self._draft.assumptions = found
 
     def singular(

@@ -184,7 +184,7 @@ class Product:
             if 0 < abs(shift) < limits.reach / 2:
                 # Adding the shift would round away the digits of a far smaller exponent.
                 bound = graph.const(float(abs(shift) / 4))
-                is_small = graph.less(graph.call("abs", part), bound)
+                is_small = graph.prefers(graph.call("abs", part), bound)
                 factor = self._scaled(_MP.exp(shift), graph.call("exp", part))
                 root = graph.select(is_small, factor, root)
             scale /= _MP.exp(shift)
@@ -228,9 +228,9 @@ class Product:
         bound, tests = graph.const(float(edge)), []
         for exponent in map(self._natural, self.exponentials):
             if count > 1 or self._size < 0:
-                tests.append(graph.less(bound, exponent))
+                tests.append(graph.prefers(bound, exponent))
             if count > 1 or self._size > 0:
-                tests.append(graph.less(exponent, -bound))
+                tests.append(graph.prefers(exponent, -bound))
         far, (total, rest) = graph.any_of(tests), self._absorbed
         factors = sorted(self.exponentials, key=lambda item: item.base is not None)
         if factors[0].base is not None:
@@ -251,7 +251,7 @@ class Product:
             grows = (exponent > 0) == (self._size < 0)
             bound = _MP.mpf(2) ** int((edge if grows else -edge) / abs(exponent))
             sides = graph.const(float(bound)), graph.call("abs", base)
-            tests.append(graph.less(*sides) if grows else graph.less(*sides[::-1]))
+            tests.append(graph.prefers(*(sides if grows else sides[::-1])))
         return graph.any_of(tests)
 
     @property

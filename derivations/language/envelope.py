@@ -114,7 +114,7 @@ def _of_symbols(
 
 
 def _bounds(given: object, shape: Shape, count: int, what: str) -> Sequence[float]:
-    own, entries = flatten(given)
+    own, entries = flatten(given, max(count, 1000))
     is_turned = len(own) > 1 and len(shape) > 1 and own != shape
     if len(entries) not in (1, count) or (is_turned and len(entries) > 1):
         raise Unusable(

@@ -72,10 +72,10 @@ def _determinant(graph: Graph, *entries: Ref) -> Ref:
         if len(rows) > 2:
             sizes = [_largest(graph, row) for row in rows]
             rows, sign = _largest_first(graph, rows, sizes, sign)
-            sizes = [graph.call("abs", x) for x in rows[0]]
+            sizes = [_size(graph, x) for x in rows[0]]
             columns, sign = _largest_first(graph, _transposed(rows), sizes, sign)
             rows = _transposed(columns)
-            largest = graph.call("abs", rows[0][0])
+            largest = _size(graph, rows[0][0])
         else:
             largest = _largest(graph, [*rows[0], *rows[1]])
         half = _half_exponent(graph, largest)
@@ -84,7 +84,7 @@ def _determinant(graph: Graph, *entries: Ref) -> Ref:
         pivot = graph.mul(graph.mul(rows[0][0], scale), scale)
         top = [graph.mul(x, scale) for x in rows[0][1:]]
         rows = [_eliminated(graph, row, top, pivot, scale, divisor) for row in rows[1:]]
-        is_zero = graph.less(graph.call("abs", pivot), graph.const(0.25))
+        is_zero = graph.less(_size(graph, pivot), graph.const(0.25))
         divisor = graph.select(is_zero, ONE, pivot)
     root = graph.call("pow", graph.const(2.0), exponent)
     return graph.mul(graph.mul(graph.mul(sign, rows[0][0]), root), root)
@@ -105,6 +105,11 @@ def _eliminated(
     ]
 
 
+def _size(graph: Graph, ref: Ref) -> Ref:
+    """Sizes only choose pivots and scales, so they have no derivative and no corner."""
+    return graph.call("abs", graph.call("frozen", ref))
+
+
 def _half_exponent(graph: Graph, size: Ref) -> Ref:
     """Half the binary exponent of a size, rounded down; or 0 if the size is."""
     logarithm = graph.call("log2", graph.select(graph.less(ZERO, size), size, ONE))
@@ -112,7 +117,7 @@ def _half_exponent(graph: Graph, size: Ref) -> Ref:
 
 
 def _largest(graph: Graph, entries: Sequence[Ref]) -> Ref:
-    sizes = (graph.call("abs", x) for x in entries)
+    sizes = (_size(graph, x) for x in entries)
     return reduce(lambda a, b: graph.select(graph.less(a, b), b, a), sizes)
 
 

@@ -45,8 +45,8 @@ def _modulo(g: Graph, x: Ref, modulus: Ref) -> Ref:
     # Mending that is one addition, so the result is correctly rounded.
     rest = g.call("fmod", x, modulus)
     opposite = g.either(
-        g.both(g.less(rest, ZERO), g.less(ZERO, modulus)),
-        g.both(g.less(ZERO, rest), g.less(modulus, ZERO)),
+        g.both(g.prefers(rest, ZERO), g.prefers(ZERO, modulus)),
+        g.both(g.prefers(ZERO, rest), g.prefers(modulus, ZERO)),
     )
     return g.add(rest, g.select(opposite, modulus, ZERO))
 
@@ -58,7 +58,7 @@ def _sinc(g: Graph, x: Ref) -> Ref:
     for k in reversed(range(8)):
         coefficient = g.const((-1) ** k / math.factorial(2 * k + 1))
         series = g.add(coefficient, g.mul(square, series))
-    is_near = g.less(g.call("abs", x), g.const(0.5))
+    is_near = g.prefers(g.call("abs", x), g.const(0.5))
     return g.select(is_near, series, g.div(g.call("sin", x), x))
 
 
@@ -71,7 +71,7 @@ def _acot(g: Graph, x: Ref) -> Ref:
 def _sech(g: Graph, x: Ref) -> Ref:
     # Far out, cosh and its slope overflow; from 20 on it is exp(|x|)/2 to rounding.
     size = g.call("abs", x)
-    near = g.less(size, g.const(20.0))
+    near = g.prefers(size, g.const(20.0))
     inner = g.div(ONE, g.call("cosh", x))
     return g.select(near, inner, g.mul(g.const(2.0), g.call("exp", -size)))
 
@@ -82,7 +82,7 @@ def _csch(g: Graph, x: Ref) -> Ref:
 
 
 def _sign_and_size(g: Graph, x: Ref) -> tuple[Ref, Ref]:
-    is_negative = g.less(x, ZERO)
+    is_negative = g.prefers(x, ZERO)
     return g.select(is_negative, -ONE, ONE), g.select(is_negative, -x, x)
 
 
@@ -100,7 +100,7 @@ def _acoth(g: Graph, x: Ref) -> Ref:
     sign, size = _sign_and_size(g, x)
     ratio = g.div(g.add(size, ONE), g.add(size, -ONE))
     near = g.mul(g.mul(g.const(0.5), sign), g.call("log", ratio))
-    return g.select(g.less(size, g.const(2.0)), near, g.call("atanh", g.div(ONE, x)))
+    return g.select(g.prefers(size, g.const(2.0)), near, g.call("atanh", g.div(ONE, x)))
 
 
 def _asech(g: Graph, x: Ref) -> Ref:
@@ -114,7 +114,7 @@ def _acsch(g: Graph, x: Ref) -> Ref:
     sign, size = _sign_and_size(g, x)
     near = g.add(g.call("log1p", g.call("hypot", ONE, x)), -g.call("log", size))
     far = g.call("asinh", g.div(ONE, x))
-    return g.select(g.less(size, ONE), g.mul(sign, near), far)
+    return g.select(g.prefers(size, ONE), g.mul(sign, near), far)
 
 
 def _imaginary_part(g: Graph, x: Ref) -> Ref:

@@ -120,6 +120,23 @@ def check_matrices(root: Expr) -> None:
         is_inverted = isinstance(part, sp.MatPow) and part.exp.is_negative
         if is_inverted or isinstance(part, MatrixSolve | sp.Determinant):
             check_size(int(part.args[0].shape[0]), MAX_UNKNOWNS, "unknowns")
+        if _least_operations(part) > MAX_OPERATIONS:
+            raise too_large(MAX_OPERATIONS)
+
+
+def _least_operations(part: Expr) -> int:
+    """For a determinant, or a product that begins with two matrices of symbols."""
+    if isinstance(part, sp.Determinant):
+        return 3 * int(part.arg.rows) ** 3
+    factors = (
+        [x for x in part.args if x.is_Matrix] if isinstance(part, sp.MatMul) else []
+    )
+    if isinstance(part, sp.MatPow) and part.exp.is_Integer and part.exp > 1:
+        factors = [part.base] * 2
+    pair = [x.arg if isinstance(x, sp.Transpose) else x for x in factors[:2]]
+    if len(pair) < 2 or not all(isinstance(x, sp.MatrixSymbol) for x in pair):
+        return 0
+    return entry_count(factors[0]) * int(factors[1].cols)
 
 
 def _is_inverse(matrix: Expr) -> bool:

@@ -126,17 +126,18 @@ def error_ellipse() -> ModelBuilder:
         trace > 0, [part / trace for part in (tt, rr, difference, both)], sp.zeros(4, 1)
     )
     first, second, excess, mixed = model.define("share", shares)
-    determinant = model.define("determinant", first * second - mixed**2 / 4)
+    diagonal = model.define("diagonal", first * second)
+    determinant = model.define("determinant", diagonal - mixed**2 / 4)
     require(
         model,
-        (determinant >= -NOISE) & (abs(both) <= 2 * trace),
+        (determinant >= -NOISE) & (abs(both) / 2 <= trace),
         Cause.NOT_SEMIDEFINITE,
     )
     spread = model.define("spread", sp.sqrt(excess**2 + mixed**2))
     major = model.define("major", (1 + spread) / 2)
 
     circle = model.define("circle", spread <= NOISE)
-    flat = model.define("flat", determinant <= NOISE * first * second)
+    flat = model.define("flat", determinant <= NOISE * diagonal)
     model.singular(circle, "the ellipse is a circle: its angle is 0", name="circle")
     model.singular(flat, "the ellipse is flat: smia = 0", outputs="smia", name="flat")
     angle = model.define("angle_signed", choose(circle, 0, sp.atan2(mixed, excess) / 2))

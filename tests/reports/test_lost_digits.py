@@ -36,7 +36,7 @@ def test_the_angle_between_unit_vectors():
     a, b = (mp.matrix(found.arguments[name]) for name in "ab")
     true = mp.acos((a.T * b)[0] / mp.norm(a) / mp.norm(b))
     assert found.true == pytest.approx(float(true), rel=1e-12, abs=1e-30)
-    assert abs(found.computed - found.true) > 1e-9
+    assert abs(found.computed - found.true) > 1e-7 * found.true
 
 
 def quadratic(root):

@@ -70,7 +70,9 @@ class Writer:
             return self.model.call(inner, u)
 
         def looped():
-            return self.model.iterate(self.name(), lambda s, k: s + function(u) / 2, 0, 2)
+            return self.model.iterate(
+                self.name(), lambda s, k: s + function(u) / 2, 0, 2
+            )
 
         def stepped():
             return self.step(function(u))

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ....derivations.calculus.partials import linearise
+from ....derivations.calculus.partials import plainly_linearised
 from ....derivations.graph.nodes import Graph, Ref, is_power_of_two
 from ...targets.numpy.arrays import solve_factored
 from ..circuits.records import Body, Circuit
@@ -137,7 +137,7 @@ def _slope_formulas(op: str, count: int) -> tuple[Graph, list[Ref], Ref, list[Re
     graph = Graph()
     operands = [graph.node("argument", (), k) for k in range(count)]
     value = graph.node(op, tuple(operands))
-    local = linearise(graph, value)
+    local = plainly_linearised(graph, value)
     rates = [graph.mul(partial.slope, local.factor) for partial in local.partials]
     return graph, operands, value, rates
 

@@ -16,7 +16,11 @@ MOST: Final = 8
 
 
 def condition_of(graph: Graph, cases: Iterable[frozenset[Ref]]) -> Ref:
-    return graph.any_of(graph.all_of(sorted(c)) for c in sorted(cases, key=_rank))
+    """An undefined gate cannot decide it: a sample that needs one has a status anyway."""
+    return graph.any_of(
+        graph.total(graph.all_of(sorted(c))) if len(c) > 1 else graph.all_of(c)
+        for c in sorted(cases, key=_rank)
+    )
 
 
 def shortened(graph: Graph, cases: Cases) -> Cases:
@@ -33,8 +37,8 @@ def simplest(cases: Cases) -> Cases:
 
 def gated(cases: Cases, gate: Ref) -> Cases:
     """Give those of the samples in which `gate` holds."""
-    if gate == TRUE:
-        return cases
+    if abs(gate) == TRUE:
+        return cases if gate == TRUE else NOWHERE
     return frozenset(case | {gate} for case in cases if -gate not in case)
 
 

@@ -52,6 +52,8 @@ class Limits:
             for arg in self._graph.args[node]:
                 self._users[abs(arg)].append(node)
         self._infinities: dict[tuple[int, float, int], Doubts] = {}
+        #: Each path asks for another size, so the work needs a bound of its own.
+        self._most_traced = 5000 + 4 * len(nodes)
         self._divisors: dict[int, Doubts] = {}
 
     def swallowed(self, node: int) -> Iterable[tuple[Ref, Doubts]]:
@@ -117,6 +119,8 @@ class Limits:
             return ALWAYS
         key = abs(ref), size, depth
         if key not in self._infinities:
+            if len(self._infinities) > self._most_traced:
+                return ALWAYS
             self._infinities[key] = self._traced(abs(ref), max(size, 0.0), depth - 1)
         return self._infinities[key]
 
@@ -152,12 +156,16 @@ class Limits:
             case "mul" if args[0] == args[1]:
                 return operands(size / 2)
             case "mul":
-                return joined(through(*args, 1), through(args[1], args[0], 1))
+                return joined(
+                    through(args[0], args[1], 1), through(args[1], args[0], 1)
+                )
             case "div":
                 # A product that is known not to be zero can still round to it.
                 can_vanish = graph.args[args[1]] and ranges.least(args[1]) == -math.inf
                 zero = frozenset({graph.equal(args[1], ZERO)} if can_vanish else ())
-                return joined(through(*args, -1), operands(0, args[1:]), zero)
+                return joined(
+                    through(args[0], args[1], -1), operands(0, args[1:]), zero
+                )
             case "pow":
                 base, exponent = args
                 power = abs(graph.value(exponent) or 1)

@@ -140,6 +140,9 @@ class Ranges:
             case "floor" | "cbrt" | "fmod":
                 high = self._sizes(args[0])[1] + 1
                 return -high, high
+            case "ldexp" if not self.graph.args[args[0]]:
+                # An argument or a constant is scaled only where that fits.
+                return finite
             case "item" | "entry":
                 return finite
             case "loop" | "substitute" | "factor":

@@ -12,6 +12,7 @@ from ....derivations.graph.nodes import (
     FALSE,
     NO_ORIGIN,
     ONE,
+    TOTAL,
     TRUE,
     ZERO,
     Graph,
@@ -152,6 +153,9 @@ class _Watcher:
                 gate = TRUE
                 if op == "select" and place:
                     gate = args[0] if place == 1 else -args[0]
+                elif graph.data[node] == TOTAL:
+                    # It chooses between formulas that agree, or asks what is defined.
+                    gate = FALSE
                 elif op == "and":
                     gate = self._may_hold(args[1 - place], cases.MOST)
                 _include(needed, arg, cases.gated(where, gate))
@@ -160,6 +164,8 @@ class _Watcher:
     def _may_hold(self, condition: Ref, depth: int) -> Ref:
         """Give the condition that another holds, or fails only through an overflow."""
         graph, node = self._graph, abs(condition)
+        if graph.data[node] == TOTAL:
+            return condition
         if graph.ops[node] == "and" and depth:
             sides = [
                 self._may_hold(signed(side, condition), depth - 1)

@@ -57,7 +57,8 @@ def _row(graph: Graph, own: _Row, ahead: _Row, behind: _Row) -> _Row:
     own, ahead, behind = (
         {by: r.get(by, ZERO) for by in places} for r in (own, ahead, behind)
     )
-    defined, result = Defined(graph, [own[()]]), {(): own[()]}
+    defined = Defined(graph, [own[()]])
+    result: _Row = {(): own[()]}
     for order in range(1, len(places[-1]) + 1):
         so_far = [by for by in places if 0 < len(by) <= order]
         has_ahead, has_behind = exist = [
@@ -89,5 +90,5 @@ def _row(graph: Graph, own: _Row, ahead: _Row, behind: _Row) -> _Row:
             half = graph.mul(graph.const(0.5), graph.add(behind[by], -ahead[by]))
             either = graph.select(has_ahead, ahead[by], behind[by])
             limit = graph.select(has_both, graph.add(ahead[by], half), either)
-            result[by] = graph.select(holds, limit, own[by])
+            result[by] = graph.select(graph.total(holds), limit, own[by])
     return result

@@ -14,7 +14,8 @@ import numpy as np
 from ...graph.arrays import ARRAYS
 from ...graph.nodes import ZERO, Graph, Ref
 from ...graph.program import Program
-from ...graph.walks import transplant
+from ...graph.walks import Dependence, transplant
+from ..loops import is_companion
 from .sampling import LEAVES, Samples
 
 #: With so few tests, so many samples reach each combination of their outcomes.
@@ -50,10 +51,14 @@ def is_idle(program: Program, graft: int) -> bool:
     condition in a regular geometry. To leave one out can only give a status."""
     source, graph = program.graph, Graph()
     steep, condition, _ = source.args[graft]
-    rows = range(len(program.results[0]))
+    users = source.dependents([graft], source.cone(program.results[0]))
+    rows = [k for k, ref in enumerate(program.results[0]) if abs(ref) in users]
     whole = [s for s in program.singularities if all(row in s.rows for row in rows)]
     cone = source.cone([condition])
     if any(source.ops[node] in ARRAYS or source.ops[node] == "floor" for node in cone):
+        return False
+    if any(is_companion(source.data[node]) for node in cone):
+        # The clamp is outside this body.
         return False
 
     def plain(node: int, args: tuple[Ref, ...]) -> Ref | None:
@@ -65,14 +70,16 @@ def is_idle(program: Program, graft: int) -> bool:
     moved = transplant(source, roots, graph, None, plain)
     inside = graph.cone([moved(condition)])
     tests = {graph.args[node][0] for node in inside if graph.ops[node] == "select"}
-    if len(tests) > _MOST_TESTS:
+    labels = {source.data[column] for column in program.columns}
+    moves = Dependence(graph, [n for n in inside if graph.data[n] in labels])
+    if sum(map(moves, tests)) > _MOST_TESTS:
         return False
     draw = np.random.RandomState(0).random_sample
     leaves = {}
     for leaf in (node for node, op in enumerate(graph.ops) if op in LEAVES):
         leaves[leaf] = 3 * draw(_SAMPLES) - 1
         # A clamp's limit may be a parameter, and that may be at a function's end.
-        if graph.data[leaf] not in {source.data[c] for c in program.columns}:
+        if graph.data[leaf] not in labels:
             leaves[leaf] = np.where(
                 draw(_SAMPLES) < 0.5, leaves[leaf], leaves[leaf].round()
             )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ...graph.domains import domain
-from ...graph.nodes import TRUE, ZERO, Graph, Ref
+from ...graph.nodes import TOTAL, TRUE, ZERO, Graph, Ref
 
 
 class Defined:
@@ -22,13 +22,15 @@ class Defined:
 
     def __call__(self, ref: Ref) -> Ref:
         for node in self._graph.cone([ref], self._known):
-            self._known[node] = self._of(node)
+            self._known[node] = self._graph.total(self._of(node))
         return self._known[abs(ref)]
 
     def _of(self, node: int) -> Ref:
         graph = self._graph
         op, args = graph.ops[node], graph.args[node]
         parts = [self._known[abs(arg)] for arg in args]
+        if graph.data[node] == TOTAL:
+            return TRUE
         if op == "graft":
             return parts[0]
         if op == "select":

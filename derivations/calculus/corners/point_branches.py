@@ -18,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...graph.nodes import CONDITIONS, FALSE, TRUE, ZERO, Graph, Ref, signed
-from ...graph.walks import Dependence
+from ...graph.walks import Dependence, Steering
 from .cancellation import ZeroTest
 from .definedness import Defined
 from .equalities import ThinSet, thin_sets
@@ -56,7 +56,7 @@ class PointBranches:
 
     def __init__(self, graph: Graph, varies: Dependence, order: int) -> None:
         self._graph, self._varies, self._order = graph, varies, order
-        self._zeros = ZeroTest(graph)
+        self._zeros, self._is_steered = ZeroTest(graph), Steering(graph, varies)
         #: By selection, the origin and set of each branch whose slopes were not found.
         self._unknown: dict[int, list[tuple[int, ThinSet]]] = {}
         self._lost: list[tuple[int, ThinSet]] = []
@@ -133,6 +133,8 @@ class PointBranches:
         """The thin sets that this selection's test has a part in, with their branches."""
         graph, places = self._graph, []
         test, chosen, otherwise = graph.args[node]
+        if not self._is_steered(test):
+            return []
         for first, start in ((test, chosen), (-test, otherwise)):
             for rest, earlier, branch in self._paths(start, TRUE, TRUE, _DEEPEST):
                 known = [] if rest == TRUE else [rest, graph.both(first, earlier)]
@@ -252,8 +254,8 @@ class PointBranches:
 
     def _graft(self, whole: Ref, place: ThinSet, value: Ref, found: Polynomial) -> Ref:
         graph = self._graph
-        is_smooth = graph.both(Defined(graph)(found.condition), found.condition)
-        where = graph.both(place.condition, is_smooth)
+        where = graph.both(place.condition, found.condition)
+        where = graph.total(graph.both(Defined(graph)(where), where))
         return graph.node("graft", (whole, where, graph.add(value, found.across)))
 
     def _covered(self, value: Ref, found: Polynomial) -> Ref:

@@ -27,7 +27,7 @@ _RULES: dict[str, Callable[..., Any]] = {
     **{f"a{n}": getattr(np, f"arc{n}") for n in "sin cos tan tan2".split()},
     **{f"a{n}": getattr(np, f"arc{n}") for n in "sinh cosh tanh".split()},
     **{n: np.vectorize(getattr(math, n), [float]) for n in ("erf", "erfc")},
-    **dict.fromkeys(("checked", "graft", "root"), lambda value, *rest: value),
+    **dict.fromkeys(("checked", "graft", "frozen", "root"), lambda value, *rest: value),
     "mul": np.multiply,
     "div": np.divide,
     "pow": np.power,
@@ -91,7 +91,7 @@ class Samples:
             return _RULES[op](*operands)
         # An array has two parts, so that its entries are not multiples of one another.
         draw = random.Random(node).random
-        total = sum(
+        total: Any = sum(
             (complex(0.5 + draw(), draw() - 0.5) * x for x in operands if np.ndim(x)),
             np.complex128(0),
         )

@@ -128,7 +128,8 @@ class _Side:
         rises = self._rises(graph.add(b, -a), depth)
         if rises == TRUE:
             return -graph.less(b, a)
-        return graph.either(graph.less(a, b), graph.both(graph.equal(a, b), rises))
+        leaves_tie = graph.total(graph.both(graph.equal(a, b), rises))
+        return graph.either(graph.less(a, b), leaves_tie)
 
     def _rises(self, ref: Ref, depth: int) -> Ref:
         """That `ref`, where it is zero, is positive on this side."""

@@ -21,6 +21,7 @@ import numpy as np
 
 from ...graph.nodes import FLAT, ZERO, Graph, Ref
 from ...graph.program import Program
+from .discrepancies import misled_rows, vanishes
 from .sampling import LEAVES, Array, Samples
 from .signs import CORNERS, gap
 from .unrolling import Unrolled, has_ties, value_operands
@@ -35,10 +36,10 @@ _RESOLUTION = 1e-9
 _CROSSINGS, _MOST_WORK = 12, 4_000_000
 
 
-def misleading_ties(program: Program) -> tuple[list[int], set[int]]:
+def misleading_ties(program: Program, derived: Program) -> tuple[list[int], set[int]]:
     """The rows that need a look at both sides of some ties, and the nodes of those ties.
 
-    A loop or a root stands for the ties inside it.
+    `derived` has the chain rule's derivatives. A loop or a root stands for the ties inside it.
     """
     if not has_ties(program):
         return [], set()
@@ -48,7 +49,7 @@ def misleading_ties(program: Program) -> tuple[list[int], set[int]]:
     survey = _Survey(
         opened.graph, [*map(moved, program.columns)], [*map(moved, values)]
     )
-    mask, ties = survey.conflicts()
+    mask, ties = survey.conflicts(derived)
     nodes = {node for node, ref in moved.items() if abs(ref) in ties}
     nodes |= {node for node, own in opened.inside.items() if not ties.isdisjoint(own)}
     return [row for row in range(len(values)) if mask >> row & 1], nodes
@@ -62,6 +63,12 @@ class _Crossings:
     lines: Array
     low: Array
     high: Array
+
+    @property
+    def places(self) -> Array:
+        """The ends of each bracket, and of a wider one."""
+        reach = _WIDER * (self.high - self.low)
+        return np.array([self.low, self.high, self.low - reach, self.high + reach])
 
 
 class _Survey:
@@ -130,7 +137,7 @@ class _Survey:
     def _gaps_at(self, lines: Array, places: Array) -> Array:
         return np.array([*map(self._at(lines, places), self._gaps)])
 
-    def conflicts(self) -> tuple[int, set[int]]:
+    def conflicts(self, derived: Program) -> tuple[int, set[int]]:
         """A bit for each row that has ties which may mislead, and those ties."""
         kinds = [self._graph.ops[node] for node in self._ties]
         if len(kinds) < 2 or not (self._under_corners or set(kinds) - {*CORNERS}):
@@ -141,7 +148,7 @@ class _Survey:
         for k in sorted(set(range(len(kinds))).difference(found)):
             missed[abs(self._gaps[k])].append(k)
         pairs = [
-            (j, k)
+            (j, k, -1)
             for group in missed.values()
             for j, k in combinations(group, 2)
             if not self._agree(j, k, self._gaps[j] == self._gaps[k])
@@ -156,10 +163,10 @@ class _Survey:
         if ranked:
             ties, lines, places = np.array([own[2:] for own in ranked[:most]]).T
             crossings = _Crossings(ties, lines, _PLACES[places], _PLACES[places + 1])
-            pairs += self._meetings(self._narrowed(crossings))
+            pairs += self._harmful(self._narrowed(crossings), derived)
         mask, nodes = 0, set()
-        for a, b in ((self._ties[j], self._ties[k]) for j, k in pairs):
-            if shared := self._rows[a] & self._rows[b]:
+        for a, b, rows in ((self._ties[j], self._ties[k], r) for j, k, r in pairs):
+            if shared := self._rows[a] & self._rows[b] & rows:
                 mask |= shared
                 nodes |= {a, b}
         # What holds for a sample of a large model is taken to hold for the rest.
@@ -196,23 +203,34 @@ class _Survey:
         # A margin, so that rounding cannot leave another tie just outside.
         return _Crossings(at.ties, at.lines, 9 * low - 8 * high, 9 * high - 8 * low)
 
-    def _meetings(self, at: _Crossings) -> Iterator[tuple[int, int]]:
-        """Pairs of ties that meet at a crossing, and whose sides need not agree."""
-        reach = _WIDER * (at.high - at.low)
-        ends = [self._at(at.lines, place) for place in (at.low, at.high)]
+    def _harmful(self, at: _Crossings, derived: Program) -> list[tuple[int, int, int]]:
+        """Pairs of ties that meet, each with a bit for each row that may be misled there."""
+        if not (meetings := [*self._meetings(at)]):
+            return []
+        leaves = {
+            self._graph.data[leaf]: base[at.lines] + rate[at.lines] * at.places
+            for leaf, (base, rate) in self._lines.items()
+        }
+        masks = [
+            sum(1 << int(row) for row in np.flatnonzero(rows))
+            for rows in misled_rows(derived, leaves).T
+        ]
+        return [(j, k, masks[crossing]) for j, k, crossing in meetings]
+
+    def _meetings(self, at: _Crossings) -> Iterator[tuple[int, int, int]]:
+        """Pairs of ties whose sides need not agree, and the crossing where they meet."""
+        ends = [self._at(at.lines, place) for place in at.places[:2]]
         near = np.array([[*map(end, self._gaps)] for end in ends])
-        far = [self._gaps_at(at.lines, p) for p in (at.low - reach, at.high + reach)]
-        with np.errstate(all="ignore"):
-            size = np.fmax(*abs(near))
-            meets = np.isfinite(size) & (size < 0.2 * np.fmax(*np.abs(far)))
+        far = np.array([self._gaps_at(at.lines, place) for place in at.places[2:]])
+        meets = vanishes(near, far)
         meets &= self._live(ends[0]) | self._live(ends[1])
         for crossing in np.flatnonzero(meets.sum(axis=0) > 1):
             if meets[own := at.ties[crossing], crossing]:
                 sides = near[:, :, crossing] > 0
                 for other in np.flatnonzero(meets[:, crossing]):
                     is_alike = (sides[:, own] == sides[:, other]).all()
-                    if other != own and not self._agree(own, other, is_alike):
-                        yield int(own), int(other)
+                    if other != own and not self._agree(own, int(other), is_alike):
+                        yield int(own), int(other), int(crossing)
 
     def _agree(self, j: int, k: int, is_alike: bool) -> bool:
         """Whether two ties on one surface take consistent sides by themselves."""

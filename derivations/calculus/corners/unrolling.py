@@ -40,7 +40,10 @@ class Unrolled:
         if op == "extended":
             return args[0]
         if op == "item" and args[0] in self._entries:
-            return self._entries[args[0]][data]
+            return self._entries[args[0]][int(data)]
+        if op == "item" and not data and graph.ops[args[0]] in ("factor", "loop"):
+            # Its fault, which is no tie.
+            return ZERO
         if not isinstance(data, Closure):
             return None
         body, operands = data.body.program, args[data.first_operand :]
@@ -66,7 +69,9 @@ class Unrolled:
                 )
         else:
             array = graph.node("pack", operands)
-            state = [graph.node("item", (array,), k) for k in range(data.size)]
+            # With no residuals yet, so that a tie reaches the root only through those.
+            items = (graph.node("item", (array,), k) for k in range(data.size))
+            state = [graph.node("root", (item,), ()) for item in items]
             residuals = applied(*state)[: data.size]
             state = [graph.node("root", (x, *residuals), ()) for x in state]
         array = graph.node("pack", tuple(state))

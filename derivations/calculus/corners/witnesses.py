@@ -57,7 +57,12 @@ def unseen_points(program: Program, order: int) -> list[int]:
     shape = next(iter(beside.values())).shape
     at, near = Samples(graph, points, shape), Samples(graph, beside, shape)
     tied = {node: at(gap(graph, node)) == 0 for node in tests}
-    flips = {node: tied[node] & (at(node) != near(node)) for node in tests}
+    between = {leaf: x + (beside[leaf] - x) / 64 for leaf, x in points.items()}
+    nearer, flips = Samples(graph, between, shape), {}
+    for node in tests:
+        # A gap that jumps is zero by rounding, as where an angle is wrapped.
+        jumps = abs(nearer(gap(graph, node))) > abs(near(gap(graph, node))) * 0.99
+        flips[node] = tied[node] & (at(node) != near(node)) & ~jumps
     forced = Samples(graph, points, shape, {n: (tied[n], near(n)) for n in tests})
     valid = np.logical_and.reduce([np.ones(shape, bool), *map(at, regular)])
     known = [condition for own in seen.values() for condition in own]

@@ -94,9 +94,8 @@ def add_iteration(
     entry_units(unit, len(first))
     with advising(), draft.function() as inner:
         state, (k,) = inner.variables(name, shape), inner.variables("k", ())
-        given, following = flatten(
-            returned(step(unflatten(shape, state), k), "the next state")
-        )
+        found = returned(step(unflatten(shape, state), k), "the next state")
+        given, following = flatten(found, MAX_STATE)
         if [n for n in given if n > 1] != [n for n in shape if n > 1]:
             raise Unusable(
                 f"the step returns the shape {given}, but the start has {shape};"

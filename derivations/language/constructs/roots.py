@@ -17,6 +17,7 @@ from ...graph.walks import Dependence
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, Shape, flatten, shortened, shortened_all, unflatten
+from ..limits import check_size, entry_count
 from ..lowering import Lowering
 from ..records import Function, Shown, Status, Step
 from ..scopes import for_the_author
@@ -72,6 +73,9 @@ def add_root(
     scope = draft.scope
     check_callable(residual, "the equation", "x")
     iterations = whole_number(iterations, "iterations", 1, MAX_ITERATIONS)
+    check_size(entry_count(guess), MAX_UNKNOWNS, "unknowns")
+    if entry_count(bracket) > MAX_UNKNOWNS:
+        raise Unusable("the bracket must be a pair (low, high)")
     shape, start = flatten(guess)
     ends = () if bracket is None else flatten(bracket)[1]
     _check_start(shape, len(start), None if bracket is None else len(ends))
@@ -108,8 +112,6 @@ def add_root(
 def _check_start(shape: Shape, size: int, ends: int | None) -> None:
     if len(shape) > 1 and size > 1:
         raise Unusable(f"the guess has shape {shape}; give a scalar or a column")
-    if size > MAX_UNKNOWNS:
-        raise Unusable(f"its {size} unknowns pass the limit of {MAX_UNKNOWNS}")
     if ends is not None and size > 1:
         raise Unusable("only a scalar root takes a bracket; give a guess near the root")
     if ends not in (None, 2):
@@ -122,6 +124,7 @@ def _residual(
     with draft.function() as inner:
         unknowns = inner.variables(name, shape)
         found = returned(residual(unflatten(shape, unknowns)), "the residual")
+        check_size(entry_count(found), 10 * MAX_UNKNOWNS, "equations")
         equations = flatten(_difference(found))[1]
         if len(equations) != len(unknowns):
             raise Unusable(

@@ -72,15 +72,16 @@ def test_the_stack_the_iterations_and_the_generator(tmp_path):
     model.output("y", model.iterate("turns", step, x, 2))
     report, _ = exported(model, tmp_path)
     assert re.search(r"\| loop for turns \| 2 \| `OSM_F_\w+_TURNS` \| 2 \|", report)
+    # Two probes may follow the last step.
     assert re.search(
-        r"\| search for u \| 11 \| `OSM_F_\w+_ITERATIONS` \| 22 \|", report
+        r"\| search for u \| 13 \| `OSM_F_\w+_ITERATIONS` \| 26 \|", report
     )
 
     frames = dict(re.findall(r"(\w+)\t(\d+)\t", make(tmp_path, "stack").stdout))
     called = [
         size for name, size in frames.items() if not re.search("text|faults", name)
     ]
-    assert len(called) == 5
+    assert len(called) == 4
     assert sum(map(int, called)) <= int(cell(report, "osm_f", "Stack")) < 4096
 
     built_with = json.loads((ROOT / "generated/manifest.json").read_text())["generator"]

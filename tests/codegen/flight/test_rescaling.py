@@ -13,11 +13,12 @@ from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.analysis import analyse
 from orbitsmith.codegen.flight.building import scheduled
 from orbitsmith.codegen.flight.precision import SINGLE
-from orbitsmith.codegen.flight.simulation import simulate
+from orbitsmith.codegen.flight.simulation import Machine, leaves_at, run, simulate
 
 mp = mpmath.mp.clone()
 mp.prec = 1200
-TINY = float(np.finfo(np.float32).tiny)
+#: Below the least normal number over the rounding unit, underflow takes digits anyway.
+NEGLIGIBLE = 2.0**-101
 #: Each as SymPy writes it, then its value and its two slopes.
 OPERATIONS = {
     "multiply": (lambda a, b: a * b, lambda a, b: (a * b, b, a)),
@@ -75,36 +76,58 @@ def exactly(steps, point):
     return np.array([float(x) for x in jets[-1]])
 
 
+class RangeWatcher(Machine):
+    """Notes the samples in which a product or a quotient underflows, as overflows."""
+
+    def apply(self, node, operands, reached):
+        found = super().apply(node, operands, reached)
+        if found.dtype == np.float32:
+            self.overflowed |= reached & ~np.isfinite(found)
+        if self.graph.ops[node] in ("mul", "div"):
+            is_tiny = abs(found) < np.finfo(np.float32).tiny
+            self.overflowed |= reached & is_tiny & np.all(operands, axis=0)
+        return found
+
+
+def stays_in_range(plan, points):
+    zero = np.zeros_like(points[:, 0])
+    machine = RangeWatcher(plan.block, leaves_at(plan, points), zero, 0)
+    return ~run(plan, machine).overflowed
+
+
 def plain_and_rescaled(model, points):
-    """For each order, the two forms' results at each point. A refusal is NaN."""
+    """For each order, the two forms' results at each point, and whether plain float
+    stays in range there. A refusal is NaN."""
     record = model.freeze()
     analysis = analyse(record, SINGLE.epsilon)
     built = pipeline.build(analysis)
     forms = built.guarded_schedules(), scheduled(record, analysis, built, SINGLE).plans
+    in_range = np.all([stays_in_range(plan, points) for plan in forms[0]], axis=0)
     for plans in zip(*forms, strict=True):
         outcomes = (simulate(plan, points) for plan in plans)
-        yield [np.where(o.status < 0, np.nan, np.vstack(o.results)).T for o in outcomes]
+        found = (np.where(o.status < 0, np.nan, np.vstack(o.results)) for o in outcomes)
+        yield *map(np.transpose, found), in_range
 
 
 def is_right(got, want, tolerance):
-    return abs(got - want[: len(got)]) <= tolerance * (abs(want[: len(got)]) + TINY)
+    return abs(got - want[: len(got)]) <= tolerance * abs(want[: len(got)]) + NEGLIGIBLE
 
 
 def compared(seed, count):
-    """The points at which rescaling spoils a call that plain float gets right."""
+    """The points at which rescaling spoils a call that plain float has the range for."""
     steps, points, model = drawn_steps(seed), drawn_points(seed, count), Model("drawn")
     values = [*model.input("x", COUNT)]
     for k, (name, operands) in enumerate(steps):
         formula = OPERATIONS[name][0](*(values[n] for n in operands))
         values.append(model.define(f"s{k}", formula))
     model.output("y", values[-1])
-    for plain, rescaled in plain_and_rescaled(model, points):
+    for plain, rescaled, in_range in plain_and_rescaled(model, points):
         differs = ~np.isclose(rescaled, plain, 1e-6, 0) & np.isfinite(plain)
-        for n in np.flatnonzero(differs.any(axis=1)):
+        for n in np.flatnonzero(differs.any(axis=1) & in_range):
             want = exactly(steps, points[n])
-            if want is not None and is_right(plain[n], want, 1e-5).all():
-                if not is_right(rescaled[n], want, 1e-4).all():
-                    yield points[n], plain[n], rescaled[n]
+            was_right = want is not None and is_right(plain[n], want, 1e-5).all()
+            if was_right and not is_right(rescaled[n], want, 1e-4).all():
+                yield points[n], plain[n], rescaled[n]
 
 
 @pytest.mark.parametrize("seed", one_in(8, range(240)))
@@ -122,5 +145,5 @@ def test_a_kalman_gain_with_a_tiny_sensitivity():
     rows = np.array([[0, 1], [1e-20, 1], [1, 1e-30], [1e-20, 1e-20], [1e-25, 0]])
     points = np.array([[*covariance.flat, *h, 0.01] for h in rows], np.float32)
     want = [covariance @ h / (h @ covariance @ h + 0.01) for h in rows]
-    _, got = next(plain_and_rescaled(model, points))
+    _, got, _ = next(plain_and_rescaled(model, points))
     np.testing.assert_allclose(got, want, 1e-6)

@@ -112,6 +112,6 @@ def test_a_root_search_is_one_function_with_named_parts(tmp_path):
 
 def test_a_residuals_headings_come_after_its_value():
     code = (ROOT / "generated/c/propagate_two_body.c").read_text()
-    marks = "/* for residual */", "/* Its slopes */", "/* A bound on its rounding error"
+    marks = "/* for residual */", "/* Its derivatives */", "/* A bound on its rounding"
     places = [code.rindex(mark) for mark in marks]
     assert places == sorted(places)

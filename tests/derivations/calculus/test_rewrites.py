@@ -229,7 +229,7 @@ HARMLESS = [
     (Min(c * (exp(x / y) - 1), y), (2000, 2, 1e-12), 2),
     (Piecewise((1, sqrt(x**2 + y**2) > c), (0, True)), HUGE, 1),
     (Piecewise((1, abs(x) > 1e100), (x / sqrt(1 + x**2), True)), HUGE, 1),
-    (Piecewise((1, (abs(x) < 1e100) & (x**2 > c * x**3)), (0, True)), HUGE, 0),
+    (Piecewise((1, (abs(x) < 1e100) & (x**2 > c * x**3 + 1)), (0, True)), HUGE, 0),
     (1 / (1 + (x / y) ** c), (1e4, 1, 100), 0),
     ((1 + exp(x)) ** -y, (800, 2, 3), 0),
 ]

@@ -196,7 +196,7 @@ def test_indexed_sums_and_roots_of_polynomials(kind, tmp_path):
 def test_a_sum_in_a_models_own_symbols():
     model = Model("f")
     v = model.input("v", 3)
-    model.output("f", sp.Sum(v[i] ** i, (i, 0, 2)) + sp.Trace(v * v.T))
+    model.output("f", sp.Sum(v[i, 0] ** i, (i, 0, 2)) + sp.Trace(v * v.T))
     assert model.compile()([2, 3, 4], backend="numpy") == 1 + 3 + 16 + 29
 
 

@@ -58,7 +58,9 @@ def test_lambert_is_solved_up_to_its_pole(gap):
     rows = np.tile([0, 0, 1, 1, -400, 4 * np.pi**2 - gap], (30, 1))
     rows[:, :2] = rng.uniform([-1.7, 3], [1.7, 30], (30, 2))
     answers = family.model(True).compile()(rows, backend="numpy")
-    assert all(is_root(family, *pair, False) for pair in zip(rows, answers))
+    assert all(
+        is_root(family, *pair, False) for pair in zip(rows, answers, strict=True)
+    )
 
 
 def test_a_flat_guess_excuses_no_residual():

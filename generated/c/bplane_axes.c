@@ -77,11 +77,12 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t1 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
     const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
     const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
     const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t1) < h2)) {
         return OSM_BPLANE_AXES_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -94,26 +95,27 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
         return OSM_BPLANE_AXES_NOT_HYPERBOLA;
     }
     const double pole_0 = pole[0];
-    const double t1 = fabs(pole_0); /* for pole_scale */
+    const double t2 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t2 = fabs(pole_1); /* for pole_scale */
-    const double t3 = (t1 < t2) ? t2 : t1; /* for pole_scale */
+    const double t3 = fabs(pole_1); /* for pole_scale */
+    const double t4 = (t2 < t3) ? t3 : t2; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t4 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t3 < t4) ? t4 : t3;
+    const double t5 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t4 < t5) ? t5 : t4;
     if (!(pole_scale > 0.0)) {
         return OSM_BPLANE_AXES_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
     const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < (2.0 * radial_speed);
+    const double t6 = 2.0 * radial_speed; /* for other_leg */
+    const bool other_leg = v_inf < t6;
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
     const double e_cos_nu = (p / radius) - 1.0;
-    const double t5 = 2.0 + e_cos_nu; /* for weight_scale */
-    const bool c1 = t5 == 0.0;
-    const double weight_scale = (other_leg && !c1) ? (speed_sum / t5) : 1.0;
+    const double t7 = 2.0 + e_cos_nu; /* for weight_scale */
+    const bool c1 = t7 == 0.0;
+    const double weight_scale = (other_leg && !c1) ? (speed_sum / t7) : 1.0;
     const double weight_0 = other_leg ? (weight_scale * (e_cos_nu - 1.0)) : (v_inf - radial_speed);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (other_leg && c1) {
@@ -130,11 +132,12 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
     const double phi_1 = pole_1 / pole_scale;
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
+    const double t8 = s2 * pole_noise2; /* for along_pole */
     const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
     const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
     const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
-    const double t6 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
-    const bool along_pole = (s2 * pole_noise2) >= t6;
+    const double t9 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
+    const bool along_pole = t8 >= t9;
     const double s_norm = sqrt(s2);
     if (s_norm == 0.0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
@@ -143,7 +146,8 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
     const double s_hat_0 = s_0 * inv_s_norm;
     const double s_hat_1 = s_1 * inv_s_norm;
     const double s_hat_2 = s_2 * inv_s_norm;
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t10 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t10) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
@@ -151,8 +155,8 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t7 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* for t_norm */
-    const double t_norm = sqrt(t7);
+    const double t11 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* for t_norm */
+    const double t_norm = sqrt(t11);
     if (t_norm == 0.0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
@@ -166,8 +170,10 @@ int32_t osm_64bit_bplane_axes(const double state[6], double mu, const double pol
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = s_hat_0 + s_hat_1 + s_hat_2 + t_hat_0 + t_hat_1 + t_hat_2 + r_hat_0;
-    const double osm_sum2 = r_hat_1 + r_hat_2;
-    const double osm_total = osm_sum1 + osm_sum2;
+    const double osm_sum2 = r_hat_1 + r_hat_2 + h2 + t1 + t6 + t10 + t9;
+    const double osm_sum3 = t8 + t11;
+    const double osm_sum4 = other_leg ? (t7) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4;
     if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
@@ -216,11 +222,12 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t1 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
     const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
     const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
     const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t1) < h2)) {
         return OSM_BPLANE_AXES_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -233,31 +240,32 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
         return OSM_BPLANE_AXES_NOT_HYPERBOLA;
     }
     const double pole_0 = pole[0];
-    const double t1 = fabs(pole_0); /* for pole_scale */
+    const double t2 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t2 = fabs(pole_1); /* for pole_scale */
-    const double t3 = (t1 < t2) ? t2 : t1; /* for pole_scale */
+    const double t3 = fabs(pole_1); /* for pole_scale */
+    const double t4 = (t2 < t3) ? t3 : t2; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t4 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t3 < t4) ? t4 : t3;
+    const double t5 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t4 < t5) ? t5 : t4;
     if (!(pole_scale > 0.0)) {
         return OSM_BPLANE_AXES_ZERO_POLE;
     }
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
     const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
-    const bool other_leg = v_inf < (2.0 * radial_speed);
+    const double t6 = 2.0 * radial_speed; /* for other_leg */
+    const bool other_leg = v_inf < t6;
     const double speed_sum = radial_speed + v_inf;
     const double p = h2 / mu; /* length */
-    const double t5 = -p / radius; /* for e_cos_nu */
-    const double e_cos_nu = -1.0 - t5;
-    const double t6 = 2.0 + e_cos_nu; /* for weight_scale */
-    const bool c1 = t6 == 0.0;
+    const double t7 = -p / radius; /* for e_cos_nu */
+    const double e_cos_nu = -1.0 - t7;
+    const double t8 = 2.0 + e_cos_nu; /* for weight_scale */
+    const bool c1 = t8 == 0.0;
     const bool c2 = other_leg && !c1;
-    const double weight_scale = c2 ? (speed_sum / t6) : 1.0;
-    const double t7 = e_cos_nu - 1.0; /* for weight */
-    const double t8 = weight_scale * t7; /* for weight */
-    const double weight_0 = other_leg ? t8 : (v_inf - radial_speed);
+    const double weight_scale = c2 ? (speed_sum / t8) : 1.0;
+    const double t9 = e_cos_nu - 1.0; /* for weight */
+    const double t10 = weight_scale * t9; /* for weight */
+    const double weight_0 = other_leg ? t10 : (v_inf - radial_speed);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (other_leg && c1) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
@@ -273,11 +281,12 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double phi_1 = pole_1 / pole_scale;
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
+    const double t11 = s2 * pole_noise2; /* for along_pole */
     const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
     const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
     const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
-    const double t9 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
-    const bool along_pole = (s2 * pole_noise2) >= t9;
+    const double t12 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
+    const bool along_pole = t11 >= t12;
     const double s_norm = sqrt(s2);
     if (s_norm == 0.0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
@@ -286,7 +295,8 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double s_hat_0 = s_0 * inv_s_norm;
     const double s_hat_1 = s_1 * inv_s_norm;
     const double s_hat_2 = s_2 * inv_s_norm;
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t13 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t13) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
@@ -294,8 +304,8 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t10 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* for t_norm */
-    const double t_norm = sqrt(t10);
+    const double t14 = (t_0 * t_0) + (t_1 * t_1) + (t_2 * t_2); /* for t_norm */
+    const double t_norm = sqrt(t14);
     if (t_norm == 0.0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }
@@ -310,7 +320,7 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     /* Derivatives of s_x */
     const double dspeed_sum_drv = 1.0 / radius;
     const double dradius_dx = x * dspeed_sum_drv;
-    const double dweight_scale_dradial_speed = c2 ? (1.0 / t6) : 1.0;
+    const double dweight_scale_dradial_speed = c2 ? (1.0 / t8) : 1.0;
     const double ds_x_term1 = speed_sum * dweight_scale_dradial_speed;
     const double ds_x_term2 = weight_scale + ds_x_term1;
     const double ds_x_term3 = dspeed_sum_drv * ds_x_term2;
@@ -320,7 +330,7 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double ds_x_term4 = weight_scale * ds_x_term1;
     const double ds_x_term5 = twice_de_cos_nu_dh2 * ds_x_term4;
     const double ds_x_term6 = other_leg ? ((vx * ds_x_term3) - (half_dh2_dx * ds_x_term5)) : 0.0;
-    const double de_cos_nu_dradius = t5 * dspeed_sum_drv;
+    const double de_cos_nu_dradius = t7 * dspeed_sum_drv;
     const double ds_x_term7 = other_leg ? ((radial_speed * ds_x_term3) + (de_cos_nu_dradius * ds_x_term4)) : 0.0;
     const double dspeed_sum_dpotential = -1.0 / v_inf;
     const double ds_x_term8 = -dspeed_sum_dpotential * ds_x_term2;
@@ -328,9 +338,9 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double ds_x_term9 = weight_per_r + ((other_leg ? ds_x_term8 : -1.0) * dpotential_dradius);
     const double ds_x_term10 = ds_x_term7 + ds_x_term9;
     const double ds_x_term11 = ds_x_term6 - (dradius_dx * ds_x_term10);
-    const double ds_x_term12 = t7 * dweight_scale_dradial_speed;
+    const double ds_x_term12 = t9 * dweight_scale_dradial_speed;
     const double dweight_0_drv = other_leg ? (dspeed_sum_drv * ds_x_term12) : -dspeed_sum_drv;
-    const double ds_x_term13 = weight_scale - (t8 * dweight_scale_dradial_speed);
+    const double ds_x_term13 = weight_scale - (t10 * dweight_scale_dradial_speed);
     const double dweight_0_dpotential = other_leg ? (dspeed_sum_dpotential * ds_x_term12) : dspeed_sum_dpotential;
     const double ds_x_term14 = (other_leg ? (ds_x_term13 * de_cos_nu_dradius) : 0.0) + (dweight_0_dpotential * dpotential_dradius);
     const double dweight_0_dradius = ds_x_term14 - (radial_speed * dweight_0_drv);
@@ -495,20 +505,24 @@ int32_t osm_64bit_bplane_axes_jacobian(const double state[6], double mu, const d
     const double dr_z_dvy = (s_hat_0 * dt_y_dvy) - (s_hat_1 * dt_x_dvy) - ((t_hat_0 * ds_y_dvy) - (t_hat_1 * ds_x_dvy)); /* Eq. 9 */
     const double dr_z_term5 = (t_hat_1 * ds_x_dvz) + (s_hat_0 * dt_y_dvz) - (t_hat_0 * ds_y_dvz);
     const double dr_z_dvz = dr_z_term5 - (s_hat_1 * dt_x_dvz); /* Eq. 9 */
+    const double t15 = mu * radius;
+    const double t16 = pole_scale * t_norm;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = s_hat_0 + s_hat_1 + s_hat_2 + t_hat_0 + t_hat_1 + t_hat_2 + r_hat_0;
     const double osm_sum2 = r_hat_1 + r_hat_2 + ds_x_dx + ds_x_dy + ds_x_dz + ds_x_dvx + ds_x_dvy;
     const double osm_sum3 = ds_x_dvz + ds_y_dx + ds_y_dy + ds_y_dz + ds_y_dvx + ds_y_dvy + ds_y_dvz;
-    const double osm_sum4 = ds_z_dx + ds_z_dy + ds_z_dz + ds_z_dvx + ds_z_dvy + ds_z_dvz;
-    const double osm_sum5 = along_pole ? 0.0 : (dt_x_dx + dt_x_dy + dt_x_dz + dt_x_dvx + dt_x_dvy + dt_x_dvz + dt_y_dx);
-    const double osm_sum6 = along_pole ? 0.0 : (dt_y_dy + dt_y_dz + dt_y_dvx + dt_y_dvy + dt_y_dvz + dt_z_dx + dt_z_dy);
-    const double osm_sum7 = along_pole ? 0.0 : (dt_z_dz + dt_z_dvx + dt_z_dvy + dt_z_dvz + dr_x_dx + dr_x_dy + dr_x_dz);
-    const double osm_sum8 = along_pole ? 0.0 : (dr_x_dvx + dr_x_dvy + dr_x_dvz + dr_y_dx + dr_y_dy + dr_y_dz + dr_y_dvx);
-    const double osm_sum9 = along_pole ? 0.0 : (dr_y_dvy + dr_y_dvz + dr_z_dx + dr_z_dy + dr_z_dz + dr_z_dvx + dr_z_dvy);
-    const double osm_sum10 = along_pole ? 0.0 : (dr_z_dvz);
+    const double osm_sum4 = ds_z_dx + ds_z_dy + ds_z_dz + ds_z_dvx + ds_z_dvy + ds_z_dvz + h2;
+    const double osm_sum5 = t1 + t6 + t13 + t12 + t11 + t15 + t16;
+    const double osm_sum6 = along_pole ? 0.0 : (dt_x_dx + dt_x_dy + dt_x_dz + dt_x_dvx + dt_x_dvy + dt_x_dvz + dt_y_dx);
+    const double osm_sum7 = along_pole ? 0.0 : (dt_y_dy + dt_y_dz + dt_y_dvx + dt_y_dvy + dt_y_dvz + dt_z_dx + dt_z_dy);
+    const double osm_sum8 = along_pole ? 0.0 : (dt_z_dz + dt_z_dvx + dt_z_dvy + dt_z_dvz + dr_x_dx + dr_x_dy + dr_x_dz);
+    const double osm_sum9 = along_pole ? 0.0 : (dr_x_dvx + dr_x_dvy + dr_x_dvz + dr_y_dx + dr_y_dy + dr_y_dz + dr_y_dvx);
+    const double osm_sum10 = along_pole ? 0.0 : (dr_y_dvy + dr_y_dvz + dr_z_dx + dr_z_dy + dr_z_dz + dr_z_dvx + dr_z_dvy);
+    const double osm_sum11 = along_pole ? 0.0 : (dr_z_dvz);
+    const double osm_sum12 = other_leg ? (t8) : 0.0;
     const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
-        osm_sum8 + osm_sum9 + osm_sum10;
+        osm_sum8 + osm_sum9 + osm_sum10 + osm_sum11 + osm_sum12;
     if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_AXES_RESULT_NOT_FINITE;
     }

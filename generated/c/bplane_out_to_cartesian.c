@@ -90,17 +90,18 @@ int32_t osm_64bit_bplane_out_to_cartesian(const double elements[6], double mu, c
     const double to_asymptote_1 = half_cos + t4;
     const double to_asymptote_0 = half_cos - t4;
     const double t5 = t3 * to_asymptote_0;
-    if (!(t2 < (to_asymptote_1 * t5))) {
+    const double t6 = to_asymptote_1 * t5;
+    if (!(t2 < t6)) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
     const double pole_0 = pole[0];
-    const double t6 = fabs(pole_0); /* for pole_scale */
+    const double t7 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t7 = fabs(pole_1); /* for pole_scale */
-    const double t8 = (t6 < t7) ? t7 : t6; /* for pole_scale */
+    const double t8 = fabs(pole_1); /* for pole_scale */
+    const double t9 = (t7 < t8) ? t8 : t7; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t9 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t8 < t9) ? t9 : t8;
+    const double t10 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t9 < t10) ? t10 : t9;
     if (!(pole_scale > 0.0)) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_ZERO_POLE;
     }
@@ -111,41 +112,44 @@ int32_t osm_64bit_bplane_out_to_cartesian(const double elements[6], double mu, c
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
     const double ra = elements[1]; /* rad */
-    const double t10 = cos(ra); /* for s_hat, Eq. 88 */
-    const double t11 = sin(ra); /* for s_hat, Eq. 88 */
-    const double pole_seen_0 = (t10 * phi_1) - (t11 * phi_0);
+    const double t11 = cos(ra); /* for s_hat, Eq. 88 */
+    const double t12 = sin(ra); /* for s_hat, Eq. 88 */
+    const double pole_seen_0 = (t11 * phi_1) - (t12 * phi_0);
     const double dec = elements[2]; /* rad */
-    const double t12 = cos(dec); /* for s_hat, Eq. 88 */
+    const double t13 = cos(dec); /* for s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = (t10 * phi_0) + (t11 * phi_1);
-    const double pole_seen_1 = (t12 * phi_2) - (s_hat_2 * pole_seen_outward);
-    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
+    const double pole_seen_outward = (t11 * phi_0) + (t12 * phi_1);
+    const double pole_seen_1 = (t13 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const double t14 = (pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1); /* for along_pole */
+    const bool along_pole = pole_noise2 >= t14;
     const double p = b * k; /* length */
-    const double length = p / (e * to_asymptote_1); /* length */
+    const double t15 = e * to_asymptote_1; /* for length */
+    const double length = p / t15; /* length */
     const double r_b = length * (half_sin + (half_cos * cot_half_limit)); /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t16 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t16) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
-    const double spare_seen_0 = -t11 * stand_in_x;
+    const double spare_seen_0 = -t12 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
-    const double spare_seen_outward = t10 * stand_in_x;
-    const double spare_seen_1 = (t12 * stand_in_z) - (s_hat_2 * spare_seen_outward);
+    const double spare_seen_outward = t11 * stand_in_x;
+    const double spare_seen_1 = (t13 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
-    const double t13 = sin(clock); /* for b_outward */
-    const double b_outward = s_hat_2 * t13;
-    const double t14 = cos(clock); /* for b_hat, Eq. 94 */
-    const double b_hat_0 = (t10 * b_outward) + (t11 * t14); /* Eq. 94 */
+    const double t17 = sin(clock); /* for b_outward */
+    const double b_outward = s_hat_2 * t17;
+    const double t18 = cos(clock); /* for b_hat, Eq. 94 */
+    const double b_hat_0 = (t11 * b_outward) + (t12 * t18); /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
     const double along_s = (k * sin_nu) - cos_nu;
     const double r_s = length * along_s / t5; /* length, Eq. 81 */
-    const double s_hat_0 = t12 * t10; /* Eq. 88 */
+    const double s_hat_0 = t13 * t11; /* Eq. 88 */
     const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
-    const double b_hat_1 = (t11 * b_outward) - (t10 * t14); /* Eq. 94 */
-    const double s_hat_1 = t12 * t11; /* Eq. 88 */
+    const double b_hat_1 = (t12 * b_outward) - (t11 * t18); /* Eq. 94 */
+    const double s_hat_1 = t13 * t12; /* Eq. 88 */
     const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
-    const double b_hat_2 = -t12 * t13; /* Eq. 94 */
+    const double b_hat_2 = -t13 * t17; /* Eq. 94 */
     const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
     const double speed_scale = sqrt(mu / p) / e; /* length/time */
     const double v_b = to_asymptote_0 * to_asymptote_0 * (t3 * speed_scale); /* length/time, Eq. 82 */
@@ -157,8 +161,10 @@ int32_t osm_64bit_bplane_out_to_cartesian(const double elements[6], double mu, c
     const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
 
     /* A sum is finite only if each of its terms is. */
-    const double osm_sum1 = x + y + z + vx + vy + vz;
-    if (isfinite(osm_sum1) == 0) {
+    const double osm_sum1 = x + y + z + vx + vy + vz + t6;
+    const double osm_sum2 = t15 + phi2 + t16 + t14 + toward_0 + toward_1;
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_RESULT_NOT_FINITE;
     }
 
@@ -216,17 +222,18 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double to_asymptote_1 = half_cos + t4;
     const double to_asymptote_0 = half_cos - t4;
     const double t5 = t3 * to_asymptote_0;
-    if (!(t2 < (to_asymptote_1 * t5))) {
+    const double t6 = to_asymptote_1 * t5;
+    if (!(t2 < t6)) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_BEYOND_ASYMPTOTE;
     }
     const double pole_0 = pole[0];
-    const double t6 = fabs(pole_0); /* for pole_scale */
+    const double t7 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t7 = fabs(pole_1); /* for pole_scale */
-    const double t8 = (t6 < t7) ? t7 : t6; /* for pole_scale */
+    const double t8 = fabs(pole_1); /* for pole_scale */
+    const double t9 = (t7 < t8) ? t8 : t7; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t9 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t8 < t9) ? t9 : t8;
+    const double t10 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t9 < t10) ? t10 : t9;
     if (!(pole_scale > 0.0)) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_ZERO_POLE;
     }
@@ -237,55 +244,57 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
     const double ra = elements[1]; /* rad */
-    const double t10 = cos(ra); /* for s_hat, Eq. 88 */
-    const double t11 = sin(ra); /* for s_hat, Eq. 88 */
-    const double pole_seen_0 = (t10 * phi_1) - (t11 * phi_0);
+    const double t11 = cos(ra); /* for s_hat, Eq. 88 */
+    const double t12 = sin(ra); /* for s_hat, Eq. 88 */
+    const double pole_seen_0 = (t11 * phi_1) - (t12 * phi_0);
     const double dec = elements[2]; /* rad */
-    const double t12 = cos(dec); /* for s_hat, Eq. 88 */
+    const double t13 = cos(dec); /* for s_hat, Eq. 88 */
     const double s_hat_2 = sin(dec); /* Eq. 88 */
-    const double pole_seen_outward = (t10 * phi_0) + (t11 * phi_1);
-    const double pole_seen_1 = (t12 * phi_2) - (s_hat_2 * pole_seen_outward);
-    const bool along_pole = pole_noise2 >= ((pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1));
+    const double pole_seen_outward = (t11 * phi_0) + (t12 * phi_1);
+    const double pole_seen_1 = (t13 * phi_2) - (s_hat_2 * pole_seen_outward);
+    const double t14 = (pole_seen_0 * pole_seen_0) + (pole_seen_1 * pole_seen_1); /* for along_pole */
+    const bool along_pole = pole_noise2 >= t14;
     const double p = b * k; /* length */
-    const double t13 = e * to_asymptote_1; /* for length */
-    const double length = p / t13; /* length */
-    const double t14 = half_cos * cot_half_limit; /* for r_b, Eq. 81 */
-    const double t15 = half_sin + t14; /* for r_b, Eq. 81 */
-    const double r_b = length * t15; /* length, Eq. 81 */
+    const double t15 = e * to_asymptote_1; /* for length */
+    const double length = p / t15; /* length */
+    const double t16 = half_cos * cot_half_limit; /* for r_b, Eq. 81 */
+    const double t17 = half_sin + t16; /* for r_b, Eq. 81 */
+    const double r_b = length * t17; /* length, Eq. 81 */
     const double theta = elements[4]; /* rad */
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t18 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t18) ? 1.0 : 0.0;
     const double stand_in_x = 1.0 - stand_in_z;
-    const double spare_seen_0 = -t11 * stand_in_x;
+    const double spare_seen_0 = -t12 * stand_in_x;
     const double toward_0 = along_pole ? spare_seen_0 : pole_seen_0;
-    const double spare_seen_outward = t10 * stand_in_x;
-    const double spare_seen_1 = (t12 * stand_in_z) - (s_hat_2 * spare_seen_outward);
+    const double spare_seen_outward = t11 * stand_in_x;
+    const double spare_seen_1 = (t13 * stand_in_z) - (s_hat_2 * spare_seen_outward);
     const double toward_1 = along_pole ? spare_seen_1 : pole_seen_1;
     const double clock = theta - atan2(toward_0 + 0.0, toward_1); /* rad, Eq. 92 */
-    const double t16 = sin(clock); /* for b_outward */
-    const double b_outward = s_hat_2 * t16;
-    const double t17 = cos(clock); /* for b_hat, Eq. 94 */
-    const double t18 = t11 * t17; /* for b_hat, Eq. 94 */
-    const double b_hat_0 = (t10 * b_outward) + t18; /* Eq. 94 */
+    const double t19 = sin(clock); /* for b_outward */
+    const double b_outward = s_hat_2 * t19;
+    const double t20 = cos(clock); /* for b_hat, Eq. 94 */
+    const double t21 = t12 * t20; /* for b_hat, Eq. 94 */
+    const double b_hat_0 = (t11 * b_outward) + t21; /* Eq. 94 */
     const double one_plus_cos = 2.0 * (half_cos * half_cos);
     const double cos_nu = one_plus_cos - 1.0;
     const double along_s = (k * sin_nu) - cos_nu;
     const double r_s = length * along_s / t5; /* length, Eq. 81 */
-    const double s_hat_0 = t12 * t10; /* Eq. 88 */
+    const double s_hat_0 = t13 * t11; /* Eq. 88 */
     const double x = (r_b * b_hat_0) + (r_s * s_hat_0); /* length */
-    const double t19 = t10 * t17; /* for b_hat, Eq. 94 */
-    const double b_hat_1 = (t11 * b_outward) - t19; /* Eq. 94 */
-    const double s_hat_1 = t12 * t11; /* Eq. 88 */
+    const double t22 = t11 * t20; /* for b_hat, Eq. 94 */
+    const double b_hat_1 = (t12 * b_outward) - t22; /* Eq. 94 */
+    const double s_hat_1 = t13 * t12; /* Eq. 88 */
     const double y = (r_b * b_hat_1) + (r_s * s_hat_1); /* length */
-    const double b_hat_2 = -t12 * t16; /* Eq. 94 */
+    const double b_hat_2 = -t13 * t19; /* Eq. 94 */
     const double z = (r_b * b_hat_2) + (r_s * s_hat_2); /* length */
-    const double t20 = mu / p; /* for speed_scale */
-    const double t21 = sqrt(t20); /* for speed_scale */
-    const double speed_scale = t21 / e; /* length/time */
+    const double t23 = mu / p; /* for speed_scale */
+    const double t24 = sqrt(t23); /* for speed_scale */
+    const double speed_scale = t24 / e; /* length/time */
     const double v_b = to_asymptote_0 * to_asymptote_0 * (t3 * speed_scale); /* length/time, Eq. 82 */
     const double e_minus_1 = k_squared / t3;
     const double e_plus_cos = e_minus_1 + one_plus_cos;
-    const double t22 = sin_nu + (k * e_plus_cos); /* for v_s, Eq. 82 */
-    const double v_s = speed_scale * t22; /* length/time, Eq. 82 */
+    const double t25 = sin_nu + (k * e_plus_cos); /* for v_s, Eq. 82 */
+    const double v_s = speed_scale * t25; /* length/time, Eq. 82 */
     const double vx = (v_b * b_hat_0) + (v_s * s_hat_0); /* length/time */
     const double vy = (v_b * b_hat_1) + (v_s * s_hat_1); /* length/time */
     const double vz = (v_b * b_hat_2) + (v_s * s_hat_2); /* length/time */
@@ -296,8 +305,8 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double dx_term2 = b * inv_e;
     const double dx_term3 = inverse_a * length * to_asymptote_1;
     const double dx_term4 = (half_sin * length * dx_term1) - (b - (dx_term2 * dx_term3));
-    const double dlength_dp = 1.0 / t13;
-    const double dr_b_dp = t15 * dlength_dp; /* Eq. 81 */
+    const double dlength_dp = 1.0 / t15;
+    const double dr_b_dp = t17 * dlength_dp; /* Eq. 81 */
     const double dr_b_dk = (half_cos * dx_term1 * (length * inv_e)) - (dx_term4 * dr_b_dp); /* Eq. 81 */
     const double dx_term5 = 1.0 / t5;
     const double dx_term6 = inverse_a * to_asymptote_0;
@@ -313,19 +322,19 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double dx_term12 = (!along_pole && !c1) ? (-1.0 / dx_term11) : -1.0;
     const double dx_term13 = (s_hat_2 * toward_0 * pole_seen_0) - (pole_seen_outward * toward_1);
     const double dclock_dra = dx_term12 * dx_term13; /* Eq. 92 */
-    const double db_hat_0_dtheta = (s_hat_2 * t19) - (t11 * t16); /* Eq. 94 */
+    const double db_hat_0_dtheta = (s_hat_2 * t22) - (t12 * t19); /* Eq. 94 */
     const double dx_dtheta = r_b * db_hat_0_dtheta;
     const double dx_dra = (dclock_dra * dx_dtheta) - y;
-    const double dclock_ddec = ((t12 * pole_seen_outward) + (s_hat_2 * phi_2)) * (toward_0 * dx_term12); /* Eq. 92 */
-    const double dx_ddec = (dx_dtheta * dclock_ddec) - (t10 * z);
+    const double dclock_ddec = ((t13 * pole_seen_outward) + (s_hat_2 * phi_2)) * (toward_0 * dx_term12); /* Eq. 92 */
+    const double dx_ddec = (dx_dtheta * dclock_ddec) - (t11 * z);
     const double dr_s_db = dx_term5 * (dx_term10 + (b * dx_term8)) * inverse_a; /* Eq. 81 */
     const double dr_b_db = inverse_a * (dr_b_dk + (b * dr_b_dp)); /* Eq. 81 */
     const double dx_db = (s_hat_0 * dr_s_db) + (b_hat_0 * dr_b_db);
-    const double dx_term14 = e * (half_sin - t14) * dlength_dp;
-    const double dx_term15 = t3 * t15;
+    const double dx_term14 = e * (half_sin - t16) * dlength_dp;
+    const double dx_term15 = t3 * t17;
     const double dx_term16 = (dx_term14 + (dx_term5 * dx_term15)) * (0.5 * r_s);
     const double dr_s_dnu = r_b + dx_term16; /* Eq. 81 */
-    const double dr_b_dnu = (to_asymptote_0 + (t15 * dx_term14)) * (0.5 * length); /* Eq. 81 */
+    const double dr_b_dnu = (to_asymptote_0 + (t17 * dx_term14)) * (0.5 * length); /* Eq. 81 */
     const double dx_dnu = (s_hat_0 * dr_s_dnu) + (b_hat_0 * dr_b_dnu);
     if (!along_pole && c1) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_RESULT_NOT_FINITE;
@@ -333,39 +342,39 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
 
     /* Derivatives of y */
     const double dy_dv_inf = dk_dv_inf * ((b_hat_1 * dr_b_dk) + (s_hat_1 * dr_s_dk));
-    const double db_hat_1_dtheta = (t10 * t16) + (s_hat_2 * t18); /* Eq. 94 */
+    const double db_hat_1_dtheta = (t11 * t19) + (s_hat_2 * t21); /* Eq. 94 */
     const double dy_dtheta = r_b * db_hat_1_dtheta;
     const double dy_dra = x + (dclock_dra * dy_dtheta);
-    const double dy_ddec = (dclock_ddec * dy_dtheta) - (t11 * z);
+    const double dy_ddec = (dclock_ddec * dy_dtheta) - (t12 * z);
     const double dy_db = (s_hat_1 * dr_s_db) + (b_hat_1 * dr_b_db);
     const double dy_dnu = (s_hat_1 * dr_s_dnu) + (b_hat_1 * dr_b_dnu);
 
     /* Derivatives of z */
     const double dz_dv_inf = dk_dv_inf * ((b_hat_2 * dr_b_dk) + (s_hat_2 * dr_s_dk));
-    const double db_hat_2_dtheta = -t12 * t17; /* Eq. 94 */
+    const double db_hat_2_dtheta = -t13 * t20; /* Eq. 94 */
     const double dz_dtheta = r_b * db_hat_2_dtheta;
     const double dz_dra = dclock_dra * dz_dtheta;
     const double db_hat_2_ddec = b_outward + (dclock_ddec * db_hat_2_dtheta); /* Eq. 94 */
-    const double dz_ddec = (r_s * t12) + (r_b * db_hat_2_ddec);
+    const double dz_ddec = (r_s * t13) + (r_b * db_hat_2_ddec);
     const double dz_db = (s_hat_2 * dr_s_db) + (b_hat_2 * dr_b_db);
     const double dz_dnu = (s_hat_2 * dr_s_dnu) + (b_hat_2 * dr_b_dnu);
 
     /* Derivatives of vx */
-    const double dvx_term1 = t20 / t21 / p;
+    const double dvx_term1 = t23 / t24 / p;
     const double dvx_term2 = t5 * dx_term2;
     const double dvx_term3 = dvx_term1 * dvx_term2;
     const double dspeed_scale_de = -speed_scale * inv_e;
     const double dvx_term4 = inverse_a * dspeed_scale_de;
     const double dvx_term5 = (((2.0 * half_sin) - dx_term7) * dspeed_scale_de) + (dvx_term2 * dvx_term4);
     const double dv_b_dk = to_asymptote_0 * (dvx_term5 - (0.5 * dvx_term3)); /* Eq. 82 */
-    const double dvx_term6 = t22 * dx_term2;
+    const double dvx_term6 = t25 * dx_term2;
     const double dvx_term7 = dvx_term1 * dvx_term6;
     const double dvx_term8 = (dvx_term4 * dvx_term6) + (speed_scale * (e_plus_cos + dx_term3));
     const double dv_s_dk = dvx_term8 - (0.5 * dvx_term7); /* Eq. 82 */
     const double dvx_dv_inf = dk_dv_inf * ((b_hat_0 * dv_b_dk) + (s_hat_0 * dv_s_dk));
     const double dvx_dtheta = v_b * db_hat_0_dtheta;
     const double dvx_dra = (dclock_dra * dvx_dtheta) - vy;
-    const double dvx_ddec = (dclock_ddec * dvx_dtheta) - (t10 * vz);
+    const double dvx_ddec = (dclock_ddec * dvx_dtheta) - (t11 * vz);
     const double dv_b_db = dx_term6 * (dvx_term5 - dvx_term3); /* Eq. 82 */
     const double dv_s_db = inverse_a * (dvx_term8 - dvx_term7); /* Eq. 82 */
     const double dvx_db = (b_hat_0 * dv_b_db) + (s_hat_0 * dv_s_db);
@@ -377,7 +386,7 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double dvy_dv_inf = dk_dv_inf * ((s_hat_1 * dv_s_dk) + (b_hat_1 * dv_b_dk));
     const double dvy_dtheta = v_b * db_hat_1_dtheta;
     const double dvy_dra = vx + (dclock_dra * dvy_dtheta);
-    const double dvy_ddec = (dclock_ddec * dvy_dtheta) - (t11 * vz);
+    const double dvy_ddec = (dclock_ddec * dvy_dtheta) - (t12 * vz);
     const double dvy_db = (b_hat_1 * dv_b_db) + (s_hat_1 * dv_s_db);
     const double dvy_dnu = (b_hat_1 * dv_b_dnu) + (s_hat_1 * dv_s_dnu);
 
@@ -385,19 +394,21 @@ int32_t osm_64bit_bplane_out_to_cartesian_jacobian(const double elements[6], dou
     const double dvz_dv_inf = dk_dv_inf * ((s_hat_2 * dv_s_dk) + (b_hat_2 * dv_b_dk));
     const double dvz_dtheta = v_b * db_hat_2_dtheta;
     const double dvz_dra = dclock_dra * dvz_dtheta;
-    const double dvz_ddec = (v_s * t12) + (v_b * db_hat_2_ddec);
+    const double dvz_ddec = (v_s * t13) + (v_b * db_hat_2_ddec);
     const double dvz_db = (b_hat_2 * dv_b_db) + (s_hat_2 * dv_s_db);
     const double dvz_dnu = (b_hat_2 * dv_b_dnu) + (s_hat_2 * dv_s_dnu);
 
     /* A sum is finite only if each of its terms is. */
-    const double osm_sum1 = x + y + z + vx + vy + vz;
-    const double osm_sum2 = along_pole ? 0.0 : (dx_dv_inf + dx_dra + dx_ddec + dx_db + dx_dtheta + dx_dnu + dy_dv_inf);
-    const double osm_sum3 = along_pole ? 0.0 : (dy_dra + dy_ddec + dy_db + dy_dtheta + dy_dnu + dz_dv_inf + dz_dra);
-    const double osm_sum4 = along_pole ? 0.0 : (dz_ddec + dz_db + dz_dtheta + dz_dnu + dvx_dv_inf + dvx_dra + dvx_ddec);
-    const double osm_sum5 = along_pole ? 0.0 : (dvx_db + dvx_dtheta + dvx_dnu + dvy_dv_inf + dvy_dra + dvy_ddec + dvy_db);
-    const double osm_sum6 = along_pole ? 0.0 : (dvy_dtheta + dvy_dnu + dvz_dv_inf + dvz_dra + dvz_ddec + dvz_db + dvz_dtheta);
-    const double osm_sum7 = along_pole ? 0.0 : (dvz_dnu);
-    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    const double osm_sum1 = x + y + z + vx + vy + vz + t6;
+    const double osm_sum2 = t15 + phi2 + t18 + t14 + dx_term11;
+    const double osm_sum3 = along_pole ? 0.0 : (dx_dv_inf + dx_dra + dx_ddec + dx_db + dx_dtheta + dx_dnu + dy_dv_inf);
+    const double osm_sum4 = along_pole ? 0.0 : (dy_dra + dy_ddec + dy_db + dy_dtheta + dy_dnu + dz_dv_inf + dz_dra);
+    const double osm_sum5 = along_pole ? 0.0 : (dz_ddec + dz_db + dz_dtheta + dz_dnu + dvx_dv_inf + dvx_dra + dvx_ddec);
+    const double osm_sum6 = along_pole ? 0.0 : (dvx_db + dvx_dtheta + dvx_dnu + dvy_dv_inf + dvy_dra + dvy_ddec + dvy_db);
+    const double osm_sum7 = along_pole ? 0.0 : (dvy_dtheta + dvy_dnu + dvz_dv_inf + dvz_dra + dvz_ddec + dvz_db + dvz_dtheta);
+    const double osm_sum8 = along_pole ? 0.0 : (dvz_dnu);
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
+        osm_sum8;
     if (isfinite(osm_total) == 0) {
         return OSM_BPLANE_OUT_TO_CARTESIAN_RESULT_NOT_FINITE;
     }

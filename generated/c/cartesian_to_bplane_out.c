@@ -78,11 +78,12 @@ int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, cons
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t1 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
     const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
     const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
     const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t1) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -95,26 +96,27 @@ int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, cons
         return OSM_CARTESIAN_TO_BPLANE_OUT_NOT_HYPERBOLA;
     }
     const double pole_0 = pole[0];
-    const double t1 = fabs(pole_0); /* for pole_scale */
+    const double t2 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t2 = fabs(pole_1); /* for pole_scale */
-    const double t3 = (t1 < t2) ? t2 : t1; /* for pole_scale */
+    const double t3 = fabs(pole_1); /* for pole_scale */
+    const double t4 = (t2 < t3) ? t3 : t2; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t4 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t3 < t4) ? t4 : t3;
+    const double t5 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t4 < t5) ? t5 : t4;
     if (!(pole_scale > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_ZERO_POLE;
     }
     const double rv = (x * vx) + (y * vy) + (z * vz);
     const double radial_speed = rv / radius;
+    const double t6 = 2.0 * radial_speed; /* for other_leg */
     const double v_inf = sqrt(c3); /* length/time, Eq. 16 */
-    const bool other_leg = (2.0 * radial_speed) < -v_inf;
+    const bool other_leg = t6 < -v_inf;
     const double speed_sum = v_inf - radial_speed;
     const double p = h2 / mu; /* length */
     const double e_cos_nu = (p / radius) - 1.0;
-    const double t5 = 2.0 + e_cos_nu; /* for weight_scale */
-    const bool c1 = t5 == 0.0;
-    const double weight_scale = (other_leg && !c1) ? (speed_sum / t5) : -1.0;
+    const double t7 = 2.0 + e_cos_nu; /* for weight_scale */
+    const bool c1 = t7 == 0.0;
+    const double weight_scale = (other_leg && !c1) ? (speed_sum / t7) : -1.0;
     const double weight_0 = other_leg ? (weight_scale * (e_cos_nu - 1.0)) : (radial_speed + v_inf);
     const double weight_1 = other_leg ? (speed_sum * weight_scale) : potential;
     if (other_leg && c1) {
@@ -124,27 +126,29 @@ int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, cons
     const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 160 */
     const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 160 */
     const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 160 */
-    const double t6 = (s_0 * s_0) + (s_1 * s_1); /* for s2 */
-    const double s2 = (s_2 * s_2) + t6;
+    const double t8 = (s_0 * s_0) + (s_1 * s_1); /* for s2 */
+    const double s2 = (s_2 * s_2) + t8;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double phi_0_squared = phi_0 * phi_0;
     const double phi_1 = pole_1 / pole_scale;
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
+    const double t9 = s2 * pole_noise2; /* for along_pole */
     const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
     const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
     const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
-    const double t7 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
-    const bool along_pole = (s2 * pole_noise2) >= t7;
+    const double t10 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
+    const bool along_pole = t9 >= t10;
     const double s_norm = sqrt(s2);
-    const double s_level = sqrt(t6);
+    const double s_level = sqrt(t8);
     const bool along_z = ((32.0 * OSM_EPSILON) * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t11 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t11) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
@@ -152,17 +156,18 @@ int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, cons
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t8 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* for b_r_scaled, Eq. 14 */
-    const double b_r_scaled = s_norm * t8; /* Eq. 14 */
-    const bool mostly_v = weight_1 < (v_inf * weight_0);
-    const double t9 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* for stray */
+    const double t12 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* for b_r_scaled, Eq. 14 */
+    const double b_r_scaled = s_norm * t12; /* Eq. 14 */
+    const double t13 = v_inf * weight_0; /* for mostly_v */
+    const bool mostly_v = weight_1 < t13;
+    const double t14 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* for stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t10 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* for stray */
-    const double stray = mostly_v ? (t9 * t10) : 0.0;
-    const double t11 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* for b_t_scaled, Eq. 13 */
-    const double b_t_scaled = (s2 * t11) - stray; /* Eq. 13 */
+    const double t15 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* for stray */
+    const double stray = mostly_v ? (t14 * t15) : 0.0;
+    const double t16 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* for b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t16) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_per_mu = h_norm / mu;
     const double e_sin_nu = radial_speed * h_per_mu;
@@ -171,8 +176,11 @@ int32_t osm_64bit_cartesian_to_bplane_out(const double state[6], double mu, cons
     const double nu = nu_lifted - ((nu_lifted < OSM_TWO_PI) ? 0.0 : OSM_TWO_PI); /* rad, Eq. 22 */
 
     /* A sum is finite only if each of its terms is. */
-    const double osm_sum1 = v_inf + ra + dec + b + theta + nu;
-    if (isfinite(osm_sum1) == 0) {
+    const double osm_sum1 = v_inf + ra + dec + b + theta + nu + t1;
+    const double osm_sum2 = e_sin_nu + t6 + t7 + t13 + t11 + t10 + t9;
+    const double osm_sum3 = b_r_scaled + b_t_scaled;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3;
+    if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
 
@@ -220,11 +228,12 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t1 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 5 */
     const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 5 */
     const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 5 */
     const double h2 = (h_0 * h_0) + (h_1 * h_1) + (h_2 * h_2);
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t1) < h2)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -237,13 +246,13 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
         return OSM_CARTESIAN_TO_BPLANE_OUT_NOT_HYPERBOLA;
     }
     const double pole_0 = pole[0];
-    const double t1 = fabs(pole_0); /* for pole_scale */
+    const double t2 = fabs(pole_0); /* for pole_scale */
     const double pole_1 = pole[1];
-    const double t2 = fabs(pole_1); /* for pole_scale */
-    const double t3 = (t1 < t2) ? t2 : t1; /* for pole_scale */
+    const double t3 = fabs(pole_1); /* for pole_scale */
+    const double t4 = (t2 < t3) ? t3 : t2; /* for pole_scale */
     const double pole_2 = pole[2];
-    const double t4 = fabs(pole_2); /* for pole_scale */
-    const double pole_scale = (t3 < t4) ? t4 : t3;
+    const double t5 = fabs(pole_2); /* for pole_scale */
+    const double pole_scale = (t4 < t5) ? t5 : t4;
     if (!(pole_scale > 0.0)) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_ZERO_POLE;
     }
@@ -253,17 +262,17 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const bool other_leg = (2.0 * radial_speed) < -v_inf;
     const double speed_sum = v_inf - radial_speed;
     const double p = h2 / mu; /* length */
-    const double t5 = p / radius; /* for e_cos_nu */
-    const double e_cos_nu = t5 - 1.0;
-    const double t6 = 2.0 + e_cos_nu; /* for weight_scale */
-    const bool c1 = t6 == 0.0;
+    const double t6 = p / radius; /* for e_cos_nu */
+    const double e_cos_nu = t6 - 1.0;
+    const double t7 = 2.0 + e_cos_nu; /* for weight_scale */
+    const bool c1 = t7 == 0.0;
     const bool c2 = other_leg && !c1;
-    const double weight_scale = c2 ? (speed_sum / t6) : -1.0;
-    const double t7 = e_cos_nu - 1.0; /* for weight */
-    const double t8 = weight_scale * t7; /* for weight */
-    const double weight_0 = other_leg ? t8 : (radial_speed + v_inf);
-    const double t9 = speed_sum * weight_scale; /* for weight */
-    const double weight_1 = other_leg ? t9 : potential;
+    const double weight_scale = c2 ? (speed_sum / t7) : -1.0;
+    const double t8 = e_cos_nu - 1.0; /* for weight */
+    const double t9 = weight_scale * t8; /* for weight */
+    const double weight_0 = other_leg ? t9 : (radial_speed + v_inf);
+    const double t10 = speed_sum * weight_scale; /* for weight */
+    const double weight_1 = other_leg ? t10 : potential;
     if (other_leg && c1) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }
@@ -271,27 +280,29 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double s_2 = (vz * weight_0) + (z * weight_per_r); /* Eq. 160 */
     const double s_0 = (vx * weight_0) + (x * weight_per_r); /* Eq. 160 */
     const double s_1 = (vy * weight_0) + (y * weight_per_r); /* Eq. 160 */
-    const double t10 = (s_0 * s_0) + (s_1 * s_1); /* for s2 */
-    const double s2 = (s_2 * s_2) + t10;
+    const double t11 = (s_0 * s_0) + (s_1 * s_1); /* for s2 */
+    const double s2 = (s_2 * s_2) + t11;
     const double phi_2 = pole_2 / pole_scale;
     const double phi_0 = pole_0 / pole_scale;
     const double phi_0_squared = phi_0 * phi_0;
     const double phi_1 = pole_1 / pole_scale;
     const double phi2 = phi_0_squared + (phi_1 * phi_1) + (phi_2 * phi_2);
     const double pole_noise2 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * phi2;
+    const double t12 = s2 * pole_noise2; /* for along_pole */
     const double s_cross_pole_2 = (s_0 * phi_1) - (s_1 * phi_0); /* Eq. 8 */
     const double s_cross_pole_0 = (s_1 * phi_2) - (s_2 * phi_1); /* Eq. 8 */
     const double s_cross_pole_1 = (s_2 * phi_0) - (s_0 * phi_2); /* Eq. 8 */
-    const double t11 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
-    const bool along_pole = (s2 * pole_noise2) >= t11;
+    const double t13 = (s_cross_pole_0 * s_cross_pole_0) + (s_cross_pole_1 * s_cross_pole_1) + (s_cross_pole_2 * s_cross_pole_2); /* for along_pole */
+    const bool along_pole = t12 >= t13;
     const double s_norm = sqrt(s2);
-    const double s_level = sqrt(t10);
+    const double s_level = sqrt(t11);
     const bool along_z = ((32.0 * OSM_EPSILON) * s_norm) >= s_level;
     const double ra = along_z ? 0.0 : atan2(s_1 + 0.0, s_0); /* rad, Eq. 18 */
     const double dec = atan2(s_2, s_level); /* rad, Eq. 19 */
     const double h_norm = sqrt(h2);
     const double b = h_norm / v_inf; /* length, Eq. 12 */
-    const double stand_in_z = (phi2 < (2.0 * phi_0_squared)) ? 1.0 : 0.0;
+    const double t14 = 2.0 * phi_0_squared; /* for stand_in_z */
+    const double stand_in_z = (phi2 < t14) ? 1.0 : 0.0;
     const double t_spare_0 = s_1 * stand_in_z;
     const double t_0 = along_pole ? t_spare_0 : s_cross_pole_0; /* Eq. 8 */
     const double stand_in_x = 1.0 - stand_in_z;
@@ -299,17 +310,18 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double t_1 = along_pole ? t_spare_1 : s_cross_pole_1; /* Eq. 8 */
     const double t_spare_2 = -s_1 * stand_in_x;
     const double t_2 = along_pole ? t_spare_2 : s_cross_pole_2; /* Eq. 8 */
-    const double t12 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* for b_r_scaled, Eq. 14 */
-    const double b_r_scaled = s_norm * t12; /* Eq. 14 */
-    const bool mostly_v = weight_1 < (v_inf * weight_0);
-    const double t13 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* for stray */
+    const double t15 = (h_0 * t_0) + (h_1 * t_1) + (h_2 * t_2); /* for b_r_scaled, Eq. 14 */
+    const double b_r_scaled = s_norm * t15; /* Eq. 14 */
+    const double t16 = v_inf * weight_0; /* for mostly_v */
+    const bool mostly_v = weight_1 < t16;
+    const double t17 = (h_0 * s_0) + (h_1 * s_1) + (h_2 * s_2); /* for stray */
     const double reference_0 = along_pole ? stand_in_x : phi_0;
     const double reference_1 = along_pole ? 0.0 : phi_1;
     const double reference_2 = along_pole ? stand_in_z : phi_2;
-    const double t14 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* for stray */
-    const double stray = mostly_v ? (t13 * t14) : 0.0;
-    const double t15 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* for b_t_scaled, Eq. 13 */
-    const double b_t_scaled = (s2 * t15) - stray; /* Eq. 13 */
+    const double t18 = (s_0 * reference_0) + (s_1 * reference_1) + (s_2 * reference_2); /* for stray */
+    const double stray = mostly_v ? (t17 * t18) : 0.0;
+    const double t19 = (h_0 * reference_0) + (h_1 * reference_1) + (h_2 * reference_2); /* for b_t_scaled, Eq. 13 */
+    const double b_t_scaled = (s2 * t19) - stray; /* Eq. 13 */
     const double theta = atan2(b_r_scaled + 0.0, b_t_scaled); /* rad, Eq. 15 */
     const double h_per_mu = h_norm / mu;
     const double e_sin_nu = radial_speed * h_per_mu;
@@ -337,8 +349,8 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double inv_s_level_squared = inv_s_level * inv_s_level;
     const double dra_ds_0 = -s_1 * inv_s_level_squared; /* Eq. 18 */
     const double dra_term1 = vx - (radial_speed * dradius_dx);
-    const double dweight_scale_dradial_speed = c2 ? (-1.0 / t6) : -1.0;
-    const double dra_term2 = t7 * dweight_scale_dradial_speed;
+    const double dweight_scale_dradial_speed = c2 ? (-1.0 / t7) : -1.0;
+    const double dra_term2 = t8 * dweight_scale_dradial_speed;
     const double dweight_0_dradial_speed = other_leg ? dra_term2 : 1.0;
     const double dra_ds_1 = s_0 * inv_s_level_squared; /* Eq. 18 */
     const double dra_dweight_0 = (vy * dra_ds_1) + (vx * dra_ds_0); /* Eq. 18 */
@@ -347,10 +359,10 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double twice_dra_dspeed_sum = -dweight_1_dradial_speed * dra_dweight_1; /* Eq. 18 */
     const double dra_dradial_speed = (dweight_0_dradial_speed * dra_dweight_0) - twice_dra_dspeed_sum; /* Eq. 18 */
     const double dra_drv = -dspeed_sum_drv * dra_dradial_speed; /* Eq. 18 */
-    const double dweight_0_de_cos_nu = other_leg ? (weight_scale + (t8 * dweight_scale_dradial_speed)) : 0.0;
-    const double dweight_1_de_cos_nu = other_leg ? (t9 * dweight_scale_dradial_speed) : 0.0;
+    const double dweight_0_de_cos_nu = other_leg ? (weight_scale + (t9 * dweight_scale_dradial_speed)) : 0.0;
+    const double dweight_1_de_cos_nu = other_leg ? (t10 * dweight_scale_dradial_speed) : 0.0;
     const double dra_de_cos_nu = (dweight_0_de_cos_nu * dra_dweight_0) + (dweight_1_de_cos_nu * dra_dweight_1); /* Eq. 18 */
-    const double de_cos_nu_dradius = t5 * dspeed_sum_drv;
+    const double de_cos_nu_dradius = t6 * dspeed_sum_drv;
     const double dra_term3 = (other_leg ? 0.0 : -dpotential_dradius) - weight_per_r;
     const double dweight_0_dv_inf = other_leg ? -dra_term2 : 1.0;
     const double dra_dv_inf = twice_dra_dspeed_sum + (dweight_0_dv_inf * dra_dweight_0); /* Eq. 18 */
@@ -424,15 +436,15 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double dtheta_term2 = (!along_pole && !c4) ? (1.0 / dtheta_term1) : 1.0;
     const double dtheta_dstray = b_r_scaled * dtheta_term2; /* Eq. 15 */
     const double dtheta_term3 = s2 * dtheta_dstray;
-    const double dtheta_term4 = t14 * dtheta_dstray;
+    const double dtheta_term4 = t18 * dtheta_dstray;
     const double dtheta_db_r_scaled = b_t_scaled * dtheta_term2; /* Eq. 15 */
     const double dtheta_term5 = -s_norm * dtheta_db_r_scaled;
     const double dtheta_term6 = (mostly_v ? (s_1 * dtheta_term4) : 0.0) - (t_1 * dtheta_term5);
     const double dtheta_term7 = (reference_1 * dtheta_term3) - dtheta_term6;
     const double dtheta_term8 = dtheta_term5 * ((h_0 * phi_2) - (h_2 * phi_0));
     const bool s_norm_is_zero = s_norm == 0.0;
-    const double twice_db_r_scaled_ds2 = (!along_pole && !s_norm_is_zero) ? (t12 / s_norm) : 1.0; /* Eq. 14 */
-    const double twice_dtheta_ds2 = (dtheta_db_r_scaled * twice_db_r_scaled_ds2) - (t15 * dtheta_dstray * 2.0); /* Eq. 15 */
+    const double twice_db_r_scaled_ds2 = (!along_pole && !s_norm_is_zero) ? (t15 / s_norm) : 1.0; /* Eq. 14 */
+    const double twice_dtheta_ds2 = (dtheta_db_r_scaled * twice_db_r_scaled_ds2) - (t19 * dtheta_dstray * 2.0); /* Eq. 15 */
     const double dtheta_term9 = (mostly_v ? (h_1 * dtheta_term4) : 0.0) + (s_1 * twice_dtheta_ds2);
     const double dtheta_ds_1 = dtheta_term9 - dtheta_term8; /* Eq. 15 */
     const double dtheta_term10 = dtheta_term5 * ((h_1 * phi_2) - (h_2 * phi_1));
@@ -492,16 +504,20 @@ int32_t osm_64bit_cartesian_to_bplane_out_jacobian(const double state[6], double
     const double dnu_dvx = (x * dnu_drv) + (half_dh2_dvx * twice_dnu_dh2); /* Eq. 22 */
     const double dnu_dvy = (y * dnu_drv) + (half_dh2_dvy * twice_dnu_dh2); /* Eq. 22 */
     const double dnu_dvz = (z * dnu_drv) + (half_dh2_dvz * twice_dnu_dh2); /* Eq. 22 */
+    const double t20 = r2 * v_inf;
+    const double t21 = mu * radius;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = v_inf + ra + dec + b + theta + nu + dv_inf_dx;
     const double osm_sum2 = dv_inf_dy + dv_inf_dz + dv_inf_dvx + dv_inf_dvy + dv_inf_dvz + db_dx + db_dy;
     const double osm_sum3 = db_dz + db_dvx + db_dvy + db_dvz + dnu_dx + dnu_dy + dnu_dz;
-    const double osm_sum4 = dnu_dvx + dnu_dvy + dnu_dvz;
-    const double osm_sum5 = along_z ? 0.0 : (dra_dx + dra_dy + dra_dz + dra_dvx + dra_dvy + dra_dvz + ddec_dx);
-    const double osm_sum6 = along_z ? 0.0 : (ddec_dy + ddec_dz + ddec_dvx + ddec_dvy + ddec_dvz);
-    const double osm_sum7 = along_pole ? 0.0 : (dtheta_dx + dtheta_dy + dtheta_dz + dtheta_dvx + dtheta_dvy + dtheta_dvz);
-    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    const double osm_sum4 = dnu_dvx + dnu_dvy + dnu_dvz + t1 + t16 + t14 + t13;
+    const double osm_sum5 = t12 + dtheta_term1 + dnu_term1 + t20 + t21;
+    const double osm_sum6 = along_z ? 0.0 : (dra_dx + dra_dy + dra_dz + dra_dvx + dra_dvy + dra_dvz + ddec_dx);
+    const double osm_sum7 = along_z ? 0.0 : (ddec_dy + ddec_dz + ddec_dvx + ddec_dvy + ddec_dvz);
+    const double osm_sum8 = along_pole ? 0.0 : (dtheta_dx + dtheta_dy + dtheta_dz + dtheta_dvx + dtheta_dvy + dtheta_dvz);
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
+        osm_sum8;
     if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_BPLANE_OUT_RESULT_NOT_FINITE;
     }

@@ -77,12 +77,13 @@ int32_t osm_64bit_cartesian_to_coe(const double state[6], double mu, double out[
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t1 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 7 */
     const double h_0 = (y * vz) - (z * vy); /* length^2/time, Eq. 7 */
     const double h_1 = (z * vx) - (x * vz); /* length^2/time, Eq. 7 */
-    const double t1 = (h_0 * h_0) + (h_1 * h_1); /* for h2 */
-    const double h2 = (h_2 * h_2) + t1;
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    const double t2 = (h_0 * h_0) + (h_1 * h_1); /* for h2 */
+    const double h2 = (h_2 * h_2) + t2;
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t1) < h2)) {
         return OSM_CARTESIAN_TO_COE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -92,7 +93,7 @@ int32_t osm_64bit_cartesian_to_coe(const double state[6], double mu, double out[
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
     const double h_norm = sqrt(h2);
-    const double node_norm = sqrt(t1); /* Eq. 9 */
+    const double node_norm = sqrt(t2); /* Eq. 9 */
     const bool equatorial = ((32.0 * OSM_EPSILON) * h_norm) >= node_norm;
     const double inv_mu = 1.0 / mu;
     const double p = h2 * inv_mu; /* length */
@@ -120,8 +121,10 @@ int32_t osm_64bit_cartesian_to_coe(const double state[6], double mu, double out[
     const double nu = nu_lifted - ((nu_lifted < OSM_TWO_PI) ? 0.0 : OSM_TWO_PI); /* rad, Eq. 15 */
 
     /* A sum is finite only if each of its terms is. */
-    const double osm_sum1 = a + e + i + raan + argp + nu;
-    if (isfinite(osm_sum1) == 0) {
+    const double osm_sum1 = a + e + i + raan + argp + nu + t1;
+    const double osm_sum2 = c3 + u_sin + u_cos;
+    const double osm_total = osm_sum1 + osm_sum2;
+    if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
 
@@ -169,14 +172,15 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double v2 = (vx * vx) + (vy * vy) + (vz * vz);
+    const double t2 = r2 * v2;
     const double h_2 = (x * vy) - (y * vx); /* length^2/time, Eq. 7 */
-    const double t2 = y * vz; /* for h, Eq. 7 */
-    const double h_0 = t2 - (z * vy); /* length^2/time, Eq. 7 */
-    const double t3 = x * vz; /* for h, Eq. 7 */
-    const double h_1 = (z * vx) - t3; /* length^2/time, Eq. 7 */
-    const double t4 = (h_0 * h_0) + (h_1 * h_1); /* for h2 */
-    const double h2 = (h_2 * h_2) + t4;
-    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * (r2 * v2)) < h2)) {
+    const double t3 = y * vz; /* for h, Eq. 7 */
+    const double h_0 = t3 - (z * vy); /* length^2/time, Eq. 7 */
+    const double t4 = x * vz; /* for h, Eq. 7 */
+    const double h_1 = (z * vx) - t4; /* length^2/time, Eq. 7 */
+    const double t5 = (h_0 * h_0) + (h_1 * h_1); /* for h2 */
+    const double h2 = (h_2 * h_2) + t5;
+    if (!(((1024.0 * OSM_EPSILON * OSM_EPSILON) * t2) < h2)) {
         return OSM_CARTESIAN_TO_COE_ZERO_MOMENTUM;
     }
     const double radius = sqrt(r2); /* length */
@@ -186,15 +190,15 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
         return OSM_CARTESIAN_TO_COE_PARABOLA;
     }
     const double h_norm = sqrt(h2);
-    const double node_norm = sqrt(t4); /* Eq. 9 */
+    const double node_norm = sqrt(t5); /* Eq. 9 */
     const bool equatorial = ((32.0 * OSM_EPSILON) * h_norm) >= node_norm;
     const double inv_mu = 1.0 / mu;
     const double p = h2 * inv_mu; /* length */
     const double inv_radius = 1.0 / radius;
-    const double t5 = p * inv_radius; /* for e_cos_nu */
-    const double e_cos_nu = t5 - 1.0;
-    const double t6 = (x * vx) + (y * vy); /* for rv */
-    const double rv = t6 + (z * vz);
+    const double t6 = p * inv_radius; /* for e_cos_nu */
+    const double e_cos_nu = t6 - 1.0;
+    const double t7 = (x * vx) + (y * vy); /* for rv */
+    const double rv = t7 + (z * vz);
     const double radial_speed = rv * inv_radius;
     const double h_per_mu = h_norm * inv_mu;
     const double e_sin_nu = radial_speed * h_per_mu;
@@ -206,10 +210,10 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
     const double raan_signed = equatorial ? 0.0 : atan2(h_0 + 0.0, -h_1); /* Eq. 10 */
     const double raan_lifted = raan_signed + ((raan_signed < 0.0) ? OSM_TWO_PI : 0.0);
     const double raan = raan_lifted - ((raan_lifted < OSM_TWO_PI) ? 0.0 : OSM_TWO_PI); /* rad, Eq. 11 */
-    const double t7 = y * h_2; /* for u_sin */
-    const double u_sin = equatorial ? t7 : (z * h_norm);
-    const double t8 = (y * h_0) - (x * h_1); /* for u_cos */
-    const double u_cos = equatorial ? (x * h_norm) : t8;
+    const double t8 = y * h_2; /* for u_sin */
+    const double u_sin = equatorial ? t8 : (z * h_norm);
+    const double t9 = (y * h_0) - (x * h_1); /* for u_cos */
+    const double u_cos = equatorial ? (x * h_norm) : t9;
     const double arg_latitude = atan2(u_sin + 0.0, u_cos); /* rad */
     const double nu_signed = circular ? arg_latitude : atan2(e_sin_nu + 0.0, e_cos_nu); /* Eq. 14 */
     const double argp_signed = arg_latitude - nu_signed; /* Eq. 12 */
@@ -234,10 +238,10 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
 
     /* Derivatives of e, Eq. 6 */
     const double inv_e = circular ? 1.0 : (1.0 / e);
-    const double de_term1 = inv_e * (e_sin_nu_squared + (t5 * e_cos_nu));
+    const double de_term1 = inv_e * (e_sin_nu_squared + (t6 * e_cos_nu));
     const double de_cos_nu_dh2 = inv_mu * inv_radius;
     const double de_term2 = inv_e * de_cos_nu_dh2;
-    const double de_drv = rv * de_term2 * t5; /* Eq. 6 */
+    const double de_drv = rv * de_term2 * t6; /* Eq. 6 */
     const double de_term3 = vz * h_1;
     const double half_dh2_dx = (vy * h_2) - de_term3;
     const double de_term4 = (rv * radial_speed * inv_mu) + (2.0 * e_cos_nu);
@@ -249,12 +253,12 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
     const double half_dh2_dz = (vx * h_1) - (vy * h_0);
     const double de_dz = (vz * de_drv) - ((da_term4 * de_term1) - (twice_de_dh2 * half_dh2_dz)); /* Eq. 6 */
     const double de_term6 = z * h_1;
-    const double half_dh2_dvx = de_term6 - t7;
+    const double half_dh2_dvx = de_term6 - t8;
     const double de_dvx = (twice_de_dh2 * half_dh2_dvx) + (x * de_drv); /* Eq. 6 */
     const double de_term7 = z * h_0;
     const double half_dh2_dvy = (x * h_2) - de_term7;
     const double de_dvy = (twice_de_dh2 * half_dh2_dvy) + (y * de_drv); /* Eq. 6 */
-    const double de_dvz = (t8 * twice_de_dh2) + (z * de_drv); /* Eq. 6 */
+    const double de_dvz = (t9 * twice_de_dh2) + (z * de_drv); /* Eq. 6 */
 
     /* Derivatives of i, Eq. 8 */
     const double inv_h_norm = 1.0 / h_norm;
@@ -267,7 +271,7 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
     const double di_dz = half_dh2_dz * di_term2; /* Eq. 8 */
     const double di_dvx = (de_term6 * di_term2) - (y * di_dh_2); /* Eq. 8 */
     const double di_dvy = (x * di_dh_2) - (de_term7 * di_term2); /* Eq. 8 */
-    const double di_dvz = t8 * di_term2; /* Eq. 8 */
+    const double di_dvz = t9 * di_term2; /* Eq. 8 */
 
     /* Derivatives of raan, Eq. 11 */
     const double inv_node_norm = equatorial ? 1.0 : (1.0 / node_norm);
@@ -295,31 +299,35 @@ int32_t osm_64bit_cartesian_to_coe_jacobian(const double state[6], double mu, do
     const double twice_dnu_dh2 = de_cos_nu_dh2 * dargp_term3; /* Eq. 15 */
     const double dnu_drv = h_norm * de_cos_nu_dh2 * dnu_de_sin_nu; /* Eq. 15 */
     const double dnu_dx = (vx * dnu_drv) - (da_term2 * dnu_de_cos_nu) + (half_dh2_dx * twice_dnu_dh2); /* Eq. 15 */
-    const double dargp_dx = (half_dh2_dx * twice_darg_latitude_dh2) - (((h_1 - t3) * dargp_du_cos) + dnu_dx); /* Eq. 13 */
+    const double dargp_dx = (half_dh2_dx * twice_darg_latitude_dh2) - (((h_1 - t4) * dargp_du_cos) + dnu_dx); /* Eq. 13 */
     const double dnu_dy = (half_dh2_dy * twice_dnu_dh2) + (vy * dnu_drv) - (da_term3 * dnu_de_cos_nu); /* Eq. 15 */
-    const double dargp_dy = (half_dh2_dy * twice_darg_latitude_dh2) - dnu_dy + (dargp_du_cos * (t2 + h_0)); /* Eq. 13 */
+    const double dargp_dy = (half_dh2_dy * twice_darg_latitude_dh2) - dnu_dy + (dargp_du_cos * (t3 + h_0)); /* Eq. 13 */
     const double dnu_dz = (half_dh2_dz * twice_dnu_dh2) - (da_term4 * dnu_de_cos_nu) + (vz * dnu_drv); /* Eq. 15 */
-    const double dargp_dz = (h_norm * dargp_du_sin) - dnu_dz + ((half_dh2_dz * twice_darg_latitude_dh2) - (t6 * dargp_du_cos)); /* Eq. 13 */
+    const double dargp_dz = (h_norm * dargp_du_sin) - dnu_dz + ((half_dh2_dz * twice_darg_latitude_dh2) - (t7 * dargp_du_cos)); /* Eq. 13 */
     const double dnu_dvx = (x * dnu_drv) + (half_dh2_dvx * twice_dnu_dh2); /* Eq. 15 */
     const double dargp_term4 = z * dargp_du_cos;
     const double dargp_dvx = (half_dh2_dvx * twice_darg_latitude_dh2) - (x * dargp_term4) - dnu_dvx; /* Eq. 13 */
     const double dnu_dvy = (y * dnu_drv) + (half_dh2_dvy * twice_dnu_dh2); /* Eq. 15 */
     const double dargp_dvy = (half_dh2_dvy * twice_darg_latitude_dh2) - (dnu_dvy + (y * dargp_term4)); /* Eq. 13 */
-    const double dnu_dvz = (z * dnu_drv) + (t8 * twice_dnu_dh2); /* Eq. 15 */
-    const double dargp_dvz = (t8 * twice_darg_latitude_dh2) - dnu_dvz + (t1 * dargp_du_cos); /* Eq. 13 */
+    const double dnu_dvz = (z * dnu_drv) + (t9 * twice_dnu_dh2); /* Eq. 15 */
+    const double dargp_dvz = (t9 * twice_darg_latitude_dh2) - dnu_dvz + (t1 * dargp_du_cos); /* Eq. 13 */
     if (has_dargp && c1) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }
+    const double t10 = c3 * c3 * radius;
+    const double t11 = mu * radius * e;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = a + e + i + raan + argp + nu + da_dx;
-    const double osm_sum2 = da_dy + da_dz + da_dvx + da_dvy + da_dvz;
-    const double osm_sum3 = circular ? 0.0 : (de_dx + de_dy + de_dz + de_dvx + de_dvy + de_dvz + dnu_dx);
-    const double osm_sum4 = circular ? 0.0 : (dnu_dy + dnu_dz + dnu_dvx + dnu_dvy + dnu_dvz);
-    const double osm_sum5 = equatorial ? 0.0 : (di_dx + di_dy + di_dz + di_dvx + di_dvy + di_dvz + draan_dx);
-    const double osm_sum6 = equatorial ? 0.0 : (draan_dy + draan_dz + draan_dvx + draan_dvy + draan_dvz);
-    const double osm_sum7 = has_dargp ? (dargp_dx + dargp_dy + dargp_dz + dargp_dvx + dargp_dvy + dargp_dvz) : 0.0;
-    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    const double osm_sum2 = da_dy + da_dz + da_dvx + da_dvy + da_dvz + t2 + dargp_term1;
+    const double osm_sum3 = t10 + t11;
+    const double osm_sum4 = circular ? 0.0 : (de_dx + de_dy + de_dz + de_dvx + de_dvy + de_dvz + dnu_dx);
+    const double osm_sum5 = circular ? 0.0 : (dnu_dy + dnu_dz + dnu_dvx + dnu_dvy + dnu_dvz);
+    const double osm_sum6 = equatorial ? 0.0 : (di_dx + di_dy + di_dz + di_dvx + di_dvy + di_dvz + draan_dx);
+    const double osm_sum7 = equatorial ? 0.0 : (draan_dy + draan_dz + draan_dvx + draan_dvy + draan_dvz);
+    const double osm_sum8 = has_dargp ? (dargp_dx + dargp_dy + dargp_dz + dargp_dvx + dargp_dvy + dargp_dvz) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
+        osm_sum8;
     if (isfinite(osm_total) == 0) {
         return OSM_CARTESIAN_TO_COE_RESULT_NOT_FINITE;
     }

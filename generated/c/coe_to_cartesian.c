@@ -280,6 +280,7 @@ int32_t osm_64bit_coe_to_cartesian_jacobian(const double elements[6], double mu,
     const double dvz_de = t11 * dv_nodal_1_de;
     const double dvz_dargp = v_nodal_0 * t11;
     const double dvz_dnu = t11 * dv_nodal_1_dnu;
+    const double p_squared = p * p;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = x + y + z + vx + vy + vz + dx_da;
@@ -287,7 +288,7 @@ int32_t osm_64bit_coe_to_cartesian_jacobian(const double elements[6], double mu,
     const double osm_sum3 = dy_dargp + dy_dnu + dz_da + dz_de + r_level + dz_dargp + dz_dnu;
     const double osm_sum4 = dvx_da + dvx_de + dvx_di + dvx_dargp + dvx_dnu + dvy_da + dvy_de;
     const double osm_sum5 = dvy_di + dvy_dargp + dvy_dnu + dvz_da + dvz_de + v_level + dvz_dargp;
-    const double osm_sum6 = dvz_dnu;
+    const double osm_sum6 = dvz_dnu + p_squared;
     const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6;
     if (isfinite(osm_total) == 0) {
         return OSM_COE_TO_CARTESIAN_RESULT_NOT_FINITE;

@@ -89,7 +89,8 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     if (!(r2 > 0.0)) {
         return OSM_ENTRY_INTERFACE_ZERO_POSITION;
     }
-    const bool on_axis = ((1024.0 * OSM_EPSILON * OSM_EPSILON) * r2) >= level2;
+    const double t1 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * r2; /* for on_axis */
+    const bool on_axis = t1 >= level2;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
     const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
@@ -106,7 +107,8 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
     const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / radii_1_squared; /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
     const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double n_proj_along_0 = (x * y_axis_0) + (y * y_axis_1); /* Eq. 1 */
@@ -115,34 +117,37 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     const double n_along_0 = n_proj_along_0 + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / radii_2_squared; /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_proj_along_1 = (x * z_axis_0) + (y * z_axis_1); /* Eq. 1 */
     const double n_along_1 = n_proj_along_1 + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
     const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
     const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
-    const double t1 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
+    const double t2 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
     const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
-    const double n_norm = sqrt(t1 + (n_2 * n_2));
-    const double n_level = sqrt(t1);
+    const double t3 = t2 + (n_2 * n_2); /* for n_norm */
+    const double n_norm = sqrt(t3);
+    const double n_level = sqrt(t2);
     const bool normal_along_z = ((32.0 * OSM_EPSILON) * n_norm) >= n_level;
-    const double t2 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* for smooth_crossing */
+    const double t4 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* for smooth_crossing */
     const double n_proj_stretch_0 = excess_0 * n_proj_along_0;
     const double n_proj_stretch_1 = excess_1 * n_proj_along_1;
     const double n_proj_2 = (y_axis_2 * n_proj_stretch_0) + (cos_theta_1 * n_proj_stretch_1); /* Eq. 64 */
-    const double t3 = fabs(-n_proj_2); /* for n_proj_noise */
+    const double t5 = fabs(-n_proj_2); /* for n_proj_noise */
     const double n_proj_0 = x + (y_axis_0 * n_proj_stretch_0) + (z_axis_0 * n_proj_stretch_1); /* Eq. 64 */
     const double n_proj_1 = y + (y_axis_1 * n_proj_stretch_0) + (z_axis_1 * n_proj_stretch_1); /* Eq. 64 */
-    const double t4 = fabs(-n_proj_1); /* for n_proj_noise */
-    const double n_proj_noise = (32.0 * OSM_EPSILON) * (fabs(n_proj_0) + t4 + t3);
+    const double t6 = fabs(-n_proj_1); /* for n_proj_noise */
+    const double t7 = fabs(n_proj_0) + t6 + t5; /* for n_proj_noise */
+    const double n_proj_noise = (32.0 * OSM_EPSILON) * t7;
     const double n_by_y_stretch_0 = y_axis_1 * excess_0;
     const double n_by_y_stretch_1 = z_axis_1 * excess_1;
     const double n_by_y_2 = (y_axis_2 * n_by_y_stretch_0) + (cos_theta_1 * n_by_y_stretch_1);
     const double n_by_y_1 = (y_axis_1 * n_by_y_stretch_0) + (z_axis_1 * n_by_y_stretch_1) + 1.0;
     const bool n_by_y_1_is_zero = n_by_y_1 == 0.0;
     const double slant = n_by_y_1_is_zero ? 1.0 : (n_by_y_2 / n_by_y_1);
-    const double t5 = n_proj_noise * (1.0 + fabs(slant)) * t2; /* for smooth_crossing */
+    const double t8 = n_proj_noise * (1.0 + fabs(slant)) * t4; /* for smooth_crossing */
     const double tumble_1 = (euler_rate_1 * sin_theta_0) + (euler_rate_2 * z_axis_1);
     const double tumble_0 = (euler_rate_1 * cos_theta_0) + (euler_rate_2 * z_axis_0);
     const double turned_2 = (y * tumble_0) - (x * tumble_1);
@@ -157,48 +162,49 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     const double n_by_t_2 = (n_proj_1 * tumble_0) - n_turned_2 - (n_proj_0 * tumble_1);
     const double n_turned_1 = turned_1 + (y_axis_1 * n_turned_stretch_0) + (z_axis_1 * n_turned_stretch_1);
     const double n_by_t_1 = (n_proj_0 * tumble_2) - n_turned_1 - (n_proj_2 * tumble_0);
-    const bool c1 = t5 < fabs((slant * n_by_t_1) - n_by_t_2);
-    const bool crossing = n_proj_noise >= t4;
-    const bool c2 = crossing && (n_proj_noise >= t3);
-    const bool smooth_crossing = !c1 && c2;
+    const double t9 = (slant * n_by_t_1) - n_by_t_2; /* for smooth_crossing */
+    const bool crossing = n_proj_noise >= t6;
+    const bool c1 = n_proj_noise < t5;
+    const bool c2 = crossing && !c1;
+    const bool smooth_crossing = (t8 >= fabs(t9)) && c2;
     const bool c3 = !on_axis && crossing;
     const bool is_lon_detic_jump = !smooth_crossing && c3;
     const double vx = state[3]; /* length/time */
     const double vy = state[4]; /* length/time */
     const double vz = state[5]; /* length/time */
     const double vz_squared = vz * vz;
-    const double t6 = (vx * vx) + (vy * vy) + vz_squared; /* for speed_fixed */
-    const double speed_fixed = sqrt(t6); /* length/time */
-    const double t7 = (32.0 * OSM_EPSILON) * speed_fixed; /* for vertical_fixed */
+    const double t10 = (vx * vx) + (vy * vy) + vz_squared; /* for speed_fixed */
+    const double speed_fixed = sqrt(t10); /* length/time */
+    const double t11 = (32.0 * OSM_EPSILON) * speed_fixed; /* for vertical_fixed */
     if (n_norm == 0.0) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
     const double inv_n_norm = 1.0 / n_norm;
     const double up_1 = n_1 * inv_n_norm;
-    const double t8 = vz * up_1; /* for across_fixed */
+    const double t12 = vz * up_1; /* for across_fixed */
     const double up_2 = n_2 * inv_n_norm;
-    const double across_fixed_0 = t8 - (vy * up_2);
+    const double across_fixed_0 = t12 - (vy * up_2);
     const double up_0 = n_0 * inv_n_norm;
-    const double t9 = vz * up_0; /* for across_fixed */
-    const double across_fixed_1 = (vx * up_2) - t9;
+    const double t13 = vz * up_0; /* for across_fixed */
+    const double across_fixed_1 = (vx * up_2) - t13;
     const double across_fixed_2 = (vy * up_0) - (vx * up_1);
-    const double t10 = (across_fixed_0 * across_fixed_0) + (across_fixed_1 * across_fixed_1) + (across_fixed_2 * across_fixed_2); /* for level_speed_fixed */
-    const double level_speed_fixed = sqrt(t10);
-    const bool vertical_fixed = t7 >= level_speed_fixed;
-    const bool at_rest_fixed = t7 >= speed_fixed;
+    const double t14 = (across_fixed_0 * across_fixed_0) + (across_fixed_1 * across_fixed_1) + (across_fixed_2 * across_fixed_2); /* for level_speed_fixed */
+    const double level_speed_fixed = sqrt(t14);
+    const bool vertical_fixed = t11 >= level_speed_fixed;
+    const bool at_rest_fixed = t11 >= speed_fixed;
     const double spin = spin_rate + (t * spin_accel); /* rad/time */
     const double v_inertial_0 = vx - (y * spin); /* Eq. 86 */
     const double v_inertial_1 = vy + (x * spin); /* Eq. 86 */
-    const double t11 = vz_squared + (v_inertial_0 * v_inertial_0) + (v_inertial_1 * v_inertial_1); /* for speed_inertial */
-    const double speed_inertial = sqrt(t11); /* length/time */
-    const double t12 = (32.0 * OSM_EPSILON) * (speed_fixed + speed_inertial); /* for vertical_inertial */
-    const double across_inertial_0 = t8 - (up_2 * v_inertial_1);
-    const double across_inertial_1 = (up_2 * v_inertial_0) - t9;
+    const double t15 = vz_squared + (v_inertial_0 * v_inertial_0) + (v_inertial_1 * v_inertial_1); /* for speed_inertial */
+    const double speed_inertial = sqrt(t15); /* length/time */
+    const double t16 = (32.0 * OSM_EPSILON) * (speed_fixed + speed_inertial); /* for vertical_inertial */
+    const double across_inertial_0 = t12 - (up_2 * v_inertial_1);
+    const double across_inertial_1 = (up_2 * v_inertial_0) - t13;
     const double across_inertial_2 = (up_0 * v_inertial_1) - (up_1 * v_inertial_0);
-    const double t13 = (across_inertial_0 * across_inertial_0) + (across_inertial_1 * across_inertial_1) + (across_inertial_2 * across_inertial_2); /* for level_speed_inertial */
-    const double level_speed_inertial = sqrt(t13);
-    const bool vertical_inertial = t12 >= level_speed_inertial;
-    const bool at_rest_inertial = t12 >= speed_inertial;
+    const double t17 = (across_inertial_0 * across_inertial_0) + (across_inertial_1 * across_inertial_1) + (across_inertial_2 * across_inertial_2); /* for level_speed_inertial */
+    const double level_speed_inertial = sqrt(t17);
+    const bool vertical_inertial = t16 >= level_speed_inertial;
+    const bool at_rest_inertial = t16 >= speed_inertial;
     const bool c4 = c2 && n_by_y_1_is_zero;
     if (c3 && c4) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
@@ -210,10 +216,10 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     const double lat_centric = atan2(z, level); /* rad, Eq. 36 */
     const double lat_detic = atan2(n_2, n_level); /* rad, Eq. 50 */
     const double lon_centric = on_axis ? 0.0 : atan2(y + 0.0, x); /* rad, Eq. 57 */
-    const double t14 = n_proj_1 * sqrt(1.0 + (slant * slant)); /* for lon_sine */
+    const double t18 = n_proj_1 * sqrt(1.0 + (slant * slant)); /* for lon_sine */
     const double n_proj_off_x = sqrt((n_proj_1 * n_proj_1) + (n_proj_2 * n_proj_2));
     const double n_proj_signed = (n_proj_noise < -n_proj_1) ? -n_proj_off_x : n_proj_off_x;
-    const double lon_sine = smooth_crossing ? t14 : n_proj_signed;
+    const double lon_sine = smooth_crossing ? t18 : n_proj_signed;
     const double lon_signed = on_axis ? 0.0 : atan2(lon_sine + 0.0, n_proj_0); /* Eq. 65 */
     const double lon_detic_lifted = lon_signed + ((lon_signed < 0.0) ? OSM_TWO_PI : 0.0);
     const double lon_detic = lon_detic_lifted - ((lon_detic_lifted < OSM_TWO_PI) ? 0.0 : OSM_TWO_PI); /* rad, Eq. 66 */
@@ -236,19 +242,30 @@ int32_t osm_64bit_entry_interface(const double state[6], double t, const double 
     const double polar_inertial_0 = (-south_fixed_0 * across_inertial_0) - (south_fixed_1 * across_inertial_1) - (south_fixed_2 * across_inertial_2);
     const double polar_inertial_1 = (pseudo_east_0 * across_inertial_0) + (pseudo_east_1 * across_inertial_1);
     const double heading_polar_inertial = vertical_inertial ? 0.0 : atan2(polar_inertial_0 + 0.0, polar_inertial_1); /* rad, Eq. 152 */
-    const double t15 = vz * up_2; /* for climb_fixed */
-    const double climb_fixed = (vx * up_0) + (vy * up_1) + t15; /* length/time */
+    const double t19 = vz * up_2; /* for climb_fixed */
+    const double climb_fixed = (vx * up_0) + (vy * up_1) + t19; /* length/time */
     const double fpa_fixed = at_rest_fixed ? 0.0 : atan2(climb_fixed, level_speed_fixed); /* rad, Eq. 161 */
-    const double climb_inertial = t15 + (up_0 * v_inertial_0) + (up_1 * v_inertial_1); /* length/time */
+    const double climb_inertial = t19 + (up_0 * v_inertial_0) + (up_1 * v_inertial_1); /* length/time */
     const double fpa_inertial = at_rest_inertial ? 0.0 : atan2(climb_inertial, level_speed_inertial); /* rad, Eq. 171 */
     if (!on_axis && (c4 || (smooth_crossing && n_by_y_1_is_zero))) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
+    const bool c5 = isfinite(n_proj_noise) != 0;
+    const bool c6 = (isfinite(t6) != 0) && !crossing && c5;
+    const bool c7 = !c6 && (!(isfinite(t5) != 0) || !c1 || !c5);
+    const bool c8 = on_axis && ((level2 <= 1.157920892373162e+77) || (isfinite(t1) != 0));
+    const bool c9 = ((t1 <= 1.157920892373162e+77) || (isfinite(level2) != 0)) && c8;
+    const bool c10 = (on_axis || !c7) && (c9 || c6 || !c7);
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = surface + lat_centric + lat_detic + lon_centric + lon_detic + speed_fixed + speed_inertial;
-    const double osm_sum2 = heading_topo_fixed + heading_topo_inertial + heading_polar_fixed + heading_polar_inertial + fpa_fixed + fpa_inertial;
-    const double osm_total = osm_sum1 + osm_sum2;
+    const double osm_sum2 = heading_topo_fixed + heading_topo_inertial + heading_polar_fixed + heading_polar_inertial + fpa_fixed + fpa_inertial + radii_1_squared;
+    const double osm_sum3 = radii_2_squared + r2 + t3 + t7 + n_by_y_1 + t14 + climb_fixed;
+    const double osm_sum4 = polar_fixed_0 + polar_fixed_1 + topo_fixed_0 + topo_fixed_1 + t17 + climb_inertial + polar_inertial_0;
+    const double osm_sum5 = polar_inertial_1 + topo_inertial_0 + topo_inertial_1 + radii_0_squared;
+    const double osm_sum6 = c10 ? 0.0 : (t9 + t8);
+    const double osm_sum7 = on_axis ? 0.0 : (lon_sine);
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
     if (isfinite(osm_total) == 0) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
@@ -330,7 +347,8 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     if (!(r2 > 0.0)) {
         return OSM_ENTRY_INTERFACE_ZERO_POSITION;
     }
-    const bool on_axis = ((1024.0 * OSM_EPSILON * OSM_EPSILON) * r2) >= level2;
+    const double t1 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * r2; /* for on_axis */
+    const bool on_axis = t1 >= level2;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
     const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
@@ -346,49 +364,53 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double across_node_0 = -cos_theta_1 * sin_theta_0; /* Eq. 4 */
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
-    const double t1 = cos_theta_0 * sin_theta_2; /* for y_axis, Eq. 6 */
-    const double y_axis_0 = (cos_theta_2 * across_node_0) - t1; /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double t2 = cos_theta_0 * sin_theta_2; /* for y_axis, Eq. 6 */
+    const double y_axis_0 = (cos_theta_2 * across_node_0) - t2; /* Eq. 6 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / radii_1_squared; /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
-    const double t2 = sin_theta_0 * sin_theta_2; /* for y_axis, Eq. 6 */
-    const double y_axis_1 = (cos_theta_2 * across_node_1) - t2; /* Eq. 6 */
+    const double t3 = sin_theta_0 * sin_theta_2; /* for y_axis, Eq. 6 */
+    const double y_axis_1 = (cos_theta_2 * across_node_1) - t3; /* Eq. 6 */
     const double n_proj_along_0 = (x * y_axis_0) + (y * y_axis_1); /* Eq. 1 */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
     const double n_along_0 = n_proj_along_0 + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / radii_2_squared; /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_proj_along_1 = (x * z_axis_0) + (y * z_axis_1); /* Eq. 1 */
     const double n_along_1 = n_proj_along_1 + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
     const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
     const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
-    const double t3 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
+    const double t4 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
     const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
-    const double n_norm = sqrt(t3 + (n_2 * n_2));
-    const double n_level = sqrt(t3);
+    const double t5 = t4 + (n_2 * n_2); /* for n_norm */
+    const double n_norm = sqrt(t5);
+    const double n_level = sqrt(t4);
     const bool normal_along_z = ((32.0 * OSM_EPSILON) * n_norm) >= n_level;
-    const double t4 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* for smooth_crossing */
+    const double t6 = fabs(euler_rate_0) + fabs(euler_rate_1) + fabs(euler_rate_2); /* for smooth_crossing */
     const double n_proj_stretch_0 = excess_0 * n_proj_along_0;
     const double n_proj_stretch_1 = excess_1 * n_proj_along_1;
     const double n_proj_2 = (y_axis_2 * n_proj_stretch_0) + (cos_theta_1 * n_proj_stretch_1); /* Eq. 64 */
-    const double t5 = fabs(-n_proj_2); /* for n_proj_noise */
+    const double t7 = fabs(-n_proj_2); /* for n_proj_noise */
     const double n_proj_0 = x + (y_axis_0 * n_proj_stretch_0) + (z_axis_0 * n_proj_stretch_1); /* Eq. 64 */
     const double n_proj_1 = y + (y_axis_1 * n_proj_stretch_0) + (z_axis_1 * n_proj_stretch_1); /* Eq. 64 */
-    const double t6 = fabs(-n_proj_1); /* for n_proj_noise */
-    const double n_proj_noise = (32.0 * OSM_EPSILON) * (fabs(n_proj_0) + t6 + t5);
+    const double t8 = fabs(-n_proj_1); /* for n_proj_noise */
+    const double t9 = fabs(n_proj_0) + t8 + t7; /* for n_proj_noise */
+    const double n_proj_noise = (32.0 * OSM_EPSILON) * t9;
     const double n_by_y_stretch_0 = y_axis_1 * excess_0;
     const double n_by_y_stretch_1 = z_axis_1 * excess_1;
     const double n_by_y_2 = (y_axis_2 * n_by_y_stretch_0) + (cos_theta_1 * n_by_y_stretch_1);
     const double n_by_y_1 = (y_axis_1 * n_by_y_stretch_0) + (z_axis_1 * n_by_y_stretch_1) + 1.0;
     const bool n_by_y_1_is_zero = n_by_y_1 == 0.0;
     const double slant = n_by_y_1_is_zero ? 1.0 : (n_by_y_2 / n_by_y_1);
-    const double t7 = n_proj_noise * (1.0 + fabs(slant)) * t4; /* for smooth_crossing */
+    const double t10 = n_proj_noise * (1.0 + fabs(slant)) * t6; /* for smooth_crossing */
     const double tumble_1 = (euler_rate_1 * sin_theta_0) + (euler_rate_2 * z_axis_1);
-    const double t8 = euler_rate_1 * cos_theta_0; /* for tumble */
-    const double tumble_0 = t8 + (euler_rate_2 * z_axis_0);
+    const double t11 = euler_rate_1 * cos_theta_0; /* for tumble */
+    const double tumble_0 = t11 + (euler_rate_2 * z_axis_0);
     const double turned_2 = (y * tumble_0) - (x * tumble_1);
     const double tumble_2 = euler_rate_0 + (euler_rate_2 * cos_theta_1);
     const double turned_0 = -y * tumble_2;
@@ -399,12 +421,13 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double n_turned_stretch_0 = excess_0 * n_turned_along_0;
     const double n_turned_2 = turned_2 + (y_axis_2 * n_turned_stretch_0) + (cos_theta_1 * n_turned_stretch_1);
     const double n_by_t_2 = (n_proj_1 * tumble_0) - n_turned_2 - (n_proj_0 * tumble_1);
-    const double t9 = z_axis_1 * n_turned_stretch_1; /* for n_turned */
-    const double n_turned_1 = turned_1 + (y_axis_1 * n_turned_stretch_0) + t9;
+    const double t12 = z_axis_1 * n_turned_stretch_1; /* for n_turned */
+    const double n_turned_1 = turned_1 + (y_axis_1 * n_turned_stretch_0) + t12;
     const double n_by_t_1 = (n_proj_0 * tumble_2) - n_turned_1 - (n_proj_2 * tumble_0);
-    const bool c1 = t7 < fabs((slant * n_by_t_1) - n_by_t_2);
-    const bool crossing = n_proj_noise >= t6;
-    const bool c2 = n_proj_noise < t5;
+    const double t13 = (slant * n_by_t_1) - n_by_t_2; /* for smooth_crossing */
+    const bool c1 = t10 < fabs(t13);
+    const bool crossing = n_proj_noise >= t8;
+    const bool c2 = n_proj_noise < t7;
     const bool c3 = crossing && !c2;
     const bool smooth_crossing = !c1 && c3;
     const bool c4 = !on_axis && crossing;
@@ -413,38 +436,38 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double vy = state[4]; /* length/time */
     const double vz = state[5]; /* length/time */
     const double vz_squared = vz * vz;
-    const double t10 = (vx * vx) + (vy * vy) + vz_squared; /* for speed_fixed */
-    const double speed_fixed = sqrt(t10); /* length/time */
-    const double t11 = (32.0 * OSM_EPSILON) * speed_fixed; /* for vertical_fixed */
+    const double t14 = (vx * vx) + (vy * vy) + vz_squared; /* for speed_fixed */
+    const double speed_fixed = sqrt(t14); /* length/time */
+    const double t15 = (32.0 * OSM_EPSILON) * speed_fixed; /* for vertical_fixed */
     if (n_norm == 0.0) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
     const double inv_n_norm = 1.0 / n_norm;
     const double up_1 = n_1 * inv_n_norm;
-    const double t12 = vz * up_1; /* for across_fixed */
+    const double t16 = vz * up_1; /* for across_fixed */
     const double up_2 = n_2 * inv_n_norm;
-    const double across_fixed_0 = t12 - (vy * up_2);
+    const double across_fixed_0 = t16 - (vy * up_2);
     const double up_0 = n_0 * inv_n_norm;
-    const double t13 = vz * up_0; /* for across_fixed */
-    const double across_fixed_1 = (vx * up_2) - t13;
+    const double t17 = vz * up_0; /* for across_fixed */
+    const double across_fixed_1 = (vx * up_2) - t17;
     const double across_fixed_2 = (vy * up_0) - (vx * up_1);
-    const double t14 = (across_fixed_0 * across_fixed_0) + (across_fixed_1 * across_fixed_1) + (across_fixed_2 * across_fixed_2); /* for level_speed_fixed */
-    const double level_speed_fixed = sqrt(t14);
-    const bool vertical_fixed = t11 >= level_speed_fixed;
-    const bool at_rest_fixed = t11 >= speed_fixed;
+    const double t18 = (across_fixed_0 * across_fixed_0) + (across_fixed_1 * across_fixed_1) + (across_fixed_2 * across_fixed_2); /* for level_speed_fixed */
+    const double level_speed_fixed = sqrt(t18);
+    const bool vertical_fixed = t15 >= level_speed_fixed;
+    const bool at_rest_fixed = t15 >= speed_fixed;
     const double spin = spin_rate + (t * spin_accel); /* rad/time */
     const double v_inertial_0 = vx - (y * spin); /* Eq. 86 */
     const double v_inertial_1 = vy + (x * spin); /* Eq. 86 */
-    const double t15 = vz_squared + (v_inertial_0 * v_inertial_0) + (v_inertial_1 * v_inertial_1); /* for speed_inertial */
-    const double speed_inertial = sqrt(t15); /* length/time */
-    const double t16 = (32.0 * OSM_EPSILON) * (speed_fixed + speed_inertial); /* for vertical_inertial */
-    const double across_inertial_0 = t12 - (up_2 * v_inertial_1);
-    const double across_inertial_1 = (up_2 * v_inertial_0) - t13;
+    const double t19 = vz_squared + (v_inertial_0 * v_inertial_0) + (v_inertial_1 * v_inertial_1); /* for speed_inertial */
+    const double speed_inertial = sqrt(t19); /* length/time */
+    const double t20 = (32.0 * OSM_EPSILON) * (speed_fixed + speed_inertial); /* for vertical_inertial */
+    const double across_inertial_0 = t16 - (up_2 * v_inertial_1);
+    const double across_inertial_1 = (up_2 * v_inertial_0) - t17;
     const double across_inertial_2 = (up_0 * v_inertial_1) - (up_1 * v_inertial_0);
-    const double t17 = (across_inertial_0 * across_inertial_0) + (across_inertial_1 * across_inertial_1) + (across_inertial_2 * across_inertial_2); /* for level_speed_inertial */
-    const double level_speed_inertial = sqrt(t17);
-    const bool vertical_inertial = t16 >= level_speed_inertial;
-    const bool at_rest_inertial = t16 >= speed_inertial;
+    const double t21 = (across_inertial_0 * across_inertial_0) + (across_inertial_1 * across_inertial_1) + (across_inertial_2 * across_inertial_2); /* for level_speed_inertial */
+    const double level_speed_inertial = sqrt(t21);
+    const bool vertical_inertial = t20 >= level_speed_inertial;
+    const bool at_rest_inertial = t20 >= speed_inertial;
     const bool c5 = c3 && n_by_y_1_is_zero;
     if (c4 && c5) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
@@ -456,11 +479,11 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double lat_centric = atan2(z, level); /* rad, Eq. 36 */
     const double lat_detic = atan2(n_2, n_level); /* rad, Eq. 50 */
     const double lon_centric = on_axis ? 0.0 : atan2(y + 0.0, x); /* rad, Eq. 57 */
-    const double t18 = sqrt(1.0 + (slant * slant)); /* for lon_sine */
+    const double t22 = sqrt(1.0 + (slant * slant)); /* for lon_sine */
     const bool c6 = n_proj_noise < -n_proj_1;
     const double n_proj_off_x = sqrt((n_proj_1 * n_proj_1) + (n_proj_2 * n_proj_2));
     const double n_proj_signed = c6 ? -n_proj_off_x : n_proj_off_x;
-    const double lon_sine = smooth_crossing ? (n_proj_1 * t18) : n_proj_signed;
+    const double lon_sine = smooth_crossing ? (n_proj_1 * t22) : n_proj_signed;
     const double lon_signed = on_axis ? 0.0 : atan2(lon_sine + 0.0, n_proj_0); /* Eq. 65 */
     const double lon_detic_lifted = lon_signed + ((lon_signed < 0.0) ? OSM_TWO_PI : 0.0);
     const double lon_detic = lon_detic_lifted - ((lon_detic_lifted < OSM_TWO_PI) ? 0.0 : OSM_TWO_PI); /* rad, Eq. 66 */
@@ -483,10 +506,10 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double polar_inertial_0 = (-south_fixed_0 * across_inertial_0) - (south_fixed_1 * across_inertial_1) - (south_fixed_2 * across_inertial_2);
     const double polar_inertial_1 = (pseudo_east_0 * across_inertial_0) + (pseudo_east_1 * across_inertial_1);
     const double heading_polar_inertial = vertical_inertial ? 0.0 : atan2(polar_inertial_0 + 0.0, polar_inertial_1); /* rad, Eq. 152 */
-    const double t19 = vz * up_2; /* for climb_fixed */
-    const double climb_fixed = (vx * up_0) + (vy * up_1) + t19; /* length/time */
+    const double t23 = vz * up_2; /* for climb_fixed */
+    const double climb_fixed = (vx * up_0) + (vy * up_1) + t23; /* length/time */
     const double fpa_fixed = at_rest_fixed ? 0.0 : atan2(climb_fixed, level_speed_fixed); /* rad, Eq. 161 */
-    const double climb_inertial = t19 + (up_0 * v_inertial_0) + (up_1 * v_inertial_1); /* length/time */
+    const double climb_inertial = t23 + (up_0 * v_inertial_0) + (up_1 * v_inertial_1); /* length/time */
     const double fpa_inertial = at_rest_inertial ? 0.0 : atan2(climb_inertial, level_speed_inertial); /* rad, Eq. 171 */
     const bool c7 = !c5 && (!smooth_crossing || !n_by_y_1_is_zero);
     if (!on_axis && !c7) {
@@ -508,27 +531,27 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dn_along_1_dt = dsurface_term1 - n_turned_along_1; /* Eq. 1 */
     const double dsurface_term2 = (n_stretch_1 * dcos_theta_1_dt) + (dn_stretch_1_dz * dn_along_1_dt) + (n_stretch_0 * dy_axis_2_dt);
     const double dn_2_dt = (dn_stretch_0_dz * dn_along_0_dt) + dsurface_term2; /* Eq. 25 */
-    const double dn_turned_along_1_dy = (cos_theta_1 * t8) - (euler_rate_0 * z_axis_0); /* Eq. 1 */
+    const double dn_turned_along_1_dy = (cos_theta_1 * t11) - (euler_rate_0 * z_axis_0); /* Eq. 1 */
     const double dy_axis_0_dcos_theta_1 = -cos_theta_2 * sin_theta_0; /* Eq. 6 */
     const double dy_axis_1_dcos_theta_1 = cos_theta_0 * cos_theta_2; /* Eq. 6 */
-    const double dsurface_term3 = (euler_rate_2 * ((cos_theta_1 * t1) - dy_axis_0_dcos_theta_1)) - (dcos_theta_1_dt * dy_axis_1_dcos_theta_1);
+    const double dsurface_term3 = (euler_rate_2 * ((cos_theta_1 * t2) - dy_axis_0_dcos_theta_1)) - (dcos_theta_1_dt * dy_axis_1_dcos_theta_1);
     const double dn_turned_along_0_dy = dsurface_term3 - (euler_rate_0 * y_axis_0); /* Eq. 1 */
-    const double dsurface_term4 = t9 + (n_stretch_0 * dn_turned_along_0_dy) - (n_by_y_stretch_0 * dn_along_0_dt);
+    const double dsurface_term4 = t12 + (n_stretch_0 * dn_turned_along_0_dy) - (n_by_y_stretch_0 * dn_along_0_dt);
     const double deast_0_dt = dsurface_term4 - (n_by_y_stretch_1 * dsurface_term1) + (n_stretch_1 * dn_turned_along_1_dy); /* Eq. 11 */
     const double dn_proj_stretch_0_dx = y_axis_0 * excess_0;
     const double dn_proj_stretch_1_dx = z_axis_0 * excess_1;
     const double dn_turned_along_1_dx = (euler_rate_1 * across_node_0) + (euler_rate_0 * z_axis_1); /* Eq. 1 */
-    const double dsurface_term5 = (euler_rate_0 * y_axis_1) + (euler_rate_2 * (dy_axis_1_dcos_theta_1 - (cos_theta_1 * t2)));
+    const double dsurface_term5 = (euler_rate_0 * y_axis_1) + (euler_rate_2 * (dy_axis_1_dcos_theta_1 - (cos_theta_1 * t3)));
     const double dn_turned_along_0_dx = dsurface_term5 - (dcos_theta_1_dt * dy_axis_0_dcos_theta_1); /* Eq. 1 */
-    const double dsurface_term6 = (n_stretch_0 * dn_turned_along_0_dx) - ((dn_along_1_dt * dn_proj_stretch_1_dx) - (n_stretch_1 * dn_turned_along_1_dx));
+    const double dsurface_term6 = (n_stretch_1 * dn_turned_along_1_dx) - (dn_along_1_dt * dn_proj_stretch_1_dx) + (n_stretch_0 * dn_turned_along_0_dx);
     const double deast_1_dt = (dn_along_0_dt * dn_proj_stretch_0_dx) - dsurface_term6; /* Eq. 11 */
-    const double dr_dot_n_dt = (x * deast_1_dt) - (y * deast_0_dt) + (z * dn_2_dt);
+    const double dr_dot_n_dt = (z * dn_2_dt) - ((y * deast_0_dt) - (x * deast_1_dt));
     const double dsurface_dt = dsurface_dr_dot_n * dr_dot_n_dt; /* Eq. 21 */
 
     /* Derivatives of lat_centric, Eq. 36 */
     const double inv_r2 = 1.0 / r2;
-    const double dlat_centric_term1 = on_axis ? 1.0 : (z / level);
-    const double twice_dlat_centric_dlevel2 = -inv_r2 * dlat_centric_term1; /* Eq. 36 */
+    const double dlat_centric_term1 = on_axis ? -1.0 : (-z / level);
+    const double twice_dlat_centric_dlevel2 = inv_r2 * dlat_centric_term1; /* Eq. 36 */
     const double dlat_centric_dx = x * twice_dlat_centric_dlevel2; /* Eq. 36 */
     const double dlat_centric_dy = y * twice_dlat_centric_dlevel2; /* Eq. 36 */
     const double dlat_centric_dz = level * inv_r2; /* Eq. 36 */
@@ -563,12 +586,12 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dn_proj_signed_dn_proj_2 = n_proj_2 * dlon_detic_term1;
     const double dlon_detic_term2 = (lon_sine * lon_sine) + (n_proj_0 * n_proj_0);
     const bool c8 = dlon_detic_term2 == 0.0;
-    const double dlon_detic_term3 = (has_dlon_detic && !c8) ? (-1.0 / dlon_detic_term2) : -1.0;
-    const double dlon_detic_dlon_sine = -n_proj_0 * dlon_detic_term3; /* Eq. 66 */
+    const double dlon_detic_term3 = (has_dlon_detic && !c8) ? (1.0 / dlon_detic_term2) : 1.0;
+    const double dlon_detic_dlon_sine = n_proj_0 * dlon_detic_term3; /* Eq. 66 */
     const double dlon_detic_term4 = (smooth_crossing ? 0.0 : (dn_proj_signed_dn_proj_2 * dn_stretch_1_dz)) * dlon_detic_dlon_sine;
-    const double dlon_sine_dn_proj_1 = smooth_crossing ? t18 : (n_proj_1 * dlon_detic_term1);
+    const double dlon_sine_dn_proj_1 = smooth_crossing ? t22 : (n_proj_1 * dlon_detic_term1);
     const double dlon_detic_dn_proj_1 = dlon_sine_dn_proj_1 * dlon_detic_dlon_sine; /* Eq. 66 */
-    const double dlon_detic_dn_proj_0 = lon_sine * dlon_detic_term3; /* Eq. 66 */
+    const double dlon_detic_dn_proj_0 = -lon_sine * dlon_detic_term3; /* Eq. 66 */
     const double dlon_detic_dn_proj_along_1 = (n_by_y_stretch_1 * dlon_detic_dn_proj_1) + (dn_proj_stretch_1_dx * dlon_detic_dn_proj_0) + dlon_detic_term4; /* Eq. 66 */
     const double dlon_sine_dn_proj_along_0 = (smooth_crossing ? 0.0 : (dn_proj_signed_dn_proj_2 * dn_stretch_0_dz)) + (n_by_y_stretch_0 * dlon_sine_dn_proj_1);
     const double dlon_detic_dn_proj_along_0 = (dn_proj_stretch_0_dx * dlon_detic_dn_proj_0) + (dlon_detic_dlon_sine * dlon_sine_dn_proj_along_0); /* Eq. 66 */
@@ -577,7 +600,7 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dlon_detic_term5 = dlon_detic_dn_proj_0 * ((n_proj_stretch_1 * dn_turned_along_1_dx) + (n_proj_stretch_0 * dn_turned_along_0_dx));
     const bool c9 = !on_axis && crossing && !c2 && !c1 && !is_lon_detic_jump;
     const double dslant_dn_by_y_1 = (!n_by_y_1_is_zero && c9) ? (-slant / n_by_y_1) : -1.0;
-    const double dlon_detic_term6 = n_proj_1 / t18 * dslant_dn_by_y_1;
+    const double dlon_detic_term6 = n_proj_1 / t22 * dslant_dn_by_y_1;
     const double dlon_detic_term7 = smooth_crossing ? (n_by_y_stretch_1 * dlon_detic_term6) : (-n_proj_stretch_1 * dn_proj_signed_dn_proj_2);
     const double dlon_sine_dy_axis_2 = smooth_crossing ? (-n_by_y_stretch_0 * dlon_detic_term6) : (n_proj_stretch_0 * dn_proj_signed_dn_proj_2);
     const double dlon_detic_term8 = -2.0 * slant;
@@ -668,17 +691,18 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dheading_topo_inertial_dy = (dn_proj_1_dx * dheading_topo_inertial_dn_0) + dheading_topo_inertial_term5; /* Eq. 129 */
     const double dheading_topo_inertial_dz = (n_by_y_2 * dheading_topo_inertial_dn_1) + (dn_2_dz * dheading_topo_inertial_dn_2) + (dn_proj_2_dx * dheading_topo_inertial_dn_0); /* Eq. 129 */
     const double dheading_topo_inertial_dvz = (up_1 * dheading_topo_inertial_dacross_inertial_0) - (up_0 * dheading_topo_inertial_dacross_inertial_1); /* Eq. 129 */
-    const double dheading_topo_inertial_term6 = (dv_inertial_0_dt * dheading_topo_inertial_dvx) - (deast_0_dt * dheading_topo_inertial_dn_1) + (dv_inertial_1_dt * dheading_topo_inertial_dvy);
-    const double dheading_topo_inertial_dt = (dn_2_dt * dheading_topo_inertial_dn_2) + dheading_topo_inertial_term6 + (deast_1_dt * dheading_topo_inertial_dn_0); /* Eq. 129 */
+    const double dheading_topo_inertial_term6 = (deast_0_dt * dheading_topo_inertial_dn_1) - (dv_inertial_0_dt * dheading_topo_inertial_dvx) - (dv_inertial_1_dt * dheading_topo_inertial_dvy);
+    const double dheading_topo_inertial_dt = (dn_2_dt * dheading_topo_inertial_dn_2) - dheading_topo_inertial_term6 + (deast_1_dt * dheading_topo_inertial_dn_0); /* Eq. 129 */
     if (has_dheading_topo_inertial && c12) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const bool has_dheading_polar_fixed = !at_rest_fixed && !on_axis && !vertical_fixed;
+    const bool c13 = !on_axis && !vertical_fixed;
+    const bool has_dheading_polar_fixed = !at_rest_fixed && c13;
 
     /* Derivatives of heading_polar_fixed, Eq. 137 */
     const double dheading_polar_fixed_term1 = (polar_fixed_0 * polar_fixed_0) + (polar_fixed_1 * polar_fixed_1);
-    const bool c13 = dheading_polar_fixed_term1 == 0.0;
-    const double dheading_polar_fixed_term2 = (has_dheading_polar_fixed && !c13) ? (-1.0 / dheading_polar_fixed_term1) : -1.0;
+    const bool c14 = dheading_polar_fixed_term1 == 0.0;
+    const double dheading_polar_fixed_term2 = (has_dheading_polar_fixed && !c14) ? (-1.0 / dheading_polar_fixed_term1) : -1.0;
     const double dheading_polar_fixed_dpolar_fixed_0 = -polar_fixed_1 * dheading_polar_fixed_term2; /* Eq. 137 */
     const double dheading_polar_fixed_dsouth_fixed_2 = -across_fixed_2 * dheading_polar_fixed_dpolar_fixed_0; /* Eq. 137 */
     const double dheading_polar_fixed_dacross_fixed_2 = -south_fixed_2 * dheading_polar_fixed_dpolar_fixed_0; /* Eq. 137 */
@@ -696,7 +720,7 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dheading_polar_fixed_term5 = dheading_polar_fixed_dn_0 + (dn_proj_2_dx * dheading_polar_fixed_dn_2) + (dn_proj_1_dx * dheading_polar_fixed_dn_1);
     const double dheading_polar_fixed_term6 = dheading_polar_fixed_term5 - ((up_0 * dheading_polar_fixed_dsouth_fixed_2) - (across_fixed_1 * dheading_polar_fixed_dpolar_fixed_1));
     const double dheading_polar_fixed_dx = (dlat_detic_term2 * dheading_polar_fixed_dn_0) - (across_fixed_0 * dheading_polar_fixed_term4) + dheading_polar_fixed_term6; /* Eq. 137 */
-    const double dheading_polar_fixed_term7 = (across_fixed_0 * dheading_polar_fixed_dpolar_fixed_1) - ((dn_proj_1_dx * dheading_polar_fixed_dn_0) - (across_fixed_1 * dheading_polar_fixed_term4));
+    const double dheading_polar_fixed_term7 = (across_fixed_1 * dheading_polar_fixed_term4) - (dn_proj_1_dx * dheading_polar_fixed_dn_0) + (across_fixed_0 * dheading_polar_fixed_dpolar_fixed_1);
     const double dheading_polar_fixed_term8 = (n_by_y_2 * dheading_polar_fixed_dn_2) - ((up_1 * dheading_polar_fixed_dsouth_fixed_2) - (n_by_y_1 * dheading_polar_fixed_dn_1));
     const double dheading_polar_fixed_dy = dheading_polar_fixed_term8 - dheading_polar_fixed_term7; /* Eq. 137 */
     const double dheading_polar_fixed_dz = (dn_2_dz * dheading_polar_fixed_dn_2) + (n_by_y_2 * dheading_polar_fixed_dn_1) + (dn_proj_2_dx * dheading_polar_fixed_dn_0); /* Eq. 137 */
@@ -704,15 +728,16 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dheading_polar_fixed_dvy = (up_0 * dheading_polar_fixed_dacross_fixed_2) - (up_2 * dheading_polar_fixed_dacross_fixed_0); /* Eq. 137 */
     const double dheading_polar_fixed_dvz = (up_1 * dheading_polar_fixed_dacross_fixed_0) - (up_0 * dheading_polar_fixed_dacross_fixed_1); /* Eq. 137 */
     const double dheading_polar_fixed_dt = (dn_2_dt * dheading_polar_fixed_dn_2) + (deast_1_dt * dheading_polar_fixed_dn_0) - (deast_0_dt * dheading_polar_fixed_dn_1); /* Eq. 137 */
-    if (has_dheading_polar_fixed && c13) {
+    if (has_dheading_polar_fixed && c14) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
-    const bool has_dheading_polar_inertial = !at_rest_inertial && !on_axis && !vertical_inertial;
+    const bool c15 = !on_axis && !vertical_inertial;
+    const bool has_dheading_polar_inertial = !at_rest_inertial && c15;
 
     /* Derivatives of heading_polar_inertial, Eq. 152 */
     const double dheading_polar_inertial_term1 = (polar_inertial_0 * polar_inertial_0) + (polar_inertial_1 * polar_inertial_1);
-    const bool c14 = dheading_polar_inertial_term1 == 0.0;
-    const double dheading_polar_inertial_term2 = (has_dheading_polar_inertial && !c14) ? (1.0 / dheading_polar_inertial_term1) : 1.0;
+    const bool c16 = dheading_polar_inertial_term1 == 0.0;
+    const double dheading_polar_inertial_term2 = (has_dheading_polar_inertial && !c16) ? (1.0 / dheading_polar_inertial_term1) : 1.0;
     const double dheading_polar_inertial_dpolar_inertial_0 = polar_inertial_1 * dheading_polar_inertial_term2; /* Eq. 152 */
     const double dheading_polar_inertial_dacross_inertial_2 = -south_fixed_2 * dheading_polar_inertial_dpolar_inertial_0; /* Eq. 152 */
     const double dheading_polar_inertial_dpolar_inertial_1 = -polar_inertial_0 * dheading_polar_inertial_term2; /* Eq. 152 */
@@ -730,17 +755,17 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dheading_polar_inertial_dn_1 = (dup_1_dn_0 * dheading_polar_inertial_dup_0) + (dup_1_dn_1 * dheading_polar_inertial_dup_1) + (dup_2_dn_1 * dheading_polar_inertial_dup_2); /* Eq. 152 */
     const double dheading_polar_inertial_dn_2 = (dup_2_dn_2 * dheading_polar_inertial_dup_2) + (dup_2_dn_1 * dheading_polar_inertial_dup_1) + (dup_2_dn_0 * dheading_polar_inertial_dup_0); /* Eq. 152 */
     const double dheading_polar_inertial_term4 = (up_0 * dheading_polar_inertial_dsouth_fixed_2) - ((dn_proj_1_dx * dheading_polar_inertial_dn_1) + (dn_proj_2_dx * dheading_polar_inertial_dn_2));
-    const double dheading_polar_inertial_term5 = dheading_polar_inertial_term4 - ((up_2 * dheading_polar_inertial_dsouth_fixed_0) + (dn_proj_0_dx * dheading_polar_inertial_dn_0));
-    const double dheading_polar_inertial_dx = (spin * dheading_polar_inertial_dvy) - (dheading_polar_inertial_term5 - (across_inertial_1 * dheading_polar_inertial_dpolar_inertial_1)); /* Eq. 152 */
-    const double dheading_polar_inertial_term6 = (dn_proj_1_dx * dheading_polar_inertial_dn_0) + (n_by_y_2 * dheading_polar_inertial_dn_2) - (up_1 * dheading_polar_inertial_dsouth_fixed_2);
+    const double dheading_polar_inertial_term5 = (up_2 * dheading_polar_inertial_dsouth_fixed_0) + (dn_proj_0_dx * dheading_polar_inertial_dn_0) - dheading_polar_inertial_term4;
+    const double dheading_polar_inertial_dx = (across_inertial_1 * dheading_polar_inertial_dpolar_inertial_1) + dheading_polar_inertial_term5 + (spin * dheading_polar_inertial_dvy); /* Eq. 152 */
+    const double dheading_polar_inertial_term6 = (up_1 * dheading_polar_inertial_dsouth_fixed_2) - ((dn_proj_1_dx * dheading_polar_inertial_dn_0) + (n_by_y_2 * dheading_polar_inertial_dn_2));
     const double dheading_polar_inertial_dvx = (up_2 * dheading_polar_inertial_dacross_inertial_1) - (up_1 * dheading_polar_inertial_dacross_inertial_2); /* Eq. 152 */
     const double dheading_polar_inertial_term7 = (across_inertial_0 * dheading_polar_inertial_dpolar_inertial_1) - (n_by_y_1 * dheading_polar_inertial_dn_1) + (spin * dheading_polar_inertial_dvx);
-    const double dheading_polar_inertial_dy = (up_2 * dheading_polar_inertial_dsouth_fixed_1) + dheading_polar_inertial_term6 - dheading_polar_inertial_term7; /* Eq. 152 */
+    const double dheading_polar_inertial_dy = (up_2 * dheading_polar_inertial_dsouth_fixed_1) - dheading_polar_inertial_term6 - dheading_polar_inertial_term7; /* Eq. 152 */
     const double dheading_polar_inertial_dz = (dn_proj_2_dx * dheading_polar_inertial_dn_0) + (n_by_y_2 * dheading_polar_inertial_dn_1) + (dn_2_dz * dheading_polar_inertial_dn_2); /* Eq. 152 */
     const double dheading_polar_inertial_dvz = (up_1 * dheading_polar_inertial_dacross_inertial_0) - (up_0 * dheading_polar_inertial_dacross_inertial_1); /* Eq. 152 */
     const double dheading_polar_inertial_term8 = (deast_0_dt * dheading_polar_inertial_dn_1) - (dv_inertial_1_dt * dheading_polar_inertial_dvy) - (deast_1_dt * dheading_polar_inertial_dn_0);
     const double dheading_polar_inertial_dt = (dv_inertial_0_dt * dheading_polar_inertial_dvx) + (dn_2_dt * dheading_polar_inertial_dn_2) - dheading_polar_inertial_term8; /* Eq. 152 */
-    if (has_dheading_polar_inertial && c14) {
+    if (has_dheading_polar_inertial && c16) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }
     const bool has_dfpa_fixed = !vertical_fixed && !at_rest_fixed;
@@ -748,8 +773,8 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     /* Derivatives of fpa_fixed, Eq. 161 */
     const double inv_speed_fixed_squared = inv_speed_fixed * inv_speed_fixed;
     const double dfpa_fixed_dclimb_fixed = level_speed_fixed * inv_speed_fixed_squared; /* Eq. 161 */
-    const double dfpa_fixed_term1 = has_dfpa_fixed ? (-inv_speed_fixed_squared / level_speed_fixed) : -1.0;
-    const double dfpa_fixed_term2 = climb_fixed * dfpa_fixed_term1;
+    const double dfpa_fixed_term1 = has_dfpa_fixed ? (inv_speed_fixed_squared / level_speed_fixed) : 1.0;
+    const double dfpa_fixed_term2 = -climb_fixed * dfpa_fixed_term1;
     const double dfpa_fixed_dacross_fixed_1 = across_fixed_1 * dfpa_fixed_term2; /* Eq. 161 */
     const double dfpa_fixed_dacross_fixed_0 = across_fixed_0 * dfpa_fixed_term2; /* Eq. 161 */
     const double dlevel_speed_fixed_dvz = (vx * dfpa_fixed_dacross_fixed_1) - (vy * dfpa_fixed_dacross_fixed_0) + (vz * dfpa_fixed_dclimb_fixed);
@@ -788,28 +813,45 @@ int32_t osm_64bit_entry_interface_jacobian(const double state[6], double t, cons
     const double dfpa_inertial_term3 = (n_by_y_1 * dfpa_inertial_dn_1) + (dn_proj_1_dx * dfpa_inertial_dn_0) + (n_by_y_2 * dfpa_inertial_dn_2);
     const double dfpa_inertial_dy = dfpa_inertial_term3 - (spin * dfpa_inertial_dvx); /* Eq. 171 */
     const double dfpa_inertial_dz = (n_by_y_2 * dfpa_inertial_dn_1) + (dn_proj_2_dx * dfpa_inertial_dn_0) + (dn_2_dz * dfpa_inertial_dn_2); /* Eq. 171 */
-    const double dfpa_inertial_dvz = (up_2 * dfpa_inertial_dclimb_inertial) - (up_0 * dfpa_inertial_dacross_inertial_1) + (up_1 * dfpa_inertial_dacross_inertial_0); /* Eq. 171 */
+    const double dfpa_inertial_dvz = (up_1 * dfpa_inertial_dacross_inertial_0) - ((up_0 * dfpa_inertial_dacross_inertial_1) - (up_2 * dfpa_inertial_dclimb_inertial)); /* Eq. 171 */
     const double dfpa_inertial_term4 = (dv_inertial_1_dt * dfpa_inertial_dvy) + (dn_2_dt * dfpa_inertial_dn_2) + ((deast_1_dt * dfpa_inertial_dn_0) + (dv_inertial_0_dt * dfpa_inertial_dvx));
     const double dfpa_inertial_dt = dfpa_inertial_term4 - (deast_0_dt * dfpa_inertial_dn_1); /* Eq. 171 */
+    const bool c17 = isfinite(n_proj_noise) != 0;
+    const bool c18 = (isfinite(t8) != 0) && !crossing && c17;
+    const bool c19 = !c18 && (!(isfinite(t7) != 0) || !c2 || !c17);
+    const bool c20 = on_axis && ((level2 <= 1.157920892373162e+77) || (isfinite(t1) != 0));
+    const bool c21 = ((t1 <= 1.157920892373162e+77) || (isfinite(level2) != 0)) && c20;
+    const bool c22 = (on_axis || !c19) && (c21 || c18 || !c19);
+    const bool c23 = !at_rest_inertial && c15;
+    const bool c24 = !at_rest_fixed && c13;
+    const bool c25 = !on_axis && !is_lon_detic_jump;
+    const double t24 = r2 * level;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = surface + lat_centric + lat_detic + lon_centric + lon_detic + speed_fixed + speed_inertial;
     const double osm_sum2 = heading_topo_fixed + heading_topo_inertial + heading_polar_fixed + heading_polar_inertial + fpa_fixed + fpa_inertial + dsurface_dx;
-    const double osm_sum3 = dsurface_dy + dsurface_dz + dsurface_dt;
-    const double osm_sum4 = on_axis ? 0.0 : (dlat_centric_dx + dlat_centric_dy + dlat_centric_dz + dlon_centric_dx + dlon_centric_dy);
-    const double osm_sum5 = normal_along_z ? 0.0 : (dlat_detic_dx + dlat_detic_dy + dlat_detic_dz + dlat_detic_dt);
-    const double osm_sum6 = has_dlon_detic ? (dlon_detic_dx + dlon_detic_dy + dlon_detic_dt) : 0.0;
-    const double osm_sum7 = at_rest_fixed ? 0.0 : (dspeed_fixed_dvx + dspeed_fixed_dvy + dspeed_fixed_dvz);
-    const double osm_sum8 = at_rest_inertial ? 0.0 : (dspeed_inertial_dx + dspeed_inertial_dy + dspeed_inertial_dvx + dspeed_inertial_dvy + dspeed_inertial_dvz + dspeed_inertial_dt);
-    const double osm_sum9 = has_dheading_topo_fixed ? (dheading_topo_fixed_dx + dheading_topo_fixed_dy + dheading_topo_fixed_dz + dheading_topo_fixed_dvx + dheading_topo_fixed_dvy + dheading_topo_fixed_dvz + dheading_topo_fixed_dt) : 0.0;
-    const double osm_sum10 = has_dheading_topo_inertial ? (dheading_topo_inertial_dx + dheading_topo_inertial_dy + dheading_topo_inertial_dz + dheading_topo_inertial_dvx + dheading_topo_inertial_dvy + dheading_topo_inertial_dvz + dheading_topo_inertial_dt) : 0.0;
-    const double osm_sum11 = has_dheading_polar_fixed ? (dheading_polar_fixed_dx + dheading_polar_fixed_dy + dheading_polar_fixed_dz + dheading_polar_fixed_dvx + dheading_polar_fixed_dvy + dheading_polar_fixed_dvz + dheading_polar_fixed_dt) : 0.0;
-    const double osm_sum12 = has_dheading_polar_inertial ? (dheading_polar_inertial_dx + dheading_polar_inertial_dy + dheading_polar_inertial_dz + dheading_polar_inertial_dvx + dheading_polar_inertial_dvy + dheading_polar_inertial_dvz + dheading_polar_inertial_dt) : 0.0;
-    const double osm_sum13 = has_dfpa_fixed ? (dfpa_fixed_dx + dfpa_fixed_dy + dfpa_fixed_dz + dfpa_fixed_dvx + dfpa_fixed_dvy + dfpa_fixed_dvz + dfpa_fixed_dt) : 0.0;
-    const double osm_sum14 = has_dfpa_inertial ? (dfpa_inertial_dx + dfpa_inertial_dy + dfpa_inertial_dz + dfpa_inertial_dvx + dfpa_inertial_dvy + dfpa_inertial_dvz + dfpa_inertial_dt) : 0.0;
+    const double osm_sum3 = dsurface_dy + dsurface_dz + dsurface_dt + radii_1_squared + radii_2_squared + t5 + t9;
+    const double osm_sum4 = n_by_y_1 + t18 + climb_fixed + polar_fixed_0 + polar_fixed_1 + t21 + climb_inertial;
+    const double osm_sum5 = polar_inertial_0 + polar_inertial_1 + radii_0_squared + dheading_topo_inertial_term1 + dheading_topo_fixed_term1 + t24;
+    const double osm_sum6 = on_axis ? 0.0 : (dlat_centric_dx + dlat_centric_dy + dlat_centric_dz + dlon_centric_dx + dlon_centric_dy + lon_sine);
+    const double osm_sum7 = normal_along_z ? 0.0 : (dlat_detic_dx + dlat_detic_dy + dlat_detic_dz + dlat_detic_dt);
+    const double osm_sum8 = has_dlon_detic ? (dlon_detic_dx + dlon_detic_dy + dlon_detic_dt) : 0.0;
+    const double osm_sum9 = at_rest_fixed ? 0.0 : (dspeed_fixed_dvx + dspeed_fixed_dvy + dspeed_fixed_dvz);
+    const double osm_sum10 = at_rest_inertial ? 0.0 : (dspeed_inertial_dx + dspeed_inertial_dy + dspeed_inertial_dvx + dspeed_inertial_dvy + dspeed_inertial_dvz + dspeed_inertial_dt);
+    const double osm_sum11 = has_dheading_topo_fixed ? (dheading_topo_fixed_dx + dheading_topo_fixed_dy + dheading_topo_fixed_dz + dheading_topo_fixed_dvx + dheading_topo_fixed_dvy + dheading_topo_fixed_dvz + dheading_topo_fixed_dt) : 0.0;
+    const double osm_sum12 = has_dheading_topo_inertial ? (dheading_topo_inertial_dx + dheading_topo_inertial_dy + dheading_topo_inertial_dz + dheading_topo_inertial_dvx + dheading_topo_inertial_dvy + dheading_topo_inertial_dvz + dheading_topo_inertial_dt) : 0.0;
+    const double osm_sum13 = has_dheading_polar_fixed ? (dheading_polar_fixed_dx + dheading_polar_fixed_dy + dheading_polar_fixed_dz + dheading_polar_fixed_dvx + dheading_polar_fixed_dvy + dheading_polar_fixed_dvz + dheading_polar_fixed_dt) : 0.0;
+    const double osm_sum14 = has_dheading_polar_inertial ? (dheading_polar_inertial_dx + dheading_polar_inertial_dy + dheading_polar_inertial_dz + dheading_polar_inertial_dvx + dheading_polar_inertial_dvy + dheading_polar_inertial_dvz + dheading_polar_inertial_dt) : 0.0;
+    const double osm_sum15 = has_dfpa_fixed ? (dfpa_fixed_dx + dfpa_fixed_dy + dfpa_fixed_dz + dfpa_fixed_dvx + dfpa_fixed_dvy + dfpa_fixed_dvz + dfpa_fixed_dt) : 0.0;
+    const double osm_sum16 = has_dfpa_inertial ? (dfpa_inertial_dx + dfpa_inertial_dy + dfpa_inertial_dz + dfpa_inertial_dvx + dfpa_inertial_dvy + dfpa_inertial_dvz + dfpa_inertial_dt) : 0.0;
+    const double osm_sum17 = c22 ? 0.0 : (t13 + t10);
+    const double osm_sum18 = c23 ? (dheading_polar_inertial_term1) : 0.0;
+    const double osm_sum19 = c24 ? (dheading_polar_fixed_term1) : 0.0;
+    const double osm_sum20 = c25 ? (dlon_detic_term2) : 0.0;
     const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
         osm_sum8 + osm_sum9 + osm_sum10 + osm_sum11 + osm_sum12 + osm_sum13 +
-        osm_sum14;
+        osm_sum14 + osm_sum15 + osm_sum16 + osm_sum17 + osm_sum18 + osm_sum19 +
+        osm_sum20;
     if (isfinite(osm_total) == 0) {
         return OSM_ENTRY_INTERFACE_RESULT_NOT_FINITE;
     }

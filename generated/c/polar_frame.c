@@ -96,7 +96,8 @@ int32_t osm_64bit_polar_frame(const double position[3], double t, const double r
     const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / radii_1_squared; /* Eq. 23 */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
@@ -110,7 +111,8 @@ int32_t osm_64bit_polar_frame(const double position[3], double t, const double r
     const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / radii_2_squared; /* Eq. 23 */
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
@@ -150,7 +152,7 @@ int32_t osm_64bit_polar_frame(const double position[3], double t, const double r
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + east_z + up_0;
-    const double osm_sum2 = up_1 + up_2;
+    const double osm_sum2 = up_1 + up_2 + radii_1_squared + radii_2_squared + r2 + t1 + t2;
     const double osm_total = osm_sum1 + osm_sum2;
     if (isfinite(osm_total) == 0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
@@ -209,7 +211,8 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     if (!(r2 > 0.0)) {
         return OSM_POLAR_FRAME_ZERO_POSITION;
     }
-    const bool on_axis = ((1024.0 * OSM_EPSILON * OSM_EPSILON) * r2) >= level2;
+    const double t1 = (1024.0 * OSM_EPSILON * OSM_EPSILON) * r2; /* for on_axis */
+    const bool on_axis = t1 >= level2;
     const double euler_2 = euler[2]; /* rad */
     const double euler_rate_2 = euler_rate[2]; /* rad/time */
     const double theta_2 = euler_2 + (t * euler_rate_2); /* rad */
@@ -219,7 +222,8 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double theta_1 = euler_1 + (t * euler_rate_1); /* rad */
     const double sin_theta_1 = sin(theta_1);
     const double y_axis_2 = cos_theta_2 * sin_theta_1; /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / radii_1_squared; /* Eq. 23 */
     const double cos_theta_1 = cos(theta_1);
     const double euler_0 = euler[0]; /* rad */
     const double euler_rate_0 = euler_rate[0]; /* rad/time */
@@ -233,20 +237,21 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / radii_2_squared; /* Eq. 23 */
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
     const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
-    const double t1 = y_axis_0 * n_stretch_0; /* for n, Eq. 25 */
-    const double t2 = z_axis_0 * n_stretch_1; /* for n, Eq. 25 */
-    const double n_0 = x + t1 + t2; /* Eq. 25 */
-    const double t3 = y_axis_1 * n_stretch_0; /* for n, Eq. 25 */
-    const double t4 = z_axis_1 * n_stretch_1; /* for n, Eq. 25 */
-    const double n_1 = y + t3 + t4; /* Eq. 25 */
-    const double t5 = (n_0 * n_0) + (n_1 * n_1) + (n_2 * n_2); /* for n_norm */
-    const double n_norm = sqrt(t5);
+    const double t2 = y_axis_0 * n_stretch_0; /* for n, Eq. 25 */
+    const double t3 = z_axis_0 * n_stretch_1; /* for n, Eq. 25 */
+    const double n_0 = x + t2 + t3; /* Eq. 25 */
+    const double t4 = y_axis_1 * n_stretch_0; /* for n, Eq. 25 */
+    const double t5 = z_axis_1 * n_stretch_1; /* for n, Eq. 25 */
+    const double n_1 = y + t4 + t5; /* Eq. 25 */
+    const double t6 = (n_0 * n_0) + (n_1 * n_1) + (n_2 * n_2); /* for n_norm */
+    const double n_norm = sqrt(t6);
     if (n_norm == 0.0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
     }
@@ -259,8 +264,8 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double up_1 = n_1 * inv_n_norm;
     const double up_0 = n_0 * inv_n_norm;
     const double south_scaled_2 = (up_1 * pseudo_east_0) - (up_0 * pseudo_east_1); /* Eq. 16 */
-    const double t6 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
-    const double south_norm = sqrt(t6);
+    const double t7 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
+    const double south_norm = sqrt(t7);
     if (south_norm == 0.0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
     }
@@ -268,14 +273,14 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double south_0 = south_scaled_0 * inv_south_norm; /* Eq. 17 */
     const double south_1 = south_scaled_1 * inv_south_norm; /* Eq. 17 */
     const double south_2 = south_scaled_2 * inv_south_norm; /* Eq. 17 */
-    const double t7 = up_2 * south_1; /* for east, Eq. 20 */
-    const double east_x = (up_1 * south_2) - t7; /* Eq. 20 */
-    const double t8 = up_2 * south_0; /* for east, Eq. 20 */
-    const double east_y = t8 - (up_0 * south_2); /* Eq. 20 */
-    const double t9 = (-y_axis_0 * pseudo_east_0) - (y_axis_1 * pseudo_east_1); /* for lean */
-    const double t10 = (-z_axis_0 * pseudo_east_0) - (z_axis_1 * pseudo_east_1); /* for lean */
-    const double t11 = inv_n_norm * ((n_stretch_0 * t9) + (n_stretch_1 * t10)); /* for lean */
-    const double lean = (on_axis ? y : 0.0) - t11;
+    const double t8 = up_2 * south_1; /* for east, Eq. 20 */
+    const double east_x = (up_1 * south_2) - t8; /* Eq. 20 */
+    const double t9 = up_2 * south_0; /* for east, Eq. 20 */
+    const double east_y = t9 - (up_0 * south_2); /* Eq. 20 */
+    const double t10 = (-y_axis_0 * pseudo_east_0) - (y_axis_1 * pseudo_east_1); /* for lean */
+    const double t11 = (-z_axis_0 * pseudo_east_0) - (z_axis_1 * pseudo_east_1); /* for lean */
+    const double t12 = inv_n_norm * ((n_stretch_0 * t10) + (n_stretch_1 * t11)); /* for lean */
+    const double lean = (on_axis ? y : 0.0) - t12;
     const double east_z = -inv_south_norm * (up_2 * lean); /* Eq. 20 */
 
     /* Derivatives of south_x, Eq. 20 */
@@ -311,7 +316,7 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double dup_x_dy = inv_n_norm * (dn_1_dx - (dup_0_dn_norm * dsouth_x_term8)); /* Eq. 20 */
     const double dsouth_scaled_2_dy = (pseudo_east_0 * dup_y_dy) - (up_1 + (pseudo_east_1 * dup_x_dy)); /* Eq. 16 */
     const double dsouth_x_term10 = inv_south_norm * ((south_scaled_2 * dsouth_scaled_2_dy) + (dsouth_x_term4 * dup_z_dy));
-    const double dsouth_norm_dy = t7 + dsouth_x_term10;
+    const double dsouth_norm_dy = t8 + dsouth_x_term10;
     const double dsouth_x_term11 = inv_south_norm * dsouth_norm_dy;
     const double dsouth_x_term12 = south_0 * dsouth_x_term11;
     const double dsouth_x_dy = (dup_z_dy * dsouth_x_term9) - dsouth_x_term12; /* Eq. 20 */
@@ -387,37 +392,43 @@ int32_t osm_64bit_polar_frame_jacobian(const double position[3], double t, const
     const double deast_y_dy = (dup_z_dy * twice_dsouth_norm_dsouth_scaled_0) - deast_y_term2; /* Eq. 20 */
     const double deast_y_term3 = (dup_z_dz * twice_dsouth_norm_dsouth_scaled_0) - (up_2 * dsouth_x_term16) - (south_2 * dup_x_dz);
     const double deast_y_dz = deast_y_term3 - (up_0 * dsouth_z_dz); /* Eq. 20 */
-    const double deast_y_term4 = (t8 * dsouth_x_term23) - (south_2 * dup_x_dt) - (up_0 * dsouth_z_dt);
+    const double deast_y_term4 = (t9 * dsouth_x_term23) - (south_2 * dup_x_dt) - (up_0 * dsouth_z_dt);
     const double deast_y_dt = (south_0 * twice_dup_2_dt) + deast_y_term4; /* Eq. 20 */
 
     /* Derivatives of east_z, Eq. 20 */
     const double deast_z_term1 = -inv_south_norm * dup_2_dn_norm;
-    const double deast_z_term2 = t11 * deast_z_term1 * inv_n_norm;
-    const double dn_stretch_0_dtheta_0 = excess_0 * t9;
-    const double dn_stretch_1_dtheta_0 = excess_1 * t10;
-    const double dn_0_dtheta_0 = (z_axis_0 * dn_stretch_1_dtheta_0) - t3 - t4 + (y_axis_0 * dn_stretch_0_dtheta_0); /* Eq. 25 */
+    const double deast_z_term2 = t12 * deast_z_term1 * inv_n_norm;
+    const double dn_stretch_0_dtheta_0 = excess_0 * t10;
+    const double dn_stretch_1_dtheta_0 = excess_1 * t11;
+    const double dn_0_dtheta_0 = (z_axis_0 * dn_stretch_1_dtheta_0) - t4 - t5 + (y_axis_0 * dn_stretch_0_dtheta_0); /* Eq. 25 */
     const double deast_z_term3 = -inv_south_norm * lean;
     const double deast_z_term4 = (dup_z_dx * deast_z_term3) - (east_z * dsouth_x_term6) + (deast_z_term1 * dn_0_dtheta_0);
     const double deast_z_dx = (dsouth_x_term2 * deast_z_term2) + deast_z_term4; /* Eq. 20 */
-    const double dn_1_dtheta_0 = t1 + (y_axis_1 * dn_stretch_0_dtheta_0) + t2 + (z_axis_1 * dn_stretch_1_dtheta_0); /* Eq. 25 */
+    const double dn_1_dtheta_0 = t2 + (y_axis_1 * dn_stretch_0_dtheta_0) + t3 + (z_axis_1 * dn_stretch_1_dtheta_0); /* Eq. 25 */
     const double deast_z_term5 = (deast_z_term1 * dn_1_dtheta_0) + (dsouth_x_term8 * deast_z_term2) + (dup_z_dy * deast_z_term3);
     const double deast_z_dy = deast_z_term5 - (east_z * dsouth_x_term11); /* Eq. 20 */
-    const double deast_z_term6 = deast_z_term1 * ((t10 * dn_stretch_1_dz) + (y_axis_2 * dn_stretch_0_dtheta_0));
+    const double deast_z_term6 = deast_z_term1 * ((t11 * dn_stretch_1_dz) + (y_axis_2 * dn_stretch_0_dtheta_0));
     const double deast_z_term7 = deast_z_term6 - (dsouth_x_term14 * deast_z_term2) - (east_z * dsouth_x_term15);
     const double deast_z_dz = (dup_z_dz * deast_z_term3) + deast_z_term7; /* Eq. 20 */
     const double deast_z_term8 = (dn_along_0_dt * dn_stretch_0_dtheta_0) + (dn_along_1_dt * dn_stretch_1_dtheta_0) - (pseudo_east_0 * dsouth_x_term21);
     const double deast_z_term9 = (deast_z_term1 * ((pseudo_east_1 * dsouth_x_term20) - deast_z_term8)) - (dsouth_x_term22 * deast_z_term2);
     const double deast_z_dt = (dup_z_dt * deast_z_term3) - (deast_z_term9 - (east_z * dsouth_x_term23)); /* Eq. 20 */
+    const bool c1 = t1 > 1.157920892373162e+77;
+    const bool c2 = level2 > 1.157920892373162e+77;
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + east_z + up_0;
     const double osm_sum2 = up_1 + up_2 + dup_x_dx + dup_x_dy + dup_x_dz + dup_x_dt + dup_y_dx;
     const double osm_sum3 = dup_y_dy + dup_y_dz + dup_y_dt + dup_z_dx + dup_z_dy + dup_z_dz + dup_z_dt;
-    const double osm_sum4 = on_axis ? 0.0 : (dsouth_x_dx + dsouth_x_dy + dsouth_x_dz + dsouth_x_dt + dsouth_y_dx + dsouth_y_dy + dsouth_y_dz);
-    const double osm_sum5 = on_axis ? 0.0 : (dsouth_y_dt + dsouth_z_dx + dsouth_z_dy + dsouth_z_dz + dsouth_z_dt + deast_x_dx + deast_x_dy);
-    const double osm_sum6 = on_axis ? 0.0 : (deast_x_dz + deast_x_dt + deast_y_dx + deast_y_dy + deast_y_dz + deast_y_dt + deast_z_dx);
-    const double osm_sum7 = on_axis ? 0.0 : (deast_z_dy + deast_z_dz + deast_z_dt);
-    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
+    const double osm_sum4 = radii_1_squared + radii_2_squared + t6 + t7;
+    const double osm_sum5 = on_axis ? 0.0 : (dsouth_x_dx + dsouth_x_dy + dsouth_x_dz + dsouth_x_dt + dsouth_y_dx + dsouth_y_dy + dsouth_y_dz);
+    const double osm_sum6 = on_axis ? 0.0 : (dsouth_y_dt + dsouth_z_dx + dsouth_z_dy + dsouth_z_dz + dsouth_z_dt + deast_x_dx + deast_x_dy);
+    const double osm_sum7 = on_axis ? 0.0 : (deast_x_dz + deast_x_dt + deast_y_dx + deast_y_dy + deast_y_dz + deast_y_dt + deast_z_dx);
+    const double osm_sum8 = on_axis ? 0.0 : (deast_z_dy + deast_z_dz + deast_z_dt);
+    const double osm_sum9 = c1 ? (level2) : 0.0;
+    const double osm_sum10 = c2 ? (r2) : 0.0;
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7 +
+        osm_sum8 + osm_sum9 + osm_sum10;
     if (isfinite(osm_total) == 0) {
         return OSM_POLAR_FRAME_RESULT_NOT_FINITE;
     }

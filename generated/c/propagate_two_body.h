@@ -27,7 +27,7 @@
  *   -27 NO_ROOT_CHI: no root was found for chi
  *   -28 PHASE_LOST: dt is so many revolutions that rounding has lost the phase
  *
- * Model fingerprint: 7d350e2e91667349
+ * Model fingerprint: 1c3f9ccb89a42584
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -53,7 +53,7 @@ extern "C" {
 #define OSM_PROPAGATE_TWO_BODY_COLUMNS (6)
 
 /* The search for chi evaluates its equation at most this many times. */
-#define OSM_PROPAGATE_TWO_BODY_SOLVE_CHI_MAX_ITERATIONS (100)
+#define OSM_PROPAGATE_TWO_BODY_SOLVE_CHI_MAX_ITERATIONS (102)
 
 /* The Jacobian's entries that can be other than zero, row by row and counted from 0.
  * The lists initialise arrays of OSM_PROPAGATE_TWO_BODY_NONZEROS integers. */

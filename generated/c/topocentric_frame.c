@@ -102,7 +102,9 @@ int32_t osm_64bit_topocentric_frame(const double position[3], double t, const do
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
     const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double t1 = (radii_0 - radii_1) * (radii_0 + radii_1); /* for excess, Eq. 23 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = t1 / radii_1_squared; /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
     const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double sin_theta_1 = sin(theta_1);
@@ -110,16 +112,19 @@ int32_t osm_64bit_topocentric_frame(const double position[3], double t, const do
     const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double t2 = (radii_0 - radii_2) * (radii_0 + radii_2); /* for excess, Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = t2 / radii_2_squared; /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
     const double n_0 = x + (y_axis_0 * n_stretch_0) + (z_axis_0 * n_stretch_1); /* Eq. 25 */
     const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
-    const double t1 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
+    const double t3 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
     const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
-    const double n_norm = sqrt(t1 + (n_2 * n_2));
-    const double n_level = sqrt(t1);
+    const double t4 = t3 + (n_2 * n_2); /* for n_norm */
+    const double n_norm = sqrt(t4);
+    const double n_level = sqrt(t3);
     const bool normal_along_z = ((32.0 * OSM_EPSILON) * n_norm) >= n_level;
     if (n_norm == 0.0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
@@ -133,8 +138,8 @@ int32_t osm_64bit_topocentric_frame(const double position[3], double t, const do
     const double up_1 = n_1 * inv_n_norm;
     const double up_0 = n_0 * inv_n_norm;
     const double south_scaled_2 = (up_1 * east_0) - (up_0 * east_1);
-    const double t2 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
-    const double south_norm = sqrt(t2);
+    const double t5 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
+    const double south_norm = sqrt(t5);
     if (south_norm == 0.0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
@@ -144,11 +149,17 @@ int32_t osm_64bit_topocentric_frame(const double position[3], double t, const do
     const double south_2 = south_scaled_2 * inv_south_norm;
     const double east_x = east_0 * inv_south_norm; /* Eq. 13 */
     const double east_y = east_1 * inv_south_norm; /* Eq. 13 */
+    const bool c1 = fabs(t1) > 67108864.0;
+    const bool c2 = !c1 && (fabs(-n_along_0) <= 67108864.0);
+    const bool c3 = fabs(t2) > 67108864.0;
+    const bool c4 = !c3 && (fabs(n_along_1) <= 67108864.0);
 
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + up_0 + up_1;
-    const double osm_sum2 = up_2;
-    const double osm_total = osm_sum1 + osm_sum2;
+    const double osm_sum2 = up_2 + t4 + t5;
+    const double osm_sum3 = c2 ? 0.0 : (radii_1_squared);
+    const double osm_sum4 = c4 ? 0.0 : (radii_2_squared);
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4;
     if (isfinite(osm_total) == 0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
@@ -222,7 +233,8 @@ int32_t osm_64bit_topocentric_frame_jacobian(const double position[3], double t,
     const double cos_theta_0 = cos(theta_0);
     const double sin_theta_2 = sin(theta_2);
     const double y_axis_0 = (cos_theta_2 * across_node_0) - (cos_theta_0 * sin_theta_2); /* Eq. 6 */
-    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1); /* Eq. 23 */
+    const double radii_1_squared = radii_1 * radii_1;
+    const double excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / radii_1_squared; /* Eq. 23 */
     const double across_node_1 = cos_theta_0 * cos_theta_1; /* Eq. 4 */
     const double y_axis_1 = (cos_theta_2 * across_node_1) - (sin_theta_0 * sin_theta_2); /* Eq. 6 */
     const double sin_theta_1 = sin(theta_1);
@@ -230,7 +242,8 @@ int32_t osm_64bit_topocentric_frame_jacobian(const double position[3], double t,
     const double n_along_0 = (x * y_axis_0) + (y * y_axis_1) + (z * y_axis_2); /* Eq. 1 */
     const double n_stretch_0 = excess_0 * n_along_0;
     const double z_axis_0 = sin_theta_0 * sin_theta_1; /* Eq. 6 */
-    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2); /* Eq. 23 */
+    const double radii_2_squared = radii_2 * radii_2;
+    const double excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / radii_2_squared; /* Eq. 23 */
     const double z_axis_1 = -cos_theta_0 * sin_theta_1; /* Eq. 6 */
     const double n_along_1 = (x * z_axis_0) + (y * z_axis_1) + (z * cos_theta_1); /* Eq. 1 */
     const double n_stretch_1 = excess_1 * n_along_1;
@@ -238,7 +251,8 @@ int32_t osm_64bit_topocentric_frame_jacobian(const double position[3], double t,
     const double n_1 = y + (y_axis_1 * n_stretch_0) + (z_axis_1 * n_stretch_1); /* Eq. 25 */
     const double t1 = (n_0 * n_0) + (n_1 * n_1); /* for n_norm */
     const double n_2 = z + (y_axis_2 * n_stretch_0) + (cos_theta_1 * n_stretch_1); /* Eq. 25 */
-    const double n_norm = sqrt(t1 + (n_2 * n_2));
+    const double t2 = t1 + (n_2 * n_2); /* for n_norm */
+    const double n_norm = sqrt(t2);
     const double n_level = sqrt(t1);
     const bool normal_along_z = ((32.0 * OSM_EPSILON) * n_norm) >= n_level;
     if (n_norm == 0.0) {
@@ -253,8 +267,8 @@ int32_t osm_64bit_topocentric_frame_jacobian(const double position[3], double t,
     const double up_1 = n_1 * inv_n_norm;
     const double up_0 = n_0 * inv_n_norm;
     const double south_scaled_2 = (up_1 * east_0) - (up_0 * east_1);
-    const double t2 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
-    const double south_norm = sqrt(t2);
+    const double t3 = (south_scaled_0 * south_scaled_0) + (south_scaled_1 * south_scaled_1) + (south_scaled_2 * south_scaled_2); /* for south_norm */
+    const double south_norm = sqrt(t3);
     if (south_norm == 0.0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }
@@ -379,11 +393,12 @@ int32_t osm_64bit_topocentric_frame_jacobian(const double position[3], double t,
     /* A sum is finite only if each of its terms is. */
     const double osm_sum1 = south_0 + south_1 + south_2 + east_x + east_y + up_0 + up_1;
     const double osm_sum2 = up_2 + dup_x_dx + dup_x_dy + dup_x_dz + dup_x_dt + dup_y_dx + dup_y_dy;
-    const double osm_sum3 = dup_y_dz + dup_y_dt + dup_z_dx + dup_z_dy + dup_z_dz + dup_z_dt;
-    const double osm_sum4 = normal_along_z ? 0.0 : (dsouth_x_dx + dsouth_x_dy + dsouth_x_dz + dsouth_x_dt + dsouth_y_dx + dsouth_y_dy + dsouth_y_dz);
-    const double osm_sum5 = normal_along_z ? 0.0 : (dsouth_y_dt + dsouth_z_dx + dsouth_z_dy + dsouth_z_dz + dsouth_z_dt + deast_x_dx + deast_x_dy);
-    const double osm_sum6 = normal_along_z ? 0.0 : (deast_x_dz + deast_x_dt + deast_y_dx + deast_y_dy + deast_y_dz + deast_y_dt);
-    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6;
+    const double osm_sum3 = dup_y_dz + dup_y_dt + dup_z_dx + dup_z_dy + dup_z_dz + dup_z_dt + radii_1_squared;
+    const double osm_sum4 = radii_2_squared + t2 + t3;
+    const double osm_sum5 = normal_along_z ? 0.0 : (dsouth_x_dx + dsouth_x_dy + dsouth_x_dz + dsouth_x_dt + dsouth_y_dx + dsouth_y_dy + dsouth_y_dz);
+    const double osm_sum6 = normal_along_z ? 0.0 : (dsouth_y_dt + dsouth_z_dx + dsouth_z_dy + dsouth_z_dz + dsouth_z_dt + deast_x_dx + deast_x_dy);
+    const double osm_sum7 = normal_along_z ? 0.0 : (deast_x_dz + deast_x_dt + deast_y_dx + deast_y_dy + deast_y_dz + deast_y_dt);
+    const double osm_total = osm_sum1 + osm_sum2 + osm_sum3 + osm_sum4 + osm_sum5 + osm_sum6 + osm_sum7;
     if (isfinite(osm_total) == 0) {
         return OSM_TOPOCENTRIC_FRAME_RESULT_NOT_FINITE;
     }

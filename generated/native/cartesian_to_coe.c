@@ -18,22 +18,22 @@
 #define SINGULAR_ROWS {1, "001110"}, {2, "010011"},
 
 #if ORDER == 0
-#define CHECKS 4
-#define CHECK_STATUSES -10, -11, -12, -13,
-#define OPERATIONS 105
-#define WORK 105
+#define CHECKS 5
+#define CHECK_STATUSES -10, -11, -12, -13, -2,
+#define OPERATIONS 109
+#define WORK 109
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
-    vec v_t2;
+    vec v_t3;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[6];
-    u->v_t2 = K(1.0) / u->v_mu;
+    u->v_t3 = K(1.0) / u->v_mu;
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -48,25 +48,26 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_vx = in[3];
     const vec v_vy = in[4];
     const vec v_v2 = v_vx * v_vx + v_vy * v_vy + v_vz * v_vz;
+    const vec v_t1 = v_r2 * v_v2;
     const vec v_h_2 = v_x * v_vy - v_y * v_vx;
     const vec v_h_0 = v_y * v_vz - v_z * v_vy;
     const vec v_h_1 = v_z * v_vx - v_x * v_vz;
-    const vec v_t1 = v_h_0 * v_h_0 + v_h_1 * v_h_1;
-    const vec v_h2 = v_h_2 * v_h_2 + v_t1;
-    passed[2] = m_lt(K(5.048709793414476e-29) * (v_r2 * v_v2), v_h2);
+    const vec v_t2 = v_h_0 * v_h_0 + v_h_1 * v_h_1;
+    const vec v_h2 = v_h_2 * v_h_2 + v_t2;
+    passed[2] = m_lt(K(5.048709793414476e-29) * v_t1, v_h2);
     const vec v_radius = f_sqrt(v_r2);
     const vec v_potential = u->v_mu / v_radius;
     const vec v_c3 = v_v2 - K(2.0) * v_potential;
     passed[3] = m_lt(K(7.105427357601002e-15) * v_v2, f_abs(v_c3));
     const vec v_h_norm = f_sqrt(v_h2);
-    const vec v_node_norm = f_sqrt(v_t1);
+    const vec v_node_norm = f_sqrt(v_t2);
     const mask v_equatorial = m_ge(K(7.105427357601002e-15) * v_h_norm, v_node_norm);
-    const vec v_p = v_h2 * u->v_t2;
-    const vec v_t3 = K(1.0) / v_radius;
-    const vec v_e_cos_nu = v_p * v_t3 - K(1.0);
+    const vec v_p = v_h2 * u->v_t3;
+    const vec v_t4 = K(1.0) / v_radius;
+    const vec v_e_cos_nu = v_p * v_t4 - K(1.0);
     const vec v_rv = v_x * v_vx + v_y * v_vy + v_z * v_vz;
-    const vec v_radial_speed = v_rv * v_t3;
-    const vec v_h_per_mu = v_h_norm * u->v_t2;
+    const vec v_radial_speed = v_rv * v_t4;
+    const vec v_h_per_mu = v_h_norm * u->v_t3;
     const vec v_e_sin_nu = v_radial_speed * v_h_per_mu;
     const vec v_e = f_sqrt(v_e_cos_nu * v_e_cos_nu + v_e_sin_nu * v_e_sin_nu);
     const mask v_circular = m_le(v_e, K(7.105427357601002e-15));
@@ -84,6 +85,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_argp = v_argp_lifted - pick(m_lt(v_argp_lifted, K(6.283185307179586)), K(0.0), K(6.283185307179586));
     const vec v_nu_lifted = v_nu_signed + pick(m_lt(v_nu_signed, K(0.0)), K(6.283185307179586), K(0.0));
     const vec v_nu = v_nu_lifted - pick(m_lt(v_nu_lifted, K(6.283185307179586)), K(0.0), K(6.283185307179586));
+    const mask v_c1 = m_finite(v_t1 + v_c3 + v_u_sin + v_u_cos);
+    passed[4] = v_c1;
     singular[0] = v_equatorial;
     singular[1] = v_circular;
     out[0] = v_a;
@@ -96,22 +99,22 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #endif
 
 #if ORDER == 1
-#define CHECKS 5
-#define CHECK_STATUSES -10, -11, -12, -13, -2,
-#define OPERATIONS 272
-#define WORK 272
+#define CHECKS 6
+#define CHECK_STATUSES -10, -11, -12, -13, -2, -2,
+#define OPERATIONS 280
+#define WORK 280
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
-    vec v_t5;
+    vec v_t6;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[6];
-    u->v_t5 = K(1.0) / u->v_mu;
+    u->v_t6 = K(1.0) / u->v_mu;
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -127,42 +130,43 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_vx = in[3];
     const vec v_vy = in[4];
     const vec v_v2 = v_vx * v_vx + v_vy * v_vy + v_vz * v_vz;
+    const vec v_t2 = v_r2 * v_v2;
     const vec v_h_2 = v_x * v_vy - v_y * v_vx;
-    const vec v_t2 = v_y * v_vz;
-    const vec v_h_0 = v_t2 - v_z * v_vy;
-    const vec v_t3 = v_x * v_vz;
-    const vec v_h_1 = v_z * v_vx - v_t3;
-    const vec v_t4 = v_h_0 * v_h_0 + v_h_1 * v_h_1;
-    const vec v_h2 = v_h_2 * v_h_2 + v_t4;
-    passed[2] = m_lt(K(5.048709793414476e-29) * (v_r2 * v_v2), v_h2);
+    const vec v_t3 = v_y * v_vz;
+    const vec v_h_0 = v_t3 - v_z * v_vy;
+    const vec v_t4 = v_x * v_vz;
+    const vec v_h_1 = v_z * v_vx - v_t4;
+    const vec v_t5 = v_h_0 * v_h_0 + v_h_1 * v_h_1;
+    const vec v_h2 = v_h_2 * v_h_2 + v_t5;
+    passed[2] = m_lt(K(5.048709793414476e-29) * v_t2, v_h2);
     const vec v_radius = f_sqrt(v_r2);
     const vec v_potential = u->v_mu / v_radius;
     const vec v_c3 = v_v2 - K(2.0) * v_potential;
     passed[3] = m_lt(K(7.105427357601002e-15) * v_v2, f_abs(v_c3));
     const vec v_h_norm = f_sqrt(v_h2);
-    const vec v_node_norm = f_sqrt(v_t4);
+    const vec v_node_norm = f_sqrt(v_t5);
     const mask v_equatorial = m_ge(K(7.105427357601002e-15) * v_h_norm, v_node_norm);
-    const vec v_p = v_h2 * u->v_t5;
-    const vec v_t6 = K(1.0) / v_radius;
-    const vec v_t7 = v_p * v_t6;
-    const vec v_e_cos_nu = v_t7 - K(1.0);
-    const vec v_t8 = v_x * v_vx + v_y * v_vy;
-    const vec v_rv = v_t8 + v_z * v_vz;
-    const vec v_radial_speed = v_rv * v_t6;
-    const vec v_h_per_mu = v_h_norm * u->v_t5;
+    const vec v_p = v_h2 * u->v_t6;
+    const vec v_t7 = K(1.0) / v_radius;
+    const vec v_t8 = v_p * v_t7;
+    const vec v_e_cos_nu = v_t8 - K(1.0);
+    const vec v_t9 = v_x * v_vx + v_y * v_vy;
+    const vec v_rv = v_t9 + v_z * v_vz;
+    const vec v_radial_speed = v_rv * v_t7;
+    const vec v_h_per_mu = v_h_norm * u->v_t6;
     const vec v_e_sin_nu = v_radial_speed * v_h_per_mu;
-    const vec v_t9 = v_e_sin_nu * v_e_sin_nu;
-    const vec v_e = f_sqrt(v_e_cos_nu * v_e_cos_nu + v_t9);
+    const vec v_t10 = v_e_sin_nu * v_e_sin_nu;
+    const vec v_e = f_sqrt(v_e_cos_nu * v_e_cos_nu + v_t10);
     const mask v_circular = m_le(v_e, K(7.105427357601002e-15));
     const vec v_a = -u->v_mu / v_c3;
     const vec v_i = f_atan2(v_node_norm, v_h_2);
     const vec v_raan_signed = pick(v_equatorial, K(0.0), f_atan2(v_h_0 + K(0.0), -v_h_1));
     const vec v_raan_lifted = v_raan_signed + pick(m_lt(v_raan_signed, K(0.0)), K(6.283185307179586), K(0.0));
     const vec v_raan = v_raan_lifted - pick(m_lt(v_raan_lifted, K(6.283185307179586)), K(0.0), K(6.283185307179586));
-    const vec v_t10 = v_y * v_h_2;
-    const vec v_u_sin = pick(v_equatorial, v_t10, v_z * v_h_norm);
-    const vec v_t11 = v_y * v_h_0 - v_x * v_h_1;
-    const vec v_u_cos = pick(v_equatorial, v_x * v_h_norm, v_t11);
+    const vec v_t11 = v_y * v_h_2;
+    const vec v_u_sin = pick(v_equatorial, v_t11, v_z * v_h_norm);
+    const vec v_t12 = v_y * v_h_0 - v_x * v_h_1;
+    const vec v_u_cos = pick(v_equatorial, v_x * v_h_norm, v_t12);
     const vec v_arg_latitude = f_atan2(v_u_sin + K(0.0), v_u_cos);
     const vec v_nu_signed = pick(v_circular, v_arg_latitude, f_atan2(v_e_sin_nu + K(0.0), v_e_cos_nu));
     const vec v_argp_signed = v_arg_latitude - v_nu_signed;
@@ -170,84 +174,87 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_argp = v_argp_lifted - pick(m_lt(v_argp_lifted, K(6.283185307179586)), K(0.0), K(6.283185307179586));
     const vec v_nu_lifted = v_nu_signed + pick(m_lt(v_nu_signed, K(0.0)), K(6.283185307179586), K(0.0));
     const vec v_nu = v_nu_lifted - pick(m_lt(v_nu_lifted, K(6.283185307179586)), K(0.0), K(6.283185307179586));
-    const vec v_t12 = -v_a * (K(2.0) / v_c3);
-    const vec v_t13 = v_potential * v_t12;
-    const vec v_t14 = v_t6 * v_t6;
-    const vec v_t15 = v_x * v_t14;
-    const vec v_t16 = v_t13 * v_t15;
-    const vec v_t17 = v_y * v_t14;
-    const vec v_t18 = v_t13 * v_t17;
-    const vec v_t19 = v_z * v_t14;
-    const vec v_t20 = v_t13 * v_t19;
-    const vec v_t21 = v_vx * v_t12;
-    const vec v_t22 = v_vy * v_t12;
-    const vec v_t23 = v_vz * v_t12;
-    const vec v_t24 = K(1.0) / v_e;
-    const vec v_t25 = v_t24 * fused(-v_t7, -v_e_cos_nu, v_t9);
-    const vec v_t26 = u->v_t5 * v_t6;
-    const vec v_t27 = v_t24 * v_t26;
-    const vec v_t28 = v_rv * v_t27 * v_t7;
-    const vec v_t29 = v_vz * v_h_1;
-    const vec v_t30 = fused(-v_vy, v_h_2, v_t29);
-    const vec v_t31 = fused(K(-2.0), -v_e_cos_nu, v_rv * v_radial_speed * u->v_t5);
-    const vec v_t32 = v_t27 * v_t31;
-    const vec v_t33 = fused(-v_t15, v_t25, fused(-v_t30, v_t32, v_vx * v_t28));
-    const vec v_t34 = v_vz * v_h_0;
-    const vec v_t35 = fused(-v_vx, v_h_2, v_t34);
-    const vec v_t36 = fused(-v_t17, v_t25, fused(v_t32, v_t35, v_vy * v_t28));
-    const vec v_t37 = fused(-v_vx, v_h_1, v_vy * v_h_0);
-    const vec v_t38 = fused(v_vz, v_t28, fused(-v_t32, v_t37, -v_t19 * v_t25));
-    const vec v_t39 = v_z * v_h_1;
-    const vec v_t40 = v_t10 - v_t39;
-    const vec v_t41 = fused(v_x, v_t28, -v_t32 * v_t40);
-    const vec v_t42 = v_z * v_h_0;
-    const vec v_t43 = fused(-v_x, v_h_2, v_t42);
-    const vec v_t44 = fused(v_y, v_t28, -v_t32 * v_t43);
-    const vec v_t45 = fused(v_z, v_t28, v_t11 * v_t32);
-    const vec v_t46 = K(1.0) / v_h_norm;
-    const vec v_t47 = v_t46 * v_t46;
-    const vec v_t48 = v_node_norm * v_t47;
-    const vec v_t49 = v_t47 / v_node_norm * v_h_2;
-    const vec v_t50 = fused(v_t29, v_t49, v_vy * v_t48);
-    const vec v_t51 = fused(v_t34, v_t49, v_vx * v_t48);
-    const vec v_t52 = -v_t37 * v_t49;
-    const vec v_t53 = fused(v_t39, v_t49, v_y * v_t48);
-    const vec v_t54 = fused(-v_t42, v_t49, -v_x * v_t48);
-    const vec v_t55 = v_t11 * v_t49;
-    const vec v_t56 = K(1.0) / v_node_norm;
-    const vec v_t57 = v_t56 * v_t56;
-    const vec v_t58 = v_t57 * v_t34;
-    const vec v_t59 = -v_t57 * v_t29;
-    const vec v_t60 = v_h_2 * v_t57;
-    const vec v_t61 = -v_vz * v_t60;
-    const vec v_t62 = v_t57 * v_t42;
-    const vec v_t63 = v_t57 * v_t39;
-    const vec v_t64 = v_z * v_t60;
-    const vec v_t65 = fused(v_u_cos, v_u_cos, v_u_sin * v_u_sin);
-    const vec v_t66 = K(1.0) / v_t65;
-    const vec v_t67 = v_u_cos * v_t66;
-    const vec v_t68 = v_t46 * v_t67 * v_z;
-    const vec v_t69 = v_u_sin * v_t66;
-    const vec v_t70 = v_t24 * v_t24;
-    const vec v_t71 = -v_e_cos_nu * v_t70;
-    const vec v_t72 = v_e_sin_nu * v_t70;
-    const vec v_t73 = fused(K(2.0), v_t72, v_rv * v_t46 * v_t71);
-    const vec v_t74 = v_t26 * v_t73;
-    const vec v_t75 = v_h_norm * v_t26 * v_t71;
-    const vec v_t76 = fused(v_t30, v_t74, fused(-v_vx, v_t75, v_t15 * v_t72));
-    const vec v_t77 = fused(-v_t30, v_t68, fused(v_h_1 - v_t3, v_t69, -v_t76));
-    const vec v_t78 = fused(v_t17, v_t72, fused(-v_vy, v_t75, -v_t35 * v_t74));
-    const vec v_t79 = fused(-v_t69, v_t2 + v_h_0, fused(v_t35, v_t68, -v_t78));
-    const vec v_t80 = fused(-v_vz, v_t75, fused(v_t19, v_t72, v_t37 * v_t74));
-    const vec v_t81 = fused(v_h_norm, v_t67, -v_t80) + fused(-v_t37, v_t68, v_t8 * v_t69);
-    const vec v_t82 = fused(v_t40, v_t74, -v_x * v_t75);
-    const vec v_t83 = v_z * v_t69;
-    const vec v_t84 = fused(v_x, v_t83, -v_t40 * v_t68) - v_t82;
-    const vec v_t85 = fused(v_t43, v_t74, -v_y * v_t75);
-    const vec v_t86 = fused(-v_t43, v_t68, fused(v_y, v_t83, -v_t85));
-    const vec v_t87 = fused(-v_t11, v_t74, -v_z * v_t75);
-    const vec v_t88 = fused(-v_t1, v_t69, fused(v_t11, v_t68, -v_t87));
-    passed[4] = m_or(m_or(v_equatorial, v_circular), m_ne(v_t65, K(0.0)));
+    const vec v_t13 = -v_a * (K(2.0) / v_c3);
+    const vec v_t14 = v_potential * v_t13;
+    const vec v_t15 = v_t7 * v_t7;
+    const vec v_t16 = v_x * v_t15;
+    const vec v_t17 = v_t14 * v_t16;
+    const vec v_t18 = v_y * v_t15;
+    const vec v_t19 = v_t14 * v_t18;
+    const vec v_t20 = v_z * v_t15;
+    const vec v_t21 = v_t14 * v_t20;
+    const vec v_t22 = v_vx * v_t13;
+    const vec v_t23 = v_vy * v_t13;
+    const vec v_t24 = v_vz * v_t13;
+    const vec v_t25 = K(1.0) / v_e;
+    const vec v_t26 = v_t25 * fused(-v_t8, -v_e_cos_nu, v_t10);
+    const vec v_t27 = u->v_t6 * v_t7;
+    const vec v_t28 = v_t25 * v_t27;
+    const vec v_t29 = v_rv * v_t28 * v_t8;
+    const vec v_t30 = v_vz * v_h_1;
+    const vec v_t31 = fused(-v_vy, v_h_2, v_t30);
+    const vec v_t32 = fused(K(-2.0), -v_e_cos_nu, v_rv * v_radial_speed * u->v_t6);
+    const vec v_t33 = v_t28 * v_t32;
+    const vec v_t34 = fused(-v_t16, v_t26, fused(-v_t31, v_t33, v_vx * v_t29));
+    const vec v_t35 = v_vz * v_h_0;
+    const vec v_t36 = fused(-v_vx, v_h_2, v_t35);
+    const vec v_t37 = fused(-v_t18, v_t26, fused(v_t33, v_t36, v_vy * v_t29));
+    const vec v_t38 = fused(-v_vx, v_h_1, v_vy * v_h_0);
+    const vec v_t39 = fused(v_vz, v_t29, fused(-v_t33, v_t38, -v_t20 * v_t26));
+    const vec v_t40 = v_z * v_h_1;
+    const vec v_t41 = v_t11 - v_t40;
+    const vec v_t42 = fused(v_x, v_t29, -v_t33 * v_t41);
+    const vec v_t43 = v_z * v_h_0;
+    const vec v_t44 = fused(-v_x, v_h_2, v_t43);
+    const vec v_t45 = fused(v_y, v_t29, -v_t33 * v_t44);
+    const vec v_t46 = fused(v_z, v_t29, v_t12 * v_t33);
+    const vec v_t47 = K(1.0) / v_h_norm;
+    const vec v_t48 = v_t47 * v_t47;
+    const vec v_t49 = v_node_norm * v_t48;
+    const vec v_t50 = v_t48 / v_node_norm * v_h_2;
+    const vec v_t51 = fused(v_t30, v_t50, v_vy * v_t49);
+    const vec v_t52 = fused(v_t35, v_t50, v_vx * v_t49);
+    const vec v_t53 = -v_t38 * v_t50;
+    const vec v_t54 = fused(v_t40, v_t50, v_y * v_t49);
+    const vec v_t55 = fused(-v_t43, v_t50, -v_x * v_t49);
+    const vec v_t56 = v_t12 * v_t50;
+    const vec v_t57 = K(1.0) / v_node_norm;
+    const vec v_t58 = v_t57 * v_t57;
+    const vec v_t59 = v_t58 * v_t35;
+    const vec v_t60 = -v_t58 * v_t30;
+    const vec v_t61 = v_h_2 * v_t58;
+    const vec v_t62 = -v_vz * v_t61;
+    const vec v_t63 = v_t58 * v_t43;
+    const vec v_t64 = v_t58 * v_t40;
+    const vec v_t65 = v_z * v_t61;
+    const vec v_t66 = fused(v_u_cos, v_u_cos, v_u_sin * v_u_sin);
+    const vec v_t67 = K(1.0) / v_t66;
+    const vec v_t68 = v_u_cos * v_t67;
+    const vec v_t69 = v_t47 * v_t68 * v_z;
+    const vec v_t70 = v_u_sin * v_t67;
+    const vec v_t71 = v_t25 * v_t25;
+    const vec v_t72 = -v_e_cos_nu * v_t71;
+    const vec v_t73 = v_e_sin_nu * v_t71;
+    const vec v_t74 = fused(K(2.0), v_t73, v_rv * v_t47 * v_t72);
+    const vec v_t75 = v_t27 * v_t74;
+    const vec v_t76 = v_h_norm * v_t27 * v_t72;
+    const vec v_t77 = fused(v_t31, v_t75, fused(-v_vx, v_t76, v_t16 * v_t73));
+    const vec v_t78 = fused(-v_t31, v_t69, fused(v_h_1 - v_t4, v_t70, -v_t77));
+    const vec v_t79 = fused(v_t18, v_t73, fused(-v_vy, v_t76, -v_t36 * v_t75));
+    const vec v_t80 = fused(-v_t70, v_t3 + v_h_0, fused(v_t36, v_t69, -v_t79));
+    const vec v_t81 = fused(-v_vz, v_t76, fused(v_t20, v_t73, v_t38 * v_t75));
+    const vec v_t82 = fused(v_h_norm, v_t68, -v_t81) + fused(-v_t38, v_t69, v_t9 * v_t70);
+    const vec v_t83 = fused(v_t41, v_t75, -v_x * v_t76);
+    const vec v_t84 = v_z * v_t70;
+    const vec v_t85 = fused(v_x, v_t84, -v_t41 * v_t69) - v_t83;
+    const vec v_t86 = fused(v_t44, v_t75, -v_y * v_t76);
+    const vec v_t87 = fused(-v_t44, v_t69, fused(v_y, v_t84, -v_t86));
+    const vec v_t88 = fused(-v_t12, v_t75, -v_z * v_t76);
+    const vec v_t89 = fused(-v_t1, v_t70, fused(v_t12, v_t69, -v_t88));
+    passed[4] = m_or(m_or(v_equatorial, v_circular), m_ne(v_t66, K(0.0)));
+    const vec v_t90 = fused(v_radius, v_c3 * v_c3, v_t2 + v_t66);
+    const mask v_c1 = m_finite(fused(v_e, u->v_mu * v_radius, v_t90));
+    passed[5] = v_c1;
     singular[0] = v_equatorial;
     singular[1] = v_circular;
     out[0] = v_a;
@@ -256,42 +263,42 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     out[3] = v_raan;
     out[4] = v_argp;
     out[5] = v_nu;
-    out[6] = v_t16;
-    out[7] = v_t18;
-    out[8] = v_t20;
-    out[9] = v_t21;
-    out[10] = v_t22;
-    out[11] = v_t23;
-    out[12] = v_t33;
-    out[13] = v_t36;
-    out[14] = v_t38;
-    out[15] = v_t41;
-    out[16] = v_t44;
-    out[17] = v_t45;
-    out[18] = -v_t50;
-    out[19] = v_t51;
-    out[20] = v_t52;
-    out[21] = v_t53;
-    out[22] = v_t54;
-    out[23] = v_t55;
-    out[24] = -v_t58;
-    out[25] = v_t59;
-    out[26] = v_t61;
-    out[27] = v_t62;
-    out[28] = v_t63;
-    out[29] = v_t64;
-    out[30] = v_t77;
-    out[31] = v_t79;
-    out[32] = v_t81;
-    out[33] = v_t84;
-    out[34] = v_t86;
-    out[35] = v_t88;
-    out[36] = v_t76;
-    out[37] = v_t78;
-    out[38] = v_t80;
-    out[39] = v_t82;
-    out[40] = v_t85;
-    out[41] = v_t87;
+    out[6] = v_t17;
+    out[7] = v_t19;
+    out[8] = v_t21;
+    out[9] = v_t22;
+    out[10] = v_t23;
+    out[11] = v_t24;
+    out[12] = v_t34;
+    out[13] = v_t37;
+    out[14] = v_t39;
+    out[15] = v_t42;
+    out[16] = v_t45;
+    out[17] = v_t46;
+    out[18] = -v_t51;
+    out[19] = v_t52;
+    out[20] = v_t53;
+    out[21] = v_t54;
+    out[22] = v_t55;
+    out[23] = v_t56;
+    out[24] = -v_t59;
+    out[25] = v_t60;
+    out[26] = v_t62;
+    out[27] = v_t63;
+    out[28] = v_t64;
+    out[29] = v_t65;
+    out[30] = v_t78;
+    out[31] = v_t80;
+    out[32] = v_t82;
+    out[33] = v_t85;
+    out[34] = v_t87;
+    out[35] = v_t89;
+    out[36] = v_t77;
+    out[37] = v_t79;
+    out[38] = v_t81;
+    out[39] = v_t83;
+    out[40] = v_t86;
+    out[41] = v_t88;
 }
 #endif
 

@@ -93,10 +93,10 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #endif
 
 #if ORDER == 1
-#define CHECKS 5
-#define CHECK_STATUSES -10, -19, -13, -16, -15,
-#define OPERATIONS 169
-#define WORK 169
+#define CHECKS 6
+#define CHECK_STATUSES -10, -19, -13, -16, -15, -2,
+#define OPERATIONS 171
+#define WORK 171
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -220,6 +220,7 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t68 = v_t11 * v_t51;
     const vec v_t69 = v_v_nodal_0 * v_t11;
     const vec v_t70 = v_t11 * v_t59;
+    passed[5] = m_finite(v_p * v_p);
     out[0] = v_x;
     out[1] = v_y;
     out[2] = v_z;

@@ -2,7 +2,7 @@
  *
  * error_ellipse, across the lanes of a SIMD register. On first use Orbitsmith turns this file
  * into machine code, once for each ORDER of derivative. The portable form is in ../c.
- * Model fingerprint: 43f43b8ebdf83947
+ * Model fingerprint: 96a93687d74653e4
  */
 #include "lanes.h"
 
@@ -18,10 +18,10 @@
 #define SINGULAR_ROWS {1, "111"}, {2, "010"},
 
 #if ORDER == 0
-#define CHECKS 5
-#define CHECK_STATUSES -26, -26, -25, -26, -26,
-#define OPERATIONS 65
-#define WORK 65
+#define CHECKS 6
+#define CHECK_STATUSES -26, -26, -25, -26, -26, -2,
+#define OPERATIONS 66
+#define WORK 66
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -44,19 +44,20 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const mask v_c1 = m_lt(K(1.4901161193847656e-08) * v_trace, f_abs(v_tr - v_rt));
     passed[2] = m_not(v_c1);
     const mask v_c2 = m_gt(v_trace, K(0.0));
+    const vec v_share_0 = pick(v_c2, v_tt / v_trace, K(0.0));
+    const vec v_share_1 = pick(v_c2, v_rr / v_trace, K(0.0));
+    const vec v_diagonal = v_share_0 * v_share_1;
     const vec v_parts_1 = v_tr + v_rt;
     const vec v_share_3 = pick(v_c2, v_parts_1 / v_trace, K(0.0));
     const vec v_t1 = v_share_3 * v_share_3;
-    const vec v_share_0 = pick(v_c2, v_tt / v_trace, K(0.0));
-    const vec v_share_1 = pick(v_c2, v_rr / v_trace, K(0.0));
-    const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t1;
+    const vec v_determinant = v_diagonal - K(0.25) * v_t1;
     passed[3] = m_ge(v_determinant, K(-7.105427357601002e-15));
-    passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
+    passed[4] = m_ge(v_trace, K(0.5) * f_abs(v_parts_1));
     const vec v_parts_0 = v_tt - v_rr;
     const vec v_share_2 = pick(v_c2, v_parts_0 / v_trace, K(0.0));
     const vec v_spread = f_sqrt(v_t1 + v_share_2 * v_share_2);
     const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
-    const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
+    const mask v_flat = m_ge(K(7.105427357601002e-15) * v_diagonal, v_determinant);
     const vec v_major = K(0.5) * (K(1.0) + v_spread);
     const vec v_smaa = f_sqrt(v_trace * v_major);
     const vec v_minor = v_determinant / v_major;
@@ -64,6 +65,8 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_share_3 + K(0.0), v_share_2));
     const vec v_angle_lifted = v_angle_signed + pick(m_lt(v_angle_signed, K(0.0)), K(3.141592653589793), K(0.0));
     const vec v_ellipse_angle = v_angle_lifted - pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(3.141592653589793));
+    const vec v_t2 = pick(m_gt(f_abs(v_trace), K(1.157920892373162e+77)), v_parts_1, K(0.0));
+    passed[5] = m_finite(v_t2 + v_determinant);
     singular[0] = v_circle;
     singular[1] = v_flat;
     out[0] = v_smaa;
@@ -73,10 +76,10 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #endif
 
 #if ORDER == 1
-#define CHECKS 7
-#define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2,
-#define OPERATIONS 137
-#define WORK 137
+#define CHECKS 8
+#define CHECK_STATUSES -26, -26, -25, -26, -26, -2, -2, -2,
+#define OPERATIONS 146
+#define WORK 146
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -99,26 +102,27 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const mask v_c1 = m_lt(K(1.4901161193847656e-08) * v_trace, f_abs(v_tr - v_rt));
     passed[2] = m_not(v_c1);
     const mask v_c2 = m_gt(v_trace, K(0.0));
+    const vec v_t1 = v_tt / v_trace;
+    const vec v_share_0 = pick(v_c2, v_t1, K(0.0));
+    const vec v_t2 = v_rr / v_trace;
+    const vec v_share_1 = pick(v_c2, v_t2, K(0.0));
+    const vec v_diagonal = v_share_0 * v_share_1;
     const vec v_parts_1 = v_tr + v_rt;
-    const vec v_t1 = v_parts_1 / v_trace;
-    const vec v_share_3 = pick(v_c2, v_t1, K(0.0));
-    const vec v_t2 = v_share_3 * v_share_3;
-    const vec v_t3 = v_tt / v_trace;
-    const vec v_share_0 = pick(v_c2, v_t3, K(0.0));
-    const vec v_t4 = v_rr / v_trace;
-    const vec v_share_1 = pick(v_c2, v_t4, K(0.0));
-    const vec v_determinant = v_share_0 * v_share_1 - K(0.25) * v_t2;
+    const vec v_t3 = v_parts_1 / v_trace;
+    const vec v_share_3 = pick(v_c2, v_t3, K(0.0));
+    const vec v_t4 = v_share_3 * v_share_3;
+    const vec v_determinant = v_diagonal - K(0.25) * v_t4;
     passed[3] = m_ge(v_determinant, K(-7.105427357601002e-15));
-    passed[4] = m_ge(K(2.0) * v_trace, f_abs(v_parts_1));
+    passed[4] = m_ge(v_trace, K(0.5) * f_abs(v_parts_1));
     const vec v_parts_0 = v_tt - v_rr;
     const vec v_t5 = v_parts_0 / v_trace;
     const vec v_share_2 = pick(v_c2, v_t5, K(0.0));
-    const vec v_t6 = v_t2 + v_share_2 * v_share_2;
+    const vec v_t6 = v_t4 + v_share_2 * v_share_2;
     const vec v_spread = f_sqrt(v_t6);
     const mask v_circle = m_le(v_spread, K(7.105427357601002e-15));
-    const mask v_flat = m_ge(K(32.0) * (K(2.220446049250313e-16) * v_share_0 * v_share_1), v_determinant);
-    const vec v_t7 = K(-1.0) - v_spread;
-    const vec v_major = K(-0.5) * v_t7;
+    const mask v_flat = m_ge(K(7.105427357601002e-15) * v_diagonal, v_determinant);
+    const vec v_t7 = K(1.0) + v_spread;
+    const vec v_major = K(0.5) * v_t7;
     const vec v_smaa = f_sqrt(v_trace * v_major);
     const vec v_minor = v_determinant / v_major;
     const vec v_t8 = f_sqrt(v_trace * v_minor);
@@ -126,63 +130,64 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_angle_signed = pick(v_circle, K(0.0), K(0.5) * f_atan2(v_share_3 + K(0.0), v_share_2));
     const vec v_angle_lifted = v_angle_signed + pick(m_lt(v_angle_signed, K(0.0)), K(3.141592653589793), K(0.0));
     const vec v_ellipse_angle = v_angle_lifted - pick(m_lt(v_angle_lifted, K(3.141592653589793)), K(0.0), K(3.141592653589793));
-    const vec v_t9 = K(-1.0) / v_smaa;
-    const vec v_t10 = v_t7 * v_t9;
-    const vec v_t11 = K(-1.0) / v_spread;
-    const vec v_t12 = v_trace * v_t11 * v_t9;
-    const vec v_t13 = K(1.0) / v_trace;
-    const vec v_t14 = pick(v_c2, v_t13, K(0.0));
-    const vec v_t15 = v_share_2 * v_t14;
-    const vec v_t16 = pick(v_c2, v_t1 * v_t13, K(0.0));
-    const vec v_t17 = v_share_3 * v_t16;
-    const vec v_t18 = pick(v_c2, v_t5 * v_t13, K(0.0));
-    const vec v_t19 = fused(v_share_2, v_t18, v_t17);
-    const vec v_t20 = v_t15 - v_t19;
-    const vec v_t21 = K(0.25) * fused(v_t12, v_t20, v_t10);
-    const vec v_t22 = v_share_3 * v_t14;
-    const vec v_t23 = K(0.25) * v_t22;
-    const vec v_t24 = v_t12 * v_t23;
-    const vec v_t25 = v_t15 + v_t19;
-    const vec v_t26 = K(0.25) * fused(-v_t12, v_t25, v_t10);
+    const vec v_t9 = K(1.0) / v_trace;
+    const vec v_t10 = pick(v_c2, v_t9, K(0.0));
+    const vec v_t11 = v_share_2 * v_t10;
+    const vec v_t12 = pick(v_c2, v_t5 * v_t9, K(0.0));
+    const vec v_t13 = pick(v_c2, v_t3 * v_t9, K(0.0));
+    const vec v_t14 = v_share_3 * v_t13;
+    const vec v_t15 = fused(v_share_2, v_t12, v_t14);
+    const vec v_t16 = v_t11 - v_t15;
+    const vec v_t17 = v_trace / v_spread;
+    const vec v_t18 = K(0.25) / v_smaa;
+    const vec v_t19 = fused(v_t16, v_t17, v_t7) * v_t18;
+    const vec v_t20 = v_share_3 * v_t10;
+    const vec v_t21 = v_t17 * v_t18 * v_t20;
+    const vec v_t22 = v_t11 + v_t15;
+    const vec v_t23 = v_t18 * fused(-v_t17, v_t22, v_t7);
     passed[5] = m_or(v_circle, m_ne(v_smaa, K(0.0)));
-    const vec v_t27 = K(1.0) / v_t8;
-    const vec v_t28 = v_trace / v_major;
-    const vec v_t29 = v_t27 * v_t28;
-    const vec v_t30 = v_minor * v_t11 * v_t29;
-    const vec v_t31 = K(0.5) * v_t30;
-    const vec v_t32 = v_share_0 * v_t13;
-    const vec v_t33 = v_share_1 * v_t13;
-    const vec v_t34 = pick(v_c2, fused(v_t3, v_t33, v_t4 * v_t32), K(0.0));
-    const vec v_t35 = fused(v_t34, v_t28, fused(-v_t17, K(0.5) * v_t28, -v_minor));
-    const vec v_t36 = v_t27 * v_t35;
-    const vec v_t37 = fused(pick(v_c2, -v_t33, K(0.0)), v_t29, v_t36);
-    const vec v_t38 = K(0.5) * fused(v_t20, v_t31, -v_t37);
-    const vec v_t39 = v_t23 * (v_t30 - v_t29);
-    const vec v_t40 = fused(pick(v_c2, v_t32, K(0.0)), v_t29, fused(-v_t25, v_t31, -v_t36));
-    const vec v_t41 = K(0.5) * v_t40;
+    const vec v_t24 = v_share_0 * v_t9;
+    const vec v_t25 = v_share_1 * pick(v_c2, v_t1 * v_t9, K(0.0));
+    const vec v_t26 = pick(v_c2, v_t2 * v_t24, K(0.0)) - fused(K(0.5), v_t14, -v_t25);
+    const vec v_t27 = K(1.0) / v_major;
+    const vec v_t28 = K(1.0) / v_t8;
+    const vec v_t29 = v_trace * v_t28 * v_t27;
+    const vec v_t30 = v_minor * v_t28;
+    const vec v_t31 = fused(v_t26, v_t29, -v_t30);
+    const vec v_t32 = v_t27 * v_t30 * v_t17;
+    const vec v_t33 = K(0.5) * v_t32;
+    const vec v_t34 = fused(-v_t16, v_t33, v_share_1 * v_t29 * v_t10);
+    const vec v_t35 = K(0.5) * (v_t34 - v_t31);
+    const vec v_t36 = -v_t20 * (K(0.25) * (v_t29 + v_t32));
+    const vec v_t37 = fused(pick(v_c2, -v_t24, K(0.0)), v_t29, v_t31);
+    const vec v_t38 = K(0.5) * fused(v_t22, v_t33, -v_t37);
     passed[6] = m_or(m_or(v_circle, v_flat), m_ne(v_t8, K(0.0)));
-    const vec v_t42 = fused(-v_share_2, v_t16, v_share_3 * v_t18);
-    const vec v_t43 = K(0.5) / v_t6;
-    const vec v_t44 = (v_t42 - v_t22) * v_t43;
-    const vec v_t45 = v_t15 * v_t43;
-    const vec v_t46 = v_t43 * (v_t22 + v_t42);
+    const vec v_t39 = fused(v_share_3, v_t12, -v_share_2 * v_t13);
+    const vec v_t40 = K(0.5) / v_t6;
+    const vec v_t41 = (v_t39 - v_t20) * v_t40;
+    const vec v_t42 = v_t11 * v_t40;
+    const vec v_t43 = v_t40 * (v_t20 + v_t39);
+    const vec v_t44 = pick(m_gt(f_abs(v_trace), K(1.157920892373162e+77)), v_parts_1, K(0.0));
+    const mask v_c3 = m_and(m_gt(f_abs(v_share_1), K(2251799813685248.0)), m_and(m_not(v_flat), m_and(v_c2, m_not(v_circle))));
+    const vec v_t45 = v_t44 + v_determinant + pick(v_c3, v_trace * v_trace, K(0.0));
+    passed[7] = m_finite(v_t45);
     singular[0] = v_circle;
     singular[1] = v_flat;
     out[0] = v_smaa;
     out[1] = v_smia;
     out[2] = v_ellipse_angle;
-    out[3] = v_t21;
-    out[4] = v_t24;
-    out[5] = v_t24;
-    out[6] = v_t26;
-    out[7] = v_t38;
-    out[8] = v_t39;
-    out[9] = v_t39;
-    out[10] = v_t41;
-    out[11] = v_t44;
-    out[12] = v_t45;
-    out[13] = v_t45;
-    out[14] = v_t46;
+    out[3] = v_t19;
+    out[4] = v_t21;
+    out[5] = v_t21;
+    out[6] = v_t23;
+    out[7] = v_t35;
+    out[8] = v_t36;
+    out[9] = v_t36;
+    out[10] = v_t38;
+    out[11] = v_t41;
+    out[12] = v_t42;
+    out[13] = v_t42;
+    out[14] = v_t43;
 }
 #endif
 

@@ -18,20 +18,22 @@
 #define SINGULAR_ROWS
 
 #if ORDER == 0
-#define CHECKS 3
-#define CHECK_STATUSES -10, -20, -23,
-#define OPERATIONS 14
-#define WORK 14
+#define CHECKS 4
+#define CHECK_STATUSES -10, -20, -23, -2,
+#define OPERATIONS 19
+#define WORK 19
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
+    mask v_c1;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[2];
+    u->v_c1 = m_gt(f_abs(u->v_mu), K(67108864.0));
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -41,27 +43,31 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     passed[1] = m_gt(v_v_inf, K(0.0));
     const vec v_radius = in[0];
     passed[2] = m_gt(v_radius, K(0.0));
-    const vec v_semi_axis = u->v_mu / (v_v_inf * v_v_inf);
+    const vec v_t1 = v_v_inf * v_v_inf;
+    const vec v_semi_axis = u->v_mu / v_t1;
     const vec v_b = f_sqrt(v_radius * (v_radius + K(2.0) * v_semi_axis));
+    passed[3] = m_finite(pick(u->v_c1, v_t1, K(0.0)));
     out[0] = v_b;
 }
 #endif
 
 #if ORDER == 1
-#define CHECKS 3
-#define CHECK_STATUSES -10, -20, -23,
-#define OPERATIONS 25
-#define WORK 25
+#define CHECKS 4
+#define CHECK_STATUSES -10, -20, -23, -2,
+#define OPERATIONS 38
+#define WORK 38
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
+    mask v_c1;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[2];
+    u->v_c1 = m_gt(f_abs(u->v_mu), K(67108864.0));
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -79,6 +85,9 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t4 = K(1.0) / v_b;
     const vec v_t5 = K(0.5) * (v_radius + v_t3) * v_t4;
     const vec v_t6 = v_v_inf * v_t2 / v_t1 * v_radius * v_t4;
+    const mask v_c2 = m_and(m_le(f_abs(v_radius), K(67108864.0)), m_and(m_not(u->v_c1), m_le(f_abs(v_v_inf), K(67108864.0))));
+    const vec v_t7 = pick(m_and(m_le(v_t4, K(67108864.0)), v_c2), K(0.0), v_t1);
+    passed[3] = m_finite(v_t7);
     out[0] = v_b;
     out[1] = v_t5;
     out[2] = v_t6;

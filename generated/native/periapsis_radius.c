@@ -18,20 +18,22 @@
 #define SINGULAR_ROWS
 
 #if ORDER == 0
-#define CHECKS 3
-#define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 15
-#define WORK 15
+#define CHECKS 4
+#define CHECK_STATUSES -10, -20, -24, -2,
+#define OPERATIONS 21
+#define WORK 21
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
+    mask v_c1;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[2];
+    u->v_c1 = m_gt(f_abs(u->v_mu), K(9007199254740992.0));
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -42,28 +44,33 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_b = in[0];
     passed[2] = m_ge(v_b, K(0.0));
     const vec v_t1 = v_b * v_b;
-    const vec v_semi_axis = u->v_mu / (v_v_inf * v_v_inf);
-    const vec v_t2 = v_semi_axis + f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
-    const vec v_r_p = v_t1 / v_t2;
+    const vec v_t2 = v_v_inf * v_v_inf;
+    const vec v_semi_axis = u->v_mu / v_t2;
+    const vec v_t3 = v_semi_axis + f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
+    const vec v_r_p = v_t1 / v_t3;
+    const mask v_c2 = m_finite(pick(u->v_c1, v_t2, K(0.0)) + v_t3);
+    passed[3] = v_c2;
     out[0] = v_r_p;
 }
 #endif
 
 #if ORDER == 1
-#define CHECKS 3
-#define CHECK_STATUSES -10, -20, -24,
-#define OPERATIONS 25
-#define WORK 25
+#define CHECKS 4
+#define CHECK_STATUSES -10, -20, -24, -2,
+#define OPERATIONS 39
+#define WORK 39
 
 /* What depends on the parameters alone. */
 typedef struct {
     vec unused;
     vec v_mu;
+    mask v_c1;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
 {
     u->v_mu = in[2];
+    u->v_c1 = m_gt(f_abs(u->v_mu), K(9007199254740992.0));
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -77,13 +84,18 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_t2 = v_v_inf * v_v_inf;
     const vec v_semi_axis = u->v_mu / v_t2;
     const vec v_t3 = f_sqrt(v_t1 + v_semi_axis * v_semi_axis);
-    const vec v_r_p = v_t1 / (v_semi_axis + v_t3);
-    const vec v_t4 = K(1.0) / v_t3;
-    const vec v_t5 = v_b * v_t4;
-    const vec v_t6 = v_t4 / v_t2 * (v_semi_axis * v_r_p * (K(2.0) * v_v_inf));
+    const vec v_t4 = v_semi_axis + v_t3;
+    const vec v_r_p = v_t1 / v_t4;
+    const vec v_t5 = K(1.0) / v_t3;
+    const vec v_t6 = v_b * v_t5;
+    const vec v_t7 = K(2.0) * v_v_inf;
+    const vec v_t8 = v_t5 / v_t2 * (v_semi_axis * v_r_p * v_t7);
+    const mask v_c2 = m_and(m_le(f_abs(v_r_p), K(9007199254740992.0)), m_and(m_not(u->v_c1), m_le(v_t5, K(9007199254740992.0))));
+    const vec v_t9 = pick(m_and(m_le(f_abs(v_t7), K(9007199254740992.0)), v_c2), K(0.0), v_t2);
+    passed[3] = m_finite(v_t9 + v_t4);
     out[0] = v_r_p;
-    out[1] = v_t5;
-    out[2] = v_t6;
+    out[1] = v_t6;
+    out[2] = v_t8;
 }
 #endif
 

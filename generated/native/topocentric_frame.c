@@ -18,10 +18,10 @@
 #define SINGULAR_ROWS {1, "111111000"},
 
 #if ORDER == 0
-#define CHECKS 6
-#define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 116
-#define WORK 116
+#define CHECKS 7
+#define CHECK_STATUSES -18, -18, -18, -11, -2, -2, -2,
+#define OPERATIONS 133
+#define WORK 133
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -35,8 +35,14 @@ typedef struct {
     vec v_euler_rate_1;
     vec v_euler_0;
     vec v_euler_rate_0;
+    vec v_t1;
+    vec v_t2;
     vec v_excess_0;
+    vec v_t3;
+    vec v_t4;
     vec v_excess_1;
+    mask v_c1;
+    mask v_c2;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
@@ -50,8 +56,14 @@ INLINE void prologue(const vec *in, uniform *u)
     u->v_euler_rate_1 = in[11];
     u->v_euler_0 = in[7];
     u->v_euler_rate_0 = in[10];
-    u->v_excess_0 = (u->v_radii_0 - u->v_radii_1) * (u->v_radii_0 + u->v_radii_1) / (u->v_radii_1 * u->v_radii_1);
-    u->v_excess_1 = (u->v_radii_0 - u->v_radii_2) * (u->v_radii_0 + u->v_radii_2) / (u->v_radii_2 * u->v_radii_2);
+    u->v_t1 = (u->v_radii_0 - u->v_radii_1) * (u->v_radii_0 + u->v_radii_1);
+    u->v_t2 = u->v_radii_1 * u->v_radii_1;
+    u->v_excess_0 = u->v_t1 / u->v_t2;
+    u->v_t3 = (u->v_radii_0 - u->v_radii_2) * (u->v_radii_0 + u->v_radii_2);
+    u->v_t4 = u->v_radii_2 * u->v_radii_2;
+    u->v_excess_1 = u->v_t3 / u->v_t4;
+    u->v_c1 = m_gt(f_abs(u->v_t1), K(67108864.0));
+    u->v_c2 = m_gt(f_abs(u->v_t3), K(67108864.0));
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -88,30 +100,35 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_n_stretch_1 = u->v_excess_1 * v_n_along_1;
     const vec v_n_0 = v_x + v_y_axis_0 * v_n_stretch_0 + v_z_axis_0 * v_n_stretch_1;
     const vec v_n_1 = v_y + v_y_axis_1 * v_n_stretch_0 + v_z_axis_1 * v_n_stretch_1;
-    const vec v_t1 = v_n_0 * v_n_0 + v_n_1 * v_n_1;
+    const vec v_t5 = v_n_0 * v_n_0 + v_n_1 * v_n_1;
     const vec v_n_2 = v_z + v_y_axis_2 * v_n_stretch_0 + v_cos_theta_1 * v_n_stretch_1;
-    const vec v_n_norm = f_sqrt(v_t1 + v_n_2 * v_n_2);
-    const vec v_n_level = f_sqrt(v_t1);
+    const vec v_t6 = v_t5 + v_n_2 * v_n_2;
+    const vec v_n_norm = f_sqrt(v_t6);
+    const vec v_n_level = f_sqrt(v_t5);
     const mask v_normal_along_z = m_ge(K(7.105427357601002e-15) * v_n_norm, v_n_level);
     passed[4] = m_ne(v_n_norm, K(0.0));
-    const vec v_t2 = K(1.0) / v_n_norm;
-    const vec v_up_2 = v_n_2 * v_t2;
+    const vec v_t7 = K(1.0) / v_n_norm;
+    const vec v_up_2 = v_n_2 * v_t7;
     const vec v_east_1 = pick(v_normal_along_z, v_n_norm, v_n_0);
     const vec v_south_scaled_0 = v_up_2 * v_east_1;
     const vec v_east_0 = pick(v_normal_along_z, K(0.0), -v_n_1);
     const vec v_south_scaled_1 = -v_up_2 * v_east_0;
-    const vec v_up_1 = v_n_1 * v_t2;
-    const vec v_up_0 = v_n_0 * v_t2;
+    const vec v_up_1 = v_n_1 * v_t7;
+    const vec v_up_0 = v_n_0 * v_t7;
     const vec v_south_scaled_2 = v_up_1 * v_east_0 - v_up_0 * v_east_1;
-    const vec v_t3 = v_south_scaled_0 * v_south_scaled_0 + v_south_scaled_1 * v_south_scaled_1 + v_south_scaled_2 * v_south_scaled_2;
-    const vec v_south_norm = f_sqrt(v_t3);
+    const vec v_t8 = v_south_scaled_0 * v_south_scaled_0 + v_south_scaled_1 * v_south_scaled_1 + v_south_scaled_2 * v_south_scaled_2;
+    const vec v_south_norm = f_sqrt(v_t8);
     passed[5] = m_ne(v_south_norm, K(0.0));
-    const vec v_t4 = K(1.0) / v_south_norm;
-    const vec v_south_0 = v_south_scaled_0 * v_t4;
-    const vec v_south_1 = v_south_scaled_1 * v_t4;
-    const vec v_south_2 = v_south_scaled_2 * v_t4;
-    const vec v_east_x = v_east_0 * v_t4;
-    const vec v_east_y = v_east_1 * v_t4;
+    const vec v_t9 = K(1.0) / v_south_norm;
+    const vec v_south_0 = v_south_scaled_0 * v_t9;
+    const vec v_south_1 = v_south_scaled_1 * v_t9;
+    const vec v_south_2 = v_south_scaled_2 * v_t9;
+    const vec v_east_x = v_east_0 * v_t9;
+    const vec v_east_y = v_east_1 * v_t9;
+    const vec v_t10 = pick(m_and(m_not(u->v_c1), m_le(f_abs(-v_n_along_0), K(67108864.0))), K(0.0), u->v_t2);
+    const vec v_t11 = pick(m_and(m_not(u->v_c2), m_le(f_abs(v_n_along_1), K(67108864.0))), K(0.0), u->v_t4);
+    const mask v_c3 = m_finite(v_t10 + v_t11 + (v_t6 + v_t8));
+    passed[6] = v_c3;
     singular[0] = v_normal_along_z;
     out[0] = v_south_0;
     out[1] = v_south_1;
@@ -126,10 +143,10 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
 #endif
 
 #if ORDER == 1
-#define CHECKS 6
-#define CHECK_STATUSES -18, -18, -18, -11, -2, -2,
-#define OPERATIONS 382
-#define WORK 382
+#define CHECKS 7
+#define CHECK_STATUSES -18, -18, -18, -11, -2, -2, -2,
+#define OPERATIONS 387
+#define WORK 387
 
 /* What depends on the parameters alone. */
 typedef struct {
@@ -143,8 +160,11 @@ typedef struct {
     vec v_euler_rate_1;
     vec v_euler_0;
     vec v_euler_rate_0;
+    vec v_t1;
     vec v_excess_0;
+    vec v_t2;
     vec v_excess_1;
+    vec v_t109;
 } uniform;
 
 INLINE void prologue(const vec *in, uniform *u)
@@ -158,8 +178,11 @@ INLINE void prologue(const vec *in, uniform *u)
     u->v_euler_rate_1 = in[11];
     u->v_euler_0 = in[7];
     u->v_euler_rate_0 = in[10];
-    u->v_excess_0 = (u->v_radii_0 - u->v_radii_1) * (u->v_radii_0 + u->v_radii_1) / (u->v_radii_1 * u->v_radii_1);
-    u->v_excess_1 = (u->v_radii_0 - u->v_radii_2) * (u->v_radii_0 + u->v_radii_2) / (u->v_radii_2 * u->v_radii_2);
+    u->v_t1 = u->v_radii_1 * u->v_radii_1;
+    u->v_excess_0 = (u->v_radii_0 - u->v_radii_1) * (u->v_radii_0 + u->v_radii_1) / u->v_t1;
+    u->v_t2 = u->v_radii_2 * u->v_radii_2;
+    u->v_excess_1 = (u->v_radii_0 - u->v_radii_2) * (u->v_radii_0 + u->v_radii_2) / u->v_t2;
+    u->v_t109 = u->v_t1 + u->v_t2;
 }
 
 INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *singular)
@@ -196,131 +219,133 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     const vec v_n_stretch_1 = u->v_excess_1 * v_n_along_1;
     const vec v_n_0 = v_x + v_y_axis_0 * v_n_stretch_0 + v_z_axis_0 * v_n_stretch_1;
     const vec v_n_1 = v_y + v_y_axis_1 * v_n_stretch_0 + v_z_axis_1 * v_n_stretch_1;
-    const vec v_t1 = v_n_0 * v_n_0 + v_n_1 * v_n_1;
+    const vec v_t3 = v_n_0 * v_n_0 + v_n_1 * v_n_1;
     const vec v_n_2 = v_z + v_y_axis_2 * v_n_stretch_0 + v_cos_theta_1 * v_n_stretch_1;
-    const vec v_n_norm = f_sqrt(v_t1 + v_n_2 * v_n_2);
-    const vec v_n_level = f_sqrt(v_t1);
+    const vec v_t4 = v_t3 + v_n_2 * v_n_2;
+    const vec v_n_norm = f_sqrt(v_t4);
+    const vec v_n_level = f_sqrt(v_t3);
     const mask v_normal_along_z = m_ge(K(7.105427357601002e-15) * v_n_norm, v_n_level);
     passed[4] = m_ne(v_n_norm, K(0.0));
-    const vec v_t2 = K(1.0) / v_n_norm;
-    const vec v_up_2 = v_n_2 * v_t2;
+    const vec v_t5 = K(1.0) / v_n_norm;
+    const vec v_up_2 = v_n_2 * v_t5;
     const vec v_east_1 = pick(v_normal_along_z, v_n_norm, v_n_0);
     const vec v_south_scaled_0 = v_up_2 * v_east_1;
     const vec v_east_0 = pick(v_normal_along_z, K(0.0), -v_n_1);
     const vec v_south_scaled_1 = -v_up_2 * v_east_0;
-    const vec v_up_1 = v_n_1 * v_t2;
-    const vec v_up_0 = v_n_0 * v_t2;
+    const vec v_up_1 = v_n_1 * v_t5;
+    const vec v_up_0 = v_n_0 * v_t5;
     const vec v_south_scaled_2 = v_up_1 * v_east_0 - v_up_0 * v_east_1;
-    const vec v_t3 = v_south_scaled_0 * v_south_scaled_0 + v_south_scaled_1 * v_south_scaled_1 + v_south_scaled_2 * v_south_scaled_2;
-    const vec v_south_norm = f_sqrt(v_t3);
+    const vec v_t6 = v_south_scaled_0 * v_south_scaled_0 + v_south_scaled_1 * v_south_scaled_1 + v_south_scaled_2 * v_south_scaled_2;
+    const vec v_south_norm = f_sqrt(v_t6);
     passed[5] = m_ne(v_south_norm, K(0.0));
-    const vec v_t4 = K(1.0) / v_south_norm;
-    const vec v_south_0 = v_south_scaled_0 * v_t4;
-    const vec v_south_1 = v_south_scaled_1 * v_t4;
-    const vec v_south_2 = v_south_scaled_2 * v_t4;
-    const vec v_east_x = v_east_0 * v_t4;
-    const vec v_east_y = v_east_1 * v_t4;
-    const vec v_t5 = v_y_axis_0 * u->v_excess_0;
-    const vec v_t6 = v_z_axis_0 * u->v_excess_1;
-    const vec v_t7 = fused(v_cos_theta_1, v_t6, v_y_axis_2 * v_t5);
-    const vec v_t8 = v_t2 * v_t7;
-    const vec v_t9 = v_n_2 * v_t8;
-    const vec v_t10 = -v_y_axis_1 * u->v_excess_0;
-    const vec v_t11 = v_z_axis_1 * u->v_excess_1;
-    const vec v_t12 = fused(v_z_axis_0, -v_t11, v_y_axis_0 * v_t10);
-    const vec v_t13 = fused(v_z_axis_0, v_t6, v_y_axis_0 * v_t5);
-    const vec v_t14 = fused(v_t2, v_t13, v_t2);
-    const vec v_t15 = fused(-v_n_0, v_t14, v_up_1 * v_t12);
-    const vec v_t16 = v_t15 - v_t9;
-    const vec v_t17 = v_t2 * fused(v_up_2, v_t16, v_t7);
-    const vec v_t18 = fused(v_n_2, v_t14, v_east_1 * v_t17);
-    const vec v_t19 = v_t2 * fused(v_up_1, v_t16, -v_t12);
-    const vec v_t20 = v_t2 * v_up_0;
-    const vec v_t21 = fused(v_t16, v_t20, v_t14);
-    const vec v_t22 = v_t15 + fused(-v_east_1, v_t21, v_east_0 * v_t19);
-    const vec v_t23 = v_up_2 * v_t12;
-    const vec v_t24 = fused(-v_east_0, -v_t17, v_t23);
-    const vec v_t25 = fused(-v_south_scaled_2, v_t22, fused(v_south_scaled_1, v_t24, -v_south_scaled_0 * v_t18));
-    const vec v_t26 = v_t4 * v_t4;
-    const vec v_t27 = v_t25 * v_t26;
-    const vec v_t28 = fused(v_south_0, v_t27, v_t4 * v_t18);
-    const vec v_t29 = v_cos_theta_1 * u->v_excess_1;
-    const vec v_t30 = fused(-v_z_axis_1, v_t29, v_y_axis_2 * v_t10);
-    const vec v_t31 = v_t2 * v_t30;
-    const vec v_t32 = v_up_2 * v_t30;
-    const vec v_t33 = fused(v_y_axis_1, -v_t10, fused(-v_z_axis_1, -v_t11, K(1.0)));
-    const vec v_t34 = fused(-v_up_1, v_t33, v_up_0 * v_t12);
-    const vec v_t35 = v_t32 + v_t34;
-    const vec v_t36 = v_t2 * v_up_2;
-    const vec v_t37 = fused(v_t35, v_t36, -v_t31);
-    const vec v_t38 = fused(v_east_1, v_t37, -v_t23);
-    const vec v_t39 = fused(v_up_2, v_t33, -v_east_0 * v_t37);
-    const vec v_t40 = v_t2 * fused(-v_up_1, -v_t35, v_t33);
-    const vec v_t41 = v_t2 * fused(-v_up_0, -v_t35, -v_t12);
-    const vec v_t42 = fused(v_east_0, v_t40, fused(v_east_1, -v_t41, v_t34));
-    const vec v_t43 = fused(v_south_scaled_1, v_t39, fused(-v_south_scaled_0, -v_t38, v_south_scaled_2 * v_t42));
-    const vec v_t44 = v_t26 * v_t43;
-    const vec v_t45 = fused(-v_south_0, v_t44, v_t4 * v_t38);
-    const vec v_t46 = v_y_axis_2 * u->v_excess_0;
-    const vec v_t47 = fused(v_t29, v_cos_theta_1 * v_t2, fused(v_y_axis_2, v_t2 * v_t46, v_t2));
-    const vec v_t48 = fused(-v_n_1, -v_t31, -v_up_0 * v_t7);
-    const vec v_t49 = fused(-v_n_2, v_t47, v_t48);
-    const vec v_t50 = fused(-v_t36, -v_t49, v_t47);
-    const vec v_t51 = fused(v_east_1, v_t50, v_t9);
-    const vec v_t52 = fused(v_east_0, v_t50, v_t32);
-    const vec v_t53 = v_t2 * v_up_1;
-    const vec v_t54 = fused(v_t49, v_t53, -v_t31);
-    const vec v_t55 = fused(-v_t20, -v_t49, v_t8);
-    const vec v_t56 = fused(v_east_0, v_t54, fused(v_east_1, -v_t55, v_t48));
-    const vec v_t57 = fused(v_south_scaled_1, -v_t52, fused(-v_south_scaled_2, -v_t56, v_south_scaled_0 * v_t51));
-    const vec v_t58 = v_t26 * v_t57;
-    const vec v_t59 = v_t4 * fused(-v_south_scaled_0, v_t58, v_t51);
-    const vec v_t60 = fused(-u->v_euler_rate_1, -v_across_node_0, u->v_euler_rate_0 * v_z_axis_1);
-    const vec v_t61 = u->v_euler_rate_1 * v_sin_theta_1;
-    const vec v_t62 = fused(-u->v_euler_rate_1, v_across_node_1, u->v_euler_rate_0 * v_z_axis_0);
-    const vec v_t63 = fused(v_x, -v_t60, fused(v_y, v_t62, -v_z * v_t61));
-    const vec v_t64 = u->v_euler_rate_2 * v_sin_theta_2;
-    const vec v_t65 = u->v_euler_rate_1 * v_cos_theta_2;
-    const vec v_t66 = fused(v_cos_theta_1, v_t65, -v_sin_theta_1 * v_t64);
-    const vec v_t67 = u->v_euler_rate_2 * v_cos_theta_2;
-    const vec v_t68 = fused(v_sin_theta_0, v_t67, v_across_node_1 * v_t64) - fused(v_z_axis_1, v_t65, u->v_euler_rate_0 * v_y_axis_0);
-    const vec v_t69 = fused(-v_across_node_0, v_t64, fused(-v_cos_theta_0, v_t67, v_z_axis_0 * v_t65));
-    const vec v_t70 = fused(u->v_euler_rate_0, v_y_axis_1, -v_t69);
-    const vec v_t71 = fused(v_y, v_t68, fused(v_x, v_t70, -v_z * v_t66));
-    const vec v_t72 = fused(-v_t46, v_t71, fused(-v_n_stretch_1, v_t61, v_n_stretch_0 * v_t66));
-    const vec v_t73 = v_t2 * fused(v_t29, v_t63, v_t72);
-    const vec v_t74 = fused(v_n_stretch_1, v_t62, -v_n_stretch_0 * v_t68) + fused(v_t11, v_t63, v_t10 * v_t71);
-    const vec v_t75 = fused(v_n_stretch_1, -v_t60, fused(v_t6, v_t63, -v_n_stretch_0 * v_t70));
-    const vec v_t76 = fused(-v_t5, v_t71, v_t75);
-    const vec v_t77 = v_t2 * v_t76;
-    const vec v_t78 = fused(v_n_0, v_t77, v_up_1 * v_t74);
-    const vec v_t79 = fused(v_n_2, v_t73, v_t78);
-    const vec v_t80 = fused(-v_t36, v_t79, v_t73);
-    const vec v_t81 = fused(v_n_2, v_t77, v_east_1 * v_t80);
-    const vec v_t82 = fused(-v_t53, v_t79, v_t2 * v_t74);
-    const vec v_t83 = fused(-v_t20, v_t79, v_t77);
-    const vec v_t84 = fused(v_east_0, v_t82, fused(-v_east_1, v_t83, -v_t78));
-    const vec v_t85 = fused(v_up_2, v_t74, -v_east_0 * v_t80);
-    const vec v_t86 = fused(v_south_scaled_0, v_t81, fused(v_south_scaled_1, v_t85, v_south_scaled_2 * v_t84));
-    const vec v_t87 = v_t26 * v_t86;
-    const vec v_t88 = fused(-v_south_0, v_t87, v_t4 * v_t81);
-    const vec v_t89 = v_t4 * fused(v_south_scaled_1, v_t27, -v_t24);
-    const vec v_t90 = fused(-v_south_1, v_t44, v_t4 * v_t39);
-    const vec v_t91 = v_t4 * fused(-v_south_scaled_1, v_t58, -v_t52);
-    const vec v_t92 = fused(-v_south_1, v_t87, v_t4 * v_t85);
-    const vec v_t93 = fused(v_south_2, v_t27, v_t4 * v_t22);
-    const vec v_t94 = v_t4 * fused(-v_south_scaled_2, v_t44, v_t42);
-    const vec v_t95 = fused(-v_south_2, v_t58, v_t4 * v_t56);
-    const vec v_t96 = fused(-v_south_2, v_t87, v_t4 * v_t84);
-    const vec v_t97 = v_t4 * v_t12;
-    const vec v_t98 = fused(v_east_x, v_t27, v_t97);
-    const vec v_t99 = fused(-v_east_x, v_t44, -v_t4 * v_t33);
-    const vec v_t100 = v_t4 * fused(-v_east_0, v_t58, v_t30);
-    const vec v_t101 = fused(v_east_x, v_t87, v_t4 * v_t74);
-    const vec v_t102 = v_t4 + fused(v_east_y, v_t27, v_t4 * v_t13);
-    const vec v_t103 = fused(-v_east_y, v_t44, -v_t97);
-    const vec v_t104 = fused(-v_east_y, v_t58, v_t4 * v_t7);
-    const vec v_t105 = fused(-v_east_y, v_t87, v_t4 * v_t76);
+    const vec v_t7 = K(1.0) / v_south_norm;
+    const vec v_south_0 = v_south_scaled_0 * v_t7;
+    const vec v_south_1 = v_south_scaled_1 * v_t7;
+    const vec v_south_2 = v_south_scaled_2 * v_t7;
+    const vec v_east_x = v_east_0 * v_t7;
+    const vec v_east_y = v_east_1 * v_t7;
+    const vec v_t8 = v_y_axis_0 * u->v_excess_0;
+    const vec v_t9 = v_z_axis_0 * u->v_excess_1;
+    const vec v_t10 = fused(v_cos_theta_1, v_t9, v_y_axis_2 * v_t8);
+    const vec v_t11 = v_t5 * v_t10;
+    const vec v_t12 = v_n_2 * v_t11;
+    const vec v_t13 = -v_y_axis_1 * u->v_excess_0;
+    const vec v_t14 = v_z_axis_1 * u->v_excess_1;
+    const vec v_t15 = fused(v_z_axis_0, -v_t14, v_y_axis_0 * v_t13);
+    const vec v_t16 = fused(v_z_axis_0, v_t9, v_y_axis_0 * v_t8);
+    const vec v_t17 = fused(v_t5, v_t16, v_t5);
+    const vec v_t18 = fused(-v_n_0, v_t17, v_up_1 * v_t15);
+    const vec v_t19 = v_t18 - v_t12;
+    const vec v_t20 = v_t5 * fused(v_up_2, v_t19, v_t10);
+    const vec v_t21 = fused(v_n_2, v_t17, v_east_1 * v_t20);
+    const vec v_t22 = v_t5 * fused(v_up_1, v_t19, -v_t15);
+    const vec v_t23 = v_t5 * v_up_0;
+    const vec v_t24 = fused(v_t19, v_t23, v_t17);
+    const vec v_t25 = v_t18 + fused(-v_east_1, v_t24, v_east_0 * v_t22);
+    const vec v_t26 = v_up_2 * v_t15;
+    const vec v_t27 = fused(-v_east_0, -v_t20, v_t26);
+    const vec v_t28 = fused(-v_south_scaled_2, v_t25, fused(v_south_scaled_1, v_t27, -v_south_scaled_0 * v_t21));
+    const vec v_t29 = v_t7 * v_t7;
+    const vec v_t30 = v_t28 * v_t29;
+    const vec v_t31 = fused(v_south_0, v_t30, v_t7 * v_t21);
+    const vec v_t32 = v_cos_theta_1 * u->v_excess_1;
+    const vec v_t33 = fused(-v_z_axis_1, v_t32, v_y_axis_2 * v_t13);
+    const vec v_t34 = v_t5 * v_t33;
+    const vec v_t35 = v_up_2 * v_t33;
+    const vec v_t36 = fused(v_y_axis_1, -v_t13, fused(-v_z_axis_1, -v_t14, K(1.0)));
+    const vec v_t37 = fused(-v_up_1, v_t36, v_up_0 * v_t15);
+    const vec v_t38 = v_t35 + v_t37;
+    const vec v_t39 = v_t5 * v_up_2;
+    const vec v_t40 = fused(v_t38, v_t39, -v_t34);
+    const vec v_t41 = fused(v_east_1, v_t40, -v_t26);
+    const vec v_t42 = fused(v_up_2, v_t36, -v_east_0 * v_t40);
+    const vec v_t43 = v_t5 * fused(-v_up_1, -v_t38, v_t36);
+    const vec v_t44 = v_t5 * fused(-v_up_0, -v_t38, -v_t15);
+    const vec v_t45 = fused(v_east_0, v_t43, fused(v_east_1, -v_t44, v_t37));
+    const vec v_t46 = fused(v_south_scaled_1, v_t42, fused(-v_south_scaled_0, -v_t41, v_south_scaled_2 * v_t45));
+    const vec v_t47 = v_t29 * v_t46;
+    const vec v_t48 = fused(-v_south_0, v_t47, v_t7 * v_t41);
+    const vec v_t49 = v_y_axis_2 * u->v_excess_0;
+    const vec v_t50 = fused(v_t32, v_cos_theta_1 * v_t5, fused(v_y_axis_2, v_t5 * v_t49, v_t5));
+    const vec v_t51 = fused(-v_n_1, -v_t34, -v_up_0 * v_t10);
+    const vec v_t52 = fused(-v_n_2, v_t50, v_t51);
+    const vec v_t53 = fused(-v_t39, -v_t52, v_t50);
+    const vec v_t54 = fused(v_east_1, v_t53, v_t12);
+    const vec v_t55 = fused(v_east_0, v_t53, v_t35);
+    const vec v_t56 = v_t5 * v_up_1;
+    const vec v_t57 = fused(v_t52, v_t56, -v_t34);
+    const vec v_t58 = fused(-v_t23, -v_t52, v_t11);
+    const vec v_t59 = fused(v_east_0, v_t57, fused(v_east_1, -v_t58, v_t51));
+    const vec v_t60 = fused(v_south_scaled_1, -v_t55, fused(-v_south_scaled_2, -v_t59, v_south_scaled_0 * v_t54));
+    const vec v_t61 = v_t29 * v_t60;
+    const vec v_t62 = v_t7 * fused(-v_south_scaled_0, v_t61, v_t54);
+    const vec v_t63 = fused(-u->v_euler_rate_1, -v_across_node_0, u->v_euler_rate_0 * v_z_axis_1);
+    const vec v_t64 = u->v_euler_rate_1 * v_sin_theta_1;
+    const vec v_t65 = fused(-u->v_euler_rate_1, v_across_node_1, u->v_euler_rate_0 * v_z_axis_0);
+    const vec v_t66 = fused(v_x, -v_t63, fused(v_y, v_t65, -v_z * v_t64));
+    const vec v_t67 = u->v_euler_rate_2 * v_sin_theta_2;
+    const vec v_t68 = u->v_euler_rate_1 * v_cos_theta_2;
+    const vec v_t69 = fused(v_cos_theta_1, v_t68, -v_sin_theta_1 * v_t67);
+    const vec v_t70 = u->v_euler_rate_2 * v_cos_theta_2;
+    const vec v_t71 = fused(v_sin_theta_0, v_t70, v_across_node_1 * v_t67) - fused(v_z_axis_1, v_t68, u->v_euler_rate_0 * v_y_axis_0);
+    const vec v_t72 = fused(-v_across_node_0, v_t67, fused(-v_cos_theta_0, v_t70, v_z_axis_0 * v_t68));
+    const vec v_t73 = fused(u->v_euler_rate_0, v_y_axis_1, -v_t72);
+    const vec v_t74 = fused(v_y, v_t71, fused(v_x, v_t73, -v_z * v_t69));
+    const vec v_t75 = fused(-v_t49, v_t74, fused(-v_n_stretch_1, v_t64, v_n_stretch_0 * v_t69));
+    const vec v_t76 = v_t5 * fused(v_t32, v_t66, v_t75);
+    const vec v_t77 = fused(v_n_stretch_1, v_t65, -v_n_stretch_0 * v_t71) + fused(v_t14, v_t66, v_t13 * v_t74);
+    const vec v_t78 = fused(v_n_stretch_1, -v_t63, fused(v_t9, v_t66, -v_n_stretch_0 * v_t73));
+    const vec v_t79 = fused(-v_t8, v_t74, v_t78);
+    const vec v_t80 = v_t5 * v_t79;
+    const vec v_t81 = fused(v_n_0, v_t80, v_up_1 * v_t77);
+    const vec v_t82 = fused(v_n_2, v_t76, v_t81);
+    const vec v_t83 = fused(-v_t39, v_t82, v_t76);
+    const vec v_t84 = fused(v_n_2, v_t80, v_east_1 * v_t83);
+    const vec v_t85 = fused(-v_t56, v_t82, v_t5 * v_t77);
+    const vec v_t86 = fused(-v_t23, v_t82, v_t80);
+    const vec v_t87 = fused(v_east_0, v_t85, fused(-v_east_1, v_t86, -v_t81));
+    const vec v_t88 = fused(v_up_2, v_t77, -v_east_0 * v_t83);
+    const vec v_t89 = fused(v_south_scaled_0, v_t84, fused(v_south_scaled_1, v_t88, v_south_scaled_2 * v_t87));
+    const vec v_t90 = v_t29 * v_t89;
+    const vec v_t91 = fused(-v_south_0, v_t90, v_t7 * v_t84);
+    const vec v_t92 = v_t7 * fused(v_south_scaled_1, v_t30, -v_t27);
+    const vec v_t93 = fused(-v_south_1, v_t47, v_t7 * v_t42);
+    const vec v_t94 = v_t7 * fused(-v_south_scaled_1, v_t61, -v_t55);
+    const vec v_t95 = fused(-v_south_1, v_t90, v_t7 * v_t88);
+    const vec v_t96 = fused(v_south_2, v_t30, v_t7 * v_t25);
+    const vec v_t97 = v_t7 * fused(-v_south_scaled_2, v_t47, v_t45);
+    const vec v_t98 = fused(-v_south_2, v_t61, v_t7 * v_t59);
+    const vec v_t99 = fused(-v_south_2, v_t90, v_t7 * v_t87);
+    const vec v_t100 = v_t7 * v_t15;
+    const vec v_t101 = fused(v_east_x, v_t30, v_t100);
+    const vec v_t102 = fused(-v_east_x, v_t47, -v_t7 * v_t36);
+    const vec v_t103 = v_t7 * fused(-v_east_0, v_t61, v_t33);
+    const vec v_t104 = fused(-v_east_x, v_t90, -v_t7 * v_t77);
+    const vec v_t105 = v_t7 + fused(v_east_y, v_t30, v_t7 * v_t16);
+    const vec v_t106 = fused(v_east_y, v_t47, v_t100);
+    const vec v_t107 = fused(-v_east_y, v_t61, v_t7 * v_t10);
+    const vec v_t108 = fused(-v_east_y, v_t90, v_t7 * v_t79);
+    passed[6] = m_finite(u->v_t109 + v_t4 + v_t6);
     singular[0] = v_normal_along_z;
     out[0] = v_south_0;
     out[1] = v_south_1;
@@ -331,42 +356,42 @@ INLINE void body(const vec *in, const uniform *u, vec *out, mask *passed, mask *
     out[6] = v_up_0;
     out[7] = v_up_1;
     out[8] = v_up_2;
-    out[9] = v_t28;
-    out[10] = v_t45;
-    out[11] = v_t59;
-    out[12] = v_t88;
-    out[13] = v_t89;
-    out[14] = v_t90;
-    out[15] = v_t91;
-    out[16] = v_t92;
-    out[17] = v_t93;
-    out[18] = v_t94;
-    out[19] = v_t95;
-    out[20] = v_t96;
-    out[21] = v_t98;
-    out[22] = v_t99;
-    out[23] = v_t100;
-    out[24] = -v_t101;
-    out[25] = v_t102;
-    out[26] = v_t103;
-    out[27] = v_t104;
-    out[28] = v_t105;
+    out[9] = v_t31;
+    out[10] = v_t48;
+    out[11] = v_t62;
+    out[12] = v_t91;
+    out[13] = v_t92;
+    out[14] = v_t93;
+    out[15] = v_t94;
+    out[16] = v_t95;
+    out[17] = v_t96;
+    out[18] = v_t97;
+    out[19] = v_t98;
+    out[20] = v_t99;
+    out[21] = v_t101;
+    out[22] = v_t102;
+    out[23] = v_t103;
+    out[24] = v_t104;
+    out[25] = v_t105;
+    out[26] = -v_t106;
+    out[27] = v_t107;
+    out[28] = v_t108;
     out[29] = K(0.0);
     out[30] = K(0.0);
     out[31] = K(0.0);
     out[32] = K(0.0);
-    out[33] = v_t21;
-    out[34] = v_t41;
-    out[35] = v_t55;
-    out[36] = v_t83;
-    out[37] = v_t19;
-    out[38] = v_t40;
-    out[39] = v_t54;
-    out[40] = v_t82;
-    out[41] = v_t17;
-    out[42] = v_t37;
-    out[43] = v_t50;
-    out[44] = v_t80;
+    out[33] = v_t24;
+    out[34] = v_t44;
+    out[35] = v_t58;
+    out[36] = v_t86;
+    out[37] = v_t22;
+    out[38] = v_t43;
+    out[39] = v_t57;
+    out[40] = v_t85;
+    out[41] = v_t20;
+    out[42] = v_t40;
+    out[43] = v_t53;
+    out[44] = v_t83;
 }
 #endif
 

@@ -1136,5 +1136,6 @@ def _jacobian(elements, mu, out, jac, require, singular):
     jac[34] = t18
     t16 = t11 * t16
     jac[35] = t16
+    require(np.isfinite(p * p), -2)
     jac[15] = 0.0
     jac[33] = 0.0

@@ -1079,7 +1079,8 @@ def _value(
     level2 = x * x + y * y
     r2 = z * z + level2
     require(r2 > 0.0, -11)
-    on_axis = 5.048709793414476e-29 * r2 >= level2
+    t1 = 5.048709793414476e-29 * r2  # for on_axis
+    on_axis = t1 >= level2
     euler_2 = euler[2]  # rad
     euler_rate_2 = euler_rate[2]  # rad/time
     theta_2 = euler_2 + t * euler_rate_2  # rad
@@ -1096,7 +1097,8 @@ def _value(
     cos_theta_0 = np.cos(theta_0)
     sin_theta_2 = np.sin(theta_2)
     y_axis_0 = cos_theta_2 * across_node_0 - cos_theta_0 * sin_theta_2  # Eq. 6
-    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
+    t2 = radii_1 * radii_1  # for excess, Eq. 23
+    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / t2  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
     y_axis_1 = cos_theta_2 * across_node_1 - sin_theta_0 * sin_theta_2  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
@@ -1105,36 +1107,39 @@ def _value(
     n_along_0 = n_proj_along_0 + z * y_axis_2  # Eq. 1
     n_stretch_0 = excess_0 * n_along_0
     z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
-    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
+    t3 = radii_2 * radii_2  # for excess, Eq. 23
+    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / t3  # Eq. 23
     z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
     n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
     n_along_1 = n_proj_along_1 + z * cos_theta_1  # Eq. 1
     n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
-    t1 = n_0 * n_0 + n_1 * n_1  # for n_norm
+    t4 = n_0 * n_0 + n_1 * n_1  # for n_norm
     n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
-    n_norm = np.sqrt(t1 + n_2 * n_2)
-    n_level = np.sqrt(t1)
+    t5 = t4 + n_2 * n_2  # for n_norm
+    n_norm = np.sqrt(t5)
+    n_level = np.sqrt(t4)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
-    t1 = (
+    t4 = (
         np.abs(euler_rate_0) + np.abs(euler_rate_1) + np.abs(euler_rate_2)
     )  # for smooth_crossing
     n_proj_stretch_0 = excess_0 * n_proj_along_0
     n_proj_stretch_1 = excess_1 * n_proj_along_1
     n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1  # Eq. 64
-    t3 = np.abs(-n_proj_2)  # for n_proj_noise
+    t7 = np.abs(-n_proj_2)  # for n_proj_noise
     n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1  # Eq. 64
     n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1  # Eq. 64
-    t4 = np.abs(-n_proj_1)  # for n_proj_noise
-    n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t4 + t3)
+    t8 = np.abs(-n_proj_1)  # for n_proj_noise
+    t9 = np.abs(n_proj_0) + t8 + t7  # for n_proj_noise
+    n_proj_noise = 7.105427357601002e-15 * t9
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
     n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
     c1 = n_by_y_1 == 0.0
     slant = n_by_y_2 / n_by_y_1
-    t1 = n_proj_noise * (1.0 + np.abs(slant)) * t1  # for smooth_crossing
+    t4 = n_proj_noise * (1.0 + np.abs(slant)) * t4  # for smooth_crossing
     tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
     tumble_0 = euler_rate_1 * cos_theta_0 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
@@ -1157,63 +1162,66 @@ def _value(
         turned_1 + y_axis_1 * n_turned_stretch_0 + z_axis_1 * n_turned_stretch_1
     )
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
-    c2 = t1 < np.abs(slant * n_by_t_1 - n_by_t_2)
-    crossing = n_proj_noise >= t4
-    c3 = crossing & (n_proj_noise >= t3)
-    smooth_crossing = ~c2 & c3
+    t11 = slant * n_by_t_1 - n_by_t_2  # for smooth_crossing
+    crossing = n_proj_noise >= t8
+    c2 = n_proj_noise < t7
+    c3 = crossing & ~c2
+    smooth_crossing = (t4 >= np.abs(t11)) & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
     vx = state[3]  # length/time
     vy = state[4]  # length/time
     vz = state[5]  # length/time
-    t3 = vz * vz  # for speed_fixed
-    t4 = vx * vx + vy * vy + t3  # for speed_fixed
-    speed_fixed = np.sqrt(t4)  # length/time
+    t12 = vz * vz  # for speed_fixed
+    t13 = vx * vx + vy * vy + t12  # for speed_fixed
+    speed_fixed = np.sqrt(t13)  # length/time
     out[5] = speed_fixed
-    t4 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
+    t13 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
     require(n_norm != 0.0, -2)
-    t1 = 1.0 / n_norm  # for up
-    up_1 = n_1 * t1
-    t10 = vz * up_1  # for across_fixed
-    up_2 = n_2 * t1
-    across_fixed_0 = t10 - vy * up_2
-    up_0 = n_0 * t1
-    t1 = vz * up_0  # for across_fixed
-    across_fixed_1 = vx * up_2 - t1
+    t15 = 1.0 / n_norm  # for up
+    up_1 = n_1 * t15
+    t16 = vz * up_1  # for across_fixed
+    up_2 = n_2 * t15
+    across_fixed_0 = t16 - vy * up_2
+    up_0 = n_0 * t15
+    t15 = vz * up_0  # for across_fixed
+    across_fixed_1 = vx * up_2 - t15
     across_fixed_2 = vy * up_0 - vx * up_1
-    t12 = (
+    t18 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # for level_speed_fixed
-    level_speed_fixed = np.sqrt(t12)
-    vertical_fixed = t4 >= level_speed_fixed
-    at_rest_fixed = t4 >= speed_fixed
+    level_speed_fixed = np.sqrt(t18)
+    vertical_fixed = t13 >= level_speed_fixed
+    at_rest_fixed = t13 >= speed_fixed
     spin = spin_rate + t * spin_accel  # rad/time
     v_inertial_0 = vx - y * spin  # Eq. 86
     v_inertial_1 = vy + x * spin  # Eq. 86
-    t3 = (
-        t3 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
+    t12 = (
+        t12 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
     )  # for speed_inertial
-    speed_inertial = np.sqrt(t3)  # length/time
+    speed_inertial = np.sqrt(t12)  # length/time
     out[6] = speed_inertial
-    t3 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # for vertical_inertial
-    across_inertial_0 = t10 - up_2 * v_inertial_1
-    across_inertial_1 = up_2 * v_inertial_0 - t1
+    t12 = 7.105427357601002e-15 * (
+        speed_fixed + speed_inertial
+    )  # for vertical_inertial
+    across_inertial_0 = t16 - up_2 * v_inertial_1
+    across_inertial_1 = up_2 * v_inertial_0 - t15
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    t1 = (
+    t15 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # for level_speed_inertial
-    level_speed_inertial = np.sqrt(t1)
-    vertical_inertial = t3 >= level_speed_inertial
-    at_rest_inertial = t3 >= speed_inertial
+    level_speed_inertial = np.sqrt(t15)
+    vertical_inertial = t12 >= level_speed_inertial
+    at_rest_inertial = t12 >= speed_inertial
     c5 = c3 & c1
     require(~c4 | ~c5, -2)
     r_dot_n = x * n_0 + y * n_1 + z * n_2
-    t3 = radii_0 * radii_0  # for surface, Eq. 21
-    surface = r_dot_n / t3 - 1.0  # Eq. 21
+    t12 = radii_0 * radii_0  # for surface, Eq. 21
+    surface = r_dot_n / t12 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
     lat_centric = np.arctan2(z, level)  # rad, Eq. 36
@@ -1222,10 +1230,10 @@ def _value(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t3 = n_proj_1 * np.sqrt(1.0 + slant * slant)  # for lon_sine
+    t16 = n_proj_1 * np.sqrt(1.0 + slant * slant)  # for lon_sine
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(n_proj_noise < -n_proj_1, -n_proj_off_x, n_proj_off_x)
-    lon_sine = np.where(smooth_crossing, t3, n_proj_signed)
+    lon_sine = np.where(smooth_crossing, t16, n_proj_signed)
     lon_signed = np.where(on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0))  # Eq. 65
     lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
     lon_detic = lon_detic_lifted - np.where(
@@ -1273,18 +1281,38 @@ def _value(
         vertical_inertial, 0.0, np.arctan2(polar_inertial_0 + 0.0, polar_inertial_1)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t3 = vz * up_2  # for climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t3  # length/time
+    t16 = vz * up_2  # for climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t16  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
-    climb_inertial = t3 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
+    climb_inertial = t16 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
     require(on_axis | (~c5 & (~smooth_crossing | ~c1)), -2)
+    t3 = t2 + t3  # for lon_signed, Eq. 65
+    t9 = t3 + r2 + t5 + t9 + n_by_y_1  # for lon_signed, Eq. 65
+    t18 = (
+        t9 + t18 + climb_fixed - polar_fixed_0 - polar_fixed_1
+    )  # for lon_signed, Eq. 65
+    t15 = (
+        t18 - topo_fixed_0 - topo_fixed_1 + t15 + climb_inertial
+    )  # for lon_signed, Eq. 65
+    t15 = (
+        t15 - polar_inertial_0 - polar_inertial_1 - topo_inertial_0 - topo_inertial_1
+    )  # for lon_signed, Eq. 65
+    c6 = np.isfinite(n_proj_noise)
+    c7 = np.isfinite(t8) & (~crossing & c6)
+    c8 = ~c7 & (~np.isfinite(t7) | (~c2 | ~c6))
+    c9 = on_axis & ((level2 <= 1.157920892373162e77) | np.isfinite(t1))
+    c10 = ((t1 <= 1.157920892373162e77) | np.isfinite(level2)) & c9
+    c11 = (on_axis | ~c8) & ((c10 | c7) | ~c8)
+    t4 = t15 + t12 + np.where(c11, 0.0, t11 + t4)  # for lon_signed, Eq. 65
+    c12 = np.isfinite(t4 - np.where(on_axis, 0.0, lon_sine))
+    require(c12, -2)
     singular(on_axis)
     singular(normal_along_z)
     singular(is_lon_detic_jump)
@@ -1319,7 +1347,8 @@ def _jacobian(
     level2 = x * x + y * y
     r2 = z * z + level2
     require(r2 > 0.0, -11)
-    on_axis = 5.048709793414476e-29 * r2 >= level2
+    t1 = 5.048709793414476e-29 * r2  # for on_axis
+    on_axis = t1 >= level2
     euler_2 = euler[2]  # rad
     euler_rate_2 = euler_rate[2]  # rad/time
     theta_2 = euler_2 + t * euler_rate_2  # rad
@@ -1335,51 +1364,55 @@ def _jacobian(
     across_node_0 = -cos_theta_1 * sin_theta_0  # Eq. 4
     cos_theta_0 = np.cos(theta_0)
     sin_theta_2 = np.sin(theta_2)
-    t1 = cos_theta_0 * sin_theta_2  # for y_axis, Eq. 6
-    y_axis_0 = cos_theta_2 * across_node_0 - t1  # Eq. 6
-    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / (radii_1 * radii_1)  # Eq. 23
+    t2 = cos_theta_0 * sin_theta_2  # for y_axis, Eq. 6
+    y_axis_0 = cos_theta_2 * across_node_0 - t2  # Eq. 6
+    t3 = radii_1 * radii_1  # for excess, Eq. 23
+    excess_0 = (radii_0 - radii_1) * (radii_0 + radii_1) / t3  # Eq. 23
     across_node_1 = cos_theta_0 * cos_theta_1  # Eq. 4
-    t2 = sin_theta_0 * sin_theta_2  # for y_axis, Eq. 6
-    y_axis_1 = cos_theta_2 * across_node_1 - t2  # Eq. 6
+    t4 = sin_theta_0 * sin_theta_2  # for y_axis, Eq. 6
+    y_axis_1 = cos_theta_2 * across_node_1 - t4  # Eq. 6
     n_proj_along_0 = x * y_axis_0 + y * y_axis_1  # Eq. 1
     sin_theta_1 = np.sin(theta_1)
     y_axis_2 = cos_theta_2 * sin_theta_1  # Eq. 6
     n_along_0 = n_proj_along_0 + z * y_axis_2  # Eq. 1
     n_stretch_0 = excess_0 * n_along_0
     z_axis_0 = sin_theta_0 * sin_theta_1  # Eq. 6
-    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / (radii_2 * radii_2)  # Eq. 23
+    t5 = radii_2 * radii_2  # for excess, Eq. 23
+    excess_1 = (radii_0 - radii_2) * (radii_0 + radii_2) / t5  # Eq. 23
     z_axis_1 = -cos_theta_0 * sin_theta_1  # Eq. 6
     n_proj_along_1 = x * z_axis_0 + y * z_axis_1  # Eq. 1
     n_along_1 = n_proj_along_1 + z * cos_theta_1  # Eq. 1
     n_stretch_1 = excess_1 * n_along_1
     n_0 = x + y_axis_0 * n_stretch_0 + z_axis_0 * n_stretch_1  # Eq. 25
     n_1 = y + y_axis_1 * n_stretch_0 + z_axis_1 * n_stretch_1  # Eq. 25
-    t3 = n_0 * n_0 + n_1 * n_1  # for n_norm
+    t6 = n_0 * n_0 + n_1 * n_1  # for n_norm
     n_2 = z + y_axis_2 * n_stretch_0 + cos_theta_1 * n_stretch_1  # Eq. 25
-    n_norm = np.sqrt(t3 + n_2 * n_2)
-    n_level = np.sqrt(t3)
+    t7 = t6 + n_2 * n_2  # for n_norm
+    n_norm = np.sqrt(t7)
+    n_level = np.sqrt(t6)
     normal_along_z = 7.105427357601002e-15 * n_norm >= n_level
-    t3 = (
+    t6 = (
         np.abs(euler_rate_0) + np.abs(euler_rate_1) + np.abs(euler_rate_2)
     )  # for smooth_crossing
     n_proj_stretch_0 = excess_0 * n_proj_along_0
     n_proj_stretch_1 = excess_1 * n_proj_along_1
     n_proj_2 = y_axis_2 * n_proj_stretch_0 + cos_theta_1 * n_proj_stretch_1  # Eq. 64
-    t5 = np.abs(-n_proj_2)  # for n_proj_noise
+    t9 = np.abs(-n_proj_2)  # for n_proj_noise
     n_proj_0 = x + y_axis_0 * n_proj_stretch_0 + z_axis_0 * n_proj_stretch_1  # Eq. 64
     n_proj_1 = y + y_axis_1 * n_proj_stretch_0 + z_axis_1 * n_proj_stretch_1  # Eq. 64
-    t6 = np.abs(-n_proj_1)  # for n_proj_noise
-    n_proj_noise = 7.105427357601002e-15 * (np.abs(n_proj_0) + t6 + t5)
+    t10 = np.abs(-n_proj_1)  # for n_proj_noise
+    t11 = np.abs(n_proj_0) + t10 + t9  # for n_proj_noise
+    n_proj_noise = 7.105427357601002e-15 * t11
     n_by_y_stretch_0 = y_axis_1 * excess_0
     n_by_y_stretch_1 = z_axis_1 * excess_1
     n_by_y_2 = y_axis_2 * n_by_y_stretch_0 + cos_theta_1 * n_by_y_stretch_1
     n_by_y_1 = y_axis_1 * n_by_y_stretch_0 + z_axis_1 * n_by_y_stretch_1 + 1.0
     c1 = n_by_y_1 == 0.0
     slant = n_by_y_2 / n_by_y_1
-    t3 = n_proj_noise * (1.0 + np.abs(slant)) * t3  # for smooth_crossing
+    t6 = n_proj_noise * (1.0 + np.abs(slant)) * t6  # for smooth_crossing
     tumble_1 = euler_rate_1 * sin_theta_0 + euler_rate_2 * z_axis_1
-    t8 = euler_rate_1 * cos_theta_0  # for tumble
-    tumble_0 = t8 + euler_rate_2 * z_axis_0
+    t13 = euler_rate_1 * cos_theta_0  # for tumble
+    tumble_0 = t13 + euler_rate_2 * z_axis_0
     turned_2 = y * tumble_0 - x * tumble_1
     tumble_2 = euler_rate_0 + euler_rate_2 * cos_theta_1
     turned_0 = -y * tumble_2
@@ -1396,66 +1429,69 @@ def _jacobian(
         turned_2 + y_axis_2 * n_turned_stretch_0 + cos_theta_1 * n_turned_stretch_1
     )
     n_by_t_2 = n_proj_1 * tumble_0 - n_turned_2 - n_proj_0 * tumble_1
-    t9 = z_axis_1 * n_turned_stretch_1  # for n_turned
-    n_turned_1 = turned_1 + y_axis_1 * n_turned_stretch_0 + t9
+    t14 = z_axis_1 * n_turned_stretch_1  # for n_turned
+    n_turned_1 = turned_1 + y_axis_1 * n_turned_stretch_0 + t14
     n_by_t_1 = n_proj_0 * tumble_2 - n_turned_1 - n_proj_2 * tumble_0
-    c2 = t3 < np.abs(slant * n_by_t_1 - n_by_t_2)
-    crossing = n_proj_noise >= t6
-    c3 = crossing & (n_proj_noise >= t5)
-    smooth_crossing = ~c2 & c3
+    t15 = slant * n_by_t_1 - n_by_t_2  # for smooth_crossing
+    crossing = n_proj_noise >= t10
+    c2 = n_proj_noise < t9
+    c3 = crossing & ~c2
+    smooth_crossing = (t6 >= np.abs(t15)) & c3
     c4 = ~on_axis & crossing
     is_lon_detic_jump = ~smooth_crossing & c4
     vx = state[3]  # length/time
     vy = state[4]  # length/time
     vz = state[5]  # length/time
-    t5 = vz * vz  # for speed_fixed
-    t6 = vx * vx + vy * vy + t5  # for speed_fixed
-    speed_fixed = np.sqrt(t6)  # length/time
+    t16 = vz * vz  # for speed_fixed
+    t17 = vx * vx + vy * vy + t16  # for speed_fixed
+    speed_fixed = np.sqrt(t17)  # length/time
     out[5] = speed_fixed
-    t6 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
+    t17 = 7.105427357601002e-15 * speed_fixed  # for vertical_fixed
     require(n_norm != 0.0, -2)
-    t3 = 1.0 / n_norm  # for up
-    up_1 = n_1 * t3
-    t14 = vz * up_1  # for across_fixed
-    up_2 = n_2 * t3
-    across_fixed_0 = t14 - vy * up_2
-    up_0 = n_0 * t3
-    t15 = vz * up_0  # for across_fixed
-    across_fixed_1 = vx * up_2 - t15
+    t19 = 1.0 / n_norm  # for up
+    up_1 = n_1 * t19
+    t20 = vz * up_1  # for across_fixed
+    up_2 = n_2 * t19
+    across_fixed_0 = t20 - vy * up_2
+    up_0 = n_0 * t19
+    t21 = vz * up_0  # for across_fixed
+    across_fixed_1 = vx * up_2 - t21
     across_fixed_2 = vy * up_0 - vx * up_1
-    t16 = (
+    t22 = (
         across_fixed_0 * across_fixed_0
         + across_fixed_1 * across_fixed_1
         + across_fixed_2 * across_fixed_2
     )  # for level_speed_fixed
-    level_speed_fixed = np.sqrt(t16)
-    vertical_fixed = t6 >= level_speed_fixed
-    at_rest_fixed = t6 >= speed_fixed
+    level_speed_fixed = np.sqrt(t22)
+    vertical_fixed = t17 >= level_speed_fixed
+    at_rest_fixed = t17 >= speed_fixed
     spin = spin_rate + t * spin_accel  # rad/time
     v_inertial_0 = vx - y * spin  # Eq. 86
     v_inertial_1 = vy + x * spin  # Eq. 86
-    t5 = (
-        t5 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
+    t16 = (
+        t16 + v_inertial_0 * v_inertial_0 + v_inertial_1 * v_inertial_1
     )  # for speed_inertial
-    speed_inertial = np.sqrt(t5)  # length/time
+    speed_inertial = np.sqrt(t16)  # length/time
     out[6] = speed_inertial
-    t5 = 7.105427357601002e-15 * (speed_fixed + speed_inertial)  # for vertical_inertial
-    across_inertial_0 = t14 - up_2 * v_inertial_1
-    across_inertial_1 = up_2 * v_inertial_0 - t15
+    t16 = 7.105427357601002e-15 * (
+        speed_fixed + speed_inertial
+    )  # for vertical_inertial
+    across_inertial_0 = t20 - up_2 * v_inertial_1
+    across_inertial_1 = up_2 * v_inertial_0 - t21
     across_inertial_2 = up_0 * v_inertial_1 - up_1 * v_inertial_0
-    t15 = (
+    t21 = (
         across_inertial_0 * across_inertial_0
         + across_inertial_1 * across_inertial_1
         + across_inertial_2 * across_inertial_2
     )  # for level_speed_inertial
-    level_speed_inertial = np.sqrt(t15)
-    vertical_inertial = t5 >= level_speed_inertial
-    at_rest_inertial = t5 >= speed_inertial
+    level_speed_inertial = np.sqrt(t21)
+    vertical_inertial = t16 >= level_speed_inertial
+    at_rest_inertial = t16 >= speed_inertial
     c5 = c3 & c1
     require(~c4 | ~c5, -2)
     r_dot_n = x * n_0 + y * n_1 + z * n_2
-    t5 = radii_0 * radii_0  # for surface, Eq. 21
-    surface = r_dot_n / t5 - 1.0  # Eq. 21
+    t16 = radii_0 * radii_0  # for surface, Eq. 21
+    surface = r_dot_n / t16 - 1.0  # Eq. 21
     out[0] = surface
     level = np.sqrt(level2)  # length
     lat_centric = np.arctan2(z, level)  # rad, Eq. 36
@@ -1464,11 +1500,11 @@ def _jacobian(
     out[2] = lat_detic
     lon_centric = np.where(on_axis, 0.0, np.arctan2(y + 0.0, x))  # rad, Eq. 57
     out[3] = lon_centric
-    t15 = np.sqrt(1.0 + slant * slant)  # for lon_sine
+    t20 = np.sqrt(1.0 + slant * slant)  # for lon_sine
     c6 = n_proj_noise < -n_proj_1
     n_proj_off_x = np.sqrt(n_proj_1 * n_proj_1 + n_proj_2 * n_proj_2)
     n_proj_signed = np.where(c6, -n_proj_off_x, n_proj_off_x)
-    lon_sine = np.where(smooth_crossing, n_proj_1 * t15, n_proj_signed)
+    lon_sine = np.where(smooth_crossing, n_proj_1 * t20, n_proj_signed)
     lon_signed = np.where(on_axis, 0.0, np.arctan2(lon_sine + 0.0, n_proj_0))  # Eq. 65
     lon_detic_lifted = lon_signed + np.where(lon_signed < 0.0, 6.283185307179586, 0.0)
     lon_detic = lon_detic_lifted - np.where(
@@ -1516,339 +1552,359 @@ def _jacobian(
         vertical_inertial, 0.0, np.arctan2(polar_inertial_0 + 0.0, polar_inertial_1)
     )  # rad, Eq. 152
     out[10] = heading_polar_inertial
-    t14 = vz * up_2  # for climb_fixed
-    climb_fixed = vx * up_0 + vy * up_1 + t14  # length/time
+    t17 = vz * up_2  # for climb_fixed
+    climb_fixed = vx * up_0 + vy * up_1 + t17  # length/time
     fpa_fixed = np.where(
         at_rest_fixed, 0.0, np.arctan2(climb_fixed, level_speed_fixed)
     )  # rad, Eq. 161
     out[11] = fpa_fixed
-    climb_inertial = t14 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
+    climb_inertial = t17 + up_0 * v_inertial_0 + up_1 * v_inertial_1  # length/time
     fpa_inertial = np.where(
         at_rest_inertial, 0.0, np.arctan2(climb_inertial, level_speed_inertial)
     )  # rad, Eq. 171
     out[12] = fpa_inertial
     c7 = ~c5 & (~smooth_crossing | ~c1)
     require(on_axis | c7, -2)
-    t5 = -1.0 / t5
-    t14 = -2.0 * t5
-    t6 = n_0 * t14
-    jac[0] = t6
-    t6 = n_1 * t14
-    jac[1] = t6
-    t14 = n_2 * t14
-    jac[2] = t14
-    t14 = y_axis_2 * excess_0
-    t6 = (
+    t17 = -1.0 / t16
+    t30 = -2.0 * t17
+    t31 = n_0 * t30
+    jac[0] = t31
+    t31 = n_1 * t30
+    jac[1] = t31
+    t30 = n_2 * t30
+    jac[2] = t30
+    t30 = y_axis_2 * excess_0
+    t31 = (
         euler_rate_1 * cos_theta_2 * cos_theta_1
         - sin_theta_1 * sin_theta_2 * euler_rate_2
     )
-    t16 = n_turned_along_0 - z * t6
-    t31 = euler_rate_1 * sin_theta_1
-    t32 = cos_theta_1 * excess_1
-    t33 = z * t31
-    t34 = n_turned_along_1 + t33
-    t35 = n_stretch_1 * t31 + t32 * t34 - n_stretch_0 * t6
-    t35 = t14 * t16 + t35
-    t8 = cos_theta_1 * t8 - euler_rate_0 * z_axis_0
-    t38 = cos_theta_2 * sin_theta_0
-    t39 = cos_theta_0 * cos_theta_2
-    t1 = euler_rate_2 * (cos_theta_1 * t1 + t38) + t31 * t39
-    t1 = euler_rate_0 * y_axis_0 - t1
-    t9 = n_by_y_stretch_0 * t16 - (n_stretch_0 * t1 - t9)
-    t33 = t9 + n_by_y_stretch_1 * t33 + n_stretch_1 * t8
-    t9 = -y_axis_0 * excess_0
-    t45 = z_axis_0 * excess_1
-    t46 = euler_rate_1 * across_node_0 + euler_rate_0 * z_axis_1
-    t2 = euler_rate_0 * y_axis_1 + euler_rate_2 * (t39 - cos_theta_1 * t2)
-    t2 = t2 - t31 * t38
-    t34 = t34 * t45 + n_stretch_1 * t46 + n_stretch_0 * t2
-    t34 = t16 * t9 - t34
-    t16 = y * t33 - x * t34 + z * t35
-    t16 = t5 * t16
-    jac[6] = t16
-    t16 = -1.0 / r2
-    t5 = z / level * t16
-    t38 = x * t5
-    jac[7] = t38
-    t5 = y * t5
-    jac[8] = t5
-    t16 = level * t16
-    jac[9] = -t16
-    t16 = y_axis_1 * t9 - z_axis_0 * n_by_y_stretch_1
-    t5 = t3 * t3
-    t38 = n_2 * t5
-    t39 = t38 / n_level
-    t62 = n_1 * t39
-    t63 = n_level * t5
-    t64 = z_axis_0 * t32 - y_axis_2 * t9
-    t65 = z_axis_0 * t45 - y_axis_0 * t9
-    t66 = 1.0 + t65
-    t39 = n_0 * t39
-    t68 = t63 * t64 - t66 * t39 + t16 * t62
-    jac[14] = t68
-    t68 = n_by_y_2 * t63 - (n_by_y_1 * t62 - t16 * t39)
-    jac[15] = t68
-    t68 = 1.0 + cos_theta_1 * t32 + y_axis_2 * t14
-    t71 = t63 * t68 - t64 * t39 - n_by_y_2 * t62
-    jac[16] = t71
-    t39 = t33 * t62 - t34 * t39 - t35 * t63
-    jac[20] = t39
-    t39 = 1.0 / level
-    t39 = t39 * t39
-    t62 = -y * t39
-    jac[21] = t62
-    t39 = x * t39
-    jac[22] = t39
-    t39 = np.where(c6, -1.0, 1.0) / n_proj_off_x
-    t62 = n_proj_2 * t39
-    t63 = lon_sine * lon_sine + n_proj_0 * n_proj_0
-    t71 = -1.0 / t63
-    t81 = -n_proj_0 * t71
-    t82 = np.where(smooth_crossing, 0.0, t62 * t32) * t81
-    t39 = np.where(smooth_crossing, t15, n_proj_1 * t39)
-    t84 = t39 * t81
-    t71 = lon_sine * t71
-    t45 = n_by_y_stretch_1 * t84 + t45 * t71 + t82
-    t82 = np.where(smooth_crossing, 0.0, t62 * t14) + n_by_y_stretch_0 * t39
-    t82 = t9 * t71 - t81 * t82
-    t9 = t71 - y_axis_0 * t82 + z_axis_0 * t45
-    jac[28] = t9
-    t84 = t84 - (y_axis_1 * t82 - z_axis_1 * t45)
-    jac[29] = t84
-    t2 = t71 * (n_proj_stretch_1 * t46 + n_proj_stretch_0 * t2)
-    t15 = -slant / n_by_y_1 * (n_proj_1 / t15)
-    t46 = np.where(smooth_crossing, n_by_y_stretch_1 * t15, -n_proj_stretch_1 * t62)
-    t62 = np.where(smooth_crossing, n_by_y_stretch_0 * t15, -n_proj_stretch_0 * t62)
-    t71 = 2.0 * slant
-    t14 = np.where(smooth_crossing, t15 * (t14 - n_by_y_stretch_0 * t71), 0.0)
-    t14 = t62 * t6 + t1 * (t14 - n_proj_stretch_0 * t39)
-    t14 = n_turned_along_0 * t82 - t81 * (t14 - t46 * t31)
-    t71 = np.where(smooth_crossing, t15 * (t32 - n_by_y_stretch_1 * t71), 0.0)
-    t81 = (t71 - n_proj_stretch_1 * t39) * (t8 * t81)
-    t81 = t14 + t81 - (t2 + n_turned_along_1 * t45)
-    jac[34] = t81
-    c8 = (t63 != 0.0) & (c7 & (smooth_crossing | (n_proj_off_x != 0.0)))
+    t36 = n_turned_along_0 - z * t31
+    t37 = euler_rate_1 * sin_theta_1
+    t38 = cos_theta_1 * excess_1
+    t39 = z * t37
+    t40 = n_turned_along_1 + t39
+    t41 = n_stretch_1 * t37 + t38 * t40 - n_stretch_0 * t31
+    t41 = t30 * t36 + t41
+    t13 = euler_rate_0 * z_axis_0 - cos_theta_1 * t13
+    t44 = cos_theta_2 * sin_theta_0
+    t45 = cos_theta_0 * cos_theta_2
+    t2 = euler_rate_2 * (cos_theta_1 * t2 + t44) + t37 * t45
+    t2 = euler_rate_0 * y_axis_0 - t2
+    t14 = n_by_y_stretch_0 * t36 - (n_stretch_0 * t2 - t14)
+    t39 = t14 + n_by_y_stretch_1 * t39 - n_stretch_1 * t13
+    t14 = -y_axis_0 * excess_0
+    t51 = z_axis_0 * excess_1
+    t52 = euler_rate_1 * across_node_0 + euler_rate_0 * z_axis_1
+    t4 = euler_rate_0 * y_axis_1 + euler_rate_2 * (t45 - cos_theta_1 * t4)
+    t4 = t37 * t44 - t4
+    t40 = t40 * t51 + n_stretch_1 * t52 - n_stretch_0 * t4
+    t40 = t36 * t14 - t40
+    t36 = y * t39 - x * t40 + z * t41
+    t36 = t17 * t36
+    jac[6] = t36
+    t36 = 1.0 / r2
+    t17 = -t36 * (z / level)
+    t44 = x * t17
+    jac[7] = t44
+    t17 = y * t17
+    jac[8] = t17
+    t36 = level * t36
+    jac[9] = t36
+    t36 = y_axis_1 * t14 - z_axis_0 * n_by_y_stretch_1
+    t17 = t19 * t19
+    t44 = n_2 * t17
+    t45 = t44 / n_level
+    t68 = n_1 * t45
+    t69 = n_level * t17
+    t70 = z_axis_0 * t38 - y_axis_2 * t14
+    t71 = z_axis_0 * t51 - y_axis_0 * t14
+    t72 = 1.0 + t71
+    t45 = n_0 * t45
+    t74 = t69 * t70 - t72 * t45 + t36 * t68
+    jac[14] = t74
+    t74 = n_by_y_2 * t69 - (n_by_y_1 * t68 - t36 * t45)
+    jac[15] = t74
+    t74 = 1.0 + cos_theta_1 * t38 + y_axis_2 * t30
+    t77 = t69 * t74 - t70 * t45 - n_by_y_2 * t68
+    jac[16] = t77
+    t45 = t39 * t68 - t40 * t45 - t41 * t69
+    jac[20] = t45
+    t45 = -1.0 / level
+    t45 = t45 * t45
+    t68 = y * t45
+    jac[21] = -t68
+    t45 = x * t45
+    jac[22] = t45
+    t45 = np.where(c6, -1.0, 1.0) / n_proj_off_x
+    t68 = n_proj_2 * t45
+    t69 = lon_sine * lon_sine + n_proj_0 * n_proj_0
+    t77 = -1.0 / t69
+    t87 = n_proj_0 * t77
+    t88 = np.where(smooth_crossing, 0.0, t68 * t38) * t87
+    t45 = np.where(smooth_crossing, t20, n_proj_1 * t45)
+    t90 = t45 * t87
+    t77 = lon_sine * t77
+    t51 = t51 * t77 - n_by_y_stretch_1 * t90 - t88
+    t88 = np.where(smooth_crossing, 0.0, t68 * t30) + n_by_y_stretch_0 * t45
+    t88 = t14 * t77 + t87 * t88
+    t14 = t77 - y_axis_0 * t88 + z_axis_0 * t51
+    jac[28] = t14
+    t90 = z_axis_1 * t51 - y_axis_1 * t88 - t90
+    jac[29] = t90
+    t4 = t77 * (n_proj_stretch_0 * t4 - n_proj_stretch_1 * t52)
+    t20 = slant / n_by_y_1 * (n_proj_1 / t20)
+    t52 = np.where(smooth_crossing, n_by_y_stretch_1 * t20, n_proj_stretch_1 * t68)
+    t68 = np.where(smooth_crossing, n_by_y_stretch_0 * t20, n_proj_stretch_0 * t68)
+    t77 = 2.0 * slant
+    t30 = np.where(smooth_crossing, t20 * (n_by_y_stretch_0 * t77 - t30), 0.0)
+    t30 = t2 * (t30 - n_proj_stretch_0 * t45) - t68 * t31
+    t30 = n_turned_along_0 * t88 + t87 * (t52 * t37 + t30)
+    t77 = np.where(smooth_crossing, t20 * (t38 - n_by_y_stretch_1 * t77), 0.0)
+    t87 = (t77 + n_proj_stretch_1 * t45) * (t13 * t87)
+    t87 = t4 - n_turned_along_1 * t51 + (t30 - t87)
+    jac[34] = t87
+    c8 = (t69 != 0.0) & (c7 & (smooth_crossing | (n_proj_off_x != 0.0)))
     require((on_axis | is_lon_detic_jump) | c8, -2)
-    t63 = 1.0 / speed_fixed
-    t81 = vx * t63
-    jac[38] = t81
-    t81 = vy * t63
-    jac[39] = t81
-    t81 = vz * t63
-    jac[40] = t81
-    t81 = 1.0 / speed_inertial
-    t14 = v_inertial_1 * t81
-    jac[46] = t14
-    t45 = spin * t14
-    jac[42] = t45
-    t45 = v_inertial_0 * t81
-    jac[45] = t45
-    t2 = -spin * t45
-    jac[43] = t2
-    t2 = vz * t81
-    jac[47] = t2
-    t2 = x * spin_accel
-    t8 = y * spin_accel
-    t45 = t14 * t2 - t45 * t8
-    jac[48] = t45
-    t45 = topo_fixed_0 * topo_fixed_0 + topo_fixed_1 * topo_fixed_1
-    t14 = -1.0 / t45
-    t39 = topo_fixed_0 * t14
-    t14 = topo_fixed_1 * t14
-    t71 = east_0 * t39
-    t32 = east_1 * t39
-    t15 = vx * t32 - vy * t71
-    t31 = up_0 * t38
-    t46 = n_1 * t5
-    t82 = up_0 * t46
-    t1 = vz * t71
-    t6 = t15 * t31 + t82 * t1 + vy * t14
-    t5 = t3 - n_0 * t5 * up_0
-    t62 = vz * t32
-    t6 = across_fixed_1 * t39 - (t6 + t5 * t62)
-    t84 = up_1 * t38
-    t46 = t3 - up_1 * t46
-    t39 = vx * t14 + t1 * t46 - (across_fixed_0 * t39 - t82 * t62)
-    t39 = t15 * t84 - t39
-    t38 = t3 - up_2 * t38
-    t15 = t31 * t62 + t15 * t38 - t1 * t84
-    t62 = t16 * t39 + t64 * t15 + t66 * t6
-    jac[49] = t62
-    t62 = n_by_y_2 * t15 - t16 * t6 - n_by_y_1 * t39
-    jac[50] = t62
-    t62 = t64 * t6 + t68 * t15 - n_by_y_2 * t39
-    jac[51] = t62
-    t62 = up_2 * t32 - east_0 * t14
-    jac[52] = t62
-    t14 = east_1 * t14 + up_2 * t71
-    jac[53] = -t14
-    t32 = up_1 * t71 - up_0 * t32
-    jac[54] = t32
-    t39 = t34 * t6 - (t35 * t15 - t33 * t39)
-    jac[55] = t39
-    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (t45 == 0.0)
+    t87 = 1.0 / speed_fixed
+    t30 = vx * t87
+    jac[38] = t30
+    t30 = vy * t87
+    jac[39] = t30
+    t30 = vz * t87
+    jac[40] = t30
+    t30 = 1.0 / speed_inertial
+    t51 = v_inertial_1 * t30
+    jac[46] = t51
+    t4 = spin * t51
+    jac[42] = t4
+    t4 = v_inertial_0 * t30
+    jac[45] = t4
+    t13 = spin * t4
+    jac[43] = -t13
+    t13 = vz * t30
+    jac[47] = t13
+    t13 = x * spin_accel
+    t45 = y * spin_accel
+    t4 = t51 * t13 - t4 * t45
+    jac[48] = t4
+    t4 = topo_fixed_0 * topo_fixed_0 + topo_fixed_1 * topo_fixed_1
+    t51 = -1.0 / t4
+    t77 = topo_fixed_0 * t51
+    t51 = topo_fixed_1 * t51
+    t38 = east_0 * t77
+    t20 = east_1 * t77
+    t37 = vx * t20 - vy * t38
+    t52 = up_0 * t44
+    t88 = n_1 * t17
+    t2 = up_0 * t88
+    t31 = -vz * t38
+    t68 = t37 * t52 - t2 * t31 + vy * t51
+    t17 = t19 - n_0 * t17 * up_0
+    t90 = vz * t20
+    t68 = across_fixed_1 * t77 - (t68 + t17 * t90)
+    t14 = up_1 * t44
+    t88 = t19 - up_1 * t88
+    t77 = vx * t51 - t31 * t88 - (across_fixed_0 * t77 - t2 * t90)
+    t77 = t37 * t14 - t77
+    t44 = t19 - up_2 * t44
+    t37 = t52 * t90 + t37 * t44 + t31 * t14
+    t90 = t36 * t77 + t70 * t37 + t72 * t68
+    jac[49] = t90
+    t90 = n_by_y_2 * t37 - t36 * t68 - n_by_y_1 * t77
+    jac[50] = t90
+    t90 = t70 * t68 + t74 * t37 - n_by_y_2 * t77
+    jac[51] = t90
+    t90 = up_2 * t20 - east_0 * t51
+    jac[52] = t90
+    t51 = -east_1 * t51 - up_2 * t38
+    jac[53] = t51
+    t20 = up_1 * t38 - up_0 * t20
+    jac[54] = t20
+    t77 = t40 * t68 - (t41 * t37 - t39 * t77)
+    jac[55] = t77
+    c9 = (~at_rest_fixed & (~normal_along_z & ~vertical_fixed)) & (t4 == 0.0)
     require(~c9, -2)
-    t45 = topo_inertial_0 * topo_inertial_0 + topo_inertial_1 * topo_inertial_1
-    t39 = -1.0 / t45
-    t15 = topo_inertial_0 * t39
-    t6 = east_1 * t15
-    t32 = east_0 * t15
-    t71 = v_inertial_0 * t6 - v_inertial_1 * t32
-    t14 = vz * t6
-    t62 = -vz * t32
-    t39 = topo_inertial_1 * t39
-    t1 = t31 * t71 + t5 * t14 - (t82 * t62 - v_inertial_1 * t39)
-    t1 = t1 - across_inertial_1 * t15
-    t15 = t46 * t62 - t82 * t14 + across_inertial_0 * t15
-    t15 = t84 * t71 - v_inertial_0 * t39 + t15
-    t3 = east_1 * t39 + up_2 * t32
-    jac[60] = -t3
-    t71 = t84 * t62 + t38 * t71 + t31 * t14
-    t62 = t64 * t71 - spin * t3 - (t66 * t1 - t16 * t15)
-    jac[56] = t62
-    t39 = up_2 * t6 - east_0 * t39
-    jac[59] = t39
-    t62 = n_by_y_2 * t71 - (n_by_y_1 * t15 + spin * t39)
-    t62 = t16 * t1 + t62
-    jac[57] = t62
-    t62 = t68 * t71 - n_by_y_2 * t15 - t64 * t1
-    jac[58] = t62
-    t32 = up_1 * t32 - up_0 * t6
-    jac[61] = t32
-    t39 = t33 * t15 - t8 * t39 - t2 * t3
-    t39 = t39 - t35 * t71 - t34 * t1
-    jac[62] = t39
-    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (t45 == 0.0)
+    t77 = topo_inertial_0 * topo_inertial_0 + topo_inertial_1 * topo_inertial_1
+    t37 = -1.0 / t77
+    t68 = topo_inertial_0 * t37
+    t20 = east_1 * t68
+    t38 = east_0 * t68
+    t51 = v_inertial_0 * t20 - v_inertial_1 * t38
+    t90 = vz * t20
+    t31 = vz * t38
+    t37 = topo_inertial_1 * t37
+    t19 = t52 * t51 + t17 * t90 + (t2 * t31 + v_inertial_1 * t37)
+    t19 = t19 - across_inertial_1 * t68
+    t68 = across_inertial_0 * t68 - (t88 * t31 + t2 * t90)
+    t68 = t14 * t51 - v_inertial_0 * t37 + t68
+    t162 = east_1 * t37 + up_2 * t38
+    jac[60] = -t162
+    t51 = t44 * t51 - t14 * t31 + t52 * t90
+    t31 = t36 * t68 - t72 * t19 - (spin * t162 - t70 * t51)
+    jac[56] = t31
+    t37 = up_2 * t20 - east_0 * t37
+    jac[59] = t37
+    t31 = n_by_y_2 * t51 - (n_by_y_1 * t68 + spin * t37)
+    t31 = t36 * t19 + t31
+    jac[57] = t31
+    t31 = t74 * t51 - n_by_y_2 * t68 - t70 * t19
+    jac[58] = t31
+    t38 = up_1 * t38 - up_0 * t20
+    jac[61] = t38
+    t37 = t39 * t68 - t45 * t37 - t13 * t162
+    t37 = t37 - t41 * t51 - t40 * t19
+    jac[62] = t37
+    c10 = (~at_rest_inertial & (~normal_along_z & ~vertical_inertial)) & (t77 == 0.0)
     require(~c10, -2)
-    t45 = polar_fixed_0 * polar_fixed_0 + polar_fixed_1 * polar_fixed_1
-    t39 = -1.0 / t45
-    t71 = polar_fixed_1 * t39
-    t1 = across_fixed_2 * t71
-    t15 = south_fixed_2 * t71
-    t3 = polar_fixed_0 * t39
-    t32 = south_fixed_0 * t71 + pseudo_east_0 * t3
-    t6 = vx * t15 - vz * t32 - pseudo_east_0 * t1
-    t39 = t39 * (south_fixed_1 * polar_fixed_1 + pseudo_east_1 * polar_fixed_0)
-    t62 = vz * t39 - vy * t15 + pseudo_east_1 * t1
-    t14 = t71 * (pseudo_east_1 * across_fixed_0 - pseudo_east_0 * across_fixed_1)
-    t14 = vx * t39 - vy * t32 + t14
-    t9 = t82 * t6 - (t5 * t62 + t31 * t14)
-    t71 = up_2 * t71
-    t180 = t46 * t6 - t82 * t62 + t84 * t14
-    t14 = t31 * t62 + t38 * t14 + t84 * t6
-    t62 = t9 + t64 * t14 + t16 * t180
-    t62 = t62 - (up_0 * t1 - across_fixed_1 * t3)
-    t62 = t65 * t9 + across_fixed_0 * t71 + t62
-    jac[63] = t62
-    t71 = t16 * t9 - across_fixed_1 * t71 + across_fixed_0 * t3
-    t1 = n_by_y_2 * t14 - (up_1 * t1 + n_by_y_1 * t180)
-    t1 = t1 - t71
-    jac[64] = t1
-    t1 = t68 * t14 - n_by_y_2 * t180 + t64 * t9
-    jac[65] = t1
-    t1 = up_2 * t39 - up_1 * t15
-    jac[66] = t1
-    t15 = up_0 * t15 - up_2 * t32
-    jac[67] = t15
-    t39 = up_1 * t32 - up_0 * t39
-    jac[68] = t39
-    t9 = t33 * t180 - (t35 * t14 - t34 * t9)
-    jac[69] = t9
-    c11 = (~at_rest_fixed & (~on_axis & ~vertical_fixed)) & (t45 == 0.0)
-    require(~c11, -2)
-    t45 = polar_inertial_0 * polar_inertial_0 + polar_inertial_1 * polar_inertial_1
-    t9 = -1.0 / t45
-    t14 = polar_inertial_1 * t9
-    t180 = south_fixed_2 * t14
-    t9 = polar_inertial_0 * t9
-    t39 = south_fixed_0 * t14 + pseudo_east_0 * t9
-    t32 = up_0 * t180 - up_2 * t39
-    jac[74] = t32
-    t15 = across_inertial_0 * t14
-    t1 = south_fixed_1 * t14 + pseudo_east_1 * t9
-    t71 = across_inertial_1 * t14
-    t3 = pseudo_east_1 * t15 - (pseudo_east_0 * t71 + v_inertial_1 * t39)
-    t3 = v_inertial_0 * t1 + t3
-    t14 = across_inertial_2 * t14
-    t62 = vz * t39 + pseudo_east_0 * t14 - v_inertial_0 * t180
-    t6 = vz * t1 - v_inertial_1 * t180 + pseudo_east_1 * t14
-    t208 = t82 * t62 + t5 * t6 + t31 * t3
-    t209 = t84 * t3 - (t82 * t6 + t46 * t62)
-    t62 = t38 * t3 - t84 * t62 + t31 * t6
-    t3 = up_0 * t14 - (t16 * t209 + t64 * t62)
-    t3 = up_2 * t15 - t66 * t208 - t3
-    t3 = across_inertial_1 * t9 + t3 + spin * t32
-    jac[70] = t3
-    t14 = up_1 * t14 - (t16 * t208 + n_by_y_2 * t62)
-    t180 = up_2 * t1 - up_1 * t180
-    jac[73] = t180
-    t9 = n_by_y_1 * t209 + across_inertial_0 * t9 + spin * t180
-    t9 = up_2 * t71 - t14 - t9
-    jac[71] = t9
-    t9 = t68 * t62 - (t64 * t208 + n_by_y_2 * t209)
-    jac[72] = t9
-    t39 = up_1 * t39 - up_0 * t1
-    jac[75] = t39
-    t32 = t33 * t209 + t2 * t32 - t34 * t208
-    t62 = t32 - (t8 * t180 + t35 * t62)
-    jac[76] = t62
-    c12 = (~at_rest_inertial & (~on_axis & ~vertical_inertial)) & (t45 == 0.0)
-    require(~c12, -2)
-    t63 = t63 * t63
-    t45 = level_speed_fixed * t63
-    t63 = t63 / level_speed_fixed * climb_fixed
-    t62 = across_fixed_1 * t63
-    t180 = across_fixed_0 * t63
-    t32 = vz * t45 - (vx * t62 - vy * t180)
-    t63 = across_fixed_2 * t63
-    t209 = vy * t63 - (vz * t62 + vx * t45)
-    t208 = vx * t63 - (vz * t180 - vy * t45)
-    t39 = t31 * t209 - t84 * t208 + t38 * t32
-    t1 = t5 * t209 + t31 * t32 + t82 * t208
-    t208 = t82 * t209 - (t84 * t32 - t46 * t208)
-    t66 = t64 * t39 - (t66 * t1 + t16 * t208)
-    jac[77] = t66
-    t66 = t16 * t1 + n_by_y_2 * t39 + n_by_y_1 * t208
-    jac[78] = t66
-    t66 = t68 * t39 - t64 * t1 + n_by_y_2 * t208
-    jac[79] = t66
-    t66 = up_0 * t45 + up_1 * t63 - up_2 * t62
-    jac[80] = t66
-    t63 = up_1 * t45 + up_2 * t180 - up_0 * t63
-    jac[81] = t63
-    t45 = up_0 * t62 + up_2 * t45 - up_1 * t180
-    jac[82] = t45
-    t1 = -t35 * t39 - t34 * t1 - t33 * t208
-    jac[83] = t1
-    t81 = t81 * t81
-    t1 = climb_inertial * t81 / level_speed_inertial
-    t39 = -across_inertial_1 * t1
-    t208 = across_inertial_0 * t1
-    t81 = level_speed_inertial * t81
-    t45 = v_inertial_1 * t208 + vz * t81 + v_inertial_0 * t39
-    t1 = across_inertial_2 * t1
-    t62 = vz * t39 - v_inertial_0 * t81 + v_inertial_1 * t1
-    t180 = v_inertial_1 * t81 - vz * t208 + v_inertial_0 * t1
-    t5 = t5 * t62 + t82 * t180 + t31 * t45
-    t63 = up_1 * t81 + up_2 * t208 - up_0 * t1
-    jac[88] = t63
-    t82 = t46 * t180 - (t84 * t45 - t82 * t62)
-    t62 = t84 * t180 - (t38 * t45 + t31 * t62)
-    t31 = t16 * t82 + t64 * t62 + t5
-    t31 = spin * t63 - t65 * t5 - t31
-    jac[84] = t31
-    t1 = up_0 * t81 + up_1 * t1 + up_2 * t39
-    jac[87] = t1
-    t16 = n_by_y_1 * t82 + t16 * t5 - n_by_y_2 * t62
-    t16 = t16 - spin * t1
-    jac[85] = t16
-    t64 = n_by_y_2 * t82 - t64 * t5 - t68 * t62
-    jac[86] = t64
-    t81 = up_2 * t81 - up_0 * t39 - up_1 * t208
-    jac[89] = t81
-    t1 = t2 * t63 + t35 * t62 - (t34 * t5 + t8 * t1)
-    t1 = t1 - t33 * t82
-    jac[90] = t1
+    c11 = ~on_axis & ~vertical_fixed
+    t37 = polar_fixed_0 * polar_fixed_0 + polar_fixed_1 * polar_fixed_1
+    t51 = -1.0 / t37
+    t19 = polar_fixed_1 * t51
+    t68 = across_fixed_2 * t19
+    t162 = south_fixed_2 * t19
+    t38 = polar_fixed_0 * t51
+    t20 = south_fixed_0 * t19 + pseudo_east_0 * t38
+    t31 = vx * t162 - vz * t20 - pseudo_east_0 * t68
+    t51 = t51 * (south_fixed_1 * polar_fixed_1 + pseudo_east_1 * polar_fixed_0)
+    t90 = vz * t51 - vy * t162 + pseudo_east_1 * t68
+    t182 = t19 * (pseudo_east_1 * across_fixed_0 - pseudo_east_0 * across_fixed_1)
+    t182 = vx * t51 - vy * t20 + t182
+    t184 = t2 * t31 - (t17 * t90 + t52 * t182)
+    t19 = up_2 * t19
+    t186 = t88 * t31 - t2 * t90 + t14 * t182
+    t182 = t52 * t90 + t44 * t182 + t14 * t31
+    t90 = t184 + t70 * t182 + t36 * t186
+    t90 = t90 - (up_0 * t68 - across_fixed_1 * t38)
+    t90 = t71 * t184 + across_fixed_0 * t19 + t90
+    jac[63] = t90
+    t19 = t36 * t184 - across_fixed_1 * t19 + across_fixed_0 * t38
+    t68 = n_by_y_2 * t182 - (up_1 * t68 + n_by_y_1 * t186)
+    t68 = t68 - t19
+    jac[64] = t68
+    t68 = t74 * t182 - n_by_y_2 * t186 + t70 * t184
+    jac[65] = t68
+    t68 = up_2 * t51 - up_1 * t162
+    jac[66] = t68
+    t162 = up_0 * t162 - up_2 * t20
+    jac[67] = t162
+    t51 = up_1 * t20 - up_0 * t51
+    jac[68] = t51
+    t184 = t39 * t186 - (t41 * t182 - t40 * t184)
+    jac[69] = t184
+    require((at_rest_fixed | ~c11) | (t37 != 0.0), -2)
+    c12 = ~on_axis & ~vertical_inertial
+    t184 = polar_inertial_0 * polar_inertial_0 + polar_inertial_1 * polar_inertial_1
+    t182 = -1.0 / t184
+    t186 = polar_inertial_1 * t182
+    t51 = south_fixed_2 * t186
+    t182 = polar_inertial_0 * t182
+    t20 = south_fixed_0 * t186 + pseudo_east_0 * t182
+    t162 = up_0 * t51 - up_2 * t20
+    jac[74] = t162
+    t68 = across_inertial_0 * t186
+    t19 = south_fixed_1 * t186 + pseudo_east_1 * t182
+    t38 = across_inertial_1 * t186
+    t90 = pseudo_east_1 * t68 - (pseudo_east_0 * t38 + v_inertial_1 * t20)
+    t90 = v_inertial_0 * t19 + t90
+    t186 = across_inertial_2 * t186
+    t31 = vz * t20 + pseudo_east_0 * t186 - v_inertial_0 * t51
+    t213 = vz * t19 - v_inertial_1 * t51 + pseudo_east_1 * t186
+    t214 = t2 * t31 + t17 * t213 + t52 * t90
+    t215 = t14 * t90 - (t2 * t213 + t88 * t31)
+    t31 = t44 * t90 - t14 * t31 + t52 * t213
+    t90 = up_0 * t186 - (t36 * t215 + t70 * t31)
+    t90 = up_2 * t68 - t72 * t214 - t90
+    t90 = across_inertial_1 * t182 + t90 + spin * t162
+    jac[70] = t90
+    t186 = up_1 * t186 - (t36 * t214 + n_by_y_2 * t31)
+    t51 = up_2 * t19 - up_1 * t51
+    jac[73] = t51
+    t182 = n_by_y_1 * t215 + across_inertial_0 * t182 + spin * t51
+    t182 = up_2 * t38 - t186 - t182
+    jac[71] = t182
+    t182 = t74 * t31 - (t70 * t214 + n_by_y_2 * t215)
+    jac[72] = t182
+    t20 = up_1 * t20 - up_0 * t19
+    jac[75] = t20
+    t162 = t39 * t215 + t13 * t162 - t40 * t214
+    t31 = t162 - (t45 * t51 + t41 * t31)
+    jac[76] = t31
+    require((at_rest_inertial | ~c12) | (t184 != 0.0), -2)
+    t87 = t87 * t87
+    t31 = level_speed_fixed * t87
+    t87 = t87 / level_speed_fixed * climb_fixed
+    t51 = across_fixed_1 * t87
+    t162 = across_fixed_0 * t87
+    t215 = vz * t31 - (vx * t51 - vy * t162)
+    t87 = across_fixed_2 * t87
+    t214 = vy * t87 - (vz * t51 + vx * t31)
+    t20 = vx * t87 - (vz * t162 - vy * t31)
+    t19 = t52 * t214 - t14 * t20 + t44 * t215
+    t182 = t17 * t214 + t52 * t215 + t2 * t20
+    t20 = t2 * t214 - (t14 * t215 - t88 * t20)
+    t72 = t70 * t19 - (t72 * t182 + t36 * t20)
+    jac[77] = t72
+    t72 = t36 * t182 + n_by_y_2 * t19 + n_by_y_1 * t20
+    jac[78] = t72
+    t72 = t74 * t19 - t70 * t182 + n_by_y_2 * t20
+    jac[79] = t72
+    t72 = up_0 * t31 + up_1 * t87 - up_2 * t51
+    jac[80] = t72
+    t87 = up_1 * t31 + up_2 * t162 - up_0 * t87
+    jac[81] = t87
+    t31 = up_0 * t51 + up_2 * t31 - up_1 * t162
+    jac[82] = t31
+    t182 = -t41 * t19 - t40 * t182 - t39 * t20
+    jac[83] = t182
+    t30 = t30 * t30
+    t182 = climb_inertial * t30 / level_speed_inertial
+    t19 = -across_inertial_1 * t182
+    t20 = across_inertial_0 * t182
+    t30 = level_speed_inertial * t30
+    t31 = v_inertial_1 * t20 + vz * t30 + v_inertial_0 * t19
+    t182 = across_inertial_2 * t182
+    t51 = vz * t19 - v_inertial_0 * t30 + v_inertial_1 * t182
+    t162 = v_inertial_1 * t30 - vz * t20 + v_inertial_0 * t182
+    t17 = t17 * t51 + t2 * t162 + t52 * t31
+    t87 = up_1 * t30 + up_2 * t20 - up_0 * t182
+    jac[88] = t87
+    t2 = t88 * t162 - (t14 * t31 - t2 * t51)
+    t51 = t14 * t162 - (t44 * t31 + t52 * t51)
+    t52 = t36 * t2 + t70 * t51 + t17
+    t52 = spin * t87 - t71 * t17 - t52
+    jac[84] = t52
+    t182 = up_0 * t30 + up_1 * t182 + up_2 * t19
+    jac[87] = t182
+    t36 = n_by_y_1 * t2 + t36 * t17 - n_by_y_2 * t51
+    t36 = t36 - spin * t182
+    jac[85] = t36
+    t70 = n_by_y_2 * t2 - t70 * t17 - t74 * t51
+    jac[86] = t70
+    t30 = up_2 * t30 - up_0 * t19 - up_1 * t20
+    jac[89] = t30
+    t182 = t13 * t87 + t41 * t51 - (t40 * t17 + t45 * t182)
+    t182 = t182 - t39 * t2
+    jac[90] = t182
+    t5 = t3 + t5
+    t22 = t5 + t7 + t11 + n_by_y_1 + t22
+    t21 = t22 + climb_fixed - polar_fixed_0 - polar_fixed_1 + t21
+    t16 = t21 + climb_inertial - polar_inertial_0 - polar_inertial_1 + t16
+    t4 = t16 + t77 + t4 + r2 * level
+    c13 = np.isfinite(n_proj_noise)
+    c14 = np.isfinite(t10) & (~crossing & c13)
+    c15 = ~c14 & (~np.isfinite(t9) | (~c2 | ~c13))
+    c16 = on_axis & ((level2 <= 1.157920892373162e77) | np.isfinite(t1))
+    c17 = ((t1 <= 1.157920892373162e77) | np.isfinite(level2)) & c16
+    c18 = (on_axis | ~c15) & ((c17 | c14) | ~c15)
+    t6 = t4 + np.where(c18, 0.0, t15 + t6)
+    t184 = (
+        t6
+        - np.where(on_axis, 0.0, lon_sine)
+        + np.where(~at_rest_inertial & c12, t184, 0.0)
+    )
+    t37 = t184 + np.where(~at_rest_fixed & c11, t37, 0.0)
+    t69 = t37 + np.where(~on_axis & ~is_lon_detic_jump, t69, 0.0)
+    require(np.isfinite(t69), -2)
     jac[3] = 0.0
     jac[4] = 0.0
     jac[5] = 0.0

@@ -27,7 +27,7 @@ Statuses: negative is an error; positive is a sum of singular geometries
 
 Source: M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
 Parameters
-Model fingerprint: 43f43b8ebdf83947
+Model fingerprint: 96a93687d74653e4
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
@@ -932,19 +932,20 @@ def _value(covariance, out, require, singular):
     c1 = 1.4901161193847656e-08 * trace < np.abs(tr - rt)
     require(~c1, -25)
     c2 = trace > 0.0
+    share_0 = np.where(c2, tt / trace, 0.0)
+    share_1 = np.where(c2, rr / trace, 0.0)
+    diagonal = share_0 * share_1
     parts_1 = tr + rt
     share_3 = np.where(c2, parts_1 / trace, 0.0)
     t1 = share_3 * share_3  # for determinant
-    share_0 = np.where(c2, tt / trace, 0.0)
-    share_1 = np.where(c2, rr / trace, 0.0)
-    determinant = share_0 * share_1 - 0.25 * t1
+    determinant = diagonal - 0.25 * t1
     require(determinant >= -7.105427357601002e-15, -26)
-    require(2.0 * trace >= np.abs(parts_1), -26)
+    require(trace >= 0.5 * np.abs(parts_1), -26)
     parts_0 = tt - rr
     share_2 = np.where(c2, parts_0 / trace, 0.0)
     spread = np.sqrt(t1 + share_2 * share_2)
     circle = spread <= 7.105427357601002e-15
-    flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
+    flat = 7.105427357601002e-15 * diagonal >= determinant
     major = 0.5 * (1.0 + spread)
     smaa = np.sqrt(trace * major)  # length
     out[0] = smaa
@@ -957,6 +958,10 @@ def _value(covariance, out, require, singular):
         angle_lifted < 3.141592653589793, 0.0, 3.141592653589793
     )  # rad
     out[2] = ellipse_angle
+    t1 = np.where(
+        np.abs(trace) > 1.157920892373162e77, parts_1, 0.0
+    )  # for ellipse_angle
+    require(np.isfinite(t1 + determinant), -2)
     singular(circle)
     singular(flat)
 
@@ -972,26 +977,27 @@ def _jacobian(covariance, out, jac, require, singular):
     c1 = 1.4901161193847656e-08 * trace < np.abs(tr - rt)
     require(~c1, -25)
     c2 = trace > 0.0
+    t1 = tt / trace  # for share
+    share_0 = np.where(c2, t1, 0.0)
+    t2 = rr / trace  # for share
+    share_1 = np.where(c2, t2, 0.0)
+    diagonal = share_0 * share_1
     parts_1 = tr + rt
-    t1 = parts_1 / trace  # for share
-    share_3 = np.where(c2, t1, 0.0)
-    t2 = share_3 * share_3  # for determinant
-    t3 = tt / trace  # for share
-    share_0 = np.where(c2, t3, 0.0)
-    t4 = rr / trace  # for share
-    share_1 = np.where(c2, t4, 0.0)
-    determinant = share_0 * share_1 - 0.25 * t2
+    t3 = parts_1 / trace  # for share
+    share_3 = np.where(c2, t3, 0.0)
+    t4 = share_3 * share_3  # for determinant
+    determinant = diagonal - 0.25 * t4
     require(determinant >= -7.105427357601002e-15, -26)
-    require(2.0 * trace >= np.abs(parts_1), -26)
+    require(trace >= 0.5 * np.abs(parts_1), -26)
     parts_0 = tt - rr
     t5 = parts_0 / trace  # for share
     share_2 = np.where(c2, t5, 0.0)
-    t2 = t2 + share_2 * share_2  # for spread
-    spread = np.sqrt(t2)
+    t4 = t4 + share_2 * share_2  # for spread
+    spread = np.sqrt(t4)
     circle = spread <= 7.105427357601002e-15
-    flat = 32.0 * (2.220446049250313e-16 * share_0 * share_1) >= determinant
-    t7 = -1.0 - spread  # for major
-    major = -0.5 * t7
+    flat = 7.105427357601002e-15 * diagonal >= determinant
+    t7 = 1.0 + spread  # for major
+    major = 0.5 * t7
     smaa = np.sqrt(trace * major)  # length
     out[0] = smaa
     minor = determinant / major
@@ -1004,57 +1010,58 @@ def _jacobian(covariance, out, jac, require, singular):
         angle_lifted < 3.141592653589793, 0.0, 3.141592653589793
     )  # rad
     out[2] = ellipse_angle
-    t9 = -1.0 / smaa
-    t7 = t7 * t9
-    t11 = -1.0 / spread
-    t9 = trace * t11 * t9
-    t13 = 1.0 / trace
-    t14 = np.where(c2, t13, 0.0)
-    t15 = share_2 * t14
-    t1 = np.where(c2, t1 * t13, 0.0)
-    t17 = share_3 * t1
-    t5 = np.where(c2, t5 * t13, 0.0)
-    t19 = t17 + share_2 * t5
-    t20 = t15 - t19
-    t21 = 0.25 * (t7 + t9 * t20)
-    jac[0] = t21
-    t14 = share_3 * t14
-    t21 = 0.25 * t14
-    t24 = t9 * t21
-    jac[1] = t24
-    jac[2] = t24
-    t19 = t15 + t19
-    t9 = 0.25 * (t7 - t9 * t19)
-    jac[3] = t9
+    t9 = 1.0 / trace
+    t10 = np.where(c2, t9, 0.0)
+    t11 = share_2 * t10
+    t5 = np.where(c2, t5 * t9, 0.0)
+    t3 = np.where(c2, t3 * t9, 0.0)
+    t14 = share_3 * t3
+    t15 = share_2 * t5 + t14
+    t16 = t11 - t15
+    t17 = trace / spread
+    t18 = 0.25 / smaa
+    t19 = (t7 + t16 * t17) * t18
+    jac[0] = t19
+    t19 = share_3 * t10
+    t21 = t17 * t18 * t19
+    jac[1] = t21
+    jac[2] = t21
+    t15 = t11 + t15
+    t7 = t18 * (t7 - t17 * t15)
+    jac[3] = t7
     require(circle | (smaa != 0.0), -2)
-    t9 = 1.0 / t8
-    t7 = trace / major
-    t24 = t9 * t7
-    t11 = minor * t11 * t24
-    t31 = 0.5 * t11
-    t32 = share_0 * t13
-    t13 = share_1 * t13
-    t3 = np.where(c2, t4 * t32 + t3 * t13, 0.0)
-    t17 = -minor - 0.5 * t7 * t17 + t3 * t7
-    t17 = t9 * t17
-    t13 = t17 - np.where(c2, t13, 0.0) * t24
-    t13 = 0.5 * (t20 * t31 - t13)
-    jac[4] = t13
-    t11 = t21 * (t11 - t24)
-    jac[5] = t11
-    jac[6] = t11
-    t31 = np.where(c2, t32, 0.0) * t24 - (t17 + t19 * t31)
-    t31 = 0.5 * t31
-    jac[7] = t31
+    t7 = share_0 * t9
+    t9 = share_1 * np.where(c2, t1 * t9, 0.0)
+    t9 = np.where(c2, t2 * t7, 0.0) - (0.5 * t14 - t9)
+    t14 = 1.0 / major
+    t2 = 1.0 / t8
+    t1 = trace * t2 * t14
+    t2 = minor * t2
+    t9 = t9 * t1 - t2
+    t2 = t14 * t2 * t17
+    t14 = 0.5 * t2
+    t16 = share_1 * t1 * t10 - t16 * t14
+    t16 = 0.5 * (t16 - t9)
+    jac[4] = t16
+    t2 = -t19 * (0.25 * (t1 + t2))
+    jac[5] = t2
+    jac[6] = t2
+    t1 = t9 - np.where(c2, t7, 0.0) * t1
+    t1 = 0.5 * (t15 * t14 - t1)
+    jac[7] = t1
     require((circle | flat) | (t8 != 0.0), -2)
-    t1 = share_3 * t5 - share_2 * t1
-    t2 = 0.5 / t2
-    t5 = (t1 - t14) * t2
-    jac[8] = t5
-    t15 = t15 * t2
-    jac[9] = t15
-    jac[10] = t15
-    t1 = t2 * (t14 + t1)
-    jac[11] = t1
+    t5 = share_3 * t5 - share_2 * t3
+    t4 = 0.5 / t4
+    t3 = (t5 - t19) * t4
+    jac[8] = t3
+    t11 = t11 * t4
+    jac[9] = t11
+    jac[10] = t11
+    t5 = t4 * (t19 + t5)
+    jac[11] = t5
+    t5 = np.where(np.abs(trace) > 1.157920892373162e77, parts_1, 0.0)
+    c3 = (np.abs(share_1) > 2251799813685248.0) & (~flat & (c2 & ~circle))
+    t5 = t5 + determinant + np.where(c3, trace * trace, 0.0)
+    require(np.isfinite(t5), -2)
     singular(circle)
     singular(flat)

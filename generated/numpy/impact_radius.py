@@ -939,9 +939,12 @@ def _value(radius, v_inf, mu, out, require, singular):
     require(mu > 0.0, -10)
     require(v_inf > 0.0, -20)
     require(radius > 0.0, -23)
-    semi_axis = mu / (v_inf * v_inf)  # length
+    t1 = v_inf * v_inf  # for semi_axis
+    semi_axis = mu / t1  # length
     b = np.sqrt(radius * (radius + 2.0 * semi_axis))  # length, Eq. 12
     out[0] = b
+    c1 = np.abs(mu) > 67108864.0
+    require(np.isfinite(np.where(c1, t1, 0.0)), -2)
 
 
 def _jacobian(radius, v_inf, mu, out, jac, require, singular):
@@ -957,5 +960,9 @@ def _jacobian(radius, v_inf, mu, out, jac, require, singular):
     t4 = 1.0 / b
     t3 = 0.5 * (radius + t3) * t4
     jac[0] = t3
-    t1 = v_inf * t2 / t1 * radius * t4
-    jac[1] = t1
+    t2 = v_inf * t2 / t1 * radius * t4
+    jac[1] = t2
+    c1 = np.abs(mu) > 67108864.0
+    c2 = (np.abs(radius) <= 67108864.0) & (~c1 & (np.abs(v_inf) <= 67108864.0))
+    t1 = np.where((t4 <= 67108864.0) & c2, 0.0, t1)
+    require(np.isfinite(t1), -2)

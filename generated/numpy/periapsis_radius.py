@@ -934,10 +934,14 @@ def _value(b, v_inf, mu, out, require, singular):
     require(v_inf > 0.0, -20)
     require(b >= 0.0, -24)
     t1 = b * b  # for r_p, Eq. 13
-    semi_axis = mu / (v_inf * v_inf)  # length
-    t2 = semi_axis + np.sqrt(t1 + semi_axis * semi_axis)  # for r_p, Eq. 13
-    r_p = t1 / t2  # length, Eq. 13
+    t2 = v_inf * v_inf  # for semi_axis
+    semi_axis = mu / t2  # length
+    t3 = semi_axis + np.sqrt(t1 + semi_axis * semi_axis)  # for r_p, Eq. 13
+    r_p = t1 / t3  # length, Eq. 13
     out[0] = r_p
+    c1 = np.abs(mu) > 9007199254740992.0
+    c2 = np.isfinite(np.where(c1, t2, 0.0) + t3)
+    require(c2, -2)
 
 
 def _jacobian(b, v_inf, mu, out, jac, require, singular):
@@ -948,10 +952,16 @@ def _jacobian(b, v_inf, mu, out, jac, require, singular):
     t2 = v_inf * v_inf  # for semi_axis
     semi_axis = mu / t2  # length
     t3 = np.sqrt(t1 + semi_axis * semi_axis)  # for r_p, Eq. 13
-    r_p = t1 / (semi_axis + t3)  # length, Eq. 13
+    t4 = semi_axis + t3  # for r_p, Eq. 13
+    r_p = t1 / t4  # length, Eq. 13
     out[0] = r_p
     t3 = 1.0 / t3
     t1 = b * t3
     jac[0] = t1
-    t2 = t3 / t2 * (semi_axis * r_p * (2.0 * v_inf))
-    jac[1] = t2
+    t1 = 2.0 * v_inf
+    t8 = t3 / t2 * (semi_axis * r_p * t1)
+    jac[1] = t8
+    c1 = np.abs(mu) > 9007199254740992.0
+    c2 = (np.abs(r_p) <= 9007199254740992.0) & (~c1 & (t3 <= 9007199254740992.0))
+    t2 = np.where((np.abs(t1) <= 9007199254740992.0) & c2, 0.0, t2)
+    require(np.isfinite(t2 + t4), -2)

@@ -44,7 +44,8 @@ class Image(NamedTuple):
 def numpy_core() -> dict[str, Any]:
     """The names in NumPy's extension module, which moved in NumPy 2."""
     package = "core" if np.__version__.startswith("1.") else "_core"
-    return dict(vars(imported(f"numpy.{package}._multiarray_umath")))
+    names: dict[str, Any] = vars(imported(f"numpy.{package}._multiarray_umath"))
+    return names
 
 
 @cache

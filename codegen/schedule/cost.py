@@ -18,7 +18,7 @@ _FREE = {"checked", "item", "entry", "interval", "disorder", *ARRAYS}
 def operation_counts(plan: Schedule) -> dict[str, int]:
     """Operations by kind, with `arithmetic` and `logic` as their two totals.
 
-    The body of a search or a loop counts once, and the tests of results not at all.
+    The body of a search or a loop counts once, and tests of finiteness not at all.
     """
     counts = _counts(plan.block, plan.program.roots)
     for routine in everything_in([plan.block])[0]:
@@ -42,6 +42,7 @@ def work(block: Block) -> int:
 def _counts(block: Block, results: Sequence[Ref]) -> Counter[str]:
     graph = block.graph
     checks = [s.condition for s in block.statements if isinstance(s, Check)]
+    checks = [check for check in checks if graph.ops[abs(check)] != "finite"]
     counts = Counter({"neg": block.polarity.negations})
     for node in graph.cone([*results, *checks]):
         if graph.ops[node] in _FREE:

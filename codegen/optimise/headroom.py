@@ -15,6 +15,7 @@ the first case leaves room for one that takes every digit.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -22,7 +23,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from ...derivations.graph.nodes import CONDITIONS, ZERO, Graph, Ref
+from ...derivations.graph.nodes import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref
 from ...derivations.graph.program import Program
 
 Sizes = np.ndarray[Any, np.dtype[np.float64]]
@@ -53,16 +54,24 @@ class Group:
     shift: Ref
 
 
+#: The last group stands for all ordinary constants, which a high power makes large. Its
+#: own size is 1, and each of them counts so many times as its binary exponent says.
+_CONSTANTS: Final = Group((), ONE, ONE, TRUE, ZERO)
+
+
 def scaling_condition(
     program: Program, scaled: Container[int], groups: Sequence[Group], graph: Graph
 ) -> Ref:
     """Where to scale. `scaled` are the nodes of `program` that scaling would change."""
+    groups = [*groups, _CONSTANTS]
 
     def total(rates: Sizes, sizes: Iterable[Ref]) -> Ref:
         quarters = (np.ceil(4 * rates) / 4).tolist()
         pairs = zip(quarters, sizes, strict=True)
         terms = (graph.mul(graph.const(rate), size) for rate, size in pairs if rate)
-        return reduce(graph.add, terms, ZERO)
+        # The numbers first, so that they become one.
+        ordered = sorted(terms, key=lambda term: graph.value(term) is None)
+        return reduce(graph.add, ordered, ZERO)
 
     def below(size: Ref, limit: float) -> Ref:
         return graph.less(size, graph.const(float(limit)))
@@ -99,6 +108,11 @@ def scaling_condition(
     return graph.any_of([is_safe, graph.both(overflows, fits(steps)), is_better])
 
 
+def _exponent(number: float) -> float:
+    """Its binary exponent, to a quarter."""
+    return round(4 * math.log2(number)) / 4
+
+
 def _operands(graph: Graph, node: int) -> list[int]:
     return [abs(arg) for arg in graph.args[node][graph.ops[node] == "select" :]]
 
@@ -117,6 +131,9 @@ def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) ->
         rates = reduce(np.maximum, operands, np.zeros((2, 2 * count)))
         if node in places:
             rates[0, places[node]] = rates[1, count + places[node]] = 1
+        elif op == "const" and node != ZERO:
+            size = _exponent(graph.data[node])
+            rates[:, count - 1] = max(size, 0), max(-size, 0)
         elif op in _POWERS:
             pairs = zip(_POWERS[op], operands, strict=True)
             rates = np.sum([abs(p) * (x if p > 0 else x[::-1]) for p, x in pairs], 0)
@@ -154,14 +171,17 @@ def _trials(
         elif op in _SUMS and operands:
             sizes[node] = np.max([sizes[n] for n in operands], axis=0)
         size = sizes.setdefault(node, np.zeros(width))
+        if op == "const" and node != ZERO:
+            size[count - 1] = _exponent(graph.data[node])
         if node in scaled:
             (up, down), alone = size[: 2 * count].reshape(2, -1), size[2 * count :]
             steps.append(size[: 2 * count])
             like_a_norm = np.append(up[owners], down[owners] * is_single)
-            if (up == -down).all() and (alone == like_a_norm).all():
-                degrees.add(tuple(up))
+            if (up == -down)[:-1].all() and (alone == like_a_norm).all():
+                degrees.add((*up[:-1], up[-1] * (abs(up[-1]) > _BEYOND - _EDGE)))
     table = np.array(sorted(degrees)).reshape(-1, count)
     directions = np.sin(np.outer(np.arange(1, count + 1), np.arange(1, 33)) ** 2)
+    directions[-1] /= 32
     reach = table @ np.hstack([directions, -directions])
     furthest = reach.argmax(axis=0).tolist() if degrees else []
     return np.reshape(steps, (-1, 2 * count)), [table[k] for k in sorted({*furthest})]

@@ -237,6 +237,12 @@ class _ScalarSearch(Iteration):
         picks_side = ((tried > 1) & ~self.had_sign) | turns_back
         ahead = choose(goes_down ^ (low < high), high, low)
         wall = choose(~is_usable, verdict.here, picks_side, ahead, old_wall)
+        # A derivative that is all noise may have picked it, so the other side comes last.
+        has_turned, is_spent = self.leaf("has_turned"), self.count >= 2 * self.patience
+        turns = named("turns", is_spent & has_turned.equals(0) & ~verdict.wants_probe)
+        behind = choose((self.best < old_wall) ^ (low < high), high, low)
+        wall = choose(turns, behind, wall)
+        self._updates[has_turned] = choose(turns, 1, has_turned)
         below, above = (
             choose(self._updates[has_one] > 0, self._updates[point], wall)
             for point, has_one in (

@@ -82,3 +82,16 @@ def test_a_steep_residual_is_solved_from_afar():
 def test_a_double_root_is_found():
     found = solved(lambda u, c: (u - c) ** 2, 3, guess=1)
     assert found == pytest.approx([3], rel=1e-7)
+
+
+def test_a_noisy_derivative_at_the_guess_does_not_hide_a_bracketed_root():
+    """The time equation of Izzo, "Revisiting Lambert's problem", is 0/0 at both ends."""
+
+    def residual(x, c):
+        e = 1 - x**2
+        y, time = sp.sqrt(1 - c**2 * e), sp.acos(c) + c * sp.sqrt(1 - c**2)
+        return (sp.acos(x * y + c * e) / sp.sqrt(e) - x + c * y) / e - time
+
+    shapes = np.linspace(-0.9, 0.9, 19)[:, None]
+    found = solved(residual, shapes, guess=0.999999, bracket=(-1, 1))
+    assert abs(found).max() < 1e-13

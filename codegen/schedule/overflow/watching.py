@@ -83,7 +83,7 @@ class _Watcher:
         self._roots = dict.fromkeys(map(abs, program.value_roots), EVERYWHERE)
         for order in range(1, len(program.results)):
             for (row, *_), ref in program.entries(order):
-                _include(self._roots, ref, frozenset({program.regular(row)}))
+                self._include(self._roots, ref, frozenset({program.regular(row)}))
         self._cone = graph.cone(self._roots)
         self._tested = self._roots if are_tested else {}
         tested = {node for node, where in self._tested.items() if where == EVERYWHERE}
@@ -104,7 +104,7 @@ class _Watcher:
         for node, found in self._suspects.items():
             for ref, doubts in found:
                 uses = demands.setdefault(self._source(abs(ref)), {})
-                uses[doubts] = cases.union(uses.get(doubts, NOWHERE), needed[node])
+                uses[doubts] = self._joined(uses.get(doubts, NOWHERE), needed[node])
         watches = self._unseen(demands)
         added = self._graph.cone((where for where, _ in watches), self._suspects)
         if len(added) + 2 * len(watches) > _MOST_OPERATIONS:
@@ -158,8 +158,16 @@ class _Watcher:
                     gate = FALSE
                 elif op == "and":
                     gate = self._may_hold(args[1 - place], cases.MOST)
-                _include(needed, arg, cases.gated(where, gate))
+                self._include(needed, arg, cases.gated(where, gate))
         return needed
+
+    def _include(self, found: dict[int, Cases], ref: Ref, more: Cases) -> None:
+        found[abs(ref)] = self._joined(found.get(abs(ref), NOWHERE), more)
+
+    def _joined(self, first: Cases, second: Cases) -> Cases:
+        whole = cases.union(first, second)
+        is_long = len(whole) > 2 * cases.MOST
+        return cases.shortened(self._graph, whole) if is_long else whole
 
     def _may_hold(self, condition: Ref, depth: int) -> Ref:
         """Give the condition that another holds, or fails only through an overflow."""
@@ -203,7 +211,7 @@ class _Watcher:
         for node, uses in demands.items():
             where = EVERYWHERE if degrees[node] <= _LOW_DEGREE else NOWHERE
             for more in uses.values():
-                where = cases.union(where, more)
+                where = self._joined(where, more)
             plainer[node] = uses if node in exponential else {ALWAYS: where}
         return plainer
 
@@ -223,10 +231,10 @@ class _Watcher:
             watches += [(where, node)] if where != FALSE else []
             shown, args = cases.simplest(shown), graph.args[node]
             for arg in _handing_on(graph, node):
-                _include(seen, arg, shown)
+                _show(seen, arg, shown)
             if graph.ops[node] == "select":
-                _include(seen, args[1], cases.gated(shown, args[0]))
-                _include(seen, args[2], cases.gated(shown, -args[0]))
+                _show(seen, args[1], cases.gated(shown, args[0]))
+                _show(seen, args[2], cases.gated(shown, -args[0]))
         return watches[::-1]
 
 
@@ -237,5 +245,6 @@ def _handing_on(graph: Graph, node: int) -> Sequence[Ref]:
     return args[: _HANDS_ON.get(op, is_growing)]
 
 
-def _include(found: dict[int, Cases], ref: Ref, more: Cases) -> None:
-    found[abs(ref)] = cases.union(found.get(abs(ref), NOWHERE), more)
+def _show(seen: dict[int, Cases], ref: Ref, more: Cases) -> None:
+    """Add samples in which a node's overflow shows. To forget some only adds a test."""
+    seen[abs(ref)] = cases.simplest(cases.union(seen.get(abs(ref), NOWHERE), more))

@@ -12,6 +12,7 @@ from functools import cache
 from ..graph.closures import Body, Closure, Equation, Loop, closure_node, with_closures
 from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.program import Program
+from .corners.signs import CORNERS
 from .derivatives import differentiate, slopes_by
 from .effort import Effort
 from .hoisting import hoisted
@@ -36,9 +37,12 @@ def with_values(
         return Body.of(with_values(body.program, cheapest, cheaper, effort))
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
-        return closure_node(
-            graph, args, replace(closure, body=written_out(closure.body))
-        )
+        closure = replace(closure, body=written_out(closure.body))
+        body = closure.body.program
+        if isinstance(closure, Equation) and _has_fixed_tie(body, closure.size):
+            # Outside the search, it can be broken together with the model's other ties.
+            return hoisted(graph, args, closure.with_program(replace(body, columns=())))
+        return closure_node(graph, args, closure)
 
     program = with_closures(program, enter)
     source, graph = program.graph, Graph()
@@ -63,6 +67,13 @@ def with_values(
     if "jacobian" in source.ops:
         program = program.rebuilt(graph, resolve).rebuilt(Graph())
     return cheaper(program)
+
+
+def _has_fixed_tie(residual: Program, unknowns: int) -> bool:
+    """Whether a residual has a corner or a test that its unknowns do not move."""
+    graph, cone = residual.graph, residual.graph.cone(residual.results[0])
+    moved = graph.dependents(residual.leaves[:unknowns], cone)
+    return any(graph.ops[n] in (*CORNERS, "lt", "eq") for n in cone if n not in moved)
 
 
 def finished(

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref
 
 _LOG2_E, _LOG10_E = 1.4426950408889634, 0.4342944819032518
 _INVERSE_ROOT_PI = 0.5641895835477563
@@ -73,7 +73,9 @@ def _of_hypot(g: Graph, node: int) -> list[Ref]:
     minor = g.mul(ratio, major)
     smooth = g.select(is_steep, minor, major), g.select(is_steep, major, minor)
     pairs = zip(g.args[node], smooth, strict=True)
-    return [g.node("graft", (g.div(arg, node), TRUE, form)) for arg, form in pairs]
+    return [
+        g.node("graft", (g.div(arg, node), TRUE, form), SMOOTHER) for arg, form in pairs
+    ]
 
 
 def _by_size(g: Graph, x: Ref, y: Ref) -> tuple[Ref, Ref, Ref]:
@@ -116,7 +118,7 @@ def _root_of_one_plus(g: Graph, term: Ref) -> Ref:
 def _one_minus_square(g: Graph, x: Ref) -> Ref:
     # 1 - x² cancels near 1, and the derivative of (1 - x)(1 + x) cancels near 0.
     product = g.mul(g.add(ONE, -x), g.add(ONE, x))
-    return g.node("graft", (product, TRUE, g.add(ONE, -g.mul(x, x))))
+    return g.node("graft", (product, TRUE, g.add(ONE, -g.mul(x, x))), SMOOTHER)
 
 
 def _of_tanh(g: Graph, x: Ref, y: Ref) -> Ref:

@@ -5,26 +5,50 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..graph.closures import Closure, Equation, Loop, closure_node, with_closures
-from ..graph.nodes import NO_ORIGIN, Graph, Ref
+from ..graph.nodes import NO_ORIGIN, SMOOTHER, TRUE, Graph, Ref, signed
 from ..graph.program import Origin, Program
 from ..graph.walks import Rewrite, Variation
 from .corners.clamps import steep_clamps
 from .corners.flatness import with_flat_clamps
 from .corners.point_branches import PointBranches
+from .corners.smoothing import smoothed_clamps
 from .corners.witnesses import regular_conditions, unseen_points
 from .exponentials import GROWING, Stabiliser
 from .loops import leaf_masks
 from .unused_branches import tame
 
 
+class Doubt(NamedTuple):
+    """A step whose derivatives may be wrong at a point, and what to tell its author."""
+
+    origin: Origin | None
+    message: str
+
+
+_POINT_BRANCH = (
+    "a branch holds only on an equality, and the limit of its neighbour's derivatives"
+    " there was not found. The kernel gives the branch's own, which may be wrong. Write a"
+    " series for a small range about the point or, if there is no derivative, state that"
+    " with model.singular. A clamp counts as such a branch where its limit is only touched,"
+    " as Min(1, cos(x)) is at 0"
+)
+_SMOOTHED_CLAMP = (
+    "a result is smooth in the square of a clamped root or arc, as acos(Min(1, c))**2 is."
+    " Where the clamp holds the kernel gives a constant's second derivatives, which are"
+    " wrong if its limit is only touched. Write a series in c for a small range about the"
+    " limit, or state the point with model.singular"
+)
+
+
 def prepare(
     program: Program, order: int, constants: Mapping[int, float] | None = None
-) -> tuple[Program, list[Origin | None]]:
+) -> tuple[Program, list[Doubt]]:
     """For derivatives up to `order`. `constants` are the values of some leaves.
 
-    Also the origins of branches on an equality whose slopes could not be found.
+    With the program come the steps whose derivatives are in doubt.
     """
     ready = _Preparation(program, order, constants or {})
     graph, program = ready.program.graph, ready.program
@@ -38,7 +62,7 @@ class _Preparation:
         self, program: Program, order: int, constants: Mapping[int, float]
     ) -> None:
         self.program = program
-        self.doubts: list[Origin | None] = []
+        self.doubts: list[Doubt] = []
         self._labels = {program.graph.data[column] for column in program.columns}
         self._settle(constants)
         kinds = set(self.program.graph.ops)
@@ -46,11 +70,17 @@ class _Preparation:
         if "max" in kinds:
             self._apply(self._plain_maxima)
         if "select" in self.program.graph.ops and self._order:
+            if self.program.requirements:
+                self._apply(self._edges_as_equalities)
             self._mend_branches()
         if self._order and kinds & {"select", "max", "abs", "floor", "entry", "loop"}:
             self.program = with_flat_clamps(self.program, self._order)
+            if self._order > 1:
+                self._doubt(smoothed_clamps(self.program), _SMOOTHED_CLAMP)
         if kinds & GROWING:
             self._apply(lambda old, new: Stabiliser(new, program.epsilon).rewrite(old))
+        if "atan" in kinds and self._order > 1:
+            self._apply(_with_atan2)
         self.program = with_closures(self.program, self._enter)
         self._doubt(unseen_points(self.program, self._order))
 
@@ -91,6 +121,20 @@ class _Preparation:
 
         return rewrite
 
+    def _edges_as_equalities(self, old: Graph, new: Graph) -> Rewrite:
+        """Where x ≥ 0 is required, a branch for x ≤ 0 holds only on x = 0."""
+        required = {condition for _, condition in self.program.requirements}
+        varies = Variation(old, self._labels)
+
+        def rewrite(node: int, args: tuple[Ref, ...]) -> Ref | None:
+            if old.ops[node] != "lt" or node in required or -node in required:
+                return None
+            is_edge = -old.less(*old.args[node][::-1]) in required
+            is_moving = any(map(varies, old.args[node]))
+            return -new.equal(*args) if is_edge and is_moving else None
+
+        return rewrite
+
     def _mend_branches(self) -> None:
         old, graph = self.program.graph, Graph()
         varies = Variation(graph, self._labels)
@@ -106,9 +150,10 @@ class _Preparation:
         ]
         self._doubt(indices)
 
-    def _doubt(self, indices: Iterable[int]) -> None:
+    def _doubt(self, indices: Iterable[int], message: str = _POINT_BRANCH) -> None:
         origins = self.program.origins
-        self.doubts += [None if k == NO_ORIGIN else origins[k] for k in indices]
+        found = (None if k == NO_ORIGIN else origins[k] for k in indices)
+        self.doubts += [Doubt(origin, message) for origin in found]
 
     def _enter(self, graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         body, varies = closure.body.program, Variation(graph, self._labels)
@@ -135,6 +180,18 @@ def _squared(graph: Graph, op: str, args: tuple[Ref, ...]) -> Ref | None:
     if op == "mul" and args[0] == args[1] and graph.ops[abs(args[0])] == "abs":
         return graph.mul(*graph.args[abs(args[0])] * 2)
     return None
+
+
+def _with_atan2(old: Graph, new: Graph) -> Rewrite:
+    """Differentiate atan(a/b) as atan2(a, b), whose Hessian does not cancel at small b."""
+
+    def rewrite(node: int, args: tuple[Ref, ...]) -> Ref | None:
+        if old.ops[node] != "atan" or new.ops[quotient := abs(args[0])] != "div":
+            return None
+        forms = new.call("atan", quotient), TRUE, new.call("atan2", *new.args[quotient])
+        return signed(new.node("graft", forms, SMOOTHER), args[0])
+
+    return rewrite
 
 
 def _depth(graph: Graph) -> int:

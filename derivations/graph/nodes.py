@@ -37,6 +37,8 @@ CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
 FLAT: Final = CONDITIONS | {"floor", "interval", "disorder", "frozen"}
 #: The data of a conjunction that `Graph.total` has marked.
 TOTAL: Final = "total"
+#: The data of a graft that is always differentiated as another form of its function.
+SMOOTHER: Final = "smoother"
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000
 

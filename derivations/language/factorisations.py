@@ -10,11 +10,13 @@ from typing import Any, Final
 import sympy as sp
 
 from ..graph.arrays import factored, substituted, succeeded
-from ..graph.nodes import ONE, ZERO, Graph, Ref, too_large
+from ..graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref, too_large
 from ..graph.statuses import RESULT_NOT_FINITE
 
 #: The factors live on the stack, and the work grows with the cube.
 MAX_UNKNOWNS: Final = 100
+#: Up to this size a determinant is differentiated as SymPy would write it out.
+_MOST_EXPANDED: Final = 4
 
 
 class _Node(sp.Expr):  # type: ignore[misc]
@@ -66,7 +68,7 @@ def _determinant(graph: Graph, *entries: Ref) -> Ref:
     size = math.isqrt(len(entries))
     if 3 * size**3 > graph.limit:
         raise too_large(graph.limit)
-    rows = [list(entries[k : k + size]) for k in range(0, size**2, size)]
+    rows = written = [list(entries[k : k + size]) for k in range(0, size**2, size)]
     sign, divisor, exponent = ONE, ONE, ZERO
     while len(rows) > 1:
         if len(rows) > 2:
@@ -87,7 +89,22 @@ def _determinant(graph: Graph, *entries: Ref) -> Ref:
         is_zero = graph.less(_size(graph, pivot), graph.const(0.25))
         divisor = graph.select(is_zero, ONE, pivot)
     root = graph.call("pow", graph.const(2.0), exponent)
-    return graph.mul(graph.mul(graph.mul(sign, rows[0][0]), root), root)
+    value = graph.mul(graph.mul(graph.mul(sign, rows[0][0]), root), root)
+    if size > _MOST_EXPANDED:
+        return value
+    # The derivatives are cofactors, which cost far less than those of each choice of pivot.
+    return graph.node("graft", (value, TRUE, _by_cofactors(graph, written)), SMOOTHER)
+
+
+def _by_cofactors(graph: Graph, rows: Sequence[Sequence[Ref]]) -> Ref:
+    """Expand a determinant along its first row. The graph shares equal minors."""
+    if not rows:
+        return ONE
+    total = ZERO
+    for k, entry in enumerate(rows[0]):
+        minor = _by_cofactors(graph, [[*row[:k], *row[k + 1 :]] for row in rows[1:]])
+        total = graph.add(total, (-1) ** k * graph.mul(entry, minor))
+    return total
 
 
 def _eliminated(

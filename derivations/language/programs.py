@@ -33,18 +33,16 @@ def program_of(model: ModelRecord, columns: Sequence[Ref], epsilon: float) -> Pr
         model.origins,
     )
     program, doubts = prepare(written, model.order)
-    for origin in {(o and o.name, o and o.line): o for o in doubts}.values():
-        _warn_of_branch(model, origin)
+    by_step = {(d.origin and (d.origin.name, d.origin.line)): d for d in doubts}
+    for doubt in by_step.values():
+        _warn(model, *doubt)
     return program
 
 
-def _warn_of_branch(model: ModelRecord, origin: Origin | None) -> None:
+def _warn(model: ModelRecord, origin: Origin | None, message: str) -> None:
     step = f", step {origin.name!r}" if origin else ""
     warnings.warn_explicit(
-        f"model {model.name!r}{step}: a branch holds only on an equality, and the limit"
-        " of its neighbour's derivatives there was not found. The kernel gives the"
-        " branch's own, which may be wrong. Write a series for a small range about the"
-        " point or, if there is no derivative, state that with model.singular",
+        f"model {model.name!r}{step}: {message}",
         ModelWarning,
         *((origin and origin.line) or model.line),
     )

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
-from ...graph.nodes import Graph, Ref
+from ...graph.nodes import FLAT, Graph, Ref
 from ...graph.program import Program
 from ...graph.walks import Dependence, Variation
+from .flatness import CLAMPED
 from .sampling import LEAVES, Array, Samples
 from .signs import gap, is_clamp
 from .unrolling import Unrolled, has_ties, reached, value_operands
@@ -65,8 +66,13 @@ def unseen_points(program: Program, order: int) -> list[int]:
         flips[node] = tied[node] & (at(node) != near(node)) & ~jumps
     forced = Samples(graph, points, shape, {n: (tied[n], near(n)) for n in tests})
     valid = np.logical_and.reduce([np.ones(shape, bool), *map(at, regular)])
+    for graft in (n for n in cone if graph.data[n] == CLAMPED):
+        # An arc that is held at its end all around is a sign of a meaningless point.
+        if graph.ops[abs(graph.args[graft][0])] in ("asin", "acos"):
+            valid = valid & ~_always(near(graph.args[graft][1]))
     known = [condition for own in seen.values() for condition in own]
-    live = _live(graph, cone, {abs(r): valid & np.isfinite(at(r)) for r in results}, at)
+    wanted = {abs(ref): valid & np.isfinite(at(ref)) for ref in results}
+    live, sloped = (_live(graph, cone, wanted, at, ends) for ends in ((), FLAT))
 
     found = []
     for node in (n for n in cone if graph.ops[n] == "select"):
@@ -75,7 +81,9 @@ def unseen_points(program: Program, order: int) -> list[int]:
         # At the first order a clamp that is only touched has the same slope either way.
         if leaves and (order > 1 or not is_clamp(graph, node)):
             touches = np.logical_or.reduce([_always(flips[n]) for n in leaves])
-            alone = touches & _always(at(test) != forced(test)) & live[node][0]
+            alone = touches & _always(at(test) != forced(test))
+            # A clamp is continuous, so it cannot matter to a test that reads it.
+            alone &= (sloped if is_clamp(graph, node) else live)[node][0]
             if (alone & ~_any_holds(at, seen.get(node, ()))).any():
                 found.append(node)
     # 0/0 on both sides, where several selections share the work of one.
@@ -140,12 +148,17 @@ def _points(
 
 
 def _live(
-    graph: Graph, cone: Sequence[int], live: dict[int, Array], at: Samples
+    graph: Graph,
+    cone: Sequence[int],
+    wanted: Mapping[int, Array],
+    at: Samples,
+    ends: Container[str],
 ) -> dict[int, Array]:
-    """For each node, where the branches that are taken lead to it."""
+    """For each node, where the branches that are taken lead to it, short of `ends`."""
+    live = dict(wanted)
     for node in reversed(cone):
         op, args, own = graph.ops[node], value_operands(graph, node), live[node]
-        parts = [own] * len(args)
+        parts = [own & (op not in ends)] * len(args)
         if op == "select":
             parts = [own, own & at(args[0]), own & at(-args[0])]
         for arg, part in zip(map(abs, args), parts, strict=False):

@@ -82,3 +82,82 @@ def test_bodies_that_do_not_touch_have_no_stiffness(halves, tmp_path):
     model.output("force", sp.Max(model.input("depth"), 0) ** sp.Rational(halves, 2))
     for order in (1, 2):
         assert_highest(model, tmp_path / str(order), [-1.0], 0, order)
+
+
+def pointing(cost, **options):
+    model = Model("pointing", **options)
+    x, target = model.input("x"), model.parameter("target", 2)
+    cosine = model.define("cosine", target.dot([sp.cos(x), sp.sin(x)]))
+    model.output("cost", cost(model, cosine))
+    return model
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda m, c: sp.acos(sp.Min(1, c)) ** 2,
+        lambda m, c: sp.sinc(sp.acos(sp.Max(-1, sp.Min(1, c)))),
+        lambda m, c: sp.cos(m.define("s", sp.sqrt(sp.Max(0, 1 - c**2)))),
+        lambda m, c: sp.acos(m.define("s", sp.Piecewise((c, c < 1), (1, True)))) ** 2,
+    ],
+)
+def test_a_clamp_that_is_made_smooth_again_warns_of_its_hessian(cost):
+    """At the target the cosine only touches 1, and the kernel's Hessian is 0."""
+    pointing(cost).compile().jacobian(0.5, [1, 0], backend="numpy")
+    with pytest.warns(ModelWarning, match="second derivatives"):
+        pointing(cost, hessian=True).compile().hessian(0.5, [1, 0], backend="numpy")
+
+
+def test_no_warning_of_a_clamp_that_is_steep_or_only_tested_or_stated():
+    def stated(model, c):
+        model.singular(c >= 1, "it is on target")
+        return sp.acos(sp.Min(1, c)) ** 2
+
+    def tested(model, c):
+        is_near = sp.acos(sp.Min(1, sp.cos(model.define("u", 2 * c)))) < 1
+        return sp.Piecewise((0, is_near), (c, True))
+
+    for cost, expected in (
+        (lambda m, c: sp.acos(sp.Min(1, c)), 0),
+        (stated, 2),
+        (tested, -np.cos(0.5)),
+    ):
+        kernel = pointing(cost, hessian=True).compile()
+        found = kernel.hessian(0.5, [1, 0], backend="numpy")[2]
+        assert found.item() == pytest.approx(expected, abs=1e-13)
+
+
+def test_a_shadow_with_its_clamps_gets_no_warning():
+    def clamped(x):
+        return sp.Max(-1, sp.Min(1, x))
+
+    model = Model("sunlit", hessian=True)
+    r, sun = model.input("r", 3), model.parameter("sun", 3)
+    d = model.define("d", sun - r)
+    far, near = model.define("lengths", [sp.sqrt(d.dot(d)), sp.sqrt(r.dot(r))])
+    a, b = model.define("radii", [sp.asin(clamped(k)) for k in (7e5 / far, 1 / near)])
+    c = model.define("c", sp.acos(clamped(-r.dot(d) / (far * near))))
+    share = (0, c < b - a), ((c - b + a) / (2 * a), c < a + b), (1, True)
+    model.output("share", sp.Piecewise(*share))
+    on_axis = model.compile().hessian([-2, 0, 0], [1.5e8, 0, 0], backend="numpy")
+    assert not any(part.any() for part in on_axis)
+
+
+@pytest.mark.parametrize(
+    "signed",
+    [lambda p, v: sp.sign(p) * v, lambda p, v: sp.Piecewise((v, p >= 0), (-v, True))],
+)
+def test_a_root_of_a_size_with_its_sign_put_back(signed, tmp_path):
+    model = Model("flow")
+    p = model.input("p")
+    speed = model.solve("v", lambda v: 2 * v + v**2 - sp.Abs(p), guess=1)
+    model.output("q", signed(p, speed))
+    assert_highest(model, tmp_path, [0.0], 0.5)
+
+
+def test_a_branch_that_a_requirement_leaves_one_point_of(tmp_path):
+    model = Model("edge")
+    c = model.input("c")
+    model.require(c >= 0, "c is negative")
+    model.output("y", sp.Piecewise(((1 - sp.exp(-c)) / c, c > 0), (1, True)))
+    assert_highest(model, tmp_path, [0.0], -0.5)

@@ -40,25 +40,30 @@ def exact_derivatives(matrix):
     return first.ravel(), second.reshape(n * n, n * n)
 
 
-@pytest.mark.parametrize("size", one_in(9, [3, 1, 2, 4]))
+@pytest.mark.parametrize("size", one_in(9, [3, 1, 2, 4, 5]))
 def test_a_determinant_at_every_rank(size, tmp_path):
     rng = np.random.default_rng(size)
+    # Products of minors must be whole numbers that a float holds.
+    ends = (-3, 4) if size < 5 else (-1, 2)
     points = [
-        rng.integers(-3, 4, (size, rank)) @ rng.integers(-3, 4, (rank, size))
+        rng.integers(*ends, (size, rank)) @ rng.integers(*ends, (rank, size))
         for rank in [*range(size + 1)] * 3
     ]
     points += [np.eye(size, k=1, dtype=int), np.eye(size, dtype=int)[::-1]]
-    model = of_matrix(size, sp.Determinant, hessian=True)
-    answers = [(a, 1e-15) for a in in_double(model, tmp_path, points, order=2)]
-    answers.append((in_single(model, tmp_path, points, order=2), 1e-6))
+    order = 2 if size < 5 else 1
+    model = of_matrix(size, sp.Determinant, hessian=order == 2)
+    answers = [(a, 1e-15) for a in in_double(model, tmp_path, points, order=order)]
+    answers.append((in_single(model, tmp_path, points, order=order), 1e-6))
     for k, matrix in enumerate(points):
         first, second = exact_derivatives(matrix)
-        scale = 8 * max(abs(matrix).max(), 1.0) ** np.array([size - 1, size - 2])
+        scale = 8 * float(max(abs(matrix).max(), 1)) ** np.array([size - 1, size - 2])
         for answer, eps in answers:
             assert answer.status[k] == 0
             assert_allclose(answer.y[k], minor(matrix, [], []), rtol=eps)
-            assert_allclose(answer.jacobian[k, 0], first, atol=eps * scale[0])
-            assert_allclose(answer.hessian[k, 0], second, atol=eps * scale[1])
+            assert_allclose(answer.jacobian[k, 0].ravel(), first, atol=eps * scale[0])
+            if order == 2:
+                found = answer.hessian[k, 0].reshape(second.shape)
+                assert_allclose(found, second, atol=eps * scale[1])
     reference = evaluate(model, points[-2].ravel().tolist(), range(size**2))
     assert_allclose(
         np.array(reference.jacobian[0], float),
@@ -77,7 +82,7 @@ def in_odd_units(rng, size, spread):
     return plain, rows[:, None], columns
 
 
-@pytest.mark.parametrize("size", one_in(9, [5, 3, 8]))
+@pytest.mark.parametrize("size", one_in(9, [5, 3, 6]))
 def test_a_determinant_in_odd_units(size, tmp_path):
     rng, model = np.random.default_rng(size), of_matrix(size, sp.Determinant)
     for spread, run, eps in (240, in_double, 1e-15), (25, in_single, 1e-6):

@@ -7,6 +7,7 @@ nothing overflows or underflows that the complex value itself does not.
 
 from __future__ import annotations
 
+import random
 from functools import reduce
 from typing import Final, NamedTuple
 
@@ -14,10 +15,12 @@ import sympy as sp
 from sympy.codegen.cfunctions import hypot
 
 from ..graph.errors import Unusable
-from .walks import Expr, operands
+from .walks import Expr, is_longer, operands, subexpressions
 
 _DIGITS: Final = 80
 _LARGEST_PRODUCT_POWER: Final = 64
+_LONGEST_TRIED: Final = 20_000
+_ANALYTIC: Final = sp.Add, sp.Mul, sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh
 
 
 class _Number(NamedTuple):
@@ -58,6 +61,9 @@ class ComplexParts:
             return self._number(args[0]).phase
         if expr.is_Relational:
             raise Unusable("it compares complex numbers; compare their parts or moduli")
+        if expr.is_Pow and expr.exp == sp.S.Half and _is_positive(expr.base):
+            # SymPy has multiplied out z·conj(z).
+            return sp.sqrt(self._number(expr.base).real)
         mirrored = expr.func(*(self._mirrored.get(id(x), (x, x))[1] for x in args))
         if (expr.is_Add or expr.is_Mul) and mirrored == expr.func(*args):
             # As z·conj(z) is, which SymPy writes for a squared modulus.
@@ -101,6 +107,24 @@ class ComplexParts:
             return _Number(*expr.evalf(_DIGITS).as_real_imag())
         name = type(expr).__name__
         raise Unusable(f"the function {name} of a complex number is not supported")
+
+
+def _is_positive(expr: Expr) -> bool:
+    """Judge at some real points. What is real at those is so everywhere, if it is analytic."""
+    parts = [*subexpressions([expr])]
+    is_analytic = all(
+        x.is_Atom or isinstance(x, _ANALYTIC) or (x.is_Pow and x.exp.is_Integer)
+        for x in parts
+    )
+    if not is_analytic or is_longer([expr], _LONGEST_TRIED):
+        return False
+    symbols, draw = [x for x in parts if x.is_Symbol], random.Random(0).random
+    for _ in range(3):
+        point = {x: sp.Float(4 * draw() - 2, _DIGITS) for x in symbols}
+        real, imag = expr.xreplace(point).evalf(_DIGITS).as_real_imag()
+        if not (real.is_Float and abs(imag) < real * 1e-60):
+            return False
+    return True
 
 
 def _times(z: _Number, w: _Number) -> _Number:

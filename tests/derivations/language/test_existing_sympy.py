@@ -162,6 +162,7 @@ def test_derivatives_at_the_corner_itself():
 
 
 X, Y = sp.IndexedBase("X", shape=(4,)), sp.IndexedBase("Y", shape=(2, 2))
+TRIANGLE = sum(X[m] * X[n] / (1 + m + n) for m in range(4) for n in range(m + 1))
 SUMS = [
     (X, sp.Sum(X[i] ** 2, (i, 0, 3))),
     (X, sp.Sum(X[i] * X[j] / (1 + i + j), (j, 0, i), (i, 0, 3))),
@@ -181,7 +182,9 @@ SUMS = [
 def test_indexed_sums_and_roots_of_polynomials(kind, tmp_path):
     base, expr = SUMS[kind]
     entries, plain = [base[k] for k in np.ndindex(*base.shape)], sp.symbols("v:4")
-    whole = expr.doit().doit().xreplace(dict(zip(entries, plain, strict=True)))
+    # SymPy leaves a sum as it is if an inner limit is the outer index.
+    whole = TRIANGLE if kind == 1 else expr.doit().doit()
+    whole = whole.xreplace(dict(zip(entries, plain, strict=True)))
     whole = whole.xreplace({r: r.eval_approx(60) for r in whole.atoms(sp.CRootOf)})
     names = {name: getattr(mp, name) for name in ("exp", "mpf", "sqrt")}
     truth = sp.lambdify(plain, whole, [names, "mpmath"])

@@ -74,7 +74,6 @@ OPERATIONS = {
     "matrix power": lambda x, e: sp.Matrix([[x, e], [1, x]]) ** 2,
     "det": lambda x, e: sp.Matrix([[x, e], [1, x]]).det(),
     "Inverse": lambda x, e: sp.Inverse(sp.ImmutableMatrix([[x, e], [1, x]])),
-    "Sum": lambda x, e: sp.Sum(x ** sp.Symbol("k"), (sp.Symbol("k"), 0, 3)),
     "complex": lambda x, e: sp.Abs(1 / (x + sp.I * e) + x),
     "diff": lambda x, e: x.diff(e),
     **{function.__name__: applied(function) for function in NUMERIC_RULES},

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -67,7 +68,8 @@ def choose_cases(
             # With no Jacobian, the scales take mpmath six more evaluations.
             count //= 1 if interface.columns else 7
             usable = np.flatnonzero(exposure.usable[Extent.VALUES])
-            for index in _for_routines(comparison.runs[0][0], usable, count):
+            hardest = _for_routines(comparison.runs[0][0], usable, count)
+            for index in choice.affordable(hardest):
                 choice.take([index], Extent.VALUES)
 
     taken = choice.taken
@@ -104,6 +106,11 @@ class _Choice:
     def dropped(self) -> list[Dropped]:
         return [case for case in self.tried.values() if isinstance(case, Dropped)]
 
+    def affordable(self, items: Iterable[int]) -> Iterator[int]:
+        """Yield them until mpmath has done its share. A hard root is far over the estimate."""
+        limit = self._comparison.operations + _MPMATH_WORK
+        return takewhile(lambda _: self._comparison.operations < limit, items)
+
     def take(self, options: Iterable[int], extent: Extent = Extent.EVERYTHING) -> bool:
         """The first that is new and makes a case, if there is one."""
         for index in (index for index in options if index not in self.tried):
@@ -134,7 +141,7 @@ def _expose_faults(
     for extent in reversed(Extent):
         order = interface.order * (extent == Extent.EVERYTHING)
         cost = (1 + 2 * len(interface.columns)) ** order * work(plan.block)
-        for _ in range(min(_MOST_FOR_FAULTS, _MPMATH_WORK // cost)):
+        for _ in choice.affordable(range(min(_MOST_FOR_FAULTS, _MPMATH_WORK // cost))):
             if (index := exposure.most_telling(extent, choice.tried)) is None:
                 break
             if choice.take([index], extent):

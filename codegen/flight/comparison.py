@@ -71,6 +71,8 @@ class Comparison:
         self.points: list[Point] = points.tolist()
         #: For each order, with libm correctly rounded, and then a last place off in several ways.
         self.runs = [[simulate(p, points, skew) for skew in _SKEWS] for p in plans]
+        #: How many operations mpmath has spent so far.
+        self.operations = 0
         program = plans[0].program
         self.columns = [program.leaves.index(column) for column in program.columns]
         nodes = zip(program.graph.ops, program.graph.data, strict=True)
@@ -102,6 +104,7 @@ class Comparison:
             self._model, point, columns, digits=20,
             epsilon=precision.epsilon, branch_bits=precision.bits, hessian=order > 1,
         )  # fmt: skip
+        self.operations += truth.operations
         other_status = f"its status is {statuses[0]}, and mpmath's {truth.status}"
         if order < 0 or truth.status < 0 or extent == Extent.STATUS:
             if truth.status != statuses[0]:

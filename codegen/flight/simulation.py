@@ -70,6 +70,7 @@ EXACT: dict[str, Any] = {
     "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),
     "ldexp": lambda x, shift: np.ldexp(x, np.nan_to_num(shift).astype(np.int32)),
 }
+_NO_NUMBERS = ARRAYS | CONDITIONS
 library = lru_cache(maxsize=1 << 17)(correctly_rounded)
 
 
@@ -182,13 +183,13 @@ class Machine:
         self.orientation = zero + 1
 
     def assign(self, node: int, guard: Ref, reached: Array) -> None:
-        if node not in self.values:
-            allowed = self.zero == 0 if guard == TRUE else self.test(guard, reached)
+        if node not in self.values and guard == TRUE:
+            self.values[node] = self._compute(node, reached)
+        elif node not in self.values:
+            allowed = self.test(guard, reached)
             value = self._compute(node, reached & allowed)
-            self.values[node] = (
-                value if guard == TRUE else np.where(allowed, value, self.zero + 1)
-            )
-        if self.graph.ops[node] not in ARRAYS:
+            self.values[node] = np.where(allowed, value, self.zero + 1)
+        if self.graph.ops[node] not in _NO_NUMBERS:
             self.overflowed |= reached & ~np.isfinite(self.values[node])
 
     def value(self, ref: Ref, reached: Array) -> Array:
@@ -206,10 +207,11 @@ class Machine:
         """A value that C branches on. For && and ||, it branches on the two sides."""
         found = self.value(ref, reached)
         if abs(ref) in self.values or self.graph.ops[abs(ref)] not in ("and", "true"):
-            for way in (True, False):
-                key = abs(ref), way == (ref > 0)
-                self.taken[key] = self.taken.get(key, False) | (
-                    reached & (found == way)
+            holds = reached & found
+            for way, taken in ((ref > 0, holds), (ref < 0, reached ^ holds)):
+                key = abs(ref), way
+                self.taken[key] = (
+                    self.taken[key] | taken if key in self.taken else taken
                 )
         return found
 
@@ -233,8 +235,8 @@ class Machine:
         if op == "checked":
             return self.value(args[0], reached)
         if not args:
-            number = self.graph.data[node] if op == "const" else 1
-            return np.full_like(self.zero, number, dtype=bool if op == "true" else None)
+            number = data if op == "const" else 1
+            return self.zero == 0 if op == "true" else self.zero + number
         if op in ("and", "select"):
             first = self.test(args[0], reached)
             second = (self.test if op == "and" else self.value)(

@@ -30,6 +30,8 @@ class Truth:
     values: list[Number]
     jacobian: list[list[Number]]
     hessian: list[list[list[Number]]]
+    #: How many operations it took to find.
+    operations: int = 0
 
 
 def evaluate(
@@ -54,7 +56,7 @@ def evaluate(
         scope = run_model(base, model, entries)
         for requirement in model.requirements:
             if scope.holds(requirement) is not True:
-                return Truth(requirement.status.code, [], [], [])
+                return Truth(requirement.status.code, [], [], [], base.operations)
         flags = [scope.holds(singularity) for singularity in model.singularities]
 
     def moved(run: Run, distances: Sequence[Number]) -> list[Any]:
@@ -68,7 +70,8 @@ def evaluate(
     values = differences.values() if branch_bits else scope.results
     if missing := first_undefined([*flags, *values]):
         codes = {s.message: code for code, s in model.statuses.items()}
-        return Truth(codes.get(missing.message or "", RESULT_NOT_FINITE), [], [], [])
+        code = codes.get(missing.message or "", RESULT_NOT_FINITE)
+        return Truth(code, [], [], [], base.operations)
     status = 0
     lost: set[int] = set()
     for singularity, found in zip(model.singularities, flags, strict=True):
@@ -85,4 +88,4 @@ def evaluate(
 
     rows = range(len(values))
     second = [[line(row, k) for k in places] for row in rows if hessian]
-    return Truth(status, values, [line(row) for row in rows], second)
+    return Truth(status, values, [line(row) for row in rows], second, base.operations)

@@ -77,13 +77,17 @@ class Run:
         self.pieces: set[int] = set()
         self.corners: set[int] = set()
         self.is_on_boundary = False
+        #: The first run, which counts its own operations and those of all that follow.
+        self.first, self.operations = self, 0
 
     def choices_but(self, free: Container[int]) -> list[Any]:
         """For a replay, in which the `free` ones are made anew."""
         return [None if k in free else choice for k, choice in enumerate(self.choices)]
 
     def again(self, choices: Iterable[Any] | None = None) -> Run:
-        return Run(self.mp, self.epsilon, None if choices is None else iter(choices))
+        run = Run(self.mp, self.epsilon, None if choices is None else iter(choices))
+        run.first = self.first
+        return run
 
     @contextmanager
     def aside(self) -> Iterator[None]:
@@ -104,6 +108,7 @@ class Run:
         mp, kind = self.mp, type(expr).__name__
         if not operands:
             return self._atom(expr)
+        self.first.operations += 1
         if kind == "ExprCondPair":
             return operands
         if kind == "Piecewise":

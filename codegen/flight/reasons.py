@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from ..optimise.rescale import is_scaling
 from ..schedule.checks import Check
@@ -36,3 +38,22 @@ def reason(plan: Schedule, branch: Branch) -> str:
     if origin == len(program.origins) - 1 and is_scaling(program.origins[origin]):
         return SCALING
     return NO_CASE if own in plan.strict else REPEATED
+
+
+def repeating(plan: Schedule) -> Iterator[int]:
+    """Yield the places of the conditions that test one thing twice."""
+    graph, statements = plan.block.graph, plan.block.statements
+    named = {abs(s.ref) for s in statements if not isinstance(s, Check)}
+    for index, statement in enumerate(statements):
+        own = abs(
+            statement.condition if isinstance(statement, Check) else statement.ref
+        )
+        tests = [own]
+        for node in tests:
+            is_written_here = node not in named or (
+                node == own and not isinstance(statement, Check)
+            )
+            if graph.ops[node] == "and" and is_written_here:
+                tests += map(abs, graph.args[node])
+        if len(set(tests)) < len(tests):
+            yield index

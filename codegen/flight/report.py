@@ -19,7 +19,16 @@ from . import resources, worst_errors
 from .cases import Suite
 from .evidence import Evidence
 from .naming import header_name
-from .reasons import COMPILER, NO_CASE, PROVED, ROUTINE, reason
+from .reasons import (
+    COMPILER,
+    NO_CASE,
+    OVERFLOW,
+    PROVED,
+    REPEATED,
+    ROUTINE,
+    reason,
+    repeating,
+)
 
 _NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
 
@@ -122,6 +131,14 @@ def section(
         is_proved = branch in evidence.proof.unreachable
         why = PROVED if is_proved else reason(plans[branch[0]], branch)
         reasons.setdefault(why, set()).add(line)
+    for plan, function in zip(plans, code.functions, strict=True):
+        # The simulation does not tell these branches apart, so it cannot vouch for them.
+        source = code.source.split("\n")
+        for line in function.sum_lines if plan.watched else ():
+            if "?" in source[line - 1]:
+                reasons.setdefault(OVERFLOW, set()).add(line)
+        for index in repeating(plan):
+            reasons.setdefault(REPEATED, set()).add(function.statement_lines[index])
     proved = evidence.proof.impossible_statuses
     if code.routine_lines:
         reasons[ROUTINE] = set(code.routine_lines)

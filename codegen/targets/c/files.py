@@ -27,6 +27,8 @@ class Located:
 
     name: str
     statement_lines: list[int]
+    #: The lines that add up what the last test is of.
+    sum_lines: list[int]
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,11 @@ def render(
     # A body starts two lines below its prototype, and lines count from 1.
     starts = [lines.index(function.definition) + 3 for function in functions]
     located = [
-        Located(function.name, [start + offset for offset in function.offsets])
+        Located(
+            function.name,
+            [start + offset for offset in function.offsets],
+            [start + offset for offset in function.sums],
+        )
         for function, start in zip(functions, starts, strict=True)
     ]
     searches = range(starts[0] - 2 - helpers.count("\n"), starts[0] - 3)

@@ -73,6 +73,8 @@ class Function:
         sums, test = self._test_results()
         self.lines += ["", *[comment(_FINITE)] * bool(sums), *sums, *test]
         self.offsets.append(len(self.lines) - 3)
+        #: Where the sums for that test are.
+        self.sums = range(self.offsets[-1] - len(sums), self.offsets[-1])
         self.lines += ["", *self._exit()]
 
     def _return_if(self, tests: Sequence[str], status: int) -> list[str]:

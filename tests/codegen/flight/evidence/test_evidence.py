@@ -109,8 +109,9 @@ def test_misra(package):
     line = f"cppcheck -q {undefined} --addon=misra --std=c99 --enable=warning,style,portability --template='{{id}}' -Iinclude"
 
     def check(stem):
-        # cppcheck 2.10 does not finish its value flow on this one in ten minutes.
-        setting = "DISABLE_VALUEFLOW=1" if stem == "propagate_two_body" else ""
+        # cppcheck 2.10's value flow takes minutes on a source with more conditions.
+        source = (package / f"src/{stem}.c").read_text()
+        setting = "DISABLE_VALUEFLOW=1" * (len(re.findall(r"\?|&&|\|\|", source)) > 110)
         # The add-on's scratch files have fixed names, so each run needs its own folder.
         (package / "build" / stem).mkdir()
         own = f"--cppcheck-build-dir=build/{stem}"

@@ -94,9 +94,18 @@ class _ScalarSearch(Iteration):
         grows = named("grows", is_clear & leads_back(size, predicted) & is_fair)
         # The domain may end at a root, and the residual may jump just after a zero.
         is_edge = named("is_edge", ~at.is_defined | (is_clear & polish.equals(0)))
+        # Past a corner the residual may level off, and then only its sign can tell.
+        is_level = (size > 2 * tolerance) & (size < 2 * PROBE_GROWTH * level)
+        is_level, first = named("is_level", is_level), self.leaf("first_probe_value")
+        has_crossed = named(
+            "has_crossed", first.equals(0) | ((first < 0) ^ (self.f < 0))
+        )
         is_second = stage.equals(SECOND_PROBE)
-        is_confirmed = (grows & (stage > FIRST_PROBE)) | (is_edge & is_second)
-        goes_on = named("goes_on", stage.equals(FIRST_PROBE) & (grows | is_edge))
+        is_confirmed = is_second & (grows | is_edge | (is_level & has_crossed))
+        is_confirmed |= (stage > SECOND_PROBE) & grows & has_crossed
+        goes_on = stage.equals(FIRST_PROBE) & (grows | is_edge | is_level)
+        goes_on = named("goes_on", goes_on)
+        self._updates[first] = choose(is_edge & ~grows, 0, self.f)
 
         # A multiple root at zero is blurred over more than the candidate's own size.
         limit = self.probe_limit(x) + 8 * self.step.at_most(abs(x))

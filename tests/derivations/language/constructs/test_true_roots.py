@@ -95,3 +95,15 @@ def test_a_noisy_derivative_at_the_guess_does_not_hide_a_bracketed_root():
     shapes = np.linspace(-0.9, 0.9, 19)[:, None]
     found = solved(residual, shapes, guess=0.999999, bracket=(-1, 1))
     assert abs(found).max() < 1e-13
+
+
+@pytest.mark.parametrize("bracket", [None, (0.1, 3)])
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_root_just_short_of_a_clamp_is_found_and_none_is_invented(bracket, way):
+    def residual(u, c):
+        return c - 25 * sp.Max(way * (0.8 - u), 0)
+
+    forces, options = 10.0 ** np.arange(-17, -7), {"bracket": bracket}
+    found = solved(residual, forces, guess=0.8 - way / 4, **options)
+    np.testing.assert_allclose(found[:, 0], 0.8 - way * forces / 25, 1e-14)
+    assert np.isnan(solved(residual, -forces, guess=0.8 - way / 4, **options)).all()

@@ -132,7 +132,7 @@ def _points(
         return among[int(draw() * len(among))]
 
     axes = np.add.outer(np.arange(_AXES), 7 * np.arange(count)) % max(1, len(moving))
-    points, beside = {}, {}
+    points, ways = {}, {}
     for leaf in leaves:
         at, rates = np.zeros(count), np.zeros((_SKEW + 2 * _AXES, count))
         if leaf not in moving:
@@ -143,8 +143,11 @@ def _points(
             rates[:_SKEW] = [[2 * draw() - 1] for _ in range(_SKEW)]
             rates[_SKEW::2] = np.equal(axes, moving[leaf])
             rates[_SKEW + 1 :: 2] = -rates[_SKEW::2]
-        points[leaf], beside[leaf] = at, at + _STEP * np.maximum(1, abs(at)) * rates
-    return points, beside
+        points[leaf], ways[leaf] = at, rates
+    # At a small threshold the steps are small too, or they would cross its whole range.
+    least = np.min([np.where(at == 0, 1, abs(at)) for at in points.values()], axis=0)
+    steps = {leaf: _STEP * np.maximum(least, abs(at)) for leaf, at in points.items()}
+    return points, {leaf: at + steps[leaf] * ways[leaf] for leaf, at in points.items()}
 
 
 def _live(

@@ -161,3 +161,12 @@ def test_a_branch_that_a_requirement_leaves_one_point_of(tmp_path):
     model.require(c >= 0, "c is negative")
     model.output("y", sp.Piecewise(((1 - sp.exp(-c)) / c, c > 0), (1, True)))
     assert_highest(model, tmp_path, [0.0], -0.5)
+
+
+@pytest.mark.parametrize("threshold", [1e-12, 1e-8, 1e-5])
+def test_a_small_range_is_not_taken_for_a_point(threshold):
+    model = Model("fisheye")
+    u, v = model.input("u"), model.input("v")
+    r = model.define("r", sp.sqrt(u**2 + v**2))
+    model.output("x", u * sp.Piecewise((sp.tan(r) / r, r > threshold), (1, True)))
+    assert model.compile().jacobian(0, 0, backend="numpy")[1].tolist() == [[1, 0]]

@@ -1,14 +1,16 @@
 """The test by which a float kernel chooses between scaled units and the formula as written.
 
 A factor that is a power of two changes no digit, so scaling can do harm only by taking a
-step out of a float's range. The kernel therefore scales in two cases alone:
+step out of a float's range. The kernel therefore scales in three cases alone:
 
 1. A bound shows that every scaled step is in range, so no arithmetic could do better.
-2. A step as written is out of range or at its edge, so plain float is not to be trusted,
-   and the scaled steps fit if the small entries of each group are left out of account.
-   At the edge, those entries must keep their digits too.
+2. A step as written overflows, so there is no plain result to lose. Or it is at an edge
+   of the range, while the scaled steps fit and every argument keeps its digits.
+3. A step as written is large, so that a ratio of arguments may take another out of range
+   unseen, and the scaled arguments are moderate. This one is a judgement: it can do harm
+   where such a ratio goes the other way.
 
-Both go by sizes, which are binary exponents. To within a few bits, a product's is the
+All go by sizes, which are binary exponents. To within a few bits, a product's is the
 sum of its factors' and a sum's is that of its largest term. Cancellation is not seen:
 the first case leaves room for one that takes every digit.
 """
@@ -33,6 +35,9 @@ _SAFE: Final = 126 - 24
 _EDGE: Final = 120
 _LOST: Final = 127
 _BEYOND: Final = 128
+#: The sizes in the third case: of a step as written, and of each scaled argument.
+_LARGE: Final = 40
+_NARROW: Final = 48
 _POWERS: Final = {"mul": (1, 1), "div": (1, -1), "sqrt": (1 / 2,), "cbrt": (1 / 3,)}
 _SUMS: Final = {"add", "hypot", "abs", "fmod", "select"}
 #: No larger than 1 or their argument, and no smaller than both but beside a zero.
@@ -85,27 +90,31 @@ def scaling_condition(
     spread = [*above, *(excess(group, group.least, -1) for group in groups)]
     is_safe = below(total(_bound(program, scaled, groups), spread), _SAFE)
 
-    offsets = [*above, *(excess(group, group.largest, -1) for group in groups)]
+    plain = [group.largest for group in groups]
+    shifted = [graph.add(group.largest, -group.shift) for group in groups]
 
-    def reaches(limit: int, witnesses: Iterable[Sizes], sign: int = 1) -> Ref:
-        sizes = [group.largest for group in groups]
-        return graph.any_of(-below(total(sign * w, sizes), limit) for w in witnesses)
+    def reach(steps: Sequence[Sizes], sizes: Sequence[Ref], limit: int) -> Ref:
+        return graph.any_of(-below(total(step, sizes), limit) for step in steps)
 
-    def fits(steps: Sizes) -> Ref:
-        return below(total(steps.max(axis=0, initial=0), offsets), _LOST)
+    def leave(steps: Sequence[Sizes], sizes: Sequence[Ref], limit: int) -> Ref:
+        return reach([*steps, *(-step for step in steps)], sizes, limit)
 
-    # An underflow is often harmless, so it is never traded for another. Nor may the
-    # values suffer one for the sake of derivatives, which a caller may not want.
-    steps, witnesses = _trials(program, scaled, groups)
-    value_steps, value_witnesses = _trials(program.up_to(0), scaled, groups)
-    spares_values = graph.both(reaches(_BEYOND, witnesses), fits(-value_steps))
-    overflows = graph.either(reaches(_BEYOND, value_witnesses), spares_values)
+    steps = _furthest_steps(program, scaled, groups)
+    value_steps = _furthest_steps(program.up_to(0), scaled, groups)
+    # The values must not suffer for the sake of derivatives, which a caller may not want.
+    spares_values = -leave(value_steps, shifted, _LOST)
+    overflows = graph.either(
+        reach(value_steps, plain, _BEYOND),
+        graph.both(reach(steps, plain, _BEYOND), spares_values),
+    )
     # At the edge plain float may yet be right, so scaling must lose no argument either.
-    at_edge = graph.either(reaches(_EDGE, witnesses), reaches(_EDGE, witnesses, -1))
     keeps_all = graph.all_of(below(size, _SAFE) for size in spread[len(above) :])
-    # Entries that have no unit need not be parts of one vector, so each of those counts.
-    is_better = graph.all_of([at_edge, keeps_all, fits(abs(steps))])
-    return graph.any_of([is_safe, graph.both(overflows, fits(steps)), is_better])
+    fits = graph.both(keeps_all, -leave(steps, shifted, _LOST))
+    is_better = graph.both(leave(steps, plain, _EDGE), fits)
+    is_narrow = graph.all_of(below(size, _NARROW) for size in spread)
+    is_roomy = graph.both(is_narrow, -leave(steps, shifted, _SAFE))
+    is_large = graph.both(reach(steps, plain, _LARGE), is_roomy)
+    return graph.any_of([is_safe, overflows, is_better, is_large])
 
 
 def _exponent(number: float) -> float:
@@ -149,15 +158,18 @@ def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) ->
     return worst
 
 
-def _trials(
+def _furthest_steps(
     program: Program, scaled: Container[int], groups: Sequence[Group]
-) -> tuple[Sizes, list[Sizes]]:
-    """Each scaled step's size as each group is doubled, and then halved. Then the degrees
-    of the furthest steps whose size the groups' largest members tell, as for a norm."""
+) -> list[Sizes]:
+    """Find the degrees, in each group, of the scaled steps that go furthest from 1.
+
+    Only steps count whose size the groups' largest members tell, as for a norm. That
+    shows in trials that double each group, and then halve it.
+    """
     graph, count = program.graph, len(groups)
     owners = [k for k, group in enumerate(groups) for _ in group.members]
     members = [node for group in groups for node in group.members]
-    width, sizes, steps, degrees = 2 * (count + len(members)), {}, [], set()
+    width, sizes, degrees = 2 * (count + len(members)), {}, set()
     for place, (node, k) in enumerate(zip(members, owners, strict=True)):
         # The last trials double one member alone, and then halve it.
         own = 2 * count + place
@@ -175,7 +187,6 @@ def _trials(
             size[count - 1] = _exponent(graph.data[node])
         if node in scaled:
             (up, down), alone = size[: 2 * count].reshape(2, -1), size[2 * count :]
-            steps.append(size[: 2 * count])
             like_a_norm = np.append(up[owners], down[owners] * is_single)
             if (up == -down)[:-1].all() and (alone == like_a_norm).all():
                 degrees.add((*up[:-1], up[-1] * (abs(up[-1]) > _BEYOND - _EDGE)))
@@ -184,4 +195,4 @@ def _trials(
     directions[-1] /= 32
     reach = table @ np.hstack([directions, -directions])
     furthest = reach.argmax(axis=0).tolist() if degrees else []
-    return np.reshape(steps, (-1, 2 * count)), [table[k] for k in sorted({*furthest})]
+    return [table[k] for k in sorted({*furthest})]

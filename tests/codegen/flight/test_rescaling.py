@@ -19,6 +19,8 @@ mp = mpmath.mp.clone()
 mp.prec = 1200
 #: Below the least normal number over the rounding unit, underflow takes digits anyway.
 NEGLIGIBLE = 2.0**-101
+#: From here on the kernel scales by an estimate, which the manual says can be wrong.
+LARGE = 1e12
 #: Each as SymPy writes it, then its value and its two slopes.
 OPERATIONS = {
     "multiply": (lambda a, b: a * b, lambda a, b: (a * b, b, a)),
@@ -77,12 +79,12 @@ def exactly(steps, point):
 
 
 class RangeWatcher(Machine):
-    """Notes the samples in which a product or a quotient underflows, as overflows."""
+    """Counts as an overflow a step that is large, or that underflows."""
 
     def apply(self, node, operands, reached):
         found = super().apply(node, operands, reached)
         if found.dtype == np.float32:
-            self.overflowed |= reached & ~np.isfinite(found)
+            self.overflowed |= reached & ~(abs(found) < LARGE)
         if self.graph.ops[node] in ("mul", "div"):
             is_tiny = abs(found) < np.finfo(np.float32).tiny
             self.overflowed |= reached & is_tiny & np.all(operands, axis=0)

@@ -341,6 +341,8 @@ class Graph:
                 return b
             if -a in self.args[b]:
                 return FALSE
+        if b < 0 and self.ops[-b] == "and" and -a in self.args[-b]:
+            return a
         return self.node("and", (a, b))
 
     def either(self, a: Ref, b: Ref) -> Ref:

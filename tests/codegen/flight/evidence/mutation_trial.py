@@ -88,6 +88,18 @@ def _scales(interface, columns, points, rows, precision):
 
 
 @np.errstate(all="ignore")
+def _is_grave(line, precision, has_search):
+    """Whether a survivor loses half of the digits, or changes a status.
+
+    A damaged safeguard of a search may give up now and then, which the caller is told.
+    """
+    found = re.search(r"status (\S+) for (\S+) error (\S+)", line)
+    status, sound, error = map(float, found.groups())
+    if status != sound:
+        return not (has_search and status < 0)
+    return not error < precision.epsilon**0.5
+
+
 def trial(package, analysis, examples, precision, point_count, seed):
     interface, program = analysis.interface, analysis.program
     stem, folder = interface.identifier, package / "build" / interface.identifier
@@ -135,12 +147,16 @@ def trial(package, analysis, examples, precision, point_count, seed):
     )
     assert unmutated == "harmless"
     missed, serious = [], []
+    has_search = "_MAX_ITERATIONS" in (package / f"src/{stem}.c").read_text()
     for mutation, line in zip(mutations, lines, strict=True):
         if line.endswith("missed"):
             place = int(line.split()[1]) if " " in line else None
             where = "a crash" if place is None else points[place].tolist()
             missed.append(f"{stem}.c, {mutation} ({line}, at {where})")
-            if place is None or place < ordinary_count:
+            is_ordinary = place is not None and place < ordinary_count
+            if place is None or (
+                is_ordinary and _is_grave(line, precision, has_search)
+            ):
                 serious.append(missed[-1])
     return Verdicts(
         lines.count("caught"), lines.count("harmless"), missed, serious, int(witnesses)

@@ -23,7 +23,7 @@ def models_of(kind):
 
 
 def test_mutants_that_change_a_result_are_caught(package, kind):
-    """No survivor may crash, or pass the tolerance at or around a model's examples."""
+    """No survivor may crash, or be gravely wrong at or around a model's examples."""
     precision, models = SINGLE if "float" in kind else DOUBLE, models_of(kind)
     records = [models[stem].freeze() for stem in stems(package)]
     jobs = [(analyse(record, precision.epsilon), record.examples) for record in records]

@@ -12,6 +12,7 @@ import numpy as np
 from ...concurrency import cached_property
 from .batches import CallSignature
 from .conversion import NumberArray
+from .entry_points import EntryPoint
 from .labels import ArgumentPort
 
 
@@ -78,6 +79,11 @@ class Interface:
     #: In place of that, where derivatives are mostly zeros: for each order, the flat
     #: indices of the others. The NumPy and native code then stores only those.
     packed: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def entry_points(self) -> tuple[EntryPoint, ...]:
+        """The functions that are built."""
+        return EntryPoint.of_order(self.order).results
 
     @cached_property
     def rows(self) -> tuple[str, ...]:

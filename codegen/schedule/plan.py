@@ -12,6 +12,7 @@ from ...derivations.calculus.loops import merged_loops
 from ...derivations.graph.nodes import TRUE, ZERO, Graph, Ref
 from ...derivations.graph.program import Program
 from ..interface import names
+from ..interface.entry_points import EntryPoint
 from ..interface.ports import Interface
 from .blocks import Assign, Block
 from .checks import Evaluate, planned
@@ -34,6 +35,10 @@ class Schedule:
     uniform: frozenset[int]
     #: Nodes that values and statuses depend on, which every back end rounds alike.
     strict: frozenset[int]
+
+    @property
+    def entry_point(self) -> EntryPoint:
+        return EntryPoint.of_order(self.order)
 
     def dense(self, order: int) -> list[Ref]:
         """All the results of one order, row by row."""

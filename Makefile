@@ -36,7 +36,7 @@ LOWEST_TESTS := cli reading navigation reports codegen/interface \
 	derivations/audit/test_audit_engine.py derivations/manuscript \
 	derivations/language/test_language.py derivations/language/test_sympy_calculus.py \
 	derivations/language/constructs/test_jacobians.py derivations/models/test_published.py \
-	kernel/test_calling.py kernel/test_native.py kernel/test_stored.py
+	kernel/test_calling.py kernel/native/test_native.py kernel/test_stored.py
 LOWEST_PYTEST := cd $(LOWEST) && bin/pytest -q -W ignore::DeprecationWarning
 JOBS ?= auto
 lowest:
@@ -47,7 +47,7 @@ lowest:
 	$(LOWEST)/bin/pip install --quiet --no-compile --constraint $(LOWEST)/floors.txt ".[dev,$$($(PYTHON) .ci/floors.py --extras)]"
 	$(LOWEST)/bin/orbitsmith --help > /dev/null
 	$(LOWEST_PYTEST) -n $(JOBS) -m 'not campaign' $(addprefix ../../tests/,$(LOWEST_TESTS))
-	$(LOWEST_PYTEST) ../../tests/kernel/test_native.py::test_the_extra_stands_in_for_a_compiler
+	$(LOWEST_PYTEST) ../../tests/kernel/native/test_native.py::test_the_extra_stands_in_for_a_compiler
 
 # The long tests. They draw so many models for GCC and for Clang, at each vector width.
 MODELS ?= 10

@@ -15,7 +15,7 @@ from rivals import PROBLEMS
 from tracing import Algebra, Traced
 
 from orbitsmith import Kernel, Model, kernels
-from orbitsmith.kernel.native import executable, loader, shortcuts
+from orbitsmith.kernel.native import loader, shortcuts
 
 
 def medians(entries: dict[str, Callable[[], Any]], count: int = 1) -> str:
@@ -77,7 +77,7 @@ def ways_to_build(name: str) -> None:
     """The same source for narrower vectors, and through the C compiler."""
     problem = PROBLEMS[name]
     model, x = problem.model(), problem.samples(512)
-    ways = {"assembled": executable.processor_width(), "for AVX2": 4, "compiled": 0}
+    ways = {"assembled": loader.processor_width(), "for AVX2": 4, "compiled": 0}
     built: dict[str, Kernel] = {}
     for label, width in ways.items():
         with mock.patch.object(loader, "processor_width", return_value=width):

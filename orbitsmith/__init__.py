@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .derivations.language.expressions import EPSILON
     from .kernel.calling import Kernel
     from .kernel.library import load
-    from .kernel.native.toolchain import NativeUnavailable
+    from .kernel.native.compiler.toolchain import NativeUnavailable
     from .model import Model
     from .reports.jacobian import check_jacobian
     from .reports.lost_digits import accuracy
@@ -49,7 +49,7 @@ _HOMES = {
     "Model": ".model",
     "ModelError": ".derivations.graph.errors",
     "ModelWarning": ".derivations.graph.errors",
-    "NativeUnavailable": ".kernel.native.toolchain",
+    "NativeUnavailable": ".kernel.native.compiler.toolchain",
     "Paper": ".derivations.audit.paper",
     "SingularityWarning": ".codegen.interface.errors",
     "accuracy": ".reports.lost_digits",

@@ -15,8 +15,8 @@ from .codegen.targets.c import files as portable_c
 from .codegen.targets.native import source as native
 from .codegen.targets.numpy import module as numpy_module
 from .derivations.calculus.effort import Effort
-from .kernel.native.building import exclusively
 from .kernel.native.cache import Entry
+from .kernel.native.runtime.lock import exclusively
 from .kernel.progress import Task
 from .kernel.supply import Edition, Sources
 

@@ -9,7 +9,7 @@ from .codegen.analysis import analyse
 from .compiling import OnDemand
 from .derivations.language.builder import ModelBuilder
 from .kernel.calling import Kernel
-from .kernel.native.building import exclusively
+from .kernel.native.runtime.lock import exclusively
 from .kernel.progress import Task
 
 

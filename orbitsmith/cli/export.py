@@ -25,7 +25,7 @@ def export(
     """Write a flight package: C99 kernels, a self-test, build files and a report."""
     from ..codegen.flight import package
     from ..codegen.flight.precision import DOUBLE, SINGLE
-    from ..kernel.native.cores import allowed_threads
+    from ..kernel.native.runtime.cores import allowed_threads
     from ..reports.envelopes import records_of
 
     if (clean := package.clean_prefix(prefix)) is None:

@@ -13,16 +13,16 @@ import numpy as np
 from ..codegen.interface.batches import run_blocks
 from ..codegen.interface.ports import ORDER_NAMES, Interface
 from ..concurrency import cached_property, delaying_forks
-from .native.building import exclusively, notice
+from .native.compiler.toolchain import NativeUnavailable
 from .native.loader import load_code
-from .native.running import Begun, NativeCode, variation
+from .native.runtime.lock import exclusively
+from .native.runtime.running import Begun, NativeCode, variation
 from .native.shortcuts import plan, provider
-from .native.toolchain import NativeUnavailable
-from .progress import Task
+from .progress import Task, notice
 from .supply import Supply
 
 if TYPE_CHECKING:
-    from .native.trial import Trial
+    from .native.compiler.trial import Trial
 
 Array = np.ndarray[Any, Any]
 Backend = Literal["native", "numpy"] | None
@@ -125,7 +125,7 @@ class Backends:
 
     def _trial(self, arrays: Sequence[Array]) -> Trial | None:
         with delaying_forks():
-            from .native.trial import plan_trial
+            from .native.compiler.trial import plan_trial
 
         # It changes how long the loops run, so it must not share those with our callers.
         module = self._numpy_module

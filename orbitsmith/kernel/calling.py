@@ -20,7 +20,7 @@ from ..codegen.interface.batches import (
 from ..codegen.interface.ports import Interface
 from .backends import Array, Backend, Backends
 from .methods import Forwarded, Replaceable, Shortcuts
-from .native.running import Begun
+from .native.runtime.running import Begun
 from .native.shortcuts import provider
 from .results import checked_out, split_outputs
 from .supply import Edition, Sources, Stored, Supply

@@ -6,6 +6,7 @@ import os
 import sys
 import threading
 import time
+from functools import cache
 from types import TracebackType
 
 from ..concurrency import delaying_forks
@@ -101,6 +102,16 @@ _line = _Line()
 def clear() -> None:
     """Before something else is printed."""
     _line.show("")
+
+
+@cache
+def notice(message: str) -> None:
+    """Say it once."""
+    with delaying_forks():
+        import logging
+
+    clear()
+    logging.getLogger("orbitsmith").warning("orbitsmith: %s", message)
 
 
 def _forget_in_child() -> None:

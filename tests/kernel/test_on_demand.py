@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from orbitsmith import Model, ModelError, models
 from orbitsmith.codegen import pipeline
 from orbitsmith.derivations.calculus import chain_rule
-from orbitsmith.kernel.native.assembly import function
+from orbitsmith.kernel.native.jit.x86 import function
 
 STATES = [7000, 100, -200, 1, 9, 8] * np.random.default_rng(0).uniform(1, 1.1, (9, 6))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from orbitsmith.kernel.native.executable import processor_width
+from orbitsmith.kernel.native.jit.x86.processor import processor_width
 
 ROOT = Path(__file__).parents[2]
 

@@ -17,15 +17,18 @@ from ...codegen.interface.batches import stored_shapes
 from ...codegen.interface.ports import ORDER_NAMES, Interface
 from ...concurrency import delaying_forks
 from ..progress import Task
-from .building import exclusively, load_tried
-from .cache import Binary, Entry, Recipe, files_digest
-from .executable import Executable, Form, Image, processor_width
-from .listing import Unreadable
-from .running import NativeCode
-from .toolchain import NativeUnavailable, find_toolchain
+from .abi import Form, Image, Unreadable
+from .cache import Entry, files_digest
+from .compiler.binaries import Binary, Recipe
+from .compiler.building import load_tried
+from .compiler.toolchain import NativeUnavailable, find_toolchain
+from .jit.x86.processor import processor_width
+from .runtime.executable import Executable
+from .runtime.lock import exclusively
+from .runtime.running import NativeCode
 
 if TYPE_CHECKING:
-    from .trial import Trial
+    from .compiler.trial import Trial
 
 
 def load_code(
@@ -92,7 +95,7 @@ class _Assembled:
             with contextlib.suppress(OSError):
                 return Executable(Image(content, *json.loads(head)))
         with delaying_forks():
-            from .assembly.function import assemble
+            from .jit.x86.function import assemble
 
         with Task(self._interface.name) as task:
             task.stage = "assembling"
@@ -112,11 +115,14 @@ class _Assembled:
 def _assembler() -> tuple[str, str]:
     """What machine code depends on, besides its source and its form."""
     here = Path(__file__).parent
-    paths = [here / f"{stem}.py" for stem in ("executable", "findings", "listing")]
+    paths = [
+        here / f"{stem}.py"
+        for stem in ("abi", "runtime/executable", "runtime/findings", "legacy_source")
+    ]
     library = ""
     with contextlib.suppress(ValueError, OSError):
         library = os.confstr("CS_GNU_LIBC_VERSION") or ""
-    return files_digest([*paths, *here.glob("assembly/*.py")]), library
+    return files_digest([*paths, *here.glob("jit/**/*.py")]), library
 
 
 def _compiled(
@@ -127,7 +133,7 @@ def _compiled(
     plan: Callable[[], Trial | None],
 ) -> NativeCode | None:
     with delaying_forks():
-        from .pieces import in_pieces
+        from .compiler.pieces import in_pieces
 
     if '#include "batch.h"' not in source:
         raise NativeUnavailable("its native source is cut short: generate it again")

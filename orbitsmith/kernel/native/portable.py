@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...codegen.interface.ports import ORDER_NAMES, Interface
-from ..progress import Task
-from .building import load_tried, notice
-from .cache import Binary, Recipe
-from .toolchain import NativeUnavailable, Size, find_toolchain
+from ..progress import Task, notice
+from .compiler.binaries import Binary, Recipe
+from .compiler.building import load_tried
+from .compiler.toolchain import NativeUnavailable, Size, find_toolchain
 
 if TYPE_CHECKING:
-    from .trial import Evaluate, Trial
+    from .compiler.trial import Evaluate, Trial
 
 #: As in `arrays.h`, loops are cut short while the binary is tried.
 _PREAMBLE = """\

@@ -18,13 +18,14 @@ import numpy as np
 
 from ...codegen.interface.batches import stored_shapes
 from ...codegen.interface.ports import Interface, Port
-from ..progress import Task
-from .building import built, cached, notice
-from .cache import Binary, Recipe
-from .cores import allowed_threads
-from .executable import numpy_core, processor_width
-from .running import RUN, Batch, NativeCode
-from .toolchain import HEADERS, NativeUnavailable, find_toolchain
+from ..progress import Task, notice
+from .compiler.binaries import Binary, Recipe
+from .compiler.building import built, cached
+from .compiler.toolchain import HEADERS, NativeUnavailable, find_toolchain
+from .jit.x86.processor import processor_width
+from .runtime.cores import allowed_threads
+from .runtime.executable import numpy_core
+from .runtime.running import RUN, Batch, NativeCode
 
 #: The keywords that a kernel's own arguments do not take over.
 _OPTIONS = ("backend", "errors")

@@ -18,7 +18,7 @@ from machine import needs, needs_processor
 from numpy.testing import assert_allclose
 
 from orbitsmith import Model
-from orbitsmith.kernel.native import building
+from orbitsmith.kernel.native.compiler import building
 
 BATCHES = (*range(1, 10), 15, 16, 17, 31, 33)
 

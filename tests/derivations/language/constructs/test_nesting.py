@@ -19,7 +19,7 @@ from stages import evaluate, export
 
 from orbitsmith.codegen.flight.package import Options
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
-from orbitsmith.kernel.native import building
+from orbitsmith.kernel.native.compiler import building
 
 NAMES = st.sampled_from([*CONSTRUCTS])
 

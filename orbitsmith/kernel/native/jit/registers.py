@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Final
 
-from . import x86
-from .frame import Frame
 from .tape import Cell, Tape
-from .x86 import Code, Memory, Operand
+from .x86 import encoding as x86
+from .x86.encoding import Code, Memory, Operand
+from .x86.frame import Frame
 
 #: In place of its next use, for a register that must not be taken.
 _IN_USE: Final = -1

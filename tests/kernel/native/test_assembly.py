@@ -19,9 +19,10 @@ from pacing import one_in
 from random_models import random_model
 
 from orbitsmith import Kernel, Model, SingularityWarning, kernels, models
-from orbitsmith.kernel.native import executable, loader
-from orbitsmith.kernel.native.assembly import elementary
-from orbitsmith.kernel.native.assembly.function import assemble
+from orbitsmith.kernel.native import abi, loader
+from orbitsmith.kernel.native.jit import elementary
+from orbitsmith.kernel.native.jit.x86.function import assemble
+from orbitsmith.kernel.native.jit.x86.processor import processor_width
 
 PROCESSORS = {4: "-march=haswell", 8: "-march=skylake-avx512"}
 
@@ -192,7 +193,7 @@ def test_crowded_registers(seed, monkeypatch):
     model, sizes = crowded_model(draw := random.Random(seed))
     kernel, rng = model.compile(), np.random.default_rng(seed)
     arguments = [rng.uniform(-1, 1, (27, size) if size else 27) for size in sizes]
-    for width in range(4, executable.processor_width() + 1, 4):
+    for width in range(4, processor_width() + 1, 4):
         monkeypatch.setattr(loader, "processor_width", lambda width=width: width)
         assembled = fresh(kernel)
         for given in patterns(arguments, draw):
@@ -233,7 +234,7 @@ def test_objdump_reads_whole_vectors(width, tmp_path):
     needs("objdump")
     source = kernels.impact_radius._supply.native(1)
     columns = len(kernels.impact_radius.input_names)
-    form = executable.Form(1, (1, 1, 1), (1, columns), (), width, (True,) * 3)
+    form = abi.Form(1, (1, 1, 1), (1, columns), (), width, (True,) * 3)
     image = assemble(source, form)
     (tmp_path / "code").write_bytes(image.content[: image.entry])
     line = ["objdump", "-D", "-b", "binary", "-m", "i386:x86-64", tmp_path / "code"]

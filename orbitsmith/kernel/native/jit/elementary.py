@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..executable import vector_symbol
 from .tape import Ref, Tape
+from .x86.processor import vector_symbol
 
 _SINE = (
     -0.16666666666666666, 0.008333333333330946, -0.000198412698367542,

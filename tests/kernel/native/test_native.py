@@ -17,7 +17,8 @@ from machine import needs, needs_assembler, needs_processor
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import Model, kernels
-from orbitsmith.kernel.native import building, pieces
+from orbitsmith.kernel.native.compiler import pieces
+from orbitsmith.kernel.native.runtime import lock
 
 SCRIPT = """
 from orbitsmith import kernels
@@ -76,7 +77,7 @@ def test_a_cache_that_cannot_be_written(tmp_path):
 
 #: As on a processor that we do not assemble for.
 OTHER_PROCESSOR = """
-from orbitsmith.kernel.native.executable import numpy_core
+from orbitsmith.kernel.native.runtime.executable import numpy_core
 numpy_core()["__cpu_features__"] = dict()
 """
 NO_EXTRA = "import sys; sys.modules['ziglang'] = None\n"
@@ -185,7 +186,7 @@ def _after_fork(_):
 
 def test_a_fork_while_another_thread_compiles():
     expected = jacobians()[-1]
-    with building._lock, warnings.catch_warnings():
+    with lock._lock, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         pool = multiprocessing.get_context("fork").Pool(2)
     with pool:

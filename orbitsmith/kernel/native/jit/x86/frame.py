@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Final
 
-from .x86 import (
+from .encoding import (
     LOAD,
     R8,
     R9,

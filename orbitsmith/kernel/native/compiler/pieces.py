@@ -9,7 +9,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from .listing import Unreadable, read_listing
+from ..abi import Unreadable
+from ..legacy_source import read_listing
 from .toolchain import Size
 
 #: A function of more statements than the first is cut into pieces of the second.

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from . import x86
+from . import encoding as x86
+from .encoding import RAX, Code, Memory
 from .frame import Frame
-from .x86 import RAX, Code, Memory
 
 
 class _Detour(NamedTuple):

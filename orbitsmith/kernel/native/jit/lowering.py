@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import accumulate, groupby
 
-from ..executable import Form
-from ..findings import DOUBTFUL, INPUT_NOT_FINITE
-from ..listing import Listing, Unreadable
+from ..abi import Form, Unreadable
+from ..legacy_source import Listing
+from ..runtime.findings import DOUBTFUL, INPUT_NOT_FINITE
 from . import rows, tables
 from .statements import Reader
 from .tables import Stored

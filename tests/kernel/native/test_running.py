@@ -13,7 +13,7 @@ from processes import start
 
 from orbitsmith import Model
 from orbitsmith.kernel import progress
-from orbitsmith.kernel.native import cores
+from orbitsmith.kernel.native.runtime import cores
 
 #: Hours of work, in many short samples or in a few long ones.
 ENDLESS = """

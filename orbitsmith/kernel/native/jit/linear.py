@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..listing import Unreadable
+from ..abi import Unreadable
 from .tape import Ref, Tape
 
 #: The code grows with the cube of the size, so a compiler's loops take over from here.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ..listing import Listing, Routine
+from ..legacy_source import Listing, Routine
 from . import elementary, linear, tables
 from .tables import Stored
 from .tape import Ref, Tape

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Final, NamedTuple
 
-from ..listing import Unreadable
+from ..abi import Unreadable
 
 Ref = int
 

@@ -11,7 +11,7 @@ from typing import Any, Final
 
 import numpy as np
 
-from ...codegen.interface.batches import CallSignature, entry_rows
+from ....codegen.interface.batches import CallSignature, entry_rows
 
 Array = np.ndarray[Any, Any]
 

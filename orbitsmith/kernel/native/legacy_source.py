@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from .abi import Unreadable
+
 _TABLE = re.compile(r"^static const double (\w+)\[\] = \{\n([^}]*)\};$", re.M)
 _ROUTINE = re.compile(
     r"^ROUTINE void (\w+)\(vec \*state(.*)\)\n\{\n"
@@ -18,10 +20,6 @@ _FUNCTION = re.compile(
     r"INLINE void body.*\n\{\n((?:    .*\n)*)\}\n#endif",
     re.M,
 )
-
-
-class Unreadable(Exception):
-    """The source is one that only a C compiler can build."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-HEADERS = Path(__file__).parent / "c"
+HEADERS = Path(__file__).parents[1] / "c"
 
 Flags = tuple[str, ...]
 

@@ -6,13 +6,13 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Final
 
-from . import x86
-from .detours import Detours
+from ..ordering import ordered
+from ..registers import Home, Registers
+from ..tape import Cell, Loop, Tape
+from . import encoding as x86
+from .encoding import Code, Memory
 from .frame import FINDINGS, FIRST, SAMPLE, SECOND, STOP, TROUBLED, Frame
-from .ordering import ordered
-from .registers import Home, Registers
-from .tape import Cell, Loop, Tape
-from .x86 import Code, Memory
+from .library_calls import Detours
 
 _COMMUTING: Final = frozenset({"add", "mul", "and", "or", "xor"})
 #: The byte that chooses pairs of lanes, for four lanes and for eight.

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ...codegen.interface.batches import run_blocks, stored_shapes
-from ...codegen.interface.ports import ORDER_NAMES, Interface
+from ....codegen.interface.batches import run_blocks, stored_shapes
+from ....codegen.interface.ports import ORDER_NAMES, Interface
 
 Array = np.ndarray[Any, Any]
 Body = Callable[..., None]

@@ -5,10 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Final
 
-from ..executable import Form, Image
-from ..listing import read_listing
-from . import x86
-from .detours import Detours
+from ...abi import Form, Image
+from ...legacy_source import read_listing
+from ..lowering import written_out
+from ..ordering import PASSIVE, ordered
+from ..registers import Home
+from ..tape import EACH, ONCE
+from . import encoding as x86
+from .encoding import RAX, RDI, RDX, RSI, RSP, Code, Memory
 from .frame import (
     ARGUMENTS,
     BATCH,
@@ -25,11 +29,7 @@ from .frame import (
     Frame,
 )
 from .instructions import Writer
-from .ordering import PASSIVE, ordered
-from .program import written_out
-from .registers import Home
-from .tape import EACH, ONCE
-from .x86 import RAX, RDI, RDX, RSI, RSP, Code, Memory
+from .library_calls import Detours
 
 _KEPT: Final = (SCRATCH, CONSTANTS, BATCH, SAMPLE, END, TROUBLED)
 #: More working memory than this comes from the heap, as a thread's stack may be small.

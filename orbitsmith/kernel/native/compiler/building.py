@@ -3,60 +3,19 @@
 from __future__ import annotations
 
 import ctypes
-import gc
 import itertools
-import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
-from ...concurrency import delaying_forks
-from .. import progress
-from .cache import Binary, Recipe
+from ...progress import notice
+from ..runtime.lock import exclusively
+from .binaries import Binary, Recipe
 from .toolchain import NativeUnavailable, Setting
 
 if TYPE_CHECKING:
     from .trial import Evaluate, Trial
 
 _Function = TypeVar("_Function")
-
-_lock = threading.RLock()
-_has_paused_collector = False
-
-
-@contextmanager
-def exclusively() -> Iterator[None]:
-    """Threads that all want one kernel build it once.
-
-    Building makes many objects and few cycles, so Python's collector waits till the end.
-    """
-    global _has_paused_collector
-    with _lock:
-        # The note outlasts the pause at both ends, as a fork may come between them.
-        if is_outermost := gc.isenabled():
-            _has_paused_collector = True
-            gc.disable()
-        try:
-            yield
-        finally:
-            if is_outermost:
-                gc.enable()
-                _has_paused_collector = False
-
-
-def _unlock_in_child() -> None:
-    """The thread that held the lock does not exist after a fork."""
-    global _lock, _has_paused_collector
-    _lock = threading.RLock()
-    if _has_paused_collector:
-        gc.enable()
-        _has_paused_collector = False
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_unlock_in_child)
 
 
 def load_tried(
@@ -108,13 +67,3 @@ def built(
         binary.keep()
         return binary
     raise NativeUnavailable(f"{compiler} {faults[0]}, and safer flags did not help")
-
-
-@cache
-def notice(message: str) -> None:
-    """Say it once."""
-    with delaying_forks():
-        import logging
-
-    progress.clear()
-    logging.getLogger("orbitsmith").warning("orbitsmith: %s", message)

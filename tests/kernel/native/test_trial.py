@@ -11,9 +11,10 @@ import sympy as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import DomainError, Model, NativeUnavailable
-from orbitsmith.kernel.native import building, shortcuts
-from orbitsmith.kernel.native.toolchain import HEADERS
-from orbitsmith.kernel.native.trial import Trial
+from orbitsmith.kernel import progress
+from orbitsmith.kernel.native import shortcuts
+from orbitsmith.kernel.native.compiler.toolchain import HEADERS
+from orbitsmith.kernel.native.compiler.trial import Trial
 
 #: Compiles edited copies of the source and of our headers, if given a certain flag.
 WRAPPER = """#!{python}
@@ -36,7 +37,7 @@ def cache(tmp_path, monkeypatch):
     # The runtime is built once for a process, and must not be by a compiler under test.
     shortcuts.provider.start(), shortcuts.provider.wait()
     monkeypatch.setenv("ORBITSMITH_CACHE_DIR", str(tmp_path / "cache"))
-    building.notice.cache_clear()
+    progress.notice.cache_clear()
     return tmp_path / "cache"
 
 

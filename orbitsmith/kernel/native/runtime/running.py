@@ -15,9 +15,9 @@ from typing import Any, Final, NamedTuple
 
 import numpy as np
 
-from ...codegen.interface.batches import CallSignature, stored_shapes
-from ...concurrency import cached_property
-from ..progress import Task
+from ....codegen.interface.batches import CallSignature, stored_shapes
+from ....concurrency import cached_property
+from ...progress import Task
 from .cores import allowed_threads
 from .findings import Settler
 

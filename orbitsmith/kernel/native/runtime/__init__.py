@@ -1,0 +1,1 @@
+"""Running machine code from Python, whether the JIT or a C compiler made it."""

@@ -12,20 +12,26 @@ from ..audit import diagnosis
 from ..audit.documents import Context, Document, Equation
 from ..audit.findings import UNRECORDED, Finding, Printed
 from ..audit.formula import Formula, formula_of
-from . import prose
-from .book import Book
-from .cursor import Habits
-from .entries import Entry, named
-from .hints import Hints, Scope, read_hints
-from .layout import lay_out
-from .lexicon import Lexicon
-from .parser import parse
-from .records import Inline, Manuscript, Tokens, source_text
-from .results import Result
-from .scopes import ScopeAudit
-from .splitting import bare, split
-from .statements import Passage, Statement, habits_of, passages_of, read_statements
-from .terms import Term, Unread, symbols
+from .symbols import prose
+from .symbols.entries import Entry, named
+from .symbols.lexicon import Lexicon
+from .symbols.table import Book
+from .syntax.cursor import Habits
+from .syntax.hints import Hints, Scope, read_hints
+from .syntax.layout import lay_out
+from .syntax.parser import parse
+from .syntax.records import Inline, Manuscript, Tokens, source_text
+from .syntax.splitting import bare, split
+from .syntax.statements import (
+    Passage,
+    Statement,
+    habits_of,
+    passages_of,
+    read_statements,
+)
+from .syntax.terms import Term, Unread, symbols
+from .verdicts.results import Result
+from .verdicts.scopes import ScopeAudit
 
 #: An equation has the first of these that any of its statements has.
 PRECEDENCE: Final = ("wrong", "misprint", "unchecked", "holds", "definition")

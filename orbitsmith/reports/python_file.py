@@ -22,7 +22,7 @@ def _banner(body: str) -> str:
 def render(audited: AuditedManuscript) -> str:
     import black
 
-    from ..derivations.manuscript.python import as_python
+    from ..derivations.manuscript.export.python import as_python
 
     body = black.format_str(as_python(audited), mode=black.Mode(line_length=100))
     return f"{_banner(body)}\n{body}"

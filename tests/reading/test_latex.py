@@ -4,7 +4,7 @@ import pytest
 from manuscripts import audited, document
 
 from orbitsmith import ModelError, audit
-from orbitsmith.derivations.manuscript.records import source_text
+from orbitsmith.derivations.manuscript.syntax.records import source_text
 from orbitsmith.reading.latex.reader import read_manuscript
 from orbitsmith.reading.text import DataError
 

@@ -8,7 +8,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Final
 
-from ...derivations.manuscript.records import Display, HintLine, Inline, Manuscript
+from ...derivations.manuscript.syntax.records import (
+    Display,
+    HintLine,
+    Inline,
+    Manuscript,
+)
 from .expansion import Expander
 from .files import Files
 from .numbering import Numbering

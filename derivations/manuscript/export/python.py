@@ -1,0 +1,311 @@
+"""An audited manuscript as a Python file: a `Model` for each scope, and one `Paper`.
+
+The document's own text reaches the file only as string literals. Names are ours.
+"""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...audit.formula import formula_of, symbols_in, text_of
+from ...audit.trees import name
+from ..auditing import PRECEDENCE, AuditedManuscript, AuditedScope
+from ..semantics.resolution import definition_reading
+from ..semantics.translation import Reading
+from ..symbols.real_samples import COUNT, arguments
+from ..symbols.steps import BROAD, SCALAR, SIGNED, STRICT, USUAL, Domain
+from ..syntax.terms import Tree, Unread, members
+from ..verdicts.checks import Attempt, attempt
+from ..verdicts.results import Result
+from .expressions import HELPERS, SympyPrinter
+
+#: Some samples: where they were drawn, and their indices.
+Drawn = tuple[Domain, tuple[int, ...]]
+
+
+def as_python(audited: AuditedManuscript) -> str:
+    stem = re.sub(r"\W+", "_", audited.manuscript.name, flags=re.ASCII).strip("_")
+    stem = stem if stem[:1].isalpha() else f"paper_{stem}".strip("_")
+    numbers = [
+        "" if len(audited.scopes) == 1 else f"_{k + 1}"
+        for k in range(len(audited.scopes))
+    ]
+    writers = [
+        _Writer(audited, scope, stem, k)
+        for scope, k in zip(audited.scopes, numbers, strict=True)
+    ]
+    models = [line for writer in writers for line in writer.model()]
+    sections = [line for writer in writers for line in writer.sections()]
+    helpers = sorted(
+        {helper for writer in writers for helper in writer.printer.helpers}
+    )
+    latex = {
+        k: v for scope in audited.scopes for k, v in scope.book.steps.latex.items()
+    }
+    title = audited.manuscript.title
+    paper = [
+        "def _drawing(samples):",
+        "    return lambda rng: samples[rng.integers(len(samples))]",
+        f"paper = Paper({audited.manuscript.name!r}, {title!r}, symbols={latex!r})",
+    ]
+    # A paper with no equations is refused.
+    has_equations = any(line.startswith("section.") for line in sections)
+    imports = "from orbitsmith import Model" + ", Paper" * has_equations
+    head = ["import sympy as sp", "", imports, *(HELPERS[helper] for helper in helpers)]
+    return "\n".join([*head, *models, *paper * has_equations, *sections, ""])
+
+
+def _comment(text: str) -> str:
+    return "# " + ascii(text)[1:-1].replace("\\\\", "\\")
+
+
+@dataclass
+class _Section:
+    title: str
+    rates: dict[str, str]
+    drawn: Drawn
+    meanings: dict[str, str] = field(default_factory=dict)
+
+
+class _Writer:
+    def __init__(
+        self, audited: AuditedManuscript, scope: AuditedScope, stem: str, suffix: str
+    ) -> None:
+        self._audited, self._scope, self._stem, self._suffix = (
+            audited,
+            scope,
+            stem,
+            suffix,
+        )
+        self._book, self._steps = scope.book, scope.book.steps
+        self.printer = SympyPrinter(self._steps.shapes)
+        shown = [x for x in scope.results if x.verdict != "unchecked" and x.formula]
+        self._tried = {result: self._trial_of(result) for result in shown}
+        self._attempts = [one for one in self._tried.values() if one]
+        self._outputs = self._chosen_outputs()
+        used = {each for one in self._attempts for each in one.behind()}
+        defined = [x.version.name for x in scope.results if x.version]
+        self._names = self._steps.behind([*used, *defined, *self._outputs])
+        # A symbol that exists only by a misprint must not exist in the model.
+        steps = self._steps
+        needed = steps.behind(self._names & steps.formulas.keys())
+        strays = {each for x in shown for each in x.strays} - needed
+        self._inputs = [x for x in steps.inputs if x in self._names - strays]
+        self._lists: list[Drawn] = []
+
+    def _chosen_outputs(self) -> list[str]:
+        """What the paper differentiates, and what it defines and then builds nothing on."""
+        book, steps = self._book, self._steps
+        shown = [
+            x.version
+            for x in self._scope.results
+            if x.version and x.verdict != "unchecked"
+        ]
+        names = [*dict.fromkeys(x.name for x in shown if x.name in steps.formulas)]
+        # A sum that was tried with two terms is not the paper's.
+        names = [x for x in names if not steps.behind([x]) & book.twin_of.keys()]
+        differentiated = {of for of, _ in book.lexicon.slopes} | {
+            x.undotted for x in book.lexicon.counts if x.dots
+        }
+        inner = {each for x in names for each in steps.behind([x]) - {x}}
+        chosen = [
+            x
+            for x in names
+            if x not in inner
+            or (book.symbol_of.get(x) in differentiated and not x.endswith("_before"))
+        ]
+        return [
+            x
+            for x in chosen
+            if not {*symbols_in(steps.formulas[x])} <= steps.inputs.keys()
+            or not self._is_stack(x)
+        ]
+
+    def _is_stack(self, each: str) -> bool:
+        formula = getattr(self._book.version_of.get(each), "formula", None)
+        return isinstance(formula, Tree) and bool(members(formula))
+
+    def model(self) -> Iterator[str]:
+        steps, suffix = self._steps, self._suffix
+        own = steps.behind(self._outputs)
+        variables = {x for one in self._attempts for x in one.reading.variables}
+        is_any_moved = any(x in own and x in steps.inputs for x in variables)
+        yield f"def _definitions{suffix}(for_audit=False):"
+        yield f"    model = Model({self._stem + suffix!r}, source={self._audited.manuscript.title!r})"
+        for each in self._inputs:
+            kind = "input" if each in variables or not is_any_moved else "parameter"
+            yield from [f"    {self._declaration(each, kind)}"] * (each in own)
+        yield from (f"    {line}" for x in self._ordered(own) for line in self._step(x))
+        yield "    if for_audit:"
+        for each in self._inputs:
+            yield from [f"        {self._declaration(each, 'parameter')}"] * (
+                each not in own
+            )
+        rest = self._ordered(self._names - own)
+        yield from (f"        {line}" for x in rest for line in self._step(x))
+        yield "        return model"
+        yield from (f"    model.output({each!r}, {each})" for each in self._outputs)
+        if self._outputs and (example := self._example()):
+            given = ", ".join(f"{each}={value!r}" for each, value in example.items())
+            yield f"    model.example({given})"
+        yield "    return model"
+        yield (
+            f"model{suffix} = _definitions{suffix}()"
+            if self._outputs
+            else _comment("The paper defines nothing that a kernel could compute.")
+        )
+        yield f"_audited{suffix} = _definitions{suffix}(for_audit=True)"
+
+    def _ordered(self, names: frozenset[str]) -> list[str]:
+        """As in the paper, but each after what it needs."""
+        steps, found = self._steps, dict[str, None]()
+        for each in (x for x in steps.formulas if x in names):
+            found |= dict.fromkeys(
+                steps.in_order(steps.behind([each]) & names - found.keys())
+            )
+        return [each for each in found if each in steps.formulas]
+
+    def _declaration(self, each: str, kind: str) -> str:
+        shape = self._steps.shapes[each]
+        size = "" if shape == SCALAR else f", {shape[0] if shape[1] == 1 else shape}"
+        return f"{each} = model.{kind}({each!r}{size})"
+
+    def _step(self, each: str) -> Iterator[str]:
+        book, version = self._book, self._book.version_of.get(each)
+        owners = (
+            x for x in self._scope.results if x.version and x.version.name == each
+        )
+        passage = next((x.entry.passage for x in owners), None)
+        if version and version.is_faulty and version.printed:
+            yield _comment(
+                f"As printed it is no unit vector: {text_of(version.printed)}"
+            )
+        if each in book.assumptions:
+            yield _comment(book.assumptions[each])
+        number = f", eq={self._audited.keys[passage]!r}" if passage else ""
+        code = self.printer(self._steps.formulas[each]).text
+        yield f"{each} = model.define({each!r}, {code}{number})"
+
+    def _example(self) -> dict[str, Any]:
+        outputs = tuple(map(name, self._outputs))
+        tries = (
+            Attempt(self._book, Reading(sides=outputs), x).samples
+            for x in (USUAL, SIGNED, BROAD)
+        )
+        return next((x.named(0) for x in tries if x.has(1)), {})
+
+    def sections(self) -> Iterator[str]:
+        found: list[_Section] = []
+        lines = []
+        for passage, run in itertools.groupby(
+            self._scope.results, lambda x: x.entry.passage
+        ):
+            assert passage
+            results = [*run]
+            # The equation's own key goes to the statement that has its verdict.
+            ranked = sorted(results, key=lambda x: PRECEDENCE.index(x.verdict))
+            for result in results:
+                k = ranked.index(result)
+                key = self._audited.keys[passage] + f" ({k + 1})" * bool(k)
+                if not self._tried.get(result):
+                    reason = (
+                        result.obstacle.reason
+                        if result.obstacle
+                        else "it is never real"
+                    )
+                    lines.append(_comment(f"{key} is unchecked: {reason}"))
+                    continue
+                lines += self._equation(found, passage.rows[0].section[1], key, result)
+        for k, (domain, indices) in enumerate(self._lists, 1):
+            points = [
+                arguments(self._steps, self._inputs, domain, index) for index in indices
+            ]
+            yield "# fmt: off"
+            yield "\n".join(
+                [
+                    f"_samples{self._suffix}_{k} = _drawing([",
+                    *(f"    {x!r}," for x in points),
+                    "])",
+                ]
+            )
+            yield "# fmt: on"
+        yield from lines
+
+    def _equation(
+        self, sections: list[_Section], title: str, key: str, result: Result
+    ) -> Iterator[str]:
+        tried = self._tried[result]
+        assert tried
+        reading, sides = tried.reading, tried.reading.sides
+        meanings = {
+            k: text_of(result.mended.get(k, v)) for k, v in reading.meanings.items()
+        }
+        rates = {k: text_of(v) for k, v in reading.rates.items()}
+        drawn, last = self._samples_for(tried), sections[-1] if sections else None
+        is_same = last and last.title == title and last.drawn == drawn
+        is_same = is_same and last and (not rates or last.rates == rates)
+        if not (
+            last
+            and is_same
+            and all(last.meanings.get(k, v) == v for k, v in meanings.items())
+        ):
+            sections.append(last := _Section(title, rates, drawn))
+            samples = f"_samples{self._suffix}_{self._lists.index(drawn) + 1}"
+            yield ""
+            yield f"section = paper.section({title!r}, _audited{self._suffix}, {samples}, count={COUNT})"
+            yield from (f"section.rate({k!r}, {v!r})" for k, v in rates.items())
+        for each, meaning in meanings.items():
+            yield from [f"section.symbol({each!r}, {meaning!r})"] * (
+                each not in last.meanings
+            )
+        last.meanings |= meanings
+        if result.verdict == "definition":
+            yield f"section.definition({key!r}, {formula_of(sides).text!r})"
+            return
+        fixed = formula_of(result.repair.sides).text if result.repair else ""
+        is_recorded = (
+            result.verdict == "misprint"
+            or result.entry.passage in self._audited.hints.faults
+        )
+        yield from [_comment(result.diagnosis)] * result.is_fault
+        correction = f", correction={fixed!r}" * bool(
+            is_recorded and fixed and result.check
+        )
+        yield f"section.equation({key!r}, {formula_of(sides).text!r}{correction})"
+
+    def _trial_of(self, result: Result) -> Attempt | None:
+        if result.attempt or not result.version:
+            return result.attempt
+        found = attempt(self._book, definition_reading(self._book, result.version))
+        return None if isinstance(found, Unread) or not found.passes else found
+
+    def _samples_for(self, tried: Attempt) -> Drawn:
+        """Some that are written already, if they do as well as its own."""
+        if not self._lists and (
+            strict := Attempt(
+                self._book, Reading(sides=(name("pi"),) * 2), STRICT
+            ).samples
+        ).has(2 * COUNT):
+            self._lists.append((STRICT, tuple(strict.found)))
+        for domain, indices in self._lists:
+            other = Attempt(self._book, tried.reading, domain)
+            if other.samples.take(indices):
+                failures = [
+                    len(x.trial.failures) / len(x.trial.outcomes)
+                    for x in (tried, other)
+                ]
+                if other.trial.passed if tried.trial.passed else failures[1] == 1:
+                    return domain, indices
+        outcomes = tried.trial.outcomes
+        rare = {outcome.branches: outcome.index for outcome in outcomes}.values()
+        wanted = dict.fromkeys(
+            [*range(COUNT), *rare, *(x.index for x in tried.trial.failures[:1])]
+        )
+        self._lists.append(
+            (tried.samples.domain, tuple(map(tried.samples.index, wanted)))
+        )
+        return self._lists[-1]

@@ -1,0 +1,177 @@
+"""Derivatives by what is computed, as when a transformation is taken backwards.
+
+Some steps serve as coordinates in the place of as many inputs, and the other inputs stay.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Final, NamedTuple
+
+from ...audit.formula import Node
+from ...audit.trees import call, name, number, power, product
+from ..symbols.table import Book, Version
+from ..syntax.terms import Symbol, Unread, members
+from .variables import Variables, slope_of
+
+#: These are constants in any paper of the field.
+CONSTANTS: Final = ("mu", "G", "GM", "J", "c", "g", "m", "R", "C", "k")
+_MOST_BASES, _MOST_INPUTS, _MOST_COORDINATES = 3, 10, 6
+
+
+class _Chart(NamedTuple):
+    #: The coordinates besides the variable, and the inputs whose place they all take.
+    others: Sequence[str]
+    base: Sequence[str]
+    #: Whether the document leaves no doubt about what stays.
+    is_sure: bool
+
+
+def in_coordinates(
+    variables: Variables, of: Node, is_moved: bool, held: Sequence[str]
+) -> Node | None:
+    """None if the plain derivative is the reading. `held` is what the notation fixes."""
+    reading, charts = variables.translator.reading, _charts(
+        variables, of, is_moved, held
+    )
+    chart = charts[reading.choose(("coordinates", variables.by), len(charts))]
+    if chart is None:
+        return None
+    steps, inputs = variables.translator.book.steps, [*map(name, chart.base)]
+    whole = (
+        variables.translator.closed(variables.by).node
+        if variables.nodes[1:]
+        else variables.nodes[0]
+    )
+    whole = call("col", whole, *map(name, chart.others)) if chart.others else whole
+    slope = product(slope_of(of, inputs), power(slope_of(whole, inputs), number(-1)))
+    rest = sorted(
+        steps.behind([*variables.names, *chart.others])
+        & steps.inputs.keys() - {*chart.base}
+    )
+    if fixed := ", ".join([*chart.others, *rest]):
+        reading.notes[f"held fixed: {fixed}"] = None
+    if not chart.is_sure:
+        reading.guesses.add(("coordinates", variables.by))
+    if not chart.others:
+        return slope
+    size, spare = number(variables.size), number(
+        _size(variables.translator.book, chart.others)
+    )
+    return product(slope, call("col", call("eye", size), call("zeros", spare, size)))
+
+
+def _size(book: Book, names: Sequence[str]) -> int:
+    return sum(max(book.steps.shapes[each]) for each in names)
+
+
+def _charts(
+    variables: Variables, of: Node, is_moved: bool, held: Sequence[str]
+) -> list[_Chart | None]:
+    book, own = variables.translator.book, sorted(variables.names)
+    steps = book.steps
+
+    def charts(others: Sequence[str], is_sure: bool) -> list[_Chart | None]:
+        bases = _bases(book, [*own, *others], variables.size + _size(book, others))
+        return [
+            _Chart(others, x, is_sure) for x in itertools.islice(bases, _MOST_BASES)
+        ]
+
+    is_computed = not variables.names <= steps.inputs.keys()
+    if variables.nodes[1:]:
+        return [*charts((), True) * is_computed, None]
+    if held:
+        is_plain = is_moved and all(
+            x in variables.behind(of) or x in steps.inputs for x in held
+        )
+        computed = [x for x in held if x in steps.formulas]
+        found = [x for x in charts(computed, True) if x and not {*x.base} & {*held}]
+        return [*[None] * is_plain, *found] or [None]
+    others = [x for x in variables.others() if x in steps.formulas and x not in own]
+    if is_moved or not is_computed:
+        others = [x for x in others if x not in variables.behind(of)]
+        return [None, *charts(others, False) * bool(others)]
+    complete: list[_Chart | None] = [
+        x for peers in _peers(book, own[0]) for x in charts(peers, True)[:1]
+    ]
+    inverted = {
+        by
+        for one, by in book.lexicon.slopes
+        if isinstance(one, Symbol) and book.is_free(one)
+    }
+    if any(
+        book.symbol_of[each] in inverted for x in complete if x for each in x.others
+    ):
+        return [*complete, None]
+    complete = [x._replace(is_sure=False) for x in complete if x]
+    return [*complete, None, *charts(others, False), *charts((), False) * bool(others)]
+
+
+def _peers(book: Book, step: str) -> Iterator[list[str]]:
+    """Steps defined beside this one, which with it are as many as the inputs behind them."""
+    own = book.version_of.get(step)
+    if own is None or own.passage is None:
+        return
+    shown = sorted(
+        (x for x in book.version_of.values() if x.passage), key=lambda x: x.order
+    )
+    k = shown.index(own)
+    for count in range(1, _MOST_COORDINATES + 1):
+        for start in range(max(k - count + 1, 0), min(k, len(shown) - count) + 1):
+            run = shown[start : start + count]
+            names = [version.name for version in run]
+            if any(x.is_auxiliary for x in run) or not all(
+                map(_are_together, run, run[1:])
+            ):
+                continue
+            inputs = [x for x in _inputs(book, names) if not _is_constant(book, x)]
+            if _size(book, inputs) == _size(book, names):
+                yield [each for each in names if each != step]
+                return
+
+
+def _are_together(a: Version, b: Version) -> bool:
+    assert a.passage and b.passage
+    row = b.passage.rows[0]
+    is_next = b.passage.position == a.passage.position + len(a.passage.rows)
+    return a.passage is b.passage or (
+        is_next and (row.follows_row or len(row.before.strip()) < 8)
+    )
+
+
+def _is_constant(book: Book, each: str) -> bool:
+    symbol = book.symbol_of[each]
+    is_varied = any(symbol in pair for pair in book.lexicon.slopes)
+    return symbol in book.scope.constants or (
+        symbol.letter in CONSTANTS and not symbol.is_bold and not is_varied
+    )
+
+
+def _inputs(book: Book, names: Sequence[str]) -> list[str]:
+    steps, behind = book.steps, book.steps.behind(names)
+    named = (x for x in steps.inputs if x in behind and x in book.symbol_of)
+    return [each for each in named if min(steps.shapes[each]) == 1]
+
+
+def _bases(book: Book, names: Sequence[str], size: int) -> Iterator[Sequence[str]]:
+    """Sets of inputs of this size: first those that the document differentiates, or by."""
+    firsts = (found[0].formula for found in book.versions.values() if found)
+    moved: set[object] = {
+        x for one in firsts if not isinstance(one, Unread) for x in members(one)
+    }
+    moved |= {x for pair in book.lexicon.slopes for x in pair if isinstance(x, Symbol)}
+    inputs = sorted(
+        _inputs(book, names),
+        key=lambda x: (
+            x not in names,
+            book.symbol_of[x] not in moved,
+            _is_constant(book, x),
+        ),
+    )[:_MOST_INPUTS]
+    places = range(len(inputs))
+    subsets = (
+        x for count in range(1, size + 1) for x in itertools.combinations(places, count)
+    )
+    found = ([inputs[k] for k in subset] for subset in sorted(subsets, key=max))
+    return (base for base in found if _size(book, base) == size)

@@ -1,0 +1,127 @@
+"""How a document's inputs move with time, or with a variable that stands for it."""
+
+from __future__ import annotations
+
+import ast
+from dataclasses import replace
+
+from ...audit.documents import names_behind
+from ...audit.formula import Node
+from ...audit.trees import call, name, number, product, transposed
+from ...audit.trial import order_of
+from ..symbols import prose
+from ..symbols.algebra import Typed, fitted, open_value
+from ..symbols.steps import SCALAR
+from ..syntax.terms import TIME, Symbol, Unread
+from .translation import Translator
+
+#: Which inputs move, of those about which the document says nothing.
+_VECTORS, _NONE, _ALL = range(3)
+#: A partial by time may also fix the document's other variables, or all that lacks a (t).
+_VARIABLES_STAY, _TIME_ALONE = 3, 4
+
+
+def rate_of(translator: Translator, value: Typed) -> Typed:
+    translator.reading.moving.append(value.node)
+    translator.reading.are_zero.append(False)
+    return Typed(call("dt", value.node), value.shape)
+
+
+def dotted(translator: Translator, symbol: Symbol) -> Typed:
+    """For an input it is another input, unless the document says what it is."""
+    book = translator.book
+    if rate := book.rate_by_name(symbol):
+        words = (
+            f"{rate.identifier} is taken to be the rate of {symbol.undotted.identifier}"
+        )
+        translator.reading.notes[words] = None
+        return translator(rate)
+    value = translator.closed(replace(symbol, dots=symbol.dots - 1))
+    moving = ast.unparse(value.node)
+    own = book.symbol_of.get(moving)
+    if moving not in book.steps.inputs or own is None:
+        return rate_of(translator, value)
+    if own.undotted in book.scope.constants:
+        return fitted(open_value("zeros"), value.shape)
+    if own == TIME:
+        return Typed(number(1), SCALAR)
+    return book.input(symbol) if own.dotted == symbol else translator(own.dotted)
+
+
+def settle_rates(translator: Translator) -> None:
+    """Give a rate to each input that moves, under a reading that takes rates."""
+    reading, steps = translator.reading, translator.book.steps
+    moving, way = [*reading.moving], reading.choose(
+        "rates", 5 if reading.is_partial else 3
+    )
+    seen: set[str] = set()
+    # A rate's own inputs move too, as far as derivatives nest.
+    if (depth := order_of(reading.sides, reading.meanings, {})) > 3:
+        raise Unread("only derivatives up to the third are supported")
+    for _ in range(depth):
+        behind = steps.behind(names_behind(moving, reading.meanings))
+        for each in [x for x in steps.inputs if x in behind and x not in seen]:
+            seen.add(each)
+            if (rate := _rate(translator, each, way)) is not None:
+                reading.rates[each] = rate
+                moving.append(rate)
+    if still := sorted(reading.unsettled & seen - reading.rates.keys()):
+        reading.notes[f"taken to be constant: {', '.join(still)}"] = None
+
+
+def _rate(translator: Translator, moving: str, way: int) -> Node | None:
+    book, reading = translator.book, translator.reading
+    if moving in book.twin_of:
+        first, index = book.twin_of[moving]
+        if (rate := _rate(translator, first, way)) is None:
+            return None
+        if (other := book.twin(rate, index)) is not rate:
+            return other
+    symbol, shape = book.symbol_of.get(moving), book.steps.shapes[moving]
+    if symbol and symbol.undotted in book.scope.constants:
+        return None
+    if symbol and symbol == (reading.flow or TIME):
+        return number(1)
+    is_timed = bool(symbol) and (reading.flow or TIME) in book.lexicon.depends(
+        symbol or TIME
+    )
+    is_variable = book.lexicon.variable_counts[symbol or TIME] > 0
+    if (way == _TIME_ALONE and not is_timed) or (
+        way == _VARIABLES_STAY and is_variable
+    ):
+        reading.notes[f"{moving} is held fixed"] = None
+        return None
+    if symbol and not reading.flow and (rate := _stated(translator, symbol, moving)):
+        return rate
+    is_written = (symbol, reading.flow) in book.lexicon.slopes
+    # A rate that is written with a dot is seldom constant, unless the text says so.
+    is_rate = bool(symbol and symbol.dots) and not any(
+        prose.says(x, "constant|uniform|steady")
+        for x in book.lexicon.mentions(symbol or TIME)
+    )
+    if not is_timed and not is_written and not is_rate:
+        reading.unsettled.add(moving)
+        if way == _NONE or (way != _ALL and shape == SCALAR):
+            return None
+    latex = rf"\dot{{{book.steps.latex[moving]}}}"
+    return book.unknown(f"{moving}_rate", latex, shape).node
+
+
+def _stated(translator: Translator, symbol: Symbol, moving: str) -> Node | None:
+    book, rate = translator.book, symbol.dotted
+    given = book.versions.get(rate)
+    if moving in book.normalised and not given:
+        return None
+    if not (given or book.rate_by_name(rate) or book.lexicon.is_written(rate)):
+        return None
+    value = translator.at(translator.order).closed(rate)
+    if value.shape != book.steps.shapes[moving] or "dt(" in ast.unparse(value.node):
+        raise Unread(f"the rate of {symbol.identifier} is not of its shape")
+    for version in given or ():
+        if version.passage:
+            translator.reading.notes[f"it takes {version.source} on trust"] = None
+    if moving not in book.normalised:
+        return value.node
+    # What is given may be any multiple of the unit vector or of the rotation.
+    own = transposed(name(book.normalised[moving]))
+    return product(value.node, product(own, name(moving)))

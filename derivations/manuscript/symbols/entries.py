@@ -1,0 +1,326 @@
+"""Sorting a scope's statements into definitions and claims."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Final
+
+from ..syntax.statements import Passage, Statement
+from ..syntax.terms import (
+    Symbol,
+    Term,
+    Tree,
+    Unread,
+    has_derivative,
+    is_op,
+    members,
+    parts,
+    symbols,
+    tree,
+)
+from .table import Book, Version
+
+#: So many headings back, a symbol may have been another.
+_FAR: Final = 2
+_INVERSES: Final = {
+    "sin": "asin",
+    "cos": "acos",
+    "tan": "atan",
+    "sinh": "asinh",
+    "cosh": "acosh",
+    "tanh": "atanh",
+    "exp": "log",
+    "log": "exp",
+}
+
+
+@dataclass(eq=False)
+class Entry:
+    """A statement of the scope: in a display, in the text, or in a hint."""
+
+    statement: Statement
+    #: The same with a/bc and sin ab read the other way.
+    contrary: Statement
+    order: int
+    source: str
+    passage: Passage | None = None
+    #: For one in the text, whether a word such as "let" leads to it.
+    is_announced: bool = False
+    #: What it is the first definition of, and the side that gives that.
+    versions: tuple[Version, ...] = ()
+    giver: int = 0
+
+    @property
+    def subject(self) -> Symbol | None:
+        """Its left side, if that is a symbol or a function of some."""
+        return named(self.statement.sides[0])[0]
+
+    @property
+    def is_definitional(self) -> bool:
+        return any(sign != "=" for sign in self.statement.signs[:1])
+
+
+def named(side: Term | Unread) -> tuple[Symbol | None, tuple[Symbol, ...]]:
+    if isinstance(side, Symbol):
+        return (None if side.letter in ("0", "1") else side), ()
+    if isinstance(side, Tree) and side.op == "apply":
+        function, *given = found = [x for x in side.args if isinstance(x, Symbol)]
+        return (function, tuple(given)) if len(found) == len(side.args) else (None, ())
+    return None, ()
+
+
+class Registrar:
+    """Finds each symbol's first definition. One that would make a circle is a claim."""
+
+    def __init__(self, book: Book, entries: Sequence[Entry]) -> None:
+        self._book, self._entries = book, entries
+        self._subjects = Counter(
+            x.subject for x in entries if not x.statement.continues
+        )
+        self._displayed = {x.subject for x in entries if x.passage}
+        self._seen: set[Symbol] = set()
+        self._first_section: dict[Symbol, int] = {}
+        self._section_starts: dict[int, int] = {}
+        for entry in entries:
+            if entry.passage and not any(map(members, entry.statement.terms)):
+                section = entry.passage.rows[0].section[0]
+                self._section_starts.setdefault(section, entry.order)
+                for symbol in symbols(*entry.statement.terms):
+                    self._first_section.setdefault(symbol, section)
+
+    def run(self) -> None:
+        self._assemble_vectors()
+        # A rate is stated only of what is then known to be an input.
+        for are_rates in (False, True):
+            self._seen.clear()
+            for entry in self._entries:
+                subject = entry.subject
+                if self._is_rate(entry) == are_rates and not entry.statement.continues:
+                    if entry.passage or entry.order < 0:
+                        entry.versions = tuple(self._versions(entry, False))
+                    elif subject:
+                        entry.versions = tuple(self._from_text(entry, subject))
+                self._seen.update(symbols(*entry.statement.terms))
+
+    def _from_text(self, entry: Entry, subject: Symbol) -> Iterator[Version]:
+        """It gives way to a display, unless the text announces a new use of the symbol."""
+        known, formula = self._book.versions.get(subject), entry.statement.sides[1]
+        if self._subjects[subject] > 1 and not entry.is_announced:
+            return
+        if not known and subject not in self._displayed:
+            yield from self._versions(entry, True)
+        elif known and not isinstance(formula, Unread) and not subject.dots:
+            is_new = all(version.formula != formula for version in known)
+            if is_new and subject not in self._book.reached(symbols(formula), subject):
+                known.append(Version(subject, entry.order, formula, entry.source))
+                yield known[-1]
+
+    def _is_rate(self, entry: Entry) -> bool:
+        first, *rest = entry.statement.sides
+        return any(isinstance(x, Symbol) and x.dots for x in (first, *rest[:1])) and (
+            isinstance(first, Symbol)
+        )
+
+    def _assemble_vectors(self) -> None:
+        """A vector may be given by its three components."""
+        for vector in sorted(self._book.lexicon.vectors - {*self._subjects}, key=repr):
+            plain = replace(vector, is_bold=False)
+            cells = [replace(plain, below=(*plain.below, axis)) for axis in "xyz"]
+            if all(cell in self._displayed for cell in cells):
+                column = tree("matrix", *(tree("row", cell) for cell in cells))
+                self._admit(Version(vector, -1, column, "its components"))
+
+    def _versions(self, entry: Entry, is_weak: bool) -> Iterator[Version]:
+        sides = entry.statement.sides
+        subject, parameters = named(sides[0])
+        parameters = parameters or self._parameters(subject)
+        candidates: list[tuple[Symbol, Term | Unread]] = []
+        is_solved = False
+        if len(sides) < 2 or (entry.statement.signs[0] == "<-" and subject is None):
+            return
+        if subject and not is_weak and (update := self._update(entry, subject)):
+            yield update
+        elif subject and (named_rate := self._rate_named(subject, sides[1])):
+            candidates, entry.giver = [(named_rate, subject)], 1
+        elif subject and self._is_open(subject):
+            entry.giver = min(
+                range(1, len(sides)), key=lambda k: self._cost(subject, sides[k])
+            )
+            candidates = [(self._settled(subject), sides[entry.giver])]
+        elif not is_weak:
+            entry.giver, (candidates, is_solved) = 1, self._implicit(entry)
+        for symbol, formula in candidates:
+            if is_weak and isinstance(formula, Unread):
+                self._book.lexicon.undefinable.add(symbol)
+                continue
+            version = Version(
+                symbol, entry.order, formula, entry.source, entry.passage, parameters
+            )
+            version.is_ambiguous = entry.contrary.terms != entry.statement.terms
+            version.is_solved, version.start = is_solved, self._start(entry, symbol)
+            if self._admit(version):
+                yield version
+
+    def _start(self, entry: Entry, symbol: Symbol) -> float:
+        """In a long manual, a definition in new symbols does not reach far back."""
+        first = self._first_section.get(symbol)
+        if first is None or not entry.passage:
+            return -math.inf
+        section = entry.passage.rows[0].section[0]
+        used = symbols(*entry.statement.terms[1:])
+        is_new = any(self._first_section.get(x, section) == section for x in used)
+        return (
+            self._section_starts.get(section, entry.order)
+            if is_new and section - first > _FAR
+            else -math.inf
+        )
+
+    def _update(self, entry: Entry, symbol: Symbol) -> Version | None:
+        """A change to a symbol's value, as in a quadrant check."""
+        formula, test = entry.statement.sides[1], entry.statement.condition
+        if not self._book.versions.get(symbol) or symbol.dots:
+            return None
+        if test is not None and not isinstance(formula, Unread):
+            formula = tree("cases", tree("case", formula, test), tree("case", symbol))
+        is_own = isinstance(formula, Unread) or symbol in symbols(formula)
+        if test is None and not (entry.is_definitional and is_own):
+            return None
+        version = Version(symbol, entry.order, formula, entry.source, entry.passage)
+        entry.giver, version.is_update = 1, True
+        self._book.versions[symbol].append(version)
+        return version
+
+    def _parameters(self, subject: Symbol | None) -> tuple[Symbol, ...]:
+        written = [*self._book.lexicon.arguments.get(subject, ())] if subject else []
+        return tuple(symbols(*written[0])) if len(written) == 1 else ()
+
+    def _is_open(self, symbol: Symbol) -> bool:
+        book = self._book
+        if book.versions.get(self._settled(symbol)) or symbol in book.scope.inputs:
+            return False
+        if not symbol.dots:
+            return True
+        lower = replace(self._settled(symbol), dots=self._settled(symbol).dots - 1)
+        is_stated_once = self._subjects[symbol] == 1 or not self._is_ever_zero(symbol)
+        return (
+            book.is_free(lower)
+            and lower.undotted not in book.scope.constants
+            and is_stated_once
+        )
+
+    def _is_ever_zero(self, symbol: Symbol) -> bool:
+        own = (x.statement.sides[1:] for x in self._entries if x.subject == symbol)
+        return any(Fraction(0) in sides for sides in own)
+
+    def _settled(self, symbol: Symbol) -> Symbol:
+        """Where v is the rate of r, r's second rate is v's first."""
+        if symbol.dots < 2:
+            return symbol
+        lower = self._settled(replace(symbol, dots=symbol.dots - 1))
+        given = [x.formula for x in self._book.versions.get(lower, ())[:1]]
+        other = given[0] if given else self._book.rate_by_name(lower)
+        return other.dotted if isinstance(other, Symbol) else lower.dotted
+
+    def _rate_named(self, subject: Symbol, right: Term | Unread) -> Symbol | None:
+        """In v = dr/dt, for an input r."""
+        is_rate = isinstance(right, Symbol) and right.dots and not subject.dots
+        return (
+            self._settled(right)
+            if is_rate and isinstance(right, Symbol) and self._is_open(right)
+            else None
+        )
+
+    def _cost(self, subject: Symbol, side: Term | Unread) -> int:
+        """The side that defines is the one with the fewest symbols that nothing else does."""
+        if isinstance(side, Unread) or subject in symbols(side):
+            return 1000
+        applied = {
+            x.args[0] for x in parts(side) if isinstance(x, Tree) and x.op == "apply"
+        }
+        lost = 100 * len(applied - {*self._subjects})
+        return lost + sum(self._is_stray(x) for x in {*symbols(side)})
+
+    def _is_stray(self, symbol: Symbol) -> bool:
+        is_plain = symbol.letter in ("I", "0", "pi") or symbol.dots
+        is_named = symbol in self._subjects or self._book.whole(symbol)
+        return not is_plain and not is_named and self._book.lexicon.counts[symbol] == 1
+
+    def _is_undefined(self, symbol: Symbol) -> bool:
+        is_claimed = symbol in self._subjects or symbol in self._book.scope.inputs
+        is_usual = symbol.dots or symbol.letter in ("I", "0", "1", "pi")
+        return not is_claimed and not is_usual and self._book.is_free(symbol)
+
+    def _implicit(
+        self, entry: Entry
+    ) -> tuple[list[tuple[Symbol, Term | Unread]], bool]:
+        """Definitions with no lone new symbol on the left, and whether they are solved for."""
+        left, right, *_ = entry.statement.sides
+        if isinstance(left, Unread) or isinstance(right, Unread):
+            return [], False
+        cells = members(left)
+        if cells and all(self._is_undefined(x) and not x.is_bold for x in cells):
+            entries = (tree("component", right, text=str(k)) for k in range(len(cells)))
+            return [*zip(cells, entries, strict=True)], False
+        is_slope = has_derivative(left)
+        if (
+            isinstance(right, Symbol)
+            and right not in self._seen
+            and self._is_undefined(right)
+        ) and (not is_slope or entry.is_definitional):
+            entry.giver = 0
+            return [(right, left)], False
+        symbol, formula = _solved(left, right)
+        if symbol is None or symbol is left or not self._is_undefined(symbol):
+            return [], False
+        # A power is solved for only where nothing has used the symbol yet.
+        if not any(is_op(x, "call") for x in parts(left)) and symbol in self._seen:
+            return [], False
+        return [(symbol, self._both_of(left, formula))], True
+
+    def _both_of(self, left: Term, formula: Term) -> Term:
+        """An angle whose sine and cosine are both given has its quadrant."""
+        if not isinstance(left, Tree) or not isinstance(left.args[0], Symbol):
+            return formula
+        given = {
+            x.statement.sides[0]: x.statement.terms[1:2]
+            for x in reversed(self._entries)
+        }
+        both = [
+            y
+            for name in ("sin", "cos")
+            for y in given.get(replace(left, text=name), [])
+        ]
+        return tree("call", *both, text="atan2") if len(both) == 2 else formula
+
+    def _admit(self, version: Version) -> bool:
+        book, symbol, formula = self._book, version.symbol, version.formula
+        used = [] if isinstance(formula, Unread) else symbols(formula)
+        # A rate in terms of the rates of what is defined is a claim about those.
+        if symbol.dots and any(x.dots and not book.is_free(x.undotted) for x in used):
+            return False
+        reached = {*book.reached(used, symbol)}
+        if symbol in reached:
+            return False
+        book.makers |= {x for x in reached if book.whole(x) == symbol}
+        book.versions[symbol].append(version)
+        return True
+
+
+def _solved(left: Term, right: Term) -> tuple[Symbol | None, Term]:
+    """For the one symbol on the left, as in tan(E/2) = ... or h² = ..."""
+    while isinstance(left, Tree):
+        inner, *rest = left.args
+        if left.op == "call" and left.text in _INVERSES and not rest:
+            right = tree("call", right, text=_INVERSES[left.text])
+        elif left.op == "quotient" and isinstance(rest[0], Fraction):
+            right = tree("product", rest[0], right)
+        elif left.op == "power" and rest[0] in (2, 3):
+            right = tree("power", right, tree("quotient", Fraction(1), rest[0]))
+        else:
+            return None, right
+        left = inner
+    return (left if isinstance(left, Symbol) and not left.is_bold else None), right

@@ -1,0 +1,238 @@
+"""What each symbol of a scope stands for, and the steps that it has become."""
+
+from __future__ import annotations
+
+import ast
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Final
+
+from ...audit.formula import Node
+from ...audit.trees import call, name, number, product, renamed, unit
+from ..syntax.hints import Declared, Scope
+from ..syntax.statements import Passage
+from ..syntax.terms import Symbol, Term, Unread, symbols
+from . import prose
+from .algebra import Typed
+from .lexicon import Lexicon
+from .steps import SCALAR, VECTOR, Shape, Steps
+
+#: Each is usually the rate of the one before it.
+_MOTION: Final = {"r": "v", "R": "V", "v": "a"}
+
+
+@dataclass(eq=False)
+class Version:
+    """One definition of a symbol. A paper may give a symbol many."""
+
+    symbol: Symbol
+    #: Its statement's place among all of the scope's.
+    order: int
+    formula: Term | Unread
+    #: Where it is from, for a message.
+    source: str
+    passage: Passage | None = None
+    parameters: tuple[Symbol, ...] = ()
+    #: The order before which its symbol means something else.
+    start: float = -math.inf
+    #: Whether its formula is a change to the version before it.
+    is_update: bool = False
+    #: Whether it is more likely a slip than a reuse, so that only claims may try it.
+    is_doubtful: bool = False
+    #: Whether its brackets could be read in another way, and whether it was solved for.
+    is_ambiguous: bool = False
+    is_solved: bool = False
+    #: Once it is worked out. One with a derivative in it has a name, but is no step.
+    value: Typed | Unread | None = None
+    is_auxiliary: bool = False
+    #: Its formula as it was read, and why an auxiliary one's shapes do not fit.
+    printed: Node | None = None
+    misfit: str = ""
+    #: Whether it only says what the conventions do.
+    is_conventional: bool = False
+    is_faulty: bool = False
+
+    @property
+    def name(self) -> str:
+        node = self.value.node if isinstance(self.value, Typed) else None
+        return node.id if isinstance(node, ast.Name) else ""
+
+
+@dataclass(eq=False)
+class Book:
+    scope: Scope
+    lexicon: Lexicon
+    steps: Steps = field(default_factory=Steps)
+    versions: defaultdict[Symbol, list[Version]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    #: Lengths, directions and entries from which their own vector is made.
+    makers: set[Symbol] = field(default_factory=set)
+    #: Right sides that have been found to equal a symbol, each with its order.
+    formulas: defaultdict[Term, list[tuple[Term, int]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    #: Where each section ends, as an order.
+    section_ends: list[int] = field(default_factory=list)
+    symbol_of: dict[str, Symbol] = field(default_factory=dict)
+    version_of: dict[str, Version] = field(default_factory=dict)
+    #: For an input that is made a unit vector or a rotation, the step that is.
+    normalised: dict[str, str] = field(default_factory=dict)
+    #: For a name in the second term of a sum, the first term's, and the index.
+    twin_of: dict[str, tuple[str, str]] = field(default_factory=dict)
+    #: What was assumed to give a name its value.
+    assumptions: dict[str, str] = field(default_factory=dict)
+    _known: dict[object, Typed] = field(default_factory=dict)
+
+    def choices(self, symbol: Symbol, order: int) -> list[Version]:
+        """The latest before it, or else the first after; then the rest, nearest first."""
+        found = sorted(
+            (x for x in self.versions.get(symbol, ()) if x.start <= order),
+            key=lambda x: (x.is_doubtful, x.order >= order, abs(x.order - order)),
+        )
+        found = [x for x in found if x.order != order or len(found) == 1]
+        # What looks ahead to a symbol means it as it is after its quadrant check.
+        while (
+            found[1:] and order < found[0].order < found[1].order and found[1].is_update
+        ):
+            found.append(found.pop(0))
+        return found
+
+    def is_free(self, symbol: Symbol) -> bool:
+        """Whether nothing defines it, not even a convention."""
+        if self.versions.get(symbol) or self.rate_by_name(symbol):
+            return False
+        if symbol.dots:
+            return self.is_free(replace(symbol, dots=symbol.dots - 1))
+        return symbol in self.makers or not self.whole(symbol)
+
+    def whole(self, symbol: Symbol) -> Symbol | None:
+        is_own = symbol in self.makers or symbol in self.scope.inputs
+        return None if is_own else self.lexicon.whole(symbol)
+
+    def rate_by_name(self, symbol: Symbol) -> Symbol | None:
+        """The v that a dotted r is, and the a that a dotted v is, if the scope has them."""
+        moving = symbol.undotted
+        if symbol.dots != 1 or moving.letter not in _MOTION or not moving.is_bold:
+            return None
+        rate = replace(moving, letter=_MOTION[moving.letter])
+        if rate not in self.lexicon.vectors or not self.is_free(moving):
+            return None
+        if moving in self.scope.constants or moving.is_hatted:
+            return None
+        return None if any(x.dots for x in self.reached([rate], rate)) else rate
+
+    def reached(self, start: list[Symbol], target: Symbol) -> Iterator[Symbol]:
+        """By first definitions and by conventions, but for those that lead to `target`."""
+        seen, waiting = set(), list(start)
+        while waiting:
+            if (symbol := waiting.pop()) in seen:
+                continue
+            seen.add(symbol)
+            yield symbol
+            first, whole = self.versions.get(symbol, [])[:1], self.whole(symbol)
+            if first and not isinstance(formula := first[0].formula, Unread):
+                waiting += {*symbols(formula)} - {*first[0].parameters}
+            elif symbol.dots:
+                waiting.append(replace(symbol, dots=symbol.dots - 1))
+            elif whole and whole != target:
+                waiting.append(whole)
+
+    def step(self, symbol: Symbol, value: Typed, suffix: str = "") -> Typed:
+        assert value.shape
+        new = self.steps.new_name(symbol.identifier + suffix, symbol.latex)
+        self.steps.define(new, value.node, value.shape)
+        self.symbol_of[new] = symbol
+        return Typed(name(new), value.shape)
+
+    def shared_step(self, symbol: Symbol, key: object, value: Typed) -> Typed:
+        """One step, however often it is asked for."""
+        if (symbol, key) not in self._known:
+            self._known[symbol, key] = self.step(symbol, value)
+        return self._known[symbol, key]
+
+    def unknown(self, wanted: str, latex: str, shape: Shape) -> Typed:
+        """An input that the document does not name, such as a rate."""
+        if wanted not in self._known:
+            self.steps.add_input(new := self.steps.new_name(wanted, latex), shape, None)
+            self._known[wanted] = Typed(name(new), shape)
+        return self._known[wanted]
+
+    def input(self, symbol: Symbol) -> Typed:
+        if symbol not in self._known:
+            self._known[symbol] = self._new_input(symbol)
+        return self._known[symbol]
+
+    def _new_input(self, symbol: Symbol) -> Typed:
+        declared = self.scope.inputs.get(symbol, Declared())
+        shape = declared.shape or self._usual_shape(symbol)
+        is_unit = symbol.is_hatted and symbol.is_bold and not symbol.dots
+        is_bound = is_unit or declared.is_rotation
+        new = self.steps.new_name(symbol.identifier + "_given" * is_bound, symbol.latex)
+        self.steps.add_input(new, shape, declared.limits)
+        self.symbol_of[new] = symbol
+        if not is_bound:
+            return Typed(name(new), shape)
+        node = unit(name(new)) if is_unit else self._rotation(symbol, name(new))
+        found = self.step(symbol, Typed(node, shape))
+        self.normalised[new] = ast.unparse(found.node)
+        return found
+
+    def _usual_shape(self, symbol: Symbol) -> Shape:
+        if symbol.dots:
+            return self.input(symbol.undotted).shape or SCALAR
+        if "bracket" in symbol.marks or self.is_inertia(symbol):
+            return 3, 3
+        if symbol in self.lexicon.misfits:
+            raise Unread(
+                f"{symbol.identifier} is used as a vector or a matrix, but is not bold",
+                f"input {symbol.latex}: 3",
+            )
+        return VECTOR if symbol.is_bold else SCALAR
+
+    def is_inertia(self, symbol: Symbol) -> bool:
+        mentions = self.lexicon.mentions(symbol) if symbol.is_bold else ()
+        return symbol.letter in "IJ" and any(
+            prose.says(x, "inertia(?!l)") for x in mentions
+        )
+
+    def _rotation(self, symbol: Symbol, given: Node) -> Node:
+        """By Gram and Schmidt, which leaves a true rotation as it is."""
+
+        def column(k: int) -> Node:
+            return product(given, call("col", *(number(int(j == k)) for j in range(3))))
+
+        def axis(k: int, direction: Node) -> Node:
+            label = replace(symbol, below=(*symbol.below, "axis", str(k)))
+            return self.step(label, Typed(unit(direction), VECTOR)).node
+
+        x = axis(1, column(0))
+        z = axis(3, call("cross", x, column(1)))
+        return ast.List([x, call("cross", z, x), z])
+
+    def twin(self, node: Node, index: str) -> Node:
+        """The same with other inputs for those that have this index."""
+        steps, copies = self.steps, dict[str, Node]()
+        written = (x.id for x in ast.walk(node) if isinstance(x, ast.Name))
+        for old in steps.in_order(steps.behind(written)):
+            symbol = self.symbol_of.get(old)
+            is_indexed = old in steps.inputs and symbol and index in symbol.below
+            if old in self.twin_of or not (
+                is_indexed or copies.keys() & steps.behind([old])
+            ):
+                continue
+            if (old, index) not in self._known:
+                new = steps.new_name(f"{old}_next", f"{{{steps.latex[old]}}}'")
+                if old in steps.inputs:
+                    steps.add_input(new, steps.shapes[old], steps.inputs[old])
+                else:
+                    steps.define(
+                        new, renamed(steps.formulas[old], copies), steps.shapes[old]
+                    )
+                self.twin_of[new] = old, index
+                self.assumptions[new] = f"a sum over {index} is tried with two terms"
+                self._known[old, index] = Typed(name(new), steps.shapes[old])
+            copies[old] = self._known[old, index].node
+        return renamed(node, copies)

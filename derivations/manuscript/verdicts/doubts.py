@@ -1,0 +1,418 @@
+"""Reasons why a claim that fails might still be right.
+
+An input is only a symbol that has no definition which we could read. The author may
+know it to depend on others, to be a unit vector, or to be another symbol's second name.
+"""
+
+from __future__ import annotations
+
+import ast
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from ....concurrency import cached_property
+from ...audit import values
+from ...audit.formula import symbols_in
+from ...audit.repairs import Repair
+from ..semantics.coordinates import CONSTANTS
+from ..symbols import prose
+from ..symbols.lexicon import is_zero
+from ..symbols.steps import SCALAR
+from ..symbols.table import Book, Version
+from ..syntax.terms import Symbol, Unread, members, parts
+from .checks import Attempt, is_constant
+from .results import Result
+
+
+class Doubts:
+    def __init__(self, book: Book, results: Sequence[Result]) -> None:
+        self._book, self._results = book, results
+        self._latex = book.steps.latex
+
+    def _symbols(self, names: Sequence[str]) -> Iterator[tuple[str, Symbol]]:
+        symbol_of = self._book.symbol_of
+        return ((name, symbol_of[name]) for name in names if name in symbol_of)
+
+    def _define(self, name: str, reason: str) -> Unread:
+        latex = self._latex[name]
+        return Unread(
+            reason, f"define {latex} = ...   or, if it is free:   input {latex}"
+        )
+
+    def overriding(self, result: Result, attempt: Attempt) -> Iterator[Unread]:
+        """Those that stand even if one edit would make the claim hold."""
+        book, passage = self._book, result.entry.passage
+        assert passage
+        if word := prose.condition_on(passage.rows[0]):
+            reason = f'it fails in general, but the text limits it with "{word}"'
+            yield Unread(reason, "skip")
+        shapes = (book.steps.shapes[name] for name in attempt.reading.variables)
+        if SCALAR in shapes:
+            yield from self._fixed_in_words(result)
+        if self.is_guess(attempt):
+            yield Unread("it is not clear what its derivative holds fixed", "scope")
+        for name in sorted(attempt.reading.neglected):
+            yield self._define(
+                name, f"{name} depends on its variable, but has no definition"
+            )
+        for name, symbol in self._symbols(attempt.inputs()):
+            if symbol in book.scope.inputs or name in attempt.reading.variables:
+                continue
+            mentions = book.lexicon.mentions(symbol)
+            if symbol in book.lexicon.undefinable or any(
+                map(prose.says_dependent, mentions)
+            ):
+                yield self._define(
+                    name, f"the text makes {name} depend on other symbols"
+                )
+        for name in sorted(attempt.behind()):
+            version = book.version_of.get(name)
+            rivals = book.versions[version.symbol] if version else []
+            if any(
+                x.is_doubtful
+                and x is not result.version
+                and name not in self._written(attempt)
+                and x.order < result.entry.order
+                for x in rivals
+            ):
+                yield Unread(
+                    f"it rests on {name}, which has two definitions that differ",
+                    "scope",
+                )
+        used = Counter(book.symbol_of.get(name) for name in attempt.behind())
+        for name, symbol in self._symbols(attempt.inputs()):
+            if book.versions.get(symbol) and used[symbol] > 1:
+                yield Unread(
+                    f"it rests on {name} both before and after its definition", "scope"
+                )
+        if decimals := self._rounding(result, attempt):
+            yield Unread(
+                f"it holds only to about {decimals} digits, as its numbers are rounded"
+            )
+
+    def _fixed_in_words(self, result: Result) -> Iterator[Unread]:
+        passage = result.entry.passage
+        if word := passage and prose.holds_fixed(passage.rows[0]):
+            reason = (
+                f'it fails as we read it, but the text may fix something with "{word}"'
+            )
+            yield Unread(reason, "scope")
+
+    def assumed_in_words(self, result: Result) -> Iterator[Unread]:
+        passage = result.entry.passage
+        if word := passage and prose.assumption_on(passage.rows[0]):
+            yield Unread(
+                f'it fails in general, but the text limits it with "{word}"', "skip"
+            )
+
+    def is_guess(self, attempt: Attempt) -> bool:
+        """Whether it makes a free choice that no claim which holds has made too."""
+        made = {
+            (key, x.reading.picks.get(key))
+            for x in self._held
+            for key in x.reading.guesses
+        }
+        return any(
+            (key, attempt.reading.picks.get(key)) not in made
+            for key in attempt.reading.guesses
+        )
+
+    def _written(self, attempt: Attempt) -> set[str]:
+        return {name for side in attempt.reading.sides for name in symbols_in(side)}
+
+    def _rounding(self, result: Result, attempt: Attempt) -> int:
+        versions = (self._book.version_of.get(name) for name in attempt.behind())
+        terms = [x.formula for x in versions if x and not isinstance(x.formula, Unread)]
+        numbers = (
+            x for term in (*result.entry.statement.terms, *terms) for x in parts(term)
+        )
+        if attempt.first.error or not attempt.first.wrong:
+            return 0
+        if not any(isinstance(x, Fraction) and x.denominator > 50 for x in numbers):
+            return 0
+        size = values.largest(attempt.first.expected)
+        share = float(attempt.first.gap / size) if size else 1
+        return -int(f"{share:e}".partition("e")[2]) if 0 < share < 5e-3 else 0
+
+    def despite(
+        self, repair: Repair, result: Result, attempt: Attempt
+    ) -> Iterator[Unread]:
+        """An edit that mends a claim shows that its author has our model, with exceptions."""
+        is_of_symbols = repair.kind in ("symbol", "symbolic factor", "term", "mark")
+        kept = attempt.inputs(*repair.sides)
+        for name in attempt.inputs():
+            if name not in kept and not self._is_established(name):
+                gained = {x for side in repair.sides for x in symbols_in(side)}
+                other = sorted(gained - self._written(attempt))
+                if repair.kind == "symbol" and other and other[0] in self._latex:
+                    hint = f"same {self._latex[name]} = {self._latex[other[0]]}"
+                    yield Unread(
+                        f"it holds if {name} is another name for {other[0]}", hint
+                    )
+                yield self._define(name, f"{name} has no definition")
+        if repair.kind == "term" or (is_of_symbols and attempt.reading.unsettled):
+            yield from self.remaining(result, attempt)
+        if is_of_symbols and not attempt.reading.are_zero:
+            yield from self._as_condition(attempt, is_strict=False)
+        if is_of_symbols or repair.kind == "power":
+            yield from self.described([x for x in kept if x in attempt.inputs()])
+        if is_of_symbols:
+            yield from self._ties(result, kept)
+        formulas, shapes = self._book.steps.formulas, self._book.steps.shapes
+        for name in () if attempt.reading.are_zero else sorted(attempt.behind()):
+            if (
+                name in formulas
+                and shapes[name] == SCALAR
+                and is_constant(formulas[name])
+            ):
+                reason = f"it fails for the number that {name} is given, which may be a guess"
+                yield Unread(reason, f"input {self._latex[name]}")
+        is_omission = repair.kind in ("symbolic factor", "term")
+        if is_omission or not attempt.reading.are_zero:
+            yield from self.assumed_in_words(result)
+        if attempt.first.error and repair.kind != "transpose":
+            yield from self._unsure_shapes(attempt)
+
+    def remaining(self, result: Result, attempt: Attempt) -> Iterator[Unread]:
+        """Those that count when no single edit mends the claim."""
+        book, reading = self._book, attempt.reading
+        left, right = (attempt.inputs(side) for side in reading.sides)
+        if attempt.first.error:
+            yield from self._unsure_shapes(attempt)
+        for name in sorted(reading.unsettled):
+            if reading.moving and not self._is_constant(name):
+                yield Unread(
+                    f"the rate of {name} is not known",
+                    f"rate {self._latex[name]} = ...",
+                )
+            elif not reading.moving:
+                yield self._define(
+                    name, f"{name} depends on its variable, but has no definition"
+                )
+        moved = attempt.inputs(*reading.rates.values()) if reading.rates else []
+        for name in right:
+            if name not in (
+                *left,
+                *moved,
+                *reading.variables,
+            ) and not self._is_declared(name):
+                yield self._define(
+                    name,
+                    f"only the right side rests on {name}, which has no definition",
+                )
+        if not reading.are_zero:
+            yield from self._as_condition(attempt, is_strict=True)
+        elif any(map(is_zero, result.entry.statement.sides)) and not self._is_listed(
+            result, attempt
+        ):
+            yield Unread("it is not zero in general, so it may be a condition", "skip")
+        yield from self.assumed_in_words(result)
+        yield from self._fixed_in_words(result) if reading.variables else ()
+        yield from self.described(attempt.inputs())
+        yield from self._ties(result, attempt.inputs())
+        for name in sorted(attempt.behind()):
+            version = book.version_of.get(name)
+            if version and (version.is_solved or version.is_faulty or version.misfit):
+                doubt = (
+                    "is at fault"
+                    if version.is_faulty
+                    else "may be meant in another way"
+                )
+                yield Unread(
+                    f"it rests on {version.source}, which {doubt}",
+                    f"define {version.symbol.latex} = ...",
+                )
+            elif (
+                version
+                and not version.is_auxiliary
+                and self._has_rival(version, result)
+            ):
+                yield Unread(
+                    f"it rests on {name}, which is defined more than once", "scope"
+                )
+        for name in attempt.inputs():
+            if name in book.symbol_of and not self._is_independent(name, attempt):
+                yield self._define(
+                    name, f"nothing shows that {name} is independent of the rest"
+                )
+
+    def _is_listed(self, result: Result, attempt: Attempt) -> bool:
+        """Whether a partial is one of several of the same quantity, and no condition on it."""
+        passage, head = result.entry.passage, attempt.reading.head[:1]
+        has_fellow = bool(head) and any(x.reading.head[:1] == head for x in self._held)
+        return has_fellow and bool(passage and not prose.seeks_a_zero(passage.rows[0]))
+
+    def is_seen_to_move(self, attempt: Attempt) -> bool:
+        """Whether the steps that a reading holds fixed move with its variable in other claims."""
+        fixed, variables = (
+            attempt.reading.unsupported.split(", "),
+            attempt.reading.variables,
+        )
+        others = [x for x in self._held if x.reading.variables == variables]
+        others = [
+            x
+            for x in others
+            if not any("held fixed" in note for note in x.reading.notes)
+        ]
+        lefts = ((x, x.reading.sides[0]) for x in others)
+        return any(
+            {*fixed} <= x.behind(left) - {*symbols_in(left)} for x, left in lefts
+        )
+
+    def _has_rival(self, version: Version, result: Result) -> bool:
+        versions = self._book.versions[version.symbol]
+        earlier = [x for x in versions if x is version or x.order < result.entry.order]
+        return len(earlier) > 1 and not any(x.is_update for x in versions)
+
+    def _as_condition(self, attempt: Attempt, is_strict: bool) -> Iterator[Unread]:
+        """An equation with no derivative may state a condition on its inputs."""
+        sides = attempt.reading.sides
+        left, right = (attempt.inputs(side) for side in sides)
+        is_bare = all(isinstance(side, ast.Name) for side in sides)
+        if is_bare or any(map(is_constant, sides)) or (is_strict and left != right):
+            stray = [x for x in (*left, *right) if (x in left) != (x in right)] or left
+            latex = self._latex[stray[0]] if stray else "SYMBOL"
+            reason = "it is no identity, but may be a condition on its inputs"
+            yield Unread(reason, f"define {latex} = ...")
+
+    def described(self, inputs: Sequence[str]) -> Iterator[Unread]:
+        """What the text may say of some inputs."""
+        book = self._book
+        free = [x for x in self._symbols(inputs) if x[1] not in book.scope.inputs]
+        for name, symbol in free:
+            is_special = any(map(prose.says_constrained, book.lexicon.mentions(symbol)))
+            is_axis = symbol.is_bold and symbol.letter in "ijk" and not symbol.is_hatted
+            if (
+                is_special and symbol.is_bold and name not in book.normalised
+            ) or is_axis:
+                yield self._define(name, f"the text may restrict {name}")
+            if symbol not in self._variables and (other := self._lookalike(symbol)):
+                reason = f"{name} may be another name for {other.identifier}"
+                yield Unread(reason, f"same {symbol.latex} = {other.latex}")
+        units = [name for name, _ in free if name in book.normalised]
+        if len(units) > 1:
+            yield self._define(units[0], "its unit vectors may be at right angles")
+
+    def _unsure_shapes(self, attempt: Attempt) -> Iterator[Unread]:
+        for name, symbol in self._symbols(attempt.inputs()):
+            is_capital = symbol.letter[0].isupper() and not symbol.is_hatted
+            if is_capital and symbol.is_bold and symbol not in self._book.scope.inputs:
+                reason = f"{attempt.first.error}, if {name} is a 3-vector"
+                yield Unread(reason, f"input {symbol.latex}: ROWSxCOLUMNS")
+
+    def _lookalike(self, symbol: Symbol) -> Symbol | None:
+        def look(other: Symbol) -> object:
+            letter = other.letter.lower() if len(other.letter) == 1 else other.letter
+            below = "".join(other.below).lower()
+            return (
+                letter.removeprefix("var"),
+                below,
+                other.is_bold,
+                other.dots,
+                other.is_hatted,
+            )
+
+        known = [
+            x
+            for x in self._book.lexicon.counts
+            if x != symbol and look(x) == look(symbol)
+        ]
+        is_labelled = bool(symbol.above or symbol.frame or symbol.at or symbol.marks)
+        return next(
+            (x for x in known if not self._book.is_free(x) and not is_labelled), None
+        )
+
+    def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Unread]:
+        """An equation that is no identity, and no slip or reuse either, may bind its inputs."""
+        for other in self._results:
+            if (
+                other is result
+                or not other.check
+                or other.verdict not in ("unchecked", "definition")
+            ):
+                continue
+            is_reuse = other.version and (
+                other.repair or self.vouches_for(other.version.name)
+            )
+            for attempt in (
+                () if is_reuse or other.check.held else other.check.failed[:1]
+            ):
+                left, right = (attempt.inputs(side) for side in attempt.reading.sides)
+                tied = [
+                    x
+                    for x in inputs
+                    if (x in left) != (x in right) and not self._is_declared(x)
+                ]
+                if tied and not attempt.reading.are_zero:
+                    reason = f"{other.entry.source} may tie {tied[0]} to other symbols"
+                    yield self._define(tied[0], reason)
+
+    def _is_declared(self, name: str) -> bool:
+        return self._book.symbol_of.get(name) in self._book.scope.inputs
+
+    def _is_constant(self, name: str) -> bool:
+        symbol = self._book.symbol_of.get(name)
+        is_scalar = self._book.steps.shapes[name] == SCALAR
+        return bool(symbol and is_scalar and symbol.letter in CONSTANTS)
+
+    @cached_property
+    def _held(self) -> list[Attempt]:
+        return [x.attempt for x in self._results if x.attempt and x.verdict == "holds"]
+
+    @cached_property
+    def _variables(self) -> set[object]:
+        found: set[object] = {by for _, by in self._book.lexicon.slopes}
+        for versions in self._book.versions.values():
+            for version in versions:
+                if version.symbol in found and not isinstance(version.formula, Unread):
+                    found |= {*members(version.formula)}
+        return found
+
+    def _is_established(self, name: str) -> bool:
+        """Whether an input is known to be a quantity of its own."""
+        symbol = self._book.symbol_of.get(name)
+        is_used = any(name in attempt.behind() for attempt in self._held)
+        return self._is_declared(name) or symbol in self._variables or is_used
+
+    def _is_independent(self, name: str, attempt: Attempt) -> bool:
+        """Whether the document is seen to treat an input as we do."""
+        symbol, variables = self._book.symbol_of[name], attempt.reading.variables
+        if (
+            self._is_declared(name)
+            or self._is_constant(name)
+            or name in attempt.reading.rates
+        ):
+            return True
+        if symbol.dots or name in attempt.inputs(
+            *attempt.reading.rates.values()
+        ) * bool(attempt.reading.rates):
+            return True
+        if name in self._book.steps.behind(variables) or symbol in self._variables:
+            return True
+        return any(
+            name in other.behind(other.reading.sides[0])
+            and variables <= other.reading.variables
+            for other in self._held
+        )
+
+    def vouches_for(self, name: str) -> bool:
+        """Whether some claim holds that rests on this symbol."""
+        return any(name in attempt.behind() for attempt in self._held)
+
+    def result_of(self, version: Version) -> Result | None:
+        found = (x for x in self._results if x.version is version and x.entry.passage)
+        return next(found, None)
+
+    def is_one_off(self, name: str) -> bool:
+        """Whether the whole document, text included, writes an input just once."""
+        lexicon, symbol = self._book.lexicon, self._book.symbol_of.get(name)
+        if (
+            symbol is None
+            or self._is_declared(name)
+            or name not in self._book.steps.inputs
+        ):
+            return False
+        kin = (symbol, replace(symbol, is_bold=not symbol.is_bold), symbol.hatted)
+        return sum(lexicon.counts[x] + lexicon.inline_counts[x] for x in {*kin}) == 1

@@ -1,0 +1,52 @@
+"""How a document lays out its gradients and Jacobians, by what most of them do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from ..semantics.derivatives import COLUMNS, DENOMINATOR, ROWS
+from ..semantics.readings import Claim
+from ..symbols.table import Book
+from .checks import check
+from .results import Result
+
+
+def retrials(
+    book: Book, claims: Sequence[tuple[Result, Claim]], stated: str
+) -> Iterator[tuple[Result, Claim, Sequence[int]]]:
+    """The claims to try again, each with the layouts that it may have, the usual one last.
+
+    A transposed Jacobian is a slip, unless the document has them so. `stated` is what
+    its text says that gradients are.
+    """
+    held = {
+        x: x.attempt.reading for x, _ in claims if x.attempt and x.verdict == "holds"
+    }
+    held = {result: reading for result, reading in held.items() if reading.layouts}
+    layout = {
+        result: reading.picks.get("layout", ROWS) for result, reading in held.items()
+    }
+    gradients = [x for x, one in held.items() if "gradient" in one.layouts and one.head]
+    columns = sum(layout[result] != ROWS for result in gradients)
+    is_by_columns = stated == "column" or (
+        stated != "row" and 2 * columns > len(gradients)
+    )
+    allowed = [ROWS, COLUMNS] if is_by_columns else [COLUMNS, ROWS][stated == "row" :]
+    if is_by_columns and (turned := [*layout.values()].count(DENOMINATOR)):
+        against = sum(
+            not check(book, claim, {"layout": DENOMINATOR}).held
+            for result, claim in claims
+            if result in held
+            and layout[result] != DENOMINATOR
+            and "jacobian" in held[result].layouts
+        )
+        if turned > against:
+            allowed = [*allowed * (turned <= 2 * against), DENOMINATOR]
+    for result, claim in claims:
+        is_failing = (
+            not result.verdict
+            and result.check
+            and result.check.failed[0].reading.layouts
+        )
+        if is_failing or layout.get(result, allowed[0]) not in allowed:
+            yield result, claim, allowed[-1:] if is_failing else allowed

@@ -32,7 +32,7 @@ lint: $(READY)
 LOWEST := build/lowest
 LOWEST_TESTS := cli reading navigation reports codegen/interface \
 	codegen/output/test_generate.py::test_a_users_file \
-	codegen/flight/test_export.py::test_narrow_domains_and_branches_need_no_example \
+	codegen/flight/package/test_export.py::test_narrow_domains_and_branches_need_no_example \
 	derivations/audit/test_audit_engine.py derivations/manuscript \
 	derivations/language/test_language.py derivations/language/test_sympy_calculus.py \
 	derivations/language/constructs/test_jacobians.py derivations/models/test_published.py \

@@ -13,9 +13,9 @@ from ..targets.layout import wrapped
 from . import wording
 from .accuracy.losses import Loss, find_losses
 from .building import Subject
-from .circuits.kernels import circuits_of
+from .execution.kernels import circuits_of
+from .execution.simulation import Branch
 from .proof.verdicts import REFUTED, Proof, proof_of
-from .simulation import Branch
 
 #: A loss beyond this is described, and in an envelope is warned of.
 DIGITS: Final = 3

@@ -9,9 +9,9 @@ from typing import Any
 from ...derivations.language.envelope import described
 from ...derivations.language.records import ModelRecord
 from .accuracy.losses import Loss, Survey
-from .circuits.regions import AROUND, unbounded_arguments
 from .precision import Precision
 from .proof.verdicts import OPEN, PROVED, REFUTED, Proof, Verdict
+from .search.regions import AROUND, unbounded_arguments
 
 _MOST_NAMES, _LONGEST_ARGUMENTS = 12, 400
 

@@ -23,21 +23,21 @@ def export(
     assume: Assume = None,
 ) -> None:
     """Write a flight package: C99 kernels, a self-test, build files and a report."""
-    from ..codegen.flight import package
+    from ..codegen.flight.package import exporting
     from ..codegen.flight.precision import DOUBLE, SINGLE
     from ..kernel.native.runtime.cores import allowed_threads
     from ..reports.envelopes import records_of
 
-    if (clean := package.clean_prefix(prefix)) is None:
+    if (clean := exporting.clean_prefix(prefix)) is None:
         raise BadInput(
             f"the prefix {prefix!r} must start with a letter, and hold at most 24 ASCII"
             " letters, digits and single underscores"
         )
     ranges = chosen_ranges(assume)
     records = records_of(chosen_models(kernels), ranges)
-    options = package.Options(SINGLE if float32 else DOUBLE, clean)
+    options = exporting.ExportOptions(SINGLE if float32 else DOUBLE, clean)
     with announcing("export") as announce:
-        warnings = package.export(records, out, options, announce, allowed_threads())
+        warnings = exporting.export(records, out, options, announce, allowed_threads())
     for warning in warnings:
         say(f"warning: {warning}")
     say(f"Exported to {out}. Run its self-test with: make -C {out} test")

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..codegen.flight.accuracy.losses import Loss, find_losses, headlines
 from ..codegen.flight.building import subject_of
-from ..codegen.flight.circuits.kernels import circuits_of
+from ..codegen.flight.execution.kernels import circuits_of
 from ..codegen.flight.precision import DOUBLE, SINGLE
 from ..codegen.flight.wording import accuracy_notes, witness
 from ..codegen.interface.ports import ORDER_NAMES

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..codegen.flight.building import subject_of
-from ..codegen.flight.circuits.kernels import circuits_of
+from ..codegen.flight.execution.kernels import circuits_of
 from ..codegen.flight.precision import DOUBLE, SINGLE
 from ..codegen.flight.proof.verdicts import PROVED, Verdict, proof_of
 from ..codegen.flight.wording import explained, proof_notes, tally, unproved

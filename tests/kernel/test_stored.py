@@ -15,7 +15,7 @@ from machine import ROOT
 from stages import export, regenerate
 
 from orbitsmith import Model, kernels, load
-from orbitsmith.codegen.flight.package import Options
+from orbitsmith.codegen.flight.package.exporting import ExportOptions
 from orbitsmith.codegen.flight.precision import DOUBLE
 
 DATA = ROOT / "tests/data"
@@ -66,7 +66,9 @@ def test_a_folder_of_version_1_is_brought_up_to_date(tmp_path):
 def test_an_export_of_version_1_builds_and_is_replaced(tmp_path):
     folder = shutil.copytree(DATA / "export_1", tmp_path / "flight")
     subprocess.run(["make", "-s", "-C", folder, "test"], check=True)
-    export([doubled("other")], folder, Options(DOUBLE, "osm"), lambda message: None)
+    export(
+        [doubled("other")], folder, ExportOptions(DOUBLE, "osm"), lambda message: None
+    )
     assert list(json.loads((folder / "export.json").read_text())["kernels"]) == [
         "other"
     ]

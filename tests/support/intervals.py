@@ -4,12 +4,12 @@ from unittest import mock
 
 import numpy as np
 
-from orbitsmith.codegen.flight.circuits.kernels import circuits_of
-from orbitsmith.codegen.flight.circuits.records import Operation
-from orbitsmith.codegen.flight.circuits.regions import region_of
-from orbitsmith.codegen.flight.circuits.running import Run, outside
+from orbitsmith.codegen.flight.execution.circuit import Operation
+from orbitsmith.codegen.flight.execution.interpreter import Run, outside
+from orbitsmith.codegen.flight.execution.kernels import circuits_of
+from orbitsmith.codegen.flight.proof.abstract_interpreter import Walk
 from orbitsmith.codegen.flight.proof.verdicts import proof_of
-from orbitsmith.codegen.flight.proof.walk import Walk
+from orbitsmith.codegen.flight.search.regions import region_of
 
 BATCH = 20_000
 

@@ -1,7 +1,7 @@
 """The stages behind the front door, for a `Model` as it stands."""
 
 from orbitsmith.codegen import analysis
-from orbitsmith.codegen.flight import package
+from orbitsmith.codegen.flight.package import exporting
 from orbitsmith.codegen.output import regeneration
 from orbitsmith.derivations.reference import evaluation
 
@@ -19,4 +19,4 @@ def regenerate(models, *args, **options):
 
 
 def export(models, *args, **options):
-    return package.export([m.freeze() for m in models], *args, **options)
+    return exporting.export([m.freeze() for m in models], *args, **options)

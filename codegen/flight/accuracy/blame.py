@@ -8,8 +8,8 @@ import numpy as np
 
 from ....derivations.graph.arrays import ARRAYS
 from ....derivations.graph.nodes import CONDITIONS, Ref
-from ..circuits.records import Circuit, Operation, Site
-from .tracing import Trace, slopes
+from ..execution.circuit import Circuit, Operation, Site
+from .tangents import Trace, slopes
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ import numpy as np
 from ....derivations.language.constructs.jacobians import Jacobian
 from ....derivations.reference.evaluation import Truth, evaluate
 from ...schedule.cost import work
-from ..circuits.running import Array
-from ..simulation import simulate
+from ..execution.interpreter import Array
+from ..execution.simulation import simulate
 from .measures import Measure
 
 #: An error this many times the predicted one is no rounding, but a jump in the model.

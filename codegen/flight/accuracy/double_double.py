@@ -17,7 +17,7 @@ from typing import Any, Final
 import mpmath
 import numpy as np
 
-from ..circuits.running import Array, applied
+from ..execution.interpreter import Array, applied
 
 _MP: Final = mpmath.mp.clone()
 _MP.prec = 200

@@ -12,16 +12,16 @@ import numpy as np
 from ....derivations.graph.errors import Line, ModelError
 from ...schedule.cost import work
 from ..building import Subject
-from ..candidates import search
-from ..circuits.climbing import Climb
-from ..circuits.records import Circuit
-from ..circuits.regions import by_argument, region_of, unbounded_arguments
-from ..circuits.running import Array
+from ..execution.circuit import Circuit
+from ..execution.interpreter import Array
+from ..search.candidates import search
+from ..search.climbing import Climb
+from ..search.neighbours import beside_seeds, reaching_seeds
+from ..search.regions import by_argument, region_of, unbounded_arguments
 from .advice import advice_for
 from .blame import amplifier
 from .confirmation import Confirmed, Confirmer
 from .measures import Measure
-from .neighbours import beside_seeds, reaching_seeds
 
 #: Values computed in one round, operations in all rounds, and operations in mpmath.
 _WIDTH, _CLIMBING, _CONFIRMING = 400_000, 60_000, 400_000

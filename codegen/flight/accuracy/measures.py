@@ -15,11 +15,11 @@ import numpy as np
 
 from ....derivations.graph.nodes import Ref
 from ..building import Subject
-from ..circuits.records import Circuit
-from ..circuits.regions import kinds_of
-from ..circuits.running import Array, HastyRun, Run, outside, refused
-from .finer import finer_run
-from .tracing import Trace, ways_to_move
+from ..execution.circuit import Circuit
+from ..execution.interpreter import Array, HastyRun, Run, outside, refused
+from ..search.regions import kinds_of
+from .extended_precision import finer_run
+from .tangents import Trace, ways_to_move
 
 #: The most numbers that one trace of the rates may hold.
 _MOST_HELD = 20_000_000

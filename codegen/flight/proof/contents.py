@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 from ....derivations.graph.nodes import Ref
-from ..circuits.records import Body, Circuit
+from ..execution.circuit import Body, Circuit
 from .arrays import Elimination, Factors, Unproved, column_of, place_among
 from .ranges import NOTHING, Range, exactly, join, meet, spanning
 from .state import Fact, State

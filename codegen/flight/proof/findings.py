@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass, field
 
-from ..circuits.records import Site
+from ..execution.circuit import Site
 from ..precision import Precision
 from .state import Budget
 

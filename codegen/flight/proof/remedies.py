@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from ..circuits.records import Circuit
+from ..execution.circuit import Circuit
 from .ranges import NOTHING, Range, meet, spanning
 from .state import Fact, State
 

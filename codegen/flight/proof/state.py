@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import ceil, floor, inf
 
 from ....derivations.graph.nodes import CONDITIONS, Graph, Ref
-from ..circuits.records import WIDE
+from ..execution.circuit import WIDE
 from ..precision import DOUBLE, Precision
 from .arithmetic import Arithmetic
 from .library import Library

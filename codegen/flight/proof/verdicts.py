@@ -12,14 +12,14 @@ from ....derivations.graph.errors import Line, ModelError
 from ...interface.ports import ORDER_NAMES
 from ...schedule.cost import work
 from ..building import Subject
-from ..circuits.records import Circuit
-from ..circuits.regions import argument_ranges, by_argument, region_of
-from ..simulation import Branch
+from ..execution.circuit import Circuit
+from ..execution.simulation import Branch
+from ..search.regions import argument_ranges, by_argument, region_of
+from .abstract_interpreter import Walk
 from .findings import Brief, Findings, Key
 from .ranges import NO, YES, exactly, meet, of_either_sign, spanning
 from .remedies import nearest_named
 from .state import Budget, Fact
-from .walk import Walk
 from .witnesses import Witnesses
 
 PROVED, REFUTED, OPEN = "proved", "refuted", "open"

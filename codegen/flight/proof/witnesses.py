@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ....derivations.graph.statuses import RESULT_NOT_FINITE
-from ..circuits.climbing import Climb
-from ..circuits.records import Circuit, Exit, Operation
-from ..circuits.regions import Region
-from ..circuits.running import Array, Run, outside, refused
+from ..execution.circuit import Circuit, Exit, Operation
+from ..execution.interpreter import Array, Run, outside, refused
+from ..search.climbing import Climb
+from ..search.regions import Region
 from .findings import DOMAIN, OVERFLOW, Key, hazard_of
 from .ranges import INFINITE, NO, YES, Range, exactly, meet
 from .state import Fact, State

@@ -12,8 +12,13 @@ from orbitsmith import Model
 from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.analysis import analyse
 from orbitsmith.codegen.flight.building import scheduled
+from orbitsmith.codegen.flight.execution.simulation import (
+    Machine,
+    leaves_at,
+    run,
+    simulate,
+)
 from orbitsmith.codegen.flight.precision import SINGLE
-from orbitsmith.codegen.flight.simulation import Machine, leaves_at, run, simulate
 
 mp = mpmath.mp.clone()
 mp.prec = 1200

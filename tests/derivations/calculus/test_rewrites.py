@@ -22,8 +22,8 @@ from sympy.codegen.cfunctions import expm1, hypot, log1p
 
 from orbitsmith import Model
 from orbitsmith.codegen.flight.building import subject_of
+from orbitsmith.codegen.flight.execution.simulation import simulate
 from orbitsmith.codegen.flight.precision import SINGLE
-from orbitsmith.codegen.flight.simulation import simulate
 
 x, y, c = SYMBOLS = sp.symbols("x y c", real=True)
 #: Below the least normal number over the rounding unit, underflow takes digits anyway.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from mutations import Source
 
-from orbitsmith.codegen.flight.scales import scales_at
+from orbitsmith.codegen.flight.selftest.scales import scales_at
 
 HERE = Path(__file__).parent
 

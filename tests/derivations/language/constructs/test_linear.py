@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from stages import evaluate, export
 
 from orbitsmith import DomainError, Model
-from orbitsmith.codegen.flight.package import Options
+from orbitsmith.codegen.flight.package.exporting import ExportOptions
 from orbitsmith.codegen.flight.precision import DOUBLE
 
 
@@ -122,5 +122,5 @@ def test_mistakes(statement, message):
 def test_the_self_test_finds_a_singular_matrix(tmp_path):
     model = Model("third")
     model.output("x", model.solve_linear("x", [[model.input("a"), 1], [1, 3]], [1, 2]))
-    assert export([model], tmp_path, Options(DOUBLE, "osm"), print) == []
+    assert export([model], tmp_path, ExportOptions(DOUBLE, "osm"), print) == []
     subprocess.run(["make", "-s", "-C", tmp_path, "test"], check=True)

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 from pacing import one_in
 from stages import evaluate, export
 
-from orbitsmith.codegen.flight.package import Options
+from orbitsmith.codegen.flight.package.exporting import ExportOptions
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.kernel.native.compiler import building
 
@@ -99,7 +99,7 @@ EXPORTS += [
 )
 def test_exported(precision, names, order, tmp_path):
     models = [model_of(names, hessian=order > 1)]
-    export(models, Path(tmp_path), Options(precision, "osm"), print)
+    export(models, Path(tmp_path), ExportOptions(precision, "osm"), print)
     flags = " ".join([*STRICT_C, "-Wdouble-promotion"])
     line = ["make", "-s", "-C", tmp_path, "test", f"CFLAGS={flags}"]
     assert subprocess.check_output(line, text=True).endswith(" passed, 0 failed\n")

@@ -1,0 +1,163 @@
+"""A run that also carries first-order changes, for every result in one pass.
+
+Under each value's own row are its changes as each argument moves by its size, and then
+its changes as every operation is rounded, in a few patterns of random signs. Both are
+in units of the rounding error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ....derivations.calculus.partials import plainly_linearised
+from ....derivations.graph.nodes import Graph, Ref, is_power_of_two
+from ...targets.numpy.arrays import solve_factored
+from ..execution.circuit import Body, Circuit
+from ..execution.interpreter import Array, HastyRun, Run, applied
+from ..precision import Precision
+
+#: With more arguments than this, they move together, in so many patterns.
+_MOST_MOVES, _PATTERNS = 12, 3
+#: In a circuit so small that arguments times nodes is below this, each still moves alone.
+_CHEAP = 6_000
+_EXACT = {"abs", "floor", "fmod", "logb", "ldexp"}
+#: In place of an infinite slope, so that what does not change still changes nothing.
+_STEEPEST = 1e150
+
+
+def ways_to_move(count: int, nodes: int) -> Array:
+    """A column for each way in which so many arguments of a circuit move.
+
+    Patterns only estimate what moving each alone would show. They are not plain signs,
+    since two equal and opposite effects would then cancel in half of them.
+    """
+    if count <= max(_MOST_MOVES, _CHEAP // nodes):
+        return np.eye(count)
+    return np.random.default_rng(1).normal(0, 2 / _MOST_MOVES, (count, _MOST_MOVES))
+
+
+class Trace(HastyRun):
+    moves: int
+    rng: np.random.Generator
+    #: The last turn of each of its own routines that has run.
+    turns: dict[str, Trace]
+
+    @classmethod
+    def along(
+        cls,
+        circuit: Circuit,
+        precision: Precision,
+        points: Array,
+        sizes: Array,
+        ways: Array,
+    ) -> Trace:
+        """`sizes` are how far each entry of each point moves, in each of the `ways`."""
+        rng = np.random.default_rng(0)
+        zero = np.zeros((1 + ways.shape[1] + _PATTERNS, len(points)))
+        trace = cls(circuit, precision, zero)
+        trace.moves, trace.rng, trace.turns = ways.shape[1], rng, {}
+        leaves = {leaf: zero.copy() for leaf in circuit.leaves}
+        for rows, way, value, size in zip(
+            leaves.values(), ways, points.T, sizes.T, strict=True
+        ):
+            rows[0], rows[1 : 1 + len(way)] = value, way[:, None] * size
+        trace.filled(leaves)
+        return trace
+
+    def scale(self, rows: Array) -> Array:
+        """What no formula can do better than: a rounding of the value and of each argument."""
+        return np.asarray(abs(rows[: 1 + self.moves]).sum(axis=0))
+
+    def noise(self, rows: Array) -> Array:
+        return np.asarray(abs(rows[1 + self.moves :]).mean(axis=0))
+
+    def turn_of(self, body: Body) -> Run:
+        turn = self.turns[body.circuit.name] = Trace(
+            body.circuit, self.precision, self.zero
+        )
+        turn.moves, turn.rng, turn.turns = self.moves, self.rng, {}
+        return turn
+
+    def constant(self, value: float, dtype: Any = None) -> Array:
+        found = super().constant(value, dtype)
+        # One with so many bits has most likely been rounded to get them.
+        if (np.frexp(value)[0] * 2.0 ** (self.precision.bits - 8)) % 1:
+            self._round(found)
+        return found
+
+    def arithmetic(self, node: int, op: str, operands: Sequence[Array]) -> Array:
+        if op == "add":
+            found = operands[0] + operands[1]
+        elif op == "mul":
+            a, b = operands
+            found = a * b[0]
+            found[1:] += a[0] * b[1:]
+        else:
+            value = applied(op, *(rows[0] for rows in operands))
+            rates = slopes(op, [rows[0] for rows in operands], value)
+            found = sum(
+                (rate * rows for rate, rows in zip(rates, operands, strict=True)),
+                self.zero,
+            )
+            found[0] = value
+        graph = self.circuit.graph
+        numbers = (graph.value(arg) or 3.0 for arg in graph.args[node])
+        if op not in _EXACT and not (
+            op == "mul" and any(map(is_power_of_two, numbers))
+        ):
+            self._round(found, op != "add")
+        return np.asarray(found)
+
+    def solution(self, node: int, factors: Array, right: Array) -> Array:
+        size, found = len(right), np.zeros_like(right)
+        x = found[:, 0] = solve_factored(factors[:, 0], right[:, 0])
+        moved = factors[1 : 1 + size * size].reshape(size, size, *self.zero.shape)
+        for k in range(1, len(self.zero)):
+            change = right[:, k] - (moved[:, :, k] * x).sum(axis=1)
+            if k > self.moves:
+                # Elimination is as good as a rounding of the terms of each equation.
+                change += abs(right[:, 0]) * self.rng.choice([-1, 1], (size, 1))
+            found[:, k] = solve_factored(factors[:, 0], change)
+        return found
+
+    def _round(self, rows: Array, may_underflow: bool = False) -> None:
+        size = abs(rows[0])
+        if may_underflow:
+            size += (rows[1] != 0) * float(np.finfo(self.precision.dtype).tiny)
+        rows[1 + self.moves :] += self.rng.uniform(-2, 2, (_PATTERNS, 1)) * size
+
+
+@cache
+def _slope_formulas(op: str, count: int) -> tuple[Graph, list[Ref], Ref, list[Ref]]:
+    """The differentiator's own, in a graph with the operands and the value."""
+    graph = Graph()
+    operands = [graph.node("argument", (), k) for k in range(count)]
+    value = graph.node(op, tuple(operands))
+    local = plainly_linearised(graph, value)
+    rates = [graph.mul(partial.slope, local.factor) for partial in local.partials]
+    return graph, operands, value, rates
+
+
+def slopes(op: str, operands: Sequence[Array], value: Array) -> list[Array]:
+    """Of one operation's value, by each of its operands."""
+    if op in ("floor", "logb", "ldexp"):
+        first = (
+            applied(op, np.ones_like(value), operands[1])
+            if op == "ldexp"
+            else 0 * value
+        )
+        return [first, *(0 * value for _ in operands[1:])]
+    graph, leaves, node, rates = _slope_formulas(op, len(operands))
+    circuit = Circuit("", graph, nodes=graph.cone(rates))
+    known = {
+        leaf: x[None]
+        for leaf, x in zip([*leaves, node], [*operands, value], strict=True)
+    }
+    run = Run(
+        circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None]
+    ).filled(known)
+    return [np.nan_to_num(run(rate)[0]).clip(-_STEEPEST, _STEEPEST) for rate in rates]

@@ -1,0 +1,139 @@
+"""A kernel's circuits, one for each order, with the model's assumed steps in them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ....derivations.calculus.unused_branches import is_exponential
+from ....derivations.graph.arrays import ARRAYS
+from ....derivations.graph.errors import Unusable
+from ....derivations.graph.nodes import TRUE, ZERO, Graph, Ref, signed
+from ....derivations.graph.program import Origin
+from ....derivations.graph.walks import Translation, transplant
+from ....derivations.language.envelope import qualifiers, quantities
+from ....derivations.language.records import Assumption
+from ...schedule.plan import Schedule
+from ..building import Subject
+from ..precision import SINGLE
+from .circuit import WIDE, Bound, Circuit
+from .lowering import Lowering, needed, plain
+from .scaling import Units
+
+
+def circuits_of(subject: Subject) -> list[Circuit]:
+    """They share a graph, so an operation is the same node in each."""
+    graph = Graph()
+    with subject.model.blame():
+        return [_circuit(subject, plan, graph) for plan in subject.plans]
+
+
+def _circuit(subject: Subject, plan: Schedule, graph: Graph) -> Circuit:
+    model, program = subject.model, plan.program
+    leaves = [graph.node("argument", (), k) for k in range(len(program.leaves))]
+    circuit = Circuit("", graph, leaves)
+    prefixes = [*qualifiers(model), ""]
+    origins = [
+        replace(origin, name=prefix + origin.name)
+        for prefix, origin in zip(prefixes, program.origins, strict=False)
+    ]
+    origins.append(Origin("conditions", "", model.line))
+    lowering = Lowering(circuit, plan.block, origins, plan.strict, subject.precision)
+    lowering.moved.update(zip(program.leaves, leaves, strict=True))
+    lowering.add_statements(program.requirements)
+    circuit.regular = [*map(lowering.use, plan.regular)]
+    summed = {node: lowering(where) for where, node in plan.watched}
+    for order in range(plan.order + 1):
+        entries = program.entries(order)
+        circuit.results.append([(place, lowering.use(ref)) for place, ref in entries])
+        for (row, *_), ref in entries:
+            if program.graph.args[abs(ref)]:
+                summed.setdefault(abs(ref), circuit.regular[row] if order else TRUE)
+    circuit.summed = [(where, abs(lowering(node))) for node, where in summed.items()]
+
+    steps = _Steps(subject, plan, lowering)
+    circuit.scales, circuit.names = steps.units.scales(), steps.names()
+    circuit.bounds = [steps.bound(a) for a in model.assumptions if not a.is_argument]
+    roots = [*circuit.regular, *(ref for part in circuit.results for _, ref in part)]
+    roots += [ref for bound in circuit.bounds for ref in (bound.ref, bound.applies)]
+    circuit.nodes = needed(circuit, roots)
+    return circuit
+
+
+class _Steps:
+    """Finds the model's steps in a schedule, and adds those that the code leaves out."""
+
+    def __init__(self, subject: Subject, plan: Schedule, lowering: Lowering) -> None:
+        self._subject, self._lowering = subject, lowering
+        self._graph, self.units = lowering.circuit.graph, Units(lowering)
+        model = subject.model
+        self._live = Translation()
+        for written, kept in zip(model.origins, plan.program.origins, strict=False):
+            refs = {label: ref for label, _, ref in kept.entries}
+            for label, _, ref in written.entries:
+                if abs(refs.get(label, ZERO)) in plan.block.variables:
+                    self._live[abs(ref)] = signed(refs[label], ref)
+        leaves = [ref for argument in model.arguments for ref in argument.refs]
+        self._live.update(zip(leaves, plan.program.leaves, strict=True))
+
+    def names(self) -> dict[int, str]:
+        found: dict[int, str] = {}
+        for name, entries in quantities(self._subject.model).items():
+            if name == entries[0].label and abs(entries[0].ref) in self._live:
+                node = abs(self._lowering(self._live(entries[0].ref)))
+                found.setdefault(node, name)
+        return found
+
+    def bound(self, assumption: Assumption) -> Bound:
+        model, precision = self._subject.model, self._subject.precision
+        source, rest = model.graph, Graph()
+        cone = source.cone([assumption.ref], self._live)
+        edge = {abs(arg) for node in cone for arg in source.args[node]}
+        edge = (edge | {abs(assumption.ref)}).intersection(self._live)
+        given = {node: rest.node("argument", (), node) for node in sorted(edge)}
+
+        def spelled_out(node: int, args: tuple[Ref, ...]) -> Ref | None:
+            op = source.ops[node]
+            if op in ARRAYS or op == "undefined":
+                raise Unusable(
+                    f"no output uses {assumption.label!r}, and it is no plain formula,"
+                    " so its range can say nothing; remove that assumption"
+                )
+            if op in ("epsilon", "probe"):
+                return rest.const(precision.epsilon * (op == "epsilon"))
+            return (
+                args[0] if op == "tag" else rest.expanded(op, args, source.data[node])
+            )
+
+        root = transplant(source, [assumption.ref], rest, given, spelled_out)(
+            assumption.ref
+        )
+        moved = Translation({TRUE: TRUE})
+        for node in rest.cone([root], moved):
+            op, data, args = rest.ops[node], rest.data[node], rest.args[node]
+            if op == "argument":
+                moved[node] = self.units.unscaled(self._live[data])
+            elif op == "const":
+                moved[node] = self._graph.const(data)
+            else:
+                width = WIDE if precision == SINGLE else None
+                moved[node] = plain(self._graph, op, [*map(moved, args)], width)
+        return Bound(assumption, moved(root), self._is_genuine(moved(root)))
+
+    def _is_genuine(self, root: Ref) -> Ref:
+        """That no stand-in has reached a value, as one may in a branch that is not taken."""
+        graph, found = self._graph, dict[int, Ref]()
+        for node in graph.cone([root]):
+            op, args = graph.ops[node], graph.args[node]
+            parts = [found[abs(arg)] for arg in args]
+            if node in self._lowering.guards:
+                parts.append(args[0])
+            elif op == "select":
+                parts[1:] = graph.either(-args[0], parts[1]), graph.either(
+                    args[0], parts[2]
+                )
+            elif args and is_exponential(graph, node):
+                choice = graph.args[abs(args[-1])]
+                if graph.ops[abs(args[-1])] == "select" and ZERO in choice[1:]:
+                    parts.append(choice[0] if choice[2] == ZERO else -choice[0])
+            found[node] = graph.all_of(parts)
+        return found[abs(root)]

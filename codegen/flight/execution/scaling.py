@@ -1,0 +1,103 @@
+"""Reading back the units that a float kernel works in. See `optimise/rescale`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+from ....derivations.graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
+from .circuit import WIDE, Scale
+from .lowering import Lowering, plain
+
+#: A power of two, as a sum of multiples of the kernel's exponents.
+_Shift = Mapping[int, Fraction]
+_POWERS: dict[str, tuple[Fraction | int, ...]] = {
+    "mul": (1, 1),
+    "div": (1, -1),
+    "ldexp": (1, 0),
+    "sqrt": (Fraction(1, 2),),
+    "cbrt": (Fraction(1, 3),),
+}
+_ALIKE = {"add", "hypot", "fmod", "abs", "select"}
+
+
+def _sum(*parts: tuple[_Shift, Fraction | int]) -> _Shift:
+    total: dict[int, Fraction] = {}
+    for shift, factor in parts:
+        for exponent, count in shift.items():
+            total[exponent] = total.get(exponent, Fraction(0)) + count * factor
+    return {exponent: count for exponent, count in total.items() if count}
+
+
+def _read(graph: Graph, ref: Ref) -> _Shift:
+    factor, node = graph.split_constant(ref)
+    if graph.ops[node] != "add":
+        return {node: Fraction(factor)}
+    return _sum(*((_read(graph, arg), Fraction(factor)) for arg in graph.args[node]))
+
+
+class Units:
+    def __init__(self, lowering: Lowering) -> None:
+        self._lowering, graph = lowering, lowering.block.graph
+        self._shifts: dict[int, _Shift] = {}
+        for node in sorted(lowering.block.held) if "ldexp" in graph.ops else ():
+            op, args = graph.ops[node], graph.args[node]
+            shifts = [self._shifts.get(abs(arg), {}) for arg in args]
+            if op in _POWERS:
+                own = [(_read(graph, args[1]), 1)] if op == "ldexp" else []
+                self._shifts[node] = _sum(*zip(shifts, _POWERS[op], strict=True), *own)
+            elif op in _ALIKE:
+                self._shifts[node] = next(filter(None, shifts), {})
+
+    def unscaled(self, ref: Ref) -> Ref:
+        """A value of the schedule, in the circuit, and in the model's own units."""
+        lowering, total = self._lowering, ZERO
+        graph = lowering.circuit.graph
+        for exponent, count in self._shifts.get(abs(ref), {}).items():
+            term = plain(graph, "mul", (graph.const(float(-count)), lowering(exponent)))
+            total = plain(graph, "add", (total, term)) if total else term
+        return (
+            graph.node("ldexp", (lowering(ref), total), WIDE)
+            if total
+            else lowering(ref)
+        )
+
+    def scales(self) -> list[Scale]:
+        lowering, graph, found = self._lowering, self._lowering.block.graph, []
+        scaled = {
+            graph.args[node][0]: node
+            for node in self._shifts
+            if graph.ops[node] == "ldexp"
+            and graph.ops[graph.args[node][0]] == "argument"
+        }
+        for exponent in sorted(
+            {key for shift in self._shifts.values() for key in shift}
+        ):
+            is_scaled, own = self._if_scaled(exponent)
+            cone = graph.cone([own])
+            leaves = [node for node in cone if graph.ops[node] == "argument"]
+            members = [scaled[leaf] for leaf in leaves if leaf in scaled]
+            if members:
+                choice = next(graph.args[n][0] for n in cone if graph.ops[n] == "logb")
+                # The largest may be an argument that nothing else reads.
+                is_usable = (
+                    graph.args[choice][0] if len(members) == len(leaves) else FALSE
+                )
+                found.append(
+                    Scale(
+                        lowering(exponent),
+                        -int(self._shifts[members[0]][exponent]),
+                        lowering(is_scaled),
+                        lowering(is_usable),
+                        tuple(map(lowering, members)),
+                    )
+                )
+        return found
+
+    def _if_scaled(self, exponent: int) -> tuple[Ref, Ref]:
+        """The condition outside which an exponent is 0, and what it is there."""
+        graph = self._lowering.block.graph
+        if graph.ops[exponent] != "select":
+            return TRUE, exponent
+        test, chosen, otherwise = graph.args[exponent]
+        return (test, chosen) if otherwise == ZERO else (-test, otherwise)

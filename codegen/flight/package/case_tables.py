@@ -1,0 +1,60 @@
+"""A kernel's cases as the C tables that `selftest.c` runs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+
+from ...interface.ports import ORDER_NAMES, Interface
+from ...targets import layout
+from ...targets.c.dialect import Dialect
+from ...targets.c.files import prefixed_header
+from ...targets.c.printer import listed
+from ..selftest.cases import Suite
+
+
+def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
+    def table(numbers: Iterable[float]) -> list[str]:
+        items = [
+            "MISSING" if math.isnan(x) else dialect.literal(float(x)) for x in numbers
+        ]
+        return listed(items or [dialect.literal(0.0)])
+
+    name, rows, columns = (
+        f"{dialect.prefix}_{interface.identifier}",
+        len(interface.rows),
+        len(interface.columns),
+    )
+    given = [
+        f"{'' if port.shape else '*'}in[{k}]"
+        for k, port in enumerate(interface.arguments)
+    ]
+    calls = [
+        f"{name}{f'_{ORDER_NAMES[order]}' if order else ''}"
+        f"({', '.join([*given, *(f'out[{k}]' for k in range(order + 1))])})"
+        for order in range(interface.order + 1)
+    ]
+    bits = [status.code for status in interface.statuses if status.code > 0]
+    return layout.fill(
+        Path(__file__).parent / "templates/cases.c.j2",
+        stem=interface.identifier,
+        header=prefixed_header(interface, dialect),
+        name=name,
+        calls=calls,
+        ports=interface.arguments,
+        sizes=[rows * columns**order for order in range(interface.order + 1)],
+        statuses=[status.code for status in interface.statuses]
+        + [sum(bits)] * (len(bits) > 1),
+        cases=[
+            {
+                "case": case,
+                "tables": {
+                    "point": table(case.point),
+                    "expected": table(case.expected),
+                    "scales": table(float(f"{scale:.2g}") for scale in case.scales),
+                },
+            }
+            for case in suite.cases
+        ],
+    )

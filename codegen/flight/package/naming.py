@@ -1,0 +1,63 @@
+"""Keeping a package's names apart from each other, and from the C library's."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+
+from ....derivations.graph.errors import ModelError
+from ...targets.c.files import Code
+
+#: ISO C's headers, and those that the usual C and C++ libraries include behind them. A
+#: kernel's stem already avoids some others, in all its files and functions.
+_SYSTEM_HEADERS = frozenset("""
+    assert complex errno inttypes iso646 locale setjmp stdalign stdarg stdatomic stdbit
+    stdckdint stdcountof stdnoreturn tgmath threads uchar wchar wctype
+    unistd pthread sched semaphore syscall syslimits libintl langinfo iconv nl_types
+    malloc xlocale newlib reent ieeefp picolibc availability sal vadefs vcruntime corecrt
+    """.split())
+#: Those of the self-test and the standard headers that a prefix and a stem could spell.
+_TAKEN = re.compile(
+    r"test_(case|argument|kernel)|(in|point|result)_room|math_errhandling"
+    r"|status_(text|count)|(argument|case|order|expected)_count|result_sizes|is_pointer"
+    r"|arithmetic_faults|SELFTEST_H|(u?int\w*|size|ptrdiff|wchar|float|double)_t"
+    r"|(U?INT\w*|SIZE|PTRDIFF|WCHAR|WINT)_(MIN|MAX|C)|HUGE_VAL[FL]?|(FP|M|MATH)_[A-Z0-9]+"
+)
+#: Macros that headers define more than once, and always alike.
+_REPEATED = re.compile(r"ORBITSMITH_(QUOTED|EXPANDED)|\w+_(32|64)BIT_\w+_RENAMED")
+
+
+def header_name(stem: str) -> str:
+    """The file in `include/`, where it must not hide a header of the system's."""
+    return f"{stem}_.h" if stem.lower() in _SYSTEM_HEADERS else f"{stem}.h"
+
+
+def check_names(kernels: Mapping[str, tuple[str, Code]]) -> None:
+    """One caller may include every header. `kernels` has each model's name, by its stem."""
+    owners: dict[str, str] = {}
+    for stem, (model, code) in kernels.items():
+        own = set(_macros(code.source))
+        for name in (*_declared(code.header), f"test_{stem}_kernel"):
+            if name in owners and owners[name] != model:
+                raise ModelError(
+                    f"models {owners[name]!r} and {model!r} would both generate the"
+                    f" name {name!r}; rename one"
+                )
+            if name in owners or name in own or _TAKEN.fullmatch(name):
+                raise ModelError(
+                    f"model {model!r} would generate the name {name!r}, which has another"
+                    " meaning in the package; rename it or its status, or change the prefix"
+                )
+            owners[name] = model
+
+
+def _macros(text: str) -> list[str]:
+    return re.findall(r"^#define (\w+)", text, re.M)
+
+
+def _declared(header: str) -> Iterator[str]:
+    """Each function once, and each macro that is to be defined only once."""
+    yield from dict.fromkeys(
+        re.findall(r"^(?:int32_t |const char \*)(\w+)\(", header, re.M)
+    )
+    yield from (name for name in _macros(header) if not _REPEATED.fullmatch(name))

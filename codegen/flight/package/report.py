@@ -1,0 +1,194 @@
+"""What the package's report says about one kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from ....derivations.graph.nodes import CONDITIONS
+from ...interface.ports import Interface
+from ...schedule.blocks import Assign
+from ...schedule.cost import operation_counts
+from ...schedule.plan import Schedule
+from ...targets.c.dialect import Dialect
+from ...targets.c.files import Code
+from ...targets.c.routines import bound_macro
+from ...targets.layout import markdown
+from ..evidence import Evidence
+from ..search.reasons import (
+    COMPILER,
+    NO_CASE,
+    OVERFLOW,
+    PROVED,
+    REPEATED,
+    ROUTINE,
+    reason,
+    repeating,
+)
+from ..selftest import worst_errors
+from ..selftest.cases import Suite
+from . import resources
+from .naming import header_name
+
+_NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
+
+
+@dataclass(frozen=True)
+class FunctionRow:
+    name: str
+    counts: dict[str, int]
+    calls: str
+    #: Over every point that was compared with mpmath, and over the cases alone.
+    error: str
+    error_in_cases: str
+    stack: int
+
+
+@dataclass(frozen=True)
+class LoopRow:
+    function: str
+    kind: str
+    name: str
+    macro: str
+    bound: int
+    total: int
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    stem: str
+    header: str
+    fingerprint: str
+    source: str
+    functions: list[FunctionRow]
+    findings: list[worst_errors.Finding]
+    loops: list[LoopRow]
+    other_loops: list[str]
+    #: An equation, and for each function the lines that compute or differentiate it.
+    trace: list[tuple[str, list[str]]]
+    suite: Suite
+    #: Lines with a branch that the self-test does not take both ways, by reason.
+    unreached: dict[str, str]
+    unreached_statuses: list[int]
+    proved_statuses: list[int]
+    evidence: Evidence
+
+
+def section(
+    interface: Interface,
+    plans: Sequence[Schedule],
+    code: Code,
+    suite: Suite,
+    evidence: Evidence,
+    dialect: Dialect,
+) -> Section:
+    functions, loops = [], []
+    for plan, function in zip(plans, code.functions, strict=True):
+        counts = operation_counts(plan)
+        calls = [
+            f"{'fabs' if op == 'abs' else op} {n}"
+            for op, n in counts.items()
+            if op not in _NOT_CALLS
+        ]
+        functions.append(
+            FunctionRow(
+                function.name,
+                counts,
+                ", ".join(calls) or "none",
+                worst_errors.worst_error([*suite.cases, *suite.dropped], plan.order),
+                worst_errors.worst_error(suite.cases, plan.order),
+                resources.stack_bound(
+                    plan, len(interface.arguments), dialect.bits // 8
+                ),
+            )
+        )
+        loops += [
+            LoopRow(
+                function.name,
+                "search" if item.routine.is_search else "loop",
+                markdown(item.routine.closure.name),
+                bound_macro(item.routine, dialect),
+                item.routine.turns,
+                item.total,
+            )
+            for item in resources.repetitions(plan)
+        ]
+
+    def lines_of(eq: str, plan: Schedule) -> str:
+        numbered = zip(
+            code.functions[plan.order].statement_lines,
+            plan.block.statements,
+            strict=False,
+        )
+        return _ranges(
+            line for line, s in numbered if isinstance(s, Assign) and s.eq == eq
+        )
+
+    reasons = {COMPILER: {code.probe_line}}
+    for branch in suite.unreached_branches:
+        line = code.functions[branch[0]].statement_lines[branch[1]]
+        is_proved = branch in evidence.proof.unreachable
+        why = PROVED if is_proved else reason(plans[branch[0]], branch)
+        reasons.setdefault(why, set()).add(line)
+    for plan, function in zip(plans, code.functions, strict=True):
+        # The simulation does not tell these branches apart, so it cannot vouch for them.
+        source = code.source.split("\n")
+        for line in function.sum_lines if plan.watched else ():
+            if "?" in source[line - 1]:
+                reasons.setdefault(OVERFLOW, set()).add(line)
+        for index in repeating(plan):
+            reasons.setdefault(REPEATED, set()).add(function.statement_lines[index])
+    proved = evidence.proof.impossible_statuses
+    if code.routine_lines:
+        reasons[ROUTINE] = set(code.routine_lines)
+    return Section(
+        markdown(interface.name),
+        interface.identifier,
+        header_name(interface.identifier),
+        interface.fingerprint,
+        markdown(interface.source),
+        functions,
+        worst_errors.findings(interface, suite),
+        loops,
+        sorted(resources.helper_bounds(plans[-1].block)),
+        [
+            (markdown(eq), [lines_of(eq, plan) for plan in plans])
+            for eq in interface.equations
+        ],
+        suite,
+        {why: _ranges(lines) for why, lines in sorted(reasons.items())},
+        [code for code in suite.unreached_statuses if code not in proved],
+        [code for code in suite.unreached_statuses if code in proved],
+        evidence,
+    )
+
+
+def warnings(interface: Interface, part: Section) -> list[str]:
+    suite = part.suite
+    messages = {status.code: status.message for status in interface.statuses}
+    found = [
+        f"the self-test has no case for status {code} ({messages[code]}); give one with model.example"
+        for code in part.unreached_statuses
+    ]
+    # A status with no case is such a branch too, and its own warning says more.
+    if NO_CASE in part.unreached and not found:
+        found.append(
+            f"the self-test has no case for a branch in src/{part.stem}.c, lines"
+            f" {part.unreached[NO_CASE]}; if it can be reached, give one with model.example"
+        )
+    found += worst_errors.warnings(interface, suite) + part.evidence.warnings
+    if part.header != f"{part.stem}.h":
+        found.append(
+            f"its header is include/{part.header}, since {part.stem}.h would hide the system's"
+        )
+    return [f"{interface.name}: {warning}" for warning in found]
+
+
+def _ranges(lines: Iterable[int]) -> str:
+    runs = groupby(enumerate(sorted(lines)), lambda pair: pair[1] - pair[0])
+    spans = ([line for _, line in run] for _, run in runs)
+    return ", ".join(
+        f"{span[0]}-{span[-1]}" if span[1:] else str(span[0]) for span in spans
+    )

@@ -1,0 +1,87 @@
+"""The stack and the iterations that one call can need, from its schedule alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ....derivations.graph.arrays import ARRAYS, length
+from ....derivations.graph.nodes import CONDITIONS
+from ...schedule.blocks import Block, Routine
+from ...schedule.plan import Schedule
+
+#: Bytes of a frame beside its values: saved registers, the return address, alignment,
+#: and counters. The helpers for matrices and tables have nothing else.
+_FRAME = 256
+#: A pointer's or a counter's bytes, on the widest target.
+_WORD = 8
+#: A condition is a bool, or before that an int.
+_CONDITION = 4
+_HELPERS = ("factor", "substitute", "interval", "disorder")
+
+
+@dataclass(frozen=True)
+class Repetition:
+    """A loop or a search, with its turns in one call, counting those that enclose it."""
+
+    routine: Routine
+    total: int
+
+
+def stack_bound(plan: Schedule, arguments: int, real_bytes: int) -> int:
+    """Bytes, if no two values shared a place and no two calls a frame. Not libm's."""
+    # The plain name passes the arguments on, in a frame of its own.
+    entry = _FRAME + 3 * _WORD * (arguments + plan.order + 1)
+    # The last test adds up the results, each under its own condition at worst.
+    sums = real_bytes * sum(map(len, plan.program.results)) // 2
+    return -(-(entry + sums + _block_bytes(plan.block, real_bytes)) // 64) * 64
+
+
+def _block_bytes(block: Block, real_bytes: int) -> int:
+    graph, total = block.graph, _FRAME
+    for node in block.held:
+        op = graph.ops[node]
+        if routine := block.routines.get(node):
+            total += _block_bytes(routine.block, real_bytes)
+            total += real_bytes * len(routine.state)
+            total += 4 * _WORD * len(routine.parameters)
+        elif op in ARRAYS and op not in ("table", "port"):
+            total += real_bytes * length(graph, node) + 2 * _WORD
+        elif op in CONDITIONS:
+            total += _CONDITION
+        else:
+            # Without optimisation, each arm of a choice may get a place too.
+            total += real_bytes * (3 if op == "select" else 1)
+    return total + _FRAME * len({graph.ops[n] for n in block.held} & {*_HELPERS})
+
+
+def repetitions(plan: Schedule) -> list[Repetition]:
+    routines: dict[str, Routine] = {}
+    totals: Counter[str] = Counter()
+    for routine, turns in _turns(plan.block, 1):
+        routines[routine.name] = routine
+        totals[routine.name] += turns
+    return [Repetition(routines[name], total) for name, total in totals.items()]
+
+
+def _turns(block: Block, runs: int) -> Iterator[tuple[Routine, int]]:
+    for routine in block.routines.values():
+        yield routine, runs * routine.turns
+        yield from _turns(routine.block, runs * routine.turns)
+
+
+def helper_bounds(block: Block) -> set[str]:
+    """The bounds of the loops in look-ups and linear solutions, in words."""
+    found = set()
+    for node in block.held:
+        op, data = block.graph.ops[node], block.graph.data[node]
+        if op == "interval":
+            halvings = (data - 2).bit_length()
+            found.add(f"A look-up among {data} breaks halves them {halvings} times.")
+        elif op == "disorder":
+            found.add(f"The order of {data} breaks is checked in {data - 1} turns.")
+        elif op == "factor":
+            n = data[0]
+            found.add(f"Each loop in a {n} by {n} solution has at most {n} turns.")
+    return found.union(*(helper_bounds(r.block) for r in block.routines.values()))

@@ -1,0 +1,308 @@
+"""Going through a function's events in order, and doubting what cannot be shown safe.
+
+Each operation is judged on the premise that none before it has failed. If none is
+doubted, then by induction none fails.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from math import inf
+from typing import Final
+
+from ....derivations.graph.nodes import CONDITIONS, TRUE, Ref
+from ....derivations.graph.statuses import RESULT_NOT_FINITE
+from ..execution.circuit import Body, Circuit, Exit, Fork, Operation, Site
+from .contents import Contents
+from .findings import DOMAIN, OVERFLOW, Brief, Doubt, Findings, Key, hazard_of
+from .ranges import (
+    INFINITE,
+    MAYBE,
+    NO,
+    NOTHING,
+    YES,
+    Range,
+    join,
+    of_either_sign,
+)
+from .remedies import Remedies
+from .splitting import Cases
+from .state import Fact, State
+from .unit_vectors import SHARE, share_where
+
+#: These give a finite result from any finite operands.
+_SAFE: Final = CONDITIONS | frozenset(
+    """select abs floor sin cos atan atan2 tanh asinh erf erfc cbrt
+    pack item entry interval disorder loop""".split()
+)
+_WORK_FOR_A_QUESTION, _MOST_SETBACKS = 40_000, 2
+
+
+class Walk:
+    def __init__(self, circuit: Circuit, brief: Brief, findings: Findings) -> None:
+        self.circuit, self._graph, self._brief = circuit, circuit.graph, brief
+        self._findings = findings
+        self.state = State(circuit.graph, brief.precision, brief.budget, brief.reach)
+        self.contents = Contents(circuit, self.state, self._turn)
+        self._remedies = Remedies(circuit, self.state, self.is_impossible)
+        self._known: list[int] = []
+        self._setbacks = 0
+        #: False once it is shown that no sample gets further.
+        self.is_reached = True
+        #: The model's own exits that may be taken, and one that always is.
+        self.statuses: set[int] = set()
+        self.last_exit: Exit | None = None
+
+    def learn(self, *facts: Fact) -> None:
+        self._known += (abs(ref) for ref, _ in facts)
+        self.is_reached = self.is_reached and self.state.learn(*facts)
+
+    def learn_where(self, context: Ref, ref: Ref, allowed: Range) -> None:
+        if context == TRUE:
+            self.learn((ref, allowed))
+        else:
+            self.learn(
+                (self._graph.either(-context, self.state.within(ref, allowed)), YES)
+            )
+
+    def apply_bounds(self) -> None:
+        """Let those count that no stand-in can reach, by what is known now."""
+        for bound in self.circuit.bounds if self.is_reached else ():
+            self.state.include(bound.applies)
+            if self.state(bound.applies) == MAYBE and self.is_reached:
+                cases = Cases(
+                    self.state,
+                    [(bound.applies, NO)],
+                    self._known,
+                    _WORK_FOR_A_QUESTION // 20,
+                )
+                if cases.are_impossible():
+                    self.learn((bound.applies, YES))
+
+    def choose_within(self, refs: Sequence[Ref]) -> None:
+        """Look at the choices that these rest on, ahead of their turn."""
+        for node in self._graph.cone(refs):
+            if self._graph.ops[node] == "select" and self.is_reached:
+                self.state.include(node)
+                self._choose(node)
+
+    def run(self) -> None:
+        for event in self.circuit.events:
+            if isinstance(event, Operation):
+                self._operation(event)
+            elif isinstance(event, Exit):
+                self._exit(event)
+            else:
+                self._fork(event)
+        if len(self.circuit.summed) > 1:
+            self._last_test()
+
+    def is_impossible(
+        self,
+        facts: Sequence[Fact],
+        may_split: bool = False,
+        work: int = _WORK_FOR_A_QUESTION,
+    ) -> bool:
+        if not self.is_reached:
+            return True
+        state = self.state
+        state.include(*(ref for ref, _ in facts))
+        if may_split and state.budget.left > 0:
+            return Cases(state, facts, self._known, work).are_impossible()
+        with state.supposing(facts) as is_possible:
+            return not is_possible
+
+    def _key(self, node: int) -> Key:
+        return self.circuit.name, node
+
+    def _note(self, operation: Operation) -> Key:
+        key = self._key(operation.node)
+        kind = self._graph.ops[operation.node]
+        self._findings.operations.setdefault(key, (kind, operation.site))
+        return key
+
+    def _doubt(self, key: Key, hazard: str, facts: Sequence[Fact] = ()) -> None:
+        """A lost domain is the more telling of an operation's hazards."""
+        known = self._findings.doubts.get(key)
+        if self.is_reached and (not known or (known.hazard == OVERFLOW != hazard)):
+            remedy = (
+                self._remedies.step_for(
+                    self._remedies.cause(key[1]) if hazard == OVERFLOW else key[1],
+                    facts,
+                )
+                if key in self._brief.chased
+                else ""
+            )
+            self._findings.doubts[key] = Doubt(hazard, remedy)
+
+    def _rule_out(self, key: Key, hazard: str, facts: Sequence[Fact]) -> None:
+        may_split = key in self._brief.chased and key not in self._findings.doubts
+        if hazard == OVERFLOW:
+            # One overflow that is not ruled out brings many more, each as costly.
+            may_split &= (
+                self._remedies.cause(key[1]) == key[1]
+                and self._setbacks < _MOST_SETBACKS
+            )
+            if may_split and self._is_bounded(key[1], facts):
+                return
+        if not self.is_impossible(facts, may_split):
+            self._setbacks += may_split
+            self._doubt(key, hazard, facts)
+
+    def _is_bounded(self, node: int, facts: Sequence[Fact]) -> bool:
+        """Well short of an overflow, which leaves room for what follows."""
+        limit = self.state.arithmetic.largest**0.6
+        *given, _ = facts
+        large = node, of_either_sign(limit, inf)
+        if not self.is_impossible([*given, large], True):
+            return False
+        context = self._graph.all_of(ref for ref, allowed in given if allowed == YES)
+        self.learn_where(context, node, of_either_sign(0.0, limit))
+        return True
+
+    def _operation(self, operation: Operation) -> None:
+        node, context, state = operation.node, operation.context, self.state
+        op, args = self._graph.ops[node], self._graph.args[node]
+        key = self._key(node) if op in _SAFE else self._note(operation)
+        if not self.is_reached:
+            return
+        state.include(node, context)
+        if op in ("pack", "factor", "substitute", "search", "loop"):
+            if not self.contents.fill(node):
+                self._doubt(key, OVERFLOW)
+            return
+        if op in ("item", "entry", "interval", "disorder"):
+            self.is_reached = state.learn((node, self.contents.read(node)))
+        elif op == "select":
+            self._choose(node)
+            self._remedies.trace_size(node)
+        elif op not in _SAFE:
+            if op == "div" and key in self._brief.feeding:
+                self._find_least(args[1], context)
+            if op == "mul":
+                self._bound_share(node, context)
+            self._remedies.trace_size(node)
+            if not state(node).is_finite:
+                facts = [
+                    (context, YES),
+                    *((arg, state.arithmetic.finite) for arg in args),
+                ]
+                if operation.defined != TRUE:
+                    self._rule_out(
+                        key, hazard_of(op), [*facts, (operation.defined, NO)]
+                    )
+                self._rule_out(
+                    key, OVERFLOW, [*facts, (operation.defined, YES), (node, INFINITE)]
+                )
+            if op == "div":
+                self._bound_share(node, context)
+        if context == TRUE and op not in CONDITIONS and self.is_reached:
+            self.is_reached = state.learn((node, state.arithmetic.finite))
+
+    def _bound_share(self, node: int, context: Ref) -> None:
+        if self.is_reached and (guard := share_where(self._graph, node)):
+            self.learn_where(self._graph.all_of([context, guard]), node, SHARE)
+
+    def _choose(self, node: int) -> None:
+        """Each side of a choice counts only where it is chosen."""
+        state, found = self.state, NOTHING
+        test, *branches = self._graph.args[node]
+        if state(test) not in (YES, NO):
+            for way, branch in zip((YES, NO), branches, strict=True):
+                with state.supposing([(test, way)]) as is_possible:
+                    found = join(found, state(branch)) if is_possible else found
+                if not is_possible and not state.learn((test, -way)):
+                    self.is_reached = False
+                    return
+            self.is_reached = state.learn((node, found))
+
+    def _find_least(self, divisor: Ref, context: Ref) -> None:
+        state = self.state
+        with state.supposing([(context, YES)]) as is_possible:
+            known = state(divisor)
+        bits, least = -int(math.log2(state.arithmetic.epsilon)), 0.0
+        shares = (3, 2, 1) if state.arithmetic.is_single else (6, 3)
+        trials = [math.ldexp(min(known.most, 1.0), -share * bits) for share in shares]
+        works = dict.fromkeys(trials, _WORK_FOR_A_QUESTION)
+        if known.most < state.arithmetic.largest**0.25:
+            # One that stays clear of those is often near its largest, as a radius is.
+            works[known.most / 64] = _WORK_FOR_A_QUESTION // 16
+        for trial, work in works.items() if is_possible else ():
+            if trial > max(2 * known.least, state.arithmetic.tiniest):
+                facts = [(context, YES), (divisor, of_either_sign(0.0, trial))]
+                if not self.is_impossible(facts, True, work):
+                    break
+                least = trial
+        if least:
+            self.learn_where(context, divisor, of_either_sign(least, inf))
+
+    def _exit(self, exit: Exit) -> None:
+        fails: list[Fact] = [(exit.condition, NO)]
+        if not exit.is_defensive:
+            if not self.is_impossible(fails):
+                self.statuses.add(exit.status)
+                self._findings.statuses.add(exit.status)
+        elif not self.is_impossible(fails):
+            for suspect in exit.suspects:
+                if not self._is_of_a_loop(suspect.node):
+                    op = self._graph.ops[suspect.node]
+                    self._rule_out(
+                        self._note(suspect),
+                        hazard_of(op),
+                        [*fails, (suspect.defined, NO)],
+                    )
+            # What is left is a branch that has no value.
+            rest = [*fails, *((suspect.defined, YES) for suspect in exit.suspects)]
+            if not self.is_impossible(rest, may_split=bool(exit.suspects)):
+                key = self._key(self._graph.node("checked", (exit.condition,)))
+                self._findings.operations.setdefault(key, ("undefined", exit.site))
+                self._rule_out(key, DOMAIN, rest)
+        was_reached = self.is_reached
+        self.learn((exit.condition, YES))
+        if was_reached and not self.is_reached:
+            self.last_exit = exit
+        self.apply_bounds()
+
+    def _is_of_a_loop(self, node: int) -> bool:
+        """Its failure is that of an operation in the loop, which has its own verdict."""
+        graph = self._graph
+        item = graph.args[node][0] if graph.ops[node] == "checked" else 0
+        return graph.ops[item] == "item" and graph.ops[graph.args[item][0]] == "loop"
+
+    def _fork(self, fork: Fork) -> None:
+        for way in (True, False):
+            branch = fork.statement, fork.source, way
+            if branch in self._brief.branches and not self.circuit.name:
+                facts = [(fork.context, YES), (fork.condition, YES if way else NO)]
+                if not self.is_impossible(facts):
+                    self._findings.reachable.add(branch)
+
+    def _last_test(self) -> None:
+        terms, state = self.circuit.summed, self.state
+        site = Site("results", None, False)
+        self._findings.operations[self._key(0)] = "add", site
+        if not self.is_reached:
+            return
+        sizes = {node: state(node).most for _, node in terms}
+        slack = (1 + state.arithmetic.epsilon) ** len(terms)
+        if not sum(sizes.values()) * slack * 1.001 < state.arithmetic.largest:
+            largest = max(sizes, key=sizes.__getitem__)
+            self._findings.doubts[self._key(0)] = Doubt(
+                OVERFLOW, self._remedies.step_for(self._remedies.cause(largest), ())
+            )
+
+    def _turn(
+        self, body: Body, facts: Sequence[Fact], arrays: Mapping[int, Ref]
+    ) -> tuple[dict[int, Range], set[int]]:
+        inner = Walk(body.circuit, self._brief, self._findings)
+        for leaf, array in arrays.items():
+            inner.contents.adopt(leaf, self.contents, array)
+        inner.learn(*facts)
+        inner.run()
+        inner.state.include(*body.stores.values())
+        stored = {
+            k: inner.contents.finite(ref) if inner.is_reached else NOTHING
+            for k, ref in body.stores.items()
+        }
+        return stored, inner.statuses - {RESULT_NOT_FINITE}

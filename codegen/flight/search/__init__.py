@@ -1,0 +1,1 @@
+"""Searching for arguments: where to look, and the strategies that look there."""

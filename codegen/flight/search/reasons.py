@@ -1,0 +1,59 @@
+"""Why the self-test may leave a branch untaken."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ....derivations.graph.statuses import RESULT_NOT_FINITE
+from ...optimise.rescale import is_scaling
+from ...schedule.checks import Check
+from ...schedule.plan import Schedule
+from ..execution.simulation import Branch
+
+PROVED = "proved"
+DEFENSIVE = "defensive"
+ROUTINE = "routine"
+COMPILER = "compiler"
+OVERFLOW = "overflow"
+REPEATED = "repeated"
+SCALING = "scaling"
+#: The branch is one that the model's author wrote, so there is no excuse.
+NO_CASE = "no case"
+
+
+def reason(plan: Schedule, branch: Branch) -> str:
+    _, index, node, _ = branch
+    if index == len(plan.block.statements):
+        return OVERFLOW
+    statement, program = plan.block.statements[index], plan.program
+    if isinstance(statement, Check):
+        stated = (statement.status, statement.condition) in program.requirements
+        return (
+            NO_CASE if stated and statement.status != RESULT_NOT_FINITE else DEFENSIVE
+        )
+    graph, own = program.graph, abs(statement.ref)
+    if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
+        return DEFENSIVE
+    origin = graph.origins[own]
+    if origin == len(program.origins) - 1 and is_scaling(program.origins[origin]):
+        return SCALING
+    return NO_CASE if own in plan.strict else REPEATED
+
+
+def repeating(plan: Schedule) -> Iterator[int]:
+    """Yield the places of the conditions that test one thing twice."""
+    graph, statements = plan.block.graph, plan.block.statements
+    named = {abs(s.ref) for s in statements if not isinstance(s, Check)}
+    for index, statement in enumerate(statements):
+        own = abs(
+            statement.condition if isinstance(statement, Check) else statement.ref
+        )
+        tests = [own]
+        for node in tests:
+            is_written_here = node not in named or (
+                node == own and not isinstance(statement, Check)
+            )
+            if graph.ops[node] == "and" and is_written_here:
+                tests += map(abs, graph.args[node])
+        if len(set(tests)) < len(tests):
+            yield index

@@ -1,0 +1,159 @@
+"""The self-test's cases. Simulation picks the arguments; mpmath gives the answers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+
+from ....derivations.language.records import ModelRecord
+from ...interface.ports import Interface
+from ...schedule.cost import work
+from ...schedule.plan import Schedule
+from ..execution.simulation import Array, Branch, Outcome, spread
+from ..precision import Precision
+from ..search.candidates import Candidates, Point, search
+from ..search.variations import has_routines, variations
+from .comparison import Case, Comparison, Dropped, Extent
+from .mutation_coverage import Exposure
+
+_PLAIN_CASES = 3
+#: Points tried for what a simulated fault would change, and for searches and solutions.
+_MOST_FOR_FAULTS, _MOST_FOR_ROUTINES = 48, 192
+#: About how many of mpmath's operations each such set may take.
+_MPMATH_WORK = 600_000
+
+
+@dataclass(frozen=True)
+class Suite:
+    cases: list[Case]
+    unreached_branches: list[Branch]
+    unreached_statuses: list[int]
+    #: Points left out because rounding, or a fault, takes them too far from mpmath.
+    dropped: list[Dropped]
+    #: Those of them that were among the first few good points.
+    plain_dropped: list[Dropped]
+    #: The model's own, as this precision rounds them. Each is a case, or is dropped.
+    examples: list[Point]
+
+
+def choose_cases(
+    model: ModelRecord,
+    interface: Interface,
+    plans: Sequence[Schedule],
+    precision: Precision,
+) -> Suite:
+    found = search(interface, plans, model.examples, precision)
+    examples: list[Point] = found.rounded(model.examples).tolist()
+    varied = variations(interface, plans, found.rounded([*examples, *found.points]))
+    distinct = dict.fromkeys(map(tuple, [*found.points, *examples, *varied]))
+    points = found.rounded([*distinct])
+    comparison = Comparison(model, interface, plans, precision, points)
+    choice = _Choice(comparison)
+
+    for _ in range(_PLAIN_CASES):
+        choice.take(found.meeting.get(("status", 0), []))
+    plain_dropped = choice.dropped
+    for example in examples:
+        choice.take([comparison.points.index(example)])
+    _meet_goals(choice, found)
+
+    if choice.taken:
+        exposure = Exposure(interface, plans, precision, comparison, choice.taken)
+        _expose_faults(choice, exposure, plans[0], interface)
+        if has_routines(plans[0]):
+            count = min(_MOST_FOR_ROUTINES, _MPMATH_WORK // work(plans[0].block))
+            # With no Jacobian, the scales take mpmath six more evaluations.
+            count //= 1 if interface.columns else 7
+            usable = np.flatnonzero(exposure.usable[Extent.VALUES])
+            hardest = _for_routines(comparison.runs[0][0], usable, count)
+            for index in choice.affordable(hardest):
+                choice.take([index], Extent.VALUES)
+
+    taken = choice.taken
+    outcomes = [run[0] for run in comparison.runs]
+    statuses = {int(outcomes[-1].status[index]) for index in taken}
+    bits = {1 << k for s in statuses if s > 0 for k in range(31) if s >> k & 1}
+    codes = [s.code for s in interface.statuses if not -10 < s.code < 0]
+    # The first cases are the plainest, and the test of bad arguments starts from one.
+    return Suite(
+        [case for case in choice.tried.values() if isinstance(case, Case)],
+        [
+            branch
+            for outcome in outcomes
+            for branch, where in outcome.branches.items()
+            if not where[np.array(taken, dtype=int)].any()
+        ],
+        [code for code in codes if code not in statuses | bits],
+        choice.dropped,
+        plain_dropped,
+        examples,
+    )
+
+
+class _Choice:
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+        self.tried: dict[int, Case | Dropped] = {}
+
+    @property
+    def taken(self) -> list[int]:
+        return [index for index, case in self.tried.items() if isinstance(case, Case)]
+
+    @property
+    def dropped(self) -> list[Dropped]:
+        return [case for case in self.tried.values() if isinstance(case, Dropped)]
+
+    def affordable(self, items: Iterable[int]) -> Iterator[int]:
+        """Yield them until mpmath has done its share. A hard root is far over the estimate."""
+        limit = self._comparison.operations + _MPMATH_WORK
+        return takewhile(lambda _: self._comparison.operations < limit, items)
+
+    def take(self, options: Iterable[int], extent: Extent = Extent.EVERYTHING) -> bool:
+        """The first that is new and makes a case, if there is one."""
+        for index in (index for index in options if index not in self.tried):
+            self.tried[index] = self._comparison.at(index, extent)
+            if isinstance(self.tried[index], Case):
+                return True
+        return False
+
+
+def _meet_goals(choice: _Choice, found: Candidates) -> None:
+    def met() -> set[Hashable]:
+        known = (index for index in choice.taken if index < len(found.goals))
+        return {goal for index in known for goal in found.goals[index]}
+
+    done = met()
+    # The rarest goals first, since what meets them meets many common ones too.
+    for goal, options in sorted(
+        found.meeting.items(), key=lambda item: -min(item[1], default=0)
+    ):
+        if goal not in done and choice.take(options):
+            done = met()
+
+
+def _expose_faults(
+    choice: _Choice, exposure: Exposure, plan: Schedule, interface: Interface
+) -> None:
+    """The fullest cases first, since each also shows what a lesser one would."""
+    for extent in reversed(Extent):
+        order = interface.order * (extent == Extent.EVERYTHING)
+        cost = (1 + 2 * len(interface.columns)) ** order * work(plan.block)
+        for _ in choice.affordable(range(min(_MOST_FOR_FAULTS, _MPMATH_WORK // cost))):
+            if (index := exposure.most_telling(extent, choice.tried)) is None:
+                break
+            if choice.take([index], extent):
+                exposure.settle(index, extent)
+
+
+def _for_routines(outcome: Outcome, usable: Array, count: int) -> list[int]:
+    """A search mends most faults in itself, and fails only where it has a hard time. So
+    these are the points with the most turns, then with the fewest, then all sorts."""
+    good = usable[outcome.status[usable] >= 0]
+    ranked = good[np.argsort(-outcome.turns[good], kind="stable")].tolist()
+    chosen = [*ranked[: count // 2], *ranked[::-1][: count // 8]]
+    rest = [index for index in good.tolist() if index not in chosen]
+    chosen += [rest[k] for k in spread(len(rest), max(count - len(chosen), 1))]
+    return chosen[:count]

@@ -1,0 +1,175 @@
+"""Holding the simulated C at one point against mpmath."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ....derivations.graph.statuses import RESULT_NOT_FINITE
+from ....derivations.language.records import ModelRecord
+from ....derivations.reference.evaluation import evaluate
+from ...interface.ports import Interface
+from ...schedule.plan import Schedule
+from ..execution.simulation import UNFORESEEN, Array, simulate
+from ..precision import Precision
+from ..search.candidates import Point
+from .scales import errors_of, scales_at
+
+#: A case must pass with this much to spare, since a target's libm is not ours.
+MARGIN = 8
+_SKEWS = (0, 1, -1, 2)
+LOSES_DIGITS = "it loses digits"
+
+
+class Extent(IntEnum):
+    """What a case holds the kernel to. Derivatives cost mpmath many evaluations."""
+
+    STATUS, VALUES, EVERYTHING = range(3)
+
+
+@dataclass(frozen=True)
+class Case:
+    point: Point
+    #: For each order of function.
+    statuses: list[int]
+    #: All results in a row, as far as they exist and are tested, and what each is measured against.
+    expected: Array
+    scales: Array
+    #: For each order, the largest error over its scale.
+    errors: list[float]
+    overflows: bool
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """A point that cannot be a case, and what was found there."""
+
+    point: Point
+    #: As a case's. Results where mpmath has none are infinitely wrong.
+    errors: list[float]
+    cause: str
+    #: Whether the kernel gives results there that may be wrong.
+    is_inexact: bool
+
+
+class Comparison:
+    """Some points, simulated together, and each compared when it is asked for."""
+
+    def __init__(
+        self,
+        model: ModelRecord,
+        interface: Interface,
+        plans: Sequence[Schedule],
+        precision: Precision,
+        points: Array,
+    ) -> None:
+        self._model, self._interface, self._precision = model, interface, precision
+        self.points: list[Point] = points.tolist()
+        #: For each order, with libm correctly rounded, and then a last place off in several ways.
+        self.runs = [[simulate(p, points, skew) for skew in _SKEWS] for p in plans]
+        #: How many operations mpmath has spent so far.
+        self.operations = 0
+        program = plans[0].program
+        self.columns = [program.leaves.index(column) for column in program.columns]
+        nodes = zip(program.graph.ops, program.graph.data, strict=True)
+        self._overflow_statuses = {RESULT_NOT_FINITE}
+        self._overflow_statuses |= {data for op, data in nodes if op == "checked"}
+
+    @np.errstate(all="ignore")
+    def at(self, index: int, extent: Extent) -> Case | Dropped:
+        point, runs, precision = self.points[index], self.runs, self._precision
+        statuses = [int(run[0].status[index]) for run in runs]
+        is_steady = all(
+            other.status[index] == run[0].status[index] for run in runs for other in run
+        )
+        unsteady = "its status depends on libm's last place"
+        overflows = any(run[0].overflowed[index] for run in runs)
+        order = sum(status >= 0 for status in statuses) - 1
+        if order < 0 and (overflows or UNFORESEEN in statuses):
+            # mpmath has no largest number, so it cannot confirm an overflow.
+            if (
+                is_steady
+                and statuses[0] in self._overflow_statuses
+                and UNFORESEEN not in statuses
+            ):
+                return Case(point, statuses, np.zeros(0), np.zeros(0), [], True)
+            return Dropped(point, [], "an overflow decides its status", False)
+        order = order if extent == Extent.EVERYTHING else min(order, 0)
+        columns = self.columns if order >= 0 and extent == Extent.EVERYTHING else ()
+        truth = evaluate(
+            self._model, point, columns, digits=20,
+            epsilon=precision.epsilon, branch_bits=precision.bits, hessian=order > 1,
+        )  # fmt: skip
+        self.operations += truth.operations
+        other_status = f"its status is {statuses[0]}, and mpmath's {truth.status}"
+        if order < 0 or truth.status < 0 or extent == Extent.STATUS:
+            if truth.status != statuses[0]:
+                errors = [np.inf] * (order + 1) * (truth.status < 0)
+                return Dropped(point, errors, other_status, bool(errors))
+            if not is_steady or UNFORESEEN in statuses:
+                return Dropped(point, [], unsteady, False)
+            return Case(point, statuses, np.zeros(0), np.zeros(0), [], overflows)
+
+        parts = [
+            np.array(part, dtype=float)
+            for part in (truth.values, truth.jacobian, truth.hessian)
+        ]
+        reach = (
+            None if self.columns else _reach(self._model, point, parts[0], precision)
+        )
+        if self.columns and not columns:
+            # The slopes serve only to say how far the arguments can move each value.
+            slopes = self.runs[1][0].results[1][:, index].astype(float)
+            parts[1] = np.where(np.isinf(slopes), 0, slopes).reshape(len(parts[0]), -1)
+        scales = scales_at(
+            self._interface, point, self.columns, parts, reach, precision
+        )
+        expected, scale = (
+            np.concatenate([*map(np.ravel, p[: order + 1])]) for p in (parts, scales)
+        )
+        errors, skewed = [], 0.0
+        for run in runs[: order + 1]:
+            results = np.array(
+                [np.concatenate([r[:, index] for r in other.results]) for other in run]
+            )
+            wanted, size = expected[: results.shape[1]], scale[: results.shape[1]]
+            error = errors_of(results, wanted, size)
+            if truth.status != statuses[0]:
+                # A row that one side calls singular is told by the status, not by an error.
+                error = np.where(np.isnan(results) | np.isnan(wanted), 0, error)
+            errors.append(float(error[0].max()))
+            skewed = max(skewed, float(error.max()))
+        limit = precision.tolerance / MARGIN
+        if truth.status != statuses[0]:
+            return Dropped(point, errors, other_status, max(errors) > limit)
+        if max(errors) > limit:
+            return Dropped(point, errors, LOSES_DIGITS, True)
+        if not is_steady or UNFORESEEN in statuses:
+            return Dropped(point, errors, unsteady, False)
+        if skewed > limit:
+            cause = f"with libm a last place off, its error is {skewed:.1e}"
+            return Dropped(point, errors, cause, True)
+        return Case(point, statuses, expected, scale, errors, overflows)
+
+
+def _reach(
+    model: ModelRecord, point: Point, values: Array, precision: Precision
+) -> Array:
+    """How far the arguments' sizes can move each value, for a kernel with no Jacobian."""
+    draw, share = random.Random(0).uniform, 2.0**-30
+    found: Array = np.zeros_like(values)
+    for _ in range(3):
+        shifts, changes = np.array([draw(-share, share) for _ in point]), []
+        for way in (1, -1):
+            moved = np.multiply(point, 1 + way * shifts)
+            truth = evaluate(
+                model, moved.tolist(), digits=20, epsilon=precision.epsilon
+            )
+            changes.append(abs(np.array(truth.values or values, dtype=float) - values))
+        # A jump lies on one side only, and says nothing of rounding.
+        found = np.maximum(found, np.minimum(*changes) / share)
+    return found

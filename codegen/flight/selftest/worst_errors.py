@@ -1,0 +1,79 @@
+"""The worst errors that an export met, whether or not their points became cases."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ...interface.ports import Interface
+from .cases import Suite
+from .comparison import LOSES_DIGITS, Case, Dropped
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A point, and an error there for each order of function."""
+
+    arguments: str
+    errors: list[str]
+    remark: str
+
+
+def worst_error(points: Iterable[Case | Dropped], order: int) -> str:
+    errors = [point.errors[order] for point in points if len(point.errors) > order]
+    return f"{max(errors):.1e}" if errors else "not measured"
+
+
+def findings(interface: Interface, suite: Suite) -> list[Finding]:
+    """Each function's worst point, and every one that was dropped, the worst first."""
+    orders, listed = range(interface.order + 1), list[Case | Dropped](suite.dropped)
+    for order in orders:
+        measured = [p for p in (*listed, *suite.cases) if len(p.errors) > order]
+        worst = max(measured, key=lambda point: point.errors[order], default=None)
+        if worst and not any(worst is point for point in listed):
+            listed.append(worst)
+    return [
+        Finding(
+            arguments_at(interface, point.point),
+            [worst_error([point], order) for order in orders],
+            ("The model's example. " if point.point in suite.examples else "")
+            + (f"Dropped: {point.cause}." if isinstance(point, Dropped) else "A case."),
+        )
+        for point in sorted(listed, key=lambda point: -max(point.errors, default=0))
+    ]
+
+
+def warnings(interface: Interface, suite: Suite) -> list[str]:
+    """For the points that the author gave, and for ordinary ones; not for far corners."""
+    own = [d for d in suite.dropped if d.point in suite.examples and d.is_inexact]
+    plain = [d for d in suite.plain_dropped if d.point not in suite.examples]
+    return [
+        f"at {len(points)} of {which}, the results are not safely within the self-test's"
+        " tolerance of mpmath: the model loses digits in this precision"
+        f" ({worst_of(interface, points)})"
+        for which, points in (("its examples", own), ("the first points tried", plain))
+        if points
+    ]
+
+
+def worst_of(interface: Interface, points: Sequence[Dropped]) -> str:
+    if not points:
+        return ""
+    worst = max(points, key=lambda point: max(point.errors, default=0))
+    parts = zip(
+        ("values", "with the Jacobian", "with the Hessian"), worst.errors, strict=False
+    )
+    errors = ", ".join(f"{part} {error:.1e}" for part, error in parts)
+    cause = "" if worst.cause == LOSES_DIGITS else f"; {worst.cause}"
+    return (
+        f"at {arguments_at(interface, worst.point)}, errors: {errors or 'none'}{cause}"
+    )
+
+
+def arguments_at(interface: Interface, point: Sequence[float]) -> str:
+    """By the names in the C, and with every digit, so that the call can be repeated."""
+    entries, parts = iter(point), []
+    for port in interface.arguments:
+        text = ", ".join(repr(next(entries)) for _ in range(port.size))
+        parts.append(f"{port.identifier} = {f'({text})' if port.shape else text}")
+    return ", ".join(parts) or "no arguments"

@@ -25,8 +25,10 @@ from typing import Any, Final
 
 import numpy as np
 
-from ...derivations.graph.nodes import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref
+from ...derivations.graph.nodes import ONE, TRUE, ZERO, Graph, Ref
+from ...derivations.graph.ops import CONDITIONS, OPS, having, shaped
 from ...derivations.graph.program import Program
+from ...derivations.graph.properties import Growth, Scaling
 
 Sizes = np.ndarray[Any, np.dtype[np.float64]]
 
@@ -38,10 +40,16 @@ _BEYOND: Final = 128
 #: The sizes in the third case: of a step as written, and of each scaled argument.
 _LARGE: Final = 40
 _NARROW: Final = 48
-_POWERS: Final = {"mul": (1, 1), "div": (1, -1), "sqrt": (1 / 2,), "cbrt": (1 / 3,)}
-_SUMS: Final = {"add", "hypot", "abs", "fmod", "select"}
-#: No larger than 1 or their argument, and no smaller than both but beside a zero.
-_GENTLE: Final = {"sin", "cos", "atan", "asin", "acos", "tanh", "asinh", "erf", "log1p"}
+_POWERS: Final = {
+    name: tuple(map(float, op.scaling))
+    for name, op in OPS.items()
+    if isinstance(op.scaling, tuple)
+}
+_SUMS: Final = having(lambda op: op.scaling is Scaling.SAME)
+#: No larger than their argument, and no smaller than both it and 1.
+_SLOW: Final = shaped(lambda f: f.growth is Growth.LOGARITHMIC and f.zero == 0)
+#: No larger than about 1, and no smaller than both it and their argument, but beside a zero.
+_BOUNDED: Final = shaped(lambda f: f.is_bounded and not (f.has_limit and 0 in f.image))
 #: The rate allowed for any other function, such as an exponential.
 _STEEP: Final = 64
 
@@ -146,8 +154,8 @@ def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) ->
         elif op in _POWERS:
             pairs = zip(_POWERS[op], operands, strict=True)
             rates = np.sum([abs(p) * (x if p > 0 else x[::-1]) for p, x in pairs], 0)
-        elif op in _GENTLE:
-            rates = rates * [[op in ("asinh", "log1p")], [1]]
+        elif op in _SLOW | _BOUNDED:
+            rates = rates * [[op in _SLOW], [1]]
         elif op == "atan2":
             rates = np.array([0 * worst, operands[0][1] + operands[1][0]])
         elif op not in _SUMS and op not in CONDITIONS:

@@ -15,17 +15,10 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
-from ...derivations.graph.nodes import (
-    CONDITIONS,
-    FALSE,
-    ONE,
-    TRUE,
-    ZERO,
-    Graph,
-    Ref,
-    signed,
-)
+from ...derivations.graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
+from ...derivations.graph.ops import CONDITIONS, OPS
 from ...derivations.graph.program import Origin, Program
+from ...derivations.graph.properties import Scaling
 from ...derivations.graph.walks import Translation, transplant
 from ..interface.ports import Interface
 from .headroom import Group, scaling_condition
@@ -34,13 +27,6 @@ from .headroom import Group, scaling_condition
 Dimension = dict[int, Fraction]
 
 _ORDINARY = 256
-_ALIKE = {"add", "hypot", "fmod", "abs", "select", "lt", "eq", "atan2"}
-_POWERS: dict[str, tuple[Fraction | int, ...]] = {
-    "mul": (1, 1),
-    "div": (1, -1),
-    "sqrt": (Fraction(1, 2),),
-    "cbrt": (Fraction(1, 3),),
-}
 
 
 def rescaled(program: Program, interface: Interface) -> Program:
@@ -273,20 +259,21 @@ def _dimensions(program: Program) -> dict[int, Dimension | None]:
     found: dict[int, Dimension | None] = {}
     for node in graph.cone([*program.leaves, *program.roots]):
         op = graph.ops[node]
+        scaling = OPS[op].scaling
         operands = [found[abs(arg)] for arg in graph.args[node]]
         given = [current(d) for d in operands if d is not None]
         if op in ("argument", "literal"):
             found[node] = {node: Fraction(1)}
-        elif op in _POWERS:
+        elif isinstance(scaling, tuple):
             found[node] = (
-                _combined(*zip(given, _POWERS[op], strict=True))
+                _combined(*zip(given, scaling, strict=True))
                 if None not in operands
                 else None
             )
         else:
             for dimension in given:
-                equate(dimension, given[0] if op in _ALIKE else {})
-            passes_on = op in _ALIKE and op != "atan2"
+                equate(dimension, {} if scaling is Scaling.NONE else given[0])
+            passes_on = scaling is Scaling.SAME
             is_any = (
                 node == ZERO
                 or op in CONDITIONS

@@ -11,7 +11,8 @@ import random
 from collections.abc import Mapping, Sequence
 
 from ...concurrency import cached_property
-from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
+from ...derivations.graph.nodes import Graph, Ref
+from ...derivations.graph.ops import CONDITIONS
 
 _FLIPPABLE = {"add", "mul", "div", "select"}
 _STEPS_FOR_A_NODE, _MOST_STEPS = 30, 10_000

@@ -11,16 +11,20 @@ from __future__ import annotations
 from collections import Counter
 
 from ...derivations.graph.nodes import ONE, Graph, Ref, signed
+from ...derivations.graph.ops import OPS, STEPPED, having, shaped
 from ...derivations.graph.program import Program
+from ...derivations.graph.properties import Continuity
 
 #: What these compute can jump, so a last bit of an operand can matter.
-_JUMPING = {"floor", "fmod", "lt", "eq", "max", "interval", "disorder"}
+_JUMPING = STEPPED | having(lambda op: op.continuity is Continuity.JUMP)
+_JUMPING |= {"lt", "eq", "max", "interval", "disorder"}
 #: These are infinitely steep at 1, which a quotient of equals must reach exactly.
-_STEEP = {"asin", "acos", "acosh"}
+_STEEP = shaped(lambda curve: any(curve.steep))
 #: The operand at whose zero each of these is singular.
-_SINGULAR = {"div": 1} | dict.fromkeys(
-    ("sqrt", "cbrt", "power", "pow", "log", "log2", "log10"), 0
-)
+_SINGULAR = {"div": 1, "pow": 0} | {
+    name: 0 for name, op in OPS.items() if 0 in op.singular_points
+}
+_NEVER_NEGATIVE = shaped(lambda curve: curve.image[0] >= 0) | {"const"}
 #: These hand exact operands on exactly, as in floor(x / y + 1).
 _EXACT = {"add", "mul", "div", "select", "abs"}
 
@@ -43,7 +47,7 @@ def _cancelling_nodes(program: Program) -> set[int]:
     cone, positive, offset = graph.cone(program.value_roots), set[int](), set[int]()
     for node in cone:
         op, args = graph.ops[node], graph.args[node]
-        if op in ("const", "abs", "sqrt", "exp") or (
+        if op in _NEVER_NEGATIVE or (
             op in ("add", "mul", "div")
             and (args[0] == args[1] or positive.issuperset(args))
         ):
@@ -53,7 +57,8 @@ def _cancelling_nodes(program: Program) -> set[int]:
     singular, terms = set[int](), set[int]()
     for node in reversed(cone):
         op, operands = graph.ops[node], [abs(arg) for arg in graph.args[node]]
-        if op == "atanh" or (op == "log1p" and graph.args[node][0] not in positive):
+        poles = OPS[op].poles
+        if any(x > 0 or (x < 0 and graph.args[node][0] not in positive) for x in poles):
             terms.add(operands[0])
         elif op in _SINGULAR:
             singular.add(operands[_SINGULAR[op]])

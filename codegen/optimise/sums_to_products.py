@@ -13,7 +13,8 @@ from __future__ import annotations
 import random
 from collections.abc import Callable, Sequence
 
-from ...derivations.graph.nodes import CONDITIONS, ONE, ZERO, Graph, Ref
+from ...derivations.graph.nodes import ONE, ZERO, Graph, Ref
+from ...derivations.graph.ops import CONDITIONS
 from ...derivations.graph.program import Program
 from ...derivations.graph.walks import transplant
 from .anneal import PRIME, residue

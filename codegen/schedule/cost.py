@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from ...derivations.graph.arrays import ARRAYS
-from ...derivations.graph.nodes import CONDITIONS, Graph, Ref
+from ...derivations.graph.nodes import Graph, Ref
+from ...derivations.graph.ops import CONDITIONS, OPS
 from .blocks import Block
 from .checks import Check
 from .plan import Schedule
 from .routines import everything_in
-
-_FREE = {"checked", "item", "entry", "interval", "disorder", *ARRAYS}
 
 
 def operation_counts(plan: Schedule) -> dict[str, int]:
@@ -45,10 +43,8 @@ def _counts(block: Block, results: Sequence[Ref]) -> Counter[str]:
     checks = [check for check in checks if graph.ops[abs(check)] != "finite"]
     counts = Counter({"neg": block.polarity.negations})
     for node in graph.cone([*results, *checks]):
-        if graph.ops[node] in _FREE:
-            counts.update(_within(graph, node))
-        elif graph.args[node]:
-            counts[graph.ops[node]] += 1
+        counts[graph.ops[node]] += OPS[graph.ops[node]].cost
+        counts.update(_within(graph, node))
     return +counts
 
 

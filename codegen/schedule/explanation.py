@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
-from ...derivations.graph.arrays import ARRAYS
-from ...derivations.graph.nodes import CONDITIONS, ONE, ZERO, Ref, signed
+from ...derivations.graph.nodes import ONE, ZERO, Ref, signed
+from ...derivations.graph.ops import ARRAYS, CONDITIONS
 from ...derivations.graph.program import Program, equation_note
 from ...derivations.graph.walks import Dependence
 from ..interface import names

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...derivations.calculus.partials import plainly_linearised
-from ...derivations.graph.arrays import ARRAYS
-from ...derivations.graph.nodes import FLAT, Graph, Ref
+from ...derivations.graph.nodes import Graph, Ref
+from ...derivations.graph.ops import ARRAYS, FLAT
 from ...derivations.graph.program import Program
 
 #: So many samples all but surely tell apart two nodes that differ in one branch.

@@ -12,10 +12,11 @@ from collections.abc import Iterator, Sequence
 from functools import cache
 
 from ...derivations.calculus.partials import plainly_linearised
-from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.closures import Closure
-from ...derivations.graph.nodes import FALSE, FLAT, TRUE, ZERO, Graph, Ref
+from ...derivations.graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
+from ...derivations.graph.ops import ARRAYS, CORNERS, EXPONENTIALS, FLAT, OPS, shaped
 from ...derivations.graph.program import Program
+from ...derivations.graph.properties import Growth, Trend
 from .terms import Term, choose, total
 
 #: A loop, a root or a linear solution is taken to lose this many rounding units, for
@@ -24,16 +25,17 @@ _OPAQUE_LOSS = 64
 #: How many operations deep an exact zero is traced, which keeps that test cheap.
 _ZERO_DEPTH = 4
 
-_PERIODIC = frozenset({"sin", "cos", "tan", "fmod"})
+_PERIODIC = shaped(lambda curve: curve.trend is Trend.PERIODIC) | {"fmod"}
+#: Sines and cosines.
+_WAVES = _PERIODIC & shaped(lambda curve: curve.is_bounded)
 #: Continuous, and with no pole in their derivatives.
-_PLAIN = frozenset({"add", "mul", "abs", "max", "checked", "graft", "and", "finite"})
+_PLAIN = CORNERS | {"add", "mul", "checked", "graft", "and", "finite"}
 #: Nearly linear wherever the operand moves by much less than 1.
-_ENTIRE = frozenset("sin cos exp expm1 sinh cosh tanh erf erfc".split())
+_ENTIRE = _WAVES | EXPONENTIALS | shaped(lambda f: f.growth is Growth.LEVELS_FAST)
+#: Nearly linear wherever it moves by much less than 1 plus its size.
+_SLOW = shaped(lambda f: f.growth in (Growth.LEVELS_SLOWLY, Growth.LOGARITHMIC))
 #: Zero where their first operand is.
-_THROUGH_ZERO = frozenset(
-    "abs checked div power sqrt cbrt sin tan asin atan sinh tanh asinh atanh erf"
-    " expm1 log1p".split()
-)
+_THROUGH_ZERO = shaped(lambda curve: curve.zero == 0) | {"checked", "div"}
 
 
 class Rounding:
@@ -85,7 +87,7 @@ class Rounding:
         local, carried = plainly_linearised(graph, node), self._term(ZERO)
         for partial in local.partials:
             error = self.error(partial.operand)
-            if op in ("sin", "cos"):
+            if op in _WAVES:
                 # A phase that rounding has lost must not excuse a residual.
                 error = error.at_most(self._epsilon**-0.75)
             term = abs(self._term(partial.slope)) * error
@@ -138,16 +140,8 @@ class Rounding:
         match op:
             case "div":
                 yield last, abs(b)
-            case "sqrt" | "cbrt" | "power" | "log" | "log2" | "log10":
-                yield first, abs(a)
             case "pow":
                 yield first * (abs(b) + 1) + last * abs(a), abs(a)
-            case "log1p":
-                yield first, a + 1
-            case "asin" | "acos" | "atanh" | "acosh":
-                yield first, abs(abs(a) - 1)
-            case "atan" | "asinh":
-                yield first, abs(a) + 1
             case "tan":
                 yield first * (abs(self._term(node)) + 1), self._term(ZERO) + 1
             case "atan2":
@@ -160,6 +154,13 @@ class Rounding:
             case "floor":
                 share = a - self._term(node)
                 yield first, share.at_most(-share + 1)
+            case _ if points := OPS[op].singular_points:
+                if points == (-points[-1], points[-1]):
+                    yield first, abs(abs(a) - points[-1])
+                else:
+                    yield from ((first, abs(a - point)) for point in points)
+            case _ if op in _SLOW:
+                yield first, abs(a) + 1
 
     def is_exact_zero(self, root: Ref) -> Term:
         """That a value is zero in exact arithmetic, and not by underflow or rounding."""

@@ -11,6 +11,7 @@ from collections.abc import MutableMapping
 from functools import cache
 
 from ...derivations.graph.nodes import TRUE, Graph, Ref
+from ...derivations.graph.ops import RISING_THROUGH_ZERO, shaped
 
 # A set of possible signs is a union of these bits.
 _NEGATIVE, _ZERO, _POSITIVE = 1, 2, 4
@@ -19,18 +20,10 @@ _AT_LEAST_ZERO, _AT_MOST_ZERO = _ZERO | _POSITIVE, _NEGATIVE | _ZERO
 
 #: How far a question looks into its operands for facts that were learnt later.
 _DEPTH = 6
-_KEEPS_SIGN = {
-    "atan",
-    "asin",
-    "sinh",
-    "tanh",
-    "asinh",
-    "atanh",
-    "erf",
-    "cbrt",
-    "expm1",
-    "ldexp",
-}
+_KEEPS_SIGN = RISING_THROUGH_ZERO | {"ldexp"}
+_ALWAYS_POSITIVE = shaped(lambda curve: curve.image[0] > 0)
+# exp underflows at ordinary arguments, so it is not taken to be positive.
+_NEVER_NEGATIVE = shaped(lambda curve: curve.image[0] >= 0) | {"hypot"}
 
 
 def _negated(signs: int) -> int:
@@ -133,15 +126,14 @@ class Facts:
         op, args = self.graph.ops[node], self.graph.args[node]
         if op == "const":
             return _POSITIVE if node else _ZERO
-        if op in ("exp", "cosh"):
-            # exp underflows at ordinary arguments, so it is not taken to be positive.
-            return _POSITIVE if op == "cosh" else _AT_LEAST_ZERO
+        if op in _ALWAYS_POSITIVE:
+            return _POSITIVE
         if op == "select":
             return self._sign(args[1], depth) | self._sign(args[2], depth)
-        if op in _KEEPS_SIGN:
-            return self._sign(args[0], depth)
         if op in ("abs", "sqrt") or (op == "mul" and args[0] == args[1]):
             return _POSITIVE | self._sign(args[0], depth) & _ZERO
+        if op in _KEEPS_SIGN:
+            return self._sign(args[0], depth)
         if op in ("add", "mul", "div"):
             return _combined(op, self._sign(args[0], depth), self._sign(args[1], depth))
-        return _AT_LEAST_ZERO if op in ("hypot", "acos", "acosh") else _ANY
+        return _AT_LEAST_ZERO if op in _NEVER_NEGATIVE else _ANY

@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from ...derivations.calculus.effort import Effort
-from ...derivations.graph.arrays import ARRAYS
 from ...derivations.graph.closures import Closure
-from ...derivations.graph.nodes import CONDITIONS, NO_ORIGIN, TRUE, Graph, Ref
+from ...derivations.graph.nodes import NO_ORIGIN, TRUE, Graph, Ref
+from ...derivations.graph.ops import ARRAYS, CONDITIONS
 from ...derivations.graph.program import (
     Origin,
     Program,

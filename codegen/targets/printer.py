@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ...derivations.graph.arrays import ARRAYS
-from ...derivations.graph.nodes import CONDITIONS, TRUE, ZERO, Ref, signed
+from ...derivations.graph.nodes import TRUE, ZERO, Ref, signed
+from ...derivations.graph.ops import ARRAYS, CONDITIONS, OPS
 from ..interface.ports import Interface, Port
 from ..schedule.blocks import Assign, Block, Routine
 from ..schedule.plan import Schedule
@@ -96,8 +96,10 @@ class Printer:
             text = self.entry(args[0], args[1], *self.graph.data[node])
         elif op == "atan2":
             text = self.call(op, [self._ordinate(*args), self(args[1])])
-        else:
+        elif OPS[op].c:
             text = self.call(op, [self(arg) for arg in args])
+        else:
+            raise LookupError(f"no back end prints the operation {op!r}")
         return (text, ATOM) if ref > 0 else (f"-{text}", UNARY)
 
     def _comparison(self, symbol: str, a: Ref, b: Ref) -> Printed:

@@ -11,8 +11,8 @@ from functools import cache
 
 from ..graph.closures import Body, Closure, Equation, Loop, closure_node, with_closures
 from ..graph.nodes import ZERO, Graph, Ref
+from ..graph.ops import CORNERS
 from ..graph.program import Program
-from .corners.signs import CORNERS
 from .derivatives import differentiate, slopes_by
 from .effort import Effort
 from .hoisting import hoisted

@@ -13,7 +13,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from ..graph.nodes import FALSE, FLAT, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.ops import FLAT
 from ..graph.program import derivative_origin
 from .partials import Linearisation, Partial, linearise
 

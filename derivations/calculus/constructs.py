@@ -13,7 +13,8 @@ from functools import cache, reduce
 
 from ..graph.arrays import factored, items, substituted, succeeded
 from ..graph.closures import closure_node, opened
-from ..graph.nodes import FLAT, ONE, ZERO, Graph, Ref, signed
+from ..graph.nodes import ONE, ZERO, Graph, Ref, signed
+from ..graph.ops import FLAT
 from ..graph.statuses import RESULT_NOT_FINITE
 from ..graph.walks import bits, spread
 from .chain_rule import build_network, credit, eliminate

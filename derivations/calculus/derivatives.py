@@ -12,10 +12,10 @@ from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from functools import cache, partial
 from typing import Final
 
-from ..graph.arrays import ARRAYS
 from ..graph.closures import Closure
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, FLAT, ZERO, Graph, Ref, too_large
+from ..graph.nodes import ZERO, Graph, Ref, too_large
+from ..graph.ops import ARRAYS, CONDITIONS, FLAT
 from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
 from ..graph.walks import Dependence, Variation, transplant
 from .chain_rule import TooManyJoins, build_network, eliminate

@@ -9,10 +9,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..graph.arrays import ARRAYS, length
+from ..graph.arrays import length
 from ..graph.closures import Closure, Equation, closure_node, opened
 from ..graph.domains import domain
-from ..graph.nodes import CONDITIONS, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
+from ..graph.ops import ARRAYS, CONDITIONS
 from ..graph.walks import transplant
 from .unused_branches import is_exponential
 

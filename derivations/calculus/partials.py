@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from ..graph.nodes import ONE, TRUE, Graph, Ref
+from ..graph.ops import FLAT
 from ..graph.walks import transplant
 from .elementary import derivative_rule
 
@@ -51,7 +52,7 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             slopes = [ONE]
         case "entry":
             return _of_entry(graph, node)
-        case "floor" | "interval" | "disorder" | "frozen" | "item":
+        case _ if op in FLAT or op == "item":
             slopes = []
         case _:
             slopes, factor = derivative_rule(graph, node)

@@ -12,7 +12,7 @@ from ..graph.nodes import NO_ORIGIN, SMOOTHER, TRUE, Graph, Ref, signed
 from ..graph.program import Origin, Program
 from ..graph.walks import Rewrite, Variation
 from .corners.clamps import steep_clamps
-from .corners.flatness import with_flat_clamps
+from .corners.flatness import PIECEWISE, with_flat_clamps
 from .corners.point_branches import PointBranches
 from .corners.smoothing import smoothed_clamps
 from .corners.witnesses import regular_conditions, unseen_points
@@ -73,7 +73,7 @@ class _Preparation:
             if self.program.requirements:
                 self._apply(self._edges_as_equalities)
             self._mend_branches()
-        if self._order and kinds & {"select", "max", "abs", "floor", "entry", "loop"}:
+        if self._order and kinds & (PIECEWISE | {"loop"}):
             self.program = with_flat_clamps(self.program, self._order)
             if self._order > 1:
                 self._doubt(smoothed_clamps(self.program), _SMOOTHED_CLAMP)

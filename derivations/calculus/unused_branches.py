@@ -11,10 +11,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from ..graph.nodes import ZERO, Graph, Ref
+from ..graph.ops import EXPONENTIALS
 from ..graph.walks import Translation
 
 #: The last operand of each is its exponent.
-_EXPONENTIALS = {"exp", "expm1", "sinh", "cosh", "pow"}
+_EXPONENTIALS = EXPONENTIALS | {"pow"}
 
 
 def is_exponential(graph: Graph, node: int) -> bool:

@@ -18,13 +18,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Final
 
 from .nodes import ZERO, Graph, Ref
-
-ARRAYS: Final = frozenset(
-    "table pack port array factor substitute search loop extended jacobian".split()
-)
+from .ops import ARRAYS as ARRAYS
 
 
 def length(graph: Graph, node: int) -> int:

@@ -17,13 +17,16 @@ Nodes are simplified as they are made. Each rule is safe for one of three reason
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Container, Hashable, Iterable
+from collections.abc import Container, Hashable, Iterable
 from fractions import Fraction
 from typing import Any, Final
 
 import mpmath
 
 from .errors import Unusable
+from .ops import CONDITIONS as CONDITIONS
+from .ops import OPS, shaped
+from .properties import Symmetry
 
 Ref = int
 
@@ -32,9 +35,6 @@ ONE: Final = 1
 TRUE: Final = 2
 FALSE: Final = -2
 
-CONDITIONS: Final = frozenset({"true", "lt", "eq", "and", "finite"})
-#: What passes no slope on.
-FLAT: Final = CONDITIONS | {"floor", "interval", "disorder", "frozen"}
 #: The data of a conjunction that `Graph.total` has marked.
 TOTAL: Final = "total"
 #: The data of a graft that is always differentiated as another form of its function.
@@ -42,22 +42,12 @@ SMOOTHER: Final = "smoother"
 NO_ORIGIN: Final = -1
 MAX_NODES: Final = 2_000_000
 
-_NOT_FUNCTIONS = {"finite", "graft", "pack", "extended"}
-_ODD = set("sin tan asin atan sinh tanh asinh atanh erf cbrt frozen".split())
-_EVEN = {"cos", "cosh", "abs"}
+_ODD = shaped(lambda curve: curve.symmetry is Symmetry.ODD) | {"frozen"}
+_EVEN = shaped(lambda curve: curve.symmetry is Symmetry.EVEN)
 
 # mpmath folds constants, because the machine's libm would leak into emitted bytes.
 _FOLDING = mpmath.mp.clone()
 _FOLDING.prec = 160
-_FOLDERS: dict[str, Callable[..., Any]] = {
-    "abs": abs,
-    "frozen": float,
-    "max": max,
-    "pow": _FOLDING.power,
-    "fmod": math.fmod,
-    "log2": lambda x: _FOLDING.log(x, 2),
-    "cbrt": lambda x: _FOLDING.sign(x) * _FOLDING.cbrt(abs(x)),
-}
 
 
 def signed(ref: Ref, like: Ref) -> Ref:
@@ -75,9 +65,11 @@ def is_power_of_two(value: float) -> bool:
 
 
 def correctly_rounded(name: str, *values: Any) -> float:
-    """A function of the C library, the same on every machine; NaN outside its domain."""
+    """Apply a function to numbers, alike on every machine. It is NaN outside its domain."""
+    fold = OPS[name].fold
+    assert fold, name
     try:
-        return float((_FOLDERS.get(name) or getattr(_FOLDING, name))(*values))
+        return float(fold(_FOLDING, *values))
     except (TypeError, ValueError, ZeroDivisionError, OverflowError):
         return math.nan
 
@@ -276,7 +268,9 @@ class Graph:
         return self.mul(whole, self.call("sqrt", base))
 
     def call(self, name: str, *args: Ref) -> Ref:
-        """A function of the C library, by its name there (`abs` for `fabs`)."""
+        """Apply a function of numbers, by its name in `ops.py`."""
+        if OPS[name].fold is None:
+            raise LookupError(f"the operation {name!r} is no function of numbers")
         values = [self.value(arg) for arg in args]
         if None not in values:
             return self._folded(correctly_rounded(name, *values))
@@ -382,9 +376,9 @@ class Graph:
                 return self.total(self.both(*args)) if data else self.both(*args)
             case "power":
                 return self.power(args[0], data)
-        if op == "checked":
-            return self.checked(args[0], args[1], data)
-        if data is None and args and op not in _NOT_FUNCTIONS:
+            case "checked":
+                return self.checked(args[0], args[1], data)
+        if data is None and OPS[op].fold:
             return self.call(op, *args)
         return self.node(op, args, data)
 

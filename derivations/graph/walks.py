@@ -6,7 +6,8 @@ import operator
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from functools import reduce
 
-from .nodes import FLAT, NO_ORIGIN, Graph, Ref, signed
+from .nodes import NO_ORIGIN, Graph, Ref, signed
+from .ops import FLAT
 
 
 class Dependence:

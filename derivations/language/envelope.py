@@ -9,7 +9,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, Ref
+from ..graph.nodes import Ref
+from ..graph.ops import CONDITIONS
 from .constructs.calls import Call
 from .expressions import Expr, Shape, brief, declared, flatten
 from .records import Assumption, ModelRecord

@@ -10,7 +10,8 @@ import sympy as sp
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ..graph.ops import CONDITIONS
 from .constants import (
     LARGEST_PRODUCT_POWER,
     Exponential,

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from ...concurrency import cached_property
 from ..graph.errors import Line, Unusable, blaming
-from ..graph.nodes import CONDITIONS, Graph, Ref
+from ..graph.nodes import Graph, Ref
+from ..graph.ops import CONDITIONS
 from ..graph.program import Origin
 from .declarations import name_list
 from .expressions import Expr, Shape, declared, model_symbols, shortened

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..graph.errors import Unusable
-from ..graph.nodes import CONDITIONS, Graph, Ref
+from ..graph.nodes import Graph, Ref
+from ..graph.ops import CONDITIONS
 from .records import ModelRecord, Output
 
 

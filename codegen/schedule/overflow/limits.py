@@ -18,6 +18,8 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Final
 
 from ....derivations.graph.nodes import FALSE, TRUE, ZERO, Ref
+from ....derivations.graph.ops import EXPONENTIALS, OPS
+from ....derivations.graph.properties import Growth
 from .ranges import Ranges
 
 Doubts = frozenset[Ref]
@@ -29,11 +31,18 @@ _MOST_DOUBTS = 4
 #: An infinity is traced back through so many operations, and a loss forward.
 _DEPTH, _MOST_USES = 12, 60
 #: From these sizes of its operand on, a function has reached its limit.
+_FAST, _SLOW = 12.0, 60.0
 _SATURATED: Final = {
-    **dict.fromkeys(("exp", "expm1", "tanh", "erf", "erfc"), 12.0),
-    "atan": 60.0,
+    name: _SLOW if op.curve.growth is Growth.LEVELS_SLOWLY else _FAST
+    for name, op in OPS.items()
+    if op.curve and op.curve.has_limit
 }
-_ROOTS: Final = {"sqrt": 2, "cbrt": 3, "abs": 1, "floor": 1, "checked": 1}
+#: What grows as a root of its operand, and which root.
+_ROOTS: Final = {"checked": 1.0} | {
+    name: float(1 / op.scaling[0]) if isinstance(op.scaling, tuple) else 1.0
+    for name, op in OPS.items()
+    if op.curve and op.curve.growth is Growth.POWER and op.c
+}
 
 
 def joined(*parts: Doubts) -> Doubts:
@@ -173,8 +182,8 @@ class Limits:
                 if ranges.can_overflow(base) and graph.value(exponent) is None:
                     doubts = joined(doubts, self._below(exponent, 0))
                 return joined(doubts, operands(self._digits + 12, [exponent]))
-            case "cosh" | "sinh":
-                return operands(_SATURATED["exp"])
+        if op in EXPONENTIALS:
+            return operands(_FAST)
         if op in _ROOTS:
             return operands(size * _ROOTS[op], args[:1])
         return operands(_SATURATED[op]) if op in _SATURATED else ALWAYS

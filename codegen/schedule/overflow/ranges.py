@@ -6,19 +6,20 @@ import math
 from collections.abc import Container, Iterable
 from typing import Final
 
-from ....derivations.graph.arrays import ARRAYS
-from ....derivations.graph.nodes import CONDITIONS, ONE, ZERO, Graph, Ref
+from ....derivations.graph.nodes import ONE, ZERO, Graph, Ref
+from ....derivations.graph.ops import ARRAYS, CONDITIONS, OPS
 from ....derivations.graph.program import largest_exponent
+from ....derivations.graph.properties import Curve, Growth, Op, Trend
 
 Range = tuple[float, float]
 
 _ANY: Final = -math.inf, math.inf
+#: No logarithm of a finite number is larger.
+_LOGARITHM: Final = 1100.0
 _BOUNDED: Final[dict[str, Range]] = {
-    **dict.fromkeys(("sin", "cos", "tanh", "erf"), (-1.0, 1.0)),
-    **dict.fromkeys(("asin", "acos", "atan", "atan2"), (-4.0, 4.0)),
-    **dict.fromkeys(("asinh", "acosh", "atanh", "log1p", "logb"), (-1100.0, 1100.0)),
+    "atan2": (-4.0, 4.0),
+    **dict.fromkeys(("atanh", "logb"), (-_LOGARITHM, _LOGARITHM)),
     **dict.fromkeys(("interval", "disorder"), (0.0, 1e7)),
-    "erfc": (0.0, 2.0),
     "tan": (-1e20, 1e20),
     "undefined": (1.0, 1.0),
 }
@@ -119,25 +120,15 @@ class Ranges:
             case "sqrt":
                 low, high = self.of(args[0])
                 return math.sqrt(max(low, 0.0)), math.sqrt(max(high, 0.0))
-            case "exp" | "expm1":
-                high = self.of(args[0])[1]
-                return -float(op == "expm1"), _exp_above(high)
-            case "cosh" | "sinh":
-                high = _exp_above(self._sizes(args[0])[1])
-                return 1.0 if op == "cosh" else -high, high
             case "hypot":
                 lows, highs = zip(*map(self._sizes, args), strict=True)
                 return max(lows), sum(highs)
-            case "log" | "log2" | "log10":
-                # A product that is known to be positive can still round to zero.
-                is_sure = self.of(args[0])[0] > 0 or not self.graph.args[abs(args[0])]
-                return -1100.0 if is_sure else -math.inf, 1100.0
             case "select":
                 sides = self._given(args[0], args[1]), self._given(-args[0], args[2])
                 return min(low for low, _ in sides), max(high for _, high in sides)
             case "checked":
                 return self.of(args[0])
-            case "floor" | "cbrt" | "fmod":
+            case "fmod":
                 high = self._sizes(args[0])[1] + 1
                 return -high, high
             case "ldexp" if not self.graph.args[args[0]]:
@@ -147,9 +138,30 @@ class Ranges:
                 return finite
             case "loop" | "substitute" | "factor":
                 return _ANY
-        if op in ARRAYS or not args:
-            return _BOUNDED.get(op, finite)
-        return _BOUNDED.get(op, _ANY)
+        if op in _BOUNDED:
+            return _BOUNDED[op]
+        if curve := OPS[op].curve:
+            low, high = self._by_growth(OPS[op], curve, args[0])
+            return max(low, curve.image[0]), min(high, curve.image[1])
+        return finite if op in ARRAYS or not args else _ANY
+
+    def _by_growth(self, op: Op, curve: Curve, operand: Ref) -> Range:
+        """Bound a function of one number by how fast it can grow."""
+        (low, high), size = self.of(operand), self._sizes(operand)[1]
+        match curve.growth:
+            case Growth.EXPONENTIAL:
+                is_one_sided = curve.has_limit and curve.trend is Trend.RISING
+                most = _exp_above(high if is_one_sided else size)
+                return -most, most
+            case Growth.LOGARITHMIC:
+                # A product that is known to be positive can still round to zero.
+                can_vanish = (
+                    0 in op.poles and low <= 0 and self.graph.args[abs(operand)]
+                )
+                return -math.inf if can_vanish else -_LOGARITHM, _LOGARITHM
+            case Growth.POWER if op.c:
+                return -size - 1, size + 1
+        return _ANY
 
     def _product(self, a: Range, b: Range) -> Range:
         ends = [x * y if x and y else 0.0 for x in a for y in b]

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
-from typing import Final
 
 from ....derivations.calculus.unused_branches import is_exponential
 from ....derivations.graph.nodes import (
-    CONDITIONS,
     FALSE,
     NO_ORIGIN,
     ONE,
@@ -19,6 +17,7 @@ from ....derivations.graph.nodes import (
     Ref,
     signed,
 )
+from ....derivations.graph.ops import CONDITIONS, OPS
 from ....derivations.graph.program import Program
 from . import cases
 from .cases import EVERYWHERE, NOWHERE, Cases
@@ -34,13 +33,6 @@ _Demands = dict[int, dict[Doubts, Cases]]
 #: for exponentials. Those overflow at ordinary arguments, and a polynomial at none.
 _MOST_OPERATIONS = 24
 
-#: How many of an operation's first operands make it infinite or NaN by being so.
-_HANDS_ON: Final = {
-    **dict.fromkeys(("add", "mul", "hypot"), 2),
-    **dict.fromkeys("div fmod ldexp checked abs floor sqrt cbrt".split(), 1),
-    **dict.fromkeys("sin cos tan sinh cosh asinh acosh".split(), 1),
-    **dict.fromkeys("log log2 log10 log1p asin acos atanh".split(), 1),
-}
 #: A polynomial of this degree overflows only at huge arguments, so it is as well tested in
 #: every sample as in those of its branch.
 _LOW_DEGREE = 4
@@ -242,7 +234,7 @@ def _handing_on(graph: Graph, node: int) -> Sequence[Ref]:
     """Give the operands that a node cannot be finite without."""
     op, args = graph.ops[node], graph.args[node]
     is_growing = op == "pow" and (graph.value(args[1]) or 0) > 0
-    return args[: _HANDS_ON.get(op, is_growing)]
+    return args[: OPS[op].propagates or is_growing]
 
 
 def _show(seen: dict[int, Cases], ref: Ref, more: Cases) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from ....derivations.graph.arrays import length
 from ....derivations.graph.nodes import ONE, TRUE, Ref, signed
+from ....derivations.graph.ops import OPS
 from ...interface.ports import Port
 from ...schedule.blocks import Assign, Block
 from .. import layout
@@ -77,8 +78,7 @@ class CPrinter(Printer):
     def call(self, name: str, operands: list[str]) -> str:
         if name == "ldexp":
             operands = [operands[0], f"(int){operands[1]}"]
-        spelled = "fabs" if name == "abs" else name
-        return f"{spelled}{self.dialect.suffix}({', '.join(operands)})"
+        return f"{OPS[name].c}{self.dialect.suffix}({', '.join(operands)})"
 
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
         return f"{self.constants.kernel}_find_interval({self(breaks)}, {count}U, {self(x)})"

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...graph.arrays import ARRAYS
 from ...graph.nodes import ZERO, Graph, Ref
+from ...graph.ops import ARRAYS, OPS, STEPPED
 from ...graph.program import Program
 from ...graph.walks import Dependence, transplant
 from ..loops import is_companion
@@ -22,10 +22,8 @@ from .sampling import LEAVES, Samples
 _MOST_TESTS, _SAMPLES = 8, 4096
 
 #: The operands at which each function, or its slope, is infinitely steep.
-_STEEP_AT = {
-    **dict.fromkeys(("sqrt", "cbrt", "pow", "power", "hypot"), (0.0,)),
-    **dict.fromkeys(("asin", "acos", "acosh"), (-1.0, 1.0)),
-}
+_STEEP_AT = {name: op.curve.steep for name, op in OPS.items() if op.curve}
+_STEEP_AT |= dict.fromkeys(("pow", "hypot"), (0.0,))
 
 
 def steep_clamps(graph: Graph, roots: Sequence[Ref]) -> set[int]:
@@ -55,7 +53,7 @@ def is_idle(program: Program, graft: int) -> bool:
     rows = [k for k, ref in enumerate(program.results[0]) if abs(ref) in users]
     whole = [s for s in program.singularities if all(row in s.rows for row in rows)]
     cone = source.cone([condition])
-    if any(source.ops[node] in ARRAYS or source.ops[node] == "floor" for node in cone):
+    if any(source.ops[node] in ARRAYS or source.ops[node] in STEPPED for node in cone):
         return False
     if any(is_companion(source.data[node]) for node in cone):
         # The clamp is outside this body.

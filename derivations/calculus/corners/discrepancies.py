@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 
-from ...graph.arrays import ARRAYS
+from ...graph.ops import ARRAYS
 from ...graph.program import Program
 from .sampling import LEAVES, Array, Samples
 from .signs import gap

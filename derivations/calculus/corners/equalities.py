@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref
+from ...graph.ops import shaped
 from ...graph.walks import Dependence, transplant
 from .cancellation import ZeroTest
 from .series import NoSeries, Series
@@ -20,9 +21,11 @@ from .signs import gap, is_positive, never_negative, vanishing_with
 _MOST_STEPS = 2000
 #: A step function is sought among so many of the nodes nearest to a test.
 _NEAREST = 16
+#: These are zero only by underflow.
+_DECAYING = shaped(lambda curve: curve.image[0] == 0 and curve.zero is None)
 #: The only operand at which a function has this value.
 _UNDONE = {
-    ("log", ZERO): ONE,
+    **{(name, ZERO): ONE for name in shaped(lambda f: f.zero == 1 and not f.steep)},
     ("sqrt", ONE): ONE,
     ("exp", ONE): ZERO,
     ("cosh", ONE): ZERO,
@@ -132,7 +135,7 @@ def _zero_factors(graph: Graph, test: Ref) -> list[Ref]:
     return [
         graph.equal(f, ZERO) if op == "eq" else -graph.less(ZERO, graph.call("abs", f))
         for f in factors
-        if graph.ops[f] != "exp" and not is_positive(graph, f)
+        if graph.ops[f] not in _DECAYING and not is_positive(graph, f)
     ]
 
 

@@ -12,9 +12,9 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
-from ...graph.arrays import ARRAYS
 from ...graph.closures import Closure, Loop
-from ...graph.nodes import FALSE, FLAT, ONE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.ops import ARRAYS, CORNERS, FLAT, OPS, STEPPED
 from ...graph.program import Program
 from ...graph.walks import Rewrite, Variation, transplant
 from ..loops import leaf_masks
@@ -26,8 +26,9 @@ from .signs import is_positive
 #: The data of such a graft.
 CLAMPED: Final = "clamped"
 
-_SWITCHES = ("select", "max", "abs")
-_STEPPED = frozenset({*_SWITCHES, "floor", "entry"})
+_SWITCHES = CORNERS | {"select"}
+#: What can be constant on part of its domain.
+PIECEWISE: Final = _SWITCHES | STEPPED | {"entry"}
 #: A sum is split into cases by the switches among so many of the nodes nearest to it.
 _NEAREST = 12
 
@@ -35,20 +36,18 @@ _NEAREST = 12
 def _steep_end(graph: Graph, node: int, order: int) -> Ref:
     """The condition that a node's derivatives up to `order` are infinite or undefined."""
     op, args = graph.ops[node], graph.args[node]
-    match op:
-        case "power" | "pow" | "sqrt" | "cbrt" if is_positive(graph, args[0]):
+    if op in ("hypot", "atan2"):
+        return graph.all_of(graph.equal(arg, ZERO) for arg in args)
+    curve = OPS[op].curve
+    ends = curve.steep if curve else (0,) if op == "pow" else ()
+    if ends == (0,) and is_positive(graph, args[0]):
+        return FALSE
+    if op in ("power", "pow"):
+        exponent = graph.data[node] or graph.value(args[1])
+        if exponent is not None and (exponent > order or exponent % 1 == 0):
             return FALSE
-        case "power" | "pow":
-            exponent = graph.data[node] or graph.value(args[1])
-            is_smooth = exponent is not None and (exponent > order or exponent % 1 == 0)
-            return FALSE if is_smooth else graph.equal(args[0], ZERO)
-        case "sqrt" | "cbrt":
-            return graph.equal(args[0], ZERO)
-        case "asin" | "acos" | "acosh":
-            return graph.any_of(graph.equal(args[0], end) for end in (ONE, -ONE))
-        case "hypot" | "atan2":
-            return graph.all_of(graph.equal(arg, ZERO) for arg in args)
-    return FALSE
+    points = (graph.const(float(end)) for end in reversed(ends))
+    return graph.any_of(graph.equal(args[0], point) for point in points)
 
 
 def with_flat_clamps(program: Program, order: int) -> Program:
@@ -86,7 +85,7 @@ class _Flatness:
         for node in graph.cone([ref], self._known):
             op, args, data = graph.ops[node], graph.args[node], graph.data[node]
             inner = data.body.program.graph.ops if op == "loop" else [op]
-            if not _STEPPED.isdisjoint(inner) or self._any_switched(args):
+            if not PIECEWISE.isdisjoint(inner) or self._any_switched(args):
                 self._switched.add(node)
             self._known[node] = self._of(node) if self._varies(node) else TRUE
         return self._known[abs(ref)]
@@ -199,7 +198,7 @@ class _Flatness:
             )
             return [[r, inner.select(flat(r), ONE, ZERO)] for r in map(moved, results)]
 
-        if not self._any_switched(args) and _STEPPED.isdisjoint(body.graph.ops):
+        if not self._any_switched(args) and PIECEWISE.isdisjoint(body.graph.ops):
             return array, [[] for _ in state], False
         flagged = {
             leaf

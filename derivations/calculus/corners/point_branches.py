@@ -17,7 +17,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...graph.nodes import CONDITIONS, FALSE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.nodes import FALSE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.ops import CONDITIONS
 from ...graph.walks import Dependence, Steering
 from .cancellation import ZeroTest
 from .definedness import Defined

@@ -6,7 +6,6 @@ number enters a kernel.
 
 from __future__ import annotations
 
-import math
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Final
@@ -14,29 +13,16 @@ from typing import Any, Final
 import numpy as np
 from numpy.typing import NDArray
 
-from ...graph.nodes import CONDITIONS, Graph, Ref
+from ...graph.nodes import Graph, Ref
+from ...graph.ops import CONDITIONS, OPS, numpy_function
 
 Array = NDArray[Any]
 
 LEAVES: Final = frozenset({"argument", "probe"})
 
 _RULES: dict[str, Callable[..., Any]] = {
-    **{n: getattr(np, n) for n in "sin cos tan sinh cosh tanh exp expm1".split()},
-    **{n: getattr(np, n) for n in "log log1p log2 log10 sqrt cbrt hypot".split()},
-    **{n: getattr(np, n) for n in "abs floor fmod add".split()},
-    **{f"a{n}": getattr(np, f"arc{n}") for n in "sin cos tan tan2".split()},
-    **{f"a{n}": getattr(np, f"arc{n}") for n in "sinh cosh tanh".split()},
-    **{n: np.vectorize(getattr(math, n), [float]) for n in ("erf", "erfc")},
+    **{name: numpy_function(name) for name, op in OPS.items() if op.numpy},
     **dict.fromkeys(("checked", "graft", "frozen", "root"), lambda value, *rest: value),
-    "mul": np.multiply,
-    "div": np.divide,
-    "pow": np.power,
-    "max": np.maximum,
-    "select": np.where,
-    "lt": np.less,
-    "eq": np.equal,
-    "and": np.logical_and,
-    "finite": np.isfinite,
     "true": lambda: np.True_,
     "undefined": lambda: np.float64("nan"),
 }

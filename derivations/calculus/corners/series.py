@@ -12,8 +12,8 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from ...graph.arrays import ARRAYS
 from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
+from ...graph.ops import ARRAYS
 from ...graph.walks import Dependence
 from ..partials import linearise
 from .cancellation import ZeroTest

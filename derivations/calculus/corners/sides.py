@@ -13,9 +13,9 @@ from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from ...graph.arrays import ARRAYS
 from ...graph.closures import Loop
-from ...graph.nodes import FALSE, FLAT, TRUE, ZERO, Graph, Ref
+from ...graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
+from ...graph.ops import ARRAYS, CORNERS, FLAT
 from ...graph.program import Program
 from ...graph.walks import Translation
 from ..loops import leaf_masks
@@ -23,7 +23,7 @@ from ..partials import Linearisation, linearise
 from .companions import with_companions
 from .definedness import Defined
 from .flatness import CLAMPED
-from .signs import CORNERS, ZERO_AT_ZERO, never_negative
+from .signs import ZERO_AT_ZERO, never_negative
 from .unrolling import has_ties, reached
 
 #: The partials of what a ref reads from roots, loops and linear solutions, by some leaves.

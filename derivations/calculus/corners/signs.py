@@ -6,15 +6,15 @@ from functools import reduce
 from typing import Final
 
 from ...graph.nodes import Graph, Ref
+from ...graph.ops import RISING_THROUGH_ZERO, shaped
+from ...graph.properties import Trend
 
-CORNERS: Final = ("abs", "max")
 #: Functions that are zero only where their operand is. For those with other zeros, such
 #: as the sine, no floating-point number is one. Near 0 each has its operand's sign.
-ZERO_AT_ZERO: Final = frozenset(
-    "sqrt cbrt power sin tan asin atan sinh tanh asinh atanh erf expm1 log1p".split()
-)
-_NEVER_NEGATIVE = {"abs", "sqrt", "hypot", "power", "const", "exp", "cosh", "acos"}
-_NOT_NEGATIVE_WITH_OPERANDS = (ZERO_AT_ZERO | {"add", "mul", "div"}) - {"sin", "tan"}
+ZERO_AT_ZERO: Final = shaped(lambda f: f.zero == 0 and f.trend is not Trend.VALLEY)
+_VANISHING = shaped(lambda f: f.zero == 0) | {"hypot"}
+_NEVER_NEGATIVE = shaped(lambda f: f.image[0] >= 0) | {"hypot", "const"}
+_NOT_NEGATIVE_WITH_OPERANDS = RISING_THROUGH_ZERO | {"add", "mul", "div"}
 #: Two limits are close within this share of their size, which covers rounding in either
 #: precision. A real corner that is slighter is taken for smooth.
 _TOLERANCE = 2.0**-14
@@ -76,7 +76,7 @@ def is_clamp(graph: Graph, node: int) -> bool:
 def vanishing_with(graph: Graph, ref: Ref) -> list[Ref]:
     """Operands that are all zero wherever `ref` is."""
     op, args = graph.ops[abs(ref)], graph.args[abs(ref)]
-    if op in ZERO_AT_ZERO or op in ("abs", "hypot"):
+    if op in _VANISHING:
         return list(args)
     if op in ("atan2", "pow", "graft", "checked"):
         return [args[0]]

@@ -9,18 +9,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...graph.nodes import Graph, Ref
+from ...graph.nodes import Graph, Ref, correctly_rounded
+from ...graph.ops import OPS
 from ...graph.program import Program
+from ...graph.properties import Interval
 from .flatness import CLAMPED
 from .sampling import LEAVES, Samples
 from .witnesses import regular_conditions
 
 #: The values at their steep ends of the functions that leave those as a square root does.
 _ENDS = {
-    "sqrt": (0.0,),
-    "acosh": (0.0,),
-    "acos": (0.0, np.pi),
-    "asin": (-np.pi / 2, np.pi / 2),
+    name: [correctly_rounded(name, x) for x in op.curve.steep if x in op.domain.ends]
+    for name, op in OPS.items()
+    if op.curve and isinstance(op.domain, Interval)
 }
 _STEPS, _SAMPLES = np.array([0, 2.0**-13, 2.0**-10]), 16
 

@@ -19,11 +19,12 @@ from operator import or_
 
 import numpy as np
 
-from ...graph.nodes import FLAT, ZERO, Graph, Ref
+from ...graph.nodes import ZERO, Graph, Ref
+from ...graph.ops import CORNERS, FLAT
 from ...graph.program import Program
 from .discrepancies import misled_rows, vanishes
 from .sampling import LEAVES, Array, Samples
-from .signs import CORNERS, gap
+from .signs import gap
 from .unrolling import Unrolled, has_ties, value_operands
 
 _LINES = 24

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from ...graph.closures import Closure, Loop
 from ...graph.nodes import ZERO, Graph, Ref
+from ...graph.ops import CORNERS
 from ...graph.program import Program
 from ...graph.walks import transplant
-from .signs import CORNERS
 
 _ITERATIONS = 3
 
 
-def has_ties(program: Program, kinds: Sequence[str] = (*CORNERS, "select")) -> bool:
+def has_ties(program: Program, kinds: Collection[str] = CORNERS | {"select"}) -> bool:
     """Whether a program, or a body in it, has a corner or a branch."""
     graph = program.graph
     bodies = (data.body.program for data in graph.data if isinstance(data, Closure))

@@ -12,7 +12,8 @@ from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
-from ...graph.nodes import FLAT, Graph, Ref
+from ...graph.nodes import Graph, Ref
+from ...graph.ops import FLAT
 from ...graph.program import Program
 from ...graph.walks import Dependence, Variation
 from .flatness import CLAMPED

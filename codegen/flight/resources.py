@@ -51,8 +51,11 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
         elif op in CONDITIONS:
             total += _CONDITION
         else:
-            # Without optimisation, each arm of a choice may get a place too.
-            total += real_bytes * (3 if op == "select" else 1)
+            # Without optimisation, each arm of a choice may get a place too. One that is
+            # computed on the spot has been given its own.
+            arms = map(abs, graph.args[node][1:] if op == "select" else ())
+            copies = sum(arm in block.variables or not graph.args[arm] for arm in arms)
+            total += real_bytes * (1 + copies)
     return total + _FRAME * len({graph.ops[n] for n in block.held} & {*_HELPERS})
 
 

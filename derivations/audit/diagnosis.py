@@ -9,16 +9,16 @@ from typing import Any, Final
 import numpy as np
 
 from . import values
-from .documents import Equation
+from .documents import PaperEquation
 from .repairs import Repair
-from .trial import Outcome, Trial
+from .trial import FormulaTrial, SampleOutcome
 from .values import Value
 
 #: A pattern is looked for to this precision; the verdict does not depend on it.
 _CLOSE: Final = 1e-11
 
 
-def diagnose(trial: Trial) -> str:
+def diagnose(trial: FormulaTrial) -> str:
     failures = trial.failures
     pattern = str(failures[0].error or "") or _pattern(failures)
     if _is_transposed(failures):
@@ -49,7 +49,7 @@ def describe_factor(ratios: Sequence[Any], close: float = _CLOSE) -> str:
     return f"{simple if exact else format(float(first), '.12g')} times the true value"
 
 
-def _pattern(failures: Sequence[Outcome]) -> str:
+def _pattern(failures: Sequence[SampleOutcome]) -> str:
     by_sample = []
     for failure in failures:
         if failure.error:
@@ -65,19 +65,19 @@ def _pattern(failures: Sequence[Outcome]) -> str:
     return ""
 
 
-def _is_transposed(failures: Sequence[Outcome]) -> bool:
+def _is_transposed(failures: Sequence[SampleOutcome]) -> bool:
     for failure in failures:
         if values.rank(failure.expected) != 2 or values.rank(failure.printed) != 2:
             return False
-        turned = failure.printed.T
-        if turned.shape != failure.expected.shape or np.max(
-            abs(turned - failure.expected)
-        ) > _CLOSE * np.max(abs(turned)):
+        transposed = failure.printed.T
+        if transposed.shape != failure.expected.shape or np.max(
+            abs(transposed - failure.expected)
+        ) > _CLOSE * np.max(abs(transposed)):
             return False
     return True
 
 
-def _extent(trial: Trial) -> str:
+def _extent(trial: FormulaTrial) -> str:
     """Where it fails, if not everywhere."""
     failures = trial.failures
     passes = [outcome for outcome in trial.outcomes if not outcome.failed]
@@ -88,12 +88,12 @@ def _extent(trial: Trial) -> str:
     if not passes:
         return f"in one variant only: {', '.join(sorted(variants))}"
     common = frozenset.intersection(*(failure.branches for failure in failures))
-    if telling := common.difference(*(outcome.branches for outcome in passes)):
-        return f"on one branch only: {min(telling)}"
+    if only_failing := common.difference(*(outcome.branches for outcome in passes)):
+        return f"on one branch only: {min(only_failing)}"
     return f"at {len(failures)} of {len(trial.outcomes)} samples"
 
 
-def wrong_entries(trial: Trial) -> list[list[int]]:
+def wrong_entries(trial: FormulaTrial) -> list[list[int]]:
     """Indices from 0: one for a column, two for a row or a matrix, none for a scalar."""
     found: set[tuple[int, ...]] = set()
     for failure in trial.failures:
@@ -105,7 +105,7 @@ def wrong_entries(trial: Trial) -> list[list[int]]:
     return [list(index) for index in sorted(found)]
 
 
-def counterexample(equation: Equation, failure: Outcome) -> dict[str, Any]:
+def counterexample(equation: PaperEquation, failure: SampleOutcome) -> dict[str, Any]:
     """The arguments are exact: they are the doubles that the check was made at."""
     samples = equation.section.variants[failure.variant]
     return {

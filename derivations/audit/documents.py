@@ -13,9 +13,9 @@ from .sources import Source
 
 
 @dataclass(frozen=True)
-class Equation:
+class PaperEquation:
     key: str
-    section: Context
+    section: SectionContext
     printed: Formula
     variants: tuple[str, ...]
     is_definition: bool = False
@@ -31,7 +31,7 @@ class Omission:
     """A step that is announced and not given. `supplied` has its neighbour's key."""
 
     note: str
-    supplied: Equation
+    supplied: PaperEquation
 
 
 @dataclass(eq=False)
@@ -40,7 +40,7 @@ class Document:
     title: str
     #: LaTeX for the names that need their own.
     symbols: dict[str, str]
-    equations: dict[str, Equation] = field(default_factory=dict)
+    equations: dict[str, PaperEquation] = field(default_factory=dict)
     omissions: list[Omission] = field(default_factory=list)
 
     def blame(self, part: str) -> AbstractContextManager[None]:
@@ -48,7 +48,7 @@ class Document:
 
 
 @dataclass(eq=False)
-class Context:
+class SectionContext:
     """What the equations of one section share."""
 
     document: Document = field(repr=False)
@@ -63,12 +63,12 @@ class Context:
     #: The key of the equation that introduced each symbol.
     labels: dict[str, str] = field(default_factory=dict)
 
-    def names_behind(self, nodes: Iterable[ast.AST]) -> set[str]:
+    def names_used(self, nodes: Iterable[ast.AST]) -> set[str]:
         """The symbols in some expressions, and in those symbols' meanings."""
-        return names_behind(nodes, self.meanings)
+        return names_used(nodes, self.meanings)
 
 
-def names_behind(nodes: Iterable[ast.AST], meanings: Mapping[str, Node]) -> set[str]:
+def names_used(nodes: Iterable[ast.AST], meanings: Mapping[str, Node]) -> set[str]:
     found: set[str] = set()
     waiting = [name for node in nodes for name in symbols_in(node)]
     while waiting:

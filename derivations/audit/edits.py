@@ -23,7 +23,7 @@ from .trees import (
     transposed,
 )
 
-_PARTNERS: Final = (
+_SIMILAR_FUNCTIONS: Final = (
     ("sin", "cos", "tan"),
     ("asin", "acos", "atan"),
     ("sinh", "cosh", "tanh"),
@@ -35,7 +35,7 @@ _PARTNERS: Final = (
 
 
 @dataclass(frozen=True)
-class Spot:
+class Subterm:
     """A part of a formula's side. `put` gives that side with something else there."""
 
     node: Node
@@ -59,15 +59,15 @@ class Spot:
         return _is(parent, ast.Pow) and self.node is getattr(parent, "right", None)
 
 
-def spots(
+def subterms(
     node: Node,
     parent: Node | None = None,
     put: Callable[[Node], Node] = lambda x: x,
     is_variable: bool = False,
-) -> Iterator[Spot]:
+) -> Iterator[Subterm]:
     """The parts that are values, the whole first: no index, size or test."""
     if not (isinstance(node, ast.List) and isinstance(parent, ast.List)):
-        yield Spot(node, parent, put, is_variable)
+        yield Subterm(node, parent, put, is_variable)
     for field, index in _slots(node):
 
         def put_child(new: Node, field: str = field, index: int | None = index) -> Node:
@@ -81,7 +81,7 @@ def spots(
 
         child = getattr(node, field)
         is_by = is_variable or (is_call(node, "d") and index == 1)
-        yield from spots(
+        yield from subterms(
             child if index is None else child[index], node, put_child, is_by
         )
 
@@ -123,38 +123,40 @@ def rational(node: Node) -> Fraction | None:
 Change = tuple[Node, str]
 
 
-def _to(spot: Spot, new: Node) -> Change:
-    return new, f"{text_of(spot.node)} should be {text_of(new)}"
+def _to(subterm: Subterm, new: Node) -> Change:
+    return new, f"{text_of(subterm.node)} should be {text_of(new)}"
 
 
-def signs(spot: Spot) -> Iterator[Change]:
-    node = spot.node
-    if spot.is_term and not spot.is_exponent and not _is_second_term(spot):
-        about = text_of(node) if spot.parent else "the whole side"
+def signs(subterm: Subterm) -> Iterator[Change]:
+    node = subterm.node
+    if subterm.is_term and not subterm.is_exponent and not _is_second_term(subterm):
+        about = text_of(node) if subterm.parent else "the whole side"
         yield negated(node), f"{about} has the wrong sign"
     if isinstance(node, ast.BinOp) and _is(node, ast.Add, ast.Sub):
         other = ast.Sub() if _is(node, ast.Add) else ast.Add()
         words = f"the term {text_of(node.right)} has the wrong sign"
         yield ast.BinOp(node.left, other, node.right), words
-    if _is(spot.parent, ast.Mult, ast.Div) and _is(node, ast.Add, ast.Sub):
+    if _is(subterm.parent, ast.Mult, ast.Div) and _is(node, ast.Add, ast.Sub):
         yield negated(node), f"{text_of(node)} has the wrong sign"
 
 
-def _is_second_term(spot: Spot) -> bool:
-    parent = spot.parent
-    return _is(parent, ast.Add, ast.Sub) and spot.node is getattr(parent, "right", None)
+def _is_second_term(subterm: Subterm) -> bool:
+    parent = subterm.parent
+    return _is(parent, ast.Add, ast.Sub) and subterm.node is getattr(
+        parent, "right", None
+    )
 
 
-def swaps(spot: Spot) -> Iterator[Change]:
-    match spot.node:
+def swaps(subterm: Subterm) -> Iterator[Change]:
+    match subterm.node:
         case ast.BinOp(left, ast.Mult() | ast.Div() as op, right):
-            yield _to(spot, ast.BinOp(right, op, left))
+            yield _to(subterm, ast.BinOp(right, op, left))
         case ast.Call(ast.Name("cross" | "atan2" as kind), [first, second]):
-            yield _to(spot, call(kind, second, first))
-    if spot.is_term and not _is(spot.node, ast.Add, ast.Sub):
-        names = [*_names_multiplied(spot.node)]
+            yield _to(subterm, call(kind, second, first))
+    if subterm.is_term and not _is(subterm.node, ast.Add, ast.Sub):
+        names = [*_names_multiplied(subterm.node)]
         for a, b in itertools.combinations([*dict.fromkeys(names)][:6], 2):
-            yield _to(spot, renamed(spot.node, {a: name(b), b: name(a)}))
+            yield _to(subterm, renamed(subterm.node, {a: name(b), b: name(a)}))
 
 
 def _names_multiplied(node: Node) -> Iterator[str]:
@@ -169,41 +171,41 @@ def _names_multiplied(node: Node) -> Iterator[str]:
             yield from _names_multiplied(child if index is None else child[index])
 
 
-def transposes(spot: Spot) -> Iterator[Change]:
-    if isinstance(spot.node, ast.Attribute) and spot.node.attr == "T":
-        yield spot.node.value, f"{text_of(spot.node.value)} should not be transposed"
-    elif not isinstance(spot.parent, ast.Attribute | ast.Subscript):
-        about = text_of(spot.node) if spot.parent else "the whole side"
-        yield transposed(spot.node), f"{about} should be transposed"
+def transposes(subterm: Subterm) -> Iterator[Change]:
+    if isinstance(subterm.node, ast.Attribute) and subterm.node.attr == "T":
+        yield subterm.node.value, f"{text_of(subterm.node.value)} should not be transposed"
+    elif not isinstance(subterm.parent, ast.Attribute | ast.Subscript):
+        about = text_of(subterm.node) if subterm.parent else "the whole side"
+        yield transposed(subterm.node), f"{about} should be transposed"
 
 
-def outer_products(spot: Spot) -> Iterator[Change]:
+def outer_products(subterm: Subterm) -> Iterator[Change]:
     """An inner product for an outer one, or the other way."""
-    node = spot.node
+    node = subterm.node
     if isinstance(node, ast.BinOp) and _is(node, ast.Mult):
         left = node.left
         first = transposed(left)
         if isinstance(left, ast.BinOp) and _is(left, ast.Mult):
             first = product(left.left, transposed(left.right))
-        yield _to(spot, product(first, transposed(node.right)))
+        yield _to(subterm, product(first, transposed(node.right)))
 
 
-def powers(spot: Spot) -> Iterator[Change]:
-    node, half = spot.node, Fraction(1, 2)
+def powers(subterm: Subterm) -> Iterator[Change]:
+    node, half = subterm.node, Fraction(1, 2)
     if isinstance(node, ast.BinOp) and _is(node, ast.Pow):
         base, old = node.left, rational(node.right)
         if old is None:
             for sign in (ast.Add(), ast.Sub()):
-                yield _to(spot, power(base, ast.BinOp(node.right, sign, number(1))))
-            yield _to(spot, power(base, negated(node.right)))
+                yield _to(subterm, power(base, ast.BinOp(node.right, sign, number(1))))
+            yield _to(subterm, power(base, negated(node.right)))
             return
     elif is_call(node, "sqrt"):
         base, old = node.args[0], half
     elif (
-        spot.is_exponent
-        or _is(spot.parent, ast.Pow)
+        subterm.is_exponent
+        or _is(subterm.parent, ast.Pow)
         or rational(node) is not None
-        or (_is(node, ast.Mult, ast.Div) and not spot.is_term)
+        or (_is(node, ast.Mult, ast.Div) and not subterm.is_term)
     ):
         return
     else:
@@ -211,24 +213,30 @@ def powers(spot: Spot) -> Iterator[Change]:
     nearby = (old + step for step in (-1, 1, -2, 2, -3, 3, -half, half))
     for new in dict.fromkeys((*nearby, -old, 2 * old, old / 2)):
         if new == half:
-            yield _to(spot, call("sqrt", base))
+            yield _to(subterm, call("sqrt", base))
         elif new:
-            yield _to(spot, base if new == 1 else power(base, number(new)))
+            yield _to(subterm, base if new == 1 else power(base, number(new)))
 
 
-def functions(spot: Spot) -> Iterator[Change]:
-    match spot.node:
+def functions(subterm: Subterm) -> Iterator[Change]:
+    match subterm.node:
         case ast.Call(ast.Name(kind), operands):
-            others = (x for kin in _PARTNERS if kind in kin for x in kin if x != kind)
-            yield from (_to(spot, call(other, *operands)) for other in others)
+            others = (
+                x
+                for related in _SIMILAR_FUNCTIONS
+                if kind in related
+                for x in related
+                if x != kind
+            )
+            yield from (_to(subterm, call(other, *operands)) for other in others)
         case ast.Attribute(vector, axis) if axis in AXES:
             others = (other for other in AXES if other != axis)
-            yield from (_to(spot, ast.Attribute(vector, other)) for other in others)
+            yield from (_to(subterm, ast.Attribute(vector, other)) for other in others)
 
 
-def scaled(spot: Spot, factor: Fraction) -> Change:
+def scaled(subterm: Subterm, factor: Fraction) -> Change:
     """A term times a number, which joins one that the term has."""
-    for inner in _factors(spot.node, 1, lambda x: x):
+    for inner in _factors(subterm.node, 1, lambda x: x):
         node, exponent, put = inner
         if old := rational(node):
             new = old * factor**exponent
@@ -237,8 +245,8 @@ def scaled(spot: Spot, factor: Fraction) -> Change:
                 if new == 1:
                     return whole, f"the factor {text_of(node)} is spurious"
                 return whole, f"the {text_of(node)} should be {new}"
-    about = text_of(spot.node) if spot.parent else "the whole side"
-    return product(number(factor), spot.node), f"{about} lacks a factor of {factor}"
+    about = text_of(subterm.node) if subterm.parent else "the whole side"
+    return product(number(factor), subterm.node), f"{about} lacks a factor of {factor}"
 
 
 def _factors(
@@ -269,16 +277,16 @@ def _without_ones(node: Node) -> Node:
     return right if is_needless else ast.BinOp(left, node.op, right)
 
 
-def spurious_factors(spot: Spot) -> Iterator[Change]:
-    node = spot.node
+def spurious_factors(subterm: Subterm) -> Iterator[Change]:
+    node = subterm.node
     if isinstance(node, ast.BinOp) and _is(node, ast.Mult, ast.Div):
         yield node.left, f"the factor {text_of(node.right)} is spurious"
         rest = node.right if _is(node, ast.Mult) else divided(number(1), node.right)
         yield rest, f"the factor {text_of(node.left)} is spurious"
 
 
-def spurious_terms(spot: Spot) -> Iterator[Change]:
-    node = spot.node
+def spurious_terms(subterm: Subterm) -> Iterator[Change]:
+    node = subterm.node
     if isinstance(node, ast.BinOp) and _is(node, ast.Add, ast.Sub):
         yield node.left, f"the term {text_of(node.right)} is spurious"
         rest = node.right if _is(node, ast.Add) else negated(node.right)

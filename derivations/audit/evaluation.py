@@ -167,13 +167,13 @@ class TrueValues(Evaluator):
 
     def derivative(self, of: Node, by: Node, fixed: Sequence[Node]) -> Value:
         entries = [entry for part in variables(by) for entry in self._entries(part)]
-        pinned = [*map(self._step_name, fixed)]
-        here, slopes = self._at(self.point).unchecked(of), []
+        fixed_steps = [*map(self._step_name, fixed)]
+        here, columns = self._at(self.point).unchecked(of), []
         for name, place in entries:
-            others = tuple(step for step in pinned if step != name)
-            moved, step = self.point.moved(name, place, others)
-            slopes.append((self._at(moved).unchecked(of) - here) / step)
-        return slopes[0] if len(slopes) == 1 else values.from_slices(slopes)
+            others = tuple(step for step in fixed_steps if step != name)
+            perturbed, step = self.point.perturbed(name, place, others)
+            columns.append((self._at(perturbed).unchecked(of) - here) / step)
+        return columns[0] if len(columns) == 1 else values.from_slices(columns)
 
     def rate(self, of: Node) -> Value:
         if not self._rates:
@@ -183,9 +183,9 @@ class TrueValues(Evaluator):
             if values.shape(speed) != values.shape(own := self.point.value(name)):
                 sizes = values.describe(own), values.describe(speed)
                 raise Unusable(f"{name} is {sizes[0]}, but its rate is {sizes[1]}")
-        later, time = self.point.later(tuple(self._rates.items()), speeds)
+        advanced, time = self.point.advanced(tuple(self._rates.items()), speeds)
         here = self._at(self.point).unchecked(of)
-        return (self._at(later).unchecked(of) - here) / time
+        return (self._at(advanced).unchecked(of) - here) / time
 
     def _entries(self, by: Node) -> list[tuple[str, int]]:
         part = by if isinstance(by, ast.Attribute | ast.Subscript) else None

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Final
 
-from .documents import Equation, Omission
+from .documents import Omission, PaperEquation
 from .formula import Formula
 
 VERDICTS: Final = ("holds", "definition", "wrong", "misprint")
@@ -15,7 +15,7 @@ UNRECORDED: Final = "no correction is recorded"
 
 
 @dataclass(frozen=True)
-class Printed:
+class PrintedEquation:
     """Where an equation of a manuscript stands, and what was made of it."""
 
     label: str | None
@@ -36,7 +36,7 @@ class Finding:
     paper: str
     eq: str
     verdict: str | None
-    equation: Equation = field(repr=False)
+    equation: PaperEquation = field(repr=False)
     samples: int = 0
     diagnosis: str = ""
     entries: list[list[int]] = field(default_factory=list)
@@ -44,15 +44,15 @@ class Finding:
     problems: list[str] = field(default_factory=list)
     omissions: list[Omission] = field(default_factory=list, repr=False)
     #: The formula after the one edit that makes it hold.
-    mended: Formula | None = field(default=None, repr=False)
-    printed: Printed | None = field(default=None, repr=False)
+    repaired: Formula | None = field(default=None, repr=False)
+    printed: PrintedEquation | None = field(default=None, repr=False)
     #: Why it is unchecked, and the hint that would mend that.
     reason: str = ""
     hint: str = ""
 
     @property
     def repair(self) -> str | None:
-        return self.mended.text if self.mended else None
+        return self.repaired.text if self.repaired else None
 
     @property
     def label(self) -> str | None:

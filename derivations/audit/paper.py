@@ -9,7 +9,7 @@ from typing import Final
 from ..graph.errors import Unusable, blaming
 from ..language.builder import ModelBuilder
 from ..language.declarations import checked_text, name_list
-from .documents import Context, Document, Equation, Omission
+from .documents import Document, Omission, PaperEquation, SectionContext
 from .formula import Formula, Node, is_call, parse_expression, parse_formula
 from .sampling import Sampler, Samples
 
@@ -66,7 +66,7 @@ class Paper:
                 for stream, (name, one) in enumerate(models.items())
             }
             title = checked_text(title, "the title")
-            context = Context(self._document, title, {**variants}, count)
+            context = SectionContext(self._document, title, {**variants}, count)
             return Section(context, variants)
 
     def __repr__(self) -> str:
@@ -94,7 +94,9 @@ def _stamp(model: ModelBuilder) -> int:
 class Section:
     """Equations that share a model and a set of auxiliary symbols."""
 
-    def __init__(self, context: Context, variants: Mapping[str, Samples]) -> None:
+    def __init__(
+        self, context: SectionContext, variants: Mapping[str, Samples]
+    ) -> None:
         self._context, self._document = context, context.document
         self._variants = variants
         self._last_left: Node | None = None
@@ -124,7 +126,7 @@ class Section:
             if origin not in (None, *ORIGINS):
                 raise Unusable(f"the origin must be one of {', '.join(ORIGINS)}")
             meaning = parse_expression(means) if checked_text(means, "means") else None
-            equation = Equation(
+            equation = PaperEquation(
                 self._new_key(key),
                 self._context,
                 printed,
@@ -155,7 +157,9 @@ class Section:
             variants, note = self._chosen(only), checked_text(note, "the note")
             if printed.label and self._take_label(printed.label, printed.sides[1], key):
                 self._context.on_trust.append(printed.label)
-            self._add(Equation(key, self._context, printed, variants, True, note=note))
+            self._add(
+                PaperEquation(key, self._context, printed, variants, True, note=note)
+            )
 
     def symbol(self, name: str, means: str) -> None:
         """Give a name its true value in this section, where the model has no such step."""
@@ -194,7 +198,7 @@ class Section:
             formula = self._parse(supplied)
             if not formula.sides:
                 raise Unusable("the supplied formula is empty")
-            step = Equation(str(after), self._context, formula, self._chosen(only))
+            step = PaperEquation(str(after), self._context, formula, self._chosen(only))
             self._document.omissions.append(
                 Omission(checked_text(note, "the note"), step)
             )
@@ -209,7 +213,7 @@ class Section:
             raise Unusable("the paper has an equation with this key already")
         return str(key)
 
-    def _add(self, equation: Equation) -> None:
+    def _add(self, equation: PaperEquation) -> None:
         self._document.equations[equation.key] = equation
         if equation.printed.sides:
             self._last_left = equation.printed.sides[0]
@@ -243,13 +247,13 @@ class Section:
     def _introduce(self, name: str, meaning: Node) -> None:
         if self._knows(name):
             raise Unusable(f"{name} has a meaning already")
-        if name in self._context.names_behind([meaning]):
+        if name in self._context.names_used([meaning]):
             raise Unusable(f"{name} is defined in terms of itself")
         self._context.meanings[name] = meaning
         self._check_rates()
 
     def _check_rates(self) -> None:
         rates, meanings = [*self._context.rates.values()], self._context.meanings
-        used = [meanings[x] for x in self._context.names_behind(rates) if x in meanings]
+        used = [meanings[x] for x in self._context.names_used(rates) if x in meanings]
         if any(is_call(part, "dt") for x in rates + used for part in ast.walk(x)):
             raise Unusable("a rate cannot itself be written with dt")

@@ -12,13 +12,13 @@ from typing import Final
 from ...concurrency import cached_property
 from ..graph.errors import Unusable
 from . import edits, values
-from .documents import Equation
-from .edits import Change, Spot
+from .documents import PaperEquation
+from .edits import Change, Subterm
 from .evaluation import TrueValues
 from .formula import Node, is_call, same, symbols_in, text_of
 from .trees import call, divided, name, number, product, renamed, rewritten, unit
-from .trial import DIGITS, Outcome, order_of, try_sides
-from .values import Unreadable, Value
+from .trial import DIGITS, SampleOutcome, order_of, try_sides
+from .values import EvaluationError, Value
 
 #: The most edits that are tried at one sample, and the most that are then tried at all.
 _MOST_EDITS, _MOST_TRIALS = 5000, 6
@@ -44,9 +44,9 @@ class Repair:
 
 
 def find_repair(
-    equation: Equation,
+    equation: PaperEquation,
     sides: Sequence[Node],
-    failure: Outcome,
+    failure: SampleOutcome,
     kept: int = 0,
     part: Node | None = None,
 ) -> Repair | None:
@@ -54,7 +54,7 @@ def find_repair(
 
     With `part`, only that is edited, alike wherever it stands.
     """
-    search = _Search(equation, sides, failure, part)
+    search = _RepairSearch(equation, sides, failure, part)
     # The left side is the likelier to be what was meant.
     order = [*range(max(kept, 1), len(sides)), *range(kept, 1)]
     screened = (
@@ -76,12 +76,12 @@ def _stem(symbol: str) -> list[str]:
     return [part for part in symbol.split("_") if part not in _MARKS]
 
 
-class _Search:
+class _RepairSearch:
     def __init__(
         self,
-        equation: Equation,
+        equation: PaperEquation,
         sides: Sequence[Node],
-        failure: Outcome,
+        failure: SampleOutcome,
         part: Node | None,
     ) -> None:
         self._section, self._sides, self._part = equation.section, tuple(sides), part
@@ -94,9 +94,9 @@ class _Search:
 
     def edits(self, k: int) -> Iterator[Repair]:
         """Of one side, the commonest slips first."""
-        kinds: list[tuple[str, Callable[[Spot], Iterator[Change]]]] = [
+        kinds: list[tuple[str, Callable[[Subterm], Iterator[Change]]]] = [
             ("sign", edits.signs),
-            ("factor", lambda spot: self._factors(spot, k)),
+            ("factor", lambda subterm: self._factors(subterm, k)),
             ("transpose", self._lone_transposes),
             ("power", edits.powers),
             ("swap", edits.swaps),
@@ -108,12 +108,12 @@ class _Search:
             ("symbolic factor", self._symbolic_factors),
             ("term", edits.spurious_terms),
         ]
-        found = [*edits.spots(self._part or self._sides[k])]
+        found = [*edits.subterms(self._part or self._sides[k])]
         for kind, changes in kinds:
-            for spot in found:
-                if kind in ("mark", "symbol", "function") or not spot.is_variable:
-                    for new, words in changes(spot):
-                        edited, is_whole = spot.put(new), spot.parent is None
+            for subterm in found:
+                if kind in ("mark", "symbol", "function") or not subterm.is_variable:
+                    for new, words in changes(subterm):
+                        edited, is_whole = subterm.put(new), subterm.parent is None
                         sides = self._with(k, edited)
                         yield Repair(
                             kind, words, sides, is_whole, self._part and edited
@@ -145,7 +145,7 @@ class _Search:
     def _value(self, node: Node) -> Value:
         try:
             return self._truth.value(node)
-        except (Unreadable, Unusable):
+        except (EvaluationError, Unusable):
             return None
 
     def _shape(self, node: Node) -> tuple[int, ...] | None:
@@ -157,36 +157,39 @@ class _Search:
         """Of the names that might be meant: first those that the formula is about."""
         written = [x for side in self._sides for x in symbols_in(side)]
         known = [*self._section.meanings, *self._source.names()]
-        behind = self._section.names_behind(self._sides)
+        dependencies = self._section.names_used(self._sides)
         near = [
             x
             for x in known
-            if x in behind
-            or (x not in self._section.meanings and self._source.rests_on(behind, x))
+            if x in dependencies
+            or (
+                x not in self._section.meanings
+                and self._source.depends_on(dependencies, x)
+            )
         ]
-        kin = [x for x in known if _stem(x) in map(_stem, written)]
-        names = dict.fromkeys([*written, *kin, *reversed(near), *known])
+        related = [x for x in known if _stem(x) in map(_stem, written)]
+        names = dict.fromkeys([*written, *related, *reversed(near), *known])
         usable = [x for x in names if x.isidentifier()][:_MOST_SYMBOLS]
         return {x: self._shape(name(x)) for x in usable}
 
-    def _lone_transposes(self, spot: Spot) -> Iterator[Change]:
+    def _lone_transposes(self, subterm: Subterm) -> Iterator[Change]:
         """For a rotation, an inverse would do the same."""
-        if isinstance(getattr(spot.node, "value", spot.node), ast.Name):
-            yield from self._transposes(spot)
+        if isinstance(getattr(subterm.node, "value", subterm.node), ast.Name):
+            yield from self._transposes(subterm)
 
-    def _transposes(self, spot: Spot) -> Iterator[Change]:
-        if self._shape(spot.node) != ():
-            yield from edits.transposes(spot)
+    def _transposes(self, subterm: Subterm) -> Iterator[Change]:
+        if self._shape(subterm.node) != ():
+            yield from edits.transposes(subterm)
 
-    def _factors(self, spot: Spot, k: int) -> Iterator[Change]:
-        if not spot.is_term or spot.is_exponent:
+    def _factors(self, subterm: Subterm, k: int) -> Iterator[Change]:
+        if not subterm.is_term or subterm.is_exponent:
             return
-        for factor in dict.fromkeys([*self._solved(spot, k), *_COMMON_FACTORS]):
-            yield edits.scaled(spot, factor)
+        for factor in dict.fromkeys([*self._solved(subterm, k), *_COMMON_FACTORS]):
+            yield edits.scaled(subterm, factor)
 
-    def _solved(self, spot: Spot, k: int) -> Iterator[Fraction]:
+    def _solved(self, subterm: Subterm, k: int) -> Iterator[Fraction]:
         """The factor that would do, if the side is linear in this term or in its reciprocal."""
-        doubled = self._with(k, spot.put(product(ast.Constant(2), spot.node)))[k]
+        doubled = self._with(k, subterm.put(product(ast.Constant(2), subterm.node)))[k]
         found = [*map(self._value, (self._sides[k == 0], self._sides[k], doubled))]
         if any(x is None for x in found) or len({*map(values.shape, found)}) > 1:
             return
@@ -202,9 +205,9 @@ class _Search:
             if 1e-4 < abs(simple) < 1e4 and abs(simple - factor) < _CLOSE * abs(factor):
                 yield simple
 
-    def _marks(self, spot: Spot) -> Iterator[Change]:
+    def _marks(self, subterm: Subterm) -> Iterator[Change]:
         """A hat, a dot or bold type."""
-        node = spot.node
+        node = subterm.node
         if is_call(node, "dt"):
             yield node.args[0], f"{text_of(node.args[0])} should have no dot"
             yield call("dt", node), f"{text_of(node)} lacks a dot"
@@ -215,18 +218,18 @@ class _Search:
                 gained = {*other.split("_")} - {*node.id.split("_"), "vec"}
                 why = "".join(f": it lacks a {mark[-3:]}" for mark in sorted(gained))
                 yield name(other), f"{node.id} should be {other}{why}"
-        if not spot.is_variable:
+        if not subterm.is_variable:
             if self._shape(node) not in ((), None):
                 yield unit(node), f"{node.id} lacks a hat"
             if self._section.rates:
                 yield call("dt", node), f"{node.id} lacks a dot"
 
-    def _symbols(self, spot: Spot) -> Iterator[Change]:
-        node = spot.node
+    def _symbols(self, subterm: Subterm) -> Iterator[Change]:
+        node = subterm.node
         if isinstance(node, ast.Name):
             for other in self._like(node.id):
                 yield name(other), f"{node.id} should be {other}"
-        elif not spot.parent:
+        elif not subterm.parent:
             written = [*symbols_in(node)]
             for old in dict.fromkeys(x for x in written if written.count(x) > 1):
                 for other in self._like(old):
@@ -243,11 +246,11 @@ class _Search:
             and (own in (None, shape) or _stem(other) == _stem(symbol))
         ]
 
-    def _symbolic_factors(self, spot: Spot) -> Iterator[Change]:
-        yield from edits.spurious_factors(spot)
-        if not spot.is_term or spot.is_exponent:
+    def _symbolic_factors(self, subterm: Subterm) -> Iterator[Change]:
+        yield from edits.spurious_factors(subterm)
+        if not subterm.is_term or subterm.is_exponent:
             return
-        about = text_of(spot.node) if spot.parent else "the whole side"
+        about = text_of(subterm.node) if subterm.parent else "the whole side"
         scalars = [name(x) for x, shape in self._shapes.items() if shape == ()]
         for other, amount in itertools.product(scalars[:_MOST_FACTORS], (1, 2)):
             for factor in (
@@ -257,4 +260,4 @@ class _Search:
                 *[divided(number(1), product(number(amount), other))] * (amount > 1),
             ):
                 words = f"{about} lacks a factor of {text_of(factor)}"
-                yield product(factor, spot.node), words
+                yield product(factor, subterm.node), words

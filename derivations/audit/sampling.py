@@ -48,10 +48,10 @@ class Samples:
         return self.program.slots
 
     def branches(self, names: Iterable[str]) -> set[str]:
-        return self.program.branches(self.program.behind(names))
+        return self.program.branches(self.program.dependencies(names))
 
-    def rests_on(self, names: Iterable[str], step: str) -> bool:
-        return self.program.slots[step].part in self.program.behind(names)
+    def depends_on(self, names: Iterable[str], step: str) -> bool:
+        return self.program.slots[step].part in self.program.dependencies(names)
 
     def arguments(self, index: int) -> list[list[float]]:
         """The entries of each argument, in calling order."""

@@ -18,12 +18,12 @@ class Site(Protocol):
 
     def value(self, name: str) -> Value: ...
 
-    def moved(
-        self, name: str, place: int, pinned: tuple[str, ...]
+    def perturbed(
+        self, name: str, place: int, fixed_steps: tuple[str, ...]
     ) -> tuple[Self, Value]:
         """With one entry moved and the `pinned` steps kept, and the distance."""
 
-    def later(self, key: Hashable, rates: Mapping[str, Value]) -> tuple[Self, Value]:
+    def advanced(self, key: Hashable, rates: Mapping[str, Value]) -> tuple[Self, Value]:
         """With some arguments moved at their rates, and the time. `key` stands for those."""
 
     def branches(self, names: Iterable[str]) -> set[str]:
@@ -54,4 +54,4 @@ class Source(Protocol):
     def branches(self, names: Iterable[str]) -> set[str]:
         """All the branches that these quantities rest on."""
 
-    def rests_on(self, names: Iterable[str], step: str) -> bool: ...
+    def depends_on(self, names: Iterable[str], step: str) -> bool: ...

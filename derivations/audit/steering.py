@@ -28,7 +28,7 @@ _EDGE, _OUTPUT, _STEP = range(3)
 
 
 @dataclass(frozen=True)
-class Target:
+class SteeredSample:
     """A share of the way from one sample to another."""
 
     start: Sequence[float]
@@ -58,7 +58,7 @@ class _OutOfWork(Exception):
     pass
 
 
-class _Watcher(Run):
+class _EdgeRecorder(Run):
     """A run that notes what changes sign at each branch, jump and corner."""
 
     def __init__(self) -> None:
@@ -81,7 +81,7 @@ class _Watcher(Run):
         return super().apply(expr, operands)
 
 
-class _Search:
+class _TargetSearch:
     def __init__(self, model: ModelRecord) -> None:
         self._model, self._work = model, 0
         self._words: Callable[[Expr], str] = cache(brief)
@@ -89,7 +89,7 @@ class _Search:
     def probes(self, entries: Sequence[Any]) -> dict[_Probe, Any]:
         if self._work > _MOST_WORK:
             raise _OutOfWork
-        run, model = _Watcher(), self._model
+        run, model = _EdgeRecorder(), self._model
         scope = run_model(run, model, entries)
         self._work += run.work + len(model.graph) // 4
         labels = (label for output in model.outputs for label in output.labels)
@@ -104,7 +104,7 @@ class _Search:
             key: value for key, value in found.items() if isinstance(value, _MP.mpf)
         }
 
-    def targets(self, points: Sequence[Sequence[float]]) -> Iterator[Target]:
+    def targets(self, points: Sequence[Sequence[float]]) -> Iterator[SteeredSample]:
         drawn = [self.probes([*map(_MP.mpf, point)]) for point in points]
         probes = sorted(
             {key: None for one in drawn for key in one}, key=lambda key: key[0]
@@ -122,7 +122,9 @@ class _Search:
             if share is not None:
                 met.append(self.probes(_along(points[a], points[b], share)))
                 words = _where(probe, met[-1], drawn[a])
-                yield Target(points[a], points[b], share, words, probe[0] == _EDGE)
+                yield SteeredSample(
+                    points[a], points[b], share, words, probe[0] == _EDGE
+                )
         yield from self._extremes(points, probes)
 
     def _value(
@@ -132,7 +134,7 @@ class _Search:
 
     def _extremes(
         self, points: Sequence[Sequence[float]], probes: Sequence[_Probe]
-    ) -> Iterator[Target]:
+    ) -> Iterator[SteeredSample]:
         shares = [k / _SCANNED_POINTS for k in range(_SCANNED_POINTS + 1)]
         lines = [*itertools.pairwise(points)][:_SCANNED_LINES]
         scans = [[self.probes(_along(*line, t)) for t in shares] for line in lines]
@@ -152,14 +154,14 @@ class _Search:
             if not dips:
                 continue
             _, line, k = min(dips)
-            slope = partial(self._slope, probe, *lines[line])
-            share = _root(slope, shares[k - 1], shares[k + 1])
+            derivative = partial(self._derivative, probe, *lines[line])
+            share = _root(derivative, shares[k - 1], shares[k + 1])
             if share is not None and (line, round(share, 13)) not in found:
                 found.add((line, round(share, 13)))
                 words = f"where {probe[1]} is extreme"
-                yield Target(*lines[line], share, words, False)
+                yield SteeredSample(*lines[line], share, words, False)
 
-    def _slope(
+    def _derivative(
         self, probe: _Probe, start: Sequence[float], end: Sequence[float], share: float
     ) -> Any:
         here, there = (
@@ -194,9 +196,11 @@ def _root(function: Callable[[float], Any], low: float, high: float) -> float | 
     return float(found)
 
 
-def targets(model: ModelRecord, points: Sequence[Sequence[float]]) -> Iterator[Target]:
+def targets(
+    model: ModelRecord, points: Sequence[Sequence[float]]
+) -> Iterator[SteeredSample]:
     """Edges first, then outputs and steps at zero, then extremes, while the work lasts."""
     try:
-        yield from _Search(model).targets(points)
+        yield from _TargetSearch(model).targets(points)
     except _OutOfWork:
         return

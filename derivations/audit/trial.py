@@ -11,10 +11,10 @@ from typing import Final
 
 from ..graph.errors import Unusable
 from . import values
-from .documents import Context, Equation
+from .documents import PaperEquation, SectionContext
 from .evaluation import TrueValues
 from .formula import Node, is_call
-from .values import Unreadable, Value
+from .values import EvaluationError, Value
 
 #: Derivatives keep this many digits, and sides must agree to 50 of them.
 DIGITS: Final = 65
@@ -30,7 +30,7 @@ _MOST_EDGES, _HALVINGS = 4, 16
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SampleOutcome:
     """One sample's result. With an `error`, the sides could not be compared."""
 
     variant: str
@@ -40,7 +40,7 @@ class Outcome:
     printed: Value = None
     #: Positions in `values.entries`.
     wrong: tuple[int, ...] = ()
-    error: Unreadable | None = None
+    error: EvaluationError | None = None
 
     @property
     def failed(self) -> bool:
@@ -52,12 +52,12 @@ class Outcome:
 
 
 @dataclass
-class Trial:
-    outcomes: list[Outcome] = field(default_factory=list)
+class FormulaTrial:
+    outcomes: list[SampleOutcome] = field(default_factory=list)
     unreached: list[str] = field(default_factory=list)
 
     @property
-    def failures(self) -> list[Outcome]:
+    def failures(self) -> list[SampleOutcome]:
         return [outcome for outcome in self.outcomes if outcome.failed]
 
     @property
@@ -65,15 +65,17 @@ class Trial:
         return not self.failures and not self.unreached
 
 
-def try_sides(equation: Equation, sides: Sequence[Node]) -> Trial:
+def try_sides(equation: PaperEquation, sides: Sequence[Node]) -> FormulaTrial:
     """Whether each side equals the first, wherever `equation` is meant to hold."""
-    trial = Trial()
+    trial = FormulaTrial()
     for variant in equation.variants:
         _VariantTrial(equation.section, variant, sides).run(trial)
     return trial
 
 
-def try_once(equation: Equation, sides: Sequence[Node], index: int = 0) -> Outcome:
+def try_once(
+    equation: PaperEquation, sides: Sequence[Node], index: int = 0
+) -> SampleOutcome:
     """At one sample of the first variant."""
     return _VariantTrial(equation.section, equation.variants[0], sides).confirmed(index)
 
@@ -110,17 +112,19 @@ def branches_in(nodes: Iterable[Node]) -> set[str]:
 
 
 class _VariantTrial:
-    def __init__(self, section: Context, variant: str, sides: Sequence[Node]) -> None:
+    def __init__(
+        self, section: SectionContext, variant: str, sides: Sequence[Node]
+    ) -> None:
         self.section, self.variant, self.sides = section, variant, sides
         self.samples = section.variants[variant]
         self.order = order_of(sides, section.meanings, section.rates)
-        self.names = section.names_behind(sides)
+        self.names = section.names_used(sides)
         self.tolerance = (
             ROUNDED_TOLERANCE if self.samples.has_rounded_constants else TOLERANCE
         )
         self.proven_gap: Value = None
 
-    def run(self, trial: Trial) -> None:
+    def run(self, trial: FormulaTrial) -> None:
         missing = self.samples.branches(self.names) | branches_in(self.sides)
         count = self.section.count
         for index in range(count + EXTRA_SAMPLES):
@@ -137,11 +141,11 @@ class _VariantTrial:
         where = f" ({self.variant})" if self.variant else ""
         trial.unreached += [name + where for name in sorted(missing)]
 
-    def _at_edges(self, outcomes: Sequence[Outcome]) -> list[Outcome]:
+    def _at_edges(self, outcomes: Sequence[SampleOutcome]) -> list[SampleOutcome]:
         """A failure on the way to where one branch gives way to another, if there is one."""
         kinds = [*{outcome.branches: outcome for outcome in outcomes}.values()]
         for a, b in itertools.islice(itertools.pairwise(kinds), _MOST_EDGES):
-            for turn in range(_HALVINGS):
+            for halving in range(_HALVINGS):
                 if (index := self.samples.between(a.index, b.index)) is None:
                     break
                 try:
@@ -150,7 +154,7 @@ class _VariantTrial:
                     break
                 # A sampler may keep to unit vectors, say, and their mean is none.
                 if middle.error or (
-                    middle.wrong and not (turn or self.samples.is_convex)
+                    middle.wrong and not (halving or self.samples.is_convex)
                 ):
                     break
                 if middle.wrong:
@@ -158,7 +162,7 @@ class _VariantTrial:
                 a, b = (middle, b) if middle.branches == a.branches else (a, middle)
         return []
 
-    def confirmed(self, index: int) -> Outcome:
+    def confirmed(self, index: int) -> SampleOutcome:
         """Where the true value is 0, only more digits tell a gap from rounding error."""
         outcome = self._compare(index, DIGITS)
         if not outcome.wrong:
@@ -171,8 +175,8 @@ class _VariantTrial:
         return finer
 
     def _compare(
-        self, index: int, digits: int, coarse: Outcome | None = None
-    ) -> Outcome:
+        self, index: int, digits: int, coarse: SampleOutcome | None = None
+    ) -> SampleOutcome:
         point = self.samples.point(index, digits, self.order)
         truth = TrueValues(point, self.section.meanings, self.section.rates)
         expected = printed = error = None
@@ -186,10 +190,10 @@ class _VariantTrial:
                     printed = expected * 0
                 if wrong := self._differences(expected, printed, noise):
                     break
-        except Unreadable as cause:
+        except EvaluationError as cause:
             error = cause
         taken = point.branches(self.names) | {branch_name(*b) for b in truth.branches}
-        return Outcome(
+        return SampleOutcome(
             self.variant, index, frozenset(taken), expected, printed, wrong, error
         )
 

@@ -82,7 +82,7 @@ class Program:
                 self.slots.setdefault(label, Slot(k, start, (), 1))
             self.slots[part.name] = Slot(k, 0, part.shape, size)
 
-    def behind(self, names: Iterable[str]) -> set[int]:
+    def dependencies(self, names: Iterable[str]) -> set[int]:
         """The parts that these quantities rest on."""
         found = (self.slots[name].part for name in names if name in self.slots)
         return set().union(*(self.ancestors[k] for k in found))
@@ -171,18 +171,18 @@ class Point:
             self._values[name] = values.matrix(found, (*slot.shape, 1)[0])
         return self._values[name]
 
-    def moved(
-        self, name: str, place: int, pinned: tuple[str, ...]
+    def perturbed(
+        self, name: str, place: int, fixed_steps: tuple[str, ...]
     ) -> tuple[Point, Value]:
         slot = self.program.slots[name]
         entry = slot.part, slot.start + place
-        if (entry, pinned) not in self._moved:
+        if (entry, fixed_steps) not in self._moved:
             step = self._step * max(abs(self.part(slot.part)[entry[1]]), 1e-6)
             shifts = {**self._shifts, entry: self._shifts.get(entry, 0) + step}
             origin = self, {slot.part}
             point = Point(self.program, self.mp, self._step, shifts, origin)
             for kept in sorted(
-                (self.program.slots[x] for x in pinned), key=lambda s: s.part
+                (self.program.slots[x] for x in fixed_steps), key=lambda s: s.part
             ):
                 before, after = self.part(kept.part), point.part(kept.part)
                 for j in range(kept.start, kept.start + kept.size):
@@ -190,10 +190,12 @@ class Point:
                         shifts.get((kept.part, j), 0) + before[j] - after[j]
                     )
                 point = Point(self.program, self.mp, self._step, shifts, origin)
-            self._moved[entry, pinned] = point, step
-        return self._moved[entry, pinned]
+            self._moved[entry, fixed_steps] = point, step
+        return self._moved[entry, fixed_steps]
 
-    def later(self, key: Hashable, rates: Mapping[str, Value]) -> tuple[Point, Value]:
+    def advanced(
+        self, key: Hashable, rates: Mapping[str, Value]
+    ) -> tuple[Point, Value]:
         if key not in self._moved:
             shifts, slots = dict(self._shifts), self.program.slots
             for name, rate in rates.items():
@@ -207,7 +209,7 @@ class Point:
 
     def branches(self, names: Iterable[str]) -> set[str]:
         taken = set()
-        for k in self.program.behind(names):
+        for k in self.program.dependencies(names):
             for function in self.program.piecewise[k]:
                 self.part(k)
                 scope = self._scope(k)

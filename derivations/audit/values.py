@@ -17,20 +17,20 @@ Value = Any
 _LARGEST: Final = 4096
 
 
-class Unreadable(Exception):
+class EvaluationError(Exception):
     """A formula has no value as it stands."""
 
 
-class UnknownSymbol(Unreadable):
+class UnknownSymbol(EvaluationError):
     def __init__(self, name: str) -> None:
         super().__init__(f"the symbol {name} is not defined")
 
 
-class ImpossibleShape(Unreadable):
+class ImpossibleShape(EvaluationError):
     pass
 
 
-class NoRealValue(Unreadable):
+class NoRealValue(EvaluationError):
     pass
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from . import diagnosis
-from .documents import Document, Equation
+from .documents import Document, PaperEquation
 from .findings import UNRECORDED, Finding
 from .formula import (
     Formula,
@@ -20,7 +20,7 @@ from .formula import (
     text_of,
 )
 from .repairs import find_repair
-from .trial import Trial, try_sides
+from .trial import FormulaTrial, try_sides
 from .values import UnknownSymbol
 
 
@@ -38,7 +38,7 @@ def judge_paper(paper: Document) -> Iterator[Finding]:
         yield finding
 
 
-def judge(equation: Equation) -> Finding:
+def judge(equation: PaperEquation) -> Finding:
     finding = Finding(equation.section.document.name, equation.key, None, equation)
     if equation.printed.sides:
         _judge_formula(equation, finding)
@@ -49,7 +49,7 @@ def judge(equation: Equation) -> Finding:
     return finding
 
 
-def _judge_formula(equation: Equation, finding: Finding) -> None:
+def _judge_formula(equation: PaperEquation, finding: Finding) -> None:
     trial = try_sides(equation, _claim(equation, equation.printed))
     finding.samples = len(trial.outcomes)
     finding.problems += [f"no sample reached {name}" for name in trial.unreached]
@@ -64,7 +64,7 @@ def _judge_formula(equation: Equation, finding: Finding) -> None:
             claim, kept = _claim(equation, equation.printed), bool(equation.meaning)
             repair = find_repair(equation, claim, trial.failures[0], kept)
             cause = diagnosis.with_repair(cause, repair)
-            finding.mended = formula_of(repair.sides[kept:]) if repair else None
+            finding.repaired = formula_of(repair.sides[kept:]) if repair else None
         finding.diagnosis = "; ".join(filter(None, [cause, _suspects(equation)]))
         if not slip:
             finding.entries = diagnosis.wrong_entries(trial)
@@ -73,13 +73,15 @@ def _judge_formula(equation: Equation, finding: Finding) -> None:
             )
 
 
-def _with_missing_branches(equation: Equation, trial: Trial) -> Trial:
+def _with_missing_branches(
+    equation: PaperEquation, trial: FormulaTrial
+) -> FormulaTrial:
     """A formula that lacks a case fails on one branch of its correction."""
     if not equation.correction or not equation.correction.sides:
         return trial
     fixed = try_sides(equation, equation.correction.sides).outcomes
     taken = {(x.variant, x.index): x.branches for x in fixed}
-    return Trial(
+    return FormulaTrial(
         [
             replace(x, branches=x.branches | taken.get((x.variant, x.index), set()))
             for x in trial.outcomes
@@ -87,7 +89,7 @@ def _with_missing_branches(equation: Equation, trial: Trial) -> Trial:
     )
 
 
-def _claim(equation: Equation, formula: Formula) -> tuple[Node, ...]:
+def _claim(equation: PaperEquation, formula: Formula) -> tuple[Node, ...]:
     """The true value comes first."""
     return (equation.meaning, *formula.sides) if equation.meaning else formula.sides
 
@@ -96,7 +98,9 @@ def _is_empty_claim(formula: Formula) -> bool:
     return all(same(formula.sides[0], side) for side in formula.sides[1:])
 
 
-def misprint(equation: Equation, trial: Trial, fixed: Formula | None) -> str:
+def misprint(
+    equation: PaperEquation, trial: FormulaTrial, fixed: Formula | None
+) -> str:
     """Why a failing formula has only a label or a symbol amiss, if that is so."""
     error, printed = trial.failures[0].error, equation.printed
     if isinstance(error, UnknownSymbol):
@@ -112,7 +116,7 @@ def misprint(equation: Equation, trial: Trial, fixed: Formula | None) -> str:
     return _absent_derivative(equation, fixed)
 
 
-def _absent_derivative(equation: Equation, fixed: Formula) -> str:
+def _absent_derivative(equation: PaperEquation, fixed: Formula) -> str:
     """A partial by a step that its quantity is not computed from names nothing."""
     section = equation.section
     source = section.variants[equation.variants[0]]
@@ -120,22 +124,22 @@ def _absent_derivative(equation: Equation, fixed: Formula) -> str:
     for node in (x for side in equation.printed.sides for x in ast.walk(side)):
         if is_call(node, "d") and ast.dump(node) not in kept:
             of, by = node.args[:2]
-            step, behind = next(symbols_in(by)), section.names_behind([of])
-            if step in source.names() and not source.rests_on(behind, step):
+            step, dependencies = next(symbols_in(by)), section.names_used([of])
+            if step in source.names() and not source.depends_on(dependencies, step):
                 return f"{ast.unparse(of)} is not a function of {ast.unparse(by)}"
     return ""
 
 
-def _suspects(equation: Equation) -> str:
+def _suspects(equation: PaperEquation) -> str:
     """A slip in a definition with no stated meaning shows only where it is used."""
     section = equation.section
-    used = section.names_behind(equation.printed.sides)
+    used = section.names_used(equation.printed.sides)
     sources = (section.labels[name] for name in section.on_trust if name in used)
     keys = [key for key in sources if key != equation.key]
     return f"the slip may be in a definition it uses: {', '.join(keys)}" if keys else ""
 
 
-def _problem_with_record(equation: Equation, finding: Finding) -> str:
+def _problem_with_record(equation: PaperEquation, finding: Finding) -> str:
     fixed, printed = equation.correction, equation.printed
     if fixed is None:
         return UNRECORDED if finding.is_fault else ""
@@ -149,7 +153,7 @@ def _problem_with_record(equation: Equation, finding: Finding) -> str:
     return f"the correction {flaw}" if flaw else ""
 
 
-def _is_about_the_same(equation: Equation, fixed: Formula) -> bool:
+def _is_about_the_same(equation: PaperEquation, fixed: Formula) -> bool:
     """A correction may mend a label, but not swap in some other true equation."""
     (left, *right), (new_left, *new_right) = equation.printed.sides, fixed.sides
     if same(left, new_left) or equation.meaning:
@@ -160,7 +164,7 @@ def _is_about_the_same(equation: Equation, fixed: Formula) -> bool:
     return same_but_for_names(left, new_left) and before == after
 
 
-def _flaw(equation: Equation, formula: Formula) -> str:
+def _flaw(equation: PaperEquation, formula: Formula) -> str:
     if _is_empty_claim(formula):
         return "claims nothing"
     trial = try_sides(equation, _claim(equation, formula))

@@ -9,27 +9,27 @@ from functools import partial
 from typing import Final
 
 from ..audit import diagnosis
-from ..audit.documents import Context, Document, Equation
-from ..audit.findings import UNRECORDED, Finding, Printed
+from ..audit.documents import Document, PaperEquation, SectionContext
+from ..audit.findings import UNRECORDED, Finding, PrintedEquation
 from ..audit.formula import Formula, formula_of
 from .symbols import prose
-from .symbols.entries import Entry, named
+from .symbols.entries import ScopeEntry, named
 from .symbols.lexicon import Lexicon
-from .symbols.table import Book
-from .syntax.cursor import Habits
-from .syntax.hints import Hints, Scope, read_hints
-from .syntax.layout import lay_out
+from .symbols.table import SymbolTable
+from .syntax.convention import lay_out
+from .syntax.cursor import Notation
+from .syntax.hints import DocumentScope, Hints, read_hints
 from .syntax.parser import parse
 from .syntax.records import Inline, Manuscript, Tokens, source_text
-from .syntax.splitting import bare, split
+from .syntax.splitting import split, stripped
 from .syntax.statements import (
     Passage,
     Statement,
-    habits_of,
+    notation_of,
     passages_of,
     read_statements,
 )
-from .syntax.terms import Term, Unread, symbols
+from .syntax.terms import Term, Uncheckable, symbols
 from .verdicts.results import Result
 from .verdicts.scopes import ScopeAudit
 
@@ -40,7 +40,7 @@ _MOST_AMBIGUITIES: Final = 4
 
 @dataclass(frozen=True)
 class AuditedScope:
-    book: Book
+    table: SymbolTable
     results: list[Result]
 
 
@@ -59,52 +59,54 @@ def audit_manuscript(
 ) -> AuditedManuscript:
     passages = passages_of(manuscript.displays)
     formulas = [x.tokens for x in passages] + [x.tokens for x in manuscript.inlines]
-    habits = habits_of(
+    notation = notation_of(
         formulas + [x.tokens for x in manuscript.hints if x.word == "define"]
     )
-    habits = replace(
-        habits,
+    notation = replace(
+        notation,
         has_prime_transposes=prose.says_together(manuscript.prose, "prime", "transpos"),
         has_skew_tildes=prose.says_together(
             manuscript.prose, "tilde", "skew|cross.product"
         ),
     )
-    hints, keys = read_hints(manuscript.hints, passages, habits), _keys(passages)
-    text = [(inline, _terms(inline.tokens, habits)) for inline in manuscript.inlines]
+    hints, keys = read_hints(manuscript.hints, passages, notation), _keys(passages)
+    text = [(inline, _terms(inline.tokens, notation)) for inline in manuscript.inlines]
     mentions = [
         (x, inline) for inline, found in text for term in found if (x := named(term)[0])
     ]
     inline_symbols = [x for _, found in text for x in symbols(*found)]
-    document, layout = Document(
+    document, convention = Document(
         manuscript.name, manuscript.title, {}
-    ), prose.gradient_layout(manuscript.prose)
+    ), prose.gradient_convention(manuscript.prose)
 
-    def note(entry: Entry) -> None:
+    def note(entry: ScopeEntry) -> None:
         progress(
             entry.passage.position / len(manuscript.displays) if entry.passage else 0
         )
 
-    def run(scope: Scope, contrary: Collection[int]) -> AuditedScope:
-        entries = [*_entries(scope, manuscript, hints, habits, keys)]
+    def run(scope: DocumentScope, alternative: Collection[int]) -> AuditedScope:
+        entries = [*_entries(scope, manuscript, hints, notation, keys)]
         statements = [entry.statement for entry in entries]
-        lexicon = Lexicon(scope, statements, mentions, inline_symbols, habits.functions)
+        lexicon = Lexicon(
+            scope, statements, mentions, inline_symbols, notation.functions
+        )
         for entry in entries:
-            both = [*map(lexicon.spelt, (entry.statement, entry.contrary))]
-            entry.statement, entry.contrary = (
-                both[::-1] if entry.order in contrary else both
+            both = [*map(lexicon.canonical, (entry.statement, entry.alternative))]
+            entry.statement, entry.alternative = (
+                both[::-1] if entry.order in alternative else both
             )
-        book = Book(scope, lexicon, section_ends=[*_section_ends(entries)])
-        audit = ScopeAudit(book, entries, hints.faults, layout)
+        table = SymbolTable(scope, lexicon, section_ends=[*_section_ends(entries)])
+        audit = ScopeAudit(table, entries, hints.faults, convention)
         audit.run(note)
-        return AuditedScope(book, audit.results)
+        return AuditedScope(table, audit.results)
 
     findings, scopes = list[Finding](), [_best(partial(run, x)) for x in hints.scopes]
     for audited in scopes:
-        own = Document(document.name, document.title, audited.book.steps.latex)
+        own = Document(document.name, document.title, audited.table.steps.latex)
         results: defaultdict[Passage | None, list[Result]] = defaultdict(list)
         for result in audited.results:
             results[result.entry.passage].append(result)
-        for passage in audited.book.scope.passages:
+        for passage in audited.table.scope.passages:
             findings += _findings(passage, keys[passage], results[passage], own, hints)
     return AuditedManuscript(manuscript, document, findings, scopes, keys, hints)
 
@@ -115,15 +117,17 @@ def _best(run: Callable[[Collection[int]], AuditedScope]) -> AuditedScope:
     def holding(audited: AuditedScope) -> int:
         return sum(result.verdict == "holds" for result in audited.results)
 
-    best, contrary = run(()), set[int]()
+    best, alternative = run(()), set[int]()
     failing = (x.attempt for x in best.results if x.attempt and x.verdict != "holds")
-    versions = (
-        best.book.version_of.get(name) for one in failing for name in one.behind()
+    definitions = (
+        best.table.definition_of.get(name)
+        for one in failing
+        for name in one.dependencies()
     )
-    doubtful = {x.order for x in versions if x and x.is_ambiguous}
+    doubtful = {x.order for x in definitions if x and x.is_ambiguous}
     for order in sorted(doubtful)[:_MOST_AMBIGUITIES]:
-        if holding(other := run({*contrary, order})) > holding(best):
-            best, contrary = other, {*contrary, order}
+        if holding(other := run({*alternative, order})) > holding(best):
+            best, alternative = other, {*alternative, order}
     return best
 
 
@@ -138,30 +142,30 @@ def _keys(passages: Sequence[Passage]) -> dict[Passage, str]:
     return keys
 
 
-def _terms(tokens: Tokens, habits: Habits) -> list[Term]:
+def _terms(tokens: Tokens, notation: Notation) -> list[Term]:
     """Of a formula in the text, as far as it can be read."""
     found = []
     try:
         for piece in split(
             lay_out(tokens), (",", ";", "=", ":=", "<", ">", "<=", ">=")
         ):
-            found.append(parse(bare(piece), habits))
-    except Unread:
+            found.append(parse(stripped(piece), notation))
+    except Uncheckable:
         pass
     return found
 
 
 def _entries(
-    scope: Scope,
+    scope: DocumentScope,
     manuscript: Manuscript,
     hints: Hints,
-    habits: Habits,
+    notation: Notation,
     keys: dict[Passage, str],
-) -> Iterator[Entry]:
+) -> Iterator[ScopeEntry]:
     """Orders are even, so that a claim can stand just after its own statement."""
-    contrary, order, last = replace(habits, is_contrary=True), 0, None
+    alternative, order, last = replace(notation, is_alternative=True), 0, None
     for k, (statement, where) in enumerate(scope.definitions):
-        yield Entry(
+        yield ScopeEntry(
             statement,
             statement,
             2 * (k - len(scope.definitions)) - 2,
@@ -184,8 +188,8 @@ def _entries(
         if passage in hints.skipped:
             last = None
             continue
-        found = read_statements(part.tokens, habits, last if passage else None)
-        others = read_statements(part.tokens, contrary, last if passage else None)
+        found = read_statements(part.tokens, notation, last if passage else None)
+        others = read_statements(part.tokens, alternative, last if passage else None)
         for statement, other in zip(found, others, strict=True):
             if passage:
                 source = (
@@ -193,11 +197,11 @@ def _entries(
                     if keys[passage].startswith("line")
                     else f"Eq. {keys[passage]}"
                 )
-                yield Entry(statement, other, order := order + 2, source, passage)
+                yield ScopeEntry(statement, other, order := order + 2, source, passage)
                 last = statement
             elif isinstance(part, Inline) and _is_inline_definition(statement):
                 source, is_announced = "a definition in the text", prose.announces(part)
-                yield Entry(
+                yield ScopeEntry(
                     statement, other, order := order + 2, source, None, is_announced
                 )
 
@@ -210,7 +214,7 @@ def _is_inline_definition(statement: Statement) -> bool:
     )
 
 
-def _section_ends(entries: Sequence[Entry]) -> Iterator[int]:
+def _section_ends(entries: Sequence[ScopeEntry]) -> Iterator[int]:
     displayed = [(x.passage.rows[0].section, x.order) for x in entries if x.passage]
     yield from {section: order + 1 for section, order in displayed}.values()
 
@@ -223,21 +227,21 @@ def _findings(
     hints: Hints,
 ) -> Iterator[Finding]:
     """One for each of its rows that has a number, or else just one."""
-    section = Context(document, passage.rows[0].section[1], {}, 0)
-    chief = min(results, key=lambda x: PRECEDENCE.index(x.verdict), default=None)
+    section = SectionContext(document, passage.rows[0].section[1], {}, 0)
+    decisive = min(results, key=lambda x: PRECEDENCE.index(x.verdict), default=None)
     notes = [
         hints.faults.get(passage, ""),
         *(note for x in results for note in x.notes),
     ]
-    formula = chief.formula if chief and chief.formula else Formula("", ())
-    equation = Equation(
+    formula = decisive.formula if decisive and decisive.formula else Formula("", ())
+    equation = PaperEquation(
         key, section, formula, (), note="; ".join(filter(None, dict.fromkeys(notes)))
     )
     finding = Finding(
-        document.name, key, chief.verdict if chief else "unchecked", equation
+        document.name, key, decisive.verdict if decisive else "unchecked", equation
     )
-    if chief:
-        _describe(finding, chief)
+    if decisive:
+        _describe(finding, decisive)
     elif passage in hints.skipped:
         finding.reason = "a hint skips it"
     else:
@@ -250,7 +254,7 @@ def _findings(
     labels = [label for row in passage.rows for label in row.labels]
     first, latex = passage.rows[0], source_text(passage.tokens)
     numbered = [row for row in passage.rows if row.number]
-    finding.printed = Printed(
+    finding.printed = PrintedEquation(
         next(iter(labels), None), first.file, first.line, latex, readings
     )
     if len(numbered) > 1:
@@ -274,7 +278,7 @@ def _describe(finding: Finding, result: Result) -> None:
     if not finding.is_fault:
         return
     finding.diagnosis = result.diagnosis
-    finding.mended = formula_of(result.repair.sides) if result.repair else None
+    finding.repaired = formula_of(result.repair.sides) if result.repair else None
     if attempt and result.verdict == "wrong":
         finding.entries = diagnosis.wrong_entries(attempt.trial)
         finding.counterexample = diagnosis.counterexample(

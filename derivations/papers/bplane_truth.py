@@ -14,7 +14,7 @@ import sympy as sp
 from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
 from . import common
-from .common import I, J, K, bearing, length, turned, unit, with_direction, with_length
+from .common import I, J, K, bearing, length, rotated, unit, with_direction, with_length
 
 
 def _reference_vector(model: ModelBuilder, state: Expr) -> Expr:
@@ -53,7 +53,7 @@ def to_bplane(sense: int) -> ModelBuilder:
     sine = model.define("xi_1_nu", length(e_vec.cross(r_vec)))
     model.define("nu_0", bearing(sine, model.define("xi_2_nu", e_vec.dot(r_vec))))
     signed = bearing(unit(p_vec).dot(r_vec), unit(e_vec).dot(r_vec))
-    nu = model.define("nu", common.full_turn(signed))
+    nu = model.define("nu", common.wrapped_angle(signed))
     model.define("x_b", [v_inf, alpha, delta, b, theta, nu])
     model.define("x_brp", [v_inf, alpha, delta, r_p, theta, nu])
     return model
@@ -73,11 +73,11 @@ def to_cartesian(sense: int, by_periapsis: bool) -> ModelBuilder:
     else:
         r_p, b = model.define("r_p", sp.sqrt(size**2 + a**2) - a), size
     model.define("v_p", v_inf * b / r_p)
-    s_hat = model.define("S_hat", turned(turned(I, J, -delta), K, alpha))
+    s_hat = model.define("S_hat", rotated(rotated(I, J, -delta), K, alpha))
     model.define("v_vec_inf", v_inf * s_hat)
     _, t_hat, r_hat = _plane_axes(model, s_hat, _reference_vector(model, state))
     with_length(model, "R", s_hat.cross(t_hat))
-    b_vec, _, _ = with_direction(model, "B", b * turned(t_hat, s_hat, theta))
+    b_vec, _, _ = with_direction(model, "B", b * rotated(t_hat, s_hat, theta))
     model.define("B_T", b_vec.dot(t_hat))
     model.define("B_R", b_vec.dot(r_hat))
 

@@ -13,7 +13,7 @@ import sympy as sp
 from ..audit.paper import Paper, Section
 from ..language.builder import ModelBuilder
 from . import common
-from .common import TURN, I, K, angle_between, full_turn, length, turned, unit
+from .common import TWO_PI, I, K, angle_between, length, rotated, unit, wrapped_angle
 
 _TITLE = (
     "N. Hatten, Conversions Between Cartesian and Classical Orbital Elements States"
@@ -39,7 +39,7 @@ def _truth() -> ModelBuilder:
     model.define("hz_over_h", sp.cos(i))
     n_vec, _ = common.with_length(model, "n", [-h_vec[1], h_vec[0], 0])
     model.define("nx_over_n", sp.cos(model.define("Omega_0", angle_between(n_vec, I))))
-    raan = model.define("Omega", full_turn(sp.atan2(h_vec[0], -h_vec[1])))
+    raan = model.define("Omega", wrapped_angle(sp.atan2(h_vec[0], -h_vec[1])))
     angles = []
     for name, cosine, start, end in (
         ("omega", "alpha", n_vec, e_vec),
@@ -48,7 +48,7 @@ def _truth() -> ModelBuilder:
         value = model.define(cosine, unit(start).dot(unit(end)))
         model.define(f"{name}_0", sp.pi / 2 - sp.asin(value))
         signed = sp.atan2(unit(h_vec).dot(start.cross(end)), start.dot(end))
-        angles.append(model.define(name, full_turn(signed)))
+        angles.append(model.define(name, wrapped_angle(signed)))
     model.define("x_k", [a, length(e_vec), i, raan, *angles])
     # The relations that hold for any x.
     common.with_length(model, "x", model.parameter("any_vector", 3))
@@ -64,11 +64,11 @@ def _inverse_truth() -> ModelBuilder:
     mu = model.parameter("mu")
     p = model.define("p", a * (1 - e**2))
     model.require((p > 0) & (1 + e * sp.cos(nu) > 0), "there is no such orbit")
-    n_hat = model.define("n_hat", turned(I, K, raan))
-    h_hat = model.define("h_hat", turned(model.define("k_hat", K), n_hat, i))
-    e_hat = model.define("e_hat", turned(n_hat, h_hat, argp))
+    n_hat = model.define("n_hat", rotated(I, K, raan))
+    h_hat = model.define("h_hat", rotated(model.define("k_hat", K), n_hat, i))
+    e_hat = model.define("e_hat", rotated(n_hat, h_hat, argp))
     model.define("P_hat", h_hat.cross(e_hat))
-    r_hat = model.define("r_hat", turned(e_hat, h_hat, nu))
+    r_hat = model.define("r_hat", rotated(e_hat, h_hat, nu))
     r_vec, _ = common.with_length(model, "r", p / (1 + e * e_hat.dot(r_hat)) * r_hat)
     h = model.define("h", sp.sqrt(mu * p))
     v_vec = model.define("v_vec", mu / h * h_hat.cross(e * e_hat + r_hat))
@@ -89,7 +89,7 @@ def paper() -> Paper:
     _vector_derivatives(section("3.1 to 3.11 Derivatives of the vectors"))
     _angle_derivatives(section("3.12 to 3.15 Derivatives of the angles"))
     ranges = {
-        "x_k": ([-4e4, 0.1, 0.1, 0, 0, 0], [4e4, 2, 3, TURN, TURN, TURN]),
+        "x_k": ([-4e4, 0.1, 0.1, 0, 0, 0], [4e4, 2, 3, TWO_PI, TWO_PI, TWO_PI]),
         "mu": (4e4, 4e5),
     }
     _empty_sections(

@@ -15,7 +15,7 @@ from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
 
 I, J, K = (sp.eye(3)[:, k] for k in range(3))  # noqa: E741
-TURN = 2 * np.pi
+TWO_PI = 2 * np.pi
 
 
 def length(vector: Expr) -> Expr:
@@ -36,19 +36,19 @@ def angle_between(a: Expr, b: Expr) -> Expr:
     return 2 * sp.asin(length(unit(a) - unit(b)) / 2)
 
 
-def full_turn(angle: Expr) -> Expr:
+def wrapped_angle(angle: Expr) -> Expr:
     return sp.Mod(angle, 2 * sp.pi, evaluate=False)
 
 
-def turned(vector: Expr, axis: Expr, angle: Expr) -> Expr:
+def rotated(vector: Expr, axis: Expr, angle: Expr) -> Expr:
     """Rodrigues' rotation about a unit axis."""
     along = axis * axis.dot(vector)
     return along + (vector - along) * sp.cos(angle) + axis.cross(vector) * sp.sin(angle)
 
 
-def frame_turned(axis: Expr, angle: Expr) -> Expr:
+def frame_rotation(axis: Expr, angle: Expr) -> Expr:
     """The matrix into a turned frame: its rows are the turned axes."""
-    return sp.Matrix.hstack(*(turned(x, axis, angle) for x in (I, J, K))).T
+    return sp.Matrix.hstack(*(rotated(x, axis, angle) for x in (I, J, K))).T
 
 
 def with_length(model: ModelBuilder, name: str, vector: Expr) -> tuple[Expr, Expr]:

@@ -14,7 +14,7 @@ import sympy as sp
 from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
 from . import common
-from .common import I, J, K, bearing, frame_turned, length, turned, unit
+from .common import I, J, K, bearing, frame_rotation, length, rotated, unit
 
 
 def interface() -> ModelBuilder:
@@ -59,12 +59,12 @@ def interface() -> ModelBuilder:
 def _principal_axes(model: ModelBuilder, t: Expr) -> tuple[Expr, Expr]:
     start, rates = model.parameter("theta_0", 3), model.parameter("theta_dot", 3)
     theta = model.define("theta", start + rates * t)
-    model.define("R_BCF_to_F1", frame_turned(K, theta[0]))
-    model.define("R_F1_to_F2", frame_turned(I, theta[1]))
-    model.define("R_F2_to_PA", frame_turned(K, theta[2]))
-    node = model.define("node", turned(I, K, theta[0]))
-    z = model.define("z_PA", turned(K, node, theta[1]))
-    x = model.define("x_PA", turned(node, z, theta[2]))
+    model.define("R_BCF_to_F1", frame_rotation(K, theta[0]))
+    model.define("R_F1_to_F2", frame_rotation(I, theta[1]))
+    model.define("R_F2_to_PA", frame_rotation(K, theta[2]))
+    node = model.define("node", rotated(I, K, theta[0]))
+    z = model.define("z_PA", rotated(K, node, theta[1]))
+    x = model.define("x_PA", rotated(node, z, theta[2]))
     from_pa = model.define("R_PA_to_BCF", sp.Matrix.hstack(x, z.cross(x), z))
     return model.define("R_BCF_to_PA", from_pa.T), from_pa
 
@@ -80,7 +80,7 @@ def _position_angles(model: ModelBuilder, r: Expr, n: Expr, n_proj: Expr) -> Exp
     unsigned = model.define(
         "lam_prime_0", bearing(sine, model.define("i_dot_n", n_proj[0]))
     )
-    model.define("lam_prime", common.full_turn(sp.sign(n_proj[1]) * unsigned))
+    model.define("lam_prime", common.wrapped_angle(sp.sign(n_proj[1]) * unsigned))
     cosine = model.define("k_cross_n", length(n[:2, 0]))
     return model.define("phi_prime", bearing(model.define("k_dot_n", n[2]), cosine))
 
@@ -100,7 +100,8 @@ def _local_frames(
     _, south_hat = direction("T", "S", east.cross(n))
     azimuth = model.define("normal_azimuth", bearing(n[1], n[0]))
     to_t = model.define(
-        "R_BCF_to_T", frame_turned(J, sp.pi / 2 - latitude) * frame_turned(K, azimuth)
+        "R_BCF_to_T",
+        frame_rotation(J, sp.pi / 2 - latitude) * frame_rotation(K, azimuth),
     )
 
     pseudo = model.define("E_vec_tilde_BCF", [-r[1], r[0], 0])
@@ -108,7 +109,7 @@ def _local_frames(
     polar, polar_south = direction("P", "S", r * n[2] - K * r.dot(n))
     _, polar_east = direction("P", "E", pseudo * n.dot(n) - n * n.dot(pseudo))
     twist = model.define("twist", bearing(polar.dot(east_hat), polar.dot(south_hat)))
-    model.define("R_BCF_to_P", frame_turned(K, twist) * to_t)
+    model.define("R_BCF_to_P", frame_rotation(K, twist) * to_t)
     return {"T": [south_hat, east_hat, up], "P": [polar_south, polar_east, up]}
 
 
@@ -118,9 +119,9 @@ def _inertial_velocity(model: ModelBuilder, r: Expr, v: Expr, t: Expr) -> Expr:
     angle = start + rate * t + accel * t**2 / 2
     w, spin = model.define("w", angle), model.define("spin", angle.diff(t))
     model.define("omega_vec", spin * K)
-    to_fixed = model.define("R_BCI_to_BCF", frame_turned(K, w))
+    to_fixed = model.define("R_BCI_to_BCF", frame_rotation(K, w))
     to_inertial = model.define("R_BCF_to_BCI", to_fixed.T)
-    position = turned(r, K, w)
+    position = rotated(r, K, w)
     model.define("r_vec_BCI", position)
     inertial = position.jacobian(r) * v + position.diff(w) * spin
     fixed = model.define("BCI__v_vec_BCF", to_fixed * model.define("v_true", inertial))

@@ -11,7 +11,7 @@ import sympy as sp
 from ..audit.paper import Paper, Section
 from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
-from .common import I, J, K, bearing, length, turned, unit, with_length
+from .common import I, J, K, bearing, length, rotated, unit, with_length
 
 _TITLE = "M. Jah, Derivation of the B-Plane (Body Plane) and its Associated Parameters"
 _SYMBOLS = {
@@ -59,7 +59,7 @@ def _flyby() -> ModelBuilder:
     centre = -a * e * p_hat
     b_vec, _ = with_length(model, "B", centre - s_hat * s_hat.dot(centre))
     t_vec = model.define("T_vec", unit(s_hat.cross(model.parameter("pole", 3))))
-    r_axis = model.define("R_vec", turned(t_vec, s_hat, sp.pi / 2))
+    r_axis = model.define("R_vec", rotated(t_vec, s_hat, sp.pi / 2))
     model.define("B1", b_vec.dot(r_axis))
     model.define("B2", b_vec.dot(t_vec))
 
@@ -76,7 +76,7 @@ def _statistics() -> ModelBuilder:
     aim = model.input("B_vec", 2, components=("B1", "B2"))
     names = ("SMAA", "SMIA", "theta", "N", "mu", "v_inf")
     smaa, smia, theta, count, mu, v_inf = map(model.parameter, names)
-    major, minor = (turned(axis, K, theta)[:2, 0][::-1, 0] for axis in (I, J))
+    major, minor = (rotated(axis, K, theta)[:2, 0][::-1, 0] for axis in (I, J))
     model.define("X", sp.Matrix.hstack(major, minor))
     model.define("D", sp.diag(smaa**2, smia**2))
     c = model.define("C", smaa**2 * major * major.T + smia**2 * minor * minor.T)

@@ -70,7 +70,7 @@ def _finding_blocks(finding: Finding, paper: Document) -> Iterator[str]:
     yield "\n".join(f"- {name}: {_text(fact)}" for name, fact in facts if fact)
     for heading, formula in (
         ("As read" if finding.printed else "As printed", equation.printed),
-        ("This holds", finding.mended),
+        ("This holds", finding.repaired),
         ("Corrected", equation.correction),
     ):
         if formula and formula.sides:

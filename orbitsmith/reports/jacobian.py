@@ -11,7 +11,7 @@ import numpy as np
 
 from ..derivations.audit.diagnosis import describe_factor
 from ..derivations.audit.sampling import Sampler, Samples
-from ..derivations.audit.steering import Target, targets
+from ..derivations.audit.steering import SteeredSample, targets
 from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
 from ..derivations.graph.errors import ModelError, Unusable
 from ..derivations.language.builder import ModelBuilder
@@ -223,13 +223,15 @@ class _Comparison:
                             {*self._report.unreached} - taken
                         )
 
-    def _beside(self, target: Target, offset: float, usual: Array) -> Compared | None:
+    def _beside(
+        self, target: SteeredSample, offset: float, usual: Array
+    ) -> Compared | None:
         """A row that vanishes just here is still measured against its usual size."""
         found = self._trials.at(self._source.add(target.entries(offset)))
         return found and replace(found, row=np.maximum(found.row, SMALL_ENTRY * usual))
 
     def _judge_steered(
-        self, found: Compared, target: Target, offset: float, usual: Array
+        self, found: Compared, target: SteeredSample, offset: float, usual: Array
     ) -> None:
         wrong = found.beyond(self._tolerance)
         for place in self._wrong:

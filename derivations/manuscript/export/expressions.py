@@ -41,7 +41,7 @@ def either(test, a, b):
 }
 
 
-class Code(NamedTuple):
+class SympyText(NamedTuple):
     text: str
     shape: Shape
     binding: int = _ATOM
@@ -55,17 +55,17 @@ class SympyPrinter:
         self._shapes, self._inverses = shapes, 0
         self.helpers: set[str] = set()
 
-    def __call__(self, node: Node) -> Code:
+    def __call__(self, node: Node) -> SympyText:
         match node:
             case ast.Name(name):
-                return Code(
+                return SympyText(
                     "sp.pi" if name == "pi" else name, self._shapes.get(name, SCALAR)
                 )
             case ast.Constant(value):
-                return Code(repr(value), SCALAR)
+                return SympyText(repr(value), SCALAR)
             case ast.UnaryOp(_, operand):
                 inner = self(operand)
-                return Code(f"-{inner.within(_SIGN)}", inner.shape, _SIGN)
+                return SympyText(f"-{inner.within(_SIGN)}", inner.shape, _SIGN)
             case ast.BinOp(left, ast.Pow(), right):
                 return self._power(self._exact(left, right), self(right))
             case ast.BinOp(left, op, right):
@@ -75,21 +75,23 @@ class SympyPrinter:
                 return _binary(first, op, self(right))
             case ast.Attribute(value, "T"):
                 inner = self(value)
-                return Code(
+                return SympyText(
                     f"{inner.within(_ATOM)}.T", (inner.shape[1], inner.shape[0])
                 )
             case ast.Attribute(value, axis):
-                return Code(f"{self(value).within(_ATOM)}[{AXES.index(axis)}]", SCALAR)
+                return SympyText(
+                    f"{self(value).within(_ATOM)}[{AXES.index(axis)}]", SCALAR
+                )
             case ast.Subscript(value):
                 place = ", ".join(self(k).text for k in indices(node))
-                return Code(f"{self(value).within(_ATOM)}[{place}]", SCALAR)
+                return SympyText(f"{self(value).within(_ATOM)}[{place}]", SCALAR)
             case ast.List(items):
                 rows = [item.elts for item in items if isinstance(item, ast.List)]
                 return self._matrix(rows if len(rows) == len(items) else [items])
             case ast.IfExp(test, chosen, otherwise):
                 a, b, condition = self(chosen), self(otherwise), self._test(test)
                 if a.shape == SCALAR:
-                    return Code(
+                    return SympyText(
                         f"sp.Piecewise(({a.text}, {condition}), ({b.text}, True))",
                         SCALAR,
                     )
@@ -100,22 +102,22 @@ class SympyPrinter:
                 return self._call(function, [*map(self, operands)])
         raise AssertionError(f"{ast.unparse(node)} is in no definition")
 
-    def _exact(self, left: Node, right: Node) -> Code:
+    def _exact(self, left: Node, right: Node) -> SympyText:
         """Python would round a quotient or a power of its own integers."""
         code = self(left)
         is_plain = not [*symbols_in(left), *symbols_in(right)] and code.shape == SCALAR
-        return Code(f"sp.S({code.text})", SCALAR) if is_plain else code
+        return SympyText(f"sp.S({code.text})", SCALAR) if is_plain else code
 
-    def _power(self, base: Code, exponent: Code) -> Code:
+    def _power(self, base: SympyText, exponent: SympyText) -> SympyText:
         if base.shape != SCALAR and exponent.text.startswith("-"):
             self._inverses += 1
             given = f'"inverse_{self._inverses}", {base.text}, sp.eye({base.shape[0]})'
-            base, exponent = Code(f"model.solve_linear({given})", base.shape), Code(
-                exponent.text[1:], SCALAR
-            )
+            base, exponent = SympyText(
+                f"model.solve_linear({given})", base.shape
+            ), SympyText(exponent.text[1:], SCALAR)
             if exponent.text == "1":
                 return base
-        return Code(
+        return SympyText(
             f"{base.within(_ATOM)} ** {exponent.within(_SIGN)}", base.shape, _POWER
         )
 
@@ -127,11 +129,11 @@ class SympyPrinter:
         sign = _TESTS[type(test.ops[0])]
         return f"{self(test.left).text} {sign} {self(test.comparators[0]).text}"
 
-    def _helper(self, name: str, operands: Sequence[str], shape: Shape) -> Code:
+    def _helper(self, name: str, operands: Sequence[str], shape: Shape) -> SympyText:
         self.helpers.add(name)
-        return Code(f"{name}({', '.join(operands)})", shape)
+        return SympyText(f"{name}({', '.join(operands)})", shape)
 
-    def _matrix(self, rows: Sequence[Sequence[Node]]) -> Code:
+    def _matrix(self, rows: Sequence[Sequence[Node]]) -> SympyText:
         cells = [[*map(self, row)] for row in rows]
         shape = sum(row[0].shape[0] for row in cells), sum(x.shape[1] for x in cells[0])
         texts = [f"[{', '.join(cell.text for cell in row)}]" for row in cells]
@@ -140,32 +142,34 @@ class SympyPrinter:
         if any(cell.shape != SCALAR for row in cells for cell in row):
             return self._helper("block", texts, shape)
         flat = [row[0].text for row in cells] if shape[1] == 1 else texts
-        return Code(f"sp.Matrix([{', '.join(flat)}])", shape)
+        return SympyText(f"sp.Matrix([{', '.join(flat)}])", shape)
 
-    def _call(self, function: str, operands: Sequence[Code]) -> Code:
+    def _call(self, function: str, operands: Sequence[SympyText]) -> SympyText:
         texts, first = [x.text for x in operands], operands[0].within(_ATOM)
         if function == "skew":
             return self._helper("skew", texts, (3, 3))
         if function == "cross":
             column = first if operands[0].shape == VECTOR else f"{first}.T"
-            return Code(f"{column}.cross({texts[1]})", VECTOR)
+            return SympyText(f"{column}.cross({texts[1]})", VECTOR)
         if function in ("dot", "norm"):
-            return Code(f"{first}.{function}({', '.join(texts[1:])})", SCALAR)
+            return SympyText(f"{first}.{function}({', '.join(texts[1:])})", SCALAR)
         shape = (
             (int(texts[0]), int(texts[-1])) if function in ("eye", "zeros") else SCALAR
         )
-        return Code(
+        return SympyText(
             f"sp.{'Abs' if function == 'abs' else function}({', '.join(texts)})", shape
         )
 
 
-def _binary(a: Code, op: ast.operator, b: Code) -> Code:
+def _binary(a: SympyText, op: ast.operator, b: SympyText) -> SympyText:
     sign, binding = _OPERATORS[type(op)]
     text = f"{a.within(binding)} {sign} {b.within(binding + 1)}"
     if sign != "*" or SCALAR in (a.shape, b.shape):
-        return Code(text, b.shape if a.shape == SCALAR else a.shape, binding)
+        return SympyText(text, b.shape if a.shape == SCALAR else a.shape, binding)
     shape = a.shape[0], b.shape[1]
     # SymPy keeps a row times a column as a matrix.
     return (
-        Code(f"({text})[0]", shape) if shape == SCALAR else Code(text, shape, binding)
+        SympyText(f"({text})[0]", shape)
+        if shape == SCALAR
+        else SympyText(text, shape, binding)
     )

@@ -18,7 +18,7 @@ from ..semantics.resolution import definition_reading
 from ..semantics.translation import Reading
 from ..symbols.real_samples import COUNT, arguments
 from ..symbols.steps import BROAD, SCALAR, SIGNED, STRICT, USUAL, Domain
-from ..syntax.terms import Tree, Unread, members
+from ..syntax.terms import Tree, Uncheckable, stacked_symbols
 from ..verdicts.checks import Attempt, attempt
 from ..verdicts.results import Result
 from .expressions import HELPERS, SympyPrinter
@@ -44,7 +44,7 @@ def as_python(audited: AuditedManuscript) -> str:
         {helper for writer in writers for helper in writer.printer.helpers}
     )
     latex = {
-        k: v for scope in audited.scopes for k, v in scope.book.steps.latex.items()
+        k: v for scope in audited.scopes for k, v in scope.table.steps.latex.items()
     }
     title = audited.manuscript.title
     paper = [
@@ -81,42 +81,46 @@ class _Writer:
             stem,
             suffix,
         )
-        self._book, self._steps = scope.book, scope.book.steps
+        self._table, self._steps = scope.table, scope.table.steps
         self.printer = SympyPrinter(self._steps.shapes)
         shown = [x for x in scope.results if x.verdict != "unchecked" and x.formula]
         self._tried = {result: self._trial_of(result) for result in shown}
         self._attempts = [one for one in self._tried.values() if one]
         self._outputs = self._chosen_outputs()
-        used = {each for one in self._attempts for each in one.behind()}
-        defined = [x.version.name for x in scope.results if x.version]
-        self._names = self._steps.behind([*used, *defined, *self._outputs])
+        used = {each for one in self._attempts for each in one.dependencies()}
+        defined = [x.definition.name for x in scope.results if x.definition]
+        self._names = self._steps.dependencies([*used, *defined, *self._outputs])
         # A symbol that exists only by a misprint must not exist in the model.
         steps = self._steps
-        needed = steps.behind(self._names & steps.formulas.keys())
-        strays = {each for x in shown for each in x.strays} - needed
-        self._inputs = [x for x in steps.inputs if x in self._names - strays]
+        needed = steps.dependencies(self._names & steps.formulas.keys())
+        misprinted_inputs = {
+            each for x in shown for each in x.misprinted_inputs
+        } - needed
+        self._inputs = [x for x in steps.inputs if x in self._names - misprinted_inputs]
         self._lists: list[Drawn] = []
 
     def _chosen_outputs(self) -> list[str]:
         """What the paper differentiates, and what it defines and then builds nothing on."""
-        book, steps = self._book, self._steps
+        table, steps = self._table, self._steps
         shown = [
-            x.version
+            x.definition
             for x in self._scope.results
-            if x.version and x.verdict != "unchecked"
+            if x.definition and x.verdict != "unchecked"
         ]
         names = [*dict.fromkeys(x.name for x in shown if x.name in steps.formulas)]
         # A sum that was tried with two terms is not the paper's.
-        names = [x for x in names if not steps.behind([x]) & book.twin_of.keys()]
-        differentiated = {of for of, _ in book.lexicon.slopes} | {
-            x.undotted for x in book.lexicon.counts if x.dots
+        names = [
+            x for x in names if not steps.dependencies([x]) & table.first_term_of.keys()
+        ]
+        differentiated = {of for of, _ in table.lexicon.derivatives} | {
+            x.undotted for x in table.lexicon.counts if x.dots
         }
-        inner = {each for x in names for each in steps.behind([x]) - {x}}
+        inner = {each for x in names for each in steps.dependencies([x]) - {x}}
         chosen = [
             x
             for x in names
             if x not in inner
-            or (book.symbol_of.get(x) in differentiated and not x.endswith("_before"))
+            or (table.symbol_of.get(x) in differentiated and not x.endswith("_before"))
         ]
         return [
             x
@@ -126,12 +130,12 @@ class _Writer:
         ]
 
     def _is_stack(self, each: str) -> bool:
-        formula = getattr(self._book.version_of.get(each), "formula", None)
-        return isinstance(formula, Tree) and bool(members(formula))
+        formula = getattr(self._table.definition_of.get(each), "formula", None)
+        return isinstance(formula, Tree) and bool(stacked_symbols(formula))
 
     def model(self) -> Iterator[str]:
         steps, suffix = self._steps, self._suffix
-        own = steps.behind(self._outputs)
+        own = steps.dependencies(self._outputs)
         variables = {x for one in self._attempts for x in one.reading.variables}
         is_any_moved = any(x in own and x in steps.inputs for x in variables)
         yield f"def _definitions{suffix}(for_audit=False):"
@@ -165,7 +169,7 @@ class _Writer:
         steps, found = self._steps, dict[str, None]()
         for each in (x for x in steps.formulas if x in names):
             found |= dict.fromkeys(
-                steps.in_order(steps.behind([each]) & names - found.keys())
+                steps.in_order(steps.dependencies([each]) & names - found.keys())
             )
         return [each for each in found if each in steps.formulas]
 
@@ -175,17 +179,17 @@ class _Writer:
         return f"{each} = model.{kind}({each!r}{size})"
 
     def _step(self, each: str) -> Iterator[str]:
-        book, version = self._book, self._book.version_of.get(each)
+        table, definition = self._table, self._table.definition_of.get(each)
         owners = (
-            x for x in self._scope.results if x.version and x.version.name == each
+            x for x in self._scope.results if x.definition and x.definition.name == each
         )
         passage = next((x.entry.passage for x in owners), None)
-        if version and version.is_faulty and version.printed:
+        if definition and definition.is_faulty and definition.printed:
             yield _comment(
-                f"As printed it is no unit vector: {text_of(version.printed)}"
+                f"As printed it is no unit vector: {text_of(definition.printed)}"
             )
-        if each in book.assumptions:
-            yield _comment(book.assumptions[each])
+        if each in table.assumptions:
+            yield _comment(table.assumptions[each])
         number = f", eq={self._audited.keys[passage]!r}" if passage else ""
         code = self.printer(self._steps.formulas[each]).text
         yield f"{each} = model.define({each!r}, {code}{number})"
@@ -193,7 +197,7 @@ class _Writer:
     def _example(self) -> dict[str, Any]:
         outputs = tuple(map(name, self._outputs))
         tries = (
-            Attempt(self._book, Reading(sides=outputs), x).samples
+            Attempt(self._table, Reading(sides=outputs), x).samples
             for x in (USUAL, SIGNED, BROAD)
         )
         return next((x.named(0) for x in tries if x.has(1)), {})
@@ -242,7 +246,7 @@ class _Writer:
         assert tried
         reading, sides = tried.reading, tried.reading.sides
         meanings = {
-            k: text_of(result.mended.get(k, v)) for k, v in reading.meanings.items()
+            k: text_of(result.repaired.get(k, v)) for k, v in reading.meanings.items()
         }
         rates = {k: text_of(v) for k, v in reading.rates.items()}
         drawn, last = self._samples_for(tried), sections[-1] if sections else None
@@ -278,21 +282,21 @@ class _Writer:
         yield f"section.equation({key!r}, {formula_of(sides).text!r}{correction})"
 
     def _trial_of(self, result: Result) -> Attempt | None:
-        if result.attempt or not result.version:
+        if result.attempt or not result.definition:
             return result.attempt
-        found = attempt(self._book, definition_reading(self._book, result.version))
-        return None if isinstance(found, Unread) or not found.passes else found
+        found = attempt(self._table, definition_reading(self._table, result.definition))
+        return None if isinstance(found, Uncheckable) or not found.passes else found
 
     def _samples_for(self, tried: Attempt) -> Drawn:
         """Some that are written already, if they do as well as its own."""
         if not self._lists and (
             strict := Attempt(
-                self._book, Reading(sides=(name("pi"),) * 2), STRICT
+                self._table, Reading(sides=(name("pi"),) * 2), STRICT
             ).samples
         ).has(2 * COUNT):
             self._lists.append((STRICT, tuple(strict.found)))
         for domain, indices in self._lists:
-            other = Attempt(self._book, tried.reading, domain)
+            other = Attempt(self._table, tried.reading, domain)
             if other.samples.take(indices):
                 failures = [
                     len(x.trial.failures) / len(x.trial.outcomes)

@@ -11,9 +11,9 @@ from typing import Final, NamedTuple
 
 from ...audit.formula import Node
 from ...audit.trees import call, name, number, power, product
-from ..symbols.table import Book, Version
-from ..syntax.terms import Symbol, Unread, members
-from .variables import Variables, slope_of
+from ..symbols.table import SymbolDefinition, SymbolTable
+from ..syntax.terms import Symbol, Uncheckable, stacked_symbols
+from .variables import Variables, derivative_node
 
 #: These are constants in any paper of the field.
 CONSTANTS: Final = ("mu", "G", "GM", "J", "c", "g", "m", "R", "C", "k")
@@ -38,16 +38,18 @@ def in_coordinates(
     chart = charts[reading.choose(("coordinates", variables.by), len(charts))]
     if chart is None:
         return None
-    steps, inputs = variables.translator.book.steps, [*map(name, chart.base)]
+    steps, inputs = variables.translator.table.steps, [*map(name, chart.base)]
     whole = (
         variables.translator.closed(variables.by).node
         if variables.nodes[1:]
         else variables.nodes[0]
     )
     whole = call("col", whole, *map(name, chart.others)) if chart.others else whole
-    slope = product(slope_of(of, inputs), power(slope_of(whole, inputs), number(-1)))
+    derivative = product(
+        derivative_node(of, inputs), power(derivative_node(whole, inputs), number(-1))
+    )
     rest = sorted(
-        steps.behind([*variables.names, *chart.others])
+        steps.dependencies([*variables.names, *chart.others])
         & steps.inputs.keys() - {*chart.base}
     )
     if fixed := ", ".join([*chart.others, *rest]):
@@ -55,25 +57,27 @@ def in_coordinates(
     if not chart.is_sure:
         reading.guesses.add(("coordinates", variables.by))
     if not chart.others:
-        return slope
+        return derivative
     size, spare = number(variables.size), number(
-        _size(variables.translator.book, chart.others)
+        _size(variables.translator.table, chart.others)
     )
-    return product(slope, call("col", call("eye", size), call("zeros", spare, size)))
+    return product(
+        derivative, call("col", call("eye", size), call("zeros", spare, size))
+    )
 
 
-def _size(book: Book, names: Sequence[str]) -> int:
-    return sum(max(book.steps.shapes[each]) for each in names)
+def _size(table: SymbolTable, names: Sequence[str]) -> int:
+    return sum(max(table.steps.shapes[each]) for each in names)
 
 
 def _charts(
     variables: Variables, of: Node, is_moved: bool, held: Sequence[str]
 ) -> list[_Chart | None]:
-    book, own = variables.translator.book, sorted(variables.names)
-    steps = book.steps
+    table, own = variables.translator.table, sorted(variables.names)
+    steps = table.steps
 
     def charts(others: Sequence[str], is_sure: bool) -> list[_Chart | None]:
-        bases = _bases(book, [*own, *others], variables.size + _size(book, others))
+        bases = _bases(table, [*own, *others], variables.size + _size(table, others))
         return [
             _Chart(others, x, is_sure) for x in itertools.islice(bases, _MOST_BASES)
         ]
@@ -83,55 +87,55 @@ def _charts(
         return [*charts((), True) * is_computed, None]
     if held:
         is_plain = is_moved and all(
-            x in variables.behind(of) or x in steps.inputs for x in held
+            x in variables.dependencies(of) or x in steps.inputs for x in held
         )
         computed = [x for x in held if x in steps.formulas]
         found = [x for x in charts(computed, True) if x and not {*x.base} & {*held}]
         return [*[None] * is_plain, *found] or [None]
     others = [x for x in variables.others() if x in steps.formulas and x not in own]
     if is_moved or not is_computed:
-        others = [x for x in others if x not in variables.behind(of)]
+        others = [x for x in others if x not in variables.dependencies(of)]
         return [None, *charts(others, False) * bool(others)]
     complete: list[_Chart | None] = [
-        x for peers in _peers(book, own[0]) for x in charts(peers, True)[:1]
+        x for peers in _peers(table, own[0]) for x in charts(peers, True)[:1]
     ]
     inverted = {
         by
-        for one, by in book.lexicon.slopes
-        if isinstance(one, Symbol) and book.is_free(one)
+        for one, by in table.lexicon.derivatives
+        if isinstance(one, Symbol) and table.is_free(one)
     }
     if any(
-        book.symbol_of[each] in inverted for x in complete if x for each in x.others
+        table.symbol_of[each] in inverted for x in complete if x for each in x.others
     ):
         return [*complete, None]
     complete = [x._replace(is_sure=False) for x in complete if x]
     return [*complete, None, *charts(others, False), *charts((), False) * bool(others)]
 
 
-def _peers(book: Book, step: str) -> Iterator[list[str]]:
+def _peers(table: SymbolTable, step: str) -> Iterator[list[str]]:
     """Steps defined beside this one, which with it are as many as the inputs behind them."""
-    own = book.version_of.get(step)
+    own = table.definition_of.get(step)
     if own is None or own.passage is None:
         return
     shown = sorted(
-        (x for x in book.version_of.values() if x.passage), key=lambda x: x.order
+        (x for x in table.definition_of.values() if x.passage), key=lambda x: x.order
     )
     k = shown.index(own)
     for count in range(1, _MOST_COORDINATES + 1):
         for start in range(max(k - count + 1, 0), min(k, len(shown) - count) + 1):
             run = shown[start : start + count]
-            names = [version.name for version in run]
+            names = [definition.name for definition in run]
             if any(x.is_auxiliary for x in run) or not all(
                 map(_are_together, run, run[1:])
             ):
                 continue
-            inputs = [x for x in _inputs(book, names) if not _is_constant(book, x)]
-            if _size(book, inputs) == _size(book, names):
+            inputs = [x for x in _inputs(table, names) if not _is_constant(table, x)]
+            if _size(table, inputs) == _size(table, names):
                 yield [each for each in names if each != step]
                 return
 
 
-def _are_together(a: Version, b: Version) -> bool:
+def _are_together(a: SymbolDefinition, b: SymbolDefinition) -> bool:
     assert a.passage and b.passage
     row = b.passage.rows[0]
     is_next = b.passage.position == a.passage.position + len(a.passage.rows)
@@ -140,33 +144,40 @@ def _are_together(a: Version, b: Version) -> bool:
     )
 
 
-def _is_constant(book: Book, each: str) -> bool:
-    symbol = book.symbol_of[each]
-    is_varied = any(symbol in pair for pair in book.lexicon.slopes)
-    return symbol in book.scope.constants or (
+def _is_constant(table: SymbolTable, each: str) -> bool:
+    symbol = table.symbol_of[each]
+    is_varied = any(symbol in pair for pair in table.lexicon.derivatives)
+    return symbol in table.scope.constants or (
         symbol.letter in CONSTANTS and not symbol.is_bold and not is_varied
     )
 
 
-def _inputs(book: Book, names: Sequence[str]) -> list[str]:
-    steps, behind = book.steps, book.steps.behind(names)
-    named = (x for x in steps.inputs if x in behind and x in book.symbol_of)
+def _inputs(table: SymbolTable, names: Sequence[str]) -> list[str]:
+    steps, dependencies = table.steps, table.steps.dependencies(names)
+    named = (x for x in steps.inputs if x in dependencies and x in table.symbol_of)
     return [each for each in named if min(steps.shapes[each]) == 1]
 
 
-def _bases(book: Book, names: Sequence[str], size: int) -> Iterator[Sequence[str]]:
+def _bases(
+    table: SymbolTable, names: Sequence[str], size: int
+) -> Iterator[Sequence[str]]:
     """Sets of inputs of this size: first those that the document differentiates, or by."""
-    firsts = (found[0].formula for found in book.versions.values() if found)
+    firsts = (found[0].formula for found in table.definitions.values() if found)
     moved: set[object] = {
-        x for one in firsts if not isinstance(one, Unread) for x in members(one)
+        x
+        for one in firsts
+        if not isinstance(one, Uncheckable)
+        for x in stacked_symbols(one)
     }
-    moved |= {x for pair in book.lexicon.slopes for x in pair if isinstance(x, Symbol)}
+    moved |= {
+        x for pair in table.lexicon.derivatives for x in pair if isinstance(x, Symbol)
+    }
     inputs = sorted(
-        _inputs(book, names),
+        _inputs(table, names),
         key=lambda x: (
             x not in names,
-            book.symbol_of[x] not in moved,
-            _is_constant(book, x),
+            table.symbol_of[x] not in moved,
+            _is_constant(table, x),
         ),
     )[:_MOST_INPUTS]
     places = range(len(inputs))
@@ -174,4 +185,4 @@ def _bases(book: Book, names: Sequence[str], size: int) -> Iterator[Sequence[str
         x for count in range(1, size + 1) for x in itertools.combinations(places, count)
     )
     found = ([inputs[k] for k in subset] for subset in sorted(subsets, key=max))
-    return (base for base in found if _size(book, base) == size)
+    return (base for base in found if _size(table, base) == size)

@@ -10,15 +10,15 @@ from typing import Final
 from ...audit.formula import Node, symbols_in
 from ...audit.trees import added
 from ..symbols import functions
-from ..symbols.algebra import Typed, entry, turned
+from ..symbols.algebra import Typed, entry, transpose
 from ..symbols.lexicon import is_zero
-from ..syntax.terms import Symbol, Term, Tree, Unread, tree
+from ..syntax.terms import Symbol, Term, Tree, Uncheckable, tree
 from .coordinates import in_coordinates
-from .dependence import through_inputs, through_makers
+from .dependence import through_constituents, through_inputs
 from .rates import rate_of
-from .substitution import thread
+from .substitution import substitute_step
 from .translation import Translator
-from .variables import Variables, slope_of
+from .variables import Variables, derivative_node
 
 #: How a document lays out a gradient, and a Jacobian.
 ROWS, COLUMNS, DENOMINATOR = range(3)
@@ -38,25 +38,32 @@ def derivative(translator: Translator, term: Tree) -> Typed:
     variables = Variables(
         translator, of, by.args[0] if isinstance(by, Tree) and is_row else by
     )
-    value = _slope(variables, [*map(partial(_held, translator), held)])
+    value = _partial_derivative(variables, [*map(partial(_held, translator), held)])
     if variables.size == 1 or is_row:
         return value
     is_gradient = bool(value.shape and value.shape[0] == 1)
-    reading.layouts.add("gradient" if is_gradient else "jacobian")
+    reading.derivative_kinds.add("gradient" if is_gradient else "jacobian")
     if term.op == "gradient":
-        return value if reading.choose("nabla", 2) else turned(value)
-    layout = reading.choose("layout", 3)
-    if layout == DENOMINATOR and not is_gradient:
+        return value if reading.choose("nabla", 2) else transpose(value)
+    convention = reading.choose("jacobian convention", 3)
+    if convention == DENOMINATOR and not is_gradient:
         reading.notes["Jacobians have a row for each variable"] = None
-    return turned(value) if layout == DENOMINATOR or (layout and is_gradient) else value
+    return (
+        transpose(value)
+        if convention == DENOMINATOR or (convention and is_gradient)
+        else value
+    )
 
 
 def _with_nabla(translator: Translator, kind: str, of: Term, by: Term) -> Typed:
     """A divergence, a curl, or a square, which is a Laplacian or a Hessian."""
-    inner = tree("slope", of, by) if kind == "square" else of
-    whole, algebra = _slope(Variables(translator, inner, by), ()), translator.algebra
+    inner = tree("derivative", of, by) if kind == "square" else of
+    whole, algebra = (
+        _partial_derivative(Variables(translator, inner, by), ()),
+        translator.algebra,
+    )
     if kind == "outer" or (kind == "cross" and whole.shape != (3, 3)):
-        raise Unread("this use of \\nabla is not supported")
+        raise Uncheckable("this use of \\nabla is not supported")
     if kind == "cross":
         pairs = (
             (entry(whole, i, j), entry(whole, j, i))
@@ -69,41 +76,43 @@ def _with_nabla(translator: Translator, kind: str, of: Term, by: Term) -> Typed:
 
 
 def _position(translator: Translator) -> Symbol:
-    lexicon = translator.book.lexicon
+    lexicon = translator.table.lexicon
     for letter in "rx":
         if (symbol := Symbol(letter).vector) in lexicon.vectors:
             return symbol
-    raise Unread("a gradient does not say what it is by")
+    raise Uncheckable("a gradient does not say what it is by")
 
 
 def _held(translator: Translator, term: Term) -> str:
     found = ast.unparse(translator.closed(term).node)
-    is_used = isinstance(term, Symbol) and translator.book.lexicon.counts[term] > 1
-    if not is_used or found not in translator.book.steps.shapes:
-        raise Unread("the subscript on a derivative is not a quantity to hold fixed")
+    is_used = isinstance(term, Symbol) and translator.table.lexicon.counts[term] > 1
+    if not is_used or found not in translator.table.steps.shapes:
+        raise Uncheckable(
+            "the subscript on a derivative is not a quantity to hold fixed"
+        )
     return found
 
 
-def _slope(variables: Variables, held: Sequence[str]) -> Typed:
+def _partial_derivative(variables: Variables, held: Sequence[str]) -> Typed:
     translator = variables.translator
-    reading, steps = translator.reading, translator.book.steps
+    reading, steps = translator.reading, translator.table.steps
     of, fixed = _what_moves(variables, held)
     if not of.shape or (min(of.shape) > 1 and variables.size > 1):
-        raise Unread("a derivative of a matrix by a vector is not supported")
-    if _is_flow(variables):
+        raise Uncheckable("a derivative of a matrix by a vector is not supported")
+    if _acts_as_time(variables):
         return rate_of(translator, of)
     node = of.node
-    for each in sorted(variables.names - variables.behind(node)):
-        node = thread(steps, node, each)
+    for each in sorted(variables.names - variables.dependencies(node)):
+        node = substitute_step(steps, node, each)
     reading.variables |= variables.names
-    makers = [*through_makers(variables, node)]
-    is_moved = bool(makers or variables.names & variables.behind(node))
+    constituents = [*through_constituents(variables, node)]
+    is_moved = bool(constituents or variables.names & variables.dependencies(node))
     backwards = in_coordinates(variables, node, is_moved, held)
     is_implicit = backwards is not None and not variables.nodes[1:]
     hidden = [] if is_implicit else [*through_inputs(variables, node)]
     reading.are_zero.append(not (backwards or hidden or is_moved))
-    own = [backwards or slope_of(node, variables.nodes, fixed)]
-    terms = [*own * bool(backwards or is_moved or not hidden), *makers, *hidden]
+    own = [backwards or derivative_node(node, variables.nodes, fixed)]
+    terms = [*own * bool(backwards or is_moved or not hidden), *constituents, *hidden]
     shape = of.shape if variables.size == 1 else (of.size, variables.size)
     return Typed(reduce(added, terms), shape)
 
@@ -111,11 +120,11 @@ def _slope(variables: Variables, held: Sequence[str]) -> Typed:
 def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[str]]:
     """The quantity, perhaps by another formula for it, and the steps that stay."""
     translator, term = variables.translator, variables.of
-    reading, book = translator.reading, translator.book
+    reading, table = translator.reading, translator.table
     if variables.nodes[1:]:
         return translator.closed(term), []
     own = term, translator.order
-    known = [x for x in book.formulas.get(term, ()) if x[1] != translator.order]
+    known = [x for x in table.formulas.get(term, ()) if x[1] != translator.order]
     ways = [(own, _NOTHING), (own, _OTHERS)]
     ways += [(x, kept) for x in known[-_MOST_FORMULAS:] for kept in (_OTHERS, _NOTHING)]
     ways += [(own, _WRITTEN)]
@@ -130,11 +139,11 @@ def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[
         if kept == _OTHERS
         else _written(variables, of.node) * (kept == _WRITTEN)
     )
-    behind = variables.behind(of.node) - variables.names
+    dependencies = variables.dependencies(of.node) - variables.names
     fixed = [
         each
         for each in dict.fromkeys([*held, *named])
-        if each in behind and variables.names & book.steps.behind([each])
+        if each in dependencies and variables.names & table.steps.dependencies([each])
     ]
     if fixed:
         reading.notes[f"held fixed: {', '.join(fixed)}"] = None
@@ -146,27 +155,27 @@ def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[
 
 def _written(variables: Variables, node: Node) -> list[str]:
     """The other symbols of its formula, if the variable is among them."""
-    book = variables.translator.book
-    written = [*symbols_in(book.steps.formulas.get(ast.unparse(node), node))]
+    table = variables.translator.table
+    written = [*symbols_in(table.steps.formulas.get(ast.unparse(node), node))]
 
     def family(each: str) -> object:
-        return book.symbol_of[each].vector if each in book.symbol_of else each
+        return table.symbol_of[each].vector if each in table.symbol_of else each
 
     own = {*map(family, variables.names)}
     others = [each for each in written if family(each) not in own]
     return others if len(others) < len(written) else []
 
 
-def _is_flow(variables: Variables) -> bool:
+def _acts_as_time(variables: Variables) -> bool:
     """A scalar that nothing is defined by may be "any variable", and move as time does."""
-    reading, book, by = (
+    reading, table, by = (
         variables.translator.reading,
-        variables.translator.book,
+        variables.translator.table,
         variables.by,
     )
     lexicon, is_input = (
-        book.lexicon,
-        ast.unparse(variables.nodes[0]) in book.steps.inputs,
+        table.lexicon,
+        ast.unparse(variables.nodes[0]) in table.steps.inputs,
     )
     if not isinstance(by, Symbol) or variables.size > 1 or not is_input:
         return False
@@ -174,11 +183,11 @@ def _is_flow(variables: Variables) -> bool:
         by in x.at for x in lexicon.counts
     ):
         return False
-    stated = [given for pair, given in lexicon.slopes.items() if pair[1] == by]
+    stated = [given for pair, given in lexicon.derivatives.items() if pair[1] == by]
     if all(
         given and all(map(is_zero, given)) for given in stated
-    ) or reading.flow not in (None, by):
+    ) or reading.time_variable not in (None, by):
         return False
-    reading.flow = by
+    reading.time_variable = by
     reading.notes[f"{by.identifier} is any variable that the inputs move with"] = None
     return True

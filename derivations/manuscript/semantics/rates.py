@@ -5,14 +5,14 @@ from __future__ import annotations
 import ast
 from dataclasses import replace
 
-from ...audit.documents import names_behind
+from ...audit.documents import names_used
 from ...audit.formula import Node
 from ...audit.trees import call, name, number, product, transposed
 from ...audit.trial import order_of
 from ..symbols import prose
-from ..symbols.algebra import Typed, fitted, open_value
+from ..symbols.algebra import Typed, sized, unsized
 from ..symbols.steps import SCALAR
-from ..syntax.terms import TIME, Symbol, Unread
+from ..syntax.terms import TIME, Symbol, Uncheckable
 from .translation import Translator
 
 #: Which inputs move, of those about which the document says nothing.
@@ -29,8 +29,8 @@ def rate_of(translator: Translator, value: Typed) -> Typed:
 
 def dotted(translator: Translator, symbol: Symbol) -> Typed:
     """For an input it is another input, unless the document says what it is."""
-    book = translator.book
-    if rate := book.rate_by_name(symbol):
+    table = translator.table
+    if rate := table.rate_by_name(symbol):
         words = (
             f"{rate.identifier} is taken to be the rate of {symbol.undotted.identifier}"
         )
@@ -38,29 +38,29 @@ def dotted(translator: Translator, symbol: Symbol) -> Typed:
         return translator(rate)
     value = translator.closed(replace(symbol, dots=symbol.dots - 1))
     moving = ast.unparse(value.node)
-    own = book.symbol_of.get(moving)
-    if moving not in book.steps.inputs or own is None:
+    own = table.symbol_of.get(moving)
+    if moving not in table.steps.inputs or own is None:
         return rate_of(translator, value)
-    if own.undotted in book.scope.constants:
-        return fitted(open_value("zeros"), value.shape)
+    if own.undotted in table.scope.constants:
+        return sized(unsized("zeros"), value.shape)
     if own == TIME:
         return Typed(number(1), SCALAR)
-    return book.input(symbol) if own.dotted == symbol else translator(own.dotted)
+    return table.input(symbol) if own.dotted == symbol else translator(own.dotted)
 
 
 def settle_rates(translator: Translator) -> None:
     """Give a rate to each input that moves, under a reading that takes rates."""
-    reading, steps = translator.reading, translator.book.steps
+    reading, steps = translator.reading, translator.table.steps
     moving, way = [*reading.moving], reading.choose(
         "rates", 5 if reading.is_partial else 3
     )
     seen: set[str] = set()
     # A rate's own inputs move too, as far as derivatives nest.
     if (depth := order_of(reading.sides, reading.meanings, {})) > 3:
-        raise Unread("only derivatives up to the third are supported")
+        raise Uncheckable("only derivatives up to the third are supported")
     for _ in range(depth):
-        behind = steps.behind(names_behind(moving, reading.meanings))
-        for each in [x for x in steps.inputs if x in behind and x not in seen]:
+        dependencies = steps.dependencies(names_used(moving, reading.meanings))
+        for each in [x for x in steps.inputs if x in dependencies and x not in seen]:
             seen.add(each)
             if (rate := _rate(translator, each, way)) is not None:
                 reading.rates[each] = rate
@@ -70,58 +70,62 @@ def settle_rates(translator: Translator) -> None:
 
 
 def _rate(translator: Translator, moving: str, way: int) -> Node | None:
-    book, reading = translator.book, translator.reading
-    if moving in book.twin_of:
-        first, index = book.twin_of[moving]
+    table, reading = translator.table, translator.reading
+    if moving in table.first_term_of:
+        first, index = table.first_term_of[moving]
         if (rate := _rate(translator, first, way)) is None:
             return None
-        if (other := book.twin(rate, index)) is not rate:
+        if (other := table.second_term(rate, index)) is not rate:
             return other
-    symbol, shape = book.symbol_of.get(moving), book.steps.shapes[moving]
-    if symbol and symbol.undotted in book.scope.constants:
+    symbol, shape = table.symbol_of.get(moving), table.steps.shapes[moving]
+    if symbol and symbol.undotted in table.scope.constants:
         return None
-    if symbol and symbol == (reading.flow or TIME):
+    if symbol and symbol == (reading.time_variable or TIME):
         return number(1)
-    is_timed = bool(symbol) and (reading.flow or TIME) in book.lexicon.depends(
-        symbol or TIME
-    )
-    is_variable = book.lexicon.variable_counts[symbol or TIME] > 0
+    is_timed = bool(symbol) and (
+        reading.time_variable or TIME
+    ) in table.lexicon.depends(symbol or TIME)
+    is_variable = table.lexicon.variable_counts[symbol or TIME] > 0
     if (way == _TIME_ALONE and not is_timed) or (
         way == _VARIABLES_STAY and is_variable
     ):
         reading.notes[f"{moving} is held fixed"] = None
         return None
-    if symbol and not reading.flow and (rate := _stated(translator, symbol, moving)):
+    if (
+        symbol
+        and not reading.time_variable
+        and (rate := _stated(translator, symbol, moving))
+    ):
         return rate
-    is_written = (symbol, reading.flow) in book.lexicon.slopes
+    is_written = (symbol, reading.time_variable) in table.lexicon.derivatives
     # A rate that is written with a dot is seldom constant, unless the text says so.
     is_rate = bool(symbol and symbol.dots) and not any(
         prose.says(x, "constant|uniform|steady")
-        for x in book.lexicon.mentions(symbol or TIME)
+        for x in table.lexicon.mentions(symbol or TIME)
     )
     if not is_timed and not is_written and not is_rate:
         reading.unsettled.add(moving)
         if way == _NONE or (way != _ALL and shape == SCALAR):
             return None
-    latex = rf"\dot{{{book.steps.latex[moving]}}}"
-    return book.unknown(f"{moving}_rate", latex, shape).node
+    latex = rf"\dot{{{table.steps.latex[moving]}}}"
+    return table.unknown(f"{moving}_rate", latex, shape).node
 
 
 def _stated(translator: Translator, symbol: Symbol, moving: str) -> Node | None:
-    book, rate = translator.book, symbol.dotted
-    given = book.versions.get(rate)
-    if moving in book.normalised and not given:
+    table, rate = translator.table, symbol.dotted
+    given = table.definitions.get(rate)
+    if moving in table.normalised and not given:
         return None
-    if not (given or book.rate_by_name(rate) or book.lexicon.is_written(rate)):
+    if not (given or table.rate_by_name(rate) or table.lexicon.is_written(rate)):
         return None
     value = translator.at(translator.order).closed(rate)
-    if value.shape != book.steps.shapes[moving] or "dt(" in ast.unparse(value.node):
-        raise Unread(f"the rate of {symbol.identifier} is not of its shape")
-    for version in given or ():
-        if version.passage:
-            translator.reading.notes[f"it takes {version.source} on trust"] = None
-    if moving not in book.normalised:
+    if value.shape != table.steps.shapes[moving] or "dt(" in ast.unparse(value.node):
+        raise Uncheckable(f"the rate of {symbol.identifier} is not of its shape")
+    for definition in given or ():
+        if definition.passage:
+            translator.reading.notes[f"it takes {definition.source} on trust"] = None
+    if moving not in table.normalised:
         return value.node
     # What is given may be any multiple of the unit vector or of the rotation.
-    own = transposed(name(book.normalised[moving]))
+    own = transposed(name(table.normalised[moving]))
     return product(value.node, product(own, name(moving)))

@@ -10,21 +10,21 @@ from typing import Final
 from ...audit.formula import Node, is_call
 from ...audit.trees import call, name, number, unit
 from ..symbols import functions, prose
-from ..symbols.algebra import Typed, fitted, open_value
+from ..symbols.algebra import Typed, sized, unsized
 from ..symbols.real_samples import are_equal
 from ..symbols.steps import SCALAR, VECTOR
-from ..symbols.table import Book, Version
+from ..symbols.table import SymbolDefinition, SymbolTable
 from ..syntax.scripts import size_in
-from ..syntax.terms import Symbol, Tree, Unread
+from ..syntax.terms import Symbol, Tree, Uncheckable
 from . import derivatives, rates
 from .translation import Reading, Translator
 
 _BASIS: Final = {"x": 0, "y": 1, "z": 2, "i": 0, "j": 1, "k": 2}
-_MOST_VERSIONS: Final = 4
-_CIRCLE: Final = Unread("it is defined in terms of itself", "scope")
+_MOST_DEFINITIONS: Final = 4
+_CIRCLE: Final = Uncheckable("it is defined in terms of itself", "scope")
 
 
-class Interpreter(Translator):
+class SymbolResolver(Translator):
     #: Whether a symbol that a quadrant check changes is taken as it was before that.
     is_before_update = False
     #: Whether this is within a definition, whose symbols are those of its own place.
@@ -35,46 +35,50 @@ class Interpreter(Translator):
 
     def symbol(self, symbol: Symbol) -> Typed:
         if options := self._options(symbol):
-            pick = self.reading.choose(("version", symbol), len(options))
-            version = options[pick]
-            if pick and version:
+            choice = self.reading.choose(("definition", symbol), len(options))
+            definition = options[choice]
+            if choice and definition:
                 self.reading.notes[
-                    f"{symbol.identifier} is that of {version.source}"
+                    f"{symbol.identifier} is that of {definition.source}"
                 ] = None
-            while version and version.is_update and self.is_before_update:
-                version = self.book.choices(symbol, version.order)[0]
-            if version:
-                return self.defined(version)
+            while definition and definition.is_update and self.is_before_update:
+                definition = self.table.lookup(symbol, definition.order)[0]
+            if definition:
+                return self.defined(definition)
         return self.conventional(symbol) or self._undefined(symbol)
 
-    def _options(self, symbol: Symbol) -> list[Version | None]:
+    def _options(self, symbol: Symbol) -> list[SymbolDefinition | None]:
         """None stands for the convention."""
-        book = self.book
-        found = book.choices(symbol, self.order)
-        if len(found) > 1 and any(version.is_auxiliary for version in found):
+        table = self.table
+        found = table.lookup(symbol, self.order)
+        if len(found) > 1 and any(definition.is_auxiliary for definition in found):
             # A paper reuses such symbols in sets, and refers back to a whole set.
             ends = [
                 self.order,
-                *sorted(book.section_ends, key=lambda x: abs(x - self.order)),
+                *sorted(table.section_ends, key=lambda x: abs(x - self.order)),
             ]
             is_claim = not self.is_inside
             order = ends[self.reading.choose("as of", len(ends)) if is_claim else 0]
-            found = book.choices(symbol, order)[:1]
+            found = table.lookup(symbol, order)[:1]
             if order != self.order:
                 self.reading.notes[
                     f"{symbol.identifier} is that of {found[0].source}"
                 ] = None
         # A later definition can be meant only by the "where" of the same section.
-        end = min((x for x in book.section_ends if x >= self.order), default=self.order)
-        found = [*found[:1], *(x for x in found[1:_MOST_VERSIONS] if x.order < end)]
-        whole = book.whole(symbol)
-        if not found or not whole or found[0].is_conventional:
+        end = min(
+            (x for x in table.section_ends if x >= self.order), default=self.order
+        )
+        found = [*found[:1], *(x for x in found[1:_MOST_DEFINITIONS] if x.order < end)]
+        parent = table.parent_vector(symbol)
+        if not found or not parent or found[0].is_conventional:
             return [*found]
-        newer = [x for x in book.choices(whole, self.order)[:1] if x.order < self.order]
-        is_reused = len(book.versions.get(whole, ())) > 1
+        newer = [
+            x for x in table.lookup(parent, self.order)[:1] if x.order < self.order
+        ]
+        is_reused = len(table.definitions.get(parent, ())) > 1
         is_stale = is_reused and any(x.order > found[0].order for x in newer)
         is_early = found[0].order > self.order and (
-            newer or not book.versions.get(whole)
+            newer or not table.definitions.get(parent)
         )
         return (
             [None, *found]
@@ -82,73 +86,76 @@ class Interpreter(Translator):
             else [*found, None]
         )
 
-    def defined(self, version: Version) -> Typed:
-        value = realise(self.book, version)
-        if isinstance(value, Unread):
-            prefix = f"it rests on {version.source}, where "
+    def defined(self, definition: SymbolDefinition) -> Typed:
+        value = elaborate(self.table, definition)
+        if isinstance(value, Uncheckable):
+            prefix = f"it rests on {definition.source}, where "
             reason = (
                 value.reason
                 if value.reason.startswith("it rests")
                 else prefix + value.reason
             )
-            hint = value.hint or f"define {version.symbol.latex} = ..."
-            raise Unread(reason, hint)
-        if version.is_auxiliary and version.name not in self.reading.meanings:
-            assert not isinstance(version.formula, Unread)
-            inner = self.at(version.order)
+            hint = value.hint or f"define {definition.symbol.latex} = ..."
+            raise Uncheckable(reason, hint)
+        if definition.is_auxiliary and definition.name not in self.reading.meanings:
+            assert not isinstance(definition.formula, Uncheckable)
+            inner = self.at(definition.order)
             inner.is_inside = True
-            found = fitted(inner(version.formula))
-            self.reading.meanings[version.name] = found.node
-            self.reading.shapes[version.name] = found.shape
-        return value._replace(shape=self.reading.shapes.get(version.name, value.shape))
+            found = sized(inner(definition.formula))
+            self.reading.meanings[definition.name] = found.node
+            self.reading.shapes[definition.name] = found.shape
+        return value._replace(
+            shape=self.reading.shapes.get(definition.name, value.shape)
+        )
 
     def conventional(self, symbol: Symbol) -> Typed | None:
-        book, whole = self.book, self.book.whole(symbol)
-        if whole and (component := book.lexicon.component(symbol)):
-            return self.entry(self.closed(whole), component[1])
+        table, parent = self.table, self.table.parent_vector(symbol)
+        if parent and (component := table.lexicon.component(symbol)):
+            return self.entry(self.closed(parent), component[1])
         if symbol.dots:
             return rates.dotted(self, symbol)
-        if not whole or not (vector := self(whole)).is_vector:
+        if not parent or not (vector := self(parent)).is_vector:
             return None
         value = Typed(unit(vector.node), vector.shape)
         value = value if symbol.is_hatted else functions.length(vector)
-        is_step = ast.unparse(vector.node) in book.steps.shapes
-        return book.shared_step(symbol, vector.node, value) if is_step else value
+        is_step = ast.unparse(vector.node) in table.steps.shapes
+        return table.shared_step(symbol, vector.node, value) if is_step else value
 
     def _undefined(self, symbol: Symbol) -> Typed:
-        book = self.book
-        if symbol in book.scope.inputs:
-            return book.input(symbol)
+        table = self.table
+        if symbol in table.scope.inputs:
+            return table.input(symbol)
         if symbol == Symbol("pi"):
             return Typed(name("pi"), SCALAR)
         size = size_in(symbol.below or symbol.above)
         is_said = [
-            prose.says(x, "identity|unit matrix") for x in book.lexicon.mentions(symbol)
+            prose.says(x, "identity|unit matrix")
+            for x in table.lexicon.mentions(symbol)
         ]
         is_plain_eye = symbol.letter == "I" and (
-            any(is_said) or not (is_said or book.lexicon.has_scalar_i)
+            any(is_said) or not (is_said or table.lexicon.has_scalar_i)
         )
         is_eye = (symbol.letter in ("I", "1") and symbol.is_bold) or is_plain_eye
-        if is_eye and not book.is_inertia(symbol) and (size or not symbol.below):
-            return fitted(open_value("eye"), size) if size else open_value("eye")
+        if is_eye and not table.is_inertia(symbol) and (size or not symbol.below):
+            return sized(unsized("eye"), size) if size else unsized("eye")
         if symbol.letter == "0":
             is_full = size and len(symbol.below or symbol.above) > 2
-            return fitted(open_value("zeros"), size) if is_full else open_value("zeros")
+            return sized(unsized("zeros"), size) if is_full else unsized("zeros")
         plain = replace(symbol, marks=())
         if (
             symbol.marks == ("tilde",)
-            and plain in (*book.lexicon.vectors, *book.lexicon.hats)
+            and plain in (*table.lexicon.vectors, *table.lexicon.hats)
             and self.reading.choose("tilde", 2)
         ):
             self.reading.notes["a tilde makes a skew matrix"] = None
             return functions.apply(self.algebra, "skew", [self(plain)])
         if (axis := _axis(symbol)) is not None:
             node = call("col", *(number(int(k == axis)) for k in range(3)))
-            found = book.shared_step(symbol, None, Typed(node, VECTOR))
+            found = table.shared_step(symbol, None, Typed(node, VECTOR))
             words = f"{symbol.identifier} is the {'xyz'[axis]} axis"
-            book.assumptions[ast.unparse(found.node)] = words
+            table.assumptions[ast.unparse(found.node)] = words
             return found
-        return book.input(symbol)
+        return table.input(symbol)
 
 
 def _axis(symbol: Symbol) -> int | None:
@@ -168,81 +175,85 @@ def has_derivative(nodes: Sequence[Node]) -> bool:
     )
 
 
-def realise(book: Book, version: Version) -> Typed | Unread:
+def elaborate(table: SymbolTable, definition: SymbolDefinition) -> Typed | Uncheckable:
     """Make a definition a step, after all that it rests on."""
-    if version.value is None:
-        version.value = _CIRCLE
+    if definition.value is None:
+        definition.value = _CIRCLE
         try:
-            version.value = _worked_out(book, version)
-        except Unread as cause:
-            version.value = cause
+            definition.value = _elaborated(table, definition)
+        except Uncheckable as cause:
+            definition.value = cause
         except RecursionError:
-            version.value = None
+            definition.value = None
             raise
-    return version.value
+    return definition.value
 
 
-def _worked_out(book: Book, version: Version) -> Typed:
-    if isinstance(version.formula, Unread):
-        raise version.formula
-    symbol, reading = version.symbol, Reading()
-    interpreter = Interpreter(book, version.order, reading)
-    interpreter.is_inside = True
+def _elaborated(table: SymbolTable, definition: SymbolDefinition) -> Typed:
+    if isinstance(definition.formula, Uncheckable):
+        raise definition.formula
+    symbol, reading = definition.symbol, Reading()
+    resolver = SymbolResolver(table, definition.order, reading)
+    resolver.is_inside = True
     is_column = symbol.is_bold and not symbol.letter[0].isupper()
     wanted = (3, 3) if "bracket" in symbol.marks else (0, 1) if is_column else None
-    value = interpreter(version.formula, wanted)
-    value = fitted(value, VECTOR if symbol.is_bold and value.filling == "0" else None)
-    version.is_auxiliary = bool(reading.meanings) or has_derivative([value.node])
-    if version.is_auxiliary and not symbol.dots:
+    value = resolver(definition.formula, wanted)
+    value = sized(
+        value, VECTOR if symbol.is_bold and value.placeholder == "0" else None
+    )
+    definition.is_auxiliary = bool(reading.meanings) or has_derivative([value.node])
+    if definition.is_auxiliary and not symbol.dots:
         # Whether it fits may depend on how gradients are laid out.
-        version.misfit = "".join(reading.algebra.misfits[:1])
-        new = book.steps.new_name(symbol.identifier, symbol.latex)
-        book.version_of[new] = version
+        definition.mismatch = "".join(reading.algebra.mismatches[:1])
+        new = table.steps.new_name(symbol.identifier, symbol.latex)
+        table.definition_of[new] = definition
         return Typed(name(new), value.shape)
-    if version.is_auxiliary:
-        raise Unread("a rate is given in terms of other derivatives")
-    if reading.algebra.misfits or not value.shape:
-        raise Unread("".join(reading.algebra.misfits[:1]) or "its shapes do not fit")
-    version.printed = value.node
+    if definition.is_auxiliary:
+        raise Uncheckable("a rate is given in terms of other derivatives")
+    if reading.algebra.mismatches or not value.shape:
+        raise Uncheckable(
+            "".join(reading.algebra.mismatches[:1]) or "its shapes do not fit"
+        )
+    definition.printed = value.node
     if symbol.dots and isinstance(value.node, ast.Name):
         return value
-    if usual := _same_as_convention(interpreter, version, value):
-        version.is_conventional = True
+    if usual := _same_as_convention(resolver, definition, value):
+        definition.is_conventional = True
         return usual
     is_changed = any(
-        x.is_update and x.order > version.order for x in book.versions[symbol]
+        x.is_update and x.order > definition.order for x in table.definitions[symbol]
     )
-    value = book.step(symbol, value, "_before" * is_changed)
-    if version.is_solved:
+    value = table.step(symbol, value, "_before" * is_changed)
+    if definition.is_solved:
         reading.notes[f"{symbol.identifier} is the principal value"] = None
-    book.version_of[ast.unparse(value.node)] = version
-    book.assumptions.update({ast.unparse(value.node): note for note in reading.notes})
+    table.definition_of[ast.unparse(value.node)] = definition
+    table.assumptions.update({ast.unparse(value.node): note for note in reading.notes})
     return value
 
 
 def _same_as_convention(
-    interpreter: Interpreter, version: Version, value: Typed
+    resolver: SymbolResolver, definition: SymbolDefinition, value: Typed
 ) -> Typed | None:
     """If it is, a derivative by the vector must move it too."""
-    book = interpreter.book
-    if version.is_update or not book.whole(version.symbol):
+    table = resolver.table
+    if definition.is_update or not table.parent_vector(definition.symbol):
         return None
     try:
-        usual = interpreter.conventional(version.symbol)
-    except Unread:
+        usual = resolver.conventional(definition.symbol)
+    except Uncheckable:
         return None
-    if not usual or usual.shape != value.shape or interpreter.reading.meanings:
+    if not usual or usual.shape != value.shape or resolver.reading.meanings:
         return None
-    return usual if are_equal(book.steps, usual.node, value.node) else None
+    return usual if are_equal(table.steps, usual.node, value.node) else None
 
 
-def definition_reading(book: Book, version: Version) -> Reading:
+def definition_reading(table: SymbolTable, definition: SymbolDefinition) -> Reading:
     """A definition as a claim that its name equals its formula."""
     reading = Reading()
-    interpreter = Interpreter(book, version.order + 1, reading)
-    own = interpreter.defined(version).node
-    formula = reading.meanings.get(version.name) or version.printed
+    resolver = SymbolResolver(table, definition.order + 1, reading)
+    own = resolver.defined(definition).node
+    formula = reading.meanings.get(definition.name) or definition.printed
     reading.sides = own, formula or own
     if reading.moving:
-        rates.settle_rates(interpreter)
+        rates.settle_rates(resolver)
     return reading

@@ -9,12 +9,12 @@ import ast
 
 from ...audit.formula import Node, symbols_in
 from ...audit.trees import name, rewritten
-from ...audit.values import Unreadable
+from ...audit.values import EvaluationError
 from ..symbols.real_samples import is_close, true_values
 from ..symbols.steps import USUAL, Steps
 
 
-def thread(steps: Steps, node: Node, step: str) -> Node:
+def substitute_step(steps: Steps, node: Node, step: str) -> Node:
     """The formula with the step in place of each part that equals it. So go all steps."""
     written = {*symbols_in(node)} - {"pi"}
     if step not in steps.formulas or not written <= steps.shapes.keys():
@@ -30,11 +30,11 @@ def thread(steps: Steps, node: Node, step: str) -> Node:
             return None
         try:
             is_equal = all(is_close(x.value(name(step)), x.value(part)) for x in truths)
-        except Unreadable:
+        except EvaluationError:
             return None
         return name(step) if is_equal else None
 
-    later = steps.formulas.keys() - steps.behind([step]) - steps.searched[step]
+    later = steps.formulas.keys() - steps.dependencies([step]) - steps.searched[step]
     steps.searched[step] |= later
     changed = {each: rewritten(steps.formulas[each], change) for each in sorted(later)}
     found = rewritten(node, change)

@@ -19,13 +19,13 @@ from ..symbols.algebra import (
     Algebra,
     Typed,
     entry,
-    fitted,
-    open_value,
-    turned,
+    sized,
+    transpose,
+    unsized,
 )
 from ..symbols.steps import SCALAR, Shape
-from ..symbols.table import Book, Version
-from ..syntax.terms import Symbol, Term, Tree, Unread, is_op, mapped, symbols
+from ..symbols.table import SymbolDefinition, SymbolTable
+from ..syntax.terms import Symbol, Term, Tree, Uncheckable, is_op, mapped, symbols
 
 _TESTS: Final[dict[str, ast.cmpop]] = {
     "<": ast.Lt(),
@@ -42,13 +42,13 @@ _LONGEST_SUM: Final = 20
 class Reading:
     """One way to take a claim: the choices that were made, and what came of them."""
 
-    picks: Mapping[Hashable, int] = field(default_factory=dict)
+    choices: Mapping[Hashable, int] = field(default_factory=dict)
     #: What the claim's left side is the derivative of, and by.
-    head: tuple[Term, ...] = ()
+    left_derivative: tuple[Term, ...] = ()
     #: Whether the claim has a partial sign, so that a rate may be an explicit one.
     is_partial: bool = False
     #: How many ways there were at each choice.
-    met: dict[Hashable, int] = field(default_factory=dict)
+    option_counts: dict[Hashable, int] = field(default_factory=dict)
     algebra: Algebra = field(default_factory=Algebra)
     sides: tuple[Node, ...] = ()
     meanings: dict[str, Node] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Reading:
     variables: set[str] = field(default_factory=set)
     moving: list[Node] = field(default_factory=list)
     #: The variable that stands for time, if it is not t.
-    flow: Symbol | None = None
+    time_variable: Symbol | None = None
     #: Inputs whose rate or dependence the document leaves open.
     unsettled: set[str] = field(default_factory=set)
     #: Those of them that it is known to depend on, and that this reading leaves out.
@@ -71,20 +71,20 @@ class Reading:
     #: Its choices that are too free to blame a claim on, unless others bear them out.
     guesses: set[Hashable] = field(default_factory=set)
     #: `gradient` and `jacobian`, if it has derivatives of those kinds.
-    layouts: set[str] = field(default_factory=set)
+    derivative_kinds: set[str] = field(default_factory=set)
     terms: int = 0
 
     def choose(self, key: Hashable, count: int) -> int:
-        self.met[key] = max(count, self.met.get(key, 0))
-        pick = self.picks.get(key, 0)
-        return pick if pick < count else 0
+        self.option_counts[key] = max(count, self.option_counts.get(key, 0))
+        choice = self.choices.get(key, 0)
+        return choice if choice < count else 0
 
 
 class Translator:
     """The operations on terms. A subclass says what symbols and derivatives are."""
 
-    def __init__(self, book: Book, order: int, reading: Reading) -> None:
-        self.book, self.order, self.reading = book, order, reading
+    def __init__(self, table: SymbolTable, order: int, reading: Reading) -> None:
+        self.table, self.order, self.reading = table, order, reading
         self.algebra = reading.algebra
         #: The values of a function's parameters.
         self.bound: Mapping[Symbol, Typed] = {}
@@ -101,20 +101,22 @@ class Translator:
         return other
 
     def closed(self, term: Term) -> Typed:
-        return fitted(self(term))
+        return sized(self(term))
 
     def __call__(self, term: Term, wanted: Shape | None = None) -> Typed:
         """`wanted` is the shape of the other side, which only helps to settle doubts."""
         self.reading.terms += 1
         if self.reading.terms > _MOST_TERMS:
-            raise Unread("it is too long once its sums and functions are written out")
+            raise Uncheckable(
+                "it is too long once its sums and functions are written out"
+            )
         if isinstance(term, Fraction):
-            return Typed(number(term), SCALAR) if term else open_value("0")
+            return Typed(number(term), SCALAR) if term else unsized("0")
         if isinstance(term, Symbol):
             return self.bound[term] if term in self.bound else self.symbol(term)
         found = self._operation(term, wanted)
         if found.size > MOST_ENTRIES:
-            raise Unread(f"a matrix has more than {MOST_ENTRIES:,} entries")
+            raise Uncheckable(f"a matrix has more than {MOST_ENTRIES:,} entries")
         return found
 
     def _operation(self, term: Tree, wanted: Shape | None) -> Typed:
@@ -173,13 +175,15 @@ class Translator:
 
     def entry(self, vector: Typed, index: int) -> Typed:
         if not vector.is_vector or index >= vector.size:
-            raise Unread(f"{ast.unparse(vector.node)} has no such component")
+            raise Uncheckable(f"{ast.unparse(vector.node)} has no such component")
         return entry(vector, index)
 
     def _vector(self, term: Term) -> Typed:
         """Where only a vector will do, a letter that lacks its bold type is one."""
         value = self(term)
-        is_length = isinstance(term, Symbol) and self.book.whole(term) == term.vector
+        is_length = (
+            isinstance(term, Symbol) and self.table.parent_vector(term) == term.vector
+        )
         if value.shape != SCALAR or not isinstance(term, Symbol) or not is_length:
             return value
         self.reading.notes[f"{term.identifier} is taken to be bold"] = None
@@ -192,15 +196,15 @@ class Translator:
             is_capital = isinstance(written, Symbol) and written.letter[0].isupper()
             if not a.shape or a.shape != b.shape or a.shape[1] != 1 or not a.is_vector:
                 continue
-            if is_capital and ast.unparse(a.node) in self.book.steps.inputs:
+            if is_capital and ast.unparse(a.node) in self.table.steps.inputs:
                 assert isinstance(written, Symbol)
-                raise Unread(
+                raise Uncheckable(
                     f"{written.identifier} is bold, so a 3-vector, but stands as a matrix",
                     f"input {written.latex}: 3x3",
                 )
-            if not self.book.lexicon.has_transposes:
+            if not self.table.lexicon.has_transposes:
                 self.reading.notes["two vectors side by side are a dyad"] = None
-                factors[k] = turned(b)
+                factors[k] = transpose(b)
         return self.algebra.chain(factors)
 
     def _pairs(self, term: Tree) -> Typed:
@@ -221,8 +225,10 @@ class Translator:
         value = self(term, wanted and wanted[::-1])
         is_plain = not any(x.is_bold or x.is_hatted for x in symbols(term))
         if value.shape == SCALAR and is_op(term, "product") and is_plain:
-            raise Unread("a product of scalars is transposed: a row needs separators")
-        return turned(value)
+            raise Uncheckable(
+                "a product of scalars is transposed: a row needs separators"
+            )
+        return transpose(value)
 
     def _matrix(self, term: Tree, wanted: Shape | None) -> Typed:
         rows = [[*map(self, row.args)] for row in term.args if isinstance(row, Tree)]
@@ -234,7 +240,7 @@ class Translator:
             and [[x.shape for x in row] for row in rows] == [[(3, 1)]] * 3
         ):
             self.reading.notes["the vectors of a stack are its rows"] = None
-            rows = [[turned(row[0])] for row in rows]
+            rows = [[transpose(row[0])] for row in rows]
         return self.algebra.matrix(rows, wanted)
 
     def _cases(self, term: Tree, wanted: Shape | None) -> Typed:
@@ -247,15 +253,17 @@ class Translator:
             if test is not False
         ]
         if not kept:
-            raise Unread(
+            raise Uncheckable(
                 "each of its cases is at a single point, which no sample reaches"
             )
         shape = next((value.shape for value, _ in kept if value.shape), wanted)
-        found = fitted(kept[-1][0], shape)
+        found = sized(kept[-1][0], shape)
         for value, test in reversed(kept[:-1]):
-            value = fitted(value, shape)
+            value = sized(value, shape)
             if value.shape != found.shape:
-                self.algebra.misfit(value.node, "its cases are {} and {}", value, found)
+                self.algebra.mismatch(
+                    value.node, "its cases are {} and {}", value, found
+                )
             node = (
                 value.node if test is True else ast.IfExp(test, value.node, found.node)
             )
@@ -271,7 +279,7 @@ class Translator:
                 return term.text == "!="
             left, right = map(self.closed, term.args)
             if left.shape != SCALAR or right.shape != SCALAR:
-                raise Unread("a condition compares what are not scalars")
+                raise Uncheckable("a condition compares what are not scalars")
             return ast.Compare(left.node, [_TESTS[term.text]], [right.node])
         tests, settles = [*map(self.test, term.args)], term.op == "or"
         nodes = [test for test in tests if not isinstance(test, bool)]
@@ -286,21 +294,23 @@ class Translator:
     def _applied(self, term: Tree) -> Typed:
         function, *given = term.args
         assert isinstance(function, Symbol)
-        version: Version | None = next(
-            iter(self.book.choices(function, self.order)), None
+        definition: SymbolDefinition | None = next(
+            iter(self.table.lookup(function, self.order)), None
         )
-        if not version or len(version.parameters) != len(given):
-            raise Unread(
+        if not definition or len(definition.parameters) != len(given):
+            raise Uncheckable(
                 f"{function.identifier} is not defined as a function of so many arguments",
                 f"define {function.latex}(x) = ...",
             )
-        if tuple(given) == version.parameters and not self.bound:
+        if tuple(given) == definition.parameters and not self.bound:
             return self(function)
-        own = self.at(version.order)(function)
-        if isinstance(version.formula, Unread):
-            raise version.formula
-        direct = [x for x in symbols(version.formula) if x not in version.parameters]
-        bound = dict(zip(version.parameters, map(self.closed, given), strict=True))
+        own = self.at(definition.order)(function)
+        if isinstance(definition.formula, Uncheckable):
+            raise definition.formula
+        direct = [
+            x for x in symbols(definition.formula) if x not in definition.parameters
+        ]
+        bound = dict(zip(definition.parameters, map(self.closed, given), strict=True))
         for parameter, value in [*bound.items()]:
             if value.is_vector and parameter.is_bold:
                 bound[replace(parameter, is_bold=False)] = functions.length(value)
@@ -308,42 +318,42 @@ class Translator:
                     below = (*parameter.below, axis)
                     part = replace(parameter, is_bold=False, below=below)
                     bound |= {part: entry(value, k % 3)} if k % 3 < value.size else {}
-        hidden = self.book.reached([x for x in direct if x not in bound], function)
-        if any(x in version.parameters for x in hidden):
-            raise Unread(
+        hidden = self.table.reachable([x for x in direct if x not in bound], function)
+        if any(x in definition.parameters for x in hidden):
+            raise Uncheckable(
                 f"{function.identifier} rests on its arguments through other symbols"
             )
-        return self.at(version.order, bound)(version.formula, own.shape)
+        return self.at(definition.order, bound)(definition.formula, own.shape)
 
     def _series(self, term: Tree) -> Typed:
         """A sum with no stated length is tried with two terms."""
         body, index, *ends = term.args
         if not isinstance(index, Symbol):
-            raise Unread("two sums, one inside the other, have the same index")
+            raise Uncheckable("two sums, one inside the other, have the same index")
         letter, written = index.letter, symbols(body)
         is_defined = any(
-            letter in x.below and self.book.versions.get(x) for x in written
+            letter in x.below and self.table.definitions.get(x) for x in written
         )
         low, high = ends or (None, None)
         if isinstance(low, Fraction) and isinstance(high, Fraction) and not is_defined:
             if not 0 <= high - low < _LONGEST_SUM:
-                raise Unread(f"a sum has more than {_LONGEST_SUM} terms, or none")
+                raise Uncheckable(f"a sum has more than {_LONGEST_SUM} terms, or none")
             counts = range(int(low), int(high) + 1)
             return self(Tree("sum", tuple(_counted(body, index, k) for k in counts)))
         is_entry = any(
             letter in x.below
             and not x.is_bold
-            and self.book.whole(replace(x, below=("1",)))
+            and self.table.parent_vector(replace(x, below=("1",)))
             for x in written
-            if x.vector not in self.book.lexicon.vectors
+            if x.vector not in self.table.lexicon.vectors
         )
         if index in written or is_entry:
-            raise Unread("a sum with no stated length uses its index as a number")
+            raise Uncheckable("a sum with no stated length uses its index as a number")
         value = self.closed(body)
-        other = self.book.twin(value.node, letter)
+        other = self.table.second_term(value.node, letter)
         names = {x.id for x in ast.walk(value.node) if isinstance(x, ast.Name)}
         if other is value.node or names & self.reading.meanings.keys():
-            raise Unread(f"the terms of a sum over {letter} cannot be told apart")
+            raise Uncheckable(f"the terms of a sum over {letter} cannot be told apart")
         return self.algebra.add(value, Typed(other, value.shape), ast.Add())
 
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import ast
 from collections.abc import Sequence
 
-from ...audit.documents import names_behind
+from ...audit.documents import names_used
 from ...audit.formula import Node, formula_of, is_call, symbols_in, text_of
 from ...audit.trees import call, name
 from ...audit.typeset import as_latex
 from ..symbols.algebra import Typed
 from ..symbols.steps import SCALAR
-from ..syntax.terms import Symbol, Term, Unread, members
+from ..syntax.terms import Symbol, Term, Uncheckable, stacked_symbols
 from .translation import Translator
 
 
@@ -20,7 +20,7 @@ def stem(node: Node) -> str:
     return next(symbols_in(node))
 
 
-def slope_of(of: Node, by: Sequence[Node], fixed: Sequence[str] = ()) -> Node:
+def derivative_node(of: Node, by: Sequence[Node], fixed: Sequence[str] = ()) -> Node:
     return call("d", of, call("col", *by) if by[1:] else by[0], *map(name, fixed))
 
 
@@ -29,34 +29,36 @@ class Variables:
 
     def __init__(self, translator: Translator, of: Term, by: Term) -> None:
         self.translator, self.of, self.by = translator, of, by
-        self._book = translator.book
+        self._table = translator.table
         found = self._stacked() or [self._movable(translator.closed(by))]
         self.nodes = [variable.node for variable in found]
         self.names = {*map(stem, self.nodes)}
         self.size = sum(variable.size for variable in found)
 
-    def behind(self, node: Node) -> frozenset[str]:
+    def dependencies(self, node: Node) -> frozenset[str]:
         meanings = self.translator.reading.meanings
-        return self._book.steps.behind(names_behind([node], meanings))
+        return self._table.steps.dependencies(names_used([node], meanings))
 
     def others(self) -> list[str]:
         """The rest of what the document differentiates the same quantity by."""
         found = []
-        for by in self._book.lexicon.variables_of(self.of):
+        for by in self._table.lexicon.variables_of(self.of):
             if isinstance(by, Symbol) and by != self.by:
                 try:
                     found.append(ast.unparse(self.translator.closed(by).node))
-                except Unread:
+                except Uncheckable:
                     continue
-        return [each for each in found if each in self._book.steps.shapes]
+        return [each for each in found if each in self._table.steps.shapes]
 
     def _stacked(self) -> list[Typed]:
         inner, formula = self.translator, self.by
         if isinstance(formula, Symbol):
-            for version in self._book.choices(formula, inner.order)[:1]:
-                if not isinstance(version.formula, Unread):
-                    inner, formula = inner.at(version.order), version.formula
-        found = [self._movable(inner.closed(member)) for member in members(formula)]
+            for definition in self._table.lookup(formula, inner.order)[:1]:
+                if not isinstance(definition.formula, Uncheckable):
+                    inner, formula = inner.at(definition.order), definition.formula
+        found = [
+            self._movable(inner.closed(member)) for member in stacked_symbols(formula)
+        ]
         whole = self.translator.closed(self.by)
         return (
             found
@@ -66,13 +68,13 @@ class Variables:
 
     def _movable(self, value: Typed) -> Typed:
         """An expression that is differentiated by must be a step."""
-        node, steps = value.node, self._book.steps
+        node, steps = value.node, self._table.steps
         if not value.shape or min(value.shape) > 1:
-            raise Unread("a derivative by a matrix is not supported")
+            raise Uncheckable("a derivative by a matrix is not supported")
         names = {*symbols_in(node)} - {"pi"}
-        is_slope = any(is_call(x, "d") or is_call(x, "dt") for x in ast.walk(node))
-        if is_slope or not names or not names <= steps.shapes.keys():
-            raise Unread(
+        is_derivative = any(is_call(x, "d") or is_call(x, "dt") for x in ast.walk(node))
+        if is_derivative or not names or not names <= steps.shapes.keys():
+            raise Uncheckable(
                 "it differentiates by what is itself a derivative, or a constant",
                 f"input {self.by.latex}" if isinstance(self.by, Symbol) else "",
             )
@@ -88,8 +90,8 @@ class Variables:
             ast.Name,
         ):
             return value
-        found = self._book.shared_step(Symbol("part"), ast.dump(node), value)
+        found = self._table.shared_step(Symbol("part"), ast.dump(node), value)
         part = stem(found.node)
         steps.latex[part] = rf"\left({as_latex(formula_of([node]), steps.latex)}\right)"
-        self._book.assumptions[part] = f"{part} is {text_of(node)}"
+        self._table.assumptions[part] = f"{part} is {text_of(node)}"
         return found

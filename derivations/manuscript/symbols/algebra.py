@@ -10,7 +10,7 @@ from ...audit.formula import AXES, Node
 from ...audit.trees import call, divided, name, number, product, renamed, transposed
 from .steps import SCALAR, VECTOR, Shape
 
-_OPEN: Final = "?"
+_UNSIZED: Final = "?"
 MOST_ENTRIES: Final = 2500
 
 
@@ -20,7 +20,7 @@ class Typed(NamedTuple):
     node: Node
     shape: Shape | None
     #: While it is open: `eye`, `zeros`, or `0` for a zero that may be a scalar.
-    filling: str = ""
+    placeholder: str = ""
 
     @property
     def is_vector(self) -> bool:
@@ -31,17 +31,17 @@ class Typed(NamedTuple):
         return self.shape[0] * self.shape[1] if self.shape else 0
 
 
-def open_value(filling: str) -> Typed:
-    return Typed(name(_OPEN), None, filling)
+def unsized(placeholder: str) -> Typed:
+    return Typed(name(_UNSIZED), None, placeholder)
 
 
-def fitted(value: Typed, shape: Shape | None = None) -> Typed:
-    if not value.filling:
+def sized(value: Typed, shape: Shape | None = None) -> Typed:
+    if not value.placeholder:
         return value
     rows, columns = (
-        shape or {"eye": (3, 3), "zeros": VECTOR, "0": SCALAR}[value.filling]
+        shape or {"eye": (3, 3), "zeros": VECTOR, "0": SCALAR}[value.placeholder]
     )
-    if value.filling == "eye":
+    if value.placeholder == "eye":
         columns = rows = (
             3
             if max(rows, columns) == 1
@@ -53,15 +53,15 @@ def fitted(value: Typed, shape: Shape | None = None) -> Typed:
         filled = (
             number(0) if is_scalar else call("zeros", number(rows), number(columns))
         )
-    return Typed(renamed(value.node, {_OPEN: filled}), (rows, columns))
+    return Typed(renamed(value.node, {_UNSIZED: filled}), (rows, columns))
 
 
 def words(shape: Shape | None) -> str:
     return "a scalar" if shape in (None, SCALAR) else " x ".join(map(str, shape or ()))
 
 
-def turned(value: Typed) -> Typed:
-    if value.filling or value.shape == SCALAR:
+def transpose(value: Typed) -> Typed:
+    if value.placeholder or value.shape == SCALAR:
         return value
     return Typed(transposed(value.node), value.shape and value.shape[::-1])
 
@@ -77,31 +77,31 @@ class Algebra:
     """What does not fit is noted and still written out, since one edit may mend it."""
 
     def __init__(self) -> None:
-        self.misfits: list[str] = []
+        self.mismatches: list[str] = []
 
-    def misfit(self, node: Node, why: str, *operands: Typed) -> Typed:
+    def mismatch(self, node: Node, why: str, *operands: Typed) -> Typed:
         if all(operand.shape for operand in operands):
-            self.misfits.append(why.format(*(words(x.shape) for x in operands)))
+            self.mismatches.append(why.format(*(words(x.shape) for x in operands)))
         return Typed(node, None)
 
     def add(self, a: Typed, b: Typed, op: ast.operator) -> Typed:
-        if a.filling and a.filling == b.filling:
-            return Typed(ast.BinOp(a.node, op, b.node), None, a.filling)
-        a, b = fitted(a, b.shape), fitted(b, a.shape)
+        if a.placeholder and a.placeholder == b.placeholder:
+            return Typed(ast.BinOp(a.node, op, b.node), None, a.placeholder)
+        a, b = sized(a, b.shape), sized(b, a.shape)
         node = ast.BinOp(a.node, op, b.node)
         if a.shape != b.shape:
-            self.misfit(node, "{} and {} cannot be added", a, b)
+            self.mismatch(node, "{} and {} cannot be added", a, b)
         return Typed(node, a.shape or b.shape)
 
     def multiply(self, a: Typed, b: Typed) -> Typed:
         if SCALAR in (a.shape, b.shape):
             other = b if a.shape == SCALAR else a
             return other._replace(node=product(a.node, b.node))
-        a = fitted(a, b.shape and (b.shape[0],) * 2)
-        b = fitted(b, a.shape and (a.shape[1],) * 2)
+        a = sized(a, b.shape and (b.shape[0],) * 2)
+        b = sized(b, a.shape and (a.shape[1],) * 2)
         if a.shape and b.shape and a.shape[1] == b.shape[0]:
             return Typed(product(a.node, b.node), (a.shape[0], b.shape[1]))
-        return self.misfit(product(a.node, b.node), "{} cannot multiply {}", a, b)
+        return self.mismatch(product(a.node, b.node), "{} cannot multiply {}", a, b)
 
     def chain(self, factors: Sequence[Typed]) -> Typed:
         """From the left, but for a row and a column that are plainly one scalar."""
@@ -127,24 +127,24 @@ class Algebra:
         return found
 
     def divide(self, a: Typed, b: Typed) -> Typed:
-        b = fitted(b)
+        b = sized(b)
         if b.shape != SCALAR:
-            self.misfit(a.node, "a divisor is {}", b)
+            self.mismatch(a.node, "a divisor is {}", b)
         return a._replace(node=divided(a.node, b.node))
 
     def pair(self, kind: str, a: Typed, b: Typed) -> Typed:
         """A dot or a cross, which between anything but two vectors is a product."""
         if kind == "outer":
-            return self.multiply(a, turned(b))
+            return self.multiply(a, transpose(b))
         if kind == "dot" and a.is_vector and b.shape and min(b.shape) > 1:
-            return self.multiply(turned(a) if a.shape and a.shape[1] == 1 else a, b)
+            return self.multiply(transpose(a) if a.shape and a.shape[1] == 1 else a, b)
         if not (a.is_vector and b.is_vector):
             if kind == "cross" and SCALAR not in (a.shape, b.shape) and a.is_vector:
                 return self.multiply(Typed(call("skew", a.node), (3, 3)), b)
             return self.multiply(a, b)
         node = call(kind, a.node, b.node)
         if a.size != b.size or (kind == "cross" and a.size != 3):
-            return self.misfit(node, f"{{}} and {{}} have no {kind} product", a, b)
+            return self.mismatch(node, f"{{}} and {{}} have no {kind} product", a, b)
         return Typed(node, SCALAR if kind == "dot" else VECTOR)
 
     def matrix(self, rows: Sequence[Sequence[Typed]], wanted: Shape | None) -> Typed:
@@ -157,7 +157,7 @@ class Algebra:
             if sizes is not None and wanted and sizes.count(0) == 1:
                 sizes[sizes.index(0)] = max(wanted[total] - sum(sizes), 0)
             for i, row in enumerate(rows):
-                for j in (j for j, cell in enumerate(row) if cell.filling == "eye"):
+                for j in (j for j, cell in enumerate(row) if cell.placeholder == "eye"):
                     heights[i], widths[j] = (
                         heights[i] or widths[j],
                         widths[j] or heights[i],
@@ -167,14 +167,14 @@ class Algebra:
                 (wanted[total] - sum(sizes)) / max(sizes.count(0), 1) if wanted else 0
             )
             for k, line in enumerate(lines):
-                is_plain = all(cell.filling == "0" for cell in line)
+                is_plain = all(cell.placeholder == "0" for cell in line)
                 usual = 1 if is_plain or (total and len(columns) == 1) else 3
                 sizes[k] = sizes[k] or (
                     int(spare) if spare >= 1 and spare % 1 == 0 else usual
                 )
         filled = [
             [
-                fitted(cell, (height, width))
+                sized(cell, (height, width))
                 for cell, width in zip(row, widths, strict=False)
             ]
             for row, height in zip(rows, heights, strict=True)
@@ -195,5 +195,5 @@ class Algebra:
         if len(widths) > 1 or any(
             len({shape[0] for shape in row}) > 1 for row in shapes
         ):
-            return self.misfit(node, "the blocks of a matrix do not fit together")
+            return self.mismatch(node, "the blocks of a matrix do not fit together")
         return Typed(node, (sum(row[0][0] for row in shapes), widths.pop()))

@@ -14,15 +14,15 @@ from ..syntax.terms import (
     Symbol,
     Term,
     Tree,
-    Unread,
+    Uncheckable,
     has_derivative,
     is_op,
-    members,
     parts,
+    stacked_symbols,
     symbols,
     tree,
 )
-from .table import Book, Version
+from .table import SymbolDefinition, SymbolTable
 
 #: So many headings back, a symbol may have been another.
 _FAR: Final = 2
@@ -39,20 +39,20 @@ _INVERSES: Final = {
 
 
 @dataclass(eq=False)
-class Entry:
+class ScopeEntry:
     """A statement of the scope: in a display, in the text, or in a hint."""
 
     statement: Statement
     #: The same with a/bc and sin ab read the other way.
-    contrary: Statement
+    alternative: Statement
     order: int
     source: str
     passage: Passage | None = None
     #: For one in the text, whether a word such as "let" leads to it.
     is_announced: bool = False
     #: What it is the first definition of, and the side that gives that.
-    versions: tuple[Version, ...] = ()
-    giver: int = 0
+    definitions: tuple[SymbolDefinition, ...] = ()
+    defining_side: int = 0
 
     @property
     def subject(self) -> Symbol | None:
@@ -64,7 +64,7 @@ class Entry:
         return any(sign != "=" for sign in self.statement.signs[:1])
 
 
-def named(side: Term | Unread) -> tuple[Symbol | None, tuple[Symbol, ...]]:
+def named(side: Term | Uncheckable) -> tuple[Symbol | None, tuple[Symbol, ...]]:
     if isinstance(side, Symbol):
         return (None if side.letter in ("0", "1") else side), ()
     if isinstance(side, Tree) and side.op == "apply":
@@ -73,11 +73,11 @@ def named(side: Term | Unread) -> tuple[Symbol | None, tuple[Symbol, ...]]:
     return None, ()
 
 
-class Registrar:
+class DefinitionFinder:
     """Finds each symbol's first definition. One that would make a circle is a claim."""
 
-    def __init__(self, book: Book, entries: Sequence[Entry]) -> None:
-        self._book, self._entries = book, entries
+    def __init__(self, table: SymbolTable, entries: Sequence[ScopeEntry]) -> None:
+        self._table, self._entries = table, entries
         self._subjects = Counter(
             x.subject for x in entries if not x.statement.continues
         )
@@ -86,7 +86,7 @@ class Registrar:
         self._first_section: dict[Symbol, int] = {}
         self._section_starts: dict[int, int] = {}
         for entry in entries:
-            if entry.passage and not any(map(members, entry.statement.terms)):
+            if entry.passage and not any(map(stacked_symbols, entry.statement.terms)):
                 section = entry.passage.rows[0].section[0]
                 self._section_starts.setdefault(section, entry.order)
                 for symbol in symbols(*entry.statement.terms):
@@ -101,25 +101,31 @@ class Registrar:
                 subject = entry.subject
                 if self._is_rate(entry) == are_rates and not entry.statement.continues:
                     if entry.passage or entry.order < 0:
-                        entry.versions = tuple(self._versions(entry, False))
+                        entry.definitions = tuple(self._definitions(entry, False))
                     elif subject:
-                        entry.versions = tuple(self._from_text(entry, subject))
+                        entry.definitions = tuple(self._from_text(entry, subject))
                 self._seen.update(symbols(*entry.statement.terms))
 
-    def _from_text(self, entry: Entry, subject: Symbol) -> Iterator[Version]:
+    def _from_text(
+        self, entry: ScopeEntry, subject: Symbol
+    ) -> Iterator[SymbolDefinition]:
         """It gives way to a display, unless the text announces a new use of the symbol."""
-        known, formula = self._book.versions.get(subject), entry.statement.sides[1]
+        known, formula = self._table.definitions.get(subject), entry.statement.sides[1]
         if self._subjects[subject] > 1 and not entry.is_announced:
             return
         if not known and subject not in self._displayed:
-            yield from self._versions(entry, True)
-        elif known and not isinstance(formula, Unread) and not subject.dots:
-            is_new = all(version.formula != formula for version in known)
-            if is_new and subject not in self._book.reached(symbols(formula), subject):
-                known.append(Version(subject, entry.order, formula, entry.source))
+            yield from self._definitions(entry, True)
+        elif known and not isinstance(formula, Uncheckable) and not subject.dots:
+            is_new = all(definition.formula != formula for definition in known)
+            if is_new and subject not in self._table.reachable(
+                symbols(formula), subject
+            ):
+                known.append(
+                    SymbolDefinition(subject, entry.order, formula, entry.source)
+                )
                 yield known[-1]
 
-    def _is_rate(self, entry: Entry) -> bool:
+    def _is_rate(self, entry: ScopeEntry) -> bool:
         first, *rest = entry.statement.sides
         return any(isinstance(x, Symbol) and x.dots for x in (first, *rest[:1])) and (
             isinstance(first, Symbol)
@@ -127,45 +133,49 @@ class Registrar:
 
     def _assemble_vectors(self) -> None:
         """A vector may be given by its three components."""
-        for vector in sorted(self._book.lexicon.vectors - {*self._subjects}, key=repr):
+        for vector in sorted(self._table.lexicon.vectors - {*self._subjects}, key=repr):
             plain = replace(vector, is_bold=False)
             cells = [replace(plain, below=(*plain.below, axis)) for axis in "xyz"]
             if all(cell in self._displayed for cell in cells):
                 column = tree("matrix", *(tree("row", cell) for cell in cells))
-                self._admit(Version(vector, -1, column, "its components"))
+                self._admit(SymbolDefinition(vector, -1, column, "its components"))
 
-    def _versions(self, entry: Entry, is_weak: bool) -> Iterator[Version]:
+    def _definitions(
+        self, entry: ScopeEntry, is_weak: bool
+    ) -> Iterator[SymbolDefinition]:
         sides = entry.statement.sides
         subject, parameters = named(sides[0])
         parameters = parameters or self._parameters(subject)
-        candidates: list[tuple[Symbol, Term | Unread]] = []
+        candidates: list[tuple[Symbol, Term | Uncheckable]] = []
         is_solved = False
         if len(sides) < 2 or (entry.statement.signs[0] == "<-" and subject is None):
             return
         if subject and not is_weak and (update := self._update(entry, subject)):
             yield update
         elif subject and (named_rate := self._rate_named(subject, sides[1])):
-            candidates, entry.giver = [(named_rate, subject)], 1
-        elif subject and self._is_open(subject):
-            entry.giver = min(
+            candidates, entry.defining_side = [(named_rate, subject)], 1
+        elif subject and self._can_be_defined(subject):
+            entry.defining_side = min(
                 range(1, len(sides)), key=lambda k: self._cost(subject, sides[k])
             )
-            candidates = [(self._settled(subject), sides[entry.giver])]
+            candidates = [(self._settled(subject), sides[entry.defining_side])]
         elif not is_weak:
-            entry.giver, (candidates, is_solved) = 1, self._implicit(entry)
+            entry.defining_side, (candidates, is_solved) = 1, self._implicit(entry)
         for symbol, formula in candidates:
-            if is_weak and isinstance(formula, Unread):
-                self._book.lexicon.undefinable.add(symbol)
+            if is_weak and isinstance(formula, Uncheckable):
+                self._table.lexicon.undefinable.add(symbol)
                 continue
-            version = Version(
+            definition = SymbolDefinition(
                 symbol, entry.order, formula, entry.source, entry.passage, parameters
             )
-            version.is_ambiguous = entry.contrary.terms != entry.statement.terms
-            version.is_solved, version.start = is_solved, self._start(entry, symbol)
-            if self._admit(version):
-                yield version
+            definition.is_ambiguous = entry.alternative.terms != entry.statement.terms
+            definition.is_solved, definition.start = is_solved, self._start(
+                entry, symbol
+            )
+            if self._admit(definition):
+                yield definition
 
-    def _start(self, entry: Entry, symbol: Symbol) -> float:
+    def _start(self, entry: ScopeEntry, symbol: Symbol) -> float:
         """In a long manual, a definition in new symbols does not reach far back."""
         first = self._first_section.get(symbol)
         if first is None or not entry.passage:
@@ -179,36 +189,38 @@ class Registrar:
             else -math.inf
         )
 
-    def _update(self, entry: Entry, symbol: Symbol) -> Version | None:
+    def _update(self, entry: ScopeEntry, symbol: Symbol) -> SymbolDefinition | None:
         """A change to a symbol's value, as in a quadrant check."""
         formula, test = entry.statement.sides[1], entry.statement.condition
-        if not self._book.versions.get(symbol) or symbol.dots:
+        if not self._table.definitions.get(symbol) or symbol.dots:
             return None
-        if test is not None and not isinstance(formula, Unread):
+        if test is not None and not isinstance(formula, Uncheckable):
             formula = tree("cases", tree("case", formula, test), tree("case", symbol))
-        is_own = isinstance(formula, Unread) or symbol in symbols(formula)
+        is_own = isinstance(formula, Uncheckable) or symbol in symbols(formula)
         if test is None and not (entry.is_definitional and is_own):
             return None
-        version = Version(symbol, entry.order, formula, entry.source, entry.passage)
-        entry.giver, version.is_update = 1, True
-        self._book.versions[symbol].append(version)
-        return version
+        definition = SymbolDefinition(
+            symbol, entry.order, formula, entry.source, entry.passage
+        )
+        entry.defining_side, definition.is_update = 1, True
+        self._table.definitions[symbol].append(definition)
+        return definition
 
     def _parameters(self, subject: Symbol | None) -> tuple[Symbol, ...]:
-        written = [*self._book.lexicon.arguments.get(subject, ())] if subject else []
+        written = [*self._table.lexicon.arguments.get(subject, ())] if subject else []
         return tuple(symbols(*written[0])) if len(written) == 1 else ()
 
-    def _is_open(self, symbol: Symbol) -> bool:
-        book = self._book
-        if book.versions.get(self._settled(symbol)) or symbol in book.scope.inputs:
+    def _can_be_defined(self, symbol: Symbol) -> bool:
+        table = self._table
+        if table.definitions.get(self._settled(symbol)) or symbol in table.scope.inputs:
             return False
         if not symbol.dots:
             return True
         lower = replace(self._settled(symbol), dots=self._settled(symbol).dots - 1)
         is_stated_once = self._subjects[symbol] == 1 or not self._is_ever_zero(symbol)
         return (
-            book.is_free(lower)
-            and lower.undotted not in book.scope.constants
+            table.is_free(lower)
+            and lower.undotted not in table.scope.constants
             and is_stated_once
         )
 
@@ -221,57 +233,57 @@ class Registrar:
         if symbol.dots < 2:
             return symbol
         lower = self._settled(replace(symbol, dots=symbol.dots - 1))
-        given = [x.formula for x in self._book.versions.get(lower, ())[:1]]
-        other = given[0] if given else self._book.rate_by_name(lower)
+        given = [x.formula for x in self._table.definitions.get(lower, ())[:1]]
+        other = given[0] if given else self._table.rate_by_name(lower)
         return other.dotted if isinstance(other, Symbol) else lower.dotted
 
-    def _rate_named(self, subject: Symbol, right: Term | Unread) -> Symbol | None:
+    def _rate_named(self, subject: Symbol, right: Term | Uncheckable) -> Symbol | None:
         """In v = dr/dt, for an input r."""
         is_rate = isinstance(right, Symbol) and right.dots and not subject.dots
         return (
             self._settled(right)
-            if is_rate and isinstance(right, Symbol) and self._is_open(right)
+            if is_rate and isinstance(right, Symbol) and self._can_be_defined(right)
             else None
         )
 
-    def _cost(self, subject: Symbol, side: Term | Unread) -> int:
+    def _cost(self, subject: Symbol, side: Term | Uncheckable) -> int:
         """The side that defines is the one with the fewest symbols that nothing else does."""
-        if isinstance(side, Unread) or subject in symbols(side):
+        if isinstance(side, Uncheckable) or subject in symbols(side):
             return 1000
         applied = {
             x.args[0] for x in parts(side) if isinstance(x, Tree) and x.op == "apply"
         }
         lost = 100 * len(applied - {*self._subjects})
-        return lost + sum(self._is_stray(x) for x in {*symbols(side)})
+        return lost + sum(self._is_isolated(x) for x in {*symbols(side)})
 
-    def _is_stray(self, symbol: Symbol) -> bool:
+    def _is_isolated(self, symbol: Symbol) -> bool:
         is_plain = symbol.letter in ("I", "0", "pi") or symbol.dots
-        is_named = symbol in self._subjects or self._book.whole(symbol)
-        return not is_plain and not is_named and self._book.lexicon.counts[symbol] == 1
+        is_named = symbol in self._subjects or self._table.parent_vector(symbol)
+        return not is_plain and not is_named and self._table.lexicon.counts[symbol] == 1
 
     def _is_undefined(self, symbol: Symbol) -> bool:
-        is_claimed = symbol in self._subjects or symbol in self._book.scope.inputs
+        is_claimed = symbol in self._subjects or symbol in self._table.scope.inputs
         is_usual = symbol.dots or symbol.letter in ("I", "0", "1", "pi")
-        return not is_claimed and not is_usual and self._book.is_free(symbol)
+        return not is_claimed and not is_usual and self._table.is_free(symbol)
 
     def _implicit(
-        self, entry: Entry
-    ) -> tuple[list[tuple[Symbol, Term | Unread]], bool]:
+        self, entry: ScopeEntry
+    ) -> tuple[list[tuple[Symbol, Term | Uncheckable]], bool]:
         """Definitions with no lone new symbol on the left, and whether they are solved for."""
         left, right, *_ = entry.statement.sides
-        if isinstance(left, Unread) or isinstance(right, Unread):
+        if isinstance(left, Uncheckable) or isinstance(right, Uncheckable):
             return [], False
-        cells = members(left)
+        cells = stacked_symbols(left)
         if cells and all(self._is_undefined(x) and not x.is_bold for x in cells):
             entries = (tree("component", right, text=str(k)) for k in range(len(cells)))
             return [*zip(cells, entries, strict=True)], False
-        is_slope = has_derivative(left)
+        is_derivative = has_derivative(left)
         if (
             isinstance(right, Symbol)
             and right not in self._seen
             and self._is_undefined(right)
-        ) and (not is_slope or entry.is_definitional):
-            entry.giver = 0
+        ) and (not is_derivative or entry.is_definitional):
+            entry.defining_side = 0
             return [(right, left)], False
         symbol, formula = _solved(left, right)
         if symbol is None or symbol is left or not self._is_undefined(symbol):
@@ -296,17 +308,17 @@ class Registrar:
         ]
         return tree("call", *both, text="atan2") if len(both) == 2 else formula
 
-    def _admit(self, version: Version) -> bool:
-        book, symbol, formula = self._book, version.symbol, version.formula
-        used = [] if isinstance(formula, Unread) else symbols(formula)
+    def _admit(self, definition: SymbolDefinition) -> bool:
+        table, symbol, formula = self._table, definition.symbol, definition.formula
+        used = [] if isinstance(formula, Uncheckable) else symbols(formula)
         # A rate in terms of the rates of what is defined is a claim about those.
-        if symbol.dots and any(x.dots and not book.is_free(x.undotted) for x in used):
+        if symbol.dots and any(x.dots and not table.is_free(x.undotted) for x in used):
             return False
-        reached = {*book.reached(used, symbol)}
-        if symbol in reached:
+        reachable = {*table.reachable(used, symbol)}
+        if symbol in reachable:
             return False
-        book.makers |= {x for x in reached if book.whole(x) == symbol}
-        book.versions[symbol].append(version)
+        table.constituents |= {x for x in reachable if table.parent_vector(x) == symbol}
+        table.definitions[symbol].append(definition)
         return True
 
 

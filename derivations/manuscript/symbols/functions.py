@@ -9,8 +9,8 @@ from typing import Final
 
 from ...audit.trees import call, divided, number, power, unit
 from ...audit.values import FUNCTIONS
-from ..syntax.terms import Unread
-from .algebra import Algebra, Typed, entry, fitted, open_value
+from ..syntax.terms import Uncheckable
+from .algebra import Algebra, Typed, entry, sized, unsized
 from .steps import SCALAR, VECTOR
 
 _RECIPROCALS: Final = {
@@ -23,7 +23,7 @@ _RECIPROCALS: Final = {
 
 
 def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
-    operands = [*map(fitted, given)]
+    operands = [*map(sized, given)]
     first, nodes = operands[0], [operand.node for operand in operands]
     function = "atan2" if (function, len(given)) == ("atan", 2) else function
     if function == "diag":
@@ -32,12 +32,12 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
             if first.is_vector
             else operands
         )
-        zero = open_value("0")
+        zero = unsized("0")
         return algebra.matrix(
             [[a if a is b else zero for b in cells] for a in cells], None
         )
     if len(given) != (2 if function in ("atan2", "min", "max") else 1):
-        raise Unread(f"{function} is given {len(given)} arguments")
+        raise Uncheckable(f"{function} is given {len(given)} arguments")
     if function in ("norm", "abs"):
         return length(first)
     if function in ("det", "trace"):
@@ -45,7 +45,7 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
     if function in ("skew", "unit"):
         node = unit(first.node) if function == "unit" else call("skew", first.node)
         if not first.is_vector or (function == "skew" and first.size != 3):
-            return algebra.misfit(node, f"{function} needs a vector, not {{}}", first)
+            return algebra.mismatch(node, f"{function} needs a vector, not {{}}", first)
         return Typed(node, first.shape if function == "unit" else (3, 3))
     if function in ("min", "max"):
         test = ast.Compare(
@@ -57,34 +57,34 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
     elif function in FUNCTIONS:
         node = call(function, *nodes)
     else:
-        raise Unread(f"{function} is not supported")
+        raise Uncheckable(f"{function} is not supported")
     for operand in (x for x in operands if x.shape != SCALAR):
-        algebra.misfit(node, f"{function} needs a scalar, not {{}}", operand)
+        algebra.mismatch(node, f"{function} needs a scalar, not {{}}", operand)
     return Typed(node, SCALAR)
 
 
 def length(value: Typed) -> Typed:
     if value.shape and min(value.shape) > 1:
-        raise Unread("bars around a matrix could mean several things")
+        raise Uncheckable("bars around a matrix could mean several things")
     return Typed(call("abs" if value.shape == SCALAR else "norm", value.node), SCALAR)
 
 
 def raised(algebra: Algebra, base: Typed, exponent: Typed, is_whole: bool) -> Typed:
-    base, exponent = fitted(base), fitted(exponent)
+    base, exponent = sized(base), sized(exponent)
     node = power(base.node, exponent.node)
     if exponent.shape != SCALAR:
-        return algebra.misfit(node, "an exponent is {}", exponent)
+        return algebra.mismatch(node, "an exponent is {}", exponent)
     if base.is_vector and getattr(exponent.node, "value", None) == 2:
         return Typed(call("dot", base.node, base.node), SCALAR)
     if base.shape and base.shape != SCALAR and (len({*base.shape}) > 1 or not is_whole):
-        return algebra.misfit(node, "{} has no such power", base)
+        return algebra.mismatch(node, "{} has no such power", base)
     return Typed(node, base.shape)
 
 
 def _invariant(algebra: Algebra, function: str, matrix: Typed) -> Typed:
     size = matrix.shape[0] if matrix.shape else 0
     if matrix.shape != (size, size) or size < 2 or (function == "det" and size > 3):
-        raise Unread(
+        raise Uncheckable(
             f"{function} is supported for square matrices, and det up to 3 x 3"
         )
     cells = [[entry(matrix, i, j) for j in range(size)] for i in range(size)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Final
 
-from ..syntax.hints import Scope
+from ..syntax.hints import DocumentScope
 from ..syntax.records import Inline
 from ..syntax.statements import Statement
 from ..syntax.terms import TIME, Symbol, Term, Tree, is_op, parts, symbols, tree
@@ -24,7 +24,7 @@ def is_zero(term: object) -> bool:
 class Lexicon:
     def __init__(
         self,
-        scope: Scope,
+        scope: DocumentScope,
         statements: Sequence[Statement],
         mentions: Sequence[tuple[Symbol, Inline]],
         inline_symbols: Iterable[Symbol],
@@ -53,21 +53,21 @@ class Lexicon:
         self.inline_counts = Counter(map(self._alias, inline_symbols))
         self.variable_counts: Counter[Term] = Counter()
         #: What is differentiated by what, and the right sides that give that.
-        self.slopes: dict[tuple[Term, Term], list[Term]] = {}
+        self.derivatives: dict[tuple[Term, Term], list[Term]] = {}
         #: Plain symbols that stand where only a vector or a matrix could.
-        self.misfits: set[Symbol] = set()
+        self.used_as_arrays: set[Symbol] = set()
         #: Symbols that the text defines in a way that cannot be read.
         self.undefinable: set[Symbol] = set()
         self.has_transposes = False
         #: Whether a plain I is ever written where no matrix is.
         self.has_scalar_i = False
-        for statement in map(self.spelt, statements):
+        for statement in map(self.canonical, statements):
             self._count(statement)
         self.vectors |= {
             x.undotted for x in self.counts if x.is_bold and not x.is_hatted
         }
 
-    def spelt(self, statement: Statement) -> Statement:
+    def canonical(self, statement: Statement) -> Statement:
         statement = statement.changed(self._spelling)
         # Where S_z is of a hatted S, a plain S beside it is that one's length.
         stems = (self.component(x) for x in symbols(*statement.terms))
@@ -131,7 +131,7 @@ class Lexicon:
         if any(x.letter == "I" and not x.is_bold for x in written):
             operations = (x for term in statement.terms for x in parts(term))
             is_square = any(
-                is_op(x, "transpose", "slope", "matrix", "outer")
+                is_op(x, "transpose", "derivative", "matrix", "outer")
                 or getattr(x, "text", "") == "skew"
                 for x in operations
             )
@@ -139,9 +139,9 @@ class Lexicon:
         for part in (x for term in statement.terms for x in parts(term)):
             if not isinstance(part, Tree):
                 continue
-            if part.op == "slope":
+            if part.op == "derivative":
                 self.variable_counts[part.args[1]] += 1
-                given = self.slopes.setdefault((part.args[0], part.args[1]), [])
+                given = self.derivatives.setdefault((part.args[0], part.args[1]), [])
                 given += statement.terms[1:2] * (part is statement.sides[0])
             self.has_transposes |= part.op == "transpose"
             is_cross = part.op == "cross" and not any(
@@ -154,7 +154,7 @@ class Lexicon:
                 or is_cross
                 or (part.op, part.text) == ("call", "skew")
             ):
-                self.misfits |= {
+                self.used_as_arrays |= {
                     x for x in part.args if isinstance(x, Symbol) and not x.is_bold
                 }
 
@@ -175,7 +175,7 @@ class Lexicon:
         is_of_hat = stem.hatted.undotted in self.hats and not is_numbered
         return (stem.hatted, AXES[axis]) if is_of_hat else None
 
-    def whole(self, symbol: Symbol) -> Symbol | None:
+    def parent_vector(self, symbol: Symbol) -> Symbol | None:
         """The vector whose length, direction or entry it is by convention."""
         if found := self.component(symbol):
             return found[0]
@@ -202,4 +202,4 @@ class Lexicon:
         return [*symbol.at, *(x for given in written for x in symbols(*given))]
 
     def variables_of(self, of: Term) -> list[Term]:
-        return [by for other, by in self.slopes if other == of]
+        return [by for other, by in self.derivatives if other == of]

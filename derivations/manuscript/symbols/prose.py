@@ -109,7 +109,7 @@ def is_supposed(formula: Inline) -> bool:
     return bool(_SUPPOSING.search(clause[-1][-60:]))
 
 
-def gradient_layout(prose: str) -> str:
+def gradient_convention(prose: str) -> str:
     """`row` or `column`, if the text says what its gradients are."""
     pattern = r"\b(?:gradients?|derivatives? of a scalar)\b[^.]{0,60}?\b(row|column)"
     found = {word.lower() for word in re.findall(pattern, prose, re.IGNORECASE)}

@@ -8,11 +8,11 @@ from typing import Any, Final
 import numpy as np
 
 from ...audit import values
-from ...audit.documents import names_behind
+from ...audit.documents import names_used
 from ...audit.evaluation import TrueValues
 from ...audit.formula import Node
 from ...audit.trial import DIGITS, TOLERANCE, order_of
-from ...audit.values import NoRealValue, Unreadable, Value
+from ...audit.values import EvaluationError, NoRealValue, Value
 from .steps import NARROW, SCALAR, USUAL, Domain, Place, Steps, branches_behind
 
 #: How many samples a claim is tried at, and the fewest that will do.
@@ -38,9 +38,9 @@ class RealSamples:
     ) -> None:
         self.steps, self.domain, self._sides = steps, domain, sides
         self._meanings, self._rates = meanings, rates
-        names = names_behind([*sides, *rates.values()], meanings)
+        names = names_used([*sides, *rates.values()], meanings)
         self.needed = steps.in_order(
-            steps.behind(steps.shapes if domain.is_strict else names)
+            steps.dependencies(steps.shapes if domain.is_strict else names)
         )
         self._order = order_of(sides, meanings, rates)
         self.found: list[int] = []
@@ -96,7 +96,7 @@ class RealSamples:
                 # A zero that is met at random samples is there at all of them.
                 self._unreal += _MOST_UNREAL // 2 if "by zero" in str(cause) else 1
                 raise
-            except Unreadable:
+            except EvaluationError:
                 # That is for the trial to report.
                 continue
 
@@ -127,8 +127,8 @@ class RealSamples:
     def branches(self, names: Iterable[str]) -> set[str]:
         return branches_behind(self.steps, names)
 
-    def rests_on(self, names: Iterable[str], step: str) -> bool:
-        return step in self.steps.behind(names)
+    def depends_on(self, names: Iterable[str], step: str) -> bool:
+        return step in self.steps.dependencies(names)
 
 
 def arguments(

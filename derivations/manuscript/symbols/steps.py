@@ -58,7 +58,7 @@ class Steps:
         self.never_real: defaultdict[Domain, dict[frozenset[str], str]] = defaultdict(
             dict
         )
-        self._behind: dict[str, frozenset[str]] = {}
+        self._dependencies: dict[str, frozenset[str]] = {}
         #: The ends of each sample that is halfway between two. Its index is from -1 down.
         self.halves: list[tuple[int, int]] = []
         self._means: dict[Hashable, list[float]] = {}
@@ -76,7 +76,7 @@ class Steps:
         self, name: str, shape: Shape, limits: tuple[float, float] | None
     ) -> None:
         self.shapes[name], self.inputs[name] = shape, limits
-        self._behind[name] = frozenset([name])
+        self._dependencies[name] = frozenset([name])
 
     def define(self, name: str, formula: Node, shape: Shape) -> None:
         is_change = name in self.formulas
@@ -84,29 +84,29 @@ class Steps:
         if is_change:
             self._places.clear()
             self.never_real.clear()
-            self._behind = {x: frozenset([x]) for x in self.inputs}
-        self.behind([name])
+            self._dependencies = {x: frozenset([x]) for x in self.inputs}
+        self.dependencies([name])
 
-    def behind(self, names: Iterable[str]) -> frozenset[str]:
+    def dependencies(self, names: Iterable[str]) -> frozenset[str]:
         """The inputs and steps that these rest on, themselves included."""
         found = [name for name in names if name in self.shapes]
-        waiting = [name for name in found if name not in self._behind]
+        waiting = [name for name in found if name not in self._dependencies]
         while waiting:
             reads = [
                 x for x in symbols_in(self.formulas[waiting[-1]]) if x in self.shapes
             ]
-            if unknown := [x for x in reads if x not in self._behind]:
+            if unknown := [x for x in reads if x not in self._dependencies]:
                 waiting += unknown
             else:
                 name = waiting.pop()
-                self._behind[name] = frozenset([name]).union(
-                    *map(self._behind.__getitem__, reads)
+                self._dependencies[name] = frozenset([name]).union(
+                    *map(self._dependencies.__getitem__, reads)
                 )
-        return frozenset().union(*(self._behind[name] for name in found))
+        return frozenset().union(*(self._dependencies[name] for name in found))
 
     def in_order(self, names: Iterable[str]) -> list[str]:
         """Each after those that it rests on."""
-        return sorted(names, key=lambda name: (len(self.behind([name])), name))
+        return sorted(names, key=lambda name: (len(self.dependencies([name])), name))
 
     def drawn(self, name: str, domain: Domain, index: int) -> list[float]:
         """Short numbers make a counterexample easy to retype."""
@@ -152,12 +152,12 @@ class Place:
 
     def value(self, name: str) -> Value:
         if name not in self._values:
-            behind = self._steps.behind([name])
-            if self._origin and behind.isdisjoint(self._changed):
+            dependencies = self._steps.dependencies([name])
+            if self._origin and dependencies.isdisjoint(self._changed):
                 self._values[name] = self._origin.value(name)
             else:
                 # In order, so that a long document does not recurse.
-                if len(missing := behind - self._values.keys()) > 20:
+                if len(missing := dependencies - self._values.keys()) > 20:
                     for earlier in self._steps.in_order(missing - {name}):
                         self.value(earlier)
                 self._values[name] = self._compute(name)
@@ -213,12 +213,15 @@ class Place:
         return self._moved[key]
 
     def branches(self, names: Iterable[str]) -> set[str]:
-        behind = self._steps.behind(names)
+        dependencies = self._steps.dependencies(names)
         return {
-            x for name, taken in self._taken.items() if name in behind for x in taken
+            x
+            for name, taken in self._taken.items()
+            if name in dependencies
+            for x in taken
         }
 
 
 def branches_behind(steps: Steps, names: Iterable[str]) -> set[str]:
-    formulas = (steps.formulas.get(name) for name in steps.behind(names))
+    formulas = (steps.formulas.get(name) for name in steps.dependencies(names))
     return branches_in(x for x in formulas if isinstance(x, ast.expr))

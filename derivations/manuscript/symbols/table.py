@@ -11,9 +11,9 @@ from typing import Final
 
 from ...audit.formula import Node
 from ...audit.trees import call, name, number, product, renamed, unit
-from ..syntax.hints import Declared, Scope
+from ..syntax.hints import Declared, DocumentScope
 from ..syntax.statements import Passage
-from ..syntax.terms import Symbol, Term, Unread, symbols
+from ..syntax.terms import Symbol, Term, Uncheckable, symbols
 from . import prose
 from .algebra import Typed
 from .lexicon import Lexicon
@@ -24,13 +24,13 @@ _MOTION: Final = {"r": "v", "R": "V", "v": "a"}
 
 
 @dataclass(eq=False)
-class Version:
+class SymbolDefinition:
     """One definition of a symbol. A paper may give a symbol many."""
 
     symbol: Symbol
     #: Its statement's place among all of the scope's.
     order: int
-    formula: Term | Unread
+    formula: Term | Uncheckable
     #: Where it is from, for a message.
     source: str
     passage: Passage | None = None
@@ -45,11 +45,11 @@ class Version:
     is_ambiguous: bool = False
     is_solved: bool = False
     #: Once it is worked out. One with a derivative in it has a name, but is no step.
-    value: Typed | Unread | None = None
+    value: Typed | Uncheckable | None = None
     is_auxiliary: bool = False
     #: Its formula as it was read, and why an auxiliary one's shapes do not fit.
     printed: Node | None = None
-    misfit: str = ""
+    mismatch: str = ""
     #: Whether it only says what the conventions do.
     is_conventional: bool = False
     is_faulty: bool = False
@@ -61,15 +61,15 @@ class Version:
 
 
 @dataclass(eq=False)
-class Book:
-    scope: Scope
+class SymbolTable:
+    scope: DocumentScope
     lexicon: Lexicon
     steps: Steps = field(default_factory=Steps)
-    versions: defaultdict[Symbol, list[Version]] = field(
+    definitions: defaultdict[Symbol, list[SymbolDefinition]] = field(
         default_factory=lambda: defaultdict(list)
     )
     #: Lengths, directions and entries from which their own vector is made.
-    makers: set[Symbol] = field(default_factory=set)
+    constituents: set[Symbol] = field(default_factory=set)
     #: Right sides that have been found to equal a symbol, each with its order.
     formulas: defaultdict[Term, list[tuple[Term, int]]] = field(
         default_factory=lambda: defaultdict(list)
@@ -77,19 +77,19 @@ class Book:
     #: Where each section ends, as an order.
     section_ends: list[int] = field(default_factory=list)
     symbol_of: dict[str, Symbol] = field(default_factory=dict)
-    version_of: dict[str, Version] = field(default_factory=dict)
+    definition_of: dict[str, SymbolDefinition] = field(default_factory=dict)
     #: For an input that is made a unit vector or a rotation, the step that is.
     normalised: dict[str, str] = field(default_factory=dict)
     #: For a name in the second term of a sum, the first term's, and the index.
-    twin_of: dict[str, tuple[str, str]] = field(default_factory=dict)
+    first_term_of: dict[str, tuple[str, str]] = field(default_factory=dict)
     #: What was assumed to give a name its value.
     assumptions: dict[str, str] = field(default_factory=dict)
     _known: dict[object, Typed] = field(default_factory=dict)
 
-    def choices(self, symbol: Symbol, order: int) -> list[Version]:
+    def lookup(self, symbol: Symbol, order: int) -> list[SymbolDefinition]:
         """The latest before it, or else the first after; then the rest, nearest first."""
         found = sorted(
-            (x for x in self.versions.get(symbol, ()) if x.start <= order),
+            (x for x in self.definitions.get(symbol, ()) if x.start <= order),
             key=lambda x: (x.is_doubtful, x.order >= order, abs(x.order - order)),
         )
         found = [x for x in found if x.order != order or len(found) == 1]
@@ -102,15 +102,15 @@ class Book:
 
     def is_free(self, symbol: Symbol) -> bool:
         """Whether nothing defines it, not even a convention."""
-        if self.versions.get(symbol) or self.rate_by_name(symbol):
+        if self.definitions.get(symbol) or self.rate_by_name(symbol):
             return False
         if symbol.dots:
             return self.is_free(replace(symbol, dots=symbol.dots - 1))
-        return symbol in self.makers or not self.whole(symbol)
+        return symbol in self.constituents or not self.parent_vector(symbol)
 
-    def whole(self, symbol: Symbol) -> Symbol | None:
-        is_own = symbol in self.makers or symbol in self.scope.inputs
-        return None if is_own else self.lexicon.whole(symbol)
+    def parent_vector(self, symbol: Symbol) -> Symbol | None:
+        is_own = symbol in self.constituents or symbol in self.scope.inputs
+        return None if is_own else self.lexicon.parent_vector(symbol)
 
     def rate_by_name(self, symbol: Symbol) -> Symbol | None:
         """The v that a dotted r is, and the a that a dotted v is, if the scope has them."""
@@ -122,9 +122,9 @@ class Book:
             return None
         if moving in self.scope.constants or moving.is_hatted:
             return None
-        return None if any(x.dots for x in self.reached([rate], rate)) else rate
+        return None if any(x.dots for x in self.reachable([rate], rate)) else rate
 
-    def reached(self, start: list[Symbol], target: Symbol) -> Iterator[Symbol]:
+    def reachable(self, start: list[Symbol], target: Symbol) -> Iterator[Symbol]:
         """By first definitions and by conventions, but for those that lead to `target`."""
         seen, waiting = set(), list(start)
         while waiting:
@@ -132,13 +132,15 @@ class Book:
                 continue
             seen.add(symbol)
             yield symbol
-            first, whole = self.versions.get(symbol, [])[:1], self.whole(symbol)
-            if first and not isinstance(formula := first[0].formula, Unread):
+            first, parent = self.definitions.get(symbol, [])[:1], self.parent_vector(
+                symbol
+            )
+            if first and not isinstance(formula := first[0].formula, Uncheckable):
                 waiting += {*symbols(formula)} - {*first[0].parameters}
             elif symbol.dots:
                 waiting.append(replace(symbol, dots=symbol.dots - 1))
-            elif whole and whole != target:
-                waiting.append(whole)
+            elif parent and parent != target:
+                waiting.append(parent)
 
     def step(self, symbol: Symbol, value: Typed, suffix: str = "") -> Typed:
         assert value.shape
@@ -185,8 +187,8 @@ class Book:
             return self.input(symbol.undotted).shape or SCALAR
         if "bracket" in symbol.marks or self.is_inertia(symbol):
             return 3, 3
-        if symbol in self.lexicon.misfits:
-            raise Unread(
+        if symbol in self.lexicon.used_as_arrays:
+            raise Uncheckable(
                 f"{symbol.identifier} is used as a vector or a matrix, but is not bold",
                 f"input {symbol.latex}: 3",
             )
@@ -212,15 +214,15 @@ class Book:
         z = axis(3, call("cross", x, column(1)))
         return ast.List([x, call("cross", z, x), z])
 
-    def twin(self, node: Node, index: str) -> Node:
+    def second_term(self, node: Node, index: str) -> Node:
         """The same with other inputs for those that have this index."""
         steps, copies = self.steps, dict[str, Node]()
         written = (x.id for x in ast.walk(node) if isinstance(x, ast.Name))
-        for old in steps.in_order(steps.behind(written)):
+        for old in steps.in_order(steps.dependencies(written)):
             symbol = self.symbol_of.get(old)
             is_indexed = old in steps.inputs and symbol and index in symbol.below
-            if old in self.twin_of or not (
-                is_indexed or copies.keys() & steps.behind([old])
+            if old in self.first_term_of or not (
+                is_indexed or copies.keys() & steps.dependencies([old])
             ):
                 continue
             if (old, index) not in self._known:
@@ -231,7 +233,7 @@ class Book:
                     steps.define(
                         new, renamed(steps.formulas[old], copies), steps.shapes[old]
                     )
-                self.twin_of[new] = old, index
+                self.first_term_of[new] = old, index
                 self.assumptions[new] = f"a sum over {index} is tried with two terms"
                 self._known[old, index] = Typed(name(new), steps.shapes[old])
             copies[old] = self._known[old, index].node

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Final
 
 from .layout import GAPS, Item, Word
-from .scripts import tight
-from .terms import Symbol, Term, Tree, Unread
+from .scripts import without_gaps
+from .terms import Symbol, Term, Tree, Uncheckable
 
 DIGITS: Final = tuple("0123456789")
 PRODUCTS: Final = {
@@ -24,7 +24,7 @@ BRACKETS: Final = ("(", "[", r"\{", "{")
 
 
 @dataclass(frozen=True)
-class Habits:
+class Notation:
     """What must be known of a whole document to read one of its equations."""
 
     #: Symbols that are defined with arguments, as f(x) = ... is.
@@ -37,20 +37,22 @@ class Habits:
     has_prime_transposes: bool = False
     has_skew_tildes: bool = False
     #: Whether a/bc and sin ab are read in their less likely way.
-    is_contrary: bool = False
+    is_alternative: bool = False
 
 
-def unexpected(item: Item | None) -> Unread:
+def unexpected(item: Item | None) -> Uncheckable:
     if item is None:
-        return Unread("an operand is missing")
+        return Uncheckable("an operand is missing")
     if isinstance(item, str) and item[1:].isalpha():
         if item in (r"\int", r"\prod", r"\lim", r"\pm", r"\mp") or item.endswith(
             "dots"
         ):
-            return Unread(f"{item} is not supported")
-        return Unread(f"the command {item} is not known", "macros FILE")
+            return Uncheckable(f"{item} is not supported")
+        return Uncheckable(f"the command {item} is not known", "macros FILE")
     text = item.text if isinstance(item, Word) else getattr(item, "kind", item)
-    return Unread(f"{getattr(text, 'latex', text)} was not expected where it stands")
+    return Uncheckable(
+        f"{getattr(text, 'latex', text)} was not expected where it stands"
+    )
 
 
 def is_plain_symbol(term: Term) -> bool:
@@ -63,8 +65,8 @@ def is_plain_symbol(term: Term) -> bool:
 
 
 class Cursor(ABC):
-    def __init__(self, items: Sequence[Item], habits: Habits) -> None:
-        self._items, self._habits, self._at = list(items), habits, 0
+    def __init__(self, items: Sequence[Item], notation: Notation) -> None:
+        self._items, self._notation, self._at = list(items), notation, 0
 
     def peek(self) -> Item | None:
         items = self._items
@@ -85,13 +87,13 @@ class Cursor(ABC):
         return self.peek() is not None and self._items[self._at - 1] in GAPS
 
     def _after(self) -> Item | None:
-        return next(iter(tight(self._items[self._at + 1 : self._at + 4])), None)
+        return next(iter(without_gaps(self._items[self._at + 1 : self._at + 4])), None)
 
     def _inner(self, items: Sequence[Item]) -> Term:
-        return type(self)(items, self._habits).whole()
+        return type(self)(items, self._notation).parse_all()
 
     @abstractmethod
-    def whole(self) -> Term:
+    def parse_all(self) -> Term:
         """All of the items, as one term."""
 
     @abstractmethod

@@ -10,14 +10,14 @@ from dataclasses import dataclass, field
 from typing import Final
 
 from ...graph.errors import ModelError
-from .cursor import Habits
+from .cursor import Notation
 from .layout import lay_out
 from .parser import parse
 from .records import HintLine
 from .scripts import size_in
-from .splitting import bare, split
+from .splitting import split, stripped
 from .statements import Passage, Statement, read_statements
-from .terms import Symbol, Term, Tree, Unread
+from .terms import Symbol, Term, Tree, Uncheckable
 
 WORDS: Final = (
     "input constant rotation rate same define scope macros skip fault".split()
@@ -36,7 +36,7 @@ class Declared:
 
 
 @dataclass
-class Scope:
+class DocumentScope:
     """A run of equations that share their symbols, and the hints about those."""
 
     passages: list[Passage] = field(default_factory=list)
@@ -49,14 +49,14 @@ class Scope:
 
 @dataclass
 class Hints:
-    scopes: list[Scope]
+    scopes: list[DocumentScope]
     skipped: set[Passage] = field(default_factory=set)
     #: The note on each known fault.
     faults: dict[Passage, str] = field(default_factory=dict)
 
 
 def read_hints(
-    lines: Sequence[HintLine], passages: Sequence[Passage], habits: Habits
+    lines: Sequence[HintLine], passages: Sequence[Passage], notation: Notation
 ) -> Hints:
     """A hint holds in the scope that it follows. Those before the first hold in all."""
     hints, starts = Hints([]), {0: list[HintLine]()}
@@ -78,17 +78,17 @@ def read_hints(
                     _targets(line, keys, passages), note.strip()
                 )
             else:
-                _take(line, Scope(), habits)
+                _take(line, DocumentScope(), notation)
                 current.append(line)
-        except Unread as cause:
+        except Uncheckable as cause:
             raise ModelError(
                 f"{line.where}: the hint cannot be used: {cause}"
             ) from None
     bounds = [*sorted(starts), len(passages)]
     for start, end in itertools.pairwise(bounds):
-        hints.scopes.append(scope := Scope([*passages[start:end]]))
+        hints.scopes.append(scope := DocumentScope([*passages[start:end]]))
         for line in (*everywhere, *starts[start]):
-            _take(line, scope, habits)
+            _take(line, scope, notation)
     return hints
 
 
@@ -109,22 +109,22 @@ def _targets(
 ) -> Iterator[Passage]:
     if not keys.strip():
         if line.position is None:
-            raise Unread("it needs an equation's label or number")
+            raise Uncheckable("it needs an equation's label or number")
         following = (x for x in passages if x.position + len(x.rows) > line.position)
         if (passage := next(following, None)) is None:
-            raise Unread("no equation follows it")
+            raise Uncheckable("no equation follows it")
         yield passage
         return
     for run in keys.split(","):
         ends = [_find(key.strip(), passages) for key in run.split("..")]
         if ends[0] is None or ends[-1] is None or ends[0] > ends[-1]:
-            raise Unread(f"there is no equation {run.strip()!r}")
+            raise Uncheckable(f"there is no equation {run.strip()!r}")
         yield from passages[ends[0] : ends[-1] + 1]
 
 
-def _take(line: HintLine, scope: Scope, habits: Habits) -> None:
+def _take(line: HintLine, scope: DocumentScope, notation: Notation) -> None:
     if line.word not in WORDS:
-        raise Unread(f"a hint starts with one of {', '.join(WORDS)}")
+        raise Uncheckable(f"a hint starts with one of {', '.join(WORDS)}")
     if line.word in ("input", "constant", "rotation"):
         for clause in split(line.tokens, ";"):
             names, *details = split(clause, ":")
@@ -132,17 +132,17 @@ def _take(line: HintLine, scope: Scope, habits: Habits) -> None:
                 " ".join("".join(map(str, x)) for x in details), line.word
             )
             for piece in split(lay_out(tuple(map(str, names))), ","):
-                symbol = _symbol(parse(bare(piece), habits))
+                symbol = _symbol(parse(stripped(piece), notation))
                 scope.inputs[symbol] = declared
                 scope.constants |= {symbol} if line.word == "constant" else set()
         return
-    statements = read_statements(line.tokens, habits)
+    statements = read_statements(line.tokens, notation)
     for statement in statements or [Statement(())]:
         for side in statement.sides:
-            if isinstance(side, Unread):
+            if isinstance(side, Uncheckable):
                 raise side
         if len(statement.sides) != 2:
-            raise Unread("it needs two sides, with = between them")
+            raise Uncheckable("it needs two sides, with = between them")
         left, right = statement.terms[:2]
         if line.word == "same":
             scope.aliases[_symbol(left)] = _symbol(right)
@@ -158,7 +158,7 @@ def _take(line: HintLine, scope: Scope, habits: Habits) -> None:
 
 def _symbol(term: Term) -> Symbol:
     if not isinstance(term, Symbol):
-        raise Unread("it must name symbols, with commas between them")
+        raise Uncheckable("it must name symbols, with commas between them")
     return term
 
 
@@ -167,16 +167,16 @@ def _declared(details: str, word: str) -> Declared:
         details.strip().replace(r"\times", "x").replace("×", "x")
     )
     if not found:
-        raise Unread(
+        raise Uncheckable(
             "after the colon come a size such as 6 or 3x3, and a range such as 0..1"
         )
     limits = (float(found["low"]), float(found["high"])) if found["low"] else None
     if limits and not (limits[0] <= limits[1] and math.isfinite(limits[1] - limits[0])):
-        raise Unread("a range goes from a number to a higher one")
+        raise Uncheckable("a range goes from a number to a higher one")
     if word == "rotation":
         return Declared((3, 3), None, True)
     if not (size := (found["size"] or "").replace("scalar", "1")):
         return Declared(None, limits)
     if not (shape := size_in(size if "x" in size else f"{size}x1")):
-        raise Unread("a size is from 1 to 99")
+        raise Uncheckable("a size is from 1 to 99")
     return Declared(shape, limits)

@@ -12,7 +12,7 @@ from typing import Final
 
 from . import vocabulary as known
 from .records import Tokens
-from .terms import Symbol, Unread
+from .terms import Symbol, Uncheckable
 
 MOST_TOKENS, MOST_DEPTH = 6000, 40
 #: Stands for `{}` before a script.
@@ -34,18 +34,18 @@ class Word:
 
 
 @dataclass(frozen=True)
-class Group:
+class ItemGroup:
     """`kind` is a bracket, `^` or `_`, an accent, frac, sqrt, matrix, cases or layout."""
 
     kind: str
     items: tuple[Item, ...]
 
 
-Item = str | Symbol | Word | Group
+Item = str | Symbol | Word | ItemGroup
 
 
 def is_group(item: Item | None, *kinds: str) -> bool:
-    return isinstance(item, Group) and item.kind in kinds
+    return isinstance(item, ItemGroup) and item.kind in kinds
 
 
 def is_script(item: Item | None) -> bool:
@@ -54,7 +54,7 @@ def is_script(item: Item | None) -> bool:
 
 def lay_out(tokens: Tokens) -> list[Item]:
     if len(tokens) > MOST_TOKENS:
-        raise Unread(f"it has more than {MOST_TOKENS:,} tokens")
+        raise Uncheckable(f"it has more than {MOST_TOKENS:,} tokens")
     return bracketed(_Layout(tokens).sequence("", 0), 0)
 
 
@@ -74,7 +74,7 @@ class _Layout:
         items: list[Item] = []
         while (token := self._peek()) != ending:
             if not token:
-                raise Unread(f"{ending} is missing")
+                raise Uncheckable(f"{ending} is missing")
             if token in known.SWITCHES:
                 self._tokens.pop()
                 rest = self.sequence(ending, _deeper(depth))
@@ -84,7 +84,7 @@ class _Layout:
             follows_function = bool(items) and _ends_in_function(items)
             found = self._spelt_function() or self._next(depth)
             if token == "{" and _shows(found, follows_function, self._peek()):
-                found = [Group("{", tuple(found))]
+                found = [ItemGroup("{", tuple(found))]
             items += found or [NOTHING] * (
                 self._peek() in ("^", "_") and token[0] == "{"
             )
@@ -102,7 +102,7 @@ class _Layout:
 
     def _argument(self, depth: int) -> list[Item]:
         if self._peek() in ("", "}"):
-            raise Unread("a command or a script lacks its argument")
+            raise Uncheckable("a command or a script lacks its argument")
         return self._next(depth)
 
     def _raw(self) -> list[str]:
@@ -114,7 +114,7 @@ class _Layout:
             taken.append(self._tokens.pop())
             if not (depth := depth + (taken[-1] == "{") - (taken[-1] == "}")):
                 return taken[:-1]
-        raise Unread("} is missing")
+        raise Uncheckable("} is missing")
 
     def _next(self, depth: int) -> list[Item]:
         token, depth = self._tokens.pop(), _deeper(depth)
@@ -123,13 +123,13 @@ class _Layout:
         if token == "{":
             return self.sequence("}", depth)
         if token in ("^", "_"):
-            return [Group(token, tuple(self._argument(depth)))]
+            return [ItemGroup(token, tuple(self._argument(depth)))]
         if token + self._peek() in _PAIRS:
             return [token + self._tokens.pop()]
         if token.startswith(r"\begin{"):
             return self._environment(token[7:-1], depth)
         if token == "}" or token.startswith(r"\end{"):
-            raise Unread(f"{token} closes nothing")
+            raise Uncheckable(f"{token} closes nothing")
         return self._command(token, depth) if token[0] == "\\" else [token]
 
     def _command(self, token: str, depth: int) -> list[Item]:
@@ -174,8 +174,8 @@ class _Layout:
             return [_fraction(self._argument(depth), self._argument(depth))]
         if token == r"\sqrt":
             index = self.sequence("]", depth) if self._takes("[") else ["2"]
-            radicand = Group("{", tuple(self._argument(depth)))
-            return [Group("sqrt", (radicand, Group("{", tuple(index))))]
+            radicand = ItemGroup("{", tuple(self._argument(depth)))
+            return [ItemGroup("sqrt", (radicand, ItemGroup("{", tuple(index))))]
         return [token]
 
     def _text(self, tokens: list[str], depth: int) -> list[Item]:
@@ -206,24 +206,26 @@ class _Layout:
             self._raw()
         items = tuple(self.sequence(rf"\end{{{name}}}", depth))
         if kind in known.MATRICES:
-            return [Group("matrix", items)]
+            return [ItemGroup("matrix", items)]
         if kind == "vmatrix":
-            return [Word("det"), Group("matrix", items)]
+            return [Word("det"), ItemGroup("matrix", items)]
         if kind in ("cases", "dcases"):
-            return [Group("cases", items)]
+            return [ItemGroup("cases", items)]
         if kind in known.LAYOUTS:
-            return [Group("layout", items)]
-        raise Unread(f"the environment {name} is not known")
+            return [ItemGroup("layout", items)]
+        raise Uncheckable(f"the environment {name} is not known")
 
 
 def _deeper(depth: int) -> int:
     if depth == MOST_DEPTH:
-        raise Unread(f"it nests more than {MOST_DEPTH} deep")
+        raise Uncheckable(f"it nests more than {MOST_DEPTH} deep")
     return depth + 1
 
 
-def _fraction(top: Sequence[Item], bottom: Sequence[Item]) -> Group:
-    return Group("frac", (Group("{", tuple(top)), Group("{", tuple(bottom))))
+def _fraction(top: Sequence[Item], bottom: Sequence[Item]) -> ItemGroup:
+    return ItemGroup(
+        "frac", (ItemGroup("{", tuple(top)), ItemGroup("{", tuple(bottom)))
+    )
 
 
 def _says_definition(remark: str) -> bool:
@@ -259,7 +261,7 @@ def _in_type(command: str, items: list[Item]) -> list[Item]:
     if not _is_one_symbol(items):
         if style.startswith("math"):
             return [_accented(x, style) if isinstance(x, Symbol) else x for x in items]
-        return [Group(style, tuple(items))]
+        return [ItemGroup(style, tuple(items))]
     named = (Symbol(x.text) if isinstance(x, Word) else x for x in items)
     return [_accented(x, style) if isinstance(x, Symbol) else x for x in named]
 
@@ -269,8 +271,8 @@ def _bold(item: Item, is_alone: bool) -> Item:
         return Symbol(str(item), is_bold=True)
     if isinstance(item, Word) and item.text not in known.FUNCTIONS:
         item = Symbol(item.text)
-    if isinstance(item, Group) and not is_script(item):
-        return Group(item.kind, tuple(_bold(inner, False) for inner in item.items))
+    if isinstance(item, ItemGroup) and not is_script(item):
+        return ItemGroup(item.kind, tuple(_bold(inner, False) for inner in item.items))
     return replace(item, is_bold=True) if isinstance(item, Symbol) else item
 
 
@@ -279,7 +281,9 @@ def _accented(symbol: Symbol, style: str) -> Item:
         return replace(symbol, dots=symbol.dots + len(style) - 2)
     if style == "hat":
         return (
-            Group("hat", (symbol,)) if symbol.dots else replace(symbol, is_hatted=True)
+            ItemGroup("hat", (symbol,))
+            if symbol.dots
+            else replace(symbol, is_hatted=True)
         )
     return replace(symbol, marks=(*symbol.marks, style))
 
@@ -303,12 +307,12 @@ def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
     waiting = [*reversed(items)]
     while waiting:
         item, (kind, inside) = waiting.pop(), stack[-1]
-        if isinstance(item, Group):
+        if isinstance(item, ItemGroup):
             deeper = _deeper(min(depth + len(stack) - 1, MOST_DEPTH))
             # In a subscript, a lone bar is part of the name.
             is_name = item.kind == "_" and item.items.count("|") == 1
             inner = item.items if is_name else tuple(bracketed(item.items, deeper))
-            item = Group(item.kind, inner)
+            item = ItemGroup(item.kind, inner)
             # A brace with no partner, and then rows, are cases.
             if (
                 kind == r"\{"
@@ -317,7 +321,7 @@ def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
                 and "\\\\" in inner
             ):
                 stack.pop()
-                item = Group("cases", inner)
+                item = ItemGroup("cases", inner)
         end, _, bar = item.rpartition(" ") if isinstance(item, str) else ("", "", "")
         if bar == "|" and waiting[-1:] == [item] and (kind != "|" or end == "open"):
             waiting.pop()
@@ -337,13 +341,13 @@ def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
                 # As in (|a)|, which prints well enough to go unnoticed.
                 waiting[-1:], bar, is_bar = [item], kind, True
             if (bar if is_bar else item) != _CLOSERS.get(kind, kind):
-                raise Unread(f"its {bar} has no partner")
+                raise Uncheckable(f"its {bar} has no partner")
             stack.pop()
-            stack[-1][1].append(Group(kind, tuple(inside)))
+            stack[-1][1].append(ItemGroup(kind, tuple(inside)))
         else:
             stack[-1][1].append(item)
     if len(stack) > 1:
-        raise Unread(f"its {stack[-1][0]} has no partner")
+        raise Uncheckable(f"its {stack[-1][0]} has no partner")
     return stack[0][1]
 
 

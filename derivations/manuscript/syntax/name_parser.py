@@ -10,10 +10,10 @@ from .cursor import (
     DIGITS,
     Cursor,
 )
-from .layout import NOTHING, Group, Item, is_script
-from .scripts import atoms, is_transpose, size_in, split_superscript, tight
+from .layout import NOTHING, Item, ItemGroup, is_script
+from .scripts import atoms, is_transpose, size_in, split_superscript, without_gaps
 from .splitting import split
-from .terms import Symbol, Term, Tree, Unread, is_op, tree
+from .terms import Symbol, Term, Tree, Uncheckable, is_op, tree
 
 
 class NameParser(Cursor):
@@ -24,9 +24,9 @@ class NameParser(Cursor):
                 frame += atoms([self._pop()])
         symbol = Symbol(word) if word else self._pop()
         if not isinstance(symbol, Symbol):
-            raise Unread("a script belongs to no symbol")
+            raise Uncheckable("a script belongs to no symbol")
         is_prefix = (
-            symbol == Symbol(symbol.letter) and symbol.letter in self._habits.prefixes
+            symbol == Symbol(symbol.letter) and symbol.letter in self._notation.prefixes
         )
         if is_prefix and isinstance(after := self.peek(), Symbol):
             self._pop()
@@ -35,7 +35,7 @@ class NameParser(Cursor):
         if symbol == Symbol("e") and exponents and not self._is_number(exponents[0]):
             return self._scripted(tree("call", self._inner(exponents[0]), text="exp"))
         term: Term = symbol
-        if self._habits.has_skew_tildes and symbol.marks == ("tilde",):
+        if self._notation.has_skew_tildes and symbol.marks == ("tilde",):
             term = tree("call", replace(symbol, marks=(), is_bold=True), text="skew")
         if (arguments := self._arguments(symbol)) is not None:
             term = tree("apply", symbol, *arguments)
@@ -48,29 +48,31 @@ class NameParser(Cursor):
         exponents = []
         while is_script(self.peek()):
             script = self._script(symbol.is_bold or symbol.is_hatted)
-            if isinstance(script, Group) and script.kind == "_":
-                if (below := tight(script.items)) == [r"\times"]:
+            if isinstance(script, ItemGroup) and script.kind == "_":
+                if (below := without_gaps(script.items)) == [r"\times"]:
                     exponents.append(below)
                 else:
                     symbol = replace(symbol, below=symbol.below + atoms(below))
             else:
-                items = script.items if isinstance(script, Group) else [script]
-                label, rest = split_superscript(symbol, items, self._habits.labels)
+                items = script.items if isinstance(script, ItemGroup) else [script]
+                label, rest = split_superscript(symbol, items, self._notation.labels)
                 symbol = replace(symbol, above=symbol.above + label)
                 exponents += [rest] * bool(rest)
         return symbol, exponents
 
-    def _script(self, may_be_turned: bool) -> Item:
+    def _script(self, may_be_transposed: bool) -> Item:
         script = self._pop()
-        is_prime = script in ("'", Group("^", ("'",)))
-        is_turn = is_prime and may_be_turned and self._habits.has_prime_transposes
-        return Group("^", (r"\top",)) if is_turn else script
+        is_prime = script in ("'", ItemGroup("^", ("'",)))
+        is_transposing = (
+            is_prime and may_be_transposed and self._notation.has_prime_transposes
+        )
+        return ItemGroup("^", (r"\top",)) if is_transposing else script
 
     def _is_number(self, items: Sequence[Item]) -> bool:
         return is_transpose(items) or all(
             (
                 self._is_number(x.items)
-                if isinstance(x, Group)
+                if isinstance(x, ItemGroup)
                 else x in (*DIGITS, *"-/.")
             )
             for x in items
@@ -79,10 +81,10 @@ class NameParser(Cursor):
     def _arguments(self, symbol: Symbol) -> list[Term] | None:
         """Nobody brackets a lone symbol to multiply by it."""
         group = self.peek()
-        if not isinstance(group, Group) or group.kind != "(" or self._follows_gap():
+        if not isinstance(group, ItemGroup) or group.kind != "(" or self._follows_gap():
             return None
         pieces = split(group.items, (",", ";"))
-        is_function = symbol in self._habits.functions
+        is_function = symbol in self._notation.functions
         if len(pieces) == 1 and not is_function and not _looks_like_a_symbol(pieces[0]):
             return None
         found = [self._inner(piece) for piece in pieces]
@@ -92,7 +94,7 @@ class NameParser(Cursor):
                 and symbol.letter.isupper()
                 and is_op(found[0], "negative")
             )
-            is_doubtful = is_op(found[0], "sum") and self._habits.is_contrary
+            is_doubtful = is_op(found[0], "sum") and self._notation.is_alternative
             if not is_function or is_doubtful:
                 return None
         self._pop()
@@ -101,19 +103,23 @@ class NameParser(Cursor):
     def _scripted(self, term: Term) -> Term:
         while is_script(self.peek()):
             script = self._script(True)
-            if not isinstance(script, Group):
-                raise Unread("a prime on an expression could mean several things")
-            items = tight(script.items)
+            if not isinstance(script, ItemGroup):
+                raise Uncheckable("a prime on an expression could mean several things")
+            items = without_gaps(script.items)
             if script.kind == "^" or items == [r"\times"]:
                 term = self._raised(term, items) if items else term
-            elif isinstance(term, Tree) and term.op == "slope":
-                term = tree("slope", *term.args, *map(self._inner, split(items, ",")))
+            elif isinstance(term, Tree) and term.op == "derivative":
+                term = tree(
+                    "derivative", *term.args, *map(self._inner, split(items, ","))
+                )
             elif (name := atoms(items)) in (("x",), ("y",), ("z",)):
                 term = tree("component", term, text=name[0])
             elif not (is_op(term, "matrix") and size_in(name)) and not (
                 is_op(term, "bars") and name == ("2",)
             ):
-                raise Unread("a subscript on an expression could mean several things")
+                raise Uncheckable(
+                    "a subscript on an expression could mean several things"
+                )
         return term
 
     def _raised(self, base: Term, items: Sequence[Item]) -> Term:
@@ -129,5 +135,5 @@ class NameParser(Cursor):
 
 
 def _looks_like_a_symbol(items: Sequence[Item]) -> bool:
-    first, *rest = [item for item in tight(items) if item != "-"] or [""]
+    first, *rest = [item for item in without_gaps(items) if item != "-"] or [""]
     return isinstance(first, Symbol) and all(map(is_script, rest))

@@ -10,11 +10,11 @@ from .cursor import (
     ENDS_FACTORS,
     PRODUCTS,
 )
-from .layout import Group, Item, is_group, is_script
+from .layout import Item, ItemGroup, is_group, is_script
 from .name_parser import NameParser
-from .scripts import tight
+from .scripts import without_gaps
 from .splitting import split
-from .terms import TIME, Symbol, Term, Tree, Unread, tree
+from .terms import TIME, Symbol, Term, Tree, Uncheckable, tree
 
 
 class OperatorParser(NameParser):
@@ -25,31 +25,31 @@ class OperatorParser(NameParser):
         *spaced: Sequence[Item],
     ) -> Term:
         if not top or not bottom:
-            raise Unread("a fraction is empty")
-        is_slope = (
+            raise Uncheckable("a fraction is empty")
+        is_derivative = (
             bottom[0] in DIFFERENTIALS and bottom[1:] and not is_script(bottom[1])
         )
         if bottom[0] == r"\partial" and top[0] != r"\partial":
-            raise Unread("a derivative's numerator lacks its \\partial")
-        if not is_slope or top[0] not in DIFFERENTIALS:
+            raise Uncheckable("a derivative's numerator lacks its \\partial")
+        if not is_derivative or top[0] not in DIFFERENTIALS:
             return self._scripted(tree("quotient", *map(self._inner, spaced)))
         order, operand = self._order(top[1:])
         by = self._variables(bottom)
         if order != len(by):
-            raise Unread("a derivative's orders do not agree")
+            raise Uncheckable("a derivative's orders do not agree")
         if operand:
             return self._scripted(_derivative(self._inner(operand), by))
         return _derivative(self._operated_on(), by)
 
     def _order(self, items: list[Item]) -> tuple[int, list[Item]]:
         first = items[0] if items else None
-        if not isinstance(first, Group) or first.kind != "^":
+        if not isinstance(first, ItemGroup) or first.kind != "^":
             return 1, items
-        if not tight(first.items):
+        if not without_gaps(first.items):
             return 1, items[1:]
-        if tight(first.items) not in (["1"], ["2"], ["3"]):
-            raise Unread("only derivatives up to the third are supported")
-        return int(str(tight(first.items)[0])), items[1:]
+        if without_gaps(first.items) not in (["1"], ["2"], ["3"]):
+            raise Uncheckable("only derivatives up to the third are supported")
+        return int(str(without_gaps(first.items)[0])), items[1:]
 
     def _variables(self, items: Sequence[Item]) -> list[Term]:
         found: list[Term] = []
@@ -68,7 +68,7 @@ class OperatorParser(NameParser):
 
     def _slash_derivative(self) -> Term | None:
         """As in ∂y/∂x."""
-        rest = tight(self._items[self._at :])
+        rest = without_gaps(self._items[self._at :])
         slash = rest.index("/") if "/" in rest else 0
         is_one = slash > 1 and not any(
             x in (*ENDS_FACTORS, rest[0]) for x in rest[1:slash]
@@ -90,7 +90,7 @@ class OperatorParser(NameParser):
                 self._pop()
             by += self._variables([rest[0], *self._items[start : self._at]])
         if order != len(by):
-            raise Unread("a derivative's orders do not agree")
+            raise Uncheckable("a derivative's orders do not agree")
         return _derivative(self._inner(operand), by)
 
     def _gradient(self, sign: Item) -> Term:
@@ -104,7 +104,7 @@ class OperatorParser(NameParser):
             or ("^" in scripts) != is_square
             or self.peek() in PRODUCTS
         ):
-            raise Unread(f"this use of {sign} is not supported")
+            raise Uncheckable(f"this use of {sign} is not supported")
         operand = self._factor()
         if sign != r"\nabla":
             return _derivative(operand, by * (1 + is_square))
@@ -113,8 +113,8 @@ class OperatorParser(NameParser):
     def _limits(self) -> dict[str, list[Item]]:
         """An operator's scripts."""
         found = {}
-        while isinstance(script := self.peek(), Group) and script.kind in "^_":
-            found[script.kind] = tight(script.items)
+        while isinstance(script := self.peek(), ItemGroup) and script.kind in "^_":
+            found[script.kind] = without_gaps(script.items)
             self._pop()
         return found
 
@@ -122,7 +122,7 @@ class OperatorParser(NameParser):
         limits = self._limits()
         lower = split(limits.get("_", []), ("\\\\", ","))[0]
         if not lower or not isinstance(lower[0], Symbol):
-            raise Unread("a sum has no index")
+            raise Uncheckable("a sum has no index")
         ends = []
         if lower[1:2] == ["="] and "^" in limits and r"\infty" not in limits["^"]:
             ends = [self._inner(lower[2:]), self._inner(limits["^"])]
@@ -132,7 +132,7 @@ class OperatorParser(NameParser):
 def _derivative(of: Term, by: Sequence[Term]) -> Term:
     for variable in reversed(by):
         if variable != TIME:
-            of = tree("slope", of, variable)
+            of = tree("derivative", of, variable)
         else:
             of = of.dotted if isinstance(of, Symbol) else tree("rate", of)
     return of

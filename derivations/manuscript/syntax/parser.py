@@ -13,15 +13,22 @@ from .cursor import (
     DIGITS,
     ENDS_FACTORS,
     PRODUCTS,
-    Habits,
+    Notation,
     is_plain_symbol,
     unexpected,
 )
-from .layout import NOTHING, Group, Item, Word, is_group, is_script
+from .layout import NOTHING, Item, ItemGroup, Word, is_group, is_script
 from .operator_parser import OperatorParser
-from .scripts import atoms, is_transpose, tight
-from .splitting import bare, cells, is_condition_word, is_word, listed, split
-from .terms import Symbol, Term, Unread, tree
+from .scripts import atoms, is_transpose, without_gaps
+from .splitting import (
+    cells,
+    inline_matrix_rows,
+    is_condition_word,
+    is_word,
+    split,
+    stripped,
+)
+from .terms import Symbol, Term, Uncheckable, tree
 from .vocabulary import FUNCTIONS
 
 _COMPARISONS: Final = ("<", "<=", ">", ">=", "=", "!=")
@@ -29,23 +36,23 @@ _UNITS: Final = frozenset("km kg rad deg sec AU Hz day days yr".split())
 _MOST_TERMS: Final = 200
 
 
-def parse(items: Sequence[Item], habits: Habits) -> Term:
-    return _Parser(items, habits).whole()
+def parse(items: Sequence[Item], notation: Notation) -> Term:
+    return _Parser(items, notation).parse_all()
 
 
-def parse_condition(items: Sequence[Item], habits: Habits) -> Term | None:
+def parse_condition(items: Sequence[Item], notation: Notation) -> Term | None:
     """None for `otherwise`."""
-    kept = [x for x in bare(items) if not is_condition_word(x) and x != ":"]
-    if not tight(kept) or any(is_word(x, ("otherwise", "else")) for x in kept):
+    kept = [x for x in stripped(items) if not is_condition_word(x) and x != ":"]
+    if not without_gaps(kept) or any(is_word(x, ("otherwise", "else")) for x in kept):
         return None
     for word in ("or", "and"):
         if len(pieces := split(kept, [Word(word), rf"\l{word}"])) > 1:
-            tests = [parse_condition(piece, habits) for piece in pieces]
+            tests = [parse_condition(piece, notation) for piece in pieces]
             return tree(word, *(test for test in tests if test is not None))
-    sides = [parse(side, habits) for side in split(kept, _COMPARISONS)]
+    sides = [parse(side, notation) for side in split(kept, _COMPARISONS)]
     signs = [str(item) for item in kept if item in _COMPARISONS]
     if not signs:
-        raise Unread("a condition of it compares nothing")
+        raise Uncheckable("a condition of it compares nothing")
     tests = [tree("compare", *sides[k : k + 2], text=x) for k, x in enumerate(signs)]
     return tree("and", *(test for test in tests if test is not None))
 
@@ -55,7 +62,7 @@ def _joined(factors: Sequence[Term]) -> Term:
 
 
 class _Parser(OperatorParser):
-    def whole(self) -> Term:
+    def parse_all(self) -> Term:
         term = self._sum()
         if (extra := self.peek()) is not None:
             raise unexpected(extra)
@@ -71,7 +78,7 @@ class _Parser(OperatorParser):
             term = self._signed()
             terms.append(tree("minus", term) if sign == "-" else term)
         if len(terms) > _MOST_TERMS:
-            raise Unread(f"it has more than {_MOST_TERMS} terms")
+            raise Uncheckable(f"it has more than {_MOST_TERMS} terms")
         return terms[0] if len(terms) == 1 else tree("sum", *terms)
 
     def _signed(self) -> Term:
@@ -101,7 +108,7 @@ class _Parser(OperatorParser):
 
     def _crossed(self, operands: list[Term], kinds: list[str]) -> Term:
         while kinds:
-            k = len(kinds) - 1 if self._habits.is_contrary else 0
+            k = len(kinds) - 1 if self._notation.is_alternative else 0
             operands[k : k + 2] = [tree(kinds.pop(k), *operands[k : k + 2])]
         return operands[0]
 
@@ -111,11 +118,11 @@ class _Parser(OperatorParser):
             if self._takes("/"):
                 factors = [tree("quotient", _joined(factors), self._divisor(factors))]
             elif self.peek() in DIGITS and isinstance(factors[-1], Fraction):
-                raise Unread("two numbers stand side by side")
+                raise Uncheckable("two numbers stand side by side")
             else:
                 factors.append(self._factor())
             if len(factors) > _MOST_TERMS:
-                raise Unread(f"it has more than {_MOST_TERMS} factors")
+                raise Uncheckable(f"it has more than {_MOST_TERMS} factors")
         return _joined(factors)
 
     def _divisor(self, dividend: Sequence[Term]) -> Term:
@@ -125,7 +132,7 @@ class _Parser(OperatorParser):
         is_wide = is_number == [False, True] or (
             not any(is_number) and is_plain_symbol(factors[0])
         )
-        while is_wide != self._habits.is_contrary and not self._follows_gap():
+        while is_wide != self._notation.is_alternative and not self._follows_gap():
             if (more := self._plain_symbol()) is None:
                 break
             factors.append(more)
@@ -142,8 +149,8 @@ class _Parser(OperatorParser):
 
     def _factor(self) -> Term:
         item = self.peek()
-        if item in DIFFERENTIALS and (slope := self._slash_derivative()):
-            return slope
+        if item in DIFFERENTIALS and (derivative := self._slash_derivative()):
+            return derivative
         if item == NOTHING or is_script(item) or isinstance(item, Symbol):
             return self._symbol()
         if item in DIGITS or item == ".":
@@ -151,7 +158,7 @@ class _Parser(OperatorParser):
         self._pop()
         if isinstance(item, Word):
             return self._word(item.text)
-        if isinstance(item, Group):
+        if isinstance(item, ItemGroup):
             return self._group(item)
         if item == r"\sum":
             return self._series()
@@ -164,21 +171,23 @@ class _Parser(OperatorParser):
         while self._at < len(self._items) and self._items[self._at] in (*DIGITS, "."):
             text, self._at = text + str(self._items[self._at]), self._at + 1
         if text.count(".") > 1 or text == "." or len(text) > 40:
-            raise Unread(f"{text[:40]} is not a number")
+            raise Uncheckable(f"{text[:40]} is not a number")
         return Fraction(text)
 
     def _word(self, word: str) -> Term:
         if word.lower() in FUNCTIONS and len(word) > 1:
             return self._function(FUNCTIONS[word.lower()])
         if word in _UNITS:
-            raise Unread(f"it has the unit {word}")
+            raise Uncheckable(f"it has the unit {word}")
         group = self.peek()
         if (
             len(word) > 1
             and is_group(group, "(")
-            and Symbol(word) not in self._habits.functions
+            and Symbol(word) not in self._notation.functions
         ):
-            raise Unread(f"the function {word} is not known", f"define {word}(x) = ...")
+            raise Uncheckable(
+                f"the function {word} is not known", f"define {word}(x) = ..."
+            )
         if len(word) > 1 and word.islower():
             raise unexpected(Word(word))
         return self._symbol(word)
@@ -188,16 +197,16 @@ class _Parser(OperatorParser):
             name = f"atan{self._pop()}"
         exponent: Term | None = None
         base: Term | None = None
-        while isinstance(script := self.peek(), Group) and script.kind in "^_":
+        while isinstance(script := self.peek(), ItemGroup) and script.kind in "^_":
             self._pop()
-            if script.kind == "^" and tight(script.items) == ["-", "1"]:
+            if script.kind == "^" and without_gaps(script.items) == ["-", "1"]:
                 name = FUNCTIONS.get(f"a{name}", f"the inverse of {name}")
             elif script.kind == "^":
                 exponent = self._inner(script.items)
             elif name == "log":
                 base = self._inner(script.items)
             elif name not in ("tan", "atan") or atoms(script.items) != ("2",):
-                raise Unread(f"{name} has a subscript")
+                raise Uncheckable(f"{name} has a subscript")
         is_of_matrix = name in ("trace", "det") and self._holds_a_matrix(self.peek())
         arguments, is_closed = (
             ([self._factor()], False) if is_of_matrix else self._operands()
@@ -210,22 +219,22 @@ class _Parser(OperatorParser):
 
     def _holds_a_matrix(self, item: Item | None) -> bool:
         """Whether a function's bracket is part of its argument's name, as in tr [C]."""
-        if not isinstance(item, Group) or item.kind not in "([":
+        if not isinstance(item, ItemGroup) or item.kind not in "([":
             return False
         return item.kind == "[" or any(is_group(x, "[") for x in item.items)
 
     def _operands(self) -> tuple[list[Term], bool]:
         """A function's, and whether they were in brackets."""
         group = self.peek()
-        if isinstance(group, Group) and group.kind in BRACKETS:
+        if isinstance(group, ItemGroup) and group.kind in BRACKETS:
             self._pop()
-            items = tight(group.items)
+            items = without_gaps(group.items)
             while (
                 len(items) == 1
-                and isinstance(items[0], Group)
+                and isinstance(items[0], ItemGroup)
                 and items[0].kind in BRACKETS
             ):
-                group, items = items[0], tight(items[0].items)
+                group, items = items[0], without_gaps(items[0].items)
             return [self._inner(piece) for piece in split(group.items, ",")], True
         factors = [self._factor()]
         while not self._follows_gap() and isinstance(after := self.peek(), Symbol):
@@ -233,24 +242,26 @@ class _Parser(OperatorParser):
             is_coefficient = factors[-1] == Symbol("pi") or isinstance(
                 factors[-1], Fraction
             )
-            if not is_coefficient and is_time == self._habits.is_contrary:
+            if not is_coefficient and is_time == self._notation.is_alternative:
                 break
             if (more := self._plain_symbol()) is None:
                 break
             factors.append(more)
         operand = _joined(factors)
         is_plain = self._after() in DIGITS or isinstance(self._after(), Symbol)
-        if self._habits.is_contrary and self.peek() == "/" and is_plain:
+        if self._notation.is_alternative and self.peek() == "/" and is_plain:
             self._pop()
             operand = tree("quotient", operand, self._factor())
         return [operand], False
 
-    def _group(self, group: Group) -> Term:
+    def _group(self, group: ItemGroup) -> Term:
         kind, items = group.kind, group.items
         if kind in ("frac", "sqrt"):
-            top, bottom = (part.items for part in items if isinstance(part, Group))
+            top, bottom = (part.items for part in items if isinstance(part, ItemGroup))
             if kind == "frac":
-                return self._fraction(tight(top), tight(bottom), top, bottom)
+                return self._fraction(
+                    without_gaps(top), without_gaps(bottom), top, bottom
+                )
             radicand, index = self._inner(top), self._inner(bottom)
             root = tree("power", radicand, tree("quotient", Fraction(1), index))
             return self._scripted(
@@ -266,9 +277,9 @@ class _Parser(OperatorParser):
             return self._scripted(tree("bars", self._inner(items)))
         if kind == r"\langle" and len(pieces := split(items, ",")) == 2:
             return self._scripted(tree("dot", *map(self._inner, pieces)))
-        if kind == r"\lfloor" and tight(items)[-1:] == [r"\times"]:
+        if kind == r"\lfloor" and without_gaps(items)[-1:] == [r"\times"]:
             return self._scripted(self._bracketed(group))
-        if kind == r"\lfloor" and self.peek() == Group("_", (r"\times",)):
+        if kind == r"\lfloor" and self.peek() == ItemGroup("_", (r"\times",)):
             return self._scripted(self._inner(items))
         if kind == "hat":
             return self._scripted(tree("call", self._inner(items), text="unit"))
@@ -277,16 +288,20 @@ class _Parser(OperatorParser):
             return self._scripted(rate if kind == "dot" else tree("rate", rate))
         raise unexpected(group)
 
-    def _bracketed(self, group: Group) -> Term:
-        items = tight(group.items)
+    def _bracketed(self, group: ItemGroup) -> Term:
+        items = without_gaps(group.items)
         if group.kind == "[" and (named := self._named_matrix(items)):
             return named
         if len(items) > 1 and items[-1] == r"\times":
             return tree("call", self._inner(items[:-1]), text="skew")
         after = self.peek()
-        is_turned = isinstance(after, Group) and is_transpose(tight(after.items))
-        rows = listed(
-            group, is_turned and is_script(after), len(tight(self._items)) == 1
+        is_transposed = isinstance(after, ItemGroup) and is_transpose(
+            without_gaps(after.items)
+        )
+        rows = inline_matrix_rows(
+            group,
+            is_transposed and is_script(after),
+            len(without_gaps(self._items)) == 1,
         )
         return self._matrix(rows, "list") if rows else self._inner(group.items)
 
@@ -302,7 +317,7 @@ class _Parser(OperatorParser):
         plain = [
             x.letter for x in letters if isinstance(x, Symbol) and is_plain_symbol(x)
         ]
-        is_row = isinstance(after, Group) and len(plain) > 2
+        is_row = isinstance(after, ItemGroup) and len(plain) > 2
         if len(plain) < len(letters) or is_row or not all(map(str.isupper, plain)):
             return None
         below = atoms([item for item in items if is_script(item)])
@@ -312,9 +327,9 @@ class _Parser(OperatorParser):
 
     def _matrix(self, rows: Sequence[Sequence[Sequence[Item]]], style: str) -> Term:
         if not rows:
-            raise Unread("a matrix is empty")
+            raise Uncheckable("a matrix is empty")
         found = [
-            tree("row", *(self._inner(bare(cell)) for cell in row)) for row in rows
+            tree("row", *(self._inner(stripped(cell)) for cell in row)) for row in rows
         ]
         return tree("matrix", *found, text=style)
 
@@ -326,10 +341,10 @@ class _Parser(OperatorParser):
                 starts = (k for k, x in enumerate(value) if is_condition_word(x))
                 cut = next(starts, len(value))
                 value, rest = value[:cut], [value[cut:]]
-            test = parse_condition([x for cell in rest for x in cell], self._habits)
+            test = parse_condition([x for cell in rest for x in cell], self._notation)
             found.append(
-                tree("case", self._inner(bare(value)), *[test] if test else ())
+                tree("case", self._inner(stripped(value)), *[test] if test else ())
             )
         if not found:
-            raise Unread("it has no cases")
+            raise Uncheckable("it has no cases")
         return tree("cases", *found)

@@ -6,8 +6,8 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
-from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
-from .terms import Symbol, Unread
+from .layout import GAPS, NOTHING, Item, ItemGroup, Word, is_group, is_script
+from .terms import Symbol, Uncheckable
 from .vocabulary import SIGN_WORDS
 
 _TRANSPOSES: tuple[Item, ...] = (
@@ -19,24 +19,24 @@ _TRANSPOSES: tuple[Item, ...] = (
 )
 
 
-def tight(items: Sequence[Item]) -> list[Item]:
+def without_gaps(items: Sequence[Item]) -> list[Item]:
     return [item for item in items if item not in GAPS and item != NOTHING]
 
 
 def atoms(items: Sequence[Item]) -> tuple[str, ...]:
     """A script as a name. Its type, commas and levels make no difference."""
     found: list[str] = []
-    for item in tight(items):
+    for item in without_gaps(items):
         if isinstance(item, Symbol):
             found += [item.letter, *["dot"] * item.dots, *["hat"] * item.is_hatted]
         elif isinstance(item, Word):
             found += item.text
-        elif isinstance(item, Group):
+        elif isinstance(item, ItemGroup):
             found += atoms(item.items)
         elif item in SIGN_WORDS or re.fullmatch(r"[0-9]|\\[A-Za-z]+", item):
             found.append(SIGN_WORDS.get(item, item.lstrip("\\")))
         elif item not in (",", ".", r"\_", ";"):
-            raise Unread(f"{item} cannot be part of a symbol's name")
+            raise Uncheckable(f"{item} cannot be part of a symbol's name")
     return tuple(found)
 
 
@@ -54,12 +54,12 @@ def split_superscript(
     symbol: Symbol, items: Sequence[Item], labels: Collection[str]
 ) -> tuple[tuple[str, ...], list[Item]]:
     """The label that it starts with, and the rest: R'^2 and v^{+^T} have both."""
-    rest, label = tight(items), list[str]()
+    rest, label = without_gaps(items), list[str]()
     while rest:
         nested = next((k for k, x in enumerate(rest) if is_group(x, "^")), len(rest))
         first, head = rest[0], rest[:nested]
-        if isinstance(first, Group) and first.kind == "^" and len(rest) == 1:
-            rest = tight(first.items)
+        if isinstance(first, ItemGroup) and first.kind == "^" and len(rest) == 1:
+            rest = without_gaps(first.items)
         elif first == "'" or (first in ("+", "*") and is_transpose(rest[1:])):
             label += atoms([rest.pop(0)])
         elif head and _is_label(symbol, head, labels):
@@ -73,8 +73,8 @@ def _is_label(symbol: Symbol, items: Sequence[Item], labels: Collection[str]) ->
     first = items[0]
     if is_transpose(items) or (first == "-" and len(items) > 1):
         return False
-    if len(items) == 1 and isinstance(first, Group) and first.kind == "(":
-        return not any(x in ("/", "-") or isinstance(x, Group) for x in first.items)
+    if len(items) == 1 and isinstance(first, ItemGroup) and first.kind == "(":
+        return not any(x in ("/", "-") or isinstance(x, ItemGroup) for x in first.items)
     if len(items) == 1 and (first in ("+", "-", "*", r"\perp", r"\parallel")):
         return True
     if all(isinstance(item, Word) for item in items):
@@ -97,13 +97,13 @@ def labels_in(formulas: Iterable[Sequence[Item]]) -> set[str]:
             if isinstance(item, Symbol):
                 base = item
                 alone.add(item.letter)
-            elif isinstance(item, Group) and item.kind == "^" and base:
+            elif isinstance(item, ItemGroup) and item.kind == "^" and base:
                 letters = [x for x in item.items if isinstance(x, Symbol)]
                 for letter in letters if len(letters) == len(item.items) else ():
                     bases[letter.letter].add(base)
             elif not is_script(item):
                 base = None
-                waiting += [item.items] if isinstance(item, Group) else []
+                waiting += [item.items] if isinstance(item, ItemGroup) else []
     return {
         letter
         for letter, found in bases.items()

@@ -6,8 +6,8 @@ import itertools
 from collections.abc import Collection, Sequence
 from typing import Final
 
-from .layout import GAPS, NOTHING, Group, Item, Word, is_group, is_script
-from .scripts import is_transpose, tight
+from .layout import GAPS, NOTHING, Item, ItemGroup, Word, is_group, is_script
+from .scripts import is_transpose, without_gaps
 from .terms import Symbol
 
 CONDITION_WORDS: Final = (
@@ -48,7 +48,7 @@ def split(items: Sequence[Item], marks: Sequence[Item]) -> list[list[Item]]:
     return pieces
 
 
-def bare(items: Sequence[Item]) -> list[Item]:
+def stripped(items: Sequence[Item]) -> list[Item]:
     """Without the spacing around it, or the punctuation after it."""
     kept = list(items)
     while kept and kept[-1] in (*SPACING, *_PUNCTUATION):
@@ -58,28 +58,32 @@ def bare(items: Sequence[Item]) -> list[Item]:
 
 
 def cells(items: Sequence[Item]) -> list[list[list[Item]]]:
-    return [split(row, "&") for row in split(items, ["\\\\"]) if bare(row)]
+    return [split(row, "&") for row in split(items, ["\\\\"]) if stripped(row)]
 
 
-def listed(group: Group, is_turned: bool, is_alone: bool) -> list[list[list[Item]]]:
+def inline_matrix_rows(
+    group: ItemGroup, is_transposed: bool, is_alone: bool
+) -> list[list[list[Item]]]:
     """The rows of a matrix that is written along the line. None, if it is just a bracket.
 
     A narrow gap separates entries only where a product would make no sense.
     """
-    items = bare(group.items)
+    items = stripped(group.items)
     marks: list[Item] = [","]
     if "," not in items and group.kind == "[":
         marks = [r"\quad", "&"] if "\\\\" not in items else []
-        if r"\quad" not in items and (is_turned or is_alone) and marks:
-            marks = [r"\;"] if r"\;" in items or not is_turned else [r"\,"]
-    rows = [[x for x in split(row, marks) if tight(x)] for row in split(items, ";")]
-    found = [bare(cell) for row in rows for cell in row]
+        if r"\quad" not in items and (is_transposed or is_alone) and marks:
+            marks = [r"\;"] if r"\;" in items or not is_transposed else [r"\,"]
+    rows = [
+        [x for x in split(row, marks) if without_gaps(x)] for row in split(items, ";")
+    ]
+    found = [stripped(cell) for row in rows for cell in row]
     is_broken = any(
         not cell or cell[-1] in OPERATORS or cell[0] in OPERATORS[2:] for cell in found
     )
     if marks != [","] and r"\quad" not in items:
         is_broken |= any(cell[:1] == ["+"] for cell in found)
-        is_broken |= is_turned and _is_product(found, marks == [r"\,"])
+        is_broken |= is_transposed and _is_product(found, marks == [r"\,"])
     return rows if len(found) > 1 and not is_broken else []
 
 
@@ -87,7 +91,11 @@ def _is_product(cells: Sequence[Sequence[Item]], is_thin: bool) -> bool:
     """A stack has scalars and transposed vectors, or else vectors that stand well apart."""
     are_upright = [
         _has_bold(cell)
-        and not any(is_transpose(tight(x.items)) for x in cell if isinstance(x, Group))
+        and not any(
+            is_transpose(without_gaps(x.items))
+            for x in cell
+            if isinstance(x, ItemGroup)
+        )
         for cell in cells
     ]
     return any(are_upright) and (is_thin or not all(are_upright))
@@ -97,7 +105,7 @@ def _has_bold(items: Sequence[Item]) -> bool:
     return any(
         (
             _has_bold(x.items)
-            if isinstance(x, Group)
+            if isinstance(x, ItemGroup)
             else isinstance(x, Symbol) and x.is_bold
         )
         for x in items
@@ -108,8 +116,8 @@ def unwrapped(items: Sequence[Item]) -> list[Item]:
     """Environments that only arrange whole equations are opened."""
     found: list[Item] = []
     for item in items:
-        inner = item.items if isinstance(item, Group) else ()
-        is_system = len(bare(items)) == 1 and is_group(
+        inner = item.items if isinstance(item, ItemGroup) else ()
+        is_system = len(stripped(items)) == 1 and is_group(
             item, "cases", "matrix", r"\{", "{"
         )
         is_layout = is_group(item, "layout") or is_system
@@ -163,12 +171,12 @@ def _trimmed(items: Sequence[Item]) -> list[Item]:
     for end in (0, -1):
         while kept and (kept[end] in (*SPACING, ",", ";") or _is_joining(kept[end])):
             del kept[end]
-    return bare(kept)
+    return stripped(kept)
 
 
 def _rank(items: Sequence[Item], k: int, left: int, right: int) -> int:
     item = items[k]
-    before, after = bare(items[left + 1 : k]), _trimmed(items[k + 1 : right])
+    before, after = stripped(items[left + 1 : k]), _trimmed(items[k + 1 : right])
     if not before or not after or before[-1] in OPERATORS or is_script(after[0]):
         return 0
     if item in (",", ";") or _is_joining(item):

@@ -6,22 +6,22 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from .cursor import Habits
-from .layout import Group, Item, Word, is_script, lay_out
+from .cursor import Notation
+from .layout import Item, ItemGroup, Word, is_script, lay_out
 from .parser import parse, parse_condition
 from .records import Display, Tokens
-from .scripts import labels_in, tight
+from .scripts import labels_in, without_gaps
 from .splitting import (
     EQUALS,
     OPERATORS,
     RELATIONS,
-    bare,
     is_condition_word,
     split,
     statements_in,
+    stripped,
     unwrapped,
 )
-from .terms import Symbol, Term, Tree, Unread, mapped
+from .terms import Symbol, Term, Tree, Uncheckable, mapped
 from .vocabulary import FUNCTIONS
 
 
@@ -29,7 +29,7 @@ from .vocabulary import FUNCTIONS
 class Statement:
     """A side that could not be read is the `Unread` that says why."""
 
-    sides: tuple[Term | Unread, ...]
+    sides: tuple[Term | Uncheckable, ...]
     #: One of `splitting.EQUALS` for each side after the first.
     signs: tuple[str, ...] = ()
     condition: Term | None = None
@@ -38,11 +38,13 @@ class Statement:
 
     @property
     def terms(self) -> list[Term]:
-        found = [side for side in self.sides if not isinstance(side, Unread)]
+        found = [side for side in self.sides if not isinstance(side, Uncheckable)]
         return found + ([] if self.condition is None else [self.condition])
 
     def changed(self, change: Callable[[Term], Term]) -> Statement:
-        sides = [x if isinstance(x, Unread) else mapped(x, change) for x in self.sides]
+        sides = [
+            x if isinstance(x, Uncheckable) else mapped(x, change) for x in self.sides
+        ]
         test = None if self.condition is None else mapped(self.condition, change)
         return replace(self, sides=tuple(sides), condition=test)
 
@@ -79,12 +81,12 @@ def _continues(before: Tokens, row: Tokens) -> bool:
     if not any(token.strip() not in ("", "&") for token in row):
         return False
     try:
-        earlier = bare(lay_out(before))
-    except Unread as cause:
+        earlier = stripped(lay_out(before))
+    except Uncheckable as cause:
         return "partner" in cause.reason and "=" not in row
     try:
-        items = bare(lay_out(row))
-    except Unread:
+        items = stripped(lay_out(row))
+    except Uncheckable:
         return "=" not in row
     if not items or not earlier:
         return False
@@ -99,73 +101,79 @@ def _continues(before: Tokens, row: Tokens) -> bool:
 
 
 def read_statements(
-    tokens: Tokens, habits: Habits, last: Statement | None = None
+    tokens: Tokens, notation: Notation, last: Statement | None = None
 ) -> list[Statement]:
     """`last` is what a line that starts with an equals sign continues."""
     try:
         items = unwrapped(lay_out(tokens))
-    except Unread as cause:
-        return [Statement((_left_side(tokens, habits), cause), ("=",))]
+    except Uncheckable as cause:
+        return [Statement((_left_side(tokens, notation), cause), ("=",))]
     found = []
-    for piece in statements_in(items) if bare(items) else ():
+    for piece in statements_in(items) if stripped(items) else ():
         try:
-            found.append(_statement(piece, habits, last))
-        except Unread as cause:
+            found.append(_statement(piece, notation, last))
+        except Uncheckable as cause:
             found.append(Statement((cause,)))
     return found
 
 
-def _left_side(tokens: Tokens, habits: Habits) -> Term | Unread:
+def _left_side(tokens: Tokens, notation: Notation) -> Term | Uncheckable:
     """Of an equation that cannot be read, so that what it defines is known to be lost."""
     signs = ("=", ":", r"\triangleq", r"\equiv", r"\coloneqq")
     end = next((k for k, token in enumerate(tokens) if token in signs), 0)
     try:
-        return parse(lay_out(tokens[:end]), habits)
-    except Unread:
+        return parse(lay_out(tokens[:end]), notation)
+    except Uncheckable:
         return Symbol("0", is_bold=True)
 
 
-def _statement(items: list[Item], habits: Habits, last: Statement | None) -> Statement:
+def _statement(
+    items: list[Item], notation: Notation, last: Statement | None
+) -> Statement:
     items, test = _without_condition(_without_remark(items))
-    condition = parse_condition(test, habits) if test else None
+    condition = parse_condition(test, notation) if test else None
     signs = tuple(str(item) for item in items if item in RELATIONS)
     if not signs:
-        raise Unread("it is no equation")
+        raise Uncheckable("it is no equation")
     if not any(sign in EQUALS for sign in signs) and "~=" not in signs:
-        raise Unread("it is no equation, but a bound or another relation")
+        raise Uncheckable("it is no equation, but a bound or another relation")
     first, *rest = split(items, RELATIONS)
-    continues = not bare(first)
+    continues = not stripped(first)
     if continues and last is None:
-        raise Unread("it starts with an equals sign, and continues nothing")
-    sides = [last.sides[0] if last and continues else _side(first, habits)]
+        raise Uncheckable("it starts with an equals sign, and continues nothing")
+    sides = [last.sides[0] if last and continues else _side(first, notation)]
     # What follows an approximation is no longer equal to the first side.
     is_exact = not (last and continues and "~=" in last.signs)
     for sign, piece in zip(signs, rest, strict=True):
         is_exact &= sign in EQUALS
-        inexact = Unread("it is an approximation or a bound, and no equation")
-        sides.append(_side(piece, habits) if is_exact else inexact)
+        inexact = Uncheckable("it is an approximation or a bound, and no equation")
+        sides.append(_side(piece, notation) if is_exact else inexact)
     return Statement(
         tuple(sides), signs if is_exact else (*signs[:-1], "~="), condition, continues
     )
 
 
-def _side(items: Sequence[Item], habits: Habits) -> Term | Unread:
+def _side(items: Sequence[Item], notation: Notation) -> Term | Uncheckable:
     try:
-        return parse(bare(items), habits)
-    except Unread as cause:
+        return parse(stripped(items), notation)
+    except Uncheckable as cause:
         return cause
 
 
 def _without_remark(items: list[Item]) -> list[Item]:
     """Words in brackets at the end of a line, unless they are a condition."""
     last = items[-1] if items else None
-    inside = tight(last.items) if isinstance(last, Group) and last.kind == "(" else []
+    inside = (
+        without_gaps(last.items)
+        if isinstance(last, ItemGroup) and last.kind == "("
+        else []
+    )
     words = [x.text for x in inside if isinstance(x, Word) and x.text[1:].islower()]
     if not words or any(word in FUNCTIONS for word in words):
         return items
     is_prose = all(isinstance(x, Word | Symbol) or is_script(x) for x in inside)
     if is_prose and isinstance(inside[0], Word) and len(inside) > 1:
-        return bare(items[:-1])
+        return stripped(items[:-1])
     return [*items[:-1], *inside] if is_condition_word(inside[0]) else items
 
 
@@ -176,7 +184,7 @@ def _without_condition(items: list[Item]) -> tuple[list[Item], list[Item]]:
         marks = (":", ",", "=>", r"\quad")
         ends = [k for k in range(equals[-1]) if items[k] in marks or _is_then(items[k])]
         if not ends:
-            raise Unread("its condition has no end")
+            raise Uncheckable("its condition has no end")
         test = [x for x in items[: ends[-1]] if x not in marks and not _is_then(x)]
         return items[ends[-1] + 1 :], test
     if words:
@@ -195,24 +203,24 @@ def _is_then(item: Item) -> bool:
     return getattr(item, "text", "") == "then"
 
 
-def habits_of(formulas: Sequence[Tokens]) -> Habits:
+def notation_of(formulas: Sequence[Tokens]) -> Notation:
     laid_out = []
     for tokens in formulas:
-        with contextlib.suppress(Unread):
+        with contextlib.suppress(Uncheckable):
             laid_out.append(lay_out(tokens))
     is_delta_alone = any(found for tokens in formulas for found in _lone_deltas(tokens))
     prefixes = ("Delta",) if is_delta_alone else ("Delta", "delta")
-    habits, functions = Habits((), prefixes, labels_in(laid_out)), set[Symbol]()
+    notation, functions = Notation((), prefixes, labels_in(laid_out)), set[Symbol]()
     for tokens in (tokens for tokens in formulas if "(" in tokens):
-        for left, *rest in (x.sides for x in read_statements(tokens, habits)):
+        for left, *rest in (x.sides for x in read_statements(tokens, notation)):
             if isinstance(left, Tree) and left.op == "apply" and rest:
                 functions |= {x for x in left.args[:1] if isinstance(x, Symbol)}
-    return replace(habits, functions=functions)
+    return replace(notation, functions=functions)
 
 
 def _lone_deltas(tokens: Tokens) -> Iterator[bool]:
-    tight = [token for token in tokens if token != " "]
-    for token, after in zip(tight, [*tight[1:], ""], strict=False):
+    unspaced = [token for token in tokens if token != " "]
+    for token, after in zip(unspaced, [*unspaced[1:], ""], strict=False):
         if token == r"\delta":
             yield after in (
                 "",

@@ -31,7 +31,7 @@ SIGNS: Final = {
 }
 
 
-class Unread(Exception):
+class Uncheckable(Exception):
     """Why an equation cannot be checked, and the hint that would mend that."""
 
     def __init__(self, reason: str, hint: str = "") -> None:
@@ -172,24 +172,24 @@ def mapped(term: Term, change: Callable[[Term], Term]) -> Term:
     return change(term)
 
 
-def members(term: Term | None) -> tuple[Symbol, ...]:
+def stacked_symbols(term: Term | None) -> tuple[Symbol, ...]:
     """The symbols of a column or a row that has nothing else."""
     if isinstance(term, Tree) and term.op == "transpose":
-        return members(term.args[0])
+        return stacked_symbols(term.args[0])
     if not isinstance(term, Tree) or term.op != "matrix":
         return ()
     rows = [row.args for row in term.args if isinstance(row, Tree)]
     cells = [cell for row in rows for cell in row]
-    bare = [
+    untransposed = [
         x.args[0] if isinstance(x, Tree) and x.op == "transpose" else x for x in cells
     ]
-    found = tuple(x for x in bare if isinstance(x, Symbol))
+    found = tuple(x for x in untransposed if isinstance(x, Symbol))
     is_flat = len(rows) in (1, len(cells))
     return found if is_flat and len(cells) == len({*found}) > 1 else ()
 
 
 def has_derivative(term: Term) -> bool:
     return any(
-        is_op(part, "slope", "rate", "gradient") or getattr(part, "dots", 0)
+        is_op(part, "derivative", "rate", "gradient") or getattr(part, "dots", 0)
         for part in parts(term)
     )

@@ -9,36 +9,40 @@ from dataclasses import dataclass, field
 
 from ....concurrency import cached_property
 from ...audit import values
-from ...audit.documents import Context, Document, Equation, names_behind
+from ...audit.documents import Document, PaperEquation, SectionContext, names_used
 from ...audit.formula import Node, formula_of, symbols_in
-from ...audit.trial import Outcome, Trial, try_once, try_sides
+from ...audit.trial import FormulaTrial, SampleOutcome, try_once, try_sides
 from ..semantics.readings import MOST_READINGS, Claim, readings
 from ..semantics.translation import Reading
 from ..symbols.real_samples import COUNT, FEWEST, RealSamples
 from ..symbols.steps import BROAD, NARROW, SCALAR, SIGNED, STRICT, USUAL, Domain
-from ..symbols.table import Book
-from ..syntax.terms import Unread
+from ..symbols.table import SymbolTable
+from ..syntax.terms import Uncheckable
 
 
 class Attempt:
     """One reading in one domain, as an equation of the audit."""
 
-    def __init__(self, book: Book, reading: Reading, domain: Domain) -> None:
-        self.book, self.reading = book, reading
-        document = Document("", "", book.steps.latex)
-        self.section = Context(document, "", {}, COUNT, reading.meanings, reading.rates)
+    def __init__(self, table: SymbolTable, reading: Reading, domain: Domain) -> None:
+        self.table, self.reading = table, reading
+        document = Document("", "", table.steps.latex)
+        self.section = SectionContext(
+            document, "", {}, COUNT, reading.meanings, reading.rates
+        )
         self.samples = RealSamples(
-            book.steps, domain, reading.sides, reading.meanings, reading.rates
+            table.steps, domain, reading.sides, reading.meanings, reading.rates
         )
         self.section.variants[""] = self.samples
-        self.equation = Equation("", self.section, formula_of(reading.sides), ("",))
+        self.equation = PaperEquation(
+            "", self.section, formula_of(reading.sides), ("",)
+        )
 
     @cached_property
-    def first(self) -> Outcome:
+    def first(self) -> SampleOutcome:
         return try_once(self.equation, self.reading.sides)
 
     @cached_property
-    def trial(self) -> Trial:
+    def trial(self) -> FormulaTrial:
         return try_sides(self.equation, self.reading.sides)
 
     @property
@@ -46,20 +50,22 @@ class Attempt:
         is_tried = self.samples.has(1) and not self.first.failed
         return is_tried and self.samples.has(FEWEST) and self.trial.passed
 
-    def behind(self, *nodes: Node) -> frozenset[str]:
+    def dependencies(self, *nodes: Node) -> frozenset[str]:
         """The auxiliary symbols, steps and inputs that these rest on, or else the whole claim."""
         nodes = nodes or (*self.reading.sides, *self.reading.rates.values())
-        names = names_behind(nodes, self.reading.meanings)
-        return self.book.steps.behind(names) | (names & self.reading.meanings.keys())
+        names = names_used(nodes, self.reading.meanings)
+        return self.table.steps.dependencies(names) | (
+            names & self.reading.meanings.keys()
+        )
 
     def inputs(self, *nodes: Node) -> list[str]:
-        behind = self.behind(*nodes)
-        return [name for name in self.book.steps.inputs if name in behind]
+        dependencies = self.dependencies(*nodes)
+        return [name for name in self.table.steps.inputs if name in dependencies]
 
     @property
     def notes(self) -> list[str]:
         assumed = [
-            self.book.assumptions.get(name, "") for name in sorted(self.behind())
+            self.table.assumptions.get(name, "") for name in sorted(self.dependencies())
         ]
         where = (
             self.samples.domain.words and f"it holds where {self.samples.domain.words}"
@@ -68,13 +74,13 @@ class Attempt:
 
 
 @dataclass
-class Check:
+class ClaimCheck:
     claim: Claim
     held: Attempt | None = None
     #: The likeliest first.
     failed: list[Attempt] = field(default_factory=list)
     #: Why no reading could be tried, or why one that holds is no evidence.
-    obstacle: Unread | None = None
+    obstacle: Uncheckable | None = None
     #: A reading to show, if none was tried.
     shown: Reading | None = None
 
@@ -84,41 +90,44 @@ def is_constant(node: Node) -> bool:
 
 
 def check(
-    book: Book, claim: Claim, settled: Mapping[Hashable, int], most: int = MOST_READINGS
-) -> Check:
-    result, obstacles = Check(claim), list[Unread]()
-    for reading in readings(book, claim, settled, most):
-        if isinstance(reading, Unread):
+    table: SymbolTable,
+    claim: Claim,
+    settled: Mapping[Hashable, int],
+    most: int = MOST_READINGS,
+) -> ClaimCheck:
+    result, obstacles = ClaimCheck(claim), list[Uncheckable]()
+    for reading in readings(table, claim, settled, most):
+        if isinstance(reading, Uncheckable):
             obstacles.append(reading)
             continue
         result.shown = result.shown or reading
-        found = attempt(book, reading)
-        if isinstance(found, Unread):
+        found = attempt(table, reading)
+        if isinstance(found, Uncheckable):
             obstacles.append(found)
         elif not found.passes:
             result.failed.append(found)
-        elif _is_empty(found):
-            obstacles.append(no_dependence(book, reading))
+        elif _is_vacuous(found):
+            obstacles.append(no_dependence(table, reading))
         elif reading.unsupported:
             words = f"it holds only if {reading.unsupported} is held fixed"
-            result.obstacle = Unread(
-                words, "input " + _latex(book, reading.unsupported)
+            result.obstacle = Uncheckable(
+                words, "input " + _latex(table, reading.unsupported)
             )
             result.shown, result.held = reading, found
             break
         else:
-            return Check(claim, found)
+            return ClaimCheck(claim, found)
     result.failed.sort(key=lambda x: (bool(x.first.error), sum(x.reading.are_zero)))
     if not result.failed and not result.obstacle:
         result.obstacle = obstacles[0]
     return result
 
 
-def _latex(book: Book, names: str) -> str:
-    return ", ".join(book.steps.latex[name] for name in names.split(", "))
+def _latex(table: SymbolTable, names: str) -> str:
+    return ", ".join(table.steps.latex[name] for name in names.split(", "))
 
 
-def _is_empty(found: Attempt) -> bool:
+def _is_vacuous(found: Attempt) -> bool:
     """Whether it is 0 = 0 only because of a dependence that is left out."""
     reading = found.reading
     is_stated = any(map(is_constant, reading.sides))
@@ -126,50 +135,54 @@ def _is_empty(found: Attempt) -> bool:
         return bool(reading.neglected) or not is_stated
     is_zero = values.largest(found.first.expected) < 1e-40
     is_forced = reading.are_zero[:1] == [True] or any(
-        reading.picks.get(x) for x in reading.met if x != "layout"
+        reading.choices.get(x)
+        for x in reading.option_counts
+        if x != "jacobian convention"
     )
     return is_zero and is_forced and not is_stated
 
 
-def no_dependence(book: Book, reading: Reading) -> Unread:
+def no_dependence(table: SymbolTable, reading: Reading) -> Uncheckable:
     left = reading.sides[0]
-    of = [x for x in symbols_in(left) if x in book.steps.shapes][:1]
-    inputs = [x for x in book.steps.inputs if x in book.steps.behind(of)]
+    of = [x for x in symbols_in(left) if x in table.steps.shapes][:1]
+    inputs = [x for x in table.steps.inputs if x in table.steps.dependencies(of)]
     inputs = [x for x in inputs if x not in reading.variables] or inputs
-    latex = book.steps.latex[inputs[0]] if inputs else "SYMBOL"
-    if reading.moving and not reading.flow:
-        return Unread(
+    latex = table.steps.latex[inputs[0]] if inputs else "SYMBOL"
+    if reading.moving and not reading.time_variable:
+        return Uncheckable(
             "nothing says how its inputs move with time", f"rate {latex} = ..."
         )
     by = ", ".join(sorted(reading.variables)) or "its variable"
     what = ast.unparse(left) if not of else of[0]
-    return Unread(f"no definition makes {what} depend on {by}", f"define {latex} = ...")
+    return Uncheckable(
+        f"no definition makes {what} depend on {by}", f"define {latex} = ..."
+    )
 
 
-def attempt(book: Book, reading: Reading) -> Attempt | Unread:
+def attempt(table: SymbolTable, reading: Reading) -> Attempt | Uncheckable:
     """In a domain where it holds, if there is one; or else in the usual one."""
     if not reading.rates and reading.moving:
-        return no_dependence(book, reading)
-    usual = Attempt(book, reading, USUAL)
+        return no_dependence(table, reading)
+    usual = Attempt(table, reading, USUAL)
     wider: Sequence[Domain] = (SIGNED, BROAD)
-    real = itertools.chain([usual], (Attempt(book, reading, x) for x in wider))
+    real = itertools.chain([usual], (Attempt(table, reading, x) for x in wider))
     found = next((x for x in real if x.samples.has(FEWEST)), None)
     if found is None:
-        inputs = ", ".join(book.steps.latex[x] for x in usual.inputs()[:1])
+        inputs = ", ".join(table.steps.latex[x] for x in usual.inputs()[:1])
         reason = f"no sample was found at which it is real: {usual.samples.obstacle}"
-        return Unread(reason, f"input {inputs}: LOW..HIGH" * bool(inputs))
+        return Uncheckable(reason, f"input {inputs}: LOW..HIGH" * bool(inputs))
     if found.passes or found.first.error:
         return found
     if not found.first.failed and not found.trial.failures:
         others = wider
     else:
         is_ranged = (
-            book.steps.inputs[x]
+            table.steps.inputs[x]
             for x in found.inputs()
-            if book.steps.shapes[x] == SCALAR
+            if table.steps.shapes[x] == SCALAR
         )
         others = [NARROW] * (not all(is_ranged)) + [STRICT] * (not found.first.failed)
-    tried = (Attempt(book, reading, domain) for domain in others)
+    tried = (Attempt(table, reading, domain) for domain in others)
     for other in tried:
         if other.passes:
             return other

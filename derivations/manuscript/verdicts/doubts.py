@@ -20,102 +20,106 @@ from ..semantics.coordinates import CONSTANTS
 from ..symbols import prose
 from ..symbols.lexicon import is_zero
 from ..symbols.steps import SCALAR
-from ..symbols.table import Book, Version
-from ..syntax.terms import Symbol, Unread, members, parts
+from ..symbols.table import SymbolDefinition, SymbolTable
+from ..syntax.terms import Symbol, Uncheckable, parts, stacked_symbols
 from .checks import Attempt, is_constant
 from .results import Result
 
 
 class Doubts:
-    def __init__(self, book: Book, results: Sequence[Result]) -> None:
-        self._book, self._results = book, results
-        self._latex = book.steps.latex
+    def __init__(self, table: SymbolTable, results: Sequence[Result]) -> None:
+        self._table, self._results = table, results
+        self._latex = table.steps.latex
 
     def _symbols(self, names: Sequence[str]) -> Iterator[tuple[str, Symbol]]:
-        symbol_of = self._book.symbol_of
+        symbol_of = self._table.symbol_of
         return ((name, symbol_of[name]) for name in names if name in symbol_of)
 
-    def _define(self, name: str, reason: str) -> Unread:
+    def _define(self, name: str, reason: str) -> Uncheckable:
         latex = self._latex[name]
-        return Unread(
+        return Uncheckable(
             reason, f"define {latex} = ...   or, if it is free:   input {latex}"
         )
 
-    def overriding(self, result: Result, attempt: Attempt) -> Iterator[Unread]:
+    def despite_any_repair(
+        self, result: Result, attempt: Attempt
+    ) -> Iterator[Uncheckable]:
         """Those that stand even if one edit would make the claim hold."""
-        book, passage = self._book, result.entry.passage
+        table, passage = self._table, result.entry.passage
         assert passage
         if word := prose.condition_on(passage.rows[0]):
             reason = f'it fails in general, but the text limits it with "{word}"'
-            yield Unread(reason, "skip")
-        shapes = (book.steps.shapes[name] for name in attempt.reading.variables)
+            yield Uncheckable(reason, "skip")
+        shapes = (table.steps.shapes[name] for name in attempt.reading.variables)
         if SCALAR in shapes:
             yield from self._fixed_in_words(result)
         if self.is_guess(attempt):
-            yield Unread("it is not clear what its derivative holds fixed", "scope")
+            yield Uncheckable(
+                "it is not clear what its derivative holds fixed", "scope"
+            )
         for name in sorted(attempt.reading.neglected):
             yield self._define(
                 name, f"{name} depends on its variable, but has no definition"
             )
         for name, symbol in self._symbols(attempt.inputs()):
-            if symbol in book.scope.inputs or name in attempt.reading.variables:
+            if symbol in table.scope.inputs or name in attempt.reading.variables:
                 continue
-            mentions = book.lexicon.mentions(symbol)
-            if symbol in book.lexicon.undefinable or any(
+            mentions = table.lexicon.mentions(symbol)
+            if symbol in table.lexicon.undefinable or any(
                 map(prose.says_dependent, mentions)
             ):
                 yield self._define(
                     name, f"the text makes {name} depend on other symbols"
                 )
-        for name in sorted(attempt.behind()):
-            version = book.version_of.get(name)
-            rivals = book.versions[version.symbol] if version else []
+        for name in sorted(attempt.dependencies()):
+            definition = table.definition_of.get(name)
+            competing = table.definitions[definition.symbol] if definition else []
             if any(
                 x.is_doubtful
-                and x is not result.version
+                and x is not result.definition
                 and name not in self._written(attempt)
                 and x.order < result.entry.order
-                for x in rivals
+                for x in competing
             ):
-                yield Unread(
+                yield Uncheckable(
                     f"it rests on {name}, which has two definitions that differ",
                     "scope",
                 )
-        used = Counter(book.symbol_of.get(name) for name in attempt.behind())
+        used = Counter(table.symbol_of.get(name) for name in attempt.dependencies())
         for name, symbol in self._symbols(attempt.inputs()):
-            if book.versions.get(symbol) and used[symbol] > 1:
-                yield Unread(
+            if table.definitions.get(symbol) and used[symbol] > 1:
+                yield Uncheckable(
                     f"it rests on {name} both before and after its definition", "scope"
                 )
         if decimals := self._rounding(result, attempt):
-            yield Unread(
+            yield Uncheckable(
                 f"it holds only to about {decimals} digits, as its numbers are rounded"
             )
 
-    def _fixed_in_words(self, result: Result) -> Iterator[Unread]:
+    def _fixed_in_words(self, result: Result) -> Iterator[Uncheckable]:
         passage = result.entry.passage
         if word := passage and prose.holds_fixed(passage.rows[0]):
             reason = (
                 f'it fails as we read it, but the text may fix something with "{word}"'
             )
-            yield Unread(reason, "scope")
+            yield Uncheckable(reason, "scope")
 
-    def assumed_in_words(self, result: Result) -> Iterator[Unread]:
+    def assumed_in_words(self, result: Result) -> Iterator[Uncheckable]:
         passage = result.entry.passage
         if word := passage and prose.assumption_on(passage.rows[0]):
-            yield Unread(
+            yield Uncheckable(
                 f'it fails in general, but the text limits it with "{word}"', "skip"
             )
 
     def is_guess(self, attempt: Attempt) -> bool:
         """Whether it makes a free choice that no claim which holds has made too."""
         made = {
-            (key, x.reading.picks.get(key))
+            (key, x.reading.choices.get(key))
             for x in self._held
             for key in x.reading.guesses
         }
         return any(
-            (key, attempt.reading.picks.get(key)) not in made
+            (key, attempt.reading.choices.get(key)) not in made
             for key in attempt.reading.guesses
         )
 
@@ -123,8 +127,14 @@ class Doubts:
         return {name for side in attempt.reading.sides for name in symbols_in(side)}
 
     def _rounding(self, result: Result, attempt: Attempt) -> int:
-        versions = (self._book.version_of.get(name) for name in attempt.behind())
-        terms = [x.formula for x in versions if x and not isinstance(x.formula, Unread)]
+        definitions = (
+            self._table.definition_of.get(name) for name in attempt.dependencies()
+        )
+        terms = [
+            x.formula
+            for x in definitions
+            if x and not isinstance(x.formula, Uncheckable)
+        ]
         numbers = (
             x for term in (*result.entry.statement.terms, *terms) for x in parts(term)
         )
@@ -136,9 +146,9 @@ class Doubts:
         share = float(attempt.first.gap / size) if size else 1
         return -int(f"{share:e}".partition("e")[2]) if 0 < share < 5e-3 else 0
 
-    def despite(
+    def despite_repair(
         self, repair: Repair, result: Result, attempt: Attempt
-    ) -> Iterator[Unread]:
+    ) -> Iterator[Uncheckable]:
         """An edit that mends a claim shows that its author has our model, with exceptions."""
         is_of_symbols = repair.kind in ("symbol", "symbolic factor", "term", "mark")
         kept = attempt.inputs(*repair.sides)
@@ -148,42 +158,44 @@ class Doubts:
                 other = sorted(gained - self._written(attempt))
                 if repair.kind == "symbol" and other and other[0] in self._latex:
                     hint = f"same {self._latex[name]} = {self._latex[other[0]]}"
-                    yield Unread(
+                    yield Uncheckable(
                         f"it holds if {name} is another name for {other[0]}", hint
                     )
                 yield self._define(name, f"{name} has no definition")
         if repair.kind == "term" or (is_of_symbols and attempt.reading.unsettled):
-            yield from self.remaining(result, attempt)
+            yield from self.without_repair(result, attempt)
         if is_of_symbols and not attempt.reading.are_zero:
             yield from self._as_condition(attempt, is_strict=False)
         if is_of_symbols or repair.kind == "power":
-            yield from self.described([x for x in kept if x in attempt.inputs()])
+            yield from self.restricted_in_words(
+                [x for x in kept if x in attempt.inputs()]
+            )
         if is_of_symbols:
             yield from self._ties(result, kept)
-        formulas, shapes = self._book.steps.formulas, self._book.steps.shapes
-        for name in () if attempt.reading.are_zero else sorted(attempt.behind()):
+        formulas, shapes = self._table.steps.formulas, self._table.steps.shapes
+        for name in () if attempt.reading.are_zero else sorted(attempt.dependencies()):
             if (
                 name in formulas
                 and shapes[name] == SCALAR
                 and is_constant(formulas[name])
             ):
                 reason = f"it fails for the number that {name} is given, which may be a guess"
-                yield Unread(reason, f"input {self._latex[name]}")
+                yield Uncheckable(reason, f"input {self._latex[name]}")
         is_omission = repair.kind in ("symbolic factor", "term")
         if is_omission or not attempt.reading.are_zero:
             yield from self.assumed_in_words(result)
         if attempt.first.error and repair.kind != "transpose":
             yield from self._unsure_shapes(attempt)
 
-    def remaining(self, result: Result, attempt: Attempt) -> Iterator[Unread]:
+    def without_repair(self, result: Result, attempt: Attempt) -> Iterator[Uncheckable]:
         """Those that count when no single edit mends the claim."""
-        book, reading = self._book, attempt.reading
+        table, reading = self._table, attempt.reading
         left, right = (attempt.inputs(side) for side in reading.sides)
         if attempt.first.error:
             yield from self._unsure_shapes(attempt)
         for name in sorted(reading.unsettled):
             if reading.moving and not self._is_constant(name):
-                yield Unread(
+                yield Uncheckable(
                     f"the rate of {name} is not known",
                     f"rate {self._latex[name]} = ...",
                 )
@@ -207,42 +219,48 @@ class Doubts:
         elif any(map(is_zero, result.entry.statement.sides)) and not self._is_listed(
             result, attempt
         ):
-            yield Unread("it is not zero in general, so it may be a condition", "skip")
+            yield Uncheckable(
+                "it is not zero in general, so it may be a condition", "skip"
+            )
         yield from self.assumed_in_words(result)
         yield from self._fixed_in_words(result) if reading.variables else ()
-        yield from self.described(attempt.inputs())
+        yield from self.restricted_in_words(attempt.inputs())
         yield from self._ties(result, attempt.inputs())
-        for name in sorted(attempt.behind()):
-            version = book.version_of.get(name)
-            if version and (version.is_solved or version.is_faulty or version.misfit):
+        for name in sorted(attempt.dependencies()):
+            definition = table.definition_of.get(name)
+            if definition and (
+                definition.is_solved or definition.is_faulty or definition.mismatch
+            ):
                 doubt = (
                     "is at fault"
-                    if version.is_faulty
+                    if definition.is_faulty
                     else "may be meant in another way"
                 )
-                yield Unread(
-                    f"it rests on {version.source}, which {doubt}",
-                    f"define {version.symbol.latex} = ...",
+                yield Uncheckable(
+                    f"it rests on {definition.source}, which {doubt}",
+                    f"define {definition.symbol.latex} = ...",
                 )
             elif (
-                version
-                and not version.is_auxiliary
-                and self._has_rival(version, result)
+                definition
+                and not definition.is_auxiliary
+                and self._is_redefined(definition, result)
             ):
-                yield Unread(
+                yield Uncheckable(
                     f"it rests on {name}, which is defined more than once", "scope"
                 )
         for name in attempt.inputs():
-            if name in book.symbol_of and not self._is_independent(name, attempt):
+            if name in table.symbol_of and not self._is_independent(name, attempt):
                 yield self._define(
                     name, f"nothing shows that {name} is independent of the rest"
                 )
 
     def _is_listed(self, result: Result, attempt: Attempt) -> bool:
         """Whether a partial is one of several of the same quantity, and no condition on it."""
-        passage, head = result.entry.passage, attempt.reading.head[:1]
-        has_fellow = bool(head) and any(x.reading.head[:1] == head for x in self._held)
-        return has_fellow and bool(passage and not prose.seeks_a_zero(passage.rows[0]))
+        passage, head = result.entry.passage, attempt.reading.left_derivative[:1]
+        has_sibling = bool(head) and any(
+            x.reading.left_derivative[:1] == head for x in self._held
+        )
+        return has_sibling and bool(passage and not prose.seeks_a_zero(passage.rows[0]))
 
     def is_seen_to_move(self, attempt: Attempt) -> bool:
         """Whether the steps that a reading holds fixed move with its variable in other claims."""
@@ -258,49 +276,55 @@ class Doubts:
         ]
         lefts = ((x, x.reading.sides[0]) for x in others)
         return any(
-            {*fixed} <= x.behind(left) - {*symbols_in(left)} for x, left in lefts
+            {*fixed} <= x.dependencies(left) - {*symbols_in(left)} for x, left in lefts
         )
 
-    def _has_rival(self, version: Version, result: Result) -> bool:
-        versions = self._book.versions[version.symbol]
-        earlier = [x for x in versions if x is version or x.order < result.entry.order]
-        return len(earlier) > 1 and not any(x.is_update for x in versions)
+    def _is_redefined(self, definition: SymbolDefinition, result: Result) -> bool:
+        definitions = self._table.definitions[definition.symbol]
+        earlier = [
+            x for x in definitions if x is definition or x.order < result.entry.order
+        ]
+        return len(earlier) > 1 and not any(x.is_update for x in definitions)
 
-    def _as_condition(self, attempt: Attempt, is_strict: bool) -> Iterator[Unread]:
+    def _as_condition(self, attempt: Attempt, is_strict: bool) -> Iterator[Uncheckable]:
         """An equation with no derivative may state a condition on its inputs."""
         sides = attempt.reading.sides
         left, right = (attempt.inputs(side) for side in sides)
         is_bare = all(isinstance(side, ast.Name) for side in sides)
         if is_bare or any(map(is_constant, sides)) or (is_strict and left != right):
-            stray = [x for x in (*left, *right) if (x in left) != (x in right)] or left
-            latex = self._latex[stray[0]] if stray else "SYMBOL"
+            one_sided = [
+                x for x in (*left, *right) if (x in left) != (x in right)
+            ] or left
+            latex = self._latex[one_sided[0]] if one_sided else "SYMBOL"
             reason = "it is no identity, but may be a condition on its inputs"
-            yield Unread(reason, f"define {latex} = ...")
+            yield Uncheckable(reason, f"define {latex} = ...")
 
-    def described(self, inputs: Sequence[str]) -> Iterator[Unread]:
+    def restricted_in_words(self, inputs: Sequence[str]) -> Iterator[Uncheckable]:
         """What the text may say of some inputs."""
-        book = self._book
-        free = [x for x in self._symbols(inputs) if x[1] not in book.scope.inputs]
+        table = self._table
+        free = [x for x in self._symbols(inputs) if x[1] not in table.scope.inputs]
         for name, symbol in free:
-            is_special = any(map(prose.says_constrained, book.lexicon.mentions(symbol)))
+            is_special = any(
+                map(prose.says_constrained, table.lexicon.mentions(symbol))
+            )
             is_axis = symbol.is_bold and symbol.letter in "ijk" and not symbol.is_hatted
             if (
-                is_special and symbol.is_bold and name not in book.normalised
+                is_special and symbol.is_bold and name not in table.normalised
             ) or is_axis:
                 yield self._define(name, f"the text may restrict {name}")
             if symbol not in self._variables and (other := self._lookalike(symbol)):
                 reason = f"{name} may be another name for {other.identifier}"
-                yield Unread(reason, f"same {symbol.latex} = {other.latex}")
-        units = [name for name, _ in free if name in book.normalised]
+                yield Uncheckable(reason, f"same {symbol.latex} = {other.latex}")
+        units = [name for name, _ in free if name in table.normalised]
         if len(units) > 1:
             yield self._define(units[0], "its unit vectors may be at right angles")
 
-    def _unsure_shapes(self, attempt: Attempt) -> Iterator[Unread]:
+    def _unsure_shapes(self, attempt: Attempt) -> Iterator[Uncheckable]:
         for name, symbol in self._symbols(attempt.inputs()):
             is_capital = symbol.letter[0].isupper() and not symbol.is_hatted
-            if is_capital and symbol.is_bold and symbol not in self._book.scope.inputs:
+            if is_capital and symbol.is_bold and symbol not in self._table.scope.inputs:
                 reason = f"{attempt.first.error}, if {name} is a 3-vector"
-                yield Unread(reason, f"input {symbol.latex}: ROWSxCOLUMNS")
+                yield Uncheckable(reason, f"input {symbol.latex}: ROWSxCOLUMNS")
 
     def _lookalike(self, symbol: Symbol) -> Symbol | None:
         def look(other: Symbol) -> object:
@@ -316,15 +340,15 @@ class Doubts:
 
         known = [
             x
-            for x in self._book.lexicon.counts
+            for x in self._table.lexicon.counts
             if x != symbol and look(x) == look(symbol)
         ]
         is_labelled = bool(symbol.above or symbol.frame or symbol.at or symbol.marks)
         return next(
-            (x for x in known if not self._book.is_free(x) and not is_labelled), None
+            (x for x in known if not self._table.is_free(x) and not is_labelled), None
         )
 
-    def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Unread]:
+    def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Uncheckable]:
         """An equation that is no identity, and no slip or reuse either, may bind its inputs."""
         for other in self._results:
             if (
@@ -333,8 +357,8 @@ class Doubts:
                 or other.verdict not in ("unchecked", "definition")
             ):
                 continue
-            is_reuse = other.version and (
-                other.repair or self.vouches_for(other.version.name)
+            is_reuse = other.definition and (
+                other.repair or self.is_corroborated(other.definition.name)
             )
             for attempt in (
                 () if is_reuse or other.check.held else other.check.failed[:1]
@@ -350,11 +374,11 @@ class Doubts:
                     yield self._define(tied[0], reason)
 
     def _is_declared(self, name: str) -> bool:
-        return self._book.symbol_of.get(name) in self._book.scope.inputs
+        return self._table.symbol_of.get(name) in self._table.scope.inputs
 
     def _is_constant(self, name: str) -> bool:
-        symbol = self._book.symbol_of.get(name)
-        is_scalar = self._book.steps.shapes[name] == SCALAR
+        symbol = self._table.symbol_of.get(name)
+        is_scalar = self._table.steps.shapes[name] == SCALAR
         return bool(symbol and is_scalar and symbol.letter in CONSTANTS)
 
     @cached_property
@@ -363,22 +387,24 @@ class Doubts:
 
     @cached_property
     def _variables(self) -> set[object]:
-        found: set[object] = {by for _, by in self._book.lexicon.slopes}
-        for versions in self._book.versions.values():
-            for version in versions:
-                if version.symbol in found and not isinstance(version.formula, Unread):
-                    found |= {*members(version.formula)}
+        found: set[object] = {by for _, by in self._table.lexicon.derivatives}
+        for definitions in self._table.definitions.values():
+            for definition in definitions:
+                if definition.symbol in found and not isinstance(
+                    definition.formula, Uncheckable
+                ):
+                    found |= {*stacked_symbols(definition.formula)}
         return found
 
     def _is_established(self, name: str) -> bool:
         """Whether an input is known to be a quantity of its own."""
-        symbol = self._book.symbol_of.get(name)
-        is_used = any(name in attempt.behind() for attempt in self._held)
+        symbol = self._table.symbol_of.get(name)
+        is_used = any(name in attempt.dependencies() for attempt in self._held)
         return self._is_declared(name) or symbol in self._variables or is_used
 
     def _is_independent(self, name: str, attempt: Attempt) -> bool:
         """Whether the document is seen to treat an input as we do."""
-        symbol, variables = self._book.symbol_of[name], attempt.reading.variables
+        symbol, variables = self._table.symbol_of[name], attempt.reading.variables
         if (
             self._is_declared(name)
             or self._is_constant(name)
@@ -389,30 +415,37 @@ class Doubts:
             *attempt.reading.rates.values()
         ) * bool(attempt.reading.rates):
             return True
-        if name in self._book.steps.behind(variables) or symbol in self._variables:
+        if (
+            name in self._table.steps.dependencies(variables)
+            or symbol in self._variables
+        ):
             return True
         return any(
-            name in other.behind(other.reading.sides[0])
+            name in other.dependencies(other.reading.sides[0])
             and variables <= other.reading.variables
             for other in self._held
         )
 
-    def vouches_for(self, name: str) -> bool:
+    def is_corroborated(self, name: str) -> bool:
         """Whether some claim holds that rests on this symbol."""
-        return any(name in attempt.behind() for attempt in self._held)
+        return any(name in attempt.dependencies() for attempt in self._held)
 
-    def result_of(self, version: Version) -> Result | None:
-        found = (x for x in self._results if x.version is version and x.entry.passage)
+    def result_of(self, definition: SymbolDefinition) -> Result | None:
+        found = (
+            x for x in self._results if x.definition is definition and x.entry.passage
+        )
         return next(found, None)
 
     def is_one_off(self, name: str) -> bool:
         """Whether the whole document, text included, writes an input just once."""
-        lexicon, symbol = self._book.lexicon, self._book.symbol_of.get(name)
+        lexicon, symbol = self._table.lexicon, self._table.symbol_of.get(name)
         if (
             symbol is None
             or self._is_declared(name)
-            or name not in self._book.steps.inputs
+            or name not in self._table.steps.inputs
         ):
             return False
-        kin = (symbol, replace(symbol, is_bold=not symbol.is_bold), symbol.hatted)
-        return sum(lexicon.counts[x] + lexicon.inline_counts[x] for x in {*kin}) == 1
+        related = (symbol, replace(symbol, is_bold=not symbol.is_bold), symbol.hatted)
+        return (
+            sum(lexicon.counts[x] + lexicon.inline_counts[x] for x in {*related}) == 1
+        )

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 
 from ..semantics.derivatives import COLUMNS, DENOMINATOR, ROWS
 from ..semantics.readings import Claim
-from ..symbols.table import Book
+from ..symbols.table import SymbolTable
 from .checks import check
 from .results import Result
 
 
 def retrials(
-    book: Book, claims: Sequence[tuple[Result, Claim]], stated: str
+    table: SymbolTable, claims: Sequence[tuple[Result, Claim]], stated: str
 ) -> Iterator[tuple[Result, Claim, Sequence[int]]]:
     """The claims to try again, each with the layouts that it may have, the usual one last.
 
@@ -22,31 +22,38 @@ def retrials(
     held = {
         x: x.attempt.reading for x, _ in claims if x.attempt and x.verdict == "holds"
     }
-    held = {result: reading for result, reading in held.items() if reading.layouts}
-    layout = {
-        result: reading.picks.get("layout", ROWS) for result, reading in held.items()
+    held = {
+        result: reading for result, reading in held.items() if reading.derivative_kinds
     }
-    gradients = [x for x, one in held.items() if "gradient" in one.layouts and one.head]
-    columns = sum(layout[result] != ROWS for result in gradients)
+    convention = {
+        result: reading.choices.get("jacobian convention", ROWS)
+        for result, reading in held.items()
+    }
+    gradients = [
+        x
+        for x, one in held.items()
+        if "gradient" in one.derivative_kinds and one.left_derivative
+    ]
+    columns = sum(convention[result] != ROWS for result in gradients)
     is_by_columns = stated == "column" or (
         stated != "row" and 2 * columns > len(gradients)
     )
     allowed = [ROWS, COLUMNS] if is_by_columns else [COLUMNS, ROWS][stated == "row" :]
-    if is_by_columns and (turned := [*layout.values()].count(DENOMINATOR)):
+    if is_by_columns and (denominators := [*convention.values()].count(DENOMINATOR)):
         against = sum(
-            not check(book, claim, {"layout": DENOMINATOR}).held
+            not check(table, claim, {"jacobian convention": DENOMINATOR}).held
             for result, claim in claims
             if result in held
-            and layout[result] != DENOMINATOR
-            and "jacobian" in held[result].layouts
+            and convention[result] != DENOMINATOR
+            and "jacobian" in held[result].derivative_kinds
         )
-        if turned > against:
-            allowed = [*allowed * (turned <= 2 * against), DENOMINATOR]
+        if denominators > against:
+            allowed = [*allowed * (denominators <= 2 * against), DENOMINATOR]
     for result, claim in claims:
         is_failing = (
             not result.verdict
             and result.check
-            and result.check.failed[0].reading.layouts
+            and result.check.failed[0].reading.derivative_kinds
         )
-        if is_failing or layout.get(result, allowed[0]) not in allowed:
+        if is_failing or convention.get(result, allowed[0]) not in allowed:
             yield result, claim, allowed[-1:] if is_failing else allowed

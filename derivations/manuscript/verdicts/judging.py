@@ -8,82 +8,84 @@ from dataclasses import replace
 from typing import Final
 
 from ...audit import diagnosis
-from ...audit.documents import names_behind
+from ...audit.documents import names_used
 from ...audit.formula import Node, formula_of, symbols_in
 from ...audit.repairs import Repair, find_repair
 from ...audit.trees import renamed
 from ...audit.trial import branches_in
 from ...audit.verdicts import misprint
-from ..symbols.table import Book
-from ..syntax.terms import Unread
+from ..symbols.table import SymbolTable
+from ..syntax.terms import Uncheckable
 from .checks import Attempt, no_dependence
 from .doubts import Doubts
 from .results import Result
 
 #: The most readings of a claim in which an edit is sought.
-_MOST_MENDED: Final = 4
+_MOST_REPAIRED: Final = 4
 #: After so many searches that found nothing, the document is plainly not our model.
-_MOST_FRUITLESS: Final = 60
+_MOST_FAILED_SEARCHES: Final = 60
 
 
 class Judge:
-    def __init__(self, book: Book, results: Sequence[Result]) -> None:
-        self._book, self.doubts = book, Doubts(book, results)
-        self._fruitless = 0
+    def __init__(self, table: SymbolTable, results: Sequence[Result]) -> None:
+        self._table, self.doubts = table, Doubts(table, results)
+        self._failed_searches = 0
 
     def repair(self, attempt: Attempt, kept: int = 0) -> Repair | None:
-        if self._fruitless >= _MOST_FRUITLESS or not attempt.trial.failures:
+        if self._failed_searches >= _MOST_FAILED_SEARCHES or not attempt.trial.failures:
             return None
         sides, failure = attempt.reading.sides, attempt.trial.failures[0]
         found = find_repair(attempt.equation, sides, failure, kept)
-        self._fruitless += found is None
+        self._failed_searches += found is None
         return found
 
     def judge(self, result: Result, is_known: bool = False) -> None:
         """`is_known` if a hint says that it is at fault."""
         assert result.check
         sure = [x for x in result.check.failed if not self.doubts.is_guess(x)]
-        attempts = (sure or result.check.failed)[:_MOST_MENDED]
+        attempts = (sure or result.check.failed)[:_MOST_REPAIRED]
         first = attempts[0]
-        result.show(first, "")
+        result.record(first, "")
         if not first.trial.failures:
             reason = f"no sample reached {first.trial.unreached[0]}"
-            result.leave(Unread(reason, self._range_hint(first)))
+            result.mark_unchecked(Uncheckable(reason, self._range_hint(first)))
             return
         doubts = [
-            None if is_known else next(self.doubts.overriding(result, x), None)
+            None if is_known else next(self.doubts.despite_any_repair(result, x), None)
             for x in attempts
         ]
         # Where the likeliest reading is in doubt, a rarer one is no ground for blame.
-        is_hollow = first.reading.neglected or first.reading.are_zero[:1] == [True]
+        is_vacuous = first.reading.neglected or first.reading.are_zero[:1] == [True]
         usable = [x for x, doubt in zip(attempts, doubts, strict=True) if not doubt]
-        for attempt in usable if is_hollow or not doubts[0] else ():
+        for attempt in usable if is_vacuous or not doubts[0] else ():
             if repair := self.repair(attempt):
-                self._mended(result, attempt, repair, is_known)
+                self._judge_with_repair(result, attempt, repair, is_known)
                 break
         if result.is_fault:
             return
         if (not doubts[0] and self._blames_definition(result, first)) or result.verdict:
             return
-        doubt = doubts[0] or next(self._unmended(result, attempts), None)
+        doubt = doubts[0] or next(self._doubts_without_repair(result, attempts), None)
         if doubt and not is_known:
-            result.leave(doubt)
+            result.mark_unchecked(doubt)
         else:
-            self.condemn(result, first, None)
+            self.report_fault(result, first, None)
 
-    def _unmended(
+    def _doubts_without_repair(
         self, result: Result, attempts: Sequence[Attempt]
-    ) -> Iterator[Unread]:
+    ) -> Iterator[Uncheckable]:
         first = attempts[0]
         if first.reading.are_zero[:1] == [True]:
-            yield no_dependence(self._book, first.reading)
+            yield no_dependence(self._table, first.reading)
         for attempt in attempts:
-            yield from self._partly(attempt, None)
-        yield from self.doubts.remaining(result, first)
+            yield from self._holds_partly(attempt, None)
+        yield from self.doubts.without_repair(result, first)
 
-    def _partly(self, attempt: Attempt, repair: Repair | None) -> Iterator[Unread]:
+    def _holds_partly(
+        self, attempt: Attempt, repair: Repair | None
+    ) -> Iterator[Uncheckable]:
         """A formula may be meant for some of the inputs only, unless it has cases."""
-        trial, steps = attempt.trial, self._book.steps
+        trial, steps = attempt.trial, self._table.steps
         passed = len(trial.outcomes) - len(trial.failures)
         is_ranged = all(steps.inputs[name] for name in attempt.inputs())
         sound = {outcome.branches for outcome in trial.outcomes if not outcome.failed}
@@ -91,21 +93,21 @@ class Judge:
         is_by_cases &= bool(repair or branches_in(attempt.reading.sides))
         if passed and not is_ranged and not is_by_cases:
             reason = f"it holds at {passed} of {len(trial.outcomes)} samples only"
-            yield Unread(reason, self._range_hint(attempt))
+            yield Uncheckable(reason, self._range_hint(attempt))
 
     def _range_hint(self, attempt: Attempt) -> str:
-        names = ", ".join(self._book.steps.latex[name] for name in attempt.inputs())
+        names = ", ".join(self._table.steps.latex[name] for name in attempt.inputs())
         return f"input {names}: LOW..HIGH"
 
-    def _mended(
+    def _judge_with_repair(
         self, result: Result, attempt: Attempt, repair: Repair, is_known: bool
     ) -> None:
         lost = {*attempt.inputs()} - {*attempt.inputs(*repair.sides)}
         if repair.kind == "symbol" and len(lost) == 1 and self.doubts.is_one_off(*lost):
-            self.condemn(
+            self.report_fault(
                 result, attempt, repair, f"the symbol {min(lost)} is not defined"
             )
-            result.strays = lost
+            result.misprinted_inputs = lost
             return
         fixed = formula_of(repair.sides)
         slip = (
@@ -114,35 +116,37 @@ class Judge:
             else ""
         )
         doubts = [
-            *self._partly(attempt, repair),
-            *self.doubts.despite(repair, result, attempt),
+            *self._holds_partly(attempt, repair),
+            *self.doubts.despite_repair(repair, result, attempt),
         ]
         if attempt.reading.are_zero[:1] == [True] and not self._is_among_steps(
             attempt, slip
         ):
-            doubts.insert(0, no_dependence(self._book, attempt.reading))
+            doubts.insert(0, no_dependence(self._table, attempt.reading))
         if doubts and not is_known:
-            result.show(attempt, "").leave(doubts[0])
+            result.record(attempt, "").mark_unchecked(doubts[0])
         else:
-            self.condemn(result, attempt, repair, slip)
+            self.report_fault(result, attempt, repair, slip)
 
     def _is_among_steps(self, attempt: Attempt, slip: str) -> bool:
         """A derivative of what is defined, by what is defined, hides no dependence."""
         names = [*symbols_in(attempt.reading.sides[0])]
         is_member = len(attempt.reading.variables) > 1
         return bool(slip) and (
-            is_member or all(x in self._book.steps.formulas for x in names)
+            is_member or all(x in self._table.steps.formulas for x in names)
         )
 
-    def condemn(
+    def report_fault(
         self, result: Result, attempt: Attempt, repair: Repair | None, slip: str = ""
     ) -> None:
-        result.show(attempt, "misprint" if slip else "wrong").repair = repair
+        result.record(attempt, "misprint" if slip else "wrong").repair = repair
         cause = slip or diagnosis.diagnose(attempt.trial)
-        versions = (
-            self._book.version_of.get(name) for name in attempt.reading.meanings
+        definitions = (
+            self._table.definition_of.get(name) for name in attempt.reading.meanings
         )
-        sources = ", ".join(version.source for version in versions if version)
+        sources = ", ".join(
+            definition.source for definition in definitions if definition
+        )
         suspects = f"the slip may be in {sources}" if sources and not repair else ""
         result.diagnosis = "; ".join(
             filter(None, [diagnosis.with_repair(cause, repair), suspects])
@@ -151,48 +155,51 @@ class Judge:
     def _blames_definition(self, result: Result, attempt: Attempt) -> bool:
         """Whether one edit to an auxiliary symbol's definition makes the claim hold."""
         meanings = attempt.reading.meanings
-        for each in [*meanings][-_MOST_MENDED:]:
-            version = self._book.version_of[each]
-            owner = self.doubts.result_of(version)
-            if owner is None or self._fruitless >= _MOST_FRUITLESS:
+        for each in [*meanings][-_MOST_REPAIRED:]:
+            definition = self._table.definition_of[each]
+            owner = self.doubts.result_of(definition)
+            if owner is None or self._failed_searches >= _MOST_FAILED_SEARCHES:
                 continue
             left, right = attempt.reading.sides
-            opened = _opened(right, each, meanings)
+            inlined = _inlined(right, each, meanings)
             found = find_repair(
                 attempt.equation,
-                (left, opened),
+                (left, inlined),
                 attempt.trial.failures[0],
                 1,
                 meanings[each],
             )
-            self._fruitless += found is None
-            if found is None or found.part is None or self.doubts.vouches_for(each):
+            self._failed_searches += found is None
+            if found is None or found.part is None or self.doubts.is_corroborated(each):
                 continue
             lost = {*attempt.inputs()} - {*attempt.inputs(*found.sides)}
             is_misprint = len(lost) == 1 and self.doubts.is_one_off(*lost)
             if not is_misprint and next(
-                self.doubts.despite(found, result, attempt), None
+                self.doubts.despite_repair(found, result, attempt), None
             ):
                 continue
-            version.is_faulty, owner.strays = True, lost if is_misprint else ()
+            definition.is_faulty, owner.misprinted_inputs = True, (
+                lost if is_misprint else ()
+            )
             owner.attempt, owner.verdict = attempt, (
                 "misprint" if is_misprint else "wrong"
             )
             owner.repair = replace(found, sides=(ast.Name(each), found.part))
             words = found.words.replace("the whole side", "its right side")
             owner.diagnosis = f"{words}; {result.entry.source} then holds"
-            result.show(attempt, "holds").notes.append(f"with {version.source} mended")
-            result.mended = {each: found.part}
+            result.record(attempt, "holds").notes.append(
+                f"with {definition.source} mended"
+            )
+            result.repaired = {each: found.part}
             return True
         return False
 
 
-def _opened(node: Node, wanted: str, meanings: Mapping[str, Node]) -> Node:
+def _inlined(node: Node, wanted: str, meanings: Mapping[str, Node]) -> Node:
     """With one auxiliary symbol written out, and those through which it is reached."""
     through = {
-        each: _opened(meaning, wanted, meanings) if each != wanted else meaning
+        each: _inlined(meaning, wanted, meanings) if each != wanted else meaning
         for each, meaning in meanings.items()
-        if each in symbols_in(node)
-        and wanted in names_behind([ast.Name(each)], meanings)
+        if each in symbols_in(node) and wanted in names_used([ast.Name(each)], meanings)
     }
     return renamed(node, through)

@@ -7,31 +7,31 @@ from dataclasses import dataclass, field
 
 from ...audit.formula import Formula, Node
 from ...audit.repairs import Repair
-from ..symbols.entries import Entry
-from ..symbols.table import Version
-from ..syntax.terms import Unread
-from .checks import Attempt, Check
+from ..symbols.entries import ScopeEntry
+from ..symbols.table import SymbolDefinition
+from ..syntax.terms import Uncheckable
+from .checks import Attempt, ClaimCheck
 
 
 @dataclass(eq=False)
 class Result:
-    entry: Entry
+    entry: ScopeEntry
     #: Empty while a claim that failed waits to be judged.
     verdict: str = ""
     formula: Formula | None = None
-    check: Check | None = None
+    check: ClaimCheck | None = None
     #: The reading that the verdict is about.
     attempt: Attempt | None = None
-    obstacle: Unread | None = None
+    obstacle: Uncheckable | None = None
     repair: Repair | None = None
     diagnosis: str = ""
     notes: list[str] = field(default_factory=list)
     #: What it defines, or would if it is a reuse of its symbol.
-    version: Version | None = None
+    definition: SymbolDefinition | None = None
     #: Auxiliary symbols whose definitions had to be mended for it to hold.
-    mended: dict[str, Node] = field(default_factory=dict)
+    repaired: dict[str, Node] = field(default_factory=dict)
     #: An input that is only a misprint.
-    strays: Collection[str] = ()
+    misprinted_inputs: Collection[str] = ()
     #: The result for the side before, in a chain.
     previous: Result | None = None
 
@@ -39,11 +39,11 @@ class Result:
     def is_fault(self) -> bool:
         return self.verdict in ("wrong", "misprint")
 
-    def leave(self, obstacle: Unread) -> Result:
+    def mark_unchecked(self, obstacle: Uncheckable) -> Result:
         self.verdict, self.obstacle = "unchecked", obstacle
         return self
 
-    def show(self, attempt: Attempt, verdict: str) -> Result:
+    def record(self, attempt: Attempt, verdict: str) -> Result:
         self.attempt, self.verdict = attempt, verdict
         self.formula, self.notes = attempt.equation.printed, attempt.notes
         return self

@@ -9,12 +9,12 @@ from ...audit.formula import formula_of
 from ...graph.errors import ModelError, Unusable
 from ..semantics.readings import Claim, claim_of
 from ..symbols import prose
-from ..symbols.entries import Entry, Registrar
-from ..symbols.table import Book
+from ..symbols.entries import DefinitionFinder, ScopeEntry
+from ..symbols.table import SymbolTable
 from ..syntax.statements import Passage
-from ..syntax.terms import Symbol, Unread, has_derivative
+from ..syntax.terms import Symbol, Uncheckable, has_derivative
 from .checks import check
-from .defining import Definer, settle
+from .defining import DefinitionJudge, settle
 from .jacobian_convention import retrials
 from .judging import Judge
 from .results import Result
@@ -24,30 +24,30 @@ from .results import Result
 def _guarded(result: Result) -> Iterator[None]:
     try:
         yield
-    except Unread as cause:
-        result.leave(cause)
+    except Uncheckable as cause:
+        result.mark_unchecked(cause)
     except Unusable as cause:
-        result.leave(Unread(str(cause)))
+        result.mark_unchecked(Uncheckable(str(cause)))
     except RecursionError:
-        result.leave(Unread("its definitions nest too deeply"))
+        result.mark_unchecked(Uncheckable("its definitions nest too deeply"))
 
 
 class ScopeAudit:
     def __init__(
         self,
-        book: Book,
-        entries: Sequence[Entry],
+        table: SymbolTable,
+        entries: Sequence[ScopeEntry],
         faults: Collection[Passage],
-        layout: str,
+        convention: str,
     ) -> None:
         """`layout` is what the text says that its gradients are."""
-        self._book, self._entries, self._faults = book, entries, faults
-        self._stated_layout = layout
+        self._table, self._entries, self._faults = table, entries, faults
+        self._stated_convention = convention
         self.results: list[Result] = []
-        self._definer = Definer(book)
+        self._definition_judge = DefinitionJudge(table)
 
-    def run(self, progress: Callable[[Entry], None]) -> None:
-        Registrar(self._book, self._entries).run()
+    def run(self, progress: Callable[[ScopeEntry], None]) -> None:
+        DefinitionFinder(self._table, self._entries).run()
         claims: list[tuple[Result, Claim]] = []
         for entry in self._entries:
             claims += self._define(entry)
@@ -55,13 +55,15 @@ class ScopeAudit:
             with _guarded(result):
                 self._try(result, claim, {})
             progress(result.entry)
-        for result, claim, layouts in retrials(self._book, claims, self._stated_layout):
-            for layout in layouts:
+        for result, claim, conventions in retrials(
+            self._table, claims, self._stated_convention
+        ):
+            for convention in conventions:
                 with _guarded(result):
-                    self._try(result, claim, {"layout": layout})
+                    self._try(result, claim, {"jacobian convention": convention})
                 if result.verdict == "holds":
                     break
-        judge = Judge(self._book, self.results)
+        judge = Judge(self._table, self.results)
         # An equation with no derivative may be a condition that excuses the others.
         for result, claim in sorted(
             claims, key=lambda pair: has_derivative(pair[1].left)
@@ -80,61 +82,61 @@ class ScopeAudit:
                 is_open = result.verdict in ("", "unchecked")
                 if is_open and not self._follows(result, claim) and not result.verdict:
                     judge.judge(result, result.entry.passage in self._faults)
-        for result in self._definer.restatements:
+        for result in self._definition_judge.restatements:
             with _guarded(result):
                 is_known = result.entry.passage in self._faults
-                settle(self._book, result, self.results, judge, is_known)
+                settle(self._table, result, self.results, judge, is_known)
 
-    def _new(self, entry: Entry) -> Result:
+    def _new(self, entry: ScopeEntry) -> Result:
         self.results.append(result := Result(entry))
         return result
 
-    def _define(self, entry: Entry) -> Iterator[tuple[Result, Claim]]:
+    def _define(self, entry: ScopeEntry) -> Iterator[tuple[Result, Claim]]:
         """Yields what the entry claims besides."""
         statement, sides = entry.statement, entry.statement.sides
         if entry.passage is None:
             self._require(entry)
             return
-        if len(sides) == 1 or (isinstance(sides[0], Unread) and len(sides) == 2):
-            assert isinstance(sides[0], Unread)
-            self._new(entry).leave(sides[0])
+        if len(sides) == 1 or (isinstance(sides[0], Uncheckable) and len(sides) == 2):
+            assert isinstance(sides[0], Uncheckable)
+            self._new(entry).mark_unchecked(sides[0])
             return
-        given = [entry.giver or 1] if entry.versions else []
-        for version in entry.versions:
+        given = [entry.defining_side or 1] if entry.definitions else []
+        for definition in entry.definitions:
             with _guarded(result := self._new(entry)):
-                self._definer.introduce(result, version)
-        if not given and self._definer.is_restatement(entry):
+                self._definition_judge.introduce(result, definition)
+        if not given and self._definition_judge.is_restatement(entry):
             given = [1]
             with _guarded(result := self._new(entry)):
-                self._definer.restate(result)
+                self._definition_judge.restate(result)
         previous = self.results[-1] if statement.continues and self.results else None
         for k in range(1, len(sides)):
             if k not in given:
                 result = self._new(entry)
                 result.previous, previous = previous, result
                 with _guarded(result):
-                    yield result, claim_of(self._book, entry, k)
+                    yield result, claim_of(self._table, entry, k)
 
-    def _require(self, entry: Entry) -> None:
+    def _require(self, entry: ScopeEntry) -> None:
         """A hint that does not work is bad input. A definition in the text just waits."""
-        if entry.order < 0 and not entry.versions:
+        if entry.order < 0 and not entry.definitions:
             raise ModelError(
                 f"{entry.source}: the hint cannot be used: its symbol rests on itself,"
                 " has a definition or is an input already, or is a rate of what is no input"
             )
 
     def _try(self, result: Result, claim: Claim, settled: dict[Hashable, int]) -> None:
-        result.check = found = check(self._book, claim, settled)
+        result.check = found = check(self._table, claim, settled)
         passage, result.verdict = result.entry.passage, ""
         if found.held and (
             not found.obstacle or (passage and prose.holds_fixed(passage.rows[0]))
         ):
-            result.show(found.held, "holds")
+            result.record(found.held, "holds")
             if isinstance(claim.left, Symbol) and claim.condition is None:
-                self._book.formulas[claim.left].append((claim.right, claim.order))
+                self._table.formulas[claim.left].append((claim.right, claim.order))
         elif found.obstacle:
             result.formula = formula_of(found.shown.sides) if found.shown else None
-            result.leave(found.obstacle)
+            result.mark_unchecked(found.obstacle)
 
     def _follows(self, result: Result, claim: Claim) -> bool:
         """Whether a side of a chain that is not the first side's equal is its neighbour's."""
@@ -143,15 +145,17 @@ class ScopeAudit:
         if not previous or not is_open or not previous.check:
             return False
         step = check(
-            self._book, Claim(previous.check.claim.right, claim.right, claim.order), {}
+            self._table, Claim(previous.check.claim.right, claim.right, claim.order), {}
         )
         if not step.held or step.obstacle:
             return False
-        result.show(step.held, "holds").notes.append(
+        result.record(step.held, "holds").notes.append(
             "as a step from the side before it"
         )
         if previous.is_fault or "follows from" in str(previous.obstacle):
-            result.leave(
-                Unread(f"it follows from {previous.entry.source}, which is at fault")
+            result.mark_unchecked(
+                Uncheckable(
+                    f"it follows from {previous.entry.source}, which is at fault"
+                )
             )
         return True

@@ -51,7 +51,7 @@ def test_a_name_such_as_da_dx_is_that_derivative(name, arguments, tmp_path):
         parts = re.fullmatch(r"(half_|twice_|)d(\w+?)_d(\w+)", variable)
         if parts and parts[2] in labels and parts[3] in labels:
             of, by = labels[parts[2]], labels[parts[3]]
-            moved, step = point.moved(by, 0, ())
+            moved, step = point.perturbed(by, 0, ())
             slope = float((moved.value(of) - point.value(of)) / step)
             assert value == pytest.approx(FACTORS[parts[1]] * slope, 1e-10), variable
             checked += 1

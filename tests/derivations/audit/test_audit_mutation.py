@@ -71,7 +71,7 @@ def _mutant(equation, rng):
         changed = _scaled(text, site, factor)
         try:
             change = truth.value(parse_expression(changed)) - before
-        except values.Unreadable:
+        except values.EvaluationError:
             continue
         if max(map(abs, values.entries(change))) > 1e-30:
             return f"{equation.printed.text.rpartition('=')[0]}= {changed}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from ..graph.errors import blaming
 from .formula import Formula, Node, symbols_in
-from .sources import Source
+from .sampling import Sampler
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class SectionContext:
 
     document: Document = field(repr=False)
     title: str
-    variants: dict[str, Source]
+    variants: dict[str, Sampler]
     count: int
     meanings: dict[str, Node] = field(default_factory=dict)
     #: The arguments that move with time, and their rates.

@@ -13,7 +13,7 @@ from typing import Any, Final, Self
 from ..graph.errors import Unusable
 from . import values
 from .formula import AXES, Node, indices, variables
-from .sources import Site
+from .points import SamplePoint
 from .values import NoRealValue, UnknownSymbol, Value
 
 _COMPARISONS: Final[dict[type, Any]] = {
@@ -136,14 +136,14 @@ class TrueValues(Evaluator):
 
     def __init__(
         self,
-        point: Site,
+        point: SamplePoint,
         meanings: Mapping[str, Node],
         rates: Mapping[str, Node] | None = None,
     ) -> None:
         super().__init__(point.mp)
         self.point = self.unmoved = point
         self._meanings, self._rates = meanings, rates or {}
-        self._known: dict[tuple[Node, Site, Site], Value] = {}
+        self._known: dict[tuple[Node, SamplePoint, SamplePoint], Value] = {}
 
     def unchecked(self, node: Node) -> Value:
         if self.counters:
@@ -209,7 +209,7 @@ class TrueValues(Evaluator):
             raise UnknownSymbol(name)
         return name
 
-    def _at(self, point: Site) -> Self:
+    def _at(self, point: SamplePoint) -> Self:
         other = copy.copy(self)
         other.point, other.unmoved = point, self.point
         return other

@@ -11,7 +11,7 @@ from ..language.builder import ModelBuilder
 from ..language.declarations import checked_text, name_list
 from .documents import Document, Omission, PaperEquation, SectionContext
 from .formula import Formula, Node, is_call, parse_expression, parse_formula
-from .sampling import Sampler, Samples
+from .model_sampling import GivenRanges, ModelSampler
 
 ORIGINS: Final = ("author", "scan", "unknown")
 
@@ -31,7 +31,7 @@ class Paper:
             latex = {k: checked_text(v, "LaTeX") for k, v in (symbols or {}).items()}
         self.name, self.title = name, title
         self._document = Document(name, title, latex)
-        self._samples: list[tuple[ModelBuilder, int, Samples]] = []
+        self._samples: list[tuple[ModelBuilder, int, ModelSampler]] = []
 
     def document(self) -> Document:
         """For the audit. It is not a stable interface."""
@@ -42,7 +42,7 @@ class Paper:
         self,
         title: str,
         model: ModelBuilder | Mapping[str, ModelBuilder],
-        samples: Sampler | None = None,
+        samples: GivenRanges | None = None,
         *,
         count: int = 32,
     ) -> Section:
@@ -73,14 +73,14 @@ class Paper:
         return f"<Paper {self.name}: {len(self._document.equations)} equations>"
 
     def _shared(
-        self, model: ModelBuilder, sampler: Sampler | None, stream: int
-    ) -> Samples:
+        self, model: ModelBuilder, ranges: GivenRanges | None, stream: int
+    ) -> ModelSampler:
         """Sections about one model share its true values, which are slow to compute."""
         for known, size, samples in self._samples:
-            if known is model and size == _stamp(model) and samples.sampler is sampler:
+            if known is model and size == _stamp(model) and samples.ranges is ranges:
                 return samples
-        samples = Samples(model, sampler, stream)
-        samples.arguments(0)
+        samples = ModelSampler(model, ranges, stream)
+        samples.has(1)
         self._samples.append((model, _stamp(model), samples))
         return samples
 
@@ -95,7 +95,7 @@ class Section:
     """Equations that share a model and a set of auxiliary symbols."""
 
     def __init__(
-        self, context: SectionContext, variants: Mapping[str, Samples]
+        self, context: SectionContext, variants: Mapping[str, ModelSampler]
     ) -> None:
         self._context, self._document = context, context.document
         self._variants = variants
@@ -228,7 +228,7 @@ class Section:
 
     def _knows(self, name: str) -> bool:
         return name in self._context.meanings or any(
-            name in samples.names() for samples in self._variants.values()
+            name in samples.quantities.names() for samples in self._variants.values()
         )
 
     def _take_label(self, name: str, meaning: Node, key: str) -> bool:

@@ -85,11 +85,11 @@ class _RepairSearch:
         part: Node | None,
     ) -> None:
         self._section, self._sides, self._part = equation.section, tuple(sides), part
-        self._source = self._section.variants[failure.variant]
+        sampler = self._section.variants[failure.variant]
         meanings, rates = self._section.meanings, self._section.rates
         # One more, for a missing dot.
         order = order_of([*sides, *meanings.values()], meanings, rates) + bool(rates)
-        point = self._source.point(failure.index, DIGITS, order)
+        point = sampler.point(failure.index, DIGITS, order)
         self._truth = TrueValues(point, meanings, rates)
 
     def edits(self, k: int) -> Iterator[Repair]:
@@ -156,16 +156,13 @@ class _RepairSearch:
     def _shapes(self) -> dict[str, tuple[int, ...] | None]:
         """Of the names that might be meant: first those that the formula is about."""
         written = [x for side in self._sides for x in symbols_in(side)]
-        known = [*self._section.meanings, *self._source.names()]
-        dependencies = self._section.names_used(self._sides)
+        quantities = self._truth.point.quantities
+        known = [*self._section.meanings, *quantities.names()]
+        used, meanings = self._section.names_used(self._sides), self._section.meanings
         near = [
             x
             for x in known
-            if x in dependencies
-            or (
-                x not in self._section.meanings
-                and self._source.depends_on(dependencies, x)
-            )
+            if x in used or (x not in meanings and quantities.depends_on(used, x))
         ]
         related = [x for x in known if _stem(x) in map(_stem, written)]
         names = dict.fromkeys([*written, *related, *reversed(near), *known])

@@ -119,13 +119,13 @@ class _VariantTrial:
         self.samples = section.variants[variant]
         self.order = order_of(sides, section.meanings, section.rates)
         self.names = section.names_used(sides)
-        self.tolerance = (
-            ROUNDED_TOLERANCE if self.samples.has_rounded_constants else TOLERANCE
-        )
+        is_rounded = self.samples.quantities.has_rounded_constants
+        self.tolerance = ROUNDED_TOLERANCE if is_rounded else TOLERANCE
         self.proven_gap: Value = None
 
     def run(self, trial: FormulaTrial) -> None:
-        missing = self.samples.branches(self.names) | branches_in(self.sides)
+        missing = self.samples.quantities.branches(self.names, None)
+        missing |= branches_in(self.sides)
         count = self.section.count
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:

@@ -119,13 +119,13 @@ def misprint(
 def _absent_derivative(equation: PaperEquation, fixed: Formula) -> str:
     """A partial by a step that its quantity is not computed from names nothing."""
     section = equation.section
-    source = section.variants[equation.variants[0]]
+    known = section.variants[equation.variants[0]].quantities
     kept = {ast.dump(x) for side in fixed.sides for x in ast.walk(side)}
     for node in (x for side in equation.printed.sides for x in ast.walk(side)):
         if is_call(node, "d") and ast.dump(node) not in kept:
             of, by = node.args[:2]
             step, dependencies = next(symbols_in(by)), section.names_used([of])
-            if step in source.names() and not source.depends_on(dependencies, step):
+            if step in known.names() and not known.depends_on(dependencies, step):
                 return f"{ast.unparse(of)} is not a function of {ast.unparse(by)}"
     return ""
 

@@ -16,7 +16,7 @@ from .symbols import prose
 from .symbols.entries import ScopeEntry, named
 from .symbols.lexicon import Lexicon
 from .symbols.table import SymbolTable
-from .syntax.convention import lay_out
+from .syntax.layout import lay_out
 from .syntax.cursor import Notation
 from .syntax.hints import DocumentScope, Hints, read_hints
 from .syntax.parser import parse

@@ -10,7 +10,7 @@ from typing import Any, Final
 import numpy as np
 
 from ..derivations.audit.diagnosis import describe_factor
-from ..derivations.audit.sampling import Sampler, Samples
+from ..derivations.audit.model_sampling import GivenRanges, ModelSampler
 from ..derivations.audit.steering import SteeredSample, targets
 from ..derivations.audit.trial import DIGITS, EXTRA_SAMPLES
 from ..derivations.graph.errors import ModelError, Unusable
@@ -79,7 +79,7 @@ class JacobianReport:
 def check_jacobian(
     function: Callable[..., object],
     model: ModelBuilder,
-    samples: Sampler | None = None,
+    samples: GivenRanges | None = None,
     *,
     wrt: str | Sequence[str] | None = None,
     count: int = 32,
@@ -93,7 +93,7 @@ def check_jacobian(
     if not isinstance(model, ModelBuilder):
         raise ModelError(f"check_jacobian expected a Model, not {type(model).__name__}")
     with model.freeze().blame("check_jacobian"), Task(f"checking {model.name}"):
-        source = Samples(model, samples)
+        source = ModelSampler(model, samples)
         if not callable(function):
             raise Unusable(f"expected a function, not {type(function).__name__}")
         if not isinstance(count, int) or count < 1:
@@ -147,7 +147,7 @@ class _Comparison:
     def _covering(self, count: int) -> list[int]:
         """`count` samples, and one more for each branch that those miss."""
         parts = [output.name for output in self._source.model.outputs]
-        missing, chosen = self._source.branches(parts), []
+        missing, chosen = self._source.quantities.branches(parts, None), []
         for index in range(count + EXTRA_SAMPLES):
             if index >= count and not missing:
                 break

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..codegen.interface.arguments import read_value
 from ..codegen.interface.labels import ArgumentPort
-from ..derivations.audit.sampling import Samples
+from ..derivations.audit.model_sampling import ModelSampler
 from ..derivations.graph.errors import Unusable
 from ..derivations.reference.evaluation import evaluate
 
@@ -56,7 +56,7 @@ class Trials:
     def __init__(
         self,
         function: Callable[..., object],
-        source: Samples,
+        source: ModelSampler,
         wrt: str | Sequence[str] | None,
     ) -> None:
         self._function, self.source, model = function, source, source.model

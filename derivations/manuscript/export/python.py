@@ -12,19 +12,20 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...audit.formula import formula_of, symbols_in, text_of
+from ...audit.points import Sample
 from ...audit.trees import name
 from ..auditing import PRECEDENCE, AuditedManuscript, AuditedScope
 from ..semantics.resolution import definition_reading
 from ..semantics.translation import Reading
-from ..symbols.real_samples import COUNT, arguments
+from ..symbols.sampling import COUNT
 from ..symbols.steps import BROAD, SCALAR, SIGNED, STRICT, USUAL, Domain
 from ..syntax.terms import Tree, Uncheckable, stacked_symbols
 from ..verdicts.checks import Attempt, attempt
 from ..verdicts.results import Result
 from .expressions import HELPERS, SympyPrinter
 
-#: Some samples: where they were drawn, and their indices.
-Drawn = tuple[Domain, tuple[int, ...]]
+#: Some samples, with the domain that they were drawn from.
+Drawn = tuple[Domain, tuple[Sample, ...]]
 
 
 def as_python(audited: AuditedManuscript) -> str:
@@ -224,18 +225,12 @@ class _Writer:
                     lines.append(_comment(f"{key} is unchecked: {reason}"))
                     continue
                 lines += self._equation(found, passage.rows[0].section[1], key, result)
-        for k, (domain, indices) in enumerate(self._lists, 1):
-            points = [
-                arguments(self._steps, self._inputs, domain, index) for index in indices
-            ]
+        shapes = self._steps.argument_shapes(self._inputs)
+        for k, (_, samples) in enumerate(self._lists, 1):
             yield "# fmt: off"
-            yield "\n".join(
-                [
-                    f"_samples{self._suffix}_{k} = _drawing([",
-                    *(f"    {x!r}," for x in points),
-                    "])",
-                ]
-            )
+            yield f"_samples{self._suffix}_{k} = _drawing(["
+            yield from (f"    {sample.arguments(shapes)!r}," for sample in samples)
+            yield "])"
             yield "# fmt: on"
         yield from lines
 
@@ -295,21 +290,21 @@ class _Writer:
             ).samples
         ).has(2 * COUNT):
             self._lists.append((STRICT, tuple(strict.found)))
-        for domain, indices in self._lists:
+        for domain, samples in self._lists:
             other = Attempt(self._table, tried.reading, domain)
-            if other.samples.take(indices):
+            if other.samples.take(samples):
                 failures = [
                     len(x.trial.failures) / len(x.trial.outcomes)
                     for x in (tried, other)
                 ]
                 if other.trial.passed if tried.trial.passed else failures[1] == 1:
-                    return domain, indices
+                    return domain, samples
         outcomes = tried.trial.outcomes
         rare = {outcome.branches: outcome.index for outcome in outcomes}.values()
         wanted = dict.fromkeys(
             [*range(COUNT), *rare, *(x.index for x in tried.trial.failures[:1])]
         )
         self._lists.append(
-            (tried.samples.domain, tuple(map(tried.samples.index, wanted)))
+            (tried.samples.domain, tuple(map(tried.samples.sample, wanted)))
         )
         return self._lists[-1]

@@ -11,7 +11,7 @@ from ...audit.formula import Node, is_call
 from ...audit.trees import call, name, number, unit
 from ..symbols import functions, prose
 from ..symbols.algebra import Typed, sized, unsized
-from ..symbols.real_samples import are_equal
+from ..symbols.sampling import are_equal
 from ..symbols.steps import SCALAR, VECTOR
 from ..symbols.table import SymbolDefinition, SymbolTable
 from ..syntax.scripts import size_in

@@ -10,7 +10,7 @@ import ast
 from ...audit.formula import Node, symbols_in
 from ...audit.trees import name, rewritten
 from ...audit.values import EvaluationError
-from ..symbols.real_samples import is_close, true_values
+from ..symbols.sampling import is_close, true_values
 from ..symbols.steps import USUAL, Steps
 
 

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import ast
 import keyword
 import random
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any, Final
+from functools import partial
+from typing import Final
 
 from ...audit import values
 from ...audit.evaluation import TrueValues
 from ...audit.formula import Node, symbols_in
 from ...audit.trial import branch_name, branches_in
-from ...audit.truth import arithmetic
+from ...audit.points import Quantities, Sample, SamplePoint
 from ...audit.values import NoRealValue, Value
 
 Shape = tuple[int, int]
@@ -45,8 +45,11 @@ SIGNED: Final = Domain("", (-3, 3))
 BROAD: Final = Domain("", (0.1, 3), (-2, 5))
 
 
-class Steps:
+class Steps(Quantities[str]):
+    """A document's inputs and definitions are its model, which grows as it is read."""
+
     def __init__(self) -> None:
+        super().__init__()
         self.shapes: dict[str, Shape] = {}
         #: With any stated range.
         self.inputs: dict[str, tuple[float, float] | None] = {}
@@ -55,14 +58,9 @@ class Steps:
         #: For each step, the formulas in which a copy of it has been looked for.
         self.searched: defaultdict[str, set[str]] = defaultdict(set)
         #: Steps of which one or another was unreal at every sample, and a reason why.
-        self.never_real: defaultdict[Domain, dict[frozenset[str], str]] = defaultdict(
-            dict
-        )
+        self.never_real: dict[Domain, dict[frozenset[str], str]] = defaultdict(dict)
         self._dependencies: dict[str, frozenset[str]] = {}
-        #: The ends of each sample that is halfway between two. Its index is from -1 down.
-        self.halves: list[tuple[int, int]] = []
-        self._means: dict[Hashable, list[float]] = {}
-        self._places: dict[Hashable, Place] = {}
+        self._samples: dict[Hashable, Sample] = {}
 
     def new_name(self, wanted: str, latex: str) -> str:
         wanted = wanted[:60] + "_" * (keyword.iskeyword(wanted) or wanted in _RESERVED)
@@ -82,7 +80,7 @@ class Steps:
         is_change = name in self.formulas
         self.shapes[name], self.formulas[name] = shape, formula
         if is_change:
-            self._places.clear()
+            self._points.clear()
             self.never_real.clear()
             self._dependencies = {x: frozenset([x]) for x in self.inputs}
         self.dependencies([name])
@@ -105,123 +103,62 @@ class Steps:
         return frozenset().union(*(self._dependencies[name] for name in found))
 
     def in_order(self, names: Iterable[str]) -> list[str]:
-        """Each after those that it rests on."""
-        return sorted(names, key=lambda name: (len(self.dependencies([name])), name))
+        """Sort names so that each comes after those that it depends on."""
+        return sorted(names, key=self.sort_key)
 
-    def drawn(self, name: str, domain: Domain, index: int) -> list[float]:
-        """Short numbers make a counterexample easy to retype."""
-        if index < 0:
-            a, b = self.halves[-1 - index]
-            if (key := (name, domain, index)) not in self._means:
-                ends = (self.drawn(name, domain, end) for end in (a, b))
-                self._means[key] = [x + (y - x) / 2 for x, y in zip(*ends, strict=True)]
-            return self._means[key]
+    def argument_shapes(self, names: Iterable[str]) -> dict[str, tuple[int, ...]]:
+        """Return shapes as a kernel takes them: none for a scalar, one size for a column."""
+        shapes = {name: self.shapes[name] for name in names}
+        return {
+            name: () if shape == SCALAR else shape[:1] if shape[1] == 1 else shape
+            for name, shape in shapes.items()
+        }
+
+    def sample(self, domain: Domain, index: int) -> Sample:
+        """Return a candidate sample. All claims share it, and so its computed values."""
+        if (key := (domain.scalars, domain.scales, index)) not in self._samples:
+            self._samples[key] = Sample(partial(self._drawn, domain, index))
+        return self._samples[key]
+
+    def _drawn(self, domain: Domain, index: int, name: str) -> list[float]:
+        """Draw one input's entries, in few digits so that they are easy to retype.
+
+        Each input has its own seed, since inputs are added as the document is read.
+        """
         rng, shape = random.Random(f"{name} {index}"), self.shapes[name]
         scale = 1.0 if self.inputs[name] else 10 ** rng.uniform(*domain.scales)
-        low, high = self.inputs[name] or (
-            domain.scalars if shape == SCALAR else (-2, 2)
-        )
+        usual = domain.scalars if shape == SCALAR else (-2, 2)
+        low, high = self.inputs[name] or usual
         found = (scale * rng.uniform(low, high) for _ in range(shape[0] * shape[1]))
         return [min(max(float(f"{x:.5g}"), low * scale), high * scale) for x in found]
 
-    def place(self, domain: Domain, index: int, digits: int, order: int) -> Place:
-        key = domain.scalars, domain.scales, index, digits, order
-        if key not in self._places:
-            self._places[key] = Place(self, domain, index, *arithmetic(digits, order))
-        return self._places[key]
+    def names(self) -> Collection[str]:
+        return self.shapes
 
+    def locate(self, name: str) -> tuple[str, int]:
+        return name, 0
 
-class Place:
-    """A `Site`. Each value is computed when it is first needed."""
+    def ancestors(self, part: str) -> frozenset[str]:
+        return self._dependencies.get(part) or self.dependencies([part])
 
-    def __init__(
-        self, steps: Steps, domain: Domain, index: int, mp: Any, hair: Value
-    ) -> None:
-        self._steps, self._domain, self._index = steps, domain, index
-        self.mp, self._hair = mp, hair
-        self._origin: Place | None = None
-        #: What is added to some quantities, and which of those differ from the origin's.
-        self._shifts: dict[str, Value] = {}
-        self._changed: Collection[str] = ()
-        self._values: dict[str, Value] = {}
-        self._taken: dict[str, set[str]] = {}
-        self._moved: dict[Hashable, tuple[Place, Value]] = {}
+    def sort_key(self, part: str) -> tuple[int, str]:
+        return len(self.ancestors(part)), part
 
-    def knows(self, name: str) -> bool:
-        return name in self._steps.shapes
-
-    def value(self, name: str) -> Value:
-        if name not in self._values:
-            dependencies = self._steps.dependencies([name])
-            if self._origin and dependencies.isdisjoint(self._changed):
-                self._values[name] = self._origin.value(name)
-            else:
-                # In order, so that a long document does not recurse.
-                if len(missing := dependencies - self._values.keys()) > 20:
-                    for earlier in self._steps.in_order(missing - {name}):
-                        self.value(earlier)
-                self._values[name] = self._compute(name)
-        if isinstance(found := self._values[name], str):
-            raise NoRealValue(found)
+    def compute(self, part: str, point: SamplePoint) -> Value:
+        if part in self.inputs:
+            entries = [*map(point.mp.mpf, point.sample.entries(part))]
+            return values.matrix(entries, self.shapes[part][0])
+        truth = TrueValues(point, {})
+        try:
+            found = truth.value(self.formulas[part])
+        except NoRealValue as cause:
+            where = "" if " in " in str(cause) else f" in {part}"
+            raise NoRealValue(f"{cause}{where}") from None
+        point.taken[part] = {branch_name(*branch) for branch in truth.branches}
         return found
 
-    def _compute(self, name: str) -> Value:
-        """Or the words for why there is no value."""
-        steps = self._steps
-        if name in steps.inputs:
-            entries = map(self.mp.mpf, steps.drawn(name, self._domain, self._index))
-            found = values.matrix([*entries], steps.shapes[name][0])
-        else:
-            truth = TrueValues(self, {})
-            try:
-                found = truth.value(steps.formulas[name])
-            except NoRealValue as cause:
-                return str(cause) if " in " in str(cause) else f"{cause} in {name}"
-            self._taken[name] = {branch_name(*branch) for branch in truth.branches}
-        return found + self._shifts[name] if name in self._shifts else found
-
-    def shifted(self, shifts: Mapping[str, Value]) -> Place:
-        place = Place(self._steps, self._domain, self._index, self.mp, self._hair)
-        place._origin, place._changed, place._shifts = (
-            self,
-            [*shifts],
-            dict(self._shifts),
-        )
-        for name, shift in shifts.items():
-            place._shifts[name] = (
-                shift + self._shifts[name] if name in self._shifts else shift
-            )
-        return place
-
-    def moved(
-        self, name: str, place: int, pinned: tuple[str, ...]
-    ) -> tuple[Place, Value]:
-        if (key := (name, place, pinned)) not in self._moved:
-            entries = values.entries(self.value(name))
-            distance = self._hair * max(abs(entries[place]), 1e-6)
-            shift = [distance * (k == place) for k in range(len(entries))]
-            shifts = {name: values.matrix(shift, self._steps.shapes[name][0])}
-            for kept in self._steps.in_order(pinned):
-                shifts[kept] = self.value(kept) - self.shifted(shifts).value(kept)
-            self._moved[key] = self.shifted(shifts), distance
-        return self._moved[key]
-
-    def later(self, key: Hashable, rates: Mapping[str, Value]) -> tuple[Place, Value]:
-        if key not in self._moved:
-            shifts = {name: rate * self._hair for name, rate in rates.items()}
-            self._moved[key] = self.shifted(shifts), self._hair
-        return self._moved[key]
-
-    def branches(self, names: Iterable[str]) -> set[str]:
-        dependencies = self._steps.dependencies(names)
-        return {
-            x
-            for name, taken in self._taken.items()
-            if name in dependencies
-            for x in taken
-        }
-
-
-def branches_behind(steps: Steps, names: Iterable[str]) -> set[str]:
-    formulas = (steps.formulas.get(name) for name in steps.dependencies(names))
-    return branches_in(x for x in formulas if isinstance(x, ast.expr))
+    def branches(self, names: Iterable[str], point: SamplePoint | None) -> set[str]:
+        needed = self.dependencies(names)
+        if point:
+            return {x for name in needed for x in point.taken.get(name, ())}
+        return branches_in(self.formulas[x] for x in needed if x in self.formulas)

@@ -14,7 +14,7 @@ from ...audit.formula import Node, formula_of, symbols_in
 from ...audit.trial import FormulaTrial, SampleOutcome, try_once, try_sides
 from ..semantics.readings import MOST_READINGS, Claim, readings
 from ..semantics.translation import Reading
-from ..symbols.real_samples import COUNT, FEWEST, RealSamples
+from ..symbols.sampling import COUNT, FEWEST, ClaimSampler
 from ..symbols.steps import BROAD, NARROW, SCALAR, SIGNED, STRICT, USUAL, Domain
 from ..symbols.table import SymbolTable
 from ..syntax.terms import Uncheckable
@@ -29,7 +29,7 @@ class Attempt:
         self.section = SectionContext(
             document, "", {}, COUNT, reading.meanings, reading.rates
         )
-        self.samples = RealSamples(
+        self.samples = ClaimSampler(
             table.steps, domain, reading.sides, reading.meanings, reading.rates
         )
         self.section.variants[""] = self.samples

@@ -13,7 +13,7 @@ from ...audit.trial import DIGITS
 from ...audit.values import EvaluationError
 from ..semantics.translation import Reading
 from ..symbols.algebra import Typed
-from ..symbols.real_samples import is_close
+from ..symbols.sampling import is_close
 from ..symbols.steps import SCALAR
 from ..symbols.table import SymbolDefinition, SymbolTable
 from ..syntax.terms import Uncheckable
@@ -90,11 +90,11 @@ def _doubts(
 def _is_free_of_scale(table: SymbolTable, tried: Attempt) -> bool:
     """A direction is the same when all vectors are doubled; an estimate is not."""
     vectors = [x for x in tried.inputs() if table.steps.shapes[x] != SCALAR]
-    place = tried.samples.point(0, DIGITS, 1)
-    doubled = place.shifted({each: place.value(each) for each in vectors})
+    point = tried.samples.point(0, DIGITS, 1)
+    doubled = point.shifted({each: point.value(each) for each in vectors})
     try:
         ends = [
-            TrueValues(x, {}).value(tried.reading.sides[1]) for x in (place, doubled)
+            TrueValues(x, {}).value(tried.reading.sides[1]) for x in (point, doubled)
         ]
     except EvaluationError:
         return False

@@ -11,7 +11,8 @@ from machine import ROOT
 
 from orbitsmith import EPSILON, Model, models
 from orbitsmith.codegen.interface.names import identifier
-from orbitsmith.derivations.audit.truth import Point, Program
+from orbitsmith.derivations.audit.model_quantities import ModelQuantities
+from orbitsmith.derivations.audit.points import Sample
 
 SOURCES = sorted((ROOT / "generated/c").glob("*.c"))
 FACTORS = {"": 1, "half_": 0.5, "twice_": 2}
@@ -43,8 +44,10 @@ def variables_of(name, arguments, folder):
 )
 def test_a_name_such_as_da_dx_is_that_derivative(name, arguments, tmp_path):
     """By moving one step in mpmath, as the audit does."""
-    program = Program(getattr(models, name).freeze())
-    point = Point.at(program, arguments, 30, 1)
+    record = getattr(models, name).freeze()
+    given = {a.name: x for a, x in zip(record.arguments, arguments, strict=True)}
+    program = ModelQuantities(record)
+    point = program.point(Sample(given.__getitem__), 30, 1)
     labels = {identifier(x): x for x, slot in program.slots.items() if slot.size == 1}
     checked = 0
     for variable, value in variables_of(name, arguments, tmp_path).items():

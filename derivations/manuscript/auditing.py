@@ -16,9 +16,9 @@ from .symbols import prose
 from .symbols.entries import ScopeEntry, named
 from .symbols.lexicon import Lexicon
 from .symbols.table import SymbolTable
-from .syntax.layout import lay_out
 from .syntax.cursor import Notation
 from .syntax.hints import DocumentScope, Hints, read_hints
+from .syntax.layout import lay_out
 from .syntax.parser import parse
 from .syntax.records import Inline, Manuscript, Tokens, source_text
 from .syntax.splitting import split, stripped

@@ -13,8 +13,8 @@ from typing import Final
 from ...audit import values
 from ...audit.evaluation import TrueValues
 from ...audit.formula import Node, symbols_in
-from ...audit.trial import branch_name, branches_in
 from ...audit.points import Quantities, Sample, SamplePoint
+from ...audit.trial import branch_name, branches_in
 from ...audit.values import NoRealValue, Value
 
 Shape = tuple[int, int]

@@ -1,4 +1,10 @@
-"""The driver: from an analysis, differentiate, optimise, schedule and print."""
+"""The driver of code generation.
+
+`analysis.analyse`  a model's record   -> its `Interface`, and the `Program` of its values
+`build`             that analysis      -> the `Program` with optimised derivatives
+`Build.schedule`    that program       -> a `Schedule` for each entry point
+`render`            those schedules    -> the text of each file
+"""
 
 from __future__ import annotations
 
@@ -14,8 +20,9 @@ from ..derivations.calculus.effort import Effort
 from ..derivations.graph.errors import blaming
 from ..derivations.graph.program import Program
 from .analysis import Analysis
+from .interface.entry_points import EntryPoint
 from .interface.manifest import kernel_paths
-from .interface.ports import ORDER_NAMES, Interface
+from .interface.ports import Interface
 from .optimise.search import cheaper_values, cheapest_derivatives
 from .schedule.checks import unguarded_nodes
 from .schedule.cost import operation_counts
@@ -37,29 +44,30 @@ class Build:
     ) -> None:
         self.interface, self.program, self._effort = interface, program, effort
         self._library = Library(interface.identifier, False, effort)
-        self._schedules: dict[int, Schedule] = {}
+        self._schedules: dict[EntryPoint, Schedule] = {}
 
-    def schedule(self, order: int) -> Schedule:
-        """For back ends that work on whole arrays."""
-        if order not in self._schedules:
+    def schedule(self, entry: EntryPoint) -> Schedule:
+        """Give an entry point's schedule, for back ends that work on whole arrays."""
+        if entry not in self._schedules:
             with blaming(f"model {self.interface.name!r}", "derivatives"):
-                plan = schedule(self.program, self.interface, order, self._library)
-            self._schedules[order] = plan
-        return self._schedules[order]
+                plan = schedule(self.program, self.interface, entry, self._library)
+            self._schedules[entry] = plan
+        return self._schedules[entry]
 
     @property
     def schedules(self) -> tuple[Schedule, ...]:
-        return tuple(map(self.schedule, range(self.interface.order + 1)))
+        return tuple(map(self.schedule, self.interface.entry_points))
 
     @property
     def operations(self) -> dict[str, dict[str, int]]:
-        return {ORDER_NAMES[s.order]: operation_counts(s) for s in self.schedules}
+        return {s.entry_point.value: operation_counts(s) for s in self.schedules}
 
     def guarded_schedules(self) -> tuple[Schedule, ...]:
         return guarded_schedules(self.program, self.interface, self._effort)
 
 
 def build(analysis: Analysis, effort: Effort = Effort.THOROUGH) -> Build:
+    """Differentiate and optimise a model's program."""
     interface = analysis.interface
     cheapest = partial(cheapest_derivatives, defined=unguarded_nodes)
     with blaming(f"model {interface.name!r}", "derivatives"):

@@ -5,6 +5,8 @@ from machine import ROOT
 
 # Tests neither read nor fill the user's own cache.
 os.environ["ORBITSMITH_CACHE_DIR"] = str(ROOT / "build" / "kernel-cache")
+# The result of every pass goes through the verifier, in commands that tests start too.
+os.environ["ORBITSMITH_VERIFY"] = "1"
 
 
 @pytest.fixture(params=["native", "numpy", "c"])

@@ -18,7 +18,8 @@ from functools import reduce
 from ...derivations.graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
 from ...derivations.graph.ops import CONDITIONS, OPS
 from ...derivations.graph.program import Origin, Program
-from ...derivations.graph.properties import Scaling
+from ...derivations.graph.properties import Scaling, Stage
+from ...derivations.graph.verifier import verified
 from ...derivations.graph.walks import Translation, transplant
 from ..interface.ports import Interface
 from .headroom import Group, scaling_condition
@@ -72,13 +73,14 @@ def rescaled(program: Program, interface: Interface) -> Program:
         )
         for parts in zip(program.results, inner.results, strict=True)
     )
-    return replace(
+    scaled = replace(
         inner,
         leaves=tuple(map(leaves, program.leaves)),
         columns=tuple(map(leaves, program.columns)),
         results=results,
         origins=(*inner.origins, Origin("scaling", "", entries=tuple(entries))),
     )
+    return verified(scaled, Stage.SCHEDULE)
 
 
 def is_scaling(origin: Origin) -> bool:

@@ -12,6 +12,8 @@ from operator import attrgetter
 from ...derivations.calculus.effort import Effort
 from ...derivations.graph.nodes import Graph
 from ...derivations.graph.program import Program
+from ...derivations.graph.properties import Stage
+from ...derivations.graph.verifier import verified
 from .regroup import regroup_derivatives, regroup_values
 from .share_reciprocals import fuse_reciprocals, share_reciprocals
 from .sums_to_products import sums_to_products
@@ -27,8 +29,8 @@ _SIZE = attrgetter("size")
 
 def cheaper_values(program: Program) -> Program:
     """Before it is differentiated. The effort does not count, so values round alike."""
-    program = share_reciprocals(program)
-    return regroup_values(program, _sweeps(program) // 2)
+    program = verified(share_reciprocals(program), Stage.CALCULUS)
+    return verified(regroup_values(program, _sweeps(program) // 2), Stage.CALCULUS)
 
 
 def cheapest_derivatives(
@@ -43,13 +45,13 @@ def cheapest_derivatives(
     """
     if not any(candidates[0].results[1:]):
         return _expanded(candidates[0]) if is_final else candidates[0]
-    sweeps = _sweeps(candidates[0])
+    sweeps, stage = _sweeps(candidates[0]), Stage.KERNEL if is_final else Stage.CALCULUS
 
     def shortened(program: Program) -> Program:
-        return sums_to_products(program, defined)
+        return verified(sums_to_products(program, defined), stage)
 
     def regrouped(program: Program, seed: int) -> Program:
-        return regroup_derivatives(program, defined(program), sweeps, seed)
+        return verified(regroup_derivatives(program, defined(program), sweeps, seed), stage)
 
     if effort is Effort.QUICK:
         best = _expanded(candidates[0]) if is_final else candidates[0]
@@ -57,7 +59,7 @@ def cheapest_derivatives(
             return best
         sweeps = _LEAST_SWEEPS
         best = shortened(best) if size <= _SMALL or not is_final else best
-        return fuse_reciprocals(regrouped(best, 0))
+        return verified(fuse_reciprocals(regrouped(best, 0)), stage)
     # The cheapest order is often not the one that regroups best.
     finalists = candidates if sweeps >= 40 else candidates[:1]
     plain = map(_expanded, finalists) if is_final else finalists
@@ -69,7 +71,7 @@ def cheapest_derivatives(
         best = min(trial, best, key=_SIZE)
         if idle == 2:
             break
-    return fuse_reciprocals(best)
+    return verified(fuse_reciprocals(best), stage)
 
 
 def _sweeps(program: Program) -> int:
@@ -84,6 +86,6 @@ def _expanded(program: Program) -> Program:
         graph, lambda n, args: graph.expanded(source.ops[n], args, source.data[n])
     )
     # What a graft was differentiated as is dead now.
-    return (
-        expanded.rebuilt(Graph()) if {"graft", "frozen"} & {*source.ops} else expanded
-    )
+    if {"graft", "frozen"} & {*source.ops}:
+        expanded = expanded.rebuilt(Graph())
+    return verified(expanded, Stage.KERNEL)

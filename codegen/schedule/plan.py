@@ -11,6 +11,8 @@ from ...derivations.calculus.effort import Effort
 from ...derivations.calculus.loops import merged_loops
 from ...derivations.graph.nodes import TRUE, ZERO, Graph, Ref
 from ...derivations.graph.program import Program
+from ...derivations.graph.properties import Stage
+from ...derivations.graph.verifier import verified
 from ..interface import names
 from ..interface.entry_points import EntryPoint
 from ..interface.ports import Interface
@@ -24,8 +26,10 @@ from .statements import Namer, name_steps
 
 @dataclass(frozen=True)
 class Schedule:
+    """The statements of one entry point, in the order in which they run."""
+
     program: Program
-    order: int
+    entry_point: EntryPoint
     block: Block
     #: For each row, the condition that it has derivatives.
     regular: tuple[Ref, ...]
@@ -37,8 +41,8 @@ class Schedule:
     strict: frozenset[int]
 
     @property
-    def entry_point(self) -> EntryPoint:
-        return EntryPoint.of_order(self.order)
+    def order(self) -> int:
+        return self.entry_point.order
 
     def dense(self, order: int) -> list[Ref]:
         """All the results of one order, row by row."""
@@ -50,23 +54,26 @@ class Schedule:
         """For each order, what the NumPy and native code writes."""
         if interface.packed:
             return [*self.program.results]
-        return [*map(self.dense, range(self.order + 1))]
+        return [self.dense(result.order) for result in self.entry_point.results]
 
 
 def guarded_schedules(
     program: Program, interface: Interface, effort: Effort = Effort.THOROUGH
 ) -> tuple[Schedule, ...]:
-    """The function for each order of derivative, for portable C."""
-    library, orders = Library(interface.identifier, True, effort), range(
-        interface.order + 1
+    """Schedule each entry point so that no undefined operation runs, for portable C."""
+    library = Library(interface.identifier, True, effort)
+    return tuple(
+        schedule(program, interface, entry, library) for entry in interface.entry_points
     )
-    return tuple(schedule(program, interface, order, library) for order in orders)
 
 
 def schedule(
-    program: Program, interface: Interface, order: int, library: Library
+    program: Program, interface: Interface, entry_point: EntryPoint, library: Library
 ) -> Schedule:
+    """Order, check and name what one entry point computes."""
+    order = entry_point.order
     program = _with_ports(merged_loops(program.up_to(order)), interface)
+    program = verified(program, Stage.SCHEDULE)
     graph, guarded = program.graph.copy(), library.guarded
     program = replace(program, graph=graph)
     planner, watched = planned(program, graph), tuple(watched_nodes(program))
@@ -109,7 +116,7 @@ def schedule(
     )
     block = library.linked(namer.block(steps, results, given))
     strict = frozenset(graph.cone(program.value_roots))
-    return Schedule(program, order, block, regular, watched, uniform, strict)
+    return Schedule(program, entry_point, block, regular, watched, uniform, strict)
 
 
 def _port_leaves(program: Program, interface: Interface) -> list[tuple[Ref, ...]]:
@@ -140,7 +147,7 @@ def _with_ports(program: Program, interface: Interface) -> Program:
 def _name_arguments(
     program: Program, interface: Interface, scope: names.Namespace, used: set[int]
 ) -> tuple[dict[int, Assign], list[int]]:
-    """Also the leaves that are inputs."""
+    """Name each argument's entries. Returns the names by node, and the leaves that are inputs."""
     graph, given = program.graph, {}
     ports, inputs = interface.arguments, list[int]()
     for port, leaves in zip(ports, _port_leaves(program, interface), strict=True):

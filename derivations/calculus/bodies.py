@@ -13,6 +13,8 @@ from ..graph.closures import Body, Closure, Equation, Loop, closure_node, with_c
 from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.ops import CORNERS
 from ..graph.program import Program
+from ..graph.properties import Stage
+from ..graph.verifier import verified
 from .derivatives import differentiate, slopes_by
 from .effort import Effort
 from .hoisting import hoisted
@@ -66,7 +68,7 @@ def with_values(
 
     if "jacobian" in source.ops:
         program = program.rebuilt(graph, resolve).rebuilt(Graph())
-    return cheaper(program)
+    return cheaper(verified(program, Stage.CALCULUS))
 
 
 def _has_fixed_tie(residual: Program, unknowns: int) -> bool:

@@ -17,6 +17,8 @@ from ..graph.errors import Unusable
 from ..graph.nodes import ZERO, Graph, Ref, too_large
 from ..graph.ops import ARRAYS, CONDITIONS, FLAT
 from ..graph.program import DOUBLE_EPSILON, Place, Program, Singular
+from ..graph.properties import Stage
+from ..graph.verifier import verified
 from ..graph.walks import Dependence, Variation, transplant
 from .chain_rule import TooManyJoins, build_network, eliminate
 from .constructs import item_partials
@@ -39,7 +41,8 @@ def differentiate(program: Program, order: int, effort: Effort) -> list[Program]
     """Forms of the program with derivatives up to `order`, the cheapest first."""
     if not order:
         return [program]
-    return _right_at_ties(program, _by_chain_rule(program, order, effort), order)
+    forms = _right_at_ties(program, _by_chain_rule(program, order, effort), order)
+    return [verified(form, Stage.CALCULUS) for form in forms]
 
 
 def _by_chain_rule(program: Program, order: int, effort: Effort) -> list[Program]:

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from ..graph.closures import Closure, Equation, Loop, closure_node, with_closures
 from ..graph.nodes import NO_ORIGIN, SMOOTHER, TRUE, Graph, Ref, signed
 from ..graph.program import Origin, Program
+from ..graph.properties import Stage
+from ..graph.verifier import verified
 from ..graph.walks import Rewrite, Variation
 from .corners.clamps import steep_clamps
 from .corners.flatness import PIECEWISE, with_flat_clamps
@@ -50,11 +52,11 @@ def prepare(
 
     With the program come the steps whose derivatives are in doubt.
     """
-    ready = _Preparation(program, order, constants or {})
+    ready = _Preparation(verified(program, Stage.MODEL), order, constants or {})
     graph, program = ready.program.graph, ready.program
     if "select" in graph.ops:
         program = program.moved(graph, tame(graph, [*program.leaves, *program.roots]))
-    return program.rebuilt(Graph()), ready.doubts
+    return verified(program.rebuilt(Graph()), Stage.CALCULUS), ready.doubts
 
 
 class _Preparation:
@@ -88,6 +90,7 @@ class _Preparation:
         """Into a new graph, so that nodes keep the order in which they were written."""
         old, new = self.program.graph, Graph()
         self.program = self.program.rebuilt(new, rewriter(old, new))
+        verified(self.program, Stage.CALCULUS, with_bodies=False)
 
     def _settle(self, constants: Mapping[int, float]) -> None:
         program, old, new = self.program, self.program.graph, Graph()

@@ -15,28 +15,16 @@ import sympy as sp
 from sympy.codegen import cfunctions
 
 from ..graph.nodes import ONE, ZERO, Graph, Ref
+from ..graph.ops import OPS
 from ..graph.statuses import RESULT_NOT_FINITE
 
-#: Graph operations that are one call of the C library, with their SymPy functions.
+#: The C library's functions in `ops.py`, with the SymPy classes of the same names.
 PRIMITIVES: Final[dict[str, Any]] = {
-    **{
-        name: getattr(sp, name)
-        for family in ("sin", "cos", "tan")
-        for name in (family, f"a{family}", f"{family}h", f"a{family}h")
-    },
-    "atan2": sp.atan2,
-    "exp": sp.exp,
-    "log": sp.log,
-    "erf": sp.erf,
-    "erfc": sp.erfc,
-    "abs": sp.Abs,
-    "floor": sp.floor,
-    "expm1": cfunctions.expm1,
-    "log1p": cfunctions.log1p,
-    "log2": cfunctions.log2,
-    "log10": cfunctions.log10,
-    "hypot": cfunctions.hypot,
-    "cbrt": cfunctions.Cbrt,
+    name: function
+    for name, op in OPS.items()
+    for module in (sp, cfunctions)
+    for spelling in (name, name.capitalize())
+    if op.c and isinstance(function := getattr(module, spelling, None), sp.FunctionClass)
 }
 
 
@@ -166,7 +154,6 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.Mod: _modulo,
     sp.Min: _pairwise(lambda g, a, b: -g.call("max", -a, -b)),
     sp.Max: _pairwise(lambda g, a, b: g.call("max", a, b)),
-    cfunctions.Sqrt: _primitive("sqrt"),
     cfunctions.exp2: lambda g, x: g.call("pow", g.const(2.0), x),
     # SymPy defines it as this sum, which no back end fuses.
     cfunctions.fma: lambda g, a, b, c: g.add(g.mul(a, b), c),

@@ -12,7 +12,8 @@ from ....derivations.graph.statuses import (
     NULL_POINTER,
     RESULT_NOT_FINITE,
 )
-from ...interface.ports import ORDER_NAMES, Interface
+from ...interface.entry_points import EntryPoint
+from ...interface.ports import Interface
 from ...schedule.blocks import Assign
 from ...schedule.checks import Check
 from ...schedule.plan import Schedule
@@ -20,7 +21,7 @@ from ..printer import SUM, port_sources
 from .constants import Constants
 from .printer import CPrinter, comment, listed
 
-_RESULT_NAMES = ("out", "jac", "hess")
+_ARRAYS = {EntryPoint.VALUE: "out", EntryPoint.JACOBIAN: "jac", EntryPoint.HESSIAN: "hess"}
 _TERMS_IN_A_SUM = 7
 #: More entries to test than this, or more zeros to store, get a loop.
 _MOST_LISTED = 64
@@ -42,8 +43,8 @@ class Function:
             for status in interface.statuses
         }
         rows, width = len(interface.rows), len(interface.columns)
-        sizes = (rows * width**order for order in range(plan.order + 1))
-        self.results = list(zip(_RESULT_NAMES, sizes, strict=False))
+        entry = plan.entry_point
+        self.results = [(_ARRAYS[r], rows * width**r.order) for r in entry.results]
         parameters = [
             (
                 f"const {self.real} {p.identifier}[{p.size}]"
@@ -53,7 +54,7 @@ class Function:
             for p in interface.arguments
         ]
         parameters += [f"{self.real} {array}[{size}]" for array, size in self.results]
-        ending = f"_{ORDER_NAMES[plan.order]}" if plan.order else ""
+        ending = "" if entry is EntryPoint.VALUE else f"_{entry.value}"
         #: What callers write, and the symbol that the header links it to.
         self.name = name + ending
         self.symbol = dialect.linked(interface.identifier + ending)

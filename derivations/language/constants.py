@@ -22,6 +22,7 @@ from typing import Any, Final, NamedTuple
 
 import mpmath
 import sympy as sp
+from sympy.codegen import cfunctions
 
 from ..graph.errors import Unusable
 from ..graph.nodes import ONE, ZERO, Graph, Ref
@@ -70,6 +71,11 @@ def exact_value(expr: Expr) -> Number:
     if not isinstance(expr, sp.Expr):
         raise Unusable(f"{type(expr).__name__} is not supported")
     value = expr if expr.is_Float else expr.evalf(40)
+    if not value.is_Number:
+        # SymPy gives these no numeric values.
+        plain = expr.replace(cfunctions.Cbrt, lambda x: sp.sign(x) * sp.cbrt(abs(x)))
+        plain = plain.replace(cfunctions.fma, lambda a, b, c: a * b + c)
+        value = plain.replace(cfunctions.Sqrt, sp.sqrt).evalf(40)
     if value.has(sp.I):
         raise Unusable(f"{brief(expr)} is complex, and models are real")
     if value is sp.zoo or (value.is_Number and not value.is_finite):

@@ -99,7 +99,7 @@ def orbit():
     model = Model("orbit", hessian=True)
     t, mu = model.input("t"), model.parameter("mu")
     rate = model.define("rate", sp.sqrt(mu), eq="12")
-    angle = model.define("angle", model.iterate("u", sp.cos, rate * t, 100))
+    angle = model.define("angle", model.iterate("u", lambda u, k: sp.cos(u), rate * t, 100))
     model.output("y", [sp.exp(angle), mu])
     return built(model)
 

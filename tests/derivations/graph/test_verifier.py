@@ -117,7 +117,7 @@ def test_the_dump():
 def test_the_dump_shows_steps_bodies_and_derivatives():
     model = Model("f")
     rho = model.define("rho", sp.exp(model.input("x")))
-    model.output("y", model.iterate("u", sp.cos, rho, 100))
+    model.output("y", model.iterate("u", lambda u, k: sp.cos(u), rho, 100))
     text = dump(pipeline.build(analyse(model)).program)
     assert "= exp %3  ; rho" in text and "= loop[u] " in text and "\ndy[0, 0] = " in text
     assert any(line.startswith("    %") and "= cos" in line for line in text.splitlines())

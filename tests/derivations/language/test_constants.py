@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from oracle import mp
 from pacing import one_in
 from stages import evaluate
+from sympy.codegen import cfunctions
 
 from orbitsmith import Model, ModelError
 
@@ -155,3 +156,10 @@ def test_a_constant_that_nothing_makes_up_for_is_refused(statement):
     model = Model("f")
     with pytest.raises(ModelError, match=r"the constant \S+ is too small"):
         statement(model, model.input("x"))
+
+
+def test_constants_that_sympy_cannot_evaluate():
+    model = Model("f")
+    constants = cfunctions.Sqrt(2), cfunctions.Cbrt(-8), cfunctions.fma(2, 3, sp.S.Half)
+    model.output("y", model.input("x") * sp.Matrix(constants))
+    assert model.compile()(1.0, backend="numpy").tolist() == [2**0.5, -2, 6.5]

@@ -134,7 +134,7 @@ def test_an_export_passes_its_self_test(precision, tmp_path):
             f"model.output('y_{name}', PRIMITIVES['{name}'](x))",
         ]
     (tmp_path / "functions.py").write_text("\n".join(lines))
-    done = command("export", "functions.py", "-o", "out", *precision, cwd=tmp_path)
+    done = command("export", "functions.py", "--out", "out", *precision, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     made = subprocess.run(["make", "-C", tmp_path / "out", "test"], capture_output=True)
     assert made.returncode == 0, made.stdout

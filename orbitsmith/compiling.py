@@ -81,7 +81,9 @@ class OnDemand:
             return replace(interface, sparsity=tuple(sparsity), packed=packed), source
         built = self._built(order)
         interface = built.interface
-        source = native.render(interface, [built.schedule(interface.entry_points[order])])
+        source = native.render(
+            interface, [built.schedule(interface.entry_points[order])]
+        )
         entry.write(json.dumps([interface.sparsity, interface.packed, source]).encode())
         return interface, source
 

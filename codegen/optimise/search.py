@@ -51,7 +51,9 @@ def cheapest_derivatives(
         return verified(sums_to_products(program, defined), stage)
 
     def regrouped(program: Program, seed: int) -> Program:
-        return verified(regroup_derivatives(program, defined(program), sweeps, seed), stage)
+        return verified(
+            regroup_derivatives(program, defined(program), sweeps, seed), stage
+        )
 
     if effort is Effort.QUICK:
         best = _expanded(candidates[0]) if is_final else candidates[0]

@@ -90,6 +90,8 @@ def _verify_roots(program: Program) -> None:
 
     expect(Kind.NUMBER, "a result", (ref for part in program.results for ref in part))
     expect(Kind.CONDITION, "a requirement", (ref for _, ref in program.requirements))
-    expect(Kind.CONDITION, "a singularity", (s.condition for s in program.singularities))
+    expect(
+        Kind.CONDITION, "a singularity", (s.condition for s in program.singularities)
+    )
     if [*map(len, program.results[1:])] != [*map(len, program.places)]:
         raise MalformedProgram("each derivative needs one place")

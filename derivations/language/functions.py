@@ -24,7 +24,8 @@ PRIMITIVES: Final[dict[str, Any]] = {
     for name, op in OPS.items()
     for module in (sp, cfunctions)
     for spelling in (name, name.capitalize())
-    if op.c and isinstance(function := getattr(module, spelling, None), sp.FunctionClass)
+    if op.c
+    and isinstance(function := getattr(module, spelling, None), sp.FunctionClass)
 }
 
 

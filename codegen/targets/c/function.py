@@ -21,7 +21,11 @@ from ..printer import SUM, port_sources
 from .constants import Constants
 from .printer import CPrinter, comment, listed
 
-_ARRAYS = {EntryPoint.VALUE: "out", EntryPoint.JACOBIAN: "jac", EntryPoint.HESSIAN: "hess"}
+_ARRAYS = {
+    EntryPoint.VALUE: "out",
+    EntryPoint.JACOBIAN: "jac",
+    EntryPoint.HESSIAN: "hess",
+}
 _TERMS_IN_A_SUM = 7
 #: More entries to test than this, or more zeros to store, get a loop.
 _MOST_LISTED = 64

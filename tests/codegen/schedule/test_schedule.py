@@ -29,7 +29,9 @@ def checks(given):
 
 
 def status(given, *point):
-    failed = (c for c in checks(given) if not values(given.graph, [c.condition], *point)[0])
+    failed = (
+        c for c in checks(given) if not values(given.graph, [c.condition], *point)[0]
+    )
     return next((check.status for check in failed), 0)
 
 
@@ -52,7 +54,9 @@ def test_a_requirement_stands_in_for_the_checks_that_it_proves():
     g, x, y = arguments(2)
     positive = g.less(ZERO, x)
     results = g.call("log", x), g.div(y, g.call("sqrt", x))
-    assert checks(program(g, *results, requirements=[(-4, positive)])) == [Check(positive, -4)]
+    assert checks(program(g, *results, requirements=[(-4, positive)])) == [
+        Check(positive, -4)
+    ]
 
 
 def test_a_sum_of_squares_needs_no_check_under_a_root():
@@ -99,7 +103,9 @@ def orbit():
     model = Model("orbit", hessian=True)
     t, mu = model.input("t"), model.parameter("mu")
     rate = model.define("rate", sp.sqrt(mu), eq="12")
-    angle = model.define("angle", model.iterate("u", lambda u, k: sp.cos(u), rate * t, 100))
+    angle = model.define(
+        "angle", model.iterate("u", lambda u, k: sp.cos(u), rate * t, 100)
+    )
     model.output("y", [sp.exp(angle), mu])
     return built(model)
 

@@ -36,7 +36,9 @@ def test_each_operation_has_its_derivative_rule(name):
     op = OPS[name]
     graph, *leaves = arguments(len(op.operands))
     given = program(graph, graph.make(name, tuple(leaves)))
-    points = [(x,) for x in ordinary_range(name)] if op.curve else [(2.3, 0.7), (0.4, 1.9)]
+    points = (
+        [(x,) for x in ordinary_range(name)] if op.curve else [(2.3, 0.7), (0.4, 1.9)]
+    )
 
     def exact(*x):
         return mp.fmod(*x) if name == "fmod" else op.fold(mp, *x)
@@ -58,7 +60,9 @@ def drawn(seed):
         name = rng.choice(kinds)
         places = rng.sample(range(len(refs)), len(OPS[name].operands))
         refs.append(g.make(name, tuple(refs[k] for k in places)))
-        steps.append((getattr(mp, {"add": "fadd", "mul": "fmul"}.get(name, name)), places))
+        steps.append(
+            (getattr(mp, {"add": "fadd", "mul": "fmul"}.get(name, name)), places)
+        )
 
     def exact(*x):
         x = list(x)
@@ -76,9 +80,15 @@ def test_every_order_of_elimination_gives_the_jacobian(seed):
     expected = np.array(mp.jacobian(exact, point).tolist(), dtype=float)
     network = build_network(graph, results, leaves)
     forward = network.interior
-    for order in (forward, forward[::-1], random.Random(seed).sample(forward, len(forward))):
+    for order in (
+        forward,
+        forward[::-1],
+        random.Random(seed).sample(forward, len(forward)),
+    ):
         rows = eliminate(graph, network, order)
-        found = [values(graph, [r.get(k, ZERO) for k in range(3)], *point) for r in rows]
+        found = [
+            values(graph, [r.get(k, ZERO) for k in range(3)], *point) for r in rows
+        ]
         assert_allclose(found, expected, 1e-12, 1e-14)
 
 
@@ -92,7 +102,9 @@ def test_a_hessian_is_symmetric_to_the_last_bit(seed):
 
 def test_only_entries_that_can_be_other_than_zero_are_kept():
     g, x, y = arguments(2)
-    given = program(g, g.call("sin", y), g.mul(g.call("floor", y), x), g.call("frozen", x))
+    given = program(
+        g, g.call("sin", y), g.mul(g.call("floor", y), x), g.call("frozen", x)
+    )
     assert differentiate(given, 1, Effort.QUICK)[0].places == (((0, 1), (1, 0)),)
 
 
@@ -111,4 +123,6 @@ def test_an_exponential_does_not_overflow_in_a_branch_that_is_not_taken(name):
     tamed, points = tame(g, [result])(result), np.array([0.5, 1e4])
     assert_array_equal(*values(g, [tamed, result], points))
     assert all(np.isfinite(step).all() for step in values(g, g.cone([tamed]), points))
-    assert not all(np.isfinite(step).all() for step in values(g, g.cone([result]), points))
+    assert not all(
+        np.isfinite(step).all() for step in values(g, g.cone([result]), points)
+    )

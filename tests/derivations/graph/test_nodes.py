@@ -28,7 +28,12 @@ def test_common_subexpressions_are_one_node():
 def test_what_is_known_makes_no_node():
     g, x = arguments(1)
     test, size = g.less(x, ZERO), len(g)
-    assert (g.add(x, ZERO), g.add(x, -x), g.mul(x, ONE), g.div(x, x)) == (x, ZERO, x, ONE)
+    assert (g.add(x, ZERO), g.add(x, -x), g.mul(x, ONE), g.div(x, x)) == (
+        x,
+        ZERO,
+        x,
+        ONE,
+    )
     assert (g.both(test, -test), g.either(test, -test)) == (FALSE, TRUE)
     assert (g.select(FALSE, ONE, x), g.select(test, x, x), len(g)) == (x, x, size)
 
@@ -45,7 +50,9 @@ def drawn(seed, columns):
     """A graph, and pairs of a ref and the values that plain NumPy gives for it."""
     rng, (g, *leaves) = random.Random(seed), arguments(len(columns))
     numbers = [*zip(leaves, columns, strict=True)]
-    numbers += [(g.const(c), np.full(columns.shape[1], c)) for c in (0.0, 1.0, 2.0, 0.5)]
+    numbers += [
+        (g.const(c), np.full(columns.shape[1], c)) for c in (0.0, 1.0, 2.0, 0.5)
+    ]
     tests = [(TRUE, np.full(columns.shape[1], True))]
     for _ in range(60):
         (a, x), (b, y) = rng.choices(numbers, k=2)
@@ -60,10 +67,14 @@ def drawn(seed, columns):
             (g.power(a, Fraction(3)), x * x * x),
         ]
         # Small dyadic numbers make every operation exact, so ties are real ties.
-        exact = [m for m in made if abs(m[1]).max() < 256 and not (m[1] * 256 % 1).any()]
+        exact = [
+            m for m in made if abs(m[1]).max() < 256 and not (m[1] * 256 % 1).any()
+        ]
         numbers.append(rng.choice(exact))
         compared = [(g.less(a, b), x < y), (g.equal(a, b), x == y)]
-        tests.append(rng.choice([*compared, (g.both(c, d), p & q), (g.either(c, d), p | q)]))
+        tests.append(
+            rng.choice([*compared, (g.both(c, d), p & q), (g.either(c, d), p | q)])
+        )
     return g, numbers + tests
 
 

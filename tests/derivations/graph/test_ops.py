@@ -29,12 +29,16 @@ LIBM = ctypes.CDLL(ctypes.util.find_library("m"))
 SIZES = [1e-300, 1e-20, 0.01, 0.3, 0.5, 0.99, 1, 1.01, 2, 2.5, 7, 30, 800, 1e20, 1e308]
 GRID = np.array([*(-x for x in SIZES[::-1]), 0, *SIZES])
 PAIRS = np.array([*itertools.product(GRID, repeat=2)]).T
-BINARY = [name for name, op in OPS.items() if op.operands == "nn" and op.numpy and op.fold]
+BINARY = [
+    name for name, op in OPS.items() if op.operands == "nn" and op.numpy and op.fold
+]
 
 
 def in_c(name, *operands):
     function = getattr(LIBM, OPS[name].c)
-    function.restype, function.argtypes = ctypes.c_double, [ctypes.c_double] * len(operands)
+    function.restype, function.argtypes = ctypes.c_double, [ctypes.c_double] * len(
+        operands
+    )
     with np.errstate(all="ignore"):
         return np.vectorize(function, [float])(*operands)
 
@@ -46,7 +50,9 @@ def in_numpy(name, *operands):
 
 def is_defined(name, *operands):
     graph, *leaves = arguments(len(operands))
-    (holds,) = values(graph, [domain(graph, graph.node(name, tuple(leaves)))], *operands)
+    (holds,) = values(
+        graph, [domain(graph, graph.node(name, tuple(leaves)))], *operands
+    )
     return np.broadcast_to(holds, operands[0].shape)
 
 
@@ -134,7 +140,9 @@ def test_the_domain_and_overflow_of_a_binary_operation(name):
     op, y, inside = OPS[name], in_numpy(name, *PAIRS), is_defined(name, *PAIRS)
     assert not np.isnan(y[inside]).any() and not np.isfinite(y[~inside]).any()
     assert op.can_overflow or np.isfinite(y[inside]).all()
-    for place, bad in itertools.product(range(op.propagates), (np.inf, -np.inf, np.nan)):
+    for place, bad in itertools.product(
+        range(op.propagates), (np.inf, -np.inf, np.nan)
+    ):
         operands = [GRID, GRID]
         operands[place] = bad
         assert not np.isfinite(in_numpy(name, *operands)).any()
@@ -181,7 +189,12 @@ def _named_operations(tree):
 
 
 def test_every_operation_that_the_source_names_has_a_row():
-    folders = "derivations/graph", "derivations/calculus", "derivations/language", "codegen"
+    folders = (
+        "derivations/graph",
+        "derivations/calculus",
+        "derivations/language",
+        "codegen",
+    )
     named = {
         (name, path.name)
         for folder in folders

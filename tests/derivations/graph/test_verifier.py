@@ -34,10 +34,14 @@ FAULTS = {
     "has its sign on the edge": lambda g, x: g.node("const", (), -2.0),
     "%9 is no earlier node": lambda g, x: g.node("sin", (9,)),
     "root %9 is not in the graph": lambda g, x: 9,
-    "an array cannot be negated": lambda g, x: g.node("item", (-g.node("pack", (x,)),), 0),
+    "an array cannot be negated": lambda g, x: g.node(
+        "item", (-g.node("pack", (x,)),), 0
+    ),
     "not legal in the stage KERNEL": lambda g, x: g.call("max", x, ONE),
     "a result must be a number": lambda g, x: g.less(x, ONE),
-    "%5 = frozen %3: it is not legal": lambda g, x: looped(g, x, lambda h, u: h.call("frozen", u)),
+    "%5 = frozen %3: it is not legal": lambda g, x: looped(
+        g, x, lambda h, u: h.call("frozen", u)
+    ),
     "takes 0 operands, and is given 1": lambda g, x: looped(g, x, lambda h, u: u, x),
 }
 
@@ -119,5 +123,9 @@ def test_the_dump_shows_steps_bodies_and_derivatives():
     rho = model.define("rho", sp.exp(model.input("x")))
     model.output("y", model.iterate("u", lambda u, k: sp.cos(u), rho, 100))
     text = dump(pipeline.build(analyse(model)).program)
-    assert "= exp %3  ; rho" in text and "= loop[u] " in text and "\ndy[0, 0] = " in text
-    assert any(line.startswith("    %") and "= cos" in line for line in text.splitlines())
+    assert (
+        "= exp %3  ; rho" in text and "= loop[u] " in text and "\ndy[0, 0] = " in text
+    )
+    assert any(
+        line.startswith("    %") and "= cos" in line for line in text.splitlines()
+    )

@@ -84,7 +84,9 @@ def test_the_limit_at_a_branch_that_holds_on_a_point(name):
         chord = (f(x) - f(at)) / (x - at)
         return sp.Piecewise((exact(name, middle(name), 1), sp.Eq(x, at)), (chord, True))
 
-    _, found = model_of([name], quotient).compile().jacobian([middle(name)], backend="numpy")
+    _, found = (
+        model_of([name], quotient).compile().jacobian([middle(name)], backend="numpy")
+    )
     assert_allclose(found, exact(name, middle(name), 2) / 2, 1e-12)
 
 
@@ -95,16 +97,14 @@ def test_a_branch_that_is_not_taken_raises_no_exception_in_c(names, tmp_path):
         return sp.Piecewise((f(x) * (f(x) - x), (low < x) & (x < high)), (x, True))
 
     kernel, size = generated(model_of(names, guarded), tmp_path), len(names)
-    (tmp_path / "flags.c").write_text(
-        f"""#include <fenv.h>
+    (tmp_path / "flags.c").write_text(f"""#include <fenv.h>
         #include "c/functions.c"
         int flags(const double *x) {{
             static double y[{size}], jacobian[{size * size}];
             feclearexcept(FE_ALL_EXCEPT);
             return osm_functions_jacobian(x, y, jacobian)
                 || fetestexcept(FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW);
-        }}"""
-    )
+        }}""")
     line = ["cc", *STRICT_C, "-shared", "-fPIC", "flags.c", "-o", "flags.so", "-lm"]
     subprocess.run(line, check=True, cwd=kernel.folder)
     flags = ctypes.CDLL(str(tmp_path / "flags.so")).flags

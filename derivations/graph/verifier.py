@@ -60,9 +60,10 @@ def _fault(graph: Graph, node: int, stage: Stage, is_leaf: bool) -> str | None:
         return f"its data cannot be a {type(data).__name__}"
     if op.name == "const" and not 0 <= data < math.inf:
         return "a constant is finite, and has its sign on the edge"
-    if op.name == "argument" and not is_leaf:
+    # A part that is cut out to be differentiated keeps the whole's arguments, by label.
+    if op.name == "argument" and not is_leaf and stage is not Stage.CALCULUS:
         return "it is not among the program's leaves"
-    if is_leaf and op.name not in ("argument", "probe"):
+    if is_leaf and op.name not in ("argument", "array", "probe"):
         return "it cannot be a leaf"
     kinds = ""
     for ref in args:

@@ -47,6 +47,7 @@ class Analysis:
 
 
 def analyse(model: ModelRecord, epsilon: float = DOUBLE_EPSILON) -> Analysis:
+    """Check a model's size, and make its interface and the program of its values."""
     with model.blame():
         if not model.outputs:
             raise Unusable("it has no outputs; add one with model.output(name, expr)")
@@ -87,7 +88,7 @@ def analyse(model: ModelRecord, epsilon: float = DOUBLE_EPSILON) -> Analysis:
 
 
 def _citation_order(eq: str) -> tuple[int, str]:
-    """9 before 10, and both before a key such as TCA."""
+    """Sort 9 before 10, and both before a key such as TCA."""
     return len(eq) if eq.isdigit() else sys.maxsize, eq
 
 

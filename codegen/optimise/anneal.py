@@ -1,4 +1,4 @@
-"""Searching for a cheaper way to write the same sums and products.
+"""Reassociation by simulated annealing: a search for cheaper sums and products.
 
 Each move regroups, factors or distributes at one node, and leaves that node's value
 as it was. Moves that cost an operation are sometimes taken, less often as the search
@@ -89,7 +89,7 @@ class Circuit:
         return x + y if kind == SUM else x * y
 
     def find(self, kind: int, a: Ref, b: Ref) -> tuple[int, Ref | None]:
-        """The value of a + b or a·b, and a live node that has it as accurately."""
+        """Give the value of a + b or a·b, and a live node that has it as accurately."""
         x, y = self.values[a], self.values[b]
         value = (x + y if kind == SUM else x * y) % PRIME
         ref = self.by_value.get(value)
@@ -107,7 +107,7 @@ class Circuit:
         return value, None
 
     def hold(self, kind: int, a: Ref, b: Ref, origin: int) -> Ref:
-        """a + b or a·b, made if need be, and with one more use."""
+        """Find or make a + b or a·b, and count one more use of it."""
         value, ref = self.find(kind, a, b)
         if ref is None:
             ref = self.by_value.get(value)
@@ -144,7 +144,7 @@ class Circuit:
             self.release(ref)
 
     def reaches(self, start: Ref | None, node: int) -> bool:
-        """Whether `start` may be computed from `node`, as x is in (x·y)·(1/y)."""
+        """Say whether `start` may be computed from `node`, as x is in (x·y)·(1/y)."""
         pending = [abs(start or 0)]
         seen: set[int] = set()
         while pending:
@@ -173,7 +173,10 @@ def anneal(circuit: Circuit, sweeps: int, seed: int) -> None:
 
 
 def _move(c: Circuit, node: int, choice: int, allowance: int) -> None:
-    """`choice` is three random bits; `allowance` is what the move may cost."""
+    """Try one rewrite of a node.
+
+    `choice` is three random bits, and `allowance` is what the move may cost.
+    """
     kinds, operands, uses = c.kinds, c.operands, c.uses
     kind = kinds[node]
     x, y = operands[node]

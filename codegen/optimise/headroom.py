@@ -75,7 +75,10 @@ _CONSTANTS: Final = Group((), ONE, ONE, TRUE, ZERO)
 def scaling_condition(
     program: Program, scaled: Container[int], groups: Sequence[Group], graph: Graph
 ) -> Ref:
-    """Where to scale. `scaled` are the nodes of `program` that scaling would change."""
+    """Give the condition under which to scale.
+
+    `scaled` are the nodes of `program` that scaling would change.
+    """
     groups = [*groups, _CONSTANTS]
 
     def total(rates: Sizes, sizes: Iterable[Ref]) -> Ref:
@@ -126,7 +129,7 @@ def scaling_condition(
 
 
 def _exponent(number: float) -> float:
-    """Its binary exponent, to a quarter."""
+    """Give its binary exponent, to a quarter."""
     return round(4 * math.log2(number)) / 4
 
 
@@ -135,9 +138,9 @@ def _operands(graph: Graph, node: int) -> list[int]:
 
 
 def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) -> Sizes:
-    """By how many bits any scaled step can leave 1, for each bit by which a group reaches
-    above 1, and then below. This is interval arithmetic, so the groups' shares add up.
-    """
+    """Bound the bits by which any scaled step can leave 1, for each bit by which a group
+    reaches above 1, and then below. This is interval arithmetic, so the groups' shares
+    add up."""
     graph, count = program.graph, len(groups)
     places = {node: k for k, group in enumerate(groups) for node in group.members}
     found: dict[int, Sizes] = {}

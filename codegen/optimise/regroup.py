@@ -1,4 +1,5 @@
-"""Handing a program's sums and products to the search, and taking them back."""
+"""The reassociation pass: it hands a program's sums and products to `anneal`, and takes
+them back."""
 
 from __future__ import annotations
 
@@ -111,7 +112,7 @@ class _Exchange:
         return atom
 
     def _draw(self) -> tuple[int, float]:
-        """A value modulo the prime, and a size."""
+        """Give a value modulo the prime, and a size."""
         bits = self._rng.getrandbits(128)
         return bits % (PRIME - 2) + 2, 0.9 + 0.2 * bits / 2**128
 

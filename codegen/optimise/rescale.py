@@ -1,4 +1,4 @@
-"""Keeping a kernel's intermediates within the range of a float.
+"""Rescaling by dimensional analysis, to keep a kernel's steps within the range of a float.
 
 h² is 1e19 in km about Jupiter, and its square is past the largest float. But most
 models hold in any units. Dimensional analysis of the graph finds every such freedom,
@@ -31,7 +31,7 @@ _ORDINARY = 256
 
 
 def rescaled(program: Program, interface: Interface) -> Program:
-    """The same results, computed in scaled units wherever the formula needs them."""
+    """Give the same results, computed in scaled units wherever the formula needs them."""
     program = _with_literals_apart(program)
     dimensions = _dimensions(program)
     bases = sorted(_far_reaching(program, dimensions).intersection(program.leaves))
@@ -84,7 +84,7 @@ def rescaled(program: Program, interface: Interface) -> Program:
 
 
 def is_scaling(origin: Origin) -> bool:
-    """Whether `rescaled` added a step. A model's own has a line."""
+    """Say whether `rescaled` added a step. A model's own has a line."""
     return origin.name == "scaling" and origin.line is None
 
 
@@ -122,7 +122,7 @@ class _Units:
     def shift(
         self, dimension: Dimension | None, exponents: Mapping[int, Ref], sign: int = 1
     ) -> Ref:
-        """The binary exponent of a dimension's unit, times `sign`."""
+        """Give the binary exponent of a dimension's unit, times `sign`."""
         graph = self._graph
         terms = (
             graph.mul(graph.const(float(sign * power * self._steps[b])), exponents[b])
@@ -132,7 +132,7 @@ class _Units:
         return reduce(graph.add, terms, ZERO)
 
     def condition(self, interface: Interface) -> Ref:
-        """Where these units are to be used."""
+        """Give the condition under which these units are used."""
         if not self.exponents:
             return FALSE
         program, graph, bases = self._program, self._graph, self.exponents.keys()
@@ -169,7 +169,7 @@ class _Units:
         return reduce(lambda a, b: graph.select(graph.less(a, b), b, a), sizes)
 
     def _size(self, number: Ref, floor: Ref = ZERO) -> Ref:
-        """Its binary exponent, or 0 if it is not above `floor`."""
+        """Give its binary exponent, or 0 if it is not above `floor`."""
         graph = self._graph
         return graph.call("logb", graph.select(graph.less(floor, number), number, ONE))
 
@@ -177,7 +177,7 @@ class _Units:
 def _far_reaching(
     program: Program, dimensions: Mapping[int, Dimension | None]
 ) -> set[int]:
-    """The units that take some step further from 1 than the arguments and results are.
+    """Give the units that take some step further from 1 than the arguments and results are.
 
     A step whose dimension is halfway between those of two arguments, or of their
     reciprocals, is as large as their geometric mean: P·H is √(P·R) in a Kalman gain.
@@ -206,14 +206,18 @@ def _far_reaching(
 
 
 def leaf_dimensions(program: Program) -> list[Dimension]:
-    """Each argument entry's, as the equations imply it. A pure number's is empty."""
+    """Infer each argument entry's dimension from the equations.
+
+    A pure number's is empty.
+    """
     apart = _with_literals_apart(program)
     found = _dimensions(apart)
     return [found[leaf] or {} for leaf in apart.leaves]
 
 
 def _with_literals_apart(program: Program) -> Program:
-    """A literal far from 1, such as a planet's radius, may have a unit in each use."""
+    """Give a node to each use of a literal far from 1, such as a planet's radius, since
+    each may have its own unit."""
     source, graph = program.graph, Graph()
 
     def set_apart(node: int, args: tuple[Ref, ...]) -> Ref | None:
@@ -240,7 +244,7 @@ def _combined(*parts: tuple[Mapping[int, Fraction], Fraction | int]) -> Dimensio
 
 
 def _dimensions(program: Program) -> dict[int, Dimension | None]:
-    """Each node's, in the units of the earliest arguments that are free."""
+    """Infer each node's dimension, in the units of the earliest arguments that are free."""
     graph = program.graph
     rank = {leaf: position for position, leaf in enumerate(program.leaves)}
     solved: dict[int, Dimension] = {}

@@ -54,7 +54,8 @@ class Polarity:
         return self.held[abs(ref)] != ref and self._graph.ops[abs(ref)] != "const"
 
     def _cost(self, node: int) -> int:
-        """The negations in computing a node, and in handing it to what needs its sign."""
+        """Give the negations in computing a node, and in handing it to what needs its
+        sign."""
         op, args = self._graph.ops[node], self._graph.args[node]
         if op == "const" or op in CONDITIONS:
             return 0

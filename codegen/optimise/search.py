@@ -1,4 +1,5 @@
-"""The order in which the passes run, and how long they search.
+"""The pass manager: the order in which the optimiser's passes run, and how long they
+search.
 
 They spend a fixed amount of work, not of time, and draw from seeded generators. On a
 large model they make few sweeps, and the time stays in proportion to its size.
@@ -28,7 +29,10 @@ _SIZE = attrgetter("size")
 
 
 def cheaper_values(program: Program) -> Program:
-    """Before it is differentiated. The effort does not count, so values round alike."""
+    """Optimise a program before it is differentiated.
+
+    The effort does not count, so values round alike.
+    """
     program = verified(share_reciprocals(program), Stage.CALCULUS)
     return verified(regroup_values(program, _sweeps(program) // 2), Stage.CALCULUS)
 
@@ -39,7 +43,8 @@ def cheapest_derivatives(
     defined: Callable[[Program], set[int]],
     is_final: bool = True,
 ) -> Program:
-    """`defined` gives a program's nodes that are defined in every good sample.
+    """Optimise the candidates' derivatives, and give the cheapest result. `defined` gives a
+    program's nodes that are defined in every good sample.
 
     A program that is not final may yet be differentiated again.
     """
@@ -82,7 +87,7 @@ def _sweeps(program: Program) -> int:
 
 
 def _expanded(program: Program) -> Program:
-    """Plain forms for the operations that were kept whole to be differentiated."""
+    """Expand the operations that were kept whole to be differentiated."""
     source, graph = program.graph, Graph()
     expanded = program.rebuilt(
         graph, lambda n, args: graph.expanded(source.ops[n], args, source.data[n])

@@ -1,4 +1,4 @@
-"""Fewer divisions: they cost several multiplications each.
+"""Strength reduction of divisions, which cost several multiplications each.
 
 Why this is safe: a·(1/b) is a/b with one more rounding. That matters only where the
 last bit does: before a jump, or where a quotient of equals meets a singular point. There
@@ -30,7 +30,8 @@ _EXACT = {"add", "mul", "div", "select", "abs"}
 
 
 def exact_nodes(program: Program) -> set[int]:
-    """What must be computed just as written, since a jump depends on its last bit."""
+    """Find the nodes that must be computed just as written, since a jump depends on
+    their last bit."""
     graph = program.graph
     exact: set[int] = set()
     for node in reversed(graph.cone(program.value_roots)):
@@ -42,7 +43,8 @@ def exact_nodes(program: Program) -> set[int]:
 
 
 def _cancelling_nodes(program: Program) -> set[int]:
-    """The terms that can cancel a constant at a singular point, as in √(1 - (x/r)²)."""
+    """Give the terms that can cancel a constant at a singular point, as in √(1 -
+    (x/r)²)."""
     graph = program.graph
     cone, positive, offset = graph.cone(program.value_roots), set[int](), set[int]()
     for node in cone:
@@ -89,7 +91,7 @@ def share_reciprocals(program: Program) -> Program:
 
 
 def fuse_reciprocals(program: Program) -> Program:
-    """In derivatives, a reciprocal with one use is a division, and 1/x is (1/√x)².
+    """Turn a derivative's reciprocal with one use into a division, and 1/x into (1/√x)².
 
     The first rounds once less, and the second four times more, with nothing to cancel.
     """

@@ -1,4 +1,4 @@
-"""Sums in the derivatives that are really zero, or a product that is known already.
+"""Identity testing: it finds sums in the derivatives that are zero, or a known product.
 
 Such as h·r = 0, or r·r / |r| = |r|. They show when every node is evaluated at one
 random point modulo a prime, in a way that respects roots and sin² + cos² = 1. A sum
@@ -77,7 +77,8 @@ def sums_to_products(
 def _evaluations(
     graph: Graph, cone: Sequence[int], fixed: Sequence[int]
 ) -> list[dict[Ref, int]]:
-    """At the best point found; then the same with each root turned."""
+    """Evaluate at the best point found, and then again with each square root's sign
+    flipped."""
     best = (len(cone), 0)
     for seed in range(_MOST_POINTS):
         best = min(best, (_evaluate(graph, fixed, seed, ZERO)[1], seed))
@@ -90,7 +91,10 @@ def _evaluations(
 def _evaluate(
     graph: Graph, nodes: Sequence[int], seed: int, turned: int
 ) -> tuple[dict[Ref, int], int]:
-    """By signed ref, and how many roots were missing. What has no rule is random."""
+    """Give values modulo the prime by signed ref, and how many roots were missing.
+
+    What has no rule is random.
+    """
     values = {ZERO: 0, ONE: 1, -ONE: PRIME - 1}
     missing = 0
 

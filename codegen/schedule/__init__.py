@@ -1,1 +1,1 @@
-"""From a program to ordered, checked and named statements."""
+"""Scheduling: it turns a program into ordered, checked and named statements."""

@@ -1,4 +1,5 @@
-"""Straight-line code, as a back end gets it."""
+"""Basic blocks of statements, and the routines that loop over one, as a back end gets
+them."""
 
 from __future__ import annotations
 
@@ -13,7 +14,10 @@ from .checks import Check
 
 @dataclass(frozen=True)
 class Assign:
-    """`name` holds `ref`, sign and all. Where `guard` fails, any finite number."""
+    """A statement by which `name` holds `ref`, sign and all.
+
+    Where `guard` fails, it holds any finite number.
+    """
 
     name: str
     ref: Ref
@@ -44,7 +48,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Routine:
-    """A search or a loop: a function that runs `block` on an array, turn after turn.
+    """A root solve or a loop: a function that runs `block` on an array, once in each
+    iteration.
 
     Entry 0 of the array is the fault. A failed check sets it to its place among
     `closure.codes`. A search starts with 1 there, and ends when no sample has that.
@@ -87,7 +92,8 @@ class Routine:
         return float(self.closure.codes.index(status) + 1)
 
     def arguments(self, args: Sequence[Ref]) -> tuple[list[Ref], list[Ref]]:
-        """From a node's arguments: the array at first, and a value for each parameter."""
+        """Split a node's arguments into the array's first value, and a value for each
+        parameter."""
         size = self.closure.size
         start, operands = args[:size], args[size:]
         if self.closure.first_operand > size:

@@ -37,7 +37,10 @@ class Check:
 
 
 def planned(program: Program, graph: Graph) -> Planner:
-    """`graph` is a copy of the program's, to which the checks' conditions are added."""
+    """Plan a program's steps.
+
+    `graph` is a copy of the program's, to which the checks' conditions are added.
+    """
     planner = Planner(graph)
     planner.wanted = _wanted_where(program)
     for status, condition in program.requirements:
@@ -55,14 +58,15 @@ def planned(program: Program, graph: Graph) -> Planner:
 
 
 def unguarded_nodes(program: Program) -> set[int]:
-    """Those whose own operation is defined in every sample that is not an error."""
+    """Find the nodes whose own operation is defined in every sample that is not an
+    error."""
     steps = planned(program, program.graph.copy()).steps
     return {s.node for s in steps if isinstance(s, Evaluate) and s.guard == TRUE}
 
 
 def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
-    """For each node, conditions outside which no result needs it: those of the branches
-    that all its uses are in, and of the regular geometry that they are for."""
+    """Give, for each node, conditions outside which no result needs it: those of the
+    branches that all its uses are in, and of the regular geometry that they are for."""
     graph, wanted = program.graph, dict[int, frozenset[Ref]]()
     if not program.singularities and "select" not in graph.ops:
         return wanted
@@ -102,6 +106,8 @@ _MOST_GATES = 16
 
 
 class Planner:
+    """Collects the steps of a function: evaluations, and the checks that they need."""
+
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.steps: list[Evaluate | Check] = []
@@ -112,7 +118,7 @@ class Planner:
         self._checked: set[int] = set()
 
     def require(self, condition: Ref, status: int) -> None:
-        """A requirement that cannot be evaluated is not met."""
+        """Check a requirement. One that cannot be evaluated is not met."""
         self.need([condition], status)
         self._check(condition, status)
 
@@ -145,7 +151,7 @@ class Planner:
             self._facts.learn(self._unwrapped(condition))
 
     def _unwrapped(self, condition: Ref) -> Ref:
-        """An equality of a checked value is also one of the value itself."""
+        """Restate an equality of a checked value as one of the value itself."""
         graph = self.graph
         if condition < 0 or graph.ops[condition] != "eq":
             return condition
@@ -156,7 +162,7 @@ class Planner:
         return graph.equal(*sides)
 
     def _visit(self, root: Ref, status: int | None) -> None:
-        """Depth first. With a `status`, every sample needs `root`."""
+        """Plan a node's steps, depth first. With a `status`, every sample needs `root`."""
         graph = self.graph
         stack = [(abs(root), status is not None, False)]
         while stack:
@@ -240,7 +246,7 @@ class Planner:
         return frozenset(fault for fault in gated if fault[0] != FALSE)
 
     def _merged(self, faults: _Faults) -> _Faults:
-        """One condition for each status."""
+        """Give one condition for each status."""
         joined: dict[int | None, Ref] = {}
         for condition, own in _ordered(faults):
             joined[own] = self.graph.either(joined.get(own, FALSE), condition)
@@ -248,5 +254,5 @@ class Planner:
 
 
 def _ordered(faults: Iterable[tuple[Ref, int | None]]) -> list[tuple[Ref, int | None]]:
-    """Failed roots first: what follows from one says nothing new."""
+    """Sort faults with failed roots first, since what follows from one says nothing new."""
     return sorted(faults, key=lambda f: (f[1] is None, -(f[1] or 0), abs(f[0]), f[0]))

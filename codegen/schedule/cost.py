@@ -14,7 +14,7 @@ from .routines import everything_in
 
 
 def operation_counts(plan: Schedule) -> dict[str, int]:
-    """Operations by kind, with `arithmetic` and `logic` as their two totals.
+    """Count operations by kind, with `arithmetic` and `logic` as their two totals.
 
     The body of a search or a loop counts once, and tests of finiteness not at all.
     """
@@ -27,7 +27,7 @@ def operation_counts(plan: Schedule) -> dict[str, int]:
 
 
 def work(block: Block) -> int:
-    """About how many operations one sample takes, with each loop's turns."""
+    """Estimate how many operations one sample takes, counting each loop's iterations."""
     total = len(block.held)
     for node in block.held:
         total += _within(block.graph, node).total()
@@ -49,7 +49,7 @@ def _counts(block: Block, results: Sequence[Ref]) -> Counter[str]:
 
 
 def _within(graph: Graph, node: int) -> Counter[str]:
-    """The operations of what the runtime does for a node."""
+    """Give the operations of what the runtime does for a node."""
     data = graph.data[node]
     match graph.ops[node]:
         case "factor":

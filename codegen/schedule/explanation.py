@@ -1,4 +1,4 @@
-"""What a reviewer is told of each temporary: its name, its sign, and its group."""
+"""Names, signs and headings for temporaries, so that a reviewer can read portable C."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Group:
 def derivative_groups(
     program: Program, interface: Interface, given: Mapping[int, Assign]
 ) -> list[Group]:
-    """One for each row of the Jacobian, and of the Hessian."""
+    """Make a group for each row of the Jacobian, and of the Hessian."""
     rows = [(label, port.eq) for port in interface.outputs for label in port.labels]
     columns = [names.plain(label) for label in interface.columns]
     groups = []
@@ -83,7 +83,7 @@ class Explainer:
                     self._results.setdefault(abs(ref), entry)
 
     def meanings(self, nodes: Sequence[int]) -> dict[int, Assign]:
-        """Those of the ordered `nodes` that can be named for what they are."""
+        """Find which of the ordered `nodes` can be named for what they are."""
         graph, known = self._graph, dict(self._given)
         varies = Dependence(graph, self._program.columns)
         named = [
@@ -120,7 +120,10 @@ class Explainer:
         return self._groups[node].stem if node in self._groups else None
 
     def grouped(self, statements: Sequence[Assign | Check]) -> Iterator[Assign | Check]:
-        """With a heading on the first of each group. They come in the groups' order."""
+        """Put a heading on the first statement of each group.
+
+        They come in the groups' order.
+        """
         headed: set[str] = set()
         # A guard that a value needs may be shared with a group, but does not begin it.
         start = max(
@@ -143,7 +146,7 @@ class Explainer:
             yield statement
 
     def _by_form(self, node: int, known: Mapping[int, Assign]) -> Assign | None:
-        """A reciprocal, a square or a test of sign, of something that has a name."""
+        """Name a reciprocal, a square or a test of sign, of something that has a name."""
         op, args = self._graph.ops[node], self._graph.args[node]
         others = {abs(arg) for arg in args} - {ONE if op == "div" else ZERO}
         base = known.get(others.pop()) if len(others) == 1 else None

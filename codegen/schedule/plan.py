@@ -1,4 +1,5 @@
-"""From a program to named statements, which a back end has only to print."""
+"""The driver of scheduling: it makes named statements, which a back end has only to
+print."""
 
 from __future__ import annotations
 
@@ -45,13 +46,13 @@ class Schedule:
         return self.entry_point.order
 
     def dense(self, order: int) -> list[Ref]:
-        """All the results of one order, row by row."""
+        """Give all the results of one order, row by row."""
         entries, width = dict(self.program.entries(order)), len(self.program.columns)
         places = itertools.product(range(len(self.regular)), *[range(width)] * order)
         return [entries.get(place, ZERO) for place in places]
 
     def stored(self, interface: Interface) -> list[Sequence[Ref]]:
-        """For each order, what the NumPy and native code writes."""
+        """Give, for each order, what the NumPy and native code writes."""
         if interface.packed:
             return [*self.program.results]
         return [self.dense(result.order) for result in self.entry_point.results]
@@ -125,7 +126,8 @@ def _port_leaves(program: Program, interface: Interface) -> list[tuple[Ref, ...]
 
 
 def _with_ports(program: Program, interface: Interface) -> Program:
-    """An array of just one argument's entries is that argument, and needs no copy."""
+    """Replace an array of just one argument's entries by that argument, which needs no
+    copy."""
     source, graph = program.graph, Graph()
     if "pack" not in source.ops:
         return program

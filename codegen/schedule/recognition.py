@@ -40,7 +40,10 @@ class Recognised(NamedTuple):
 def recognise(
     program: Program, named: Sequence[Ref], nodes: Sequence[int]
 ) -> dict[int, Recognised]:
-    """Of several answers, the one whose variable comes first in `named` is given."""
+    """Find which `nodes` are derivatives of named refs.
+
+    Of several answers, the one whose variable comes first in `named` is given.
+    """
     graph = program.graph.copy()
     cone = graph.cone(named)
     variables = list(named)
@@ -77,7 +80,7 @@ def recognise(
 def _slopes(
     graph: Graph, numbers: _Numbers, cone: Sequence[int], variables: Sequence[Ref]
 ) -> dict[int, _Array]:
-    """For each node, a row of samples for each variable."""
+    """Give, for each node, a row of samples for each variable."""
     places = {abs(ref): k for k, ref in enumerate(variables)}
     slopes: dict[int, _Array] = {}
     for node in cone:
@@ -108,7 +111,10 @@ def _slopes(
 
 
 class _Numbers:
-    """Arithmetic and roots are true. A function is only the same for the same node."""
+    """Sample values of nodes.
+
+    Arithmetic and roots are true, and a function is only the same for the same node.
+    """
 
     def __init__(self, graph: Graph, never: Sequence[Ref]) -> None:
         self._graph, self._draw = graph, random.Random(0).random

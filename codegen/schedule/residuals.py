@@ -1,4 +1,4 @@
-"""What a root search needs to know of its equation at one point."""
+"""What a root solve needs to know of its equation at one point."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ from .terms import Term, all_of, choose, total
 
 @dataclass(frozen=True)
 class ResidualAt:
-    """Each number is 0 where it is undefined."""
+    """A residual's values, derivatives and error bounds.
+
+    Each is 0 where it is undefined.
+    """
 
     #: The requirements hold, and no operation is outside its domain.
     is_in_domain: Term
@@ -44,7 +47,10 @@ class ResidualAt:
 
 
 def residual_at(program: Program, planner: Planner) -> ResidualAt:
-    """A point at which a requirement fails is outside the residual's domain."""
+    """Plan a residual's evaluation.
+
+    A point at which a requirement fails is outside its domain.
+    """
     graph, size = program.graph, len(program.results[0])
     unknowns, entries = program.leaves[:size], dict(program.entries(1))
     results = [Term(graph, ref) for ref in program.results[0]]

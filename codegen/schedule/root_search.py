@@ -144,7 +144,7 @@ class _ScalarSearch(Iteration):
         return self.named("is_bracketed", both > 0)
 
     def _newton(self, is_better: Term) -> Term:
-        """Newton's next point, by a longer step if convergence has been slow."""
+        """Give Newton's next point, by a longer step if convergence has been slow."""
         x, correction = self.x, self.correction
         damping, previous = self.leaf("damping"), self.best_correction
         rise, run = correction - previous, x - self.best
@@ -159,7 +159,8 @@ class _ScalarSearch(Iteration):
     def _split(
         self, ends: tuple[Term, Term], retreats: Term, may_leap: Term, is_sure: Term
     ) -> Term:
-        """A point between two ends; or if it `retreats`, between the last and the best."""
+        """Give a point between two ends; or if it `retreats`, between the last and the
+        best."""
         is_swapped = abs(ends[1]) < abs(ends[0])
         near = choose(retreats, self.best, is_swapped, ends[1], ends[0])
         far = choose(retreats, self.verdict.here, is_swapped, ends[0], ends[1])
@@ -231,7 +232,8 @@ class _ScalarSearch(Iteration):
         return self._finish(trial, verdict.root, is_lost)
 
     def within_bracket(self) -> Search:
-        """The two ends are tried first, and then the guess."""
+        """Build an iteration that tries the bracket's two ends first, and then the
+        guess."""
         verdict, named, is_usable = self.verdict, self.named, self.verdict.is_usable
         guess, low, high = map(self.leaf, ("guess", "low", "high"))
         tried, old_wall = self.leaf("points_tried"), self.leaf("wall")

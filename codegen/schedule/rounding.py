@@ -1,4 +1,4 @@
-"""What rounding does to a residual at one point, read from the residual's own operations.
+"""Running error analysis of a residual at one point, from the residual's own operations.
 
 A first-order bound on the error holds only while each operation is nearly linear across
 its operands' errors. Beside a pole or a jump it is not, and the bound can pass any value.
@@ -63,8 +63,11 @@ class Rounding:
         return Term(self._graph, ref)
 
     def _bound(self, node: int) -> Term:
-        """No bound is less than its node's size. So where a product or a sum rounds by
-        less than it inherits, its own rounding is left to the tolerance's margin."""
+        """Bound a node's rounding error.
+
+        No bound is less than its node's size. So where a product or a sum rounds by
+        less than it inherits, its own rounding is left to the tolerance's margin.
+        """
         graph, size = self._graph, abs(self._term(node))
         op, args = graph.ops[node], graph.args[node]
         if op in ARRAYS:
@@ -109,7 +112,8 @@ class Rounding:
         return total(graph, map(self.error, sorted(angles)))
 
     def is_smooth(self) -> Term:
-        """That no pole, jump or edge of a domain lies within many errors of an operand."""
+        """Give the condition that no pole, jump or edge of a domain lies within many
+        errors of an operand."""
         graph, limit = self._graph, self._epsilon**-0.5 / 16
         everywhere: set[Ref] = set()
         needs: dict[int, frozenset[Ref]] = {}
@@ -163,7 +167,8 @@ class Rounding:
                 yield first, abs(a) + 1
 
     def is_exact_zero(self, root: Ref) -> Term:
-        """That a value is zero in exact arithmetic, and not by underflow or rounding."""
+        """Give the condition that a value is zero in exact arithmetic, and not by
+        underflow or rounding."""
         graph, never = self._graph, self._term(FALSE)
 
         def by_branch(test: Ref, chosen: Term, otherwise: Term) -> Term:
@@ -207,7 +212,8 @@ class Rounding:
 
 
 def _hides_a_period(data: object) -> bool:
-    """Whether a node's data are a loop or a root with a periodic function in its body."""
+    """Say whether a node's data are a loop or a root with a periodic function in its
+    body."""
     if not isinstance(data, Closure):
         return False
     graph: Graph = data.body.program.graph

@@ -35,7 +35,8 @@ class Library:
         self._tables: dict[tuple[float, ...], str] = {}
 
     def linked(self, block: Block) -> Block:
-        """With what its searches, loops and tables are called."""
+        """Add to a block the routines and the names of its root solves, loops and
+        tables."""
         graph, routines, tables = block.graph, {}, {}
         for node in block.held:
             data = graph.data[node]
@@ -172,7 +173,10 @@ class Library:
 def _name_leaves(
     program: Program, closure: Closure, scope: names.Namespace, given: dict[int, Assign]
 ) -> None:
-    """A variable holds its own sign, and an operand that of the step which it is."""
+    """Name a body's leaves.
+
+    A variable holds its own sign, and an operand that of the step which it is.
+    """
     labels = {ref: label for o in program.origins for label, _, ref in o.entries}
     for leaf in program.leaves[: closure.variables]:
         given[leaf] = Assign(
@@ -189,7 +193,8 @@ def _name_leaves(
 def everything_in(
     blocks: Iterable[Block],
 ) -> tuple[list[Routine], dict[str, tuple[float, ...]]]:
-    """The routines that some blocks run, each after those that it runs; and the tables."""
+    """List the routines that some blocks run, each after those that it runs, and the
+    tables."""
     routines: dict[str, Routine] = {}
     tables: dict[str, tuple[float, ...]] = {}
 

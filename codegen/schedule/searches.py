@@ -88,26 +88,31 @@ class Iteration:
     def quotient(
         self, top: Term, bottom: Term, where: Term, otherwise: Term | float
     ) -> Term:
-        """A division that C runs only `where` it is needed."""
+        """Give a division that C runs only `where` it is needed."""
         found = top / bottom
         if self.graph.ops[abs(found.ref)] == "div":
             self._wanted[abs(found.ref)] = frozenset({where.ref})
         return choose(where, found, otherwise)
 
     def tolerance(self, noise: Term) -> Term:
-        """The bound is only an estimate, so a search that it holds up gets more room."""
+        """Give the tolerance for an error bound.
+
+        The bound is only an estimate, so a search that it holds up gets more room.
+        """
         return choose(self.is_late, 32 * self.epsilon, 4 * self.epsilon) * noise
 
     def probe_limit(self, x: Term) -> Term:
-        """The farthest that a probe goes, which is enough for a sixfold root."""
+        """Give the farthest that a probe goes, which is enough for a sixfold root."""
         return (abs(x) + 1) * float(2.0 ** round(np.log2(self.epsilon) / 8))
 
     def is_wild(self, phase: Term, best_phase: Term) -> Term:
-        """A periodic residual can look better after any leap, but has lost its digits."""
+        """Test for a leap that lost the digits of a periodic residual, which can look
+        better after any leap."""
         return phase > _WILD_GROWTH * (best_phase + 1)
 
     def next_damping(self, damping: Term, rise: Term, run: Term, is_slow: Term) -> Term:
-        """What to divide Newton's correction f/f' by, where that converges only linearly.
+        """Give the divisor of Newton's correction f/f', for where that converges only
+        linearly.
 
         The secant of f/f', `rise` over `run`, is 1/m at a root of multiplicity m and far
         out on a polynomial of degree m, and 0 on an exponential. The step's factor at
@@ -118,8 +123,11 @@ class Iteration:
         return secant.at_least(choose(is_wanted, damping / 2, 1)).at_most(1)
 
     def stepped(self, x: Term, correction: Term, damping: Term, previous: Term) -> Term:
-        """The point after a step. A lengthened one that all but cancels `x` stops short,
-        as its end would be rounding noise; and if the last did too, it tries zero."""
+        """Give the point after a step.
+
+        A lengthened one that all but cancels `x` stops short, as its end would be
+        rounding noise; and if the last did too, it tries zero.
+        """
         is_long, least = damping < 1, x * 2.0**-16
         point = x - self.quotient(correction, damping, is_long, correction)
         again = abs(x) < abs(previous) * 2.0**-15
@@ -136,7 +144,10 @@ class Iteration:
         updates: Mapping[Term, Term],
         parameters: Sequence[Term] = (),
     ) -> Search:
-        """`points` are the next to try, and `updates` are the rest of the state."""
+        """Finish the iteration.
+
+        `points` are the next to try, and `updates` are the rest of the state.
+        """
         is_over = self.named("is_over", ~self.fault.equals(SEARCHING))
         gives_up = ~is_probing & (has_failed | (self.count >= self._steps - 1))
         gives_up = self.named("gives_up", gives_up)
@@ -160,20 +171,20 @@ class Iteration:
 
 
 def leads_back(correction: Term, offset: Term) -> Term:
-    """Whether Newton's correction at a probe is a fair share of its offset, if both are
-    given the sign that makes the first positive. At a root like x**m that share is 1/m.
-    """
+    """Say whether Newton's correction at a probe is a fair share of its offset, if both
+    are given the sign that makes the first positive. At a root like x**m that share is
+    1/m."""
     return (correction / 8 < offset) & (offset / 16 < correction)
 
 
 def next_stage(is_doubtful: Term, goes_on: Term, grows: Term) -> Term:
-    """Which probe the next iteration evaluates."""
+    """Choose the probe that the next iteration evaluates."""
     second = choose(grows, SECOND_PROBE, PROBE_AFTER_EDGE)
     return choose(is_doubtful, FIRST_PROBE, goes_on, second, NO_PROBE)
 
 
 def shortened(distance: Term, start: Term, may_leap: Term) -> Term:
-    """Half of a distance from `start`; or if it dwarfs that, half of its decades."""
+    """Halve a distance from `start`; or if it dwarfs that, halve its decades."""
     scale = choose(start > 0, start, (distance * 2.0**-16).at_most(1))
     is_far = may_leap & (distance / 256 > scale)
     return choose(is_far, distance.call("sqrt") * scale.call("sqrt"), distance / 2)

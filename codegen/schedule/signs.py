@@ -1,4 +1,4 @@
-"""What is known about signs, so that a check which cannot fail is not emitted.
+"""Sign analysis, so that a check which cannot fail is not emitted.
 
 Underflow is left out of account: if a product of positive numbers rounds to zero
 and is divided by, the result is not finite, and that is always checked.
@@ -53,7 +53,7 @@ class Facts:
         self._true: MutableMapping[Ref, None] = {TRUE: None}
 
     def supposing(self, condition: Ref) -> Facts:
-        """These facts and one more, leaving these as they are."""
+        """Give a copy of these facts with one more."""
         more = Facts(self.graph)
         more.guarded = self.guarded
         more._signs, more._true = ChainMap({}, self._signs), ChainMap({}, self._true)

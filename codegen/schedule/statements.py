@@ -110,7 +110,7 @@ class Namer:
         return Block(graph, tuple(statements), variables, polarity.held, polarity)
 
     def _fits(self, node: int, user: int | None, size: int) -> bool:
-        """Whether a node that is used once can be written inside its user."""
+        """Say whether a node that is used once can be written inside its user."""
         graph = self.graph
         if graph.ops[node] in ARRAYS or size > _MOST_OPERANDS - 2:
             return False

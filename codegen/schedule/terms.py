@@ -77,7 +77,7 @@ class Term:
         return self._new(self.graph.node("finite", (abs(self.ref),)))
 
     def is_between(self, a: Term, b: Term) -> Term:
-        """Strictly so, whichever of the two is the larger."""
+        """Test that it lies strictly between the two, whichever is the larger."""
         return ((a < self) & (self < b)) | ((b < self) & (self < a))
 
     def call(self, name: str) -> Term:

@@ -67,14 +67,15 @@ class _VectorSearch(Iteration):
             self._updates[leaf] = choose(where, value, leaf)
 
     def _defects(self, right: Vector, solution: Vector) -> list[Term]:
-        """What a solution leaves of each entry of its right side."""
+        """Give what a solution leaves of each entry of its right side."""
         return [
             entry - total(self.graph, map(Term.__mul__, row, solution))
             for entry, row in zip(right, self._matrix, strict=True)
         ]
 
     def _solved(self, right: Vector) -> list[Term]:
-        """Refined once, or a large row's rounding would leak into a small unknown."""
+        """Solve and refine once, or a large row's rounding would leak into a small
+        unknown."""
 
         def substitute(column: Vector) -> list[Term]:
             refs = substituted(self.graph, self._factor, [x.ref for x in column])
@@ -146,7 +147,7 @@ class _VectorSearch(Iteration):
         )
 
     def _spread(self, errors: Vector) -> list[Term]:
-        """About how far errors in the rows move each unknown, at their worst signs.
+        """Give about how far errors in the rows move each unknown, at their worst signs.
 
         Two patterns of signs are tried, which for two unknowns is all. Unequal weights
         keep the errors of more from cancelling in a symmetric system.
@@ -162,7 +163,7 @@ class _VectorSearch(Iteration):
         return found
 
     def _next(self, here: Vector, correction: Vector, is_usable: Term) -> list[Term]:
-        """The point to try next, unless a probe comes first."""
+        """Give the point to try next, unless a probe comes first."""
         at, x, named, rows = self._at, self.unknowns, self.named, self._rows
         best, weights = self._leaves("best"), self._leaves("weight")
         previous, dampings = self._leaves("best_correction"), self._leaves("damping")
@@ -215,7 +216,7 @@ class _VectorSearch(Iteration):
 
 
 def _grows(correction: Term, offset: Term, spread: Term) -> Term:
-    """Whether a probe has moved one unknown out of its error, as Newton sees it."""
+    """Say whether a probe has moved one unknown out of its error, as Newton sees it."""
     size, ahead = abs(correction), choose(correction < 0, -offset, offset)
     return offset.equals(0) | ((size > abs(spread)) & leads_back(size, ahead))
 

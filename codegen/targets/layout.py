@@ -42,25 +42,29 @@ def fill(template: Path, /, **values: object) -> str:
 
 
 def one_line(text: str) -> str:
-    """With no line break, and nothing invisible that could hide or reorder code."""
+    """Put text on one line, with nothing invisible that could hide or reorder code."""
     shown = (c if c.isprintable() else ascii(c)[1:-1] for c in " ".join(text.split()))
     return "".join(shown)
 
 
 def c_comment(text: str) -> str:
-    """ASCII that can neither close a comment, open one, nor splice or form a trigraph."""
+    """Escape text as ASCII that can neither close a comment, open one, nor splice or
+    form a trigraph."""
     text = text.encode("ascii", "backslashreplace").decode()
     text = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=[*/])|(?<=\?)(?=\?)", " ", text)
     return text + "." if text.endswith("\\") else text
 
 
 def markdown(text: str) -> str:
-    """One line, in which nothing is markup. A < or > between spaces cannot be."""
+    """Escape text as one line in which nothing is markup.
+
+    A < or > between spaces cannot be.
+    """
     return re.sub(r"([\\`*\[\]|&#~$!]|<(?!=? )|^>|\b_|_\b)", r"\\\1", one_line(text))
 
 
 def c_string(text: str) -> str:
-    """A literal of the text's UTF-8 bytes, within the length that C99 guarantees."""
+    """Give a literal of the text's UTF-8 bytes, within the length that C99 guarantees."""
     data = text.encode("utf-8", "backslashreplace")[:4000]
     escaped = (
         f"\\{chr(b)}" if chr(b) in '"\\?' else chr(b) if 32 <= b < 127 else f"\\{b:03o}"
@@ -80,7 +84,7 @@ def wrapped(text: str, indent: str = "", hanging: str = "") -> list[str]:
 
 
 def describe_port(port: Port) -> str:
-    """The entries with their units, then the description and any default."""
+    """Give the entries with their units, then the description and any default."""
     numbered = port.labels[0].startswith(f"{port.name}[") or not port.shape
     if numbered and len(set(port.units)) == 1:
         entries = port.units[0]
@@ -101,7 +105,8 @@ def sized_name(port: Port) -> str:
 
 
 def summary(interface: Interface) -> list[str]:
-    """Purpose, arguments, outputs, statuses and reference, as plain lines."""
+    """Describe a kernel in plain lines: its purpose, arguments, outputs, statuses and
+    reference."""
 
     def entry(head: str, text: str) -> list[str]:
         return wrapped(f"{head}: {text}" if text else head, "  ", "    ")

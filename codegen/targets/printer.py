@@ -1,4 +1,7 @@
-"""Expressions as text. A back end overrides only what its language writes otherwise."""
+"""The printer of expressions.
+
+A back end overrides only what its language writes otherwise.
+"""
 
 from __future__ import annotations
 
@@ -46,7 +49,7 @@ class Printer:
         return self.graph.ops[abs(ref)] in ARRAYS
 
     def definition(self, statement: Assign) -> str:
-        """The right side of a statement."""
+        """Give the right side of a statement."""
         return self.expand(statement.ref)[0]
 
     def use(self, ref: Ref) -> Printed:
@@ -103,7 +106,8 @@ class Printer:
         return (text, ATOM) if ref > 0 else (f"-{text}", UNARY)
 
     def _comparison(self, symbol: str, a: Ref, b: Ref) -> Printed:
-        """With any constant on the right, and no needless minus on the left."""
+        """Write a comparison, with any constant on the right and no needless minus on
+        the left."""
         if self.graph.value(a) is not None:
             symbol, a, b = _MIRRORED[symbol], b, a
         if self.is_negative(a) and (
@@ -113,7 +117,10 @@ class Printer:
         return self.compare(symbol, a, b)
 
     def _ordinate(self, y: Ref, x: Ref) -> str:
-        """-0 + 0 is +0. A model has one zero, and atan2(0, -1) is π, never -π."""
+        """Write atan2's first operand so that it is never -0.
+
+        A model has one zero, and atan2(0, -1) is π, never -π.
+        """
         ops, args = self.graph.ops, self.graph.args
         is_norm = y > 0 and ops[y] == "sqrt" and self._is_sum_of_squares(args[y][0])
         if is_norm or ops[abs(y)] == "const" or (x > 0 and ops[x] in ("sqrt", "hypot")):
@@ -135,7 +142,7 @@ class Printer:
         )
 
     def is_negative(self, ref: Ref) -> bool:
-        """Whether code holds `-ref`, so that `ref` itself costs a negation."""
+        """Say whether code holds `-ref`, so that `ref` itself costs a negation."""
         node = abs(ref)
         if node not in self.variables and self.graph.ops[node] in ("mul", "div"):
             a, b = self.graph.args[node]
@@ -181,7 +188,7 @@ class Printer:
         return name
 
     def port(self, index: int) -> str:
-        """An argument as an array."""
+        """Give an argument as an array."""
         return self.ports[index].identifier
 
     def interval(self, breaks: Ref, x: Ref, count: int) -> str:
@@ -213,14 +220,14 @@ class Printer:
 
 
 def leaf_sources(routine: Routine, counter: str) -> dict[int, str | None]:
-    """Where a routine's leaves are read from. A parameter, with None, is at hand."""
+    """Say where a routine's leaves are read from. A parameter, with None, is at hand."""
     sources: dict[int, str | None] = {abs(p.ref): None for p in routine.parameters}
     sources |= {leaf: f"state[{k}]" for k, leaf in enumerate(routine.state) if leaf}
     return sources | {routine.counter: counter}
 
 
 def port_sources(interface: Interface, plan: Schedule) -> dict[int, str | None]:
-    """The same for a kernel's leaves, where each argument goes by its own name."""
+    """Say where a kernel's leaves are read from. Each argument goes by its own name."""
     leaves = iter(plan.program.leaves)
     return {
         next(leaves): f"{port.identifier}[{k}]" if port.shape else None
@@ -230,7 +237,7 @@ def port_sources(interface: Interface, plan: Schedule) -> dict[int, str | None]:
 
 
 def stores(routine: Routine) -> list[tuple[int, Ref]]:
-    """The entries of a routine's array that a turn changes, and what they become."""
+    """Give the entries of a routine's array that a turn changes, and what they become."""
     first = len(routine.state) - len(routine.following)
     entries = enumerate(routine.following, first)
     return [(k, ref) for k, ref in entries if not ref or ref != routine.state[k]]

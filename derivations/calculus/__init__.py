@@ -1,1 +1,1 @@
-"""Partials, the chain rule and its orders: a model's derivatives are made here."""
+"""Automatic differentiation on the graph: local partials, the chain rule and its orders."""

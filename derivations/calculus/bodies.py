@@ -1,4 +1,5 @@
-"""What is done to a program's `jacobian` nodes and bodies before and after its own turn.
+"""Differentiation and optimisation inside a program: of its `jacobian` nodes, loops and
+roots.
 
 The optimiser is handed in, so that these get the same search as a kernel's derivatives.
 """
@@ -32,7 +33,7 @@ def with_values(
     cheaper: Callable[[Program], Program],
     effort: Effort,
 ) -> Program:
-    """With the derivatives that the model itself asks for written out, in bodies too."""
+    """Write out the derivatives that the model itself asks for, in its bodies too."""
 
     @cache
     def written_out(body: Body) -> Body:
@@ -72,7 +73,7 @@ def with_values(
 
 
 def _has_fixed_tie(residual: Program, unknowns: int) -> bool:
-    """Whether a residual has a corner or a test that its unknowns do not move."""
+    """Say whether a residual has a corner or a test that its unknowns do not move."""
     graph, cone = residual.graph, residual.graph.cone(residual.results[0])
     moved = graph.dependents(residual.leaves[:unknowns], cone)
     return any(graph.ops[n] in (*CORNERS, "lt", "eq") for n in cone if n not in moved)
@@ -83,7 +84,8 @@ def finished(
     cheapest: Cheapest,
     effort: Effort,
 ) -> Program:
-    """Each search gets its own Jacobian, and every body its cheapest form."""
+    """Give each root solve its own Jacobian, optimise every body, and choose the
+    cheapest form."""
 
     @cache
     def optimised(body: Body, unknowns: int, effort: Effort) -> Body:

@@ -55,7 +55,8 @@ def build_network(
     side: int = 0,
     items: Mapping[int, Linearisation] | None = None,
 ) -> Network:
-    """Linearise. Each result's derivative is wanted only where its `assumed` hold.
+    """Linearise the results by the leaves. Each result's derivative is wanted only where
+    its `assumed` hold.
 
     `items` has the partials of what is read from loops, roots and linear solutions.
     """
@@ -126,7 +127,7 @@ def _conditional_nodes(
     results: Sequence[Ref],
     assumed: Sequence[frozenset[Ref]],
 ) -> set[int]:
-    """Those that, in some geometry, reach the wanted rows only through gates."""
+    """Find the nodes that, in some geometry, reach the wanted rows only through gates."""
     wanted: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
     ungated: defaultdict[int, set[frozenset[Ref]]] = defaultdict(set)
     for result, geometry in zip(results, assumed, strict=True):
@@ -184,7 +185,7 @@ def eliminate(
 
 
 def credit(graph: Graph, node: int) -> int:
-    """The origin of the operations that differentiate a node."""
+    """Give the origin of the operations that differentiate a node."""
     origin = graph.origins[node]
     return min(origin, derivative_origin(origin))
 
@@ -203,7 +204,7 @@ def _bounded(graph: Graph, gate: Ref, scale: float, ref: Ref) -> Slope:
 
 
 def _ungated(graph: Graph, slope: Slope) -> Slope:
-    """One selection now, in place of one in every sum that the slope comes to."""
+    """Apply a gate by one selection now, in place of one in every later sum."""
     gate, scale, ref = slope
     return TRUE, scale, graph.select(gate, ref, ZERO)
 

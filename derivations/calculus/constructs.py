@@ -1,4 +1,4 @@
-"""Partials of what is read from roots, linear solutions and loops.
+"""The partial derivatives of roots, linear solutions and loops.
 
 They are found along directions: the construct's own operands or, if fewer, the columns
 that those depend on. The work on a body or a matrix is in proportion to that number.
@@ -63,7 +63,7 @@ class _Constructs:
                 self.partials[node] = found[array][graph.data[node]]
 
     def _of_array(self, array: int) -> list[Linearisation]:
-        """For each entry, the fault too."""
+        """Linearise each entry of an array, its fault included."""
         if self._graph.ops[array] == "factor":
             return [Linearisation(())]
         if self._graph.ops[array] == "substitute":
@@ -78,7 +78,7 @@ class _Constructs:
         return [self._checked.get(k, k) for k in items(self._graph, array, places)]
 
     def _directions(self, operands: Sequence[Ref]) -> tuple[list[Ref], list[Slopes]]:
-        """The nodes to differentiate by, and each operand's slopes by them."""
+        """Give the nodes to differentiate by, and each operand's slopes by them."""
         nodes = sorted({abs(ref) for ref in operands if self._moves(ref)})
         mask = reduce(operator.or_, (self._masks[node] for node in nodes), 0)
         if mask.bit_count() >= len(nodes):
@@ -94,7 +94,7 @@ class _Constructs:
         return columns, eliminate(self._graph, network, network.interior)
 
     def _of_solution(self, array: int) -> list[Linearisation]:
-        """dx = A⁻¹ (db - dA x)."""
+        """Linearise a linear solution: dx = A⁻¹ (db - dA x)."""
         graph, size = self._graph, self._graph.data[array]
         factor, column = graph.args[array]
         matrix, x = graph.args[graph.args[factor][0]], self._values(array, range(size))
@@ -103,7 +103,8 @@ class _Constructs:
         return self._solved(factor, terms)
 
     def _of_root(self, array: int) -> list[Linearisation]:
-        """The implicit function theorem: dx = -(∂F/∂x)⁻¹ (∂F/∂p) dp."""
+        """Linearise a root, by the implicit function theorem: dx = -(∂F/∂x)⁻¹ (∂F/∂p)
+        dp."""
         graph, equation = self._graph, self._graph.data[array]
         size, operands = equation.size, graph.args[array][equation.first_operand :]
         body = replace(equation.body.program, graph=equation.body.program.graph.copy())
@@ -129,7 +130,10 @@ class _Constructs:
     def _solved(
         self, factor: Ref, terms: Sequence[tuple[int, Ref, Ref]]
     ) -> list[Linearisation]:
-        """Each term (row, weight, operand) adds weight · d(operand) to the right side."""
+        """Solve for the partials of the unknowns.
+
+        Each term (row, weight, operand) adds weight · d(operand) to the right side.
+        """
         graph, size = self._graph, self._graph.data[factor][0]
         directions, slopes = self._directions([operand for _, _, operand in terms])
         sides: list[Slopes] = [{} for _ in directions]

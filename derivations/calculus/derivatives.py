@@ -1,4 +1,5 @@
-"""Adding a program's derivatives, in the few orders of elimination that cost least.
+"""The driver of differentiation: it tries orders of elimination, and keeps the cheapest
+few.
 
 The search spends a fixed amount of work, not of time, and draws from seeded generators,
 so its answer depends on the model alone, and its time is in proportion to the size.
@@ -38,7 +39,10 @@ MAX_NONZEROS: Final = 500_000
 
 
 def differentiate(program: Program, order: int, effort: Effort) -> list[Program]:
-    """Forms of the program with derivatives up to `order`, the cheapest first."""
+    """Add derivatives up to `order`.
+
+    It gives a few forms of the program, the cheapest first.
+    """
     if not order:
         return [program]
     forms = _right_at_ties(program, _by_chain_rule(program, order, effort), order)
@@ -57,7 +61,7 @@ def _by_chain_rule(program: Program, order: int, effort: Effort) -> list[Program
 def _right_at_ties(
     program: Program, candidates: list[Program], order: int
 ) -> list[Program]:
-    """The candidates, with a look at both sides in rows where ties may mislead."""
+    """Correct the candidates, by looking at both sides in rows where ties may mislead."""
     rows, ties = misleading_ties(program, candidates[0])
     if not rows:
         return candidates
@@ -83,7 +87,10 @@ def _inner_slopes(
     effort: Effort,
     side: int,
 ) -> list[Slopes]:
-    """Those of a body. A loop's are by probes, and its ties are seen to from outside."""
+    """Differentiate a body.
+
+    A loop's is by probes, and its ties are dealt with from outside.
+    """
     is_loop = any(graph.ops[column] == "probe" for column in columns)
     return slopes_by(
         graph, results, columns, singular, effort=effort, side=side, mends=not is_loop
@@ -138,7 +145,7 @@ def slopes_by(
 
 
 def _boundary(graph: Graph, roots: Sequence[Ref], moves: Dependence) -> list[int]:
-    """The numbers that do not move, but that a root or what does move needs."""
+    """Give the numbers that do not move, but that a root or what does move needs."""
     found, seen, pending = [], set(), [abs(ref) for ref in roots]
     while pending:
         if (node := pending.pop()) not in seen:
@@ -177,7 +184,10 @@ def _has_corner(program: Program, varies: Callable[[int], bool] | None = None) -
 
 
 def _with_mean_hessian(program: Program, first: Program, effort: Effort) -> Program:
-    """The mean of both sides' Hessians. That of mean slopes would give |x|² none at 0."""
+    """Add the mean of both sides' Hessians.
+
+    Differentiating the mean Jacobian would give |x|² none at 0.
+    """
     graph, sides = first.graph, []
     for side in (1, -1):
         smooth = beside(program, range(len(program.results[0])), [side], _item_partials)
@@ -195,7 +205,8 @@ def _with_mean_hessian(program: Program, first: Program, effort: Effort) -> Prog
 def _with_next_derivatives(
     program: Program, effort: Effort, side: int = 0
 ) -> list[Program]:
-    """The last results differentiated in several orders, the cheapest first."""
+    """Differentiate the last results in several orders of elimination, the cheapest
+    first."""
     entries = program.entries(len(program.results) - 1)
     results, graph = program.results[-1], program.graph.copy()
     regular = cache(program.regular)

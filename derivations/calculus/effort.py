@@ -6,7 +6,10 @@ from enum import Enum
 
 
 class Effort(Enum):
-    """Either way it is a fixed amount of work, so the answer depends on the model alone."""
+    """How hard to optimise.
+
+    Each level is a fixed amount of work, so results do not depend on the machine.
+    """
 
     #: For a kernel that someone is waiting to call.
     QUICK = "quick"

@@ -52,7 +52,7 @@ def derivative_rule(graph: Graph, node: int) -> tuple[list[Ref], Ref]:
 
 
 def _of_atan2(g: Graph, y: Ref, x: Ref) -> tuple[list[Ref], Ref]:
-    """(x, -y)/(x² + y²), with no square unless the model has one already.
+    """Give (x, -y)/(x² + y²), with no square unless the model has one already.
 
     The other form is that of Smith, "Algorithm 116: Complex division".
     """
@@ -65,7 +65,8 @@ def _of_atan2(g: Graph, y: Ref, x: Ref) -> tuple[list[Ref], Ref]:
 
 
 def _of_hypot(g: Graph, node: int) -> list[Ref]:
-    """x/hypot and y/hypot, differentiated in a form that has no 1 - x²/hypot² to cancel."""
+    """Give x/hypot and y/hypot, differentiated in a form that has no 1 - x²/hypot² to
+    cancel."""
     is_steep, large, small = _by_size(g, *g.args[node])
     ratio = g.div(small, large)
     cosine = _over(g, _root_of_one_plus(g, g.mul(ratio, ratio)))
@@ -85,7 +86,7 @@ def _by_size(g: Graph, x: Ref, y: Ref) -> tuple[Ref, Ref, Ref]:
 
 
 def _is_squared(g: Graph, *refs: Ref) -> bool:
-    """Whether the graph squares these values, or any that they are computed from."""
+    """Say whether the graph squares these values, or any that they are computed from."""
     nodes = [abs(ref) for ref in refs]
     for node in nodes:
         if g.find("mul", node, node) or len(nodes) > _MOST_SEARCHED:
@@ -95,7 +96,10 @@ def _is_squared(g: Graph, *refs: Ref) -> bool:
 
 
 def _of_power(g: Graph, node: int) -> list[Ref]:
-    """b·a**(b - 1) is finite at a = 0, where b·a**b/a is not."""
+    """Give the partials of a**b.
+
+    The form b·a**(b - 1) is finite at a = 0, where b·a**b/a is not.
+    """
     a, b = g.args[node]
     by_base = g.mul(b, g.call("pow", a, g.add(b, -ONE)))
     by_exponent = g.mul(node, g.call("log", a))

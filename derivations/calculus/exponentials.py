@@ -291,7 +291,8 @@ class Stabiliser:
         return leads
 
     def _are_numbers(self, weights: Iterable[Ref]) -> bool:
-        """Whether all are constants, and so near 1 that no scaled term leaves the range."""
+        """Say whether all are constants, and so near 1 that no scaled term leaves the
+        range."""
         least = self._epsilon**0.75
         sizes = (abs(self._graph.value(weight) or 0) for weight in weights)
         return all(least < size < 1 / least for size in sizes)
@@ -344,7 +345,7 @@ class Stabiliser:
         return chosen
 
     def _exp(self, exponent: _Exponent) -> Ref:
-        """Its exponential, which is that of the sum itself wherever it can be."""
+        """Give its exponential, which is that of the sum itself wherever it can be."""
         graph, cases = self._graph, self._cases(exponent)
         if len(cases) == 2 and bool(cases[0][1]) != bool(cases[1][1]):
             condition, rest = cases[0] if cases[0][1] else cases[1]

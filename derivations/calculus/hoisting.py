@@ -1,4 +1,4 @@
-"""Moving out of a search or a loop what is the same in every turn.
+"""Loop-invariant code motion: what is the same in every iteration moves out of the body.
 
 The same operations run on the same numbers, so no bit changes. What may be undefined
 or overflow stays inside, unless every turn would compute it.
@@ -19,7 +19,7 @@ from .unused_branches import is_exponential
 
 
 def hoisted(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
-    """The closure's node, whose operands are now whatever its turns share."""
+    """Make a closure's node, with its body's invariant values as its operands."""
     body = closure.body.program
     source, variables = body.graph, body.leaves[: closure.variables]
     cone = source.cone(body.roots)
@@ -54,7 +54,8 @@ def hoisted(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
 
 
 def _risky(closure: Closure, cone: Sequence[int]) -> Iterator[int]:
-    """What could fail or overflow outside, where inside it would not have been needed."""
+    """Yield the nodes that could fail or overflow outside, where inside they would not
+    be needed."""
     body = closure.body.program
     graph = body.graph.copy()
     # A loop's requirements come before everything, but a residual is always needed.

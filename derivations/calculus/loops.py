@@ -1,4 +1,4 @@
-"""Carrying derivatives through a loop, as more entries of its state."""
+"""Forward-mode differentiation of a loop: its state also carries its tangents."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def is_companion(label: object) -> bool:
 
 
 def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
-    """From the bits of a loop's arguments, those that each leaf can have in any turn."""
+    """Propagate bit masks from a loop's arguments to each leaf, over all iterations."""
     body, size = loop.body.program, loop.size
     results = [ref for part in body.results for ref in part]
     cone, now = body.graph.cone(results), [*masks[:size], 0, *masks[size:]]
@@ -50,7 +50,7 @@ def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
 def carrying_slopes(
     loop: Loop, outer: Graph, slopes: Sequence[Slopes], differentiate: Differentiate
 ) -> tuple[Loop, list[tuple[int, int]], list[Ref]]:
-    """A loop that also carries its state's slopes, given its arguments' in `outer`.
+    """Extend a loop to carry its state's tangents, given its arguments' in `outer`.
 
     With it come the (entry, direction) of each new part of the state, and new operands.
     """
@@ -103,7 +103,8 @@ def carrying_slopes(
 
 
 def merged_loops(program: Program) -> Program:
-    """A loop that carries derivatives also gives the values, so one run serves for both.
+    """Merge a loop with the longer one that carries its derivatives, so that one run serves
+    both.
 
     Not with a singular geometry, where the values must outlive the derivatives.
     """

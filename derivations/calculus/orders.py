@@ -1,4 +1,4 @@
-"""Orders of elimination worth trying. Finding the best one is NP-hard."""
+"""Heuristics for the order of vertex elimination. Finding the best one is NP-hard."""
 
 from __future__ import annotations
 
@@ -28,7 +28,10 @@ class Sweep(NamedTuple):
 
     @property
     def affordable_joins(self) -> int:
-        """A join need not make an operation, so only this keeps a bad order short."""
+        """The most joins that an order may make.
+
+        A join need not make an operation, so only this keeps a bad order short.
+        """
         return 20_000 + 4 * self.joins
 
 
@@ -59,7 +62,7 @@ def cheaper_sweep(network: Network) -> Sweep:
 
 
 def candidate_orders(network: Network, sweep: Sweep, effort: Effort) -> list[list[int]]:
-    """Greedy orders with seeded variations, then reverse and forward mode."""
+    """List greedy orders with seeded variations, then reverse and forward mode."""
     draw, (work, most) = random.Random(0).random, _ORDERING_WORK[effort]
     sweeps, is_forward = [network.interior[::-1], network.interior], sweep.is_forward
     orders = []
@@ -110,8 +113,11 @@ _CROWDED = 48
 def _greedy_order(
     network: Network, per_edge: float, leaning: list[float], most_joins: int
 ) -> list[int]:
-    """Markowitz's rule, refined: next comes the vertex that costs the fewest operations,
-    with `per_edge` more for each edge that its removal adds to the network."""
+    """Order the vertices by Markowitz's rule, refined.
+
+    Next comes the one that costs the fewest operations, with `per_edge` more for each
+    edge that its removal adds to the network.
+    """
     # Each edge is marked with whether its slope costs a multiplication.
     operands = [{u: abs(s[2]) != ONE for u, s in e.items()} for e in network.operands]
     users: list[set[int]] = [set() for _ in operands]

@@ -12,7 +12,7 @@ from .elementary import derivative_rule
 
 @dataclass(frozen=True)
 class Partial:
-    """`operand` moves the node at rate `slope`, but only where `gate` holds."""
+    """A node's partial derivative by one operand. Where `gate` fails it is exactly zero."""
 
     operand: Ref
     slope: Ref
@@ -21,14 +21,17 @@ class Partial:
 
 @dataclass(frozen=True)
 class Linearisation:
-    """d(node) = factor · Σ slope · d(operand). The factor can be applied late."""
+    """d(node) = factor · Σ derivative · d(operand). The factor can be applied late."""
 
     partials: tuple[Partial, ...]
     factor: Ref = ONE
 
 
 def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
-    """At a corner the slope is the mean of both sides', unless `side` is 1 or -1."""
+    """Give a node's partials.
+
+    At a corner they are the mean of both sides', unless `side` is 1 or -1.
+    """
     op, args = graph.ops[node], graph.args[node]
     factor = ONE
     match op:
@@ -60,7 +63,7 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
 
 
 def plainly_linearised(graph: Graph, node: int) -> Linearisation:
-    """Partials that are to be evaluated, and will not be differentiated again."""
+    """Give partials that are to be evaluated, and will not be differentiated again."""
     local, given = linearise(graph, node), [node, *map(abs, graph.args[node])]
 
     def expanded(own: int, args: tuple[Ref, ...]) -> Ref | None:

@@ -1,4 +1,4 @@
-"""From a graph as it was written to one that is safe to differentiate and to run."""
+"""The first pass: it makes a graph as it was written safe to differentiate and to run."""
 
 from __future__ import annotations
 
@@ -48,7 +48,8 @@ _SMOOTHED_CLAMP = (
 def prepare(
     program: Program, order: int, constants: Mapping[int, float] | None = None
 ) -> tuple[Program, list[Doubt]]:
-    """For derivatives up to `order`. `constants` are the values of some leaves.
+    """Prepare a program for derivatives up to `order`. `constants` are the values of some
+    leaves.
 
     With the program come the steps whose derivatives are in doubt.
     """
@@ -87,7 +88,8 @@ class _Preparation:
         self._doubt(unseen_points(self.program, self._order))
 
     def _apply(self, rewriter: Callable[[Graph, Graph], Rewrite]) -> None:
-        """Into a new graph, so that nodes keep the order in which they were written."""
+        """Rewrite the program into a new graph, so that nodes keep the order in which
+        they were written."""
         old, new = self.program.graph, Graph()
         self.program = self.program.rebuilt(new, rewriter(old, new))
         verified(self.program, Stage.CALCULUS, with_bodies=False)
@@ -112,7 +114,8 @@ class _Preparation:
         self.program = replace(settled, leaves=leaves)
 
     def _plain_maxima(self, old: Graph, new: Graph) -> Rewrite:
-        """Those that have no slope, or only one side's, are selections."""
+        """Turn each maximum that has no derivative, or only one side's, into a
+        selection."""
         steep = steep_clamps(old, self.program.roots)
         varies = Variation(old, self._labels)
 
@@ -125,7 +128,7 @@ class _Preparation:
         return rewrite
 
     def _edges_as_equalities(self, old: Graph, new: Graph) -> Rewrite:
-        """Where x ≥ 0 is required, a branch for x ≤ 0 holds only on x = 0."""
+        """Turn a test x ≤ 0 into x = 0, where x ≥ 0 is required."""
         required = {condition for _, condition in self.program.requirements}
         varies = Variation(old, self._labels)
 
@@ -179,7 +182,7 @@ class _Preparation:
 
 
 def _squared(graph: Graph, op: str, args: tuple[Ref, ...]) -> Ref | None:
-    """|a|·|a| as a·a, which is the same to the last bit and has no corner."""
+    """Write |a|·|a| as a·a, which is the same to the last bit and has no corner."""
     if op == "mul" and args[0] == args[1] and graph.ops[abs(args[0])] == "abs":
         return graph.mul(*graph.args[abs(args[0])] * 2)
     return None
@@ -198,7 +201,7 @@ def _with_atan2(old: Graph, new: Graph) -> Rewrite:
 
 
 def _depth(graph: Graph) -> int:
-    """How deeply a model's own derivatives nest."""
+    """Give how deeply a model's own derivatives nest."""
     depths: list[int] = []
     for op, args in zip(graph.ops, graph.args, strict=True):
         inner = max((depths[abs(arg)] for arg in args), default=0)

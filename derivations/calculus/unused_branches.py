@@ -24,7 +24,8 @@ def is_exponential(graph: Graph, node: int) -> bool:
 
 
 def tame(graph: Graph, roots: Sequence[Ref]) -> Translation:
-    """Add tame forms to `graph`, and say what each node that `roots` need became."""
+    """Add guarded exponentials to `graph`, and say what each node that `roots` need
+    became."""
     gates, moved, origin = _gates(graph, roots), Translation(), graph.origin
     # Depth first, since a condition may be a later node than what it gates.
     pending = graph.cone(roots)[::-1]
@@ -47,7 +48,7 @@ def tame(graph: Graph, roots: Sequence[Ref]) -> Translation:
 
 
 def _gates(graph: Graph, roots: Sequence[Ref]) -> dict[int, frozenset[Ref]]:
-    """For each exponential, the conditions that every use of it stands under."""
+    """Give, for each exponential, the conditions that every use of it stands under."""
     cone = graph.cone(roots)
     exponentials = [node for node in cone if is_exponential(graph, node)]
     users = graph.dependents(exponentials, cone)

@@ -1,1 +1,1 @@
-"""Nodes, their functions and domains, and the program that later stages hand on."""
+"""The intermediate representation (IR): its operations, its graph, and the `Program`."""

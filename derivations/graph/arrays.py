@@ -44,12 +44,12 @@ def items(graph: Graph, array: Ref, places: Iterable[int]) -> list[Ref]:
 
 
 def succeeded(graph: Graph, array: Ref) -> Ref:
-    """That a closure or a factorisation has no fault."""
+    """Give the condition that a closure or a factorisation has no fault."""
     return graph.equal(graph.node("item", (array,), 0), ZERO)
 
 
 def factored(graph: Graph, entries: Sequence[Ref], is_definite: bool = False) -> Ref:
-    """A square matrix, row by row."""
+    """Add the factorisation of a square matrix, which is given row by row."""
     size = math.isqrt(len(entries))
     return graph.node(
         "factor", (graph.node("pack", tuple(entries)),), (size, is_definite)
@@ -64,5 +64,6 @@ def substituted(graph: Graph, factor: Ref, column: Sequence[Ref]) -> list[Ref]:
 
 
 def factor_limits(epsilon: float) -> tuple[float, float]:
-    """The share of its terms within which a pivot is zero, and a matrix is symmetric."""
+    """Give two relative tolerances: for a pivot to count as zero, and a matrix as
+    symmetric."""
     return 2.0 ** round(0.8 * (math.frexp(epsilon)[1] - 1)), math.sqrt(epsilon)

@@ -1,4 +1,4 @@
-"""The data of nodes that run a program of their own: root searches and loops.
+"""The payloads of the nodes that run a program of their own: root solves and loops.
 
 Such a node is an array. Entry 0 is its fault, which is 0 if all went well, and the
 results follow. Its arguments are first where it starts, then its body's operands.
@@ -19,7 +19,10 @@ from .walks import Translation, transplant
 
 @dataclass(frozen=True)
 class Body:
-    """Its leaves are the closure's variables, then the operands."""
+    """The program that a closure runs.
+
+    Its leaves are the closure's variables, then the operands.
+    """
 
     program: Program = field(compare=False, repr=False)
     #: What it computes and calls things, by which two compare.
@@ -33,6 +36,8 @@ class Body:
 
 @dataclass(frozen=True)
 class Closure:
+    """What a root solve and a loop have in common: a name, a body and results."""
+
     name: str
     body: Body
     #: How many results it has.
@@ -85,7 +90,7 @@ class Loop(Closure):
 def opened(
     body: Program, values: Sequence[Ref], roots: Sequence[Ref], graph: Graph
 ) -> Translation:
-    """What `roots` of a body are in `graph`, where its leaves have these `values`."""
+    """Inline `roots` of a body into `graph`, with these `values` for its leaves."""
     source = body.graph
 
     def adapt(node: int, args: tuple[Ref, ...]) -> Ref | None:
@@ -101,7 +106,7 @@ def opened(
 def with_closures(
     program: Program, change: Callable[[Graph, tuple[Ref, ...], Closure], Ref]
 ) -> Program:
-    """Each closure's node made anew by `change`, from its arguments and its data."""
+    """Rebuild a program, letting `change` make each closure's node anew."""
     source, graph = program.graph, Graph()
     if not {"search", "loop"}.intersection(source.ops):
         return program

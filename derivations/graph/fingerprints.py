@@ -1,4 +1,4 @@
-"""A graph as text that depends only on what it computes, for fingerprints."""
+"""Fingerprints of programs: hashes that depend only on what a program computes."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .walks import Translation
 
 
 def _listing(graph: Graph, roots: Sequence[Ref]) -> tuple[str, Translation]:
-    """The live nodes, renumbered from 1, and the renumbering."""
+    """Give the live nodes, renumbered from 1, and the renumbering."""
     numbers = Translation()
     lines = []
     for node in graph.cone(roots):
@@ -23,7 +23,7 @@ def _listing(graph: Graph, roots: Sequence[Ref]) -> tuple[str, Translation]:
 
 
 def fingerprint(program: Program, *more: object) -> str:
-    """Changes with anything about the program that can reach generated code."""
+    """Hash everything about a program that can reach generated code."""
     text, number = _listing(program.graph, [*program.leaves, *program.roots])
     named = [
         (origin.eq, label, unit, number(ref))

@@ -1,4 +1,4 @@
-"""A hash-consed expression graph: equal computations are one node.
+"""The expression graph, with common subexpression elimination and constant folding.
 
 A `Ref` is a node's number with a sign, so `a - b` and `b - a` share a node and
 negation costs nothing. For a condition, the sign means "not". Operands always
@@ -51,7 +51,7 @@ _FOLDING.prec = 160
 
 
 def signed(ref: Ref, like: Ref) -> Ref:
-    """`ref`, negated if `like` is negative."""
+    """Give `ref`, negated if `like` is negative."""
     return -ref if like < 0 else ref
 
 
@@ -60,7 +60,7 @@ def too_large(limit: int) -> Unusable:
 
 
 def is_power_of_two(value: float) -> bool:
-    """Whether scaling by `value` is exact."""
+    """Say whether scaling by `value` is exact."""
     return abs(math.frexp(value)[0]) == 0.5
 
 
@@ -75,7 +75,7 @@ def correctly_rounded(name: str, *values: Any) -> float:
 
 
 class Graph:
-    """Nodes in parallel lists, made only through methods that simplify them."""
+    """A directed acyclic graph of operations. Equal computations share one node."""
 
     def __init__(self, limit: int = MAX_NODES) -> None:
         self.ops: list[str] = []
@@ -94,7 +94,7 @@ class Graph:
         return len(self.ops)
 
     def copy(self) -> Graph:
-        """An independent graph in which every ref means the same."""
+        """Give an independent graph in which every ref means the same."""
         twin = Graph(self.limit)
         twin.ops, twin.args = self.ops.copy(), self.args.copy()
         twin.data, twin.origins = self.data.copy(), self.origins.copy()
@@ -102,7 +102,7 @@ class Graph:
         return twin
 
     def node(self, op: str, args: tuple[Ref, ...] = (), data: Hashable = None) -> Ref:
-        """The node for exactly this operation, with no simplification."""
+        """Give the node for exactly this operation, with no simplification."""
         key = (op, args, data)
         found = self._index.get(key)
         if found is None:
@@ -117,7 +117,7 @@ class Graph:
         return found
 
     def find(self, op: str, *args: Ref) -> Ref | None:
-        """The node for exactly this operation, if it has been made."""
+        """Give the node for exactly this operation, if it has been made."""
         return self._index.get((op, args, None))
 
     def const(self, value: float) -> Ref:
@@ -127,28 +127,29 @@ class Graph:
         return -ref if value < 0 else ref
 
     def value(self, ref: Ref) -> float | None:
-        """The number that `ref` is, if it is a constant."""
+        """Give the number that `ref` is, if it is a constant."""
         if self.ops[abs(ref)] != "const":
             return None
         magnitude: float = self.data[abs(ref)]
         return -magnitude if ref < 0 else magnitude
 
     def undefined(self) -> Ref:
-        """A value that puts a sample outside the domain if a result needs it."""
+        """Give a value that puts a sample outside the domain if a result needs it."""
         return self.node("undefined")
 
     def checked(self, value: Ref, condition: Ref, status: int) -> Ref:
-        """`value`, which is undefined, with this status, unless `condition` holds."""
+        """Give a copy of `value` that is undefined, with this status, unless `condition`
+        holds."""
         if condition == TRUE:
             return value
         return signed(self.node("checked", (abs(value), condition), status), value)
 
     def tag(self, ref: Ref) -> Ref:
-        """The same value in a node that nothing else shares, to tell who uses it."""
+        """Give the same value in a node that nothing else shares, to tell who uses it."""
         return self.node("tag", (ref,), len(self))
 
     def probe(self) -> Ref:
-        """A new leaf that is zero, and is there to be differentiated by."""
+        """Give a new leaf that is zero, and is there to be differentiated by."""
         return self.node("probe", (), len(self))
 
     def _folded(self, value: float) -> Ref:
@@ -171,7 +172,7 @@ class Graph:
         return self.node("add", (a, b)) if a > 0 else -self.node("add", (-a, -b))
 
     def _one_plus(self, term: Ref) -> Ref:
-        """1 + `term`, by the C library's function for it where the sum may cancel."""
+        """Give 1 + `term`, by the C library's function for it where the sum may cancel."""
         op, args = self.ops[abs(term)], self.args[abs(term)]
         if op == "exp" and term < 0:
             return -self.call("expm1", args[0])
@@ -203,7 +204,7 @@ class Graph:
         return sign * self.node("mul", (a, b))
 
     def split_constant(self, ref: Ref) -> tuple[float, Ref]:
-        """`ref` as a number times a positive ref."""
+        """Split `ref` into a number and a positive ref, whose product it is."""
         node, sign = abs(ref), -1.0 if ref < 0 else 1.0
         if self.ops[node] == "const":
             return sign * self.data[node], ONE
@@ -229,7 +230,7 @@ class Graph:
         return signed(signed(quotient, a), b)
 
     def power(self, base: Ref, exponent: Fraction) -> Ref:
-        """A whole or half power, which needs no call of `pow`.
+        """Give a whole or half power, which needs no call of `pow`.
 
         The n-th power is off by n roundings at most, as it is when its base is rounded.
         """
@@ -252,7 +253,8 @@ class Graph:
         return result
 
     def expanded(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref | None:
-        """The plain form of an operation that is kept whole until it is differentiated."""
+        """Give the plain form of an operation that is kept whole until it is
+        differentiated."""
         match op:
             case "power":
                 return self.expanded_power(args[0], data)
@@ -263,7 +265,7 @@ class Graph:
         return None
 
     def expanded_power(self, base: Ref, exponent: Fraction) -> Ref:
-        """A positive half power as products and one root."""
+        """Give a positive half power as products and one root."""
         whole = self.power(base, exponent - Fraction(1, 2))
         return self.mul(whole, self.call("sqrt", base))
 
@@ -296,7 +298,7 @@ class Graph:
         return self.node("select", (condition, chosen, otherwise))
 
     def by_sign(self, x: Ref, below: Ref, at: Ref, above: Ref) -> Ref:
-        """One of three values, as `x` is negative, zero or positive."""
+        """Give one of three values, as `x` is negative, zero or positive."""
         is_above = self.less(ZERO, x)
         return self.select(is_above, above, self.select(self.less(x, ZERO), below, at))
 
@@ -311,7 +313,7 @@ class Graph:
         return self.node("lt", (-b, -a) if leading < 0 else (a, b))
 
     def prefers(self, a: Ref, b: Ref) -> Ref:
-        """a < b, to choose between two forms of one function. Its tie is no corner."""
+        """Test a < b, to choose between two forms of one function. Its tie is no corner."""
         return self.less(self.call("frozen", a), self.call("frozen", b))
 
     def equal(self, a: Ref, b: Ref) -> Ref:
@@ -358,7 +360,7 @@ class Graph:
         return signed(self.node("and", self.args[abs(condition)], TOTAL), condition)
 
     def make(self, op: str, args: tuple[Ref, ...], data: Any = None) -> Ref:
-        """Any operation, simplified where its kind allows."""
+        """Make any operation's node, simplified where its kind allows."""
         match op:
             case "add":
                 return self.add(*args)
@@ -383,13 +385,13 @@ class Graph:
         return self.node(op, args, data)
 
     def unconditional_args(self, node: int) -> tuple[Ref, ...]:
-        """The operands that a node needs whatever their values."""
+        """Give the operands that a node needs whatever their values."""
         return self.args[node][
             : {"select": 1, "graft": 1, "and": 0}.get(self.ops[node])
         ]
 
     def cone(self, roots: Iterable[Ref], known: Container[int] = ()) -> list[int]:
-        """The nodes that `roots` need, operands first, short of those `known`."""
+        """Give the nodes that `roots` need, operands first, short of those `known`."""
         seen = {abs(root) for root in roots if abs(root) not in known}
         pending = list(seen)
         while pending:
@@ -400,7 +402,7 @@ class Graph:
         return sorted(seen)
 
     def dependents(self, sources: Iterable[int], among: Iterable[int]) -> set[int]:
-        """`sources`, and those of the ordered nodes `among` that use them."""
+        """Give `sources`, and those of the ordered nodes `among` that use them."""
         found = set(sources)
         for node in among:
             if any(abs(arg) in found for arg in self.args[node]):

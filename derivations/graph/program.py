@@ -36,12 +36,15 @@ class Origin:
 
 
 def derivative_origin(origin: int) -> int:
-    """The origin that stands for "the derivative of `origin`", and the reverse."""
+    """Convert between a step's origin and the origin of its derivative."""
     return -2 - origin
 
 
 @dataclass(frozen=True)
 class Singular:
+    """A status bit, the condition that sets it, and the rows that then have no
+    derivatives."""
+
     bit: int
     condition: Ref
     rows: Sequence[int]
@@ -49,6 +52,8 @@ class Singular:
 
 @dataclass(frozen=True)
 class Program:
+    """A graph, and which of its nodes are a kernel's arguments, conditions and results."""
+
     graph: Graph
     #: The rounding unit that thresholds have been made for.
     epsilon: float
@@ -70,7 +75,8 @@ class Program:
         return list(zip(places, refs, strict=True))
 
     def extended(self, graph: Graph, entries: Mapping[Place, Ref]) -> Program:
-        """With the next order of derivatives, in a graph that extends this one's."""
+        """Add the next order of derivatives, which are in a graph that extends this
+        one's."""
         places = tuple(sorted(place for place, ref in entries.items() if ref != ZERO))
         results = *self.results, tuple(entries[place] for place in places)
         return replace(
@@ -95,15 +101,15 @@ class Program:
 
     @property
     def size(self) -> int:
-        """The operations that its roots need."""
+        """The number of operations that its roots need."""
         return sum(bool(self.graph.args[node]) for node in self.graph.cone(self.roots))
 
     def regular(self, row: int) -> frozenset[Ref]:
-        """The conditions under which a row has derivatives."""
+        """Give the conditions under which a row has derivatives."""
         return frozenset(-s.condition for s in self.singularities if row in s.rows)
 
     def rebuilt(self, graph: Graph, rewrite: Rewrite | None = None) -> Program:
-        """The same program in the empty `graph`, without its dead nodes."""
+        """Copy the program into the empty `graph`, which eliminates its dead code."""
         roots = [*self.leaves, *self.roots]
         return self.moved(graph, transplant(self.graph, roots, graph, None, rewrite))
 
@@ -122,5 +128,5 @@ class Program:
 
 
 def equation_note(eq: str) -> str:
-    """How an equation's number or key is cited."""
+    """Write an equation's number or key as it is cited."""
     return f"Eq. {eq}" if eq[:1].isdigit() else eq

@@ -1,4 +1,4 @@
-"""Asking what depends on what, and rebuilding one graph in another."""
+"""Dependence analysis, and copying nodes from one graph to another."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Dependence:
         self._first = min(self._answers, default=0)
 
     def __contains__(self, node: object) -> bool:
-        """Whether the answer for a node is known."""
+        """Say whether the answer for a node is known."""
         return node in self._answers or (isinstance(node, int) and node < self._first)
 
     def __call__(self, ref: Ref) -> bool:
@@ -105,7 +105,7 @@ def spread(graph: Graph, nodes: Iterable[int], masks: dict[int, int]) -> dict[in
 
 
 def bits(mask: int) -> list[int]:
-    """The places of those that are set."""
+    """List the places of the bits that are set."""
     places = []
     while mask:
         places.append((mask & -mask).bit_length() - 1)

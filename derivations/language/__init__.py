@@ -1,1 +1,1 @@
-"""What a user writes, lowered from SymPy onto the graph."""
+"""The front end: what a user writes in SymPy, and its lowering onto the graph."""

@@ -1,4 +1,4 @@
-"""Existing SymPy expressions in terms of a model's own symbols."""
+"""`from_sympy`: rewriting existing SymPy expressions in a model's own symbols."""
 
 from __future__ import annotations
 
@@ -50,7 +50,7 @@ def by_name(given: object, what: str) -> Mapping[str, object]:
 
 
 def assumed(theirs: Sequence[Expr], ours: Sequence[Expr]) -> Iterator[tuple[str, Expr]]:
-    """Each assumption of their symbols, by its name and as a condition on ours."""
+    """List each assumption of their symbols, by its name and as a condition on ours."""
     for variable, symbol in zip(theirs, ours, strict=True):
         if isinstance(variable, MatrixElement | sp.Derivative):
             continue
@@ -89,7 +89,8 @@ class Adoption:
                 raise Unusable(f"{variable} is given twice")
 
     def __call__(self, root: Expr) -> Expr:
-        """From the top down, so that q'(t) is found before the q(t) and the t inside it."""
+        """Rewrite from the top down, so that q'(t) is found before the q(t) and the t
+        inside it."""
         pending = [root]
         while pending:
             expr = pending.pop()
@@ -137,7 +138,8 @@ class Adoption:
 
 
 def _done_as_real(expr: Expr) -> Expr:
-    """A derivative that SymPy left undone, since its symbols might have been complex."""
+    """Work out a derivative that SymPy left undone, since its symbols might have been
+    complex."""
     real = {x: sp.Dummy(real=True) for x in expr.atoms(sp.Symbol) if not x.is_real}
     kinds = {f.func for f in expr.atoms(AppliedUndef) if not f.is_real}
     twins = {kind: sp.Function(f"real {kind}", real=True) for kind in kinds}

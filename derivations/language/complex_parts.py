@@ -39,7 +39,8 @@ class _Number(NamedTuple):
 
 
 class ComplexParts:
-    """It is shown each subexpression, operands first."""
+    """Finds the real and imaginary parts of each subexpression, which it is shown
+    operands first."""
 
     def __init__(self) -> None:
         #: Those that hold the imaginary unit, by id, with what they are if it is -I.
@@ -47,7 +48,7 @@ class ComplexParts:
         self._numbers: dict[int, _Number] = {}
 
     def resolved(self, expr: Expr) -> Expr:
-        """`expr` in real terms if it is known to be real, or else as it is."""
+        """Give `expr` in real terms if it is known to be real, or else as it is."""
         args = operands(expr)
         if expr is sp.I or (isinstance(expr, sp.CRootOf) and not expr.is_real):
             self._mirrored[id(expr)] = expr, sp.conjugate(expr)

@@ -67,7 +67,7 @@ class Exponential(NamedTuple):
 
 
 def exact_value(expr: Expr) -> Number:
-    """A constant expression, with an exponent of any size."""
+    """Evaluate a constant expression in mpmath, with an exponent of any size."""
     if not isinstance(expr, sp.Expr):
         raise Unusable(f"{type(expr).__name__} is not supported")
     value = expr if expr.is_Float else expr.evalf(40)
@@ -86,7 +86,7 @@ def exact_value(expr: Expr) -> Number:
 
 
 def underflows(value: Number) -> bool:
-    """Whether a double keeps under half of its digits."""
+    """Say whether a double would keep under half of a number's digits."""
     return bool(abs(value) < 1e-300 and abs(value - float(value)) > 1e-8 * abs(value))
 
 
@@ -99,7 +99,7 @@ def too_small(value: Number) -> Unusable:
 
 
 def raised(graph: Graph, base: Ref, exponent: float) -> Ref:
-    """By products and a root, or by `pow`.
+    """Raise a base to a constant power, by products and a root, or by `pow`.
 
     Each product lies between the base and the result, so none overflows or underflows
     first. n - 1 roundings are less than one rounding of the base, which is raised too.
@@ -129,7 +129,8 @@ class Product:
         return not self._is_watched(_SINGLE)
 
     def in_range(self, plain: Callable[[], Ref]) -> Ref | None:
-        """None if no factor can take the constant. `plain` multiplies as usual."""
+        """Build the product with its constant moved into a factor, or give None if none
+        can take it. `plain` multiplies as usual."""
         double = self._form(_DOUBLE, plain)
         single = double and self._form(_SINGLE, plain)
         if double is None or single in (None, double):
@@ -180,7 +181,8 @@ class Product:
         return self._times(rest, [Power(self._scaled(scale, base), exponent)])
 
     def _from_root(self, limits: _Range) -> Ref | None:
-        """The whole product's root of the leading degree is in range, if the product is."""
+        """Build the product from its root of the leading degree, which is in range if
+        the product is."""
         graph, degree, carriers = self.graph, self._leading, self._carriers
         scale, root, sign = abs(self.constant) ** (1 / _MP.mpf(degree)), ONE, ONE
         if self.exponentials:
@@ -225,7 +227,10 @@ class Product:
         return graph.mul(self._times(graph.mul(rest, half), self.powers), half)
 
     def _shifted(self, limits: _Range) -> Ref:
-        """The exponents are chosen, not the results, so that a sigmoid is still seen."""
+        """Move the constant into the exponents.
+
+        Those are chosen, not the results, so that a sigmoid is still seen.
+        """
         graph, count = self.graph, len(self.exponentials)
         edge = int(0.69 * limits.reach / count)
         if count == 1:
@@ -250,7 +255,8 @@ class Product:
         return self._times(graph.mul(result, self._times(ONE, parts)), self.powers)
 
     def _leaves_range(self, limits: _Range) -> Ref:
-        """That a power has gone far in the direction that the constant makes up for."""
+        """Give the condition that a power has gone far in the direction that the
+        constant makes up for."""
         graph, tests = self.graph, []
         edge = limits.reach / (len(self._carriers) + len(self.exponentials))
         for base, exponent in self._carriers:

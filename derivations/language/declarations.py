@@ -19,7 +19,7 @@ Names = Sequence[str] | None
 
 
 def name_list(names: object) -> tuple[str, ...]:
-    """One name or several, as a tuple."""
+    """Give one name or several, as a tuple."""
     listed = tuple(names) if isinstance(names, list | tuple) else (names,)
     return tuple(checked_text(name, "a name") for name in listed)
 

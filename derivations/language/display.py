@@ -37,7 +37,7 @@ def _lines(model: ModelRecord) -> Iterator[Shown]:
 
 
 def as_text(model: ModelRecord) -> list[str]:
-    """One line for each step, requirement and output."""
+    """Give one line for each step, requirement and output."""
     lines = []
     for line in _lines(model):
         right = line.right

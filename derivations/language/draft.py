@@ -38,12 +38,12 @@ class Draft:
 
     @property
     def arguments(self) -> tuple[Argument, ...]:
-        """In calling order: the inputs, then the parameters."""
+        """The arguments in calling order: the inputs, then the parameters."""
         return tuple(sorted(self.declared, key=lambda argument: not argument.is_input))
 
     @contextmanager
     def function(self) -> Iterator[Scope]:
-        """Statements go to a new scope meanwhile."""
+        """Send the statements that are made meanwhile to a new scope."""
         outer, self._scopes = self.scope, self._scopes + 1
         self.scope = Scope(outer.statuses, outer, self._scopes)
         try:

@@ -23,7 +23,8 @@ class _Entry(NamedTuple):
 
 
 def qualifiers(model: ModelRecord) -> list[str]:
-    """For each origin, what its names start with: `callee.` if it is a called model's."""
+    """Give, for each origin, what its names start with: `callee.` if it is a called
+    model's."""
     found: list[str] = []
     calls = [step for step in reversed(model.steps) if isinstance(step, Call)]
     while len(found) < len(model.origins):
@@ -36,7 +37,10 @@ def qualifiers(model: ModelRecord) -> list[str]:
 
 
 def quantities(model: ModelRecord) -> dict[str, list[_Entry]]:
-    """By each name that can be given a range. An earlier meaning of a name wins."""
+    """Map each name that can be given a range to its entries.
+
+    An earlier meaning of a name wins.
+    """
     found: dict[str, list[_Entry]] = {}
 
     def offer(name: str, entries: list[_Entry]) -> None:
@@ -56,7 +60,7 @@ def quantities(model: ModelRecord) -> dict[str, list[_Entry]]:
 def with_assumption(
     model: ModelRecord, quantity: object, low: object, high: object
 ) -> tuple[Assumption, ...]:
-    """The model's assumptions and this one, which replaces any on the same entries."""
+    """Give the model's assumptions and this one, which replaces any on the same entries."""
     shape, entries = _entries(model, quantity)
     leaves = {ref for argument in model.arguments for ref in argument.refs}
     labels = {label for argument in model.arguments for label in argument.labels}
@@ -132,7 +136,8 @@ def _bounds(given: object, shape: Shape, count: int, what: str) -> Sequence[floa
 
 
 def described(assumptions: Iterable[Assumption]) -> list[str]:
-    """As `-8400 <= x, y, z <= 8400 (km)`, with each bound to its last digit."""
+    """Write assumptions as `-8400 <= x, y, z <= 8400 (km)`, with each bound to its last
+    digit."""
     lines = []
     for (a, b, unit), items in groupby(assumptions, lambda x: (x.low, x.high, x.unit)):
         labels = [item.label for item in items]

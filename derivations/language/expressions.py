@@ -75,7 +75,7 @@ class ModelSymbol(sp.Symbol):  # type: ignore[misc]
         return model_symbols(self.sources)
 
     def rests_on(self, other: ModelSymbol) -> bool:
-        """Whether this is `other`, or is computed from it through any steps."""
+        """Say whether this is `other`, or is computed from it through any steps."""
         wanted, pending = other.plain, [self]
         while pending:
             step = pending[-1]
@@ -100,7 +100,7 @@ def model_symbols(roots: Iterable[Expr]) -> list[ModelSymbol]:
 
 
 def flatten(value: object, most: int = MAX_ENTRIES) -> tuple[Shape, tuple[Expr, ...]]:
-    """The shape and row-major entries of a scalar, a sequence or a matrix.
+    """Give the shape and row-major entries of a scalar, a sequence or a matrix.
 
     More than `most` entries are refused before any is converted.
     """
@@ -141,7 +141,10 @@ def _flattened(value: Any, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
 
 
 def _refuse_units(value: object) -> None:
-    """Nothing in a model converts them, so they would be dropped."""
+    """Refuse a value with units.
+
+    Nothing in a model converts them, so they would be dropped.
+    """
     if isinstance(value, sp.Basic | sp.MatrixBase):
         return
     for unit in (getattr(value, name, None) for name in ("unit", "units")):
@@ -157,7 +160,7 @@ def _chooses_between_matrices(value: object) -> bool:
 
 
 def _entrywise(choice: Expr, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
-    """A Piecewise of matrices, as a matrix of Piecewise."""
+    """Give a Piecewise of matrices, as a matrix of Piecewise."""
     values, tests = zip(*(pair.args for pair in choice.args), strict=True)
     check_size(max(map(entry_count, values)), MAX_ENTRIES)
     shapes, branches = zip(*(_flattened(x, write) for x in values), strict=True)
@@ -171,7 +174,7 @@ def _entrywise(choice: Expr, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
 
 
 def scalar(value: object) -> Expr:
-    """One expression; a 1 × 1 matrix, such as `a.T * b`, counts as one."""
+    """Take a value as one expression. A 1 × 1 matrix, such as `a.T * b`, counts as one."""
     if (count := entry_count(value)) > 1000:
         raise Unusable(f"expected a scalar, but it has {count:,} entries or more")
     shape, entries = flatten(value)
@@ -181,7 +184,7 @@ def scalar(value: object) -> Expr:
 
 
 def unflatten(shape: Shape, entries: tuple[Expr, ...]) -> Expr:
-    """The inverse of `flatten`: a scalar, a column or a matrix."""
+    """Undo `flatten`, giving a scalar, a column or a matrix."""
     if not shape:
         return entries[0]
     return sp.Matrix(shape[0], len(entries) // shape[0], entries)

@@ -55,7 +55,8 @@ def _entry(graph: Graph, solution: Ref, index: Ref) -> Ref:
 
 
 def _determinant(graph: Graph, *entries: Ref) -> Ref:
-    """Bareiss's elimination with complete pivoting, scaled by powers of two.
+    """Give a determinant by Bareiss's elimination with complete pivoting, scaled by powers
+    of two.
 
     Why it is never worse than the expansion by cofactors: no multiplier exceeds 1, so it
     is backward stable as Gauss's is. Its divisions are exact for small whole numbers, so
@@ -123,12 +124,15 @@ def _eliminated(
 
 
 def _size(graph: Graph, ref: Ref) -> Ref:
-    """Sizes only choose pivots and scales, so they have no derivative and no corner."""
+    """Give an entry's size.
+
+    It only chooses pivots and scales, so it has no derivative and no corner.
+    """
     return graph.call("abs", graph.call("frozen", ref))
 
 
 def _half_exponent(graph: Graph, size: Ref) -> Ref:
-    """Half the binary exponent of a size, rounded down; or 0 if the size is."""
+    """Give half the binary exponent of a size, rounded down; or 0 if the size is."""
     logarithm = graph.call("log2", graph.select(graph.less(ZERO, size), size, ONE))
     return graph.call("floor", graph.mul(graph.const(0.5), logarithm))
 
@@ -141,7 +145,8 @@ def _largest(graph: Graph, entries: Sequence[Ref]) -> Ref:
 def _largest_first(
     graph: Graph, lines: list[list[Ref]], sizes: Sequence[Ref], sign: Ref
 ) -> tuple[list[list[Ref]], Ref]:
-    """The lines with the one of the largest size first, and the sign after the swaps."""
+    """Give the lines with the one of the largest size first, and the sign after the
+    swaps."""
     first, most, others = lines[0], sizes[0], []
     for line, size in zip(lines[1:], sizes[1:], strict=True):
         swaps = graph.less(most, size)

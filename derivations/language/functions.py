@@ -76,7 +76,8 @@ def _sign_and_size(g: Graph, x: Ref) -> tuple[Ref, Ref]:
 
 
 def _sides(g: Graph, x: Ref) -> tuple[Ref, Ref]:
-    """Of the right triangle whose angle is asec(x): the opposite and the adjacent."""
+    """Give the opposite and the adjacent side of the right triangle whose angle is
+    asec(x)."""
     # |x| - 1 is exact near 1, where acos(1/x) would lose half its digits. The roots are
     # taken apart, since x² overflows.
     sign, size = _sign_and_size(g, x)

@@ -18,7 +18,8 @@ _DEEPEST: Final = 32
 
 
 def entry_count(value: Any, depth: int = 0) -> int:
-    """How many entries a scalar, a sequence or a matrix has; for a huge list, too few."""
+    """Give how many entries a scalar, a sequence or a matrix has; for a huge list, too
+    few."""
     if isinstance(value, range):
         return max(0, -((value.start - value.stop) // value.step))
     if isinstance(value, _SEQUENCES):

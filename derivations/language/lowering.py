@@ -1,4 +1,5 @@
-"""From SymPy expressions to graph nodes, in time linear in their size as a graph."""
+"""Lowering: it turns SymPy expressions into graph nodes, in time linear in their size as
+a graph."""
 
 from __future__ import annotations
 
@@ -70,7 +71,7 @@ class Lowering:
         return self._number(expr)
 
     def result(self, expr: Expr) -> Ref:
-        """An output, which may underflow: nothing is computed from it."""
+        """Lower an output, which may underflow, since nothing is computed from it."""
         self._visit(expr)
         return self._term(expr)
 
@@ -174,7 +175,7 @@ class Lowering:
         return result
 
     def _sum(self, whole: Expr) -> Ref:
-        """A sum, with the terms that share a number gathered as c·(a - b).
+        """Lower a sum, with the terms that share a number gathered as c·(a - b).
 
         SymPy spreads that into c·a - c·b, so the two spellings are one here. Gathered,
         a difference that is exact stays so, and no term is rounded more often. For
@@ -221,7 +222,10 @@ class Lowering:
         return reduce(self.graph.add, sorted(refs, key=self.age), ZERO)
 
     def _product(self, factors: Sequence[Expr], whole: Expr) -> Ref:
-        """One quotient of two products. SymPy has lost the order that was written."""
+        """Lower a product as one quotient of two products.
+
+        SymPy has lost the order that was written.
+        """
         constants, above, below = [], [], []
         for factor in factors:
             if self._is_constant(factor):
@@ -263,7 +267,8 @@ class Lowering:
         return Product(self.graph, constant, powers, exponentials, is_float)
 
     def _scaled(self, scale: Expr, top: Ref, bottom: Ref) -> Ref:
-        """p·x/q is one of the spellings that SymPy makes the same, and rounds least."""
+        """Lower a quotient times a ratio p/q as p·x/q, which rounds least of the
+        spellings that SymPy makes the same."""
         graph = self.graph
         divides = scale.is_Rational and scale.q & (scale.q - 1)
         if divides and max(abs(scale.p), scale.q) <= _LARGEST_EXACT_DIVISOR:
@@ -285,7 +290,7 @@ class Lowering:
 
 
 def _is_small(exponent: Expr) -> bool:
-    """Whether it is a small whole or half number."""
+    """Say whether it is a small whole or half number."""
     if not (exponent.is_Rational or exponent.is_Float):
         return False
     value = float(exponent)

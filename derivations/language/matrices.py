@@ -26,7 +26,8 @@ _COMPOUND: Final = (sp.MatMul, sp.MatAdd, sp.MatPow, MatrixSolve)
 
 
 class Matrices:
-    """Remembers what it has found, so that one inverse is factored once."""
+    """Finds the entries of matrix expressions, and remembers them so that one inverse is
+    factored once."""
 
     def __init__(self) -> None:
         self._known: dict[Expr, Rows] = {}
@@ -95,7 +96,8 @@ class Matrices:
         return result
 
     def _by_sympy(self, matrix: Expr) -> Rows:
-        """Blocks, slices and the like, with a symbol standing for each compound part."""
+        """Let SymPy write out blocks, slices and the like, with a symbol standing for
+        each compound part."""
         parts = [x for x in subexpressions([matrix]) if isinstance(x, _COMPOUND)]
         names = {
             part: sp.MatrixSymbol(f" {k}", *part.shape) for k, part in enumerate(parts)
@@ -125,7 +127,8 @@ def check_matrices(root: Expr) -> None:
 
 
 def _least_operations(part: Expr) -> int:
-    """For a determinant, or a product that begins with two matrices of symbols."""
+    """Bound from below the operations of a determinant, or of a product of two matrices
+    of symbols."""
     if isinstance(part, sp.Determinant):
         return 3 * int(part.arg.rows) ** 3
     factors = (

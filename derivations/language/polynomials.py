@@ -21,7 +21,7 @@ _MP.prec = 200
 
 
 def instability(terms: Sequence[Expr]) -> str | None:
-    """A warning, if the sum of these terms loses many digits at some argument.
+    """Give a warning, if the sum of these terms loses many digits at some argument.
 
     It is taken as a polynomial in the factor of highest degree, with all others at 1.
     The terms' sizes are set against |p| + |x·p'|/degree, which a simple root does not
@@ -66,7 +66,8 @@ def _monomial(term: Expr) -> tuple[mpmath.mpf, dict[Expr, int]]:
 
 
 def _samples(ordered: Sequence[tuple[int, mpmath.mpf]]) -> list[mpmath.mpf]:
-    """Of both signs, over the sizes at which no one term outweighs the others."""
+    """Give arguments of both signs, over the sizes at which no one term outweighs the
+    others."""
     (first, a), (last, z) = ordered[0], ordered[-1]
     low = min(abs(a / c) ** (_MP.one / (k - first)) for k, c in ordered[1:])
     high = max(abs(c / z) ** (_MP.one / (last - k)) for k, c in ordered[:-1])

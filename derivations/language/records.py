@@ -76,7 +76,7 @@ class Step(ABC):
 
     @abstractmethod
     def lower(self, lowering: Lowering) -> Sequence[Ref]:
-        """A ref for each symbol."""
+        """Give a ref for each symbol."""
 
     @abstractmethod
     def shown(self) -> Iterator[Shown]: ...
@@ -218,7 +218,7 @@ class ModelRecord(Heading):
         return blaming(f"model {self.name!r}", part)
 
     def columns(self) -> dict[str, Ref]:
-        """The entries that `wrt` names, by label."""
+        """Give the entries that `wrt` names, by label."""
         choices: dict[str, list[tuple[str, Ref]]] = {}
         for argument in self.arguments:
             entries = list(zip(argument.labels, argument.refs, strict=True))
@@ -243,7 +243,7 @@ class ModelRecord(Heading):
         return dict(columns)
 
     def rows_named(self, names: Sequence[str]) -> list[int]:
-        """The rows that the names of outputs, or of their components, stand for."""
+        """Give the rows that the names of outputs, or of their components, stand for."""
         rows: dict[str, list[int]] = {}
         labelled = [(out.name, label) for out in self.outputs for label in out.labels]
         for row, keys in enumerate(labelled):
@@ -256,7 +256,7 @@ class ModelRecord(Heading):
         return [row for name in names for row in rows[name]]
 
     def affected_rows(self, singularity: Singularity) -> list[int]:
-        """The rows whose derivatives do not exist at a singular geometry."""
+        """Give the rows whose derivatives do not exist at a singular geometry."""
         graph, results = self.graph, self.results
         if singularity.outputs is None:
             return list(range(len(results)))

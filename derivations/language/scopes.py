@@ -1,4 +1,5 @@
-"""Where statements go: a model itself, or the function of a `solve` or an `iterate`."""
+"""Scopes, with their symbol tables: a model's own, and that of a `solve` or an
+`iterate`."""
 
 from __future__ import annotations
 
@@ -24,7 +25,10 @@ from .statuses import StatusTable
 
 
 class _Symbols(dict[Expr, Ref]):
-    """One that belongs to the scope around becomes a leaf when it is first read."""
+    """A scope's symbol table.
+
+    A symbol of the scope around becomes a leaf when it is first read.
+    """
 
     def __init__(self, graph: Graph, outer: _Symbols | None) -> None:
         self.graph, self.outer = graph, outer
@@ -81,7 +85,10 @@ class Scope:
         return [*(self.outer.visible_steps() if self.outer else ()), *self.steps]
 
     def fresh(self, name: str, shape: Shape) -> tuple[Expr, ...]:
-        """Symbols for a new step. In a function, a name that is used again is numbered."""
+        """Make symbols for a new step.
+
+        In a function, a name that is used again is numbered.
+        """
         labels, count = entry_labels(name, shape, None), 1
         while self.outer and not self.names.isdisjoint(labels):
             count += 1
@@ -94,7 +101,7 @@ class Scope:
         return ModelSymbol(label, scope=self.number)
 
     def variables(self, name: str, shape: Shape) -> tuple[Expr, ...]:
-        """New leaves, for what a function is called with."""
+        """Make new leaves, for what a function is called with."""
         symbols = self.fresh(name, shape)
         for symbol in symbols:
             self.symbols[symbol] = self.graph.node("argument", (), len(self.graph))
@@ -105,7 +112,7 @@ class Scope:
     def add(
         self, step: Step, refs: Sequence[Ref], unit: Units = "", named: bool = True
     ) -> None:
-        """With `named`, generated code calls its entries by their names."""
+        """Add a step. With `named`, generated code calls its entries by their names."""
         labels = [symbol.name for symbol in step.symbols]
         count = math.prod(step.shape) if named else 0
         self.label(labels[:count], entry_units(unit, count), refs[:count])
@@ -116,7 +123,7 @@ class Scope:
 
     @contextmanager
     def origin(self, name: str, eq: str | int) -> Iterator[None]:
-        """The nodes that are made meanwhile belong to this step."""
+        """Credit the nodes that are made meanwhile to this step."""
         previous, self.graph.origin = self.graph.origin, len(self.origins)
         self.origins.append(Origin(str(name), str(eq), callers_line()))
         try:
@@ -133,14 +140,14 @@ class Scope:
 
 
 def for_the_author(step: Step, sources: Iterable[Expr]) -> tuple[Expr, ...]:
-    """A step's entries, as symbols that know what they come from."""
+    """Give a step's entries, as symbols that know what they come from."""
     given = tuple(sources) or (sp.S.Zero,)
     entries = zip(step.symbols, step.marks, strict=False)
     return tuple(ModelSymbol(s.name, given, mark, s.scope) for s, mark in entries)
 
 
 def callers_line() -> Line:
-    """The line that called into the model language."""
+    """Give the line that called into the model language."""
     frame = inspect.currentframe()
     assert frame
     while frame.f_back and (

@@ -12,7 +12,7 @@ from .records import ModelRecord, Output
 
 
 def keep_only(model: ModelRecord, names: Sequence[str]) -> ModelRecord:
-    """With the named outputs, in the order given."""
+    """Cut a model down to the named outputs, in the order given."""
     rows = model.rows_named(names)
     if not rows or len(set(rows)) < len(rows):
         raise Unusable("name at least one output, and each only once")
@@ -53,7 +53,7 @@ def _part(outputs: Sequence[Output], name: str) -> Output:
 def _is_needed(
     graph: Graph, condition: Ref, everything: set[int], selected: set[int]
 ) -> bool:
-    """Whether a requirement is about the selected outputs.
+    """Say whether a requirement is about the selected outputs.
 
     It is, unless it reads an argument that only other outputs use, or every
     quantity that it shares with any output belongs to other outputs alone.

@@ -35,7 +35,10 @@ _REMEDIES: Final = {
 
 
 def refuse_shorthand(root: Expr) -> None:
-    """An Integral fails first at its variable, which is not what the user has to change."""
+    """Name an unsupported sum or integral.
+
+    Lowering would fail first at its variable, which is not the cause.
+    """
     for expr in subexpressions([root]):
         if remedy := _REMEDIES.get(type(expr)):
             name = type(expr).__name__
@@ -43,7 +46,10 @@ def refuse_shorthand(root: Expr) -> None:
 
 
 class Writer:
-    """Whatever needs no writing out is returned as the same object."""
+    """Writes out shorthand.
+
+    Whatever needs no writing out is returned as the same object.
+    """
 
     def __init__(self) -> None:
         self._matrices, self._complex = Matrices(), ComplexParts()
@@ -93,7 +99,8 @@ class Writer:
 
 
 def _terms(series: Expr) -> Expr:
-    """A sum or a product, term by term over its outermost index; or its closed form."""
+    """Write out a sum or a product, term by term over its outermost index, or in closed
+    form."""
     count = _term_count(series)
     if count is None or count > _MOST_PLAIN_TERMS:
         if (closed := _closed_form(series)) is not None:
@@ -112,7 +119,8 @@ def _terms(series: Expr) -> Expr:
 
 
 def _term_count(series: Expr) -> int | None:
-    """With those of the sums inside it whose limits are numbers too."""
+    """Count a series' terms, with those of the sums inside it whose limits are numbers
+    too."""
     _, low, high = series.limits[-1]
     if not (low.is_Integer and high.is_Integer and high >= low - 1):
         return None

@@ -13,7 +13,10 @@ _MAX_SINGULARITIES = 30
 
 
 class StatusTable:
-    """Proposing changes nothing, so a statement that fails takes no number."""
+    """A model's statuses.
+
+    Proposing one changes nothing, so a statement that fails takes no number.
+    """
 
     def __init__(self, statuses: Iterable[Status] = ()) -> None:
         self.by_code: dict[int, Status] = {}
@@ -50,7 +53,7 @@ class StatusTable:
         return Status(1 << count, name, message)
 
     def inherit(self, status: Status) -> Status:
-        """A called model's status. An error keeps its number if that is free."""
+        """Take over a called model's status. An error keeps its number if that is free."""
         if status.code > 0:
             return self.add(self.propose_singularity(status.message, status.name))
         taken = (

@@ -78,7 +78,7 @@ def _of_series(
 def _refusing(
     method: Callable[..., Any], what: str, operands: Callable[..., Any]
 ) -> Callable[..., Any]:
-    """`method`, unless a step hides its variable from it."""
+    """Wrap `method`, so that it refuses where a step hides its variable from it."""
 
     @functools.wraps(method)
     def guarded(*args: Any, **options: Any) -> Any:
@@ -114,7 +114,7 @@ def _expressions(value: Any) -> Iterator[Expr]:
 
 
 def _is_algebra() -> bool:
-    """Whether SymPy is asking for its own purposes, and not for its caller's."""
+    """Say whether SymPy is asking for its own purposes, and not for its caller's."""
     frame = inspect.currentframe()
     while frame and frame.f_code.co_name != "doit":
         module = frame.f_globals.get("__name__", "")

@@ -53,7 +53,10 @@ def install() -> None:
 
 
 def _is_of_model(values: Iterable[object]) -> bool:
-    """Judges by the first symbol that it meets, so that others' work is not slowed."""
+    """Say whether values are a model's.
+
+    It judges by the first symbol that it meets, so that others' work is not slowed.
+    """
     pending = [value for value in values if isinstance(value, sp.Basic)]
     seen = set()
     while pending:
@@ -67,7 +70,7 @@ def _is_of_model(values: Iterable[object]) -> bool:
 
 
 def _is_long(*values: object) -> bool:
-    """Whether these operands, or pairs of them, make a long expression of a model."""
+    """Say whether these operands, or pairs of them, make a long expression of a model."""
     flat = (x for v in values for x in (v if isinstance(v, tuple | list) else [v]))
     exprs = [value for value in flat if isinstance(value, sp.Basic)]
     return _is_of_model(exprs) and is_longer(exprs, _LONGEST_SIMPLIFIED)
@@ -119,7 +122,8 @@ def _equivalence(construct: _Method) -> _Method:
 
 
 def _differentiating(construct: _Method) -> _Method:
-    """A shared subexpression is differentiated once, and nothing is simplified after."""
+    """Wrap SymPy's `diff`, so that a shared subexpression is differentiated once, and
+    nothing is simplified after."""
 
     @functools.wraps(construct)
     def derivative(cls: type, expr: Expr, *variables: Any, **options: Any) -> Expr:
@@ -139,7 +143,7 @@ def _differentiating(construct: _Method) -> _Method:
 
 
 def _derivative(root: Expr, x: Expr) -> Expr:
-    """By the chain rule, with SymPy differentiating one operation at a time."""
+    """Differentiate by the chain rule, with SymPy taking one operation at a time."""
     found: dict[int, Expr] = {}
     for expr in list(subexpressions([root])):
         args = expr.args
@@ -163,7 +167,8 @@ def _derivative(root: Expr, x: Expr) -> Expr:
 
 
 def _unsplit(evaluate: _Method) -> _Method:
-    """SymPy makes exp(x - 750.0) into 1e-326·exp(x), of which neither factor fits."""
+    """Keep SymPy from making exp(x - 750.0) into 1e-326·exp(x), of which neither factor
+    fits."""
 
     def exponential(cls: type, arg: Expr) -> Expr:
         has_float = isinstance(arg, sp.Add) and any(t.is_Float for t in arg.args)

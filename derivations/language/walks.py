@@ -16,12 +16,15 @@ Expr = Any
 
 
 def operands(expr: Expr) -> Sequence[Expr]:
-    """What `expr` is computed from. A polynomial's root is a number, and has none."""
+    """Give what `expr` is computed from.
+
+    A polynomial's root is a number, and has no operands.
+    """
     return () if isinstance(expr, sp.CRootOf) else expr.args
 
 
 def postorder(root: Expr, done: Container[int]) -> Iterator[Expr]:
-    """Subexpressions, operands first. The caller adds each one's `id` to `done`."""
+    """Yield subexpressions, operands first. The caller adds each one's `id` to `done`."""
     stack = [(root, False)]
     while stack:
         expr, expanded = stack.pop()
@@ -35,7 +38,7 @@ def postorder(root: Expr, done: Container[int]) -> Iterator[Expr]:
 
 
 def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Each one once, operands first."""
+    """Yield each subexpression once, operands first."""
     seen: dict[int, Expr] = {}
     for root in roots:
         for expr in postorder(root, seen):
@@ -44,7 +47,7 @@ def subexpressions(roots: Iterable[Expr]) -> Iterator[Expr]:
 
 
 def is_longer(roots: Iterable[Expr], limit: int) -> bool:
-    """Whether they have over `limit` symbols and operations when written out."""
+    """Say whether they have over `limit` symbols and operations when written out."""
     listed = list(roots)
     for expr in listed:
         if len(listed) > limit:
@@ -54,12 +57,12 @@ def is_longer(roots: Iterable[Expr], limit: int) -> bool:
 
 
 def brief(expr: Expr) -> str:
-    """The expression for a message, or only its kind if it is long."""
+    """Give the expression for a message, or only its kind if it is long."""
     return f"{type(expr).__name__}(...)" if is_longer([expr], 29) else str(expr)
 
 
 def digests(roots: Sequence[Expr]) -> list[int]:
-    """A number for each expression that tells it from others, in any process.
+    """Give a number for each expression that tells it from others, in any process.
 
     Python's `hash` would not do: it is the same for -1 and -2.
     """
@@ -84,7 +87,8 @@ def digest(content: bytes) -> int:
 
 
 def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:
-    """`expr` with other operands, in the same form, which SymPy would spend long on."""
+    """Give `expr` with other operands, skipping the evaluation that SymPy would spend
+    long on."""
     if all(new is old for new, old in zip(args, operands(expr), strict=True)):
         return expr
     keeps = sp.Add | sp.Mul | sp.Pow | sp.Piecewise | sp.Abs | sp.Min | sp.Max

@@ -1,1 +1,2 @@
-"""The same model in mpmath, apart from the graph."""
+"""The reference implementation: the same model in mpmath, sharing no code with the
+graph."""

@@ -17,7 +17,8 @@ _Shifts = tuple[tuple[int, Number], ...]
 
 
 class Differences:
-    """`function` gives the results in a run, with the columns moved by some distances."""
+    """Finite differences of `function`, which gives the results with the columns moved
+    by some distances."""
 
     def __init__(
         self,
@@ -55,7 +56,8 @@ class Differences:
         return self._function(run, distances), run.choices
 
     def _find_choices(self, side: int) -> list[Any]:
-        """With each corner taken on one side of it, as seen along a skew line."""
+        """Record the branches, with each corner taken on one side of it, as seen along a
+        skew line."""
         base = self._base
         along = tuple((k, side * base.mp.sqrt(k + 2)) for k in range(len(self._steps)))
         return (

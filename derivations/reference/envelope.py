@@ -1,4 +1,4 @@
-"""Whether a point puts a model's assumed steps in their ranges, in mpmath."""
+"""A check in mpmath that a point puts a model's assumed steps in their ranges."""
 
 from __future__ import annotations
 
@@ -15,7 +15,10 @@ from .steps import run_model
 
 
 def broken_assumption(model: ModelRecord, point: Sequence[Number]) -> Assumption | None:
-    """The first on a step. One that has no value there breaks nothing."""
+    """Find the first assumption on a step that a point breaks.
+
+    A step with no value there breaks none.
+    """
     assumed = [item for item in model.assumptions if not item.is_argument]
     if not assumed:
         return None
@@ -31,7 +34,7 @@ def broken_assumption(model: ModelRecord, point: Sequence[Number]) -> Assumption
 
 
 def _by_label(model: ModelRecord, scope: Scope) -> dict[str, Any]:
-    """A step's name wins over an output's, as it does in `assume`."""
+    """Map labels to values. A step's name wins over an output's, as it does in `assume`."""
     labels = [label for output in model.outputs for label in output.labels]
     found = dict(zip(labels, scope.results, strict=True))
     for step in model.steps:

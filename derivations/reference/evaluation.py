@@ -43,7 +43,7 @@ def evaluate(
     branch_bits: int | None = None,
     hessian: bool = False,
 ) -> Truth:
-    """The model at `point`: its arguments' entries, flat and in calling order.
+    """Evaluate a model at `point`: its arguments' entries, flat and in calling order.
 
     `columns` are the positions in `point` to differentiate by. With `branch_bits`,
     branches are chosen in so short a precision, as a kernel must choose them.

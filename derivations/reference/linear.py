@@ -15,7 +15,10 @@ def square(mp: Any, entries: Sequence[Number]) -> Any:
 
 
 def determinant(mp: Any, entries: Sequence[Number]) -> Number:
-    """By elimination. mpmath's own would give 0 for a matrix in odd units."""
+    """Give a determinant by elimination.
+
+    mpmath's own would give 0 for a matrix in odd units.
+    """
     with mp.extraprec(mp.prec):
         rows, result = square(mp, entries).tolist(), mp.one
         while rows:

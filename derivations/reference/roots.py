@@ -56,7 +56,8 @@ def _where_defined(residual: Residual, x: Sequence[Number]) -> list[Number] | No
 def _confirmed(
     mp: Any, residual: Residual, x: list[Number], given: Sequence[Number]
 ) -> list[Number] | None:
-    """The root at `x`, or None if that is a pole, a jump, an asymptote or a minimum."""
+    """Give the root at `x`, or None if that is a pole, a jump, an asymptote or a
+    minimum."""
     share, values = mp.eps**0.125, residual(x)
     if _is_dip(residual, x, [share * abs(u) for u in x], share**2):
         return x
@@ -77,7 +78,7 @@ def _confirmed(
 def _is_dip(
     residual: Residual, x: Sequence[Number], offsets: Sequence[Number], depth: Number
 ) -> bool:
-    """Whether each row is under `depth` of its size on both sides, along some axis,
+    """Say whether each row is under `depth` of its size on both sides, along some axis,
     and each axis has such a row. One side may be undefined."""
     own, deep_rows, deep_axes = residual(x), set[int](), set[int]()
     for axis, offset in enumerate(offsets):
@@ -93,7 +94,8 @@ def _is_dip(
 def _stays_zero(
     mp: Any, residual: Residual, x: Sequence[Number], given: Sequence[Number]
 ) -> bool:
-    """Whether a residual that is zero is so with more digits, near where it ceases to be.
+    """Say whether a residual that is zero is so with more digits, near where it ceases to
+    be.
 
     Far enough along an asymptote, no number of digits would tell.
     """
@@ -113,7 +115,8 @@ def _stays_zero(
 
 
 def _sign_changes(mp: Any, residual: Residual, guess: Number) -> Iterator[list[Number]]:
-    """A start at the nearest change of sign that a scan finds, for when Newton fails."""
+    """Yield a start at the nearest change of sign that a scan finds, for when Newton
+    fails."""
     (own,), reach = residual([guess]), abs(guess) + 1
     others = (guess + way * reach * 2.0**k for k in range(-6, 7) for way in (-1, 1))
     for other in chain(others, [mp.zero]):
@@ -125,8 +128,10 @@ def _sign_changes(mp: Any, residual: Residual, guess: Number) -> Iterator[list[N
 def _starts(
     mp: Any, residual: Residual, guess: Number, bracket: Sequence[Number]
 ) -> Iterator[list[Number]]:
-    """Points in a bracket that may be near a root. Where the residual is undefined, it
-    counts as having the sign that is missing."""
+    """Give points in a bracket that may be near a root.
+
+    Where the residual is undefined, it counts as having the sign that is missing.
+    """
 
     def sign(x: Number) -> Number:
         return mp.sign(values[0]) if (values := _where_defined(residual, [x])) else None
@@ -210,7 +215,7 @@ def _descend(mp: Any, residual: Residual, start: Sequence[Number]) -> list[Numbe
 
 
 def _jacobian(mp: Any, residual: Residual, x: Any, value: Any) -> Any:
-    """By differences, taken backward where the domain ends ahead."""
+    """Give the Jacobian by differences, taken backward where the domain ends ahead."""
     derivatives = mp.matrix(len(x))
     for k in range(len(x)):
         # An unknown at or near zero has no scale of its own to step by.

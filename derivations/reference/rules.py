@@ -12,7 +12,7 @@ def library(kind: str) -> Callable[..., Any]:
 
 
 def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
-    """A function that jumps, on the smooth piece that `choice` picks."""
+    """Evaluate a function that jumps, on the smooth piece that `choice` picks."""
     match kind:
         case "Min" | "Max":
             return mp.fdot(choice, operands)
@@ -30,7 +30,7 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
 
 
 def _shares(values: Sequence[Any]) -> tuple[float, ...]:
-    """Each value's share in the greatest, where a tie is split as it comes."""
+    """Give each value's share in the greatest, where a tie is split as it comes."""
     shares, greatest = [1.0], values[0]
     for value in values[1:]:
         share = 0.5 if value == greatest else float(value > greatest)
@@ -41,7 +41,7 @@ def _shares(values: Sequence[Any]) -> tuple[float, ...]:
 
 
 def is_corner(kind: str, choice: Any) -> bool:
-    """Whether `choice` stands between two smooth pieces."""
+    """Say whether `choice` stands between two smooth pieces."""
     return choice == 0 if kind == "Abs" else kind in ("Min", "Max") and 1 not in choice
 
 

@@ -81,7 +81,7 @@ class Run:
         self.first, self.operations = self, 0
 
     def choices_but(self, free: Container[int]) -> list[Any]:
-        """For a replay, in which the `free` ones are made anew."""
+        """Give the choices for a replay, in which the `free` ones are made anew."""
         return [None if k in free else choice for k, choice in enumerate(self.choices)]
 
     def again(self, choices: Iterable[Any] | None = None) -> Run:
@@ -91,7 +91,8 @@ class Run:
 
     @contextmanager
     def aside(self) -> Iterator[None]:
-        """For what only the first run evaluates, and so must leave no choices behind."""
+        """Give a run for what only the first run evaluates, and so must leave no choices
+        behind."""
         kept = self.choices, self.pieces, self.corners, self.replay
         self.choices, self.pieces, self.corners, self.replay = [], set(), set(), None
         try:
@@ -143,7 +144,10 @@ class Run:
 
     @property
     def pivot_tolerance(self) -> float:
-        """Well inside what kernels refuse, so that the two agree on what this refuses."""
+        """The share at which a pivot is zero.
+
+        It is well inside what kernels refuse, so that the two agree.
+        """
         return factor_limits(self.epsilon)[0] / 4 * (self.replay is None)
 
     def _of_matrix(self, kind: str, operands: list[Any]) -> Any:

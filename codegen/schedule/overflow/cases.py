@@ -16,7 +16,8 @@ MOST: Final = 8
 
 
 def condition_of(graph: Graph, cases: Iterable[frozenset[Ref]]) -> Ref:
-    """An undefined gate cannot decide it: a sample that needs one has a status anyway."""
+    """Give an undefined gate cannot decide it: a sample that needs one has a status
+    anyway."""
     return graph.any_of(
         graph.total(graph.all_of(sorted(c))) if len(c) > 1 else graph.all_of(c)
         for c in sorted(cases, key=_rank)

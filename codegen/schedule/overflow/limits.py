@@ -1,4 +1,4 @@
-"""When an operation's answer at an infinite operand is the true one.
+"""Deciding when an operation's answer at an infinite operand is the true one.
 
 1/(1 + x²) is rightly 0 where x² overflows, but x/(1 + x²) is not. Two things must hold.
 The infinity must stand for a large enough number, which √∞ and ∞·k may not; and what
@@ -121,7 +121,7 @@ class Limits:
         return ref if self._ranges.of(ref)[0] >= 0 else self._graph.call("abs", ref)
 
     def _false_infinity(self, ref: Ref, size: float, depth: int = _DEPTH) -> Doubts:
-        """When a value may be NaN, or infinite though it is truly below `size`."""
+        """Find when a value may be NaN, or infinite though it is truly below `size`."""
         if not self._ranges.can_overflow(ref):
             return NEVER
         if size > self._top or not depth:
@@ -141,7 +141,7 @@ class Limits:
             return joined(*(self._false_infinity(ref, needed, depth) for ref in refs))
 
         def through(large: Ref, other: Ref, sign: int) -> Doubts:
-            """Of `large` times `other`, or with a `sign` of -1, over it."""
+            """Follow `large` times `other`, or with a `sign` of -1, over it."""
             if not ranges.can_overflow(large):
                 return NEVER
             known = -ranges.least(other) if sign > 0 else ranges.most(other)
@@ -189,7 +189,8 @@ class Limits:
         return operands(_SATURATED[op]) if op in _SATURATED else ALWAYS
 
     def _outweighs(self, large: Ref, other: Ref, size: float, depth: int) -> Doubts:
-        """When `large` is infinite, but its difference from `other` may be below `size`."""
+        """Find when `large` is infinite, but its difference from `other` may be below
+        `size`."""
         ranges = self._ranges
         if not ranges.can_overflow(large):
             return NEVER
@@ -214,7 +215,7 @@ class Limits:
         return joined(doubts, self.magnified(quotients, size))
 
     def magnified(self, zeros: Mapping[int, Ref], size: float) -> Doubts:
-        """When it may matter that some nodes have rounded to 0.
+        """Find when it may matter that some nodes have rounded to 0.
 
         Each is truly at most its factor in `zeros`, over 2 to the power `size`.
         """
@@ -241,7 +242,8 @@ class Limits:
         limits: Mapping[int, float],
         factors: dict[int, None],
     ) -> bool:
-        """Whether all products of `zeros` are too small for their digits to last anyway.
+        """Say whether all products of `zeros` are too small for their digits to last
+        anyway.
 
         `limits` bounds some other factors. Those of unknown size are added to `factors`.
         """

@@ -1,4 +1,4 @@
-"""Bounds on each node's value that hold for all finite arguments."""
+"""Range analysis: bounds on each node's value that hold for all finite arguments."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ class Ranges:
             self._unsafe.add(node)
 
     def can_overflow(self, ref: Ref) -> bool:
-        """Whether a value can be infinite or NaN where its operations are defined."""
+        """Say whether a value can be infinite or NaN where its operations are defined."""
         return abs(ref) in self._unsafe
 
     def of(self, ref: Ref) -> Range:
@@ -72,11 +72,11 @@ class Ranges:
         return (-high, -low) if ref < 0 else (low, high)
 
     def most(self, ref: Ref) -> float:
-        """An upper bound on log2 of a value's size, where it is finite."""
+        """Give an upper bound on log2 of a value's size, where it is finite."""
         return min(_log2(self._sizes(ref)[1]), self.top)
 
     def least(self, ref: Ref) -> float:
-        """A lower bound on log2 of a value's size."""
+        """Give a lower bound on log2 of a value's size."""
         return _log2(self._sizes(ref)[0])
 
     def have_one_sign(self, a: Ref, b: Ref) -> bool:
@@ -168,7 +168,7 @@ class Ranges:
         return min(*ends, self._largest), max(*ends, -self._largest)
 
     def _given(self, condition: Ref, ref: Ref) -> Range:
-        """A value's range where a comparison of that very value holds."""
+        """Give a value's range where a comparison of that very value holds."""
         low, high = self.of(ref)
         if self.graph.ops[abs(condition)] == "lt":
             less, more = self.graph.args[abs(condition)][:: 1 if condition > 0 else -1]
@@ -179,7 +179,8 @@ class Ranges:
 
 
 def _log2(size: float) -> float:
-    """Rounded so that a last bit of the machine's libm cannot change generated code."""
+    """Give log2, rounded so that a last bit of the machine's libm cannot change
+    generated code."""
     return round(math.log2(size), 6) if size else -math.inf
 
 

@@ -21,7 +21,7 @@ class Dialect:
         return 32 if self.suffix else 64
 
     def linked(self, stem: str) -> str:
-        """The symbol that callers link to, which the other precision's library lacks.
+        """Give the symbol that callers link to, which the other precision's library lacks.
 
         No kernel's stem starts with a digit, so this is never another kernel's name.
         """

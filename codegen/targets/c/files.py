@@ -43,7 +43,7 @@ class Code:
 
 
 def prefixed_header(interface: Interface, dialect: Dialect) -> str:
-    """What to include where two exports hold a kernel of the same name."""
+    """Give the path to include where two exports hold a kernel of the same name."""
     return f"{dialect.prefix}/{interface.identifier}.h"
 
 
@@ -54,8 +54,11 @@ def render(
     header: str | None = None,
     remarks: Sequence[str] = (),
 ) -> Code:
-    """`header` is the header's file name, if it is not the kernel's own, and
-    `remarks` are more lines for its comment."""
+    """Print a kernel's header and source.
+
+    `header` is the header's file name, if it is not the kernel's own, and `remarks` are
+    more lines for its comment.
+    """
     dialect = dialect or Dialect()
     name = f"{dialect.prefix}_{interface.identifier}"
     marked = [divmod(index, len(interface.columns)) for index in interface.nonzeros]

@@ -119,7 +119,7 @@ class Function:
                 yield []
 
     def _test_results(self) -> tuple[list[str], list[str]]:
-        """One test serves for all results."""
+        """Write one test of finiteness for all results."""
         program, printer = self.plan.program, self.printer
         groups: dict[Ref, dict[int, None]] = {TRUE: {}}
         for order in range(len(program.results)):

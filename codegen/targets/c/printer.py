@@ -38,7 +38,10 @@ class CPrinter(Printer):
         return _joined(both, map(self.use, self._members(both, a, b)))
 
     def failure(self, condition: Ref) -> Printed:
-        """That it does not hold. An order is negated whole, since a NaN fails both ways."""
+        """Write that a condition does not hold.
+
+        An order is negated whole, since a NaN fails both ways.
+        """
         node = abs(condition)
         op, args = self.graph.ops[node], self.graph.args[node]
         if node in self.variables or op not in ("and", "lt"):
@@ -49,7 +52,7 @@ class CPrinter(Printer):
         return _joined(condition < 0, map(self.failure, members))
 
     def _members(self, both: bool, *refs: Ref) -> list[Ref]:
-        """The operands of a run of && or of ||, each once."""
+        """Give the operands of a run of && or of ||, each once."""
         members: list[Ref] = []
         for ref in refs:
             is_inline = (
@@ -138,7 +141,7 @@ def _joined(both: bool, parts: Iterable[Printed]) -> Printed:
 
 
 def listed(items: Iterable[str], between: str = ",") -> list[str]:
-    """Items wrapped into lines, each item whole."""
+    """Wrap items into lines, each item whole."""
     text = f"{between} ".replace(" ", "\0", between.count(" ")).join(
         item.replace(" ", "\0") for item in items
     )

@@ -19,7 +19,7 @@ def bound_macro(routine: Routine, dialect: Dialect) -> str:
 
 
 def describe(routine: Routine, constants: Constants) -> dict[str, object]:
-    """What the template needs for one routine."""
+    """Give what the template needs for one routine."""
     closure, block, real = routine.closure, routine.block, constants.dialect.real
     printer = CPrinter(block, constants)
     sources = leaf_sources(routine, f"({real})turn")

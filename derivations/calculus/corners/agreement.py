@@ -25,7 +25,7 @@ _Row = dict[Place, Ref]
 
 
 def reconciled(program: Program, rows: Sequence[int], sides: Program) -> Program:
-    """`program` with the derivatives of `sides` in these rows, where those agree."""
+    """Replace the derivatives of these rows by those of `sides`, where the sides agree."""
     graph = program.graph.copy()
     moved = transplant(sides.graph, sides.roots, graph)
     own, beside = _by_row(program, lambda ref: ref), _by_row(sides, moved)

@@ -1,4 +1,4 @@
-"""Whether terms cancel whatever the arguments, judged at one random point.
+"""A test of whether terms cancel identically, made at one random point.
 
 Sums, products and quotients are evaluated, each with a bound on its rounding error.
 Any other operation gives a random number that depends on its operands. So identities
@@ -30,18 +30,22 @@ class ZeroTest:
         self._differs: Callable[[Ref], bool] = lambda ref: False
 
     def redrawn(self, varies: Callable[[Ref], bool]) -> ZeroTest:
-        """A test at a second point, which differs from this one in what `varies`."""
+        """Give a test at a second point, which differs from this one in what `varies`."""
         other = ZeroTest(self._graph)
         other._drawn, other._draw, other._differs = self._drawn, self._draw, varies
         return other
 
     def agrees(self, other: ZeroTest, ref: Ref) -> bool:
-        """Whether `ref` has the same value at both points."""
+        """Say whether `ref` has the same value at both points."""
         (a, error), (b, more) = self._value(ref), other._value(ref)
         return abs(a - b) <= _ROUNDING * (error + more)
 
     def sum(self, terms: Iterable[Ref]) -> Ref:
-        """ZERO if they cancel, even where constants would leave their rounding behind."""
+        """Add terms.
+
+        It gives ZERO if they cancel, even where constants would leave their rounding
+        behind.
+        """
         total, value, error = ZERO, 0.0, 0.0
         for term in terms:
             own = self._value(term)

@@ -45,7 +45,7 @@ def steep_clamps(graph: Graph, roots: Sequence[Ref]) -> set[int]:
 
 
 def is_idle(program: Program, graft: int) -> bool:
-    """Whether a clamp's graft can be left out, since no choice of branches meets its
+    """Say whether a clamp's graft can be left out, since no choice of branches meets its
     condition in a regular geometry. To leave one out can only give a status."""
     source, graph = program.graph, Graph()
     steep, condition, _ = source.args[graft]

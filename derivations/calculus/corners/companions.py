@@ -1,4 +1,5 @@
-"""A loop or a root solve with more numbers beside its own, such as their tangents."""
+"""Extending a loop or a root solve with more numbers beside its own, such as their
+tangents."""
 
 from __future__ import annotations
 
@@ -16,7 +17,7 @@ Rule = Callable[[Graph, Mapping[int, Sequence[Ref]], Sequence[Ref]], list[list[R
 
 
 def passed(closure: Closure, args: Sequence[Ref]) -> list[tuple[Ref, Ref]]:
-    """Each leaf of a body but a loop's index, with the argument that it starts as."""
+    """Give each leaf of a body but a loop's index, with the argument that it starts as."""
     leaves, size = closure.body.program.leaves, closure.size
     inner = *leaves[:size], *leaves[closure.variables :]
     return list(zip(inner, (*args[:size], *args[closure.first_operand :]), strict=True))

@@ -1,4 +1,4 @@
-"""Where a ref can be computed, as a condition in its own graph."""
+"""The condition under which a value can be computed, built in that value's graph."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Whether the chain rule's derivatives on a surface differ from those beside it.
+"""A numerical check of the chain rule's derivatives on a surface against those beside it.
 
 Most ties that meet do no harm: `sign(v)*v**2` is right as it stands, and `Mod` has a real
 jump. Sampling tells those apart, so that their kernels need not look at both sides.
@@ -22,14 +22,15 @@ _SLIGHT = 1e-3
 
 
 def vanishes(near: Array, far: Array) -> Array:
-    """Whether gaps close at a surface, given their values on both sides of it."""
+    """Say whether gaps close at a surface, given their values on both sides of it."""
     with np.errstate(all="ignore"):
         size = np.fmax(*abs(near))
         return np.asarray(np.isfinite(size) & (size < 0.2 * np.fmax(*abs(far))))
 
 
 def misled_rows(derived: Program, leaves: Mapping[Hashable, Array]) -> Array:
-    """For each row and crossing, whether a look at both sides may change a derivative.
+    """Give, for each row and crossing, whether a look at both sides may change a
+    derivative.
 
     Each leaf, by its label, has four values for each crossing: just below and above the
     surface, then further below and above.
@@ -59,7 +60,7 @@ def misled_rows(derived: Program, leaves: Mapping[Hashable, Array]) -> Array:
 
 
 def _is_misled(orders: Sequence[Sequence[int]], beside: Samples, on: Samples) -> Array:
-    """Of one row, whose value and derivatives are listed by their order."""
+    """Judge one row, whose value and derivatives are listed by their order."""
     is_misled = np.zeros(beside(0).shape[1], bool)
     has_jump, scale = is_misled.copy(), np.zeros(is_misled.shape)
     for order, refs in enumerate(orders):

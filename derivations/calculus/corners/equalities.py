@@ -1,4 +1,4 @@
-"""The thin sets on which a condition holds, each solved for some of its nodes.
+"""Solving a condition that holds only on an equality, such as x = 0, for some of its nodes.
 
 Nothing here is rewritten into a kernel but a set's condition, which is made of the
 model's own comparisons and so holds only where they do.
@@ -43,13 +43,13 @@ class ThinSet:
     tests: tuple[Ref, ...]
 
     def contradicts(self, graph: Graph, test: Ref) -> bool:
-        """Whether `test` is plainly false here."""
+        """Say whether `test` is plainly false here."""
         if graph.both(self.condition, test) == FALSE or -test in self.tests:
             return True
         return self.on(graph, test) == FALSE
 
     def on(self, graph: Graph, ref: Ref) -> Ref:
-        """What `ref` is on this set."""
+        """Give what `ref` is on this set."""
         # Once for each node, since one may be equal to another.
         for _ in self.starts:
             ref = transplant(graph, [ref], graph, self.starts)(ref)
@@ -59,7 +59,10 @@ class ThinSet:
 def thin_sets(
     graph: Graph, condition: Ref, varies: Dependence, deep: bool, zeros: ZeroTest
 ) -> Iterator[ThinSet]:
-    """With `deep`, sums and products are taken apart, to get nearer the arguments."""
+    """Find the sets of measure zero on which a condition holds.
+
+    With `deep`, sums and products are taken apart, to get nearer the arguments.
+    """
     for tests in _cases(graph, condition, varies, deep):
         stated = [graph.args[t] for t in tests if t > 0 and graph.ops[t] == "eq"]
         implied = list(_implied(graph, tests, varies, zeros))
@@ -92,7 +95,7 @@ def _starts(
 def _cases(
     graph: Graph, condition: Ref, varies: Dependence, deep: bool
 ) -> Iterator[tuple[Ref, ...]]:
-    """Comparisons that together make the condition true."""
+    """List comparisons that together make the condition true."""
     cases: list[tuple[tuple[Ref, ...], tuple[Ref, ...]]] = [((), (condition,))]
     for _ in range(_MOST_STEPS):
         if not cases:
@@ -120,7 +123,7 @@ def _cases(
 
 
 def _zero_factors(graph: Graph, test: Ref) -> list[Ref]:
-    """If the test says that a product is zero, the same of each of its factors."""
+    """Split a test that a product is zero into the same test of each factor."""
     op, args = graph.ops[abs(test)], graph.args[abs(test)]
     if op == "eq" and test > 0 and args[1] == ZERO:
         product = args[0]
@@ -140,7 +143,7 @@ def _zero_factors(graph: Graph, test: Ref) -> list[Ref]:
 
 
 def _by_step(graph: Graph, test: Ref) -> list[tuple[Ref, Ref]]:
-    """A test of a step function, as sign(x)² > 0 is, split at the step's own test."""
+    """Split a test of a step function, as sign(x)² > 0 is, at the step's own test."""
     near = [abs(test)]
     for node in near:
         args = graph.args[node]
@@ -158,8 +161,8 @@ def _by_step(graph: Graph, test: Ref) -> list[tuple[Ref, Ref]]:
 def _implied(
     graph: Graph, tests: Sequence[Ref], varies: Dependence, zeros: ZeroTest
 ) -> Iterator[tuple[Ref, ...]]:
-    """The pairs a ≥ b that the tests leave no room to be unequal, as x ≥ 1 has none
-    with log x ≤ 0, and 0 ≥ n has none for a norm n."""
+    """Yield the pairs a ≥ b that the tests leave no room to be unequal, as x ≥ 1 has
+    none with log x ≤ 0, and 0 ≥ n has none for a norm n."""
     loose = [
         test
         for test in tests
@@ -183,7 +186,7 @@ def _implied(
 def _blocking(
     graph: Graph, test: Ref, tests: Sequence[Ref], varies: Dependence, zeros: ZeroTest
 ) -> set[Ref]:
-    """Tests that fail on the side of the boundary of `test` where it does not."""
+    """Find tests that fail on the side of the boundary of `test` where it does not."""
     a, b = graph.args[-test]
     found = _solved(graph, a, b, varies, True)
     is_touching = found and found[1] == ZERO and never_negative(graph, found[0])
@@ -207,7 +210,7 @@ def _blocking(
 def _solved(
     graph: Graph, a: Ref, b: Ref, varies: Dependence, deep: bool
 ) -> tuple[int, Ref] | None:
-    """a = b, as a node and a value that does not depend on it."""
+    """Solve a = b for a node, as a value that does not depend on it."""
     for side, other in sorted([(a, b), (b, a)], key=lambda pair: -abs(pair[0])):
         if varies(side) and not Dependence(graph, [abs(side)])(other):
             node, value = abs(side), -other if side < 0 else other

@@ -1,4 +1,4 @@
-"""Where a clamp holds a steep function at its end, so that its derivatives are zero.
+"""Zero derivatives where a clamp holds a steep function at its end, as in √Max(x, 0).
 
 In √Max(x, 0) at x < 0 the chain rule meets ∞ · 0. So each steep function whose operand
 can be locally constant becomes a `graft`, which is differentiated as a constant where
@@ -34,7 +34,8 @@ _NEAREST = 12
 
 
 def _steep_end(graph: Graph, node: int, order: int) -> Ref:
-    """The condition that a node's derivatives up to `order` are infinite or undefined."""
+    """Give the condition that a node's derivatives up to `order` are infinite or
+    undefined."""
     op, args = graph.ops[node], graph.args[node]
     if op in ("hypot", "atan2"):
         return graph.all_of(graph.equal(arg, ZERO) for arg in args)
@@ -51,7 +52,7 @@ def _steep_end(graph: Graph, node: int, order: int) -> Ref:
 
 
 def with_flat_clamps(program: Program, order: int) -> Program:
-    """The program with a graft on each steep function that a clamp can hold at its end."""
+    """Put a graft on each steep function that a clamp can hold at its end."""
     source, graph = program.graph, Graph()
     varies = Variation(graph, {source.data[column] for column in program.columns})
     grafted = program.rebuilt(
@@ -147,7 +148,8 @@ class _Flatness:
         return graph.all_of(flat)
 
     def _cancels(self, node: int) -> Ref:
-        """Where the terms of a sum cancel, as those of x + |x| do for x ≤ 0."""
+        """Give the condition that the terms of a sum cancel, as those of x + |x| do for
+        x ≤ 0."""
         graph, near = self._graph, [node]
         for inner in near:
             more = (abs(a) for a in graph.args[inner] if abs(a) in self._switched)
@@ -165,7 +167,7 @@ class _Flatness:
         return found
 
     def _flagged(self, array: int) -> tuple[Ref, list[list[Ref]], bool]:
-        """A closure with a flag beside each number that can be flat: 1 where it is.
+        """Give a closure with a flag beside each number that can be flat: 1 where it is.
 
         With it come the flags of its last state, and whether a graft in it reads one.
         """
@@ -241,7 +243,7 @@ def _chosen(graph: Graph, test: Ref, chosen: Ref, otherwise: Ref) -> Ref:
 
 
 def _cases(graph: Graph, switch: int) -> Iterator[tuple[Ref, Ref]]:
-    """Each value that a switch can have, after the condition that it has it."""
+    """Yield each value that a switch can have, after the condition that it has it."""
     op, args = graph.ops[switch], graph.args[switch]
     if op != "select":
         a, b = args if op == "max" else (args[0], -args[0])

@@ -99,7 +99,8 @@ class PointBranches:
         return whole
 
     def _selection(self, node: int) -> tuple[Ref, _Opens, list[dict[int, Ref]]]:
-        """The node with its grafts, the sets left open, and those that it has tried."""
+        """Give the node with its grafts, the sets left open, and those that it has
+        tried."""
         graph, attempts = self._graph, []
         for deep in (False, True):
             places = self._places(node, deep)
@@ -131,7 +132,8 @@ class PointBranches:
         return self._found[condition, deep]
 
     def _places(self, node: int, deep: bool) -> list[tuple[ThinSet, Ref]]:
-        """The thin sets that this selection's test has a part in, with their branches."""
+        """Give the thin sets that this selection's test has a part in, with their
+        branches."""
         graph, places = self._graph, []
         test, chosen, otherwise = graph.args[node]
         if not self._is_steered(test):
@@ -151,7 +153,8 @@ class PointBranches:
     def _paths(
         self, ref: Ref, condition: Ref, earlier: Ref, depth: int
     ) -> Iterator[tuple[Ref, Ref, Ref]]:
-        """Each nested branch, after its condition and that of the selection it is in."""
+        """Yield each nested branch, after its condition and that of the selection it is
+        in."""
         graph, node = self._graph, abs(ref)
         yield condition, earlier, ref
         while graph.ops[node] == "graft":
@@ -167,7 +170,8 @@ class PointBranches:
     def _grafted(
         self, node: int, places: list[tuple[ThinSet, Ref]]
     ) -> tuple[Ref, list[ThinSet], _Opens]:
-        """The node with grafts, the sets that have no known limit, and the open ones."""
+        """Give the node with grafts, the sets that have no known limit, and the open
+        ones."""
         graph, whole, unknown, still_open = self._graph, node, [], _Opens()
         for place, branch in places:
             opened = self._opened(place)
@@ -199,8 +203,11 @@ class PointBranches:
         return whole, unknown, still_open
 
     def _nearer(self, value: Ref, limit: Ref) -> Ref:
-        """The limit where it is the value. A set that is solved for a step and not for
-        the arguments may seem to have a jump, as x·y = 0 has between 0 and x."""
+        """Give the limit where it is the value.
+
+        A set that is solved for a step and not for the arguments may seem to have a
+        jump, as x·y = 0 has between 0 and x.
+        """
         graph = self._graph
         is_same = close(graph, value, limit, size(graph, value))
         return graph.select(graph.both(Defined(graph)(limit), is_same), limit, value)
@@ -215,7 +222,7 @@ class PointBranches:
     def _expanded(
         self, node: int, opened: _Open
     ) -> tuple[Polynomial | None, NoSeries | None]:
-        """The best polynomial that there is, and why it falls short, if it does."""
+        """Give the best polynomial that there is, and why it falls short, if it does."""
         cause: NoSeries | None = None
         rare = None
         for order in range(self._order, 0, -1):
@@ -232,7 +239,8 @@ class PointBranches:
     def _followed(
         self, node: int, whole: Ref, opened: _Open, covered: Ref
     ) -> tuple[Ref, Ref]:
-        """The node with any graft for an open set, and the part of it that needs no more."""
+        """Give the node with any graft for an open set, and the part of it that needs no
+        more."""
         graph, expansion = self._graph, opened.expansion
         opened.nodes += 1
         try:
@@ -260,7 +268,7 @@ class PointBranches:
         return graph.node("graft", (whole, where, graph.add(value, found.across)))
 
     def _covered(self, value: Ref, found: Polynomial) -> Ref:
-        """Where on its set a node is smooth, with no jump."""
+        """Give the condition under which a node is smooth on its set, with no jump."""
         graph, conditions = self._graph, [found.condition]
         for limit in dict.fromkeys(found.limits):
             if self._zeros.sum([value, -limit]) != ZERO:
@@ -271,7 +279,8 @@ class PointBranches:
         return covered if self._is_common(-covered) else TRUE
 
     def _is_common(self, condition: Ref) -> bool:
-        """Whether a condition holds on a part of a set, and not just where k = 0, say."""
+        """Say whether a condition holds on a part of a set, and not just where k = 0,
+        say."""
         if abs(condition) == TRUE:
             return condition == TRUE
         graph, draw = self._graph, random.Random(0).random

@@ -50,7 +50,8 @@ class Expansion:
         return any(line.is_singular for line in self._lines.values())
 
     def is_singular(self, node: int) -> bool:
-        """Whether a formula beside the set has been seen to fail on it, up to this node."""
+        """Say whether a formula beside the set has been seen to fail on it, up to this
+        node."""
         lines = [self.line(self._skew(way)) for way in (1, -1)]
         for line in lines:
             try:
@@ -60,7 +61,11 @@ class Expansion:
         return self.has_singular_line
 
     def polynomial(self, node: int, order: int) -> Polynomial:
-        """`NotSmooth` if the node has a corner or a pole on the whole of the set."""
+        """Give a node's Taylor polynomial.
+
+        It raises `NotSmooth` if the node has a corner or a pole on the whole of the
+        set.
+        """
         graph, starts, zeros = self._graph, self._starts, self._zeros
         if len(starts) > (_MOST_DIMENSIONS if order <= 2 else 1):
             raise NoSeries
@@ -112,7 +117,8 @@ class Expansion:
         return close(graph, found, expected, size(graph, found, *parts))
 
     def _check_independent(self, terms: list[Ref]) -> None:
-        """Where x·y is zero, so may x be: a coefficient must not then divide by it."""
+        """Refuse a coefficient that divides by what may be zero, as x may be where x·y
+        is."""
         graph = self._graph
         steps = [node for node in self._starts if graph.args[node]]
         if not steps or all(graph.value(term) is not None for term in terms):

@@ -1,4 +1,4 @@
-"""A graph evaluated at many points at once, to learn where its comparisons tie.
+"""Evaluation of a graph at many points at once, to learn where its comparisons tie.
 
 What is learnt decides which exact checks a kernel gets, or whether to warn. No sampled
 number enters a kernel.

@@ -1,4 +1,4 @@
-"""A node's power series in t, as some nodes move along a line from a point, for t > 0.
+"""Taylor arithmetic: a node's power series in t > 0, as other nodes move along a line.
 
 Coefficients are nodes, and negative powers are carried until they cancel. SymPy's
 `series` would need the steps written out, and has no bound on its time.
@@ -38,7 +38,8 @@ class _Wanted(Exception):
 
 
 class Series:
-    """Each node in `starts` is that ref plus t times its rate."""
+    """The series of a graph's nodes, where each node in `starts` is that ref plus t
+    times its rate."""
 
     def __init__(
         self,
@@ -57,7 +58,7 @@ class Series:
         self._assumed: dict[int, set[Ref]] = defaultdict(set)
 
     def condition(self, ref: Ref) -> Ref:
-        """Where the coefficients of `ref` that have been found are right."""
+        """Give the condition under which the coefficients found for `ref` are right."""
         graph, holds = self._graph, dict[int, Ref]()
         for node in graph.cone([ref]) if self._assumed else ():
             op, args = graph.ops[node], graph.args[node]
@@ -70,7 +71,10 @@ class Series:
         return holds.get(abs(ref), TRUE)
 
     def coefficient(self, ref: Ref, power: int) -> Ref:
-        """`NotSmooth` if `ref` grows without bound as t vanishes."""
+        """Give a coefficient.
+
+        It raises `NotSmooth` if `ref` grows without bound as t vanishes.
+        """
         pending: dict[tuple[int, int | None], None] = {}
         for _ in range(_MOST_STEPS):
             try:
@@ -103,7 +107,8 @@ class Series:
         return signed(self._recall(abs(ref), power), ref)
 
     def _regular(self, ref: Ref, power: int, owner: int = 0) -> Ref:
-        """A pole that may vanish is noted against `owner`, or else against `ref`."""
+        """Give a coefficient, noting any pole that may vanish against `owner`, or else
+        against `ref`."""
         terms = [self._term(ref, k) for k in range(self._lowest(ref), 0)]
         if any(map(self._graph.value, terms)):
             raise NotSmooth
@@ -112,7 +117,7 @@ class Series:
         return self._term(ref, power)
 
     def _leading(self, ref: Ref) -> tuple[int, Ref]:
-        """The first power whose coefficient is not zero, and that coefficient."""
+        """Give the first power whose coefficient is not zero, and that coefficient."""
         lowest = self._lowest(ref)
         for power in range(lowest, lowest + _DEEPEST):
             if (term := self._term(ref, power)) != ZERO:
@@ -147,7 +152,7 @@ class Series:
         return 0
 
     def _written_out(self, node: int) -> Ref | None:
-        """The same value, in the operations that have rules here."""
+        """Give the same value, in the operations that have rules here."""
         graph, args = self._graph, self._graph.args[node]
         match graph.ops[node]:
             case "abs":
@@ -214,7 +219,10 @@ class Series:
         return self._zeros.sum(parts)
 
     def _branches(self, node: int) -> tuple[Ref, Ref, Ref]:
-        """A branch that is not taken need have no series."""
+        """Give a selection's coefficient.
+
+        A branch that is not taken need have no series.
+        """
         test, chosen, otherwise = self._graph.args[node]
         test = self._term(test, 0)
         return (
@@ -224,7 +232,8 @@ class Series:
         )
 
     def _of_function(self, node: int, k: int) -> Ref:
-        """From y' = Σ (∂y/∂u) u', which needs only earlier terms of the partials."""
+        """Give a function's coefficient, from y' = Σ (∂y/∂u) u', which needs only
+        earlier terms of the partials."""
         graph = self._graph
         op, args = graph.ops[node], graph.args[node]
         if not k:

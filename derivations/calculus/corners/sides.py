@@ -1,4 +1,4 @@
-"""A program as it is just beside a point, in one direction.
+"""One-sided derivatives: a program as it is just beside a point, in one direction.
 
 Each tie is broken as a small step in that direction would break it, by the sign of its
 gap's first derivative along it, or else its second. What is left has no corner and no
@@ -40,7 +40,8 @@ def beside(
     item_partials: ItemPartials,
     ties: Collection[int] | None = None,
 ) -> Program:
-    """A program of these rows with `ties` broken, in each of the `ways` (1 or -1) in turn.
+    """Give a program of these rows with `ties` broken, in each of the `ways` (1 or -1) in
+    turn.
 
     With None for the ties, all corners are broken.
     """
@@ -132,13 +133,13 @@ class _Side:
         return graph.either(graph.less(a, b), leaves_tie)
 
     def _rises(self, ref: Ref, depth: int) -> Ref:
-        """That `ref`, where it is zero, is positive on this side."""
+        """Give the condition that `ref`, where it is zero, is positive on this side."""
         if abs(ref) not in self._signs:
             self._signs[abs(ref)] = self._departure(abs(ref), depth)
         return self._signs[abs(ref)][ref < 0]
 
     def _departure(self, node: int, depth: int) -> tuple[Ref, Ref]:
-        """Whether a node that is zero rises, and whether it falls."""
+        """Give the conditions that a node which is zero rises, and that it falls."""
         graph = self._graph
         op, args = graph.ops[node], graph.args[node]
 
@@ -177,7 +178,7 @@ class _Side:
         return self._graph.select(self._defined(ref), ref, ZERO)
 
     def _tangent(self, ref: Ref) -> Ref:
-        """The derivative along the direction, in forward mode."""
+        """Give the derivative along the direction, in forward mode."""
         graph, known = self._graph, self._tangents
         pending, local = [abs(ref)], dict[int, Linearisation]()
         while pending:
@@ -208,7 +209,8 @@ class _Side:
         return {node: linearise(graph, node)}
 
     def _loop(self, loop: Loop, args: Sequence[Ref], written: Sequence[Ref]) -> Ref:
-        """The loop with its ties broken, by two tangents that it carries for each number."""
+        """Give the loop with its ties broken, by two tangents that it carries for each
+        number."""
         graph = self._graph
         masks = leaf_masks(loop, [int(abs(ref) in self._moving) for ref in written])
         del masks[loop.size]

@@ -21,24 +21,25 @@ _TOLERANCE = 2.0**-14
 
 
 def size(graph: Graph, *refs: Ref) -> Ref:
-    """The sum of their absolute values."""
+    """Give the sum of their absolute values."""
     return reduce(graph.add, (graph.call("abs", ref) for ref in refs))
 
 
 def close(graph: Graph, a: Ref, b: Ref, scale: Ref) -> Ref:
-    """The condition that two limits differ by no more than rounding at this scale."""
+    """Give the condition that two limits differ by no more than rounding at this scale."""
     limit = graph.mul(graph.const(_TOLERANCE), scale)
     return -graph.less(limit, size(graph, graph.add(a, -b)))
 
 
 def gap(graph: Graph, node: int) -> Ref:
-    """What is zero where a comparison, a maximum or an absolute value ties."""
+    """Give the value that is zero where a comparison, a maximum or an absolute value
+    ties."""
     args = graph.args[node]
     return args[0] if graph.ops[node] == "abs" else graph.add(args[1], -args[0])
 
 
 def never_negative(graph: Graph, ref: Ref) -> bool:
-    """Whether `ref` is at least zero by its form, as a norm is."""
+    """Say whether `ref` is at least zero by its form, as a norm is."""
     pending, seen = [ref], set[Ref]()
     while pending:
         if (node := pending.pop()) < 0:
@@ -60,21 +61,21 @@ def never_negative(graph: Graph, ref: Ref) -> bool:
 
 
 def is_positive(graph: Graph, ref: Ref) -> bool:
-    """Whether `ref` is above zero by its form, as 1 + x² and Max(x, 1e-9) are."""
+    """Say whether `ref` is above zero by its form, as 1 + x² and Max(x, 1e-9) are."""
     op, args = graph.ops[abs(ref)], graph.args[abs(ref)]
     has_floor = any((graph.value(arg) or 0) > 0 for arg in args)
     return op in ("add", "max") and has_floor and never_negative(graph, ref)
 
 
 def is_clamp(graph: Graph, node: int) -> bool:
-    """Whether a selection chooses between the two sides of its own comparison."""
+    """Say whether a selection chooses between the two sides of its own comparison."""
     test, *branches = graph.args[node]
     sides = graph.args[test]
     return sorted(branches) in (sorted(sides), sorted(-side for side in sides))
 
 
 def vanishing_with(graph: Graph, ref: Ref) -> list[Ref]:
-    """Operands that are all zero wherever `ref` is."""
+    """List operands that are all zero wherever `ref` is."""
     op, args = graph.ops[abs(ref)], graph.args[abs(ref)]
     if op in _VANISHING:
         return list(args)

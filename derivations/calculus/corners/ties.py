@@ -1,4 +1,4 @@
-"""Which results have ties that can mislead the chain rule.
+"""Finding ties that mislead the chain rule, such as two corners on one surface.
 
 One tie by itself cannot. A branch that holds on one side of a boundary has the true
 derivative there, if there is one, and so has the mean at a corner. But ties on the same
@@ -38,7 +38,8 @@ _CROSSINGS, _MOST_WORK = 12, 4_000_000
 
 
 def misleading_ties(program: Program, derived: Program) -> tuple[list[int], set[int]]:
-    """The rows that need a look at both sides of some ties, and the nodes of those ties.
+    """Give the rows that need a look at both sides of some ties, and the nodes of those
+    ties.
 
     `derived` has the chain rule's derivatives. A loop or a root stands for the ties inside it.
     """
@@ -112,8 +113,11 @@ class _Survey:
         self._lines = self._drawn_lines()
 
     def _drawn_lines(self) -> dict[int, tuple[Array, Array]]:
-        """Each leaf's base and rate. On some lines the parameters are all 0, or all 1,
-        since limits that are equal bring their ties together."""
+        """Draw each leaf's base and rate.
+
+        On some lines the parameters are all 0, or all 1, since limits that are equal
+        bring their ties together.
+        """
         draw, lines = random.Random(0).random, {}
         scales = [(0.0, 1.0, 1.0, 0.1, 30.0, 1e4)[k % 6] for k in range(_LINES)]
         for leaf in (n for n in self._cone if self._graph.ops[n] in LEAVES):
@@ -139,7 +143,7 @@ class _Survey:
         return np.array([*map(self._at(lines, places), self._gaps)])
 
     def conflicts(self, derived: Program) -> tuple[int, set[int]]:
-        """A bit for each row that has ties which may mislead, and those ties."""
+        """Give a bit for each row that has ties which may mislead, and those ties."""
         kinds = [self._graph.ops[node] for node in self._ties]
         if len(kinds) < 2 or not (self._under_corners or set(kinds) - {*CORNERS}):
             return 0, set()
@@ -174,7 +178,8 @@ class _Survey:
         return (-1, set(self._ties)) if mask and most < len(found) else (mask, nodes)
 
     def _brackets(self) -> dict[int, list[tuple[int, int]]]:
-        """For each tie that changes sides, some lines and the places before a change."""
+        """Give, for each tie that changes sides, some lines and the places before a
+        change."""
         found: dict[int, list[tuple[int, int]]] = defaultdict(list)
         draw = random.Random(0).random
         batch = max(1, _MOST_WORK // (len(self._needed) * len(_PLACES)))
@@ -205,7 +210,8 @@ class _Survey:
         return _Crossings(at.ties, at.lines, 9 * low - 8 * high, 9 * high - 8 * low)
 
     def _harmful(self, at: _Crossings, derived: Program) -> list[tuple[int, int, int]]:
-        """Pairs of ties that meet, each with a bit for each row that may be misled there."""
+        """Find pairs of ties that meet, each with a bit for each row that may be misled
+        there."""
         if not (meetings := [*self._meetings(at)]):
             return []
         leaves = {
@@ -219,7 +225,8 @@ class _Survey:
         return [(j, k, masks[crossing]) for j, k, crossing in meetings]
 
     def _meetings(self, at: _Crossings) -> Iterator[tuple[int, int, int]]:
-        """Pairs of ties whose sides need not agree, and the crossing where they meet."""
+        """Find pairs of ties whose sides need not agree, and the crossing where they
+        meet."""
         ends = [self._at(at.lines, place) for place in at.places[:2]]
         near = np.array([[*map(end, self._gaps)] for end in ends])
         far = np.array([self._gaps_at(at.lines, place) for place in at.places[2:]])
@@ -234,7 +241,7 @@ class _Survey:
                         yield int(own), int(other), int(crossing)
 
     def _agree(self, j: int, k: int, is_alike: bool) -> bool:
-        """Whether two ties on one surface take consistent sides by themselves."""
+        """Say whether two ties on one surface take consistent sides by themselves."""
         a, b = self._ties[j], self._ties[k]
         kinds = {self._graph.ops[a], self._graph.ops[b]}
         sides = (*self._graph.args[a], *self._graph.args[b])
@@ -251,7 +258,7 @@ class _Survey:
         return not self._under_corners & pair
 
     def _live(self, samples: Samples) -> Array:
-        """For each tie and sample, whether the branches that are taken lead to it.
+        """Give, for each tie and sample, whether the branches that are taken lead to it.
 
         A corner inside a condition is continuous there, and so does not count.
         """

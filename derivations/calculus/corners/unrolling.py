@@ -1,4 +1,7 @@
-"""A graph with its loops and roots opened, to be sampled. No kernel is made from it."""
+"""Unrolling a graph's loops and roots, so that it can be sampled.
+
+No kernel is made from it.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ _ITERATIONS = 3
 
 
 def has_ties(program: Program, kinds: Collection[str] = CORNERS | {"select"}) -> bool:
-    """Whether a program, or a body in it, has a corner or a branch."""
+    """Say whether a program, or a body in it, has a corner or a branch."""
     graph = program.graph
     bodies = (data.body.program for data in graph.data if isinstance(data, Closure))
     return not set(kinds).isdisjoint(graph.ops) or any(
@@ -80,13 +83,13 @@ class Unrolled:
 
 
 def value_operands(graph: Graph, node: int) -> tuple[Ref, ...]:
-    """The operands through which a tie can reach a node."""
+    """Give the operands through which a tie can reach a node."""
     op, args = graph.ops[node], graph.args[node]
     return args[:1] if op == "graft" else args[1:] if op == "root" else args
 
 
 def reached(graph: Graph, results: Sequence[Ref]) -> list[int]:
-    """The nodes that reach the results through such operands, in order."""
+    """Give the nodes that reach the results through such operands, in order."""
     found = {abs(ref) for ref in results}
     for node in reversed(graph.cone(results)):
         if node in found:

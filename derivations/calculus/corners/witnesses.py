@@ -30,7 +30,7 @@ _PARAMETER = 0.8125
 
 
 def unseen_points(program: Program, order: int) -> list[int]:
-    """The origins of the selections that have such a point, and no graft for it."""
+    """Give the origins of the selections that have such a point, and no graft for it."""
     if not order or not has_ties(program, ["select"]):
         return []
     opened = Unrolled(program.graph, program.roots)
@@ -97,13 +97,14 @@ def unseen_points(program: Program, order: int) -> list[int]:
 
 
 def regular_conditions(program: Program) -> list[Ref]:
-    """Those that hold wherever a program promises all its derivatives."""
+    """List the conditions that hold wherever a program promises all its derivatives."""
     required = [condition for _, condition in program.requirements]
     return required + [-singular.condition for singular in program.singularities]
 
 
 def _outputs(graph: Graph, cone: Sequence[int], results: Sequence[Ref]) -> list[Ref]:
-    """What is differentiated: the results, and what the model's own Jacobians are of."""
+    """List what is differentiated: the results, and what the model's own Jacobians are
+    of."""
     arrays = (node for node in cone if graph.ops[node] == "jacobian")
     return [*results, *(ref for node in arrays for ref in graph.args[node])]
 
@@ -111,7 +112,8 @@ def _outputs(graph: Graph, cone: Sequence[int], results: Sequence[Ref]) -> list[
 def _points(
     graph: Graph, varies: Dependence, count: int
 ) -> tuple[dict[int, Array], dict[int, Array]]:
-    """Each leaf's values at the points, and at their neighbours, which are a row each."""
+    """Give each leaf's values at the points, and at their neighbours, which are a row
+    each."""
     draw = random.Random(0).random
     leaves = [node for node, op in enumerate(graph.ops) if op in LEAVES]
     probed = {
@@ -158,7 +160,8 @@ def _live(
     at: Samples,
     ends: Container[str],
 ) -> dict[int, Array]:
-    """For each node, where the branches that are taken lead to it, short of `ends`."""
+    """Give, for each node, where the branches that are taken lead to it, short of
+    `ends`."""
     live = dict(wanted)
     for node in reversed(cone):
         op, args, own = graph.ops[node], value_operands(graph, node), live[node]
@@ -179,7 +182,7 @@ def _comparisons(graph: Graph, test: Ref, among: Mapping[int, Array]) -> list[in
 
 
 def _always(holds: Array) -> Array:
-    """For each point, whether this holds at all its neighbours along skew lines."""
+    """Give, for each point, whether this holds at all its neighbours along skew lines."""
     return np.asarray(holds[:_SKEW].all(axis=0))
 
 

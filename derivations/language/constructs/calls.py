@@ -71,7 +71,7 @@ class Call(Step):
     def copied(
         self, lowering: Lowering, conditions: Sequence[Ref], origin_shift: int | None
     ) -> Translation:
-        """The model's results and these conditions of it, in the caller's graph."""
+        """Give the model's results and these conditions of it, in the caller's graph."""
         source, graph = self.model.graph, lowering.graph
         leaves = [ref for argument in self.model.arguments for ref in argument.refs]
         given = dict(zip(leaves, map(lowering.number, self.values), strict=True))

@@ -48,7 +48,8 @@ class Closed:
         values: Sequence[Ref],
         conditions: Sequence[_Condition],
     ) -> list[_Condition]:
-        """Its conditions in the scope around, where its variables have these values."""
+        """Give its conditions in the scope around, where its variables have these
+        values."""
         operands = map(scope.lowering.number, self.function.captured)
         refs = [item.ref for item in conditions]
         there = opened(self.program, (*values, *operands), refs, scope.graph)
@@ -60,7 +61,7 @@ class Closed:
 def close(
     inner: Scope, variables: Sequence[Expr], results: Sequence[Expr], title: str
 ) -> Closed:
-    """Generated code calls the results by their `title`."""
+    """Close a scope into a body. Generated code calls the results by their `title`."""
     graph, symbols = inner.graph, inner.symbols
     with inner.origin(title, ""):
         refs = tuple(map(inner.lowering.number, results))
@@ -102,7 +103,7 @@ def close(
 def tagged(
     scope: Scope, refs: Sequence[Ref], singularities: Sequence[Singularity]
 ) -> list[Ref]:
-    """A step's entries, with its function's singular geometries handed to `scope`."""
+    """Give a step's entries, with its function's singular geometries handed to `scope`."""
     entries = [*map(scope.graph.tag, refs)] if singularities else [*refs]
     scope.singularities += [
         replace(found, outputs=(), tags=tuple(entries) if found.tags else ())

@@ -36,7 +36,10 @@ _MAX_DERIVATIVES = 10 * MAX_ENTRIES
 
 @dataclass(frozen=True, eq=False)
 class Jacobian(Step):
-    """Its symbols are the entries at `places`. The rest are zero by their form."""
+    """A `jacobian` step.
+
+    Its symbols are the entries at `places`, and the rest are zero by their form.
+    """
 
     exprs: tuple[Expr, ...]
     wrt: tuple[Expr, ...]
@@ -53,7 +56,8 @@ class Jacobian(Step):
         return self.entries(lowering.graph, *self.probed(lowering))
 
     def probed(self, lowering: Lowering) -> tuple[list[Ref], list[Ref]]:
-        """The expressions with their variables moved, and the probes that move them."""
+        """Give the expressions with their variables moved, and the probes that move
+        them."""
         graph, outer = lowering.graph, lowering.symbols
         probes = [graph.probe() for _ in self.wrt]
         symbols = _Moved(graph, outer, dict(zip(self.wrt, probes, strict=True)))
@@ -147,7 +151,7 @@ def add_jacobian(scope: Scope, expr: object, wrt: object) -> Expr:
 
 
 def _joined(value: object) -> tuple[Expr, ...]:
-    """The entries of a scalar or a matrix, or of several in a list."""
+    """Give the entries of a scalar or a matrix, or of several in a list."""
     if isinstance(value, list | tuple) and value:
         return tuple(entry for part in value for entry in _joined(part))
     return flatten(value, _MAX_DERIVATIVES)[1]
@@ -193,7 +197,7 @@ def _between(
 def _exclude_singularities(
     scope: Scope, through: Sequence[Step], values: Sequence[Ref]
 ) -> None:
-    """Where a step on the way has no derivative, this value does not exist."""
+    """Make the values undefined where a step on the way has no derivative."""
     passed = {
         scope.symbols[s] for step in through for s in step.symbols if s in scope.symbols
     }

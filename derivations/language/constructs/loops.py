@@ -1,4 +1,4 @@
-"""`iterate`: a state after so many turns of a step."""
+"""`iterate`: a state after a fixed number of iterations of a step."""
 
 from __future__ import annotations
 
@@ -31,7 +31,10 @@ MAX_TURNS: Final = 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Iteration(Step):
-    """After the state, its symbols are a flag for each singular geometry, and the fault."""
+    """An `iterate` step.
+
+    After the state, its symbols are a flag for each singular geometry, and the fault.
+    """
 
     turn: Function
     start: tuple[Expr, ...]
@@ -143,7 +146,7 @@ def add_iteration(
 
 
 def _with_flags(closed: Closed) -> Program:
-    """The state also remembers each singular geometry that some turn has met."""
+    """Extend the state to remember each singular geometry that some iteration has met."""
     program, found = closed.program, closed.function.singularities
     graph, size = program.graph, len(program.results[0])
     flags = [graph.node("argument", (), len(graph)) for _ in found]

@@ -142,7 +142,7 @@ def _increases(lowering: Lowering, breaks: _Cells) -> Ref:
 
 
 def _cells(value: object, what: str) -> tuple[Shape, _Cells]:
-    """All floats or, if any is not a number, all expressions."""
+    """Convert a table's cells to floats or, if any is not a number, to expressions."""
     if type(value) is np.ndarray and value.dtype.kind in "fiu" and value.ndim in (1, 2):
         shape, cells = value.shape, tuple(value.ravel().tolist())
     elif _is_plain(value):
@@ -157,7 +157,7 @@ def _cells(value: object, what: str) -> tuple[Shape, _Cells]:
 
 
 def _is_plain(value: object) -> bool:
-    """Whether it is a list of numbers, or of equal lists of them."""
+    """Say whether it is a list of numbers, or of equal lists of them."""
     if not isinstance(value, list | tuple):
         return isinstance(value, range)
     if not all(isinstance(row, list | tuple) for row in value):

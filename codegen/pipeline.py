@@ -27,7 +27,7 @@ from .optimise.search import cheaper_values, cheapest_derivatives
 from .schedule.checks import unguarded_nodes
 from .schedule.cost import operation_counts
 from .schedule.plan import Schedule, guarded_schedules, schedule
-from .schedule.routines import Library
+from .schedule.routines import Linker
 from .targets.c import files as portable_c
 from .targets.native import source as native
 from .targets.numpy import module as numpy_module
@@ -43,7 +43,7 @@ class Build:
         self, interface: Interface, program: Program, effort: Effort = Effort.THOROUGH
     ) -> None:
         self.interface, self.program, self._effort = interface, program, effort
-        self._library = Library(interface.identifier, False, effort)
+        self._library = Linker(interface.identifier, False, effort)
         self._schedules: dict[EntryPoint, Schedule] = {}
 
     def schedule(self, entry: EntryPoint) -> Schedule:

@@ -40,7 +40,7 @@ def residue(number: float) -> int:
 
 
 @dataclass
-class Circuit:
+class SumsAndProducts:
     """Sums and products over atoms, with signed refs as in a `Graph`."""
 
     kinds: list[int] = field(default_factory=list)
@@ -161,7 +161,7 @@ class Circuit:
         return [node for node in dict.fromkeys(self.movable) if self.uses[node]]
 
 
-def anneal(circuit: Circuit, sweeps: int, seed: int) -> None:
+def anneal(circuit: SumsAndProducts, sweeps: int, seed: int) -> None:
     """Try one move at each node, `sweeps` times over."""
     draw = random.Random(seed).random
     for sweep in range(sweeps):
@@ -172,7 +172,7 @@ def anneal(circuit: Circuit, sweeps: int, seed: int) -> None:
                 _move(circuit, node, int(draw() * 8), 1 if draw() < odds else 0)
 
 
-def _move(c: Circuit, node: int, choice: int, allowance: int) -> None:
+def _move(c: SumsAndProducts, node: int, choice: int, allowance: int) -> None:
     """Try one rewrite of a node.
 
     `choice` is three random bits, and `allowance` is what the move may cost.

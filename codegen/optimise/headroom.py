@@ -55,7 +55,7 @@ _STEEP: Final = 64
 
 
 @dataclass(frozen=True)
-class Group:
+class UnitGroup:
     """Arguments of one dimension, or one literal. Its sizes are in the kernel's graph."""
 
     members: Sequence[int]
@@ -69,11 +69,11 @@ class Group:
 
 #: The last group stands for all ordinary constants, which a high power makes large. Its
 #: own size is 1, and each of them counts so many times as its binary exponent says.
-_CONSTANTS: Final = Group((), ONE, ONE, TRUE, ZERO)
+_CONSTANTS: Final = UnitGroup((), ONE, ONE, TRUE, ZERO)
 
 
 def scaling_condition(
-    program: Program, scaled: Container[int], groups: Sequence[Group], graph: Graph
+    program: Program, scaled: Container[int], groups: Sequence[UnitGroup], graph: Graph
 ) -> Ref:
     """Give the condition under which to scale.
 
@@ -92,7 +92,7 @@ def scaling_condition(
     def below(size: Ref, limit: float) -> Ref:
         return graph.less(size, graph.const(float(limit)))
 
-    def excess(group: Group, size: Ref, sign: int) -> Ref:
+    def excess(group: UnitGroup, size: Ref, sign: int) -> Ref:
         gap = graph.mul(graph.const(float(sign)), graph.add(size, -group.shift))
         is_beyond = graph.both(group.is_nonzero, graph.less(ZERO, gap))
         return graph.select(is_beyond, gap, ZERO)
@@ -137,7 +137,9 @@ def _operands(graph: Graph, node: int) -> list[int]:
     return [abs(arg) for arg in graph.args[node][graph.ops[node] == "select" :]]
 
 
-def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) -> Sizes:
+def _bound(
+    program: Program, scaled: Container[int], groups: Sequence[UnitGroup]
+) -> Sizes:
     """Bound the bits by which any scaled step can leave 1, for each bit by which a group
     reaches above 1, and then below. This is interval arithmetic, so the groups' shares
     add up."""
@@ -170,7 +172,7 @@ def _bound(program: Program, scaled: Container[int], groups: Sequence[Group]) ->
 
 
 def _furthest_steps(
-    program: Program, scaled: Container[int], groups: Sequence[Group]
+    program: Program, scaled: Container[int], groups: Sequence[UnitGroup]
 ) -> list[Sizes]:
     """Find the degrees, in each group, of the scaled steps that go furthest from 1.
 

@@ -9,7 +9,7 @@ from collections.abc import Container, Sequence
 from ...derivations.graph.nodes import ONE, Graph, Ref, signed
 from ...derivations.graph.program import Program
 from ...derivations.graph.walks import Translation
-from .anneal import PRIME, PRODUCT, SUM, Circuit, anneal
+from .anneal import PRIME, PRODUCT, SUM, SumsAndProducts, anneal
 from .share_reciprocals import exact_nodes
 
 _KINDS = {"add": SUM, "mul": PRODUCT}
@@ -60,7 +60,7 @@ class _Exchange:
         closed: Container[int],
         defined: Container[int],
     ) -> None:
-        self.program, self.circuit = program, Circuit()
+        self.program, self.circuit = program, SumsAndProducts()
         self.closed, self.defined = closed, defined
         self.into = Translation()
         #: For each atom, its node in the program and its operands in the circuit.

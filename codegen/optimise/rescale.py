@@ -22,7 +22,7 @@ from ...derivations.graph.properties import Scaling, Stage
 from ...derivations.graph.verifier import verified
 from ...derivations.graph.walks import Translation, transplant
 from ..interface.ports import Interface
-from .headroom import Group, scaling_condition
+from .headroom import UnitGroup, scaling_condition
 
 #: Powers of the arguments' units, by leaf. None is the dimension of zero, which is any.
 Dimension = dict[int, Fraction]
@@ -150,10 +150,10 @@ class _Units:
         for node in sorted(n for n in used if program.graph.ops[n] == "literal"):
             size = graph.const(math.frexp(program.graph.data[node][0])[1] - 1.0)
             shift = self.shift(self._dimensions.get(node), self.exponents)
-            groups.append(Group([node], size, size, TRUE, shift))
+            groups.append(UnitGroup([node], size, size, TRUE, shift))
         return scaling_condition(program, scaled, groups, graph)
 
-    def _group(self, members: Sequence[int], shift: Ref) -> Group:
+    def _group(self, members: Sequence[int], shift: Ref) -> UnitGroup:
         graph, largest = self._graph, self._largest(members)
         least = largest
         for member in members if len(members) > 1 else ():
@@ -161,7 +161,9 @@ class _Units:
             is_less = graph.both(graph.less(ZERO, size), graph.less(size, least))
             least = graph.select(is_less, size, least)
         is_nonzero = graph.less(ZERO, largest)
-        return Group(members, self._size(largest), self._size(least), is_nonzero, shift)
+        return UnitGroup(
+            members, self._size(largest), self._size(least), is_nonzero, shift
+        )
 
     def _largest(self, members: Sequence[int]) -> Ref:
         graph = self._graph

@@ -5,7 +5,7 @@ random point modulo a prime, in a way that respects roots and sin² + cos² = 1.
 is only ever replaced by a product, so a cancellation may go, but none can come.
 
 A residue has two roots and neither is the positive one, so an identity must also hold
-with each root's sign turned. That keeps √(x²) from being taken for x.
+with each root's sign flipped. That keeps √(x²) from being taken for x.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ def sums_to_products(
     if len(cone) > _LARGEST or source.ops.count("sqrt") > _MOST_ROOTS:
         return program
     fixed = set(source.cone([*program.leaves, *program.value_roots]))
-    values, *turned = _evaluations(source, cone, sorted(fixed))
+    values, *flipped = _evaluations(source, cone, sorted(fixed))
 
     # The products of values: as accurate as those, and defined in every good sample.
     defined, unsafe = defined_in(program), set()
@@ -58,7 +58,7 @@ def sums_to_products(
     def factors(node: int) -> tuple[Ref, Ref] | None:
         for a, inverse in inverses:
             b = products.get(values[node] * inverse % PRIME)
-            if b is not None and all(v[a] * v[b] % PRIME == v[node] for v in turned):
+            if b is not None and all(v[a] * v[b] % PRIME == v[node] for v in flipped):
                 return a, b
         return None
 
@@ -85,11 +85,11 @@ def _evaluations(
         if not best[0]:
             break
     roots = [node for node in cone if graph.ops[node] == "sqrt"]
-    return [_evaluate(graph, cone, best[1], turned)[0] for turned in (ZERO, *roots)]
+    return [_evaluate(graph, cone, best[1], flipped)[0] for flipped in (ZERO, *roots)]
 
 
 def _evaluate(
-    graph: Graph, nodes: Sequence[int], seed: int, turned: int
+    graph: Graph, nodes: Sequence[int], seed: int, flipped: int
 ) -> tuple[dict[Ref, int], int]:
     """Give values modulo the prime by signed ref, and how many roots were missing.
 
@@ -114,7 +114,7 @@ def _evaluate(
             op == "sqrt"
             and pow(root := pow(x[0], (PRIME + 1) // 4, PRIME), 2, PRIME) == x[0]
         ):
-            value = -root if node == turned else root
+            value = -root if node == flipped else root
         elif op in ("sin", "cos"):
             t = arbitrary(-args[0] - len(graph) * 2)
             value = (2 * t if op == "sin" else 1 - t * t) * pow(1 + t * t, -1, PRIME)

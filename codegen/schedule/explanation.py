@@ -101,7 +101,7 @@ class Explainer:
         for node in nodes:
             meaning = self._results.get(node) or self._by_form(node, known)
             of, by, factor = derivatives.get(node, (ZERO, ZERO, 0.0))
-            # 1/r is better known so than as twice the slope of r by r².
+            # 1/r is better known so than as twice the derivative of r by r².
             if (
                 factor
                 and node not in self._results

@@ -21,7 +21,7 @@ from .blocks import Assign, Block
 from .checks import Evaluate, planned
 from .explanation import Explainer, derivative_groups
 from .overflow.watching import Watch, watched_nodes
-from .routines import Library
+from .routines import Linker
 from .statements import Namer, name_steps
 
 
@@ -62,14 +62,14 @@ def guarded_schedules(
     program: Program, interface: Interface, effort: Effort = Effort.THOROUGH
 ) -> tuple[Schedule, ...]:
     """Schedule each entry point so that no undefined operation runs, for portable C."""
-    library = Library(interface.identifier, True, effort)
+    library = Linker(interface.identifier, True, effort)
     return tuple(
         schedule(program, interface, entry, library) for entry in interface.entry_points
     )
 
 
 def schedule(
-    program: Program, interface: Interface, entry_point: EntryPoint, library: Library
+    program: Program, interface: Interface, entry_point: EntryPoint, library: Linker
 ) -> Schedule:
     """Order, check and name what one entry point computes."""
     order = entry_point.order

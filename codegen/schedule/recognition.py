@@ -53,9 +53,11 @@ def recognise(
         return {}
     with np.errstate(all="ignore"):
         numbers = _Numbers(graph, [s.condition for s in program.singularities])
-        slopes = _slopes(graph, numbers, cone, variables)
-        targets = [ref for ref in reversed(named) if abs(ref) in slopes]
-        table = np.stack([slopes[abs(ref)] * np.sign(ref) for ref in targets], axis=1)
+        derivatives = _derivatives(graph, numbers, cone, variables)
+        targets = [ref for ref in reversed(named) if abs(ref) in derivatives]
+        table = np.stack(
+            [derivatives[abs(ref)] * np.sign(ref) for ref in targets], axis=1
+        )
         table = table.reshape(-1, _SAMPLES)
         keys = abs(table).sum(axis=1)
         order = np.argsort(keys, kind="stable")
@@ -77,23 +79,27 @@ def recognise(
     return {node: answer for node, answer in found.items() if answer}
 
 
-def _slopes(
+def _derivatives(
     graph: Graph, numbers: _Numbers, cone: Sequence[int], variables: Sequence[Ref]
 ) -> dict[int, _Array]:
     """Give, for each node, a row of samples for each variable."""
     places = {abs(ref): k for k, ref in enumerate(variables)}
-    slopes: dict[int, _Array] = {}
+    derivatives: dict[int, _Array] = {}
     for node in cone:
         if graph.ops[node] in FLAT:
             continue
         total = np.zeros((len(variables), _SAMPLES), dtype=complex)
-        op, moves = graph.ops[node], any(abs(arg) in slopes for arg in graph.args[node])
+        op, moves = graph.ops[node], any(
+            abs(arg) in derivatives for arg in graph.args[node]
+        )
         if not moves and node not in places:
             continue
         if moves and op in _OPAQUE:
-            # Its slopes are not worked out here, and so nothing must match through it.
+            # Its derivatives are not worked out here, and so nothing must match through it.
             reached = sum(
-                abs(slopes[abs(a)]) for a in graph.args[node] if abs(a) in slopes
+                abs(derivatives[abs(a)])
+                for a in graph.args[node]
+                if abs(a) in derivatives
             )
             total += (
                 (reached != 0) * numbers.drawn() * np.arange(1, len(total) + 1)[:, None]
@@ -101,13 +107,19 @@ def _slopes(
         elif moves:
             local = plainly_linearised(graph, node)
             for p in local.partials:
-                if abs(p.operand) in slopes:
-                    rate = numbers(p.slope) * numbers(local.factor) * np.sign(p.operand)
-                    total += np.where(numbers(p.gate), rate * slopes[abs(p.operand)], 0)
+                if abs(p.operand) in derivatives:
+                    rate = (
+                        numbers(p.derivative)
+                        * numbers(local.factor)
+                        * np.sign(p.operand)
+                    )
+                    total += np.where(
+                        numbers(p.gate), rate * derivatives[abs(p.operand)], 0
+                    )
         if node in places:
             total[places[node]] = np.sign(variables[places[node]])
-        slopes[node] = total
-    return slopes
+        derivatives[node] = total
+    return derivatives
 
 
 class _Numbers:

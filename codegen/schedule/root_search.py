@@ -19,7 +19,7 @@ from .searches import (
     NO_PROBE,
     PROBE_GROWTH,
     SECOND_PROBE,
-    Iteration,
+    NewtonStep,
     Search,
     leads_back,
     next_stage,
@@ -50,7 +50,7 @@ def scalar_search(equation: Equation, program: Program, at: ResidualAt) -> Searc
     return search.within_bracket() if equation.bracketed else search.from_guess()
 
 
-class _ScalarSearch(Iteration):
+class _ScalarSearch(NewtonStep):
     def __init__(self, equation: Equation, program: Program, at: ResidualAt) -> None:
         super().__init__(equation, program)
         self._at, self._updates = at, dict[Term, Term]()

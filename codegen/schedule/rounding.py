@@ -20,7 +20,7 @@ from ...derivations.graph.properties import Growth, Trend
 from .terms import Term, choose, total
 
 #: A loop, a root or a linear solution is taken to lose this many rounding units, for
-#: each turn. Too many do no harm, since a search ends with one more correction.
+#: each iteration. Too many do no harm, since a search ends with one more correction.
 _OPAQUE_LOSS = 64
 #: How many operations deep an exact zero is traced, which keeps that test cheap.
 _ZERO_DEPTH = 4
@@ -75,8 +75,12 @@ class Rounding:
         if op == "entry":
             return size
         if op == "item":
-            turns = graph.data[args[0]].count if graph.ops[args[0]] == "loop" else 1
-            loss = min(_OPAQUE_LOSS * turns, round(0.05 / math.sqrt(self._epsilon)))
+            iterations = (
+                graph.data[args[0]].count if graph.ops[args[0]] == "loop" else 1
+            )
+            loss = min(
+                _OPAQUE_LOSS * iterations, round(0.05 / math.sqrt(self._epsilon))
+            )
             self.opaque_loss = max(self.opaque_loss, loss)
             return loss * size
         if op == "select":
@@ -93,7 +97,7 @@ class Rounding:
             if op in _WAVES:
                 # A phase that rounding has lost must not excuse a residual.
                 error = error.at_most(self._epsilon**-0.75)
-            term = abs(self._term(partial.slope)) * error
+            term = abs(self._term(partial.derivative)) * error
             carried += choose(self._term(partial.gate), term, 0)
         carried *= abs(self._term(local.factor))
         is_inherited = op in ("mul", "div") or (

@@ -23,7 +23,7 @@ from .vector_search import vector_search
 _TAKEN = ("state", "turn", "result")
 
 
-class Library:
+class Linker:
     """The routines and tables of one kernel, which all its functions share."""
 
     def __init__(self, kernel: str, guarded: bool, effort: Effort) -> None:

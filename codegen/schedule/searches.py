@@ -56,7 +56,7 @@ class Search:
     wanted: Mapping[int, frozenset[Ref]]
 
 
-class Iteration:
+class NewtonStep:
     """Builds one iteration: it hands out the state's leaves, and collects names."""
 
     def __init__(self, equation: Equation, program: Program) -> None:

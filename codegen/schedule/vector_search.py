@@ -21,7 +21,7 @@ from .searches import (
     NO_PROBE,
     PROBE_GROWTH,
     SECOND_PROBE,
-    Iteration,
+    NewtonStep,
     Search,
     leads_back,
     next_stage,
@@ -36,7 +36,7 @@ def vector_search(equation: Equation, program: Program, at: ResidualAt) -> Searc
     return _VectorSearch(equation, program, at).built()
 
 
-class _VectorSearch(Iteration):
+class _VectorSearch(NewtonStep):
     def __init__(self, equation: Equation, program: Program, at: ResidualAt) -> None:
         super().__init__(equation, program)
         self._at, self._updates, n = at, dict[Term, Term](), equation.size

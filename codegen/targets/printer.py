@@ -237,7 +237,7 @@ def port_sources(interface: Interface, plan: Schedule) -> dict[int, str | None]:
 
 
 def stores(routine: Routine) -> list[tuple[int, Ref]]:
-    """Give the entries of a routine's array that a turn changes, and what they become."""
+    """Give the entries of a routine's array that an iteration changes, and what they become."""
     first = len(routine.state) - len(routine.following)
     entries = enumerate(routine.following, first)
     return [(k, ref) for k, ref in entries if not ref or ref != routine.state[k]]

@@ -16,15 +16,15 @@ from ..graph.ops import CORNERS
 from ..graph.program import Program
 from ..graph.properties import Stage
 from ..graph.verifier import verified
-from .derivatives import differentiate, slopes_by
+from .derivatives import differentiate, gradients_by
 from .effort import Effort
 from .hoisting import hoisted
-from .loops import Slopes, merged_loops
+from .loops import Gradient, merged_loops
 
 Cheapest = Callable[[Sequence[Program], Effort], Program]
 
 #: The body of so long a loop repays the long search, even in a quick build.
-_MANY_TURNS = 50
+_MANY_ITERATIONS = 50
 
 
 def with_values(
@@ -49,12 +49,12 @@ def with_values(
 
     program = with_closures(program, enter)
     source, graph = program.graph, Graph()
-    found: dict[int, list[Slopes]] = {}
+    found: dict[int, list[Gradient]] = {}
 
     def resolve(node: int, args: tuple[Ref, ...]) -> Ref | None:
         if source.ops[node] == "jacobian":
             rows = source.data[node][0]
-            found[node] = slopes_by(
+            found[node] = gradients_by(
                 graph,
                 args[:rows],
                 args[rows:],
@@ -95,7 +95,7 @@ def finished(
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         unknowns = closure.size if isinstance(closure, Equation) else 0
-        is_hot = isinstance(closure, Loop) and closure.count >= _MANY_TURNS
+        is_hot = isinstance(closure, Loop) and closure.count >= _MANY_ITERATIONS
         body = optimised(closure.body, unknowns, Effort.THOROUGH if is_hot else effort)
         return hoisted(graph, args, replace(closure, body=body))
 

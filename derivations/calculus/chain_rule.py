@@ -18,10 +18,11 @@ from ..graph.ops import FLAT
 from ..graph.program import derivative_origin
 from .partials import Linearisation, Partial, linearise
 
-#: (gate, scale, ref): scale · ref where the gate holds, and elsewhere exactly zero,
-#: even if ref is not a number there. So a branch that is not taken spoils nothing.
+#: An edge's partial derivative, as (gate, scale, ref). It is scale · ref where the
+#: gate holds, and elsewhere exactly zero, even if ref is not a number there.
+#: So a branch that is not taken spoils nothing.
 #: The scale waits outside the graph, where the 2 of x² can meet the ½ of a root.
-Slope = tuple[Ref, float, Ref]
+Weight = tuple[Ref, float, Ref]
 
 #: A waiting scale stays in this range, lest it overflow apart from its ref.
 _SCALE_RANGE = 64.0
@@ -35,15 +36,15 @@ class TooManyJoins(Exception):
 class Network:
     """A linearised graph. Vertices are numbered operands first."""
 
-    #: For each vertex, its operands with their slopes.
-    operands: list[dict[int, Slope]]
+    #: For each vertex, its operands with their weights.
+    operands: list[dict[int, Weight]]
     #: For each vertex, the origin that its derivative operations are credited to.
     origins: list[int]
     columns: list[int]
     interior: list[int]
     rows: list[int]
     #: Vertices that only some branches need. Only an edge from one must keep its gate,
-    #: since a slope behind any other cannot be spoilt without spoiling a result anyway.
+    #: since a weight behind any other cannot be spoilt without spoiling a result anyway.
     conditional: set[int]
 
 
@@ -79,9 +80,11 @@ def build_network(
         found = (items or {}).get(node) or linearise(graph, node, side)
         facts = known[node]
         partials = tuple(
-            Partial(p.operand, p.slope, TRUE if p.gate in facts else p.gate)
+            Partial(p.operand, p.derivative, TRUE if p.gate in facts else p.gate)
             for p in found.partials
-            if abs(p.operand) in active and p.slope != ZERO and -p.gate not in facts
+            if abs(p.operand) in active
+            and p.derivative != ZERO
+            and -p.gate not in facts
         )
         local[node] = Linearisation(partials, found.factor)
         for partial in partials:
@@ -91,18 +94,20 @@ def build_network(
     conditional = _conditional_nodes(local, results, assumed)
     vertex_of: dict[int, int] = {}
 
-    def add_vertex(role: list[int], node: int, edges: dict[int, Slope]) -> int:
+    def add_vertex(role: list[int], node: int, edges: dict[int, Weight]) -> int:
         role.append(len(network.operands))
         network.operands.append(edges)
         network.origins.append(credit(graph, node))
         return role[-1]
 
-    def edges_of(partials: Iterable[Partial]) -> dict[int, Slope]:
-        edges: dict[int, Slope] = {}
+    def edges_of(partials: Iterable[Partial]) -> dict[int, Weight]:
+        edges: dict[int, Weight] = {}
         for p in partials:
             if abs(p.operand) in vertex_of:
-                slope = _slope(graph, p.gate, -p.slope if p.operand < 0 else p.slope)
-                _join(graph, edges, vertex_of[abs(p.operand)], slope)
+                weight = _weight(
+                    graph, p.gate, -p.derivative if p.operand < 0 else p.derivative
+                )
+                _join(graph, edges, vertex_of[abs(p.operand)], weight)
         return edges
 
     for leaf in leaves:
@@ -112,7 +117,7 @@ def build_network(
         if edges := edges_of(found.partials):
             first = vertex = add_vertex(network.interior, node, edges)
             if found.factor != ONE:
-                scaled = {vertex: _slope(graph, TRUE, found.factor)}
+                scaled = {vertex: _weight(graph, TRUE, found.factor)}
                 vertex = add_vertex(network.interior, node, scaled)
             vertex_of[node] = vertex
             if node in conditional:
@@ -190,38 +195,38 @@ def credit(graph: Graph, node: int) -> int:
     return min(origin, derivative_origin(origin))
 
 
-def _slope(graph: Graph, gate: Ref, ref: Ref) -> Slope:
+def _weight(graph: Graph, gate: Ref, ref: Ref) -> Weight:
     scale, rest = graph.split_constant(ref)
     if 1 / _SCALE_RANGE <= abs(scale) <= _SCALE_RANGE:
         return gate, scale, rest
     return gate, 1.0, ref
 
 
-def _bounded(graph: Graph, gate: Ref, scale: float, ref: Ref) -> Slope:
+def _bounded(graph: Graph, gate: Ref, scale: float, ref: Ref) -> Weight:
     if 1 / _SCALE_RANGE <= abs(scale) <= _SCALE_RANGE:
         return gate, scale, ref
     return gate, 1.0, graph.mul(graph.const(scale), ref)
 
 
-def _ungated(graph: Graph, slope: Slope) -> Slope:
+def _ungated(graph: Graph, weight: Weight) -> Weight:
     """Apply a gate by one selection now, in place of one in every later sum."""
-    gate, scale, ref = slope
+    gate, scale, ref = weight
     return TRUE, scale, graph.select(gate, ref, ZERO)
 
 
-def _chain(graph: Graph, outer: Slope, inner: Slope) -> Slope:
+def _chain(graph: Graph, outer: Weight, inner: Weight) -> Weight:
     gate = inner[0] if outer[0] == TRUE else graph.both(outer[0], inner[0])
     ref = ZERO if gate == FALSE else graph.mul(outer[2], inner[2])
     return _bounded(graph, gate, outer[1] * inner[1], ref)
 
 
-def _join(graph: Graph, edges: dict[int, Slope], vertex: int, slope: Slope) -> None:
-    """Add `slope` to the edge from `vertex`, which may not exist yet."""
+def _join(graph: Graph, edges: dict[int, Weight], vertex: int, weight: Weight) -> None:
+    """Add `weight` to the edge from `vertex`, which may not exist yet."""
     earlier = edges.get(vertex)
-    edges[vertex] = slope if earlier is None else _sum(graph, earlier, slope)
+    edges[vertex] = weight if earlier is None else _sum(graph, earlier, weight)
 
 
-def _sum(graph: Graph, first: Slope, second: Slope) -> Slope:
+def _sum(graph: Graph, first: Weight, second: Weight) -> Weight:
     if first[2] == ZERO or second[2] == ZERO:
         return first if second[2] == ZERO else second
     if abs(first[1]) != abs(second[1]) and _rescales_free(graph, first, second):
@@ -238,13 +243,13 @@ def _sum(graph: Graph, first: Slope, second: Slope) -> Slope:
     return graph.either(gate_a, gate_b), scale, total
 
 
-def _rescales_free(graph: Graph, slope: Slope, onto: Slope) -> bool:
-    """Whether, in a sum, `slope` is the better one to bring to the other's scale."""
-    if abs(slope[2]) == ONE or abs(onto[2]) == ONE:
-        return abs(slope[2]) == ONE
+def _rescales_free(graph: Graph, weight: Weight, onto: Weight) -> bool:
+    """Say whether, in a sum, `weight` is the better one to bring to the other's scale."""
+    if abs(weight[2]) == ONE or abs(onto[2]) == ONE:
+        return abs(weight[2]) == ONE
     return abs(onto[1]) == 1
 
 
-def _entry(graph: Graph, slope: Slope) -> Ref:
-    gate, scale, ref = slope
+def _entry(graph: Graph, weight: Weight) -> Ref:
+    gate, scale, ref = weight
     return graph.select(gate, graph.mul(graph.const(scale), ref), ZERO)

@@ -18,7 +18,7 @@ from ..graph.ops import FLAT
 from ..graph.statuses import RESULT_NOT_FINITE
 from ..graph.walks import bits, spread
 from .chain_rule import build_network, credit, eliminate
-from .loops import Differentiate, Slopes, carrying_slopes
+from .loops import Differentiate, Gradient, with_tangents
 from .partials import Linearisation, Partial
 
 
@@ -77,8 +77,8 @@ class _Constructs:
     def _values(self, array: int, places: Iterable[int]) -> list[Ref]:
         return [self._checked.get(k, k) for k in items(self._graph, array, places)]
 
-    def _directions(self, operands: Sequence[Ref]) -> tuple[list[Ref], list[Slopes]]:
-        """Give the nodes to differentiate by, and each operand's slopes by them."""
+    def _directions(self, operands: Sequence[Ref]) -> tuple[list[Ref], list[Gradient]]:
+        """Give the nodes to differentiate by, and each operand's gradients by them."""
         nodes = sorted({abs(ref) for ref in operands if self._moves(ref)})
         mask = reduce(operator.or_, (self._masks[node] for node in nodes), 0)
         if mask.bit_count() >= len(nodes):
@@ -110,20 +110,22 @@ class _Constructs:
         body = replace(equation.body.program, graph=equation.body.program.graph.copy())
         moving = [k for k, ref in enumerate(operands) if self._moves(ref)]
         leaves = [*body.leaves[:size], *(body.leaves[size + k] for k in moving)]
-        slopes = self._differentiate(body.graph, body.results[0], leaves, ())
-        roots = [ref for row in slopes for ref in row.values()]
+        gradients = self._differentiate(body.graph, body.results[0], leaves, ())
+        roots = [ref for row in gradients for ref in row.values()]
         x = self._values(array, range(1, 1 + size))
         there = opened(body, (*x, *operands), roots, graph)
         there[ZERO] = ZERO
-        matrix = [there(row.get(k, ZERO)) for row in slopes for k in range(size)]
+        matrix = [there(row.get(k, ZERO)) for row in gradients for k in range(size)]
         terms = [
-            (row, -there(slope), operands[moving[k - size]])
-            for row, entries in enumerate(slopes)
-            for k, slope in entries.items()
+            (row, -there(derivative), operands[moving[k - size]])
+            for row, entries in enumerate(gradients)
+            for k, derivative in entries.items()
             if k >= size
         ]
         if size == 1:
-            partials = tuple(Partial(operand, slope) for _, slope, operand in terms)
+            partials = tuple(
+                Partial(operand, derivative) for _, derivative, operand in terms
+            )
             return [Linearisation(partials, graph.div(ONE, matrix[0]))]
         return self._solved(factored(graph, matrix), terms)
 
@@ -135,12 +137,12 @@ class _Constructs:
         Each term (row, weight, operand) adds weight · d(operand) to the right side.
         """
         graph, size = self._graph, self._graph.data[factor][0]
-        directions, slopes = self._directions([operand for _, _, operand in terms])
-        sides: list[Slopes] = [{} for _ in directions]
-        for (row, weight, _), own in zip(terms, slopes, strict=True):
-            for k, slope in own.items():
+        directions, gradients = self._directions([operand for _, _, operand in terms])
+        sides: list[Gradient] = [{} for _ in directions]
+        for (row, weight, _), own in zip(terms, gradients, strict=True):
+            for k, derivative in own.items():
                 sides[k][row] = graph.add(
-                    sides[k].get(row, ZERO), graph.mul(weight, slope)
+                    sides[k].get(row, ZERO), graph.mul(weight, derivative)
                 )
 
         @cache
@@ -158,8 +160,8 @@ class _Constructs:
                 column = [graph.mul(x, scale) for x in solution((row, ONE))]
             else:
                 column = solution(*side.items()) if side else []
-            for unknown, slope in zip(partials, column, strict=False):
-                unknown.append(Partial(direction, slope))
+            for unknown, derivative in zip(partials, column, strict=False):
+                unknown.append(Partial(direction, derivative))
         return [Linearisation(tuple(own)) for own in partials]
 
     def _of_loop(self, array: int) -> list[Linearisation]:
@@ -168,14 +170,16 @@ class _Constructs:
             self._graph.data[array],
             self._graph.args[array],
         )
-        directions, slopes = self._directions(args)
-        longer, slots, seeds = carrying_slopes(loop, graph, slopes, self._differentiate)
-        starts = [slopes[entry].get(k, ZERO) for entry, k in slots]
+        directions, gradients = self._directions(args)
+        longer, slots, seeds = with_tangents(
+            loop, graph, gradients, self._differentiate
+        )
+        starts = [gradients[entry].get(k, ZERO) for entry, k in slots]
         given = *args[: loop.size], *starts, *args[loop.size :], *seeds
         both = graph.node("extended", (closure_node(graph, given, longer), array))
         ends = items(graph, both, range(1 + loop.size, 1 + longer.size))
         partials: list[list[Partial]] = [[] for _ in range(loop.size)]
         for (entry, k), end in zip(slots, ends, strict=True):
-            slope = graph.checked(end, succeeded(graph, both), RESULT_NOT_FINITE)
-            partials[entry].append(Partial(directions[k], slope))
+            derivative = graph.checked(end, succeeded(graph, both), RESULT_NOT_FINITE)
+            partials[entry].append(Partial(directions[k], derivative))
         return [Linearisation(tuple(own)) for own in partials]

@@ -27,7 +27,7 @@ from .corners.agreement import reconciled
 from .corners.sides import beside
 from .corners.ties import misleading_ties
 from .effort import Effort
-from .loops import Slopes
+from .loops import Gradient
 from .orders import candidate_orders, cheaper_sweep, refined
 from .partials import Linearisation
 
@@ -74,11 +74,11 @@ def _right_at_ties(
 def _item_partials(
     graph: Graph, ref: Ref, leaves: Sequence[Ref]
 ) -> dict[int, Linearisation]:
-    inner = partial(_inner_slopes, effort=Effort.QUICK, side=0)
+    inner = partial(_inner_gradients, effort=Effort.QUICK, side=0)
     return item_partials(graph, [ref], leaves, 0, inner)
 
 
-def _inner_slopes(
+def _inner_gradients(
     graph: Graph,
     results: Sequence[Ref],
     columns: Sequence[Ref],
@@ -86,18 +86,24 @@ def _inner_slopes(
     *,
     effort: Effort,
     side: int,
-) -> list[Slopes]:
+) -> list[Gradient]:
     """Differentiate a body.
 
     A loop's is by probes, and its ties are dealt with from outside.
     """
     is_loop = any(graph.ops[column] == "probe" for column in columns)
-    return slopes_by(
-        graph, results, columns, singular, effort=effort, side=side, mends=not is_loop
+    return gradients_by(
+        graph,
+        results,
+        columns,
+        singular,
+        effort=effort,
+        side=side,
+        breaks_ties=not is_loop,
     )
 
 
-def slopes_by(
+def gradients_by(
     graph: Graph,
     results: Sequence[Ref],
     columns: Sequence[Ref],
@@ -105,12 +111,12 @@ def slopes_by(
     *,
     effort: Effort,
     side: int = 0,
-    mends: bool = True,
+    breaks_ties: bool = True,
     cheapest: Callable[[Sequence[Program]], Program] = operator.itemgetter(0),
-) -> list[Slopes]:
-    """Add to `graph` each result's slopes by some leaves, where no `singular` holds.
+) -> list[Gradient]:
+    """Add to `graph` each result's gradients by some leaves, where no `singular` holds.
 
-    Those leaves that are probes are zero in what is returned. Without `mends`, ties get
+    Those leaves that are probes are zero in what is returned. Without `breaks_ties`, ties get
     only what the chain rule gives.
     """
     own, origin = Graph(), graph.origin
@@ -132,16 +138,16 @@ def slopes_by(
     )
     zeroed = {graph.data[column] for column in columns if graph.ops[column] == "probe"}
     forms = _with_next_derivatives(program, effort, side)
-    forms = _right_at_ties(program, forms, 1) if mends else forms
+    forms = _right_at_ties(program, forms, 1) if breaks_ties else forms
     best = cheapest([_at_zero(form, zeroed) for form in forms])
     given = dict(zip(best.leaves[len(columns) :], outside, strict=True))
     back = transplant(best.graph, best.results[1], graph, given)
     graph.origin = origin
-    slopes: list[Slopes] = [{} for _ in results]
+    gradients: list[Gradient] = [{} for _ in results]
     for (row, column), ref in best.entries(1):
         if back(ref) != ZERO:
-            slopes[row][column] = back(ref)
-    return slopes
+            gradients[row][column] = back(ref)
+    return gradients
 
 
 def _boundary(graph: Graph, roots: Sequence[Ref], moves: Dependence) -> list[int]:
@@ -172,7 +178,7 @@ def _at_zero(program: Program, probes: Container[Hashable]) -> Program:
 def _has_corner(program: Program, varies: Callable[[int], bool] | None = None) -> bool:
     graph = program.graph
     varies = varies or Variation(graph, {graph.data[c] for c in program.columns})
-    # A corner that only a comparison reads passes no slope on.
+    # A corner that only a comparison reads passes no derivative on.
     flat = {node for node, op in enumerate(graph.ops) if op in FLAT}
     for node in graph.cone(program.results[0], flat):
         is_corner, data = graph.ops[node] in ("abs", "max"), graph.data[node]
@@ -211,7 +217,7 @@ def _with_next_derivatives(
     results, graph = program.results[-1], program.graph.copy()
     regular = cache(program.regular)
     assumed = [regular(place[0]) for place, _ in entries]
-    inner = partial(_inner_slopes, effort=effort, side=side)
+    inner = partial(_inner_gradients, effort=effort, side=side)
     known = item_partials(graph, results, program.columns, side, inner)
     network = build_network(graph, results, program.columns, assumed, side, known)
     sweep = cheaper_sweep(network)
@@ -255,10 +261,10 @@ def _with_next_derivatives(
     return [accumulated(order).rebuilt(Graph()) for order in orders[:_FINALISTS]]
 
 
-def _placed(rows: Iterable[tuple[Place, Slopes]]) -> dict[Place, Ref]:
+def _placed(rows: Iterable[tuple[Place, Gradient]]) -> dict[Place, Ref]:
     placed = {}
-    for (row, *by), slopes in rows:
-        for column, ref in slopes.items():
+    for (row, *by), gradients in rows:
+        for column, ref in gradients.items():
             # One triangle serves for both, so the Hessian is symmetric to the last bit.
             if not by or column <= by[0]:
                 placed[row, *by, column] = placed[row, column, *by] = ref

@@ -26,29 +26,32 @@ def derivative_rule(graph: Graph, node: int) -> tuple[list[Ref], Ref]:
     factor = ONE
     match op:
         case "add":
-            slopes = [ONE, ONE]
+            partials = [ONE, ONE]
         case "mul":
-            slopes = [args[1], args[0]]
+            partials = [args[1], args[0]]
         case "div" if args[0] == ONE:
-            slopes = [ZERO, -graph.mul(node, node)]
+            partials = [ZERO, -graph.mul(node, node)]
         case "div":
-            slopes, factor = [ONE, -node], graph.div(ONE, args[1])
+            partials, factor = [ONE, -node], graph.div(ONE, args[1])
         case "power":
             exponent = graph.data[node]
             lower = graph.power(args[0], exponent - 1)
-            slopes = [graph.mul(graph.const(float(exponent)), lower)]
+            partials = [graph.mul(graph.const(float(exponent)), lower)]
         case "fmod":
-            turns = graph.div(graph.add(args[0], -node), args[1])
-            slopes = [ONE, -graph.call("floor", graph.add(turns, graph.const(0.5)))]
+            quotient = graph.div(graph.add(args[0], -node), args[1])
+            partials = [
+                ONE,
+                -graph.call("floor", graph.add(quotient, graph.const(0.5))),
+            ]
         case "atan2":
-            slopes, factor = _of_atan2(graph, *args)
+            partials, factor = _of_atan2(graph, *args)
         case "hypot":
-            slopes = _of_hypot(graph, node)
+            partials = _of_hypot(graph, node)
         case "pow":
-            slopes = _of_power(graph, node)
+            partials = _of_power(graph, node)
         case _:
-            slopes = [_SLOPES[op](graph, args[0], node)]
-    return slopes, factor
+            partials = [_RULES[op](graph, args[0], node)]
+    return partials, factor
 
 
 def _of_atan2(g: Graph, y: Ref, x: Ref) -> tuple[list[Ref], Ref]:
@@ -60,8 +63,8 @@ def _of_atan2(g: Graph, y: Ref, x: Ref) -> tuple[list[Ref], Ref]:
         return [x, -y], g.div(ONE, g.add(g.mul(y, y), g.mul(x, x)))
     is_steep, large, small = _by_size(g, x, y)
     ratio = g.div(small, large)
-    slopes = [g.select(is_steep, ratio, ONE), -g.select(is_steep, ONE, ratio)]
-    return slopes, g.div(ONE, g.add(large, g.mul(small, ratio)))
+    partials = [g.select(is_steep, ratio, ONE), -g.select(is_steep, ONE, ratio)]
+    return partials, g.div(ONE, g.add(large, g.mul(small, ratio)))
 
 
 def _of_hypot(g: Graph, node: int) -> list[Ref]:
@@ -103,7 +106,7 @@ def _of_power(g: Graph, node: int) -> list[Ref]:
     a, b = g.args[node]
     by_base = g.mul(b, g.call("pow", a, g.add(b, -ONE)))
     by_exponent = g.mul(node, g.call("log", a))
-    # a**0 is flat in a, and 0**b is flat in b > 0: neither slope is 0·∞.
+    # a**0 is flat in a, and 0**b is flat in b > 0: neither derivative is 0·∞.
     flat = g.both(g.equal(a, ZERO), g.less(ZERO, b))
     return [
         g.select(g.equal(b, ZERO), ZERO, by_base),
@@ -140,8 +143,8 @@ def _of_erf(g: Graph, x: Ref, y: Ref) -> Ref:
     return g.mul(g.const(2.0), half)
 
 
-#: The slope of each function of one operand x, whose value is y.
-_SLOPES: dict[str, Callable[[Graph, Ref, Ref], Ref]] = {
+#: The derivative of each function of one operand x, whose value is y.
+_RULES: dict[str, Callable[[Graph, Ref, Ref], Ref]] = {
     "sqrt": lambda g, x, y: _over(g, y, 1 / 2),
     "cbrt": lambda g, x, y: _over(g, g.mul(y, y), 1 / 3),
     "exp": lambda g, x, y: y,

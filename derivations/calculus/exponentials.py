@@ -38,14 +38,14 @@ GROWING = frozenset({"exp", "expm1", "cosh", "sinh"})
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _ChosenExponent:
     """The exponent of the one case whose condition holds."""
 
     cases: tuple[tuple[Ref, Ref], ...]
 
 
 #: A sum of multiples of nodes and choices.
-_Exponent = Mapping[int | _Choice, float]
+_Exponent = Mapping[int | _ChosenExponent, float]
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,11 @@ class _Scaled:
 
     @property
     def has_choice(self) -> bool:
-        return any(isinstance(part, _Choice) for part in self.exponent)
+        return any(isinstance(part, _ChosenExponent) for part in self.exponent)
 
 
 def _combined(*parts: tuple[_Exponent, float]) -> _Exponent:
-    total: dict[int | _Choice, float] = {}
+    total: dict[int | _ChosenExponent, float] = {}
     for exponent, multiple in parts:
         for part, count in exponent.items():
             total[part] = total.get(part, 0.0) + count * multiple
@@ -188,7 +188,7 @@ class Stabiliser:
         size = graph.select(is_negative, -u, u)
         # Nearer 0, the two exponentials would cancel in sinh, or in cosh's derivative.
         far = graph.prefers(graph.const(2.0), size)
-        exponent: _Exponent = {_Choice(((far, size), (-far, ZERO))): 1.0}
+        exponent: _Exponent = {_ChosenExponent(((far, size), (-far, ZERO))): 1.0}
         small = self._exp(_combined((exponent, -1)))
         square, half = graph.mul(small, small), graph.const(0.5)
         if graph.ops[node] == "sinh":
@@ -245,10 +245,10 @@ class Stabiliser:
                     graph.add(a, graph.mul(b, small)),
                     graph.add(b, graph.mul(a, small)),
                 )
-                choice = _Choice(((first, u), (-first, v)))
+                choice = _ChosenExponent(((first, u), (-first, v)))
                 return _Scaled(factor, {choice: 1.0}, first if v == ZERO else TRUE)
         is_scaled = graph.any_of(condition for condition, _ in leads)
-        shift: _Exponent = {_Choice((*leads, (-is_scaled, ZERO))): 1.0}
+        shift: _Exponent = {_ChosenExponent((*leads, (-is_scaled, ZERO))): 1.0}
         scaled = (
             graph.mul(weight, self._exp(_combined((self._linear(u), 1), (shift, -1))))
             for u, weight in terms.items()
@@ -313,7 +313,7 @@ class Stabiliser:
     def _cases(self, exponent: _Exponent) -> list[tuple[Ref, _Exponent]]:
         """Give an exponent in each case of its first choice, if it has one."""
         for part, count in exponent.items():
-            if isinstance(part, _Choice):
+            if isinstance(part, _ChosenExponent):
                 rest = _combined((exponent, 1), ({part: count}, -1))
                 return [
                     (condition, _combined((rest, 1), (self._linear(u), count)))
@@ -327,7 +327,7 @@ class Stabiliser:
         Its derivative then has nothing to cancel either.
         """
         graph, total = self._graph, ZERO
-        choices = [part for part in exponent if isinstance(part, _Choice)]
+        choices = [part for part in exponent if isinstance(part, _ChosenExponent)]
         if 0 < len(choices) <= _MOST_CHOICES and all(len(c.cases) < 3 for c in choices):
             (condition, first), (_, second) = self._cases(exponent)
             return graph.select(condition, self._value(first), self._value(second))
@@ -338,7 +338,7 @@ class Stabiliser:
             total = total if rest else graph.select(condition, ZERO, total)
         return total
 
-    def _chosen(self, choice: _Choice) -> Ref:
+    def _chosen(self, choice: _ChosenExponent) -> Ref:
         chosen = ZERO
         for condition, u in choice.cases[::-1]:
             chosen = self._graph.select(condition, u, chosen)

@@ -1,7 +1,7 @@
 """Loop-invariant code motion: what is the same in every iteration moves out of the body.
 
 The same operations run on the same numbers, so no bit changes. What may be undefined
-or overflow stays inside, unless every turn would compute it.
+or overflow stays inside, unless every iteration would compute it.
 """
 
 from __future__ import annotations

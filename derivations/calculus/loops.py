@@ -12,11 +12,11 @@ from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.program import Origin, Program
 from ..graph.walks import Dependence, Translation, bits, spread, transplant
 
-#: A slope for each direction that has one.
-Slopes = dict[int, Ref]
+#: A tangent for each direction that has one.
+Gradient = dict[int, Ref]
 #: A graph's results differentiated by some of its leaves, where no condition holds.
 Differentiate = Callable[
-    [Graph, Sequence[Ref], Sequence[Ref], Sequence[Ref]], list[Slopes]
+    [Graph, Sequence[Ref], Sequence[Ref], Sequence[Ref]], list[Gradient]
 ]
 
 #: The state of a loop with its derivatives lives on the stack.
@@ -47,8 +47,8 @@ def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
         now[:size] = state
 
 
-def carrying_slopes(
-    loop: Loop, outer: Graph, slopes: Sequence[Slopes], differentiate: Differentiate
+def with_tangents(
+    loop: Loop, outer: Graph, tangents: Sequence[Gradient], differentiate: Differentiate
 ) -> tuple[Loop, list[tuple[int, int]], list[Ref]]:
     """Extend a loop to carry its state's tangents, given its arguments' in `outer`.
 
@@ -56,7 +56,7 @@ def carrying_slopes(
     """
     body, size = loop.body.program, loop.size
     graph, depth = body.graph.copy(), len(body.results)
-    masks = leaf_masks(loop, [sum(1 << k for k in own) for own in slopes])
+    masks = leaf_masks(loop, [sum(1 << k for k in own) for own in tangents])
     slots = [(entry, k) for entry in range(size) for k in bits(masks[entry])]
     if size + len(slots) > MAX_STATE:
         raise Unusable(
@@ -65,25 +65,25 @@ def carrying_slopes(
         )
     carried = {slot: graph.node("argument", (), (depth, *slot)) for slot in slots}
     rates, operands, seeds = dict(carried), [], []
-    for place, own in enumerate(slopes[size:], size + 1):
-        for k, slope in own.items() if masks[place] else ():
-            if (number := outer.value(slope)) is not None:
+    for place, own in enumerate(tangents[size:], size + 1):
+        for k, tangent in own.items() if masks[place] else ():
+            if (number := outer.value(tangent)) is not None:
                 rates[place, k] = graph.const(number)
             else:
                 rates[place, k] = graph.node("argument", (), (depth, place, k))
                 operands.append(rates[place, k])
-                seeds.append(slope)
+                seeds.append(tangent)
 
-    # One turn from leaves that are moved along every direction, and its slopes by those.
+    # One iteration from leaves that are moved along every direction, and its tangents by those.
     probes = [graph.probe() for _ in range(max(masks).bit_length())]
     moved = {leaf: leaf for leaf in body.leaves}
     for (place, k), rate in rates.items():
         leaf = body.leaves[place]
         moved[leaf] = graph.add(moved[leaf], graph.mul(rate, probes[k]))
     results = [ref for part in body.results for ref in part]
-    turn = transplant(body.graph, results, graph, moved)
+    stepped = transplant(body.graph, results, graph, moved)
     singular = [s.condition for s in body.singularities]
-    following = differentiate(graph, [*map(turn, results)], probes, singular)
+    following = differentiate(graph, [*map(stepped, results)], probes, singular)
 
     labels = {ref: label for o in body.origins for label, _, ref in o.entries}
     names = [

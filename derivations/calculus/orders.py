@@ -118,7 +118,7 @@ def _greedy_order(
     Next comes the one that costs the fewest operations, with `per_edge` more for each
     edge that its removal adds to the network.
     """
-    # Each edge is marked with whether its slope costs a multiplication.
+    # Each edge is marked with whether its derivative costs a multiplication.
     operands = [{u: abs(s[2]) != ONE for u, s in e.items()} for e in network.operands]
     users: list[set[int]] = [set() for _ in operands]
     for vertex, edges in enumerate(operands):

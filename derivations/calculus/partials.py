@@ -15,7 +15,7 @@ class Partial:
     """A node's partial derivative by one operand. Where `gate` fails it is exactly zero."""
 
     operand: Ref
-    slope: Ref
+    derivative: Ref
     gate: Ref = TRUE
 
 
@@ -42,7 +42,7 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
         case "max":
             return _of_maximum(graph, args[0], args[1], side)
         case "graft" if args[0] == args[2]:
-            slopes = [ONE]
+            derivatives = [ONE]
         case "graft" if args[1] == TRUE:
             return Linearisation((Partial(args[2], ONE),))
         case "graft":
@@ -50,16 +50,16 @@ def linearise(graph: Graph, node: int, side: int = 0) -> Linearisation:
             branches = Partial(value, ONE, -test), Partial(instead, ONE, test)
             return Linearisation(branches)
         case "abs":
-            slopes = [graph.by_sign(args[0], -ONE, side * ONE, ONE)]
+            derivatives = [graph.by_sign(args[0], -ONE, side * ONE, ONE)]
         case "checked":
-            slopes = [ONE]
+            derivatives = [ONE]
         case "entry":
             return _of_entry(graph, node)
         case _ if op in FLAT or op == "item":
-            slopes = []
+            derivatives = []
         case _:
-            slopes, factor = derivative_rule(graph, node)
-    return Linearisation(tuple(map(Partial, args, slopes)), factor)
+            derivatives, factor = derivative_rule(graph, node)
+    return Linearisation(tuple(map(Partial, args, derivatives)), factor)
 
 
 def plainly_linearised(graph: Graph, node: int) -> Linearisation:
@@ -69,9 +69,9 @@ def plainly_linearised(graph: Graph, node: int) -> Linearisation:
     def expanded(own: int, args: tuple[Ref, ...]) -> Ref | None:
         return graph.expanded(graph.ops[own], args, graph.data[own])
 
-    roots = [local.factor, *(partial.slope for partial in local.partials)]
+    roots = [local.factor, *(partial.derivative for partial in local.partials)]
     plain = transplant(graph, roots, graph, {n: n for n in given}, expanded)
-    partials = (replace(p, slope=plain(p.slope)) for p in local.partials)
+    partials = (replace(p, derivative=plain(p.derivative)) for p in local.partials)
     return Linearisation(tuple(partials), plain(local.factor))
 
 

@@ -20,7 +20,7 @@ from .corners.smoothing import smoothed_clamps
 from .corners.witnesses import regular_conditions, unseen_points
 from .exponentials import GROWING, Stabiliser
 from .loops import leaf_masks
-from .unused_branches import tame
+from .unused_branches import guard_exponentials
 
 
 class Doubt(NamedTuple):
@@ -56,7 +56,9 @@ def prepare(
     ready = _Preparation(verified(program, Stage.MODEL), order, constants or {})
     graph, program = ready.program.graph, ready.program
     if "select" in graph.ops:
-        program = program.moved(graph, tame(graph, [*program.leaves, *program.roots]))
+        program = program.moved(
+            graph, guard_exponentials(graph, [*program.leaves, *program.roots])
+        )
     return verified(program.rebuilt(Graph()), Stage.CALCULUS), ready.doubts
 
 
@@ -75,7 +77,7 @@ class _Preparation:
         if "select" in self.program.graph.ops and self._order:
             if self.program.requirements:
                 self._apply(self._edges_as_equalities)
-            self._mend_branches()
+            self._graft_point_branches()
         if self._order and kinds & (PIECEWISE | {"loop"}):
             self.program = with_flat_clamps(self.program, self._order)
             if self._order > 1:
@@ -141,17 +143,17 @@ class _Preparation:
 
         return rewrite
 
-    def _mend_branches(self) -> None:
+    def _graft_point_branches(self) -> None:
         old, graph = self.program.graph, Graph()
         varies = Variation(graph, self._labels)
-        mender = PointBranches(graph, varies, self._order)
+        grafter = PointBranches(graph, varies, self._order)
         self.program = program = self.program.rebuilt(
-            graph, lambda n, args: mender.make(old.ops[n], args, old.data[n])
+            graph, lambda n, args: grafter.make(old.ops[n], args, old.data[n])
         )
         regular = regular_conditions(program)
         indices = [
             index
-            for index, place in mender.unknown
+            for index, place in grafter.unknown
             if not any(place.contradicts(graph, test) for test in regular)
         ]
         self._doubt(indices)
@@ -174,7 +176,7 @@ class _Preparation:
         )
         constants = {leaf: number for leaf, number in numbers if number is not None}
         body = replace(body, columns=columns, epsilon=self.program.epsilon)
-        # A search needs its residual's slope, whatever else is wanted.
+        # A search needs its residual's derivative, whatever else is wanted.
         order = max(self._order, isinstance(closure, Equation))
         ready, doubts = prepare(body, order, constants)
         self.doubts += doubts if self._order and any(map(varies, args)) else ()

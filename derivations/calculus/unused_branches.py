@@ -23,7 +23,7 @@ def is_exponential(graph: Graph, node: int) -> bool:
     return op in _EXPONENTIALS and graph.value(args[-1]) is None
 
 
-def tame(graph: Graph, roots: Sequence[Ref]) -> Translation:
+def guard_exponentials(graph: Graph, roots: Sequence[Ref]) -> Translation:
     """Add guarded exponentials to `graph`, and say what each node that `roots` need
     became."""
     gates, moved, origin = _gates(graph, roots), Translation(), graph.origin

@@ -8,7 +8,7 @@
   substitute  the solution, from a `factor` and a `pack`
   search      and `loop`: see `closures`
   extended    its first operand: a loop that carries more than the second, and may replace it
-  jacobian    the slopes of its first operands by the rest, which are probes
+  jacobian    the derivatives of its first operands by the rest, which are probes
 
 `item` reads at a fixed place. `interval` finds a number's place among an array's, and
 `entry` reads a column of the row there. `disorder` is 0 if an array increases, or else 1.

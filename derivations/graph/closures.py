@@ -74,7 +74,7 @@ class Equation(Closure):
 
 @dataclass(frozen=True)
 class Loop(Closure):
-    """A `loop` whose body maps the state, and then the turn's number, to the next state.
+    """A `loop` whose body maps the state, and then the iteration's number, to the next state.
 
     Its fault is 1 for the first of `codes`, which are its body's statuses, and so on.
     """

@@ -241,7 +241,7 @@ class Graph:
                 return self.call("sqrt", base)
             if self.value(base) is not None:
                 return self.expanded_power(base, exponent)
-            # Kept whole until it is differentiated: x·√x has no slope at 0 by parts.
+            # Kept whole until it is differentiated: x·√x has no derivative at 0 by parts.
             return self.node("power", (base,), exponent)
         result, remaining = ONE, int(exponent)
         while remaining:

@@ -11,7 +11,7 @@ from .ops import FLAT
 
 
 class Dependence:
-    """Whether a ref depends on any of `sources`, in a graph that may still grow."""
+    """Says whether a ref depends on any of `sources`, in a graph that may still grow."""
 
     def __init__(self, graph: Graph, sources: Iterable[int]) -> None:
         self._graph, self._answers = graph, dict.fromkeys(sources, True)
@@ -31,7 +31,7 @@ class Dependence:
 
 
 class Variation(Dependence):
-    """Whether a ref can have a slope by a probe, or the arguments with these labels."""
+    """Says whether a ref can have a derivative by a probe, or the arguments with these labels."""
 
     def __init__(self, graph: Graph, labels: Container[Hashable]) -> None:
         super().__init__(graph, ())
@@ -45,7 +45,7 @@ class Variation(Dependence):
 
 
 class Steering(Dependence):
-    """Whether a ref follows what `varies`, if only by steps. What is frozen does not."""
+    """Says whether a ref follows what `varies`, if only by steps. What is frozen does not."""
 
     def __init__(self, graph: Graph, varies: Dependence) -> None:
         super().__init__(graph, ())
@@ -97,7 +97,7 @@ def transplant(
 
 
 def spread(graph: Graph, nodes: Iterable[int], masks: dict[int, int]) -> dict[int, int]:
-    """Give each of the ordered `nodes` the bits of all the leaves that it has a slope by."""
+    """Give each of the ordered `nodes` the bits of all the leaves that it has a derivative by."""
     for node in nodes:
         if graph.ops[node] not in FLAT and (args := graph.args[node]):
             masks[node] = reduce(operator.or_, (masks.get(abs(arg), 0) for arg in args))

@@ -120,8 +120,8 @@ def _of_symbols(
 
 def _bounds(given: object, shape: Shape, count: int, what: str) -> Sequence[float]:
     own, entries = flatten(given, max(count, 1000))
-    is_turned = len(own) > 1 and len(shape) > 1 and own != shape
-    if len(entries) not in (1, count) or (is_turned and len(entries) > 1):
+    is_transposed = len(own) > 1 and len(shape) > 1 and own != shape
+    if len(entries) not in (1, count) or (is_transposed and len(entries) > 1):
         raise Unusable(
             f"{what} has {len(entries)} entries in the shape {own}; give one number, or"
             f" one for each of the {count}"

@@ -41,7 +41,7 @@ def _modulo(g: Graph, x: Ref, modulus: Ref) -> Ref:
 
 
 def _sinc(g: Graph, x: Ref) -> Ref:
-    # Near 0 the slope of sin(x)/x cancels; eight terms reach rounding at |x| = 1/2.
+    # Near 0 the derivative of sin(x)/x cancels; eight terms reach rounding at |x| = 1/2.
     # They fall by 24 or more each, so their sum does not cancel.
     square, series = g.mul(x, x), ZERO
     for k in reversed(range(8)):
@@ -58,7 +58,7 @@ def _acot(g: Graph, x: Ref) -> Ref:
 
 
 def _sech(g: Graph, x: Ref) -> Ref:
-    # Far out, cosh and its slope overflow; from 20 on it is exp(|x|)/2 to rounding.
+    # Far out, cosh and its derivative overflow; from 20 on it is exp(|x|)/2 to rounding.
     size = g.call("abs", x)
     near = g.prefers(size, g.const(20.0))
     inner = g.div(ONE, g.call("cosh", x))

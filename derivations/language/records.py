@@ -150,7 +150,7 @@ class Function:
     captured: tuple[Expr, ...]
     steps: tuple[Step, ...]
     results: tuple[Expr, ...]
-    #: Those that can change from turn to turn.
+    #: Those that can change from iteration to iteration.
     requirements: tuple[Requirement, ...]
     singularities: tuple[Singularity, ...]
 

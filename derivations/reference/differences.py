@@ -34,16 +34,19 @@ class Differences:
     def values(self) -> list[Any]:
         return self._results(0, ())
 
-    def slope(self, row: int, *by: int) -> Any:
+    def derivative(self, row: int, *by: int) -> Any:
         sides = (1, -1) if by[1:] and self._base.corners else (0,)
-        found = [self._slope(row, side, by, ()) for side in sides]
+        found = [self._difference(row, side, by, ()) for side in sides]
         return first_undefined(found) or self._base.mp.fsum(found) / len(found)
 
-    def _slope(self, row: int, side: int, by: Sequence[int], shifts: _Shifts) -> Any:
+    def _difference(
+        self, row: int, side: int, by: Sequence[int], shifts: _Shifts
+    ) -> Any:
         if not by:
             return self._results(side, tuple(sorted(shifts)))[row]
         ends = [
-            self._slope(row, side, by[1:], (*shifts, (by[0], way))) for way in (1, -1)
+            self._difference(row, side, by[1:], (*shifts, (by[0], way)))
+            for way in (1, -1)
         ]
         return first_undefined(ends) or (ends[0] - ends[1]) / (2 * self._steps[by[0]])
 

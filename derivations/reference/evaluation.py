@@ -82,7 +82,7 @@ def evaluate(
 
     def line(row: int, *by: int) -> list[Number]:
         found = (
-            None if row in lost else differences.slope(row, *by, k) for k in places
+            None if row in lost else differences.derivative(row, *by, k) for k in places
         )
         return [mp.nan if x is None or isinstance(x, Undefined) else x for x in found]
 

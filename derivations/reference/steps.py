@@ -199,7 +199,7 @@ def _jacobian(scope: Scope, step: Jacobian) -> list[Any]:
             base = first_run()
         steps = [mp.ldexp(size, -bits // 2 - 10) for size in sizes]
         differences = Differences(base, moved, steps)
-        return [differences.slope(row, column) for row, column in step.places]
+        return [differences.derivative(row, column) for row, column in step.places]
 
 
 _MEANINGS: dict[type, Callable[[Scope, Any], list[Any]]] = {

@@ -138,7 +138,7 @@ def _slope_formulas(op: str, count: int) -> tuple[Graph, list[Ref], Ref, list[Re
     operands = [graph.node("argument", (), k) for k in range(count)]
     value = graph.node(op, tuple(operands))
     local = plainly_linearised(graph, value)
-    rates = [graph.mul(partial.slope, local.factor) for partial in local.partials]
+    rates = [graph.mul(partial.derivative, local.factor) for partial in local.partials]
     return graph, operands, value, rates
 
 

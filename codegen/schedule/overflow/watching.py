@@ -48,7 +48,7 @@ def watched_nodes(
     """
     graph = program.graph
     graph.origin, origin = NO_ORIGIN, graph.origin
-    watches = _Watcher(program, unchecked, are_tested).watches()
+    watches = _OverflowFinder(program, unchecked, are_tested).watches()
     graph.origin = origin
     return watches
 
@@ -67,7 +67,7 @@ def all_finite(graph: Graph, watches: Iterable[Watch]) -> Ref:
     return graph.node("finite", (total,)) if total else TRUE
 
 
-class _Watcher:
+class _OverflowFinder:
     def __init__(
         self, program: Program, unchecked: Container[int], are_tested: bool
     ) -> None:

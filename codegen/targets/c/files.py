@@ -14,7 +14,7 @@ from .. import layout
 from .arithmetic import probe
 from .constants import Constants
 from .dialect import Dialect
-from .function import Function
+from .function import CFunction
 from .printer import listed
 from .routines import describe
 
@@ -71,7 +71,7 @@ def render(
         other = f"((status > 0) && (status <= {bits})) ? {several} : {other}"
     epsilon = schedules[0].program.epsilon
     constants = Constants(schedules[-1].program, dialect, name)
-    functions = [Function(interface, plan, constants) for plan in schedules]
+    functions = [CFunction(interface, plan, constants) for plan in schedules]
     own_probe = probe(interface, dialect, epsilon)
     values = {
         "name": name,

@@ -32,7 +32,7 @@ _MOST_LISTED = 64
 _FINITE = "A sum is finite only if each of its terms is."
 
 
-class Function:
+class CFunction:
     """One function's prototype and lines."""
 
     def __init__(

@@ -1,6 +1,6 @@
 """Clamps that keep a function off its steep end, as in acos(Min(1, c)) or √Max(x, 0).
 
-At a tie `max` takes the mean of its two sides' slopes. Behind such a clamp one of them
+At a tie `max` takes the mean of its two sides' derivatives. Behind such a clamp one of them
 is infinite, so there it takes the constant's alone. The maximum becomes a selection of the
 same two values, so no value changes, and no derivative but at the tie.
 """
@@ -21,7 +21,7 @@ from .sampling import LEAVES, Samples
 #: With so few tests, so many samples reach each combination of their outcomes.
 _MOST_TESTS, _SAMPLES = 8, 4096
 
-#: The operands at which each function, or its slope, is infinitely steep.
+#: The operands at which each function, or its derivative, is infinitely steep.
 _STEEP_AT = {name: op.curve.steep for name, op in OPS.items() if op.curve}
 _STEEP_AT |= dict.fromkeys(("pow", "hypot"), (0.0,))
 

@@ -58,7 +58,7 @@ class PointBranches:
     def __init__(self, graph: Graph, varies: Dependence, order: int) -> None:
         self._graph, self._varies, self._order = graph, varies, order
         self._zeros, self._is_steered = ZeroTest(graph), Steering(graph, varies)
-        #: By selection, the origin and set of each branch whose slopes were not found.
+        #: By selection, the origin and set of each branch whose derivatives were not found.
         self._unknown: dict[int, list[tuple[int, ThinSet]]] = {}
         self._lost: list[tuple[int, ThinSet]] = []
         self._sets: dict[Hashable, _Open] = {}

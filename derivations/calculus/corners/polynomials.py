@@ -97,7 +97,7 @@ class Expansion:
             constants = {axis: graph.const(rate) for axis, rate in rates.items()}
             found = along(rates)
             expected = [parts(constants.__getitem__, [k]) for k in range(order + 1)]
-            # A jump across a surface leaves each side its slopes; one at a point does not.
+            # A jump across a surface leaves each side its derivatives; one at a point does not.
             expected[0] = [axes[min(axes)][0] if len(axes) > 1 else found[0]]
             conditions += map(self._matches, found, expected)
             limits.append(found[0])

@@ -249,9 +249,11 @@ class Series:
             return value
         local, parts = linearise(graph, node), []
         for partial in local.partials:
-            slope = graph.mul(local.factor, partial.slope)
+            derivative = graph.mul(local.factor, partial.derivative)
             for j in range(1, k + 1):
                 if (moved := self._term(partial.operand, j)) != ZERO:
                     rate = graph.mul(graph.const(float(j)), moved)
-                    parts.append(graph.mul(rate, self._regular(slope, k - j, node)))
+                    parts.append(
+                        graph.mul(rate, self._regular(derivative, k - j, node))
+                    )
         return graph.div(self._zeros.sum(parts), graph.const(float(k)))

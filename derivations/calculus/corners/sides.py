@@ -194,7 +194,7 @@ class _Side:
                 continue
             total = ZERO
             for p in partials:
-                term = graph.mul(p.slope, known(p.operand))
+                term = graph.mul(p.derivative, known(p.operand))
                 total = graph.add(total, graph.select(p.gate, term, ZERO))
             known[node] = graph.mul(local[node].factor, total)
         return known(ref)

@@ -100,7 +100,7 @@ class _Survey:
         ]
         self._gaps = [gap(graph, node) for node in self._ties]
         self._needed = graph.cone([*self._gaps, *self._ties])
-        #: For each node, a bit for each tie that its slope passes through.
+        #: For each node, a bit for each tie that its derivative passes through.
         self._behind: dict[int, int] = defaultdict(int)
         number = {node: k for k, node in enumerate(self._ties)}
         for node in (n for n in self._needed if n in varying):
@@ -253,7 +253,7 @@ class _Survey:
             return is_alike
         if not kinds.issubset(CORNERS):
             return False
-        # A first derivative is linear in each corner's slope, unless one feeds another.
+        # A first derivative is linear in each corner's derivative, unless one feeds another.
         pair = 1 << int(j) | 1 << int(k)
         return not self._under_corners & pair
 
@@ -263,7 +263,7 @@ class _Survey:
         A corner inside a condition is continuous there, and so does not count.
         """
         graph, nowhere = self._graph, np.zeros(samples(ZERO).shape, bool)
-        # For each node, where its value is needed, and where its slope is.
+        # For each node, where its value is needed, and where its derivative is.
         live = {abs(ref): np.array([~nowhere, ~nowhere]) for ref in self._results}
         for node in reversed(self._cone):
             if node not in live:

@@ -79,7 +79,7 @@ def unseen_points(program: Program, order: int) -> list[int]:
     for node in (n for n in cone if graph.ops[n] == "select"):
         test = graph.args[node][0]
         leaves = _comparisons(graph, test, flips)
-        # At the first order a clamp that is only touched has the same slope either way.
+        # At the first order a clamp that is only touched has the same derivative either way.
         if leaves and (order > 1 or not is_clamp(graph, node)):
             touches = np.logical_or.reduce([_always(flips[n]) for n in leaves])
             alone = touches & _always(at(test) != forced(test))

@@ -38,7 +38,7 @@ _ADVICE = {
 class Closed:
     function: Function
     program: Program
-    #: Requirements that are the same in every turn, and so belong outside.
+    #: Requirements that are the same in every iteration, and so belong outside.
     fixed: tuple[Requirement, ...]
 
     def outside(

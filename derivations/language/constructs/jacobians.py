@@ -1,7 +1,7 @@
 """`jacobian`: derivatives as expressions to use further.
 
 The steps between the variables and the expressions are lowered again, with a probe added
-to each variable. The slopes by those probes are written out when the kernel is built.
+to each variable. The derivatives by those probes are written out when the kernel is built.
 """
 
 from __future__ import annotations

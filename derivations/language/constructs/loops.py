@@ -26,7 +26,7 @@ from .definitions import add_definition
 from .functions import Closed, advising, check_callable, close, returned, tagged
 
 #: A float counts exactly up to about this.
-MAX_TURNS: Final = 10_000_000
+MAX_COUNT: Final = 10_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def add_iteration(
 ) -> Expr:
     scope = draft.scope
     check_callable(step, "the step", "state, k")
-    count = whole_number(count, "the count", 0, MAX_TURNS)
+    count = whole_number(count, "the count", 0, MAX_COUNT)
     if not count:
         return add_definition(scope, name, start, eq, unit)
     if entry_count(start) > MAX_STATE:

@@ -13,7 +13,13 @@ from stages import analyse
 
 from orbitsmith import Model
 from orbitsmith.codegen import pipeline
-from orbitsmith.codegen.optimise.anneal import PRIME, PRODUCT, SUM, Circuit, anneal
+from orbitsmith.codegen.optimise.anneal import (
+    PRIME,
+    PRODUCT,
+    SUM,
+    SumsAndProducts,
+    anneal,
+)
 
 
 def counts(model, function="value"):
@@ -103,7 +109,7 @@ def test_a_quotient_of_equals_reaches_a_singular_point(formula, at_one, backend)
 @pytest.mark.parametrize("seed", range(20))
 def test_regrouping_never_adds_to_the_terms_that_cancel(seed):
     """Sums and products are drawn so that many are equal, but not equally accurate."""
-    rng, circuit = random.Random(seed), Circuit()
+    rng, circuit = random.Random(seed), SumsAndProducts()
     sizes = [rng.uniform(0.9, 1.1) for _ in range(3)]
     atoms = {circuit.atom(rng.randrange(PRIME), size): size for size in sizes}
     written = list(atoms.items())

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from orbitsmith.derivations.calculus.chain_rule import build_network, eliminate
 from orbitsmith.derivations.calculus.derivatives import differentiate
 from orbitsmith.derivations.calculus.effort import Effort
-from orbitsmith.derivations.calculus.unused_branches import tame
+from orbitsmith.derivations.calculus.unused_branches import guard_exponentials
 from orbitsmith.derivations.graph.nodes import ONE, ZERO
 from orbitsmith.derivations.graph.ops import EXPONENTIALS, OPS
 from orbitsmith.derivations.graph.properties import Stage
@@ -120,9 +120,9 @@ def test_a_branch_that_is_not_taken_spoils_no_derivative():
 def test_an_exponential_does_not_overflow_in_a_branch_that_is_not_taken(name):
     g, x = arguments(1)
     result = g.select(g.less(x, ONE), g.call(name, x), x)
-    tamed, points = tame(g, [result])(result), np.array([0.5, 1e4])
-    assert_array_equal(*values(g, [tamed, result], points))
-    assert all(np.isfinite(step).all() for step in values(g, g.cone([tamed]), points))
+    guarded, points = guard_exponentials(g, [result])(result), np.array([0.5, 1e4])
+    assert_array_equal(*values(g, [guarded, result], points))
+    assert all(np.isfinite(step).all() for step in values(g, g.cone([guarded]), points))
     assert not all(
         np.isfinite(step).all() for step in values(g, g.cone([result]), points)
     )

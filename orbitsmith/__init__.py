@@ -42,7 +42,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that running a kernel never pays for importing SymPy.
-_HOMES = {
+_MODULES = {
     "EPSILON": ".derivations.language.expressions",
     "DomainError": ".codegen.interface.errors",
     "Kernel": ".kernel",
@@ -63,9 +63,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return _concurrency.imported("importlib.metadata").version(__name__)
-    if name in __all__ and name not in _HOMES:
+    if name in __all__ and name not in _MODULES:
         return _concurrency.imported(f".{name}", __name__)
-    return _concurrency.lazy_attribute(__name__, _HOMES, name)
+    return _concurrency.lazy_attribute(__name__, _MODULES, name)
 
 
 def __dir__() -> list[str]:

@@ -1,4 +1,4 @@
-"""What keeps a first use safe beside other threads, and across a fork.
+"""Make lazy imports and cached attributes safe across threads and forks.
 
 A child of `fork` inherits every lock as it was, but none of the threads that would have
 released them. So each lock that a first use takes is either ours, and is made anew in
@@ -90,17 +90,20 @@ def delaying_forks() -> Iterator[None]:
 
 
 def imported(name: str, package: str | None = None) -> Any:
-    """Import a module late. A child forked halfway through would wait for it for ever."""
+    """Import a module while holding off forks.
+
+    A child that was forked halfway through the import would wait for its lock for ever.
+    """
     with delaying_forks():
         return import_module(name, package)
 
 
-def lazy_attribute(package: str, homes: Mapping[str, str], name: str) -> Any:
-    """Find a name that a package offers, in the module of `homes` that defines it.
+def lazy_attribute(package: str, modules: Mapping[str, str], name: str) -> Any:
+    """Return a package's attribute, importing the module that `modules` gives for it.
 
     A package that imported those modules itself could deadlock: Python locks a module
     before its package, and another thread would lock the package before the module.
     """
-    if name not in homes:
+    if name not in modules:
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
-    return getattr(imported(homes[name], package), name)
+    return getattr(imported(modules[name], package), name)

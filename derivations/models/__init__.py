@@ -1,4 +1,4 @@
-"""The models of the built-in kernels, in forms that keep their digits."""
+"""The models of the built-in kernels, written in forms that avoid cancellation."""
 
 from __future__ import annotations
 

@@ -27,10 +27,11 @@ _Z = sp.Matrix([0, 0, 1])
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """The shape as a sphere of radius a, plus an excess along two principal axes.
+    """A triaxial shape, as a sphere of radius a plus an excess along two principal
+    axes.
 
-    So a sphere or an upright spheroid has exact zeros where rotating there and back,
-    as in Eq. 25, would leave rounding noise.
+    In this form a sphere or an upright spheroid has exact zeros, where rotating to the
+    principal axes and back, as in Eq. 25, would leave rounding noise.
     """
 
     a: Expr
@@ -42,13 +43,13 @@ class Ellipsoid:
     tumble: Expr
 
     def normal(self, model: ModelBuilder, name: str, point: Expr, eq: str) -> Expr:
-        """a²/2 times the normal at `point`."""
+        """Define the surface's gradient at `point`, scaled by a²/2."""
         return self.stretched_normal(model, name, point, eq)[0]
 
     def stretched_normal(
         self, model: ModelBuilder, name: str, point: Expr, eq: str
     ) -> tuple[Expr, Expr]:
-        """Also what it has beyond `point`, along each of the two axes."""
+        """Return `normal`, and its excess over `point` along the two principal axes."""
         along = model.define(
             f"{name}_along", [axis.dot(point) for axis in self.axes], eq="1"
         )
@@ -68,7 +69,7 @@ def radii_parameter(model: ModelBuilder) -> Expr:
 
 
 def ellipsoid(model: ModelBuilder, radii: Expr, t: Expr) -> Ellipsoid:
-    """Declares `euler` and `euler_rate`."""
+    """Declare the parameters `euler` and `euler_rate`, and return the shape at time t."""
     about = "3-1-3 angles from the body-fixed to the principal axes, at t = 0"
     start = model.parameter(
         "euler", 3, unit=ANGLE, default=(0, 0, 0), description=about
@@ -90,8 +91,11 @@ def ellipsoid(model: ModelBuilder, radii: Expr, t: Expr) -> Ellipsoid:
 
 
 @dataclass(frozen=True)
-class Site:
-    """A point near the body. Its two easts are not unit vectors."""
+class Location:
+    """The local directions at a point near the body.
+
+    `east` and `pseudo_east` are not unit vectors.
+    """
 
     #: The distance from the spin axis, and the length of the normal's level part.
     level: Expr
@@ -105,14 +109,18 @@ class Site:
     lean: Expr
 
 
-def site(
+def location(
     model: ModelBuilder,
     body: Ellipsoid,
     r: Expr,
     need_longitude: Sequence[str],
     need_east: Sequence[str],
-) -> Site:
-    """The last two name the outputs that lose their derivatives at each kind of pole."""
+) -> Location:
+    """Define the local directions at `r`, and declare their singularities.
+
+    The outputs in `need_longitude` lose their derivatives on the spin axis, and those
+    in `need_east` where the normal is along z.
+    """
     r2 = model.define("r2", r.dot(r))
     require(model, r2 > 0, Cause.ZERO_POSITION)
     normal, stretch = body.stretched_normal(model, "n", r, "25")
@@ -137,7 +145,7 @@ def site(
     )
     parts = (x * axis.dot(pseudo) for x, axis in zip(stretch, body.axes, strict=True))
     lean = sum(parts) / length + choose(on_axis, r[1], 0)
-    return Site(level, normal_level, on_axis, normal, up, east, pseudo, lean)
+    return Location(level, normal_level, on_axis, normal, up, east, pseudo, lean)
 
 
 def local_frame(polar: bool) -> ModelBuilder:
@@ -155,7 +163,7 @@ def local_frame(polar: bool) -> ModelBuilder:
     t = model.input("t", unit=TIME)
     body = ellipsoid(model, radii_parameter(model), t)
     level = ["south", "east"]
-    place = site(model, body, r, level if polar else (), () if polar else level)
+    place = location(model, body, r, level if polar else (), () if polar else level)
     east = place.pseudo_east if polar else place.east
     south = model.define("south_scaled", east.cross(place.up), eq="16" if polar else "")
     length = model.define("south_norm", sp.sqrt(south.dot(south)))
@@ -187,7 +195,7 @@ def change_of_frame(to_fixed: bool) -> ModelBuilder:
     w = model.define("w", start + t * (rate + accel * t / 2), unit=ANGLE)
     spin = model.define("spin", rate + accel * t, unit="rad/time")
     cos, sin = sp.cos(w), sense * sp.sin(w)
-    turn = sp.Matrix([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+    rotation = sp.Matrix([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
     relative = model.define("v_relative", v - sense * spin * _Z.cross(r), eq="86")
-    state_output(model, turn * r, turn * relative, eq="7")
+    state_output(model, rotation * r, rotation * relative, eq="7")
     return model

@@ -29,6 +29,8 @@ PAPER = "N. Hatten, Conversions Between Cartesian and B-Plane States"
 
 @dataclass(frozen=True)
 class Variant:
+    """One of the four B-plane states: incoming or outgoing, with b or with r_p."""
+
     outgoing: bool = False
     periapsis: bool = False
 
@@ -53,6 +55,8 @@ class Variant:
 
 @dataclass(frozen=True)
 class Flyby:
+    """The steps that all the B-plane kernels of a Cartesian state share."""
+
     conic: Conic
     v_inf: Expr
     #: Along the asymptote, its squared length, and along T. Neither is a unit vector.
@@ -67,7 +71,10 @@ class Flyby:
 def flyby_through_state(
     model: ModelBuilder, variant: Variant, need_t: Sequence[str]
 ) -> Flyby:
-    """Declares the state, mu and the pole. `need_t` are the outputs that use T."""
+    """Declare the state, mu and the pole, and define the asymptote and the T axis.
+
+    `need_t` names the outputs that use T, and so are singular where it is.
+    """
     c = conic_through_state(model, h_eq="5", energy_eq="16")
     require(model, c.c3 > 0, Cause.NOT_HYPERBOLA)
     v_inf = model.define("v_inf", sp.sqrt(c.c3), eq="16", unit=SPEED)
@@ -87,10 +94,10 @@ def flyby_through_state(
 def _asymptote(
     model: ModelBuilder, c: Conic, v_inf: Expr, sense: int
 ) -> tuple[Expr, Expr]:
-    """A vector along S, which for the incoming leg is along (v_inf - r') v + mu r / r².
+    """Return a vector along S, and the condition that its velocity term dominates.
 
-    Eq. 7 builds S from e and h, which both cancel far from the body, where S is
-    nearly along v.
+    For the incoming leg the vector is along (v_inf - r') v + mu r / r². Eq. 7 builds S
+    from e and h, which both cancel far from the body, where S is nearly along v.
     """
     outward = model.define("outward_speed", sense * c.radial_speed)
     other_leg = model.define("other_leg", 2 * outward > v_inf)
@@ -115,7 +122,10 @@ class _Pole:
     def is_along(
         self, model: ModelBuilder, cross2: Expr, s2: Expr, need_t: Sequence[str]
     ) -> Expr:
-        """The singular geometry, given the squared lengths of s × phi and of s."""
+        """Declare the singularity of an asymptote along the pole, and return its test.
+
+        `cross2` and `s2` are the squared lengths of s × phi and of s.
+        """
         aligned = model.define("along_pole", cross2 <= self.noise2 * s2)
         model.singular(
             aligned,
@@ -141,14 +151,14 @@ def _pole(model: ModelBuilder) -> _Pole:
 
 
 def eccentricity(model: ModelBuilder, flyby: Flyby) -> tuple[Expr, Expr]:
-    """e, and e² - 1 to full precision."""
+    """Return e, and e² - 1 computed without cancellation."""
     c = flyby.conic
     k2 = model.define("e2_minus_1", model.define("inverse_a", c.c3 / c.mu) * c.p)
     return model.define("e", sp.sqrt(1 + k2), eq="4"), k2
 
 
 def periapsis_radius(flyby: Flyby, e: Expr) -> Expr:
-    """Eq. 17 has e - 1, which keeps no digits near a parabola."""
+    """Return r_p as p / (1 + e). Eq. 17 has e - 1, which cancels near a parabola."""
     return flyby.conic.p / (1 + e)
 
 
@@ -276,10 +286,10 @@ def bplane_to_cartesian(variant: Variant) -> ModelBuilder:
 def _directions(
     model: ModelBuilder, ra: Expr, dec: Expr, theta: Expr
 ) -> tuple[Expr, Expr]:
-    """Declares the pole, and returns the unit vectors along S and B.
+    """Declare the pole, and return the unit vectors along S and B.
 
     B is placed by its angle from the west at S, of which the pole's bearing is a part.
-    Making T a unit vector instead would cancel in its slope, close to the pole.
+    Making T a unit vector instead would cancel in its derivative, close to the pole.
     """
     cos_ra, sin_ra, cos_dec, sin_dec = sp.cos(ra), sp.sin(ra), sp.cos(dec), sp.sin(dec)
     s_hat = model.define(

@@ -19,7 +19,10 @@ STATE_UNITS = (LENGTH,) * 3 + (SPEED,) * 3
 
 
 class Cause(Enum):
-    """A cause has one number in every kernel. Callers rely on these: only add."""
+    """The built-in kernels' error statuses, each with its number and message.
+
+    A cause has the same number in every kernel. Callers rely on these, so only add.
+    """
 
     MU_NOT_POSITIVE = -10, "mu is not positive"
     ZERO_POSITION = -11, "the position is zero (r = 0)"
@@ -54,7 +57,7 @@ def require(model: ModelBuilder, condition: Expr, otherwise: Cause) -> None:
 
 
 def choose(test: Expr, chosen: Expr, otherwise: Expr) -> Expr:
-    """A two-way Piecewise, of scalars or of vectors."""
+    """Build a two-way Piecewise, of scalars or of vectors."""
     if isinstance(otherwise, sp.MatrixBase):
         pairs = zip(chosen, otherwise, strict=True)
         return sp.Matrix([choose(test, a, b) for a, b in pairs])
@@ -64,14 +67,17 @@ def choose(test: Expr, chosen: Expr, otherwise: Expr) -> Expr:
 def wrapped(
     model: ModelBuilder, name: str, angle: Expr, period: Expr = 2 * sp.pi
 ) -> Expr:
-    """An angle within one period of 0, moved into [0, period)."""
+    """Wrap an angle that is within one period of 0 into [0, period)."""
     lifted = model.define(f"{name}_lifted", angle + choose(angle < 0, period, 0))
     # A tiny negative angle rounds up to the period itself.
     return lifted - choose(lifted >= period, period, 0)
 
 
 def direction(model: ModelBuilder, name: str, y: Expr, x: Expr) -> Expr:
-    """atan2(y, x). Its slope divides by `name`, a step that is there to be given a range."""
+    """Return atan2(y, x), and define x² + y² as the step `name`.
+
+    The derivative divides by that step, and having a name lets an envelope bound it.
+    """
     model.define(name, y**2 + x**2)
     return sp.atan2(y, x)
 

@@ -34,7 +34,10 @@ class Conic:
 
 
 def conic_through_state(model: ModelBuilder, *, h_eq: str, energy_eq: str) -> Conic:
-    """Declares the state and mu, and refuses r = 0, h = 0 and a parabola."""
+    """Declare the state and mu, and define their conic.
+
+    It refuses r = 0, h = 0 and a parabola.
+    """
     r, v = state_input(model, "inertial, about the central body")
     mu = mu_parameter(model)
     r2, v2 = model.define("r2", r.dot(r)), model.define("v2", v.dot(v))
@@ -74,8 +77,11 @@ def conic_through_state(model: ModelBuilder, *, h_eq: str, energy_eq: str) -> Co
 
 @dataclass(frozen=True)
 class Anomaly:
-    """1 + e·cos(nu) vanishes for e near 1 and nu near π. In half angles it is the sum
-    of two small terms, each of which is known to full precision."""
+    """The trigonometric functions of a true anomaly, built from its half angle.
+
+    1 + e·cos(nu) vanishes for e near 1 and nu near π. In half angles it is the sum of
+    two small terms, each of which is known to full precision.
+    """
 
     half_cos: Expr
     half_sin: Expr
@@ -96,5 +102,5 @@ def anomaly(model: ModelBuilder, nu: Expr) -> Anomaly:
 def require_within_asymptotes(
     model: ModelBuilder, p_over_r: Expr, e: Expr, nu: Anomaly
 ) -> None:
-    """The margin is what the rounding of nu does to p / r."""
+    """Require that p / r is positive, by more than the rounding of nu can change it."""
     require(model, p_over_r > NOISE * e * abs(nu.sin), Cause.BEYOND_ASYMPTOTE)

@@ -25,7 +25,10 @@ _PAPER = (
 
 
 def cartesian_to_coe() -> ModelBuilder:
-    """The paper's arc cosines have no slope at 0 and π, so each angle is an atan2."""
+    """Build the model from a Cartesian state to classical elements.
+
+    The paper's arc cosines have no derivative at 0 and π, so each angle is an atan2.
+    """
     model = ModelBuilder(
         "cartesian_to_coe",
         "Classical elements of an ellipse or a hyperbola. On a hyperbola a < 0."
@@ -72,7 +75,11 @@ def cartesian_to_coe() -> ModelBuilder:
 
 
 def coe_to_cartesian() -> ModelBuilder:
-    """The paper leaves this section empty: it is the conic, turned by argp, i, raan."""
+    """Build the model from classical elements to a Cartesian state.
+
+    The paper leaves this section empty. The perifocal state is rotated by argp, i and
+    raan.
+    """
     model = ModelBuilder(
         "coe_to_cartesian",
         "The state at given classical elements. On a hyperbola a < 0.",
@@ -101,13 +108,13 @@ def coe_to_cartesian() -> ModelBuilder:
     velocity = model.define("v_perifocal", [-speed * angle.sin, speed * e_plus_cos])
 
     def inertial(name: str, vector: Expr) -> Expr:
-        along, across = model.define(f"{name}_nodal", _turn(argp) * vector)
+        along, across = model.define(f"{name}_nodal", _rotation(argp) * vector)
         level = model.define(f"{name}_level", across * sp.cos(i))
-        return [*(_turn(raan) * sp.Matrix([along, level])), across * sp.sin(i)]
+        return [*(_rotation(raan) * sp.Matrix([along, level])), across * sp.sin(i)]
 
     state_output(model, inertial("r", position), inertial("v", velocity))
     return model
 
 
-def _turn(angle: Expr) -> Expr:
+def _rotation(angle: Expr) -> Expr:
     return sp.Matrix([[sp.cos(angle), -sp.sin(angle)], [sp.sin(angle), sp.cos(angle)]])

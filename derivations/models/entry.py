@@ -6,7 +6,7 @@ import sympy as sp
 
 from ..language.builder import ModelBuilder
 from ..language.expressions import Expr
-from .body import PAPER, Ellipsoid, Site, ellipsoid, radii_parameter, site
+from .body import PAPER, Ellipsoid, Location, ellipsoid, location, radii_parameter
 from .common import ANGLE, NOISE, SPEED, TIME, choose, direction, state_input, wrapped
 
 #: For each velocity, the equations of its topocentric heading, polar heading and fpa.
@@ -28,7 +28,7 @@ def entry_interface() -> ModelBuilder:
     )
     body = ellipsoid(model, radii, t)
     accel = model.parameter("spin_accel", unit="rad/time^2", default=0)
-    place = site(
+    place = location(
         model,
         body,
         r,
@@ -80,9 +80,9 @@ def entry_interface() -> ModelBuilder:
 
 
 def _velocity_angles(
-    model: ModelBuilder, place: Site, kind: str, v: Expr, speed: Expr, noise: Expr
+    model: ModelBuilder, place: Location, kind: str, v: Expr, speed: Expr, noise: Expr
 ) -> tuple[Expr, Expr, Expr]:
-    """Both headings and the flight path angle."""
+    """Return the topocentric heading, the polar heading and the flight path angle."""
     # The level part of v, a quarter turn on. Its length does not cancel in a dive.
     across = model.define(f"across_{kind}", place.up.cross(v))
     level = model.define(f"level_speed_{kind}", sp.sqrt(across.dot(across)))
@@ -119,9 +119,10 @@ def _velocity_angles(
 
 
 def _detic_longitude(
-    model: ModelBuilder, body: Ellipsoid, place: Site, r: Expr
+    model: ModelBuilder, body: Ellipsoid, place: Location, r: Expr
 ) -> Expr:
-    """The angle from x to the normal at r's projection, signed by that normal's y.
+    """Return the angle from x to the normal at r's projection, signed by the normal's
+    y.
 
     On a tilted body the normal passes above or below x, so the angle jumps as its y
     changes sign. Where it passes through x, Eq. 65 is 0/0 but the angle is smooth,

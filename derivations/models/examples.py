@@ -1,5 +1,8 @@
-"""Arguments for the built-in models' self-tests: ordinary ones, in the units that missions
-use, and the thin geometries that a search would not find by chance."""
+"""Example arguments for the built-in models' self-tests.
+
+There are ordinary ones, in the units that missions use, and degenerate geometries that
+a random search would not find.
+"""
 
 from __future__ import annotations
 
@@ -41,8 +44,11 @@ _TO_BPLANE = [
 
 
 def _to_bplane(sense: int) -> list[tuple[Any, ...]]:
-    """Also with the pole along an asymptote that is along no axis, once for each stand-in
-    for the pole. `sense` is 1 for the incoming asymptote, and -1 for the outgoing."""
+    """List the examples of the kernels from a Cartesian state to the B-plane.
+
+    To the common ones it adds a pole along an oblique asymptote, once for each stand-in
+    for the pole. `sense` is 1 for the incoming asymptote, and -1 for the outgoing.
+    """
     along_pole = []
     for state, mu in _FLYBYS[3:5]:
         (x, y, z), (vx, vy, vz) = r, v = state[:3], state[3:]

@@ -48,14 +48,11 @@ def propagate_two_body() -> ModelBuilder:
     p = model.define("p", level.dot(level))
     alpha = model.define("alpha", 2 - u.dot(u))
 
-    conic = _Conic(model, sigma, p, alpha)
+    conic = _UniversalConic(model, sigma, p, alpha)
     is_timely = (alpha <= 0) | (conic.root * abs(tau) < _LONGEST)
     require(model, is_timely, Cause.PHASE_LOST)
     chi = model.solve(
-        "chi",
-        lambda x: conic.at(x)[0] - tau,
-        conic.guess(model, tau),
-        code=NO_ROOT,
+        "chi", lambda x: conic.at(x)[0] - tau, conic.guess(model, tau), code=NO_ROOT
     )
     _, radius, radial, u1, u2, u3 = conic.at(chi)
     radius, radial = model.define("radius", radius), model.define("radial", radial)
@@ -78,7 +75,9 @@ def propagate_two_body() -> ModelBuilder:
     return model
 
 
-class _Conic:
+class _UniversalConic:
+    """Kepler's equation in the universal variable chi, for one starting state."""
+
     def __init__(self, model: ModelBuilder, sigma: Expr, p: Expr, alpha: Expr) -> None:
         self.model, self.sigma, self.alpha = model, sigma, alpha
         self.size = model.define("size", abs(alpha))
@@ -95,7 +94,9 @@ class _Conic:
         )
 
     def at(self, chi: Expr) -> list[Expr]:
-        """The time, radius and r·v at `chi`, and the universal functions U1 to U3."""
+        """Return the time, radius and r·v at `chi`, and the universal functions U1 to
+        U3.
+        """
         sigma, alpha, root, step = self.sigma, self.alpha, self.root, self.model.define
         z, angle = step("psi", alpha * chi**2), step("angle", root * chi)
         is_short = z < _SERIES_LIMIT
@@ -128,7 +129,7 @@ class _Conic:
         return list(choose(z > -_SERIES_LIMIT, universal, sp.Matrix(hyperbolic)))
 
     def guess(self, model: ModelBuilder, tau: Expr) -> Expr:
-        """A straight line or a parabola for a short arc, else the mean anomaly's."""
+        """Guess chi: from a line or a parabola on a short arc, else the mean anomaly."""
         limit = model.define("cubic", (6 * abs(tau)) ** sp.Rational(1, 3))
         short = model.define(
             "short", choose(abs(tau) < limit, tau, sp.sign(tau) * limit)

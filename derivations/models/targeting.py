@@ -1,4 +1,6 @@
-"""What a navigator aims at and worries about: Jah's B-plane parameters."""
+"""Jah's B-plane targeting quantities: aim point, times, impact radius and error
+ellipse.
+"""
 
 from __future__ import annotations
 
@@ -54,10 +56,11 @@ def bplane_targeting() -> ModelBuilder:
 def _time_since_periapsis(
     model: ModelBuilder, flyby: bplane.Flyby, e: Expr, r_p: Expr, time_scale: Expr
 ) -> Expr:
-    """Kepler's (e sinh H - H) mu / v_inf³, which cancels for small H near a parabola.
+    """Evaluate Kepler's (e sinh H - H) mu / v_inf³ without cancellation.
 
-    There it is split into (e - 1) sinh H and sinh H - H. The second is a series in
-    q = tanh(H/2), and v_inf divides out of both.
+    As written, it cancels for small H near a parabola. There it is split into (e - 1)
+    sinh H and sinh H - H. The second is a series in q = tanh(H/2), and v_inf divides
+    out of both.
     """
     c = flyby.conic
     w = model.define("sinh_per_v_inf", c.rv / (c.mu * e))

@@ -1,4 +1,4 @@
-"""A kernel's arguments, from a file's records and from the options."""
+"""Build a kernel's arguments for `eval`, from a file's records and from the options."""
 
 from __future__ import annotations
 
@@ -11,20 +11,29 @@ from ..codegen.interface.ports import Port
 from ..kernel import Array, Kernel
 from ..reading import conversion, units
 from ..reading.frames import Motion
-from ..reading.records import ELEMENTS, STATE, Column, Options, Record, Request, Segment
+from ..reading.records import (
+    ELEMENTS,
+    STATE,
+    Column,
+    FileOptions,
+    Record,
+    Request,
+    Segment,
+)
 from ..reading.suitability import check_frame, constant
-from ..reading.tables.headings import Vocabulary
-from ..reading.text import DataError, Source
+from ..reading.tables.headings import HeadingParser
+from ..reading.text import DataError, DataFile
 from ..reading.units import Unit
 
 
 def angle_factors(unit_names: Iterable[str], degrees: bool) -> Array:
-    """Radians for each of the user's units."""
+    """Return factors to radians: π/180 for an angle if `degrees`, and otherwise 1."""
     angles = [units.is_radians(name) for name in unit_names]
     return np.where(angles, math.pi / 180 if degrees else 1.0, 1.0)
 
 
 def _needed_motion(port: Port) -> Motion | None:
+    """Infer from an argument's description whether it is inertial or body-fixed."""
     if port.description.startswith("body-fixed"):
         return Motion.BODY_FIXED
     is_orbit = port.name == "elements" and port.labels[-1] == "nu"
@@ -34,10 +43,13 @@ def _needed_motion(port: Port) -> Motion | None:
 
 
 def _meanings(port: Port) -> list[str]:
-    """A model's `state` of six is a Cartesian one, unless its labels say otherwise."""
+    """Say which Cartesian component each entry of an argument is, or "" for none.
+
+    An argument `state` of six entries is Cartesian, unless its labels say otherwise.
+    """
     if port.name == "state" and port.size == 6:
         found = [
-            h.column for h in Vocabulary([*STATE, *ELEMENTS]).read_all(port.labels)
+            h.column for h in HeadingParser([*STATE, *ELEMENTS]).read_all(port.labels)
         ]
         if all(each in (None, usual) for each, usual in zip(found, STATE, strict=True)):
             return [column.label for column in STATE]
@@ -47,14 +59,17 @@ def _meanings(port: Port) -> list[str]:
 
 
 class Arguments:
-    """`fixed` gives those that are the same for every row, and overrides the file."""
+    """Maps each record of a file to a kernel's arguments, in consistent units.
+
+    `fixed` gives the arguments that are the same for every row, and overrides the file.
+    """
 
     def __init__(
         self,
         kernel: Kernel,
-        source: Source,
+        source: DataFile,
         fixed: Mapping[str, Sequence[float]],
-        options: Options,
+        options: FileOptions,
         *,
         degrees: bool,
         with_text: bool,
@@ -125,6 +140,7 @@ class Arguments:
         ]
 
     def _enter(self, segment: Segment) -> None:
+        """Start a new segment: check its frame, and settle its units, mu and columns."""
         source = self._source
         check_frame(source, segment, self.request)
         places = {column.label: k for k, column in enumerate(segment.units)}
@@ -163,7 +179,7 @@ class Arguments:
         ]
 
     def _unit_of_mu(self, segment: Segment) -> Unit | None:
-        """None unless the kernel has an argument `mu` that is a gravitational parameter."""
+        """Return the unit of the argument `mu`, if that is a gravitational parameter."""
         port = self._ports.get("mu")
         if port is None or port.size != 1:
             return None

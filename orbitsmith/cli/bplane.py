@@ -57,7 +57,7 @@ def bplane(
     """Report where a flyby passes, how surely, and whether it may hit."""
     from ..navigation import flyby_report
     from ..reading.bodies import BODIES
-    from ..reading.choice import Chooser
+    from ..reading.choice import RowSelector
     from ..reading.encounter import read_encounter
     from ..reading.text import DataError, open_source
 
@@ -66,7 +66,7 @@ def bplane(
     with open_source(file) as source:
         options = settled(units, columns, sheet, inertial)
         found = read_encounter(
-            source, options, Chooser(source, row, epoch), body, mu, radius
+            source, options, RowSelector(source, row, epoch), body, mu, radius
         )
     (mu, mu_origin), (radius, radius_origin) = found.mu, found.radius
     covariance = None if isinstance(found.covariance, DataError) else found.covariance
@@ -96,9 +96,8 @@ def bplane(
         notes.append("v∞ is past belief; if the file is in metres, give --units m")
     if plot is not None:
         _save_picture(plot, report, radius, printable(found.title))
-    context = [f"  {name:<8}{text}" for name, text in facts.items()] + [
-        f"  Note    {note}" for note in notes
-    ]
+    context = [f"  {name:<8}{text}" for name, text in facts.items()]
+    context += [f"  Note    {note}" for note in notes]
     if as_json:
         say("\n".join(line.strip() for line in context))
         print(json.dumps(report.as_dict()))
@@ -112,9 +111,8 @@ def _cause(error: ValueError, mu: float, origin: str) -> str:
     cause = (
         str(error).removeprefix("bplane_targeting: ").removeprefix("impact_radius: ")
     )
-    if "ellipse" in kernels.bplane_targeting.statuses.get(
-        getattr(error, "status", 0), ""
-    ):
+    status = getattr(error, "status", 0)
+    if "ellipse" in kernels.bplane_targeting.statuses.get(status, ""):
         return f"{cause}: with mu = {mu:.12g} km³/s² ({origin}) it is bound, and has no B-plane"
     return cause
 
@@ -133,29 +131,22 @@ def _lines(report: FlybyReport) -> list[str]:
     lines = ["", "Aim point"]
     lines += row("B·T", report.b_t, "km") + row("B·R", report.b_r, "km")
     lines += row("|B|", math.hypot(report.b_t, report.b_r), "km")
-    lines += row("v∞", report.v_inf, "km/s", 6) + row(
-        "Periapsis radius", report.r_p, "km"
-    )
-    lines += row("Time to periapsis", report.tca, "s") + row(
-        "Linearised time of flight", report.ltof, "s"
-    )
+    lines += row("v∞", report.v_inf, "km/s", 6)
+    lines += row("Periapsis radius", report.r_p, "km")
+    lines += row("Time to periapsis", report.tca, "s")
+    lines += row("Linearised time of flight", report.ltof, "s")
     if report.ellipse_angle is not None:
         lines += ["", "Uncertainty, 1σ"]
-        lines += row("Semi-major axis", report.smaa, "km") + row(
-            "Semi-minor axis", report.smia, "km"
-        )
+        lines += row("Semi-major axis", report.smaa, "km")
+        lines += row("Semi-minor axis", report.smia, "km")
         lines += row("Angle from T toward R", math.degrees(report.ellipse_angle), "deg")
-        lines += row("Linearised time of flight", report.sigma_ltof, "s") + row(
-            "Periapsis radius", report.sigma_r_p, "km"
-        )
+        lines += row("Linearised time of flight", report.sigma_ltof, "s")
+        lines += row("Periapsis radius", report.sigma_r_p, "km")
     if report.impact_radius is not None:
         margin = math.hypot(report.b_t, report.b_r) - report.impact_radius
         lines += ["", "Impact", *row("Impact radius", report.impact_radius, "km")]
-        lines += row(
-            f"Aim point {'inside' if margin < 0 else 'outside'} it by",
-            abs(margin),
-            "km",
-        )
+        side = "inside" if margin < 0 else "outside"
+        lines += row(f"Aim point {side} it by", abs(margin), "km")
         lines += row("Probability", report.impact_probability, "", 6)
     return lines
 

@@ -1,4 +1,4 @@
-"""The models, and the ranges, that `export`, `accuracy` and `prove` are given."""
+"""Parse the models and `--assume` ranges given to `export`, `accuracy` and `prove`."""
 
 from __future__ import annotations
 

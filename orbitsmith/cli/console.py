@@ -1,4 +1,4 @@
-"""What every command says, and how it stops."""
+"""Messages, progress and exit statuses, shared by all commands."""
 
 from __future__ import annotations
 
@@ -23,19 +23,24 @@ class BadInput(ValueError):
 
 
 def printable(text: str) -> str:
-    """Control characters in users' text stay text."""
+    """Escape control characters, except line breaks, so that a terminal only shows
+    them.
+    """
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def say(message: str) -> None:
-    """Progress or a message."""
+    """Print progress or a message to standard error."""
     progress.clear()
     print(printable(message), file=sys.stderr, flush=True)
 
 
 @contextmanager
 def announcing(label: str) -> Iterator[Callable[[str], None]]:
-    """Gives a function that says each step. A terminal also shows that a long one goes on."""
+    """Yield a function that reports each step.
+
+    On a terminal, a long step also gets a line of progress.
+    """
     with progress.Task(label) as task:
 
         def announce(step: str) -> None:
@@ -47,6 +52,7 @@ def announcing(label: str) -> Iterator[Callable[[str], None]]:
 
 @contextmanager
 def refusing_bad_input() -> Iterator[None]:
+    """Turn an error in the user's input into one message and exit status 2."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

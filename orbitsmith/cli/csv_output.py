@@ -1,4 +1,4 @@
-"""Results as comma-separated rows, in which text stays text for a spreadsheet too."""
+"""Write results as CSV, with text escaped so that a spreadsheet does not run it."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _NUMBERS_AT_ONCE = 100_000
 
 
 def as_text(cell: str) -> str:
-    """A spreadsheet runs a cell that starts as a formula does, unless an apostrophe leads."""
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     if not cell.isprintable():
         cell = printable(cell).replace("\n", " ")
     is_formula = cell.lstrip().startswith(
@@ -36,11 +36,8 @@ def as_text(cell: str) -> str:
 def _quoted(cell: str) -> str:
     # Where the separator is a semicolon, an unquoted one would start a new cell.
     cell = as_text(cell)
-    return (
-        '"' + cell.replace('"', '""') + '"'
-        if "," in cell or '"' in cell or ";" in cell
-        else cell
-    )
+    needs_quotes = "," in cell or '"' in cell or ";" in cell
+    return '"' + cell.replace('"', '""') + '"' if needs_quotes else cell
 
 
 def write_header(names: Sequence[str]) -> None:
@@ -49,7 +46,7 @@ def write_header(names: Sequence[str]) -> None:
 
 @contextmanager
 def row_writer() -> Iterator[Callable[[Sequence[Sequence[str]], Array], None]]:
-    """Gives a function of some columns of text, which go first, and of the numbers.
+    """Yield a function that writes rows: some columns of text, and then the numbers.
 
     Every number is the shortest that reads back exactly. Polars prints one block on
     another thread while the next is read.

@@ -104,10 +104,11 @@ def evaluate(
 
 
 def _keep_freed_memory() -> None:
-    """glibc would give each block's buffers back to the system, and fault them in again.
+    """Stop glibc from returning each block's buffers to the system.
 
-    It keeps twice the largest block that was ever freed, of up to 32 MiB: see
-    M_MMAP_THRESHOLD in mallopt(3). This one is never touched, so it costs nothing.
+    It would have to fault them in again for the next block. It keeps twice the largest
+    block that was ever freed, of up to 32 MiB: see M_MMAP_THRESHOLD in mallopt(3). This
+    one is never touched, so it costs nothing.
     """
     bytes(30 * 2**20)
 

@@ -1,4 +1,4 @@
-"""The options with which `eval` and `bplane` settle what a file leaves open."""
+"""The options of `eval` and `bplane` that supply what a file does not say."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from ..reading.records import Options
+    from ..reading.records import FileOptions
 
 FORMATS = "A table, .xlsx, .npy, CCSDS OPM or OEM, or the output of Horizons, GMAT or STK; - reads standard input."
 Units = Annotated[
@@ -34,12 +34,12 @@ Sheet = Annotated[
 
 def settled(
     units: str, columns: str, sheet: str, inertial: bool, body_fixed: bool = False
-) -> Options:
+) -> FileOptions:
     from ..reading.frames import Motion
-    from ..reading.records import Options
+    from ..reading.records import FileOptions
     from .console import BadInput
 
     if inertial and body_fixed:
         raise BadInput("give --inertial or --body-fixed, not both")
     motion = Motion.INERTIAL if inertial else Motion.BODY_FIXED if body_fixed else None
-    return Options(units, columns, motion, sheet)
+    return FileOptions(units, columns, motion, sheet)

@@ -1,4 +1,4 @@
-"""A kernel over a file's records, a block at a time."""
+"""Run a kernel over a file's records, a block of rows at a time."""
 
 from __future__ import annotations
 
@@ -15,23 +15,25 @@ from ..kernel import Array, Kernel
 from ..reading.recognition import read_records
 from ..reading.records import Record
 from ..reading.tables.naming import listing
-from ..reading.text import DataError, Source
+from ..reading.text import DataError, DataFile
 from .arguments import Arguments, angle_factors
 
 _RESULTS_AT_ONCE = 1_000_000
 
 
-class Block(NamedTuple):
+class ResultBlock(NamedTuple):
     #: The columns that are carried through.
     texts: list[Sequence[str]]
     results: Array
 
 
 class Evaluation:
+    """One run of `eval`: it yields the results, and counts the rows with a status."""
+
     def __init__(
         self,
         kernel: Kernel,
-        source: Source,
+        source: DataFile,
         arguments: Arguments,
         *,
         jacobian: bool,
@@ -64,17 +66,19 @@ class Evaluation:
             ]
         self._carried: list[str] | None = None
         #: For each status that came up, how often, and the first line that had it.
-        self._troubles: dict[int, tuple[int, int]] = {}
+        self._status_counts: dict[int, tuple[int, int]] = {}
 
     @property
     def header(self) -> list[str]:
-        """Known once there is a block. No carried column takes a result's name."""
-        taken = {name.casefold() for name in self._names}
-        return [
-            "input_" * (n.casefold() in taken) + n for n in self._carried or ()
-        ] + self._names
+        """The output's column names, which are known once the first block is.
 
-    def blocks(self) -> Iterator[Block]:
+        A carried column that has a result's name gets the prefix `input_`.
+        """
+        taken = {name.casefold() for name in self._names}
+        carried = ["input_" * (n.casefold() in taken) + n for n in self._carried or ()]
+        return carried + self._names
+
+    def blocks(self) -> Iterator[ResultBlock]:
         step = 1 + _RESULTS_AT_ONCE // len(self._names)
         for record in read_records(self._source, self._arguments.request):
             if record.covariances:
@@ -84,16 +88,13 @@ class Evaluation:
             texts = self._texts(record) if record.lines else []
             for start in range(0, len(record.lines), step):
                 rows = slice(start, start + step)
-                results = self._results(
-                    replace(
-                        record, lines=record.lines[rows], numbers=record.numbers[rows]
-                    )
-                )
+                lines, numbers = record.lines[rows], record.numbers[rows]
+                results = self._results(replace(record, lines=lines, numbers=numbers))
                 if (self._factors != 1).any():
                     results /= self._factors
                 # No negative zero is printed.
                 results += 0.0
-                yield Block([column[rows] for column in texts], results)
+                yield ResultBlock([column[rows] for column in texts], results)
 
     def _texts(self, record: Record) -> list[Sequence[str]]:
         found = {**record.epochs, **record.others}
@@ -128,12 +129,8 @@ class Evaluation:
                 results = method(
                     *arguments, errors="nan" if self._keep_going else "raise"
                 )
-                self._count(
-                    record,
-                    (kernel.jacobian_status if self._jacobian else kernel.status)(
-                        *arguments
-                    ),
-                )
+                status = kernel.jacobian_status if self._jacobian else kernel.status
+                self._count(record, status(*arguments))
         if not isinstance(results, tuple):
             return results
         return np.hstack(
@@ -142,13 +139,13 @@ class Evaluation:
 
     def _count(self, record: Record, status: Array) -> None:
         for code in np.unique(status[status != 0]).tolist():
-            seen, first = self._troubles.get(
+            seen, first = self._status_counts.get(
                 code, (0, record.lines[int(np.argmax(status == code))])
             )
-            self._troubles[code] = seen + int((status == code).sum()), first
+            self._status_counts[code] = seen + int((status == code).sum()), first
 
     def warnings(self) -> Iterator[str]:
-        for status, (count, line) in self._troubles.items():
+        for status, (count, line) in self._status_counts.items():
             texts = [
                 text
                 for code, text in self._kernel.statuses.items()

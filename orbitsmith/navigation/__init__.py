@@ -1,4 +1,4 @@
-"""Where a flyby passes, how surely, and how to move it: built on the generated kernels."""
+"""B-plane navigation: covariance mapping, impact probability and correction manoeuvres."""
 
 from .covariance import check_covariance, inertial_covariance, map_covariance
 from .flyby import FlybyReport, flyby_report

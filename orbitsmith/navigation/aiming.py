@@ -25,11 +25,13 @@ from ..kernel import Array
 _ON_AXIS = 1e-14
 
 
-class Aim:
-    """Its velocities have their three entries last, and are NaN where there is none.
+class AimCurve:
+    """The curve of velocities whose flyby passes through one B-plane aim point.
 
-    Each `leg` is -1 before periapsis and +1 after, and each `side` is -1 or +1.
-    `clearance` is the least angle between the asymptote and the pole.
+    Methods return velocities with their three entries on the last axis, and NaN where
+    there is none. `leg` is -1 before periapsis and +1 after. `side`, -1 or +1, chooses
+    between the two roots of the sinusoid. `clearance` is the least angle allowed
+    between the asymptote and the pole.
     """
 
     def __init__(
@@ -53,17 +55,22 @@ class Aim:
 
     @property
     def fastest(self) -> float:
-        """The greatest v_inf. If B exceeds the radius, the position is its periapsis."""
+        """The greatest v_inf on the curve.
+
+        It is finite if B exceeds the radius, and is reached with the position at
+        periapsis.
+        """
         return self.escape / math.sqrt(-self._excess) if self._excess < 0 else math.inf
 
     def speeds(self, v_inf: Array, leg: Array) -> tuple[Array, Array]:
-        """Along the radius and across it."""
+        """Return the radial and the transverse speed at a given v_inf."""
         squared = np.maximum(self.escape**2 + self._excess * v_inf**2, 0)
         return leg * np.sqrt(squared), v_inf * (self.b / self.radius)
 
     def by_v_inf(
         self, v_inf: Array, leg: Array, side: Array, clearance: float
     ) -> Array:
+        """Return the velocities on the curve, with v_inf as its parameter."""
         along, across = self.speeds(v_inf, leg)
         # v_inf - along, which would cancel on the way out.
         gap = np.where(
@@ -82,7 +89,10 @@ class Aim:
         return self._velocity(along, across, sweep, heading, clearance)
 
     def by_heading(self, heading: Array, side: Array, clearance: float) -> Array:
-        """The same curve. It resolves the stretches where v_inf hardly changes."""
+        """Return the velocities on the curve, with the heading as its parameter.
+
+        This resolves the stretches where v_inf hardly changes.
+        """
         sweep = _sinusoid_root(
             self._cos_theta * self._cos_latitude * np.cos(heading),
             self._cos_theta * self._sin_latitude,
@@ -96,14 +106,16 @@ class Aim:
         )
 
     def turning_points(self) -> Array:
-        """Each v_inf at which the curve may turn back, end at the pole, or bend sharply."""
+        """Return each v_inf at which the curve may fold, end at the pole, or bend
+        sharply.
+        """
         fold = np.arcsin(np.divide(self._cos_latitude, abs(self._cos_theta)))
         angles = np.array([fold, np.arcsin(self._cos_latitude), np.pi / 2])
         sweeps = np.concatenate([angles, -angles, np.pi + angles, np.pi - angles])
         return self._v_inf_at(sweeps)
 
     def _v_inf_at(self, sweep: Array) -> Array:
-        """From the hyperbola, b / r = sin(sweep) + (1 - cos(sweep)) mu / (b v_inf²)."""
+        """Solve b / r = sin(sweep) + (1 - cos(sweep)) mu / (b v_inf²) for v_inf."""
         bend = self.b / self.radius - np.sin(sweep)
         v_inf: Array = abs(np.sin(sweep / 2)) * np.sqrt(2 * self.mu / (self.b * bend))
         return v_inf
@@ -134,6 +146,6 @@ class Aim:
 
 
 def _sinusoid_root(p: Array, q: Array | float, value: Array, side: Array) -> Array:
-    """One of the two x for which p cos x + q sin x is `value`, or NaN."""
+    """Return one of the two x for which p cos x + q sin x is `value`, or NaN."""
     root: Array = np.arctan2(q, p) + side * np.arccos(value / np.hypot(p, q))
     return root

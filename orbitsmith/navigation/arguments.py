@@ -1,4 +1,4 @@
-"""Reading the arguments of a navigation function as a kernel reads its own."""
+"""Read a navigation function's arguments, with units, labels and masks, as kernels do."""
 
 from __future__ import annotations
 
@@ -37,7 +37,9 @@ _ANY_STM = ArgumentPort("stm", (), (), (), lenient=True)
 
 @lru_cache(maxsize=64)
 def inputs_of(kernel: Kernel) -> ArgumentPort:
-    """What the columns of the kernel's Jacobian stand for."""
+    """Describe the columns of the kernel's Jacobian as one vector, with labels and
+    units.
+    """
     if not kernel.input_names:
         raise ValueError(f"{kernel.name} gives values only: it was built with wrt=()")
     ports = kernel.interface.signature.arguments
@@ -46,13 +48,16 @@ def inputs_of(kernel: Kernel) -> ArgumentPort:
 
 
 def read(caller: str, *arguments: tuple[ArgumentPort, Any]) -> list[Array]:
-    """Plain arrays in the ports' orders and in one system, with NaN where masked."""
+    """Convert arguments to plain arrays, in one system of units and the ports' order.
+
+    Masked entries become NaN.
+    """
     ports, values = zip(*arguments, strict=True)
     return read_all(caller, ports, values)
 
 
 def read_given(caller: str, *arguments: tuple[ArgumentPort, Any]) -> dict[str, Array]:
-    """As `read`, by name, and without the arguments that are None."""
+    """Read the arguments that are not None, and return them by name."""
     given = [(port, value) for port, value in arguments if value is not None]
     names = [port.name for port, _ in given]
     return dict(zip(names, read(caller, *given), strict=True))
@@ -61,7 +66,10 @@ def read_given(caller: str, *arguments: tuple[ArgumentPort, Any]) -> dict[str, A
 def covariance_argument(
     value: Any, axis: ArgumentPort, *spellings: Sequence[str]
 ) -> tuple[ArgumentPort, Any]:
-    """The covariance of `axis`, whose entries may go by other `spellings` too."""
+    """Pair `value` with a port for the covariance of the vector `axis`.
+
+    `spellings` are other sets of labels that its rows and columns may have.
+    """
     found = _columns(value)
     for labels in spellings:
         if found and all(label_places(found, labels)):
@@ -72,7 +80,10 @@ def covariance_argument(
 def mapping_arguments(
     caller: str, inputs: ArgumentPort, covariance: Any, stm: Any
 ) -> list[tuple[ArgumentPort, Any]]:
-    """A covariance of `inputs`, or of the earlier state that `stm` carries to them."""
+    """Pair a covariance, and any state transition matrix, with their ports.
+
+    The covariance is that of `inputs`, or with `stm`, that of the earlier state.
+    """
     if stm is None:
         return [covariance_argument(covariance, inputs)]
     rows, found = len(inputs.units), _columns(stm)
@@ -90,7 +101,7 @@ def mapping_arguments(
 
 
 def _columns(value: Any) -> list[Any]:
-    """The labels of a matrix's columns, or of the first in a list."""
+    """Return a matrix's column labels, or those of the first matrix in a list."""
     while type(value) in (list, tuple) and value:
         value = value[0]
     table = None if type(value) in (np.ndarray, float) else as_labelled(value)
@@ -101,7 +112,7 @@ def _columns(value: Any) -> list[Any]:
 def _matrix(
     name: str, rows: ArgumentPort, operator: str, columns: ArgumentPort
 ) -> ArgumentPort:
-    """Each entry's unit is its row's times, or over, its column's."""
+    """Build a port whose entries have their row's unit times, or over, their column's."""
     units = tuple(
         f"({a or 1}){operator}({b or 1})" if a or b else ""
         for a in rows.units

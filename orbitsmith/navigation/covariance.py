@@ -1,4 +1,4 @@
-"""Checking covariances, turning them, and mapping them through kernels."""
+"""Validate covariances, rotate them, and map them through kernels."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def check_covariance(covariance: ArrayLike, size: int) -> Array:
 
 
 def checked(matrix: Array) -> Array:
-    """As `check_covariance`, for square matrices that have been read."""
+    """Do the checks of `check_covariance` on square matrices that are plain arrays."""
     if not np.isfinite(matrix).all():
         raise ValueError("the covariance is not finite")
     variances = matrix.diagonal(0, -2, -1)
@@ -85,8 +85,8 @@ def map_covariance(
 
 
 def propagated(jacobian: Array, covariance: Array, stm: Array | None = None) -> Array:
-    """The covariance in `map_covariance`, from arguments that have been read."""
-    return _sandwich(jacobian if stm is None else jacobian @ stm, checked(covariance))
+    """Return J·P·Jᵀ from plain arrays, where J is `jacobian`, times `stm` if given."""
+    return _congruence(jacobian if stm is None else jacobian @ stm, checked(covariance))
 
 
 def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> Array:
@@ -112,17 +112,20 @@ def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> 
     lengths = np.linalg.norm(axes, axis=-2, keepdims=True)
     if not (lengths > 0).all():
         raise ValueError(f"the angular momentum is zero, so there are no {frame} axes")
-    turn = np.zeros((*axes.shape[:-2], 6, 6))
-    turn[..., :3, :3] = turn[..., 3:, 3:] = axes / lengths
-    return _sandwich(turn, checked(matrix))
+    rotation = np.zeros((*axes.shape[:-2], 6, 6))
+    rotation[..., :3, :3] = rotation[..., 3:, 3:] = axes / lengths
+    return _congruence(rotation, checked(matrix))
 
 
 def _transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
-def _sandwich(outer: Array, covariance: Array) -> Array:
-    """outer·P·outerᵀ, by way of a square root, so that rounding leaves it a covariance."""
+def _congruence(outer: Array, covariance: Array) -> Array:
+    """Return outer·P·outerᵀ.
+
+    It goes by a square root of P, so that rounding leaves the result semi-definite.
+    """
     sigmas = np.sqrt(covariance.diagonal(0, -2, -1))[..., :, None]
     units = np.where(sigmas > 0, sigmas, 1)
     values, vectors = np.linalg.eigh(covariance / units / _transposed(units))

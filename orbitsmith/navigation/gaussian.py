@@ -111,10 +111,11 @@ def _in_axes(points: Array, angle: Array) -> tuple[Array, Array]:
 def _over_disc(
     along: float, across: float, major: float, minor: float, radius: float
 ) -> float:
-    """Exactly along the major axis, and by quadrature along the minor one.
+    """Integrate the Gaussian over a disc.
 
-    The integrand is log-concave, so it has one peak. Finding where it has fallen by
-    set factors tells the quadrature where to look, however thin or remote that is.
+    The integral is exact along the major axis, and by quadrature along the minor one.
+    The integrand is log-concave, so it has one peak. Finding where it has fallen by set
+    factors tells the quadrature where to look, however thin or remote that is.
     """
     if major == 0 or radius == 0:
         return float(math.hypot(along, across) < radius)
@@ -157,7 +158,10 @@ def _over_disc(
 
 
 def _peak(function: Callable[[float], float], low: float, high: float) -> float:
-    """By thirds, since SciPy's searches stop at the square root of the precision."""
+    """Find the maximum of a unimodal function by ternary search.
+
+    SciPy's searches stop at the square root of the precision, which is too coarse.
+    """
     for _ in range(90):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
         low, high = (left, high) if function(left) < function(right) else (low, right)
@@ -168,7 +172,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
 def _log_interval(centre: float, half: float) -> float:
-    """The log of the standard normal's mass within `half` of `centre`, which is ≥ 0."""
+    """Return the log of the standard normal's mass within `half` of `centre` ≥ 0."""
     if half == 0:
         return -math.inf
     if half * (1 + centre) < 0.5:

@@ -1,7 +1,8 @@
-"""The impulse that moves a flyby to a new aim point.
+"""Find the impulse that moves a flyby to a new aim point.
 
-A descent from the present velocity finds only the nearest dip on its own piece of the
-curve in `aiming`, and stops where that piece ends. So the whole curve is scanned.
+The velocities that meet the aim point lie on a curve in several pieces (see `aiming`).
+A descent from the present velocity would find only the nearest local minimum on its own
+piece, and stop where that piece ends. So the whole curve is scanned.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from numpy.typing import ArrayLike
 from .. import kernels
 from ..codegen.interface.errors import SingularityWarning
 from ..kernel import Array
-from .aiming import Aim
+from .aiming import AimCurve
 from .arguments import MU, POLE, STATE, read, scalar
 from .scanning import grid_through, minima, roots
 
@@ -36,7 +37,7 @@ _SIGNS = np.array([-1.0, 1.0])
 
 
 class _Margins(NamedTuple):
-    """How near to a singular flyby a scan goes."""
+    """How close a scan may go to a parabola, and to an asymptote along the pole."""
 
     v_inf: float
     pole: float
@@ -79,13 +80,13 @@ def correction_manoeuvre(
     if not target[:2].any():
         raise ValueError("B = 0 is a radial fall, which has no B-plane; aim beside it")
 
-    aim = Aim(start, float(gm), target[0], target[1], axis)
+    aim = AimCurve(start, float(gm), target[0], target[1], axis)
     goal, limit = _Goal(start, gm, axis, rows, target), ""
     # NaN marks where the curve is not.
     with np.errstate(all="ignore"):
         if len(rows) == 3:
-            timely = _timely_velocities(aim, start[3:], rows[2], target[2])
-            delta_v = goal.first_to_meet(_impulses(timely, start[3:]))
+            on_time = _velocities_for_time(aim, start[3:], rows[2], target[2])
+            delta_v = goal.first_to_meet(_impulses(on_time, start[3:]))
         else:
             v_inf = now[kernel.output_names.index("v_inf")]
             delta_v, limit = _smallest(aim, goal, v_inf)
@@ -104,8 +105,8 @@ def correction_manoeuvre(
     return delta_v
 
 
-def _smallest(aim: Aim, goal: _Goal, v_inf: float) -> tuple[Array | None, str]:
-    """The impulse, and any singular flyby toward which there are smaller ones."""
+def _smallest(aim: AimCurve, goal: _Goal, v_inf: float) -> tuple[Array | None, str]:
+    """Return the smallest impulse, and the singular flyby that limits it, if one does."""
     velocity = goal.state[3:]
     slowest = min(_PARABOLA_MARGIN * aim.escape, aim.fastest / 10, v_inf / 10)
     # A true minimum is taken even inside the margins.
@@ -120,7 +121,7 @@ def _smallest(aim: Aim, goal: _Goal, v_inf: float) -> tuple[Array | None, str]:
 
 
 def _impulses(found: Iterator[Array], velocity: Array) -> Array:
-    """The smallest first."""
+    """Turn candidate velocities into finite impulses, sorted with the smallest first."""
     impulses = np.concatenate([*found]) - velocity
     impulses = impulses[np.isfinite(impulses).all(axis=1)]
     ordered: Array = impulses[np.argsort(np.linalg.norm(impulses, axis=1))]
@@ -129,7 +130,7 @@ def _impulses(found: Iterator[Array], velocity: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Goal:
-    """What the targeting kernel, which has the last word, makes of an impulse."""
+    """Tests and refines candidate impulses against the targeting kernel."""
 
     state: Array
     mu: Array
@@ -138,11 +139,11 @@ class _Goal:
     target: Array
 
     def first_to_meet(self, impulses: Array) -> Array | None:
-        sharpened = map(self._sharpened, impulses)
-        return next((dv for dv in sharpened if self._miss(dv) <= _TOLERANCE), None)
+        refined = map(self._refined, impulses)
+        return next((dv for dv in refined if self._miss(dv) <= _TOLERANCE), None)
 
     def limit_beside(self, delta_v: Array, least: Array, margins: _Margins) -> str:
-        """What keeps an impulse from being smaller, if not the target itself."""
+        """Name the singularity that keeps an impulse from being smaller, or return ""."""
         state = self._after(delta_v)
         c3 = state[3:] @ state[3:] - 2 * self.mu / math.hypot(*state[:3])
         if c3 < (1.01 * margins.v_inf) ** 2:
@@ -158,19 +159,24 @@ class _Goal:
         return ""
 
     def _miss(self, delta_v: Array) -> float:
-        """As a share of the target, or for a tiny one, of what rounding allows."""
+        """Return the miss relative to the target, with a floor on the scale for
+        rounding.
+        """
         radius, speed = math.hypot(*self.state[:3]), math.hypot(*self.state[3:])
         b = math.hypot(*self.target[:2]) + 1e-5 * radius
         time = abs(self.target[2:]) + 1e-3 * radius / speed
         return float(np.max(abs(self._linear(delta_v)[0]) / np.r_[b, b, time]))
 
-    def _sharpened(self, delta_v: Array) -> Array:
-        """A scan places a minimum or a fold to half the digits. Newton gives the rest."""
-        short, slopes = self._linear(delta_v)
-        scale = np.linalg.norm(slopes, axis=1)
+    def _refined(self, delta_v: Array) -> Array:
+        """Polish an impulse with one Newton step.
+
+        A scan locates a minimum or a fold to only half the digits.
+        """
+        short, jacobian = self._linear(delta_v)
+        scale = np.linalg.norm(jacobian, axis=1)
         if not (np.isfinite(scale).all() and scale.all()):
             return delta_v
-        step = np.linalg.lstsq(slopes / scale[:, None], short / scale, rcond=None)[0]
+        step = np.linalg.lstsq(jacobian / scale[:, None], short / scale, rcond=None)[0]
         reach = 1e-7 * math.hypot(*self.state[3:], *delta_v)
         if len(self.rows) == 2:
             # The smallest impulse is normal to the curve.
@@ -187,7 +193,9 @@ class _Goal:
         return np.concatenate([self.state[:3], self.state[3:] + delta_v])
 
     def _linear(self, delta_v: Array) -> tuple[Array, Array]:
-        """How far the flyby falls short of the target, and its slopes by the impulse."""
+        """Return the target's residual after an impulse, and the Jacobian by the
+        impulse.
+        """
         kernel, arguments = kernels.bplane_targeting, (self.mu, self.pole)
         if kernel.jacobian_status(self._after(delta_v), *arguments):
             return self.target * np.nan, np.full((len(self.rows), 3), np.nan)
@@ -199,7 +207,7 @@ class _Goal:
         return along / math.hypot(*along)
 
 
-def _v_inf_grid(aim: Aim, velocity: Array, slowest: float) -> Array:
+def _v_inf_grid(aim: AimCurve, velocity: Array, slowest: float) -> Array:
     fastest = min(aim.fastest, _SPEED_RANGE * math.hypot(*velocity))
     octaves = np.geomspace(slowest, fastest, 2 + int(math.log2(fastest / slowest)))
     turns = aim.turning_points()
@@ -209,11 +217,13 @@ def _v_inf_grid(aim: Aim, velocity: Array, slowest: float) -> Array:
 
 
 def _nearest_velocities(
-    aim: Aim, velocity: Array, margins: _Margins
+    aim: AimCurve, velocity: Array, margins: _Margins
 ) -> Iterator[Array]:
-    """Those of the curve that are nearer to `velocity` than their neighbours are."""
+    """Yield the points of the curve at which the distance to `velocity` is locally
+    least.
+    """
 
-    def dips(curve: Callable[[Array], Array], grid: Array) -> Array:
+    def local_minima(curve: Callable[[Array], Array], grid: Array) -> Array:
         return curve(
             minima(lambda x: np.linalg.norm(curve(x) - velocity, axis=-1), grid)
         )
@@ -225,21 +235,24 @@ def _nearest_velocities(
 
     speeds = _v_inf_grid(aim, velocity, margins.v_inf)
     for leg, side in itertools.product(_SIGNS, _SIGNS):
-        yield dips(
+        yield local_minima(
             partial(aim.by_v_inf, leg=leg, side=side, clearance=margins.pole), speeds
         )
     # More than a turn, so that no dip is cut in two.
     headings = grid_through(np.arange(-9, 10) * np.pi / 8)
     for side in _SIGNS:
-        yield dips(partial(by_heading, side=side), headings)
+        yield local_minima(partial(by_heading, side=side), headings)
 
 
-def _timely_velocities(
-    aim: Aim, velocity: Array, row: int, time: float
+def _velocities_for_time(
+    aim: AimCurve, velocity: Array, row: int, time: float
 ) -> Iterator[Array]:
-    """The times do not depend on the heading, so they are met in one plane."""
+    """Yield the points of the curve that also meet a time of arrival.
 
-    def lateness(v_inf: Array, leg: Array) -> Array:
+    The times do not depend on the heading, so the search is made in one plane.
+    """
+
+    def time_error(v_inf: Array, leg: Array) -> Array:
         states = np.zeros((*np.shape(v_inf), 6))
         states[..., 0] = aim.radius
         states[..., 3], states[..., 4] = aim.speeds(v_inf, leg)
@@ -248,6 +261,6 @@ def _timely_velocities(
 
     speeds = _v_inf_grid(aim, velocity, min(aim.escape, aim.fastest) / _SPEED_RANGE)
     for leg in _SIGNS:
-        v_inf = roots(partial(lateness, leg=leg), speeds)
+        v_inf = roots(partial(time_error, leg=leg), speeds)
         for side in _SIGNS:
             yield aim.by_v_inf(v_inf, leg, side, clearance=0)

@@ -1,4 +1,4 @@
-"""The B-plane as navigators draw it: T to the right, R down, and equal scales."""
+"""Draw the B-plane as navigators do: T to the right, R down, and equal scales."""
 
 from __future__ import annotations
 
@@ -71,15 +71,5 @@ def _contents(axes: Any, report: FlybyReport, radius: float | None) -> None:
     for n, style in ((1, "-"), (2, "--"), (3, ":")) if report.smaa else ():
         width, height = (2 * n * (axis or 0) for axis in (report.smaa, report.smia))
         angle = math.degrees(report.ellipse_angle or 0)
-        axes.add_patch(
-            Ellipse(
-                aim,
-                width,
-                height,
-                angle=angle,
-                fill=False,
-                color=_BLUE,
-                linestyle=style,
-                label=f"{n}σ",
-            )
-        )
+        outline = {"fill": False, "color": _BLUE, "linestyle": style, "label": f"{n}σ"}
+        axes.add_patch(Ellipse(aim, width, height, angle=angle, **outline))

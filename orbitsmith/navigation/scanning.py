@@ -1,4 +1,4 @@
-"""All the minima or roots of a function of one variable, which is NaN in places."""
+"""Find all minima or roots of a function of one variable, which may be NaN in places."""
 
 from __future__ import annotations
 
@@ -16,13 +16,14 @@ _NODES = np.sin(np.linspace(0, np.pi / 2, 12, endpoint=False)) ** 2
 
 
 def grid_through(edges: Array) -> Array:
+    """Build a grid through `edges`, with nodes crowded toward each of them."""
     edges = np.unique(edges)
     inner = edges[:-1, None] + np.diff(edges)[:, None] * _NODES
     return np.unique(np.append(inner, edges[-1]))
 
 
 def minima(function: Callable[[Array], Array], grid: Array) -> Array:
-    """Where each dip that the grid shows is lowest, be that at the end of the domain."""
+    """Locate each local minimum that the grid shows, even one at the domain's edge."""
 
     def heights(x: Array) -> Array:
         y = function(x)
@@ -30,7 +31,10 @@ def minima(function: Callable[[Array], Array], grid: Array) -> Array:
 
     y = np.concatenate([[np.inf], heights(grid), [np.inf]])
     (dips,) = np.nonzero((y[1:-1] < y[:-2]) & (y[1:-1] <= y[2:]))
-    low, high = grid[np.maximum(dips - 1, 0)], grid[np.minimum(dips + 1, len(grid) - 1)]
+    low, high = (
+        grid[np.maximum(dips - 1, 0)],
+        grid[np.minimum(dips + 1, len(grid) - 1)],
+    )
     best, rows = grid[dips], np.arange(len(dips))
     for _ in range(_PASSES if len(dips) else 0):
         # The best so far stays among the points, as it may be the only finite one.
@@ -44,7 +48,7 @@ def minima(function: Callable[[Array], Array], grid: Array) -> Array:
 
 
 def roots(function: Callable[[Array], Array], grid: Array) -> Array:
-    """And after them its extrema, since any of those may be a double root."""
+    """Return the function's roots, and then its extrema, which may be double roots."""
     # Two roots may share a cell of the grid, but an extremum lies between them.
     extrema = np.append(minima(function, grid), minima(lambda x: -function(x), grid))
     grid = np.union1d(grid, extrema)

@@ -1,1 +1,1 @@
-"""Reading users' files. Each format of data becomes the records of `records.py`."""
+"""Readers for users' files. Every data format yields the `Record` of `records.py`."""

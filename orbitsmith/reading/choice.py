@@ -1,4 +1,4 @@
-"""One row of a file, by its number or its epoch, with the covariances that belong to it."""
+"""Select one row of a file by its number or epoch, with the covariances at that epoch."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from itertools import takewhile
 from . import epochs
 from .epochs import Instant
 from .records import Column, Covariance, Record, Segment
-from .text import DataError, Source
+from .text import DataError, DataFile
 
 #: A date is often written with fewer digits than an ephemeris has. In seconds.
 _SAME_DATE = Decimal("0.0005")
@@ -28,7 +28,7 @@ class Row:
 
     @property
     def epoch(self) -> str:
-        """As it is best shown: a date, if there is one."""
+        """The row's epoch for display, as a date if the file gives one."""
         segment = self.segment
         text = next(filter(epochs.is_date, self.epochs), "".join(self.epochs[:1]))
         if segment.time_origin and (since := epochs.instant(text)):
@@ -56,10 +56,14 @@ def _key(epoch: str) -> Instant | str:
     return epochs.instant(epoch) or epoch
 
 
-class Chooser:
-    """`row` counts from 1, or from -1 at the end. With neither, the file must have one state."""
+class RowSelector:
+    """Picks the state that `--row` or `--epoch` asks for, from a stream of records.
 
-    def __init__(self, source: Source, row: int | None, epoch: str | None) -> None:
+    `row` counts from 1, or from -1 at the end. With neither, the file must hold one
+    state.
+    """
+
+    def __init__(self, source: DataFile, row: int | None, epoch: str | None) -> None:
         if row == 0 or (row is not None and epoch is not None):
             raise DataError(
                 "give either --epoch, or --row from 1, or from -1 for the last"

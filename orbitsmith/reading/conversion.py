@@ -1,4 +1,4 @@
-"""From the units that a file gives, to those that a kernel is run in."""
+"""Convert from the units that a file gives to those that a kernel is run in."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import Final
 from . import units
 from .bodies import BODIES
 from .records import Column, Segment
-from .text import Source
+from .text import DataFile
 from .units import MU, Unit
 
 #: The word for "length" and for "time", where it is known.
@@ -16,8 +16,8 @@ System = dict[str, str]
 KM_AND_S: Final[System] = {"length": "km", "time": "s"}
 
 
-def _given(source: Source, segment: Segment, column: Column) -> Unit | None:
-    """The file's unit for a column, checked against the model's dimension."""
+def _given(source: DataFile, segment: Segment, column: Column) -> Unit | None:
+    """Return the file's unit for a column, after checking it against the model's."""
     text, model = segment.units[column], units.parse(column.unit)
     if text == "ms" and model and model.dimension == units.SPEED:
         text = "m/s"
@@ -34,8 +34,11 @@ def _given(source: Source, segment: Segment, column: Column) -> Unit | None:
     return unit
 
 
-def _words(source: Source, segment: Segment) -> dict[str, set[str]]:
-    """The file's lengths and times, in the columns for which the model leaves them open."""
+def _words(source: DataFile, segment: Segment) -> dict[str, set[str]]:
+    """Collect the file's units of length and of time.
+
+    Only the columns for which the model names no particular unit count.
+    """
     words: dict[str, set[str]] = {}
     for column in segment.units:
         model, unit = units.parse(column.unit), _given(source, segment, column)
@@ -47,7 +50,7 @@ def _words(source: Source, segment: Segment) -> dict[str, set[str]]:
 
 
 def _body_with(mu: float, system: System) -> str | None:
-    """The body whose parameter this is, to three digits, in these units."""
+    """Name the body whose gravitational parameter is `mu` in `system`, to 0.1%."""
     for time in [system["time"]] if "time" in system else ["s", "d"]:
         in_km = mu * MU.with_words(system | {"time": time}).factor_to(MU)
         for name, body in BODIES.items():
@@ -56,11 +59,12 @@ def _body_with(mu: float, system: System) -> str | None:
     return None
 
 
-def choose_system(source: Source, segment: Segment, mu: float | None) -> System:
-    """The units of the options and the results.
+def choose_system(source: DataFile, segment: Segment, mu: float | None) -> System:
+    """Choose the units of the options and the results.
 
-    They are a table's own, and km and s for the other formats or for mixed units. Where
-    `mu` is plainly a body's in the other of the two, they are that other.
+    A table's own units are used, and km and s for the other formats or for mixed units.
+    But if `mu` matches a known body only in the other of those two systems, that one is
+    used.
     """
     words = _words(source, segment)
     if any(len(found) > 1 for found in words.values()):
@@ -83,9 +87,12 @@ def choose_system(source: Source, segment: Segment, mu: float | None) -> System:
 
 
 def factors(
-    source: Source, segment: Segment, system: System, degrees: bool = False
+    source: DataFile, segment: Segment, system: System, degrees: bool = False
 ) -> list[float]:
-    """One for each column, to `system` and radians, or to the unit that its model names."""
+    """Return a conversion factor for each column.
+
+    It leads to the unit that the model declares, or else to `system` and radians.
+    """
     words = _words(source, segment)
     changed = {k for k, found in words.items() if found != {(KM_AND_S | system)[k]}}
     stated = ", ".join(word for kind in sorted(words) for word in sorted(words[kind]))

@@ -1,4 +1,4 @@
-"""One state about a body, in km and s, with what else its file says."""
+"""Read the input of `bplane`: one state in km and s, its covariance, and its body."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .. import kernels
 from ..kernel import Array
 from ..navigation.covariance import LOCAL_FRAMES, check_covariance, inertial_covariance
 from . import conversion, frames
-from .choice import Chooser, Row
+from .choice import Row, RowSelector
 from .frames import Motion
 from .recognition import read_records
 from .records import (
@@ -19,13 +19,13 @@ from .records import (
     STATE,
     Column,
     Covariance,
-    Options,
+    FileOptions,
     Request,
     from_triangle,
 )
 from .suitability import check_frame, constant
 from .tables.naming import listing
-from .text import DataError, Source
+from .text import DataError, DataFile
 
 _COVARIANCE = [
     Column(name, "length^2" + ("", "/time", "/time^2")[name.count("DOT")], False, 1)
@@ -48,16 +48,16 @@ class Encounter:
 
 
 def read_encounter(
-    source: Source,
-    options: Options,
-    chooser: Chooser,
+    source: DataFile,
+    options: FileOptions,
+    selector: RowSelector,
     body: str | None,
     mu: float | None,
     radius: float | None,
 ) -> Encounter:
     wanted = [*STATE, *_COVARIANCE, _MU, _RADIUS]
     request = Request(wanted, options, Motion.INERTIAL, ELEMENTS, with_text=True)
-    row = chooser.choose(read_records(source, request))
+    row = selector.choose(read_records(source, request))
     segment = row.segment
     check_frame(source, segment, request)
     factors = conversion.factors(source, segment, conversion.KM_AND_S)
@@ -81,7 +81,7 @@ def read_encounter(
         covariance = _covariance(source, row, covariances, state)
     except DataError as fault:
         covariance = fault
-    if covariance is None and chooser.covariance_elsewhere:
+    if covariance is None and selector.covariance_elsewhere:
         source.note(
             f"this state has no covariance, but there is one at {chooser.covariance_elsewhere}"
         )
@@ -109,7 +109,7 @@ def read_encounter(
     )
 
 
-def _state(source: Source, row: Row, values: dict[Column, float], mu: float) -> Array:
+def _state(source: DataFile, row: Row, values: dict[Column, float], mu: float) -> Array:
     if STATE[0] in values:
         return np.array([values[column] for column in STATE])
     if not all(row.segment.units[column] for column in ELEMENTS[2:]):
@@ -127,7 +127,7 @@ def _state(source: Source, row: Row, values: dict[Column, float], mu: float) -> 
 
 
 def _in_columns(
-    source: Source, row: Row, values: dict[Column, float]
+    source: DataFile, row: Row, values: dict[Column, float]
 ) -> list[Covariance]:
     missing = [column.label for column in _COVARIANCE if column not in values]
     if len(missing) == len(_COVARIANCE):
@@ -141,7 +141,7 @@ def _in_columns(
 
 
 def _covariance(
-    source: Source, row: Row, found: list[Covariance], state: Array
+    source: DataFile, row: Row, found: list[Covariance], state: Array
 ) -> Array | None:
     if not found:
         return None

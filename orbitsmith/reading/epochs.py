@@ -1,4 +1,4 @@
-"""Epochs as files write them. They are compared, and never moved to another time scale."""
+"""Parse and compare epochs. None is ever converted to another time scale."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _LAST_LEAP = date(2017, 1, 1).toordinal()
 
 
 class Instant(NamedTuple):
-    """A day and its seconds, or with day 0 a bare number, such as a Julian date."""
+    """A day's ordinal and the seconds into it.
+
+    Day 0 marks a bare number, such as a Julian date, which is held in `seconds`.
+    """
 
     day: int
     seconds: Decimal
@@ -61,7 +64,7 @@ def is_date(text: str) -> bool:
 
 
 def elapsed(origin: Instant, end: Instant) -> Instant | None:
-    """The seconds between two dates in UTC, unless a leap second may lie among them."""
+    """Return the seconds between two UTC dates, or None if a leap second may intervene."""
     halves = {
         (d.year, d.month > 6) for d in map(date.fromordinal, (origin.day, end.day))
     }

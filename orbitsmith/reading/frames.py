@@ -1,4 +1,4 @@
-"""What the names of frames and of centres mean."""
+"""Recognise the names of reference frames and of central bodies."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ from .bodies import BODIES
 
 
 class Motion(Enum):
+    """The kinds of reference frame. Each value is the wording for messages."""
+
     INERTIAL = "an inertial frame"
     BODY_FIXED = "a rotating frame"
     #: It turns with an orbit, or its origin is not the body's centre.
@@ -18,7 +20,9 @@ class Motion(Enum):
 
 
 @dataclass(frozen=True)
-class Frame:
+class NamedFrame:
+    """A reference frame as a file names it, with its kind and where it is named."""
+
     name: str
     motion: Motion
     line: int = 0
@@ -26,8 +30,8 @@ class Frame:
     advice: str = ""
     #: The keyword that gave it, for messages.
     keyword: str = ""
-    #: Whether it was only found among the words of a title, so that an option overrules it.
-    is_hearsay: bool = False
+    #: Whether it was only found among the words of a title, so that an option may overrule it.
+    is_tentative: bool = False
 
 
 _BODY = "|".join([*map(str.upper, BODIES), "LUNA"])
@@ -89,12 +93,12 @@ def is_known(name: str) -> bool:
     return motion_of(name) is not Motion.UNKNOWN
 
 
-def frame_named(name: str, line: int, keyword: str = "") -> Frame:
-    return Frame(name[:80], motion_of(name), line, keyword=keyword)
+def frame_named(name: str, line: int, keyword: str = "") -> NamedFrame:
+    return NamedFrame(name[:80], motion_of(name), line, keyword=keyword)
 
 
 def axes(name: str) -> str:
-    """One spelling for all the frames that have the same axes."""
+    """Return a canonical name, which all frames with the same axes share."""
     key = re.sub(rf"^({_BODY})(?=MJ2000|ICRF)", "", _key(name))
     return next(
         (n for n, other in _OTHER_NAMES.items() if re.fullmatch(other, key)), key
@@ -107,7 +111,7 @@ def centre_named(name: str) -> str:
 
 
 def centre_in(frame: str) -> str:
-    """The body that begins a name such as GMAT's MarsMJ2000Eq or EarthFixed."""
+    """Return the body that begins a name such as GMAT's MarsMJ2000Eq or EarthFixed."""
     match = re.fullmatch(rf"({_BODY})(?!{_BODY})(.*)", _key(frame))
     is_plain = match and (
         not match[2]
@@ -117,6 +121,6 @@ def centre_in(frame: str) -> str:
 
 
 def bodies_in(centre: str) -> set[str]:
-    """Those that we know, of a centre such as EARTH-MOON BARYCENTER."""
+    """Return the known bodies in a centre's name, such as EARTH-MOON BARYCENTER."""
     words = re.findall("[a-z]+", centre.lower())
     return {"sun" if word in ("solar", "ssb") else word for word in words} & set(BODIES)

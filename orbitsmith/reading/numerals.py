@@ -1,4 +1,4 @@
-"""Numbers as people and programs write them."""
+"""Parse numbers with decimal commas, thousands separators or Fortran exponents."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def parse(text: str, decimal: str) -> float | None:
-    """The number, with this decimal mark; None if it is not one."""
+    """Parse a number that has this decimal mark. Return None if it is not one."""
     if decimal == "." and _PLAIN.fullmatch(text):
         return float(text)
     text = text.translate(_TIDY).strip()
@@ -43,7 +43,7 @@ def parse(text: str, decimal: str) -> float | None:
 
 
 def strict(text: str) -> float | None:
-    """As the standard formats have it: finite, with a decimal point and no grouping."""
+    """Parse a number of a standard format: finite, with a point and no grouping."""
     text = text if _PLAIN.fullmatch(text) else text.translate(_TIDY).strip()
     return (
         float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
@@ -55,7 +55,11 @@ def is_number(text: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str | None]:
-    """The mark that the first telling cell shows; else None, with any cell in doubt."""
+    """Infer the decimal mark from the first cell that parses with only one of the two.
+
+    Returns the mark and None. If no cell decides, it returns None and the first
+    ambiguous cell, such as 7,000, if there is one.
+    """
     doubtful = None
     for cell in cells:
         with_point, with_comma = parse(cell, "."), parse(cell, ",")

@@ -1,4 +1,4 @@
-"""Running a user's Python file, and saying in one message where it went wrong."""
+"""Run a user's Python file, and report any failure in one message with its line."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ class UserFileError(ValueError):
 
 
 def objects_in(path: Path, kind: type[_Found]) -> list[_Found]:
-    """A file's module-level objects of one kind, also those in a list, tuple or dict."""
+    """Run a file, and return its module-level objects of one class.
+
+    Those in a list, tuple or dict count too. Names that start with _ are skipped.
+    """
     found: dict[int, _Found] = {}
     for name, value in _run(path).items():
         if not name.startswith("_"):
@@ -86,7 +89,7 @@ def _explain(path: Path, error: BaseException, scope: dict[str, Any]) -> str:
 
 
 def _last_model(scope: dict[str, Any]) -> str:
-    """An error inside SymPy does not know its model, but the file's newest is likely."""
+    """Name the file's newest model, as the likely place of an error inside SymPy."""
     from ..derivations.language.builder import ModelBuilder
 
     models = [value for value in scope.values() if isinstance(value, ModelBuilder)]

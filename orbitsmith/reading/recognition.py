@@ -1,4 +1,4 @@
-"""Any file's records. A format is known by what is in the file, never by its name."""
+"""Detect a file's format from its content, never its name, and call that reader."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ from .records import Record, Request
 from .tables.naming import listing
 from .tables.remarks import Remarks
 from .tables.rows import Table
-from .text import DataError, Source
+from .text import DataError, DataFile
 
 _LINES_OF_NOTES = 200
 
 
-def read_records(source: Source, request: Request) -> Iterator[Record]:
-    """There is at least one row among them."""
+def read_records(source: DataFile, request: Request) -> Iterator[Record]:
+    """Yield a file's records. Raise `DataError` if they hold no row at all."""
     statements.from_option(request.options.units)
     head = source.raw.peek(8) if source.raw else b""
     if head.startswith(b"PK\3\4"):
@@ -37,7 +37,7 @@ def read_records(source: Source, request: Request) -> Iterator[Record]:
         raise source.error("there is no row of numbers")
 
 
-def _from_text(source: Source, request: Request) -> Iterator[Record]:
+def _from_text(source: DataFile, request: Request) -> Iterator[Record]:
     if ecsv.is_table(source):
         return ecsv.read(source, request)
     if horizons.is_json(source):
@@ -51,8 +51,8 @@ def _from_text(source: Source, request: Request) -> Iterator[Record]:
     return Table(source, request).records()
 
 
-def _from_workbook(source: Source, request: Request) -> Iterator[Record]:
-    """The one sheet that has what is wanted."""
+def _from_workbook(source: DataFile, request: Request) -> Iterator[Record]:
+    """Read the one sheet of a workbook that has the wanted columns."""
     sheets = workbook.sheets(source)
     if chosen := request.options.sheet:
         if chosen not in sheets:
@@ -84,9 +84,12 @@ def _from_workbook(source: Source, request: Request) -> Iterator[Record]:
 
 
 def _as_declared(
-    records: Iterator[Record], sheets: list[Source], request: Request
+    records: Iterator[Record], sheets: list[DataFile], request: Request
 ) -> Iterator[Record]:
-    """A sheet of notes may declare the units or the frame, but need not mean this table's."""
+    """Pass records on, unless another sheet declares other units or another frame.
+
+    A sheet of notes need not be about this table, so the user is asked to decide.
+    """
     first = next(records, None)
     if first is None:
         return
@@ -94,7 +97,7 @@ def _as_declared(
         for line, text in islice(sheet.top(), _LINES_OF_NOTES):
             said = Remarks()
             said.read(line, text)
-            is_firm = said.units.is_firm or not all(f.is_hearsay for f in said.frames)
+            is_firm = said.units.is_firm or not all(f.is_tentative for f in said.frames)
             if is_firm and said.differ_from(first.segment, request):
                 raise sheet.error(
                     f"{' '.join(text.split())[:60]!r} is not what the table itself says; write it"

@@ -1,4 +1,4 @@
-"""What a command asks of a file, and the one record that every format gives back."""
+"""The readers' interface: a command passes a `Request`, and gets back `Record`s."""
 
 from __future__ import annotations
 
@@ -9,13 +9,16 @@ from typing import Final
 import numpy as np
 
 from ..kernel import Array
-from .frames import Frame, Motion
+from .frames import Motion, NamedFrame
 from .text import DataError
 
 
 @dataclass(frozen=True)
 class Column:
-    """One that is looked for. `unit` is the model's, such as "rad" or "length/time"."""
+    """A column that a command looks for.
+
+    `unit` is the model's, such as "rad" or "length/time".
+    """
 
     label: str
     unit: str = ""
@@ -43,8 +46,8 @@ COVARIANCE_KEYS: Final = tuple(
 
 
 @dataclass(frozen=True)
-class Options:
-    """What the user says, to settle what a file leaves open."""
+class FileOptions:
+    """The user's options that supply what a file does not say."""
 
     units: str = ""
     columns: str = ""
@@ -54,8 +57,10 @@ class Options:
 
 @dataclass(frozen=True)
 class Request:
+    """The columns and the kind of frame that a command needs from a file."""
+
     wanted: Sequence[Column]
-    options: Options
+    options: FileOptions
     #: The kind of frame that the numbers must be in, if any.
     motion: Motion | None = None
     #: Columns that will do in place of the required ones.
@@ -74,7 +79,7 @@ class Request:
         return [*self.wanted, *self.instead, *self.given]
 
     def usable(self, found: Collection[Column]) -> set[Column] | None:
-        """Those of `found` that are to be read, or None if they are not enough."""
+        """Return the columns of `found` to read, or None if they are not enough."""
         present = set(found)
         if present.issuperset(self.required):
             return present.intersection(self.wanted)
@@ -85,11 +90,11 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """What a file says of a run of rows."""
+    """The metadata that a run of rows shares: units, frame, centre and time scale."""
 
     #: Each column that was found, with its unit, or "" if the file does not say.
     units: Mapping[Column, str]
-    frame: Frame | None = None
+    frame: NamedFrame | None = None
     centre: str = ""
     name: str = ""
     #: In km³/s². A fault in it stops only a command that needs it.
@@ -111,7 +116,10 @@ class Segment:
 
 @dataclass(frozen=True)
 class Covariance:
-    """In km and s, at an epoch of the same segment. A fault stops only what uses it."""
+    """A state's covariance in km and s, at an epoch of the same segment.
+
+    A damaged one holds its error, which is raised only if the matrix is used.
+    """
 
     #: Empty if it may be of any state.
     epoch: str
@@ -123,6 +131,8 @@ class Covariance:
 
 @dataclass(frozen=True)
 class Record:
+    """A block of rows from one segment of a file."""
+
     segment: Segment
     lines: Sequence[int]
     #: A row for each line, and a column for each of the segment's `units`.
@@ -135,6 +145,7 @@ class Record:
 
 
 def from_triangle(entries: Array | Sequence[float], upper: bool = False) -> Array:
+    """Build a symmetric 6 × 6 matrix from the 21 entries of a triangle, row by row."""
     matrix = np.zeros((6, 6))
     matrix[np.triu_indices(6) if upper else np.tril_indices(6)] = entries
     return matrix + (matrix - np.diag(matrix.diagonal())).T

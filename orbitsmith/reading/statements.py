@@ -1,4 +1,4 @@
-"""Units that are stated for a whole file: in a comment, in a title, or by `--units`."""
+"""Parse units that are stated for a whole file: in a comment, a title or `--units`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from . import units
 from .records import Column
-from .text import DataError, Source
+from .text import DataError, DataFile
 from .units import LENGTH, SPEED, TIME, Dimension, Unit
 
 _WORD = re.compile(r"[\w°º/^*.+−-]+|[,;:=\[\](){}]")
@@ -22,11 +22,11 @@ _SYSTEMS = {
     ),
 }
 #: A unit that follows one of these is that of the columns, and after the next is not.
-_OUR_THINGS = re.compile(
+_COLUMN_WORDS = re.compile(
     r"(position|velocit\w+|state|vector|coordinate|distance|length|speed|angle|element|value"
     r"|number|column|component|output)s?|pos|vel|all|everything|data|[rv]|v?[xyz]|a|i|raan|argp|nu"
 )
-_OTHER_THINGS = re.compile(
+_UNRELATED_WORDS = re.compile(
     r"(alt|altitude|height|elevation|range|step|error|sigma|tolerance|accuracy|noise|area|isp"
     r"|duration|interval|latitude|longitude|delta-?v|dv|burn|residual|diameter|uncertaint\w+"
     r"|dispersion|perturbation|offset|bias|deviation|std|rms|wind|resolution|precision)s?"
@@ -59,6 +59,8 @@ _FILLER = re.compile(
 
 @dataclass
 class StatedUnits:
+    """The units found so far in a file's comments and titles, or in `--units`."""
+
     by_dimension: dict[Dimension, Unit] = field(default_factory=dict)
     #: The time in speeds and in mu, which need not be that of a column of times.
     rate_time: str = ""
@@ -73,6 +75,9 @@ class StatedUnits:
     lacks_length: bool = False
 
     def read(self, text: str, line: int = 0, is_keyed: bool = False) -> None:
+        """Add the units that one line names. `is_keyed` treats it as following
+        "units:".
+        """
         # In small letters it would be a millimetre.
         text = re.sub(r"\bMm\b", "megametres", text)
         text = re.sub(r" ?/ ?| per ", "/", " ".join(text.lower().split()))
@@ -89,7 +94,7 @@ class StatedUnits:
         if unsized := _unsized(text, is_keyed):
             self.doubt = f"we do not know the size of {unsized[:40]!r}"
         if found or is_keyed or unsized:
-            self.line, self.is_firm = self.line or line, self.is_firm or is_keyed
+            self.line, self.is_firm = (self.line or line, self.is_firm or is_keyed)
         if key and is_keyed and key[1] not in ("velocity", "speed", "angle", "time"):
             named = {unit.dimension for unit, _ in found}
             words = _WORD.findall(text[key.end() :])
@@ -103,7 +108,7 @@ class StatedUnits:
         for unit, subject in found:
             if not (
                 is_keyed
-                or _is_ours(subject)
+                or _is_about_columns(subject)
                 or str(unit) in _USUAL
                 or unit.dimension == TIME
             ):
@@ -121,6 +126,7 @@ class StatedUnits:
                 self.rate_time = str(unit)
 
     def unit_for(self, dimension: Dimension) -> Unit | None:
+        """Return the unit of a dimension, as stated or as built from those stated."""
         if dimension in self.by_dimension:
             return self.by_dimension[dimension]
         speed, length = self.by_dimension.get(SPEED), self.by_dimension.get(LENGTH)
@@ -138,7 +144,7 @@ class StatedUnits:
 
 
 def _unsized(text: str, is_keyed: bool) -> str:
-    """A unit of our columns that could otherwise pass for prose."""
+    """Find a unit for the columns that cannot be converted, such as "Earth radii"."""
     if not is_keyed:
         match = _OURS_UNSIZED.search(text)
         return match["unit"] if match else ""
@@ -150,12 +156,12 @@ def _unsized(text: str, is_keyed: bool) -> str:
 def _is_of_another(before: str, key: str) -> bool:
     last = "".join(before[-30:].split()[-1:])
     return key.startswith("units") and bool(
-        re.fullmatch(r"mass|force|thrust", last) or _OTHER_THINGS.fullmatch(last)
+        re.fullmatch(r"mass|force|thrust", last) or _UNRELATED_WORDS.fullmatch(last)
     )
 
 
 def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]:
-    """Each with the word that it is said of, which is empty where it stands alone."""
+    """Yield each unit in a sentence, with the word it describes, or "" if none."""
     words = ["", *(word.strip(".*") for word in words), ""]
     subject, in_list = "", False
     for before, word, after in zip(words, words[1:], words[2:], strict=False):
@@ -172,8 +178,8 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
                 subject = subject if in_list else ""
             elif word not in _LINKS:
                 # "The error of position" is still about an error.
-                is_fresh = before == "and" and _is_ours(word)
-                if is_fresh or not _OTHER_THINGS.fullmatch(subject):
+                is_fresh = before == "and" and _is_about_columns(word)
+                if is_fresh or not _UNRELATED_WORDS.fullmatch(subject):
                     subject = word
             in_list = in_list and word in (",", "and")
             continue
@@ -183,7 +189,7 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
             or before == "in"
             or (before in ("(", "[") and after in (")", "]", ",", "and"))
             or (
-                _is_ours(subject)
+                _is_about_columns(subject)
                 and (subject or not _is_prose(after))
                 and (len(word) > 1 or before in (":", "=") or after in (word, ",", ""))
             )
@@ -192,7 +198,7 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
         is_amount = bool(_AMOUNT.fullmatch(before)) and not (
             is_named and before.isalpha()
         )
-        may_be_ours = not is_amount and not _OTHER_THINGS.fullmatch(subject)
+        may_be_ours = not is_amount and not _UNRELATED_WORDS.fullmatch(subject)
         is_mentioned = _PLAINLY_A_UNIT.fullmatch(word) or (
             word in ("m", "au") and before in (":", "to") and not after
         )
@@ -201,24 +207,24 @@ def _units_among(words: list[str], is_keyed: bool) -> Iterable[tuple[Unit, str]]
             yield unit, subject
         elif is_mentioned and may_be_ours:
             yield unit, _SOMETHING
-        elif _OTHER_THINGS.fullmatch(subject) and after in (",", ";", "and"):
+        elif _UNRELATED_WORDS.fullmatch(subject) and after in (",", ";", "and"):
             subject = ""
 
 
 def _is_prose(word: str) -> bool:
     return word.isalpha() and not (
-        _FILLER.fullmatch(word) or _is_ours(word) or units.concrete(word)
+        _FILLER.fullmatch(word) or _is_about_columns(word) or units.concrete(word)
     )
 
 
 def is_unit_or_system(text: str) -> bool:
-    """Such as "m", "km, km/s" or "SI"."""
+    """Tell whether the text only names units, such as "m", "km, km/s" or "SI"."""
     words = re.split(r"[,;\s]+", text[:80].strip())
     return all(word.lower() in _SYSTEMS or units.concrete(word) for word in words)
 
 
-def _is_ours(subject: str) -> bool:
-    return not subject or bool(_OUR_THINGS.fullmatch(subject))
+def _is_about_columns(subject: str) -> bool:
+    return not subject or bool(_COLUMN_WORDS.fullmatch(subject))
 
 
 def from_option(text: str) -> StatedUnits:
@@ -234,13 +240,16 @@ def from_option(text: str) -> StatedUnits:
 
 
 def settle(
-    source: Source,
+    source: DataFile,
     named: Mapping[Column, str],
     stated: StatedUnits,
     option: StatedUnits,
     line: int,
 ) -> dict[Column, str]:
-    """Each column's unit: its own, else the one stated for the file, else the option's."""
+    """Decide each column's unit: its heading's, else the file's, else the option's.
+
+    Units that contradict each other are an error.
+    """
     settled, from_file = dict(named), dict[str, None]()
     for column, text in named.items():
         if not (model := units.parse(column.unit)):

@@ -1,11 +1,11 @@
-"""Whether a segment's frame and centre suit a command, and the constants of its body."""
+"""Check that a segment's frame suits a command, and find its body's constants."""
 
 from __future__ import annotations
 
 from .bodies import BODIES
 from .frames import Motion
 from .records import Request, Segment
-from .text import DataError, Source
+from .text import DataError, DataFile
 
 _FLAGS = {Motion.INERTIAL: "--inertial", Motion.BODY_FIXED: "--body-fixed"}
 _CONVERTERS = {
@@ -14,8 +14,8 @@ _CONVERTERS = {
 }
 
 
-def check_frame(source: Source, segment: Segment, request: Request) -> None:
-    """A file that names no frame is taken to be in the one that is needed."""
+def check_frame(source: DataFile, segment: Segment, request: Request) -> None:
+    """Refuse a frame of the wrong kind. A file that names none is accepted."""
     frame, needed, said = segment.frame, request.motion, request.options.motion
     if needed is None:
         return
@@ -24,7 +24,7 @@ def check_frame(source: Source, segment: Segment, request: Request) -> None:
     if frame is None or frame.motion is needed:
         return
     name = f"{frame.keyword} {frame.name}".strip()
-    if frame.motion is Motion.UNKNOWN or frame.is_hearsay:
+    if frame.motion is Motion.UNKNOWN or frame.is_tentative:
         if said:
             source.note(f"{frame.name} is taken as {needed.value}, from {_FLAGS[said]}")
             return
@@ -42,7 +42,10 @@ def check_frame(source: Source, segment: Segment, request: Request) -> None:
 def constant(
     name: str, option: float | None, in_file: float | DataError | None, centre: str
 ) -> tuple[float | None, str]:
-    """mu or the radius, and where it is from: the option, else the file, else the body."""
+    """Return mu or the radius, with words that say where it came from.
+
+    The option goes first, then the file, then the built-in value for the centre.
+    """
     body = BODIES.get(centre.lower())
     if option is not None:
         origin = f"from --{name}"

@@ -1,4 +1,4 @@
-"""A file as numbered lines of text, whatever its encoding and its line endings."""
+"""Read a file as numbered lines of text, whatever its encoding and line endings."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ _STRAY = "\x1a\ufeff"
 
 
 def _as_western(error: UnicodeError) -> tuple[str, int]:
-    """Numbers are ASCII in every code page, so only a title or a degree sign needs this."""
+    """Decode bytes that are not UTF-8 as Windows-1252.
+
+    Numbers are ASCII in every code page, so only a title or a degree sign needs this.
+    """
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
@@ -45,7 +48,7 @@ class DataError(ValueError):
 
 
 class Chunk(NamedTuple):
-    """Whole lines, each with its ending."""
+    """A block of whole lines, each with its line ending, and their line numbers."""
 
     numbers: range
     text: str
@@ -55,8 +58,11 @@ class Chunk(NamedTuple):
         return zip(self.numbers, texts, strict=False)
 
 
-class Source:
-    """Text that can be gone through once, after any number of looks at its `start`."""
+class DataFile:
+    """An input file that is read once, as a stream. It collects notes for the user.
+
+    Its first piece, `start`, may be inspected any number of times beforehand.
+    """
 
     def __init__(
         self, name: str, pieces: Iterator[str], raw: io.BufferedReader | None = None
@@ -81,9 +87,9 @@ class Source:
         self.notes.update(dict.fromkeys(fresh, True))
         return fresh
 
-    def within(self, part: str, pieces: Iterator[str]) -> Source:
-        """Text that this one holds in another form."""
-        inner = Source(f"{self.name}, {part}", pieces)
+    def within(self, part: str, pieces: Iterator[str]) -> DataFile:
+        """Wrap text that is embedded in this file, such as a table inside JSON."""
+        inner = DataFile(f"{self.name}, {part}", pieces)
         inner.notes = self.notes
         return inner
 
@@ -96,7 +102,7 @@ class Source:
         return next(self._pieces, "")
 
     def top(self) -> Iterator[Line]:
-        """The whole lines of `start`."""
+        """Yield the whole lines of `start`, without consuming them."""
         at, number = 0, 1
         while at < len(self.start):
             end = self.start.find("\n", at)
@@ -112,7 +118,7 @@ class Source:
         yield from self._pieces
 
     def chunks(self, first: int = 1) -> Iterator[Chunk]:
-        """From the line numbered `first`, which is in `top` or follows it."""
+        """Yield the file in chunks from line `first`, which is in `top` or just after."""
         rest, number = "", first
         for piece in self.pieces():
             if first > 1:
@@ -138,14 +144,14 @@ class Source:
 
 
 @contextmanager
-def open_source(path: Path) -> Iterator[Source]:
-    """The path `-` is standard input."""
+def open_source(path: Path) -> Iterator[DataFile]:
+    """Open a file for reading. The path `-` is standard input."""
     is_input = str(path) == "-"
     name = "standard input" if is_input else str(path)
     with open(
         sys.stdin.fileno() if is_input else path, "rb", closefd=not is_input
     ) as raw:
-        yield Source(name, _decoded(raw, name), raw)
+        yield DataFile(name, _decoded(raw, name), raw)
 
 
 def seekable(raw: BinaryIO) -> BinaryIO:

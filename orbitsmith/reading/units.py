@@ -63,7 +63,10 @@ TIME, ANGLE = Dimension(time=1), Dimension(angle=1)
 
 @dataclass(frozen=True)
 class Unit:
-    """A model may have the words `length` and `time`, which stand for any unit of them."""
+    """A product of powers of units of length, time and angle.
+
+    A model's unit may be abstract: `length` and `time` stand for any unit of them.
+    """
 
     #: For each kind, its word and its power.
     parts: tuple[tuple[str, str, int], ...]
@@ -104,7 +107,7 @@ MU: Final = Unit((("length", "km", 3), ("time", "s", -2)))
 
 @lru_cache(maxsize=1024)
 def parse(text: str) -> Unit | None:
-    """None unless it is made of words that we know, with one for each kind."""
+    """Parse a unit. Return None for an unknown word, or two units of one dimension."""
     # Letter case is otherwise free, but a megametre is not a millimetre.
     if len(text) > _LONGEST or re.search(r"\bM[ms]\b", text):
         return None
@@ -126,7 +129,7 @@ def parse(text: str) -> Unit | None:
 
 
 def concrete(text: str) -> Unit | None:
-    """As `parse`, for what a file says."""
+    """Parse a unit in a file, where abstract words such as `length` do not count."""
     unit = parse(text)
     return None if unit is None or unit.is_abstract else unit
 

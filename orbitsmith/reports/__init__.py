@@ -1,1 +1,1 @@
-"""Running audits and presenting them: text, JSON, a page, and the errata."""
+"""The public checks (`audit`, `check_jacobian`, `accuracy`, `prove`) and their reports."""

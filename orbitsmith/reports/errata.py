@@ -1,4 +1,4 @@
-"""The faults and omitted steps of some papers, as a Markdown page."""
+"""Render the faults and omitted steps of audited papers as a Markdown page."""
 
 from __future__ import annotations
 

@@ -19,9 +19,9 @@ from ..kernel.progress import Task
 from .jacobian_trials import SMALL_ENTRY, TRUTH_NOISE, Array, Compared, Trials
 from .summary import counted, printable
 
-#: Shares of an argument that change how a float rounds, and how a double does.
-_FLOAT_HAIR, _DOUBLE_HAIR = 3e-6, 2e-15
-#: As a share of the way between two samples: how far an edge's sides are from it.
+#: Relative perturbations that change how a float rounds, and how a double does.
+_FLOAT_STEP, _DOUBLE_STEP = 3e-6, 2e-15
+#: How far to either side of a branch's edge to sample, as a share of the line's length.
 _ASIDE: Final = 1e-9
 _MOST_NOISE_TESTS: Final = 4
 
@@ -107,6 +107,8 @@ def check_jacobian(
 
 
 class _Comparison:
+    """Runs `check_jacobian`: first at random samples, then at steered ones."""
+
     def __init__(self, trials: Trials, tolerance: float) -> None:
         self._trials, self._source, self._tolerance = trials, trials.source, tolerance
         self._report = JacobianReport(trials.source.model.name)
@@ -120,9 +122,8 @@ class _Comparison:
         failed_calls: dict[str, list[str]] = {}
         for one in found:
             if isinstance(one.answer, str):
-                failed_calls.setdefault(one.answer.partition(":")[0], []).append(
-                    one.answer
-                )
+                kind = one.answer.partition(":")[0]
+                failed_calls.setdefault(kind, []).append(one.answer)
             if one.beyond(self._tolerance).any():
                 self._remember(one)
         for texts in failed_calls.values():
@@ -145,7 +146,7 @@ class _Comparison:
         return self._trials.rows[i], self._trials.columns[j]
 
     def _covering(self, count: int) -> list[int]:
-        """`count` samples, and one more for each branch that those miss."""
+        """Choose `count` samples, and one more for each branch that those miss."""
         parts = [output.name for output in self._source.model.outputs]
         missing, chosen = self._source.quantities.branches(parts, None), []
         for index in range(count + EXTRA_SAMPLES):
@@ -165,21 +166,19 @@ class _Comparison:
         }
 
     def _judge_drawn(self, found: Sequence[Compared]) -> None:
-        answers, truths = np.array([x.answer for x in found]), np.array(
-            [x.true for x in found]
-        )
+        answers = np.array([x.answer for x in found])
+        truths = np.array([x.true for x in found])
         mistakes = np.array([one.beyond(self._tolerance) for one in found])
         is_slight = np.all(
             [x.is_slight | ~m for x, m in zip(found, mistakes, strict=True)], axis=0
         )
-        untested, is_rounding = mistakes.any(axis=0) & is_slight, np.zeros_like(
-            is_slight
-        )
+        untested = mistakes.any(axis=0) & is_slight
+        is_rounding = np.zeros_like(is_slight)
         for _ in range(_MOST_NOISE_TESTS):
             if untested.any():
                 k = int((mistakes & untested).sum(axis=(1, 2)).argmax())
                 tested = mistakes[k] & untested
-                is_rounding |= tested & self._trials.is_noise(found[k], _FLOAT_HAIR)
+                is_rounding |= tested & self._trials.is_noise(found[k], _FLOAT_STEP)
                 untested &= ~tested
         for i, j in np.argwhere(mistakes.any(axis=0)).tolist():
             where = mistakes[:, i, j]
@@ -203,6 +202,7 @@ class _Comparison:
             self._report.problems.append("it is the transpose of the true Jacobian")
 
     def _steer(self, drawn: Sequence[Compared]) -> None:
+        """Compare at the zeros, extremes and branch edges between the random samples."""
         usual = np.median([one.row for one in drawn], axis=0)
         points = [self._source.flat(one.index) for one in drawn]
         parts = [output.name for output in self._source.model.outputs]
@@ -210,23 +210,23 @@ class _Comparison:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             for target in targets(self._source.model, points):
-                for offset in (0, -_ASIDE, _ASIDE) if target.is_edge else (0,):
+                for offset in ((0, -_ASIDE, _ASIDE) if target.is_edge else (0,)):
                     if not (found := self._beside(target, offset, usual)):
                         continue
                     self._report.steered += 1
                     self._judge_steered(found, target, offset, usual)
-                    if self._report.unreached:
-                        taken = self._source.point(found.index, DIGITS, 1).branches(
-                            parts
-                        )
-                        self._report.unreached = sorted(
-                            {*self._report.unreached} - taken
-                        )
+                    if unreached := set(self._report.unreached):
+                        point = self._source.point(found.index, DIGITS, 1)
+                        unreached -= point.branches(parts)
+                        self._report.unreached = sorted(unreached)
 
     def _beside(
         self, target: SteeredSample, offset: float, usual: Array
     ) -> Compared | None:
-        """A row that vanishes just here is still measured against its usual size."""
+        """Compare at `offset` from a steering target.
+
+        A row that vanishes just here is still measured against its usual size.
+        """
         found = self._trials.at(self._source.add(target.entries(offset)))
         return found and replace(found, row=np.maximum(found.row, SMALL_ENTRY * usual))
 
@@ -239,8 +239,8 @@ class _Comparison:
         if not wrong.any():
             return
         # At a jump or a pole, the truth itself is a matter of the last place.
-        for hair in (-1e-3 * _ASIDE, 1e-3 * _ASIDE):
-            near = self._beside(target, offset + hair, usual)
+        for step in (-1e-3 * _ASIDE, 1e-3 * _ASIDE):
+            near = self._beside(target, offset + step, usual)
             wrong &= (
                 bool(near)
                 and near is not None
@@ -248,16 +248,10 @@ class _Comparison:
                 <= SMALL_ENTRY * np.minimum(near.row, found.row)
             )
         if (wrong & found.is_slight).any():
-            is_known = np.array(
-                [
-                    [(a, b) in self._report.rounding for b in self._trials.columns]
-                    for a in self._trials.rows
-                ]
-            )
-            wrong &= ~(
-                found.is_slight
-                & (is_known | self._trials.is_noise(found, _DOUBLE_HAIR))
-            )
+            trials, known = self._trials, self._report.rounding
+            is_known = [[(a, b) in known for b in trials.columns] for a in trials.rows]
+            is_noise = np.array(is_known) | trials.is_noise(found, _DOUBLE_STEP)
+            wrong &= ~(found.is_slight & is_noise)
         if wrong.any() and not self._source.is_convex:
             # A sampler may keep to unit vectors, say, and those between them are none.
             other = self._beside(target, 0.3 if target.share < 0.5 else -0.3, usual)
@@ -266,9 +260,8 @@ class _Comparison:
             return
         self._remember(found)
         if isinstance(found.answer, str):
-            self._report.problems += [f"{target.words} {found.answer}"][
-                : not self._report.problems
-            ]
+            if not self._report.problems:
+                self._report.problems.append(f"{target.words} {found.answer}")
             return
         for i, j in np.argwhere(wrong).tolist():
             what = _describe(found.answer[i, [j]], found.true[i, [j]])
@@ -277,9 +270,8 @@ class _Comparison:
 
 def _about_rounding(errors: dict[tuple[str, str], float], tolerance: float) -> str:
     worst = max(errors.values())
-    cause = ", as from single precision" * (
-        min(errors.values()) < 1e-6 and worst > 1e-8
-    )
+    is_single = min(errors.values()) < 1e-6 and worst > 1e-8
+    cause = ", as from single precision" if is_single else ""
     entries = "1 entry is" if len(errors) == 1 else f"{len(errors)} entries are"
     return (
         f"{entries} right but for rounding error{cause}:"

@@ -1,4 +1,4 @@
-"""Hand-written derivative code beside the truth, at one sample."""
+"""Evaluate a hand-written Jacobian and the true one at the same sample."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ TRUTH_NOISE: Final = 1e-80
 
 @dataclass(frozen=True)
 class Compared:
+    """The true Jacobian at one sample, and what the user's function returned."""
+
     index: int
     true: Array
     #: Or the words for what went wrong with the call.
@@ -34,14 +36,12 @@ class Compared:
 
     @property
     def error(self) -> Array:
-        found: Array = (
-            np.nan * self.true
-            if isinstance(self.answer, str)
-            else self.answer - self.true
-        )
+        answer = np.nan if isinstance(self.answer, str) else self.answer
+        found: Array = answer - self.true
         return found
 
     def beyond(self, tolerance: float) -> Array:
+        """Mark the entries whose relative error exceeds `tolerance`, or is NaN."""
         scale = np.maximum(abs(self.true), SMALL_ENTRY * self.row)
         found: Array = ~(abs(self.error) <= tolerance * scale + TRUTH_NOISE)
         return found
@@ -53,6 +53,8 @@ class Compared:
 
 
 class Trials:
+    """Calls the user's function, and the mpmath reference, at given samples."""
+
     def __init__(
         self,
         function: Callable[..., object],
@@ -69,25 +71,25 @@ class Trials:
         self._sizes = np.ones(len(self.columns))
 
     def scale_by(self, indices: Sequence[int]) -> None:
-        """The arguments' sizes make entries of unlike units comparable."""
+        """Take the column scales from these samples, so that unlike units compare."""
         sizes = np.abs([*map(self.source.flat, indices)]).max(axis=0)[self._places]
         self._sizes = np.where(sizes == 0, 1, sizes)
 
     def at(self, index: int) -> Compared | None:
-        """None outside the model's domain, and at its singular geometries."""
+        """Compare at one sample. Return None outside the domain or at a singularity."""
         truth = evaluate(self.source.model, self.source.flat(index), self._places)
         if truth.status:
             return None
-        true, y = np.array(truth.jacobian, dtype=float), np.array(
-            truth.values, dtype=float
-        )
+        true = np.array(truth.jacobian, dtype=float)
+        y = np.array(truth.values, dtype=float)
         row = np.abs([*(true * self._sizes).T, y]).max(axis=0)
         return Compared(index, true, self._call(index), row[:, None] / self._sizes)
 
     def is_noise(self, found: Compared, share: float) -> Array:
-        """Where the error changes altogether as the arguments move by this share of themselves.
+        """Mark the entries whose error is rounding noise.
 
-        A wrong formula's error is as smooth as the formula.
+        Such an error changes erratically when the arguments are perturbed by the
+        relative amount `share`. A wrong formula's error is as smooth as the formula.
         """
         point, rng = np.array(self.source.flat(found.index)), np.random.default_rng(0)
         moved = (point * (1 + share * rng.uniform(-1, 1, len(point))) for _ in range(4))
@@ -97,7 +99,9 @@ class Trials:
         return is_rough
 
     def _call(self, index: int) -> Array | str:
-        """The function's Jacobian, or what went wrong."""
+        """Call the user's function. Return its Jacobian, or the text of what went
+        wrong.
+        """
         given = self.source.named(index).values()
         shape = len(self.rows), len(self.columns)
         try:
@@ -124,7 +128,10 @@ class Trials:
 def _numbers(
     result: object, rows: Sequence[str], columns: Sequence[str]
 ) -> Array | None:
-    """A flat result is read row by row, as C has it, and a labelled one by its labels."""
+    """Convert a result to a matrix of the expected shape, or return None.
+
+    A flat result is read in row-major order, and a labelled one by its labels.
+    """
     shape = len(rows), len(columns)
     port = ArgumentPort("", shape, (), (), (tuple(rows), tuple(columns)))
     try:

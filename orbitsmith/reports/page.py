@@ -1,4 +1,4 @@
-"""The audit as one HTML page. Browsers typeset its MathML with no script or download."""
+"""Render an audit as one HTML page, in MathML, which needs no script or download."""
 
 from __future__ import annotations
 

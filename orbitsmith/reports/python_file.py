@@ -1,4 +1,4 @@
-"""The Python that a document was read as, under a line that shows whether it was edited."""
+"""Write the Python for `audit --to-python`, under a digest that reveals later edits."""
 
 from __future__ import annotations
 

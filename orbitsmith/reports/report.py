@@ -112,6 +112,7 @@ def run(
     progress: Callable[[str], None],
     hints: Path | None = None,
 ) -> Report:
+    """Audit papers and documents, and tell `progress` of each as it starts."""
     names = [paper.stem if isinstance(paper, Path) else paper.name for paper in papers]
     for name in names:
         if names.count(name) > 1:
@@ -154,7 +155,7 @@ def _audit_paper(paper: Paper, announce: Callable[[int], None], task: Task) -> A
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
-    """By number; an unnumbered formula stays after the one that it followed."""
+    """Sort by equation number. An unnumbered formula stays after the one it followed."""
     places, number = {}, 0
     for finding in findings:
         number = int(finding.eq) if finding.eq.isdecimal() else number

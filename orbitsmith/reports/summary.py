@@ -1,4 +1,4 @@
-"""The audit in a few lines of plain text, and the wording that all reports share."""
+"""Render an audit as plain text. The other reports share this module's wording."""
 
 from __future__ import annotations
 
@@ -17,6 +17,8 @@ _SHOWN_ENTRIES = 9
 
 @dataclass(frozen=True)
 class Audited:
+    """One paper with its findings."""
+
     paper: Document
     findings: list[Finding]
     #: Whether it was read from LaTeX or Markdown, and what the reader had to say.
@@ -34,7 +36,9 @@ class Audited:
 
     @property
     def is_untried(self) -> bool:
-        """Whether nothing in a manuscript was put to the test."""
+        """Whether it is a LaTeX or Markdown document in which no claim could be
+        checked.
+        """
         return self.is_read and not any(
             finding.samples
             for finding in self.findings
@@ -47,7 +51,7 @@ class Audited:
 
     @property
     def counts(self) -> list[int]:
-        """In the order of `VERDICTS`."""
+        """The number of findings with each verdict, in the order of `VERDICTS`."""
         found = Counter(finding.verdict for finding in self.findings)
         return [found[verdict] for verdict in VERDICTS]
 
@@ -65,7 +69,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def printable(text: str) -> str:
-    """One line, in which control characters stay text."""
+    """Escape control characters, line breaks included."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
@@ -78,7 +82,7 @@ def cause(finding: Finding) -> str:
 
 
 def origin(finding: Finding) -> str:
-    """Only a recorded fault has one worth telling."""
+    """Return a fault's origin, if a correction is recorded for it."""
     return finding.origin or "" if finding.correction else ""
 
 

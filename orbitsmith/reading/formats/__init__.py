@@ -1,1 +1,1 @@
-"""A reader for each format that has a definition of its own."""
+"""Readers for the formats that have a specification. `tables` reads free-form ones."""

@@ -1,4 +1,6 @@
-"""NumPy's `.npy`: a row for each sample, or a record with named fields. Nothing is unpickled."""
+"""Read NumPy's `.npy`, with a row for each sample or named fields. Nothing is
+unpickled.
+"""
 
 from __future__ import annotations
 
@@ -16,18 +18,18 @@ from ...kernel import Array
 from .. import text
 from ..records import Record, Request
 from ..tables import positions
-from ..tables.bulk import Parsed
-from ..tables.headings import Heading, Vocabulary
-from ..tables.meaning import Meaning
+from ..tables.bulk import ParsedRows
+from ..tables.headings import ColumnHeading, HeadingParser
+from ..tables.meaning import TableMetadata
 from ..tables.naming import renamed
 from ..tables.remarks import Remarks
-from ..text import Source
+from ..text import DataFile
 
 MAGIC: Final = b"\x93NUMPY"
 _MOST_COLUMNS = 1_000_000
 
 
-def read(source: Source, request: Request) -> Iterator[Record]:
+def read(source: DataFile, request: Request) -> Iterator[Record]:
     assert source.raw
     file = text.seekable(source.raw)
     shape, by_column, kind = _header(source, file)
@@ -56,7 +58,7 @@ def read(source: Source, request: Request) -> Iterator[Record]:
         texts = {k: list(map(_as_text, columns[k])) for k in meaning.texts}
         lines = range(first, first := first + len(used[0]))
         yield from meaning.records(
-            Parsed(lines, np.stack(used, axis=1).astype(float), dict(texts))
+            ParsedRows(lines, np.stack(used, axis=1).astype(float), dict(texts))
         )
 
 
@@ -65,7 +67,7 @@ def _as_text(value: object) -> str:
 
 
 def _header(
-    source: Source, file: BinaryIO
+    source: DataFile, file: BinaryIO
 ) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     try:
         major = npy.read_magic(file)[0]
@@ -95,7 +97,7 @@ def _header(
 def _blocks(
     file: BinaryIO, shape: tuple[int, ...], by_column: bool, kind: np.dtype[Any]
 ) -> Iterator[tuple[list[str], list[Array]]]:
-    """The names of the columns, if they have any, and some rows of each."""
+    """Yield the array in blocks of rows, as any column names and the columns."""
     start, rows, width = file.tell(), shape[0], math.prod(shape[1:])
     step = 1 + text.PIECE // (width * kind.itemsize)
     for first in range(0, rows, step):
@@ -123,15 +125,15 @@ def _blocks(
 
 
 def _meaning(
-    source: Source,
+    source: DataFile,
     request: Request,
     names: list[str],
     columns: list[Array],
     shape: tuple[int, ...],
-) -> Meaning:
-    vocabulary = Vocabulary(request.known)
+) -> TableMetadata:
+    vocabulary = HeadingParser(request.known)
     if request.options.columns or (names and not positions.are_numbered(names)):
-        headings = vocabulary.read_all(names) or [Heading("")] * len(columns)
+        headings = vocabulary.read_all(names) or [ColumnHeading("")] * len(columns)
         headings = renamed(source, request, headings, 0, must=True)
     else:
         widths = [len(layout) for layout in positions.layouts(request)]
@@ -150,4 +152,4 @@ def _meaning(
             )
         )
     first_row = [_as_text(column[0]) for column in columns]
-    return Meaning(source, request, headings, Remarks(), 0, first_row)
+    return TableMetadata(source, request, headings, Remarks(), 0, first_row)

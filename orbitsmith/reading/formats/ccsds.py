@@ -1,4 +1,4 @@
-"""A file of CCSDS messages. KVN may join several, and XML may wrap them in an NDM."""
+"""Read a file of CCSDS messages. KVN may join several, and XML may wrap them in an NDM."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from itertools import chain, groupby
 
 from ..records import Record, Request
-from ..text import Source
+from ..text import DataFile
 from . import entries, oem, opm
-from .entries import Entry
+from .entries import CcsdsEntry
 from .fields import refuse_columns
 
 
-def read(source: Source, request: Request) -> Iterator[Record]:
+def read(source: DataFile, request: Request) -> Iterator[Record]:
     refuse_columns(source, request, "a CCSDS message")
     is_xml, count = entries.is_xml(source), 0
 
-    def message_number(entry: Entry) -> int:
+    def message_number(entry: CcsdsEntry) -> int:
         nonlocal count
         count += entry.starts_message
         return count
@@ -43,8 +43,11 @@ def read(source: Source, request: Request) -> Iterator[Record]:
         raise source.error(f"it is {found}; an OPM or an OEM is needed")
 
 
-def _kind_without_version(source: Source) -> str:
-    """Only an OPM has the state under keywords."""
+def _kind_without_version(source: DataFile) -> str:
+    """Tell an OPM from an OEM when the version line is missing.
+
+    Only an OPM gives its state by keywords.
+    """
     start = source.start[:200_000].upper()
     return (
         "OEM" if "META_START" in start and not re.search(r"X_DOT\s*=", start) else "OPM"

@@ -1,4 +1,4 @@
-"""Astropy's ECSV: a table under a header in YAML, which has the units."""
+"""Read astropy's ECSV: a table under a YAML header that gives the units."""
 
 from __future__ import annotations
 
@@ -7,19 +7,19 @@ from itertools import takewhile
 from typing import Any
 
 from ..records import Record, Request
-from ..tables.headings import Vocabulary
+from ..tables.headings import HeadingParser
 from ..tables.remarks import Remarks
 from ..tables.rows import Table
-from ..text import LONGEST_LINE, Source
+from ..text import LONGEST_LINE, DataFile
 
 _VECTORS = ("r", "v", "pos", "vel", "position", "velocity", "state")
 
 
-def is_table(source: Source) -> bool:
+def is_table(source: DataFile) -> bool:
     return source.start[:200].lstrip().upper().startswith(("# %ECSV", "#%ECSV"))
 
 
-def read(source: Source, request: Request) -> Iterator[Record]:
+def read(source: DataFile, request: Request) -> Iterator[Record]:
     lines = list(
         takewhile(
             lambda line: line[1].startswith("#") or not line[1].strip(), source.top()
@@ -38,7 +38,7 @@ def read(source: Source, request: Request) -> Iterator[Record]:
     for key, value in _facts(header.get("meta")):
         line = next((n for n, text in lines[:200] if value[:20] in text[:200]), 1)
         remarks.read(line, f"{key}: {value}")
-    vocabulary = Vocabulary(request.known)
+    vocabulary = HeadingParser(request.known)
     found = [h.column for h in vocabulary.read_all(list(units)) if h.column]
     has_enough = request.options.columns or request.usable(found)
     for column in columns:
@@ -56,7 +56,7 @@ def read(source: Source, request: Request) -> Iterator[Record]:
     return Table(source, request, remarks, units, lines[-1][0]).records()
 
 
-def _header(source: Source, lines: list[str]) -> Any:
+def _header(source: DataFile, lines: list[str]) -> Any:
     import yaml
 
     # Empty lines stand for those that are not YAML, so that its errors have the file's numbers.
@@ -72,16 +72,15 @@ def _header(source: Source, lines: list[str]) -> Any:
         # This loader builds no objects, so astropy's own tags need no meaning.
         return yaml.load(text, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:
-        mark, cause = getattr(error, "problem_mark", None), getattr(
-            error, "problem", "it is too deep, or not text"
-        )
+        mark = getattr(error, "problem_mark", None)
+        cause = getattr(error, "problem", "it is too deep, or not text")
         raise source.error(
             f"its ECSV header is not YAML: {cause}", mark and mark.line + 1
         ) from None
 
 
 def _facts(meta: Any) -> Iterator[tuple[str, str]]:
-    """Each text in the metadata, with its key. An alias is followed once."""
+    """Yield each string in the metadata, with its key. A YAML alias is followed once."""
     queue, seen = [("", meta, False)], set()
     for key, value, is_serialised in queue:
         if isinstance(value, str):

@@ -1,4 +1,4 @@
-"""A CCSDS message in KVN or in XML, as one stream of entries."""
+"""Parse a CCSDS message, in KVN or in XML, into one kind of stream of entries."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Final, NamedTuple
 from xml.parsers import expat
 
-from ..text import LONGEST_LINE, Source
+from ..text import LONGEST_LINE, DataFile
 
 #: The key of the entry that ends a state vector in XML.
 STATE_STOP: Final = "/STATEVECTOR"
@@ -29,7 +29,9 @@ _UNUSED_BLOCKS = {
 _DEEPEST = 50
 
 
-class Entry(NamedTuple):
+class CcsdsEntry(NamedTuple):
+    """One keyword with its value, a block's marker, or a line of data."""
+
     line: int
     #: In capitals, and empty for a line of data.
     key: str
@@ -47,11 +49,11 @@ class Entry(NamedTuple):
         return self.block in _UNUSED_BLOCKS
 
 
-def is_xml(source: Source) -> bool:
+def is_xml(source: DataFile) -> bool:
     return bool(re.match(r"[\s\ufeff]*<[?!\w]", source.start))
 
 
-def is_kvn(source: Source) -> bool:
+def is_kvn(source: DataFile) -> bool:
     return bool(
         re.search(
             r"^[^\S\n]*+((CCSDS_\w{1,9}_VERS|X_DOT)[^\S\n]*+=|META_START\s)",
@@ -61,7 +63,7 @@ def is_kvn(source: Source) -> bool:
     )
 
 
-def from_kvn(source: Source) -> Iterator[Entry]:
+def from_kvn(source: DataFile) -> Iterator[CcsdsEntry]:
     has_begun = False
     for number, text in source.lines:
         line = text.strip()
@@ -72,19 +74,19 @@ def from_kvn(source: Source) -> Iterator[Entry]:
                 match[2].rpartition("[") if line[-1] == "]" else (match[2], "", "")
             )
             has_begun = True
-            yield Entry(number, match[1].upper(), value.strip(), unit[:-1].strip())
+            yield CcsdsEntry(number, match[1].upper(), value.strip(), unit[:-1].strip())
         elif _MARKER.fullmatch(line):
-            yield Entry(number, line.upper())
+            yield CcsdsEntry(number, line.upper())
         elif has_begun:
-            yield Entry(number, "", line)
+            yield CcsdsEntry(number, "", line)
         else:
             source.note("the text above the first keyword is taken for a title")
 
 
 class _Elements:
-    """Takes expat's events. The prefix of a namespace is dropped from every name."""
+    """Turns expat's events into entries. Namespace prefixes are dropped."""
 
-    def __init__(self, source: Source, skipped_lines: int) -> None:
+    def __init__(self, source: DataFile, skipped_lines: int) -> None:
         self._source, self._skipped = source, skipped_lines
         self.parser = expat.ParserCreate()
         self.parser.buffer_text = True
@@ -92,8 +94,8 @@ class _Elements:
         self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self._characters
         self.parser.EntityDeclHandler = self._entity
-        self.entries: list[Entry] = []
-        self._open: list[Entry] = []
+        self.entries: list[CcsdsEntry] = []
+        self._open: list[CcsdsEntry] = []
         self._text: list[str] = []
         self._length, self._is_leaf = 0, False
 
@@ -120,27 +122,31 @@ class _Elements:
                 unit = value
             elif "FRAME" in word or ("FRAME" in key and word in ("VALUE", "NAME")):
                 owner = word if "FRAME" in word else key
-                self.entries.append(Entry(self.line, owner, value, block=AN_ATTRIBUTE))
+                self.entries.append(
+                    CcsdsEntry(self.line, owner, value, block=AN_ATTRIBUTE)
+                )
         if key in _FRAMEWORK and unit and not unit.lower().startswith("km"):
             raise self._source.error(
                 f"{name} is in {unit[:20]!r}, but the standard's units are km and s; convert it",
                 self.line,
             )
         if key in _MESSAGES:
-            self.entries.append(Entry(self.line, f"CCSDS_{key}_VERS"))
+            self.entries.append(CcsdsEntry(self.line, f"CCSDS_{key}_VERS"))
         elif key in _MARKERS:
-            self.entries.append(Entry(self.line, f"{_MARKERS[key]}_START"))
+            self.entries.append(CcsdsEntry(self.line, f"{_MARKERS[key]}_START"))
         self._open.append(
-            Entry(self.line, key, "", unit, self._open[-1].key if self._open else "XML")
+            CcsdsEntry(
+                self.line, key, "", unit, self._open[-1].key if self._open else "XML"
+            )
         )
         self._text, self._length, self._is_leaf = [], 0, True
 
     def _keep_loose_text(self) -> None:
-        """Among a covariance's elements, it may be the frame's name without its tags."""
+        """Keep bare text inside a covariance, which may be a frame that lost its tags."""
         text = "".join(self._text).strip()
         if text and self._open and self._open[-1].key == "COVARIANCEMATRIX":
             self.entries.append(
-                Entry(self.line, "COV_REF_FRAME", text, block=LOOSE_TEXT)
+                CcsdsEntry(self.line, "COV_REF_FRAME", text, block=LOOSE_TEXT)
             )
 
     def _characters(self, text: str) -> None:
@@ -155,17 +161,17 @@ class _Elements:
         self._keep_loose_text()
         entry, value = self._open.pop(), "".join(self._text).strip()
         if entry.key in _MARKERS:
-            self.entries.append(Entry(self.line, f"{_MARKERS[entry.key]}_STOP"))
+            self.entries.append(CcsdsEntry(self.line, f"{_MARKERS[entry.key]}_STOP"))
         elif entry.key == "STATEVECTOR":
-            self.entries.append(Entry(entry.line, STATE_STOP))
+            self.entries.append(CcsdsEntry(entry.line, STATE_STOP))
         elif self._is_leaf and value and entry.key not in (*_FRAMEWORK, "COMMENT"):
             self.entries.append(
-                Entry(entry.line, entry.key, value, entry.unit, entry.block)
+                CcsdsEntry(entry.line, entry.key, value, entry.unit, entry.block)
             )
         self._text, self._length, self._is_leaf = [], 0, False
 
 
-def from_xml(source: Source) -> Iterator[Entry]:
+def from_xml(source: DataFile) -> Iterator[CcsdsEntry]:
     indent = source.start.index("<")
     skipped = source.start.count("\n", 0, indent)
     elements = _Elements(source, skipped)

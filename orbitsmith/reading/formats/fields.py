@@ -1,4 +1,4 @@
-"""Rows of text under the names and units that a format defines, gathered into records."""
+"""Build records from rows of text whose names and units a format defines."""
 
 from __future__ import annotations
 
@@ -9,28 +9,31 @@ import numpy as np
 
 from .. import numerals, statements, units
 from ..records import Covariance, Record, Request, Segment
-from ..tables.headings import Heading, Vocabulary, is_time
+from ..tables.headings import ColumnHeading, HeadingParser, is_time
 from ..tables.naming import places_of
-from ..text import Source
+from ..text import DataFile
 
 ROWS_IN_A_RECORD = 20_000
 
 
-class Gatherer:
-    """For one segment. `fields` gives each column's unit by its name, and `about` the rest."""
+class RecordBuilder:
+    """Collects the rows of one segment, and yields them as records.
+
+    `fields` gives each column's unit by its name, and `about` the rest of the metadata.
+    """
 
     def __init__(
         self,
-        source: Source,
+        source: DataFile,
         request: Request,
         fields: Mapping[str, str],
         about: Segment,
         advice: str,
     ) -> None:
-        vocabulary = Vocabulary(request.known)
+        vocabulary = HeadingParser(request.known)
         # Horizons' X_s is an uncertainty, not x in seconds.
         headings = [
-            Heading(
+            ColumnHeading(
                 name,
                 None if name.lower().endswith("_s") else vocabulary.read(name).column,
             )
@@ -96,6 +99,6 @@ def not_a_number(name: str, text: str) -> str:
     return f"{name} is {text[:40]!r}, which is not a finite number with a decimal point"
 
 
-def refuse_columns(source: Source, request: Request, kind: str) -> None:
+def refuse_columns(source: DataFile, request: Request, kind: str) -> None:
     if request.options.columns:
         raise source.error(f"{kind} names its own columns; leave out --columns")

@@ -1,4 +1,4 @@
-"""JPL Horizons' tables of vectors and of elements: plain or CSV, bare or in its API's JSON."""
+"""Read JPL Horizons' tables of vectors and elements: plain, CSV, or in its API's JSON."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from .. import frames, numerals, units
-from ..frames import Frame, Motion
+from ..frames import Motion, NamedFrame
 from ..records import Record, Request, Segment
-from ..text import DataError, Line, Source
-from .fields import Gatherer, refuse_columns
+from ..text import DataError, DataFile, Line
+from .fields import RecordBuilder, refuse_columns
 
 LARGEST_JSON = 200_000_000
 _SETTING = re.compile(
@@ -32,7 +32,7 @@ _EPOCH = re.compile(
 _ADVICE = "ask Horizons for elements, or for vector table 2 or 3, as the kernel needs"
 
 
-def is_table(source: Source) -> bool:
+def is_table(source: DataFile) -> bool:
     start = source.start[:200_000]
     return bool(
         re.search(
@@ -42,11 +42,11 @@ def is_table(source: Source) -> bool:
     )
 
 
-def is_json(source: Source) -> bool:
+def is_json(source: DataFile) -> bool:
     return bool(re.match(r'\s*\{\s*"', source.start))
 
 
-def read_json(source: Source, request: Request) -> Iterator[Record]:
+def read_json(source: DataFile, request: Request) -> Iterator[Record]:
     text = ""
     for piece in source.pieces():
         if len(text := text + piece) > LARGEST_JSON:
@@ -71,6 +71,8 @@ def read_json(source: Source, request: Request) -> Iterator[Record]:
 
 @dataclass
 class _Header:
+    """The settings and column names in the text above a table."""
+
     settings: dict[str, Line] = field(default_factory=dict)
     #: The lines between the last two rules, which name the columns.
     names: list[Line] = field(default_factory=list)
@@ -91,7 +93,7 @@ class _Header:
         return self.settings.get(key, (0, ""))[0]
 
     def columns(self) -> list[str]:
-        """Empty unless they begin with the Julian date, as Horizons' own do."""
+        """Return the column names, or none if they do not begin with the Julian date."""
         for lines in (self._since_rule, self.names):
             starts = [
                 k for k, (_, text) in enumerate(lines) if text[:2].upper() == "JD"
@@ -112,7 +114,7 @@ def _cells(line: str) -> list[str]:
     return [cell.strip(' "') for cell in line.split(delimiter)]
 
 
-def read(source: Source, request: Request) -> Iterator[Record]:
+def read(source: DataFile, request: Request) -> Iterator[Record]:
     # A spreadsheet pads every line with delimiters.
     lines = (
         (n, text.strip().rstrip(",;\t ").strip('"').strip()) for n, text in source.lines
@@ -133,7 +135,7 @@ def read(source: Source, request: Request) -> Iterator[Record]:
         )
 
 
-def _body(source: Source, lines: Iterator[Line], start: int) -> Iterator[Line]:
+def _body(source: DataFile, lines: Iterator[Line], start: int) -> Iterator[Line]:
     for number, line in lines:
         if line.upper() == "$$EOE":
             return
@@ -143,14 +145,18 @@ def _body(source: Source, lines: Iterator[Line], start: int) -> Iterator[Line]:
 
 
 def _table(
-    source: Source, request: Request, header: _Header, start: int, body: Iterator[Line]
+    source: DataFile,
+    request: Request,
+    header: _Header,
+    start: int,
+    body: Iterator[Line],
 ) -> Iterator[Record]:
     names = header.columns()
     if names:
         refuse_columns(source, request, "Horizons")
     elif request.options.columns:
         names = [name.strip().upper() for name in request.options.columns.split(",")]
-    rows: Gatherer | None = None
+    rows: RecordBuilder | None = None
     known: list[str] = []
     for number, found, cells in _rows(source, names, body):
         if rows is None:
@@ -161,7 +167,7 @@ def _table(
                 )
                 for k, name in enumerate(found)
             }
-            rows = Gatherer(
+            rows = RecordBuilder(
                 source,
                 request,
                 fields,
@@ -178,9 +184,12 @@ def _table(
 
 
 def _rows(
-    source: Source, names: list[str], body: Iterator[Line]
+    source: DataFile, names: list[str], body: Iterator[Line]
 ) -> Iterator[tuple[int, list[str], list[str]]]:
-    """Each row's line, names and cells. A plain row is an epoch and some lines of values."""
+    """Yield each row's line number, column names and cells.
+
+    Outside CSV, a row is a line with the epoch and then some lines of values.
+    """
     epoch: re.Match[str] | None = None
     first, words = 0, list[str]()
     for number, line in body:
@@ -209,10 +218,8 @@ def _plain_row(
     date, _, scale = epoch[2].strip().rpartition(" ")
     if not scale.strip("()").isalpha():
         date, scale = epoch[2].strip(), ""
-    found, cells = [
-        julian,
-        "Calendar Date" + f" ({scale.strip('()')})" * bool(scale),
-    ], [epoch[1], date]
+    found = [julian, "Calendar Date" + f" ({scale.strip('()')})" * bool(scale)]
+    cells = [epoch[1], date]
     if epoch[3]:
         found, cells = [*found, "delta-T"], [*cells, epoch[3]]
     if len(words) % 3 == 0 and set(words[1::3]) == {"="}:
@@ -224,7 +231,7 @@ def _plain_row(
     )
 
 
-def _sizes(source: Source, header: _Header) -> dict[str, str]:
+def _sizes(source: DataFile, header: _Header) -> dict[str, str]:
     if not (text := header["output units"]):
         return {}
     if not (match := re.match(r"(km|au)-([sd])\b", text.lower())):
@@ -235,7 +242,7 @@ def _sizes(source: Source, header: _Header) -> dict[str, str]:
     return {"length": match[1], "time": match[2]}
 
 
-def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
+def _about(source: DataFile, header: _Header, julian: str, line: int) -> Segment:
     name = ", ".join(
         filter(None, (header["reference frame"], header["coordinate systm"]))
     )
@@ -245,13 +252,10 @@ def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
         frame = replace(frame, motion=Motion.BODY_FIXED)
     elif frame and re.search(r"(?i)ICRF|J2000|B1950|ecliptic|equator", name):
         frame = replace(frame, motion=Motion.INERTIAL)
-    if (site := header["center-site name"]).upper() not in (
-        "",
-        "BODY CENTER",
-        "GEOCENTRIC",
-    ):
+    site = header["center-site name"]
+    if site.upper() not in ("", "BODY CENTER", "GEOCENTRIC"):
         advice = "ask Horizons for the centre of the body, as in CENTER='500@399'"
-        frame = Frame(
+        frame = NamedFrame(
             f"{name} about the site {site}",
             Motion.MOVING,
             header.line("center-site name"),
@@ -270,8 +274,7 @@ def _about(source: Source, header: _Header, julian: str, line: int) -> Segment:
             mu = value * unit.factor_to(units.MU)
         else:
             mu = source.error(
-                f"the GM {text[:40]!r} cannot be read; give --mu",
-                header.line(gm_key),
+                f"the GM {text[:40]!r} cannot be read; give --mu", header.line(gm_key)
             )
     centre = frames.centre_named(header["center body name"].partition(" (")[0])
     scale = julian[2:].strip().upper()

@@ -1,4 +1,7 @@
-"""The keywords of CCSDS 502.0. A fault is kept with its keyword, and stops only what uses that."""
+"""Validate the keywords of CCSDS 502.0.
+
+An error in a keyword is stored, and is raised only if that keyword is used.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +11,10 @@ from difflib import get_close_matches
 from typing import Final
 
 from .. import frames, numerals, units
-from ..frames import Frame, Motion
+from ..frames import Motion, NamedFrame
 from ..records import COVARIANCE_KEYS, STATE_KEYS, Covariance, Segment, from_triangle
-from ..text import DataError, Source
-from .entries import AN_ATTRIBUTE, LOOSE_TEXT, Entry
+from ..text import DataError, DataFile
+from .entries import AN_ATTRIBUTE, LOOSE_TEXT, CcsdsEntry
 from .fields import not_a_number
 
 STATE_UNITS: Final = {key: "km/s" if "DOT" in key else "km" for key in STATE_KEYS}
@@ -41,7 +44,11 @@ def _is_unused(key: str) -> bool:
 
 
 def _is_standard(key: str, text: str) -> bool:
-    """Writers often slip in the powers of a covariance's units, which changes no number."""
+    """Tell whether a keyword's unit is the standard's, which is made of km and s.
+
+    Writers often get the powers in a covariance's units wrong. That changes no number,
+    so it is accepted.
+    """
     unit = units.concrete(text.replace(" ", "")) or units.concrete(text)
     if key in STATE_UNITS:
         return str(unit) == STATE_UNITS[key]
@@ -49,16 +56,16 @@ def _is_standard(key: str, text: str) -> bool:
 
 
 class Keywords:
-    """Those of one block: an OPM, or an OEM's metadata, state or covariance."""
+    """The keywords of one block: an OPM, or an OEM's metadata, state or covariance."""
 
-    def __init__(self, source: Source, entries: Iterable[Entry] = ()) -> None:
+    def __init__(self, source: DataFile, entries: Iterable[CcsdsEntry] = ()) -> None:
         self._source = source
-        self.entries: dict[str, Entry] = {}
+        self.entries: dict[str, CcsdsEntry] = {}
         self._faults: dict[str, DataError] = {}
         for entry in entries:
             self.add(entry)
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: CcsdsEntry) -> None:
         key = entry.key
         if key in _USED:
             self._add_used(entry)
@@ -79,18 +86,18 @@ class Keywords:
         ):
             self._add_unknown(entry)
 
-    def _add_used(self, entry: Entry) -> None:
-        key, home = entry.key, _USED[entry.key]
+    def _add_used(self, entry: CcsdsEntry) -> None:
+        key, parent = entry.key, _USED[entry.key]
         first = self.entries.setdefault(key, entry)
         if entry.block in (AN_ATTRIBUTE, LOOSE_TEXT):
             cause = f"{key} stands outside its tags, as {entry.block}; write <{key}>{entry.value[:40]}</{key}>"
             self._fault(key, cause, entry)
-        elif entry.block and home and entry.block != home.upper():
-            culprit = "COV_REF_FRAME" if entry.block == "COVARIANCEMATRIX" else key
+        elif entry.block and parent and entry.block != parent.upper():
+            blamed = "COV_REF_FRAME" if entry.block == "COVARIANCEMATRIX" else key
             self._fault(
-                culprit, f"{key} stands outside a {home} element; move it there", entry
+                blamed, f"{key} stands outside a {home} element; move it there", entry
             )
-            if first is entry and culprit != key:
+            if first is entry and blamed != key:
                 del self.entries[key]
         elif (first.value, first.unit) != (entry.value, entry.unit):
             self._fault(
@@ -99,7 +106,7 @@ class Keywords:
                 entry,
             )
 
-    def _add_unknown(self, entry: Entry) -> None:
+    def _add_unknown(self, entry: CcsdsEntry) -> None:
         key = entry.key[:60]
         near = next(
             iter(get_close_matches(key, [*_USED, *sorted(_UNUSED)], 1, 0.75)), ""
@@ -120,16 +127,17 @@ class Keywords:
         else:
             raise self._source.error(cause, entry.line)
 
-    def _fault(self, key: str, cause: str, entry: Entry) -> None:
+    def _fault(self, key: str, cause: str, entry: CcsdsEntry) -> None:
         self._faults.setdefault(key, self._source.error(cause, entry.line))
 
     def text(self, key: str) -> str:
+        """Return a keyword's value, or raise the error that is stored for it."""
         if key in self._faults:
             raise self._faults[key]
         return self.label(key)
 
     def label(self, key: str) -> str:
-        """For what is only shown."""
+        """Return a keyword's value for display, ignoring any error in it."""
         entry = self.entries.get(key)
         return (
             entry.value
@@ -162,7 +170,7 @@ class Keywords:
         return [self.text(key) for key in STATE_KEYS]
 
     def segment(self, line: int) -> Segment:
-        frame = Frame("a missing REF_FRAME", Motion.UNKNOWN, line)
+        frame = NamedFrame("a missing REF_FRAME", Motion.UNKNOWN, line)
         if name := self.text("REF_FRAME"):
             frame = frames.frame_named(
                 name.upper(), self.line("REF_FRAME"), "REF_FRAME"
@@ -178,8 +186,10 @@ class Keywords:
         )
         return replace(about, line=line)
 
-    def covariance(self, epoch: str, rows: Iterable[Entry] = ()) -> Covariance | None:
-        """From its 21 keywords, or from `rows` of its lower triangle."""
+    def covariance(
+        self, epoch: str, rows: Iterable[CcsdsEntry] = ()
+    ) -> Covariance | None:
+        """Build the covariance from its 21 keywords, or `rows` of its lower triangle."""
         rows = list(rows)
         lines = [self.line(key) for key in _COVARIANCE] + [row.line for row in rows]
         if not any(lines) and "COV_REF_FRAME" not in self._faults:
@@ -199,7 +209,7 @@ class Keywords:
             epoch, from_triangle(entries), self.text("COV_REF_FRAME").upper(), line
         )
 
-    def _triangle(self, rows: list[Entry]) -> list[float]:
+    def _triangle(self, rows: list[CcsdsEntry]) -> list[float]:
         cells = [(row.line, cell) for row in rows for cell in row.value.split()]
         if [len(row.value.split()) for row in rows] not in ([1, 2, 3, 4, 5, 6], [21]):
             raise self._source.error(

@@ -1,4 +1,4 @@
-"""A CCSDS Orbit Ephemeris Message: segments of states, each followed by its covariances."""
+"""Read a CCSDS Orbit Ephemeris Message: segments of states, then their covariances."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from itertools import chain
 
 from ..records import Covariance, Record, Request
-from ..text import Source
-from .entries import STATE_STOP, Entry
-from .fields import Gatherer
+from ..text import DataFile
+from .entries import STATE_STOP, CcsdsEntry
+from .fields import RecordBuilder
 from .keywords import ACCELERATION_KEYS, DESCRIBING_KEYS, STATE_UNITS, Keywords
 
 
 def read(
-    source: Source, request: Request, entries: Iterator[Entry]
+    source: DataFile, request: Request, entries: Iterator[CcsdsEntry]
 ) -> Iterator[Record]:
     segment: _Segment | None = None
     header, state = Keywords(source), Keywords(source)
@@ -63,7 +63,9 @@ def read(
     yield from segment.finish() if segment else ()
 
 
-def _until(source: Source, entries: Iterator[Entry], start: Entry) -> Iterator[Entry]:
+def _until(
+    source: DataFile, entries: Iterator[CcsdsEntry], start: CcsdsEntry
+) -> Iterator[CcsdsEntry]:
     stop = start.key.replace("START", "STOP")
     for entry in entries:
         if entry.key == stop:
@@ -74,7 +76,7 @@ def _until(source: Source, entries: Iterator[Entry], start: Entry) -> Iterator[E
     raise source.error(f"{start.key} has no {stop}; is the file cut short?", start.line)
 
 
-def _state_line(source: Source, entry: Entry) -> list[str]:
+def _state_line(source: DataFile, entry: CcsdsEntry) -> list[str]:
     cells = entry.value.split()
     if len(cells) > 1 and ":" in cells[1]:
         cells[:2] = [" ".join(cells[:2])]
@@ -88,13 +90,13 @@ def _state_line(source: Source, entry: Entry) -> list[str]:
 
 class _Segment:
     def __init__(
-        self, source: Source, request: Request, about: Keywords, line: int
+        self, source: DataFile, request: Request, about: Keywords, line: int
     ) -> None:
         self._source = source
         self._described = [about.label(key) for key in DESCRIBING_KEYS]
         fields = {"EPOCH": "", **dict.fromkeys(DESCRIBING_KEYS, ""), **STATE_UNITS}
         fields |= dict.fromkeys(ACCELERATION_KEYS, "km/s2")
-        self._rows = Gatherer(
+        self._rows = RecordBuilder(
             source,
             request,
             fields,
@@ -107,9 +109,9 @@ class _Segment:
             line, [cells[0], *self._described, *cells[1:], "", "", ""]
         )
 
-    def covariances(self, entries: Iterator[Entry]) -> Iterator[Record]:
+    def covariances(self, entries: Iterator[CcsdsEntry]) -> Iterator[Record]:
         keywords = Keywords(self._source)
-        rows: list[Entry] = []
+        rows: list[CcsdsEntry] = []
         for entry in chain(entries, [None]):
             # In KVN one block has many, and each begins with its keywords.
             is_next = entry is None or (

@@ -1,18 +1,18 @@
-"""A CCSDS Orbit Parameter Message: one state, and perhaps its covariance."""
+"""Read a CCSDS Orbit Parameter Message: one state, and perhaps its covariance."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
 from ..records import Record, Request
-from ..text import Source
-from .entries import STATE_STOP, Entry
-from .fields import Gatherer
+from ..text import DataFile
+from .entries import STATE_STOP, CcsdsEntry
+from .fields import RecordBuilder
 from .keywords import DESCRIBING_KEYS, STATE_UNITS, Keywords
 
 
 def read(
-    source: Source, request: Request, entries: Iterator[Entry]
+    source: DataFile, request: Request, entries: Iterator[CcsdsEntry]
 ) -> Iterator[Record]:
     keywords, manoeuvres, start = Keywords(source), 0, 0
     for entry in entries:
@@ -29,7 +29,7 @@ def read(
     line = keywords.line("X") or start
     epoch, state = keywords.text("EPOCH"), keywords.state(line)
     fields = {"EPOCH": "", **dict.fromkeys(DESCRIBING_KEYS, ""), **STATE_UNITS}
-    rows = Gatherer(
+    rows = RecordBuilder(
         source,
         request,
         fields,

@@ -1,4 +1,4 @@
-"""An STK ephemeris, `.e`. Its reports are tables."""
+"""Read an STK ephemeris, `.e`. STK's reports are read by `tables`."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import frames, numerals, statements, units
-from ..frames import Frame, Motion
+from ..frames import Motion, NamedFrame
 from ..records import Covariance, Record, Request, Segment, from_triangle
-from ..text import DataError, Line, Source
-from .fields import Gatherer, not_a_number, refuse_columns
+from ..text import DataError, DataFile, Line
+from .fields import RecordBuilder, not_a_number, refuse_columns
 
 _TABLES = {"ephemeristimepos": 3, "ephemeristimeposvel": 6, "ephemeristimeposvelacc": 9}
 #: Old versions name the frame in the table's keyword.
@@ -30,7 +30,7 @@ _UNUSED = re.compile(
 _LISTS_OF_TIMES = ("segmentboundarytimes", "trendingcontrol")
 
 
-def is_ephemeris(source: Source) -> bool:
+def is_ephemeris(source: DataFile) -> bool:
     return bool(
         re.search(
             r"(?im)^[ \t]*(stk\.v\.\d|BEGIN[ \t]+Ephemeris\b)", source.start[:20_000]
@@ -38,16 +38,16 @@ def is_ephemeris(source: Source) -> bool:
     )
 
 
-def read(source: Source, request: Request) -> Iterator[Record]:
+def read(source: DataFile, request: Request) -> Iterator[Record]:
     refuse_columns(source, request, "an STK ephemeris")
     return _Ephemeris(source, request).records()
 
 
 class _Ephemeris:
-    def __init__(self, source: Source, request: Request) -> None:
+    def __init__(self, source: DataFile, request: Request) -> None:
         self._source, self._request = source, request
         self._settings: dict[str, Line] = {}
-        self._rows: Gatherer | None = None
+        self._rows: RecordBuilder | None = None
         self._count = 0
         #: A covariance may take several lines.
         self._pending: list[Line] = []
@@ -94,10 +94,8 @@ class _Ephemeris:
         yield from self._finish(has_ended)
 
     def _keyword(self, key: str, line: int, words: list[str]) -> None:
-        source, name = (
-            self._source,
-            words[words[0].lower() == "begin" and len(words) > 1][:60],
-        )
+        source = self._source
+        name = words[words[0].lower() == "begin" and len(words) > 1][:60]
         if key in _USED:
             value = " ".join(words[1:])
             if self._settings.setdefault(key, (line, value))[1] != value:
@@ -152,7 +150,7 @@ class _Ephemeris:
             )
         else:
             advice = "if they are in another, add a line such as CoordinateSystem J2000"
-            frame = Frame("Fixed, STK's default,", Motion.BODY_FIXED, line, advice)
+            frame = NamedFrame("Fixed, STK's default,", Motion.BODY_FIXED, line, advice)
         length, clock = self._length(), self._setting("timeformat", "EpSec")
         counts = units.concrete(clock)
         self._time, self._width = f"Time ({clock})", width
@@ -172,7 +170,7 @@ class _Ephemeris:
             time_origin=origin if str(counts) == "s" else "",
             line=line,
         )
-        self._rows = Gatherer(
+        self._rows = RecordBuilder(
             self._source,
             self._request,
             fields,
@@ -185,7 +183,7 @@ class _Ephemeris:
         return int(text) if text.isdecimal() and len(text) < 18 else None
 
     def _split_time(self, words: list[str]) -> list[str]:
-        """A date such as 1 Jan 2030 00:00:00 is one cell."""
+        """Join the words of a leading date, such as 1 Jan 2030 00:00:00, into one cell."""
         clock = next((k for k, word in enumerate(words[:4]) if ":" in word), 0)
         return [" ".join(words[: clock + 1]), *words[clock + 1 :]] if clock else words
 
@@ -214,12 +212,8 @@ class _Ephemeris:
                 yield from self._rows.flush(self._covariance())
 
     def _covariance(self) -> Covariance:
-        source, (line, epoch), entries = (
-            self._source,
-            self._pending[0],
-            self._pending[1:],
-        )
-        self._pending = []
+        (line, epoch), *entries = self._pending
+        source, self._pending = self._source, []
         try:
             if len(entries) != 21:
                 epoch = ""
@@ -245,7 +239,11 @@ class _Ephemeris:
         return Covariance(epoch, from_triangle(values, order[0] in "Uu"), frame, line)
 
     def _covariance_size(self) -> float:
-        """STK's manual gives it in metres, and writers differ on whether DistanceUnit changes that."""
+        """Return the factor that takes the covariance to km².
+
+        STK's manual gives it in metres, and writers differ on whether DistanceUnit
+        changes that. So with another DistanceUnit, the user must say.
+        """
         area = statements.from_option(self._request.options.units).by_dimension.get(
             units.Dimension(2)
         )

@@ -1,4 +1,4 @@
-"""The sheets of an `.xlsx` workbook, each as text with a line for each of its rows."""
+"""Present each sheet of an `.xlsx` workbook as text, with a line for each row."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ from contextlib import contextmanager
 from typing import Any
 
 from .. import text
-from ..text import DataError, Source
+from ..text import DataError, DataFile
 
 #: In bytes, for each part that is held in memory. Sheets are streamed.
 LARGEST_PART = 200_000_000
 
 
 @contextmanager
-def _reporting_damage(source: Source) -> Iterator[None]:
+def _reporting_damage(source: DataFile) -> Iterator[None]:
     with warnings.catch_warnings():
         # They are of styles and extensions that would be lost on saving.
         warnings.simplefilter("ignore")
@@ -33,7 +33,7 @@ def _reporting_damage(source: Source) -> Iterator[None]:
             ) from None
 
 
-def sheets(source: Source) -> dict[str, Source]:
+def sheets(source: DataFile) -> dict[str, DataFile]:
     assert source.raw
     file = text.seekable(source.raw)
     try:
@@ -58,14 +58,14 @@ def sheets(source: Source) -> dict[str, Source]:
             file, read_only=True, data_only=True, keep_links=False
         )
     return {
-        sheet.title: Source(
+        sheet.title: DataFile(
             f"{source.name}, sheet {sheet.title}", _pieces(source, sheet)
         )
         for sheet in book.worksheets
     }
 
 
-def _pieces(source: Source, sheet: Any) -> Iterator[str]:
+def _pieces(source: DataFile, sheet: Any) -> Iterator[str]:
     # Some writers declare too few rows.
     sheet.reset_dimensions()
     rows, width = sheet.iter_rows(values_only=True), 0

@@ -1,4 +1,4 @@
-"""LaTeX and Markdown, read as a `Manuscript`. Nothing in a document is ever run."""
+"""Read LaTeX and Markdown into a `Manuscript`. Nothing in a document is ever run."""
 
 from typing import Final
 

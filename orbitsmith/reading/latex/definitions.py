@@ -1,4 +1,4 @@
-"""The commands that define macros, read as data."""
+"""Parse the commands that define macros, such as `\\newcommand` and `\\def`."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ DEFINERS: Final = frozenset(
 
 @dataclass(frozen=True)
 class Parameter:
-    """`kind` is required, optional, star, literal, or delimited by its `tokens`."""
+    """One parameter of a macro.
+
+    `kind` is required, optional, star, literal, or delimited by its `tokens`.
+    """
 
     kind: str
     #: A default, or the tokens that must come.
@@ -40,7 +43,11 @@ class Macro:
     body: tuple[Token, ...]
 
     def expansion(self, stream: Stream, call: Token) -> Iterator[Token]:
-        """Its body stands where it was called; its arguments keep their places."""
+        """Take the macro's arguments from the stream, and yield its expansion.
+
+        The body's tokens get the file and line of the call, and the arguments keep
+        their own.
+        """
         given = [
             argument
             for parameter in self.parameters
@@ -78,7 +85,10 @@ def _argument(
 def read_definition(
     definer: Token, stream: Stream, known: dict[str, Macro]
 ) -> dict[str, Macro]:
-    """By name. An environment's two are under `\\begin{name}` and `\\end{name}`."""
+    """Parse one definition, and return the macros that it makes, by name.
+
+    An environment makes two, `\\begin{name}` and `\\end{name}`.
+    """
     kind = definer.text[1:]
     stream.takes("*")
     name = stream.word(definer)
@@ -116,7 +126,7 @@ def read_definition(
 
 
 def _pattern(stream: Stream, definer: Token) -> tuple[Parameter, ...]:
-    """What stands between a `\\def`'s name and its body."""
+    """Parse the parameter text between a `\\def`'s name and its body."""
     runs: list[list[Token]] = [[]]
     while stream.peek() not in ("{", ""):
         token = stream.pop()
@@ -133,7 +143,10 @@ def _pattern(stream: Stream, definer: Token) -> tuple[Parameter, ...]:
 
 
 def _specified(letters: Stream, definer: Token) -> tuple[Parameter, ...] | None:
-    """None for a kind of argument that is not known, so that the macro stays unknown."""
+    """Parse an xparse argument specification.
+
+    An unsupported kind of argument gives None, so that the macro stays undefined.
+    """
     kinds = {"m": "required", "o": "optional", "O": "optional", "s": "star"}
     found = []
     while letters:

@@ -1,4 +1,4 @@
-"""A document as one run of tokens, with its macros and its other files put in place."""
+"""Expand a document's macros and included files into one stream of tokens."""
 
 from __future__ import annotations
 
@@ -38,7 +38,10 @@ _CONDITIONALS: Final = frozenset(
 
 
 class Expander:
-    """Only text is put in the place of text. TeX's registers and streams do not exist."""
+    """Iterates over a document's tokens, expanding macros and conditionals.
+
+    Expansion is purely textual: TeX's registers and streams do not exist.
+    """
 
     def __init__(self, files: Files) -> None:
         self.files, self.stream = files, Stream()
@@ -65,7 +68,7 @@ class Expander:
             self.files.leave()
 
     def expanded(self, tokens: Sequence[Token]) -> list[Token]:
-        """Some tokens by themselves, with the macros as they stand."""
+        """Expand some tokens apart from the document, with the macros defined so far."""
         outer = self.stream, self._floor, self._work_before, self._outermost
         self.stream, self._floor = Stream(tokens), len(tokens)
         self.stream.work = outer[0].work
@@ -87,7 +90,7 @@ class Expander:
                 yield plain
 
     def _obey(self, token: Token) -> Token | None:
-        """The token, unless it was for the expander."""
+        """Carry out a command that is for the expander, or return any other token."""
         stream, text = self.stream, token.text
         if stream.work > MOST_WORK:
             raise self._outermost.error("the document's macros expand beyond the limit")
@@ -170,7 +173,9 @@ class Expander:
     def _loads(
         self, token: Token, stream: Stream, read: Callable[[Path], None]
     ) -> bool:
-        """Whether it is a command that names files. Those that exist are read."""
+        """Read the files that a command such as `\\input` names. Tell whether it is
+        one.
+        """
         text = token.text
         if text in (
             r"\usepackage",
@@ -198,7 +203,7 @@ class Expander:
         return True
 
     def _plain(self, name: Sequence[Token]) -> str:
-        """A file's name, in which a macro may stand for a folder."""
+        """Return a file's name as text. A macro in it may stand for a folder."""
         bodies = (
             self.macros[t.text].body if t.text in self.macros else [t] for t in name
         )
@@ -212,7 +217,7 @@ class Expander:
         return ""
 
     def _branch(self, token: Token) -> None:
-        """A test that only TeX could make is taken to pass."""
+        """Follow a conditional. A test that only TeX could make is taken to pass."""
         passes = self._switches.get(token.text, True)
         if token.text == r"\ifmmode":
             passes = self.is_math

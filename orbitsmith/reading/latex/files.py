@@ -1,4 +1,4 @@
-"""The files of one document: finding them, and keeping within the limits."""
+"""Find and open the files of one document, within limits on their number and size."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ class Files:
         self.has_chapters |= name in _CLASSES_WITH_CHAPTERS
 
     def find(self, name: str, asker: Token | None) -> Path | None:
-        """Beside the main file, as LaTeX looks, or beside the one that asks."""
+        """Look for a file beside the main one, as LaTeX does, then beside the open one.
+
+        If it is missing and `asker` is given, a warning is recorded.
+        """
         folders = [self._main.parent, *(path.parent for path in self._open[-1:])]
         is_allowed = name.isprintable() and not Path(name).is_absolute()
         for folder in folders if is_allowed else ():

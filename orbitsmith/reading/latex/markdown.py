@@ -1,4 +1,4 @@
-"""Markdown as the LaTeX that it stands for, line for line."""
+"""Translate Markdown to LaTeX, keeping its line numbers."""
 
 from __future__ import annotations
 
@@ -50,7 +50,10 @@ def as_latex(lines: Sequence[Line]) -> Iterator[Line]:
 
 
 def _pieces(text: str, closing: str) -> tuple[list[str], str]:
-    """`closing` is what ends the display or comment that is open, before and after."""
+    """Translate one line. Return its pieces of LaTeX, and the new value of `closing`.
+
+    `closing` is the text that ends the open display or comment, or "" if none is open.
+    """
     pieces, at = [""], 0
     while True:
         if closing:

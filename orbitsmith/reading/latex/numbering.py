@@ -1,4 +1,4 @@
-"""Equation numbers, as LaTeX would give them."""
+"""Number equations as LaTeX would."""
 
 from __future__ import annotations
 
@@ -24,7 +24,9 @@ class Numbering:
     def __init__(
         self, redefined: Callable[[str], str | None], has_chapters: Callable[[], bool]
     ) -> None:
-        """`redefined` gives the text of a document's own `\\theequation` or the like."""
+        """Start counting. `redefined` looks up a document's own `\\theequation` or the
+        like.
+        """
         self._redefined, self._has_chapters = redefined, has_chapters
         self.counts: Counter[str] = Counter()
         self.within = ""

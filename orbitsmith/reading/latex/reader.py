@@ -1,4 +1,4 @@
-"""Walking a document for its displays, its words and its hints."""
+"""Collect a document's displayed equations, inline formulas, prose and hints."""
 
 from __future__ import annotations
 
@@ -140,7 +140,7 @@ class _Reader:
             self._prose.append("\n" if is_break else text if len(text) == 1 else " ")
 
     def _counts(self, token: Token) -> bool:
-        """Whether it is a command about counters, which is then obeyed."""
+        """Carry out a command such as `\\setcounter`. Tell whether the token is one."""
         text, stream, counts = token.text, self._expander.stream, self._numbering.counts
         if text in (r"\numberwithin", r"\counterwithin"):
             if (names := [stream.word(token), stream.word(token)])[0] == "equation":
@@ -163,7 +163,11 @@ class _Reader:
         return " ".join(re.sub(r"[{}$]", "", "".join(words)).replace("~", " ").split())
 
     def _formula(self, ending: str) -> Iterator[Token]:
-        """Up to its ending, or to where TeX would have to give up: that token is the last."""
+        """Yield a formula's tokens up to `ending`.
+
+        If it is never closed, the last token yielded is the one at which TeX would give
+        up.
+        """
         depth, self._expander.is_math = 0, True
         for token in self._tokens:
             if token.text.startswith(HINT):

@@ -1,4 +1,4 @@
-"""Tokens still to be read, with TeX's rules for taking arguments from them."""
+"""A stack of pending tokens, with TeX's rules for taking arguments from it."""
 
 from __future__ import annotations
 
@@ -39,7 +39,7 @@ class Stream:
             self.pop()
 
     def takes(self, text: str) -> bool:
-        """Whether this comes next, spaces apart. If so it is taken."""
+        """Consume `text` if it comes next after any spaces, and tell whether it did."""
         spaces = 0
         while spaces < len(self) and self._waiting[-1 - spaces].text == " ":
             spaces += 1
@@ -50,7 +50,7 @@ class Stream:
         return True
 
     def argument(self, owner: Token) -> list[Token]:
-        """One token, or a group without its braces."""
+        """Consume an argument: one token, or a group, which loses its braces."""
         self.skip_spaces()
         if self.peek() in ("", "}"):
             return []
@@ -63,7 +63,7 @@ class Stream:
         return text_of(t for t in self.argument(owner) if not t.text.startswith(HINT))
 
     def until(self, ending: Sequence[str], owner: Token) -> list[Token]:
-        """Up to some tokens outside all braces, which are taken too."""
+        """Consume tokens through `ending`, outside all braces. Return those before it."""
         taken: list[Token] = []
         depth = 0
         while self._waiting:

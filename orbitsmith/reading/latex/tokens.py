@@ -1,4 +1,4 @@
-"""Lines of LaTeX as tokens that know their place. pylatexenc cuts them."""
+"""Tokenise LaTeX with pylatexenc, keeping each token's file and line."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def tokenise(lines: Iterable[Line], file: str) -> Iterator[Token]:
 
 
 def _cut(line: str) -> tuple[list[str], str]:
-    """With the words that end a verbatim passage, if this line leaves one open."""
+    """Tokenise one line. Also return the text that ends a verbatim block left open."""
     text = line + "\n"
     walker, texts, at = LatexWalker(text, latex_context=_NO_SPECIALS), list[str](), 0
     state = walker.make_parsing_state()

@@ -1,1 +1,1 @@
-"""Tables as people and programs save them, with the reports of GMAT and STK."""
+"""Read free-form tables: CSV and its kin, and the reports of GMAT and STK."""

@@ -1,4 +1,7 @@
-"""A chunk of clean rows at once. Whatever is not clean is left to `rows.py`, which alone refuses."""
+"""The fast path: parse a whole chunk of regular rows with Polars or NumPy.
+
+Any other chunk is left to `rows.py`, which is the only one to report errors.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,7 @@ from . import cells
 WORTH_POLARS = 2_000_000
 
 
-class Parsed(NamedTuple):
+class ParsedRows(NamedTuple):
     lines: Sequence[int]
     numbers: Array
     #: By place, the columns that are wanted as text.
@@ -40,7 +43,7 @@ def parse(
     decimal: str,
     numbers: Sequence[int],
     texts: Sequence[int],
-) -> Parsed | None:
+) -> ParsedRows | None:
     text = chunk.text
     if separator not in (*cells.DELIMITERS[:3], cells.SPACES) or not text.isascii():
         return None
@@ -61,7 +64,7 @@ def parse(
         found = _with_polars(library, text, separator, width, count, numbers, texts)
     if found is None or not np.isfinite(found[0]).all():
         found = _with_numpy(text, separator, width, count, numbers, texts)
-    return found and Parsed(chunk.numbers, *found)
+    return found and ParsedRows(chunk.numbers, *found)
 
 
 def _with_polars(

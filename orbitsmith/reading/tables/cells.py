@@ -1,4 +1,4 @@
-"""Cutting a line into cells, and telling rows of numbers from the other lines."""
+"""Split a line into cells, and tell rows of numbers from other lines."""
 
 from __future__ import annotations
 
@@ -51,7 +51,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def split_row(line: str, separator: str, width: int) -> list[str]:
-    """Empty cells at the end count as far as the row has delimiters for them."""
+    """Split a row, keeping the empty cells at its end that have delimiters."""
     cells = split(line, separator)
     if len(cells) < width and separator in DELIMITERS:
         cells += [""] * (min(line.count(separator) + 1, width) - len(cells))
@@ -77,7 +77,7 @@ def is_comment(line: str) -> bool:
 
 
 def as_data(line: str, needed: int) -> tuple[str, list[str]] | None:
-    """The separator and the cells of a line that is mostly numbers."""
+    """Return the separator and the cells of a line that is mostly numbers, or None."""
     if is_comment(line):
         return None
     counted = []

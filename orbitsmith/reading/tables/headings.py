@@ -1,4 +1,4 @@
-"""What a column's heading says: a name, in any spelling, and perhaps a unit and a frame."""
+"""Parse a column's heading into a name, in any spelling, and any unit and frame."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _ALIASES = {
     "nu": "ta trueanomaly ν",
 }
 #: These could mean something else, so they give way to any of those above.
-_FARTHER_ALIASES = {
+_WEAK_ALIASES = {
     **{
         k: f"p{k} {k}0 {k}position r{axis} r{n} pos{n} position{n}"
         for n, (k, axis) in enumerate(zip("xyz", "ijk", strict=True), 1)
@@ -49,7 +49,7 @@ _FARTHER_ALIASES = {
     "nu": "trueanom f theta θ",
 }
 _BY_CASE = {"Omega": "raan", "Ω": "raan", "omega": "argp", "ω": "argp"}
-_IDLE_WORDS = {"in", "sat", "sc", "satellite", "spacecraft", "component", "frame"}
+_IGNORED_WORDS = {"in", "sat", "sc", "satellite", "spacecraft", "component", "frame"}
 #: GMAT writes Sat.EarthMJ2000Eq.X, always in these units.
 _GMAT_UNITS = {
     **dict.fromkeys(("X", "Y", "Z", "SMA"), "km"),
@@ -72,7 +72,9 @@ _TIMES = re.compile(
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnHeading:
+    """A heading's text, the wanted column that it names, and what else it says."""
+
     text: str
     column: Column | None = None
     unit: str = ""
@@ -95,24 +97,26 @@ def is_time(text: str) -> bool:
     )
 
 
-class Vocabulary:
+class HeadingParser:
+    """Matches headings to the wanted columns, by their names and aliases."""
+
     def __init__(self, columns: Sequence[Column]) -> None:
         self._exact = {column.label: column for column in columns}
         self._loose: dict[str, Column] = {}
-        self._farther: dict[str, Column] = {}
-        self._seen: dict[str, Heading] = {}
+        self._weak: dict[str, Column] = {}
+        self._seen: dict[str, ColumnHeading] = {}
         for column in columns:
             index = re.fullmatch(r"(.*)\[([012])\]", column.label)
             axis = [index[1] + "xyz"[int(index[2])]] if index else []
             for name in (*_ALIASES.get(column.label, "").split(), *axis):
                 self._loose[key(name)] = column
-            others = _FARTHER_ALIASES.get(column.label, "").split()
+            others = _WEAK_ALIASES.get(column.label, "").split()
             if column.meaning:
                 others += [column.meaning, *_ALIASES[column.meaning].split()]
-            self._farther |= dict.fromkeys(others, column)
+            self._weak |= dict.fromkeys(others, column)
         self._loose |= {key(column.label): column for column in columns}
 
-    def read_all(self, cells: Sequence[str]) -> list[Heading]:
+    def read_all(self, cells: Sequence[str]) -> list[ColumnHeading]:
         headings = self._counted_from_zero(cells)
         # Horizons' columns, saved without the text above them.
         if any(re.fullmatch("JD(TDB|TT|UT|CT)", cell) for cell in cells[:2]):
@@ -123,7 +127,7 @@ class Vocabulary:
             ]
         return headings
 
-    def _counted_from_zero(self, cells: Sequence[str]) -> list[Heading]:
+    def _counted_from_zero(self, cells: Sequence[str]) -> list[ColumnHeading]:
         # r0, r1, r2 are what r1, r2, r3 are elsewhere.
         counted = [re.fullmatch(_COUNTED, c[:60], re.I) for c in cells]
         if not any(m and m[2] == "0" and not self.read(m[0]).column for m in counted):
@@ -137,22 +141,22 @@ class Vocabulary:
             for cell, m in zip(cells, counted, strict=True)
         ]
 
-    def read(self, text: str) -> Heading:
+    def read(self, text: str) -> ColumnHeading:
         if text not in self._seen:
             self._seen[text] = self._read(text)
         return self._seen[text]
 
-    def _named(self, name: str, found: Heading) -> Heading | None:
+    def _named(self, name: str, found: ColumnHeading) -> ColumnHeading | None:
         if column := self._exact.get(name) or self._loose.get(key(name)):
             return replace(found, column=column)
-        column = self._farther.get(key(name)) or self._exact.get(_BY_CASE.get(name, ""))
+        column = self._weak.get(key(name)) or self._exact.get(_BY_CASE.get(name, ""))
         return replace(found, column=column, is_plain=False) if column else None
 
-    def _read(self, text: str) -> Heading:
+    def _read(self, text: str) -> ColumnHeading:
         name = text.strip() if text in self._exact else " ".join(text.split())
         if name in self._exact or len(name) > _LONGEST:
-            return Heading(text, self._exact.get(name))
-        name, found = _without_brackets(name, Heading(text))
+            return ColumnHeading(text, self._exact.get(name))
+        name, found = _without_brackets(name, ColumnHeading(text))
         if known := self._named(name, found):
             return known
         if "." in name and (dotted := self._dotted(name.split("."), found)).column:
@@ -161,7 +165,8 @@ class Vocabulary:
             return dotted
         return self._worded(name, found)
 
-    def _dotted(self, parts: list[str], found: Heading) -> Heading:
+    def _dotted(self, parts: list[str], found: ColumnHeading) -> ColumnHeading:
+        """Parse a dotted heading, such as GMAT's Sat.EarthMJ2000Eq.X."""
         *owners, name = parts
         place = owners[-1]
         if _NOT_A_STATE.fullmatch(place):
@@ -199,8 +204,8 @@ class Vocabulary:
         found = replace(found, centre=centre)
         return self._named(place + name, found) or self._named(name, found) or found
 
-    def _worded(self, name: str, found: Heading) -> Heading:
-        """Such as x_eci_m, ECEF X, or vx in km/s."""
+    def _worded(self, name: str, found: ColumnHeading) -> ColumnHeading:
+        """Parse a heading of several words, such as x_eci_m, ECEF X, or vx in km/s."""
         words = _WORD_BREAK.split(_CAMEL_UNIT.sub("_", name))
         if len(words) > 12:
             return found
@@ -210,7 +215,7 @@ class Vocabulary:
                 found = replace(
                     found, frame=word, centre=frames.centre_in(word), is_plain=False
                 )
-            elif word.lower() not in _IDLE_WORDS:
+            elif word.lower() not in _IGNORED_WORDS:
                 rest.append(word)
             elif word.lower() != "in":
                 found = replace(found, is_plain=False)
@@ -231,8 +236,8 @@ class Vocabulary:
         )
 
 
-def _without_brackets(name: str, found: Heading) -> tuple[str, Heading]:
-    """Brackets hold a unit, a frame or both, unless they hold an index."""
+def _without_brackets(name: str, found: ColumnHeading) -> tuple[str, ColumnHeading]:
+    """Take any unit and frame out of a heading's brackets. An index stays."""
 
     def take(match: re.Match[str]) -> str:
         nonlocal found

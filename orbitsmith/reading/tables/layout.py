@@ -1,4 +1,4 @@
-"""Where a table's header and rows are, and what each of its columns is called."""
+"""Find a table's header, its separator, its first row and the names of its columns."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ import numpy as np
 from .. import numerals, units
 from ..epochs import is_date
 from ..records import ELEMENTS, STATE, Column, Request
-from ..text import Line, Source
+from ..text import DataFile, Line
 from . import cells, positions
-from .headings import Heading, Vocabulary, is_time
+from .headings import ColumnHeading, HeadingParser, is_time
 from .naming import lacking, renamed, renames
 
 _TOP_LINES = 500
@@ -30,7 +30,7 @@ _HEADING_SEPARATORS = (*cells.DELIMITERS, cells.GAPS, cells.SPACES)
 @dataclass(frozen=True)
 class Layout:
     separator: str
-    headings: Sequence[Heading]
+    headings: Sequence[ColumnHeading]
     #: The line that messages about the columns point to.
     line: int
     first_row: int
@@ -45,7 +45,10 @@ def _without_unit(name: str) -> str:
 
 
 def _with_whole_cells(lines: list[Line]) -> list[Line]:
-    """A spreadsheet saves a heading of two lines, such as a name over its unit, in quotes."""
+    """Join lines that are split inside a quoted cell.
+
+    A spreadsheet saves a heading of two lines that way, such as a name over its unit.
+    """
     odd = [k for k, (_, text) in enumerate(lines) if text.count('"') % 2]
     for start, end in reversed(list(zip(odd[::2], odd[1::2], strict=False))):
         parts = [text for _, text in lines[start : end + 1]]
@@ -56,12 +59,15 @@ def _with_whole_cells(lines: list[Line]) -> list[Line]:
     return lines
 
 
-class Survey:
-    """Columns are matched by name, and only if the table has no names, by position."""
+class LayoutFinder:
+    """Works out a table's `Layout` from its first lines.
 
-    def __init__(self, source: Source, request: Request, after: int) -> None:
+    Columns are matched by name, and by position only if the table has no names.
+    """
+
+    def __init__(self, source: DataFile, request: Request, after: int) -> None:
         self._source, self._request = source, request
-        self._vocabulary = Vocabulary(request.known)
+        self._vocabulary = HeadingParser(request.known)
         self._needed = len(request.required)
         filled = (
             line
@@ -80,12 +86,12 @@ class Survey:
         labels = ", ".join(column.label for column in self._request.required)
         raise self._source.error(f"there is no row of numbers for {labels}")
 
-    def _read(self, names: Sequence[str], line: int, must: bool) -> list[Heading]:
+    def _read(self, names: Sequence[str], line: int, must: bool) -> list[ColumnHeading]:
         headings = self._vocabulary.read_all(names)
         return renamed(self._source, self._request, headings, line, must)
 
     def _with_names(self, index: int) -> Layout | None:
-        """If this line is a header with all that is needed."""
+        """Return the layout if line `index` is a header with all the needed columns."""
         number, text = self._top[index]
         for separator in _HEADING_SEPARATORS:
             if separator in cells.DELIMITERS and separator not in text:
@@ -108,7 +114,7 @@ class Survey:
             if first is None:
                 raise self._source.error("there is no row of numbers below the header")
             if self._has_row_numbers(text, first[0], separator, len(names)):
-                headings, names = [Heading(""), *headings], ["", *names]
+                headings, names = [ColumnHeading(""), *headings], ["", *names]
             if fitting := self._separator_below(text, separator, len(names), first[1]):
                 remarks = [x for x in self._top if x[0] < first[0] and x not in header]
                 return Layout(fitting, headings, number, first[0], header, remarks)
@@ -117,7 +123,7 @@ class Survey:
     def _has_row_numbers(
         self, header: str, start: int, separator: str, width: int
     ) -> bool:
-        """Whether a column with no heading counts or dates the rows, as pandas' and R's do."""
+        """Detect an index column with no heading, as pandas and R write."""
         separator = separator if separator in cells.DELIMITERS else cells.AROUND_DATES
         rows = [
             cells.split(text, separator)
@@ -139,7 +145,10 @@ class Survey:
     def _separator_below(
         self, header: str, own: str, width: int, row: str
     ) -> str | None:
-        """None if the line is a title that lists the names, and the row does not fit it."""
+        """Return the separator with which the first row fits the header.
+
+        None means that the supposed header is only a title that lists the names.
+        """
         if not cells.as_data(row, self._needed):
             names = cells.split_headings(row, own) + re.split(r"[,;\t|]", row)
             named = {self._vocabulary.read(name).column for name in names} - {None}
@@ -188,8 +197,8 @@ class Survey:
         return row + [""] * (width - len(row))
 
     def _with_units(
-        self, headings: Sequence[Heading], row: Sequence[str], line: int
-    ) -> list[Heading]:
+        self, headings: Sequence[ColumnHeading], row: Sequence[str], line: int
+    ) -> list[ColumnHeading]:
         result = []
         for heading, cell in zip(headings, row, strict=True):
             unit = cell.strip(" []()-")
@@ -207,7 +216,7 @@ class Survey:
         return result
 
     def _without_names(self, index: int, separator: str, first: list[str]) -> Layout:
-        """Line `index` is the first of numbers, and no line above it names what is needed."""
+        """Return the layout of a table with no usable header, which starts at `index`."""
         top = self._top
         is_indexed, index_name = False, ""
         if self._is_numbering(index, first, separator):
@@ -250,7 +259,7 @@ class Survey:
         return Layout(separator, headings, line, top[index][0], header, above)
 
     def _is_numbering(self, index: int, row: list[str], separator: str) -> bool:
-        """Whether it is the header that pandas writes for columns with no names."""
+        """Detect the header 0, 1, 2, ... that pandas writes for unnamed columns."""
         has_index = row[0] in ("", "Unnamed: 0") or is_time(row[0])
         counted = row[1:] if has_index else row
         below = [text for _, text in self._top[index + 1 : index + 2]]
@@ -272,7 +281,7 @@ class Survey:
         return False
 
     def _as_names(self, text: str, separator: str, width: int) -> list[str] | None:
-        """A line with a cell for each column is a header, unless it is a sentence."""
+        """Split a line into a name for each column. Return None if it reads as prose."""
         is_spaced = separator not in cells.DELIMITERS
         for each in (cells.SPACES, cells.GAPS, ",") if is_spaced else (separator,):
             names = cells.split_headings(text, each)
@@ -300,7 +309,7 @@ class Survey:
         return None
 
     def _refuse_other_names(
-        self, headings: Sequence[Heading], line: int, above: Sequence[Line]
+        self, headings: Sequence[ColumnHeading], line: int, above: Sequence[Line]
     ) -> None:
         source, request = self._source, self._request
         names = [_without_unit(heading.text) for heading in headings]
@@ -319,7 +328,7 @@ class Survey:
                         number,
                     )
         # A list of the columns need not line up with them.
-        usual = Vocabulary([Column("t"), *STATE, *ELEMENTS, *request.known])
+        usual = HeadingParser([Column("t"), *STATE, *ELEMENTS, *request.known])
         for number, text in above:
             words = usual.read_all(re.split(r"[\s,;|:=]+", text.strip("#%!/ ")))
             listed = list(
@@ -340,8 +349,12 @@ class Survey:
                 raise lacking(source, request, known, number)
 
     def _by_position(
-        self, headings: Sequence[Heading], index: int, separator: str, index_name: str
-    ) -> list[Heading]:
+        self,
+        headings: Sequence[ColumnHeading],
+        index: int,
+        separator: str,
+        index_name: str,
+    ) -> list[ColumnHeading]:
         rows = [
             cells.split(text, separator)
             for _, text in self._top[index:]

@@ -1,4 +1,4 @@
-"""All that a table says of its columns, in headings, remarks and cells, as a segment."""
+"""Combine what a table's headings, comments and cells say into a `Segment`."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from itertools import groupby
 
 from .. import frames, numerals, statements, units
 from ..conversion import KM_AND_S
-from ..frames import Frame, Motion
+from ..frames import Motion, NamedFrame
 from ..records import Column, Record, Request, Segment
-from ..text import Source
-from .bulk import Parsed
-from .headings import Heading, is_time, key
+from ..text import DataFile
+from .bulk import ParsedRows
+from .headings import ColumnHeading, is_time, key
 from .naming import places_of
 from .remarks import CENTRE_KEY, FRAME_KEY, Remarks
 
@@ -46,7 +46,7 @@ _PERHAPS_DESCRIBING = (
 
 
 def _role(heading: str, first_cell: str) -> str:
-    """What a column says of its row, if anything."""
+    """Tell whether a column gives its row's frame, centre or units, and which."""
     name = key(heading)
     sure = (role for role, pattern in _DESCRIBING.items() if pattern.fullmatch(name))
     likely = (
@@ -57,22 +57,20 @@ def _role(heading: str, first_cell: str) -> str:
     return next(likely, "") or next(sure, "")
 
 
-class Meaning:
+class TableMetadata:
+    """Knows what each column of a table is, and turns parsed rows into records."""
+
     def __init__(
         self,
-        source: Source,
+        source: DataFile,
         request: Request,
-        headings: Sequence[Heading],
+        headings: Sequence[ColumnHeading],
         remarks: Remarks,
         line: int,
         first_row: Sequence[str],
     ) -> None:
-        self._source, self._request, self._remarks, self._line = (
-            source,
-            request,
-            remarks,
-            line,
-        )
+        self._source, self._request = source, request
+        self._remarks, self._line = remarks, line
         self._option = statements.from_option(request.options.units)
         #: Where each column of numbers stands.
         self.places = places_of(source, request, headings, line)
@@ -104,8 +102,8 @@ class Meaning:
             and headings[k].text
         ]
 
-    def records(self, parsed: Parsed) -> Iterator[Record]:
-        """A record for each run of rows with one frame, centre and unit."""
+    def records(self, parsed: ParsedRows) -> Iterator[Record]:
+        """Yield a record for each run of rows with one frame, centre and set of units."""
         start = 0
         columns = [parsed.texts[place] for place in self.describing]
         runs = [
@@ -126,7 +124,7 @@ class Meaning:
             start += count
 
     def _segment_for(self, description: tuple[str, ...], line: int) -> Segment:
-        """For rows that have these cells in the `describing` columns."""
+        """Return the segment of rows that have these cells in the `describing` columns."""
         if description not in self._segments:
             if len(self._segments) > 1000:
                 self._segments.clear()
@@ -148,7 +146,10 @@ class Meaning:
         return self._segments[description]
 
     def _check_units_are_filled(self, description: tuple[str, ...], line: int) -> None:
-        """An empty cell may mean the unit above, or none."""
+        """Refuse a column of units that is filled in only some rows.
+
+        An empty cell could mean either the unit above or none.
+        """
         first = next(iter(self._segments), description)
         roles = self.describing.values()
         for role, above, text in zip(roles, first, description, strict=True):
@@ -161,7 +162,7 @@ class Meaning:
                 )
 
     def check_later(self, segment: Segment, line: int, text: str) -> None:
-        """A remark among the rows must not say anything new of them."""
+        """Refuse a comment among the rows that changes the units, frame or centre."""
         later = Remarks()
         later.read(line, text)
         if later.differ_from(segment, self._request):
@@ -172,7 +173,7 @@ class Meaning:
             )
 
     def _covariance_units(self, remarks: Remarks) -> dict[Column, str]:
-        """For its entries that have no unit of their own, if a remark gives it one."""
+        """Return units for a covariance's bare columns, if a comment gives them one."""
         lengths, found = remarks.covariance_lengths, {}
         for column, heading in self._used.items() if lengths else ():
             model = units.parse(column.unit)
@@ -241,16 +242,20 @@ class Meaning:
         )
 
 
-def _frame(named: Sequence[Frame]) -> Frame | None:
-    """A declaration outweighs prose. Frames of different kinds leave it open."""
-    named = [frame for frame in named if not frame.is_hearsay] or named
+def _frame(named: Sequence[NamedFrame]) -> NamedFrame | None:
+    """Choose the table's frame among all that are named.
+
+    A declaration outweighs prose. If frames of different kinds remain, the kind is
+    unknown.
+    """
+    named = [frame for frame in named if not frame.is_tentative] or named
     if len({frame.motion for frame in named}) > 1:
         both = " or ".join(list(dict.fromkeys(frame.name for frame in named))[:4])
         return replace(named[-1], name=both, motion=Motion.UNKNOWN)
     return named[0] if named else None
 
 
-def _distinct(headings: Sequence[Heading]) -> list[str]:
+def _distinct(headings: Sequence[ColumnHeading]) -> list[str]:
     names: dict[str, None] = {}
     for place, heading in enumerate(headings, 1):
         name = heading.text if heading.text not in ("", "_") else f"column_{place}"

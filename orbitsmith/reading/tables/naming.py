@@ -1,4 +1,4 @@
-"""From headings to the columns that a command wants, with `--columns` to help."""
+"""Match a table's headings to the columns that a command wants, applying `--columns`."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from .. import frames, units
 from ..records import ELEMENTS, STATE, Column, Request
-from ..text import DataError, Source
-from .headings import Heading, Vocabulary
+from ..text import DataError, DataFile
+from .headings import ColumnHeading, HeadingParser
 
 _MEAN_ANOMALY = re.compile(r"(?i:mean.?anom)|(^|\.)(M|MA|ma)(\b|_)")
 
@@ -27,12 +27,20 @@ def renames(option: str) -> bool:
 
 
 def renamed(
-    source: Source, request: Request, headings: Sequence[Heading], line: int, must: bool
-) -> list[Heading]:
-    """Unless `must`, nothing comes back for a line that the option does not fit."""
+    source: DataFile,
+    request: Request,
+    headings: Sequence[ColumnHeading],
+    line: int,
+    must: bool,
+) -> list[ColumnHeading]:
+    """Apply `--columns` to some headings.
+
+    If it names a heading that is missing, that is an error with `must`, and otherwise
+    gives an empty list.
+    """
     if not (option := request.options.columns):
         return list(headings)
-    vocabulary = Vocabulary(request.known)
+    vocabulary = HeadingParser(request.known)
     items = [item.strip() for item in re.split(r",(?![^\[\]]{0,40}\])", option)]
     if not renames(option):
         if len(items) != len(headings):
@@ -75,8 +83,8 @@ def renamed(
     ]
 
 
-def _as(heading: Heading, name: Heading) -> Heading:
-    """The option gives the name, but a unit or a frame in the file still holds."""
+def _as(heading: ColumnHeading, name: ColumnHeading) -> ColumnHeading:
+    """Give a heading the option's name. A unit or a frame in the file still holds."""
     own, said = units.concrete(heading.unit), units.concrete(name.unit)
     if own and said and own != said:
         raise DataError(
@@ -94,16 +102,17 @@ def _as(heading: Heading, name: Heading) -> Heading:
 
 
 def lacking(
-    source: Source,
+    source: DataFile,
     request: Request,
-    headings: Sequence[Heading],
+    headings: Sequence[ColumnHeading],
     line: int,
     advice: str = "",
 ) -> DataError:
+    """Build the error for a header that lacks required columns, with advice."""
     found = {heading.column for heading in headings}
     missing = [column.label for column in request.required if column not in found]
     texts = [heading.text for heading in headings if heading.text]
-    usual = {h.column for h in Vocabulary([*STATE, *ELEMENTS]).read_all(texts)}
+    usual = {h.column for h in HeadingParser([*STATE, *ELEMENTS]).read_all(texts)}
     if usual.issuperset(ELEMENTS) and "x" in missing:
         advice = "these are orbital elements, which coe_to_cartesian takes"
     elif missing == ["nu"] and any(map(_MEAN_ANOMALY.search, texts)):
@@ -127,13 +136,13 @@ def lacking(
 
 
 def places_of(
-    source: Source,
+    source: DataFile,
     request: Request,
-    headings: Sequence[Heading],
+    headings: Sequence[ColumnHeading],
     line: int,
     advice: str = "",
 ) -> dict[Column, int]:
-    """Where each column that is to be read stands."""
+    """Return the index of each column that is to be read."""
     rivals: dict[Column, list[int]] = {}
     for place, heading in enumerate(headings):
         if heading.column:

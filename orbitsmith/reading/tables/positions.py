@@ -1,4 +1,4 @@
-"""Columns that have no names: what they are, and whether a first one is a clock."""
+"""Assign a table's unnamed columns by position, and detect a leading column of times."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ import numpy as np
 from ...kernel import Array
 from .. import units
 from ..records import STATE, Column, Request
-from ..text import Source
+from ..text import DataFile
 
 
 def are_numbered(names: Sequence[str]) -> bool:
-    """Such as c1, c2, c3 or pandas' 0, 1, 2, which say nothing of what the columns hold."""
+    """Tell whether names only count the columns, as c1, c2, c3 or 0, 1, 2 do."""
     found = [re.fullmatch(r"(\D{0,20})(\d{1,6})(\]|\)|)", name) for name in names]
     matches = [match for match in found if match]
     if not matches or len(matches) < len(names) or len({m[1] for m in matches}) > 1:
@@ -24,7 +24,7 @@ def are_numbered(names: Sequence[str]) -> bool:
 
 
 def layouts(request: Request) -> list[list[Column]]:
-    """The orders that a table with no names may have, the shortest first."""
+    """List the column orders that a table with no names may have, shortest first."""
     placed = [(c.group, c) for c in request.wanted if c.group is not None]
     last_required = max((group for group, c in placed if c.required), default=0)
     ends = sorted({group for group, _ in placed if group >= last_required})
@@ -32,9 +32,9 @@ def layouts(request: Request) -> list[list[Column]]:
 
 
 def names_by_position(
-    source: Source, request: Request, sample: Array, line: int
+    source: DataFile, request: Request, sample: Array, line: int
 ) -> list[str]:
-    """A heading for each column of `sample`, which holds the first rows."""
+    """Choose a heading for each column of `sample`, which holds the first rows."""
     width, possible = sample.shape[1], layouts(request)
     layout = next((each for each in possible if len(each) == width), None)
     labels = [column.label for column in layout or possible[0]]
@@ -84,7 +84,10 @@ def names_by_position(
 
 
 def _moves_as_a_state(sample: Array, seconds: float) -> bool:
-    """Whether each step of columns 1 to 3 is the mean of 4 to 6 times the step of column 0."""
+    """Tell whether the columns are a time, a position and a velocity.
+
+    They are if the position changes by the mean velocity times the time step.
+    """
     with np.errstate(all="ignore"):
         steps = np.diff(sample, axis=0)
         expected = (sample[1:, 4:] + sample[:-1, 4:]) / 2 * steps[:, :1] * seconds

@@ -1,4 +1,4 @@
-"""What titles and comments say of a table's units, frame and centre."""
+"""Extract a table's units, frame and centre from its titles and comments."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from .. import frames, units
 from ..conversion import KM_AND_S
-from ..frames import Frame, Motion
+from ..frames import Motion, NamedFrame
 from ..records import Request, Segment
 from ..statements import StatedUnits
 
@@ -71,8 +71,10 @@ def is_report_title(line: str) -> bool:
 
 @dataclass
 class Remarks:
+    """What the titles and comments read so far say about a table."""
+
     units: StatedUnits = field(default_factory=StatedUnits)
-    frames: list[Frame] = field(default_factory=list)
+    frames: list[NamedFrame] = field(default_factory=list)
     #: Each with its line.
     centres: dict[str, int] = field(default_factory=dict)
     name: str = ""
@@ -106,14 +108,14 @@ class Remarks:
             ):
                 self.centres.setdefault(centre.title(), line)
         heard = _frames_among(text, line) or _frames_by_context(text, line)
-        self.frames += [replace(frame, is_hearsay=True) for frame in heard]
+        self.frames += [replace(frame, is_tentative=True) for frame in heard]
         for match in _CENTRED.finditer(text):
             word = (match[1] or match[2] or match[3]).lower()
             if centre := _CENTRIC.get(word) or frames.centre_in(word):
                 self.centres.setdefault(centre, line)
 
     def differ_from(self, segment: Segment, request: Request) -> bool:
-        """Whether they give other units, another frame or another centre than it has."""
+        """Tell whether these remarks contradict a segment's units, frame or centre."""
         is_new = self.covariance_frame not in ("", segment.covariance_frame)
         for column, text in segment.units.items():
             if model := units.parse(column.unit):
@@ -126,7 +128,7 @@ class Remarks:
         is_new |= any(
             frame.motion is not motion
             and request.motion
-            and not (frame.is_hearsay and request.options.motion)
+            and not (frame.is_tentative and request.options.motion)
             for frame in self.frames
         )
         is_elsewhere = any(centre != segment.centre for centre in self.centres)
@@ -146,7 +148,7 @@ class Remarks:
                 self.centres.setdefault(centre, line)
 
 
-def _frames_among(text: str, line: int) -> list[Frame]:
+def _frames_among(text: str, line: int) -> list[NamedFrame]:
     return [
         frames.frame_named(match[0], line)
         for match in _FRAME_WORD.finditer(text)
@@ -156,8 +158,8 @@ def _frames_among(text: str, line: int) -> list[Frame]:
     ]
 
 
-def _frames_by_context(text: str, line: int) -> list[Frame]:
-    """Such as "RTN frame", "states in MOON_PA", or PEF alone on its line."""
+def _frames_by_context(text: str, line: int) -> list[NamedFrame]:
+    """Find frames that their context marks: "RTN frame", "in MOON_PA", or PEF alone."""
     found = []
     for match in _NAME.finditer(text):
         before = text[max(match.start() - 30, 0) : match.start()]

@@ -1,4 +1,4 @@
-"""A table's rows as records, a chunk at a time."""
+"""Read a table's rows into records, a chunk at a time."""
 
 from __future__ import annotations
 
@@ -10,28 +10,32 @@ import numpy as np
 
 from .. import numerals
 from ..records import Record, Request
-from ..text import Chunk, Line, Source
+from ..text import Chunk, DataFile, Line
 from . import bulk, cells
-from .bulk import Parsed
-from .headings import Heading
-from .layout import Survey
-from .meaning import Meaning
+from .bulk import ParsedRows
+from .headings import ColumnHeading
+from .layout import LayoutFinder
+from .meaning import TableMetadata
 from .remarks import Remarks, is_report_title
 
 
 class Table:
-    """A format with a header of its own gives `remarks`, and `units` by heading."""
+    """The reader of one free-form table.
+
+    A format with a header of its own, such as ECSV, passes in `remarks`, the `units` by
+    heading, and the line `after` which the table starts.
+    """
 
     def __init__(
         self,
-        source: Source,
+        source: DataFile,
         request: Request,
         remarks: Remarks | None = None,
         units: Mapping[str, str] | None = None,
         after: int = 0,
     ) -> None:
         self._source = source
-        self._layout = layout = Survey(source, request, after).layout()
+        self._layout = layout = LayoutFinder(source, request, after).layout()
         remarks = remarks or Remarks()
         for line in layout.remarks:
             remarks.read(*line)
@@ -45,14 +49,18 @@ class Table:
         headings = [self._declared(heading, units) for heading in layout.headings]
         first = next(text for n, text in source.top() if n == layout.first_row)
         row = cells.split(first, layout.separator)
-        self._meaning = Meaning(source, request, headings, remarks, layout.line, row)
+        self._meaning = TableMetadata(
+            source, request, headings, remarks, layout.line, row
+        )
         self._width = len(headings)
         self._header = {"".join(text.split()) for _, text in layout.header}
         #: None until a cell shows it.
         self._decimal: str | None = None
         self._later: list[Line] = []
 
-    def _declared(self, heading: Heading, units: Mapping[str, str] | None) -> Heading:
+    def _declared(
+        self, heading: ColumnHeading, units: Mapping[str, str] | None
+    ) -> ColumnHeading:
         if units is None or not heading.column:
             return heading
         if (unit := units.get(heading.text)) is None:
@@ -82,7 +90,10 @@ class Table:
             yield from records
 
     def _first_mark(self, chunk: Chunk) -> str:
-        """The decimal mark, if the chunk's first row shows it. A point costs nothing to try."""
+        """Guess the decimal mark from a chunk's first row.
+
+        The default is a point, since the fast path only gives up if that is wrong.
+        """
         first = chunk.text[: chunk.text.index("\n")]
         if not cells.is_comment(first):
             row = cells.split(first, self._layout.separator)
@@ -91,7 +102,7 @@ class Table:
                 self._decimal = numerals.decimal_mark(used)[0]
         return self._decimal or "."
 
-    def _one_by_one(self, chunk: Chunk) -> Parsed:
+    def _one_by_one(self, chunk: Chunk) -> ParsedRows:
         separator, width = self._layout.separator, self._width
         lines, rows = [], []
         for number, text in chunk.lines():
@@ -115,7 +126,7 @@ class Table:
         numbers = np.array(
             [self._numbers(*each, decimal) for each in zip(lines, rows, strict=True)]
         )
-        return Parsed(
+        return ParsedRows(
             lines,
             numbers.reshape(len(lines), len(self._meaning.places)),
             {k: [row[k] for row in rows] for k in self._meaning.texts},

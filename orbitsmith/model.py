@@ -19,10 +19,22 @@ class Model(ModelBuilder):
     def compile(
         self, *, wrt: str | Sequence[str] | None = None, hessian: bool | None = None
     ) -> Kernel:
-        """The kernel of the model as it stands. Each order is built at its first call.
+        """Make a kernel of the model as it stands.
 
-        `wrt` and `hessian` default to what the model was made with. With `wrt=()` the
-        kernel gives values only.
+        The values, the Jacobian and the Hessian are each built at their first call.
+
+        Parameters
+        ----------
+        wrt : str or list of str, optional
+            The arguments, or components, that the Jacobian's columns belong to. `()`
+            gives values only. The default is the model's own.
+        hessian : bool, optional
+            Whether the kernel has second derivatives. The default is the model's own.
+
+        Returns
+        -------
+        Kernel
+            The callable kernel. Later changes to the model do not affect it.
         """
         record = replace(
             self.freeze(),

@@ -45,11 +45,24 @@ sympy_guards.install()
 
 
 class ModelBuilder:
-    """Equations with named inputs, parameters, steps, requirements and outputs.
+    """A function written as named SymPy steps, from which kernels are made.
 
-    `wrt` names the arguments that the Jacobian's columns belong to (by default the
-    inputs; `()` for values only), and `hessian` asks for second derivatives. `source`
-    cites the document whose equation numbers the steps carry.
+    Declare inputs and parameters, define steps from them, and add outputs. Any method
+    raises `ModelError` for a mistake, at the line that made it.
+
+    Parameters
+    ----------
+    name : str
+        The name of the kernel, and of its generated files and functions.
+    description : str, optional
+        What the model computes.
+    source : str, optional
+        The document whose equation numbers the steps cite with `eq`.
+    wrt : str or list of str, optional
+        The arguments, or components, that the Jacobian's columns belong to. By default
+        they are the inputs. `()` gives values only.
+    hessian : bool, default False
+        Whether the kernel has second derivatives.
     """
 
     def __init__(
@@ -72,7 +85,7 @@ class ModelBuilder:
 
     @classmethod
     def thaw(cls, record: ModelRecord) -> Self:
-        """A model to go on writing, from what `freeze` gave."""
+        """Make a model to go on writing, from a record. It is not a stable interface."""
         model = cls(record.name)
         model._take(record)
         return model
@@ -86,17 +99,35 @@ class ModelBuilder:
         parameters: Mapping[str, object] | None = None,
         **options: Any,
     ) -> Self:
-        """A model from existing expressions. `options` are the constructor's.
+        """Make a model from existing SymPy expressions.
 
-        Each dict gives, by name, a symbol or an expression, a list, or a matrix.
-        Dynamic symbols and their derivatives may be inputs and parameters.
+        A symbol's assumptions, such as `positive`, become requirements.
+
+        Parameters
+        ----------
+        name : str
+            The model's name.
+        inputs : dict
+            Each input by name: a symbol, a dynamic symbol or its derivative, a list or
+            matrix of those, or a `MatrixSymbol`.
+        outputs : dict
+            Each output by name: an expression, a list or a matrix.
+        parameters : dict, optional
+            Like `inputs`, for arguments that are not differentiated.
+        **options
+            Passed to `Model`.
+
+        Returns
+        -------
+        Model
+            The model, which can be added to.
         """
         model: Self = cls(name, **options)
         model._adopt(inputs, outputs, {} if parameters is None else parameters)
         return model
 
     def freeze(self) -> ModelRecord:
-        """The model as it stands, for the later stages. It is not a stable interface."""
+        """Record the model as it stands, for later stages. It is not a stable interface."""
         heading = Heading(
             self.name, self.description, self.source, self.wrt, self.hessian, self._line
         )
@@ -111,7 +142,27 @@ class ModelBuilder:
         components: Names = None,
         description: str = "",
     ) -> Expr:
-        """Declare an argument that is differentiated: a scalar, column or matrix."""
+        """Declare an argument that is differentiated.
+
+        Parameters
+        ----------
+        name : str
+            The argument's name in the kernel.
+        size : int or (int, int), optional
+            None for a scalar, a length for a column, or a matrix's shape.
+        unit : str or list of str, optional
+            The unit, such as "km" or the abstract "length/time", or one for each entry.
+            A quantity that is passed to the kernel is converted to it.
+        components : list of str, optional
+            A name for each entry, row by row.
+        description : str, optional
+            What it is, for `orbitsmith show` and generated code.
+
+        Returns
+        -------
+        sympy.Symbol or sympy.Matrix
+            Symbols that stand for the argument.
+        """
         with self._blame(f"input {name!r}"):
             return add_argument(
                 self._draft, name, size, unit, components, description, True, None
@@ -127,7 +178,29 @@ class ModelBuilder:
         components: Names = None,
         description: str = "",
     ) -> Expr:
-        """Declare an argument that is not differentiated, unless `wrt` names it."""
+        """Declare an argument that is not differentiated, unless `wrt` names it.
+
+        Parameters
+        ----------
+        name : str
+            The argument's name in the kernel.
+        size : int or (int, int), optional
+            None for a scalar, a length for a column, or a matrix's shape.
+        unit : str or list of str, optional
+            The unit, such as "km" or the abstract "length/time", or one for each entry.
+            A quantity that is passed to the kernel is converted to it.
+        default : float or array_like, optional
+            The value that a call from Python may leave out.
+        components : list of str, optional
+            A name for each entry, row by row.
+        description : str, optional
+            What it is, for `orbitsmith show` and generated code.
+
+        Returns
+        -------
+        sympy.Symbol or sympy.Matrix
+            Symbols that stand for the argument.
+        """
         with self._blame(f"parameter {name!r}"):
             return add_argument(
                 self._draft, name, size, unit, components, description, False, default
@@ -136,7 +209,25 @@ class ModelBuilder:
     def define(
         self, name: str, expr: object, *, eq: str | int = "", unit: Units = ""
     ) -> Expr:
-        """Name a step, and return fresh symbols for it. A condition returns as is."""
+        """Name an intermediate step.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        expr : expression, list or matrix
+            Its value, from arguments and earlier steps.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        sympy.Symbol or sympy.Matrix
+            Fresh symbols that stand for the step. A condition is returned as it is.
+        """
         with self._step(name, eq):
             return add_definition(self._draft.scope, name, expr, str(eq), unit)
 
@@ -152,12 +243,37 @@ class ModelBuilder:
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Name a step whose value `x` makes `residual(x)` zero, starting at `guess`.
+        """Define a step as the root of an equation, found by Newton's method.
 
-        If the guess is a column, so are `x` and the residual. For a scalar,
-        `bracket=(low, high)` keeps the search between two values at which the residual
-        has opposite signs. A sample with no root found gets its own status, whose
-        number `code` fixes.
+        Its derivatives come from the implicit function theorem.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        residual : callable
+            `residual(x)` returns what must be zero, or a `sympy.Eq`: one for each
+            unknown. It is called with symbols, and may define steps of its own.
+        guess : expression, list or column
+            Where the search starts. The unknown has its shape.
+        bracket : (low, high), optional
+            For a scalar, two values at which the residual has opposite signs. The
+            search stays between them.
+        iterations : int, default 100
+            The most steps that the search may take.
+        code : int, optional
+            The status for a sample with no root found: -10 or less. By default it is
+            the next free one.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        sympy.Symbol or sympy.Matrix
+            Symbols that stand for the root.
         """
         with self._step(name, eq):
             given = residual, guess, bracket, iterations, code, str(eq), unit
@@ -173,9 +289,31 @@ class ModelBuilder:
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Name the state after `count` turns of `state = step(state, k)`, with k from 0.
+        """Define a step as the state after a loop of a fixed count.
 
-        `step` is called once, and generated code has a loop.
+        Generated code keeps the loop, so its size does not depend on the count.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        step : callable
+            `step(state, k)` returns the next state, where `k` counts from 0. It is
+            called once, with symbols, and may define steps of its own.
+        start : expression, list or matrix
+            The first state.
+        count : int
+            The number of iterations.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        sympy.Symbol or sympy.Matrix
+            Symbols that stand for the last state.
         """
         with self._step(name, eq):
             return add_iteration(self._draft, name, step, start, count, str(eq), unit)
@@ -191,9 +329,32 @@ class ModelBuilder:
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Name the `x` for which `A x = b`, by pivoting or by Cholesky's method.
+        """Define a step as the solution of `A x = b`, factored when the kernel runs.
 
-        `b` may be a matrix. A singular or indefinite `A` gets its own status.
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        A : matrix
+            A square matrix.
+        b : list or matrix
+            The right side: a column, or several side by side.
+        positive_definite : bool, default False
+            Whether to use Cholesky's method in place of pivoted elimination. `A` must
+            then be symmetric and positive definite.
+        code : int, optional
+            The status for a singular or indefinite `A`: -10 or less. By default it is
+            the next free one.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        sympy.Matrix
+            Symbols that stand for `x`.
         """
         with self._step(name, eq):
             given = A, b, positive_definite, code, str(eq), unit
@@ -210,19 +371,54 @@ class ModelBuilder:
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Name, as a column, the row `i` for which `breaks[i] <= x < breaks[i + 1]`.
+        """Define a step as the row `i` of a table, where `breaks[i] <= x < breaks[i + 1]`.
 
-        The last break is included, and an `x` outside them gets its own status.
+        The row's derivative by `x` is zero, so interpolate with its entries.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        x : expression
+            The value to look up.
+        breaks : array_like or expressions
+            The increasing ends of the intervals. The last end is included.
+        rows : array_like or expressions
+            A row for each interval.
+        code : int, optional
+            The status for an `x` outside the breaks: -10 or less. By default it is the
+            next free one.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        sympy.Matrix
+            Symbols that stand for the row, as a column.
         """
         with self._step(name, eq):
             given = x, breaks, rows, code, str(eq), unit
             return add_lookup(self._draft.scope, name, *given)
 
     def jacobian(self, expr: object, wrt: object) -> Expr:
-        """The matrix of derivatives, a row for each entry of `expr`, to use further.
+        """Differentiate expressions within the model, through steps, roots and loops.
 
-        `wrt` is arguments or steps, or entries of them. A derivative by a step moves
-        that step alone, and whatever follows from it.
+        Parameters
+        ----------
+        expr : expression, list or matrix
+            What to differentiate.
+        wrt : symbol, list or matrix
+            Arguments or steps, or entries of them. A derivative by a step varies that
+            step alone, and whatever follows from it.
+
+        Returns
+        -------
+        sympy.Matrix
+            A row for each entry of `expr` and a column for each of `wrt`, to use in
+            further steps.
         """
         with self._blame("jacobian"), self._draft.scope.origin("jacobian", ""):
             return add_jacobian(self._draft.scope, expr, wrt)
@@ -235,10 +431,21 @@ class ModelBuilder:
         name: str = "",
         code: int | None = None,
     ) -> None:
-        """State a condition of the domain; `message` says what is wrong without it.
+        """State a condition of the domain, which the kernel checks for each sample.
 
-        Requirements are checked in order. `name` and `code` fix the status's C
-        constant and its number, which is -10 or less.
+        Requirements are checked in order, and the first to fail gives the status.
+
+        Parameters
+        ----------
+        condition : SymPy condition
+            What must hold. Write equality as `sympy.Eq`.
+        message : str
+            What is wrong when it does not hold.
+        name : str, optional
+            The name of the status's constant in C.
+        code : int, optional
+            The status for a sample that fails: -10 or less. By default it is the next
+            free one.
         """
         with self._blame(f"requirement {message!r}"):
             status = self._draft.scope.statuses.propose_error(
@@ -264,9 +471,15 @@ class ModelBuilder:
     def assume(self, quantity: object, low: object, high: object) -> None:
         """State the range of an argument or a step, for `accuracy`, `prove` and audits.
 
-        `quantity` is what `input` or `define` returned, some of its entries, or a name.
-        Each bound is one number or one for each entry, and may be infinite. No kernel
-        checks it: `require` is for that.
+        No kernel checks it: `require` is for that.
+
+        Parameters
+        ----------
+        quantity : symbol, matrix or str
+            What `input`, `parameter` or `define` returned, some of its entries, or a
+            name.
+        low, high : float or array_like
+            The ends: one number, or one for each entry. They may be infinite.
         """
         with self._blame("assume"):
             if self._draft.scope.outer:
@@ -284,10 +497,21 @@ class ModelBuilder:
         outputs: str | Names = None,
         name: str = "",
     ) -> None:
-        """State a geometry at which `outputs` (by default all) have no derivative.
+        """State a geometry at which some outputs have no derivative.
 
-        There their Jacobian rows are NaN and the status is positive. The model must
-        still give them finite values, by a convention that `message` states.
+        There the status is positive, and their Jacobian rows are NaN. The model must
+        still give them finite values.
+
+        Parameters
+        ----------
+        condition : SymPy condition
+            What holds at the singular geometry.
+        message : str
+            The geometry, and the convention that gives the values there.
+        outputs : str or list of str, optional
+            The outputs or components that have no derivative. By default, all.
+        name : str, optional
+            The name of the status's constant in C.
         """
         with self._blame(f"singularity {message!r}"):
             status = self._draft.scope.statuses.propose_singularity(
@@ -317,7 +541,24 @@ class ModelBuilder:
         components: Names = None,
         description: str = "",
     ) -> None:
-        """Add a result. It may share its name with a step or an argument."""
+        """Add a result. A kernel joins its results in the order that they were added.
+
+        Parameters
+        ----------
+        name : str
+            The result's name, which may also be a step's or an argument's.
+        expr : expression, list or matrix
+            Its value. A matrix is flattened row by row.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        components : list of str, optional
+            A name for each entry, row by row.
+        description : str, optional
+            What it is, for `orbitsmith show` and generated code.
+        """
         with self._blame(f"output {name!r}"), self._draft.scope.origin(name, eq):
             if self._draft.scope.outer:
                 raise Unusable(
@@ -339,20 +580,35 @@ class ModelBuilder:
             self._draft.scope.label(labels, units, refs)
 
     def example(self, /, *args: object, **kwargs: object) -> None:
-        """Give arguments, as for the kernel, to try in an export's self-test.
+        """Give one sample's arguments, for an export's self-test and for `accuracy`.
 
-        The export finds most cases itself. It needs help with thin sets, and with
+        The export finds most cases itself. It needs help with narrow domains, and with
         the magnitudes that the model is meant for.
+
+        Parameters
+        ----------
+        *args, **kwargs : float or array_like
+            The arguments, by position or name, as for the kernel.
         """
         with self._blame("example"):
             entries = bind_arguments(self._draft.arguments, args, kwargs)
             self._draft.examples.append(real_numbers(entries, "it"))
 
     def call(self, other: ModelBuilder, /, *args: object, **kwargs: object) -> Expr:
-        """Use another model's outputs, and inherit its requirements.
+        """Use another model's outputs, and inherit its requirements and singularities.
 
-        One output returns as it was declared. Several return joined in a column,
-        which also takes their names as indices.
+        Parameters
+        ----------
+        other : Model
+            The model to call.
+        *args, **kwargs : expression, list or matrix
+            Its arguments, by position or name.
+
+        Returns
+        -------
+        expression or sympy.Matrix
+            A single output, as it was declared. Several are joined in a column, which
+            also takes their names as indices.
         """
         with self._blame(f"call of {getattr(other, 'name', other)!r}"):
             if not isinstance(other, ModelBuilder):
@@ -363,7 +619,20 @@ class ModelBuilder:
                 return add_call(self._draft.scope, other.freeze(), args, kwargs)
 
     def select(self, *outputs: str | Sequence[str], name: str | None = None) -> Self:
-        """A new model with only these outputs, and the requirements that they need."""
+        """Make a new model with only some outputs, and the requirements that they need.
+
+        Parameters
+        ----------
+        *outputs : str or list of str
+            The names of outputs or of their components, in the order wanted.
+        name : str, optional
+            The new model's name. By default it joins this one's and the outputs'.
+
+        Returns
+        -------
+        Model
+            The new model, with the same arguments and status numbers.
+        """
         with self._blame("select"):
             wanted = [label for names in outputs for label in name_list(names)]
             cut = self._twin(keep_only(self.freeze(), wanted))

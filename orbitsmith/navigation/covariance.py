@@ -27,7 +27,27 @@ LOCAL_FRAMES = (*RTN_FRAMES, "TNW")
 
 
 def check_covariance(covariance: ArrayLike, size: int) -> Array:
-    """The matrices as floats, or a ValueError if they cannot be covariances."""
+    """Check that matrices are finite, symmetric and positive semi-definite.
+
+    The correlations may miss by 5e-6, as those of a rounded file do.
+
+    Parameters
+    ----------
+    covariance : array_like, shape (..., size, size)
+        The matrices.
+    size : int
+        The number of rows expected.
+
+    Returns
+    -------
+    ndarray
+        The matrices, as floats.
+
+    Raises
+    ------
+    ValueError
+        If one cannot be a covariance.
+    """
     if (
         type(covariance) is np.ndarray
         and covariance.dtype == float
@@ -68,10 +88,28 @@ def map_covariance(
     stm: ArrayLike | None = None,
     **named: Any,
 ) -> tuple[Array, Array]:
-    """The kernel's values at the arguments, and their covariance J·P·Jᵀ.
+    """Evaluate a kernel, and map its inputs' covariance P linearly to its outputs.
 
-    With `stm`, the covariance belongs to an earlier state, and `stm` carries it to
-    the one in the arguments. Leading axes broadcast.
+    Leading axes broadcast.
+
+    Parameters
+    ----------
+    kernel : Kernel
+        Any kernel that has a Jacobian J.
+    covariance : array_like, shape (..., n, n)
+        The covariance of `kernel.input_names`.
+    *args, **named : array_like
+        The kernel's arguments. `backend` and `errors` are passed on too.
+    stm : array_like, optional
+        A state transition matrix. The covariance then belongs to an earlier state, and
+        this carries it to the one in the arguments.
+
+    Returns
+    -------
+    values : ndarray, shape (..., m)
+        The kernel's outputs.
+    covariance : ndarray, shape (..., m, m)
+        Their covariance, J·P·Jᵀ.
     """
     options = {key: named.pop(key) for key in ("backend", "errors") if key in named}
     ports = kernel.interface.signature.arguments
@@ -90,9 +128,23 @@ def propagated(jacobian: Array, covariance: Array, stm: Array | None = None) -> 
 
 
 def inertial_covariance(covariance: ArrayLike, state: ArrayLike, frame: str) -> Array:
-    """A 6 × 6 covariance in the RTN or TNW axes of `state`, in the state's own axes.
+    """Rotate a state's covariance from its RTN or TNW axes to the state's own axes.
 
     This is a rotation alone: the local axes are taken as frozen at the epoch.
+
+    Parameters
+    ----------
+    covariance : array_like, shape (..., 6, 6)
+        The covariance in the local axes.
+    state : array_like, shape (..., 6)
+        The position and velocity that define those axes.
+    frame : str
+        "TNW", or "RTN" and its other names "RSW", "RIC" and "QSW".
+
+    Returns
+    -------
+    ndarray, shape (..., 6, 6)
+        The covariance in the state's axes.
     """
     if frame.upper() not in LOCAL_FRAMES:
         raise ValueError(

@@ -15,7 +15,26 @@ from .gaussian import error_ellipse, impact_probability
 
 @dataclass(frozen=True)
 class FlybyReport:
-    """What the input does not allow is None. The ellipse and the sigmas are 1σ."""
+    """The B-plane figures of one flyby, from `flyby_report`.
+
+    A figure is None if it needs a covariance or a radius that was not given.
+
+    Attributes
+    ----------
+    b_t, b_r : float
+        The aim point, B·T and B·R.
+    ltof, tca : float
+        The linearised time of flight, and the time to periapsis.
+    r_p, v_inf : float
+        The periapsis radius, and the hyperbolic excess speed.
+    smaa, smia, ellipse_angle : float or None
+        The 1σ ellipse's semi-axes, and its angle from T toward R in radians.
+    sigma_ltof, sigma_r_p : float or None
+        The standard deviations of `ltof` and `r_p`.
+    impact_radius, impact_probability : float or None
+        The length of B below which the flyby hits the body, and the probability of
+        that.
+    """
 
     b_t: float
     b_r: float
@@ -32,6 +51,13 @@ class FlybyReport:
     impact_probability: float | None = None
 
     def as_dict(self) -> dict[str, float]:
+        """Give the figures by name.
+
+        Returns
+        -------
+        dict
+            Each figure that is not None.
+        """
         return {key: value for key, value in asdict(self).items() if value is not None}
 
 
@@ -44,7 +70,30 @@ def flyby_report(
     pole: ArrayLike = (0, 0, 1),
     stm: ArrayLike | None = None,
 ) -> FlybyReport:
-    """The aim point, with its uncertainty if given a covariance, and its risk if a radius."""
+    """Report one flyby's aim point, its uncertainty and its risk of impact.
+
+    Parameters
+    ----------
+    state : array_like, shape (6,)
+        The inertial position and velocity about the body, on a hyperbola.
+    mu : float
+        The body's gravitational parameter.
+    covariance : array_like, shape (6, 6), optional
+        The state's covariance, for the ellipse and the sigmas.
+    radius : float, optional
+        The body's radius, for the impact radius and, with a covariance, the probability
+        of impact.
+    pole : array_like, shape (3,), default (0, 0, 1)
+        The reference direction: T is along S × pole.
+    stm : array_like, shape (6, 6), optional
+        The transition matrix to `state` from the earlier state that the covariance
+        belongs to.
+
+    Returns
+    -------
+    FlybyReport
+        The figures, in the arguments' units.
+    """
     kernel, mapped = kernels.bplane_targeting, None
     arguments = [
         (STATE, state),

@@ -22,7 +22,19 @@ _REACH = 39.0
 
 
 def error_ellipse(covariance: ArrayLike) -> Array:
-    """(..., 3): the 1σ semi-axes, and the major one's angle from T toward R in [0, π)."""
+    """Find the 1σ ellipse of a covariance in the B-plane.
+
+    Parameters
+    ----------
+    covariance : array_like, shape (..., 2, 2)
+        The covariance of B·T and B·R.
+
+    Returns
+    -------
+    ndarray, shape (..., 3)
+        The semi-major axis, the semi-minor axis, and the major axis's angle from T
+        toward R, in [0, π).
+    """
     return _ellipse(*arguments.read("error_ellipse", _in_plane(covariance)))
 
 
@@ -39,7 +51,27 @@ def _ellipse(covariance: Array) -> Array:
 
 
 def density(point: ArrayLike, aim: ArrayLike, covariance: ArrayLike) -> Array:
-    """The probability for each unit of area of passing through `point`."""
+    """Evaluate the Gaussian probability density at a point of the B-plane.
+
+    Parameters
+    ----------
+    point : array_like, shape (..., 2)
+        Where to evaluate it, as (B·T, B·R).
+    aim : array_like, shape (..., 2)
+        The aim point (B·T, B·R), which is the mean.
+    covariance : array_like, shape (..., 2, 2)
+        The covariance of B·T and B·R.
+
+    Returns
+    -------
+    ndarray
+        The probability for each unit of area.
+
+    Raises
+    ------
+    ValueError
+        If the covariance is singular.
+    """
     point, aim, covariance = arguments.read(
         "density",
         (arguments.point("point"), point),
@@ -55,7 +87,18 @@ def density(point: ArrayLike, aim: ArrayLike, covariance: ArrayLike) -> Array:
 
 
 def probability_within(sigmas: ArrayLike) -> Array:
-    """The probability of passing inside the N-sigma ellipse: 39% for 1, not 68%."""
+    """Give the probability of passing inside the N-sigma ellipse.
+
+    Parameters
+    ----------
+    sigmas : array_like
+        N, which is zero or more.
+
+    Returns
+    -------
+    ndarray
+        The probability. In a plane it is 39% for one sigma, and not 68%.
+    """
     (n,) = arguments.read(
         "probability_within", (arguments.scalar("sigmas", "1"), sigmas)
     )
@@ -65,7 +108,18 @@ def probability_within(sigmas: ArrayLike) -> Array:
 
 
 def sigmas_for(probability: ArrayLike) -> Array:
-    """The inverse of `probability_within`."""
+    """Give the size of the ellipse that holds a probability.
+
+    Parameters
+    ----------
+    probability : array_like
+        At least 0, and less than 1.
+
+    Returns
+    -------
+    ndarray
+        The number of sigmas: the inverse of `probability_within`.
+    """
     (p,) = arguments.read(
         "sigmas_for", (arguments.scalar("probability", "1"), probability)
     )
@@ -77,7 +131,22 @@ def sigmas_for(probability: ArrayLike) -> Array:
 def impact_probability(
     aim: ArrayLike, covariance: ArrayLike, impact_radius: ArrayLike
 ) -> Array:
-    """The probability of passing within `impact_radius` of the B-plane's origin."""
+    """Give the probability of passing within a distance of the B-plane's origin.
+
+    Parameters
+    ----------
+    aim : array_like, shape (..., 2)
+        The aim point (B·T, B·R), which is the mean.
+    covariance : array_like, shape (..., 2, 2)
+        The covariance of B·T and B·R.
+    impact_radius : array_like
+        The distance. `kernels.impact_radius` gives it from the body's radius.
+
+    Returns
+    -------
+    ndarray
+        The Gaussian's integral over that disc.
+    """
     aim, covariance, radius = arguments.read(
         "impact_probability",
         (arguments.point("aim"), aim),

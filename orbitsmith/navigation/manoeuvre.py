@@ -53,11 +53,34 @@ def correction_manoeuvre(
     ltof: float | None = None,
     pole: ArrayLike = (0, 0, 1),
 ) -> Array:
-    """The Δv, applied at the state's epoch, that gives this B·T, B·R and either time.
+    """Find the smallest impulse that moves a flyby to a new aim point.
 
-    It is the smallest such Δv. Where they keep shrinking toward a parabola, or toward
-    an asymptote along the pole, it stops just short, with a SingularityWarning.
-    A ValueError says if there is none.
+    Where the impulses keep shrinking toward a parabola, or toward an asymptote along
+    the pole, it stops just short, with a `SingularityWarning`.
+
+    Parameters
+    ----------
+    state : array_like, shape (6,)
+        The inertial position and velocity about the body, on a hyperbola.
+    mu : float
+        The body's gravitational parameter.
+    b_t, b_r : float
+        The B·T and B·R to reach.
+    tca, ltof : float, optional
+        A time to periapsis, or a linearised time of flight, to reach as well. Give at
+        most one.
+    pole : array_like, shape (3,), default (0, 0, 1)
+        The reference direction: T is along S × pole.
+
+    Returns
+    -------
+    ndarray, shape (3,)
+        The Δv, to apply at the state's epoch.
+
+    Raises
+    ------
+    ValueError
+        If no impulse meets the target.
     """
     if tca is not None and ltof is not None:
         raise ValueError("give tca or ltof, not both")

@@ -28,11 +28,27 @@ _MOST_NOISE_TESTS: Final = 4
 
 @dataclass
 class JacobianReport:
-    """`entries` maps each wrong (row, column) to what is wrong with it.
+    """What `check_jacobian` found. Print it for a summary.
 
-    `problems` are failures of the call as a whole, such as an exception.
-    `unreached` are branches of the model that went unchecked. They fail nothing,
-    because a well-conditioned model has guards that no good sample can reach.
+    Attributes
+    ----------
+    samples, steered : int
+        How many samples were random, and how many were steered to zeros, extremes and
+        edges.
+    rows, columns : list of str
+        The names of those that have a wrong entry.
+    entries : dict
+        What is wrong with each wrong `(row, column)`.
+    rounding : dict
+        The largest relative error of each entry that misses the tolerance by rounding
+        alone.
+    problems : list of str
+        Failures of the call as a whole, such as an exception or a wrong shape.
+    unreached : list of str
+        The model's branches that no sample reached. They fail nothing, because a
+        well-conditioned model has guards that no good sample can reach.
+    counterexample : dict or None
+        `arguments`, `expected` and `returned` at the first sample that failed.
     """
 
     _name: str = field(repr=False)
@@ -43,13 +59,12 @@ class JacobianReport:
     problems: list[str] = field(default_factory=list)
     unreached: list[str] = field(default_factory=list)
     counterexample: dict[str, Any] | None = None
-    #: Entries that miss the tolerance by rounding alone, with their largest relative errors.
     rounding: dict[tuple[str, str], float] = field(default_factory=dict)
-    #: How many more samples were steered to zeros, extremes and edges.
     steered: int = 0
 
     @property
     def passed(self) -> bool:
+        """Whether there is no wrong entry and no problem."""
         return not self.entries and not self.problems
 
     def __str__(self) -> str:
@@ -85,10 +100,32 @@ def check_jacobian(
     count: int = 32,
     tolerance: float = 1e-9,
 ) -> JacobianReport:
-    """Compare `function`, which returns `J` or `(y, J)`, with a model's true Jacobian.
+    """Compare a hand-written Jacobian with a model's true one.
 
-    It is called with one sample's arguments, as a kernel is. `samples` is as for
-    `Paper.section`, and `tolerance` is relative, entry by entry.
+    It is tried at random samples, and then at zeros, extremes and branch edges between
+    them.
+
+    Parameters
+    ----------
+    function : callable
+        Takes one sample's arguments, as the kernel does, and returns `J` or `(y, J)`.
+        `J` may be flat, in row-major order.
+    model : Model
+        The function whose Jacobian it should be.
+    samples : dict or callable, optional
+        Each argument's range or value, as for `Paper.section`. The default is the
+        model's envelope.
+    wrt : str or list of str, optional
+        The arguments that the columns belong to. The default is the model's own.
+    count : int, default 32
+        The number of random samples. More are drawn for a branch that they miss.
+    tolerance : float, default 1e-9
+        The relative error allowed in each entry.
+
+    Returns
+    -------
+    JacobianReport
+        Which entries are wrong, and how.
     """
     if not isinstance(model, ModelBuilder):
         raise ModelError(f"check_jacobian expected a Model, not {type(model).__name__}")

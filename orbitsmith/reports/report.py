@@ -23,7 +23,14 @@ if TYPE_CHECKING:
 
 
 class Report:
-    """A finding for each equation. `print` it for a summary."""
+    """What `audit` found. Print it for a summary.
+
+    Attributes
+    ----------
+    findings : list
+        One for each equation. Its attributes, such as `eq`, `verdict`, `diagnosis` and
+        `repair`, are named as in the JSON.
+    """
 
     def __init__(
         self, papers: Sequence[Audited], manuscripts: Sequence[AuditedManuscript] = ()
@@ -43,22 +50,47 @@ class Report:
         return " ".join(paper.coverage for paper in self._papers)
 
     def to_json(self) -> str:
+        """Write every finding as JSON.
+
+        Returns
+        -------
+        str
+            A list with one object for each equation.
+        """
         return json.dumps([finding.as_json() for finding in self.findings], indent=1)
 
     def to_html(self) -> str:
-        """One page that needs no other file, no script and no network."""
+        """Typeset every equation with its verdict, faults first.
+
+        Returns
+        -------
+        str
+            One page that needs no other file, no script and no network.
+        """
         from .page import render
 
         return render(self._papers)
 
     def to_markdown(self) -> str:
-        """The errata: the faults and the omitted steps."""
+        """Write the errata: the faults and the omitted steps.
+
+        Returns
+        -------
+        str
+            A Markdown page.
+        """
         from .errata import render
 
         return render(self._papers)
 
     def to_python(self) -> str:
-        """The `Model` and the `Paper` that one LaTeX or Markdown document was read as."""
+        """Write the one LaTeX or Markdown document that was audited as Python.
+
+        Returns
+        -------
+        str
+            Source that defines the `Model` and the `Paper` that it was read as.
+        """
         from .python_file import render
 
         if len(self._manuscripts) != 1:
@@ -82,10 +114,21 @@ def is_manuscript(paper: object) -> bool:
 def audit(
     *papers: Paper | str | os.PathLike[str], hints: str | os.PathLike[str] | None = None
 ) -> Report:
-    """Check each equation of some papers; by default, of the four built-in ones.
+    """Check each equation of some papers against their models.
 
-    Each is a `Paper`, a built-in one's name, or the path of a LaTeX or Markdown file,
-    for which `hints` is a side file.
+    Parameters
+    ----------
+    *papers : Paper, str or path
+        Each is a `Paper`, the path of a LaTeX or Markdown file, or the name of a
+        built-in paper: "bplane", "coe", "ellipsoid" or "jah". The default is those
+        four.
+    hints : str or path, optional
+        A file of hints for the LaTeX or Markdown.
+
+    Returns
+    -------
+    Report
+        A finding for each equation.
     """
     from ..derivations.papers import PAPERS
 

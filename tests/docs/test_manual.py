@@ -11,7 +11,7 @@ from forms import command
 from machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh)\n(.*?)```", re.S)
+FENCE = re.compile(r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh|latex|text)\n(.*?)```", re.S)
 SLOW = {"README.md", "audit.md", "evidence.md", "flight.md", "latex.md"}
 
 
@@ -20,7 +20,7 @@ SLOW = {"README.md", "audit.md", "evidence.md", "flight.md", "latex.md"}
     [
         pytest.param(p, id=p.name, marks=[pytest.mark.campaign] * (p.name in SLOW))
         for p in PAGES
-        if FENCE.search(p.read_text())
+        if re.search("```(python|sh)", p.read_text())
     ],
 )
 def test_examples(page, tmp_path, monkeypatch):
@@ -36,15 +36,24 @@ def test_examples(page, tmp_path, monkeypatch):
             Path(mark.split()[1]).write_text(code)
         if language == "python":
             exec(compile(code, page.name, "exec"), scope)
-        elif mark != "set-up":
+        elif language == "sh" and mark != "set-up":
             done = subprocess.run(["sh", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
 
 
+def anchors(page):
+    """The fragments that GitHub gives a page's headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings}
+
+
 def test_links():
     for page in PAGES:
-        for target in re.findall(r"\]\(([\w./-]+)\)", page.read_text()):
-            assert (page.parent / target).exists(), (page.name, target)
+        links = re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text())
+        for path, anchor in links:
+            target = page.parent / path if path else page
+            assert target.exists(), (page.name, path)
+            assert not anchor or anchor in anchors(target), (page.name, path, anchor)
 
 
 def test_the_kernel_reference_is_fresh():

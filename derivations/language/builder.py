@@ -127,7 +127,7 @@ class ModelBuilder:
         return model
 
     def freeze(self) -> ModelRecord:
-        """Record the model as it stands, for later stages. It is not a stable interface."""
+        """Record the model for the later stages. It is not a stable interface."""
         heading = Heading(
             self.name, self.description, self.source, self.wrt, self.hessian, self._line
         )
@@ -371,9 +371,10 @@ class ModelBuilder:
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Define a step as the row `i` of a table, where `breaks[i] <= x < breaks[i + 1]`.
+        """Define a step as a row of a table, found by binary search.
 
-        The row's derivative by `x` is zero, so interpolate with its entries.
+        It is the row `i` for which `breaks[i] <= x < breaks[i + 1]`. Its derivative by
+        `x` is zero, so interpolate with its entries.
 
         Parameters
         ----------

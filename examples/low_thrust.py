@@ -27,13 +27,13 @@ first, h = shot.input("costate", 3), shot.parameter("duration") / STEPS
 
 
 def rk4(y, k):
-    def slope(at):
+    def derivative(at):
         return shot.call(rates, at[:3, :], at[3:, :])
 
-    k1 = slope(y)
-    k2 = slope(y + h / 2 * k1)
-    k3 = slope(y + h / 2 * k2)
-    return y + h / 6 * (k1 + 2 * (k2 + k3) + slope(y + h * k3))
+    k1 = derivative(y)
+    k2 = derivative(y + h / 2 * k1)
+    k3 = derivative(y + h / 2 * k2)
+    return y + h / 6 * (k1 + 2 * (k2 + k3) + derivative(y + h * k3))
 
 
 end = shot.iterate("end", rk4, [1, 0, 1, *first], STEPS)

@@ -10,16 +10,15 @@ from orbitsmith import Model
 model = Model("sighting", wrt=())
 R, position = model.input("R", (3, 3)), model.input("position", 3)
 landmark, pixel = model.input("landmark", 3), model.input("pixel", 2)
-# A small turn on the right and a shift, both zero: the Jacobian is taken by these.
-turn, shift = model.define("turn", sp.zeros(3, 1)), model.define(
-    "shift", sp.zeros(3, 1)
-)
+# A small rotation on the right and a shift, both zero: the Jacobian is taken by these.
+rotation = model.define("rotation", sp.zeros(3, 1))
+shift = model.define("shift", sp.zeros(3, 1))
 ray = model.define("ray", R.T * (landmark - position - shift))
-seen = model.define("seen", ray - turn.cross(ray))
+seen = model.define("seen", ray - rotation.cross(ray))
 model.require(seen[2] > 0, "the landmark is behind the camera")
 residual = model.define("residual", seen[:2, :] / seen[2] - pixel)
 model.output("residual", residual)
-model.output("slopes", model.jacobian(residual, [turn, shift]))
+model.output("jacobian", model.jacobian(residual, [rotation, shift]))
 kernel = model.compile()
 
 landmarks = np.random.default_rng(0).normal([0, 0, 10], 2, (30, 3))
@@ -33,15 +32,15 @@ def sightings(pose):
     return kernel.split(kernel(attitude, pose[3:], landmarks, pixels))
 
 
-def slopes(pose):
-    """SciPy steps in a rotation vector, whose changes the right Jacobian makes turns."""
+def jacobian(pose):
+    """Convert the tangent-space Jacobian to one by SciPy's rotation vector."""
     angle, K = np.linalg.norm(pose[:3]), np.cross(np.eye(3), pose[:3])
     first = np.sinc(angle / (2 * np.pi)) ** 2 / 2
     second = (1 - np.sinc(angle / np.pi)) / angle**2 if angle else 1 / 6
     chart = np.eye(6)
     chart[:3, :3] += second * K @ K - first * K
-    return sightings(pose)["slopes"].reshape(-1, 6) @ chart
+    return sightings(pose)["jacobian"].reshape(-1, 6) @ chart
 
 
-found = least_squares(lambda p: sightings(p)["residual"].ravel(), np.zeros(6), slopes)
+found = least_squares(lambda p: sightings(p)["residual"].ravel(), np.zeros(6), jacobian)
 print(f"pose {found.x.round(9)} after {found.nfev} evaluations")

@@ -10,7 +10,7 @@ __all__ = list(_CATALOGUE)
 
 
 def __getattr__(name: str) -> Model:
-    """A fresh model each time, so that adding to one changes no other."""
+    """Return a fresh model each time, so that adding to one changes no other."""
     if name not in _CATALOGUE:
         raise AttributeError(_unknown_name(name, __all__, "model"))
     return Model.thaw(_CATALOGUE[name]().freeze())

@@ -692,7 +692,7 @@ class ModelBuilder:
             yield
 
     def _twin(self, record: ModelRecord) -> Self:
-        """Of the same class, with whatever a subclass has added."""
+        """Make a model from a record, with this one's class and its added attributes."""
         twin: Self = copy.copy(self)
         twin._take(record)
         return twin

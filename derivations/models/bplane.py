@@ -102,7 +102,7 @@ def _asymptote(
     outward = model.define("outward_speed", sense * c.radial_speed)
     other_leg = model.define("other_leg", 2 * outward > v_inf)
     # There v_inf - r' cancels, but v_inf² - r'² is mu / r times (e cos(nu) - 1). The
-    # common scale keeps the length of s steady, or its change would cancel in a slope.
+    # common scale keeps the length of s steady, or its change would cancel in a derivative.
     total = model.define("speed_sum", v_inf + outward)
     scale = model.define("weight_scale", total / (c.e_cos + 2))
     far = sp.Matrix([scale * (c.e_cos - 1), scale * total])
@@ -257,7 +257,7 @@ def bplane_to_cartesian(variant: Variant) -> ModelBuilder:
         p = model.define("p", size * k, unit=LENGTH)
 
     # 1 + e·cos(nu) has one factor for each asymptote. B's component of r tends to b on
-    # this one, and keeps its slope there only if that factor is left out of it.
+    # this one, and keeps its derivative there only if that factor is left out of it.
     angle = anomaly(model, nu)
     c, s = angle.half_cos, variant.sense * angle.half_sin
     m = model.define("cot_half_limit", k / (1 + e))

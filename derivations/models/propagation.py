@@ -114,7 +114,7 @@ class _UniversalConic:
 
         growth = step("growth", sp.exp(angle))
         rising = step("rising", self.weights[0] * growth / 2)
-        # Not 1/growth, whose slope has a square that overflows long before the results do.
+        # Not 1/growth, whose derivative has a square that overflows before the results do.
         decay = step("decay", sp.exp(-angle))
         falling = step("falling", self.weights[1] * decay / 2)
         radial = step("radial_far", (rising - falling) / root)

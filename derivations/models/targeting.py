@@ -25,7 +25,7 @@ from .common import (
 
 _PAPER = "M. Jah, Derivation of the B-Plane (Body Plane) and its Associated Parameters"
 
-#: Below this tanh²(H/2), so many terms of the series reach rounding, slope included.
+#: Below this tanh²(H/2), so many terms give the series and its derivative to rounding.
 _SERIES_LIMIT, _SERIES_TERMS = sp.Rational(1, 10), 18
 
 

@@ -89,7 +89,7 @@ def _check_destinations(
     """Before the long part, and before anything is overwritten."""
     from ..reports.python_file import is_unedited
 
-    paths = [*reports, *[python] * bool(python)]
+    paths = [*reports, python] if python else [*reports]
     if len({path.resolve() for path in reports}) < len(reports):
         raise BadInput("--html and --markdown name the same file")
     for path in filter(None, paths):

@@ -91,7 +91,8 @@ def bplane(
         "Pole": f"({', '.join(f'{entry:g}' for entry in pole)}) in that frame",
     }
     notes = [*source.take_notes(), *(str(warning.message) for warning in caught)]
-    notes += ["periapsis is past; this is the leg that was flown in"] * (report.tca < 0)
+    if report.tca < 0:
+        notes.append("periapsis is past; this is the leg that was flown in")
     if report.v_inf > _FASTEST_FLYBY:
         notes.append("v∞ is past belief; if the file is in metres, give --units m")
     if plot is not None:

@@ -36,7 +36,8 @@ def _reference(library: Library) -> Iterator[str]:
     for name, kernel in library.items():
         interface = kernel.interface
         yield f"\n## `{name}`\n\n{interface.description}"
-        yield from [f"\nSource: {interface.source}."] * bool(interface.source)
+        if interface.source:
+            yield f"\nSource: {interface.source}."
         yield "\n| | Name | Meaning |\n| --- | --- | --- |"
         for port in interface.arguments:
             kind = "input" if port.is_input else "parameter"

@@ -182,9 +182,7 @@ class _Goal:
         return ""
 
     def _miss(self, delta_v: Array) -> float:
-        """Return the miss relative to the target, with a floor on the scale for
-        rounding.
-        """
+        """Return the miss relative to the target, whose scale has a floor for rounding."""
         radius, speed = math.hypot(*self.state[:3]), math.hypot(*self.state[3:])
         b = math.hypot(*self.target[:2]) + 1e-5 * radius
         time = abs(self.target[2:]) + 1e-3 * radius / speed

@@ -100,7 +100,7 @@ def read_encounter(
     }
     name = segment.name or source.name
     return Encounter(
-        name + f" at {segment.centre.title()}" * bool(segment.centre),
+        f"{name} at {segment.centre.title()}" if segment.centre else name,
         state,
         covariance,
         (mu, mu_origin),

@@ -30,7 +30,7 @@ class Column:
 
 
 STATE: Final = tuple(
-    Column(name, "length" + "/time" * (k > 2))
+    Column(name, "length" if k < 3 else "length/time")
     for k, name in enumerate(("x", "y", "z", "vx", "vy", "vz"))
 )
 ELEMENTS: Final = (

@@ -31,7 +31,8 @@ def check_frame(source: DataFile, segment: Segment, request: Request) -> None:
         advice = f"if the numbers are in one, give {_FLAGS[needed]}"
     else:
         advice = "write the states in one"
-        advice += f", or see {_CONVERTERS[needed]}" * (frame.motion in _FLAGS)
+        if frame.motion in _FLAGS:
+            advice += f", or see {_CONVERTERS[needed]}"
     raise source.error(
         f"{name} is {frame.motion.value}, and {needed.value} is needed;"
         f" {frame.advice or advice}",
@@ -62,5 +63,5 @@ def constant(
         return getattr(body, name), f"built in for {centre.title()}"
     return (
         None,
-        f"{centre} is not a body that we know; " * bool(centre) + f"give --{name}",
+        (f"{centre} is not a body that we know; " if centre else "") + f"give --{name}",
     )

@@ -68,7 +68,7 @@ class JacobianReport:
         return not self.entries and not self.problems
 
     def __str__(self) -> str:
-        steered = f", and {self.steered} steered" * bool(self.steered)
+        steered = f", and {self.steered} steered" if self.steered else ""
         verdict = "agrees" if self.passed else "does not agree"
         lines = [
             f"The Jacobian {verdict} with {self._name} ({counted(self.samples, 'sample')}{steered})."
@@ -84,7 +84,8 @@ class JacobianReport:
             arguments = self.counterexample["arguments"].items()
             lines += ["  first at " + ", ".join(f"{k} = {v}" for k, v in arguments)]
         if self.unreached:
-            more = f", and {len(self.unreached) - 1} more" * (len(self.unreached) > 1)
+            others = len(self.unreached) - 1
+            more = f", and {others} more" if others else ""
             lines += [
                 f"  not checked, as no sample reached it: {self.unreached[0]}{more}"
             ]
@@ -190,7 +191,8 @@ class _Comparison:
             if index >= count and not missing:
                 break
             taken = self._source.point(index, DIGITS, 1).branches(parts)
-            chosen += [index] * (index < count or bool(taken & missing))
+            if index < count or taken & missing:
+                chosen.append(index)
             missing -= taken
         self._report.unreached = sorted(missing)
         return chosen
@@ -228,7 +230,7 @@ class _Comparison:
                 self._report.rounding[self._named(i, j)] = float(max(errors))
                 continue
             what = _describe(answers[where, i, j], truths[where, i, j])
-            some = f", at {where.sum()} of {len(where)} samples" * (not where.all())
+            some = "" if where.all() else f", at {where.sum()} of {len(where)} samples"
             self._wrong[i, j] = what + some
         is_square = truths.shape[1] == truths.shape[2]
         if (

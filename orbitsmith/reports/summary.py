@@ -78,7 +78,7 @@ def label(key: str) -> str:
 
 
 def cause(finding: Finding) -> str:
-    return finding.diagnosis or "it gives a wrong value" * finding.is_fault
+    return finding.diagnosis or ("it gives a wrong value" if finding.is_fault else "")
 
 
 def origin(finding: Finding) -> str:
@@ -104,7 +104,7 @@ def entries_text(finding: Finding) -> str:
         return "all"
     hidden = len(finding.entries) - _SHOWN_ENTRIES
     shown = " ".join(map(str, finding.entries[:_SHOWN_ENTRIES]))
-    return shown + f" and {hidden} more" * (hidden > 0)
+    return f"{shown} and {hidden} more" if hidden > 0 else shown
 
 
 def conclusion(papers: Sequence[Audited]) -> str:
@@ -121,7 +121,7 @@ def conclusion(papers: Sequence[Audited]) -> str:
     ending = (
         ", each with a correction that holds" if is_mended else "; every fault is known"
     )
-    return f"passed: {counts}" + ending * bool(faults)
+    return f"passed: {counts}" + (ending if faults else "")
 
 
 def render(papers: Sequence[Audited]) -> str:
@@ -155,7 +155,7 @@ def _paper_lines(audited: Audited) -> Iterator[str]:
 
 def _read_lines(finding: Finding) -> Iterator[str]:
     said = finding.reason or cause(finding)
-    yield f"{label(finding.eq)}  {finding.verdict}{f': {said}' * bool(said)}  ({place(finding)})"
+    yield f"{label(finding.eq)}  {finding.verdict}{f': {said}' if said else ''}  ({place(finding)})"
     facts = {
         "read as": finding.read_as,
         "note": finding.equation.note,

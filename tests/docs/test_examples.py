@@ -98,7 +98,7 @@ def test_pose_fit():
         return (rays[:, :2] / rays[:, 2:]).ravel()
 
     pose = np.array([0.3, 0.2, -0.6, 0.1, 0.2, 0.3])
-    assert_allclose(run["slopes"](pose), differences(pixels, pose, 1e-6), 1e-7, 1e-9)
+    assert_allclose(run["jacobian"](pose), differences(pixels, pose, 1e-6), 1e-7, 1e-9)
 
 
 def test_pendulum():

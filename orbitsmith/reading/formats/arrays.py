@@ -116,7 +116,7 @@ def _blocks(
         fields = [(name, block[name].reshape(count, -1).T) for name in kind.names]
         yield (
             [
-                name + f"[{k}]" * (len(parts) > 1)
+                f"{name}[{k}]" if len(parts) > 1 else name
                 for name, parts in fields
                 for k in range(len(parts))
             ],

@@ -65,7 +65,7 @@ class RecordBuilder:
             if is_time(name):
                 self._epochs[name] = place
             elif place not in used:
-                self._others[name + f" [{unit}]" * bool(unit)] = place
+                self._others[f"{name} [{unit}]" if unit else name] = place
         self._lines: list[int] = []
         self._rows: list[Sequence[str]] = []
         self._numbers: list[list[float | None]] = []

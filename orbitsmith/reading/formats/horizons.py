@@ -218,7 +218,7 @@ def _plain_row(
     date, _, scale = epoch[2].strip().rpartition(" ")
     if not scale.strip("()").isalpha():
         date, scale = epoch[2].strip(), ""
-    found = [julian, "Calendar Date" + f" ({scale.strip('()')})" * bool(scale)]
+    found = [julian, "Calendar Date" + (f" ({scale.strip('()')})" if scale else "")]
     cells = [epoch[1], date]
     if epoch[3]:
         found, cells = [*found, "delta-T"], [*cells, epoch[3]]

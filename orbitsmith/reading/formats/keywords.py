@@ -141,7 +141,7 @@ class Keywords:
         entry = self.entries.get(key)
         return (
             entry.value
-            + f" [{entry.unit}]" * (key == "OBJECT_NAME" and bool(entry.unit))
+            + (f" [{entry.unit}]" if key == "OBJECT_NAME" and entry.unit else "")
             if entry
             else ""
         )

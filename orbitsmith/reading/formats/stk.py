@@ -160,7 +160,7 @@ class _Ephemeris:
             for k, name in enumerate(_COLUMNS[:width])
         }
         origin = self._setting("scenarioepoch") if counts else ""
-        self._origin = [origin] * bool(origin)
+        self._origin = [origin] if origin else []
         fields |= {"ScenarioEpoch": ""} if origin else {}
         about = Segment(
             {},

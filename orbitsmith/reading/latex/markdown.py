@@ -43,7 +43,8 @@ def as_latex(lines: Sequence[Line]) -> Iterator[Line]:
         text = re.sub(r"^(\s{0,8}>)+", "", text)
         is_heading = not closing and re.match(r" {0,3}#{1,6}\s", text)
         pieces, closing = _pieces(text.lstrip("# ") if is_heading else text, closing)
-        yield from [(number, r"\section*{}")] * bool(is_heading)
+        if is_heading:
+            yield number, r"\section*{}"
         # Only a blank line of the text may end a paragraph.
         is_break = not text.strip() and not closing
         yield from ((number, piece) for piece in pieces if piece.strip() or is_break)
@@ -62,7 +63,7 @@ def _pieces(text: str, closing: str) -> tuple[list[str], str]:
             if closing != "-->":
                 pieces[-1] += inside
                 # A remark in the formula must not hide its end.
-                pieces += [closing] * (end >= 0)
+                pieces += [closing] if end >= 0 else []
             elif HINT_START.match(inside):
                 pieces += ["%" + inside, ""]
             if end < 0:

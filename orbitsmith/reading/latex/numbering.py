@@ -80,7 +80,7 @@ class Numbering:
         if counter == self._top():
             return _letter(count).upper() if self._is_appendix else str(count)
         if counter == "equation":
-            above = self.within or "chapter" * bool(self.counts["chapter"])
+            above = self.within or ("chapter" if self.counts["chapter"] else "")
         elif counter in _LEVELS[1:]:
             above = _LEVELS[_LEVELS.index(counter) - 1]
         return f"{self._the(above, depth + 1)}.{count}" if above else str(count)

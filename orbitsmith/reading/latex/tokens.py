@@ -59,8 +59,9 @@ def _cut(line: str) -> tuple[list[str], str]:
         try:
             token = walker.get_token(at, environments=False, parsing_state=state)
         except LatexWalkerEndOfStream:
-            return texts + [" "] * (at < len(text)), ""
-        texts += [" "] * bool(token.pre_space)
+            return ([*texts, " "] if at < len(text) else texts), ""
+        if token.pre_space:
+            texts.append(" ")
         at = token.pos + token.len
         if token.tok == "comment":
             hint = HINT_START.match(token.arg)

@@ -166,7 +166,7 @@ class LayoutFinder:
             if found and found[0] in cells.DELIMITERS
             else cells.SEPARATORS[4:]
         )
-        for separator in (*[own] * is_delimited, *others):
+        for separator in (own, *others) if is_delimited else others:
             parts = cells.split_row(row, separator, width)
             # Two numbers with one space between are two cells, whatever the header has.
             is_joined = separator == cells.GAPS and any(
@@ -363,8 +363,8 @@ class LayoutFinder:
         rows = [row for row in rows if len(row) == len(headings)]
         # pandas' index and a column of dates can be nothing else.
         has_index = headings[0].text in ("", "Unnamed: 0") and bool(headings[-1].text)
-        lead = [index_name if is_time(index_name) else "index"] * has_index
-        lead += ["epoch"] * is_date(rows[0][len(lead)])
+        lead = [index_name if is_time(index_name) else "index"] if has_index else []
+        lead += ["epoch"] if is_date(rows[0][len(lead)]) else []
         mark = numerals.decimal_mark(cell for row in rows for cell in row)[0] or "."
         sample = np.array(
             [[numerals.parse(c, mark) for c in row[len(lead) :]] for row in rows], float

@@ -110,9 +110,9 @@ class TableMetadata:
             (cells, len(list(run)))
             for cells, run in groupby(zip(*columns, strict=True))
         ]
-        for description, count in runs or [((), len(parsed.lines))] * bool(
-            parsed.lines
-        ):
+        if parsed.lines and not runs:
+            runs = [((), len(parsed.lines))]
+        for description, count in runs:
             rows = slice(start, start + count)
             yield Record(
                 self._segment_for(description, parsed.lines[start]),

@@ -16,9 +16,8 @@ _MEAN_ANOMALY = re.compile(r"(?i:mean.?anom)|(^|\.)(M|MA|ma)(\b|_)")
 
 def listing(names: Iterable[str], most: int = 14) -> str:
     shown = [name[:60] for name in names]
-    return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (
-        len(shown) > most
-    )
+    more = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + more
 
 
 def renames(option: str) -> bool:

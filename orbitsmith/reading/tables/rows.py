@@ -149,7 +149,7 @@ class Table:
             is_text = not numerals.is_number("".join(row[-1:]))
             raise self._source.error(
                 f"it has {len(row)} columns, where the table has {self._width}"
-                + "; if it is a remark, put # before it" * is_text,
+                + ("; if it is a remark, put # before it" if is_text else ""),
                 line,
             )
         values = []
@@ -162,7 +162,8 @@ class Table:
             ):
                 mixed = (
                     f", as the table's decimal mark is {decimal!r}"
-                    * numerals.is_number(cell)
+                    if numerals.is_number(cell)
+                    else ""
                 )
                 problem = (
                     f"{cell[:40]!r}, which is not a number{mixed}" if cell else "empty"

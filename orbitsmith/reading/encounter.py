@@ -83,7 +83,7 @@ def read_encounter(
         covariance = fault
     if covariance is None and selector.covariance_elsewhere:
         source.note(
-            f"this state has no covariance, but there is one at {chooser.covariance_elsewhere}"
+            f"this state has no covariance, but there is one at {selector.covariance_elsewhere}"
         )
     elif covariance is None:
         source.note("the file has no covariance")

@@ -47,7 +47,7 @@ _UNSIZED = (
     r"|(?:10(?:\^|\*\*)-?\d+|1e[-+]?\d+|1,?000) (?:k?m|au))\b"
 )
 _OURS_UNSIZED = re.compile(
-    rf"\b(?:{_OUR_THINGS.pattern}) (?:are |is )?in (?:units of )?(?:\w+ )?(?P<unit>{_UNSIZED})"
+    rf"\b(?:{_COLUMN_WORDS.pattern}) (?:are |is )?in (?:units of )?(?:\w+ )?(?P<unit>{_UNSIZED})"
 )
 #: These can be nothing but units, wherever in a sentence they stand.
 _PLAINLY_A_UNIT = re.compile(r"m[eè]t(ers|res|ern)|feet|m/s(ec)?|au/d(ay)?")

@@ -20,7 +20,9 @@ def omissions(entry):
     described = {
         name for names, _, text in items if text for name in re.findall(r"\w+", names)
     }
-    found += [f"{x} is not described" for x in signature.parameters if x not in described]
+    found += [
+        f"{x} is not described" for x in signature.parameters if x not in described
+    ]
     # Behind **, there may be keywords that the signature does not name, such as `out`.
     if all(p.kind != p.VAR_KEYWORD for p in signature.parameters.values()):
         found += [f"{x} is no parameter" for x in described - {*signature.parameters}]

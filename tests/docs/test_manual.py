@@ -11,7 +11,9 @@ from forms import command
 from machine import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh|latex|text)\n(.*?)```", re.S)
+FENCE = re.compile(
+    r"(?:<!-- (file: \S+|set-up) -->\n)?```(python|sh|latex|text)\n(.*?)```", re.S
+)
 SLOW = {"README.md", "audit.md", "evidence.md", "flight.md", "latex.md"}
 
 

@@ -95,7 +95,7 @@ class Keywords:
         elif entry.block and parent and entry.block != parent.upper():
             blamed = "COV_REF_FRAME" if entry.block == "COVARIANCEMATRIX" else key
             self._fault(
-                blamed, f"{key} stands outside a {home} element; move it there", entry
+                blamed, f"{key} stands outside a {parent} element; move it there", entry
             )
             if first is entry and blamed != key:
                 del self.entries[key]

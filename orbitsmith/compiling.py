@@ -5,17 +5,22 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from .codegen import pipeline
 from .codegen.analysis import Analysis
+from .codegen.interface.entry_points import EntryPoint
 from .codegen.interface.manifest import as_one_text
-from .codegen.interface.ports import ORDER_NAMES, Interface
+from .codegen.interface.ports import Interface, with_tuples
+from .codegen.interface.vector_program import VectorProgram
+from .codegen.interface.vector_source import c_source
 from .codegen.targets.c import files as portable_c
-from .codegen.targets.native import source as native
+from .codegen.targets.native.source import vector_programs
 from .codegen.targets.numpy import module as numpy_module
 from .derivations.calculus.effort import Effort
-from .kernel.native.cache import Entry
+from .kernel.native.abi import NativeSource
+from .kernel.native.cache import CacheEntry
 from .kernel.native.runtime.lock import exclusively
 from .kernel.progress import Task
 from .kernel.supply import Edition, Sources
@@ -24,74 +29,77 @@ _Part = TypeVar("_Part")
 
 
 class OnDemand:
-    """A `Supply`. Each order is built by itself, so no result depends on what came before."""
+    """The `Supply` of a compiled model.
+
+    Each entry point is built by itself, so no result depends on what was called before.
+    """
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._parts: dict[tuple[str, int], Any] = {}
+        self._parts: dict[tuple[str, EntryPoint], Any] = {}
 
-    def interface(self, order: int) -> Interface:
-        return self._described(order)[0]
+    def interface(self, point: EntryPoint) -> Interface:
+        return self._once("building", point, self._native)[0]
 
-    def native(self, order: int) -> str:
-        return self._described(order)[1]
+    def native(self, point: EntryPoint) -> NativeSource:
+        return self._once("building", point, self._native)[1]
 
-    def numpy(self, order: int) -> str:
-        def render(order: int) -> str:
-            built = self._built(order)
+    def numpy(self, point: EntryPoint) -> str:
+        def render(point: EntryPoint) -> str:
+            built = self._built(point)
             return numpy_module.render(built.interface, built.schedules)
 
-        return self._once("writing NumPy code", order, render)
+        return self._once("writing NumPy code", point, render)
 
-    def portable(self, order: int) -> str:
-        def render(order: int) -> str:
-            built = self._built(order)
+    def portable(self, point: EntryPoint) -> str:
+        def render(point: EntryPoint) -> str:
+            built = self._built(point)
             files = portable_c.render(built.interface, built.guarded_schedules())
             return as_one_text(built.interface.identifier, files.header, files.source)
 
-        return self._once("writing C", order, render)
+        return self._once("writing C", point, render)
 
     def editions(self) -> Sequence[Edition]:
-        return [
-            (
-                self.interface(k),
-                Sources(self.numpy(k), self.native(k), self.portable(k)),
-            )
-            for k in range(self._analysis.interface.order + 1)
-        ]
+        def edition(point: EntryPoint) -> Edition:
+            interface = self.interface(point)
+            lanes = c_source(interface, [self.native(point).program()])
+            return interface, Sources(self.numpy(point), lanes, self.portable(point))
 
-    def _built(self, order: int) -> pipeline.Build:
-        def build(order: int) -> pipeline.Build:
-            return pipeline.build(self._analysis.up_to(order), Effort.QUICK)
+        points = self._analysis.interface.entry_points
+        return [self._once("writing sources", point, edition) for point in points]
 
-        return self._once("differentiating" if order else "optimising", order, build)
+    def _built(self, point: EntryPoint) -> pipeline.Build:
+        def build(point: EntryPoint) -> pipeline.Build:
+            return pipeline.build(self._analysis.up_to(point.order), Effort.QUICK)
 
-    def _described(self, order: int) -> tuple[Interface, str]:
-        return self._once("building", order, self._describe)
+        stage = "differentiating" if point.order else "optimising"
+        return self._once(stage, point, build)
 
-    def _describe(self, order: int) -> tuple[Interface, str]:
-        """What a native call needs. A later process finds it by the model's fingerprint."""
-        interface = self._analysis.up_to(order).interface
-        stem = f"{interface.identifier[:50]}-{ORDER_NAMES[order]}"
+    def _native(self, point: EntryPoint) -> tuple[Interface, NativeSource]:
+        """Build what a native call needs, or find it cached by the model's fingerprint."""
+        interface = self._analysis.up_to(point.order).interface
         key = interface.fingerprint, pipeline.generator_fingerprint()
-        entry = Entry.of(stem, "built", *key)
+        entry = CacheEntry.of(f"{interface.identifier[:50]}-{point}", "built", *key)
         if stored := entry.read():
-            sparsity, packed, source = json.loads(stored)
-            packed = tuple(map(tuple, packed))
-            return replace(interface, sparsity=tuple(sparsity), packed=packed), source
-        built = self._built(order)
+            head, _, text = stored.decode().partition("\n")
+            sparsity, packed, work = with_tuples(json.loads(head))
+            interface = replace(interface, sparsity=sparsity, packed=packed)
+            read = cache(partial(VectorProgram.from_json, text))
+            return interface, NativeSource(text, False, work, read)
+        built = self._built(point)
         interface = built.interface
-        source = native.render(
-            interface, [built.schedule(interface.entry_points[order])]
-        )
-        entry.write(json.dumps([interface.sparsity, interface.packed, source]).encode())
-        return interface, source
+        (program,) = vector_programs(interface, [built.schedule(point)])
+        head = json.dumps([interface.sparsity, interface.packed, program.work])
+        entry.write(f"{head}\n{(text := program.as_json())}".encode())
+        return interface, NativeSource(text, False, program.work, lambda: program)
 
-    def _once(self, stage: str, order: int, make: Callable[[int], _Part]) -> _Part:
-        if (stage, order) not in self._parts:
+    def _once(
+        self, stage: str, point: EntryPoint, make: Callable[[EntryPoint], _Part]
+    ) -> _Part:
+        if (stage, point) not in self._parts:
             with Task(self._analysis.interface.name) as task, exclusively():
                 task.stage = stage
-                if (stage, order) not in self._parts:
-                    self._parts[stage, order] = make(order)
-        part: _Part = self._parts[stage, order]
+                if (stage, point) not in self._parts:
+                    self._parts[stage, point] = make(point)
+        part: _Part = self._parts[stage, point]
         return part

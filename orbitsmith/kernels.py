@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from .codegen.interface.manifest import BUILT_IN_FOLDER
 from .kernel.calling import Kernel
-from .kernel.library import Library
+from .kernel.library import KernelLibrary
 
-_library = Library(BUILT_IN_FOLDER)
+_library = KernelLibrary(BUILT_IN_FOLDER)
 __all__ = list(_library)
 
 

@@ -34,7 +34,7 @@ _sum = sum
 
 @functools.lru_cache(maxsize=256)
 def _is_bare(kind: type) -> bool:
-    """Whether a value of this class is one that can carry no unit, label or mask."""
+    """Say whether a value of this class can carry no unit, label or mask."""
     if hasattr(kind, "unit") or hasattr(kind, "units") or kind is np.timedelta64:
         return False
     return issubclass(kind, numbers.Number | np.bool_ | str | bytes | None)
@@ -68,7 +68,7 @@ def _numbers(value: Any, port: ArgumentPort, where: str) -> UnitReading:
 
 
 def _stacked(readings: Sequence[UnitReading], axis: int, where: str) -> UnitReading:
-    """Along the first axis, or as columns along the last, where they broadcast."""
+    """Stack readings along the first axis, or as columns, which broadcast, along the last."""
     arrays: Sequence[NumberArray] = [array for array, _ in readings]
     try:
         array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
@@ -87,7 +87,7 @@ def _stacked(readings: Sequence[UnitReading], axis: int, where: str) -> UnitRead
 def _by_label(
     table: LabelledTable, port: ArgumentPort, where: str
 ) -> UnitReading | None:
-    """None if it is to be read as any array is."""
+    """Read a table by its labels, or give None if it is to be read as any array is."""
     rows, shape, order = None, port.shape, None
     # For a scalar, the labels of a row or a table are those of samples.
     if port.shape or not table.is_ordered:
@@ -118,7 +118,7 @@ def _by_label(
 
 
 def _add_up_plainly(items: Sequence[Any]) -> bool:
-    """The quickest look at every item, since a unit or a mask spreads to the sum."""
+    """Test quickly that all items are plain numbers: a unit or a mask spreads to the sum."""
     try:
         with np.errstate(all="ignore"):
             return type(_sum(items)) in _PLAIN
@@ -127,7 +127,7 @@ def _add_up_plainly(items: Sequence[Any]) -> bool:
 
 
 def _read_list(value: Sequence[Any], port: ArgumentPort, where: str) -> UnitReading:
-    """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
+    """Read nested lists. NumPy would drop a unit or a mask within, and is no faster."""
     shape, items = [len(value)], value
     while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
         if not _NESTS.issuperset(map(type, items)):
@@ -161,7 +161,7 @@ def _is_buffer(value: Any) -> bool:
 
 
 def _unit_of(value: Any) -> tuple[Any, Any]:
-    """What is inside a quantity or a container, and its unit or None."""
+    """Give what is inside a quantity or a container, and its unit or None."""
     kind = type(value)
     if is_pandas(kind):
         return value.values, None
@@ -179,7 +179,7 @@ def _unit_of(value: Any) -> tuple[Any, Any]:
 
 
 def read_value(value: Any, port: ArgumentPort, where: str) -> UnitReading:
-    """The numbers in the port's order, with NaN for the masked ones, and their units."""
+    """Give the numbers in the port's order, with NaN for masked ones, and their units."""
     kind: type = type(value)
     if kind is list or kind is tuple:
         return _read_list(value, port, where)
@@ -214,7 +214,7 @@ def read_value(value: Any, port: ArgumentPort, where: str) -> UnitReading:
 def read_all(
     caller: str, ports: Sequence[ArgumentPort], values: Sequence[Any]
 ) -> list[NumberArray]:
-    """Each value as plain numbers, in its port's order and units."""
+    """Read each value as plain numbers, in its port's order and units."""
     arrays: list[NumberArray] = []
     found = {}
     for port, array in zip(ports, values, strict=True):

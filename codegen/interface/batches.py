@@ -14,6 +14,7 @@ import numpy as np
 
 from .arguments import read_all
 from .conversion import NumberArray
+from .entry_points import EntryPoint
 from .errors import BatchShape, DomainError, SingularityWarning
 from .labels import ArgumentPort
 
@@ -23,6 +24,8 @@ _BLOCK_RESULTS = 2_000_000
 
 
 class CallSignature(NamedTuple):
+    """What it takes to check a call's arguments, and to explain its statuses."""
+
     name: str
     arguments: tuple[ArgumentPort, ...]
     rows: int
@@ -36,7 +39,7 @@ class CallSignature(NamedTuple):
 def gather_batch(
     signature: CallSignature, values: Sequence[object]
 ) -> tuple[BatchShape, list[NumberArray]]:
-    """The batch's shape, and each argument as one row for each sample, or for all."""
+    """Give the batch's shape, and each argument as one row for each sample, or for all."""
     arrays, leading = read_all(signature.name, signature.arguments, values), {}
     for port, array in zip(signature.arguments, arrays, strict=True):
         leading[port.name] = array.shape[: array.ndim - len(port.shape)]
@@ -55,40 +58,50 @@ def gather_batch(
     return batch, arrays
 
 
-def stored_shapes(signature: CallSignature, order: int) -> list[BatchShape]:
-    if signature.packed:
-        return [(signature.rows,), *((len(part),) for part in signature.packed[:order])]
-    return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
+def dense_shapes(signature: CallSignature, point: EntryPoint) -> list[BatchShape]:
+    """Give the shape of one sample in each array that an entry point returns."""
+    return [(signature.rows, *[signature.columns] * r.order) for r in point.results]
 
 
-def entry_rows(signature: CallSignature, order: int) -> NumberArray:
-    """The row of each derivative that is stored."""
-    width = signature.columns**order
+def stored_shapes(signature: CallSignature, point: EntryPoint) -> list[BatchShape]:
+    """Give those shapes as the code stores them, which is flat if it packs them."""
+    if not signature.packed:
+        return dense_shapes(signature, point)
+    sizes = signature.rows, *map(len, signature.packed)
+    return [(sizes[result.order],) for result in point.results]
+
+
+def entry_rows(signature: CallSignature, result: EntryPoint) -> NumberArray:
+    """Give the row of each stored entry in an array of derivatives."""
+    order, width = result.order, signature.columns**result.order
     if signature.packed:
         return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
     return np.repeat(np.arange(signature.rows), width)
 
 
 def unpacked_results(
-    signature: CallSignature, results: Sequence[NumberArray], status: NumberArray
+    signature: CallSignature,
+    point: EntryPoint,
+    results: Sequence[NumberArray],
+    status: NumberArray,
 ) -> list[NumberArray]:
-    """With the zeros that a packed kernel does not store."""
+    """Put back the zeros that a packed kernel does not store."""
     whole = list(results)
-    for order in range(1, len(results)) if signature.packed else ():
-        indices, shape = list(signature.packed[order - 1]), [signature.columns] * order
-        stored = results[order].reshape(status.size, len(indices))
-        dense = np.zeros((status.size, signature.rows * math.prod(shape)))
+    for k, result in enumerate(point.results[1:], 1) if signature.packed else ():
+        indices = list(signature.packed[result.order - 1])
+        shape = dense_shapes(signature, point)[k]
+        stored = results[k].reshape(status.size, len(indices))
+        dense = np.zeros((status.size, math.prod(shape)))
         dense[:, indices] = stored
-        dense = dense.reshape(status.size, signature.rows, *shape)
+        dense = dense.reshape(status.size, *shape)
         for sample in np.flatnonzero(status):
-            code, lost = status.flat[sample], np.full(
-                signature.rows, status.flat[sample] < 0
-            )
+            code = status.flat[sample]
+            lost = np.full(signature.rows, code < 0)
             for bit, rows in signature.singular_rows:
                 lost[list(rows)] |= code & bit != 0
-            lost[entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
+            lost[entry_rows(signature, result)[~np.isnan(stored[sample])]] = False
             dense[sample, lost] = np.nan
-        whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
+        whole[k] = dense.reshape(status.shape + shape)
     return whole
 
 
@@ -96,10 +109,10 @@ def _run_block(
     signature: CallSignature,
     body: Callable[..., None],
     arrays: Sequence[NumberArray],
-    results: Sequence[NumberArray],
+    results: dict[EntryPoint, NumberArray],
     status: NumberArray,
 ) -> None:
-    """Each entry is a row here, so that every operation runs over adjacent numbers."""
+    """Run one block. Each entry is a row here, so operations run over adjacent numbers."""
     singular: list[Any] = []
 
     def require(condition: Any, code: int) -> None:
@@ -111,7 +124,7 @@ def _run_block(
         entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
         require(np.isfinite(entries).all(axis=0), -1)
         arguments.append(entries if port.shape else entries[0])
-    body(*arguments, *results, require, singular.append)
+    body(*arguments, *results.values(), require, singular.append)
 
     missing = np.zeros((signature.rows, len(status)), dtype=bool)
     bits = np.zeros_like(status)
@@ -119,16 +132,16 @@ def _run_block(
         if found.any():
             missing[list(rows)] |= found
             bits |= np.where(found, bit, 0)
-    for order, result in enumerate(results):
+    for name, result in results.items():
         finite = np.isfinite(result)
-        if order and bits.any():
-            lost = missing[entry_rows(signature, order)]
+        if name is not EntryPoint.VALUE and bits.any():
+            lost = missing[entry_rows(signature, name)]
             finite |= lost
             result[lost] = np.nan
         if not finite.all():
             require(finite.all(axis=0), -2)
     if status.any():
-        for result in results:
+        for result in results.values():
             result[:, status < 0] = np.nan
     np.copyto(status, bits, where=status == 0)
 
@@ -136,12 +149,13 @@ def _run_block(
 def run_blocks(
     signature: CallSignature,
     body: Callable[..., None],
-    order: int,
+    point: EntryPoint,
     batch: BatchShape,
     arrays: Sequence[NumberArray],
     note_share: Callable[[float], object] = float,
 ) -> tuple[list[NumberArray], NumberArray]:
-    count, shapes = math.prod(batch), stored_shapes(signature, order)
+    """Run a NumPy body over a batch. Returns the results as stored, and the statuses."""
+    count, shapes = math.prod(batch), stored_shapes(signature, point)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
     status = np.zeros(count, dtype=np.int32)
@@ -155,7 +169,8 @@ def run_blocks(
             block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
-            _run_block(signature, body, given, rows, status[block])
+            named = dict(zip(point.results, rows, strict=True))
+            _run_block(signature, body, given, named, status[block])
             for result, part in zip(results, rows, strict=True):
                 result[block] = part.T
     shaped = [r.reshape(batch + s) for r, s in zip(results, shapes, strict=True)]
@@ -206,13 +221,13 @@ def report_statuses(
 def _call(
     signature: CallSignature,
     body: Callable[..., None],
-    order: int,
+    point: EntryPoint,
     values: Sequence[object],
     errors: str,
 ) -> Any:
     check_errors(errors)
     batch, arrays = gather_batch(signature, values)
-    results, status = run_blocks(signature, body, order, batch, arrays)
+    results, status = run_blocks(signature, body, point, batch, arrays)
     report_statuses(signature, arrays, status, errors)
-    results = unpacked_results(signature, results, status)
-    return tuple(results) if order else results[0]
+    results = unpacked_results(signature, point, results, status)
+    return tuple(results) if len(results) > 1 else results[0]

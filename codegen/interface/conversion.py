@@ -44,7 +44,7 @@ def _size(powers: dict[str, float], system: _System) -> float:
 
 
 def _listing(parts: Sequence[_Part]) -> str:
-    """Each unit once, with the first argument that has it."""
+    """List each unit once, with the first argument that has it."""
     names: dict[str, str] = {}
     for part in parts:
         concrete = part.declared and not abstract_powers(part.declared)
@@ -53,7 +53,7 @@ def _listing(parts: Sequence[_Part]) -> str:
 
 
 def _to_declared(caller: str, part: _Part) -> float:
-    """The factor to the declared unit, with SI for its abstract words."""
+    """Give the factor to the declared unit, with SI for its abstract words."""
     unit, wanted = part.unit, declared_unit(part.declared, part.unit)
     if wanted is unit:
         return 1.0
@@ -92,7 +92,7 @@ def _to_declared(caller: str, part: _Part) -> float:
 def _abstract_sizes(
     caller: str, parts: Sequence[_Part], fixed: Sequence[_Part], system: _System
 ) -> dict[str, float]:
-    """Each abstract unit's size in SI. The first units met complete `system`."""
+    """Give each abstract unit's size in SI. The first units met complete `system`."""
     given = [part for part in parts if part.unit]
     for part in given:
         for name, size in part.unit.bases:
@@ -115,7 +115,7 @@ def _abstract_sizes(
 def _check_coherent(
     caller: str, parts: Sequence[_Part], others: Sequence[_Part], bases: Sequence[Any]
 ) -> None:
-    """With no declared unit, a quantity must share the system of all the others."""
+    """Refuse a quantity with no declared unit, unless it shares the others' system."""
     named = [*bases, *(base for part in parts for base in part.unit.bases)]
     system = dict(named)
     for unit in dict.fromkeys(part.unit for part in parts):
@@ -133,6 +133,7 @@ def _check_coherent(
 def converted_arrays(
     caller: str, ports: Sequence[ArgumentPort], readings: Sequence[UnitReading]
 ) -> list[NumberArray]:
+    """Convert a call's readings to the declared units, or refuse units that clash."""
     arrays, parts = [], []
     for port, (array, units) in zip(ports, readings, strict=True):
         arrays.append(array if units is None else array.copy())

@@ -1,15 +1,14 @@
 """The functions that a kernel offers, by name.
 
 Stored formats and `model.compile` give only the highest order of derivative, which
-`EntryPoint.of_order` and `Interface.entry_points` translate.
+`EntryPoint.of_order` and `Interface.entry_points` translate. This file is copied into
+every generated NumPy module.
 """
 
-from __future__ import annotations
-
-from enum import Enum
+import enum
 
 
-class EntryPoint(Enum):
+class EntryPoint(enum.StrEnum):
     """One function of a kernel. Its value names it in generated code and in reports."""
 
     VALUE = "value"
@@ -17,7 +16,7 @@ class EntryPoint(Enum):
     HESSIAN = "hessian"
 
     @property
-    def results(self) -> tuple[EntryPoint, ...]:
+    def results(self) -> tuple["EntryPoint", ...]:
         """The arrays that it returns, each named after the entry point that adds it."""
         return _RESULTS[self]
 
@@ -26,8 +25,13 @@ class EntryPoint(Enum):
         """The highest order of derivative that it computes."""
         return _ORDERS[self]
 
+    @property
+    def suffix(self) -> str:
+        """What follows the kernel's name in the name of its function."""
+        return "" if self is EntryPoint.VALUE else f"_{self}"
+
     @classmethod
-    def of_order(cls, order: int) -> EntryPoint:
+    def of_order(cls, order: int) -> "EntryPoint":
         """Give the entry point that returns all derivatives up to this order."""
         return cls.HESSIAN.results[order]
 

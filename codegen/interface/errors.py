@@ -4,7 +4,17 @@ BatchShape = tuple[int, ...]
 
 
 class DomainError(ValueError):
-    """`count` samples are outside the domain; `status` and `index` are the first's."""
+    """Some samples are outside the model's domain.
+
+    Attributes
+    ----------
+    count : int
+        How many are.
+    status : int
+        The status of the first.
+    index : tuple of int
+        Its place in the batch.
+    """
 
     status = 0
     count = 0

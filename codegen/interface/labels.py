@@ -36,6 +36,7 @@ def is_pandas(kind: type) -> bool:
 
 
 def as_labelled(value: Any) -> LabelledTable | None:
+    """View any library's table, row or record by its labels, or give None."""
     # The class is asked, since pandas and xarray offer their columns as attributes.
     kind = type(value)
     if is_pandas(kind) and value.ndim == 1:
@@ -69,12 +70,12 @@ def as_labelled(value: Any) -> LabelledTable | None:
 
 
 def _loosely(label: str) -> str:
-    """Without case, spaces, underscores, or a closing note such as [km]."""
+    """Strip a label of case, spaces, underscores, and a closing note such as [km]."""
     return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
 
 
 def label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
-    """For each of our labels, where it stands among those found."""
+    """Find where each of our labels stands among those found."""
     texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
     keys = list(map(_loosely, ours))
     exact: dict[str, list[int]] = {label: [] for label in ours}
@@ -87,7 +88,7 @@ def label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
 def label_order(
     found: Sequence[Any], ours: Sequence[str], where: str
 ) -> list[int] | None:
-    """Where to find each entry, or None if the labels leave that to position."""
+    """Give the place of each entry, or None if the labels leave that to position."""
     places = label_places(found, ours)
     pairs = list(zip(ours, places, strict=True))
     if repeated := [label for label, at in pairs if len(at) > 1]:
@@ -105,7 +106,7 @@ def label_order(
 
 
 def matrix_order(table: LabelledTable, port: ArgumentPort, where: str) -> list[Any]:
-    """The order of a matrix's rows and of its columns, or None for either."""
+    """Give the order of a matrix's rows and of its columns, or None for either."""
     axes = list(zip((table.rows, table.columns), port.axes, strict=True))
     orders = [label_order(found, ours, where) for found, ours in axes]
     moved = any(order and order != list(range(len(order))) for order in orders)

@@ -25,7 +25,7 @@ class FolderError(ValueError):
 
 
 @dataclass(frozen=True)
-class Entry:
+class ManifestEntry:
     interface: Interface
     operations: dict[str, dict[str, int]]
     #: The SHA-256 of each file, by its path in the folder.
@@ -36,7 +36,7 @@ class Entry:
 class Manifest:
     #: The fingerprint of the generator's own source.
     generator: str
-    kernels: dict[str, Entry]
+    kernels: dict[str, ManifestEntry]
     #: The versions of the libraries that wrote the files. The key is optional in every
     #: format version, and readers that do not know it pass over it.
     tools: dict[str, str] = field(default_factory=dict)
@@ -58,11 +58,12 @@ class Manifest:
 
 
 def kernel_paths(stem: str) -> tuple[str, ...]:
+    """Give a kernel's files: NumPy, the portable header and source, and the native source."""
     return f"numpy/{stem}.py", f"c/{stem}.h", f"c/{stem}.c", f"native/{stem}.c"
 
 
 def read_manifest(folder: Path) -> Manifest | None:
-    """None if there is none. Another program's, or a newer one, is an error."""
+    """Read a folder's manifest, if it has one. A foreign or newer one is an error."""
     path = folder / FILE_NAME
     if not path.exists():
         return None
@@ -82,18 +83,18 @@ def read_manifest(folder: Path) -> Manifest | None:
     raise FolderError(f"{path} has format version {version}; upgrade Orbitsmith")
 
 
-def _entry(stem: str, record: dict[str, Any]) -> Entry:
+def _entry(stem: str, record: dict[str, Any]) -> ManifestEntry:
     operations, files = record.pop("operations"), record.pop("files")
     # The listed files may be deleted, so they can only be those of a plain name.
     if not re.fullmatch(r"\w+", stem, re.ASCII) or set(files) != set(
         kernel_paths(stem)
     ):
         raise ValueError
-    return Entry(Interface.from_json(record), operations, files)
+    return ManifestEntry(Interface.from_json(record), operations, files)
 
 
 def _json(value: Any, indent: str = "") -> str:
-    """One line for each argument and status, so that a change reads well in a diff."""
+    """Write JSON with a line for each argument and status, so that it diffs well."""
     inner = indent + "  "
     if isinstance(value, dict) and len(indent) < 8:
         lines = [
@@ -109,5 +110,5 @@ def _json(value: Any, indent: str = "") -> str:
 
 
 def as_one_text(stem: str, header: str, source: str) -> str:
-    """A kernel's portable C, with its header in place of the line that includes it."""
+    """Join a kernel's portable C, with the header in place of the line that includes it."""
     return source.replace(f'\n#include "{stem}.h"\n', f"\n{header}", 1)

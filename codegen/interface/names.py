@@ -27,6 +27,8 @@ _LIBRARY = """
     I errno linux unix i386 signgam math_errhandling offsetof stdin stdout stderr
     isfinite isinf isnan isnormal signbit fpclassify
 """
+#: A variable of one of these names would hide a function that portable C calls. A test
+#: holds the list complete against `graph/ops.py`, which this package may not import.
 _MATH_FUNCTIONS = """
     sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp expm1 log
     log1p log2 log10 sqrt cbrt hypot pow fmod fabs floor erf erfc
@@ -79,25 +81,25 @@ def _plain(name: str, fallback: str, longest: int) -> str:
 
 
 def plain(name: str) -> str:
-    """Fit to be a part of an identifier."""
+    """Make a name fit to be a part of an identifier."""
     return _plain(name, "v", _LONGEST)
 
 
 def identifier(name: str, longest: int = _LONGEST) -> str:
-    """`name` itself if it is safe, else something near it."""
+    """Give `name` itself if it is a safe identifier, and else something near it."""
     text = _plain(name, "v", longest)
     return text + "_" if text in _RESERVED or _RESERVED_FORM.fullmatch(text) else text
 
 
 def kernel_identifier(name: str) -> str:
-    """The stem of a kernel's files and functions. It never holds a path."""
+    """Give the stem of a kernel's files and functions. It never holds a path."""
     text = _plain(name, "kernel", _LONGEST_FILE)
     hides = text.lower() in _RESERVED_FILES or text in _MODULE_NAMES
     return text + "_" if hides or keyword.iskeyword(text) else text
 
 
 def constant(text: str) -> str:
-    """A few words of `text`, fit for the end of a macro's name."""
+    """Give a few words of `text`, fit for the end of a macro's name."""
     return "_".join(_ascii(text).upper().split("_")[:7])[:_LONGEST].rstrip("_")
 
 
@@ -117,7 +119,7 @@ class Namespace:
         return name
 
     def numbered(self, stem: str) -> str:
-        """The next free one of stem1, stem2, ..."""
+        """Claim the next free one of stem1, stem2, ..."""
         key = f"{stem}#"
         while True:
             self._counts[key] = self._counts.get(key, 0) + 1

@@ -52,6 +52,8 @@ class Port:
 
 @dataclass(frozen=True)
 class StatusCode:
+    """A status that a sample can get, with its name in C and its message."""
+
     code: int
     identifier: str
     message: str
@@ -59,6 +61,8 @@ class StatusCode:
 
 @dataclass(frozen=True)
 class Interface:
+    """A kernel's names, arguments, outputs, statuses and sparsity, without its code."""
+
     name: str
     #: The name in files and code.
     identifier: str
@@ -112,11 +116,11 @@ class Interface:
         return self.packed[0] if self.packed else tuple(k for k, m in marks if m == "1")
 
     def flat_index(self, place: Sequence[int]) -> int:
-        """Of a row, and a column for each order of derivative."""
+        """Flatten a derivative's place: a row, and a column for each order."""
         return reduce(lambda index, k: index * len(self.columns) + k, place)
 
     def bind(self, args: Sequence[Any], named: Mapping[str, Any]) -> list[Any]:
-        """A value for each argument; None for one that is missing."""
+        """Match a call's values to the arguments. A missing one is its default, or None."""
         ports = self.arguments
         if len(args) > len(ports):
             raise TypeError(
@@ -147,7 +151,7 @@ class Interface:
         ]
 
     def explain(self, status: StatusCode) -> str:
-        """Its message, and any rows of the Jacobian that it takes away."""
+        """Give a status's message, and any rows of the Jacobian that it takes away."""
         lost = {
             row
             for bit, rows in self.singular_rows
@@ -158,22 +162,23 @@ class Interface:
         return status.message + (f" (NaN rows: {labels})" if labels else "")
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached."""
+        """Pickle the fields, without the cached properties."""
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> Interface:
-        given = _frozen(record)
+        given = with_tuples(record)
         for key in ("arguments", "outputs"):
             given[key] = tuple(Port(**port) for port in given[key])
         given["statuses"] = tuple(StatusCode(**item) for item in given["statuses"])
         return cls(**given)
 
 
-def _frozen(value: Any) -> Any:
+def with_tuples(value: Any) -> Any:
+    """Turn the lists of decoded JSON into tuples, at every depth."""
     if isinstance(value, dict):
-        return {key: _frozen(item) for key, item in value.items()}
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+        return {key: with_tuples(item) for key, item in value.items()}
+    return tuple(map(with_tuples, value)) if isinstance(value, list) else value
 
 
 # Pickled kernels name them in the package.

@@ -27,7 +27,7 @@ _TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.
 
 
 class _Unit:
-    """`scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
+    """A unit. `scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
 
     def __init__(self, text: str, factors: Sequence[_Factor], source: Any) -> None:
         self.text, self.source = text or "dimensionless", source
@@ -64,7 +64,7 @@ def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
 
 
 def _named(word: str, like: Any) -> Any:
-    """The unit that `word` names in the library of the unit `like`."""
+    """Give the unit that `word` names in the library of the unit `like`."""
     if not re.fullmatch(r"°?\w+|%", word):
         raise ValueError(word)  # Pint would hand it to Python's tokenizer.
     quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
@@ -73,7 +73,7 @@ def _named(word: str, like: Any) -> Any:
 
 @functools.lru_cache(maxsize=256, typed=True)
 def understood_unit(unit: Any) -> _Unit:
-    """`unit` is astropy's or Pint's, or the text of any other."""
+    """Analyse a unit of astropy's or Pint's, or the text of any other."""
     factors: list[_Factor]
     if isinstance(unit, str):
         return _Unit(unit, [(math.nan, {}, 1)], None)
@@ -90,7 +90,7 @@ def understood_unit(unit: Any) -> _Unit:
 
 @functools.lru_cache(maxsize=256)
 def unit_words(text: str) -> dict[str, float]:
-    """Each word's power. All that follows a slash divides, up to its closing bracket."""
+    """Give each word's power. All that follows a slash divides, up to its closing bracket."""
     text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
     groups: list[list[tuple[str, float]]] = [[]]
     signs = [1]
@@ -112,6 +112,7 @@ def unit_words(text: str) -> dict[str, float]:
 
 
 def abstract_powers(text: str) -> dict[str, float]:
+    """Give the powers of "length", "time" and "mass" in a declared unit, by their SI units."""
     return {
         _ABSTRACT[w]: power for w, power in unit_words(text).items() if w in _ABSTRACT
     }
@@ -119,7 +120,7 @@ def abstract_powers(text: str) -> dict[str, float]:
 
 @functools.lru_cache(maxsize=256)
 def declared_unit(text: str, given: _Unit) -> _Unit | None:
-    """`text` as the library of `given` reads it, with SI for the abstract words."""
+    """Read `text` as the library of `given` does, with SI for the abstract words."""
     if unit_words(text) == unit_words(given.text) and not abstract_powers(text):
         return given
     try:

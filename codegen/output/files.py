@@ -14,7 +14,7 @@ from ..interface.manifest import FolderError
 
 
 def digest(data: bytes) -> str:
-    """The same for a file that Git has checked out with Windows line endings."""
+    """Hash a file's content, alike whether or not Git gave it Windows line endings."""
     return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 

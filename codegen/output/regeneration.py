@@ -11,12 +11,13 @@ from ...derivations.graph.program import DOUBLE_EPSILON
 from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis, analyse
+from ..interface.entry_points import EntryPoint
 from ..interface.manifest import (
     BANNER,
     FILE_NAME,
-    Entry,
     FolderError,
     Manifest,
+    ManifestEntry,
     kernel_paths,
     read_manifest,
 )
@@ -39,15 +40,13 @@ class Change:
 def analyse_all(
     models: Sequence[ModelRecord], epsilon: float = DOUBLE_EPSILON
 ) -> dict[str, Analysis]:
-    """By the stem of their files, which must differ even where case does not count."""
+    """Analyse models, by the stems of their files, which must differ in more than case."""
     analyses: dict[str, Analysis] = {}
     owners: dict[str, str] = {}
     for model in models:
         analysis = analyse(model, epsilon)
         stem = analysis.interface.identifier
-        for claim in (
-            stem + end for end in ("", "_jacobian", "_hessian", "_status_text")
-        ):
+        for claim in [*(stem + p.suffix for p in EntryPoint), f"{stem}_status_text"]:
             if claim.lower() in owners:
                 raise ModelError(
                     f"models {owners[claim.lower()]!r} and {model.name!r} would both"
@@ -66,7 +65,10 @@ def regenerate(
     force: bool = False,
     progress: Callable[[str], None] = lambda message: None,
 ) -> list[Change]:
-    """What was out of date. Nothing is written until everything has been built."""
+    """Bring a folder up to date, and return what was out of date.
+
+    Nothing is written until everything has been built.
+    """
     analyses = analyse_all(models)
     before = read_manifest(folder) or Manifest("", {})
     if write:
@@ -78,7 +80,7 @@ def regenerate(
     same_tools = not tools.may_print_otherwise(before.tools, versions)
     is_trusted = same_generator and same_tools and not force
 
-    entries: dict[str, Entry] = {}
+    entries: dict[str, ManifestEntry] = {}
     files: dict[str, bytes | None] = {}
     changes = []
     for stem, analysis in analyses.items():
@@ -118,14 +120,14 @@ def regenerate(
     return changes
 
 
-def _build(analysis: Analysis) -> tuple[Entry, dict[str, bytes]]:
+def _build(analysis: Analysis) -> tuple[ManifestEntry, dict[str, bytes]]:
     built = pipeline.build(analysis)
     texts = {path: text.encode() for path, text in pipeline.render(built).items()}
     digests = {path: digest(text) for path, text in texts.items()}
-    return Entry(built.interface, built.operations, digests), texts
+    return ManifestEntry(built.interface, built.operations, digests), texts
 
 
-def _staleness(folder: Path, analysis: Analysis, old: Entry | None) -> str:
+def _staleness(folder: Path, analysis: Analysis, old: ManifestEntry | None) -> str:
     if old is None:
         return "the model is new"
     if old.interface.fingerprint != analysis.interface.fingerprint:
@@ -137,7 +139,7 @@ def _staleness(folder: Path, analysis: Analysis, old: Entry | None) -> str:
 
 
 def _blaming(name: str, cause: str, suspects: list[tools.ToolChange]) -> Change:
-    """`cause` is what else may have changed the output, if anything may."""
+    """Describe a change that a tool's version may explain. `cause` is what else may."""
     if suspects:
         blame = "the cause is" if not cause else f"{cause}, or the cause is"
         cause = f"{blame} a tool's version: {'; '.join(map(str, suspects))}"
@@ -145,7 +147,10 @@ def _blaming(name: str, cause: str, suspects: list[tools.ToolChange]) -> Change:
 
 
 def _check_ownership(folder: Path, stems: Sequence[str], before: Manifest) -> None:
-    """A file is ours if the manifest lists it or, after a kill, if it says so itself."""
+    """Refuse to overwrite a file that is not ours.
+
+    It is ours if the manifest lists it or, after a kill, if it says so itself.
+    """
     check_writable(folder, FILE_NAME)
     for stem in (*stems, *before.kernels):
         for name in kernel_paths(stem):
@@ -160,7 +165,9 @@ def _check_ownership(folder: Path, stems: Sequence[str], before: Manifest) -> No
                         )
 
 
-def _removal(folder: Path, old: Entry, removals: dict[str, bytes | None]) -> Change:
+def _removal(
+    folder: Path, old: ManifestEntry, removals: dict[str, bytes | None]
+) -> Change:
     reason = "the model is gone"
     for path, expected in old.files.items():
         if digest_of(folder / path) in (expected, None):

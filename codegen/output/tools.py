@@ -44,6 +44,7 @@ def _version(package: str) -> str:
 def changed_tools(
     recorded: Mapping[str, str], installed: Mapping[str, str]
 ) -> list[ToolChange]:
+    """List the libraries whose installed version is not the one that was recorded."""
     return [
         ToolChange(package, recorded[package], version)
         for package, version in installed.items()
@@ -54,17 +55,26 @@ def changed_tools(
 def may_print_otherwise(
     recorded: Mapping[str, str], installed: Mapping[str, str]
 ) -> bool:
-    """For the same model. NumPy only computes a model's own numbers, as in a table."""
+    """Say whether the installed tools may print the same model differently.
+
+    NumPy does not count: it only computes a model's own numbers, as in a table.
+    """
     return any(recorded.get(p) != v for p, v in installed.items() if p != "numpy")
 
 
 def behind_a_fingerprint(changed: list[ToolChange]) -> list[ToolChange]:
-    """SymPy orders a sum's terms, and mpmath and NumPy round. The others only print."""
+    """Pick the tools that can change a model's fingerprint.
+
+    SymPy orders a sum's terms, and mpmath and NumPy round. The others only print.
+    """
     return [tool for tool in changed if tool.package not in ("black", "jinja2")]
 
 
 def behind_files(changed: list[ToolChange], paths: Collection[str]) -> list[ToolChange]:
-    """Black sees only Python, and any other tool would have changed the C as well."""
+    """Pick the tools that can have changed just these files.
+
+    Black sees only Python, and any other tool would have changed the C as well.
+    """
     black = [tool for tool in changed if tool.package == "black"]
     is_python = [path.endswith(".py") for path in paths]
     if black and is_python and all(is_python):

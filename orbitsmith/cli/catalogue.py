@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..codegen.interface.manifest import BUILT_IN_FOLDER, read_manifest
-from ..kernel.library import Library
+from ..kernel.library import KernelLibrary
 
 
 def list_kernels(
@@ -17,7 +17,7 @@ def list_kernels(
     ] = False,
 ) -> None:
     """List the built-in kernels."""
-    library = Library(BUILT_IN_FOLDER)
+    library = KernelLibrary(BUILT_IN_FOLDER)
     if markdown:
         print(*_reference(library), sep="\n")
         return
@@ -26,7 +26,7 @@ def list_kernels(
         print(f"{name:<{width}}  {kernel.description.split('. ')[0].rstrip('.')}.")
 
 
-def _reference(library: Library) -> Iterator[str]:
+def _reference(library: KernelLibrary) -> Iterator[str]:
     from ..codegen.targets.layout import describe_port, sized_name
 
     yield "# Kernel reference\n"
@@ -51,7 +51,7 @@ def _reference(library: Library) -> Iterator[str]:
 
 def show(kernel: Annotated[str, typer.Argument(help="A name from the list.")]) -> None:
     """Show a kernel's arguments, equations, statuses, sparsity and cost."""
-    interface = Library(BUILT_IN_FOLDER)[kernel].interface
+    interface = KernelLibrary(BUILT_IN_FOLDER)[kernel].interface
 
     from ..codegen.targets.layout import summary
     from ..derivations.language.display import as_text

@@ -25,7 +25,7 @@ class UnknownKernel(KeyError, AttributeError):
 
 
 def unknown_name(name: str, known: list[str], kind: str = "kernel") -> str:
-    """A message for a name that is not there, with the near ones."""
+    """Word the message for a name that is not there, with the near ones."""
     with delaying_forks():
         import difflib
 
@@ -36,7 +36,7 @@ def unknown_name(name: str, known: list[str], kind: str = "kernel") -> str:
     return f"there is no {kind} {name!r}; {hint}"
 
 
-class Library(Mapping[str, Kernel]):
+class KernelLibrary(Mapping[str, Kernel]):
     """Kernels by name, as items or as attributes, as the folder held them when loaded."""
 
     def __init__(self, folder: Path) -> None:
@@ -91,6 +91,19 @@ def _read(path: Path) -> str | None:
         return None
 
 
-def load(folder: str | os.PathLike[str]) -> Library:
-    """Open the output of `orbitsmith generate`. SymPy is not imported."""
-    return Library(Path(folder).absolute())
+def load(folder: str | os.PathLike[str]) -> KernelLibrary:
+    """Open the kernels in a folder that `orbitsmith generate` wrote, without SymPy.
+
+    The folder is read at once, so load it again after it is regenerated.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder that holds `manifest.json`.
+
+    Returns
+    -------
+    Mapping of str to Kernel
+        The kernels by name, as items or as attributes.
+    """
+    return KernelLibrary(Path(folder).absolute())

@@ -34,7 +34,7 @@ class Replaceable:
 
 
 class Forwarded(property):
-    """For `__call__`, which Python looks up on the class: this leads to the instance's."""
+    """Forwards `__call__`, which Python looks up on the class, to the instance's own."""
 
     def __init__(self, name: str, function: Callable[..., Any]) -> None:
         super().__init__(attrgetter(name))
@@ -55,7 +55,7 @@ class Shortcuts:
         self._functions: dict[str, Callable[..., Any]] = {}
 
     def arm(self, name: str, plan: list[Any]) -> None:
-        """Until then, that method's function hands over every call."""
+        """Give a method's C function its plan. Until then it hands back every call."""
         if not self.is_armed(name):
             self._states[name][1:] = plan
 
@@ -63,7 +63,7 @@ class Shortcuts:
         return self._states[name][1] is not None
 
     def function(self, method: Callable[..., Any]) -> Callable[..., Any] | None:
-        """The one that stands for a function of the class, if there is a runtime."""
+        """Give the C function that stands for a method, if there is a runtime."""
         has_run, name = any(map(self.is_armed, self._states)), method.__name__
         runtime = provider.wait() if has_run else provider.look()
         if runtime and name not in self._functions:

@@ -17,7 +17,7 @@ _WIDTH = 79
 
 
 class Task:
-    """A context. Its owner may set `stage`, and the `share` that is done, as it goes."""
+    """A context for work in progress. Its owner may set `stage`, and the `share` done."""
 
     def __init__(self, label: str) -> None:
         self._label, self.started = label, time.monotonic()
@@ -55,7 +55,7 @@ def _is_watched() -> bool:
 
 
 class _Line:
-    """One thread renews it, since the work itself may be inside a compiler."""
+    """The line of progress. A thread renews it, as the work may be inside a compiler."""
 
     def __init__(self) -> None:
         self.tasks: list[Task] = []
@@ -100,13 +100,13 @@ _line = _Line()
 
 
 def clear() -> None:
-    """Before something else is printed."""
+    """Erase the line of progress, before something else is printed."""
     _line.show("")
 
 
 @cache
 def notice(message: str) -> None:
-    """Say it once."""
+    """Log a warning, once for each message."""
     with delaying_forks():
         import logging
 

@@ -15,7 +15,7 @@ from .backends import Array
 def checked_out(
     caller: str, out: Any, shapes: Sequence[tuple[int, ...]]
 ) -> list[Array]:
-    """The arrays in `out`, which must be able to take results of these shapes."""
+    """Give the arrays in `out`, or refuse them unless they can take these shapes."""
     arrays = [*out] if isinstance(out, tuple | list) else [out]
     if len(arrays) != len(shapes):
         wanted = ("an array", "a pair of arrays (y, J)", "three arrays (y, J, H)")

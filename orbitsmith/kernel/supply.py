@@ -5,10 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Protocol
 
+from ..codegen.interface.entry_points import EntryPoint
 from ..codegen.interface.manifest import FolderError
 from ..codegen.interface.ports import Interface
+from .native.abi import NativeSource
+from .native.legacy_source import read_program, read_work
 
 
 @dataclass(frozen=True)
@@ -28,21 +32,23 @@ Edition = tuple[Interface, Sources]
 
 
 class Supply(Protocol):
-    """Each order of derivative may have code of its own, and store its results its own way."""
+    """Gives a kernel its code. Each entry point may have its own, and its own packing."""
 
-    def interface(self, order: int) -> Interface: ...
+    def interface(self, point: EntryPoint) -> Interface: ...
 
-    def numpy(self, order: int) -> str: ...
+    def numpy(self, point: EntryPoint) -> str: ...
 
-    def native(self, order: int) -> str: ...
+    def native(self, point: EntryPoint) -> NativeSource: ...
 
-    def portable(self, order: int) -> str: ...
+    def portable(self, point: EntryPoint) -> str: ...
 
     def editions(self) -> Sequence[Edition]:
-        """All of it, to be pickled. The last serves for its order and those above."""
+        """Give all the code by order of derivative, for a pickle. The last serves the rest."""
 
 
 class Stored:
+    """The `Supply` of a folder or a pickle, which holds text."""
+
     def __init__(self, *editions: Edition) -> None:
         self._editions = editions
         for interface, sources in editions:
@@ -58,17 +64,19 @@ class Stored:
     def editions(self) -> Sequence[Edition]:
         return self._editions
 
-    def interface(self, order: int) -> Interface:
-        return self._edition(order)[0]
+    def interface(self, point: EntryPoint) -> Interface:
+        return self._edition(point)[0]
 
-    def numpy(self, order: int) -> str:
-        return self._found(self._edition(order)[1].numpy, "numpy/{}.py")
+    def numpy(self, point: EntryPoint) -> str:
+        return self._found(self._edition(point)[1].numpy, "numpy/{}.py")
 
-    def native(self, order: int) -> str:
-        return self._found(self._edition(order)[1].native, "native/{}.c")
+    def native(self, point: EntryPoint) -> NativeSource:
+        text = self._found(self._edition(point)[1].native, "native/{}.c")
+        program = cache(partial(read_program, text, point))
+        return NativeSource(text, True, read_work(text, point), program)
 
-    def portable(self, order: int) -> str:
-        interface, sources = self._edition(order)
+    def portable(self, point: EntryPoint) -> str:
+        interface, sources = self._edition(point)
         if sources.c is None:
             raise FolderError(
                 f"{interface.name} has no portable C: its folder lacked it, or"
@@ -76,12 +84,12 @@ class Stored:
             )
         return sources.c
 
-    def _edition(self, order: int) -> Edition:
-        return self._editions[min(order, len(self._editions) - 1)]
+    def _edition(self, point: EntryPoint) -> Edition:
+        return self._editions[min(point.order, len(self._editions) - 1)]
 
     def _found(self, text: str | None, path: str) -> str:
         if text is None:
-            interface = self.interface(0)
+            interface = self.interface(EntryPoint.VALUE)
             raise FolderError(
                 f"{interface.name}: {path.format(interface.identifier)} could"
                 " not be read when its folder was loaded; run orbitsmith generate, and"

@@ -1,1 +1,1 @@
-"""C with a SIMD vector for every number, compiled on first use."""
+"""The native back end: each schedule as a vector program, and that as C."""

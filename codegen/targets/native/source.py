@@ -1,127 +1,97 @@
-"""The native back end: the same schedule, with a SIMD vector for every number.
-
-Its vocabulary is `orbitsmith/kernel/native/c/lanes.h`, and its loop is `batch.h`.
-"""
+"""Turning a kernel's schedules into vector programs, and those into its native source."""
 
 from __future__ import annotations
 
-import bisect
-import textwrap
 from collections.abc import Sequence
-from itertools import accumulate
-from pathlib import Path
 
 from ....derivations.graph.arrays import length
+from ....derivations.graph.ops import ARRAYS
 from ...interface.ports import Interface
+from ...interface.vector_program import (
+    VERSION,
+    Expression,
+    VectorProgram,
+    VectorRoutine,
+    VectorStatement,
+)
+from ...interface.vector_source import c_source
 from ...schedule.blocks import Block, Routine
 from ...schedule.checks import Check
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in
-from .. import layout
-from ..printer import leaf_sources, stores
-from .printer import LanePrinter
+from ..printer import stores
+from .expressions import ExpressionBuilder
 
 
 def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
-    sizes = [port.size for port in interface.arguments]
-    rows = range(len(interface.rows))
-    routines, tables = everything_in(plan.block for plan in schedules)
-    return layout.fill(
-        Path(__file__).parent / "templates/native.c.j2",
-        name=interface.identifier,
-        fingerprint=interface.fingerprint,
-        arguments=list(zip(accumulate(sizes, initial=0), sizes, strict=False)),
-        inputs=sum(port.is_input for port in interface.arguments),
-        entries=sum(sizes),
-        rows=len(rows),
-        columns=len(interface.columns),
-        singularities=[
-            (bit, "".join("01"[row in lost] for row in rows))
-            for bit, lost in ((bit, set(lost)) for bit, lost in interface.singular_rows)
-        ],
-        tables={
-            name: textwrap.wrap(
-                ", ".join(map(repr, numbers)), 100, break_on_hyphens=False
-            )
-            for name, numbers in tables.items()
-        },
-        routines=[*map(_routine, routines)],
-        packed=[
-            _row_starts(interface, order)
-            for order in range(1, len(interface.packed) + 1)
-        ],
-        functions=[_function(interface, plan) for plan in schedules],
-    )
+    """Give the text of a kernel's `native/*.c`."""
+    return c_source(interface, vector_programs(interface, schedules))
 
 
-def _row_starts(interface: Interface, order: int) -> list[int]:
-    """Where each row starts among the stored derivatives, and where the last ends."""
-    indices, width = interface.packed[order - 1], len(interface.columns) ** order
-    return [
-        bisect.bisect_left(indices, row * width)
-        for row in range(len(interface.rows) + 1)
-    ]
+def vector_programs(
+    interface: Interface, schedules: Sequence[Schedule]
+) -> list[VectorProgram]:
+    """Give the vector program of each schedule. They share the kernel's tables."""
+    tables = everything_in(plan.block for plan in schedules)[1]
+    return [_program(interface, plan, tables) for plan in schedules]
 
 
-def _function(interface: Interface, plan: Schedule) -> dict[str, object]:
-    program = plan.program
-    printer = LanePrinter(plan.block, plan.strict, interface.arguments)
-    entries = {leaf: f"in[{k}]" for k, leaf in enumerate(program.leaves)}
+def _program(
+    interface: Interface, plan: Schedule, tables: dict[str, tuple[float, ...]]
+) -> VectorProgram:
+    block, singularities = plan.block, plan.program.singularities
+    build = ExpressionBuilder(block, plan.strict, interface.arguments)
+    entries = {leaf: ("item", "in", k) for k, leaf in enumerate(plan.program.leaves)}
     members, prologue, body = [], [], []
     statuses: list[int] = []
-    for statement in plan.block.statements:
-        if isinstance(statement, Check):
-            body.append(f"passed[{len(statuses)}] = {printer(statement.condition)};")
-            statuses.append(statement.status)
-        elif (node := abs(statement.ref)) in plan.uniform:
-            members.append(f"{printer.declarator(statement)};")
-            prologue += printer.lines(statement, entries.get(node), "u->")
+    for step in block.statements:
+        if isinstance(step, Check):
+            body.append(_store("passed", len(statuses), build(step.condition)))
+            statuses.append(step.status)
+            continue
+        own = build.statements(step, entries.get(abs(step.ref)))
+        if abs(step.ref) in plan.uniform:
+            members.append(own[0]._replace(value=None))
+            prologue += own[1:] if own[0].length else [own[0]._replace(kind="")]
         else:
-            body += printer.lines(statement, entries.get(node))
-    singular = (printer(s.condition) for s in program.singularities)
-    body += [f"singular[{k}] = {text};" for k, text in enumerate(singular)]
-    results = (printer(ref) for part in plan.stored(interface) for ref in part)
-    body += [f"out[{k}] = {text};" for k, text in enumerate(results)]
-    return {
-        "order": plan.order,
-        "statuses": statuses,
-        "operations": _vectors(plan.block),
-        "work": work(plan.block),
-        "members": members,
-        "prologue": prologue,
-        "body": body,
-    }
+            body += own
+    for k, singular in enumerate(singularities):
+        body.append(_store("singular", k, build(singular.condition)))
+    results = (ref for part in plan.stored(interface) for ref in part)
+    body += [_store("out", k, build(ref)) for k, ref in enumerate(results)]
+    routines = {r.name: _routine(r) for r in everything_in([block])[0]}
+    head = VERSION, plan.entry_point, tables, routines, tuple(statuses)
+    return VectorProgram(*head, _vectors(block), work(block), members, prologue, body)
+
+
+def _store(array: str, index: int, value: Expression) -> VectorStatement:
+    return VectorStatement(("item", array, index), value)
 
 
 def _vectors(block: Block) -> int:
-    """A bound on how many a block holds at once, with the routines that it runs."""
-    graph, own = block.graph, ("pack", "factor", "substitute")
-    arrays = sum(length(graph, node) for node in block.held if graph.ops[node] in own)
+    """Bound the vectors that are live at once in a block and the routines that it runs."""
+    graph = block.graph
+    # An array without operands is someone else's: a table, a port or a parameter.
+    computed = (n for n in block.held if graph.ops[n] in ARRAYS and graph.args[n])
+    arrays = sum(length(graph, n) for n in computed if n not in block.routines)
     inner = (len(r.state) + _vectors(r.block) for r in block.routines.values())
     return len(block.held) + arrays + sum(inner)
 
 
-def _routine(routine: Routine) -> dict[str, object]:
-    printer, sources = LanePrinter(routine.block, routine.strict), leaf_sources(
-        routine, "K(turn)"
-    )
-    lines = []
-    for statement in routine.block.statements:
-        if isinstance(statement, Check):
-            passed, fault = printer(statement.condition), routine.fault(
-                statement.status
+def _routine(routine: Routine) -> VectorRoutine:
+    build, body = ExpressionBuilder(routine.block, routine.strict), []
+    sources: dict[int, Expression] = {routine.counter: "iteration"}
+    sources |= {x: ("item", "state", k) for k, x in enumerate(routine.state) if x}
+    given = {abs(parameter.ref) for parameter in routine.parameters} - {*sources}
+    for step in routine.block.statements:
+        if isinstance(step, Check):
+            check = build(step.condition), routine.fault(step.status)
+            body.append(
+                _store("state", 0, ("first_fault", ("item", "state", 0), *check))
             )
-            lines.append(f"state[0] = first_fault(state[0], {passed}, {fault});")
-        elif (source := sources.get(abs(statement.ref), "")) is not None:
-            lines += printer.lines(statement, source)
-    lines += [f"state[{k}] = {printer(ref)};" for k, ref in stores(routine)]
-    parameters = [
-        f"{'const vec *' if printer.is_array(p.ref) else 'vec '}v_{p.name}"
-        for p in routine.parameters
-    ]
-    return {
-        "routine": routine,
-        "parameters": ["vec *state", *parameters],
-        "lines": lines,
-    }
+        elif abs(step.ref) not in given:
+            body += build.statements(step, sources.get(abs(step.ref)))
+    body += [_store("state", k, build(ref)) for k, ref in stores(routine)]
+    parameters = {f"v_{p.name}": build.is_array(p.ref) for p in routine.parameters}
+    return VectorRoutine(parameters, routine.turns, routine.is_search, body)

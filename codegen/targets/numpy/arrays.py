@@ -18,7 +18,10 @@ def packed_entries(*entries: Any) -> Any:
 
 
 def factor_matrix(entries: Any, size: int, is_definite: bool, limits: Any) -> Any:
-    """`limits` are the shares within which a pivot is zero, and a matrix is symmetric."""
+    """Give a fault code, the LU factors and the pivot rows, for each sample.
+
+    `limits` are the shares within which a pivot is zero, and a matrix is symmetric.
+    """
     a = as_columns(entries).reshape(size, size, -1).copy()
     samples, swaps = np.arange(a.shape[2]), np.zeros_like(a[0])
     largest = np.abs(a).max(axis=1)
@@ -48,6 +51,7 @@ def factor_matrix(entries: Any, size: int, is_definite: bool, limits: Any) -> An
 
 
 def solve_factored(factors: Any, right: Any) -> Any:
+    """Solve with what `factor_matrix` gave. A fault gives zeros."""
     size, right = len(right), as_columns(right)
     a = factors[1:-size].reshape(size, size, -1)
     x = right + np.zeros_like(factors[0])
@@ -63,6 +67,7 @@ def solve_factored(factors: Any, right: Any) -> Any:
 
 
 def find_interval(breaks: Any, x: Any) -> Any:
+    """Give the interval that holds `x`, or the nearest one."""
     breaks = as_columns(breaks)
     if breaks.shape[1] == 1:
         passed = np.searchsorted(breaks[:, 0], x, side="right")
@@ -72,6 +77,7 @@ def find_interval(breaks: Any, x: Any) -> Any:
 
 
 def find_disorder(breaks: Any) -> Any:
+    """Give 0 where the breaks increase, and else 1."""
     breaks = as_columns(breaks)
     return (~(breaks[:-1] < breaks[1:]).all(axis=0)).astype(breaks.dtype)
 

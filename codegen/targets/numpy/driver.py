@@ -1,4 +1,4 @@
-"""The text at the top of every module: the code by which kernels themselves are called."""
+"""The driver that follows the formula in every module: the code that `Kernel` runs too."""
 
 from __future__ import annotations
 
@@ -12,24 +12,24 @@ from ... import interface
 
 _OFFERED = {"DomainError", "SingularityWarning"}
 #: The files of `interface` that are copied, each after those that it imports.
-_DRIVER_FILES = ("units", "labels", "conversion", "arguments", "errors", "batches")
+_DRIVER_FILES = "entry_points units labels conversion arguments errors batches".split()
 
 
 @cache
-def driver_source() -> str:
-    """The driver's files as one text, with their imports merged at the top."""
+def driver_source() -> tuple[str, str]:
+    """Give the merged imports of the driver's files, and their code as one text."""
     folder = Path(interface.__file__).parent
-    return "\n".join(_pasted([folder / f"{stem}.py" for stem in _DRIVER_FILES]))
+    return _pasted([folder / f"{stem}.py" for stem in _DRIVER_FILES])
 
 
 @cache
 def arrays_source() -> str:
-    """What a module with tables or linear solutions has besides. It imports no more."""
+    """Give the code for tables and linear solutions. It needs no further import."""
     return _pasted([Path(__file__).with_name("arrays.py")])[-1]
 
 
-def _pasted(paths: Sequence[Path]) -> list[str]:
-    """Lines of imports, and then all the code."""
+def _pasted(paths: Sequence[Path]) -> tuple[str, str]:
+    """Join files into their imports and their code, whose names become private."""
     whole: set[str] = set()
     members: dict[str, set[str]] = {}
     bodies, shared = [], set()
@@ -55,7 +55,7 @@ def _pasted(paths: Sequence[Path]) -> list[str]:
     # A kernel may have any name that does not start with an underscore.
     hidden = "|".join(name for name in sorted(shared - _OFFERED) if name[0] != "_")
     code = re.sub(rf"\b({hidden})\b", r"_\1", "\n\n\n".join(bodies))
-    return [*imports, "", numpy, "", code]
+    return "\n".join([*imports, "", numpy]), code
 
 
 def _defined(node: ast.stmt) -> list[str]:

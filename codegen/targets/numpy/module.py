@@ -7,36 +7,43 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ....derivations.graph.nodes import Ref
-from ...interface.ports import ORDER_NAMES, Interface, Port
+from ....derivations.graph.ops import having
+from ...interface.entry_points import EntryPoint
+from ...interface.ports import Interface, Port
 from ...schedule.blocks import Routine
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in, operations_in
 from .. import layout
-from ..printer import (
-    leaf_sources,
-    port_sources,
-    stores,
-)
+from ..printer import leaf_sources, port_sources, stores
 from .driver import arrays_source, driver_source
-from .printer import NumPyPrinter, statement_lines
+from .printer import NumPyPrinter, scalar_function, statement_lines
 
+#: The operations that take an array, and run in `arrays.py`. An `item` is an index.
+_ON_ARRAYS = having(lambda op: "a" in op.operands) - {"item"}
 _TEMPLATE = Path(__file__).parent / "templates/module.py.j2"
-_RESULT_NAMES = ("out", "jac", "hess")
+#: Each array of results: its name in the code, and its symbol in docstrings.
+_RESULTS = {
+    EntryPoint.VALUE: ("out", "y"),
+    EntryPoint.JACOBIAN: ("jac", "J"),
+    EntryPoint.HESSIAN: ("hess", "H"),
+}
 
 
 def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
+    """Give a kernel's module: its formula, then the driver, then its public functions."""
     blocks = [plan.block for plan in schedules]
     (routines, tables), used = everything_in(blocks), operations_in(blocks)
     return layout.fill(
         _TEMPLATE,
         name=interface.identifier,
         summary=_docstring(layout.summary(interface)),
-        driver=driver_source(),
-        special=sorted(used & {"erf", "erfc"}),
+        imports=driver_source()[0],
+        driver=driver_source()[1],
+        special=sorted(filter(None, map(scalar_function, used))),
         signature=_signature(interface),
         parameters=_parameters(interface.arguments),
         arguments=", ".join(port.identifier for port in interface.arguments),
-        arrays=arrays_source() if used & {"factor", "interval", "disorder"} else "",
+        arrays=arrays_source() if used & _ON_ARRAYS else "",
         tables={name: _table(numbers) for name, numbers in tables.items()},
         routines=[*map(_routine, routines)],
         functions=[_function(interface, plan) for plan in schedules],
@@ -44,13 +51,14 @@ def render(interface: Interface, schedules: Sequence[Schedule]) -> str:
 
 
 def formatted(source: str) -> str:
+    """Format a module with Black."""
     import black  # Slow to import, and not needed for a kernel that stays in memory.
 
     # The driver is formatted already, and is most of a typical module.
-    head, driver, rest = source.partition(driver_source())
+    head, driver, rest = source.partition(driver_source()[1])
     mode = black.Mode(target_versions={black.mode.TargetVersion.PY311})
     head, rest = (black.format_str(part, mode=mode) for part in (head, rest))
-    return f"{head}\n{driver}\n\n\n{rest}"
+    return f"{head}\n\n{driver}\n\n\n{rest}"
 
 
 def _signature(interface: Interface) -> dict[str, str]:
@@ -65,7 +73,7 @@ def _docstring(lines: Sequence[str]) -> str:
 
 
 def _parameters(ports: Sequence[Port]) -> str:
-    """After one default, Python needs one for each; None stands for a missing value."""
+    """Write the parameter list. After one default, None stands for a missing value."""
     parts, defaulting = [], False
     for port in ports:
         defaulting |= port.default is not None
@@ -83,10 +91,11 @@ def _nested(entries: tuple[float, ...], shape: tuple[int, ...]) -> object:
 
 
 def _function(interface: Interface, plan: Schedule) -> dict[str, object]:
-    program = plan.program
+    program, point = plan.program, plan.entry_point
     printer = NumPyPrinter(plan.block, interface.arguments)
     places: dict[int, list[tuple[str, Ref]]] = {}
-    for array, refs in zip(_RESULT_NAMES, plan.stored(interface), strict=False):
+    arrays, symbols = zip(*map(_RESULTS.__getitem__, point.results), strict=True)
+    for array, refs in zip(arrays, plan.stored(interface), strict=True):
         for index, ref in enumerate(refs):
             places.setdefault(abs(ref), []).append((f"{array}[{index}]", ref))
     kept = [singular.condition for singular in program.singularities]
@@ -94,20 +103,16 @@ def _function(interface: Interface, plan: Schedule) -> dict[str, object]:
         plan.block, printer, port_sources(interface, plan), places, kept
     )
     lines += [f"singular({printer(condition)})" for condition in kept]
-    suffix = ORDER_NAMES[plan.order]
     return {
-        "order": plan.order,
-        "body": f"_{suffix}",
-        "public": (
-            f"{interface.identifier}_{suffix}" if plan.order else interface.identifier
-        ),
-        "results": ", ".join(_RESULT_NAMES[: plan.order + 1]),
+        "point": point,
+        "results": ", ".join(arrays),
+        "returns": f"({', '.join(symbols)})" if symbols[1:] else symbols[0],
         "lines": lines,
     }
 
 
 def _table(numbers: Sequence[float]) -> list[str]:
-    """As text to be split, which Python and Black read far faster than a list."""
+    """Write a table as text to be split, which Python and Black read far faster than a list."""
     return textwrap.wrap(" ".join(map(repr, numbers)), 84, break_on_hyphens=False)
 
 

@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from ....derivations.graph.arrays import factor_limits
 from ....derivations.graph.nodes import Ref
+from ....derivations.graph.ops import OPS
 from ....derivations.graph.program import DOUBLE_EPSILON
 from ...schedule.blocks import Assign, Block
 from ...schedule.checks import Check
 from .. import layout
 from ..printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
 
-_SPELLINGS = {"pow": "np.power", "erf": "_erf", "erfc": "_erfc"} | {
-    name: f"np.arc{name[1:]}"
-    for name in ("asin", "acos", "atan", "atan2", "asinh", "acosh", "atanh")
-}
+
+def scalar_function(op: str) -> str:
+    """Name the function of `math` that a module vectorises for an operation, if any."""
+    module, _, name = (OPS[op].numpy or "").partition(".")
+    return name if module == "math" else ""
 
 
 class NumPyPrinter(Printer):
@@ -46,7 +48,8 @@ class NumPyPrinter(Printer):
         return f"{self.where}({self(test)}, {self(chosen)}, {self(otherwise)})", ATOM
 
     def call(self, name: str, operands: list[str]) -> str:
-        return f"{_SPELLINGS.get(name, f'np.{name}')}({', '.join(operands)})"
+        function = f"_{own}" if (own := scalar_function(name)) else OPS[name].numpy
+        return f"{function}({', '.join(operands)})"
 
     def table(self, name: str) -> str:
         return f"_{name}"
@@ -61,19 +64,18 @@ class NumPyPrinter(Printer):
         return f"_table_entry({self(rows)}, {self(index)}, {width}, {column})"
 
     def typed(self, ref: Ref) -> str:
-        """A Python float would raise where NumPy's gives a NaN, and has no ~ for a test."""
+        """Print a constant as NumPy's float, which gives a NaN where Python's would raise.
+
+        A test of Python's floats would also have no `~`.
+        """
         return (
             self(ref) if self.graph.value(ref) is None else f"np.float64({self(ref)})"
         )
 
     def definition(self, statement: Assign) -> str:
         node = abs(statement.ref)
-        op, args, data = (
-            self.graph.ops[node],
-            self.graph.args[node],
-            self.graph.data[node],
-        )
-        match op:
+        args, data = self.graph.args[node], self.graph.data[node]
+        match self.graph.ops[node]:
             case "pack":
                 return f"_packed_entries({', '.join(map(self, args))})"
             case "factor":
@@ -91,7 +93,7 @@ class NumPyPrinter(Printer):
         return super().definition(statement)
 
     def reads(self, ref: Ref) -> Iterator[int]:
-        """The named nodes that the text of `ref` mentions."""
+        """Yield the named nodes that the text of `ref` mentions."""
         if abs(ref) in self.variables:
             yield abs(ref)
         else:
@@ -116,7 +118,7 @@ def statement_lines(
     check: Callable[[str, int], str] = "require({}, {})".format,
     inserts: Mapping[int | None, Callable[[], list[str]]] | None = None,
 ) -> list[str]:
-    """A temporary's name is used again once it is dead, which frees its array.
+    """Print a block. A dead temporary's name is used again, which frees its array.
 
     `inserts` give more lines, by the number of statements that come before them.
     """

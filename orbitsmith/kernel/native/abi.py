@@ -2,18 +2,39 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Final, NamedTuple
+
+from ...codegen.interface.entry_points import EntryPoint
+from ...codegen.interface.vector_program import VectorProgram
+
+#: Two findings of machine code, which `c/batch.h` has too. The second says that a quick
+#: test did not show that the results are finite.
+INPUT_NOT_FINITE: Final = -1
+DOUBTFUL: Final = -9
 
 
 class Unreadable(Exception):
     """The source is one that only a C compiler can build."""
 
 
+class NativeSource(NamedTuple):
+    """One entry point's vector program, which is only read if no code is cached for it."""
+
+    #: Its serialised form, which keys the cache: stored C if `is_c`, and else JSON.
+    text: str
+    is_c: bool
+    #: About how many operations one sample takes.
+    work: int
+    #: Gives the program, or raises `Unreadable`.
+    program: Callable[[], VectorProgram]
+
+
 class Form(NamedTuple):
     """What a piece of machine code is made for."""
 
-    order: int
-    #: The entries of each argument, and of each order of results.
+    entry_point: EntryPoint
+    #: The entries of each argument, and of each array of results.
     arguments: tuple[int, ...]
     results: tuple[int, ...]
     singular_bits: tuple[int, ...]

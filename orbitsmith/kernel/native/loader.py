@@ -7,18 +7,19 @@ import ctypes
 import json
 import math
 import os
-import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...codegen.interface import vector_program
 from ...codegen.interface.batches import stored_shapes
-from ...codegen.interface.ports import ORDER_NAMES, Interface
+from ...codegen.interface.entry_points import EntryPoint
+from ...codegen.interface.ports import Interface
 from ...concurrency import delaying_forks
 from ..progress import Task
-from .abi import Form, Image, Unreadable
-from .cache import Entry, files_digest
+from .abi import Form, Image, NativeSource, Unreadable
+from .cache import CacheEntry, files_digest
 from .compiler.binaries import Binary, Recipe
 from .compiler.building import load_tried
 from .compiler.toolchain import NativeUnavailable, find_toolchain
@@ -28,54 +29,48 @@ from .runtime.lock import exclusively
 from .runtime.running import NativeCode
 
 if TYPE_CHECKING:
-    from .compiler.trial import Trial
+    from .compiler.trial import BinaryTrial
 
 
 def load_code(
     interface: Interface,
-    source: str,
-    order: int,
+    source: NativeSource,
+    point: EntryPoint,
     varies: bytes | None,
-    plan: Callable[[], Trial | None],
+    plan: Callable[[], BinaryTrial | None],
 ) -> NativeCode | None:
-    """With the entry for `varies`. None if `plan` finds no points to try a binary on."""
+    """Load an entry point's native code, ready for batches that vary as `varies` says.
+
+    Returns None if it needs a compiler, and `plan` finds no points to try the binary on.
+    """
     form = Form(
-        order,
+        point,
         tuple(port.size for port in interface.arguments),
-        tuple(map(math.prod, stored_shapes(interface.signature, order))),
+        tuple(map(math.prod, stored_shapes(interface.signature, point))),
         tuple(bit for bit, _ in interface.singular_rows),
         processor_width(),
         None,
     )
-    cost, hindrance = _cost(source, form), ""
+    # The cap keeps the runtime's product of this and a count from overflowing.
+    cost, hindrance = min(source.work + 4 * sum(form.results), 2**40), ""
     if form.width and "ORBITSMITH_CFLAGS" not in os.environ:
         find = _Assembled(interface, source, form)
-        code = NativeCode(interface.signature, order, cost, form.width, find)
+        code = NativeCode(interface.signature, point, cost, form.width, find)
         try:
             code.entry(varies)
             return code
         except (Unreadable, OSError) as cause:
             hindrance = f"{interface.name} needs a C compiler, as {cause}; "
     try:
-        return _compiled(interface, source, order, cost, plan)
+        return _compiled(interface, source, point, cost, plan)
     except NativeUnavailable as cause:
         raise NativeUnavailable(f"{hindrance}{cause}") from None
 
 
-def _cost(source: str, form: Form) -> int:
-    """Sources from earlier releases have no count of their work."""
-    start = source.find(f"\n#if ORDER == {form.order}\n")
-    counts = re.compile(r"#define OPERATIONS (\d+)\n(?:#define WORK (\d+))?")
-    found = counts.search(source, max(start, 0))
-    work = int(found[2] or found[1]) if found else 0
-    # So that the runtime's product of this and a count cannot overflow.
-    return min(work + 4 * sum(form.results), 2**40)
-
-
 class _Assembled:
-    """Gives addresses for a `NativeCode`, and keeps what lies at them."""
+    """Finds or assembles the code for each pattern of varying arguments, and keeps it loaded."""
 
-    def __init__(self, interface: Interface, source: str, form: Form) -> None:
+    def __init__(self, interface: Interface, source: NativeSource, form: Form) -> None:
         self._interface, self._source, self._form = interface, source, form
         self._loaded: dict[bytes | None, Executable] = {}
 
@@ -88,8 +83,8 @@ class _Assembled:
     def _load(self, varies: bytes | None) -> Executable:
         pattern = None if varies is None else tuple(map(bool, varies))
         form = self._form._replace(varies=pattern)
-        stem = f"{self._interface.identifier[:50]}-{ORDER_NAMES[form.order]}"
-        entry = Entry.of(stem, "x86", _assembler(), form, self._source)
+        stem = f"{self._interface.identifier[:50]}-{form.entry_point}"
+        entry = CacheEntry.of(stem, "x86", _assembler(), form, self._source.text)
         if stored := entry.read():
             head, _, content = stored.partition(b"\n")
             with contextlib.suppress(OSError):
@@ -100,7 +95,7 @@ class _Assembled:
         with Task(self._interface.name) as task:
             task.stage = "assembling"
             try:
-                image = assemble(self._source, form)
+                image = assemble(self._source.program(), form)
             except Unreadable:
                 # The code for single samples is smaller, and gives the same results.
                 if None not in self._loaded:
@@ -113,41 +108,38 @@ class _Assembled:
 
 @cache
 def _assembler() -> tuple[str, str]:
-    """What machine code depends on, besides its source and its form."""
-    here = Path(__file__).parent
-    paths = [
-        here / f"{stem}.py"
-        for stem in ("abi", "runtime/executable", "runtime/findings", "legacy_source")
-    ]
+    """Give what machine code depends on, besides its source and its form.
+
+    The whole of this package is hashed, so that no move within it can leave a file out.
+    """
+    paths = [*Path(__file__).parent.rglob("*.py"), Path(vector_program.__file__)]
     library = ""
     with contextlib.suppress(ValueError, OSError):
         library = os.confstr("CS_GNU_LIBC_VERSION") or ""
-    return files_digest([*paths, *here.glob("jit/**/*.py")]), library
+    return files_digest(paths), library
 
 
 def _compiled(
     interface: Interface,
-    source: str,
-    order: int,
+    source: NativeSource,
+    point: EntryPoint,
     cost: int,
-    plan: Callable[[], Trial | None],
+    plan: Callable[[], BinaryTrial | None],
 ) -> NativeCode | None:
     with delaying_forks():
         from .compiler.pieces import in_pieces
 
-    if '#include "batch.h"' not in source:
+    if source.is_c and '#include "batch.h"' not in source.text:
         raise NativeUnavailable("its native source is cut short: generate it again")
-    toolchain, (text, size) = find_toolchain(), in_pieces(source, order)
-    recipe = Recipe(
-        f"{interface.identifier[:50]}-{ORDER_NAMES[order]}", text, toolchain
-    )
+    toolchain, (text, size) = find_toolchain(), in_pieces(interface, source)
+    recipe = Recipe(f"{interface.identifier[:50]}-{point}", text, toolchain)
 
     def connect(binary: Binary) -> NativeCode:
         # ctypes never unloads a library, so the address stays good.
         address = ctypes.addressof(ctypes.c_char.in_dll(binary.library, "osm_entry"))
-        return NativeCode(interface.signature, order, cost, 1, lambda varies: address)
+        return NativeCode(interface.signature, point, cost, 1, lambda varies: address)
 
     with Task(interface.name) as task:
         task.stage = "compiling"
-        settings = toolchain.kernel_settings(size, order)
+        settings = toolchain.kernel_settings(size, point)
         return load_tried(recipe, settings, connect, lambda code: code.evaluate, plan)

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...codegen.interface.ports import ORDER_NAMES, Interface
+from ...codegen.interface.batches import dense_shapes
+from ...codegen.interface.entry_points import EntryPoint
+from ...codegen.interface.ports import Interface
 from ..progress import Task, notice
 from .compiler.binaries import Binary, Recipe
 from .compiler.building import load_tried
 from .compiler.toolchain import NativeUnavailable, Size, find_toolchain
 
 if TYPE_CHECKING:
-    from .compiler.trial import Evaluate, Trial
+    from .compiler.trial import BinaryTrial, Evaluate
 
 #: As in `arrays.h`, loops are cut short while the binary is tried.
 _PREAMBLE = """\
@@ -29,29 +31,30 @@ int osm_most_turns = 2147483647;
 
 
 def load_portable(
-    interface: Interface, source: str, order: int, plan: Callable[[], Trial | None]
+    interface: Interface,
+    source: str,
+    point: EntryPoint,
+    plan: Callable[[], BinaryTrial | None],
 ) -> Any:
-    """`source` is the header and the code, as one text."""
-    toolchain, name = find_toolchain(), f"osm_{interface.identifier}"
-    name += f"_{ORDER_NAMES[order]}" if order else ""
+    """Compile and try one entry point. `source` is the header and the code, as one text."""
+    toolchain, name = find_toolchain(), f"osm_{interface.identifier}{point.suffix}"
     visible = _PREAMBLE + re.sub(
         r"(?m)^(#define \w+_ITERATE_\w+_TURNS) (\(\d+\))$", r"\1 OSM_AT_MOST\2", source
     )
     recipe = Recipe(f"{interface.identifier[:50]}-portable", visible, toolchain)
-    settings = toolchain.kernel_settings(Size.of(source), order)
+    settings = toolchain.kernel_settings(Size.of(source), point)
     # Any pointer will do: an address, an array's `ctypes`, or what Numba passes.
     kinds = [
         ctypes.c_void_p if p.shape else ctypes.c_double for p in interface.arguments
     ]
-    prototype = ctypes.CFUNCTYPE(
-        ctypes.c_int32, *kinds, *[ctypes.c_void_p] * (order + 1)
-    )
+    kinds += [ctypes.c_void_p] * len(point.results)
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int32, *kinds)
 
     def connect(binary: Binary) -> Any:
         return prototype((name, binary.library))
 
     def evaluator(function: Any) -> Evaluate:
-        return partial(_in_batches, interface, function, order)
+        return partial(_in_batches, interface, function, point)
 
     with Task(interface.name) as task:
         task.stage = "compiling"
@@ -72,21 +75,15 @@ def load_portable(
 def _in_batches(
     interface: Interface,
     function: Any,
-    order: int,
+    point: EntryPoint,
     batch: tuple[int, ...],
     arrays: Sequence[Any],
 ) -> tuple[list[Any], Any]:
-    """What the native back end would return for these arguments."""
+    """Call it for each sample, and return what the native back end would."""
     ports, rows = interface.arguments, [*map(np.ascontiguousarray, arrays)]
-    sizes = [
-        len(interface.rows) * len(interface.columns) ** k for k in range(order + 1)
-    ]
-    stored: list[Any] = [
-        slice(None),
-        *map(list, interface.packed),
-        slice(None),
-        slice(None),
-    ]
+    sizes = [*map(math.prod, dense_shapes(interface.signature, point))]
+    stored: list[Any] = [slice(None)] * len(sizes)
+    stored[1 : 1 + len(interface.packed)] = map(list, interface.packed)
     samples, status = [], []
     for sample in range(math.prod(batch)):
         entries = [array[sample] for array in rows]

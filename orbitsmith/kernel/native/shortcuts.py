@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...codegen.interface.batches import stored_shapes
+from ...codegen.interface.entry_points import EntryPoint
 from ...codegen.interface.ports import Interface, Port
 from ..progress import Task, notice
 from .compiler.binaries import Binary, Recipe
@@ -43,7 +44,7 @@ class Runtime:
         self._library.osm_bind.restype = ctypes.py_object
 
     def function(self, name: str, doc: str, state: list[Any]) -> Callable[..., Any]:
-        """`state` is the fallback and None; a `plan` may replace that None at any time."""
+        """Make a C function. `state` is its fallback and None, which a `plan` may replace."""
         if name not in self._definitions:
             define = self._library.osm_define
             self._definitions[name] = define(name.encode(), doc.encode())
@@ -54,27 +55,20 @@ class Runtime:
 
 
 def plan(interface: Interface, code: NativeCode) -> list[Any]:
-    """A `plan` of `runtime.c`, and then everything whose address is in that."""
+    """Build a `plan` of `runtime.c`. Everything whose address is in it follows it."""
     positions = {k: v for k, v in interface.positions.items() if k not in _OPTIONS}
     out = None if "out" in positions else "out"
     objects: list[object] = [code.entries, positions, out, allowed_threads]
     entries, *others = map(id, objects)
-    words = [
-        entries,
-        0,
-        *others,
-        code.order,
-        len(interface.arguments),
-        code.cost,
-        code.lanes,
-    ]
+    counts = len(code.point.results), len(interface.arguments)
+    words = [entries, 0, *others, *counts, code.cost, code.lanes]
 
     def describe(shape: Sequence[int], default: Sequence[float] | None = None) -> None:
         objects.append(numbers := np.array(default or (), dtype=np.float64))
         words.extend((len(shape), *(*shape, 0, 0, 0)[:3], math.prod(shape)))
         words.append(numbers.ctypes.data if default else 0)
 
-    for shape in [*stored_shapes(interface.signature, code.order), (), ()][:3]:
+    for shape in [*stored_shapes(interface.signature, code.point), (), ()][:3]:
         describe(shape)
     for port in interface.arguments:
         describe(port.shape, port.default)
@@ -89,7 +83,7 @@ class _Provider:
         self._builder: threading.Thread | None = None
 
     def look(self) -> Runtime | None:
-        """In the cache, the first time."""
+        """Give the runtime if it is loaded. The first call looks in the cache."""
         if not self._has_looked:
             self._has_looked = True
             try:
@@ -108,6 +102,7 @@ class _Provider:
         return self.runtime
 
     def start(self) -> None:
+        """Start to build the runtime in the background, unless it is cached."""
         self.look()
         build, self._build = self._build, None
         if build:
@@ -120,6 +115,7 @@ class _Provider:
                 self._finish(build)
 
     def wait(self) -> Runtime | None:
+        """Give the runtime, once any build of it has ended."""
         if builder := self._builder:
             with Task("orbitsmith") as task:
                 task.stage = "compiling its runtime, once"
@@ -136,7 +132,7 @@ class _Provider:
                 notice(f"{cause}; each call will take some microseconds more")
 
     def forget_builder(self) -> None:
-        """After a fork, the child starts again what its parent had not finished."""
+        """Let a forked child start again what its parent had not finished."""
         self._builder, self._has_looked = None, self.runtime is not None
 
 
@@ -146,13 +142,13 @@ if hasattr(os, "register_at_fork"):
 
 
 def _has_known_layouts() -> bool:
-    """Whether objects are as `python.h` has them, and the GIL guards them."""
+    """Say whether objects are as `python.h` has them, and the GIL guards them."""
     is_plain = sys.implementation.name == "cpython" and "t" not in sys.abiflags
     return is_plain and sys.maxsize > 2**32 and np.__version__[:2] in ("1.", "2.")
 
 
 def _is_right(binary: Binary) -> bool:
-    """Whether each kind of argument reaches a stand-in for a kernel, and comes back."""
+    """Test that each kind of argument reaches a stand-in for a kernel, and comes back."""
 
     def run(address: int, begin: int, end: int) -> int:
         batch = Batch.from_address(address)
@@ -170,7 +166,9 @@ def _is_right(binary: Binary) -> bool:
     callback = RUN(run)
     address = ctypes.cast(callback, ctypes.c_void_p).value or 0
     entries = {None: address, b"\1\0": address}
-    code = NativeCode(interface.signature, 0, 100_000, 4, entries.__getitem__, entries)
+    code = NativeCode(
+        interface.signature, EntryPoint.VALUE, 100_000, 4, entries.__getitem__, entries
+    )
     state = [lambda *given, **named: None, *plan(interface, code)]
     call = Runtime(binary).function("trial", "", state)
     rows = np.arange(1.0, 87.0).reshape(43, 2)

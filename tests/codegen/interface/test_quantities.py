@@ -258,15 +258,16 @@ def test_a_module_converts_when_copied_out(tmp_path, q):
 
 
 def test_no_kernel_can_take_a_name_that_the_driver_needs():
-    """But for `sum`, which the driver sets aside before a kernel is defined."""
+    """But for those that the driver has done with before a kernel is defined."""
 
     def names(table):
         yield from (s.get_name() for s in table.get_symbols() if s.is_global())
         for child in table.get_children():
             yield from names(child)
 
-    used = set(names(symtable.symtable(driver_source(), "driver", "exec")))
-    assert {name for name in used if kernel_identifier(name) == name} == {"sum"}
+    used = set(names(symtable.symtable("\n".join(driver_source()), "driver", "exec")))
+    free = {name for name in used if kernel_identifier(name) == name}
+    assert free == {"sum", "property", "classmethod"}
 
 
 def test_none_of_the_libraries_is_imported():

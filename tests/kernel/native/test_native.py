@@ -1,6 +1,7 @@
 """The native back end: its builds, its cache, its threads and its own functions."""
 
 import multiprocessing
+import pickle
 import platform
 import re
 import subprocess
@@ -17,6 +18,7 @@ from machine import needs, needs_assembler, needs_processor
 from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith import Model, kernels
+from orbitsmith.codegen.interface.entry_points import EntryPoint
 from orbitsmith.kernel.native.compiler import pieces
 from orbitsmith.kernel.native.runtime import lock
 
@@ -154,9 +156,11 @@ def test_long_functions_are_compiled_in_pieces(monkeypatch, caplog):
     monkeypatch.setenv("ORBITSMITH_CFLAGS", "-march=native")
     for names in (("iterate", "linear"), ("vector_root", "lookup")):
         kernel = nestings.model_of(names).compile()
-        assert "void body_1(" in pieces.in_pieces(kernel._supply.native(1), 1)[0]
-        jacobian = kernel.jacobian(nestings.POINTS, backend="native")[1]
-        assert_allclose(jacobian, nestings.truth(names, 1), 1e-12, 1e-13)
+        for own in (kernel, pickle.loads(pickle.dumps(kernel))):
+            source = own._supply.native(EntryPoint.JACOBIAN)
+            assert "void body_1(" in pieces.in_pieces(own.interface, source)[0]
+            jacobian = own.jacobian(nestings.POINTS, backend="native")[1]
+            assert_allclose(jacobian, nestings.truth(names, 1), 1e-12, 1e-13)
     assert not caplog.records
 
 

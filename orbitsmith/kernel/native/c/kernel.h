@@ -1,4 +1,4 @@
-/* What a kernel offers to its callers. assembly/frame.py and running.py know this layout. */
+/* What a kernel offers to its callers. jit/x86/frame.py and runtime/running.py know this layout. */
 #include <stddef.h>
 #include <stdint.h>
 
@@ -6,7 +6,7 @@ typedef struct {
     /* Each argument's rows, and whether there is one for each sample or one for all. */
     const double **arguments;
     const char *varies;
-    /* The values, the Jacobian and the Hessian, as far as the kernel's order goes. */
+    /* The arrays that the entry point returns, the values first. */
     double *results[3];
     /* Zeros, of which only those near troubled samples are touched; see findings.py. */
     int32_t *findings;

@@ -21,7 +21,7 @@ typedef struct {
     /* The arguments' positions by name, the name "out" unless it is one of those, and a function. */
     PyObject *positions, *out, *allowed_threads;
     /* One sample's operations, and the least that the code for vectors takes. */
-    int64_t order, count, cost, lanes;
+    int64_t result_count, count, cost, lanes;
     port results[3], arguments[];
 } plan;
 
@@ -57,17 +57,17 @@ static int take_keywords(const plan *kernel, PyObject *names, PyObject *const *v
 
 static PyObject *new_results(const plan *kernel, reading *call, double **data)
 {
-    PyObject *all = kernel->order ? PyTuple_New(kernel->order + 1) : NULL;
-    if (kernel->order && !all) return NULL;
-    for (int order = 0; order <= kernel->order; order++) {
-        const port *wanted = &kernel->results[order];
+    PyObject *all = kernel->result_count > 1 ? PyTuple_New(kernel->result_count) : NULL;
+    if (kernel->result_count > 1 && !all) return NULL;
+    for (int part = 0; part < kernel->result_count; part++) {
+        const port *wanted = &kernel->results[part];
         for (int k = 0; k < wanted->ndim; k++) call->shape[call->ndim + k] = wanted->shape[k];
         Py_IncRef(float64_dtype);
         PyObject *array = make_array(ndarray_type, float64_dtype, call->ndim + wanted->ndim, call->shape, NULL, NULL, 0, NULL);
         if (!array) return Py_DecRef(all), NULL;
-        data[order] = (double *)FIELDS(array_fields, array)->data;
-        if (!kernel->order) return array;
-        TUPLE_ITEMS(all)[order] = array;
+        data[part] = (double *)FIELDS(array_fields, array)->data;
+        if (kernel->result_count == 1) return array;
+        TUPLE_ITEMS(all)[part] = array;
     }
     return all;
 }
@@ -93,27 +93,27 @@ static span span_of(const array_fields *array)
 static int take_results(const plan *kernel, reading *call, PyObject *out, osm_batch *batch, const array_fields **later)
 {
     span spans[3];
-    if (kernel->order && (TYPE_OF(out) != &PyTuple_Type || LENGTH_OF(out) != kernel->order + 1)) return 0;
-    for (int order = 0; order <= kernel->order; order++) {
-        PyObject *value = kernel->order ? TUPLE_ITEMS(out)[order] : out;
+    if (kernel->result_count > 1 && (TYPE_OF(out) != &PyTuple_Type || LENGTH_OF(out) != kernel->result_count)) return 0;
+    for (int part = 0; part < kernel->result_count; part++) {
+        PyObject *value = kernel->result_count > 1 ? TUPLE_ITEMS(out)[part] : out;
         const array_fields *array = FIELDS(array_fields, value);
-        const port *wanted = &kernel->results[order];
+        const port *wanted = &kernel->results[part];
         char varies;
         if (TYPE_OF(value) != ndarray_type || array->ndim != call->ndim + wanted->ndim) return 0;
         if (!rows_of(call, wanted, array->ndim, array->shape, &varies)) return 0;
         if (element_of(array) != 'd' || !(array->flags & WRITEABLE)) return 0;
-        spans[order] = span_of(array);
-        for (int k = 0; k < order; k++)
-            if (overlap(spans[order], spans[k])) return 0;
+        spans[part] = span_of(array);
+        for (int k = 0; k < part; k++)
+            if (overlap(spans[part], spans[k])) return 0;
         int is_direct = array->flags & C_CONTIGUOUS;
         for (int k = 0; k < kernel->count; k++) {
             const double *rows = batch->arguments[k];
             const size_t size = kernel->arguments[k].size * (batch->varies[k] ? call->count : 1);
-            if (overlap(spans[order], (span){(const char *)rows, (const char *)(rows + size)})) is_direct = 0;
+            if (overlap(spans[part], (span){(const char *)rows, (const char *)(rows + size)})) is_direct = 0;
         }
-        later[order] = is_direct ? NULL : array;
-        batch->results[order] = is_direct ? (double *)array->data : room(call, call->count * wanted->size);
-        if (!batch->results[order]) return 0;
+        later[part] = is_direct ? NULL : array;
+        batch->results[part] = is_direct ? (double *)array->data : room(call, call->count * wanted->size);
+        if (!batch->results[part]) return 0;
     }
     return 1;
 }
@@ -145,11 +145,11 @@ static int run_padded(const plan *kernel, reading *call, osm_run *run, const osm
             memcpy(rows + lane * size, batch->arguments[k] + lane % call->count * size, size * sizeof(double));
         whole.arguments[k] = rows;
     }
-    for (int order = 0; order <= kernel->order; order++)
-        if (!(whole.results[order] = room(call, kernel->lanes * kernel->results[order].size))) return -1;
+    for (int part = 0; part < kernel->result_count; part++)
+        if (!(whole.results[part] = room(call, kernel->lanes * kernel->results[part].size))) return -1;
     const int troubled = run(&whole, 0, kernel->lanes);
-    for (int order = 0; order <= kernel->order; order++)
-        memcpy(batch->results[order], whole.results[order], call->count * kernel->results[order].size * sizeof(double));
+    for (int part = 0; part < kernel->result_count; part++)
+        memcpy(batch->results[part], whole.results[part], call->count * kernel->results[part].size * sizeof(double));
     memcpy(batch->findings, findings, call->count * sizeof(int32_t));
     return troubled;
 }
@@ -205,8 +205,8 @@ static PyObject *attempt(plan *kernel, reading *call, PyObject *const *values, p
     const int troubled = batch.findings ? evaluate(kernel, call, run, &batch, &done) : -1;
 
     if (!troubled && done == call->count) {
-        for (int order = 0; order <= kernel->order; order++)
-            if (later[order]) walk(later[order], 0, 0, later[order]->data, batch.results[order]);
+        for (int part = 0; part < kernel->result_count; part++)
+            if (later[part]) walk(later[part], 0, 0, later[part]->data, batch.results[part]);
     } else if (troubled < 0 || later[0] || later[1] || later[2]) {
         Py_DecRef(results);
         results = troubled == -1 ? PyErr_NoMemory() : troubled < 0 ? NULL : NONE;

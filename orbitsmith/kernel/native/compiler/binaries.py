@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 
 from ....concurrency import delaying_forks
-from ..cache import Entry, files_digest, partial_file
+from ..cache import CacheEntry, files_digest, partial_file
 from .toolchain import HEADERS, Flags, Toolchain
 
 
@@ -20,7 +20,7 @@ class Binary:
     """A loaded library. A new one stays out of the cache until it is kept."""
 
     library: ctypes.PyDLL
-    entry: Entry
+    entry: CacheEntry
     unkept: bytes | None = None
 
     def keep(self) -> None:
@@ -30,7 +30,7 @@ class Binary:
 
 
 # A library is never unloaded, so none is built or loaded twice.
-_kept: dict[Entry, Binary] = {}
+_kept: dict[CacheEntry, Binary] = {}
 
 
 class Recipe:
@@ -50,14 +50,14 @@ class Recipe:
         return None
 
     def build(self, choices: Sequence[Flags]) -> Binary:
-        """With the first flags that work; an OSError says why the last did not."""
+        """Build with the first flags that work. An OSError says why the last did not."""
         for flags in choices[:-1]:
             with contextlib.suppress(OSError):
                 return self._build(flags)
         return self._build(choices[-1])
 
-    def _entry(self, flags: Flags) -> Entry:
-        return Entry.of(self._stem, "so", self._key, self.toolchain, flags)
+    def _entry(self, flags: Flags) -> CacheEntry:
+        return CacheEntry.of(self._stem, "so", self._key, self.toolchain, flags)
 
     def _build(self, flags: Flags) -> Binary:
         entry = self._entry(flags)
@@ -104,7 +104,7 @@ def _compile(command: Sequence[str]) -> None:
 
 @contextlib.contextmanager
 def _scratch_folder() -> Iterator[str]:
-    """Not a `TemporaryDirectory`, which a forked child would delete when it ended."""
+    """Make a folder to build in. A forked child would delete a `TemporaryDirectory`."""
     with delaying_forks():  # `tempfile` sets itself up under a lock.
         import shutil
         import tempfile

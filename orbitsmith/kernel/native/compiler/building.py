@@ -13,7 +13,7 @@ from .binaries import Binary, Recipe
 from .toolchain import NativeUnavailable, Setting
 
 if TYPE_CHECKING:
-    from .trial import Evaluate, Trial
+    from .trial import BinaryTrial, Evaluate
 
 _Function = TypeVar("_Function")
 
@@ -23,9 +23,9 @@ def load_tried(
     settings: Sequence[Setting],
     connect: Callable[[Binary], _Function],
     evaluator: Callable[[_Function], Evaluate],
-    plan: Callable[[], Trial | None],
+    plan: Callable[[], BinaryTrial | None],
 ) -> _Function | None:
-    """A kernel's binary, which matches its NumPy code. None if `plan` gives no trial."""
+    """Load a binary that matches its NumPy code, or give None if `plan` gives no trial."""
 
     def is_right(binary: Binary) -> bool:
         assert trial
@@ -51,7 +51,7 @@ def cached(recipe: Recipe, settings: Sequence[Setting]) -> Binary | None:
 def built(
     recipe: Recipe, settings: Sequence[Setting], is_right: Callable[[Binary], bool]
 ) -> Binary:
-    """With each setting until the result is right; `NativeUnavailable` if it never is."""
+    """Build with each setting until the result is right, or raise `NativeUnavailable`."""
     faults, compiler = [], recipe.toolchain.command[0]
     for setting in settings:
         try:

@@ -1,98 +1,87 @@
-"""Cutting a long function into short ones, as a compiler's time grows with the square.
+"""Cutting long functions into short ones, since compile time is quadratic in their length.
 
-The values that pass between pieces share an array, and give up their places in it after
+The values that pass between pieces share an array, and give up their slots in it after
 their last use. So the stack stays small too.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
-from ..abi import Unreadable
-from ..legacy_source import read_listing
+from ....codegen.interface.ports import Interface
+from ....codegen.interface.vector_program import VectorStatement, subtrees
+from ....codegen.interface.vector_source import Places, c_source, statement_line
+from ..abi import NativeSource, Unreadable
 from .toolchain import Size
 
 #: A function of more statements than the first is cut into pieces of the second.
 _LONGEST, _PIECE = 1000, 100
-_NAME = re.compile(r"(?<![\w>])v_\w+")
-_DEFINITION = re.compile(r"(?:const )?(vec|mask) (v_\w+)(?:\[(\d+)\]$)?")
-_HEAD = re.compile(r"^(?:INLINE|ROUTINE) void (\w+)\((.*)\)\n\{\n", re.M)
 
 
-def in_pieces(source: str, order: int) -> tuple[str, Size]:
-    """The source of one order, and how large it is for a compiler."""
+def in_pieces(interface: Interface, source: NativeSource) -> tuple[str, Size]:
+    """Give the C for a compiler, and say how large that will find it.
+
+    Stored C is passed on as it is, unless it can be read and has a long function.
+    """
     try:
-        listing = read_listing(source, order)
+        program = source.program()
     except Unreadable:
-        return source, Size.of(source)
-    source = re.sub(rf"(?ms)^#if ORDER == (?!{order}\n).*?^#endif\n", "", source)
-    functions = {"prologue": listing.prologue, "body": listing.body}
-    functions |= {
-        name: routine.statements for name, routine in listing.routines.items()
-    }
-    longest, vectors = 0, 0
-    for head in reversed([*_HEAD.finditer(source)]):
-        statements = functions.get(head[1], [])
-        if len(statements) <= _LONGEST:
-            longest = max(longest, sum(map(len, statements)))
-            vectors += 3 * len(statements) + sum(map(_array_size, statements))
-            continue
-        is_routine = head[1] in listing.routines
-        parameters = head[2] + ", int turn" * is_routine
-        pieces, calls, held = _cut(head[1], parameters, statements)
-        start = source.index("\n", head.end()) if is_routine else head.end() - 1
-        end = source.index("\n    }\n" if is_routine else "\n}\n", start)
-        own = source[head.start() : start]
-        source = f"{source[: head.start()]}{pieces}{own}\n{calls}{source[end:]}"
-        vectors += held + 3 * _PIECE
-    if all(len(statements) <= _LONGEST for statements in functions.values()):
-        return source, Size.of(source)._replace(longest=longest)
-    vectors += len(listing.members) + sum(map(_array_size, listing.members))
-    source = re.sub(
-        r"(?m)^#define OPERATIONS .*", f"#define OPERATIONS {vectors}", source
-    )
-    return source, Size(longest, 0, True)
+        return source.text, Size.of(source.text)
+    lengths, shared = [0], []
+    vectors = [1 + member.length for member in program.members]
+
+    def layout(
+        name: str, parameters: str, body: Sequence[VectorStatement], places: Places
+    ) -> tuple[str, list[str]]:
+        if len(body) > _LONGEST:
+            pieces, calls, slots = _cut(name, parameters, body, places)
+            shared.append(slots + 3 * _PIECE)
+            return pieces, calls
+        lines = [statement_line(statement, places) for statement in body]
+        lengths.append(sum(len(line) - 1 for line in lines))
+        vectors.extend(3 + statement.length for statement in body)
+        return "", lines
+
+    text = c_source(interface, [program], layout)
+    if not shared:
+        size = Size.of(text)._replace(longest=max(lengths))
+        return source.text if source.is_c else text, size
+    # Only the cutting shows how much stack the pieces need.
+    bound = "\n#define OPERATIONS {}\n".format
+    text = text.replace(bound(program.vectors), bound(sum(vectors) + sum(shared)))
+    return text, Size(max(lengths), 0, True)
 
 
-def _array_size(statement: str) -> int:
-    found = _DEFINITION.match(statement)
-    return int(found[3] or 0) if found else 0
-
-
-def _cut(name: str, parameters: str, statements: Sequence[str]) -> tuple[str, str, int]:
-    """The pieces, the lines that call them, and how many values they share."""
-    pieces = [statements[k : k + _PIECE] for k in range(0, len(statements), _PIECE)]
-    used = [dict.fromkeys(_NAME.findall(" ".join(piece))) for piece in pieces]
+def _cut(
+    name: str, parameters: str, body: Sequence[VectorStatement], outer: Places
+) -> tuple[str, list[str], int]:
+    """Give the pieces as C, the lines that call them, and how many slots they share."""
+    pieces = [body[k : k + _PIECE] for k in range(0, len(body), _PIECE)]
+    used = [dict.fromkeys(x for x in subtrees(p) if type(x) is str) for p in pieces]
     last = {variable: k for k, names in enumerate(used) for variable in names}
-    sizes = {"vec": 0, "mask": 0}
+    sizes, places, kinds = {"vec": 0, "mask": 0}, dict(outer), {}
     free: dict[str, list[str]] = {"vec": [], "mask": []}
-    places: dict[str, str] = {}
-    given = ", ".join([*re.findall(r"(\w+)(?:,|$)", parameters), "vecs", "masks"])
+    given = ", ".join(p.split()[-1].lstrip("*") for p in parameters.split(","))
     texts, calls = [], []
     for k, piece in enumerate(pieces):
         lines = []
         for statement in piece:
-            found = _DEFINITION.match(statement)
-            if found and last[found[2]] > k:
-                kind, variable, length = found.groups()
+            variable, _, kind, length = statement
+            if kind and last[variable] > k:
                 if length:
                     places[variable] = f"(vecs + {sizes[kind]})"
-                    sizes[kind] += int(length)
+                    sizes[kind] += length
                     continue
                 if not free[kind]:
                     free[kind].append(f"{kind}s[{sizes[kind]}]")
                     sizes[kind] += 1
-                places[variable] = free[kind].pop()
-                statement = statement[found.start(2) :]
-            lines.append(
-                _NAME.sub(lambda m: places.get(m[0], m[0]), f"    {statement};")
-            )
+                places[variable], kinds[variable] = free[kind].pop(), kind
+            lines.append(f"    {statement_line(statement, places)}")
         for variable in used[k]:
-            if last[variable] == k and places.get(variable, "").endswith("]"):
-                free[places[variable].partition("s[")[0]].append(places[variable])
+            if last[variable] == k and variable in kinds:
+                free[kinds[variable]].append(places[variable])
         head = f"ROUTINE void {name}_{k}({parameters}, vec *restrict vecs, mask *restrict masks)"
         texts.append("\n".join([head, "{", *lines, "}", ""]))
-        calls.append(f"    {name}_{k}({given});")
-    room = [f"    {kind} {kind}s[{size + 1}];" for kind, size in sizes.items()]
-    return "\n".join(texts), "\n".join([*room, *calls]), sum(sizes.values())
+        calls.append(f"{name}_{k}({given}, vecs, masks);")
+    room = [f"{kind} {kind}s[{size + 1}];" for kind, size in sizes.items()]
+    return "\n".join(texts), [*room, *calls], sum(sizes.values())

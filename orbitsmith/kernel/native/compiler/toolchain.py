@@ -14,6 +14,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ....codegen.interface.entry_points import EntryPoint
+
 HEADERS = Path(__file__).parents[1] / "c"
 
 Flags = tuple[str, ...]
@@ -44,7 +46,7 @@ class Size(NamedTuple):
 
     @classmethod
     def of(cls, source: str) -> Size:
-        """For a source whose layout is not known. Tables cost next to nothing."""
+        """Estimate it for a source whose layout is not known. Tables cost next to nothing."""
         code = re.sub(r"\] = \{[-+\d\s.,e]*\};", "", source)
         return cls(len(code), len(re.findall(r"\bf_(?:sin|cos|atan2)\(", code)), False)
 
@@ -63,15 +65,15 @@ class Toolchain:
     #: Changes when the compiler or the processor does.
     identity: str
 
-    def kernel_settings(self, size: Size, order: int) -> list[Setting]:
-        """The fastest first, then safer ones for a compiler that gets that wrong."""
+    def kernel_settings(self, size: Size, point: EntryPoint) -> list[Setting]:
+        """List the fastest setting, then safer ones for a compiler that gets that wrong."""
         level = "-O1" if size.longest > _LARGE_SOURCE or size.is_in_pieces else "-O2"
         level = "-O0" if size.longest > _HUGE_SOURCE else level
         is_large = level != "-O2" or size.copies > _MANY_COPIES
         targets = [["-march=native"], []]
         if "ORBITSMITH_CFLAGS" in os.environ:
             targets = [_words("ORBITSMITH_CFLAGS")]
-        kernel = (*_ALWAYS, f"-DORDER={order}", *["-DLARGE_KERNEL"] * is_large)
+        kernel = (*_ALWAYS, f"-DORDER={point.order}", *["-DLARGE_KERNEL"] * is_large)
         libraries = [("-DVECTOR_LIBM", "-lmvec", "-lm"), ("-lm",)]
         fast = [(*kernel, level, *libs, *cpu) for cpu in targets for libs in libraries]
         return [
@@ -92,6 +94,7 @@ class Toolchain:
 
 
 def find_toolchain() -> Toolchain:
+    """Find the compiler that CC names, or one on the PATH, or else the extra's."""
     if os.name != "posix":
         raise NativeUnavailable("the native back end needs Linux or macOS")
     chosen = _words("CC")
@@ -129,7 +132,7 @@ def _words(variable: str) -> list[str]:
 
 @cache
 def _processor() -> str:
-    """What -march=native depends on, since a home folder may serve many machines."""
+    """Describe what -march=native depends on, as a home folder may serve many machines."""
     stable = (
         "vendor_id",
         "model",

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ....codegen.interface.batches import run_blocks, stored_shapes
-from ....codegen.interface.ports import ORDER_NAMES, Interface
+from ....codegen.interface.entry_points import EntryPoint
+from ....codegen.interface.ports import Interface
 
 Array = np.ndarray[Any, Any]
 Body = Callable[..., None]
@@ -42,10 +43,10 @@ class _Answer:
 
 
 @dataclass(frozen=True)
-class Trial:
+class BinaryTrial:
     interface: Interface
     body: Body
-    order: int
+    entry_point: EntryPoint
     #: A row of all arguments' entries for each sample. The first is inside the domain.
     points: Array
     expected: _Answer
@@ -53,7 +54,7 @@ class Trial:
     most_turns: int
 
     def is_passed_by(self, function: Evaluate) -> bool:
-        """As a batch, and as one sample, which takes other paths through the loop."""
+        """Try a function on a batch, and on one sample, which takes other paths."""
         answers = [self._native(function, p) for p in (self.points, self.points[:1])]
         samples = np.r_[np.arange(len(self.points)), 0]
         found = np.concatenate([answers[0].results, answers[1].results])
@@ -81,14 +82,16 @@ class Trial:
         return _Answer(_joined(parts, len(points)), status)
 
     def _allowance(self, samples: Array, count: int) -> Array:
-        """How far rounding may move each result; without bound if it moves the status."""
+        """Measure how far rounding moves each result: without bound if it moves the status."""
         first = len(self.interface.arguments)
 
         def noisy_body(*given: Any) -> None:
             self.body(*(a.view(_Noisy) for a in given[:first]), *given[first:])
 
         repeated = np.repeat(samples, count)
-        runs = _numpy(self.interface, noisy_body, self.order, self.points[repeated])
+        runs = _numpy(
+            self.interface, noisy_body, self.entry_point, self.points[repeated]
+        )
         with np.errstate(all="ignore"):
             moved = abs(runs.results - self.expected.results[repeated])
             moved = _MARGIN * np.nan_to_num(moved)
@@ -102,8 +105,8 @@ class _TooLong(Exception):
 
 
 @dataclass
-class _Turns:
-    """Stands for a module's `_turns`. It cuts loops short, and counts all turns."""
+class _IterationLimiter:
+    """Stands for a module's `_turns`. It cuts loops short, and counts all iterations."""
 
     most: int
     has_cut: bool = False
@@ -120,16 +123,19 @@ class _Turns:
 
 
 def plan_trial(
-    interface: Interface, module: dict[str, Any], order: int, given: Sequence[Array]
-) -> Trial | None:
-    """Points from the caller's own, which are `given`, and from far and wide.
+    interface: Interface,
+    module: dict[str, Any],
+    entry_point: EntryPoint,
+    given: Sequence[Array],
+) -> BinaryTrial | None:
+    """Choose points to try a binary on: the caller's own, `given`, and far and wide.
 
     None if not one is found inside the domain. `module` is the kernel's NumPy code.
     """
-    bodies = module["_value"], module[f"_{ORDER_NAMES[order]}"]
+    bodies = module["_value"], module[f"_{entry_point}"]
     for most in _MOST_TURNS:
-        turns = module["_turns"] = _Turns(most)
-        trial = _plan(interface, *bodies, order, given, turns)
+        turns = module["_turns"] = _IterationLimiter(most)
+        trial = _plan(interface, *bodies, entry_point, given, turns)
         if trial or not turns.has_cut:
             break
     return trial
@@ -139,10 +145,10 @@ def _plan(
     interface: Interface,
     values: Body,
     body: Body,
-    order: int,
+    entry_point: EntryPoint,
     given: Sequence[Array],
-    turns: _Turns,
-) -> Trial | None:
+    turns: _IterationLimiter,
+) -> BinaryTrial | None:
     rng = np.random.default_rng(0)
     own = _callers_points(interface, values, given)
     groups = [own, *_variations(interface, own, rng)]
@@ -152,7 +158,7 @@ def _plan(
         points = np.concatenate(kept)
         points[-1, -1:] = np.nan
         try:
-            status = _numpy(interface, values, 0, points).status
+            status = _numpy(interface, values, EntryPoint.VALUE, points).status
             break
         except _TooLong:
             pass
@@ -163,7 +169,7 @@ def _plan(
     inside = np.flatnonzero(status >= 0)
     if not len(inside):
         return None
-    size = sum(map(math.prod, stored_shapes(interface.signature, order)))
+    size = sum(map(math.prod, stored_shapes(interface.signature, entry_point)))
     count = _SAMPLES if _SAMPLES * _RUNS * size < _MOST_RESULTS else _FEW_SAMPLES
     chosen = np.resize(np.r_[inside[:2], rng.permutation(inside)], count)
     # With no arguments there is no batch.
@@ -171,22 +177,24 @@ def _plan(
     if len(outside):
         chosen[3:5] = outside[[0, -1]]
     points = points[chosen]
-    expected = _numpy(interface, body, order, points)
+    expected = _numpy(interface, body, entry_point, points)
     if (expected.status < 0).all():
         return None
     rows = np.roll(np.arange(len(points)), -np.argmax(expected.status >= 0))
     expected = _Answer(expected.results[rows], expected.status[rows])
-    return Trial(interface, body, order, points[rows], expected, turns.most)
+    return BinaryTrial(interface, body, entry_point, points[rows], expected, turns.most)
 
 
 def _callers_points(interface: Interface, body: Body, given: Sequence[Array]) -> Array:
-    """The first few that are inside the domain."""
+    """Give the first few of the caller's points that are inside the domain."""
     count = max(map(len, given), default=0) if all(map(len, given)) else 0
     start, step = 0, 64
     while start < count:
         blocks = [np.broadcast_to(a, (count, a.shape[1])) for a in given]
         points = np.hstack([block[start : start + step] for block in blocks])
-        inside: Array = points[_numpy(interface, body, 0, points).status >= 0]
+        inside: Array = points[
+            _numpy(interface, body, EntryPoint.VALUE, points).status >= 0
+        ]
         if len(inside):
             return inside[:8]
         start, step = start + step, min(2 * step, 4096)
@@ -219,9 +227,11 @@ def _joined(parts: Sequence[Array], count: int) -> Array:
     return np.hstack([part.reshape(count, part.size // count) for part in parts])
 
 
-def _numpy(interface: Interface, body: Body, order: int, points: Array) -> _Answer:
+def _numpy(
+    interface: Interface, body: Body, entry_point: EntryPoint, points: Array
+) -> _Answer:
     arrays, count = _by_argument(interface, points), len(points)
-    parts, status = run_blocks(interface.signature, body, order, (count,), arrays)
+    parts, status = run_blocks(interface.signature, body, entry_point, (count,), arrays)
     return _Answer(_joined(parts, count), status)
 
 

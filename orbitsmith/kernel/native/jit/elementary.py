@@ -1,11 +1,16 @@
-"""The functions of `../c/functions.h`, operation for operation; the reasons are there."""
+"""Lowering the C library's functions, operation for operation as `../c/functions.h` does.
+
+That file explains the algorithms.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from .tape import Ref, Tape
-from .x86.processor import vector_symbol
+from .ir import MachineIR, Ref
+
+#: From a function's name and its number of operands, the symbol of its vector form, if any.
+VectorSymbol = Callable[[str, int], str | None]
 
 _SINE = (
     -0.16666666666666666, 0.008333333333330946, -0.000198412698367542,
@@ -21,79 +26,75 @@ _TANGENT = (
     -0.06664509989818045, 0.058581362519061465, -0.05085383488842831,
     0.03922974453661223, -0.019174543572021332,
 )  # fmt: skip
-_LIBRARY = frozenset(
-    "tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p"
-    " log2 log10 cbrt erf erfc pow hypot fmod".split()
-)
 
 
-def call(t: Tape, width: int, name: str, *operands: Ref) -> Ref:
-    """`width` is the processor's lanes."""
+def call(ir: MachineIR, vector_symbol: VectorSymbol, name: str, *operands: Ref) -> Ref:
+    """Lower a call: inline, to the C library's vector form, or else lane by lane."""
     match name:
-        case "abs":
-            return t.abs(*operands)
+        case "fabs":
+            return ir.abs(*operands)
         case "sqrt" | "floor":
-            return t.apply(name, *operands)
+            return ir.apply(name, *operands)
         case "sin" | "cos":
-            return _sine(t, name, t.plain(*operands))
+            return _sine(ir, name, ir.with_sign(*operands))
         case "atan2":
-            return _angle(t, *map(t.plain, operands))
-    if name not in _LIBRARY:
-        raise KeyError(name)
-    if symbol := vector_symbol(name, len(operands), width):
-        return t.apply("call", *operands, data=symbol)
-    return t.apply("patch", t.zero, t.true, *operands, data=name)
+            return _angle(ir, *map(ir.with_sign, operands))
+    if symbol := vector_symbol(name, len(operands)):
+        return ir.apply("call", *operands, data=symbol)
+    return ir.apply("patch", ir.zero, ir.true, *operands, data=name)
 
 
-def _hex(t: Tape, text: str) -> Ref:
-    return t.number(float.fromhex(text))
+def _hex(ir: MachineIR, text: str) -> Ref:
+    return ir.const(float.fromhex(text))
 
 
-def _polynomial(t: Tape, z: Ref, terms: Sequence[float]) -> Ref:
-    square, chains = t.mul(z, z), []
+def _polynomial(ir: MachineIR, z: Ref, terms: Sequence[float]) -> Ref:
+    square, chains = ir.mul(z, z), []
     for *lower, last in (terms[::2], terms[1::2]):
-        chain = t.number(last)
+        chain = ir.const(last)
         for term in reversed(lower):
-            chain = t.fused(chain, square, t.number(term))
+            chain = ir.fma(chain, square, ir.const(term))
         chains.append(chain)
-    return t.fused(chains[1], z, chains[0])
+    return ir.fma(chains[1], z, chains[0])
 
 
-def _sine(t: Tape, name: str, x: int) -> Ref:
-    shifted = t.fused(x, _hex(t, "1.45f306dc9c883p-1"), _hex(t, "1.8p52"))
-    n = t.add(shifted, -_hex(t, "1.8p52"))
-    r = t.fused(n, _hex(t, "-1.921fb544p+0"), x)
-    r = t.fused(n, _hex(t, "-1.0b4611a6p-34"), r)
-    least = t.mul(n, _hex(t, "1.b839a252049c1p-104"))
-    r = t.add(r, -t.fused(n, _hex(t, "1.3198a2ep-69"), least))
-    z = t.mul(r, r)
-    odd = t.fused(t.mul(r, z), _polynomial(t, z, _SINE), r)
-    even = t.fused(z, t.fused(z, _polynomial(t, z, _COSINE), t.number(-0.5)), t.one)
+def _sine(ir: MachineIR, name: str, x: int) -> Ref:
+    shifted = ir.fma(x, _hex(ir, "1.45f306dc9c883p-1"), _hex(ir, "1.8p52"))
+    n = ir.add(shifted, -_hex(ir, "1.8p52"))
+    r = ir.fma(n, _hex(ir, "-1.921fb544p+0"), x)
+    r = ir.fma(n, _hex(ir, "-1.0b4611a6p-34"), r)
+    least = ir.mul(n, _hex(ir, "1.b839a252049c1p-104"))
+    r = ir.add(r, -ir.fma(n, _hex(ir, "1.3198a2ep-69"), least))
+    z = ir.mul(r, r)
+    odd = ir.fma(ir.mul(r, z), _polynomial(ir, z, _SINE), r)
+    even = ir.fma(z, ir.fma(z, _polynomial(ir, z, _COSINE), ir.const(-0.5)), ir.one)
     # Each of the quadrant's two bits is moved to the place of the sign.
-    low = t.apply("shift", shifted, data=63)
-    sign = t.apply("and", t.apply("shift", shifted, data=62), t.sign_bit)
-    is_odd = t.compare("lt", t.apply("or", low, t.one), t.zero)
+    low = ir.apply("shift", shifted, data=63)
+    sign = ir.apply("and", ir.apply("shift", shifted, data=62), ir.sign_bit)
+    is_odd = ir.compare("lt", ir.apply("or", low, ir.one), ir.zero)
     if name == "cos":
-        is_odd, sign = -is_odd, t.apply("xor", sign, low)
-    near = t.apply("xor", t.pick(is_odd, even, odd), sign)
-    return t.node("patch", (near, t.compare("gt", t.abs(x), t.number(1e6)), x), name)
+        is_odd, sign = -is_odd, ir.apply("xor", sign, low)
+    near = ir.apply("xor", ir.select(is_odd, even, odd), sign)
+    return ir.node("patch", (near, ir.compare("gt", ir.abs(x), ir.const(1e6)), x), name)
 
 
-def _angle(t: Tape, y: int, x: int) -> Ref:
-    across, up = t.abs(x), t.abs(y)
-    total = t.add(across, up)
-    steep = t.compare("gt", up, t.mul(t.number(2.414213562373095), across))
-    shallow = t.compare("le", up, t.mul(t.number(0.41421356237309503), across))
-    top = t.pick(shallow, up, t.pick(steep, -across, t.add(up, -across)))
-    bottom = t.pick(shallow, across, t.pick(steep, up, total))
-    ratio = t.div(top, t.pick(t.compare("eq", total, t.zero), t.one, bottom))
-    z = t.mul(ratio, ratio)
-    eighths = t.pick(shallow, t.zero, t.pick(steep, t.number(2.0), t.one))
-    rest = t.fused(t.mul(ratio, z), _polynomial(t, z, _TANGENT), ratio)
-    left = t.compare("lt", x, t.zero)
-    turns = t.pick(left, t.add(t.number(4.0), -eighths), eighths)
-    small = t.fused(turns, _hex(t, "1.1a62633145c07p-55"), t.pick(left, -rest, rest))
-    angle = t.fused(turns, _hex(t, "1.921fb54442d18p-1"), small)
-    near = t.apply("or", angle, t.apply("and", y, t.sign_bit))
-    huge = t.compare("gt", total, t.number(1e307))
-    return t.node("patch", (near, huge, y, x), "atan2")
+def _angle(ir: MachineIR, y: int, x: int) -> Ref:
+    across, up = ir.abs(x), ir.abs(y)
+    total = ir.add(across, up)
+    steep = ir.compare("gt", up, ir.mul(ir.const(2.414213562373095), across))
+    shallow = ir.compare("le", up, ir.mul(ir.const(0.41421356237309503), across))
+    top = ir.select(shallow, up, ir.select(steep, -across, ir.add(up, -across)))
+    bottom = ir.select(shallow, across, ir.select(steep, up, total))
+    ratio = ir.div(top, ir.select(ir.compare("eq", total, ir.zero), ir.one, bottom))
+    z = ir.mul(ratio, ratio)
+    eighths = ir.select(shallow, ir.zero, ir.select(steep, ir.const(2.0), ir.one))
+    rest = ir.fma(ir.mul(ratio, z), _polynomial(ir, z, _TANGENT), ratio)
+    left = ir.compare("lt", x, ir.zero)
+    multiple = ir.select(left, ir.add(ir.const(4.0), -eighths), eighths)
+    small = ir.fma(
+        multiple, _hex(ir, "1.1a62633145c07p-55"), ir.select(left, -rest, rest)
+    )
+    angle = ir.fma(multiple, _hex(ir, "1.921fb54442d18p-1"), small)
+    near = ir.apply("or", angle, ir.apply("and", y, ir.sign_bit))
+    huge = ir.compare("gt", total, ir.const(1e307))
+    return ir.node("patch", (near, huge, y, x), "atan2")

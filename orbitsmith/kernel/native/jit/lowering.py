@@ -1,4 +1,4 @@
-"""A kernel's whole work for one vector of samples, as a tape."""
+"""Lowering a vector program to machine IR: its loads, statements, stores and findings."""
 
 from __future__ import annotations
 
@@ -6,92 +6,101 @@ from collections.abc import Sequence
 from functools import reduce
 from itertools import accumulate, groupby
 
-from ..abi import Form, Unreadable
-from ..legacy_source import Listing
-from ..runtime.findings import DOUBTFUL, INPUT_NOT_FINITE
+from ....codegen.interface.vector_program import VERSION, VectorProgram
+from ..abi import DOUBTFUL, INPUT_NOT_FINITE, Form, Unreadable
 from . import rows, tables
-from .statements import Reader
-from .tables import Stored
-from .tape import EACH, ONCE, Cell, Ref, Tape
+from .elementary import VectorSymbol
+from .ir import EACH, ONCE, Cell, MachineIR, Ref
+from .statements import StatementLowering
 
 #: So many sums are kept at once, that none waits for the one before.
 _CHAINS = 4
 
 
-def written_out(listing: Listing, form: Form) -> tuple[Tape, list[int]]:
-    """With the operations that have an effect."""
-    t, lanes = Tape(), form.lanes
+def lower(
+    program: VectorProgram, form: Form, vector_symbol: VectorSymbol
+) -> tuple[MachineIR, list[int]]:
+    """Give the IR for one vector of samples, and its operations that have side effects."""
+    if program.version != VERSION:
+        raise Unreadable(f"its vector program has version {program.version}")
+    ir, lanes = MachineIR(), form.lanes
     entries: list[Ref] = []
     ports, screens = {}, []
     for k, size in enumerate(form.arguments):
         varies = form.varies is None or form.varies[k]
         cell = Cell(k, 0, not varies or lanes == 1)
-        port = Stored(t.node("port", (), (cell, size), EACH if varies else ONCE), size)
-        ports[len(entries)] = port
-        own = rows.loaded(t, k, size, lanes, varies)
+        whole = ir.node("port", (), (cell, size), EACH if varies else ONCE)
+        port = ports[len(entries)] = tables.ArrayRef(whole, size)
+        own = rows.loaded(ir, k, size, lanes, varies)
         is_long = size > tables.LONG_ARRAY and cell.is_shared
-        screens += [tables.unless_finite(t, port)] if is_long else own
+        screens += [tables.unless_finite(ir, port)] if is_long else own
         entries += own
     try:
-        reader = Reader(t, listing, ports, form.width)
-        names = reader.read(entries, sum(form.results), len(form.singular_bits))
+        lowering = StatementLowering(ir, program, entries, ports, vector_symbol)
+        names = lowering.run(sum(form.results), len(form.singular_bits))
         out, effects = names["out"], []
         ends = accumulate(form.results)
-        for order, (end, size) in enumerate(zip(ends, form.results, strict=True)):
-            effects += rows.stores(t, len(ports) + order, out[end - size : end], lanes)
-        finding = t.pick(_may_be_finite(t, out), t.zero, t.number(DOUBTFUL))
-        finding = _with_singularities(t, finding, names["singular"], form.singular_bits)
-        finding = _with_checks(t, finding, names["passed"], listing.check_statuses)
+        for k, (end, size) in enumerate(zip(ends, form.results, strict=True)):
+            effects += rows.stores(ir, len(ports) + k, out[end - size : end], lanes)
+        finding = ir.select(_may_be_finite(ir, out), ir.zero, ir.const(DOUBTFUL))
+        singular = names["singular"]
+        finding = _with_singularities(ir, finding, singular, form.singular_bits)
+        finding = _with_checks(ir, finding, names["passed"], program.check_statuses)
     except (LookupError, TypeError, ValueError) as error:
         raise Unreadable(f"a statement is not understood: {error!r}") from None
-    finding = t.pick(_are_finite(t, screens), finding, t.number(INPUT_NOT_FINITE))
-    is_troubled = t.compare("ne", finding, t.zero)
-    return t, [*effects, t.node("report", (is_troubled, t.plain(finding)), None, EACH)]
+    finding = ir.select(_are_finite(ir, screens), finding, ir.const(INPUT_NOT_FINITE))
+    is_found = ir.compare("ne", finding, ir.zero)
+    report = ir.node("report", (is_found, ir.with_sign(finding)), None, EACH)
+    return ir, [*effects, report]
 
 
 def _with_singularities(
-    t: Tape, finding: Ref, masks: Sequence[Ref], bits: Sequence[int]
+    ir: MachineIR, finding: Ref, masks: Sequence[Ref], bits: Sequence[int]
 ) -> Ref:
+    """Replace the finding by the sum of the singular geometries' bits, if any holds."""
     pairs = zip(masks, bits, strict=True)
-    terms = [t.pick(mask, t.number(bit), t.zero) for mask, bit in pairs]
+    terms = [ir.select(mask, ir.const(bit), ir.zero) for mask, bit in pairs]
     if not terms:
         return finding
-    total = reduce(t.add, terms)
-    return t.pick(t.compare("eq", total, t.zero), finding, total)
+    total = reduce(ir.add, terms)
+    return ir.select(ir.compare("eq", total, ir.zero), finding, total)
 
 
 def _with_checks(
-    t: Tape, finding: Ref, masks: Sequence[Ref], statuses: Sequence[int]
+    ir: MachineIR, finding: Ref, masks: Sequence[Ref], statuses: Sequence[int]
 ) -> Ref:
-    """The first that fails decides."""
+    """Replace the finding by the status of the first check that fails, if any does."""
     runs = groupby(zip(statuses, masks, strict=True), lambda check: check[0])
-    merged = [(code, reduce(t.both, (mask for _, mask in run))) for code, run in runs]
+    merged = [(code, reduce(ir.and_, (mask for _, mask in run))) for code, run in runs]
     for code, passed in reversed(merged):
-        finding = t.pick(passed, finding, t.number(code))
+        finding = ir.select(passed, finding, ir.const(code))
     return finding
 
 
-def _are_finite(t: Tape, values: Sequence[Ref]) -> Ref:
-    total = _sum_of_products(t, [(value, t.zero) for value in values])
-    return t.compare("eq", total, t.zero)
+def _are_finite(ir: MachineIR, values: Sequence[Ref]) -> Ref:
+    total = _sum_of_products(ir, [(value, ir.zero) for value in values])
+    return ir.compare("eq", total, ir.zero)
 
 
-def _may_be_finite(t: Tape, results: Sequence[Ref]) -> Ref:
-    """Half the work of the exact test, but false too if a product overflows."""
-    values = {abs(ref) for ref in results if t.ops[abs(ref)] != "const"}
+def _may_be_finite(ir: MachineIR, results: Sequence[Ref]) -> Ref:
+    """Test that results are finite, with half the work of `_are_finite`.
+
+    The test also fails if a product of two results overflows.
+    """
+    values = {abs(ref) for ref in results if ir.ops[abs(ref)] != "const"}
     for value in list(values):
         # What is not finite stays so through these.
-        if t.ops[value] in ("add", "sub", "mul", "fused"):
-            values.difference_update(t.args[value])
-    ordered = [*sorted(values, key=lambda value: (t.blocks[value], value)), t.one]
+        if ir.ops[value] in ("add", "sub", "mul", "fma"):
+            values.difference_update(ir.args[value])
+    ordered = [*sorted(values, key=lambda value: (ir.blocks[value], value)), ir.one]
     pairs = list(zip(ordered[::2], ordered[1::2], strict=False))
-    return t.finite(_sum_of_products(t, pairs))
+    return ir.finite(_sum_of_products(ir, pairs))
 
 
-def _sum_of_products(t: Tape, pairs: Sequence[tuple[Ref, Ref]]) -> Ref:
-    """Those that are the same for a whole call come first, and so are summed once."""
-    sums = [t.zero] * min(_CHAINS, 1 + len(pairs) // 8)
-    ordered = sorted(pairs, key=lambda pair: max(t.blocks[abs(x)] for x in pair))
+def _sum_of_products(ir: MachineIR, pairs: Sequence[tuple[Ref, Ref]]) -> Ref:
+    """Sum the products. Those that a whole call shares come first, and so are hoisted."""
+    sums = [ir.zero] * min(_CHAINS, 1 + len(pairs) // 8)
+    ordered = sorted(pairs, key=lambda pair: max(ir.blocks[abs(x)] for x in pair))
     for k, (a, b) in enumerate(ordered):
-        sums[k % len(sums)] = t.fused(a, b, sums[k % len(sums)])
-    return reduce(t.add, sums)
+        sums[k % len(sums)] = ir.fma(a, b, sums[k % len(sums)])
+    return reduce(ir.add, sums)

@@ -1,4 +1,4 @@
-"""An order for a block's operations that keeps few values alive, and the processor busy."""
+"""Instruction scheduling: an order that keeps few values live, and the processor busy."""
 
 from __future__ import annotations
 
@@ -6,31 +6,24 @@ import heapq
 from collections.abc import Sequence
 from typing import Final
 
-from .tape import Tape
+from .ir import LATENCIES, LEAVES, MachineIR
 
-#: These are in memory from the start, and need no instruction.
-PASSIVE: Final = frozenset({"const", "cell", "table", "port", "state"})
-#: About how many others can start while each is under way; for the rest, two.
-_DELAYS: Final = {
-    "add": 6, "sub": 6, "mul": 6, "fused": 8, "compare": 8, "even": 8, "odd": 8,
-    "load": 10, "div": 28, "sqrt": 42, "call": 40,
-}  # fmt: skip
 #: How many places an operation may move up to fill a wait. More only costs registers.
 _REACH: Final = 48
-#: The later passes save about a tenth of the time, which so long a block spends in fetching.
+#: A longer block is limited by fetching its code, so the later passes would gain little.
 _LONGEST: Final = 200_000
 
 
-def ordered(t: Tape, block: int, roots: Sequence[int]) -> list[int]:
-    """What `roots` need of a block, operands first."""
-    order = _depth_first(t, block, roots)
+def ordered(ir: MachineIR, block: int, roots: Sequence[int]) -> list[int]:
+    """Schedule the operations of a block that `roots` need, with operands first."""
+    order = _depth_first(ir, block, roots)
     if len(order) > _LONGEST:
         return order
-    return _overlapped(t, _last_uses_first(t, order))
+    return _overlapped(ir, _last_uses_first(ir, order))
 
 
-def _depth_first(t: Tape, block: int, roots: Sequence[int]) -> list[int]:
-    """A negative entry of the stack is a value whose operands are done."""
+def _depth_first(ir: MachineIR, block: int, roots: Sequence[int]) -> list[int]:
+    """List them in post-order. A negative entry of the stack has its operands done."""
     order, seen, stack = [], set(), list(reversed(roots))
     while stack:
         value = stack.pop()
@@ -38,16 +31,18 @@ def _depth_first(t: Tape, block: int, roots: Sequence[int]) -> list[int]:
             order.append(-value)
         elif value not in seen:
             seen.add(value)
-            if t.blocks[value] == block and t.ops[value] not in PASSIVE:
+            if ir.blocks[value] == block and ir.ops[value] not in LEAVES:
                 stack.append(-value)
-                stack += sorted(t.args[value], reverse=True)
+                stack += sorted(ir.args[value], reverse=True)
     return order
 
 
-def _links(t: Tape, order: Sequence[int]) -> tuple[list[list[int]], list[list[int]]]:
-    """Each operation's operands and users, by their positions."""
+def _links(
+    ir: MachineIR, order: Sequence[int]
+) -> tuple[list[list[int]], list[list[int]]]:
+    """Give each operation's operands and users, by their positions in `order`."""
     positions = {value: k for k, value in enumerate(order)}
-    operands = [[positions[x] for x in {*t.args[v]} if x in positions] for v in order]
+    operands = [[positions[x] for x in {*ir.args[v]} if x in positions] for v in order]
     users: list[list[int]] = [[] for _ in order]
     for user, own in enumerate(operands):
         for operand in own:
@@ -55,9 +50,9 @@ def _links(t: Tape, order: Sequence[int]) -> tuple[list[list[int]], list[list[in
     return operands, users
 
 
-def _last_uses_first(t: Tape, order: Sequence[int]) -> list[int]:
-    """An operation that frees a register goes as soon as it can."""
-    operands, users = _links(t, order)
+def _last_uses_first(ir: MachineIR, order: Sequence[int]) -> list[int]:
+    """Lower the register pressure: an operation that frees a register goes when it can."""
+    operands, users = _links(ir, order)
     missing, uses = [*map(len, operands)], [*map(len, users)]
     done, result, stack = [False] * len(order), [], list(reversed(range(len(order))))
     while stack:
@@ -78,9 +73,9 @@ def _last_uses_first(t: Tape, order: Sequence[int]) -> list[int]:
     return result
 
 
-def _overlapped(t: Tape, order: Sequence[int]) -> list[int]:
-    """While an operation would wait for its operands, later ones go ahead of it."""
-    operands, users = _links(t, order)
+def _overlapped(ir: MachineIR, order: Sequence[int]) -> list[int]:
+    """List scheduling: while an operation would wait for its operands, later ones go first."""
+    operands, users = _links(ir, order)
     missing, starts = [*map(len, operands)], [0] * len(order)
     ready = [k for k, count in enumerate(missing) if not count]
     waiting: list[tuple[int, int]] = []
@@ -96,7 +91,7 @@ def _overlapped(t: Tape, order: Sequence[int]) -> list[int]:
         done[k] = True
         while done[oldest]:
             oldest += 1
-        end = now + _DELAYS.get(t.ops[order[k]], 2)
+        end = now + LATENCIES[ir.ops[order[k]]]
         for user in users[k]:
             starts[user] = max(starts[user], end)
             missing[user] -= 1

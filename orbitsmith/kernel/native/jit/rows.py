@@ -1,39 +1,39 @@
-"""Between NumPy's row of numbers for each sample, and our vector for each number."""
+"""Transposing between NumPy's row for each sample, and a vector for each entry."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from .tape import EACH, ONCE, Cell, Ref, Tape
+from .ir import EACH, ONCE, Cell, MachineIR, Ref
 
-#: Each store asks for the memory that it will write so many vectors later.
+#: Each store prefetches the memory that it will write so many vectors later.
 _AHEAD = 2
 
 
-def loaded(t: Tape, port: int, width: int, lanes: int, varies: bool) -> list[Ref]:
-    """An argument's entries."""
+def loaded(ir: MachineIR, port: int, width: int, lanes: int, varies: bool) -> list[Ref]:
+    """Load an argument of `width` entries, and give a ref for each."""
     if not varies or lanes == 1 or width == 1:
         cells = (Cell(port, 8 * k, not varies or lanes == 1) for k in range(width))
-        return [t.node("cell", (), cell, EACH if varies else ONCE) for cell in cells]
+        return [ir.node("cell", (), cell, EACH if varies else ONCE) for cell in cells]
     entries: dict[int, Ref] = {}
     for start, count in _tiles(width, lanes):
         cells = (Cell(port, 8 * (lane * width + start), False) for lane in range(lanes))
         if count == lanes:
-            rows = [t.node("cell", (), cell, EACH) for cell in cells]
+            rows = [ir.node("cell", (), cell, EACH) for cell in cells]
         else:
-            rows = [t.node("load", (), (cell, count), EACH) for cell in cells]
-        for k, column in enumerate(_transposed(t, rows)[:count], start):
+            rows = [ir.node("load", (), (cell, count), EACH) for cell in cells]
+        for k, column in enumerate(_transposed(ir, rows)[:count], start):
             entries.setdefault(k, column)
     return list(entries.values())
 
 
-def stores(t: Tape, port: int, results: Sequence[Ref], lanes: int) -> list[int]:
-    """The operations that write one order of results."""
-    width, values = len(results), [*map(t.plain, results)]
+def stores(ir: MachineIR, port: int, results: Sequence[Ref], lanes: int) -> list[int]:
+    """Store one array of results, and give the operations that do so."""
+    width, values = len(results), [*map(ir.with_sign, results)]
     ahead = _AHEAD * 8 * lanes * width
     if lanes == 1 or width == 1:
         return [
-            t.node("store", (value,), (Cell(port, 8 * k, False), lanes, ahead), EACH)
+            ir.node("store", (value,), (Cell(port, 8 * k, False), lanes, ahead), EACH)
             for k, value in enumerate(values)
         ]
     made = []
@@ -41,15 +41,15 @@ def stores(t: Tape, port: int, results: Sequence[Ref], lanes: int) -> list[int]:
         tile = values[start : start + count]
         # What is past the end is not stored, and copies make the fewest operations.
         tile += [tile[-1]] * (count % 2)
-        rows = _transposed(t, (tile + tile[-2:] * lanes)[:lanes])
+        rows = _transposed(ir, (tile + tile[-2:] * lanes)[:lanes])
         for lane, row in enumerate(rows):
             cell = Cell(port, 8 * (lane * width + start), False)
-            made.append(t.node("store", (row,), (cell, count, ahead), EACH))
+            made.append(ir.node("store", (row,), (cell, count, ahead), EACH))
     return made
 
 
 def _tiles(width: int, lanes: int) -> Iterator[tuple[int, int]]:
-    """Where each starts, and its width. Without AVX-512 that is a half or a whole."""
+    """Cut a row into tiles, as starts and widths. Four lanes move only two or four."""
     for start in range(0, width, lanes):
         count = min(lanes, width - start)
         if count == 1 or (lanes == 4 and count == 3 and start):
@@ -60,16 +60,16 @@ def _tiles(width: int, lanes: int) -> Iterator[tuple[int, int]]:
             yield start, count
 
 
-def _transposed(t: Tape, vectors: Sequence[int]) -> list[int]:
-    """Neighbours are interleaved, and then whole pairs are moved, once or twice."""
-    turned, span = list(vectors), 1
-    while span < len(turned):
-        for k in range(len(turned)):
+def _transposed(ir: MachineIR, vectors: Sequence[int]) -> list[int]:
+    """Transpose a square tile: interleave neighbours, and then move whole pairs."""
+    tile, span = list(vectors), 1
+    while span < len(tile):
+        for k in range(len(tile)):
             if not k & span:
-                a, b = turned[k], turned[k + span]
-                if a != b or t.blocks[a] != ONCE:
+                a, b = tile[k], tile[k + span]
+                if a != b or ir.blocks[a] != ONCE:
                     ops = ("low", "high") if span == 1 else ("even", "odd")
-                    pair = (t.node(op, (a, b), None, EACH) for op in ops)
-                    turned[k], turned[k + span] = pair
+                    pair = (ir.node(op, (a, b), None, EACH) for op in ops)
+                    tile[k], tile[k + span] = pair
         span *= 2
-    return turned
+    return tile

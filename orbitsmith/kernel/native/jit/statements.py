@@ -1,168 +1,125 @@
-"""Reading the statements of a native source onto a tape."""
+"""Lowering the statements of a vector program to machine IR, by evaluating them on refs."""
 
 from __future__ import annotations
 
-import re
+import operator
 from array import array
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from ..legacy_source import Listing, Routine
-from . import elementary, linear, tables
-from .tables import Stored
-from .tape import Ref, Tape
-
-_TOKEN = re.compile(
-    r"K\([^()]*\)|\(in \+ \d+\)|\d[\d.]*(?:e[-+]?\d+)?|(?:u->)?\w+(?:\[\d+\]|\()?|\S"
+from ....codegen.interface.vector_program import (
+    CALL,
+    VectorProgram,
+    VectorRoutine,
+    VectorStatement,
 )
-_DECLARATION = re.compile(r"(?:vec|mask) (\w+)(?:\[(\d+)\])?")
+from . import elementary, linear, tables
+from .ir import MachineIR, Ref
+from .tables import ArrayRef
 
-#: By the text that stands for each: a ref, a plain number, or an array.
-Names = dict[str, Any]
+#: Each variable's value: a ref, a list of refs, or an `ArrayRef`.
+Scope = dict[str, Any]
 
 
-class Reader:
-    """A statement that is not understood raises a LookupError, TypeError or ValueError."""
+class StatementLowering:
+    """Lowers one program. An ill-formed one raises a LookupError, TypeError or ValueError.
+
+    `entries` are the refs of all the arguments' entries, and `ports` has each argument
+    as an array, by its first entry.
+    """
 
     def __init__(
-        self, t: Tape, listing: Listing, ports: Mapping[int, Stored], width: int
+        self,
+        ir: MachineIR,
+        program: VectorProgram,
+        entries: Sequence[Ref],
+        ports: Mapping[int, ArrayRef],
+        vector_symbol: elementary.VectorSymbol,
     ) -> None:
-        """`ports` has each argument as an array, by its first entry."""
-        self._tape, self._listing, self._width = t, listing, width
-        self._globals: Names = {"M_ALL": t.true, "M_NONE": -t.true}
-        self._globals |= {f"(in + {first})": port for first, port in ports.items()}
-        for name, text in listing.tables.items():
-            numbers = array("d", map(float, text.split(",")))
-            table = t.node("table", (), numbers.tobytes())
-            self._globals[name] = Stored(table, len(numbers))
-        self._functions: dict[str, Callable[..., Any]] = {
-            "fused(": t.fused,
-            "pick(": t.pick,
-            "m_not(": int.__neg__,
-            "m_and(": t.both,
-            "m_or(": t.either,
-            "m_finite(": t.finite,
-            "first_fault(": self._first_fault,
-            "SHARED(": self._stored,
-            "BY_LANE(": self._stored,
-            "interval(": partial(tables.interval, t),
-            "entry(": partial(tables.entry, t),
-            "disorder(": lambda a, count: tables.disorder(t, self._stored(a), count),
-            "factor(": partial(self._fill, linear.factor),
-            "substitute(": partial(self._fill, linear.substitute),
-        }
-        for name in ("lt", "le", "gt", "ge", "eq", "ne"):
-            self._functions[f"m_{name}("] = partial(t.compare, name)
-        for name, routine in listing.routines.items():
-            self._functions[f"{name}("] = partial(self._run, routine)
-        self._entries: Sequence[Ref] = ()
+        self._ir, self._program, self._entries = ir, program, entries
         self._firsts = {port.value: first for first, port in ports.items()}
+        self._globals: Scope = {"true": ir.true, "false": -ir.true}
+        for name, numbers in program.tables.items():
+            table = ir.node("table", (), array("d", numbers).tobytes())
+            self._globals[name] = ArrayRef(table, len(numbers))
+        self._call = partial(elementary.call, ir, vector_symbol)
+        self._rules: dict[str, Callable[..., Any]] = {
+            "const": ir.const, "add": ir.add, "sub": lambda a, b: ir.add(a, -b),
+            "mul": ir.mul, "div": ir.div, "neg": operator.neg, "fma": ir.fma,
+            "not": operator.neg, "and": ir.and_, "or": ir.or_, "finite": ir.finite,
+            "select": ir.select, "item": operator.getitem, "port": ports.__getitem__,
+            "shared": self._in_memory, "by_lane": self._in_memory,
+            "first_fault": self._first_fault,
+            "interval": partial(tables.interval, ir),
+            "entry": partial(tables.entry, ir),
+            "disorder": lambda a, count: tables.disorder(ir, self._in_memory(a), count),
+            "factor": partial(self._fill, linear.factor),
+            "substitute": partial(self._fill, linear.substitute),
+            **{op: partial(ir.compare, op) for op in ("lt", "le", "gt", "ge", "eq", "ne")},
+            **{op: partial(self._loop, r) for op, r in program.routines.items()},
+        }  # fmt: skip
 
-    def read(self, entries: Sequence[Ref], results: int, singularities: int) -> Names:
-        """From the arguments' entries, the lists `out`, `passed` and `singular`."""
-        listing, self._entries = self._listing, entries
-        sizes = results, len(listing.check_statuses), singularities
-        names: Names = {"in": entries}
+    def run(self, results: int, singularities: int) -> Scope:
+        """Lower the prologue and the body, which fill `out`, `passed` and `singular`."""
+        program, scope = self._program, self._globals | {"in": self._entries}
+        sizes = results, len(program.check_statuses), singularities
         for name, size in zip(("out", "passed", "singular"), sizes, strict=True):
-            names[name] = [None] * size
-        for member in listing.members:
-            _declare(member, names, "u->")
-        self._execute([*listing.prologue, *listing.body], names)
-        return names
+            scope[name] = [None] * size
+        self._execute([*program.members, *program.prologue, *program.body], scope)
+        return scope
 
-    def _execute(self, statements: Iterable[str], names: Names) -> None:
-        for statement in statements:
-            left, _, right = statement.rpartition(" = ")
-            if not left and _declare(statement, names):
-                continue
-            tokens = [";", *reversed(_TOKEN.findall(right))]
-            value = self._sum(tokens, names)
-            if tokens != [";"]:
-                raise ValueError(statement)
-            if left.endswith("]"):
-                name, _, index = left[:-1].partition("[")
-                names[name][int(index)] = value
-            elif left:
-                names[left.rpartition(" ")[2]] = value
+    def _execute(self, statements: Iterable[VectorStatement], scope: Scope) -> None:
+        for target, value, _, length in statements:
+            found = [None] * length if value is None else self._evaluate(value, scope)
+            if type(target) is tuple:
+                scope[target[1]][target[2]] = found
+            elif target:
+                scope[target] = found
 
-    def _sum(self, tokens: list[str], names: Names) -> Any:
-        """The tokens are in reverse, and those that are read are taken off."""
-        t, total = self._tape, None
-        while True:
-            # A minus is read as the sign of the next term, which is just as exact.
-            term = self._operand(tokens, names)
-            while (symbol := tokens[-1]) == "*" or symbol == "/":
-                tokens.pop()
-                other = self._operand(tokens, names)
-                term = t.mul(term, other, "mul" if symbol == "*" else "div")
-            total = term if total is None else t.add(total, term)
-            if symbol == "+":
-                tokens.pop()
-            elif symbol != "-":
-                return total
-
-    def _operand(self, tokens: list[str], names: Names) -> Any:
-        token = tokens.pop()
-        if token in names:
-            return names[token]
-        if token == "-":
-            return -self._operand(tokens, names)
-        if token[-1] == "]":
-            name, _, index = token[:-1].partition("[")
-            return names[name][int(index)]
-        if token[-1] == "(":
-            operands = [self._sum(tokens, names)]
-            while (closing := tokens.pop()) == ",":
-                operands.append(self._sum(tokens, names))
-            if closing != ")":
-                raise ValueError(closing)
-            if token.startswith("f_"):
-                return elementary.call(self._tape, self._width, token[2:-1], *operands)
-            return operands[0] if token == "(" else self._functions[token](*operands)
-        if token.startswith("K("):
-            names[token] = self._tape.number(float(token[2:-1]))
-            return names[token]
-        return self._globals[token] if token in self._globals else float(token)
+    def _evaluate(self, expression: Any, scope: Scope) -> Any:
+        if type(expression) is not tuple:
+            return scope[expression] if type(expression) is str else expression
+        operands = []
+        for x in expression[1:]:
+            operands.append(scope[x] if type(x) is str else self._evaluate(x, scope))
+        if (op := expression[0]) not in self._rules and op.startswith(CALL):
+            return self._call(op.removeprefix(CALL), *operands)
+        return self._rules[op](*operands)
 
     def _first_fault(self, fault: Ref, passed: Ref, own: float) -> Ref:
-        t = self._tape
-        kept = t.either(passed, t.compare("ne", fault, t.zero))
-        return t.pick(kept, fault, t.number(own))
+        ir = self._ir
+        kept = ir.or_(passed, ir.compare("ne", fault, ir.zero))
+        return ir.select(kept, fault, ir.const(own))
 
-    def _stored(self, numbers: Stored | list[Ref]) -> Stored:
-        if isinstance(numbers, Stored):
+    def _in_memory(self, numbers: ArrayRef | list[Ref]) -> ArrayRef:
+        """Put an array where it can be indexed at run time."""
+        if isinstance(numbers, ArrayRef):
             return numbers
-        return Stored(self._tape.apply("array", *numbers), len(numbers))
+        return ArrayRef(self._ir.apply("pack", *numbers), len(numbers))
 
     def _fill(
-        self, compute: Callable[..., list[Ref]], place: list[Ref], *given: Any
+        self, compute: Callable[..., list[Ref]], result: list[Ref], *given: Any
     ) -> None:
+        """Fill an array with what `compute` makes of other arrays, as lists of refs."""
+
         def listed(item: Any) -> Any:
-            if not isinstance(item, Stored):
+            if not isinstance(item, ArrayRef):
                 return item
-            first = self._firsts[item.value]
-            return [self._entries[first + k] for k in range(item.size)]
+            return self._entries[self._firsts[item.value] :][: item.size]
 
-        place[:] = compute(self._tape, *map(listed, given))
+        result[:] = compute(self._ir, *map(listed, given))
 
-    def _run(self, routine: Routine, state: list[Ref], *operands: Any) -> None:
-        if not routine.turns:
+    def _loop(self, routine: VectorRoutine, state: list[Ref], *operands: Any) -> None:
+        """Inline a routine as a loop, whose state starts with a count of its iterations."""
+        if not routine.iterations:
             return
-        t = self._tape
-        loop = t.begin_loop(len(state) + 1)
-        turn, *following = loop.state
-        names: Names = dict(zip(routine.parameters, operands, strict=True))
-        self._execute(routine.statements, names | {"state": following, "K(turn)": turn})
-        taken = t.add(turn, t.one)
-        going = t.compare("lt", taken, t.number(routine.turns))
+        ir, loop = self._ir, self._ir.begin_loop(len(state) + 1)
+        count, *following = loop.state
+        scope = self._globals | dict(zip(routine.parameters, operands, strict=True))
+        self._execute(routine.body, scope | {"state": following, "iteration": count})
+        count = ir.add(count, ir.one)
+        going = ir.compare("lt", count, ir.const(routine.iterations))
         if routine.is_search:
-            going = t.both(going, t.compare("eq", following[0], t.one))
-        state[:] = t.end_loop(loop, [t.zero, *state], [taken, *following], going)[1:]
-
-
-def _declare(statement: str, names: Names, owner: str = "") -> bool:
-    found = _DECLARATION.fullmatch(statement)
-    if found and found[2]:
-        names[owner + found[1]] = [None] * int(found[2])
-    return bool(found)
+            going = ir.and_(going, ir.compare("eq", following[0], ir.one))
+        state[:] = ir.end_loop(loop, [ir.zero, *state], [count, *following], going)[1:]

@@ -13,7 +13,11 @@ _MOST_THREADS = 255
 
 
 def allowed_threads() -> int:
-    """Ours may ask for any number. OpenMP's, which Dask sets, can only lower it."""
+    """Give the most threads for a batch.
+
+    ORBITSMITH_NUM_THREADS may ask for any number. OpenMP's variable, which Dask sets,
+    can only lower it.
+    """
     if chosen := _setting("ORBITSMITH_NUM_THREADS"):
         return min(chosen, _MOST_THREADS)
     affinity = getattr(os, "sched_getaffinity", None)
@@ -29,7 +33,7 @@ def _setting(name: str) -> int | None:
 
 @cache
 def quota(root: Path = Path("/")) -> int | None:
-    """The cores' worth of time that the process's control groups allow, rounded up."""
+    """Give the cores' worth of time that the process's control groups allow, rounded up."""
     limits = []
     for folder in _groups(root):
         # Linux's versions 2 and 1. No limit is "max" in one, and -1 in the other.
@@ -42,7 +46,7 @@ def quota(root: Path = Path("/")) -> int | None:
 
 
 def _groups(root: Path) -> Iterator[Path]:
-    """The folders of its groups for the processor, and of all the groups around them."""
+    """Yield the folders of the process's CPU control groups, and of those around them."""
     try:
         memberships, mounts = (
             (root / "proc/self" / name).read_text(errors="replace").splitlines()

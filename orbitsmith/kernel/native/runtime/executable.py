@@ -15,7 +15,7 @@ from ..abi import Image
 
 
 def numpy_core() -> dict[str, Any]:
-    """The names in NumPy's extension module, which moved in NumPy 2."""
+    """Give the names in NumPy's extension module, which moved in NumPy 2."""
     package = "core" if np.__version__.startswith("1.") else "_core"
     names: dict[str, Any] = vars(imported(f"numpy.{package}._multiarray_umath"))
     return names
@@ -30,6 +30,7 @@ def _library(name: str | None) -> ctypes.CDLL | None:
 
 
 def symbol_address(symbol: str) -> int | None:
+    """Find a function of the C library, or of its vector library."""
     for name in ("libmvec.so.1",) if symbol.startswith("_ZGV") else ("libm.so.6", None):
         if function := getattr(_library(name), symbol, None):
             return ctypes.cast(function, ctypes.c_void_p).value
@@ -37,7 +38,7 @@ def symbol_address(symbol: str) -> int | None:
 
 
 class Executable:
-    """Its memory is given back when it is dropped. An OSError says why it cannot run."""
+    """Machine code, mapped until this is dropped. An OSError says why it cannot run."""
 
     def __init__(self, image: Image) -> None:
         size = len(image.content)

@@ -12,22 +12,21 @@ from typing import Any, Final
 import numpy as np
 
 from ....codegen.interface.batches import CallSignature, entry_rows
+from ....codegen.interface.entry_points import EntryPoint
+from ..abi import DOUBTFUL
 
 Array = np.ndarray[Any, Any]
 
-INPUT_NOT_FINITE: Final = -1
 _RESULT_NOT_FINITE: Final = -2
-#: A quick test did not show that the results are finite. `c/batch.h` has it too.
-DOUBTFUL: Final = -9
 #: How many results are looked at at once.
 _BLOCK_ENTRIES: Final = 1 << 16
 
 
-class Settler:
-    """For one order of a kernel."""
+class StatusResolver:
+    """Turns the findings of one entry point's native code into statuses."""
 
-    def __init__(self, signature: CallSignature, order: int) -> None:
-        self._signature, self._order = signature, order
+    def __init__(self, signature: CallSignature, point: EntryPoint) -> None:
+        self._signature, self._point = signature, point
         self._known: dict[int, list[list[slice]]] = {}
 
     def __call__(self, results: Sequence[Array], findings: Array) -> None:
@@ -63,14 +62,14 @@ class Settler:
         return status
 
     def _lost(self, bits: int) -> list[list[slice]]:
-        """For each order, the runs of entries that these geometries take away."""
+        """For each array of results, give the runs of entries that these geometries lose."""
         if bits not in self._known:
             rows = np.zeros(self._signature.rows, dtype=bool)
             for bit, taken in self._signature.singular_rows:
                 rows[list(taken)] |= bool(bits & bit)
             runs: list[list[slice]] = [[]]
-            for order in range(1, self._order + 1):
-                marks = np.r_[False, rows[entry_rows(self._signature, order)], False]
+            for result in self._point.results[1:]:
+                marks = np.r_[False, rows[entry_rows(self._signature, result)], False]
                 edges = np.diff(marks).nonzero()[0].tolist()
                 runs.append([*map(slice, edges[::2], edges[1::2])])
             self._known[bits] = runs

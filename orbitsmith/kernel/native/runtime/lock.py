@@ -14,7 +14,7 @@ _has_paused_collector = False
 
 @contextmanager
 def exclusively() -> Iterator[None]:
-    """Threads that all want one kernel build it once.
+    """Hold the build lock, so that threads that all want one kernel build it once.
 
     Building makes many objects and few cycles, so Python's collector waits till the end.
     """
@@ -33,7 +33,7 @@ def exclusively() -> Iterator[None]:
 
 
 def _unlock_in_child() -> None:
-    """The thread that held the lock does not exist after a fork."""
+    """Renew the lock after a fork, since the thread that held it no longer exists."""
     global _lock, _has_paused_collector
     _lock = threading.RLock()
     if _has_paused_collector:

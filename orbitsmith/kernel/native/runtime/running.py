@@ -16,10 +16,11 @@ from typing import Any, Final, NamedTuple
 import numpy as np
 
 from ....codegen.interface.batches import CallSignature, stored_shapes
+from ....codegen.interface.entry_points import EntryPoint
 from ....concurrency import cached_property
 from ...progress import Task
 from .cores import allowed_threads
-from .findings import Settler
+from .findings import StatusResolver
 
 Array = np.ndarray[Any, Any]
 
@@ -46,7 +47,7 @@ class Batch(ctypes.Structure):
     )
 
 
-class Begun(NamedTuple):
+class PartialRun(NamedTuple):
     """What the runtime hands over: its results, its findings, and how far it came."""
 
     results: Any
@@ -57,10 +58,10 @@ class Begun(NamedTuple):
 
 @dataclass
 class NativeCode:
-    """One order of a kernel."""
+    """The loaded machine code of one entry point."""
 
     signature: CallSignature
-    order: int
+    point: EntryPoint
     #: About how many operations one sample takes.
     cost: int
     #: The fewest samples that the code for batches takes.
@@ -79,35 +80,37 @@ class NativeCode:
         self,
         batch: tuple[int, ...],
         arrays: Sequence[Array],
-        begun: Begun | None = None,
+        begun: PartialRun | None = None,
     ) -> tuple[list[Array], Array]:
-        """The results as they are stored, and the statuses."""
+        """Run a batch, or the rest of it. Returns the results as stored, and the statuses."""
         count = math.prod(batch)
         if begun:
-            results = [*begun.results] if self.order else [begun.results]
+            results = (
+                [*begun.results] if len(self.point.results) > 1 else [begun.results]
+            )
             if begun.findings is None:
                 return results, np.zeros(batch, np.int32)
             findings = np.frombuffer(begun.findings, np.int32).reshape(batch)
         elif _FEW_WORTH_A_VECTOR <= count < self.lanes:
             return self._padded(batch, arrays)
         else:
-            shapes = stored_shapes(self.signature, self.order)
+            shapes = stored_shapes(self.signature, self.point)
             results = [np.empty(batch + shape) for shape in shapes]
             findings = np.zeros(batch, np.int32)
         if (done := begun.done if begun else 0) < count:
             _Run(self, arrays, results, findings, done).finish()
         if np.count_nonzero(findings):
-            self._settle(results, findings)
+            self._resolve(results, findings)
         return results, findings
 
     @cached_property
-    def _settle(self) -> Settler:
-        return Settler(self.signature, self.order)
+    def _resolve(self) -> StatusResolver:
+        return StatusResolver(self.signature, self.point)
 
     def _padded(
         self, batch: tuple[int, ...], arrays: Sequence[Array]
     ) -> tuple[list[Array], Array]:
-        """A few samples fill a vector with copies of themselves."""
+        """Run a few samples, with copies of themselves to fill a vector."""
         count, lanes = math.prod(batch), np.arange(self.lanes)
         filled = [a[lanes % count] if len(a) > 1 else a for a in arrays]
         results, status = self.evaluate(lanes.shape, filled)
@@ -116,12 +119,12 @@ class NativeCode:
 
 
 def variation(count: int, arrays: Sequence[Array]) -> bytes | None:
-    """What `NativeCode.entry` takes, for such a batch."""
+    """Say which arguments vary along a batch, in the form that `NativeCode.entry` takes."""
     return None if count < _FEW_WORTH_A_VECTOR else bytes(len(a) > 1 for a in arrays)
 
 
 class _Run:
-    """It holds everything that the code reads, for as long as any thread is in that."""
+    """One batch in progress. It keeps alive all that the code reads, while any thread runs."""
 
     def __init__(
         self,
@@ -158,7 +161,10 @@ class _Run:
             raise MemoryError(f"{self._code.signature.name}: no memory to work in")
 
     def _share(self, task: Task, is_slow: bool) -> None:
-        """The caller works too, unless one sample would keep it from a signal for long."""
+        """Share the batch among threads.
+
+        The caller works too, unless one sample would keep it from a signal for long.
+        """
         helpers = []
         try:
             for _ in range(self._threads - 1 + is_slow):

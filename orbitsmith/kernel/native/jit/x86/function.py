@@ -1,18 +1,20 @@
-"""The whole of `run` in `../c/kernel.h`: the loop over a batch, for the System V ABI."""
+"""Assembling a whole `osm_run` of `c/kernel.h`: the loop over a batch, for the System V ABI."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Final
 
+from .....codegen.interface.vector_program import VectorProgram
 from ...abi import Form, Image
-from ...legacy_source import read_listing
-from ..lowering import written_out
-from ..ordering import PASSIVE, ordered
-from ..registers import Home
-from ..tape import EACH, ONCE
+from ..ir import EACH, LEAVES, ONCE
+from ..lowering import lower
+from ..ordering import ordered
+from ..registers import Location
+from ..target import Memory
 from . import encoding as x86
-from .encoding import RAX, RDI, RDX, RSI, RSP, Code, Memory
+from .encoding import RAX, RDI, RDX, RSI, RSP, Encoder
 from .frame import (
     ARGUMENTS,
     BATCH,
@@ -20,47 +22,49 @@ from .frame import (
     CONSTANTS_BIAS,
     END,
     FIRST,
+    HAS_FINDING,
     RESULTS,
     SAMPLE,
     SCRATCH,
     SECOND,
-    TROUBLED,
     VARIES,
-    Frame,
+    StackFrame,
 )
-from .instructions import Writer
-from .library_calls import Detours
+from .instructions import InstructionSelector
+from .library_calls import LibraryCalls
+from .processor import vector_symbol
 
-_KEPT: Final = (SCRATCH, CONSTANTS, BATCH, SAMPLE, END, TROUBLED)
+_CALLEE_SAVED: Final = (SCRATCH, CONSTANTS, BATCH, SAMPLE, END, HAS_FINDING)
 #: More working memory than this comes from the heap, as a thread's stack may be small.
 _MOST_STACK: Final = 32_768
 
 
-def assemble(source: str, form: Form) -> Image:
-    """Raises `Unreadable` for a source that needs a compiler."""
-    t, effects = written_out(read_listing(source, form.order), form)
-    code, ports = Code(), range(len(form.arguments) + len(form.results))
-    frame, homes = Frame(code, len(ports), form.width), dict[int, Home]()
-    detours = Detours(code, frame)
-    each = ordered(t, EACH, effects)
-    needed = (operand for value in each for operand in t.args[value])
+def assemble(program: VectorProgram, form: Form) -> Image:
+    """Turn a program into machine code, or raise `Unreadable` if it needs a compiler."""
+    ir, effects = lower(program, form, partial(vector_symbol, form.width))
+    code, ports = Encoder(), range(len(form.arguments) + len(form.results))
+    frame, locations = StackFrame(code, len(ports), form.width), dict[int, Location]()
+    calls = LibraryCalls(code, frame)
+    each = ordered(ir, EACH, effects)
+    needed = (operand for value in each for operand in ir.args[value])
     shared = sorted(
-        {x for x in needed if t.blocks[x] == ONCE and t.ops[x] not in PASSIVE}
+        {x for x in needed if ir.blocks[x] == ONCE and ir.ops[x] not in LEAVES}
     )
     fixed = {port for port, varies in enumerate(form.varies or ()) if not varies}
 
     _find_rows(code, frame, form, sorted(fixed))
-    Writer(t, code, frame, detours, 1, homes).write(ordered(t, ONCE, shared), shared)
+    selector = partial(InstructionSelector, ir, code, frame, calls)
+    selector(1, locations).write(ordered(ir, ONCE, shared), shared)
     top = len(code)
     _find_rows(code, frame, form, (port for port in ports if port not in fixed))
-    Writer(t, code, frame, detours, form.lanes, homes).write(each)
-    done = _go_on(code, form.lanes, top)
-    detours.write()
+    selector(form.lanes, locations).write(each)
+    done = _next_vector(code, form.lanes, top)
+    calls.write()
     entry = len(code)
-    to_constants = _enter_and_leave(code, frame, done)
+    to_constants = _prologue_and_epilogue(code, frame, done)
 
     code += bytes(-len(code) % 64) + b"".join(reversed(frame.tables))
-    code.aim(to_constants, len(code) + CONSTANTS_BIAS)
+    code.patch_jump(to_constants, len(code) + CONSTANTS_BIAS)
     symbols = []
     for content in frame.constants:
         if isinstance(content, str):
@@ -69,13 +73,15 @@ def assemble(source: str, form: Form) -> Image:
     return Image(bytes(code), entry, symbols)
 
 
-def _find_rows(code: Code, frame: Frame, form: Form, ports: Iterable[int]) -> None:
-    """Note where the present sample's row is, in each of these."""
+def _find_rows(
+    code: Encoder, frame: StackFrame, form: Form, ports: Iterable[int]
+) -> None:
+    """Emit code that notes where the current sample's row is, in each of these ports."""
     count, sizes = len(form.arguments), (*form.arguments, *form.results)
     for port in ports:
         is_result = port >= count
         if is_result:
-            code.integer(x86.LOAD, FIRST, RESULTS.moved(8 * (port - count)))
+            code.integer(x86.LOAD, FIRST, RESULTS.plus(8 * (port - count)))
         else:
             code.integer(x86.LOAD, FIRST, ARGUMENTS)
             code.integer(x86.LOAD, FIRST, Memory(FIRST, 8 * port))
@@ -89,52 +95,58 @@ def _find_rows(code: Code, frame: Frame, form: Form, ports: Iterable[int]) -> No
         code.integer(x86.STORE, FIRST, frame.pointer_place(port))
 
 
-def _go_on(code: Code, lanes: int, top: int) -> int:
-    """A last vector that is not full starts early, and repeats some samples."""
+def _next_vector(code: Encoder, lanes: int, top: int) -> int:
+    """Emit the loop's step, and return the jump that leaves the loop.
+
+    A last vector that would not be full starts early, and repeats some samples.
+    """
     code.integer(x86.ADDRESS, SAMPLE, Memory(SAMPLE, lanes))
     code.integer(x86.COMPARE, SAMPLE, END)
     done = code.jump(x86.NOT_BELOW)
     code.integer(x86.ADDRESS, FIRST, Memory(END, -lanes))
     code.integer(x86.COMPARE, SAMPLE, FIRST)
-    code.aim(code.jump(x86.NOT_ABOVE), top)
+    code.patch_jump(code.jump(x86.NOT_ABOVE), top)
     code.integer(x86.LOAD, SAMPLE, FIRST)
-    code.aim(code.jump(), top)
+    code.patch_jump(code.jump(), top)
     return done
 
 
-def _enter_and_leave(code: Code, frame: Frame, done: int) -> int:
-    """These come last, as they need the frame's size. Returns the way to the constants."""
+def _prologue_and_epilogue(code: Encoder, frame: StackFrame, done: int) -> int:
+    """Emit the function's entry and exit, which come last as they need the frame's size.
+
+    Returns the instruction to patch with the address of the constants.
+    """
     size = (frame.below + frame.above + 128) // 16 * 16
     is_large = size > _MOST_STACK
     depth = 8 + size * (not is_large)
-    for register in _KEPT:
-        code.preserve(register)
+    for register in _CALLEE_SAVED:
+        code.push_register(register)
     code.integer(x86.ADDRESS, RSP, Memory(RSP, -depth))
     for register, argument in ((BATCH, RDI), (SAMPLE, RSI), (END, RDX)):
         code.integer(x86.LOAD, register, argument)
-    to_constants = code.address_nearby(CONSTANTS)
+    to_constants = code.lea_relative(CONSTANTS)
     if is_large:
-        code.assign(TROUBLED, -1)
+        code.assign(HAS_FINDING, -1)
         code.assign(RDI, size)
         code.call(frame.constant("malloc"))
         code.integer(x86.STORE, RAX, Memory(RSP, 0))
         code.compare_with_zero(RAX)
         refused = code.jump(x86.EQUAL)
-    code.assign(TROUBLED, 0)
+    code.assign(HAS_FINDING, 0)
     memory = RAX if is_large else RSP
     code.integer(x86.ADDRESS, SCRATCH, Memory(memory, frame.below + 63))
-    code.keep_bits(SCRATCH, -64)
-    code.aim(code.jump(), 0)
+    code.and_bits(SCRATCH, -64)
+    code.patch_jump(code.jump(), 0)
 
-    code.aim(done)
-    code.clear_upper_halves()
+    code.patch_jump(done)
+    code.vzeroupper()
     if is_large:
         code.integer(x86.LOAD, RDI, Memory(RSP, 0))
         code.call(frame.constant("free"))
-        code.aim(refused)
-    code.integer(x86.LOAD, RAX, TROUBLED)
+        code.patch_jump(refused)
+    code.integer(x86.LOAD, RAX, HAS_FINDING)
     code.integer(x86.ADDRESS, RSP, Memory(RSP, depth))
-    for register in reversed(_KEPT):
-        code.restore(register)
-    code.leave()
+    for register in reversed(_CALLEE_SAVED):
+        code.pop_register(register)
+    code.ret()
     return to_constants

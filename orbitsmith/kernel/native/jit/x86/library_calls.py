@@ -1,51 +1,47 @@
-"""Calls of the C library lane by lane. They are rare, so their code is out of the way."""
+"""Out-of-line calls of the C library, lane by lane, for the `patch` operation.
+
+They are rare, so their code comes after the loop over the batch.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
+from ..target import Memory
 from . import encoding as x86
-from .encoding import RAX, Code, Memory
-from .frame import Frame
+from .encoding import RAX, Encoder
+from .frame import StackFrame
 
 
-class _Detour(NamedTuple):
-    jump: int
-    function: str
-    lanes: int
-    #: The result, the mask of the lanes to replace, and the function's operands.
-    registers: Sequence[int]
+class LibraryCalls:
+    """Collects a function's calls in `waiting`, and then emits them.
 
+    Each is the jump that leads to it, the function, the lanes, and the registers of the
+    result, the mask of lanes to replace, and the operands. It returns to just after its
+    jump, with no other vector register changed.
+    """
 
-class Detours:
-    def __init__(self, code: Code, frame: Frame) -> None:
+    def __init__(self, code: Encoder, frame: StackFrame) -> None:
         self._code, self._frame = code, frame
-        self._waiting: list[_Detour] = []
-
-    def add(
-        self, jump: int, function: str, lanes: int, registers: Sequence[int]
-    ) -> None:
-        """It ends just after `jump`, with no other vector register changed."""
-        self._waiting.append(_Detour(jump, function, lanes, registers))
+        self.waiting: list[tuple[int, str, int, Sequence[int]]] = []
 
     def write(self) -> None:
-        if not self._waiting:
+        if not self.waiting:
             return
         code, width = self._code, self._frame.width
         first = self._frame.reserve(width, 4 + 32)
-        places = [first.moved(8 * width * k) for k in range(4 + 32)]
+        places = [first.plus(8 * width * k) for k in range(4 + 32)]
         starts: dict[tuple[str, int], int] = {}
-        for jump, function, lanes, registers in self._waiting:
+        for jump, function, lanes, registers in self.waiting:
             if (function, lanes) not in starts:
                 starts[function, lanes] = len(code)
                 given = places[: len(registers)]
                 self._write_calls(function, lanes, given, places[4:])
-            code.aim(jump)
+            code.patch_jump(jump)
             self._move("store", lanes, registers, places)
-            code.aim(code.call_nearby(), starts[function, lanes])
+            code.patch_jump(code.call_relative(), starts[function, lanes])
             self._move("load", lanes, registers[:1], places)
-            code.aim(code.jump(), jump)
+            code.patch_jump(code.jump(), jump)
 
     def _move(
         self, op: str, lanes: int, registers: Sequence[int], places: Sequence[Memory]
@@ -57,19 +53,20 @@ class Detours:
     def _write_calls(
         self, function: str, lanes: int, given: Sequence[Memory], room: Sequence[Memory]
     ) -> None:
-        code, everything = self._code, range(32 if lanes == 8 else 16)
+        """Emit the subroutine that saves all registers, and calls once for each lane."""
+        code, everything = self._code, range(self._frame.register_count(lanes))
         self._move("store", lanes, everything, room)
-        code.clear_upper_halves()
+        code.vzeroupper()
         # A call needs the stack on a multiple of 16 bytes.
-        code.preserve(RAX)
+        code.push_register(RAX)
         for lane in range(lanes):
-            result, mask, *operands = (place.moved(8 * lane) for place in given)
+            result, mask, *operands = (place.plus(8 * lane) for place in given)
             code.compare_with_zero(mask)
             skip = code.jump(x86.EQUAL)
             self._move("load", 1, (0, 1), operands)
             code.call(self._frame.constant(function))
             self._move("store", 1, (0,), (result,))
-            code.aim(skip)
-        code.restore(RAX)
+            code.patch_jump(skip)
+        code.pop_register(RAX)
         self._move("load", lanes, everything, room)
-        code.leave()
+        code.ret()

@@ -11,7 +11,7 @@ from ...runtime.executable import numpy_core, symbol_address
 
 @cache
 def processor_width() -> int:
-    """The lanes of the vectors that can be assembled for here, or 0."""
+    """Give the lanes of the widest vectors that the JIT can use here, or 0 if none."""
     if os.name != "posix" or os.uname().machine not in ("x86_64", "amd64"):
         return 0
     # NumPy asks both the processor and the system, and so is right under emulators too.
@@ -22,7 +22,7 @@ def processor_width() -> int:
 
 
 @cache
-def vector_symbol(name: str, operands: int, width: int) -> str | None:
-    """What glibc calls its form of a function for whole vectors, if it has one."""
+def vector_symbol(width: int, name: str, operands: int) -> str | None:
+    """Give the symbol of glibc's vector form of a function, if it has one."""
     symbol = f"_ZGV{'eN8' if width == 8 else 'dN4'}{'v' * operands}_{name}"
     return symbol if symbol_address(symbol) else None

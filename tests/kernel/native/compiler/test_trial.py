@@ -14,7 +14,7 @@ from orbitsmith import DomainError, Model, NativeUnavailable
 from orbitsmith.kernel import progress
 from orbitsmith.kernel.native import shortcuts
 from orbitsmith.kernel.native.compiler.toolchain import HEADERS
-from orbitsmith.kernel.native.compiler.trial import Trial
+from orbitsmith.kernel.native.compiler.trial import BinaryTrial
 
 #: Compiles edited copies of the source and of our headers, if given a certain flag.
 WRAPPER = """#!{python}
@@ -119,7 +119,9 @@ def test_an_interrupted_trial_leaves_loops_whole(cache, monkeypatch):
     model.output("y", model.iterate("y", lambda u, k: u + 1, model.input("x"), 100))
     kernel = model.compile()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Trial, "is_passed_by", mock.Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(
+            BinaryTrial, "is_passed_by", mock.Mock(side_effect=KeyboardInterrupt)
+        )
         kernel(1.0)
     assert kernel(1.0, backend="native") == 101
 

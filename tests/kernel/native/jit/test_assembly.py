@@ -19,9 +19,9 @@ from pacing import one_in
 from random_models import random_model
 
 from orbitsmith import Kernel, Model, SingularityWarning, kernels, models
+from orbitsmith.codegen.interface.entry_points import EntryPoint
 from orbitsmith.kernel.native import abi, loader
-from orbitsmith.kernel.native.jit import elementary
-from orbitsmith.kernel.native.jit.x86.function import assemble
+from orbitsmith.kernel.native.jit.x86 import function
 from orbitsmith.kernel.native.jit.x86.processor import processor_width
 
 PROCESSORS = {4: "-march=haswell", 8: "-march=skylake-avx512"}
@@ -44,7 +44,7 @@ def answer(kernel, order, arguments, backend="native"):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SingularityWarning)
         results = method(*arguments, backend=backend, errors="nan")
-    status = kernel._status(order, arguments, {}, backend)
+    status = kernel._status(EntryPoint.of_order(order), arguments, {}, backend)
     return [status, *(results if order else [results])]
 
 
@@ -80,8 +80,8 @@ def check_against_compiled(kernel, order, arguments, width):
         assert_same_bits(
             answer(assembled, order, given), answer(compiled, order, given)
         )
-    assert assembled._backends[order].native.lanes == width
-    assert compiled._backends[order].native.lanes == 1
+    assert assembled._backends[EntryPoint.of_order(order)].native.lanes == width
+    assert compiled._backends[EntryPoint.of_order(order)].native.lanes == 1
 
 
 def near_examples(name):
@@ -220,7 +220,7 @@ def test_tables_that_are_arguments(count, width):
 
 
 def test_without_a_vector_library(width, monkeypatch, tmp_path):
-    monkeypatch.setattr(elementary, "vector_symbol", lambda *wanted: None)
+    monkeypatch.setattr(function, "vector_symbol", lambda *wanted: None)
     monkeypatch.setenv("ORBITSMITH_CACHE_DIR", str(tmp_path))
     model = Model("by_lane")
     x, y = model.input("x"), model.input("y")
@@ -232,10 +232,12 @@ def test_without_a_vector_library(width, monkeypatch, tmp_path):
 
 def test_objdump_reads_whole_vectors(width, tmp_path):
     needs("objdump")
-    source = kernels.impact_radius._supply.native(1)
+    program = kernels.impact_radius._supply.native(EntryPoint.JACOBIAN).program()
     columns = len(kernels.impact_radius.input_names)
-    form = abi.Form(1, (1, 1, 1), (1, columns), (), width, (True,) * 3)
-    image = assemble(source, form)
+    form = abi.Form(
+        EntryPoint.JACOBIAN, (1, 1, 1), (1, columns), (), width, (True,) * 3
+    )
+    image = function.assemble(program, form)
     (tmp_path / "code").write_bytes(image.content[: image.entry])
     line = ["objdump", "-D", "-b", "binary", "-m", "i386:x86-64", tmp_path / "code"]
     text = subprocess.check_output(line, text=True)
@@ -250,4 +252,4 @@ def test_a_system_that_runs_no_code_from_memory(monkeypatch):
     monkeypatch.setattr(loader, "Executable", mock.Mock(side_effect=OSError("refused")))
     kernel = fresh(kernels.impact_radius)
     assert kernel(3.0, 2.0, 32.0, backend="native")[0] ** 2 == pytest.approx(57)
-    assert kernel._backends[0].native.lanes == 1
+    assert kernel._backends[EntryPoint.VALUE].native.lanes == 1

@@ -69,10 +69,10 @@ def _is_transposed(failures: Sequence[SampleOutcome]) -> bool:
     for failure in failures:
         if values.rank(failure.expected) != 2 or values.rank(failure.printed) != 2:
             return False
-        transposed = failure.printed.T
-        if transposed.shape != failure.expected.shape or np.max(
-            abs(transposed - failure.expected)
-        ) > _CLOSE * np.max(abs(transposed)):
+        transposed, true = failure.printed.T, failure.expected
+        if transposed.shape != true.shape:
+            return False
+        if np.max(abs(transposed - true)) > _CLOSE * np.max(abs(transposed)):
             return False
     return True
 
@@ -99,9 +99,8 @@ def wrong_entries(trial: FormulaTrial) -> list[list[int]]:
     for failure in trial.failures:
         if failure.wrong and values.rank(failure.expected):
             sizes = _plain_shape(failure.expected)
-            found |= {
-                tuple(map(int, np.unravel_index(k, sizes))) for k in failure.wrong
-            }
+            indices = (np.unravel_index(k, sizes) for k in failure.wrong)
+            found |= {tuple(map(int, index)) for index in indices}
     return [list(index) for index in sorted(found)]
 
 

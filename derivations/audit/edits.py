@@ -54,9 +54,12 @@ class Subterm:
         return not is_scaled and not _is(parent, ast.Mult, ast.Div)
 
     @property
+    def is_right_operand(self) -> bool:
+        return self.node is getattr(self.parent, "right", None)
+
+    @property
     def is_exponent(self) -> bool:
-        parent = self.parent
-        return _is(parent, ast.Pow) and self.node is getattr(parent, "right", None)
+        return _is(self.parent, ast.Pow) and self.is_right_operand
 
 
 def subterms(
@@ -81,9 +84,8 @@ def subterms(
 
         child = getattr(node, field)
         is_by = is_variable or (is_call(node, "d") and index == 1)
-        yield from subterms(
-            child if index is None else child[index], node, put_child, is_by
-        )
+        child = child if index is None else child[index]
+        yield from subterms(child, node, put_child, is_by)
 
 
 def _slots(node: Node) -> Sequence[tuple[str, int | None]]:
@@ -141,10 +143,7 @@ def signs(subterm: Subterm) -> Iterator[Change]:
 
 
 def _is_second_term(subterm: Subterm) -> bool:
-    parent = subterm.parent
-    return _is(parent, ast.Add, ast.Sub) and subterm.node is getattr(
-        parent, "right", None
-    )
+    return _is(subterm.parent, ast.Add, ast.Sub) and subterm.is_right_operand
 
 
 def swaps(subterm: Subterm) -> Iterator[Change]:
@@ -172,11 +171,12 @@ def _names_multiplied(node: Node) -> Iterator[str]:
 
 
 def transposes(subterm: Subterm) -> Iterator[Change]:
-    if isinstance(subterm.node, ast.Attribute) and subterm.node.attr == "T":
-        yield subterm.node.value, f"{text_of(subterm.node.value)} should not be transposed"
+    node = subterm.node
+    if isinstance(node, ast.Attribute) and node.attr == "T":
+        yield node.value, f"{text_of(node.value)} should not be transposed"
     elif not isinstance(subterm.parent, ast.Attribute | ast.Subscript):
-        about = text_of(subterm.node) if subterm.parent else "the whole side"
-        yield transposed(subterm.node), f"{about} should be transposed"
+        about = text_of(node) if subterm.parent else "the whole side"
+        yield transposed(node), f"{about} should be transposed"
 
 
 def outer_products(subterm: Subterm) -> Iterator[Change]:
@@ -221,13 +221,8 @@ def powers(subterm: Subterm) -> Iterator[Change]:
 def functions(subterm: Subterm) -> Iterator[Change]:
     match subterm.node:
         case ast.Call(ast.Name(kind), operands):
-            others = (
-                x
-                for related in _SIMILAR_FUNCTIONS
-                if kind in related
-                for x in related
-                if x != kind
-            )
+            groups = (group for group in _SIMILAR_FUNCTIONS if kind in group)
+            others = (x for group in groups for x in group if x != kind)
             yield from (_to(subterm, call(other, *operands)) for other in others)
         case ast.Attribute(vector, axis) if axis in AXES:
             others = (other for other in AXES if other != axis)

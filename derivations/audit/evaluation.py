@@ -61,9 +61,7 @@ class Evaluator(ABC):
         """As `value`, but a fault in the arithmetic stays Python's own."""
         match node:
             case ast.Name(name):
-                return (
-                    self.counters[name] if name in self.counters else self.symbol(name)
-                )
+                return self.counters[name] if name in self.counters else self.symbol(name)
             case ast.Constant(number):
                 # As written in decimal, not as rounded to binary.
                 return self.mp.mpf(repr(number))
@@ -92,9 +90,8 @@ class Evaluator(ABC):
             case ast.Call(ast.Name("sum"), [term, ast.Name(counter), count]):
                 return self._sum(term, counter, count)
             case ast.Call(ast.Name(name), operands):
-                return values.FUNCTIONS[name][1](
-                    self.mp, *map(self.unchecked, operands)
-                )
+                _, rule = values.FUNCTIONS[name]
+                return rule(self.mp, *map(self.unchecked, operands))
         raise AssertionError(f"{ast.unparse(node)} passed validation")
 
     def _is_true(self, test: Node) -> bool:
@@ -193,9 +190,8 @@ class TrueValues(Evaluator):
         variable = self.point.value(name)
         places = list(range(len(values.entries(variable))))
         if part:
-            numbered = values.matrix(
-                places, len(variable) if values.rank(variable) else 1
-            )
+            rows = len(variable) if values.rank(variable) else 1
+            numbered = values.matrix(places, rows)
             places = [values.entry(numbered, self.index(part))]
         elif min(values.shape(variable), default=1) > 1:
             raise values.ImpossibleShape(f"cannot differentiate by the matrix {name}")

@@ -120,11 +120,9 @@ class ModelSampler(Sampler):
     def _entries(self, argument: Argument, given: Any) -> list[float]:
         try:
             low, high = given if isinstance(given, tuple) else (given, given)
-            ends = [
-                np.broadcast_to(np.asarray(x, float), argument.shape)
-                for x in (low, high)
-            ]
-            entries: list[float] = np.ravel(self._generator.uniform(*ends)).tolist()
+            ends = (np.asarray(end, float) for end in (low, high))
+            low, high = (np.broadcast_to(end, argument.shape) for end in ends)
+            entries: list[float] = np.ravel(self._generator.uniform(low, high)).tolist()
         except (TypeError, ValueError, OverflowError):
             entries = [math.nan]
         if not all(map(math.isfinite, entries)):

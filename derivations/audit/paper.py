@@ -60,10 +60,8 @@ class Paper:
             if not isinstance(count, int) or count < 1:
                 raise Unusable("count must be a positive whole number")
             variants = {
-                checked_text(name, "a variant's name"): self._shared(
-                    one, samples, stream
-                )
-                for stream, (name, one) in enumerate(models.items())
+                checked_text(name, "a variant's name"): self._shared(one, samples, k)
+                for k, (name, one) in enumerate(models.items())
             }
             title = checked_text(title, "the title")
             context = SectionContext(self._document, title, {**variants}, count)
@@ -157,9 +155,8 @@ class Section:
             variants, note = self._chosen(only), checked_text(note, "the note")
             if printed.label and self._take_label(printed.label, printed.sides[1], key):
                 self._context.on_trust.append(printed.label)
-            self._add(
-                PaperEquation(key, self._context, printed, variants, True, note=note)
-            )
+            context = self._context
+            self._add(PaperEquation(key, context, printed, variants, True, note=note))
 
     def symbol(self, name: str, means: str) -> None:
         """Give a name its true value in this section, where the model has no such step."""
@@ -199,9 +196,8 @@ class Section:
             if not formula.sides:
                 raise Unusable("the supplied formula is empty")
             step = PaperEquation(str(after), self._context, formula, self._chosen(only))
-            self._document.omissions.append(
-                Omission(checked_text(note, "the note"), step)
-            )
+            note = checked_text(note, "the note")
+            self._document.omissions.append(Omission(note, step))
 
     def _parse(self, formula: str) -> Formula:
         return parse_formula(checked_text(formula, "the formula"), self._last_left)

@@ -115,9 +115,8 @@ class _RepairSearch:
                     for new, words in changes(subterm):
                         edited, is_whole = subterm.put(new), subterm.parent is None
                         sides = self._with(k, edited)
-                        yield Repair(
-                            kind, words, sides, is_whole, self._part and edited
-                        )
+                        part = self._part and edited
+                        yield Repair(kind, words, sides, is_whole, part)
 
     def agrees(self, repair: Repair, k: int) -> bool:
         first, *others = sides = repair.sides
@@ -192,10 +191,8 @@ class _RepairSearch:
             return
         triples = zip(*map(values.entries, found), strict=True)
         true, once, twice = max(triples, key=lambda x: abs(x[2] - x[1]))
-        if (
-            twice == once
-            or not 1e-9 < abs(share := (true - once) / (twice - once)) < 1e9
-        ):
+        share = 0 if twice == once else (true - once) / (twice - once)
+        if not 1e-9 < abs(share) < 1e9:
             return
         for factor in map(float, (1 + share, 2 / (2 - share) if share != 2 else 0)):
             simple = Fraction(factor).limit_denominator(2000)

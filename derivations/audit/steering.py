@@ -39,9 +39,8 @@ class SteeredSample:
     is_edge: bool
 
     def entries(self, offset: float = 0) -> list[float]:
-        return [
-            float(x) for x in _along(self.start, self.end, _MP.mpf(self.share) + offset)
-        ]
+        share = _MP.mpf(self.share) + offset
+        return [float(x) for x in _along(self.start, self.end, share)]
 
 
 _MP: Final = mpmath.mp.clone()
@@ -75,9 +74,8 @@ class _EdgeRecorder(Run):
             elif kind in ("Abs", "sign", "Heaviside", "atan2", "acos", "asin"):
                 self.seen.setdefault(expr, first)
             elif kind in ("floor", "ceiling", "frac") or (kind == "Mod" and last):
-                self.seen.setdefault(
-                    expr, _MP.sinpi(first / (last if kind == "Mod" else 1))
-                )
+                period = last if kind == "Mod" else 1
+                self.seen.setdefault(expr, _MP.sinpi(first / period))
         return super().apply(expr, operands)
 
 
@@ -96,35 +94,27 @@ class _TargetSearch:
         found: dict[_Probe, Any] = {
             (_EDGE, self._words(expr), expr): value for expr, value in run.seen.items()
         }
-        found |= {
-            (_OUTPUT, x, None): y for x, y in zip(labels, scope.results, strict=True)
-        }
+        results = zip(labels, scope.results, strict=True)
+        found |= {(_OUTPUT, x, None): y for x, y in results}
         found |= {(_STEP, str(x.name), x): y for x, y in _named(scope)}
-        return {
-            key: value for key, value in found.items() if isinstance(value, _MP.mpf)
-        }
+        return {key: x for key, x in found.items() if isinstance(x, _MP.mpf)}
 
     def targets(self, points: Sequence[Sequence[float]]) -> Iterator[SteeredSample]:
         drawn = [self.probes([*map(_MP.mpf, point)]) for point in points]
-        probes = sorted(
-            {key: None for one in drawn for key in one}, key=lambda key: key[0]
-        )
+        probes = sorted({x: None for one in drawn for x in one}, key=lambda x: x[0])
         met: list[dict[_Probe, Any]] = []
         for probe in probes:
             known = [(one[probe], k) for k, one in enumerate(drawn) if probe in one]
             (low, a), (high, b) = min(known), max(known)
-            is_met = any(
-                abs(one.get(probe, high)) < 1e-13 * (high - low) for one in met
-            )
+            is_met = any(abs(x.get(probe, high)) < 1e-13 * (high - low) for x in met)
             if not low < 0 < high or is_met:
                 continue
             share = _root(partial(self._value, probe, points[a], points[b]), 0, 1)
             if share is not None:
                 met.append(self.probes(_along(points[a], points[b], share)))
                 words = _where(probe, met[-1], drawn[a])
-                yield SteeredSample(
-                    points[a], points[b], share, words, probe[0] == _EDGE
-                )
+                is_edge = probe[0] == _EDGE
+                yield SteeredSample(points[a], points[b], share, words, is_edge)
         yield from self._extremes(points, probes)
 
     def _value(
@@ -164,9 +154,8 @@ class _TargetSearch:
     def _derivative(
         self, probe: _Probe, start: Sequence[float], end: Sequence[float], share: float
     ) -> Any:
-        here, there = (
-            self._value(probe, start, end, _MP.mpf(share) + x) for x in (0, 1e-19)
-        )
+        along = partial(self._value, probe, start, end)
+        here, there = (along(_MP.mpf(share) + x) for x in (0, 1e-19))
         return (there - here) * 1e19
 
 

@@ -153,9 +153,8 @@ class _VariantTrial:
                 except Unusable:
                     break
                 # A sampler may keep to unit vectors, say, and their mean is none.
-                if middle.error or (
-                    middle.wrong and not (halving or self.samples.is_convex)
-                ):
+                is_unsure = not (halving or self.samples.is_convex)
+                if middle.error or (middle.wrong and is_unsure):
                     break
                 if middle.wrong:
                     return [middle]

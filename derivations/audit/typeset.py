@@ -78,6 +78,11 @@ class _Printer:
             return self._name(of.id, component)
         return f"{{{_brackets(self.text(of))}}}_{{{component}}}"
 
+    def _index(self, k: Node) -> str:
+        if isinstance(k, ast.Constant) and isinstance(k.value, int):
+            return str(k.value + 1)
+        return self.text(k)
+
     def _print(self, node: Node) -> tuple[str, int]:
         match node:
             case ast.Name(name):
@@ -93,14 +98,7 @@ class _Printer:
                 return self._entry(inner, axis), _ATOM
             case ast.Subscript(inner):
                 # Papers count from 1.
-                counted = [
-                    (
-                        str(k.value + 1)
-                        if isinstance(k, ast.Constant) and isinstance(k.value, int)
-                        else self.text(k)
-                    )
-                    for k in indices(node)
-                ]
+                counted = map(self._index, indices(node))
                 return self._entry(inner, ",".join(counted)), _ATOM
             case ast.List(items):
                 rows = [item.elts for item in items if isinstance(item, ast.List)]

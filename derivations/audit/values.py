@@ -200,9 +200,8 @@ def power(mp: Any, base: Value, exponent: Value) -> Value:
 def _matrix_power(mp: Any, rows: tuple[tuple[Value, ...], ...], exponent: int) -> Value:
     """One inverse often serves many formulas."""
     try:
-        return np.array(
-            (mp.matrix([*map(list, rows)]) ** exponent).tolist(), dtype=object
-        )
+        raised = mp.matrix([*map(list, rows)]) ** exponent
+        return np.array(raised.tolist(), dtype=object)
     except TypeError:
         # That is how mpmath fails on a column of zeros.
         raise ZeroDivisionError from None

@@ -57,20 +57,19 @@ def _judge_formula(equation: PaperEquation, finding: Finding) -> None:
         claims_nothing = equation.is_definition or _is_empty_claim(equation.printed)
         finding.verdict = "definition" if claims_nothing else "holds"
     elif trial.failures:
+        failure = trial.failures[0]
         slip = misprint(equation, trial, equation.correction)
         finding.verdict = "misprint" if slip else "wrong"
         cause = slip or diagnosis.diagnose(_with_missing_branches(equation, trial))
         if equation.correction is None:
             claim, kept = _claim(equation, equation.printed), bool(equation.meaning)
-            repair = find_repair(equation, claim, trial.failures[0], kept)
+            repair = find_repair(equation, claim, failure, kept)
             cause = diagnosis.with_repair(cause, repair)
             finding.repaired = formula_of(repair.sides[kept:]) if repair else None
         finding.diagnosis = "; ".join(filter(None, [cause, _suspects(equation)]))
         if not slip:
             finding.entries = diagnosis.wrong_entries(trial)
-            finding.counterexample = diagnosis.counterexample(
-                equation, trial.failures[0]
-            )
+            finding.counterexample = diagnosis.counterexample(equation, failure)
 
 
 def _with_missing_branches(
@@ -81,12 +80,11 @@ def _with_missing_branches(
         return trial
     fixed = try_sides(equation, equation.correction.sides).outcomes
     taken = {(x.variant, x.index): x.branches for x in fixed}
-    return FormulaTrial(
-        [
-            replace(x, branches=x.branches | taken.get((x.variant, x.index), set()))
-            for x in trial.outcomes
-        ]
-    )
+    outcomes = [
+        replace(x, branches=x.branches | taken.get((x.variant, x.index), set()))
+        for x in trial.outcomes
+    ]
+    return FormulaTrial(outcomes)
 
 
 def _claim(equation: PaperEquation, formula: Formula) -> tuple[Node, ...]:
@@ -170,8 +168,6 @@ def _flaw(equation: PaperEquation, formula: Formula) -> str:
     trial = try_sides(equation, _claim(equation, formula))
     if trial.failures:
         return ": ".join(filter(None, ["fails", diagnosis.diagnose(trial)]))
-    return (
-        f"has a branch that no sample reached: {trial.unreached[0]}"
-        if trial.unreached
-        else ""
-    )
+    if trial.unreached:
+        return f"has a branch that no sample reached: {trial.unreached[0]}"
+    return ""

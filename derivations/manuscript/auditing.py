@@ -59,42 +59,30 @@ def audit_manuscript(
 ) -> AuditedManuscript:
     passages = passages_of(manuscript.displays)
     formulas = [x.tokens for x in passages] + [x.tokens for x in manuscript.inlines]
-    notation = notation_of(
-        formulas + [x.tokens for x in manuscript.hints if x.word == "define"]
-    )
-    notation = replace(
-        notation,
-        has_prime_transposes=prose.says_together(manuscript.prose, "prime", "transpos"),
-        has_skew_tildes=prose.says_together(
-            manuscript.prose, "tilde", "skew|cross.product"
-        ),
-    )
+    defined = [x.tokens for x in manuscript.hints if x.word == "define"]
+    says = partial(prose.says_together, manuscript.prose)
+    notation = replace(notation_of(formulas + defined), has_prime_transposes=says("prime", "transpos"), has_skew_tildes=says("tilde", "skew|cross.product"))
     hints, keys = read_hints(manuscript.hints, passages, notation), _keys(passages)
     text = [(inline, _terms(inline.tokens, notation)) for inline in manuscript.inlines]
     mentions = [
         (x, inline) for inline, found in text for term in found if (x := named(term)[0])
     ]
-    inline_symbols = [x for _, found in text for x in symbols(*found)]
-    document, convention = Document(
-        manuscript.name, manuscript.title, {}
-    ), prose.gradient_convention(manuscript.prose)
+    in_text = [x for _, found in text for x in symbols(*found)]
+    document = Document(manuscript.name, manuscript.title, {})
+    convention = prose.gradient_convention(manuscript.prose)
 
     def note(entry: ScopeEntry) -> None:
-        progress(
-            entry.passage.position / len(manuscript.displays) if entry.passage else 0
-        )
+        passage = entry.passage
+        progress(passage.position / len(manuscript.displays) if passage else 0)
 
     def run(scope: DocumentScope, alternative: Collection[int]) -> AuditedScope:
         entries = [*_entries(scope, manuscript, hints, notation, keys)]
         statements = [entry.statement for entry in entries]
-        lexicon = Lexicon(
-            scope, statements, mentions, inline_symbols, notation.functions
-        )
+        lexicon = Lexicon(scope, statements, mentions, in_text, notation.functions)
         for entry in entries:
             both = [*map(lexicon.canonical, (entry.statement, entry.alternative))]
-            entry.statement, entry.alternative = (
-                both[::-1] if entry.order in alternative else both
-            )
+            is_swapped = entry.order in alternative
+            entry.statement, entry.alternative = both[::-1] if is_swapped else both
         table = SymbolTable(scope, lexicon, section_ends=[*_section_ends(entries)])
         audit = ScopeAudit(table, entries, hints.faults, convention)
         audit.run(note)
@@ -119,11 +107,8 @@ def _best(run: Callable[[Collection[int]], AuditedScope]) -> AuditedScope:
 
     best, alternative = run(()), set[int]()
     failing = (x.attempt for x in best.results if x.attempt and x.verdict != "holds")
-    definitions = (
-        best.table.definition_of.get(name)
-        for one in failing
-        for name in one.dependencies()
-    )
+    names = (name for one in failing for name in one.dependencies())
+    definitions = map(best.table.definition_of.get, names)
     doubtful = {x.order for x in definitions if x and x.is_ambiguous}
     for order in sorted(doubtful)[:_MOST_AMBIGUITIES]:
         if holding(other := run({*alternative, order})) > holding(best):
@@ -146,9 +131,7 @@ def _terms(tokens: Tokens, notation: Notation) -> list[Term]:
     """Of a formula in the text, as far as it can be read."""
     found = []
     try:
-        for piece in split(
-            lay_out(tokens), (",", ";", "=", ":=", "<", ">", "<=", ">=")
-        ):
+        for piece in split(lay_out(tokens), ", ; = := < > <= >=".split()):
             found.append(parse(stripped(piece), notation))
     except Uncheckable:
         pass
@@ -165,23 +148,12 @@ def _entries(
     """Orders are even, so that a claim can stand just after its own statement."""
     alternative, order, last = replace(notation, is_alternative=True), 0, None
     for k, (statement, where) in enumerate(scope.definitions):
-        yield ScopeEntry(
-            statement,
-            statement,
-            2 * (k - len(scope.definitions)) - 2,
-            f"the hint at {where}",
-        )
+        before = 2 * (k - len(scope.definitions)) - 2
+        yield ScopeEntry(statement, statement, before, f"the hint at {where}")
     start = scope.passages[0].position if scope.passages else 0
-    end = (
-        scope.passages[-1].position + len(scope.passages[-1].rows)
-        if scope.passages
-        else 0
-    )
-    inlines = [
-        x
-        for x in manuscript.inlines
-        if start <= x.position <= end and not prose.is_supposed(x)
-    ]
+    end = sum(x.position + len(x.rows) for x in scope.passages[-1:])
+    inside = (x for x in manuscript.inlines if start <= x.position <= end)
+    inlines = [x for x in inside if not prose.is_supposed(x)]
     parts: list[Passage | Inline] = [*inlines, *scope.passages]
     for part in sorted(parts, key=lambda x: x.position):
         passage = part if isinstance(part, Passage) else None
@@ -192,11 +164,8 @@ def _entries(
         others = read_statements(part.tokens, alternative, last if passage else None)
         for statement, other in zip(found, others, strict=True):
             if passage:
-                source = (
-                    keys[passage]
-                    if keys[passage].startswith("line")
-                    else f"Eq. {keys[passage]}"
-                )
+                key = keys[passage]
+                source = key if key.startswith("line") else f"Eq. {key}"
                 yield ScopeEntry(statement, other, order := order + 2, source, passage)
                 last = statement
             elif isinstance(part, Inline) and _is_inline_definition(statement):
@@ -229,17 +198,12 @@ def _findings(
     """One for each of its rows that has a number, or else just one."""
     section = SectionContext(document, passage.rows[0].section[1], {}, 0)
     decisive = min(results, key=lambda x: PRECEDENCE.index(x.verdict), default=None)
-    notes = [
-        hints.faults.get(passage, ""),
-        *(note for x in results for note in x.notes),
-    ]
+    notes = [hints.faults.get(passage, ""), *(y for x in results for y in x.notes)]
     formula = decisive.formula if decisive and decisive.formula else Formula("", ())
-    equation = PaperEquation(
-        key, section, formula, (), note="; ".join(filter(None, dict.fromkeys(notes)))
-    )
-    finding = Finding(
-        document.name, key, decisive.verdict if decisive else "unchecked", equation
-    )
+    note = "; ".join(filter(None, dict.fromkeys(notes)))
+    equation = PaperEquation(key, section, formula, (), note=note)
+    verdict = decisive.verdict if decisive else "unchecked"
+    finding = Finding(document.name, key, verdict, equation)
     if decisive:
         _describe(finding, decisive)
     elif passage in hints.skipped:
@@ -251,21 +215,15 @@ def _findings(
     elif passage in hints.faults and finding.verdict == "holds":
         finding.problems.append("a fault is recorded, but the equation holds")
     readings = tuple(result.formula for result in results if result.formula)
-    labels = [label for row in passage.rows for label in row.labels]
     first, latex = passage.rows[0], source_text(passage.tokens)
     numbered = [row for row in passage.rows if row.number]
-    finding.printed = PrintedEquation(
-        next(iter(labels), None), first.file, first.line, latex, readings
-    )
-    if len(numbered) > 1:
-        finding.printed = replace(
-            finding.printed, label=next(iter(numbered[0].labels), None)
-        )
+    labelled = numbered[:1] if len(numbered) > 1 else passage.rows
+    label = next((label for row in labelled for label in row.labels), None)
+    finding.printed = PrintedEquation(label, first.file, first.line, latex, readings)
     yield finding
     for row in numbered[1:]:
-        printed = replace(
-            finding.printed, label=next(iter(row.labels), None), line=row.line
-        )
+        label = next(iter(row.labels), None)
+        printed = replace(finding.printed, label=label, line=row.line)
         yield replace(finding, eq=row.number or key, printed=printed)
 
 
@@ -281,6 +239,5 @@ def _describe(finding: Finding, result: Result) -> None:
     finding.repaired = formula_of(result.repair.sides) if result.repair else None
     if attempt and result.verdict == "wrong":
         finding.entries = diagnosis.wrong_entries(attempt.trial)
-        finding.counterexample = diagnosis.counterexample(
-            attempt.equation, attempt.trial.failures[0]
-        )
+        failure = attempt.trial.failures[0]
+        finding.counterexample = diagnosis.counterexample(attempt.equation, failure)

@@ -58,9 +58,8 @@ class SympyPrinter:
     def __call__(self, node: Node) -> SympyText:
         match node:
             case ast.Name(name):
-                return SympyText(
-                    "sp.pi" if name == "pi" else name, self._shapes.get(name, SCALAR)
-                )
+                text = "sp.pi" if name == "pi" else name
+                return SympyText(text, self._shapes.get(name, SCALAR))
             case ast.Constant(value):
                 return SympyText(repr(value), SCALAR)
             case ast.UnaryOp(_, operand):
@@ -69,19 +68,15 @@ class SympyPrinter:
             case ast.BinOp(left, ast.Pow(), right):
                 return self._power(self._exact(left, right), self(right))
             case ast.BinOp(left, op, right):
-                first = (
-                    self._exact(left, right) if isinstance(op, ast.Div) else self(left)
-                )
+                is_quotient = isinstance(op, ast.Div)
+                first = self._exact(left, right) if is_quotient else self(left)
                 return _binary(first, op, self(right))
             case ast.Attribute(value, "T"):
                 inner = self(value)
-                return SympyText(
-                    f"{inner.within(_ATOM)}.T", (inner.shape[1], inner.shape[0])
-                )
+                return SympyText(f"{inner.within(_ATOM)}.T", inner.shape[::-1])
             case ast.Attribute(value, axis):
-                return SympyText(
-                    f"{self(value).within(_ATOM)}[{AXES.index(axis)}]", SCALAR
-                )
+                k = AXES.index(axis)
+                return SympyText(f"{self(value).within(_ATOM)}[{k}]", SCALAR)
             case ast.Subscript(value):
                 place = ", ".join(self(k).text for k in indices(node))
                 return SympyText(f"{self(value).within(_ATOM)}[{place}]", SCALAR)
@@ -91,10 +86,8 @@ class SympyPrinter:
             case ast.IfExp(test, chosen, otherwise):
                 a, b, condition = self(chosen), self(otherwise), self._test(test)
                 if a.shape == SCALAR:
-                    return SympyText(
-                        f"sp.Piecewise(({a.text}, {condition}), ({b.text}, True))",
-                        SCALAR,
-                    )
+                    pieces = f"({a.text}, {condition}), ({b.text}, True)"
+                    return SympyText(f"sp.Piecewise({pieces})", SCALAR)
                 return self._helper("either", [condition, a.text, b.text], a.shape)
             case ast.Call(ast.Name("col"), cells):
                 return self._matrix([[cell] for cell in cells])
@@ -112,14 +105,12 @@ class SympyPrinter:
         if base.shape != SCALAR and exponent.text.startswith("-"):
             self._inverses += 1
             given = f'"inverse_{self._inverses}", {base.text}, sp.eye({base.shape[0]})'
-            base, exponent = SympyText(
-                f"model.solve_linear({given})", base.shape
-            ), SympyText(exponent.text[1:], SCALAR)
+            base = SympyText(f"model.solve_linear({given})", base.shape)
+            exponent = SympyText(exponent.text[1:], SCALAR)
             if exponent.text == "1":
                 return base
-        return SympyText(
-            f"{base.within(_ATOM)} ** {exponent.within(_SIGN)}", base.shape, _POWER
-        )
+        text = f"{base.within(_ATOM)} ** {exponent.within(_SIGN)}"
+        return SympyText(text, base.shape, _POWER)
 
     def _test(self, test: Node) -> str:
         if isinstance(test, ast.BoolOp):
@@ -153,12 +144,10 @@ class SympyPrinter:
             return SympyText(f"{column}.cross({texts[1]})", VECTOR)
         if function in ("dot", "norm"):
             return SympyText(f"{first}.{function}({', '.join(texts[1:])})", SCALAR)
-        shape = (
-            (int(texts[0]), int(texts[-1])) if function in ("eye", "zeros") else SCALAR
-        )
-        return SympyText(
-            f"sp.{'Abs' if function == 'abs' else function}({', '.join(texts)})", shape
-        )
+        is_matrix = function in ("eye", "zeros")
+        shape = (int(texts[0]), int(texts[-1])) if is_matrix else SCALAR
+        function = "Abs" if function == "abs" else function
+        return SympyText(f"sp.{function}({', '.join(texts)})", shape)
 
 
 def _binary(a: SympyText, op: ast.operator, b: SympyText) -> SympyText:
@@ -168,8 +157,6 @@ def _binary(a: SympyText, op: ast.operator, b: SympyText) -> SympyText:
         return SympyText(text, b.shape if a.shape == SCALAR else a.shape, binding)
     shape = a.shape[0], b.shape[1]
     # SymPy keeps a row times a column as a matrix.
-    return (
-        SympyText(f"({text})[0]", shape)
-        if shape == SCALAR
-        else SympyText(text, shape, binding)
-    )
+    if shape == SCALAR:
+        return SympyText(f"({text})[0]", shape)
+    return SympyText(text, shape, binding)

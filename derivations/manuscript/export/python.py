@@ -18,35 +18,25 @@ from ..auditing import PRECEDENCE, AuditedManuscript, AuditedScope
 from ..semantics.resolution import definition_reading
 from ..semantics.translation import Reading
 from ..symbols.sampling import COUNT
-from ..symbols.steps import BROAD, SCALAR, SIGNED, STRICT, USUAL, Domain
+from ..symbols.steps import BROAD, SCALAR, SIGNED, STRICT, USUAL, SampleDomain
 from ..syntax.terms import Tree, Uncheckable, stacked_symbols
 from ..verdicts.checks import Attempt, attempt
 from ..verdicts.results import Result
 from .expressions import HELPERS, SympyPrinter
 
 #: Some samples, with the domain that they were drawn from.
-Drawn = tuple[Domain, tuple[Sample, ...]]
+Drawn = tuple[SampleDomain, tuple[Sample, ...]]
 
 
 def as_python(audited: AuditedManuscript) -> str:
     stem = re.sub(r"\W+", "_", audited.manuscript.name, flags=re.ASCII).strip("_")
     stem = stem if stem[:1].isalpha() else f"paper_{stem}".strip("_")
-    numbers = [
-        "" if len(audited.scopes) == 1 else f"_{k + 1}"
-        for k in range(len(audited.scopes))
-    ]
-    writers = [
-        _Writer(audited, scope, stem, k)
-        for scope, k in zip(audited.scopes, numbers, strict=True)
-    ]
+    is_single = len(audited.scopes) == 1
+    writers = [_Writer(audited, scope, stem, "" if is_single else f"_{k}") for k, scope in enumerate(audited.scopes, 1)]
     models = [line for writer in writers for line in writer.model()]
     sections = [line for writer in writers for line in writer.sections()]
-    helpers = sorted(
-        {helper for writer in writers for helper in writer.printer.helpers}
-    )
-    latex = {
-        k: v for scope in audited.scopes for k, v in scope.table.steps.latex.items()
-    }
+    helpers = sorted({x for writer in writers for x in writer.printer.helpers})
+    latex = {k: v for x in audited.scopes for k, v in x.table.steps.latex.items()}
     title = audited.manuscript.title
     paper = [
         "def _drawing(samples):",
@@ -76,12 +66,8 @@ class _Writer:
     def __init__(
         self, audited: AuditedManuscript, scope: AuditedScope, stem: str, suffix: str
     ) -> None:
-        self._audited, self._scope, self._stem, self._suffix = (
-            audited,
-            scope,
-            stem,
-            suffix,
-        )
+        self._audited, self._scope = audited, scope
+        self._stem, self._suffix = stem, suffix
         self._table, self._steps = scope.table, scope.table.steps
         self.printer = SympyPrinter(self._steps.shapes)
         shown = [x for x in scope.results if x.verdict != "unchecked" and x.formula]
@@ -94,28 +80,21 @@ class _Writer:
         # A symbol that exists only by a misprint must not exist in the model.
         steps = self._steps
         needed = steps.dependencies(self._names & steps.formulas.keys())
-        misprinted_inputs = {
-            each for x in shown for each in x.misprinted_inputs
-        } - needed
-        self._inputs = [x for x in steps.inputs if x in self._names - misprinted_inputs]
+        misprinted = {each for x in shown for each in x.misprinted_inputs} - needed
+        self._inputs = [x for x in steps.inputs if x in self._names - misprinted]
         self._lists: list[Drawn] = []
 
     def _chosen_outputs(self) -> list[str]:
         """What the paper differentiates, and what it defines and then builds nothing on."""
         table, steps = self._table, self._steps
-        shown = [
-            x.definition
-            for x in self._scope.results
-            if x.definition and x.verdict != "unchecked"
-        ]
+        checked = (x for x in self._scope.results if x.verdict != "unchecked")
+        shown = [x.definition for x in checked if x.definition]
         names = [*dict.fromkeys(x.name for x in shown if x.name in steps.formulas)]
         # A sum that was tried with two terms is not the paper's.
-        names = [
-            x for x in names if not steps.dependencies([x]) & table.first_term_of.keys()
-        ]
-        differentiated = {of for of, _ in table.lexicon.derivatives} | {
-            x.undotted for x in table.lexicon.counts if x.dots
-        }
+        second_terms = table.first_term_of.keys()
+        names = [x for x in names if not steps.dependencies([x]) & second_terms]
+        differentiated = {of for of, _ in table.lexicon.derivatives}
+        differentiated |= {x.undotted for x in table.lexicon.counts if x.dots}
         inner = {each for x in names for each in steps.dependencies([x]) - {x}}
         chosen = [
             x
@@ -143,13 +122,13 @@ class _Writer:
         yield f"    model = Model({self._stem + suffix!r}, source={self._audited.manuscript.title!r})"
         for each in self._inputs:
             kind = "input" if each in variables or not is_any_moved else "parameter"
-            yield from [f"    {self._declaration(each, kind)}"] * (each in own)
+            if each in own:
+                yield f"    {self._declaration(each, kind)}"
         yield from (f"    {line}" for x in self._ordered(own) for line in self._step(x))
         yield "    if for_audit:"
         for each in self._inputs:
-            yield from [f"        {self._declaration(each, 'parameter')}"] * (
-                each not in own
-            )
+            if each not in own:
+                yield f"        {self._declaration(each, 'parameter')}"
         rest = self._ordered(self._names - own)
         yield from (f"        {line}" for x in rest for line in self._step(x))
         yield "        return model"
@@ -158,20 +137,18 @@ class _Writer:
             given = ", ".join(f"{each}={value!r}" for each, value in example.items())
             yield f"    model.example({given})"
         yield "    return model"
-        yield (
-            f"model{suffix} = _definitions{suffix}()"
-            if self._outputs
-            else _comment("The paper defines nothing that a kernel could compute.")
-        )
+        if self._outputs:
+            yield f"model{suffix} = _definitions{suffix}()"
+        else:
+            yield _comment("The paper defines nothing that a kernel could compute.")
         yield f"_audited{suffix} = _definitions{suffix}(for_audit=True)"
 
     def _ordered(self, names: frozenset[str]) -> list[str]:
         """As in the paper, but each after what it needs."""
         steps, found = self._steps, dict[str, None]()
         for each in (x for x in steps.formulas if x in names):
-            found |= dict.fromkeys(
-                steps.in_order(steps.dependencies([each]) & names - found.keys())
-            )
+            needed = steps.dependencies([each]) & names - found.keys()
+            found |= dict.fromkeys(steps.in_order(needed))
         return [each for each in found if each in steps.formulas]
 
     def _declaration(self, each: str, kind: str) -> str:
@@ -181,14 +158,12 @@ class _Writer:
 
     def _step(self, each: str) -> Iterator[str]:
         table, definition = self._table, self._table.definition_of.get(each)
-        owners = (
-            x for x in self._scope.results if x.definition and x.definition.name == each
-        )
+        results = self._scope.results
+        owners = (x for x in results if x.definition and x.definition.name == each)
         passage = next((x.entry.passage for x in owners), None)
         if definition and definition.is_faulty and definition.printed:
-            yield _comment(
-                f"As printed it is no unit vector: {text_of(definition.printed)}"
-            )
+            printed = text_of(definition.printed)
+            yield _comment(f"As printed it is no unit vector: {printed}")
         if each in table.assumptions:
             yield _comment(table.assumptions[each])
         number = f", eq={self._audited.keys[passage]!r}" if passage else ""
@@ -197,18 +172,15 @@ class _Writer:
 
     def _example(self) -> dict[str, Any]:
         outputs = tuple(map(name, self._outputs))
-        tries = (
-            Attempt(self._table, Reading(sides=outputs), x).samples
-            for x in (USUAL, SIGNED, BROAD)
-        )
+        reading, domains = Reading(sides=outputs), (USUAL, SIGNED, BROAD)
+        tries = (Attempt(self._table, reading, x).samples for x in domains)
         return next((x.named(0) for x in tries if x.has(1)), {})
 
     def sections(self) -> Iterator[str]:
         found: list[_Section] = []
         lines = []
-        for passage, run in itertools.groupby(
-            self._scope.results, lambda x: x.entry.passage
-        ):
+        runs = itertools.groupby(self._scope.results, lambda x: x.entry.passage)
+        for passage, run in runs:
             assert passage
             results = [*run]
             # The equation's own key goes to the statement that has its verdict.
@@ -217,11 +189,8 @@ class _Writer:
                 k = ranked.index(result)
                 key = self._audited.keys[passage] + f" ({k + 1})" * bool(k)
                 if not self._tried.get(result):
-                    reason = (
-                        result.obstacle.reason
-                        if result.obstacle
-                        else "it is never real"
-                    )
+                    obstacle = result.obstacle
+                    reason = obstacle.reason if obstacle else "it is never real"
                     lines.append(_comment(f"{key} is unchecked: {reason}"))
                     continue
                 lines += self._equation(found, passage.rows[0].section[1], key, result)
@@ -240,40 +209,32 @@ class _Writer:
         tried = self._tried[result]
         assert tried
         reading, sides = tried.reading, tried.reading.sides
-        meanings = {
-            k: text_of(result.repaired.get(k, v)) for k, v in reading.meanings.items()
-        }
+        repaired = reading.meanings | result.repaired
+        meanings = {k: text_of(repaired[k]) for k in reading.meanings}
         rates = {k: text_of(v) for k, v in reading.rates.items()}
         drawn, last = self._samples_for(tried), sections[-1] if sections else None
         is_same = last and last.title == title and last.drawn == drawn
         is_same = is_same and last and (not rates or last.rates == rates)
-        if not (
-            last
-            and is_same
-            and all(last.meanings.get(k, v) == v for k, v in meanings.items())
-        ):
+        if last and any(last.meanings.get(k, v) != v for k, v in meanings.items()):
+            is_same = False
+        if not (last and is_same):
             sections.append(last := _Section(title, rates, drawn))
             samples = f"_samples{self._suffix}_{self._lists.index(drawn) + 1}"
             yield ""
             yield f"section = paper.section({title!r}, _audited{self._suffix}, {samples}, count={COUNT})"
             yield from (f"section.rate({k!r}, {v!r})" for k, v in rates.items())
         for each, meaning in meanings.items():
-            yield from [f"section.symbol({each!r}, {meaning!r})"] * (
-                each not in last.meanings
-            )
+            if each not in last.meanings:
+                yield f"section.symbol({each!r}, {meaning!r})"
         last.meanings |= meanings
         if result.verdict == "definition":
             yield f"section.definition({key!r}, {formula_of(sides).text!r})"
             return
         fixed = formula_of(result.repair.sides).text if result.repair else ""
-        is_recorded = (
-            result.verdict == "misprint"
-            or result.entry.passage in self._audited.hints.faults
-        )
+        is_hinted = result.entry.passage in self._audited.hints.faults
+        is_recorded = (result.verdict == "misprint" or is_hinted) and result.check
         yield from [_comment(result.diagnosis)] * result.is_fault
-        correction = f", correction={fixed!r}" * bool(
-            is_recorded and fixed and result.check
-        )
+        correction = f", correction={fixed!r}" if is_recorded and fixed else ""
         yield f"section.equation({key!r}, {formula_of(sides).text!r}{correction})"
 
     def _trial_of(self, result: Result) -> Attempt | None:
@@ -284,27 +245,20 @@ class _Writer:
 
     def _samples_for(self, tried: Attempt) -> Drawn:
         """Some that are written already, if they do as well as its own."""
-        if not self._lists and (
-            strict := Attempt(
-                self._table, Reading(sides=(name("pi"),) * 2), STRICT
-            ).samples
-        ).has(2 * COUNT):
-            self._lists.append((STRICT, tuple(strict.found)))
+        if not self._lists:
+            trivial = Reading(sides=(name("pi"),) * 2)
+            if (strict := Attempt(self._table, trivial, STRICT).samples).has(2 * COUNT):
+                self._lists.append((STRICT, tuple(strict.found)))
         for domain, samples in self._lists:
             other = Attempt(self._table, tried.reading, domain)
             if other.samples.take(samples):
-                failures = [
-                    len(x.trial.failures) / len(x.trial.outcomes)
-                    for x in (tried, other)
-                ]
-                if other.trial.passed if tried.trial.passed else failures[1] == 1:
+                fails_everywhere = all(x.failed for x in other.trial.outcomes)
+                if other.trial.passed if tried.trial.passed else fails_everywhere:
                     return domain, samples
         outcomes = tried.trial.outcomes
         rare = {outcome.branches: outcome.index for outcome in outcomes}.values()
-        wanted = dict.fromkeys(
-            [*range(COUNT), *rare, *(x.index for x in tried.trial.failures[:1])]
-        )
-        self._lists.append(
-            (tried.samples.domain, tuple(map(tried.samples.sample, wanted)))
-        )
+        failing = (x.index for x in tried.trial.failures[:1])
+        wanted = dict.fromkeys([*range(COUNT), *rare, *failing])
+        sampler = tried.samples
+        self._lists.append((sampler.domain, tuple(map(sampler.sample, wanted))))
         return self._lists[-1]

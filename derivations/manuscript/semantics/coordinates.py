@@ -32,38 +32,28 @@ def in_coordinates(
     variables: Variables, of: Node, is_moved: bool, held: Sequence[str]
 ) -> Node | None:
     """None if the plain derivative is the reading. `held` is what the notation fixes."""
-    reading, charts = variables.translator.reading, _charts(
-        variables, of, is_moved, held
-    )
+    translator = variables.translator
+    reading, charts = translator.reading, _charts(variables, of, is_moved, held)
     chart = charts[reading.choose(("coordinates", variables.by), len(charts))]
     if chart is None:
         return None
-    steps, inputs = variables.translator.table.steps, [*map(name, chart.base)]
-    whole = (
-        variables.translator.closed(variables.by).node
-        if variables.nodes[1:]
-        else variables.nodes[0]
-    )
+    steps, inputs = translator.table.steps, [*map(name, chart.base)]
+    first, *others = variables.nodes
+    whole = translator.closed(variables.by).node if others else first
     whole = call("col", whole, *map(name, chart.others)) if chart.others else whole
-    derivative = product(
-        derivative_node(of, inputs), power(derivative_node(whole, inputs), number(-1))
-    )
-    rest = sorted(
-        steps.dependencies([*variables.names, *chart.others])
-        & steps.inputs.keys() - {*chart.base}
-    )
+    inverse = power(derivative_node(whole, inputs), number(-1))
+    derivative = product(derivative_node(of, inputs), inverse)
+    used = steps.dependencies([*variables.names, *chart.others])
+    rest = sorted(used & steps.inputs.keys() - {*chart.base})
     if fixed := ", ".join([*chart.others, *rest]):
         reading.notes[f"held fixed: {fixed}"] = None
     if not chart.is_sure:
         reading.guesses.add(("coordinates", variables.by))
     if not chart.others:
         return derivative
-    size, spare = number(variables.size), number(
-        _size(variables.translator.table, chart.others)
-    )
-    return product(
-        derivative, call("col", call("eye", size), call("zeros", spare, size))
-    )
+    size, spare = number(variables.size), number(_size(translator.table, chart.others))
+    selection = call("col", call("eye", size), call("zeros", spare, size))
+    return product(derivative, selection)
 
 
 def _size(table: SymbolTable, names: Sequence[str]) -> int:
@@ -78,9 +68,8 @@ def _charts(
 
     def charts(others: Sequence[str], is_sure: bool) -> list[_Chart | None]:
         bases = _bases(table, [*own, *others], variables.size + _size(table, others))
-        return [
-            _Chart(others, x, is_sure) for x in itertools.islice(bases, _MOST_BASES)
-        ]
+        first = itertools.islice(bases, _MOST_BASES)
+        return [_Chart(others, base, is_sure) for base in first]
 
     is_computed = not variables.names <= steps.inputs.keys()
     if variables.nodes[1:]:
@@ -99,14 +88,9 @@ def _charts(
     complete: list[_Chart | None] = [
         x for peers in _peers(table, own[0]) for x in charts(peers, True)[:1]
     ]
-    inverted = {
-        by
-        for one, by in table.lexicon.derivatives
-        if isinstance(one, Symbol) and table.is_free(one)
-    }
-    if any(
-        table.symbol_of[each] in inverted for x in complete if x for each in x.others
-    ):
+    pairs = table.lexicon.derivatives
+    inverted = {by for x, by in pairs if isinstance(x, Symbol) and table.is_free(x)}
+    if any(table.symbol_of[y] in inverted for x in complete if x for y in x.others):
         return [*complete, None]
     complete = [x._replace(is_sure=False) for x in complete if x]
     return [*complete, None, *charts(others, False), *charts((), False) * bool(others)]
@@ -117,17 +101,15 @@ def _peers(table: SymbolTable, step: str) -> Iterator[list[str]]:
     own = table.definition_of.get(step)
     if own is None or own.passage is None:
         return
-    shown = sorted(
-        (x for x in table.definition_of.values() if x.passage), key=lambda x: x.order
-    )
+    displayed = (x for x in table.definition_of.values() if x.passage)
+    shown = sorted(displayed, key=lambda x: x.order)
     k = shown.index(own)
     for count in range(1, _MOST_COORDINATES + 1):
         for start in range(max(k - count + 1, 0), min(k, len(shown) - count) + 1):
             run = shown[start : start + count]
             names = [definition.name for definition in run]
-            if any(x.is_auxiliary for x in run) or not all(
-                map(_are_together, run, run[1:])
-            ):
+            are_adjacent = all(map(_are_together, run, run[1:]))
+            if any(x.is_auxiliary for x in run) or not are_adjacent:
                 continue
             inputs = [x for x in _inputs(table, names) if not _is_constant(table, x)]
             if _size(table, inputs) == _size(table, names):
@@ -163,26 +145,15 @@ def _bases(
 ) -> Iterator[Sequence[str]]:
     """Sets of inputs of this size: first those that the document differentiates, or by."""
     firsts = (found[0].formula for found in table.definitions.values() if found)
-    moved: set[object] = {
-        x
-        for one in firsts
-        if not isinstance(one, Uncheckable)
-        for x in stacked_symbols(one)
-    }
-    moved |= {
-        x for pair in table.lexicon.derivatives for x in pair if isinstance(x, Symbol)
-    }
-    inputs = sorted(
-        _inputs(table, names),
-        key=lambda x: (
-            x not in names,
-            table.symbol_of[x] not in moved,
-            _is_constant(table, x),
-        ),
-    )[:_MOST_INPUTS]
+    formulas = (x for x in firsts if not isinstance(x, Uncheckable))
+    moved: set[object] = {x for one in formulas for x in stacked_symbols(one)}
+    moved.update(*table.lexicon.derivatives)
+
+    def priority(x: str) -> tuple[bool, ...]:
+        return x not in names, table.symbol_of[x] not in moved, _is_constant(table, x)
+
+    inputs = sorted(_inputs(table, names), key=priority)[:_MOST_INPUTS]
     places = range(len(inputs))
-    subsets = (
-        x for count in range(1, size + 1) for x in itertools.combinations(places, count)
-    )
+    subsets = (x for n in range(size) for x in itertools.combinations(places, n + 1))
     found = ([inputs[k] for k in subset] for subset in sorted(subsets, key=max))
     return (base for base in found if _size(table, base) == size)

@@ -27,18 +27,15 @@ def through_inputs(variables: Variables, of: Node) -> Iterator[Node]:
             continue
         if given is None and not _moves_an_argument(variables, symbol):
             continue
-        if (symbol, variables.by) == reading.left_derivative[:2] or reading.choose(
-            ("hidden", each), 2
-        ):
+        is_own = (symbol, variables.by) == reading.left_derivative[:2]
+        if is_own or reading.choose(("hidden", each), 2):
             reading.neglected.add(each)
             continue
         moving = name(table.normalised.get(each, each))
         derivative = _input_derivative(variables, symbol, each, given or [])
-        yield (
-            derivative
-            if of is moving
-            else product(derivative_node(of, [moving]), derivative)
-        )
+        if of is not moving:
+            derivative = product(derivative_node(of, [moving]), derivative)
+        yield derivative
 
 
 def _moves_an_argument(variables: Variables, symbol: Symbol) -> bool:
@@ -52,10 +49,8 @@ def _input_derivative(
 ) -> Node:
     """As the document states it, or else anything at all."""
     translator, by = variables.translator, variables.by
-    table, shape = translator.table, (
-        max(translator.table.steps.shapes[each]),
-        variables.size,
-    )
+    table = translator.table
+    shape = max(table.steps.shapes[each]), variables.size
     translator.reading.unsettled.add(each)
     is_time = isinstance(by, Symbol) and by.letter == "t"
     rate = table.rate_by_name(symbol.dotted) if is_time else None
@@ -87,7 +82,5 @@ def through_constituents(variables: Variables, of: Node) -> Iterator[Node]:
                 fixed = [
                     x for x in others if own.id in table.steps.dependencies([x]) - {x}
                 ]
-                yield product(
-                    derivative_node(of, [own], fixed),
-                    derivative_node(formula, [vector]),
-                )
+                outer = derivative_node(of, [own], fixed)
+                yield product(outer, derivative_node(formula, [vector]))

@@ -35,9 +35,8 @@ def derivative(translator: Translator, term: Tree) -> Typed:
     if term.text:
         return _with_nabla(translator, term.text, of, by)
     is_row = isinstance(by, Tree) and by.op == "transpose"
-    variables = Variables(
-        translator, of, by.args[0] if isinstance(by, Tree) and is_row else by
-    )
+    by = by.args[0] if isinstance(by, Tree) and is_row else by
+    variables = Variables(translator, of, by)
     value = _partial_derivative(variables, [*map(partial(_held, translator), held)])
     if variables.size == 1 or is_row:
         return value
@@ -48,27 +47,20 @@ def derivative(translator: Translator, term: Tree) -> Typed:
     convention = reading.choose("jacobian convention", 3)
     if convention == DENOMINATOR and not is_gradient:
         reading.notes["Jacobians have a row for each variable"] = None
-    return (
-        transpose(value)
-        if convention == DENOMINATOR or (convention and is_gradient)
-        else value
-    )
+    is_transposed = convention == DENOMINATOR or (convention and is_gradient)
+    return transpose(value) if is_transposed else value
 
 
 def _with_nabla(translator: Translator, kind: str, of: Term, by: Term) -> Typed:
     """A divergence, a curl, or a square, which is a Laplacian or a Hessian."""
     inner = tree("derivative", of, by) if kind == "square" else of
-    whole, algebra = (
-        _partial_derivative(Variables(translator, inner, by), ()),
-        translator.algebra,
-    )
+    whole = _partial_derivative(Variables(translator, inner, by), ())
+    algebra = translator.algebra
     if kind == "outer" or (kind == "cross" and whole.shape != (3, 3)):
         raise Uncheckable("this use of \\nabla is not supported")
     if kind == "cross":
-        pairs = (
-            (entry(whole, i, j), entry(whole, j, i))
-            for i, j in ((2, 1), (0, 2), (1, 0))
-        )
+        places = (2, 1), (0, 2), (1, 0)
+        pairs = ((entry(whole, i, j), entry(whole, j, i)) for i, j in places)
         return algebra.matrix([[algebra.add(a, b, ast.Sub())] for a, b in pairs], None)
     if kind == "square" and translator.reading.choose("square", 2):
         return whole
@@ -134,11 +126,9 @@ def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[
     else:
         of = translator.at(formula[1]).closed(formula[0])
         reading.guesses.add(("partial", term))
-    named = (
-        variables.others()
-        if kept == _OTHERS
-        else _written(variables, of.node) * (kept == _WRITTEN)
-    )
+    named = variables.others() if kept == _OTHERS else []
+    if kept == _WRITTEN:
+        named = _written(variables, of.node)
     dependencies = variables.dependencies(of.node) - variables.names
     fixed = [
         each
@@ -147,9 +137,8 @@ def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[
     ]
     if fixed:
         reading.notes[f"held fixed: {', '.join(fixed)}"] = None
-        reading.unsupported = (
-            ", ".join(fixed) if kept == _WRITTEN else reading.unsupported
-        )
+        if kept == _WRITTEN:
+            reading.unsupported = ", ".join(fixed)
     return of, fixed
 
 
@@ -168,25 +157,17 @@ def _written(variables: Variables, node: Node) -> list[str]:
 
 def _acts_as_time(variables: Variables) -> bool:
     """A scalar that nothing is defined by may be "any variable", and move as time does."""
-    reading, table, by = (
-        variables.translator.reading,
-        variables.translator.table,
-        variables.by,
-    )
-    lexicon, is_input = (
-        table.lexicon,
-        ast.unparse(variables.nodes[0]) in table.steps.inputs,
-    )
+    reading, table = variables.translator.reading, variables.translator.table
+    lexicon, by = table.lexicon, variables.by
+    is_input = ast.unparse(variables.nodes[0]) in table.steps.inputs
     if not isinstance(by, Symbol) or variables.size > 1 or not is_input:
         return False
-    if lexicon.variable_counts[by] < lexicon.counts[by] or any(
-        by in x.at for x in lexicon.counts
-    ):
+    is_argument = any(by in x.at for x in lexicon.counts)
+    if lexicon.variable_counts[by] < lexicon.counts[by] or is_argument:
         return False
     stated = [given for pair, given in lexicon.derivatives.items() if pair[1] == by]
-    if all(
-        given and all(map(is_zero, given)) for given in stated
-    ) or reading.time_variable not in (None, by):
+    are_zero = all(given and all(map(is_zero, given)) for given in stated)
+    if are_zero or reading.time_variable not in (None, by):
         return False
     reading.time_variable = by
     reading.notes[f"{by.identifier} is any variable that the inputs move with"] = None

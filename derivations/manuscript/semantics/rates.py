@@ -51,9 +51,8 @@ def dotted(translator: Translator, symbol: Symbol) -> Typed:
 def settle_rates(translator: Translator) -> None:
     """Give a rate to each input that moves, under a reading that takes rates."""
     reading, steps = translator.reading, translator.table.steps
-    moving, way = [*reading.moving], reading.choose(
-        "rates", 5 if reading.is_partial else 3
-    )
+    moving = [*reading.moving]
+    way = reading.choose("rates", 5 if reading.is_partial else 3)
     seen: set[str] = set()
     # A rate's own inputs move too, as far as derivatives nest.
     if (depth := order_of(reading.sides, reading.meanings, {})) > 3:
@@ -80,22 +79,16 @@ def _rate(translator: Translator, moving: str, way: int) -> Node | None:
     symbol, shape = table.symbol_of.get(moving), table.steps.shapes[moving]
     if symbol and symbol.undotted in table.scope.constants:
         return None
-    if symbol and symbol == (reading.time_variable or TIME):
+    time = reading.time_variable or TIME
+    if symbol == time:
         return number(1)
-    is_timed = bool(symbol) and (
-        reading.time_variable or TIME
-    ) in table.lexicon.depends(symbol or TIME)
+    is_timed = symbol and time in table.lexicon.depends(symbol)
     is_variable = table.lexicon.variable_counts[symbol or TIME] > 0
-    if (way == _TIME_ALONE and not is_timed) or (
-        way == _VARIABLES_STAY and is_variable
-    ):
+    if {_TIME_ALONE: not is_timed, _VARIABLES_STAY: is_variable}.get(way):
         reading.notes[f"{moving} is held fixed"] = None
         return None
-    if (
-        symbol
-        and not reading.time_variable
-        and (rate := _stated(translator, symbol, moving))
-    ):
+    is_by_time = not reading.time_variable
+    if symbol and is_by_time and (rate := _stated(translator, symbol, moving)):
         return rate
     is_written = (symbol, reading.time_variable) in table.lexicon.derivatives
     # A rate that is written with a dot is seldom constant, unless the text says so.

@@ -52,17 +52,12 @@ def claim_of(table: SymbolTable, entry: ScopeEntry, k: int) -> Claim:
         raise Uncheckable("it changes a value, and no definition is changed to match")
     is_partial = bool(entry.passage and r"\partial" in entry.passage.tokens)
     # Its own definition is in force for its other sides.
-    claim = Claim(
-        left, right, entry.order + 1, statement.condition, is_update, is_partial
-    )
+    order = entry.order + 1
+    claim = Claim(left, right, order, statement.condition, is_update, is_partial)
     a, b = others
-    if (
-        isinstance(a, Uncheckable)
-        or isinstance(b, Uncheckable)
-        or (a, b) == (left, right)
-    ):
+    if isinstance(a, Uncheckable) or isinstance(b, Uncheckable):
         return claim
-    return replace(claim, alternative=(a, b))
+    return claim if (a, b) == (left, right) else replace(claim, alternative=(a, b))
 
 
 def readings(
@@ -86,9 +81,8 @@ def readings(
         if len(choices) - len(settled) < _MOST_CHOICES:
             for key, count in reading.option_counts.items():
                 for choice in range(1, count if key not in choices else 0):
-                    if (
-                        more := frozenset((choices | {key: choice}).items())
-                    ) not in seen:
+                    more = frozenset((choices | {key: choice}).items())
+                    if more not in seen:
                         seen.add(more)
                         waiting.append(choices | {key: choice})
 

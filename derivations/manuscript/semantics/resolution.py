@@ -38,9 +38,8 @@ class SymbolResolver(Translator):
             choice = self.reading.choose(("definition", symbol), len(options))
             definition = options[choice]
             if choice and definition:
-                self.reading.notes[
-                    f"{symbol.identifier} is that of {definition.source}"
-                ] = None
+                note = f"{symbol.identifier} is that of {definition.source}"
+                self.reading.notes[note] = None
             while definition and definition.is_update and self.is_before_update:
                 definition = self.table.lookup(symbol, definition.order)[0]
             if definition:
@@ -53,48 +52,37 @@ class SymbolResolver(Translator):
         found = table.lookup(symbol, self.order)
         if len(found) > 1 and any(definition.is_auxiliary for definition in found):
             # A paper reuses such symbols in sets, and refers back to a whole set.
-            ends = [
-                self.order,
-                *sorted(table.section_ends, key=lambda x: abs(x - self.order)),
-            ]
+            nearest = sorted(table.section_ends, key=lambda x: abs(x - self.order))
+            ends = [self.order, *nearest]
             is_claim = not self.is_inside
             order = ends[self.reading.choose("as of", len(ends)) if is_claim else 0]
             found = table.lookup(symbol, order)[:1]
             if order != self.order:
-                self.reading.notes[
-                    f"{symbol.identifier} is that of {found[0].source}"
-                ] = None
+                note = f"{symbol.identifier} is that of {found[0].source}"
+                self.reading.notes[note] = None
         # A later definition can be meant only by the "where" of the same section.
-        end = min(
-            (x for x in table.section_ends if x >= self.order), default=self.order
-        )
+        later = (x for x in table.section_ends if x >= self.order)
+        end = min(later, default=self.order)
         found = [*found[:1], *(x for x in found[1:_MOST_DEFINITIONS] if x.order < end)]
         parent = table.parent_vector(symbol)
         if not found or not parent or found[0].is_conventional:
             return [*found]
-        newer = [
-            x for x in table.lookup(parent, self.order)[:1] if x.order < self.order
-        ]
+        latest = table.lookup(parent, self.order)[:1]
+        newer = [x for x in latest if x.order < self.order]
         is_reused = len(table.definitions.get(parent, ())) > 1
         is_stale = is_reused and any(x.order > found[0].order for x in newer)
         is_early = found[0].order > self.order and (
             newer or not table.definitions.get(parent)
         )
-        return (
-            [None, *found]
-            if is_stale or is_early or found[0].is_doubtful
-            else [*found, None]
-        )
+        is_unlikely = is_stale or is_early or found[0].is_doubtful
+        return [None, *found] if is_unlikely else [*found, None]
 
     def defined(self, definition: SymbolDefinition) -> Typed:
         value = elaborate(self.table, definition)
         if isinstance(value, Uncheckable):
             prefix = f"it rests on {definition.source}, where "
-            reason = (
-                value.reason
-                if value.reason.startswith("it rests")
-                else prefix + value.reason
-            )
+            reason = value.reason
+            reason = reason if reason.startswith("it rests") else prefix + reason
             hint = value.hint or f"define {definition.symbol.latex} = ..."
             raise Uncheckable(reason, hint)
         if definition.is_auxiliary and definition.name not in self.reading.meanings:
@@ -104,9 +92,8 @@ class SymbolResolver(Translator):
             found = sized(inner(definition.formula))
             self.reading.meanings[definition.name] = found.node
             self.reading.shapes[definition.name] = found.shape
-        return value._replace(
-            shape=self.reading.shapes.get(definition.name, value.shape)
-        )
+        shape = self.reading.shapes.get(definition.name, value.shape)
+        return value._replace(shape=shape)
 
     def conventional(self, symbol: Symbol) -> Typed | None:
         table, parent = self.table, self.table.parent_vector(symbol)
@@ -128,10 +115,8 @@ class SymbolResolver(Translator):
         if symbol == Symbol("pi"):
             return Typed(name("pi"), SCALAR)
         size = size_in(symbol.below or symbol.above)
-        is_said = [
-            prose.says(x, "identity|unit matrix")
-            for x in table.lexicon.mentions(symbol)
-        ]
+        mentions = table.lexicon.mentions(symbol)
+        is_said = [prose.says(x, "identity|unit matrix") for x in mentions]
         is_plain_eye = symbol.letter == "I" and (
             any(is_said) or not (is_said or table.lexicon.has_scalar_i)
         )
@@ -163,9 +148,8 @@ def _axis(symbol: Symbol) -> int | None:
         return _BASIS.get(symbol.letter)
     is_basis = replace(symbol.vector, below=()) == Symbol("e").vector and symbol.is_bold
     below = "".join(symbol.below)
-    is_axis = below in ("x", "y", "z") or (
-        below in ("1", "2", "3") and symbol.is_hatted
-    )
+    is_numbered = below in ("1", "2", "3") and symbol.is_hatted
+    is_axis = below in ("x", "y", "z") or is_numbered
     return "xyz123".index(below) % 3 if is_basis and is_axis else None
 
 
@@ -198,9 +182,8 @@ def _elaborated(table: SymbolTable, definition: SymbolDefinition) -> Typed:
     is_column = symbol.is_bold and not symbol.letter[0].isupper()
     wanted = (3, 3) if "bracket" in symbol.marks else (0, 1) if is_column else None
     value = resolver(definition.formula, wanted)
-    value = sized(
-        value, VECTOR if symbol.is_bold and value.placeholder == "0" else None
-    )
+    is_zero_vector = symbol.is_bold and value.placeholder == "0"
+    value = sized(value, VECTOR if is_zero_vector else None)
     definition.is_auxiliary = bool(reading.meanings) or has_derivative([value.node])
     if definition.is_auxiliary and not symbol.dots:
         # Whether it fits may depend on how gradients are laid out.
@@ -211,9 +194,8 @@ def _elaborated(table: SymbolTable, definition: SymbolDefinition) -> Typed:
     if definition.is_auxiliary:
         raise Uncheckable("a rate is given in terms of other derivatives")
     if reading.algebra.mismatches or not value.shape:
-        raise Uncheckable(
-            "".join(reading.algebra.mismatches[:1]) or "its shapes do not fit"
-        )
+        mismatches = reading.algebra.mismatches
+        raise Uncheckable(mismatches[0] if mismatches else "its shapes do not fit")
     definition.printed = value.node
     if symbol.dots and isinstance(value.node, ast.Name):
         return value

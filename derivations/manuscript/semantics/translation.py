@@ -24,7 +24,7 @@ from ..symbols.algebra import (
     unsized,
 )
 from ..symbols.steps import SCALAR, Shape
-from ..symbols.table import SymbolDefinition, SymbolTable
+from ..symbols.table import SymbolTable
 from ..syntax.terms import Symbol, Term, Tree, Uncheckable, is_op, mapped, symbols
 
 _TESTS: Final[dict[str, ast.cmpop]] = {
@@ -127,9 +127,8 @@ class Translator:
                 for other in rest:
                     is_minus = is_op(other, "minus")
                     value = self(other, total.shape or wanted)
-                    total = algebra.add(
-                        total, value, ast.Sub() if is_minus else ast.Add()
-                    )
+                    op = ast.Sub() if is_minus else ast.Add()
+                    total = algebra.add(total, value, op)
                 return total
             case "minus":
                 return self(first, wanted)
@@ -143,11 +142,9 @@ class Translator:
             case "dot" | "cross" | "outer":
                 return self._pairs(term)
             case "power":
-                signed = (
-                    rest[0].args[0]
-                    if isinstance(rest[0], Tree) and rest[0].op == "negative"
-                    else rest[0]
-                )
+                signed = rest[0]
+                if isinstance(signed, Tree) and signed.op == "negative":
+                    signed = signed.args[0]
                 is_whole = isinstance(signed, Fraction) and signed.denominator == 1
                 return functions.raised(algebra, self(first), self(rest[0]), is_whole)
             case "transpose":
@@ -155,10 +152,8 @@ class Translator:
             case "bars":
                 return functions.length(self.closed(first))
             case "component":
-                return self.entry(
-                    self.closed(first),
-                    int("xyz".find(term.text) if term.text.isalpha() else term.text),
-                )
+                index = "xyz".find(term.text) if term.text.isalpha() else int(term.text)
+                return self.entry(self.closed(first), index)
             case "call":
                 is_vectorial = term.text in ("skew", "unit")
                 operands = map(self._vector if is_vectorial else self, term.args)
@@ -181,10 +176,9 @@ class Translator:
     def _vector(self, term: Term) -> Typed:
         """Where only a vector will do, a letter that lacks its bold type is one."""
         value = self(term)
-        is_length = (
-            isinstance(term, Symbol) and self.table.parent_vector(term) == term.vector
-        )
-        if value.shape != SCALAR or not isinstance(term, Symbol) or not is_length:
+        if value.shape != SCALAR or not isinstance(term, Symbol):
+            return value
+        if self.table.parent_vector(term) != term.vector:
             return value
         self.reading.notes[f"{term.identifier} is taken to be bold"] = None
         return self(term.vector)
@@ -218,9 +212,8 @@ class Translator:
             cells = [*map(self, getattr(term.args[0], "args", ()))]
             # [r, v]^T is written for a stack, though it is not one.
             is_stack = any(x.is_vector and x.shape and x.shape[1] == 1 for x in cells)
-            if (is_stack and len(cells) != 3) or all(
-                x.shape in (None, SCALAR) for x in cells
-            ):
+            are_scalars = all(x.shape in (None, SCALAR) for x in cells)
+            if (is_stack and len(cells) != 3) or are_scalars:
                 return self.algebra.matrix([[cell] for cell in cells], wanted)
         value = self(term, wanted and wanted[::-1])
         is_plain = not any(x.is_bold or x.is_hatted for x in symbols(term))
@@ -261,12 +254,10 @@ class Translator:
         for value, test in reversed(kept[:-1]):
             value = sized(value, shape)
             if value.shape != found.shape:
-                self.algebra.mismatch(
-                    value.node, "its cases are {} and {}", value, found
-                )
-            node = (
-                value.node if test is True else ast.IfExp(test, value.node, found.node)
-            )
+                why = "its cases are {} and {}"
+                self.algebra.mismatch(value.node, why, value, found)
+            own = value.node
+            node = own if test is True else ast.IfExp(test, own, found.node)
             found = Typed(node, value.shape)
         return found
 
@@ -285,18 +276,13 @@ class Translator:
         nodes = [test for test in tests if not isinstance(test, bool)]
         if any(test is settles for test in tests) or not nodes:
             return settles == any(test is settles for test in tests)
-        return (
-            ast.BoolOp(ast.Or() if settles else ast.And(), nodes)
-            if nodes[1:]
-            else nodes[0]
-        )
+        op = ast.Or() if settles else ast.And()
+        return ast.BoolOp(op, nodes) if nodes[1:] else nodes[0]
 
     def _applied(self, term: Tree) -> Typed:
         function, *given = term.args
         assert isinstance(function, Symbol)
-        definition: SymbolDefinition | None = next(
-            iter(self.table.lookup(function, self.order)), None
-        )
+        definition = next(iter(self.table.lookup(function, self.order)), None)
         if not definition or len(definition.parameters) != len(given):
             raise Uncheckable(
                 f"{function.identifier} is not defined as a function of so many arguments",
@@ -307,9 +293,7 @@ class Translator:
         own = self.at(definition.order)(function)
         if isinstance(definition.formula, Uncheckable):
             raise definition.formula
-        direct = [
-            x for x in symbols(definition.formula) if x not in definition.parameters
-        ]
+        direct = symbols(definition.formula)
         bound = dict(zip(definition.parameters, map(self.closed, given), strict=True))
         for parameter, value in [*bound.items()]:
             if value.is_vector and parameter.is_bold:
@@ -331,9 +315,8 @@ class Translator:
         if not isinstance(index, Symbol):
             raise Uncheckable("two sums, one inside the other, have the same index")
         letter, written = index.letter, symbols(body)
-        is_defined = any(
-            letter in x.below and self.table.definitions.get(x) for x in written
-        )
+        defined = self.table.definitions
+        is_defined = any(letter in x.below and defined.get(x) for x in written)
         low, high = ends or (None, None)
         if isinstance(low, Fraction) and isinstance(high, Fraction) and not is_defined:
             if not 0 <= high - low < _LONGEST_SUM:

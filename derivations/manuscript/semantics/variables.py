@@ -56,15 +56,10 @@ class Variables:
             for definition in self._table.lookup(formula, inner.order)[:1]:
                 if not isinstance(definition.formula, Uncheckable):
                     inner, formula = inner.at(definition.order), definition.formula
-        found = [
-            self._movable(inner.closed(member)) for member in stacked_symbols(formula)
-        ]
+        found = [self._movable(inner.closed(x)) for x in stacked_symbols(formula)]
         whole = self.translator.closed(self.by)
-        return (
-            found
-            if whole.is_vector and sum(x.size for x in found) == whole.size
-            else []
-        )
+        is_complete = whole.is_vector and sum(x.size for x in found) == whole.size
+        return found if is_complete else []
 
     def _movable(self, value: Typed) -> Typed:
         """An expression that is differentiated by must be a step."""
@@ -78,17 +73,10 @@ class Variables:
                 "it differentiates by what is itself a derivative, or a constant",
                 f"input {self.by.latex}" if isinstance(self.by, Symbol) else "",
             )
-        is_entry = (
-            isinstance(node, ast.Attribute | ast.Subscript) and value.shape == SCALAR
-        )
-        if isinstance(
-            (
-                node.value
-                if isinstance(node, ast.Attribute | ast.Subscript) and is_entry
-                else node
-            ),
-            ast.Name,
-        ):
+        variable = node
+        if isinstance(node, ast.Attribute | ast.Subscript) and value.shape == SCALAR:
+            variable = node.value
+        if isinstance(variable, ast.Name):
             return value
         found = self._table.shared_step(Symbol("part"), ast.dump(node), value)
         part = stem(found.node)

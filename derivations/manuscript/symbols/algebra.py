@@ -38,21 +38,15 @@ def unsized(placeholder: str) -> Typed:
 def sized(value: Typed, shape: Shape | None = None) -> Typed:
     if not value.placeholder:
         return value
-    rows, columns = (
-        shape or {"eye": (3, 3), "zeros": VECTOR, "0": SCALAR}[value.placeholder]
-    )
+    usual = {"eye": (3, 3), "zeros": VECTOR, "0": SCALAR}
+    rows, columns = shape or usual[value.placeholder]
     if value.placeholder == "eye":
-        columns = rows = (
-            3
-            if max(rows, columns) == 1
-            else max(rows, columns) if min(rows, columns) == 1 else rows
-        )
+        size = max(rows, columns) if min(rows, columns) == 1 else rows
+        columns = rows = 3 if size == 1 else size
         filled = call("eye", number(rows))
     else:
-        is_scalar = rows == columns == 1
-        filled = (
-            number(0) if is_scalar else call("zeros", number(rows), number(columns))
-        )
+        zeros = call("zeros", number(rows), number(columns))
+        filled = number(0) if rows == columns == 1 else zeros
     return Typed(renamed(value.node, {_UNSIZED: filled}), (rows, columns))
 
 
@@ -108,16 +102,8 @@ class Algebra:
         found, k = factors[0], 1
         while k < len(factors):
             other, k = factors[k], k + 1
-            fits = not (found.shape and other.shape) or SCALAR in (
-                found.shape,
-                other.shape,
-            )
-            if (
-                not fits
-                and found.shape
-                and other.shape
-                and found.shape[1] != other.shape[0]
-            ):
+            a, b = found.shape, other.shape
+            if a and b and SCALAR not in (a, b) and a[1] != b[0]:
                 for end in range(k + 1, min(k + 3, len(factors)) + 1):
                     inner = Algebra().chain(factors[k - 1 : end])
                     if inner.shape == SCALAR:
@@ -158,27 +144,17 @@ class Algebra:
                 sizes[sizes.index(0)] = max(wanted[total] - sum(sizes), 0)
             for i, row in enumerate(rows):
                 for j in (j for j, cell in enumerate(row) if cell.placeholder == "eye"):
-                    heights[i], widths[j] = (
-                        heights[i] or widths[j],
-                        widths[j] or heights[i],
-                    )
+                    height, width = heights[i], widths[j]
+                    heights[i], widths[j] = height or width, width or height
         for sizes, lines, total in ((heights, rows, 0), (widths, columns, 1)):
-            spare = (
-                (wanted[total] - sum(sizes)) / max(sizes.count(0), 1) if wanted else 0
-            )
+            left = wanted[total] - sum(sizes) if wanted else 0
+            spare = left / max(sizes.count(0), 1)
             for k, line in enumerate(lines):
                 is_plain = all(cell.placeholder == "0" for cell in line)
                 usual = 1 if is_plain or (total and len(columns) == 1) else 3
-                sizes[k] = sizes[k] or (
-                    int(spare) if spare >= 1 and spare % 1 == 0 else usual
-                )
-        filled = [
-            [
-                sized(cell, (height, width))
-                for cell, width in zip(row, widths, strict=False)
-            ]
-            for row, height in zip(rows, heights, strict=True)
-        ]
+                is_whole = spare >= 1 and spare % 1 == 0
+                sizes[k] = sizes[k] or (int(spare) if is_whole else usual)
+        filled = [[sized(x, (height, width)) for x, width in zip(row, widths, strict=False)] for row, height in zip(rows, heights, strict=True)]
         return self._joined(filled)
 
     def _joined(self, rows: Sequence[Sequence[Typed]]) -> Typed:
@@ -192,8 +168,6 @@ class Algebra:
         if [*map(len, shapes)] != [*map(len, rows)]:
             return Typed(node, None)
         widths = {sum(shape[1] for shape in row) for row in shapes}
-        if len(widths) > 1 or any(
-            len({shape[0] for shape in row}) > 1 for row in shapes
-        ):
+        if len(widths) > 1 or any(len({x[0] for x in row}) > 1 for row in shapes):
             return self.mismatch(node, "the blocks of a matrix do not fit together")
         return Typed(node, (sum(row[0][0] for row in shapes), widths.pop()))

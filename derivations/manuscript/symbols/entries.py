@@ -26,16 +26,7 @@ from .table import SymbolDefinition, SymbolTable
 
 #: So many headings back, a symbol may have been another.
 _FAR: Final = 2
-_INVERSES: Final = {
-    "sin": "asin",
-    "cos": "acos",
-    "tan": "atan",
-    "sinh": "asinh",
-    "cosh": "acosh",
-    "tanh": "atanh",
-    "exp": "log",
-    "log": "exp",
-}
+_INVERSES: Final = {x: f"a{x}" for x in "sin cos tan sinh cosh tanh".split()} | {"exp": "log", "log": "exp"}
 
 
 @dataclass(eq=False)
@@ -78,9 +69,8 @@ class DefinitionFinder:
 
     def __init__(self, table: SymbolTable, entries: Sequence[ScopeEntry]) -> None:
         self._table, self._entries = table, entries
-        self._subjects = Counter(
-            x.subject for x in entries if not x.statement.continues
-        )
+        opening = (x for x in entries if not x.statement.continues)
+        self._subjects = Counter(x.subject for x in opening)
         self._displayed = {x.subject for x in entries if x.passage}
         self._seen: set[Symbol] = set()
         self._first_section: dict[Symbol, int] = {}
@@ -117,9 +107,8 @@ class DefinitionFinder:
             yield from self._definitions(entry, True)
         elif known and not isinstance(formula, Uncheckable) and not subject.dots:
             is_new = all(definition.formula != formula for definition in known)
-            if is_new and subject not in self._table.reachable(
-                symbols(formula), subject
-            ):
+            reachable = self._table.reachable(symbols(formula), subject)
+            if is_new and subject not in reachable:
                 known.append(
                     SymbolDefinition(subject, entry.order, formula, entry.source)
                 )
@@ -127,9 +116,8 @@ class DefinitionFinder:
 
     def _is_rate(self, entry: ScopeEntry) -> bool:
         first, *rest = entry.statement.sides
-        return any(isinstance(x, Symbol) and x.dots for x in (first, *rest[:1])) and (
-            isinstance(first, Symbol)
-        )
+        has_dot = any(isinstance(x, Symbol) and x.dots for x in (first, *rest[:1]))
+        return has_dot and isinstance(first, Symbol)
 
     def _assemble_vectors(self) -> None:
         """A vector may be given by its three components."""
@@ -169,9 +157,8 @@ class DefinitionFinder:
                 symbol, entry.order, formula, entry.source, entry.passage, parameters
             )
             definition.is_ambiguous = entry.alternative.terms != entry.statement.terms
-            definition.is_solved, definition.start = is_solved, self._start(
-                entry, symbol
-            )
+            definition.is_solved = is_solved
+            definition.start = self._start(entry, symbol)
             if self._admit(definition):
                 yield definition
 
@@ -183,11 +170,9 @@ class DefinitionFinder:
         section = entry.passage.rows[0].section[0]
         used = symbols(*entry.statement.terms[1:])
         is_new = any(self._first_section.get(x, section) == section for x in used)
-        return (
-            self._section_starts.get(section, entry.order)
-            if is_new and section - first > _FAR
-            else -math.inf
-        )
+        if is_new and section - first > _FAR:
+            return self._section_starts.get(section, entry.order)
+        return -math.inf
 
     def _update(self, entry: ScopeEntry, symbol: Symbol) -> SymbolDefinition | None:
         """A change to a symbol's value, as in a quadrant check."""
@@ -218,11 +203,8 @@ class DefinitionFinder:
             return True
         lower = replace(self._settled(symbol), dots=self._settled(symbol).dots - 1)
         is_stated_once = self._subjects[symbol] == 1 or not self._is_ever_zero(symbol)
-        return (
-            table.is_free(lower)
-            and lower.undotted not in table.scope.constants
-            and is_stated_once
-        )
+        is_constant = lower.undotted in table.scope.constants
+        return table.is_free(lower) and not is_constant and is_stated_once
 
     def _is_ever_zero(self, symbol: Symbol) -> bool:
         own = (x.statement.sides[1:] for x in self._entries if x.subject == symbol)
@@ -239,20 +221,16 @@ class DefinitionFinder:
 
     def _rate_named(self, subject: Symbol, right: Term | Uncheckable) -> Symbol | None:
         """In v = dr/dt, for an input r."""
-        is_rate = isinstance(right, Symbol) and right.dots and not subject.dots
-        return (
-            self._settled(right)
-            if is_rate and isinstance(right, Symbol) and self._can_be_defined(right)
-            else None
-        )
+        if not isinstance(right, Symbol) or not right.dots or subject.dots:
+            return None
+        return self._settled(right) if self._can_be_defined(right) else None
 
     def _cost(self, subject: Symbol, side: Term | Uncheckable) -> int:
         """The side that defines is the one with the fewest symbols that nothing else does."""
         if isinstance(side, Uncheckable) or subject in symbols(side):
             return 1000
-        applied = {
-            x.args[0] for x in parts(side) if isinstance(x, Tree) and x.op == "apply"
-        }
+        trees = (x for x in parts(side) if isinstance(x, Tree))
+        applied = {x.args[0] for x in trees if x.op == "apply"}
         lost = 100 * len(applied - {*self._subjects})
         return lost + sum(self._is_isolated(x) for x in {*symbols(side)})
 
@@ -277,12 +255,9 @@ class DefinitionFinder:
         if cells and all(self._is_undefined(x) and not x.is_bold for x in cells):
             entries = (tree("component", right, text=str(k)) for k in range(len(cells)))
             return [*zip(cells, entries, strict=True)], False
-        is_derivative = has_derivative(left)
-        if (
-            isinstance(right, Symbol)
-            and right not in self._seen
-            and self._is_undefined(right)
-        ) and (not is_derivative or entry.is_definitional):
+        may_define = not has_derivative(left) or entry.is_definitional
+        is_new = may_define and right not in self._seen
+        if isinstance(right, Symbol) and is_new and self._is_undefined(right):
             entry.defining_side = 0
             return [(right, left)], False
         symbol, formula = _solved(left, right)
@@ -297,15 +272,10 @@ class DefinitionFinder:
         """An angle whose sine and cosine are both given has its quadrant."""
         if not isinstance(left, Tree) or not isinstance(left.args[0], Symbol):
             return formula
-        given = {
-            x.statement.sides[0]: x.statement.terms[1:2]
-            for x in reversed(self._entries)
-        }
-        both = [
-            y
-            for name in ("sin", "cos")
-            for y in given.get(replace(left, text=name), [])
-        ]
+        statements = (x.statement for x in reversed(self._entries))
+        given = {x.sides[0]: x.terms[1:2] for x in statements}
+        calls = (replace(left, text=name) for name in ("sin", "cos"))
+        both = [y for x in calls for y in given.get(x, [])]
         return tree("call", *both, text="atan2") if len(both) == 2 else formula
 
     def _admit(self, definition: SymbolDefinition) -> bool:

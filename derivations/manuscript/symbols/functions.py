@@ -27,15 +27,11 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
     first, nodes = operands[0], [operand.node for operand in operands]
     function = "atan2" if (function, len(given)) == ("atan", 2) else function
     if function == "diag":
-        cells = (
-            [entry(first, k) for k in range(first.size)]
-            if first.is_vector
-            else operands
-        )
+        entries = [entry(first, k) for k in range(first.size)] if first.is_vector else []
+        cells = entries or operands
         zero = unsized("0")
-        return algebra.matrix(
-            [[a if a is b else zero for b in cells] for a in cells], None
-        )
+        rows = [[a if a is b else zero for b in cells] for a in cells]
+        return algebra.matrix(rows, None)
     if len(given) != (2 if function in ("atan2", "min", "max") else 1):
         raise Uncheckable(f"{function} is given {len(given)} arguments")
     if function in ("norm", "abs"):
@@ -48,10 +44,8 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
             return algebra.mismatch(node, f"{function} needs a vector, not {{}}", first)
         return Typed(node, first.shape if function == "unit" else (3, 3))
     if function in ("min", "max"):
-        test = ast.Compare(
-            nodes[0], [ast.Lt() if function == "min" else ast.Gt()], nodes[1:]
-        )
-        node = ast.IfExp(test, *nodes)
+        op = ast.Lt() if function == "min" else ast.Gt()
+        node = ast.IfExp(ast.Compare(nodes[0], [op], nodes[1:]), *nodes)
     elif function in _RECIPROCALS:
         node = divided(number(1), call(_RECIPROCALS[function], *nodes))
     elif function in FUNCTIONS:

@@ -63,9 +63,8 @@ class Lexicon:
         self.has_scalar_i = False
         for statement in map(self.canonical, statements):
             self._count(statement)
-        self.vectors |= {
-            x.undotted for x in self.counts if x.is_bold and not x.is_hatted
-        }
+        bold = (x for x in self.counts if x.is_bold and not x.is_hatted)
+        self.vectors |= {x.undotted for x in bold}
 
     def canonical(self, statement: Statement) -> Statement:
         statement = statement.changed(self._spelling)
@@ -82,30 +81,23 @@ class Lexicon:
 
     def _alias(self, symbol: Symbol) -> Symbol:
         other = self._aliases.get(symbol.undotted)
-        return (
-            replace(other, dots=other.dots + symbol.dots)
-            if other
-            else self._aliases.get(symbol, symbol)
-        )
+        if other:
+            return replace(other, dots=other.dots + symbol.dots)
+        return self._aliases.get(symbol, symbol)
 
     def _spelling(self, term: Term) -> Term:
         if isinstance(term, Symbol):
             symbol = self._alias(term)
             if symbol.is_hatted and self._is_estimate(symbol):
-                return replace(
-                    symbol, is_hatted=False, marks=(*symbol.marks, "estimate")
-                )
-            return (
-                symbol.hatted
-                if symbol.is_hatted and not self.component(symbol)
-                else symbol
-            )
+                marks = (*symbol.marks, "estimate")
+                return replace(symbol, is_hatted=False, marks=marks)
+            is_direction = symbol.is_hatted and not self.component(symbol)
+            return symbol.hatted if is_direction else symbol
         if isinstance(term, Tree) and term.op == "apply":
             function, *given = term.args
             assert isinstance(function, Symbol)
-            is_skew = any(
-                prose.says(x, "skew|cross.product") for x in self.mentions(function)
-            )
+            mentions = self.mentions(function)
+            is_skew = any(prose.says(x, "skew|cross.product") for x in mentions)
             if is_skew and len(given) == 1 and function not in self._functions:
                 return tree("call", *given, text="skew")
             at = tuple(x for x in given if isinstance(x, Symbol))
@@ -149,14 +141,10 @@ class Lexicon:
                 or is_op(x, "sum", "product", "quotient", "power", "call")
                 for x in part.args
             )
-            if (
-                part.op == "transpose"
-                or is_cross
-                or (part.op, part.text) == ("call", "skew")
-            ):
-                self.used_as_arrays |= {
-                    x for x in part.args if isinstance(x, Symbol) and not x.is_bold
-                }
+            is_skew = (part.op, part.text) == ("call", "skew")
+            if part.op == "transpose" or is_cross or is_skew:
+                operands = (x for x in part.args if isinstance(x, Symbol))
+                self.used_as_arrays |= {x for x in operands if not x.is_bold}
 
     def component(self, symbol: Symbol) -> tuple[Symbol, int] | None:
         """The vector that it would be an entry of, by its last subscript."""
@@ -188,13 +176,9 @@ class Lexicon:
 
     def is_written(self, symbol: Symbol) -> bool:
         """Whether it is, or an entry of it, or a later rate of either."""
-        return any(
-            x.dots >= symbol.dots and x.undotted == symbol.undotted
-            for x in (
-                *self.counts,
-                *(y[0] for y in map(self.component, self.counts) if y),
-            )
-        )
+        vectors = (x[0] for x in map(self.component, self.counts) if x)
+        own = (x for x in (*self.counts, *vectors) if x.undotted == symbol.undotted)
+        return any(x.dots >= symbol.dots for x in own)
 
     def depends(self, symbol: Symbol) -> list[Symbol]:
         """What it is written as a function of."""

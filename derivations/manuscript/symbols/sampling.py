@@ -13,7 +13,7 @@ from ...audit.points import Sample
 from ...audit.sampling import Sampler
 from ...audit.trial import DIGITS, TOLERANCE, order_of
 from ...audit.values import EvaluationError, NoRealValue, Value
-from .steps import NARROW, USUAL, Domain, Steps
+from .steps import NARROW, USUAL, SampleDomain, Steps
 
 #: How many samples a claim is tried at, and the fewest that will do.
 COUNT, FEWEST = 8, 4
@@ -24,12 +24,12 @@ _ROUGH: Final = 10
 
 
 class ClaimSampler(Sampler):
-    """This sampler draws from a `Domain`, and accepts the samples where a claim is real."""
+    """This sampler draws from a `SampleDomain`, and accepts the samples where a claim is real."""
 
     def __init__(
         self,
         steps: Steps,
-        domain: Domain,
+        domain: SampleDomain,
         sides: Sequence[Node],
         meanings: Mapping[str, Node],
         rates: Mapping[str, Node],
@@ -91,7 +91,7 @@ class ClaimSampler(Sampler):
 
 
 def true_values(
-    steps: Steps, domain: Domain, nodes: Sequence[Node], count: int
+    steps: Steps, domain: SampleDomain, nodes: Sequence[Node], count: int
 ) -> list[TrueValues]:
     """At so many samples where some formulas with no derivatives are real, or at none."""
     samples = ClaimSampler(steps, domain, nodes, {}, {})

@@ -27,7 +27,7 @@ _RESERVED: Final = frozenset(
 
 
 @dataclass(frozen=True)
-class Domain:
+class SampleDomain:
     """Where inputs with no stated range are drawn. A vector's entries are within ±2."""
 
     words: str
@@ -38,11 +38,11 @@ class Domain:
     is_strict: bool = False
 
 
-USUAL: Final = Domain("", (0.1, 3))
-NARROW: Final = Domain("its scalars are between 0.15 and 0.95", (0.15, 0.95))
-STRICT: Final = Domain("all the definitions are real", (0.1, 3), is_strict=True)
-SIGNED: Final = Domain("", (-3, 3))
-BROAD: Final = Domain("", (0.1, 3), (-2, 5))
+USUAL: Final = SampleDomain("", (0.1, 3))
+NARROW: Final = SampleDomain("its scalars are between 0.15 and 0.95", (0.15, 0.95))
+STRICT: Final = SampleDomain("all the definitions are real", (0.1, 3), is_strict=True)
+SIGNED: Final = SampleDomain("", (-3, 3))
+BROAD: Final = SampleDomain("", (0.1, 3), (-2, 5))
 
 
 class Steps(Quantities[str]):
@@ -58,7 +58,7 @@ class Steps(Quantities[str]):
         #: For each step, the formulas in which a copy of it has been looked for.
         self.searched: defaultdict[str, set[str]] = defaultdict(set)
         #: Steps of which one or another was unreal at every sample, and a reason why.
-        self.never_real: dict[Domain, dict[frozenset[str], str]] = defaultdict(dict)
+        self.never_real: dict[SampleDomain, dict[frozenset[str], str]] = defaultdict(dict)
         self._dependencies: dict[str, frozenset[str]] = {}
         self._samples: dict[Hashable, Sample] = {}
 
@@ -114,13 +114,13 @@ class Steps(Quantities[str]):
             for name, shape in shapes.items()
         }
 
-    def sample(self, domain: Domain, index: int) -> Sample:
+    def sample(self, domain: SampleDomain, index: int) -> Sample:
         """Return a candidate sample. All claims share it, and so its computed values."""
         if (key := (domain.scalars, domain.scales, index)) not in self._samples:
             self._samples[key] = Sample(partial(self._drawn, domain, index))
         return self._samples[key]
 
-    def _drawn(self, domain: Domain, index: int, name: str) -> list[float]:
+    def _drawn(self, domain: SampleDomain, index: int, name: str) -> list[float]:
         """Draw one input's entries, in few digits so that they are easy to retype.
 
         Each input has its own seed, since inputs are added as the document is read.

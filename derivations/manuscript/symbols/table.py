@@ -132,9 +132,8 @@ class SymbolTable:
                 continue
             seen.add(symbol)
             yield symbol
-            first, parent = self.definitions.get(symbol, [])[:1], self.parent_vector(
-                symbol
-            )
+            first = self.definitions.get(symbol, [])[:1]
+            parent = self.parent_vector(symbol)
             if first and not isinstance(formula := first[0].formula, Uncheckable):
                 waiting += {*symbols(formula)} - {*first[0].parameters}
             elif symbol.dots:
@@ -196,9 +195,8 @@ class SymbolTable:
 
     def is_inertia(self, symbol: Symbol) -> bool:
         mentions = self.lexicon.mentions(symbol) if symbol.is_bold else ()
-        return symbol.letter in "IJ" and any(
-            prose.says(x, "inertia(?!l)") for x in mentions
-        )
+        is_said = any(prose.says(x, "inertia(?!l)") for x in mentions)
+        return symbol.letter in "IJ" and is_said
 
     def _rotation(self, symbol: Symbol, given: Node) -> Node:
         """By Gram and Schmidt, which leaves a true rotation as it is."""
@@ -221,18 +219,16 @@ class SymbolTable:
         for old in steps.in_order(steps.dependencies(written)):
             symbol = self.symbol_of.get(old)
             is_indexed = old in steps.inputs and symbol and index in symbol.below
-            if old in self.first_term_of or not (
-                is_indexed or copies.keys() & steps.dependencies([old])
-            ):
+            is_needed = is_indexed or copies.keys() & steps.dependencies([old])
+            if old in self.first_term_of or not is_needed:
                 continue
             if (old, index) not in self._known:
                 new = steps.new_name(f"{old}_next", f"{{{steps.latex[old]}}}'")
                 if old in steps.inputs:
                     steps.add_input(new, steps.shapes[old], steps.inputs[old])
                 else:
-                    steps.define(
-                        new, renamed(steps.formulas[old], copies), steps.shapes[old]
-                    )
+                    formula = renamed(steps.formulas[old], copies)
+                    steps.define(new, formula, steps.shapes[old])
                 self.first_term_of[new] = old, index
                 self.assumptions[new] = f"a sum over {index} is tried with two terms"
                 self._known[old, index] = Typed(name(new), steps.shapes[old])

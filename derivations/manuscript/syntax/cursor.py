@@ -44,9 +44,7 @@ def unexpected(item: Item | None) -> Uncheckable:
     if item is None:
         return Uncheckable("an operand is missing")
     if isinstance(item, str) and item[1:].isalpha():
-        if item in (r"\int", r"\prod", r"\lim", r"\pm", r"\mp") or item.endswith(
-            "dots"
-        ):
+        if item in r"\int \prod \lim \pm \mp".split() or item.endswith("dots"):
             return Uncheckable(f"{item} is not supported")
         return Uncheckable(f"the command {item} is not known", "macros FILE")
     text = item.text if isinstance(item, Word) else getattr(item, "kind", item)

@@ -74,9 +74,8 @@ def read_hints(
                 keys, _, note = line.text.partition(": ")
                 if line.position is not None and not _names_equations(keys, passages):
                     keys, note = "", line.text
-                hints.faults |= dict.fromkeys(
-                    _targets(line, keys, passages), note.strip()
-                )
+                targets = _targets(line, keys, passages)
+                hints.faults |= dict.fromkeys(targets, note.strip())
             else:
                 _take(line, DocumentScope(), notation)
                 current.append(line)
@@ -128,9 +127,8 @@ def _take(line: HintLine, scope: DocumentScope, notation: Notation) -> None:
     if line.word in ("input", "constant", "rotation"):
         for clause in split(line.tokens, ";"):
             names, *details = split(clause, ":")
-            declared = _declared(
-                " ".join("".join(map(str, x)) for x in details), line.word
-            )
+            text = " ".join("".join(map(str, x)) for x in details)
+            declared = _declared(text, line.word)
             for piece in split(lay_out(tuple(map(str, names))), ","):
                 symbol = _symbol(parse(stripped(piece), notation))
                 scope.inputs[symbol] = declared
@@ -163,9 +161,8 @@ def _symbol(term: Term) -> Symbol:
 
 
 def _declared(details: str, word: str) -> Declared:
-    found = _DETAILS.fullmatch(
-        details.strip().replace(r"\times", "x").replace("×", "x")
-    )
+    details = details.strip().replace(r"\times", "x").replace("×", "x")
+    found = _DETAILS.fullmatch(details)
     if not found:
         raise Uncheckable(
             "after the colon come a size such as 6 or 3x3, and a range such as 0..1"

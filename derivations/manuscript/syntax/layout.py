@@ -85,9 +85,8 @@ class _Layout:
             found = self._spelt_function() or self._next(depth)
             if token == "{" and _shows(found, follows_function, self._peek()):
                 found = [ItemGroup("{", tuple(found))]
-            items += found or [NOTHING] * (
-                self._peek() in ("^", "_") and token[0] == "{"
-            )
+            is_empty_base = not found and self._peek() in ("^", "_") and token[0] == "{"
+            items += [NOTHING] if is_empty_base else found
         del self._tokens[len(self._tokens) - bool(ending) :]
         return items
 
@@ -191,9 +190,8 @@ class _Layout:
                     x if len(x) == 1 else " " for x in inside if x not in "{}"
                 )
                 for word in re.findall(r"[A-Za-z][A-Za-z0-9]*|\S", plain):
-                    items.append(
-                        Word(word) if word.isascii() and word[0].isalpha() else word
-                    )
+                    is_word = word.isascii() and word[0].isalpha()
+                    items.append(Word(word) if is_word else word)
                 items += [r"\;"] * (plain.isspace() and len(pieces) == 1)
         return items
 
@@ -223,9 +221,8 @@ def _deeper(depth: int) -> int:
 
 
 def _fraction(top: Sequence[Item], bottom: Sequence[Item]) -> ItemGroup:
-    return ItemGroup(
-        "frac", (ItemGroup("{", tuple(top)), ItemGroup("{", tuple(bottom)))
-    )
+    parts = ItemGroup("{", tuple(top)), ItemGroup("{", tuple(bottom))
+    return ItemGroup("frac", parts)
 
 
 def _says_definition(remark: str) -> bool:
@@ -279,12 +276,10 @@ def _bold(item: Item, is_alone: bool) -> Item:
 def _accented(symbol: Symbol, style: str) -> Item:
     if style.endswith("dot"):
         return replace(symbol, dots=symbol.dots + len(style) - 2)
+    if style == "hat" and symbol.dots:
+        return ItemGroup("hat", (symbol,))
     if style == "hat":
-        return (
-            ItemGroup("hat", (symbol,))
-            if symbol.dots
-            else replace(symbol, is_hatted=True)
-        )
+        return replace(symbol, is_hatted=True)
     return replace(symbol, marks=(*symbol.marks, style))
 
 
@@ -314,12 +309,8 @@ def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
             inner = item.items if is_name else tuple(bracketed(item.items, deeper))
             item = ItemGroup(item.kind, inner)
             # A brace with no partner, and then rows, are cases.
-            if (
-                kind == r"\{"
-                and not inside
-                and r"\}" not in waiting
-                and "\\\\" in inner
-            ):
+            is_unpaired = kind == r"\{" and not inside and r"\}" not in waiting
+            if is_unpaired and "\\\\" in inner:
                 stack.pop()
                 item = ItemGroup("cases", inner)
         end, _, bar = item.rpartition(" ") if isinstance(item, str) else ("", "", "")

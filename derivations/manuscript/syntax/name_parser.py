@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from .cursor import (
-    DIGITS,
-    Cursor,
-)
+from .cursor import DIGITS, Cursor
 from .layout import NOTHING, Item, ItemGroup, is_script
 from .scripts import atoms, is_transpose, size_in, split_superscript, without_gaps
 from .splitting import split
 from .terms import Symbol, Term, Tree, Uncheckable, is_op, tree
+
+
+_NUMERIC = (*DIGITS, *"-/.")
 
 
 class NameParser(Cursor):
@@ -25,9 +25,8 @@ class NameParser(Cursor):
         symbol = Symbol(word) if word else self._pop()
         if not isinstance(symbol, Symbol):
             raise Uncheckable("a script belongs to no symbol")
-        is_prefix = (
-            symbol == Symbol(symbol.letter) and symbol.letter in self._notation.prefixes
-        )
+        letter = symbol.letter
+        is_prefix = symbol == Symbol(letter) and letter in self._notation.prefixes
         if is_prefix and isinstance(after := self.peek(), Symbol):
             self._pop()
             symbol = replace(after, marks=(symbol.letter, *after.marks))
@@ -63,20 +62,11 @@ class NameParser(Cursor):
     def _script(self, may_be_transposed: bool) -> Item:
         script = self._pop()
         is_prime = script in ("'", ItemGroup("^", ("'",)))
-        is_transposing = (
-            is_prime and may_be_transposed and self._notation.has_prime_transposes
-        )
-        return ItemGroup("^", (r"\top",)) if is_transposing else script
+        is_transposing = may_be_transposed and self._notation.has_prime_transposes
+        return ItemGroup("^", (r"\top",)) if is_prime and is_transposing else script
 
     def _is_number(self, items: Sequence[Item]) -> bool:
-        return is_transpose(items) or all(
-            (
-                self._is_number(x.items)
-                if isinstance(x, ItemGroup)
-                else x in (*DIGITS, *"-/.")
-            )
-            for x in items
-        )
+        return is_transpose(items) or all(self._is_number(x.items) if isinstance(x, ItemGroup) else x in _NUMERIC for x in items)
 
     def _arguments(self, symbol: Symbol) -> list[Term] | None:
         """Nobody brackets a lone symbol to multiply by it."""
@@ -89,11 +79,8 @@ class NameParser(Cursor):
             return None
         found = [self._inner(piece) for piece in pieces]
         if len(found) == 1 and not isinstance(found[0], Symbol):
-            is_function |= (
-                bool(symbol.below)
-                and symbol.letter.isupper()
-                and is_op(found[0], "negative")
-            )
+            is_rotation = bool(symbol.below) and symbol.letter.isupper()
+            is_function |= is_rotation and is_op(found[0], "negative")
             is_doubtful = is_op(found[0], "sum") and self._notation.is_alternative
             if not is_function or is_doubtful:
                 return None
@@ -109,9 +96,8 @@ class NameParser(Cursor):
             if script.kind == "^" or items == [r"\times"]:
                 term = self._raised(term, items) if items else term
             elif isinstance(term, Tree) and term.op == "derivative":
-                term = tree(
-                    "derivative", *term.args, *map(self._inner, split(items, ","))
-                )
+                held = map(self._inner, split(items, ","))
+                term = tree("derivative", *term.args, *held)
             elif (name := atoms(items)) in (("x",), ("y",), ("z",)):
                 term = tree("component", term, text=name[0])
             elif not (is_op(term, "matrix") and size_in(name)) and not (

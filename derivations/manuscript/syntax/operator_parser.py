@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .cursor import (
-    BRACKETS,
-    DIFFERENTIALS,
-    ENDS_FACTORS,
-    PRODUCTS,
-)
+from .cursor import BRACKETS, DIFFERENTIALS, ENDS_FACTORS, PRODUCTS
 from .layout import Item, ItemGroup, is_group, is_script
 from .name_parser import NameParser
 from .scripts import without_gaps
@@ -18,12 +13,7 @@ from .terms import TIME, Symbol, Term, Tree, Uncheckable, tree
 
 
 class OperatorParser(NameParser):
-    def _fraction(
-        self,
-        top: list[Item],
-        bottom: list[Item],
-        *spaced: Sequence[Item],
-    ) -> Term:
+    def _fraction(self, top: list[Item], bottom: list[Item], *spaced: Sequence[Item]) -> Term:
         if not top or not bottom:
             raise Uncheckable("a fraction is empty")
         is_derivative = (
@@ -70,14 +60,9 @@ class OperatorParser(NameParser):
         """As in ∂y/∂x."""
         rest = without_gaps(self._items[self._at :])
         slash = rest.index("/") if "/" in rest else 0
-        is_one = slash > 1 and not any(
-            x in (*ENDS_FACTORS, rest[0]) for x in rest[1:slash]
-        )
-        if (
-            not is_one
-            or rest[slash + 1 : slash + 2] != rest[:1]
-            or is_group(rest[1], "_")
-        ):
+        ends = (*ENDS_FACTORS, *rest[:1])
+        is_one = slash > 1 and not any(x in ends for x in rest[1:slash])
+        if not is_one or rest[slash + 1 :][:1] != rest[:1] or is_group(rest[1], "_"):
             return None
         order, operand = self._order(rest[1:slash])
         while self._pop() != "/":

@@ -180,14 +180,10 @@ class _Parser(OperatorParser):
         if word in _UNITS:
             raise Uncheckable(f"it has the unit {word}")
         group = self.peek()
-        if (
-            len(word) > 1
-            and is_group(group, "(")
-            and Symbol(word) not in self._notation.functions
-        ):
-            raise Uncheckable(
-                f"the function {word} is not known", f"define {word}(x) = ..."
-            )
+        is_known = Symbol(word) in self._notation.functions
+        if len(word) > 1 and is_group(group, "(") and not is_known:
+            hint = f"define {word}(x) = ..."
+            raise Uncheckable(f"the function {word} is not known", hint)
         if len(word) > 1 and word.islower():
             raise unexpected(Word(word))
         return self._symbol(word)
@@ -239,9 +235,8 @@ class _Parser(OperatorParser):
         factors = [self._factor()]
         while not self._follows_gap() and isinstance(after := self.peek(), Symbol):
             is_time = after.letter in ("t", "tau", "Delta")
-            is_coefficient = factors[-1] == Symbol("pi") or isinstance(
-                factors[-1], Fraction
-            )
+            last = factors[-1]
+            is_coefficient = last == Symbol("pi") or isinstance(last, Fraction)
             if not is_coefficient and is_time == self._notation.is_alternative:
                 break
             if (more := self._plain_symbol()) is None:
@@ -259,14 +254,12 @@ class _Parser(OperatorParser):
         if kind in ("frac", "sqrt"):
             top, bottom = (part.items for part in items if isinstance(part, ItemGroup))
             if kind == "frac":
-                return self._fraction(
-                    without_gaps(top), without_gaps(bottom), top, bottom
-                )
+                compact = without_gaps(top), without_gaps(bottom)
+                return self._fraction(*compact, top, bottom)
             radicand, index = self._inner(top), self._inner(bottom)
             root = tree("power", radicand, tree("quotient", Fraction(1), index))
-            return self._scripted(
-                tree("call", radicand, text="sqrt") if index == 2 else root
-            )
+            root = tree("call", radicand, text="sqrt") if index == 2 else root
+            return self._scripted(root)
         if kind == "cases":
             return self._cases(items)
         if kind == "matrix":
@@ -298,11 +291,8 @@ class _Parser(OperatorParser):
         is_transposed = isinstance(after, ItemGroup) and is_transpose(
             without_gaps(after.items)
         )
-        rows = inline_matrix_rows(
-            group,
-            is_transposed and is_script(after),
-            len(without_gaps(self._items)) == 1,
-        )
+        is_alone = len(without_gaps(self._items)) == 1
+        rows = inline_matrix_rows(group, is_transposed and is_script(after), is_alone)
         return self._matrix(rows, "list") if rows else self._inner(group.items)
 
     def _named_matrix(self, items: Sequence[Item]) -> Term | None:
@@ -342,9 +332,8 @@ class _Parser(OperatorParser):
                 cut = next(starts, len(value))
                 value, rest = value[:cut], [value[cut:]]
             test = parse_condition([x for cell in rest for x in cell], self._notation)
-            found.append(
-                tree("case", self._inner(stripped(value)), *[test] if test else ())
-            )
+            term = self._inner(stripped(value))
+            found.append(tree("case", term, test) if test else tree("case", term))
         if not found:
             raise Uncheckable("it has no cases")
         return tree("cases", *found)

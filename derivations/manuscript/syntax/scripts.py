@@ -10,13 +10,7 @@ from .layout import GAPS, NOTHING, Item, ItemGroup, Word, is_group, is_script
 from .terms import Symbol, Uncheckable
 from .vocabulary import SIGN_WORDS
 
-_TRANSPOSES: tuple[Item, ...] = (
-    Word("T"),
-    Word("t"),
-    r"\top",
-    Symbol("T"),
-    Symbol("T", True),
-)
+_TRANSPOSES = (Word("T"), Word("t"), r"\top", Symbol("T"), Symbol("T", True))
 
 
 def without_gaps(items: Sequence[Item]) -> list[Item]:

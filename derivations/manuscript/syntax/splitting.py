@@ -10,28 +10,9 @@ from .layout import GAPS, NOTHING, Item, ItemGroup, Word, is_group, is_script
 from .scripts import is_transpose, without_gaps
 from .terms import Symbol
 
-CONDITION_WORDS: Final = (
-    "if",
-    "for",
-    "when",
-    "whenever",
-    "provided",
-    "otherwise",
-    "else",
-)
+CONDITION_WORDS: Final = "if for when whenever provided otherwise else".split()
 EQUALS: Final = ("=", ":=", "=:", "<-")
-RELATIONS: Final = (
-    *EQUALS,
-    "~=",
-    "<",
-    "<=",
-    ">",
-    ">=",
-    "!=",
-    r"\in",
-    r"\to",
-    r"\subset",
-)
+RELATIONS: Final = (*EQUALS, *r"~= < <= > >= != \in \to \subset".split())
 OPERATORS: Final = ("+", "-", "/", "*", r"\cdot", r"\times")
 SPACING: Final = (*GAPS, "&", "\\\\")
 _PUNCTUATION: Final = (".", ",", ";", NOTHING)
@@ -102,14 +83,9 @@ def _is_product(cells: Sequence[Sequence[Item]], is_thin: bool) -> bool:
 
 
 def _has_bold(items: Sequence[Item]) -> bool:
-    return any(
-        (
-            _has_bold(x.items)
-            if isinstance(x, ItemGroup)
-            else isinstance(x, Symbol) and x.is_bold
-        )
-        for x in items
-    )
+    if any(isinstance(x, Symbol) and x.is_bold for x in items):
+        return True
+    return any(isinstance(x, ItemGroup) and _has_bold(x.items) for x in items)
 
 
 def unwrapped(items: Sequence[Item]) -> list[Item]:
@@ -117,9 +93,8 @@ def unwrapped(items: Sequence[Item]) -> list[Item]:
     found: list[Item] = []
     for item in items:
         inner = item.items if isinstance(item, ItemGroup) else ()
-        is_system = len(stripped(items)) == 1 and is_group(
-            item, "cases", "matrix", r"\{", "{"
-        )
+        is_alone = len(stripped(items)) == 1
+        is_system = is_alone and is_group(item, "cases", "matrix", r"\{", "{")
         is_layout = is_group(item, "layout") or is_system
         opened = unwrapped(inner) if is_layout else []
         found += opened if any(x in RELATIONS for x in opened) else [item]
@@ -157,9 +132,8 @@ def _opens_with_condition(items: Sequence[Item], next_relation: Item) -> bool:
         return not any(item in EQUALS for item in start[1:])
     words = [k for k, item in enumerate(items) if is_condition_word(item)]
     is_test = next_relation not in EQUALS
-    return is_test or bool(
-        words and not any(x in RELATIONS for x in items[words[-1] :])
-    )
+    is_open = bool(words) and not any(x in RELATIONS for x in items[words[-1] :])
+    return is_test or is_open
 
 
 def _is_joining(item: Item) -> bool:

@@ -66,11 +66,8 @@ class Passage:
 def passages_of(displays: Sequence[Display]) -> list[Passage]:
     found: list[Passage] = []
     for position, display in enumerate(displays):
-        if (
-            display.follows_row
-            and found
-            and _continues(found[-1].tokens, display.tokens)
-        ):
+        is_next_row = display.follows_row and found
+        if is_next_row and _continues(found[-1].tokens, display.tokens):
             found[-1].rows.append(display)
         else:
             found.append(Passage([display], position))
@@ -90,11 +87,9 @@ def _continues(before: Tokens, row: Tokens) -> bool:
         return "=" not in row
     if not items or not earlier:
         return False
-    if not any(x in RELATIONS for x in earlier) or earlier[-1] in (*OPERATORS, *EQUALS):
-        return items[0] in (*RELATIONS, *OPERATORS) or earlier[-1] in (
-            *OPERATORS,
-            *EQUALS,
-        )
+    is_open = earlier[-1] in (*OPERATORS, *EQUALS)
+    if is_open or not any(x in RELATIONS for x in earlier):
+        return is_open or items[0] in (*RELATIONS, *OPERATORS)
     if items[0] in OPERATORS and (items[0] != "-" or row[:3].count("&")):
         return True
     return not any(item in RELATIONS for item in items)
@@ -148,9 +143,8 @@ def _statement(
         is_exact &= sign in EQUALS
         inexact = Uncheckable("it is an approximation or a bound, and no equation")
         sides.append(_side(piece, notation) if is_exact else inexact)
-    return Statement(
-        tuple(sides), signs if is_exact else (*signs[:-1], "~="), condition, continues
-    )
+    signs = signs if is_exact else (*signs[:-1], "~=")
+    return Statement(tuple(sides), signs, condition, continues)
 
 
 def _side(items: Sequence[Item], notation: Notation) -> Term | Uncheckable:
@@ -163,11 +157,9 @@ def _side(items: Sequence[Item], notation: Notation) -> Term | Uncheckable:
 def _without_remark(items: list[Item]) -> list[Item]:
     """Words in brackets at the end of a line, unless they are a condition."""
     last = items[-1] if items else None
-    inside = (
-        without_gaps(last.items)
-        if isinstance(last, ItemGroup) and last.kind == "("
-        else []
-    )
+    if not isinstance(last, ItemGroup) or last.kind != "(":
+        return items
+    inside = without_gaps(last.items)
     words = [x.text for x in inside if isinstance(x, Word) and x.text[1:].islower()]
     if not words or any(word in FUNCTIONS for word in words):
         return items
@@ -222,15 +214,4 @@ def _lone_deltas(tokens: Tokens) -> Iterator[bool]:
     unspaced = [token for token in tokens if token != " "]
     for token, after in zip(unspaced, [*unspaced[1:], ""], strict=False):
         if token == r"\delta":
-            yield after in (
-                "",
-                "}",
-                ")",
-                "&",
-                "\\\\",
-                ",",
-                ".",
-                *OPERATORS,
-                *EQUALS,
-                r"\right",
-            )
+            yield after in ("", *r"} ) & \\ , . \right".split(), *OPERATORS, *EQUALS)

@@ -97,9 +97,8 @@ class Symbol:
     def latex(self) -> str:
         text = _latex(self.letter)
         if self.is_bold:
-            text = (
-                rf"\boldsymbol{{{text}}}" if text[0] == "\\" else rf"\mathbf{{{text}}}"
-            )
+            command = r"\boldsymbol" if text[0] == "\\" else r"\mathbf"
+            text = f"{command}{{{text}}}"
         for mark in self.marks:
             if mark == "bracket":
                 text = f"[{self.letter}]"

@@ -155,9 +155,7 @@ def letter_of(token: str) -> str | None:
     if len(token) != 1 or not token.isalpha():
         return None
     plain = unicodedata.normalize("NFKC", token)
-    if token.isascii() or not unicodedata.name(token, "").startswith(
-        ("GREEK", "MICRO")
-    ):
+    if not unicodedata.name(token, "").startswith(("GREEK", "MICRO")):
         return token if token.isascii() else None
     word = unicodedata.name(plain[0]).split()[-1].lower().replace("lamda", "lambda")
     word = word.title() if token.isupper() else word

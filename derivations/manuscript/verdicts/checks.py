@@ -15,7 +15,7 @@ from ...audit.trial import FormulaTrial, SampleOutcome, try_once, try_sides
 from ..semantics.readings import MOST_READINGS, Claim, readings
 from ..semantics.translation import Reading
 from ..symbols.sampling import COUNT, FEWEST, ClaimSampler
-from ..symbols.steps import BROAD, NARROW, SCALAR, SIGNED, STRICT, USUAL, Domain
+from ..symbols.steps import BROAD, NARROW, SCALAR, SIGNED, STRICT, USUAL, SampleDomain
 from ..symbols.table import SymbolTable
 from ..syntax.terms import Uncheckable
 
@@ -23,19 +23,15 @@ from ..syntax.terms import Uncheckable
 class Attempt:
     """One reading in one domain, as an equation of the audit."""
 
-    def __init__(self, table: SymbolTable, reading: Reading, domain: Domain) -> None:
+    def __init__(self, table: SymbolTable, reading: Reading, domain: SampleDomain) -> None:
         self.table, self.reading = table, reading
         document = Document("", "", table.steps.latex)
-        self.section = SectionContext(
-            document, "", {}, COUNT, reading.meanings, reading.rates
-        )
-        self.samples = ClaimSampler(
-            table.steps, domain, reading.sides, reading.meanings, reading.rates
-        )
+        meanings, rates = reading.meanings, reading.rates
+        self.section = SectionContext(document, "", {}, COUNT, meanings, rates)
+        self.samples = ClaimSampler(table.steps, domain, reading.sides, meanings, rates)
         self.section.variants[""] = self.samples
-        self.equation = PaperEquation(
-            "", self.section, formula_of(reading.sides), ("",)
-        )
+        formula = formula_of(reading.sides)
+        self.equation = PaperEquation("", self.section, formula, ("",))
 
     @cached_property
     def first(self) -> SampleOutcome:
@@ -54,9 +50,8 @@ class Attempt:
         """The auxiliary symbols, steps and inputs that these rest on, or else the whole claim."""
         nodes = nodes or (*self.reading.sides, *self.reading.rates.values())
         names = names_used(nodes, self.reading.meanings)
-        return self.table.steps.dependencies(names) | (
-            names & self.reading.meanings.keys()
-        )
+        auxiliary = names & self.reading.meanings.keys()
+        return self.table.steps.dependencies(names) | auxiliary
 
     def inputs(self, *nodes: Node) -> list[str]:
         dependencies = self.dependencies(*nodes)
@@ -64,12 +59,9 @@ class Attempt:
 
     @property
     def notes(self) -> list[str]:
-        assumed = [
-            self.table.assumptions.get(name, "") for name in sorted(self.dependencies())
-        ]
-        where = (
-            self.samples.domain.words and f"it holds where {self.samples.domain.words}"
-        )
+        assumed = [self.table.assumptions.get(x) for x in sorted(self.dependencies())]
+        words = self.samples.domain.words
+        where = words and f"it holds where {words}"
         return [x for x in dict.fromkeys([*self.reading.notes, *assumed, where]) if x]
 
 
@@ -110,9 +102,8 @@ def check(
             obstacles.append(no_dependence(table, reading))
         elif reading.unsupported:
             words = f"it holds only if {reading.unsupported} is held fixed"
-            result.obstacle = Uncheckable(
-                words, "input " + _latex(table, reading.unsupported)
-            )
+            hint = "input " + _latex(table, reading.unsupported)
+            result.obstacle = Uncheckable(words, hint)
             result.shown, result.held = reading, found
             break
         else:
@@ -134,11 +125,8 @@ def _is_vacuous(found: Attempt) -> bool:
     if reading.are_zero and all(reading.are_zero):
         return bool(reading.neglected) or not is_stated
     is_zero = values.largest(found.first.expected) < 1e-40
-    is_forced = reading.are_zero[:1] == [True] or any(
-        reading.choices.get(x)
-        for x in reading.option_counts
-        if x != "jacobian convention"
-    )
+    choices = (x for x in reading.option_counts if x != "jacobian convention")
+    is_forced = reading.are_zero[:1] == [True] or any(map(reading.choices.get, choices))
     return is_zero and is_forced and not is_stated
 
 
@@ -149,14 +137,12 @@ def no_dependence(table: SymbolTable, reading: Reading) -> Uncheckable:
     inputs = [x for x in inputs if x not in reading.variables] or inputs
     latex = table.steps.latex[inputs[0]] if inputs else "SYMBOL"
     if reading.moving and not reading.time_variable:
-        return Uncheckable(
-            "nothing says how its inputs move with time", f"rate {latex} = ..."
-        )
+        reason = "nothing says how its inputs move with time"
+        return Uncheckable(reason, f"rate {latex} = ...")
     by = ", ".join(sorted(reading.variables)) or "its variable"
     what = ast.unparse(left) if not of else of[0]
-    return Uncheckable(
-        f"no definition makes {what} depend on {by}", f"define {latex} = ..."
-    )
+    reason = f"no definition makes {what} depend on {by}"
+    return Uncheckable(reason, f"define {latex} = ...")
 
 
 def attempt(table: SymbolTable, reading: Reading) -> Attempt | Uncheckable:
@@ -164,7 +150,7 @@ def attempt(table: SymbolTable, reading: Reading) -> Attempt | Uncheckable:
     if not reading.rates and reading.moving:
         return no_dependence(table, reading)
     usual = Attempt(table, reading, USUAL)
-    wider: Sequence[Domain] = (SIGNED, BROAD)
+    wider: Sequence[SampleDomain] = (SIGNED, BROAD)
     real = itertools.chain([usual], (Attempt(table, reading, x) for x in wider))
     found = next((x for x in real if x.samples.has(FEWEST)), None)
     if found is None:
@@ -176,11 +162,8 @@ def attempt(table: SymbolTable, reading: Reading) -> Attempt | Uncheckable:
     if not found.first.failed and not found.trial.failures:
         others = wider
     else:
-        is_ranged = (
-            table.steps.inputs[x]
-            for x in found.inputs()
-            if table.steps.shapes[x] == SCALAR
-        )
+        scalars = (x for x in found.inputs() if table.steps.shapes[x] == SCALAR)
+        is_ranged = (table.steps.inputs[x] for x in scalars)
         others = [NARROW] * (not all(is_ranged)) + [STRICT] * (not found.first.failed)
     tried = (Attempt(table, reading, domain) for domain in others)
     for other in tried:

@@ -52,9 +52,8 @@ class DefinitionJudge:
         elif definition.mismatch:
             result.mark_unchecked(Uncheckable(definition.mismatch))
         elif "delta" in symbol.marks and not table.is_free(replace(symbol, marks=())):
-            result.mark_unchecked(
-                Uncheckable("it is a variation, true to first order at most")
-            )
+            reason = "it is a variation, true to first order at most"
+            result.mark_unchecked(Uncheckable(reason))
         elif definition.is_conventional:
             self._confirm(result, definition)
         elif symbol.is_hatted:
@@ -67,9 +66,8 @@ class DefinitionJudge:
             self._against_convention(result, definition)
 
     def _shown(self, definition: SymbolDefinition) -> Formula:
-        node = (
-            definition.printed or definition_reading(self._table, definition).sides[1]
-        )
+        table = self._table
+        node = definition.printed or definition_reading(table, definition).sides[1]
         checked_text(node)
         own = "" if node is name(definition.name) else definition.name
         return formula_of((name(own or definition.symbol.identifier), node), ":=")
@@ -78,16 +76,10 @@ class DefinitionJudge:
         """A length or a component that is given by other symbols has been checked."""
         table, formula, symbol = self._table, definition.formula, definition.symbol
         assert not isinstance(formula, Uncheckable)
-        is_own = all(
-            table.parent_vector(symbol) in (x, table.parent_vector(x))
-            for x in symbols(formula)
-        )
-        if (
-            is_own
-            or symbol.is_hatted
-            or is_op(formula, "bars")
-            or result.entry.is_definitional
-        ):
+        parent = table.parent_vector(symbol)
+        is_own = all(parent in (x, table.parent_vector(x)) for x in symbols(formula))
+        is_stated = is_op(formula, "bars") or result.entry.is_definitional
+        if is_own or symbol.is_hatted or is_stated:
             return
         if held := check(table, Claim(symbol, formula, definition.order + 1), {}).held:
             result.record(held, "holds")
@@ -103,9 +95,8 @@ class DefinitionJudge:
             result.check = check(self._table, claim, {})
         finally:
             definitions.insert(place, definition)
-        is_reuse = definition.passage and prose.announces_reuse(
-            definition.passage.rows[0]
-        )
+        passage = definition.passage
+        is_reuse = passage and prose.announces_reuse(passage.rows[0])
         repair = None if is_reuse else self._reconciling(result)
         if repair and repair.kind in _OF_FORM:
             result.repair, definition.is_doubtful = repair, True
@@ -181,12 +172,7 @@ def settle(
     """What later equations make of the symbol tells a reuse from a slip."""
     definition, passage, repair = result.definition, result.entry.passage, result.repair
     result.repair = None
-    if (
-        not definition
-        or not passage
-        or not result.check
-        or result.verdict != "definition"
-    ):
+    if not (definition and passage and result.check) or result.verdict != "definition":
         return
     later = (x for x in results if x.entry.order > definition.order and x.check)
     judged = (x.attempt for x in later if x.attempt and x.verdict in ("holds", "wrong"))
@@ -198,18 +184,12 @@ def settle(
     is_announced = prose.announces_reuse(passage.rows[0]) and not definition.is_doubtful
     if definition.name in used or is_announced:
         return
-    others = [
-        x for x in table.definitions[definition.symbol] if x.order < definition.order
-    ]
-    if (
-        attempt
-        and repair
-        and (definition.is_doubtful or any(x.name in used for x in others))
-    ):
-        doubts = judge.doubts.despite_any_repair(
-            result, attempt
-        ), judge.doubts.despite_repair(repair, result, attempt)
-        if doubt := next(itertools.chain(*doubts), None):
+    definitions = table.definitions[definition.symbol]
+    others = [x for x in definitions if x.order < definition.order]
+    is_suspect = definition.is_doubtful or any(x.name in used for x in others)
+    if attempt and repair and is_suspect:
+        doubts = itertools.chain(judge.doubts.despite_any_repair(result, attempt), judge.doubts.despite_repair(repair, result, attempt))
+        if doubt := next(doubts, None):
             result.record(attempt, "").mark_unchecked(doubt)
         else:
             judge.report_fault(result, attempt, repair)

@@ -35,11 +35,14 @@ class Doubts:
         symbol_of = self._table.symbol_of
         return ((name, symbol_of[name]) for name in names if name in symbol_of)
 
+    def _undefined(self, name: str) -> Uncheckable:
+        reason = f"{name} depends on its variable, but has no definition"
+        return self._define(name, reason)
+
     def _define(self, name: str, reason: str) -> Uncheckable:
         latex = self._latex[name]
-        return Uncheckable(
-            reason, f"define {latex} = ...   or, if it is free:   input {latex}"
-        )
+        hint = f"define {latex} = ...   or, if it is free:   input {latex}"
+        return Uncheckable(reason, hint)
 
     def despite_any_repair(
         self, result: Result, attempt: Attempt
@@ -54,23 +57,16 @@ class Doubts:
         if SCALAR in shapes:
             yield from self._fixed_in_words(result)
         if self.is_guess(attempt):
-            yield Uncheckable(
-                "it is not clear what its derivative holds fixed", "scope"
-            )
-        for name in sorted(attempt.reading.neglected):
-            yield self._define(
-                name, f"{name} depends on its variable, but has no definition"
-            )
+            reason = "it is not clear what its derivative holds fixed"
+            yield Uncheckable(reason, "scope")
+        yield from map(self._undefined, sorted(attempt.reading.neglected))
         for name, symbol in self._symbols(attempt.inputs()):
             if symbol in table.scope.inputs or name in attempt.reading.variables:
                 continue
-            mentions = table.lexicon.mentions(symbol)
-            if symbol in table.lexicon.undefinable or any(
-                map(prose.says_dependent, mentions)
-            ):
-                yield self._define(
-                    name, f"the text makes {name} depend on other symbols"
-                )
+            is_said = any(map(prose.says_dependent, table.lexicon.mentions(symbol)))
+            if symbol in table.lexicon.undefinable or is_said:
+                reason = f"the text makes {name} depend on other symbols"
+                yield self._define(name, reason)
         for name in sorted(attempt.dependencies()):
             definition = table.definition_of.get(name)
             competing = table.definitions[definition.symbol] if definition else []
@@ -81,16 +77,13 @@ class Doubts:
                 and x.order < result.entry.order
                 for x in competing
             ):
-                yield Uncheckable(
-                    f"it rests on {name}, which has two definitions that differ",
-                    "scope",
-                )
+                reason = f"it rests on {name}, which has two definitions that differ"
+                yield Uncheckable(reason, "scope")
         used = Counter(table.symbol_of.get(name) for name in attempt.dependencies())
         for name, symbol in self._symbols(attempt.inputs()):
             if table.definitions.get(symbol) and used[symbol] > 1:
-                yield Uncheckable(
-                    f"it rests on {name} both before and after its definition", "scope"
-                )
+                reason = f"it rests on {name} both before and after its definition"
+                yield Uncheckable(reason, "scope")
         if decimals := self._rounding(result, attempt):
             yield Uncheckable(
                 f"it holds only to about {decimals} digits, as its numbers are rounded"
@@ -99,45 +92,29 @@ class Doubts:
     def _fixed_in_words(self, result: Result) -> Iterator[Uncheckable]:
         passage = result.entry.passage
         if word := passage and prose.holds_fixed(passage.rows[0]):
-            reason = (
-                f'it fails as we read it, but the text may fix something with "{word}"'
-            )
+            reason = f'it fails as we read it, but the text may fix something with "{word}"'
             yield Uncheckable(reason, "scope")
 
     def assumed_in_words(self, result: Result) -> Iterator[Uncheckable]:
         passage = result.entry.passage
         if word := passage and prose.assumption_on(passage.rows[0]):
-            yield Uncheckable(
-                f'it fails in general, but the text limits it with "{word}"', "skip"
-            )
+            reason = f'it fails in general, but the text limits it with "{word}"'
+            yield Uncheckable(reason, "skip")
 
     def is_guess(self, attempt: Attempt) -> bool:
         """Whether it makes a free choice that no claim which holds has made too."""
-        made = {
-            (key, x.reading.choices.get(key))
-            for x in self._held
-            for key in x.reading.guesses
-        }
-        return any(
-            (key, attempt.reading.choices.get(key)) not in made
-            for key in attempt.reading.guesses
-        )
+        readings, own = (x.reading for x in self._held), attempt.reading
+        made = {(key, x.choices.get(key)) for x in readings for key in x.guesses}
+        return any((key, own.choices.get(key)) not in made for key in own.guesses)
 
     def _written(self, attempt: Attempt) -> set[str]:
         return {name for side in attempt.reading.sides for name in symbols_in(side)}
 
     def _rounding(self, result: Result, attempt: Attempt) -> int:
-        definitions = (
-            self._table.definition_of.get(name) for name in attempt.dependencies()
-        )
-        terms = [
-            x.formula
-            for x in definitions
-            if x and not isinstance(x.formula, Uncheckable)
-        ]
-        numbers = (
-            x for term in (*result.entry.statement.terms, *terms) for x in parts(term)
-        )
+        definitions = map(self._table.definition_of.get, attempt.dependencies())
+        formulas = (x.formula for x in definitions if x)
+        terms = [x for x in formulas if not isinstance(x, Uncheckable)]
+        numbers = (y for x in result.entry.statement.terms + terms for y in parts(x))
         if attempt.first.error or not attempt.first.wrong:
             return 0
         if not any(isinstance(x, Fraction) and x.denominator > 50 for x in numbers):
@@ -158,27 +135,22 @@ class Doubts:
                 other = sorted(gained - self._written(attempt))
                 if repair.kind == "symbol" and other and other[0] in self._latex:
                     hint = f"same {self._latex[name]} = {self._latex[other[0]]}"
-                    yield Uncheckable(
-                        f"it holds if {name} is another name for {other[0]}", hint
-                    )
+                    reason = f"it holds if {name} is another name for {other[0]}"
+                    yield Uncheckable(reason, hint)
                 yield self._define(name, f"{name} has no definition")
         if repair.kind == "term" or (is_of_symbols and attempt.reading.unsettled):
             yield from self.without_repair(result, attempt)
         if is_of_symbols and not attempt.reading.are_zero:
             yield from self._as_condition(attempt, is_strict=False)
         if is_of_symbols or repair.kind == "power":
-            yield from self.restricted_in_words(
-                [x for x in kept if x in attempt.inputs()]
-            )
+            shared = [x for x in kept if x in attempt.inputs()]
+            yield from self.restricted_in_words(shared)
         if is_of_symbols:
             yield from self._ties(result, kept)
         formulas, shapes = self._table.steps.formulas, self._table.steps.shapes
         for name in () if attempt.reading.are_zero else sorted(attempt.dependencies()):
-            if (
-                name in formulas
-                and shapes[name] == SCALAR
-                and is_constant(formulas[name])
-            ):
+            is_scalar = name in formulas and shapes[name] == SCALAR
+            if is_scalar and is_constant(formulas[name]):
                 reason = f"it fails for the number that {name} is given, which may be a guess"
                 yield Uncheckable(reason, f"input {self._latex[name]}")
         is_omission = repair.kind in ("symbolic factor", "term")
@@ -195,86 +167,56 @@ class Doubts:
             yield from self._unsure_shapes(attempt)
         for name in sorted(reading.unsettled):
             if reading.moving and not self._is_constant(name):
-                yield Uncheckable(
-                    f"the rate of {name} is not known",
-                    f"rate {self._latex[name]} = ...",
-                )
+                hint = f"rate {self._latex[name]} = ..."
+                yield Uncheckable(f"the rate of {name} is not known", hint)
             elif not reading.moving:
-                yield self._define(
-                    name, f"{name} depends on its variable, but has no definition"
-                )
+                yield self._undefined(name)
         moved = attempt.inputs(*reading.rates.values()) if reading.rates else []
         for name in right:
-            if name not in (
-                *left,
-                *moved,
-                *reading.variables,
-            ) and not self._is_declared(name):
-                yield self._define(
-                    name,
-                    f"only the right side rests on {name}, which has no definition",
-                )
+            is_shared = name in (*left, *moved, *reading.variables)
+            if not is_shared and not self._is_declared(name):
+                reason = f"only the right side rests on {name}, which has no definition"
+                yield self._define(name, reason)
         if not reading.are_zero:
             yield from self._as_condition(attempt, is_strict=True)
         elif any(map(is_zero, result.entry.statement.sides)) and not self._is_listed(
             result, attempt
         ):
-            yield Uncheckable(
-                "it is not zero in general, so it may be a condition", "skip"
-            )
+            reason = "it is not zero in general, so it may be a condition"
+            yield Uncheckable(reason, "skip")
         yield from self.assumed_in_words(result)
         yield from self._fixed_in_words(result) if reading.variables else ()
         yield from self.restricted_in_words(attempt.inputs())
         yield from self._ties(result, attempt.inputs())
-        for name in sorted(attempt.dependencies()):
-            definition = table.definition_of.get(name)
-            if definition and (
-                definition.is_solved or definition.is_faulty or definition.mismatch
-            ):
-                doubt = (
-                    "is at fault"
-                    if definition.is_faulty
-                    else "may be meant in another way"
-                )
-                yield Uncheckable(
-                    f"it rests on {definition.source}, which {doubt}",
-                    f"define {definition.symbol.latex} = ...",
-                )
-            elif (
-                definition
-                and not definition.is_auxiliary
-                and self._is_redefined(definition, result)
-            ):
-                yield Uncheckable(
-                    f"it rests on {name}, which is defined more than once", "scope"
-                )
+        for name in sorted(attempt.dependencies() & table.definition_of.keys()):
+            definition = table.definition_of[name]
+            if definition.is_solved or definition.is_faulty or definition.mismatch:
+                is_faulty = definition.is_faulty
+                doubt = "is at fault" if is_faulty else "may be meant in another way"
+                reason = f"it rests on {definition.source}, which {doubt}"
+                yield Uncheckable(reason, f"define {definition.symbol.latex} = ...")
+            elif not definition.is_auxiliary and self._is_redefined(definition, result):
+                reason = f"it rests on {name}, which is defined more than once"
+                yield Uncheckable(reason, "scope")
         for name in attempt.inputs():
             if name in table.symbol_of and not self._is_independent(name, attempt):
-                yield self._define(
-                    name, f"nothing shows that {name} is independent of the rest"
-                )
+                reason = f"nothing shows that {name} is independent of the rest"
+                yield self._define(name, reason)
 
     def _is_listed(self, result: Result, attempt: Attempt) -> bool:
         """Whether a partial is one of several of the same quantity, and no condition on it."""
         passage, head = result.entry.passage, attempt.reading.left_derivative[:1]
-        has_sibling = bool(head) and any(
-            x.reading.left_derivative[:1] == head for x in self._held
-        )
+        heads = (x.reading.left_derivative[:1] for x in self._held)
+        has_sibling = bool(head) and head in heads
         return has_sibling and bool(passage and not prose.seeks_a_zero(passage.rows[0]))
 
     def is_seen_to_move(self, attempt: Attempt) -> bool:
         """Whether the steps that a reading holds fixed move with its variable in other claims."""
-        fixed, variables = (
-            attempt.reading.unsupported.split(", "),
-            attempt.reading.variables,
-        )
-        others = [x for x in self._held if x.reading.variables == variables]
-        others = [
-            x
-            for x in others
-            if not any("held fixed" in note for note in x.reading.notes)
-        ]
-        lefts = ((x, x.reading.sides[0]) for x in others)
+        fixed = attempt.reading.unsupported.split(", ")
+        variables = attempt.reading.variables
+        others = (x for x in self._held if x.reading.variables == variables)
+        free = (x for x in others if all("held fixed" not in y for y in x.reading.notes))
+        lefts = ((x, x.reading.sides[0]) for x in free)
         return any(
             {*fixed} <= x.dependencies(left) - {*symbols_in(left)} for x, left in lefts
         )
@@ -292,9 +234,7 @@ class Doubts:
         left, right = (attempt.inputs(side) for side in sides)
         is_bare = all(isinstance(side, ast.Name) for side in sides)
         if is_bare or any(map(is_constant, sides)) or (is_strict and left != right):
-            one_sided = [
-                x for x in (*left, *right) if (x in left) != (x in right)
-            ] or left
+            one_sided = [x for x in left + right if (x in left) != (x in right)] or left
             latex = self._latex[one_sided[0]] if one_sided else "SYMBOL"
             reason = "it is no identity, but may be a condition on its inputs"
             yield Uncheckable(reason, f"define {latex} = ...")
@@ -304,13 +244,10 @@ class Doubts:
         table = self._table
         free = [x for x in self._symbols(inputs) if x[1] not in table.scope.inputs]
         for name, symbol in free:
-            is_special = any(
-                map(prose.says_constrained, table.lexicon.mentions(symbol))
-            )
+            mentions = table.lexicon.mentions(symbol)
+            is_special = symbol.is_bold and any(map(prose.says_constrained, mentions))
             is_axis = symbol.is_bold and symbol.letter in "ijk" and not symbol.is_hatted
-            if (
-                is_special and symbol.is_bold and name not in table.normalised
-            ) or is_axis:
+            if (is_special and name not in table.normalised) or is_axis:
                 yield self._define(name, f"the text may restrict {name}")
             if symbol not in self._variables and (other := self._lookalike(symbol)):
                 reason = f"{name} may be another name for {other.identifier}"
@@ -330,45 +267,29 @@ class Doubts:
         def look(other: Symbol) -> object:
             letter = other.letter.lower() if len(other.letter) == 1 else other.letter
             below = "".join(other.below).lower()
-            return (
-                letter.removeprefix("var"),
-                below,
-                other.is_bold,
-                other.dots,
-                other.is_hatted,
-            )
+            marks = other.is_bold, other.dots, other.is_hatted
+            return letter.removeprefix("var"), below, marks
 
-        known = [
-            x
-            for x in self._table.lexicon.counts
-            if x != symbol and look(x) == look(symbol)
-        ]
+        written = self._table.lexicon.counts
+        known = [x for x in written if x != symbol and look(x) == look(symbol)]
         is_labelled = bool(symbol.above or symbol.frame or symbol.at or symbol.marks)
-        return next(
-            (x for x in known if not self._table.is_free(x) and not is_labelled), None
-        )
+        defined = (x for x in known if not self._table.is_free(x))
+        return None if is_labelled else next(defined, None)
 
     def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Uncheckable]:
         """An equation that is no identity, and no slip or reuse either, may bind its inputs."""
         for other in self._results:
-            if (
-                other is result
-                or not other.check
-                or other.verdict not in ("unchecked", "definition")
-            ):
+            is_open = other.verdict in ("unchecked", "definition")
+            if other is result or not other.check or not is_open:
                 continue
             is_reuse = other.definition and (
                 other.repair or self.is_corroborated(other.definition.name)
             )
-            for attempt in (
-                () if is_reuse or other.check.held else other.check.failed[:1]
-            ):
+            failed = () if is_reuse or other.check.held else other.check.failed[:1]
+            for attempt in failed:
                 left, right = (attempt.inputs(side) for side in attempt.reading.sides)
-                tied = [
-                    x
-                    for x in inputs
-                    if (x in left) != (x in right) and not self._is_declared(x)
-                ]
+                one_sided = (x for x in inputs if (x in left) != (x in right))
+                tied = [x for x in one_sided if not self._is_declared(x)]
                 if tied and not attempt.reading.are_zero:
                     reason = f"{other.entry.source} may tie {tied[0]} to other symbols"
                     yield self._define(tied[0], reason)
@@ -390,10 +311,9 @@ class Doubts:
         found: set[object] = {by for _, by in self._table.lexicon.derivatives}
         for definitions in self._table.definitions.values():
             for definition in definitions:
-                if definition.symbol in found and not isinstance(
-                    definition.formula, Uncheckable
-                ):
-                    found |= {*stacked_symbols(definition.formula)}
+                formula = definition.formula
+                if definition.symbol in found and not isinstance(formula, Uncheckable):
+                    found |= {*stacked_symbols(formula)}
         return found
 
     def _is_established(self, name: str) -> bool:
@@ -405,20 +325,13 @@ class Doubts:
     def _is_independent(self, name: str, attempt: Attempt) -> bool:
         """Whether the document is seen to treat an input as we do."""
         symbol, variables = self._table.symbol_of[name], attempt.reading.variables
-        if (
-            self._is_declared(name)
-            or self._is_constant(name)
-            or name in attempt.reading.rates
-        ):
+        rates = attempt.reading.rates
+        if self._is_declared(name) or self._is_constant(name) or name in rates:
             return True
-        if symbol.dots or name in attempt.inputs(
-            *attempt.reading.rates.values()
-        ) * bool(attempt.reading.rates):
+        if symbol.dots or (rates and name in attempt.inputs(*rates.values())):
             return True
-        if (
-            name in self._table.steps.dependencies(variables)
-            or symbol in self._variables
-        ):
+        is_upstream = name in self._table.steps.dependencies(variables)
+        if is_upstream or symbol in self._variables:
             return True
         return any(
             name in other.dependencies(other.reading.sides[0])
@@ -431,21 +344,15 @@ class Doubts:
         return any(name in attempt.dependencies() for attempt in self._held)
 
     def result_of(self, definition: SymbolDefinition) -> Result | None:
-        found = (
-            x for x in self._results if x.definition is definition and x.entry.passage
-        )
-        return next(found, None)
+        own = (x for x in self._results if x.definition is definition)
+        return next((x for x in own if x.entry.passage), None)
 
     def is_one_off(self, name: str) -> bool:
         """Whether the whole document, text included, writes an input just once."""
         lexicon, symbol = self._table.lexicon, self._table.symbol_of.get(name)
-        if (
-            symbol is None
-            or self._is_declared(name)
-            or name not in self._table.steps.inputs
-        ):
+        is_input = name in self._table.steps.inputs
+        if symbol is None or self._is_declared(name) or not is_input:
             return False
         related = (symbol, replace(symbol, is_bold=not symbol.is_bold), symbol.hatted)
-        return (
-            sum(lexicon.counts[x] + lexicon.inline_counts[x] for x in {*related}) == 1
-        )
+        count = sum(lexicon.counts[x] + lexicon.inline_counts[x] for x in {*related})
+        return count == 1

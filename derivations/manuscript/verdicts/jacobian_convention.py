@@ -19,25 +19,14 @@ def retrials(
     A transposed Jacobian is a slip, unless the document has them so. `stated` is what
     its text says that gradients are.
     """
-    held = {
-        x: x.attempt.reading for x, _ in claims if x.attempt and x.verdict == "holds"
-    }
-    held = {
-        result: reading for result, reading in held.items() if reading.derivative_kinds
-    }
-    convention = {
-        result: reading.choices.get("jacobian convention", ROWS)
-        for result, reading in held.items()
-    }
-    gradients = [
-        x
-        for x, one in held.items()
-        if "gradient" in one.derivative_kinds and one.left_derivative
-    ]
+    attempts = ((x, x.attempt) for x, _ in claims if x.attempt and x.verdict == "holds")
+    held = {x: one.reading for x, one in attempts if one.reading.derivative_kinds}
+    convention = {x: held[x].choices.get("jacobian convention", ROWS) for x in held}
+    derivatives = (x for x in held if held[x].left_derivative)
+    gradients = [x for x in derivatives if "gradient" in held[x].derivative_kinds]
     columns = sum(convention[result] != ROWS for result in gradients)
-    is_by_columns = stated == "column" or (
-        stated != "row" and 2 * columns > len(gradients)
-    )
+    is_majority = 2 * columns > len(gradients)
+    is_by_columns = stated == "column" or (stated != "row" and is_majority)
     allowed = [ROWS, COLUMNS] if is_by_columns else [COLUMNS, ROWS][stated == "row" :]
     if is_by_columns and (denominators := [*convention.values()].count(DENOMINATOR)):
         against = sum(
@@ -50,10 +39,7 @@ def retrials(
         if denominators > against:
             allowed = [*allowed * (denominators <= 2 * against), DENOMINATOR]
     for result, claim in claims:
-        is_failing = (
-            not result.verdict
-            and result.check
-            and result.check.failed[0].reading.derivative_kinds
-        )
+        found = None if result.verdict else result.check
+        is_failing = found and found.failed[0].reading.derivative_kinds
         if is_failing or convention.get(result, allowed[0]) not in allowed:
             yield result, claim, allowed[-1:] if is_failing else allowed

@@ -104,24 +104,19 @@ class Judge:
     ) -> None:
         lost = {*attempt.inputs()} - {*attempt.inputs(*repair.sides)}
         if repair.kind == "symbol" and len(lost) == 1 and self.doubts.is_one_off(*lost):
-            self.report_fault(
-                result, attempt, repair, f"the symbol {min(lost)} is not defined"
-            )
+            slip = f"the symbol {min(lost)} is not defined"
+            self.report_fault(result, attempt, repair, slip)
             result.misprinted_inputs = lost
             return
         fixed = formula_of(repair.sides)
-        slip = (
-            misprint(attempt.equation, attempt.trial, fixed)
-            if repair.kind == "symbol"
-            else ""
-        )
+        is_symbol = repair.kind == "symbol"
+        slip = misprint(attempt.equation, attempt.trial, fixed) if is_symbol else ""
         doubts = [
             *self._holds_partly(attempt, repair),
             *self.doubts.despite_repair(repair, result, attempt),
         ]
-        if attempt.reading.are_zero[:1] == [True] and not self._is_among_steps(
-            attempt, slip
-        ):
+        is_zero = attempt.reading.are_zero[:1] == [True]
+        if is_zero and not self._is_among_steps(attempt, slip):
             doubts.insert(0, no_dependence(self._table, attempt.reading))
         if doubts and not is_known:
             result.record(attempt, "").mark_unchecked(doubts[0])
@@ -132,25 +127,19 @@ class Judge:
         """A derivative of what is defined, by what is defined, hides no dependence."""
         names = [*symbols_in(attempt.reading.sides[0])]
         is_member = len(attempt.reading.variables) > 1
-        return bool(slip) and (
-            is_member or all(x in self._table.steps.formulas for x in names)
-        )
+        are_steps = all(x in self._table.steps.formulas for x in names)
+        return bool(slip) and (is_member or are_steps)
 
     def report_fault(
         self, result: Result, attempt: Attempt, repair: Repair | None, slip: str = ""
     ) -> None:
         result.record(attempt, "misprint" if slip else "wrong").repair = repair
         cause = slip or diagnosis.diagnose(attempt.trial)
-        definitions = (
-            self._table.definition_of.get(name) for name in attempt.reading.meanings
-        )
-        sources = ", ".join(
-            definition.source for definition in definitions if definition
-        )
+        definitions = map(self._table.definition_of.get, attempt.reading.meanings)
+        sources = ", ".join(x.source for x in definitions if x)
         suspects = f"the slip may be in {sources}" if sources and not repair else ""
-        result.diagnosis = "; ".join(
-            filter(None, [diagnosis.with_repair(cause, repair), suspects])
-        )
+        cause = diagnosis.with_repair(cause, repair)
+        result.diagnosis = "; ".join(filter(None, [cause, suspects]))
 
     def _blames_definition(self, result: Result, attempt: Attempt) -> bool:
         """Whether one edit to an auxiliary symbol's definition makes the claim hold."""
@@ -161,35 +150,25 @@ class Judge:
             if owner is None or self._failed_searches >= _MOST_FAILED_SEARCHES:
                 continue
             left, right = attempt.reading.sides
-            inlined = _inlined(right, each, meanings)
-            found = find_repair(
-                attempt.equation,
-                (left, inlined),
-                attempt.trial.failures[0],
-                1,
-                meanings[each],
-            )
+            sides = left, _inlined(right, each, meanings)
+            failure = attempt.trial.failures[0]
+            found = find_repair(attempt.equation, sides, failure, 1, meanings[each])
             self._failed_searches += found is None
             if found is None or found.part is None or self.doubts.is_corroborated(each):
                 continue
             lost = {*attempt.inputs()} - {*attempt.inputs(*found.sides)}
             is_misprint = len(lost) == 1 and self.doubts.is_one_off(*lost)
-            if not is_misprint and next(
-                self.doubts.despite_repair(found, result, attempt), None
-            ):
+            doubts = self.doubts.despite_repair(found, result, attempt)
+            if not is_misprint and next(doubts, None):
                 continue
-            definition.is_faulty, owner.misprinted_inputs = True, (
-                lost if is_misprint else ()
-            )
-            owner.attempt, owner.verdict = attempt, (
-                "misprint" if is_misprint else "wrong"
-            )
+            definition.is_faulty, owner.attempt = True, attempt
+            owner.misprinted_inputs = lost if is_misprint else ()
+            owner.verdict = "misprint" if is_misprint else "wrong"
             owner.repair = replace(found, sides=(ast.Name(each), found.part))
             words = found.words.replace("the whole side", "its right side")
             owner.diagnosis = f"{words}; {result.entry.source} then holds"
-            result.record(attempt, "holds").notes.append(
-                f"with {definition.source} mended"
-            )
+            result.record(attempt, "holds")
+            result.notes.append(f"with {definition.source} mended")
             result.repaired = {each: found.part}
             return True
         return False

@@ -55,9 +55,8 @@ class ScopeAudit:
             with _guarded(result):
                 self._try(result, claim, {})
             progress(result.entry)
-        for result, claim, conventions in retrials(
-            self._table, claims, self._stated_convention
-        ):
+        again = retrials(self._table, claims, self._stated_convention)
+        for result, claim, conventions in again:
             for convention in conventions:
                 with _guarded(result):
                     self._try(result, claim, {"jacobian convention": convention})
@@ -65,20 +64,12 @@ class ScopeAudit:
                     break
         judge = Judge(self._table, self.results)
         # An equation with no derivative may be a condition that excuses the others.
-        for result, claim in sorted(
-            claims, key=lambda pair: has_derivative(pair[1].left)
-        ):
+        for result, claim in sorted(claims, key=lambda x: has_derivative(x[1].left)):
             with _guarded(result):
-                found = result.check
-                if (
-                    found
-                    and found.held
-                    and found.failed
-                    and result.verdict == "unchecked"
-                ):
-                    result.verdict = (
-                        "" if judge.doubts.is_seen_to_move(found.held) else "unchecked"
-                    )
+                found = result.check if result.verdict == "unchecked" else None
+                if found and found.held and found.failed:
+                    is_refuted = judge.doubts.is_seen_to_move(found.held)
+                    result.verdict = "" if is_refuted else "unchecked"
                 is_open = result.verdict in ("", "unchecked")
                 if is_open and not self._follows(result, claim) and not result.verdict:
                     judge.judge(result, result.entry.passage in self._faults)
@@ -144,18 +135,13 @@ class ScopeAudit:
         is_open = previous and (previous.is_fault or previous.verdict == "unchecked")
         if not previous or not is_open or not previous.check:
             return False
-        step = check(
-            self._table, Claim(previous.check.claim.right, claim.right, claim.order), {}
-        )
+        link = Claim(previous.check.claim.right, claim.right, claim.order)
+        step = check(self._table, link, {})
         if not step.held or step.obstacle:
             return False
-        result.record(step.held, "holds").notes.append(
-            "as a step from the side before it"
-        )
+        result.record(step.held, "holds")
+        result.notes.append("as a step from the side before it")
         if previous.is_fault or "follows from" in str(previous.obstacle):
-            result.mark_unchecked(
-                Uncheckable(
-                    f"it follows from {previous.entry.source}, which is at fault"
-                )
-            )
+            reason = f"it follows from {previous.entry.source}, which is at fault"
+            result.mark_unchecked(Uncheckable(reason))
         return True

@@ -26,20 +26,15 @@ def check_unit_length(
     table: SymbolTable, result: Result, definition: SymbolDefinition
 ) -> None:
     """If it is plainly wrong, what follows it gets the mended vector."""
-    formula = definition.printed
-    if (
-        not formula
-        or not isinstance(definition.value, Typed)
-        or not definition.value.is_vector
-    ):
+    formula, value = definition.printed, definition.value
+    if not formula or not isinstance(value, Typed) or not value.is_vector:
         return
     tried = attempt(table, Reading(sides=(number(1), call("norm", formula))))
     if isinstance(tried, Uncheckable) or tried.passes or not tried.trial.failures:
         return
     definition.is_faulty, doubts = True, Doubts(table, [])
-    repair = find_repair(
-        tried.equation, tried.reading.sides, tried.trial.failures[0], 1, formula
-    )
+    failure = tried.trial.failures[0]
+    repair = find_repair(tried.equation, tried.reading.sides, failure, 1, formula)
     # Many a change of symbol gives some other unit vector.
     repair = repair if repair and repair.kind not in ("symbol", "term") else None
     doubt = next(_doubts(table, doubts, result, tried, repair), None)
@@ -56,10 +51,9 @@ def check_unit_length(
 
 
 def _normalised(formula: Node) -> Node:
-    is_quotient = isinstance(formula, ast.BinOp) and isinstance(formula.op, ast.Div)
-    return unit(
-        formula.left if isinstance(formula, ast.BinOp) and is_quotient else formula
-    )
+    if isinstance(formula, ast.BinOp) and isinstance(formula.op, ast.Div):
+        return unit(formula.left)
+    return unit(formula)
 
 
 def _doubts(
@@ -82,9 +76,8 @@ def _doubts(
     lost = {*inputs} - {*tried.inputs(*repair.sides)} if repair else ()
     if lost or not (repair or _is_free_of_scale(table, tried)):
         reason = "it is not a unit vector, unless its inputs are tied together"
-        yield Uncheckable(
-            reason, f"define SYMBOL = ...   or, if it is none:   same {latex} = SYMBOL"
-        )
+        hint = f"define SYMBOL = ...   or, if it is none:   same {latex} = SYMBOL"
+        yield Uncheckable(reason, hint)
 
 
 def _is_free_of_scale(table: SymbolTable, tried: Attempt) -> bool:
@@ -93,9 +86,8 @@ def _is_free_of_scale(table: SymbolTable, tried: Attempt) -> bool:
     point = tried.samples.point(0, DIGITS, 1)
     doubled = point.shifted({each: point.value(each) for each in vectors})
     try:
-        ends = [
-            TrueValues(x, {}).value(tried.reading.sides[1]) for x in (point, doubled)
-        ]
+        length = tried.reading.sides[1]
+        ends = [TrueValues(x, {}).value(length) for x in (point, doubled)]
     except EvaluationError:
         return False
     # With scalars alone, as for direction cosines, that shows nothing.

@@ -1,4 +1,4 @@
-"""Saying in a few words how a formula fails, and showing one sample where it does."""
+"""Say in a few words how a formula fails, and show one sample where it does."""
 
 from __future__ import annotations
 
@@ -27,14 +27,14 @@ def diagnose(trial: FormulaTrial) -> str:
 
 
 def with_repair(diagnosis: str, repair: Repair | None) -> str:
-    """The edit leads, unless the diagnosis says as much already."""
+    """Put the repair before the diagnosis, unless that says as much already."""
     if repair is None or (repair.is_whole and diagnosis.startswith("it ")):
         return diagnosis
     return "; ".join(filter(None, [repair.words, diagnosis]))
 
 
 def describe_factor(ratios: Sequence[Any], close: float = _CLOSE) -> str:
-    """Words for ratios of a printed to a true value, if they are all one number."""
+    """Describe some ratios of printed to true values, if they are all one number."""
     first = ratios[0]
     if any(abs(ratio - first) > close * abs(first) for ratio in ratios):
         return ""
@@ -78,7 +78,7 @@ def _is_transposed(failures: Sequence[SampleOutcome]) -> bool:
 
 
 def _extent(trial: FormulaTrial) -> str:
-    """Where it fails, if not everywhere."""
+    """Say where the formula fails, if not everywhere."""
     failures = trial.failures
     passes = [outcome for outcome in trial.outcomes if not outcome.failed]
     if not passes:
@@ -94,7 +94,11 @@ def _extent(trial: FormulaTrial) -> str:
 
 
 def wrong_entries(trial: FormulaTrial) -> list[list[int]]:
-    """Indices from 0: one for a column, two for a row or a matrix, none for a scalar."""
+    """List the wrong entries' indices, from 0.
+
+    An index has one number for a column, and two for a row or a matrix. A scalar has
+    none.
+    """
     found: set[tuple[int, ...]] = set()
     for failure in trial.failures:
         if failure.wrong and values.rank(failure.expected):
@@ -105,7 +109,7 @@ def wrong_entries(trial: FormulaTrial) -> list[list[int]]:
 
 
 def counterexample(equation: PaperEquation, failure: SampleOutcome) -> dict[str, Any]:
-    """The arguments are exact: they are the doubles that the check was made at."""
+    """Describe a failing sample, with the exact doubles that the check was made at."""
     samples = equation.section.variants[failure.variant]
     return {
         **({"variant": failure.variant} if failure.variant else {}),

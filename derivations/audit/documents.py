@@ -1,4 +1,4 @@
-"""What a `Paper` has been told, as the audit reads it."""
+"""These records hold a paper's equations and sections, as the audit reads them."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class PaperEquation:
 
 @dataclass(frozen=True)
 class Omission:
-    """A step that is announced and not given. `supplied` has its neighbour's key."""
+    """The paper announces this step and omits it. `supplied` has its neighbour's key."""
 
     note: str
     supplied: PaperEquation
@@ -49,7 +49,7 @@ class Document:
 
 @dataclass(eq=False)
 class SectionContext:
-    """What the equations of one section share."""
+    """The equations of one section share these samplers, symbols and rates."""
 
     document: Document = field(repr=False)
     title: str
@@ -64,7 +64,7 @@ class SectionContext:
     labels: dict[str, str] = field(default_factory=dict)
 
     def names_used(self, nodes: Iterable[ast.AST]) -> set[str]:
-        """The symbols in some expressions, and in those symbols' meanings."""
+        """Return the symbols in some expressions, and in those symbols' meanings."""
         return names_used(nodes, self.meanings)
 
 

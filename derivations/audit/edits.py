@@ -1,4 +1,4 @@
-"""The slips that people make in a formula, as the edits that would undo them."""
+"""Generate the small edits that would undo the usual slips in a formula."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ _SIMILAR_FUNCTIONS: Final = (
 
 @dataclass(frozen=True)
 class Subterm:
-    """A part of a formula's side. `put` gives that side with something else there."""
+    """A subterm is a part of one side. `put` returns that side with it replaced."""
 
     node: Node
     parent: Node | None
@@ -68,7 +68,7 @@ def subterms(
     put: Callable[[Node], Node] = lambda x: x,
     is_variable: bool = False,
 ) -> Iterator[Subterm]:
-    """The parts that are values, the whole first: no index, size or test."""
+    """Yield the parts that are values, the whole first: no index, size or test."""
     if not (isinstance(node, ast.List) and isinstance(parent, ast.List)):
         yield Subterm(node, parent, put, is_variable)
     for field, index in _slots(node):
@@ -121,7 +121,7 @@ def rational(node: Node) -> Fraction | None:
     return None
 
 
-#: What takes a spot's place, and that in words.
+#: What takes a subterm's place, and that in words.
 Change = tuple[Node, str]
 
 
@@ -159,7 +159,7 @@ def swaps(subterm: Subterm) -> Iterator[Change]:
 
 
 def _names_multiplied(node: Node) -> Iterator[str]:
-    """Those in a sum within the product are left for that sum's own terms."""
+    """Yield a product's names, but leave those in a sum for that sum's own terms."""
     if isinstance(node, ast.Name):
         yield node.id
     elif not (
@@ -180,7 +180,7 @@ def transposes(subterm: Subterm) -> Iterator[Change]:
 
 
 def outer_products(subterm: Subterm) -> Iterator[Change]:
-    """An inner product for an outer one, or the other way."""
+    """Exchange an inner product for an outer one, or the other way."""
     node = subterm.node
     if isinstance(node, ast.BinOp) and _is(node, ast.Mult):
         left = node.left
@@ -230,7 +230,7 @@ def functions(subterm: Subterm) -> Iterator[Change]:
 
 
 def scaled(subterm: Subterm, factor: Fraction) -> Change:
-    """A term times a number, which joins one that the term has."""
+    """Multiply a term by a number, which joins any number that the term has."""
     for inner in _factors(subterm.node, 1, lambda x: x):
         node, exponent, put = inner
         if old := rational(node):

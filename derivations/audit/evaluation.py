@@ -1,4 +1,4 @@
-"""The value of a formula, given a source for its symbols and derivatives."""
+"""Evaluate a formula in mpmath, with its derivatives as finite differences."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ _COMPARISONS: Final[dict[type, Any]] = {
 
 
 class Evaluator(ABC):
+    """An evaluator walks a formula. A subclass supplies symbols and derivatives."""
     def __init__(self, mp: Any) -> None:
         self.mp = mp
         #: Each condition met, with its outcome.
@@ -41,7 +42,7 @@ class Evaluator(ABC):
         raise Unusable("dt needs the rate of some argument: give it with section.rate")
 
     def held(self, node: Node) -> Value:
-        """The value of a factor that the enclosing derivative leaves alone."""
+        """Evaluate a factor that the enclosing derivative leaves alone."""
         return self.value(node)
 
     def value(self, node: Node) -> Value:
@@ -58,10 +59,12 @@ class Evaluator(ABC):
         return [values.whole(self.unchecked(k), "an index") for k in indices(node)]
 
     def unchecked(self, node: Node) -> Value:
-        """As `value`, but a fault in the arithmetic stays Python's own."""
+        """Evaluate as `value` does, but let Python's own arithmetic errors through."""
         match node:
             case ast.Name(name):
-                return self.counters[name] if name in self.counters else self.symbol(name)
+                return (
+                    self.counters[name] if name in self.counters else self.symbol(name)
+                )
             case ast.Constant(number):
                 # As written in decimal, not as rounded to binary.
                 return self.mp.mpf(repr(number))
@@ -125,7 +128,7 @@ class Evaluator(ABC):
 
 
 class TrueValues(Evaluator):
-    """Symbols and derivatives as the model has them: no printed result is used.
+    """This evaluator takes symbols and derivatives from the model, not the paper.
 
     `meanings` gives the symbols that the model lacks, in terms of those that it has,
     and `rates` the arguments that move with time.

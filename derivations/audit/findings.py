@@ -1,4 +1,4 @@
-"""What the audit found out about one equation."""
+"""A `Finding` records the audit's verdict on one equation, and the evidence for it."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ UNRECORDED: Final = "no correction is recorded"
 
 @dataclass(frozen=True)
 class PrintedEquation:
-    """Where an equation of a manuscript stands, and what was made of it."""
+    """This records where an equation stands in a document, and how it was read."""
 
     label: str | None
     file: str
@@ -28,9 +28,33 @@ class PrintedEquation:
 
 @dataclass
 class Finding:
-    """`verdict` is None where a branch was never reached.
+    """A finding gives the audit's verdict on one equation, with the evidence.
 
-    `problems` are what makes the audit fail; a corrected fault has none.
+    Attributes
+    ----------
+    paper, eq : str
+        The paper's name, and the equation's number or key.
+    verdict : str or None
+        ``holds``, ``definition``, ``wrong`` or ``misprint``; in a document, also
+        ``unchecked``. It is None where a branch was never reached.
+    samples : int
+        How many samples the equation was checked at.
+    diagnosis : str
+        How it fails, if that can be said simply.
+    repair : str or None
+        The formula after the one edit that makes it hold.
+    entries : list
+        The indices, from 0, of the wrong entries of a vector or a matrix.
+    counterexample : dict or None
+        The ``arguments``, and the ``expected`` and ``printed`` values, of a failure.
+    origin, correction : str or None
+        For a fault, where it came from and the correction that is recorded.
+    problems : list of str
+        What makes the audit fail. A corrected fault has none.
+    reason, hint : str
+        Why it is unchecked, and the hint that would let it be checked.
+    label, file, line, read_as
+        In a document, where the equation stands and how it was read.
     """
 
     paper: str
@@ -46,7 +70,6 @@ class Finding:
     #: The formula after the one edit that makes it hold.
     repaired: Formula | None = field(default=None, repr=False)
     printed: PrintedEquation | None = field(default=None, repr=False)
-    #: Why it is unchecked, and the hint that would mend that.
     reason: str = ""
     hint: str = ""
 

@@ -1,4 +1,4 @@
-"""Reading a formula. It has Python's syntax, but it is only parsed, never run."""
+"""Parse and print the formula language. It has Python's syntax, but is never run."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _OPERAND_COUNTS: Final = {"d": 2, "dt": 1, "held": 1, "sum": 3} | {
 
 @dataclass(frozen=True)
 class Formula:
-    """Sides that are said to be equal. An empty numbered line has none."""
+    """A formula has sides that are said to be equal. An empty numbered line has none."""
 
     text: str
     sides: tuple[Node, ...]
@@ -38,7 +38,7 @@ class Formula:
 
 
 def parse_formula(text: str, continued: Node | None = None) -> Formula:
-    """A formula that starts with `=` has `continued` for its left side."""
+    """Parse an equation. One that starts with `=` has `continued` for its left side."""
     text = " ".join(text.split())
     if not text:
         return Formula("", ())
@@ -74,12 +74,12 @@ def indices(node: ast.Subscript) -> list[Node]:
 
 
 def variables(by: Node) -> list[Node]:
-    """What a derivative is by: one variable, or each in a `col` of them."""
+    """List what a derivative is by: one variable, or each in a `col` of them."""
     return by.args if is_call(by, "col") and by.args else [by]
 
 
 def text_of(node: ast.AST) -> str:
-    """As the formula language writes it."""
+    """Print a node in the formula language."""
     text = ast.unparse(node)
     return text.replace(" ** ", "^").replace(" * ", "*").replace(" / ", "/")
 

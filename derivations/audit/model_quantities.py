@@ -30,7 +30,7 @@ _EXACT_BITS: Final = 40
 
 @dataclass(frozen=True)
 class Slot:
-    """Where a named quantity lies among the entries of a part."""
+    """A slot says where a named quantity lies among the entries of a part."""
 
     part: int
     start: int
@@ -39,7 +39,7 @@ class Slot:
 
 
 class ModelQuantities(Quantities[int]):
-    """A model's arguments, steps and outputs, with what each is computed from."""
+    """A model's parts are its arguments, steps and outputs, numbered in that order."""
 
     def __init__(self, model: ModelRecord) -> None:
         super().__init__()
@@ -78,7 +78,7 @@ class ModelQuantities(Quantities[int]):
             self.slots[part.name] = Slot(k, 0, part.shape, size)
 
     def dependencies(self, names: Iterable[str]) -> set[int]:
-        """The parts that these quantities rest on."""
+        """Return the parts that these quantities are computed from."""
         found = (self.slots[name].part for name in names if name in self.slots)
         return set().union(*(self._ancestors[k] for k in found))
 
@@ -126,7 +126,7 @@ class ModelQuantities(Quantities[int]):
             f"the model's {self.parts[k].name} {_case(piece)}"
             for k in self.dependencies(names)
             for function in self.piecewise[k]
-            for piece in (self._taken(k, function, point) if point else _open(function))
+            for piece in (self._taken(k, function, point) if point else _reachable(function))
         }
 
     def _taken(self, k: int, function: Expr, point: SamplePoint) -> Iterable[Expr]:
@@ -134,7 +134,7 @@ class ModelQuantities(Quantities[int]):
         return islice((x for x in function.args if scope.value(x.cond) is True), 1)
 
 
-def _open(function: Expr) -> Iterator[Expr]:
+def _reachable(function: Expr) -> Iterator[Expr]:
     """Yield the pieces that a sample can reach: not those that lie on a single point."""
     for piece in function.args:
         if not isinstance(piece.cond, sp.Eq):

@@ -1,4 +1,4 @@
-"""Seeded samples of a model's arguments, inside its domain."""
+"""Draw seeded samples of a model's arguments, inside its domain."""
 
 from __future__ import annotations
 

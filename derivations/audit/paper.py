@@ -1,4 +1,4 @@
-"""A derivation as it is printed, with the models that it is about."""
+"""`Paper` and `Section` record a derivation as printed, with the models that it is about."""
 
 from __future__ import annotations
 
@@ -17,7 +17,17 @@ ORIGINS: Final = ("author", "scan", "unknown")
 
 
 class Paper:
-    """A derivation to audit. `symbols` gives LaTeX for names that need their own."""
+    """A paper holds a derivation as printed, for `orbitsmith.audit` to check.
+
+    Parameters
+    ----------
+    name : str
+        A short name, which each finding carries.
+    title : str, optional
+        The title to show in reports.
+    symbols : dict, optional
+        LaTeX for the names that need their own, by name.
+    """
 
     def __init__(
         self, name: str, title: str = "", *, symbols: Mapping[str, str] | None = None
@@ -34,7 +44,7 @@ class Paper:
         self._samples: list[tuple[ModelBuilder, int, ModelSampler]] = []
 
     def document(self) -> Document:
-        """For the audit. It is not a stable interface."""
+        """Return the record that the audit reads. It is not a stable interface."""
         self._document.name, self._document.title = self.name, self.title
         return self._document
 
@@ -46,12 +56,31 @@ class Paper:
         *,
         count: int = 32,
     ) -> Section:
-        """Start a run of equations about a finished model, or one for each variant.
+        """Start a run of equations about a finished model.
 
-        `samples` gives each argument a tuple (low, high) or a fixed value; it may be
-        a function of a NumPy generator that returns such a dict. What it leaves out
-        comes from the model's envelope. Each equation is checked at `count` samples of
-        each variant, and more if a branch is missed.
+        Parameters
+        ----------
+        title : str
+            The section's heading.
+        model : Model or dict
+            The model that gives the true values, or one for each variant, by name.
+        samples : dict or callable, optional
+            For each argument, a tuple (low, high) or a fixed value; or a function of
+            a NumPy generator that returns such a dict. What it leaves out comes from
+            the model's envelope.
+        count : int, optional
+            How many samples of each variant an equation is checked at. More are drawn
+            if a branch is missed.
+
+        Returns
+        -------
+        Section
+            The section, to add equations to.
+
+        Raises
+        ------
+        ModelError
+            If an argument is malformed, or no sample lies in the model's domain.
         """
         with self._document.blame(f"section {title!r}"):
             models = model if isinstance(model, Mapping) else {"": model}
@@ -73,7 +102,7 @@ class Paper:
     def _shared(
         self, model: ModelBuilder, ranges: GivenRanges | None, stream: int
     ) -> ModelSampler:
-        """Sections about one model share its true values, which are slow to compute."""
+        """Return one sampler for all sections about a model, as true values are slow."""
         for known, size, samples in self._samples:
             if known is model and size == _stamp(model) and samples.ranges is ranges:
                 return samples
@@ -90,7 +119,10 @@ def _stamp(model: ModelBuilder) -> int:
 
 
 class Section:
-    """Equations that share a model and a set of auxiliary symbols."""
+    """A section holds equations that share a model and a set of auxiliary symbols.
+
+    Get one from `Paper.section`. Its methods raise `ModelError` for bad input.
+    """
 
     def __init__(
         self, context: SectionContext, variants: Mapping[str, ModelSampler]
@@ -112,10 +144,24 @@ class Section:
     ) -> None:
         """Add a claim, exactly as printed.
 
-        `means` says what the left side stands for: with it an auxiliary symbol is
-        checked by itself, and its true value is what other equations get. `only`
-        names the variants that the claim is about. `correction` and `origin` record a
-        known fault; the audit still decides whether there is one.
+        Parameters
+        ----------
+        key : str or int
+            Its number, or a short name. No two in a paper are the same.
+        formula : str
+            Sides that are said to be equal, such as ``"d(r, r_vec) = r_vec.T/r"``.
+        means : str, optional
+            What the left side stands for. With it an auxiliary symbol is checked by
+            itself, and its true value is what other equations get.
+        only : str or sequence of str, optional
+            The variants that it is about. The default is all of them.
+        correction : str, optional
+            The right formula, which records a known fault. The audit still decides
+            whether there is one.
+        origin : {"author", "scan", "unknown"}, optional
+            Where that fault came from. It needs `correction`.
+        note : str, optional
+            Words to show with it.
         """
         with self._document.blame(f"equation {key!r}"):
             printed = self._parse(formula)
@@ -149,6 +195,17 @@ class Section:
         """Add an equation that claims nothing, but introduces a symbol.
 
         If the model has that symbol too, the two must agree.
+
+        Parameters
+        ----------
+        key : str or int
+            Its number, or a short name. No two in a paper are the same.
+        formula : str
+            The symbol and its value, such as ``"xi := r_vec/r^3"``.
+        only : str or sequence of str, optional
+            The variants that it is about. The default is all of them.
+        note : str, optional
+            Words to show with it.
         """
         with self._document.blame(f"definition {key!r}"):
             printed, key = self._parse(formula), self._new_key(key)
@@ -159,14 +216,32 @@ class Section:
             self._add(PaperEquation(key, context, printed, variants, True, note=note))
 
     def symbol(self, name: str, means: str) -> None:
-        """Give a name its true value in this section, where the model has no such step."""
+        """Give a true value, in this section, to a name that the model lacks.
+
+        Parameters
+        ----------
+        name : str
+            The name that formulas will use.
+        means : str
+            Its value, in terms of the model and the section's other symbols.
+        """
         with self._document.blame(f"symbol {name!r}"):
             if not checked_text(name, "the name").isidentifier():
                 raise Unusable("it is not a name that a formula can use")
             self._introduce(name, parse_expression(checked_text(means, "means")))
 
     def rate(self, argument: str, means: str) -> None:
-        """Say how an argument of the model moves with time, for `dt`. The others stay."""
+        """Say how an argument of the model moves with time, for `dt`.
+
+        Arguments that are given no rate are constant.
+
+        Parameters
+        ----------
+        argument : str
+            The argument's name. A step's rate follows from those of the arguments.
+        means : str
+            Its rate, as an expression of the same shape, without `dt`.
+        """
         with self._document.blame(f"the rate of {argument!r}"):
             rate = parse_expression(checked_text(means, "the rate"))
             for samples in self._variants.values():
@@ -188,7 +263,19 @@ class Section:
         *,
         only: str | Sequence[str] | None = None,
     ) -> None:
-        """Report a step that is announced near an equation and not given, and check ours."""
+        """Report a step that the paper announces and omits, and check one for it.
+
+        Parameters
+        ----------
+        after : str or int
+            The key of the equation that it should follow, which is added already.
+        note : str
+            What is missing, in words.
+        supplied : str
+            The formula that the paper should have given.
+        only : str or sequence of str, optional
+            The variants that it is about. The default is all of them.
+        """
         with self._document.blame(f"omission after {after!r}"):
             if str(after) not in self._document.equations:
                 raise Unusable("there is no such equation yet")

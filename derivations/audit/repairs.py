@@ -1,4 +1,4 @@
-"""The search for the one edit that makes a wrong formula right."""
+"""Search for the one edit that makes a wrong formula right."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _MARKS: Final = ("vec", "hat", "dot", "ddot")
 
 @dataclass(frozen=True)
 class Repair:
-    """An edit that has passed every sample."""
+    """A repair is one edit to a formula. `find_repair` returns one that always held."""
 
     #: sign, swap, transpose, factor, power, function, mark, symbol, symbolic factor or term
     kind: str
@@ -50,7 +50,9 @@ def find_repair(
     kept: int = 0,
     part: Node | None = None,
 ) -> Repair | None:
-    """The first `kept` sides are not the author's, and stay as they are.
+    """Find an edit after which the sides agree at every sample, if there is one.
+
+    The first `kept` sides are not the author's, and stay as they are.
 
     With `part`, only that is edited, alike wherever it stands.
     """
@@ -93,7 +95,7 @@ class _RepairSearch:
         self._truth = TrueValues(point, meanings, rates)
 
     def edits(self, k: int) -> Iterator[Repair]:
-        """Of one side, the commonest slips first."""
+        """Yield the edits of side `k`, the commonest slips first."""
         kinds: list[tuple[str, Callable[[Subterm], Iterator[Change]]]] = [
             ("sign", edits.signs),
             ("factor", lambda subterm: self._factors(subterm, k)),
@@ -153,7 +155,7 @@ class _RepairSearch:
 
     @cached_property
     def _shapes(self) -> dict[str, tuple[int, ...] | None]:
-        """Of the names that might be meant: first those that the formula is about."""
+        """The shapes of the names that might be meant, the most closely related first."""
         written = [x for side in self._sides for x in symbols_in(side)]
         quantities = self._truth.point.quantities
         known = [*self._section.meanings, *quantities.names()]
@@ -169,7 +171,7 @@ class _RepairSearch:
         return {x: self._shape(name(x)) for x in usable}
 
     def _lone_transposes(self, subterm: Subterm) -> Iterator[Change]:
-        """For a rotation, an inverse would do the same."""
+        """Transpose a lone name. It comes early, as a rotation's inverse would also do."""
         if isinstance(getattr(subterm.node, "value", subterm.node), ast.Name):
             yield from self._transposes(subterm)
 
@@ -184,7 +186,7 @@ class _RepairSearch:
             yield edits.scaled(subterm, factor)
 
     def _solved(self, subterm: Subterm, k: int) -> Iterator[Fraction]:
-        """The factor that would do, if the side is linear in this term or in its reciprocal."""
+        """Solve for a missing factor, if the side is linear in the term or its reciprocal."""
         doubled = self._with(k, subterm.put(product(ast.Constant(2), subterm.node)))[k]
         found = [*map(self._value, (self._sides[k == 0], self._sides[k], doubled))]
         if any(x is None for x in found) or len({*map(values.shape, found)}) > 1:
@@ -200,7 +202,7 @@ class _RepairSearch:
                 yield simple
 
     def _marks(self, subterm: Subterm) -> Iterator[Change]:
-        """A hat, a dot or bold type."""
+        """Add or remove a hat, a dot or bold type."""
         node = subterm.node
         if is_call(node, "dt"):
             yield node.args[0], f"{text_of(node.args[0])} should have no dot"

@@ -1,6 +1,6 @@
-"""Finding the samples that chance never draws: where a quantity is zero or extreme.
+"""Find the samples that chance never draws: where a quantity is zero or extreme.
 
-Hand-written derivatives fail at such places, as at periapsis, and are right a hair away.
+Hand-written derivatives fail at such places, as at periapsis, and are right close by.
 Each is sought on the straight line between two samples that were drawn.
 """
 
@@ -29,7 +29,7 @@ _EDGE, _OUTPUT, _STEP = range(3)
 
 @dataclass(frozen=True)
 class SteeredSample:
-    """A share of the way from one sample to another."""
+    """This sample lies a given share of the way from one drawn sample to another."""
 
     start: Sequence[float]
     end: Sequence[float]
@@ -58,7 +58,7 @@ class _OutOfWork(Exception):
 
 
 class _EdgeRecorder(Run):
-    """A run that notes what changes sign at each branch, jump and corner."""
+    """This run records the value that changes sign at each branch, jump and corner."""
 
     def __init__(self) -> None:
         super().__init__(_MP, 2.0**-52, None)
@@ -160,7 +160,7 @@ class _TargetSearch:
 
 
 def _where(probe: _Probe, here: dict[_Probe, Any], usual: dict[_Probe, Any]) -> str:
-    """A name says more than a condition does."""
+    """Describe a place by a named quantity if possible, as that says more than a test."""
     zeros = [
         x for x in here if x[0] != _EDGE and abs(here[x]) < 1e-12 * abs(usual.get(x, 0))
     ]
@@ -170,7 +170,7 @@ def _where(probe: _Probe, here: dict[_Probe, Any], usual: dict[_Probe, Any]) -> 
 
 
 def _named(scope: Scope) -> Iterator[tuple[Expr, Any]]:
-    """A model's arguments and steps, and those of the models that it calls."""
+    """Yield a model's arguments and steps, and those of the models that it calls."""
     yield from scope.symbols.items()
     for inner in scope.calls.values():
         yield from _named(inner)
@@ -188,7 +188,7 @@ def _root(function: Callable[[float], Any], low: float, high: float) -> float | 
 def targets(
     model: ModelRecord, points: Sequence[Sequence[float]]
 ) -> Iterator[SteeredSample]:
-    """Edges first, then outputs and steps at zero, then extremes, while the work lasts."""
+    """Yield edges, then zeros of outputs and steps, then extremes, while work lasts."""
     try:
         yield from _TargetSearch(model).targets(points)
     except _OutOfWork:

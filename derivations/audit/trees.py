@@ -1,4 +1,4 @@
-"""Making the nodes of a formula."""
+"""Build and rewrite the syntax trees of formulas."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from .formula import Node
 
 @cache
 def name(text: str) -> ast.Name:
-    """One node for each name, so that what is remembered of it is shared."""
+    """Return the one node for a name, so that its cached values are shared."""
     return ast.Name(text)
 
 
@@ -29,7 +29,7 @@ def call(function: str, *operands: Node) -> Node:
 
 
 def negated(node: Node) -> Node:
-    """The sign goes on a product's first factor, where a reader expects it."""
+    """Negate a node. The sign goes on a product's first factor, as a reader expects."""
     match node:
         case ast.UnaryOp(ast.USub(), operand):
             return operand
@@ -65,7 +65,7 @@ def unit(vector: Node) -> Node:
 
 
 def rewritten(node: Node, change: Callable[[Node], Node | None]) -> Node:
-    """With each outermost part that `change` gives something for replaced by that."""
+    """Replace each outermost part for which `change` returns a node by that node."""
     if (new := change(node)) is not None:
         return new
     changed = node

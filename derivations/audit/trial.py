@@ -1,4 +1,4 @@
-"""Comparing the sides of one formula at every sample of every variant."""
+"""Compare the sides of one formula at every sample of every variant of its model."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _MOST_EDGES, _HALVINGS = 4, 16
 
 @dataclass(frozen=True)
 class SampleOutcome:
-    """One sample's result. With an `error`, the sides could not be compared."""
+    """This is the result at one sample. With an `error`, the sides were not compared."""
 
     variant: str
     index: int
@@ -66,7 +66,7 @@ class FormulaTrial:
 
 
 def try_sides(equation: PaperEquation, sides: Sequence[Node]) -> FormulaTrial:
-    """Whether each side equals the first, wherever `equation` is meant to hold."""
+    """Compare each side with the first, wherever `equation` is meant to hold."""
     trial = FormulaTrial()
     for variant in equation.variants:
         _VariantTrial(equation.section, variant, sides).run(trial)
@@ -76,14 +76,14 @@ def try_sides(equation: PaperEquation, sides: Sequence[Node]) -> FormulaTrial:
 def try_once(
     equation: PaperEquation, sides: Sequence[Node], index: int = 0
 ) -> SampleOutcome:
-    """At one sample of the first variant."""
+    """Compare the sides at one sample of the first variant."""
     return _VariantTrial(equation.section, equation.variants[0], sides).confirmed(index)
 
 
 def order_of(
     nodes: Sequence[Node], meanings: Mapping[str, Node], rates: Mapping[str, Node]
 ) -> int:
-    """How deeply derivatives nest, and at least 1: each level costs digits."""
+    """Count how deeply derivatives nest, and at least 1. Each level costs digits."""
 
     @cache
     def depth(node: ast.AST) -> int:
@@ -142,7 +142,7 @@ class _VariantTrial:
         trial.unreached += [name + where for name in sorted(missing)]
 
     def _at_edges(self, outcomes: Sequence[SampleOutcome]) -> list[SampleOutcome]:
-        """A failure on the way to where one branch gives way to another, if there is one."""
+        """Bisect towards each edge between two branches, and return any failure met."""
         kinds = [*{outcome.branches: outcome for outcome in outcomes}.values()]
         for a, b in itertools.islice(itertools.pairwise(kinds), _MOST_EDGES):
             for halving in range(_HALVINGS):
@@ -162,7 +162,10 @@ class _VariantTrial:
         return []
 
     def confirmed(self, index: int) -> SampleOutcome:
-        """Where the true value is 0, only more digits tell a gap from rounding error."""
+        """Compare the sides at one sample, and confirm a gap at twice the digits.
+
+        Where the true value is 0, only more digits tell a gap from rounding error.
+        """
         outcome = self._compare(index, DIGITS)
         if not outcome.wrong:
             return outcome

@@ -1,4 +1,4 @@
-"""A formula as LaTeX, made from the very tree that is checked."""
+"""Typeset a formula as LaTeX, from the same tree that is checked."""
 
 from __future__ import annotations
 
@@ -56,7 +56,7 @@ class _Printer:
         return text if binding >= at_least else _brackets(text)
 
     def _name(self, name: str, component: str = "") -> str:
-        """In `A__v_hat_B`, A is a prescript, hat a decoration and B a subscript."""
+        """Typeset a name. In `A__v_hat_B`, A is a prescript and B a subscript."""
         if name in self.symbols:
             own = self.symbols[name]
             return f"{{{_brackets(own)}}}_{{{component}}}" if component else own

@@ -1,4 +1,4 @@
-"""The arithmetic of printed formulas, strict about shapes.
+"""Do the arithmetic of printed formulas, and refuse shapes that do not fit.
 
 A value is an mpmath number, a matrix of them (a vector is one column), or a tensor:
 the derivative of a matrix by a vector, held as one matrix for each of its entries.
@@ -39,7 +39,7 @@ def rank(value: Value) -> int:
 
 
 def shape(value: Value) -> tuple[int, ...]:
-    """A tensor's shape is given as it is written: rows, columns, then slices."""
+    """Return the shape. A tensor's is as it is written: rows, columns, then slices."""
     if rank(value) == 3:
         return (*value.shape[1:], len(value))
     return tuple(value.shape) if rank(value) else ()
@@ -50,7 +50,7 @@ def describe(value: Value) -> str:
 
 
 def entries(value: Value) -> list[Value]:
-    """In the row-major order of `shape`."""
+    """List the entries, in the row-major order of `shape`."""
     if rank(value) == 3:
         value = value.transpose(1, 2, 0)
     return list(value.flat) if rank(value) else [value]
@@ -73,7 +73,7 @@ def _as_matrix(value: Value) -> Value:
 
 
 def from_slices(slices: Sequence[Value]) -> Value:
-    """Slices that are scalars or vectors become the columns of a matrix."""
+    """Stack slices. Scalars or vectors become the columns of a matrix."""
     if rank(slices[0]) and min(slices[0].shape) > 1:
         return np.stack(slices)
     if rank(slices[0]) == 3:
@@ -112,7 +112,7 @@ def transpose(value: Value) -> Value:
 
 
 def entry(value: Value, index: Sequence[int]) -> Value:
-    """One index counts along a vector; a matrix takes two, and a tensor three."""
+    """Pick an entry. A vector takes one index, a matrix two, and a tensor three."""
     sizes = shape(value)
     if len(index) == 1 and len(sizes) == 2 and min(sizes) == 1:
         sizes = (max(sizes),)
@@ -124,7 +124,7 @@ def entry(value: Value, index: Sequence[int]) -> Value:
 
 
 def join(parts: Sequence[Value], axis: int) -> Value:
-    """Blocks side by side (axis -1) or one above another (axis -2)."""
+    """Join blocks side by side (axis -1) or one above another (axis -2)."""
     blocks = [_as_matrix(part) for part in parts]
     depth = max((len(block) for block in blocks if block.ndim == 3), default=0)
     try:
@@ -198,7 +198,7 @@ def power(mp: Any, base: Value, exponent: Value) -> Value:
 
 @lru_cache(maxsize=512)
 def _matrix_power(mp: Any, rows: tuple[tuple[Value, ...], ...], exponent: int) -> Value:
-    """One inverse often serves many formulas."""
+    """Raise a matrix to a power, cached because one inverse serves many formulas."""
     try:
         raised = mp.matrix([*map(list, rows)]) ** exponent
         return np.array(raised.tolist(), dtype=object)

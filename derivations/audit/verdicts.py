@@ -1,4 +1,4 @@
-"""From trials to verdicts. Nothing that is recorded by hand can make a formula hold."""
+"""Give each equation of a `Paper` its verdict. No recorded note can make one hold."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from .values import UnknownSymbol
 
 
 def judge_paper(paper: Document) -> Iterator[Finding]:
-    """A finding for each equation, in the order in which they were added."""
+    """Yield a finding for each equation, in the order in which they were added."""
     for equation in paper.equations.values():
         with paper.blame(f"equation {equation.key!r}"):
             finding = judge(equation)
@@ -75,7 +75,7 @@ def _judge_formula(equation: PaperEquation, finding: Finding) -> None:
 def _with_missing_branches(
     equation: PaperEquation, trial: FormulaTrial
 ) -> FormulaTrial:
-    """A formula that lacks a case fails on one branch of its correction."""
+    """Add the correction's branches, as a formula that lacks a case fails on one."""
     if not equation.correction or not equation.correction.sides:
         return trial
     fixed = try_sides(equation, equation.correction.sides).outcomes
@@ -88,7 +88,7 @@ def _with_missing_branches(
 
 
 def _claim(equation: PaperEquation, formula: Formula) -> tuple[Node, ...]:
-    """The true value comes first."""
+    """Return the sides to compare, with the true value first."""
     return (equation.meaning, *formula.sides) if equation.meaning else formula.sides
 
 
@@ -99,7 +99,7 @@ def _is_empty_claim(formula: Formula) -> bool:
 def misprint(
     equation: PaperEquation, trial: FormulaTrial, fixed: Formula | None
 ) -> str:
-    """Why a failing formula has only a label or a symbol amiss, if that is so."""
+    """Say why a failing formula has only a label or a symbol amiss, if that is so."""
     error, printed = trial.failures[0].error, equation.printed
     if isinstance(error, UnknownSymbol):
         return str(error)
@@ -115,7 +115,7 @@ def misprint(
 
 
 def _absent_derivative(equation: PaperEquation, fixed: Formula) -> str:
-    """A partial by a step that its quantity is not computed from names nothing."""
+    """Describe any partial by a step that its quantity is not computed from."""
     section = equation.section
     known = section.variants[equation.variants[0]].quantities
     kept = {ast.dump(x) for side in fixed.sides for x in ast.walk(side)}
@@ -129,7 +129,7 @@ def _absent_derivative(equation: PaperEquation, fixed: Formula) -> str:
 
 
 def _suspects(equation: PaperEquation) -> str:
-    """A slip in a definition with no stated meaning shows only where it is used."""
+    """Name the definitions used that have no stated meaning, as a slip may be there."""
     section = equation.section
     used = section.names_used(equation.printed.sides)
     sources = (section.labels[name] for name in section.on_trust if name in used)
@@ -152,7 +152,7 @@ def _problem_with_record(equation: PaperEquation, finding: Finding) -> str:
 
 
 def _is_about_the_same(equation: PaperEquation, fixed: Formula) -> bool:
-    """A correction may mend a label, but not swap in some other true equation."""
+    """Whether a correction at most fixes a label, and is no other true equation."""
     (left, *right), (new_left, *new_right) = equation.printed.sides, fixed.sides
     if same(left, new_left) or equation.meaning:
         return True

@@ -1,4 +1,4 @@
-"""The audit of a LaTeX or Markdown document, from its tokens to a finding for each equation.
+"""Audit a LaTeX or Markdown document, from its tokens to a finding for each equation.
 
 It takes the `Manuscript` that `orbitsmith.reading.latex` makes. Each stage imports only
 those above it:

@@ -1,4 +1,4 @@
-"""From a manuscript to a finding for each of its displayed equations."""
+"""Run the stages on a document, and make a finding of each displayed equation."""
 
 from __future__ import annotations
 
@@ -61,7 +61,11 @@ def audit_manuscript(
     formulas = [x.tokens for x in passages] + [x.tokens for x in manuscript.inlines]
     defined = [x.tokens for x in manuscript.hints if x.word == "define"]
     says = partial(prose.says_together, manuscript.prose)
-    notation = replace(notation_of(formulas + defined), has_prime_transposes=says("prime", "transpos"), has_skew_tildes=says("tilde", "skew|cross.product"))
+    notation = replace(
+        notation_of(formulas + defined),
+        has_prime_transposes=says("prime", "transpos"),
+        has_skew_tildes=says("tilde", "skew|cross.product"),
+    )
     hints, keys = read_hints(manuscript.hints, passages, notation), _keys(passages)
     text = [(inline, _terms(inline.tokens, notation)) for inline in manuscript.inlines]
     mentions = [
@@ -100,7 +104,7 @@ def audit_manuscript(
 
 
 def _best(run: Callable[[Collection[int]], AuditedScope]) -> AuditedScope:
-    """A definition such as ln a/b is read the way under which more claims hold."""
+    """Audit a scope, reading a definition such as ln a/b so that most claims hold."""
 
     def holding(audited: AuditedScope) -> int:
         return sum(result.verdict == "holds" for result in audited.results)
@@ -117,7 +121,7 @@ def _best(run: Callable[[Collection[int]], AuditedScope]) -> AuditedScope:
 
 
 def _keys(passages: Sequence[Passage]) -> dict[Passage, str]:
-    """Its number, or else its line."""
+    """Name each equation by its number, or else by its line."""
     keys, counts = {}, Counter[str]()
     for passage in passages:
         numbers = [row.number for row in passage.rows if row.number]
@@ -128,7 +132,7 @@ def _keys(passages: Sequence[Passage]) -> dict[Passage, str]:
 
 
 def _terms(tokens: Tokens, notation: Notation) -> list[Term]:
-    """Of a formula in the text, as far as it can be read."""
+    """Parse a formula in the text, as far as it can be read."""
     found = []
     try:
         for piece in split(lay_out(tokens), ", ; = := < > <= >=".split()):
@@ -145,7 +149,10 @@ def _entries(
     notation: Notation,
     keys: dict[Passage, str],
 ) -> Iterator[ScopeEntry]:
-    """Orders are even, so that a claim can stand just after its own statement."""
+    """Yield a scope's statements from its hints, text and displays, in order.
+
+    Orders are even, so that a claim can stand just after its own statement.
+    """
     alternative, order, last = replace(notation, is_alternative=True), 0, None
     for k, (statement, where) in enumerate(scope.definitions):
         before = 2 * (k - len(scope.definitions)) - 2
@@ -195,7 +202,7 @@ def _findings(
     document: Document,
     hints: Hints,
 ) -> Iterator[Finding]:
-    """One for each of its rows that has a number, or else just one."""
+    """Yield a finding for each numbered row of an equation, or else just one."""
     section = SectionContext(document, passage.rows[0].section[1], {}, 0)
     decisive = min(results, key=lambda x: PRECEDENCE.index(x.verdict), default=None)
     notes = [hints.faults.get(passage, ""), *(y for x in results for y in x.notes)]

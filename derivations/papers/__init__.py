@@ -1,4 +1,4 @@
-"""Four papers, transcribed by a model exactly as printed, slips included."""
+"""This package holds four papers, transcribed by a model as printed, slips included."""
 
 from __future__ import annotations
 

@@ -1,4 +1,5 @@
-"""N. Hatten, Conversions Between Cartesian and B-Plane States: sections 1 to 3 and 6.
+"""This transcribes sections 1 to 3 and 6 of N. Hatten, Conversions Between Cartesian
+and B-Plane States.
 
 The true anomaly before its quadrant check is nu_0. The paper reuses its xi and zeta,
 so each subsection that has some is a section here, and `means` says which term of a

@@ -1,4 +1,5 @@
-"""N. Hatten, Conversions Between Cartesian and B-Plane States: sections 4, 5, 6.3, 6.4.
+"""This transcribes sections 4, 5, 6.3 and 6.4 of N. Hatten, Conversions Between
+Cartesian and B-Plane States.
 
 An equation that the paper calls analogous with r_p is checked with r_p too.
 """

@@ -1,4 +1,4 @@
-"""The B-plane from first principles, for Hatten's formulas to be held to.
+"""Model the B-plane from first principles, to check Hatten's formulas against.
 
 Far from the body the position is along -S or S, so the conserved vector
 e = v × h / mu - r / |r| ties S, h and e together with no angle in between.
@@ -18,19 +18,21 @@ from .common import I, J, K, bearing, length, rotated, unit, with_direction, wit
 
 
 def _reference_vector(model: ModelBuilder, state: Expr) -> Expr:
-    """The paper keeps the derivatives of phi, so here phi moves with the state."""
+    """Define phi. The paper keeps its derivatives, so here it moves with the state."""
     slope = model.parameter("phi_slope", (3, 6))
     return model.define("phi_vec", model.parameter("phi_0", 3) + slope * state)
 
 
 def _plane_axes(model: ModelBuilder, s_hat: Expr, phi: Expr) -> tuple[Expr, Expr, Expr]:
-    """T, and the unit vectors T and R. R points against the part of phi in the plane."""
+    """Define T, and the unit vectors T and R. R points against phi's part in the plane."""
     t_vec, _, t_hat = with_direction(model, "T", s_hat.cross(phi))
     return t_vec, t_hat, model.define("R_hat", unit(s_hat * s_hat.dot(phi) - phi))
 
 
 def to_bplane(sense: int) -> ModelBuilder:
-    """`sense` is 1 for the incoming asymptote and -1 for the outgoing one."""
+    """Model the B-plane state. `sense` is 1 for the incoming asymptote, -1 for the
+    outgoing.
+    """
     model = ModelBuilder("to_bplane_truth")
     mu, r_vec, v_vec, h_vec, e_vec = common.cartesian_orbit(model)
     phi = _reference_vector(model, r_vec.col_join(v_vec))
@@ -60,7 +62,7 @@ def to_bplane(sense: int) -> ModelBuilder:
 
 
 def to_cartesian(sense: int, by_periapsis: bool) -> ModelBuilder:
-    """With `by_periapsis`, x_b stands for x_brp, as the paper says that it may."""
+    """Model the Cartesian state. With `by_periapsis`, x_b is x_brp, as the paper allows."""
     model = ModelBuilder("to_cartesian_truth")
     state, mu = model.input("x_b", 6), model.parameter("mu")
     if by_periapsis:

@@ -1,4 +1,5 @@
-"""N. Hatten, Conversions Between Cartesian and Classical Orbital Elements States.
+"""This transcribes N. Hatten, Conversions Between Cartesian and Classical Orbital
+Elements States.
 
 The paper keeps one symbol for an angle before and after its quadrant check. Here the
 angle before it ends in _0.
@@ -57,7 +58,7 @@ def _truth() -> ModelBuilder:
 
 
 def _inverse_truth() -> ModelBuilder:
-    """The state from the elements, for the two sections that the paper leaves empty."""
+    """Model the state from the elements, for the two sections that the paper leaves empty."""
     model = ModelBuilder("coe_inverse_truth")
     names = ("a", "e", "i", "Omega", "omega", "nu")
     a, e, i, raan, argp, nu = model.input("x_k", 6, components=names)
@@ -145,7 +146,7 @@ def _vector_derivatives(s: Section) -> None:
 
 
 def eccentricity_derivative(s: Section, first: int) -> None:
-    """Eqs. 27 to 32, which the B-plane paper repeats word for word as 64 to 69."""
+    """Add Eqs. 27 to 32, which the B-plane paper repeats word for word as 64 to 69."""
     eq = s.equation
     eq(
         first,

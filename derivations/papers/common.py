@@ -1,4 +1,4 @@
-"""What the papers' true models share.
+"""The models that the papers are checked against share these helpers.
 
 They take another road than the papers wherever there is one, so that no printed
 formula is checked against itself.
@@ -27,12 +27,12 @@ def unit(vector: Expr) -> Expr:
 
 
 def bearing(y: Expr, x: Expr) -> Expr:
-    """The angle of (x, y), by the tangent of its half and not by atan2."""
+    """Return the angle of (x, y), by the tangent of its half and not by atan2."""
     return 2 * sp.atan(y / (sp.sqrt(x**2 + y**2) + x))
 
 
 def angle_between(a: Expr, b: Expr) -> Expr:
-    """By the chord between the two directions: neither acos nor atan2."""
+    """Return the angle by the chord between the two directions: neither acos nor atan2."""
     return 2 * sp.asin(length(unit(a) - unit(b)) / 2)
 
 
@@ -41,13 +41,13 @@ def wrapped_angle(angle: Expr) -> Expr:
 
 
 def rotated(vector: Expr, axis: Expr, angle: Expr) -> Expr:
-    """Rodrigues' rotation about a unit axis."""
+    """Rotate a vector about a unit axis, by Rodrigues' formula."""
     along = axis * axis.dot(vector)
     return along + (vector - along) * sp.cos(angle) + axis.cross(vector) * sp.sin(angle)
 
 
 def frame_rotation(axis: Expr, angle: Expr) -> Expr:
-    """The matrix into a turned frame: its rows are the turned axes."""
+    """Return the matrix into a rotated frame: its rows are the rotated axes."""
     return sp.Matrix.hstack(*(rotated(x, axis, angle) for x in (I, J, K))).T
 
 
@@ -60,7 +60,7 @@ def with_length(model: ModelBuilder, name: str, vector: Expr) -> tuple[Expr, Exp
 def with_direction(
     model: ModelBuilder, name: str, vector: Expr
 ) -> tuple[Expr, Expr, Expr]:
-    """As `with_length`, and NAME_hat."""
+    """Defines NAME_vec, its length NAME, and its direction NAME_hat."""
     named, size = with_length(model, name, vector)
     return named, size, model.define(f"{name}_hat", named / size)
 
@@ -76,7 +76,7 @@ def cartesian_orbit(model: ModelBuilder) -> tuple[Expr, ...]:
 
 
 def state_sample(rng: np.random.Generator, low: float, high: float) -> dict[str, Any]:
-    """A state in any direction, at between `low` and `high` times the escape speed."""
+    """Draw a state in any direction, at `low` to `high` times the escape speed."""
     mu, r, v = rng.uniform(4e4, 4e5), rng.normal(0, 2e4, 3), rng.normal(size=3)
     v *= (
         rng.uniform(low, high) * np.sqrt(2 * mu / np.linalg.norm(r)) / np.linalg.norm(v)

@@ -1,4 +1,5 @@
-"""N. Hatten, Ellipsoid Interface Constraints for EMTGv9: sections 1 to 6 and 10.
+"""This transcribes sections 1 to 6 and 10 of N. Hatten, Ellipsoid Interface Constraints
+for EMTGv9.
 
 `BCI__v_vec_BCF` is the velocity with respect to BCI, in BCF coordinates. F1 and F2 are
 the frames F' and F''. The bodydetic longitude before its quadrant check is lam_prime_0.

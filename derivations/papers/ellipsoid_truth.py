@@ -1,6 +1,6 @@
-"""A spinning, tumbling, triaxial body from first principles.
+"""Model a spinning, tumbling, triaxial body from first principles.
 
-Frames are built by turning axes, the normal and the inertial velocity by SymPy's
+Frames are built by rotating axes, the normal and the inertial velocity by SymPy's
 differentiation, and angles without atan2.
 """
 
@@ -88,7 +88,7 @@ def _position_angles(model: ModelBuilder, r: Expr, n: Expr, n_proj: Expr) -> Exp
 def _local_frames(
     model: ModelBuilder, r: Expr, n: Expr, latitude: Expr
 ) -> dict[str, list[Expr]]:
-    """South, east and up of each frame."""
+    """Define south, east and up of each frame."""
 
     def direction(frame: str, name: str, vector: Expr) -> tuple[Expr, Expr]:
         named = model.define(f"{frame}__{name}_vec_BCF", vector)
@@ -114,7 +114,7 @@ def _local_frames(
 
 
 def _inertial_velocity(model: ModelBuilder, r: Expr, v: Expr, t: Expr) -> Expr:
-    """The rate of the inertial position, in body-fixed coordinates."""
+    """Differentiate the inertial position by time, in body-fixed coordinates."""
     start, rate, accel = map(model.parameter, ("w_0", "w_dot_0", "w_ddot"))
     angle = start + rate * t + accel * t**2 / 2
     w, spin = model.define("w", angle), model.define("spin", angle.diff(t))
@@ -132,7 +132,7 @@ def _inertial_velocity(model: ModelBuilder, r: Expr, v: Expr, t: Expr) -> Expr:
 
 
 def interface_sample(rng: np.random.Generator) -> dict[str, Any]:
-    """Near a body with three unlike axes, every rate far from zero."""
+    """Draw a state near a body with three unlike axes, with every rate far from zero."""
     radii = rng.uniform([3200, 1800, 2500], [3800, 2300, 3000]).round()
     position, velocity = rng.normal(0, 2000, 3).round(), rng.normal(0, 3, 3).round(3)
     rates = rng.integers(100, 900, 5) * rng.choice([-1, 1], 5) / 1e6
@@ -148,7 +148,7 @@ def interface_sample(rng: np.random.Generator) -> dict[str, Any]:
 
 
 def surface_point() -> ModelBuilder:
-    """A sphere's point, stretched along the axes."""
+    """Model a point of the surface, as a sphere's point stretched along the axes."""
     model = ModelBuilder("surface_truth")
     direction = model.input("direction", 3)
     model.define("r_vec_PA", sp.diag(*map(model.parameter, "abc")) * unit(direction))
@@ -156,7 +156,7 @@ def surface_point() -> ModelBuilder:
 
 
 def utilities() -> ModelBuilder:
-    """Any vectors, angle and matrix, for the relations of section 10."""
+    """Model any vectors, angle and matrix, for the relations of section 10."""
     model = ModelBuilder("utility_truth")
     x, _, _ = common.with_direction(model, "x", model.input("first", 3))
     model.define("angle", common.angle_between(x, model.input("y_vec", 3)))

@@ -1,4 +1,5 @@
-"""N. Hatten, Ellipsoid Interface Constraints for EMTGv9: sections 7 to 9.
+"""This transcribes sections 7 to 9 of N. Hatten, Ellipsoid Interface Constraints for
+EMTGv9.
 
 The paper calls each of its four headings H and both flight path angles gamma. Here they
 carry the frame of the velocity, and T or P. Where the paper drops a frame's prescript
@@ -97,7 +98,7 @@ def _heading(s: Section, first: int, seen: str, frame: str) -> None:
 
 
 def headings(s: Section, turning: str) -> None:
-    """`turning` is the right side of Eq. 35, which Eq. 123 prints again."""
+    """Add the headings. `turning` is Eq. 35's right side, which Eq. 123 prints again."""
     eq = s.equation
     _heading(s, 109, "BCF", "T")  # to 115
     eq(

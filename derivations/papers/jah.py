@@ -1,4 +1,5 @@
-"""M. Jah, Derivation of the B-Plane (Body Plane) and its Associated Parameters.
+"""This transcribes M. Jah, Derivation of the B-Plane (Body Plane) and its Associated
+Parameters.
 
 The scan's bold m, s, r, q, g and e are read as mu, sigma, rho, theta, gamma and the
 energy. A dot over a symbol is its derivative by t. Unnumbered formulas have short keys.
@@ -26,7 +27,7 @@ _FAR = sp.Integer(140)
 
 
 def _flyby() -> ModelBuilder:
-    """Kepler's solution in time, so that the equation of motion is a claim too."""
+    """Model Kepler's solution in time, so that the equation of motion is a claim too."""
     model = ModelBuilder("flyby_truth")
     t = model.input("t")
     mu, a, e, t_p = map(model.parameter, ("mu", "a", "e", "TCA"))
@@ -71,7 +72,7 @@ def _flyby() -> ModelBuilder:
 
 
 def _statistics() -> ModelBuilder:
-    """Two independent normal errors along the ellipse's axes. Vectors are (R, T)."""
+    """Model two independent normal errors along the ellipse's axes. Vectors are (R, T)."""
     model = ModelBuilder("statistics_truth")
     aim = model.input("B_vec", 2, components=("B1", "B2"))
     names = ("SMAA", "SMIA", "theta", "N", "mu", "v_inf")

@@ -1,4 +1,4 @@
-"""A definition's formula as the SymPy that a `Model` is written in."""
+"""Print a definition's formula as the SymPy source that a `Model` is written in."""
 
 from __future__ import annotations
 
@@ -96,7 +96,7 @@ class SympyPrinter:
         raise AssertionError(f"{ast.unparse(node)} is in no definition")
 
     def _exact(self, left: Node, right: Node) -> SympyText:
-        """Python would round a quotient or a power of its own integers."""
+        """Print the left operand so that Python does not round a quotient or a power."""
         code = self(left)
         is_plain = not [*symbols_in(left), *symbols_in(right)] and code.shape == SCALAR
         return SympyText(f"sp.S({code.text})", SCALAR) if is_plain else code

@@ -1,4 +1,4 @@
-"""An audited manuscript as a Python file: a `Model` for each scope, and one `Paper`.
+"""Write an audited document as a Python file: a `Model` for each scope, and one `Paper`.
 
 The document's own text reaches the file only as string literals. Names are ours.
 """
@@ -32,7 +32,10 @@ def as_python(audited: AuditedManuscript) -> str:
     stem = re.sub(r"\W+", "_", audited.manuscript.name, flags=re.ASCII).strip("_")
     stem = stem if stem[:1].isalpha() else f"paper_{stem}".strip("_")
     is_single = len(audited.scopes) == 1
-    writers = [_Writer(audited, scope, stem, "" if is_single else f"_{k}") for k, scope in enumerate(audited.scopes, 1)]
+    writers = [
+        _Writer(audited, scope, stem, "" if is_single else f"_{k}")
+        for k, scope in enumerate(audited.scopes, 1)
+    ]
     models = [line for writer in writers for line in writer.model()]
     sections = [line for writer in writers for line in writer.sections()]
     helpers = sorted({x for writer in writers for x in writer.printer.helpers})
@@ -85,7 +88,7 @@ class _Writer:
         self._lists: list[Drawn] = []
 
     def _chosen_outputs(self) -> list[str]:
-        """What the paper differentiates, and what it defines and then builds nothing on."""
+        """Choose as outputs what the paper differentiates, or defines and never uses."""
         table, steps = self._table, self._steps
         checked = (x for x in self._scope.results if x.verdict != "unchecked")
         shown = [x.definition for x in checked if x.definition]
@@ -144,7 +147,7 @@ class _Writer:
         yield f"_audited{suffix} = _definitions{suffix}(for_audit=True)"
 
     def _ordered(self, names: frozenset[str]) -> list[str]:
-        """As in the paper, but each after what it needs."""
+        """Order steps as in the paper, but each after what it needs."""
         steps, found = self._steps, dict[str, None]()
         for each in (x for x in steps.formulas if x in names):
             needed = steps.dependencies([each]) & names - found.keys()
@@ -244,7 +247,7 @@ class _Writer:
         return None if isinstance(found, Uncheckable) or not found.passes else found
 
     def _samples_for(self, tried: Attempt) -> Drawn:
-        """Some that are written already, if they do as well as its own."""
+        """Choose a claim's samples, reusing a written list if it gives the same result."""
         if not self._lists:
             trivial = Reading(sides=(name("pi"),) * 2)
             if (strict := Attempt(self._table, trivial, STRICT).samples).has(2 * COUNT):

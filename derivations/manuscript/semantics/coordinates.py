@@ -1,4 +1,4 @@
-"""Derivatives by what is computed, as when a transformation is taken backwards.
+"""Read a derivative by a computed quantity, as when a transformation is inverted.
 
 Some steps serve as coordinates in the place of as many inputs, and the other inputs stay.
 """
@@ -31,7 +31,10 @@ class _Chart(NamedTuple):
 def in_coordinates(
     variables: Variables, of: Node, is_moved: bool, held: Sequence[str]
 ) -> Node | None:
-    """None if the plain derivative is the reading. `held` is what the notation fixes."""
+    """Build the derivative by the inverse Jacobian, or None if the plain one is meant.
+
+    `held` is what the notation holds fixed.
+    """
     translator = variables.translator
     reading, charts = translator.reading, _charts(variables, of, is_moved, held)
     chart = charts[reading.choose(("coordinates", variables.by), len(charts))]
@@ -97,7 +100,7 @@ def _charts(
 
 
 def _peers(table: SymbolTable, step: str) -> Iterator[list[str]]:
-    """Steps defined beside this one, which with it are as many as the inputs behind them."""
+    """Yield the steps defined beside this one that with it match their inputs in size."""
     own = table.definition_of.get(step)
     if own is None or own.passage is None:
         return
@@ -143,7 +146,9 @@ def _inputs(table: SymbolTable, names: Sequence[str]) -> list[str]:
 def _bases(
     table: SymbolTable, names: Sequence[str], size: int
 ) -> Iterator[Sequence[str]]:
-    """Sets of inputs of this size: first those that the document differentiates, or by."""
+    """Yield sets of inputs of this size, first those that the document differentiates
+    or differentiates by.
+    """
     firsts = (found[0].formula for found in table.definitions.values() if found)
     formulas = (x for x in firsts if not isinstance(x, Uncheckable))
     moved: set[object] = {x for one in formulas for x in stacked_symbols(one)}

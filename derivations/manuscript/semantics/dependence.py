@@ -1,4 +1,4 @@
-"""Terms of a derivative that moving its variable alone would miss."""
+"""Add the chain-rule terms that moving a derivative's variable alone would miss."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .variables import Variables, derivative_node
 
 
 def through_inputs(variables: Variables, of: Node) -> Iterator[Node]:
-    """For inputs that the document treats as functions of the variable."""
+    """Yield a term for each input that the document treats as depending on the variable."""
     table, reading = variables.translator.table, variables.translator.reading
     apart = variables.dependencies(of) - table.steps.dependencies(variables.names)
     for each in [x for x in table.steps.inputs if x in apart]:
@@ -47,7 +47,7 @@ def _moves_an_argument(variables: Variables, symbol: Symbol) -> bool:
 def _input_derivative(
     variables: Variables, symbol: Symbol, each: str, given: Sequence[Term]
 ) -> Node:
-    """As the document states it, or else anything at all."""
+    """Return an input's derivative as the document states it, or else as a new input."""
     translator, by = variables.translator, variables.by
     table = translator.table
     shape = max(table.steps.shapes[each]), variables.size
@@ -69,7 +69,7 @@ def _input_derivative(
 
 
 def through_constituents(variables: Variables, of: Node) -> Iterator[Node]:
-    """A length or a direction from which the variable was made still follows it."""
+    """Yield a term for the length or direction that the variable was made from."""
     table, by, vector = variables.translator.table, variables.by, variables.nodes[0]
     if not isinstance(by, Symbol) or variables.nodes[1:] or variables.size == 1:
         return

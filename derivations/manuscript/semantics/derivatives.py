@@ -1,4 +1,4 @@
-"""The ways to read a partial derivative: what moves, what stays, and how it is laid out."""
+"""Translate a partial derivative: choose what moves, what is fixed, and the layout."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def derivative(translator: Translator, term: Tree) -> Typed:
 
 
 def _with_nabla(translator: Translator, kind: str, of: Term, by: Term) -> Typed:
-    """A divergence, a curl, or a square, which is a Laplacian or a Hessian."""
+    """Translate a divergence, a curl, or ∇², which is a Laplacian or a Hessian."""
     inner = tree("derivative", of, by) if kind == "square" else of
     whole = _partial_derivative(Variables(translator, inner, by), ())
     algebra = translator.algebra
@@ -110,7 +110,7 @@ def _partial_derivative(variables: Variables, held: Sequence[str]) -> Typed:
 
 
 def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[str]]:
-    """The quantity, perhaps by another formula for it, and the steps that stay."""
+    """Choose a formula for the differentiated quantity, and the steps to hold fixed."""
     translator, term = variables.translator, variables.of
     reading, table = translator.reading, translator.table
     if variables.nodes[1:]:
@@ -143,7 +143,7 @@ def _what_moves(variables: Variables, held: Sequence[str]) -> tuple[Typed, list[
 
 
 def _written(variables: Variables, node: Node) -> list[str]:
-    """The other symbols of its formula, if the variable is among them."""
+    """List the other symbols of a quantity's formula, if the variable is in it."""
     table = variables.translator.table
     written = [*symbols_in(table.steps.formulas.get(ast.unparse(node), node))]
 
@@ -156,7 +156,10 @@ def _written(variables: Variables, node: Node) -> list[str]:
 
 
 def _acts_as_time(variables: Variables) -> bool:
-    """A scalar that nothing is defined by may be "any variable", and move as time does."""
+    """Whether the variable is a scalar that defines nothing, and so acts as time does.
+
+    Papers differentiate by "any variable" in this way. The reading notes it.
+    """
     reading, table = variables.translator.reading, variables.translator.table
     lexicon, by = table.lexicon, variables.by
     is_input = ast.unparse(variables.nodes[0]) in table.steps.inputs

@@ -1,4 +1,4 @@
-"""How a document's inputs move with time, or with a variable that stands for it."""
+"""Decide how a document's inputs move with time, or with a variable that stands for it."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def rate_of(translator: Translator, value: Typed) -> Typed:
 
 
 def dotted(translator: Translator, symbol: Symbol) -> Typed:
-    """For an input it is another input, unless the document says what it is."""
+    """Translate a dotted symbol. An input's rate is a new input, unless it is stated."""
     table = translator.table
     if rate := table.rate_by_name(symbol):
         words = (
@@ -84,7 +84,8 @@ def _rate(translator: Translator, moving: str, way: int) -> Node | None:
         return number(1)
     is_timed = symbol and time in table.lexicon.depends(symbol)
     is_variable = table.lexicon.variable_counts[symbol or TIME] > 0
-    if {_TIME_ALONE: not is_timed, _VARIABLES_STAY: is_variable}.get(way):
+    is_fixed_variable = way == _VARIABLES_STAY and is_variable
+    if is_fixed_variable or (way == _TIME_ALONE and not is_timed):
         reading.notes[f"{moving} is held fixed"] = None
         return None
     is_by_time = not reading.time_variable

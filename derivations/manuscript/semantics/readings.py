@@ -1,4 +1,4 @@
-"""Every plausible reading of a claim, the likeliest first."""
+"""Enumerate the plausible readings of a claim, the likeliest first."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class Claim:
 
 
 def claim_of(table: SymbolTable, entry: ScopeEntry, k: int) -> Claim:
-    """That a statement's side equals its first; or its neighbour, if the first is unread."""
+    """Make the claim that side `k` equals the first, or its neighbour if that is unread."""
     statement = entry.statement
     first = k - 1 if isinstance(statement.sides[0], Uncheckable) else 0
     left, right, *others = (
@@ -63,7 +63,7 @@ def claim_of(table: SymbolTable, entry: ScopeEntry, k: int) -> Claim:
 def readings(
     table: SymbolTable, claim: Claim, settled: Mapping[Hashable, int], most: int
 ) -> Iterator[Reading | Uncheckable]:
-    """Nothing is tried in the place of the `settled` choices."""
+    """Yield readings breadth first over the choices, but leave the `settled` ones alone."""
     waiting, seen, texts = deque([dict(settled)]), set(), set()
     for _ in range(most):
         if not waiting:
@@ -93,7 +93,7 @@ def _text(reading: Reading) -> str:
 
 
 def checked_text(node: Node) -> str:
-    """What is checked is always something that a `Paper` could be given."""
+    """Print a formula, and refuse one that a `Paper` could not be given."""
     try:
         if len(text := text_of(node)) > _MOST_CHARACTERS:
             raise Uncheckable(

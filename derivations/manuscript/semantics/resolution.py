@@ -1,4 +1,4 @@
-"""What a symbol stands for where it is written: a definition, a convention, or an input."""
+"""Resolve a symbol, where it is written, to a definition, a convention or an input."""
 
 from __future__ import annotations
 
@@ -47,7 +47,7 @@ class SymbolResolver(Translator):
         return self.conventional(symbol) or self._undefined(symbol)
 
     def _options(self, symbol: Symbol) -> list[SymbolDefinition | None]:
-        """None stands for the convention."""
+        """List the definitions that may be meant, likeliest first. None is the convention."""
         table = self.table
         found = table.lookup(symbol, self.order)
         if len(found) > 1 and any(definition.is_auxiliary for definition in found):
@@ -160,7 +160,7 @@ def has_derivative(nodes: Sequence[Node]) -> bool:
 
 
 def elaborate(table: SymbolTable, definition: SymbolDefinition) -> Typed | Uncheckable:
-    """Make a definition a step, after all that it rests on."""
+    """Make a definition a step, after all that it depends on."""
     if definition.value is None:
         definition.value = _CIRCLE
         try:
@@ -216,7 +216,10 @@ def _elaborated(table: SymbolTable, definition: SymbolDefinition) -> Typed:
 def _same_as_convention(
     resolver: SymbolResolver, definition: SymbolDefinition, value: Typed
 ) -> Typed | None:
-    """If it is, a derivative by the vector must move it too."""
+    """Return the conventional length, direction or entry, if a definition equals it.
+
+    A derivative by the vector must then move it too.
+    """
     table = resolver.table
     if definition.is_update or not table.parent_vector(definition.symbol):
         return None
@@ -230,7 +233,7 @@ def _same_as_convention(
 
 
 def definition_reading(table: SymbolTable, definition: SymbolDefinition) -> Reading:
-    """A definition as a claim that its name equals its formula."""
+    """Read a definition as the claim that its name equals its formula."""
     reading = Reading()
     resolver = SymbolResolver(table, definition.order + 1, reading)
     own = resolver.defined(definition).node

@@ -1,4 +1,4 @@
-"""Making a quantity follow a step that its formula spells out without naming.
+"""Substitute a step's name into the formulas that spell it out without naming it.
 
 A paper writes ω = acos(n·e/ne), later names that quotient α, and differentiates by α.
 """
@@ -15,7 +15,7 @@ from ..symbols.steps import USUAL, Steps
 
 
 def substitute_step(steps: Steps, node: Node, step: str) -> Node:
-    """The formula with the step in place of each part that equals it. So go all steps."""
+    """Put the step in place of each part that equals it, here and in all other steps."""
     written = {*symbols_in(node)} - {"pi"}
     if step not in steps.formulas or not written <= steps.shapes.keys():
         return node

@@ -1,4 +1,4 @@
-"""From terms as written to formulas that the audit can evaluate, under one set of choices."""
+"""Translate terms as written into formulas of the audit, under one set of choices."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ _LONGEST_SUM: Final = 20
 
 @dataclass(eq=False)
 class Reading:
-    """One way to take a claim: the choices that were made, and what came of them."""
+    """A reading is one way to take a claim: the choices made, and what came of them."""
 
     choices: Mapping[Hashable, int] = field(default_factory=dict)
     #: What the claim's left side is the derivative of, and by.
@@ -81,7 +81,7 @@ class Reading:
 
 
 class Translator:
-    """The operations on terms. A subclass says what symbols and derivatives are."""
+    """This translates operations on terms. A subclass does symbols and derivatives."""
 
     def __init__(self, table: SymbolTable, order: int, reading: Reading) -> None:
         self.table, self.order, self.reading = table, order, reading
@@ -104,7 +104,7 @@ class Translator:
         return sized(self(term))
 
     def __call__(self, term: Term, wanted: Shape | None = None) -> Typed:
-        """`wanted` is the shape of the other side, which only helps to settle doubts."""
+        """Translate a term. `wanted`, the other side's shape, only settles ambiguities."""
         self.reading.terms += 1
         if self.reading.terms > _MOST_TERMS:
             raise Uncheckable(
@@ -174,7 +174,9 @@ class Translator:
         return entry(vector, index)
 
     def _vector(self, term: Term) -> Typed:
-        """Where only a vector will do, a letter that lacks its bold type is one."""
+        """Translate a term where only a vector will do, so a plain letter is taken as
+        bold.
+        """
         value = self(term)
         if value.shape != SCALAR or not isinstance(term, Symbol):
             return value
@@ -237,7 +239,7 @@ class Translator:
         return self.algebra.matrix(rows, wanted)
 
     def _cases(self, term: Tree, wanted: Shape | None) -> Typed:
-        """The last case takes all that the others leave."""
+        """Translate a list of cases. The last takes all that the others leave."""
         cases = [case.args for case in term.args if isinstance(case, Tree)]
         tests = [self.test(case[1]) if case[1:] else True for case in cases]
         kept = [
@@ -262,7 +264,7 @@ class Translator:
         return found
 
     def test(self, term: Term) -> Node | bool:
-        """No sample is exactly on an equality, so that is False."""
+        """Translate a condition. No sample is exactly on an equality, so that is False."""
         assert isinstance(term, Tree)
         if term.op == "compare":
             if term.text not in _TESTS:
@@ -310,7 +312,7 @@ class Translator:
         return self.at(definition.order, bound)(definition.formula, own.shape)
 
     def _series(self, term: Tree) -> Typed:
-        """A sum with no stated length is tried with two terms."""
+        """Write out a sum. One with no stated length is tried with two terms."""
         body, index, *ends = term.args
         if not isinstance(index, Symbol):
             raise Uncheckable("two sums, one inside the other, have the same index")

@@ -1,4 +1,4 @@
-"""What a derivative is by, as inputs and steps that can be moved."""
+"""Resolve what a derivative is by into inputs and steps that can be perturbed."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .translation import Translator
 
 
 def stem(node: Node) -> str:
-    """The name in a variable, which may be an entry of it."""
+    """Return the name in a variable, which may be an entry of that name."""
     return next(symbols_in(node))
 
 
@@ -25,7 +25,7 @@ def derivative_node(of: Node, by: Sequence[Node], fixed: Sequence[str] = ()) -> 
 
 
 class Variables:
-    """A vector that only stacks other symbols stands for each of them."""
+    """These are the variables of one derivative. A stack of symbols stands for each."""
 
     def __init__(self, translator: Translator, of: Term, by: Term) -> None:
         self.translator, self.of, self.by = translator, of, by
@@ -40,7 +40,7 @@ class Variables:
         return self._table.steps.dependencies(names_used([node], meanings))
 
     def others(self) -> list[str]:
-        """The rest of what the document differentiates the same quantity by."""
+        """List the rest of what the document differentiates the same quantity by."""
         found = []
         for by in self._table.lexicon.variables_of(self.of):
             if isinstance(by, Symbol) and by != self.by:
@@ -62,7 +62,7 @@ class Variables:
         return found if is_complete else []
 
     def _movable(self, value: Typed) -> Typed:
-        """An expression that is differentiated by must be a step."""
+        """Make a step of an expression that is differentiated by, unless it is one."""
         node, steps = value.node, self._table.steps
         if not value.shape or min(value.shape) > 1:
             raise Uncheckable("a derivative by a matrix is not supported")

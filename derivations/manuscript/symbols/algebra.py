@@ -1,4 +1,7 @@
-"""Formula nodes with their shapes. An identity or a zero takes its own from where it stands."""
+"""Build formula nodes and infer their shapes.
+
+An identity or a zero takes its shape from where it stands.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ MOST_ENTRIES: Final = 2500
 
 
 class Typed(NamedTuple):
-    """The shape is None if it is still open, or after something did not fit."""
+    """This is a node with its shape, which is None if still open or after a mismatch."""
 
     node: Node
     shape: Shape | None
@@ -42,7 +45,7 @@ def sized(value: Typed, shape: Shape | None = None) -> Typed:
     rows, columns = shape or usual[value.placeholder]
     if value.placeholder == "eye":
         size = max(rows, columns) if min(rows, columns) == 1 else rows
-        columns = rows = 3 if size == 1 else size
+        columns = rows = 3 if max(rows, columns) == 1 else size
         filled = call("eye", number(rows))
     else:
         zeros = call("zeros", number(rows), number(columns))
@@ -68,7 +71,10 @@ def entry(value: Typed, *index: int) -> Typed:
 
 
 class Algebra:
-    """What does not fit is noted and still written out, since one edit may mend it."""
+    """This combines nodes, and notes shapes that do not fit.
+
+    A mismatch is still written out, since one edit may repair it.
+    """
 
     def __init__(self) -> None:
         self.mismatches: list[str] = []
@@ -98,7 +104,9 @@ class Algebra:
         return self.mismatch(product(a.node, b.node), "{} cannot multiply {}", a, b)
 
     def chain(self, factors: Sequence[Typed]) -> Typed:
-        """From the left, but for a row and a column that are plainly one scalar."""
+        """Multiply from the left, but take first a row and column that plainly make a
+        scalar.
+        """
         found, k = factors[0], 1
         while k < len(factors):
             other, k = factors[k], k + 1
@@ -119,7 +127,9 @@ class Algebra:
         return a._replace(node=divided(a.node, b.node))
 
     def pair(self, kind: str, a: Typed, b: Typed) -> Typed:
-        """A dot or a cross, which between anything but two vectors is a product."""
+        """Take a dot or cross product. Between anything but two vectors, it is a plain
+        one.
+        """
         if kind == "outer":
             return self.multiply(a, transpose(b))
         if kind == "dot" and a.is_vector and b.shape and min(b.shape) > 1:
@@ -154,7 +164,10 @@ class Algebra:
                 usual = 1 if is_plain or (total and len(columns) == 1) else 3
                 is_whole = spare >= 1 and spare % 1 == 0
                 sizes[k] = sizes[k] or (int(spare) if is_whole else usual)
-        filled = [[sized(x, (height, width)) for x, width in zip(row, widths, strict=False)] for row, height in zip(rows, heights, strict=True)]
+        filled = [
+            [sized(x, (height, width)) for x, width in zip(row, widths, strict=False)]
+            for row, height in zip(rows, heights, strict=True)
+        ]
         return self._joined(filled)
 
     def _joined(self, rows: Sequence[Sequence[Typed]]) -> Typed:

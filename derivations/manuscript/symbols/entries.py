@@ -1,4 +1,4 @@
-"""Sorting a scope's statements into definitions and claims."""
+"""Sort a scope's statements into definitions and claims."""
 
 from __future__ import annotations
 
@@ -26,12 +26,15 @@ from .table import SymbolDefinition, SymbolTable
 
 #: So many headings back, a symbol may have been another.
 _FAR: Final = 2
-_INVERSES: Final = {x: f"a{x}" for x in "sin cos tan sinh cosh tanh".split()} | {"exp": "log", "log": "exp"}
+_INVERSES: Final = {x: f"a{x}" for x in "sin cos tan sinh cosh tanh".split()} | {
+    "exp": "log",
+    "log": "exp",
+}
 
 
 @dataclass(eq=False)
 class ScopeEntry:
-    """A statement of the scope: in a display, in the text, or in a hint."""
+    """An entry is a statement of the scope: in a display, in the text, or in a hint."""
 
     statement: Statement
     #: The same with a/bc and sin ab read the other way.
@@ -65,7 +68,7 @@ def named(side: Term | Uncheckable) -> tuple[Symbol | None, tuple[Symbol, ...]]:
 
 
 class DefinitionFinder:
-    """Finds each symbol's first definition. One that would make a circle is a claim."""
+    """This finds each symbol's first definition. One that would be circular is a claim."""
 
     def __init__(self, table: SymbolTable, entries: Sequence[ScopeEntry]) -> None:
         self._table, self._entries = table, entries
@@ -99,7 +102,10 @@ class DefinitionFinder:
     def _from_text(
         self, entry: ScopeEntry, subject: Symbol
     ) -> Iterator[SymbolDefinition]:
-        """It gives way to a display, unless the text announces a new use of the symbol."""
+        """Take a definition from the text.
+
+        It gives way to a display, unless the text announces a new use of the symbol.
+        """
         known, formula = self._table.definitions.get(subject), entry.statement.sides[1]
         if self._subjects[subject] > 1 and not entry.is_announced:
             return
@@ -120,7 +126,7 @@ class DefinitionFinder:
         return has_dot and isinstance(first, Symbol)
 
     def _assemble_vectors(self) -> None:
-        """A vector may be given by its three components."""
+        """Define each vector that is given only by its three components."""
         for vector in sorted(self._table.lexicon.vectors - {*self._subjects}, key=repr):
             plain = replace(vector, is_bold=False)
             cells = [replace(plain, below=(*plain.below, axis)) for axis in "xyz"]
@@ -163,7 +169,10 @@ class DefinitionFinder:
                 yield definition
 
     def _start(self, entry: ScopeEntry, symbol: Symbol) -> float:
-        """In a long manual, a definition in new symbols does not reach far back."""
+        """Find where a definition comes into force.
+
+        In a long manual, a definition in new symbols does not reach far back.
+        """
         first = self._first_section.get(symbol)
         if first is None or not entry.passage:
             return -math.inf
@@ -175,7 +184,7 @@ class DefinitionFinder:
         return -math.inf
 
     def _update(self, entry: ScopeEntry, symbol: Symbol) -> SymbolDefinition | None:
-        """A change to a symbol's value, as in a quadrant check."""
+        """Record a change to a symbol's value, as in a quadrant check, if this is one."""
         formula, test = entry.statement.sides[1], entry.statement.condition
         if not self._table.definitions.get(symbol) or symbol.dots:
             return None
@@ -211,7 +220,9 @@ class DefinitionFinder:
         return any(Fraction(0) in sides for sides in own)
 
     def _settled(self, symbol: Symbol) -> Symbol:
-        """Where v is the rate of r, r's second rate is v's first."""
+        """Name a higher rate by a lower: if v is the rate of r, r's second rate is v's
+        first.
+        """
         if symbol.dots < 2:
             return symbol
         lower = self._settled(replace(symbol, dots=symbol.dots - 1))
@@ -220,13 +231,15 @@ class DefinitionFinder:
         return other.dotted if isinstance(other, Symbol) else lower.dotted
 
     def _rate_named(self, subject: Symbol, right: Term | Uncheckable) -> Symbol | None:
-        """In v = dr/dt, for an input r."""
+        """Return the rate that an equation such as v = dr/dt defines, for an input r."""
         if not isinstance(right, Symbol) or not right.dots or subject.dots:
             return None
         return self._settled(right) if self._can_be_defined(right) else None
 
     def _cost(self, subject: Symbol, side: Term | Uncheckable) -> int:
-        """The side that defines is the one with the fewest symbols that nothing else does."""
+        """Rank a side as the definition: the fewer of its symbols are undefined, the
+        better.
+        """
         if isinstance(side, Uncheckable) or subject in symbols(side):
             return 1000
         trees = (x for x in parts(side) if isinstance(x, Tree))
@@ -247,7 +260,9 @@ class DefinitionFinder:
     def _implicit(
         self, entry: ScopeEntry
     ) -> tuple[list[tuple[Symbol, Term | Uncheckable]], bool]:
-        """Definitions with no lone new symbol on the left, and whether they are solved for."""
+        """Find definitions with no lone new symbol on the left, and say if they were
+        solved for.
+        """
         left, right, *_ = entry.statement.sides
         if isinstance(left, Uncheckable) or isinstance(right, Uncheckable):
             return [], False
@@ -269,7 +284,9 @@ class DefinitionFinder:
         return [(symbol, self._both_of(left, formula))], True
 
     def _both_of(self, left: Term, formula: Term) -> Term:
-        """An angle whose sine and cosine are both given has its quadrant."""
+        """Use atan2 for an angle whose sine and cosine are both given, to keep its
+        quadrant.
+        """
         if not isinstance(left, Tree) or not isinstance(left.args[0], Symbol):
             return formula
         statements = (x.statement for x in reversed(self._entries))
@@ -293,7 +310,7 @@ class DefinitionFinder:
 
 
 def _solved(left: Term, right: Term) -> tuple[Symbol | None, Term]:
-    """For the one symbol on the left, as in tan(E/2) = ... or h² = ..."""
+    """Solve for the one symbol on the left, as in tan(E/2) = ... or h² = ..."""
     while isinstance(left, Tree):
         inner, *rest = left.args
         if left.op == "call" and left.text in _INVERSES and not rest:

@@ -1,4 +1,4 @@
-"""A paper's functions, in terms of the formula language's."""
+"""Express a paper's functions, such as cot and det, in the formula language."""
 
 from __future__ import annotations
 
@@ -27,7 +27,9 @@ def apply(algebra: Algebra, function: str, given: Sequence[Typed]) -> Typed:
     first, nodes = operands[0], [operand.node for operand in operands]
     function = "atan2" if (function, len(given)) == ("atan", 2) else function
     if function == "diag":
-        entries = [entry(first, k) for k in range(first.size)] if first.is_vector else []
+        entries = (
+            [entry(first, k) for k in range(first.size)] if first.is_vector else []
+        )
         cells = entries or operands
         zero = unsized("0")
         rows = [[a if a is b else zero for b in cells] for a in cells]

@@ -1,4 +1,4 @@
-"""Which symbols a scope writes, and how: one spelling for each, and what the text says of it."""
+"""Survey the symbols that a scope writes: give each one spelling, and index its uses."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Lexicon:
         inline_symbols: Iterable[Symbol],
         functions: Iterable[Symbol],
     ) -> None:
-        """`mentions` are the symbols that stand alone in the text."""
+        """Index the statements. `mentions` are the symbols that stand alone in the text."""
         self._aliases, self._functions = scope.aliases, {*functions}
         self._mentions: defaultdict[Symbol, list[Inline]] = defaultdict(list)
         for symbol, inline in mentions:
@@ -147,7 +147,9 @@ class Lexicon:
                 self.used_as_arrays |= {x for x in operands if not x.is_bold}
 
     def component(self, symbol: Symbol) -> tuple[Symbol, int] | None:
-        """The vector that it would be an entry of, by its last subscript."""
+        """Return the vector and index that a symbol would be an entry of, by its
+        subscript.
+        """
         if not symbol.below or symbol.below[-1] not in AXES:
             return None
         stem, axis = replace(symbol, below=symbol.below[:-1]), symbol.below[-1]
@@ -164,7 +166,7 @@ class Lexicon:
         return (stem.hatted, AXES[axis]) if is_of_hat else None
 
     def parent_vector(self, symbol: Symbol) -> Symbol | None:
-        """The vector whose length, direction or entry it is by convention."""
+        """Return the vector whose length, direction or entry a symbol is by convention."""
         if found := self.component(symbol):
             return found[0]
         is_part = symbol.is_hatted or not symbol.is_bold
@@ -175,13 +177,15 @@ class Lexicon:
         return self._mentions.get(replace(symbol, at=()), [])
 
     def is_written(self, symbol: Symbol) -> bool:
-        """Whether it is, or an entry of it, or a later rate of either."""
+        """Whether the scope writes this symbol, an entry of it, or a higher rate of
+        either.
+        """
         vectors = (x[0] for x in map(self.component, self.counts) if x)
         own = (x for x in (*self.counts, *vectors) if x.undotted == symbol.undotted)
         return any(x.dots >= symbol.dots for x in own)
 
     def depends(self, symbol: Symbol) -> list[Symbol]:
-        """What it is written as a function of."""
+        """List what a symbol is written as a function of."""
         written = self.arguments.get(symbol, ())
         return [*symbol.at, *(x for given in written for x in symbols(*given))]
 

@@ -1,4 +1,7 @@
-"""What the words around an equation suggest. They can spare an equation, and never condemn."""
+"""Match the words around an equation against patterns, such as those for a special case.
+
+The words can excuse an equation, but never make it wrong.
+"""
 
 from __future__ import annotations
 
@@ -56,7 +59,7 @@ def _last_sentences(text: str, count: int) -> str:
 
 
 def _around(display: Display) -> str:
-    """The sentence that leads to it, and the rest of that sentence after it."""
+    """Return the sentence that leads to a display, and the rest of it after the display."""
     after = display.after.strip()
     rest = re.split(r"[.!?](?:\s|$)", after)[0] if after[:1].islower() else ""
     # A lone "Therefore," leans on the sentence before.
@@ -65,7 +68,7 @@ def _around(display: Display) -> str:
 
 
 def condition_on(display: Display) -> str:
-    """The word that limits it to some case."""
+    """Return any word that limits a display to some case."""
     found = _CONDITION.search(_around(display))
     return found[0] if found else ""
 
@@ -85,7 +88,7 @@ def announces_change(display: Display) -> bool:
 
 
 def holds_fixed(display: Display) -> str:
-    """The words which say that a derivative keeps something as it is."""
+    """Return any words which say that a derivative holds something fixed."""
     found = _FIXED.search(_around(display))
     return found[0] if found else ""
 
@@ -110,7 +113,7 @@ def is_supposed(formula: Inline) -> bool:
 
 
 def gradient_convention(prose: str) -> str:
-    """`row` or `column`, if the text says what its gradients are."""
+    """Return `row` or `column`, if the text says what its gradients are."""
     pattern = r"\b(?:gradients?|derivatives? of a scalar)\b[^.]{0,60}?\b(row|column)"
     found = {word.lower() for word in re.findall(pattern, prose, re.IGNORECASE)}
     return found.pop() if len(found) == 1 else ""

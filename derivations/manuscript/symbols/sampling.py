@@ -1,4 +1,4 @@
-"""The samples of one claim: those at which all that it needs is real and finite."""
+"""Find the samples at which all that one claim needs is real and finite."""
 
 from __future__ import annotations
 
@@ -93,7 +93,10 @@ class ClaimSampler(Sampler):
 def true_values(
     steps: Steps, domain: SampleDomain, nodes: Sequence[Node], count: int
 ) -> list[TrueValues]:
-    """At so many samples where some formulas with no derivatives are real, or at none."""
+    """Return evaluators at `count` samples where some formulas are real, or at none.
+
+    The formulas must have no derivatives.
+    """
     samples = ClaimSampler(steps, domain, nodes, {}, {})
     indices = range(count if samples.has(count) else 0)
     return [TrueValues(samples.point(k, DIGITS, 1), {}) for k in indices]

@@ -1,4 +1,4 @@
-"""The model that a document defines, and its values at seeded samples."""
+"""Hold the inputs and steps that a document defines, for the audit to evaluate."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _RESERVED: Final = frozenset(
 
 @dataclass(frozen=True)
 class SampleDomain:
-    """Where inputs with no stated range are drawn. A vector's entries are within ±2."""
+    """This says where inputs with no stated range are drawn. Vectors are within ±2."""
 
     words: str
     scalars: tuple[float, float]
@@ -58,7 +58,9 @@ class Steps(Quantities[str]):
         #: For each step, the formulas in which a copy of it has been looked for.
         self.searched: defaultdict[str, set[str]] = defaultdict(set)
         #: Steps of which one or another was unreal at every sample, and a reason why.
-        self.never_real: dict[SampleDomain, dict[frozenset[str], str]] = defaultdict(dict)
+        self.never_real: dict[SampleDomain, dict[frozenset[str], str]] = defaultdict(
+            dict
+        )
         self._dependencies: dict[str, frozenset[str]] = {}
         self._samples: dict[Hashable, Sample] = {}
 
@@ -86,7 +88,7 @@ class Steps(Quantities[str]):
         self.dependencies([name])
 
     def dependencies(self, names: Iterable[str]) -> frozenset[str]:
-        """The inputs and steps that these rest on, themselves included."""
+        """Return the inputs and steps that these are computed from, themselves included."""
         found = [name for name in names if name in self.shapes]
         waiting = [name for name in found if name not in self._dependencies]
         while waiting:

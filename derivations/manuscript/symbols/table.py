@@ -1,4 +1,4 @@
-"""What each symbol of a scope stands for, and the steps that it has become."""
+"""The symbol table records what each symbol of a scope stands for, and its steps."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _MOTION: Final = {"r": "v", "R": "V", "v": "a"}
 
 @dataclass(eq=False)
 class SymbolDefinition:
-    """One definition of a symbol. A paper may give a symbol many."""
+    """This is one definition of a symbol. A paper may give a symbol many."""
 
     symbol: Symbol
     #: Its statement's place among all of the scope's.
@@ -37,14 +37,14 @@ class SymbolDefinition:
     parameters: tuple[Symbol, ...] = ()
     #: The order before which its symbol means something else.
     start: float = -math.inf
-    #: Whether its formula is a change to the version before it.
+    #: Whether its formula is a change to the definition before it.
     is_update: bool = False
     #: Whether it is more likely a slip than a reuse, so that only claims may try it.
     is_doubtful: bool = False
     #: Whether its brackets could be read in another way, and whether it was solved for.
     is_ambiguous: bool = False
     is_solved: bool = False
-    #: Once it is worked out. One with a derivative in it has a name, but is no step.
+    #: Once it is elaborated. One with a derivative in it has a name, but is no step.
     value: Typed | Uncheckable | None = None
     is_auxiliary: bool = False
     #: Its formula as it was read, and why an auxiliary one's shapes do not fit.
@@ -87,7 +87,11 @@ class SymbolTable:
     _known: dict[object, Typed] = field(default_factory=dict)
 
     def lookup(self, symbol: Symbol, order: int) -> list[SymbolDefinition]:
-        """The latest before it, or else the first after; then the rest, nearest first."""
+        """List a symbol's definitions as seen from one place, the likeliest first.
+
+        That is the latest before it, or else the first after; then the rest, nearest
+        first.
+        """
         found = sorted(
             (x for x in self.definitions.get(symbol, ()) if x.start <= order),
             key=lambda x: (x.is_doubtful, x.order >= order, abs(x.order - order)),
@@ -113,7 +117,7 @@ class SymbolTable:
         return None if is_own else self.lexicon.parent_vector(symbol)
 
     def rate_by_name(self, symbol: Symbol) -> Symbol | None:
-        """The v that a dotted r is, and the a that a dotted v is, if the scope has them."""
+        """Return the v that a dotted r is, or the a that a dotted v is, if there is one."""
         moving = symbol.undotted
         if symbol.dots != 1 or moving.letter not in _MOTION or not moving.is_bold:
             return None
@@ -125,7 +129,10 @@ class SymbolTable:
         return None if any(x.dots for x in self.reachable([rate], rate)) else rate
 
     def reachable(self, start: list[Symbol], target: Symbol) -> Iterator[Symbol]:
-        """By first definitions and by conventions, but for those that lead to `target`."""
+        """Yield the symbols that some depend on, by first definitions and by conventions.
+
+        A convention that leads to `target` is not followed.
+        """
         seen, waiting = set(), list(start)
         while waiting:
             if (symbol := waiting.pop()) in seen:
@@ -149,13 +156,13 @@ class SymbolTable:
         return Typed(name(new), value.shape)
 
     def shared_step(self, symbol: Symbol, key: object, value: Typed) -> Typed:
-        """One step, however often it is asked for."""
+        """Define a step once, however often it is asked for."""
         if (symbol, key) not in self._known:
             self._known[symbol, key] = self.step(symbol, value)
         return self._known[symbol, key]
 
     def unknown(self, wanted: str, latex: str, shape: Shape) -> Typed:
-        """An input that the document does not name, such as a rate."""
+        """Return an input that the document does not name, such as a rate."""
         if wanted not in self._known:
             self.steps.add_input(new := self.steps.new_name(wanted, latex), shape, None)
             self._known[wanted] = Typed(name(new), shape)
@@ -199,7 +206,7 @@ class SymbolTable:
         return symbol.letter in "IJ" and is_said
 
     def _rotation(self, symbol: Symbol, given: Node) -> Node:
-        """By Gram and Schmidt, which leaves a true rotation as it is."""
+        """Make a rotation of a matrix by Gram-Schmidt, which leaves a true one as it is."""
 
         def column(k: int) -> Node:
             return product(given, call("col", *(number(int(j == k)) for j in range(3))))
@@ -213,7 +220,7 @@ class SymbolTable:
         return ast.List([x, call("cross", z, x), z])
 
     def second_term(self, node: Node, index: str) -> Node:
-        """The same with other inputs for those that have this index."""
+        """Copy a sum's term, with new inputs for those that have this index."""
         steps, copies = self.steps, dict[str, Node]()
         written = (x.id for x in ast.walk(node) if isinstance(x, ast.Name))
         for old in steps.in_order(steps.dependencies(written)):

@@ -1,4 +1,4 @@
-"""A place among a formula's items, which each layer of the parser reads on from."""
+"""A cursor keeps the place among a formula's items, for all layers of the parser."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ BRACKETS: Final = ("(", "[", r"\{", "{")
 
 @dataclass(frozen=True)
 class Notation:
-    """What must be known of a whole document to read one of its equations."""
+    """This holds what must be known of a whole document to read one of its equations."""
 
     #: Symbols that are defined with arguments, as f(x) = ... is.
     functions: Collection[Symbol] = ()
@@ -92,11 +92,11 @@ class Cursor(ABC):
 
     @abstractmethod
     def parse_all(self) -> Term:
-        """All of the items, as one term."""
+        """Parse all of the items as one term."""
 
     @abstractmethod
     def _products(self) -> Term:
-        """Up to the next plus or minus."""
+        """Parse up to the next plus or minus."""
 
     @abstractmethod
     def _factor(self) -> Term: ...

@@ -1,4 +1,4 @@
-"""What a paper says in words, as its user has told us."""
+"""Parse the hints, by which a user tells the audit what a paper says only in words."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Declared:
 
 @dataclass
 class DocumentScope:
-    """A run of equations that share their symbols, and the hints about those."""
+    """A scope is a run of equations that share their symbols, with its hints."""
 
     passages: list[Passage] = field(default_factory=list)
     inputs: dict[Symbol, Declared] = field(default_factory=dict)
@@ -58,7 +58,7 @@ class Hints:
 def read_hints(
     lines: Sequence[HintLine], passages: Sequence[Passage], notation: Notation
 ) -> Hints:
-    """A hint holds in the scope that it follows. Those before the first hold in all."""
+    """Sort hints into scopes. Each holds in the scope that it follows, or else in all."""
     hints, starts = Hints([]), {0: list[HintLine]()}
     everywhere = current = list[HintLine]()
     for k, line in enumerate(lines):

@@ -1,4 +1,4 @@
-"""Tokens as they look on the page: letters in their type, scripts, fractions, brackets.
+"""Turn tokens into what the page shows: letters in their type, scripts and brackets.
 
 Braces leave no trace unless they show, so `{a + b}c` is read as it prints.
 """
@@ -35,7 +35,10 @@ class Word:
 
 @dataclass(frozen=True)
 class ItemGroup:
-    """`kind` is a bracket, `^` or `_`, an accent, frac, sqrt, matrix, cases or layout."""
+    """A group holds the items inside a bracket, script, accent or environment.
+
+    `kind` is a bracket, `^` or `_`, an accent, frac, sqrt, matrix, cases or layout.
+    """
 
     kind: str
     items: tuple[Item, ...]
@@ -91,7 +94,7 @@ class _Layout:
         return items
 
     def _spelt_function(self) -> list[Item]:
-        """`sin` with no backslash would otherwise be a product of three letters."""
+        """Take a name such as `sin` with no backslash, which is no product of letters."""
         ahead = "".join(x if len(x) == 1 else " " for x in self._tokens[:-10:-1])
         word = re.match(r"[a-z]*", ahead)
         if not word or len(word[0]) < 3 or word[0] not in known.FUNCTIONS:
@@ -105,7 +108,7 @@ class _Layout:
         return self._next(depth)
 
     def _raw(self) -> list[str]:
-        """An argument's tokens."""
+        """Take an argument's tokens as they are."""
         if not self._takes("{"):
             return [self._tokens.pop()] if self._peek() else []
         taken, depth = [], 1
@@ -297,7 +300,7 @@ def _upright(items: list[Item]) -> list[Item]:
 
 
 def bracketed(items: Sequence[Item], depth: int) -> list[Item]:
-    """With each pair of brackets made a group."""
+    """Make a group of each pair of brackets."""
     stack: list[tuple[str, list[Item]]] = [("", [])]
     waiting = [*reversed(items)]
     while waiting:

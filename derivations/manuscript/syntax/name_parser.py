@@ -1,4 +1,4 @@
-"""Symbols, and the scripts and arguments that follow them."""
+"""Parse symbols, and the scripts and arguments that follow them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ from .layout import NOTHING, Item, ItemGroup, is_script
 from .scripts import atoms, is_transpose, size_in, split_superscript, without_gaps
 from .splitting import split
 from .terms import Symbol, Term, Tree, Uncheckable, is_op, tree
-
 
 _NUMERIC = (*DIGITS, *"-/.")
 
@@ -43,7 +42,7 @@ class NameParser(Cursor):
         return self._scripted(term)
 
     def _named(self, symbol: Symbol) -> tuple[Symbol, list[list[Item]]]:
-        """With the scripts that are its name. The others are returned."""
+        """Take the scripts that are part of a symbol's name, and return the others too."""
         exponents = []
         while is_script(self.peek()):
             script = self._script(symbol.is_bold or symbol.is_hatted)
@@ -66,10 +65,13 @@ class NameParser(Cursor):
         return ItemGroup("^", (r"\top",)) if is_prime and is_transposing else script
 
     def _is_number(self, items: Sequence[Item]) -> bool:
-        return is_transpose(items) or all(self._is_number(x.items) if isinstance(x, ItemGroup) else x in _NUMERIC for x in items)
+        return is_transpose(items) or all(
+            self._is_number(x.items) if isinstance(x, ItemGroup) else x in _NUMERIC
+            for x in items
+        )
 
     def _arguments(self, symbol: Symbol) -> list[Term] | None:
-        """Nobody brackets a lone symbol to multiply by it."""
+        """Parse any arguments. Nobody brackets a lone symbol to multiply by it."""
         group = self.peek()
         if not isinstance(group, ItemGroup) or group.kind != "(" or self._follows_gap():
             return None

@@ -1,4 +1,4 @@
-"""Derivatives in their many spellings, and sums."""
+"""Parse derivatives, in their many spellings, and sums."""
 
 from __future__ import annotations
 
@@ -13,7 +13,9 @@ from .terms import TIME, Symbol, Term, Tree, Uncheckable, tree
 
 
 class OperatorParser(NameParser):
-    def _fraction(self, top: list[Item], bottom: list[Item], *spaced: Sequence[Item]) -> Term:
+    def _fraction(
+        self, top: list[Item], bottom: list[Item], *spaced: Sequence[Item]
+    ) -> Term:
         if not top or not bottom:
             raise Uncheckable("a fraction is empty")
         is_derivative = (
@@ -52,12 +54,12 @@ class OperatorParser(NameParser):
         return found
 
     def _operated_on(self) -> Term:
-        """An operator reaches to the end of its term, unless a bracket follows it."""
+        """Parse an operator's operand: the bracket that follows, or the rest of the term."""
         is_bracketed = is_group(self.peek(), *BRACKETS, "matrix")
         return self._factor() if is_bracketed else self._products()
 
     def _slash_derivative(self) -> Term | None:
-        """As in ∂y/∂x."""
+        """Parse a derivative written along the line, as in ∂y/∂x."""
         rest = without_gaps(self._items[self._at :])
         slash = rest.index("/") if "/" in rest else 0
         ends = (*ENDS_FACTORS, *rest[:1])
@@ -96,7 +98,7 @@ class OperatorParser(NameParser):
         return tree("gradient", operand, *by, text="square" if is_square else kind)
 
     def _limits(self) -> dict[str, list[Item]]:
-        """An operator's scripts."""
+        """Take an operator's subscript and superscript."""
         found = {}
         while isinstance(script := self.peek(), ItemGroup) and script.kind in "^_":
             found[script.kind] = without_gaps(script.items)

@@ -1,4 +1,4 @@
-"""From the page's items to terms. Every item is used, or the equation is refused."""
+"""Parse the page's items into terms. Every item is used, or the equation is refused."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ def parse(items: Sequence[Item], notation: Notation) -> Term:
 
 
 def parse_condition(items: Sequence[Item], notation: Notation) -> Term | None:
-    """None for `otherwise`."""
+    """Parse the condition of a case. The result is None for `otherwise`."""
     kept = [x for x in stripped(items) if not is_condition_word(x) and x != ":"]
     if not without_gaps(kept) or any(is_word(x, ("otherwise", "else")) for x in kept):
         return None
@@ -89,7 +89,7 @@ class _Parser(OperatorParser):
         return tree("negative", term) if is_negative else term
 
     def _products(self) -> Term:
-        """A cross product binds more tightly than a dot, as in a triple product."""
+        """Parse products. A cross binds more tightly than a dot, as in a triple product."""
         dotted: list[Term] = []
         crossed, kinds = [self._factors()], list[str]()
         while True:
@@ -126,7 +126,7 @@ class _Parser(OperatorParser):
         return _joined(factors)
 
     def _divisor(self, dividend: Sequence[Term]) -> Term:
-        """μ/2a has the a below the line, and 1/2 m does not."""
+        """Parse what follows a slash. μ/2a has the a below the line, and 1/2 m does not."""
         factors = [self._factor()]
         is_number = [isinstance(x, Fraction) for x in (dividend[-1], factors[0])]
         is_wide = is_number == [False, True] or (
@@ -220,7 +220,7 @@ class _Parser(OperatorParser):
         return item.kind == "[" or any(is_group(x, "[") for x in item.items)
 
     def _operands(self) -> tuple[list[Term], bool]:
-        """A function's, and whether they were in brackets."""
+        """Parse a function's operands, and say whether they were in brackets."""
         group = self.peek()
         if isinstance(group, ItemGroup) and group.kind in BRACKETS:
             self._pop()
@@ -296,7 +296,7 @@ class _Parser(OperatorParser):
         return self._matrix(rows, "list") if rows else self._inner(group.items)
 
     def _named_matrix(self, items: Sequence[Item]) -> Term | None:
-        """As [BN] is, and the skew matrix that is a tilde in brackets."""
+        """Parse a name such as [BN], or the skew matrix that is a tilde in brackets."""
         first, after = items[0] if items else None, self.peek()
         if not isinstance(first, Symbol):
             return None

@@ -1,4 +1,4 @@
-"""What a reader finds in a document. Its macros are gone by then."""
+"""These records hold what a reader finds in a document, after its macros are expanded."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ Tokens = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Display:
-    """An equation, or one row of an environment that numbers its rows."""
+    """A display is an equation, or one row of an environment that numbers its rows."""
 
     tokens: Tokens
     number: str | None
@@ -30,7 +30,7 @@ class Display:
 
 @dataclass(frozen=True)
 class Inline:
-    """A formula in the text, with the rest of its sentence."""
+    """This is a formula in the text, with the rest of its sentence."""
 
     tokens: Tokens
     #: How many displays come before it.

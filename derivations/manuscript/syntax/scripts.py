@@ -1,4 +1,4 @@
-"""Whether a script is part of a symbol's name, or an operation on it."""
+"""Decide whether a subscript or superscript is part of a name, or an operation."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def without_gaps(items: Sequence[Item]) -> list[Item]:
 
 
 def atoms(items: Sequence[Item]) -> tuple[str, ...]:
-    """A script as a name. Its type, commas and levels make no difference."""
+    """Spell a script as part of a name. Its type, commas and levels make no difference."""
     found: list[str] = []
     for item in without_gaps(items):
         if isinstance(item, Symbol):
@@ -35,7 +35,7 @@ def atoms(items: Sequence[Item]) -> tuple[str, ...]:
 
 
 def size_in(script: Sequence[str]) -> tuple[int, int] | None:
-    """As in a matrix's subscript, 3 × 3 or just 3."""
+    """Read a size, as in a matrix's subscript: 3 × 3, or just 3."""
     found = re.fullmatch(r"([1-9][0-9]?)(?:(?:by|x)([1-9][0-9]?))?", "".join(script))
     return (int(found[1]), int(found[2] or found[1])) if found else None
 
@@ -47,7 +47,7 @@ def is_transpose(items: Sequence[Item]) -> bool:
 def split_superscript(
     symbol: Symbol, items: Sequence[Item], labels: Collection[str]
 ) -> tuple[tuple[str, ...], list[Item]]:
-    """The label that it starts with, and the rest: R'^2 and v^{+^T} have both."""
+    """Split a superscript into its label and the rest: R'^2 and v^{+^T} have both."""
     rest, label = without_gaps(items), list[str]()
     while rest:
         nested = next((k for k, x in enumerate(rest) if is_group(x, "^")), len(rest))
@@ -81,7 +81,11 @@ def _is_label(symbol: Symbol, items: Sequence[Item], labels: Collection[str]) ->
 
 
 def labels_in(formulas: Iterable[Sequence[Item]]) -> set[str]:
-    """Superscripts that a vector has, or that are capitals or recur and never stand alone."""
+    """Find the letters that are labels, and no exponents, as superscripts.
+
+    They are those that a vector has, and those that never stand alone and are
+    capitals or recur.
+    """
     alone: set[str] = set()
     bases: defaultdict[str, set[Symbol]] = defaultdict(set)
     waiting = [*formulas]

@@ -1,4 +1,4 @@
-"""Where one entry, side or statement ends and the next begins."""
+"""Find where one matrix entry, side or statement ends and the next begins."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def split(items: Sequence[Item], marks: Sequence[Item]) -> list[list[Item]]:
 
 
 def stripped(items: Sequence[Item]) -> list[Item]:
-    """Without the spacing around it, or the punctuation after it."""
+    """Remove the spacing around some items, and the punctuation after them."""
     kept = list(items)
     while kept and kept[-1] in (*SPACING, *_PUNCTUATION):
         kept.pop()
@@ -45,7 +45,7 @@ def cells(items: Sequence[Item]) -> list[list[list[Item]]]:
 def inline_matrix_rows(
     group: ItemGroup, is_transposed: bool, is_alone: bool
 ) -> list[list[list[Item]]]:
-    """The rows of a matrix that is written along the line. None, if it is just a bracket.
+    """Split a matrix written along the line into rows. A mere bracket has none.
 
     A narrow gap separates entries only where a product would make no sense.
     """
@@ -69,7 +69,10 @@ def inline_matrix_rows(
 
 
 def _is_product(cells: Sequence[Sequence[Item]], is_thin: bool) -> bool:
-    """A stack has scalars and transposed vectors, or else vectors that stand well apart."""
+    """Whether some cells are factors, and not the entries of a stack.
+
+    A stack has scalars and transposed vectors, or else vectors that stand well apart.
+    """
     are_upright = [
         _has_bold(cell)
         and not any(
@@ -89,7 +92,7 @@ def _has_bold(items: Sequence[Item]) -> bool:
 
 
 def unwrapped(items: Sequence[Item]) -> list[Item]:
-    """Environments that only arrange whole equations are opened."""
+    """Open the environments that only arrange whole equations."""
     found: list[Item] = []
     for item in items:
         inner = item.items if isinstance(item, ItemGroup) else ()
@@ -102,7 +105,7 @@ def unwrapped(items: Sequence[Item]) -> list[Item]:
 
 
 def statements_in(items: Sequence[Item]) -> list[list[Item]]:
-    """Between two relations, the best break that there is starts a new statement."""
+    """Split a display into statements, at the best break between each two relations."""
     relations = [k for k, item in enumerate(items) if item in RELATIONS]
     cuts = [0]
     for left, right in itertools.pairwise(relations):

@@ -1,4 +1,4 @@
-"""A document's displays as statements: sides that are said to be equal."""
+"""Parse a document's displays into statements: sides that are said to be equal."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from .vocabulary import FUNCTIONS
 
 @dataclass(frozen=True)
 class Statement:
-    """A side that could not be read is the `Unread` that says why."""
+    """A statement is a chain of sides. An unreadable one is the `Uncheckable` for it."""
 
     sides: tuple[Term | Uncheckable, ...]
     #: One of `splitting.EQUALS` for each side after the first.
@@ -51,7 +51,7 @@ class Statement:
 
 @dataclass(eq=False)
 class Passage:
-    """One displayed equation: a row, with any rows that only continue its last side."""
+    """A passage is one displayed equation: a row, and any that continue its last side."""
 
     rows: list[Display]
     #: How many displays come before it.
@@ -98,7 +98,7 @@ def _continues(before: Tokens, row: Tokens) -> bool:
 def read_statements(
     tokens: Tokens, notation: Notation, last: Statement | None = None
 ) -> list[Statement]:
-    """`last` is what a line that starts with an equals sign continues."""
+    """Parse a formula. A line that starts with an equals sign continues `last`."""
     try:
         items = unwrapped(lay_out(tokens))
     except Uncheckable as cause:
@@ -113,7 +113,7 @@ def read_statements(
 
 
 def _left_side(tokens: Tokens, notation: Notation) -> Term | Uncheckable:
-    """Of an equation that cannot be read, so that what it defines is known to be lost."""
+    """Parse the left side of an unreadable equation, to learn whose definition is lost."""
     signs = ("=", ":", r"\triangleq", r"\equiv", r"\coloneqq")
     end = next((k for k, token in enumerate(tokens) if token in signs), 0)
     try:
@@ -155,7 +155,7 @@ def _side(items: Sequence[Item], notation: Notation) -> Term | Uncheckable:
 
 
 def _without_remark(items: list[Item]) -> list[Item]:
-    """Words in brackets at the end of a line, unless they are a condition."""
+    """Drop words in brackets at the end of a line, unless they are a condition."""
     last = items[-1] if items else None
     if not isinstance(last, ItemGroup) or last.kind != "(":
         return items

@@ -1,4 +1,4 @@
-"""An equation's parts as they are written, before any symbol has a meaning."""
+"""Terms are the syntax tree of an equation as written, before any symbol has a meaning."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ SIGNS: Final = {
 
 
 class Uncheckable(Exception):
-    """Why an equation cannot be checked, and the hint that would mend that."""
+    """This says why an equation cannot be checked, and which hint would help."""
 
     def __init__(self, reason: str, hint: str = "") -> None:
         super().__init__(reason)
@@ -41,7 +41,7 @@ class Uncheckable(Exception):
 
 @dataclass(frozen=True)
 class Symbol:
-    """Every text in it is of ASCII letters and digits."""
+    """A symbol is a letter with its type, accents and scripts, all spelt in ASCII."""
 
     letter: str
     is_bold: bool = False
@@ -73,7 +73,7 @@ class Symbol:
 
     @property
     def identifier(self) -> str:
-        """In the manual's style: `r_vec_s`, `u_hat`, `N__omega_vec`."""
+        """Its name in the manual's style: `r_vec_s`, `u_hat`, `N__omega_vec`."""
         kind = "hat" if self.is_hatted else "vec" * self.is_bold
         parts = [
             *(mark for mark in self.marks if mark in GREEK),
@@ -132,7 +132,7 @@ def _script(atoms: tuple[str, ...]) -> str:
 
 @dataclass(frozen=True)
 class Tree:
-    """An operation on terms. `Translator` has a method for each `op`."""
+    """A tree is an operation on terms. `Translator` has a case for each `op`."""
 
     op: str
     args: tuple[Term, ...]
@@ -153,7 +153,7 @@ def is_op(term: Term, *ops: str) -> bool:
 
 
 def parts(term: Term) -> Iterator[Term]:
-    """The term, and everything in it."""
+    """Yield the term, and everything in it."""
     waiting = [term]
     while waiting:
         yield (part := waiting.pop())
@@ -165,14 +165,14 @@ def symbols(*terms: Term) -> list[Symbol]:
 
 
 def mapped(term: Term, change: Callable[[Term], Term]) -> Term:
-    """With every part changed, from the inside out."""
+    """Apply a change to every part of a term, from the inside out."""
     if isinstance(term, Tree):
         term = replace(term, args=tuple(mapped(arg, change) for arg in term.args))
     return change(term)
 
 
 def stacked_symbols(term: Term | None) -> tuple[Symbol, ...]:
-    """The symbols of a column or a row that has nothing else."""
+    """Return the symbols of a column or a row that has nothing else."""
     if isinstance(term, Tree) and term.op == "transpose":
         return stacked_symbols(term.args[0])
     if not isinstance(term, Tree) or term.op != "matrix":

@@ -1,4 +1,4 @@
-"""What LaTeX's commands and Unicode's characters mean in a formula."""
+"""These tables say what LaTeX's commands and Unicode's characters mean in a formula."""
 
 from __future__ import annotations
 

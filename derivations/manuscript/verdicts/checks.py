@@ -1,4 +1,4 @@
-"""Trying the readings of a claim until one holds."""
+"""Try the readings of a claim at samples, until one holds."""
 
 from __future__ import annotations
 
@@ -21,9 +21,11 @@ from ..syntax.terms import Uncheckable
 
 
 class Attempt:
-    """One reading in one domain, as an equation of the audit."""
+    """An attempt is one reading in one domain, set up as an equation of the audit."""
 
-    def __init__(self, table: SymbolTable, reading: Reading, domain: SampleDomain) -> None:
+    def __init__(
+        self, table: SymbolTable, reading: Reading, domain: SampleDomain
+    ) -> None:
         self.table, self.reading = table, reading
         document = Document("", "", table.steps.latex)
         meanings, rates = reading.meanings, reading.rates
@@ -47,7 +49,9 @@ class Attempt:
         return is_tried and self.samples.has(FEWEST) and self.trial.passed
 
     def dependencies(self, *nodes: Node) -> frozenset[str]:
-        """The auxiliary symbols, steps and inputs that these rest on, or else the whole claim."""
+        """Return the auxiliary symbols, steps and inputs that some nodes, or the claim,
+        use.
+        """
         nodes = nodes or (*self.reading.sides, *self.reading.rates.values())
         names = names_used(nodes, self.reading.meanings)
         auxiliary = names & self.reading.meanings.keys()
@@ -146,7 +150,7 @@ def no_dependence(table: SymbolTable, reading: Reading) -> Uncheckable:
 
 
 def attempt(table: SymbolTable, reading: Reading) -> Attempt | Uncheckable:
-    """In a domain where it holds, if there is one; or else in the usual one."""
+    """Try a reading in a domain where it holds, if there is one, or else the usual one."""
     if not reading.rates and reading.moving:
         return no_dependence(table, reading)
     usual = Attempt(table, reading, USUAL)

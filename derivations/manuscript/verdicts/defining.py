@@ -1,4 +1,4 @@
-"""Verdicts on definitions. A second one may be a claim, a slip, or a reuse of its symbol."""
+"""Judge definitions. A symbol's second one may be a claim, a slip, or a new use of it."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class DefinitionJudge:
         try:
             value = elaborate(table, definition)
         except RecursionError:
-            # A long run of definitions that each look ahead is worked out from its far end.
+            # A long run of definitions that each look ahead is elaborated from its far end.
             for other in reversed([*table.reachable([symbol], symbol)]):
                 for first in table.definitions.get(other, [])[:1]:
                     elaborate(table, first)
@@ -73,7 +73,7 @@ class DefinitionJudge:
         return formula_of((name(own or definition.symbol.identifier), node), ":=")
 
     def _confirm(self, result: Result, definition: SymbolDefinition) -> None:
-        """A length or a component that is given by other symbols has been checked."""
+        """Mark as holding a length or component that is correctly given by other symbols."""
         table, formula, symbol = self._table, definition.formula, definition.symbol
         assert not isinstance(formula, Uncheckable)
         parent = table.parent_vector(symbol)
@@ -85,7 +85,9 @@ class DefinitionJudge:
             result.record(held, "holds")
 
     def _against_convention(self, result: Result, definition: SymbolDefinition) -> None:
-        """r is not the length of its vector here: a slip, or another quantity?"""
+        """Decide whether an r that is not its vector's length is a slip or another
+        quantity.
+        """
         assert not isinstance(definition.formula, Uncheckable)
         definitions = self._table.definitions[definition.symbol]
         place = definitions.index(definition)
@@ -103,7 +105,7 @@ class DefinitionJudge:
             self.restatements.append(result)
 
     def _reconciling(self, result: Result) -> Repair | None:
-        """The edit that makes a second definition agree with the first."""
+        """Find the edit that makes a second definition agree with the first."""
         if not result.check or not result.check.failed:
             return None
         return self._judge.repair(result.check.failed[0], kept=1)
@@ -147,7 +149,10 @@ class DefinitionJudge:
 def _is_likely_a_slip(
     result: Result, before: SymbolDefinition, definition: SymbolDefinition
 ) -> bool:
-    """The other root, or the other apsis, has the first one's symbols and another sign."""
+    """Whether a second definition looks like a slip, and not like another quantity.
+
+    The other root, or the other apsis, has the first one's symbols and another sign.
+    """
     assert definition.passage and not isinstance(definition.formula, Uncheckable)
     display = definition.passage.rows[0]
     if not result.repair or isinstance(before.formula, Uncheckable):
@@ -169,7 +174,7 @@ def settle(
     judge: Judge,
     is_known: bool,
 ) -> None:
-    """What later equations make of the symbol tells a reuse from a slip."""
+    """Tell a reuse of a symbol from a slip, by what later equations make of it."""
     definition, passage, repair = result.definition, result.entry.passage, result.repair
     result.repair = None
     if not (definition and passage and result.check) or result.verdict != "definition":
@@ -188,7 +193,10 @@ def settle(
     others = [x for x in definitions if x.order < definition.order]
     is_suspect = definition.is_doubtful or any(x.name in used for x in others)
     if attempt and repair and is_suspect:
-        doubts = itertools.chain(judge.doubts.despite_any_repair(result, attempt), judge.doubts.despite_repair(repair, result, attempt))
+        doubts = itertools.chain(
+            judge.doubts.despite_any_repair(result, attempt),
+            judge.doubts.despite_repair(repair, result, attempt),
+        )
         if doubt := next(doubts, None):
             result.record(attempt, "").mark_unchecked(doubt)
         else:

@@ -1,4 +1,4 @@
-"""Reasons why a claim that fails might still be right.
+"""Find reasons why a claim that fails might still be right.
 
 An input is only a symbol that has no definition which we could read. The author may
 know it to depend on others, to be a unit vector, or to be another symbol's second name.
@@ -47,7 +47,7 @@ class Doubts:
     def despite_any_repair(
         self, result: Result, attempt: Attempt
     ) -> Iterator[Uncheckable]:
-        """Those that stand even if one edit would make the claim hold."""
+        """Yield reasons to leave a failing claim `unchecked`, even if one edit repairs it."""
         table, passage = self._table, result.entry.passage
         assert passage
         if word := prose.condition_on(passage.rows[0]):
@@ -92,7 +92,9 @@ class Doubts:
     def _fixed_in_words(self, result: Result) -> Iterator[Uncheckable]:
         passage = result.entry.passage
         if word := passage and prose.holds_fixed(passage.rows[0]):
-            reason = f'it fails as we read it, but the text may fix something with "{word}"'
+            reason = (
+                f'it fails as we read it, but the text may fix something with "{word}"'
+            )
             yield Uncheckable(reason, "scope")
 
     def assumed_in_words(self, result: Result) -> Iterator[Uncheckable]:
@@ -126,7 +128,10 @@ class Doubts:
     def despite_repair(
         self, repair: Repair, result: Result, attempt: Attempt
     ) -> Iterator[Uncheckable]:
-        """An edit that mends a claim shows that its author has our model, with exceptions."""
+        """Yield reasons to leave a claim `unchecked` although this edit repairs it.
+
+        A repair shows that the author has our model, so few reasons remain.
+        """
         is_of_symbols = repair.kind in ("symbol", "symbolic factor", "term", "mark")
         kept = attempt.inputs(*repair.sides)
         for name in attempt.inputs():
@@ -160,7 +165,7 @@ class Doubts:
             yield from self._unsure_shapes(attempt)
 
     def without_repair(self, result: Result, attempt: Attempt) -> Iterator[Uncheckable]:
-        """Those that count when no single edit mends the claim."""
+        """Yield the reasons that count when no single edit repairs the claim."""
         table, reading = self._table, attempt.reading
         left, right = (attempt.inputs(side) for side in reading.sides)
         if attempt.first.error:
@@ -215,7 +220,9 @@ class Doubts:
         fixed = attempt.reading.unsupported.split(", ")
         variables = attempt.reading.variables
         others = (x for x in self._held if x.reading.variables == variables)
-        free = (x for x in others if all("held fixed" not in y for y in x.reading.notes))
+        free = (
+            x for x in others if all("held fixed" not in y for y in x.reading.notes)
+        )
         lefts = ((x, x.reading.sides[0]) for x in free)
         return any(
             {*fixed} <= x.dependencies(left) - {*symbols_in(left)} for x, left in lefts
@@ -229,7 +236,7 @@ class Doubts:
         return len(earlier) > 1 and not any(x.is_update for x in definitions)
 
     def _as_condition(self, attempt: Attempt, is_strict: bool) -> Iterator[Uncheckable]:
-        """An equation with no derivative may state a condition on its inputs."""
+        """Doubt an equation with no derivative, which may be a condition on its inputs."""
         sides = attempt.reading.sides
         left, right = (attempt.inputs(side) for side in sides)
         is_bare = all(isinstance(side, ast.Name) for side in sides)
@@ -240,7 +247,9 @@ class Doubts:
             yield Uncheckable(reason, f"define {latex} = ...")
 
     def restricted_in_words(self, inputs: Sequence[str]) -> Iterator[Uncheckable]:
-        """What the text may say of some inputs."""
+        """Yield a doubt for each input that the text may restrict, or may call by two
+        names.
+        """
         table = self._table
         free = [x for x in self._symbols(inputs) if x[1] not in table.scope.inputs]
         for name, symbol in free:
@@ -277,7 +286,10 @@ class Doubts:
         return None if is_labelled else next(defined, None)
 
     def _ties(self, result: Result, inputs: Sequence[str]) -> Iterator[Uncheckable]:
-        """An equation that is no identity, and no slip or reuse either, may bind its inputs."""
+        """Yield a doubt for each other equation that may constrain these inputs.
+
+        Such an equation is no identity, and no slip or reuse of a symbol either.
+        """
         for other in self._results:
             is_open = other.verdict in ("unchecked", "definition")
             if other is result or not other.check or not is_open:

@@ -1,4 +1,4 @@
-"""How a document lays out its gradients and Jacobians, by what most of them do."""
+"""Infer how a document lays out its gradients and Jacobians, from what most of them do."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .results import Result
 def retrials(
     table: SymbolTable, claims: Sequence[tuple[Result, Claim]], stated: str
 ) -> Iterator[tuple[Result, Claim, Sequence[int]]]:
-    """The claims to try again, each with the layouts that it may have, the usual one last.
+    """Yield the claims to try again, each with its allowed layouts, the usual one last.
 
     A transposed Jacobian is a slip, unless the document has them so. `stated` is what
     its text says that gradients are.

@@ -1,4 +1,4 @@
-"""The verdict on a claim that no reading makes true: wrong, a misprint, or unchecked."""
+"""Judge a claim that no reading makes true: it is wrong, a misprint, or unchecked."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Judge:
         return found
 
     def judge(self, result: Result, is_known: bool = False) -> None:
-        """`is_known` if a hint says that it is at fault."""
+        """Give a failed claim its verdict. `is_known` means that a hint calls it a fault."""
         assert result.check
         sure = [x for x in result.check.failed if not self.doubts.is_guess(x)]
         attempts = (sure or result.check.failed)[:_MOST_REPAIRED]
@@ -84,7 +84,10 @@ class Judge:
     def _holds_partly(
         self, attempt: Attempt, repair: Repair | None
     ) -> Iterator[Uncheckable]:
-        """A formula may be meant for some of the inputs only, unless it has cases."""
+        """Doubt a formula that holds at some samples, as it may be meant for those only.
+
+        That is no excuse if it fails on whole branches.
+        """
         trial, steps = attempt.trial, self._table.steps
         passed = len(trial.outcomes) - len(trial.failures)
         is_ranged = all(steps.inputs[name] for name in attempt.inputs())
@@ -124,7 +127,7 @@ class Judge:
             self.report_fault(result, attempt, repair, slip)
 
     def _is_among_steps(self, attempt: Attempt, slip: str) -> bool:
-        """A derivative of what is defined, by what is defined, hides no dependence."""
+        """Whether a misprinted derivative is of and by steps, and so hides no dependence."""
         names = [*symbols_in(attempt.reading.sides[0])]
         is_member = len(attempt.reading.variables) > 1
         are_steps = all(x in self._table.steps.formulas for x in names)
@@ -175,7 +178,7 @@ class Judge:
 
 
 def _inlined(node: Node, wanted: str, meanings: Mapping[str, Node]) -> Node:
-    """With one auxiliary symbol written out, and those through which it is reached."""
+    """Write out one auxiliary symbol, and those through which it is reached."""
     through = {
         each: _inlined(meaning, wanted, meanings) if each != wanted else meaning
         for each, meaning in meanings.items()

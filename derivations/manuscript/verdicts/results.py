@@ -1,4 +1,4 @@
-"""What became of one statement, or of one step in a chain of them."""
+"""A `Result` records the verdict on one statement, or on one link in a chain of sides."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Result:
     notes: list[str] = field(default_factory=list)
     #: What it defines, or would if it is a reuse of its symbol.
     definition: SymbolDefinition | None = None
-    #: Auxiliary symbols whose definitions had to be mended for it to hold.
+    #: Auxiliary symbols whose definitions had to be repaired for it to hold.
     repaired: dict[str, Node] = field(default_factory=dict)
     #: An input that is only a misprint.
     misprinted_inputs: Collection[str] = ()

@@ -1,4 +1,4 @@
-"""The audit of one scope: its definitions first, then its claims, then the verdicts."""
+"""Audit one scope: take its definitions first, then try its claims, then judge them."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class ScopeAudit:
         faults: Collection[Passage],
         convention: str,
     ) -> None:
-        """`layout` is what the text says that its gradients are."""
+        """Set up the audit. `convention` is what the text says that its gradients are."""
         self._table, self._entries, self._faults = table, entries, faults
         self._stated_convention = convention
         self.results: list[Result] = []
@@ -83,7 +83,7 @@ class ScopeAudit:
         return result
 
     def _define(self, entry: ScopeEntry) -> Iterator[tuple[Result, Claim]]:
-        """Yields what the entry claims besides."""
+        """Judge what an entry defines, and yield what it claims besides."""
         statement, sides = entry.statement, entry.statement.sides
         if entry.passage is None:
             self._require(entry)
@@ -109,7 +109,9 @@ class ScopeAudit:
                     yield result, claim_of(self._table, entry, k)
 
     def _require(self, entry: ScopeEntry) -> None:
-        """A hint that does not work is bad input. A definition in the text just waits."""
+        """Refuse a hint that defines nothing. A definition in the text is just passed
+        over.
+        """
         if entry.order < 0 and not entry.definitions:
             raise ModelError(
                 f"{entry.source}: the hint cannot be used: its symbol rests on itself,"

@@ -1,4 +1,4 @@
-"""A hatted definition must give a vector of unit length."""
+"""Check that the definition of a hatted symbol gives a vector of unit length."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from .results import Result
 def check_unit_length(
     table: SymbolTable, result: Result, definition: SymbolDefinition
 ) -> None:
-    """If it is plainly wrong, what follows it gets the mended vector."""
+    """Check the length. If it is plainly wrong, later equations get the repaired vector."""
     formula, value = definition.printed, definition.value
     if not formula or not isinstance(value, Typed) or not value.is_vector:
         return
@@ -81,7 +81,7 @@ def _doubts(
 
 
 def _is_free_of_scale(table: SymbolTable, tried: Attempt) -> bool:
-    """A direction is the same when all vectors are doubled; an estimate is not."""
+    """Whether the length stays when all vectors are doubled, as an estimate's does not."""
     vectors = [x for x in tried.inputs() if table.steps.shapes[x] != SCALAR]
     point = tried.samples.point(0, DIGITS, 1)
     doubled = point.shifted({each: point.value(each) for each in vectors})

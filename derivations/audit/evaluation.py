@@ -26,6 +26,7 @@ _COMPARISONS: Final[dict[type, Any]] = {
 
 class Evaluator(ABC):
     """An evaluator walks a formula. A subclass supplies symbols and derivatives."""
+
     def __init__(self, mp: Any) -> None:
         self.mp = mp
         #: Each condition met, with its outcome.

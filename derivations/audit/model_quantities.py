@@ -126,7 +126,9 @@ class ModelQuantities(Quantities[int]):
             f"the model's {self.parts[k].name} {_case(piece)}"
             for k in self.dependencies(names)
             for function in self.piecewise[k]
-            for piece in (self._taken(k, function, point) if point else _reachable(function))
+            for piece in (
+                self._taken(k, function, point) if point else _reachable(function)
+            )
         }
 
     def _taken(self, k: int, function: Expr, point: SamplePoint) -> Iterable[Expr]:

@@ -14,6 +14,7 @@ from ...derivations.graph.program import Program
 from ...derivations.language.records import ModelRecord
 from .. import pipeline
 from ..analysis import Analysis, analyse
+from ..interface.entry_points import EntryPoint
 from ..interface.ports import Interface
 from ..optimise.rescale import Dimension, leaf_dimensions, rescaled
 from ..schedule.plan import Schedule
@@ -29,8 +30,12 @@ class Subject:
     written: Program
     interface: Interface
     precision: Precision
-    #: The function of each order.
+    #: The function of each entry point, that of the values first.
     plans: tuple[Schedule, ...]
+
+    def plan(self, entry_point: EntryPoint) -> Schedule:
+        """Give the schedule of one entry point."""
+        return next(plan for plan in self.plans if plan.entry_point is entry_point)
 
     @cached_property
     def dimensions(self) -> list[Dimension]:

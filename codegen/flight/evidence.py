@@ -9,6 +9,7 @@ from typing import Final
 
 from ...derivations.graph.errors import Line, ModelError
 from ...derivations.language.records import ModelRecord
+from ..interface.ports import Interface
 from ..targets.layout import wrapped
 from . import wording
 from .accuracy.losses import Loss, find_losses
@@ -28,7 +29,7 @@ class Evidence:
 
     arguments: list[str]
     steps: list[str]
-    #: The worst outputs, each with the digits lost in each order.
+    #: The worst outputs, each with the digits lost in each entry point.
     digits: list[tuple[str, list[str]]]
     accuracy: list[str]
     proof: Proof
@@ -80,19 +81,17 @@ def gather(subject: Subject, unreached: Collection[Branch]) -> Evidence:
         warnings.append(f"it loses {worst:.1f} digits in its envelope; see REPORT.md")
     if model.assumptions and any(item.verdict == REFUTED for item in proof.verdicts):
         warnings.append("an operation fails in its envelope; see REPORT.md")
-    table = _table(ranked, subject.interface.rows, len(circuits))
+    table = _table(ranked, subject.interface)
     arguments, steps = wording.envelope_lines(model)
     return Evidence(arguments, steps, table, accuracy, proof, safety, warnings)
 
 
-def _table(
-    ranked: list[Loss], rows: Collection[str], orders: int
-) -> list[tuple[str, list[str]]]:
+def _table(ranked: list[Loss], interface: Interface) -> list[tuple[str, list[str]]]:
     shown = [*dict.fromkeys(loss.output for loss in ranked)][:_MOST_ROWS]
-    figures = {(x.output, x.order): f"{x.digits:.1f}" for x in ranked}
+    figures = {(x.output, x.entry_point): f"{x.digits:.1f}" for x in ranked}
     return [
-        (row, [figures.get((row, order), "") for order in range(orders)])
-        for row in rows
+        (row, [figures.get((row, entry), "") for entry in interface.entry_points])
+        for row in interface.rows
         if row in shown
     ]
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from ...derivations.language.envelope import described
 from ...derivations.language.records import ModelRecord
-from .accuracy.losses import Loss, Survey
+from ..interface.entry_points import EntryPoint
+from .accuracy.losses import Loss, LossSurvey
 from .precision import Precision
 from .proof.verdicts import OPEN, PROVED, REFUTED, Proof, Verdict
 from .search.regions import AROUND, unbounded_arguments
@@ -27,7 +28,7 @@ def envelope_lines(model: ModelRecord) -> tuple[list[str], list[str]]:
 
 
 def accuracy_notes(
-    model: ModelRecord, precision: Precision, survey: Survey
+    model: ModelRecord, precision: Precision, survey: LossSurvey
 ) -> list[str]:
     notes = []
     if names := unbounded_arguments(model, precision):
@@ -59,6 +60,12 @@ def proof_notes(model: ModelRecord, precision: Precision, proof: Proof) -> list[
             " there are none, what is proved says nothing."
         )
     return notes
+
+
+def title(entry_point: EntryPoint) -> str:
+    """Name an entry point as a sentence would, with a capital for Jacobi and Hesse."""
+    name = entry_point.value
+    return name if entry_point is EntryPoint.VALUE else name.capitalize()
 
 
 def tally(verdicts: Sequence[Verdict]) -> str:

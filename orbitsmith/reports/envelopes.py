@@ -56,7 +56,7 @@ def _record(model: object) -> ModelRecord:
 
 
 @dataclass(repr=False)
-class Printed:
+class PrintedReport:
     #: What qualifies the findings, such as that a model has no envelope.
     notes: list[str] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
@@ -66,7 +66,7 @@ class Printed:
 
 
 def add_section(
-    report: Printed,
+    report: PrintedReport,
     model: ModelRecord,
     precision: Precision,
     outcome: str,

@@ -12,14 +12,13 @@ from ..codegen.flight.accuracy.losses import Loss, find_losses, headlines
 from ..codegen.flight.building import subject_of
 from ..codegen.flight.execution.kernels import circuits_of
 from ..codegen.flight.precision import DOUBLE, SINGLE
-from ..codegen.flight.wording import accuracy_notes, witness
-from ..codegen.interface.ports import ORDER_NAMES
+from ..codegen.flight.wording import accuracy_notes, title, witness
 from ..derivations.graph.errors import ModelError
 from ..kernel.progress import Task
 from .envelopes import (
     Envelope,
     Models,
-    Printed,
+    PrintedReport,
     add_section,
     as_json,
     located,
@@ -51,7 +50,7 @@ class LostDigits:
 
 
 @dataclass(repr=False)
-class AccuracyReport(Printed):
+class AccuracyReport(PrintedReport):
     """A finding for each entry of each output. `print` it for a summary."""
 
     digits: float = 3
@@ -86,9 +85,9 @@ def accuracy(
             survey = find_losses(subject, circuits_of(subject))
         worst, lines = max(loss.digits for loss in survey.losses), list[str]()
         for own in headlines(survey.losses, digits):
-            by_order = sorted(own, key=lambda loss: loss.order)
+            by_order = sorted(own, key=lambda loss: loss.entry_point.order)
             orders = {
-                ORDER_NAMES[x.order]: _finding(record.name, x, digits, {})
+                x.entry_point.value: _finding(record.name, x, digits, {})
                 for x in by_order
             }
             report.findings.append(_finding(record.name, own[0], digits, orders))
@@ -117,8 +116,8 @@ def _finding(
 
 
 def _lines(losses: list[Loss], limit: float) -> Iterator[str]:
-    names, advised = ("value", "Jacobian", "Hessian"), set()
-    figures = ", ".join(f"{names[loss.order]} {loss.digits:.1f}" for loss in losses)
+    advised = set()
+    figures = ", ".join(f"{title(x.entry_point)} {x.digits:.1f}" for x in losses)
     yield f"  {losses[0].output}: {figures}"
     for loss in (loss for loss in losses if loss.digits > limit):
         yield f"    {loss.entry} loses {loss.digits:.1f} digits in {located(loss.step, loss.line)}"

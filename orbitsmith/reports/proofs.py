@@ -14,7 +14,7 @@ from ..kernel.progress import Task
 from .envelopes import (
     Envelope,
     Models,
-    Printed,
+    PrintedReport,
     add_section,
     as_json,
     located,
@@ -45,7 +45,7 @@ class Safety:
 
 
 @dataclass(repr=False)
-class ProofReport(Printed):
+class ProofReport(PrintedReport):
     """A finding for each operation that can fail. `print` it for a summary."""
 
     findings: list[Safety] = field(default_factory=list)

@@ -5,10 +5,11 @@ from unittest import mock
 import numpy as np
 
 from orbitsmith.codegen.flight.execution.circuit import Operation
-from orbitsmith.codegen.flight.execution.interpreter import Run, outside
 from orbitsmith.codegen.flight.execution.kernels import circuits_of
-from orbitsmith.codegen.flight.proof.abstract_interpreter import Walk
+from orbitsmith.codegen.flight.execution.runs import CircuitRun
+from orbitsmith.codegen.flight.proof.abstract_interpreter import AbstractInterpreter
 from orbitsmith.codegen.flight.proof.verdicts import proof_of
+from orbitsmith.codegen.flight.search.distances import outside
 from orbitsmith.codegen.flight.search.regions import region_of
 
 BATCH = 20_000
@@ -26,13 +27,13 @@ def holds(whole, values):
 
 def proved_with_walks(subject):
     """The proof, and every walk of a whole function that it finished."""
-    walks, run = [], Walk.run
+    walks, run = [], AbstractInterpreter.run
 
     def kept(walk):
         run(walk)
         walks.extend([walk] * (not walk.circuit.name))
 
-    with mock.patch.object(Walk, "run", kept):
+    with mock.patch.object(AbstractInterpreter, "run", kept):
         return proof_of(subject, circuits_of(subject)), walks
 
 
@@ -44,14 +45,14 @@ def samples(subject, circuit, count, seed=0):
     region, rng = region_of(subject, is_whole=True), np.random.default_rng(seed)
     pool, precision, size = region.seeds[:0], subject.precision, min(count, BATCH)
     for _ in range(20 + 20 * count // size):
-        homes = rng.integers(len(region.seeds), size=size)
-        points = region.drawn(homes, rng)
+        boxes = rng.integers(len(region.seeds), size=size)
+        points = region.drawn(boxes, rng)
         if len(pool) and circuit.bounds:
             parents = pool[rng.integers(len(pool), size=size)]
             moved = parents * (1 + rng.normal(size=points.shape) * 0.03)
             is_fresh = rng.random(points.shape) < 1 / points.shape[1]
-            points = region.kept(np.where(is_fresh, points, moved), homes)
-        run = Run.at(circuit, precision, points.astype(precision.dtype))
+            points = region.kept(np.where(is_fresh, points, moved), boxes)
+        run = CircuitRun.at(circuit, precision, points.astype(precision.dtype))
         is_inside = outside(run) == 0
         pool = points[is_inside] if is_inside.any() else pool
         yield points, run, is_inside
@@ -95,7 +96,7 @@ def _check_walk(walk, run, points, failures, is_own, is_good):
     for node in set(failures[is_own].tolist()) - {0}:
         if graph.ops[node] != "item":
             where = points[is_own & (failures == node)][0].tolist()
-            assert ("", node) in walk._findings.doubts, (graph.ops[node], where)
+            assert ("", node) in walk._findings.alarms, (graph.ops[node], where)
     assert walk.is_reached or not is_good.any(), points[is_good][0].tolist()
     for node, whole in walk.state.ranges.items():
         values = run.values.get(node)

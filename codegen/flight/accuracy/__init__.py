@@ -1,1 +1,1 @@
-"""Finding where a kernel loses digits that its problem does not, and why."""
+"""ErrorRow where a kernel loses digits that its problem does not, and why."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ....derivations.graph.nodes import ONE, Graph, Ref
+from ....derivations.graph.nodes import ONE, Graph, Ref, correctly_rounded
+from ....derivations.graph.ops import CORNERS, having
 from .blame import Amplifier
 
 _ARC = (
@@ -48,18 +49,15 @@ _SUMS = {
     ("div", "div"): "put the two fractions over one denominator, and cancel on paper",
 }
 _ROOT = "write sqrt(a) - b as (a - b²)/(sqrt(a) + b), and cancel a - b² on paper"
-_NEAR_IDENTITY = {
-    "sin",
-    "tan",
-    "sinh",
-    "tanh",
-    "asin",
-    "atan",
-    "asinh",
-    "atanh",
-    "expm1",
-    "log1p",
-}
+#: The smooth functions that are x to first order at 0, such as sin and expm1.
+_NEAR_IDENTITY = (
+    having(
+        lambda op: op.curve
+        and op.c
+        and abs(correctly_rounded(op.name, 1e-20) - 1e-20) < 1e-30
+    )
+    - CORNERS
+)
 
 
 def advice_for(found: Amplifier) -> str:
@@ -70,7 +68,7 @@ def advice_for(found: Amplifier) -> str:
     terms = [_core(graph, arg) for arg in graph.args[node]]
     kinds = sorted(_kind(graph, term) for term in terms)
     for term in terms if ONE in terms else ():
-        # The slope of an arc function has 1 - x² in it.
+        # The derivative of an arc function has 1 - x² in it.
         base = graph.args[term][0] if _kind(graph, term).endswith("²") else 0
         for op in _STEEP if base else ():
             if graph.find(op, base) or graph.find(op, -base):

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....derivations.graph.arrays import ARRAYS
-from ....derivations.graph.nodes import CONDITIONS, Ref
-from ..execution.circuit import Circuit, Operation, Site
-from .tangents import Trace, slopes
+from ....derivations.graph.nodes import Ref
+from ....derivations.graph.ops import ARRAYS, CONDITIONS
+from ..execution.circuit import Circuit, Operation, StepSite
+from .tangents import TangentRun, partial_derivatives
 
 
 @dataclass(frozen=True)
@@ -20,26 +20,28 @@ class Amplifier:
     node: int
 
     @property
-    def site(self) -> Site | None:
+    def site(self) -> StepSite | None:
         events = (e for e in self.circuit.events if isinstance(e, Operation))
         return next((event.site for event in events if event.node == self.node), None)
 
 
-def amplifier(trace: Trace, result: Ref) -> Amplifier:
+def amplifier(trace: TangentRun, result: Ref) -> Amplifier:
     """On the path by which most error reaches a result, in a trace of one point."""
     circuit, graph, node = trace.circuit, trace.circuit.graph, abs(result)
     worst = Amplifier(0.0, circuit, node)
     while operands := _operands(trace, node):
-        # What a loop carries in has come from the same operations, in earlier turns.
+        # What a loop carries in has come from the same operations, in earlier iterations.
         fresh = [x for x, error in operands.items() if error and graph.args[x]]
         source = max(fresh * bool(circuit.name) or operands, key=operands.__getitem__)
         found = Amplifier(_excess(trace, node) / _excess(trace, source), circuit, node)
         array = graph.args[node][0]
         if graph.ops[node] == "item" and graph.ops[array] in ("loop", "search"):
-            # The first turns may have lost it, and then the last has nothing to show.
+            # The first iterations may have lost it, and then the last has nothing to show.
             name, place = graph.data[array], graph.data[node]
-            if name in trace.turns and (ref := circuit.bodies[name].stores.get(place)):
-                inner = amplifier(trace.turns[name], ref)
+            if name in trace.last_iterations and (
+                ref := circuit.bodies[name].stores.get(place)
+            ):
+                inner = amplifier(trace.last_iterations[name], ref)
                 if (
                     inner.gain**2 > found.gain
                     and inner.site
@@ -50,12 +52,12 @@ def amplifier(trace: Trace, result: Ref) -> Amplifier:
     return worst
 
 
-def _excess(trace: Trace, node: int) -> float:
+def _excess(trace: TangentRun, node: int) -> float:
     rows = trace(node)
     return float(np.nan_to_num(trace.noise(rows) / trace.scale(rows)).clip(1, 1e100)[0])
 
 
-def _operands(trace: Trace, node: int) -> dict[int, float]:
+def _operands(trace: TangentRun, node: int) -> dict[int, float]:
     """The numbers that a node is made from, each with the error that it hands on."""
     graph = trace.circuit.graph
     op, args = graph.ops[node], graph.args[node]
@@ -71,7 +73,7 @@ def _operands(trace: Trace, node: int) -> dict[int, float]:
         return {part: _excess(trace, part) for part in numbers}
     if not args:
         return {}
-    rates = slopes(op, [trace(arg)[0] for arg in args], trace(node)[0])
+    rates = partial_derivatives(op, [trace(arg)[0] for arg in args], trace(node)[0])
     return {
         abs(arg): float(np.nan_to_num(abs(rate) * trace.noise(trace(arg)))[0])
         for arg, rate in zip(args, rates, strict=True)

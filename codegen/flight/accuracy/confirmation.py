@@ -13,8 +13,9 @@ import numpy as np
 
 from ....derivations.language.constructs.jacobians import Jacobian
 from ....derivations.reference.evaluation import Truth, evaluate
+from ...interface.entry_points import EntryPoint
 from ...schedule.cost import work
-from ..execution.interpreter import Array
+from ..execution.operations import Array
 from ..execution.simulation import simulate
 from .measures import Measure
 
@@ -56,13 +57,16 @@ class Confirmer:
             {own[np.nan_to_num(x[own, 0]).argmax()] for x in (scales, noises, observed)}
         )
         columns = sorted({int(k) for k in measure.places[entries, 1:].ravel()})
-        plan, precision = self._subject.plans[measure.order], self._subject.precision
+        plan, precision = (
+            self._subject.plan(measure.entry_point),
+            self._subject.precision,
+        )
         outcome = simulate(plan, points.astype(precision.dtype))
         truth = self._truth(point, columns)
         if outcome.status[0] < 0 or truth.status != outcome.status[0]:
             return None
         flat = [self._subject.interface.flat_index(measure.places[k]) for k in entries]
-        computed = outcome.results[measure.order][flat, 0].astype(float).tolist()
+        computed = outcome.results[measure.entry_point][flat, 0].astype(float).tolist()
         true, weights = (
             self._entries(truth, entries, columns),
             measure.weights(points)[entries, 0],
@@ -129,20 +133,21 @@ class Confirmer:
                 mpmath.fadd(x, dx, exact=True)
                 for x, dx in zip(given, shifts.tolist(), strict=True)
             ]
-        self.runs += (1 + 2 * len(columns)) ** measure.order
+        self.runs += (1 + 2 * len(columns)) ** measure.entry_point.order
         return evaluate(
             self._subject.model,
             given,
             [measure.columns[k] for k in columns],
-            digits=40 + int((2 if measure.order else 4) * decades),
+            digits=40 + int((4 if measure.is_of_values else 2) * decades),
             epsilon=precision.epsilon,
-            hessian=measure.order > 1,
+            hessian=measure.entry_point is EntryPoint.HESSIAN,
         )
 
     def _entries(
         self, truth: Truth, entries: Sequence[int], columns: Sequence[int]
     ) -> list[Any]:
-        table = (truth.values, truth.jacobian, truth.hessian)[self._measure.order]
+        tables = truth.values, truth.jacobian, truth.hessian
+        table = tables[self._measure.entry_point.order]
         places = self._measure.places[entries].tolist()
         return [
             reduce(lambda part, k: part[columns.index(k)], by, table[row])

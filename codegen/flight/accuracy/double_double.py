@@ -17,7 +17,9 @@ from typing import Any, Final
 import mpmath
 import numpy as np
 
-from ..execution.interpreter import Array, applied
+from ....derivations.graph.ops import OPS
+from ....derivations.graph.properties import Growth
+from ..execution.operations import Array, applied
 
 _MP: Final = mpmath.mp.clone()
 _MP.prec = 200
@@ -222,8 +224,8 @@ def _sine_and_cosine(a: Array) -> tuple[Array, Array]:
     cycle = [sine, cosine, -sine, -cosine]
     sine, cosine = np.choose(count % 4, cycle), np.choose((count + 1) % 4, cycle)
     if (is_far := abs(a[0]) > _LARGEST_ANGLE).any():
-        sine[:, is_far] = _by_mpmath(_MP.sin, a[:, is_far])
-        cosine[:, is_far] = _by_mpmath(_MP.cos, a[:, is_far])
+        sine[:, is_far] = _by_mpmath("sin", a[:, is_far])
+        cosine[:, is_far] = _by_mpmath("cos", a[:, is_far])
     return sine, cosine
 
 
@@ -234,19 +236,23 @@ def _atan2(y: Array, x: Array) -> Array:
     return _joined(guess, across[0] / np.hypot(x[0], y[0]))
 
 
-def _by_mpmath(function: Callable[[Any], Any], a: Array) -> Array:
-    """One sample at a time, which is slow, for what is rare."""
-    found = np.full_like(a, np.nan)
-    for k in np.flatnonzero(np.isfinite(a).all(axis=0)):
-        found[:, k] = _parts(function(_MP.fsum(a[:, k].tolist())))
+def _by_mpmath(op: str, *operands: Array) -> Array:
+    """Apply an operation to one sample at a time, which is slow, and so for what is rare."""
+    row, found = OPS[op], np.full_like(operands[0], np.nan)
+    assert row.fold, op
+    is_wanted = np.isfinite(operands).all(axis=(0, 1))
+    is_wanted &= np.isfinite(applied(op, *(rows[0] for rows in operands)))
+    if row.curve and row.curve.growth is Growth.LEVELS_FAST:
+        # Past 30 it is constant, to far more digits than these.
+        is_wanted &= abs(operands[0][0]) <= 30
+    for k in np.flatnonzero(is_wanted):
+        value = row.fold(_MP, *(_MP.fsum(x[:, k].tolist()) for x in operands))
+        # The second row may take an operand just outside the domain.
+        found[:, k] = np.nan if _MP.im(value) else _parts(value)
     return found
 
 
-def _error_function(function: Callable[[Any], Any], a: Array) -> Array:
-    # Past 30 both are constant, as far as a double's exponent can tell.
-    return _by_mpmath(function, np.where(abs(a[0]) > 30, np.nan, a))
-
-
+#: Any other function is left to mpmath, so an entry here is only for speed.
 _OPERATIONS: Final[dict[str, Callable[..., Array]]] = {
     "add": add,
     "mul": multiply,
@@ -279,14 +285,12 @@ _OPERATIONS: Final[dict[str, Callable[..., Array]]] = {
     "acos": lambda a: _atan2(_other_leg(a), a),
     "atan": lambda a: _atan2(a, _ONE),
     "atan2": _atan2,
-    "erf": partial(_error_function, _MP.erf),
-    "erfc": partial(_error_function, _MP.erfc),
 }
 
 
 def evaluated(op: str, *operands: Array) -> Array:
     """Apply one of the graph's operations."""
-    found = _OPERATIONS[op](*operands)
+    found = _OPERATIONS.get(op, partial(_by_mpmath, op))(*operands)
     is_finite = np.isfinite(found[1])
     if not is_finite.all():
         plain = applied(op, *(rows[0] for rows in operands))

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...targets.numpy.arrays import solve_factored
 from ..execution.circuit import Circuit
-from ..execution.interpreter import Array, HastyRun, Run
+from ..execution.operations import Array
+from ..execution.runs import CircuitRun, ImpatientRun
 from ..precision import SINGLE, Precision
 from .double_double import add, evaluated, multiply
 
@@ -16,17 +17,19 @@ from .double_double import add, evaluated, multiply
 _REFINEMENTS = 2
 
 
-def finer_run(circuit: Circuit, precision: Precision, points: Array) -> Run:
+def finer_run(circuit: Circuit, precision: Precision, points: Array) -> CircuitRun:
     """The rows of each of its numbers add up to that number."""
     if precision == SINGLE:
-        return HastyRun.at(circuit, precision, points.astype(float))
+        return ImpatientRun.at(circuit, precision, points.astype(float))
     columns = np.stack([points.T, np.zeros_like(points.T)], axis=1)
     run = _DoubleDoubleRun(circuit, precision, np.zeros_like(columns[0]))
     return run.filled(dict(zip(circuit.leaves, columns, strict=True)))
 
 
-class _DoubleDoubleRun(HastyRun):
-    def arithmetic(self, node: int, op: str, operands: Sequence[Array]) -> Array:
+class _DoubleDoubleRun(ImpatientRun):
+    def arithmetic(
+        self, node: int, op: str, operands: Sequence[Array], reached: Array
+    ) -> Array:
         return evaluated(op, *operands)
 
     def factors(self, matrix: Array, size: int, is_definite: bool) -> Array:
@@ -35,7 +38,7 @@ class _DoubleDoubleRun(HastyRun):
         found[:, 1] = 0
         return np.concatenate([found, matrix])
 
-    def solution(self, node: int, factors: Array, right: Array) -> Array:
+    def solution(self, factors: Array, right: Array) -> Array:
         """By iterative refinement: only the residual needs the extra digits."""
         size = len(right)
         factors, matrix = factors[: -size * size, 0], factors[-size * size :]

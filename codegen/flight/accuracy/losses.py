@@ -10,14 +10,16 @@ from typing import Any, Final, NamedTuple
 import numpy as np
 
 from ....derivations.graph.errors import Line, ModelError
+from ...interface.entry_points import EntryPoint
 from ...schedule.cost import work
 from ..building import Subject
 from ..execution.circuit import Circuit
-from ..execution.interpreter import Array
-from ..search.candidates import search
+from ..execution.operations import Array
+from ..search.candidates import find_candidates
 from ..search.climbing import Climb
 from ..search.neighbours import beside_seeds, reaching_seeds
 from ..search.regions import by_argument, region_of, unbounded_arguments
+from ..search.space import ArgumentSpace
 from .advice import advice_for
 from .blame import amplifier
 from .confirmation import Confirmed, Confirmer
@@ -35,7 +37,7 @@ class Loss:
     """The worst that was found in one output's value, or in its derivatives of one order."""
 
     output: str
-    order: int
+    entry_point: EntryPoint
     digits: float
     #: As `y`, or `d2 y / d x d x`.
     entry: str
@@ -43,12 +45,12 @@ class Loss:
     line: Line | None
     arguments: dict[str, Any]
     computed: float
-    #: From mpmath. None if the model is too large for this one to have had its turn.
+    #: From mpmath. None if the model is too large for this one to have been confirmed.
     true: float | None
     advice: str
 
 
-class Survey(NamedTuple):
+class LossSurvey(NamedTuple):
     losses: list[Loss]
     #: The examples were no way into the domain, and one had to be found.
     start_was_found: bool
@@ -58,32 +60,35 @@ class _NoStartError(ModelError):
     """The search never came inside the model's domain."""
 
 
-def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> Survey:
+def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> LossSurvey:
     """A row of derivatives that is all zero, or exists nowhere, has none."""
     try:
-        return Survey(_in_each_order(subject, circuits), False)
+        return LossSurvey(_of_each_entry_point(subject, circuits), False)
     except _NoStartError:
         if not (starts := _inside_the_domain(subject)):
             raise
     model = replace(subject.model, examples=starts)
-    return Survey(_in_each_order(replace(subject, model=model), circuits), True)
+    return LossSurvey(
+        _of_each_entry_point(replace(subject, model=model), circuits), True
+    )
 
 
 def _inside_the_domain(subject: Subject) -> tuple[tuple[float, ...], ...]:
     """The self-test's search is not held to a region, and steers into narrow domains."""
     if not unbounded_arguments(subject.model, subject.precision):
         return ()
-    found = search(subject.interface, subject.plans[:1], (), subject.precision)
+    space = ArgumentSpace(subject.interface, subject.precision)
+    found = find_candidates(space, subject.plans[:1], ())
     plainest = found.meeting.get(("status", 0), [])[:1]
     return tuple(tuple(found.points[k]) for k in plainest)
 
 
-def _in_each_order(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
+def _of_each_entry_point(subject: Subject, circuits: Sequence[Circuit]) -> list[Loss]:
     found = []
     with np.errstate(all="ignore"):
-        for order, circuit in enumerate(circuits):
-            if circuit.results[order]:
-                found += _Search(Measure(subject, circuit, order)).losses()
+        for circuit in circuits:
+            if circuit.results[circuit.entry_point]:
+                found += _LossSearch(Measure(subject, circuit)).losses()
     return found
 
 
@@ -92,35 +97,35 @@ def _progress(ratios: Array) -> Array:
     return np.asarray(1.25 * ratios + 8)
 
 
-class _Search:
+class _LossSearch:
     def __init__(self, measure: Measure) -> None:
         self._measure, self._subject = measure, measure.subject
-        subject, order = measure.subject, measure.order
-        size = max(work(subject.plans[order].block), len(measure.circuit.nodes))
+        subject, entry_point = measure.subject, measure.entry_point
+        size = max(work(subject.plan(entry_point).block), len(measure.circuit.nodes))
         width = min(max(_WIDTH // len(measure.circuit.nodes), 24), 768)
         region = reaching_seeds(region_of(subject))
         self._predicted = Climb(region, measure.predicted, width)
-        homes, points = self._predicted.spread()
-        anywhere = homes, points, np.full(len(homes), 0.25)
+        boxes, points = self._predicted.spread()
+        anywhere = boxes, points, np.full(len(boxes), 0.25)
         both = zip(anywhere, beside_seeds(region, width), strict=True)
-        homes, points, steps = (np.concatenate(parts) for parts in both)
-        self._predicted.start(homes, points, steps.clip(min=2.0**-12))
+        boxes, points, steps = (np.concatenate(parts) for parts in both)
+        self._predicted.start(boxes, points, steps.clip(min=2.0**-12))
         rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
         self._predicted.run(rounds, _progress)
         if self._predicted.best_scores.max() < 0:
             self._refuse()
         # The prediction overshoots, to where even the finer run has lost everything.
-        visited = [(homes[::2], points[::2]), *self._predicted.trail]
-        homes, points = (np.concatenate(parts) for parts in zip(*visited, strict=True))
+        visited = [(boxes[::2], points[::2]), *self._predicted.trail]
+        boxes, points = (np.concatenate(parts) for parts in zip(*visited, strict=True))
         self._observed = Climb(region, measure.observed, width // 2)
-        self._observed.start(homes[-3 * width :], points[-3 * width :], 2.0**-8)
+        self._observed.start(boxes[-3 * width :], points[-3 * width :], 2.0**-8)
         self._observed.run(rounds // 16, _progress)
         self._confirmer = Confirmer(measure)
         self._allowance = _CONFIRMING // self._confirmer.cost
 
     def _refuse(self) -> None:
         model = self._subject.model
-        if not self._measure.order:
+        if self._measure.is_of_values:
             where = " in its envelope" * bool(model.assumptions)
             raise _NoStartError(
                 f"model {model.name!r}: no arguments were found{where} that are inside"
@@ -184,7 +189,7 @@ class _Search:
         owner = next(o.name for o in model.outputs if output in o.labels)
         line = next((o.line for o in reversed(model.origins) if o.name == owner), None)
         loss = Loss(
-            output, measure.order, digits, entry, owner, line, by_argument(model, found.point),
+            output, measure.entry_point, digits, entry, owner, line, by_argument(model, found.point),
             found.computed, found.true if is_confirmed else None, "",
         )  # fmt: skip
         if digits < _NOTABLE or not is_confirmed:
@@ -210,7 +215,7 @@ def headlines(losses: Sequence[Loss], limit: float) -> list[list[Loss]]:
             own,
             key=lambda x: (
                 x.digits <= limit,
-                x.order if x.digits > limit else -x.digits,
+                x.entry_point.order if x.digits > limit else -x.digits,
             ),
         )
         for own in outputs.values()

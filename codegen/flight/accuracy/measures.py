@@ -14,40 +14,48 @@ from collections.abc import Iterator
 import numpy as np
 
 from ....derivations.graph.nodes import Ref
+from ...interface.entry_points import EntryPoint
 from ..building import Subject
 from ..execution.circuit import Circuit
-from ..execution.interpreter import Array, HastyRun, Run, outside, refused
+from ..execution.operations import Array
+from ..execution.runs import CircuitRun, ImpatientRun
+from ..search.distances import outside, refused
 from ..search.regions import kinds_of
+from ..search.space import ArgumentSpace
 from .extended_precision import finer_run
-from .tangents import Trace, ways_to_move
+from .tangents import TangentRun, ways_to_move
 
 #: The most numbers that one trace of the rates may hold.
 _MOST_HELD = 20_000_000
 
 
 class Measure:
-    def __init__(self, subject: Subject, circuit: Circuit, order: int) -> None:
-        self.subject, self.circuit, self.order = subject, circuit, order
+    def __init__(self, subject: Subject, circuit: Circuit) -> None:
+        self.subject, self.circuit = subject, circuit
+        self.entry_point = circuit.entry_point
+        self.is_of_values = self.entry_point is EntryPoint.VALUE
         self.unit = subject.precision.epsilon / 2
         program, ports = subject.written, subject.interface
         #: The place among the arguments' entries of each column.
         self.columns = [program.leaves.index(column) for column in program.columns]
-        entries = circuit.results[order]
+        entries = circuit.results[self.entry_point]
         self.places = np.array([place for place, _ in entries], int).reshape(
-            -1, order + 1
+            -1, self.entry_point.order + 1
         )
         self.refs: list[Ref] = [ref for _, ref in entries]
         #: The rows that have any entries, and where each one's begin.
         self.rows, self._starts = np.unique(self.places[:, 0], return_index=True)
         self._kinds, self._is_pure = kinds_of(subject)
-        if not order:
+        if self.is_of_values:
             self._kinds = [*self._vectors()]
         self._is_angle = np.array(
             [u == "rad" for p in ports.arguments for u in p.units]
         )
         units = [unit for port in ports.outputs for unit in port.units]
         #: An angle is not known better than a rounding of one radian.
-        self.floors = np.array([float(unit == "rad" and not order) for unit in units])
+        self.floors = np.array(
+            [float(unit == "rad" and self.is_of_values) for unit in units]
+        )
 
     def _vectors(self) -> Iterator[list[int]]:
         """The entries of one kind in an argument, where they are three in a row.
@@ -55,15 +63,13 @@ class Measure:
         Pure numbers may be of one kind by chance, and a false vector would hide a loss,
         so theirs must also be in an argument that divides into threes.
         """
-        first = 0
-        for port in self.subject.interface.arguments:
+        for span in ArgumentSpace(self.subject.interface, self.subject.precision).spans:
             for members in self._kinds:
-                part = [k for k in members if first <= k < first + port.size]
+                part = [k for k in members if k in span]
                 if len(part) == 3 and part[2] - part[0] == 2:
-                    is_aligned = port.size % 3 == (part[0] - first) % 3 == 0
+                    is_aligned = len(span) % 3 == (part[0] - span.start) % 3 == 0
                     if is_aligned or not self._is_pure[part[0]]:
                         yield part
-            first += port.size
 
     def sizes(self, points: Array) -> Array:
         """What each entry's rounding is a share of."""
@@ -74,7 +80,7 @@ class Measure:
 
     def weights(self, points: Array) -> Array:
         """For each entry of the results, and each point."""
-        if not self.order:
+        if self.is_of_values:
             return np.ones((len(self.places), len(points)))
         sizes = self.sizes(points)
         sizes = np.where((sizes == 0) | (self._is_pure & (sizes < 1)), 1, sizes)
@@ -83,7 +89,7 @@ class Measure:
     def by_row(self, entries: Array) -> Array:
         return np.asarray(np.maximum.reduceat(entries, self._starts))
 
-    def traced(self, points: Array) -> tuple[Trace, Array, Array]:
+    def traced(self, points: Array) -> tuple[TangentRun, Array, Array]:
         """Also each entry's scale and noise, weighted."""
         trace = self._trace(
             points, ways_to_move(points.shape[1], len(self.circuit.nodes))
@@ -101,9 +107,11 @@ class Measure:
             found.append(trace(self.refs[entry])[1 : 1 + count, 0])
         return np.concatenate(found)
 
-    def _trace(self, points: Array, ways: Array) -> Trace:
+    def _trace(self, points: Array, ways: Array) -> TangentRun:
         precision = self.subject.precision
-        return Trace.along(self.circuit, precision, points, self.sizes(points), ways)
+        return TangentRun.along(
+            self.circuit, precision, points, self.sizes(points), ways
+        )
 
     def row_scales(self, scales: Array) -> Array:
         least = np.maximum(
@@ -122,10 +130,10 @@ class Measure:
         scales = self.row_scales(self.traced(points)[1])
         return self._judged(run, self.by_row(errors) / scales / self.unit)
 
-    def errors(self, points: Array) -> tuple[Run, Array]:
+    def errors(self, points: Array) -> tuple[CircuitRun, Array]:
         """Each entry's, weighted; none where the finer run takes other branches."""
         precision, graph = self.subject.precision, self.circuit.graph
-        run = HastyRun.at(self.circuit, precision, points.astype(precision.dtype))
+        run = ImpatientRun.at(self.circuit, precision, points.astype(precision.dtype))
         finer = finer_run(self.circuit, precision, points)
         tests = {
             abs(graph.args[n][0])
@@ -140,9 +148,9 @@ class Measure:
         gaps = abs(rows.sum(axis=1))
         return run, np.where(agrees, gaps * self.weights(points), 0)
 
-    def _judged(self, run: Run, ratios: Array) -> Array:
+    def _judged(self, run: CircuitRun, ratios: Array) -> Array:
         is_regular = np.array(
-            [run(self.circuit.regular[row]) | (not self.order) for row in self.rows]
+            [run(self.circuit.regular[row]) | self.is_of_values for row in self.rows]
         )
         distance = outside(run) + refused(run)
         capped = np.nan_to_num(ratios).clip(max=4 / self.unit) * is_regular

@@ -9,23 +9,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ....derivations.calculus.partials import plainly_linearised
 from ....derivations.graph.nodes import Graph, Ref, is_power_of_two
+from ....derivations.graph.ops import STEPPED
 from ...targets.numpy.arrays import solve_factored
-from ..execution.circuit import Body, Circuit
-from ..execution.interpreter import Array, HastyRun, Run, applied
+from ..execution.circuit import Circuit
+from ..execution.operations import EXACT, Array, applied
+from ..execution.runs import CircuitRun, ImpatientRun
 from ..precision import Precision
 
 #: With more arguments than this, they move together, in so many patterns.
 _MOST_MOVES, _PATTERNS = 12, 3
 #: In a circuit so small that arguments times nodes is below this, each still moves alone.
 _CHEAP = 6_000
-_EXACT = {"abs", "floor", "fmod", "logb", "ldexp"}
-#: In place of an infinite slope, so that what does not change still changes nothing.
+#: In place of an infinite derivative, so that what does not change still changes nothing.
 _STEEPEST = 1e150
 
 
@@ -40,11 +41,11 @@ def ways_to_move(count: int, nodes: int) -> Array:
     return np.random.default_rng(1).normal(0, 2 / _MOST_MOVES, (count, _MOST_MOVES))
 
 
-class Trace(HastyRun):
+class TangentRun(ImpatientRun):
     moves: int
     rng: np.random.Generator
-    #: The last turn of each of its own routines that has run.
-    turns: dict[str, Trace]
+    #: The last iteration of each of its own routines that has run.
+    last_iterations: dict[str, TangentRun]
 
     @classmethod
     def along(
@@ -54,12 +55,12 @@ class Trace(HastyRun):
         points: Array,
         sizes: Array,
         ways: Array,
-    ) -> Trace:
+    ) -> TangentRun:
         """`sizes` are how far each entry of each point moves, in each of the `ways`."""
         rng = np.random.default_rng(0)
         zero = np.zeros((1 + ways.shape[1] + _PATTERNS, len(points)))
         trace = cls(circuit, precision, zero)
-        trace.moves, trace.rng, trace.turns = ways.shape[1], rng, {}
+        trace.moves, trace.rng, trace.last_iterations = ways.shape[1], rng, {}
         leaves = {leaf: zero.copy() for leaf in circuit.leaves}
         for rows, way, value, size in zip(
             leaves.values(), ways, points.T, sizes.T, strict=True
@@ -75,12 +76,10 @@ class Trace(HastyRun):
     def noise(self, rows: Array) -> Array:
         return np.asarray(abs(rows[1 + self.moves :]).mean(axis=0))
 
-    def turn_of(self, body: Body) -> Run:
-        turn = self.turns[body.circuit.name] = Trace(
-            body.circuit, self.precision, self.zero
-        )
-        turn.moves, turn.rng, turn.turns = self.moves, self.rng, {}
-        return turn
+    def nested(self, circuit: Circuit) -> Self:
+        run = self.last_iterations[circuit.name] = super().nested(circuit)
+        run.moves, run.rng, run.last_iterations = self.moves, self.rng, {}
+        return run
 
     def constant(self, value: float, dtype: Any = None) -> Array:
         found = super().constant(value, dtype)
@@ -89,7 +88,9 @@ class Trace(HastyRun):
             self._round(found)
         return found
 
-    def arithmetic(self, node: int, op: str, operands: Sequence[Array]) -> Array:
+    def arithmetic(
+        self, node: int, op: str, operands: Sequence[Array], reached: Array
+    ) -> Array:
         if op == "add":
             found = operands[0] + operands[1]
         elif op == "mul":
@@ -98,21 +99,19 @@ class Trace(HastyRun):
             found[1:] += a[0] * b[1:]
         else:
             value = applied(op, *(rows[0] for rows in operands))
-            rates = slopes(op, [rows[0] for rows in operands], value)
+            rates = partial_derivatives(op, [rows[0] for rows in operands], value)
             found = sum(
                 (rate * rows for rate, rows in zip(rates, operands, strict=True)),
                 self.zero,
             )
             found[0] = value
-        graph = self.circuit.graph
+        graph = self.graph
         numbers = (graph.value(arg) or 3.0 for arg in graph.args[node])
-        if op not in _EXACT and not (
-            op == "mul" and any(map(is_power_of_two, numbers))
-        ):
+        if op not in EXACT and not (op == "mul" and any(map(is_power_of_two, numbers))):
             self._round(found, op != "add")
         return np.asarray(found)
 
-    def solution(self, node: int, factors: Array, right: Array) -> Array:
+    def solution(self, factors: Array, right: Array) -> Array:
         size, found = len(right), np.zeros_like(right)
         x = found[:, 0] = solve_factored(factors[:, 0], right[:, 0])
         moved = factors[1 : 1 + size * size].reshape(size, size, *self.zero.shape)
@@ -132,7 +131,9 @@ class Trace(HastyRun):
 
 
 @cache
-def _slope_formulas(op: str, count: int) -> tuple[Graph, list[Ref], Ref, list[Ref]]:
+def _derivative_formulas(
+    op: str, count: int
+) -> tuple[Graph, list[Ref], Ref, list[Ref]]:
     """The differentiator's own, in a graph with the operands and the value."""
     graph = Graph()
     operands = [graph.node("argument", (), k) for k in range(count)]
@@ -142,22 +143,21 @@ def _slope_formulas(op: str, count: int) -> tuple[Graph, list[Ref], Ref, list[Re
     return graph, operands, value, rates
 
 
-def slopes(op: str, operands: Sequence[Array], value: Array) -> list[Array]:
+def partial_derivatives(
+    op: str, operands: Sequence[Array], value: Array
+) -> list[Array]:
     """Of one operation's value, by each of its operands."""
-    if op in ("floor", "logb", "ldexp"):
-        first = (
-            applied(op, np.ones_like(value), operands[1])
-            if op == "ldexp"
-            else 0 * value
-        )
-        return [first, *(0 * value for _ in operands[1:])]
-    graph, leaves, node, rates = _slope_formulas(op, len(operands))
+    if op in STEPPED or op == "logb":
+        return [0 * value]
+    if op == "ldexp":
+        return [applied(op, np.ones_like(value), operands[1]), 0 * value]
+    graph, leaves, node, rates = _derivative_formulas(op, len(operands))
     circuit = Circuit("", graph, nodes=graph.cone(rates))
     known = {
         leaf: x[None]
         for leaf, x in zip([*leaves, node], [*operands, value], strict=True)
     }
-    run = Run(
+    run = CircuitRun(
         circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None]
     ).filled(known)
     return [np.nan_to_num(run(rate)[0]).clip(-_STEEPEST, _STEEPEST) for rate in rates]

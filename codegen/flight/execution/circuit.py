@@ -15,6 +15,7 @@ from ....derivations.graph.errors import Line
 from ....derivations.graph.nodes import TRUE, Graph, Ref
 from ....derivations.graph.program import Place
 from ....derivations.language.records import Assumption
+from ...interface.entry_points import EntryPoint
 from ...schedule.blocks import Routine
 
 #: The data of an operation that is no part of a float kernel, and is done in doubles.
@@ -22,7 +23,7 @@ WIDE: Final = "wide"
 
 
 @dataclass(frozen=True)
-class Site:
+class StepSite:
     """The step that an operation computes or differentiates."""
 
     step: str
@@ -37,7 +38,7 @@ class Operation:
     node: int
     context: Ref
     defined: Ref
-    site: Site
+    site: StepSite
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Exit:
     #: Whether the generator added it, for the domains of `suspects`.
     is_defensive: bool
     suspects: tuple[Operation, ...]
-    site: Site
+    site: StepSite
 
 
 @dataclass(frozen=True)
@@ -95,12 +96,13 @@ class Circuit:
     name: str
     graph: Graph
     leaves: Sequence[int] = ()
+    entry_point: EntryPoint = EntryPoint.VALUE
     events: list[Event] = field(default_factory=list)
     #: All that it needs, operands first.
     nodes: list[int] = field(default_factory=list)
-    bodies: dict[str, Body] = field(default_factory=dict)
-    #: For each order, the entries that can be other than zero.
-    results: list[list[tuple[Place, Ref]]] = field(default_factory=list)
+    bodies: dict[str, RoutineCircuit] = field(default_factory=dict)
+    #: Of each result, the entries that can be other than zero.
+    results: dict[EntryPoint, list[tuple[Place, Ref]]] = field(default_factory=dict)
     #: For each row, the condition that it has derivatives.
     regular: Sequence[Ref] = ()
     #: What the last test adds up, and where each term counts.
@@ -112,13 +114,19 @@ class Circuit:
 
 
 @dataclass(frozen=True)
-class Body:
-    """One turn of a routine. Its node's operands are the array, then the parameters."""
+class LoopState:
+    """Where a routine's body reads and writes what passes between its iterations."""
 
     routine: Routine
-    circuit: Circuit
     #: The leaves of the array's entries, with 0 for one that is not read.
     state: Sequence[int]
     counter: int
     parameters: Sequence[int]
     stores: Mapping[int, Ref]
+
+
+@dataclass(frozen=True)
+class RoutineCircuit(LoopState):
+    """One iteration of a routine. Its node's operands are the array, then the parameters."""
+
+    circuit: Circuit

@@ -5,18 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ....derivations.calculus.unused_branches import is_exponential
-from ....derivations.graph.arrays import ARRAYS
 from ....derivations.graph.errors import Unusable
 from ....derivations.graph.nodes import TRUE, ZERO, Graph, Ref, signed
+from ....derivations.graph.ops import ARRAYS
 from ....derivations.graph.program import Origin
 from ....derivations.graph.walks import Translation, transplant
 from ....derivations.language.envelope import qualifiers, quantities
 from ....derivations.language.records import Assumption
+from ...interface.entry_points import EntryPoint
 from ...schedule.plan import Schedule
 from ..building import Subject
 from ..precision import SINGLE
 from .circuit import WIDE, Bound, Circuit
-from .lowering import Lowering, needed, plain
+from .lowering import CircuitLowering, needed, plain
 from .scaling import Units
 
 
@@ -30,30 +31,35 @@ def circuits_of(subject: Subject) -> list[Circuit]:
 def _circuit(subject: Subject, plan: Schedule, graph: Graph) -> Circuit:
     model, program = subject.model, plan.program
     leaves = [graph.node("argument", (), k) for k in range(len(program.leaves))]
-    circuit = Circuit("", graph, leaves)
+    circuit = Circuit("", graph, leaves, plan.entry_point)
     prefixes = [*qualifiers(model), ""]
     origins = [
         replace(origin, name=prefix + origin.name)
         for prefix, origin in zip(prefixes, program.origins, strict=False)
     ]
     origins.append(Origin("conditions", "", model.line))
-    lowering = Lowering(circuit, plan.block, origins, plan.strict, subject.precision)
+    lowering = CircuitLowering(
+        circuit, plan.block, origins, plan.strict, subject.precision
+    )
     lowering.moved.update(zip(program.leaves, leaves, strict=True))
     lowering.add_statements(program.requirements)
     circuit.regular = [*map(lowering.use, plan.regular)]
     summed = {node: lowering(where) for where, node in plan.watched}
-    for order in range(plan.order + 1):
-        entries = program.entries(order)
-        circuit.results.append([(place, lowering.use(ref)) for place, ref in entries])
+    for part in plan.entry_point.results:
+        entries, is_value = program.entries(part.order), part is EntryPoint.VALUE
+        circuit.results[part] = [(place, lowering.use(ref)) for place, ref in entries]
         for (row, *_), ref in entries:
             if program.graph.args[abs(ref)]:
-                summed.setdefault(abs(ref), circuit.regular[row] if order else TRUE)
+                summed.setdefault(abs(ref), TRUE if is_value else circuit.regular[row])
     circuit.summed = [(where, abs(lowering(node))) for node, where in summed.items()]
 
     steps = _Steps(subject, plan, lowering)
     circuit.scales, circuit.names = steps.units.scales(), steps.names()
     circuit.bounds = [steps.bound(a) for a in model.assumptions if not a.is_argument]
-    roots = [*circuit.regular, *(ref for part in circuit.results for _, ref in part)]
+    roots = [
+        *circuit.regular,
+        *(r for part in circuit.results.values() for _, r in part),
+    ]
     roots += [ref for bound in circuit.bounds for ref in (bound.ref, bound.applies)]
     circuit.nodes = needed(circuit, roots)
     return circuit
@@ -62,7 +68,9 @@ def _circuit(subject: Subject, plan: Schedule, graph: Graph) -> Circuit:
 class _Steps:
     """Finds the model's steps in a schedule, and adds those that the code leaves out."""
 
-    def __init__(self, subject: Subject, plan: Schedule, lowering: Lowering) -> None:
+    def __init__(
+        self, subject: Subject, plan: Schedule, lowering: CircuitLowering
+    ) -> None:
         self._subject, self._lowering = subject, lowering
         self._graph, self.units = lowering.circuit.graph, Units(lowering)
         model = subject.model

@@ -14,7 +14,7 @@ from ...schedule.blocks import Assign, Block, Routine
 from ...schedule.checks import Check
 from ...targets.printer import stores
 from ..precision import Precision
-from .circuit import Body, Circuit, Exit, Fork, Operation, Site
+from .circuit import Circuit, Exit, Fork, Operation, RoutineCircuit, StepSite
 
 
 def plain(graph: Graph, op: str, args: Sequence[Ref], data: Hashable = None) -> Ref:
@@ -27,7 +27,7 @@ def plain(graph: Graph, op: str, args: Sequence[Ref], data: Hashable = None) -> 
     return signed(signed(graph.node(op, (abs(a), abs(b)), data), a), b)
 
 
-class Lowering:
+class CircuitLowering:
     """Fills a circuit from one block. `origins` have the names to report."""
 
     def __init__(
@@ -81,7 +81,7 @@ class Lowering:
             self._compute(abs(ref), context, index)
         return self(ref)
 
-    def site(self, node: int) -> Site:
+    def site(self, node: int) -> StepSite:
         source = self._source
         if source.ops[node] == "ldexp" and source.args[abs(source.args[node][0])]:
             return self.site(abs(source.args[node][0]))
@@ -89,7 +89,9 @@ class Lowering:
         is_derivative = node not in self._values
         if not 0 <= index < len(self._origins):
             index = -1
-        return Site(self._origins[index].name, self._origins[index].line, is_derivative)
+        return StepSite(
+            self._origins[index].name, self._origins[index].line, is_derivative
+        )
 
     def _statement(self, statement: Assign, index: int) -> None:
         node = abs(statement.ref)
@@ -133,7 +135,7 @@ class Lowering:
 
     def _exit(self, check: Check, is_stated: bool) -> Exit:
         is_defensive = check.status == RESULT_NOT_FINITE and not is_stated
-        pending, tests = [abs(check.condition)] * is_defensive, set()
+        pending, tests = [abs(check.condition)] if is_defensive else [], set()
         while pending:
             tests.add(test := pending.pop())
             if self._source.ops[test] == "and":
@@ -188,7 +190,7 @@ class Lowering:
             self.circuit.bodies[routine.name] = self._body(routine)
         return self._graph.node(op, (*first, *operands), routine.name)
 
-    def _body(self, routine: Routine) -> Body:
+    def _body(self, routine: Routine) -> RoutineCircuit:
         program, name = routine.closure.body.program, routine.closure.name
         whole = next((o for o in self._origins if o.name.endswith(name)), None)
         whole = whole or Origin(name, "")
@@ -202,7 +204,7 @@ class Lowering:
         ]
         circuit = Circuit(routine.name, Graph(), bodies=self.circuit.bodies)
         values = routine.strict or frozenset(routine.block.held)
-        inner = Lowering(
+        inner = CircuitLowering(
             circuit, routine.block, [*origins, whole], values, self._precision
         )
         inner.add_statements(())
@@ -210,8 +212,8 @@ class Lowering:
         state = [inner(leaf) if leaf else ZERO for leaf in routine.state]
         parameters = [inner(abs(p.ref)) for p in routine.parameters]
         circuit.nodes = needed(circuit, [*following.values()])
-        return Body(
-            routine, circuit, state, inner(routine.counter), parameters, following
+        return RoutineCircuit(
+            routine, state, inner(routine.counter), parameters, following, circuit
         )
 
 

@@ -6,19 +6,13 @@ from collections.abc import Mapping
 from fractions import Fraction
 
 from ....derivations.graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
+from ....derivations.graph.ops import OPS
+from ....derivations.graph.properties import Scaling
 from .circuit import WIDE, Scale
-from .lowering import Lowering, plain
+from .lowering import CircuitLowering, plain
 
 #: A power of two, as a sum of multiples of the kernel's exponents.
 _Shift = Mapping[int, Fraction]
-_POWERS: dict[str, tuple[Fraction | int, ...]] = {
-    "mul": (1, 1),
-    "div": (1, -1),
-    "ldexp": (1, 0),
-    "sqrt": (Fraction(1, 2),),
-    "cbrt": (Fraction(1, 3),),
-}
-_ALIKE = {"add", "hypot", "fmod", "abs", "select"}
 
 
 def _sum(*parts: tuple[_Shift, Fraction | int]) -> _Shift:
@@ -37,16 +31,17 @@ def _read(graph: Graph, ref: Ref) -> _Shift:
 
 
 class Units:
-    def __init__(self, lowering: Lowering) -> None:
+    def __init__(self, lowering: CircuitLowering) -> None:
         self._lowering, graph = lowering, lowering.block.graph
         self._shifts: dict[int, _Shift] = {}
         for node in sorted(lowering.block.held) if "ldexp" in graph.ops else ():
             op, args = graph.ops[node], graph.args[node]
             shifts = [self._shifts.get(abs(arg), {}) for arg in args]
-            if op in _POWERS:
-                own = [(_read(graph, args[1]), 1)] if op == "ldexp" else []
-                self._shifts[node] = _sum(*zip(shifts, _POWERS[op], strict=True), *own)
-            elif op in _ALIKE:
+            if op == "ldexp":
+                self._shifts[node] = _sum((shifts[0], 1), (_read(graph, args[1]), 1))
+            elif isinstance(powers := OPS[op].scaling, tuple):
+                self._shifts[node] = _sum(*zip(shifts, powers, strict=True))
+            elif powers is Scaling.SAME:
                 self._shifts[node] = next(filter(None, shifts), {})
 
     def unscaled(self, ref: Ref) -> Ref:

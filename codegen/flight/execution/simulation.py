@@ -1,4 +1,4 @@
-"""Running a guarded schedule as its C would run, and noting which way each branch goes.
+"""Interpreting a schedule statement by statement, and recording the branches taken.
 
 The arithmetic is IEEE's and the library functions are mpmath's, correctly rounded, so
 the outcome is the same on every machine and needs no compiler.
@@ -7,39 +7,36 @@ the outcome is the same on every machine and needs no compiler.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....derivations.graph.arrays import ARRAYS, factor_limits
-from ....derivations.graph.nodes import (
-    CONDITIONS,
-    ONE,
-    TRUE,
-    ZERO,
-    Ref,
-    correctly_rounded,
-    signed,
-)
+from ....concurrency import cached_property
+from ....derivations.graph.nodes import ONE, TRUE, ZERO, Ref, correctly_rounded, signed
+from ....derivations.graph.ops import ARRAYS, CONDITIONS
 from ....derivations.graph.statuses import RESULT_NOT_FINITE
+from ...interface.entry_points import EntryPoint
 from ...schedule.blocks import Block, Routine
 from ...schedule.checks import Check
 from ...schedule.plan import Schedule
-from ...targets.numpy.arrays import (
-    factor_matrix,
-    find_disorder,
-    find_interval,
-    packed_entries,
-    solve_factored,
-    table_entry,
-)
 from ...targets.printer import stores
+from ..precision import DOUBLE, SINGLE
+from .circuit import LoopState
+from .interpreter import Interpreter
+from .operations import IEEE, Array, applied
 
-Array = np.ndarray[Any, Any]
-#: One way of one branch: the function's order, the statement, its node, and the way.
-Branch = tuple[int, int, int, bool]
+
+class Branch(NamedTuple):
+    """One way of one branch. The statement after the last is the test of the results."""
+
+    entry_point: EntryPoint
+    statement: int
+    node: int
+    way: bool
+
+
 #: What holds a branch ("search", "loop" or "pivot"; or "break" and "short" for a look-up
 #: that passes a break or not), and which way of which.
 Inner = tuple[str, Hashable]
@@ -50,294 +47,208 @@ MOST_BREAKS = 32
 #: where the results are so large that their sum, which C tests, may overflow.
 UNFORESEEN = -9
 
-EXACT: dict[str, Any] = {
-    "add": np.add,
-    "mul": np.multiply,
-    "div": np.divide,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "floor": np.floor,
-    "fmod": np.fmod,
-    "lt": np.less,
-    "eq": np.equal,
-    "and": np.logical_and,
-    "finite": np.isfinite,
-    "select": np.where,
-    "interval": find_interval,
-    "disorder": find_disorder,
-    "substitute": solve_factored,
-    "pack": packed_entries,
-    "logb": lambda x: (np.frexp(x)[1] - 1).astype(x.dtype),
-    "ldexp": lambda x, shift: np.ldexp(x, np.nan_to_num(shift).astype(np.int32)),
-}
 _NO_NUMBERS = ARRAYS | CONDITIONS
-library = lru_cache(maxsize=1 << 17)(correctly_rounded)
+_library = lru_cache(maxsize=1 << 17)(correctly_rounded)
 
 
 @dataclass
-class Outcome:
-    """Samples run along the last axis. `results` mean nothing where `status` < 0."""
+class Simulated:
+    """What a function did. Samples run along the last axis."""
 
     status: Array
-    results: list[Array] = field(default_factory=list)
-    branches: dict[Branch, Array] = field(default_factory=dict)
+    #: They mean nothing where `status` < 0.
+    results: dict[EntryPoint, Array]
+    branches: dict[Branch, Array]
     #: Where some intermediate overflowed, so that C might raise an exception flag.
-    overflowed: Array = field(default_factory=lambda: np.zeros(0, dtype=bool))
+    overflowed: Array
     #: The product of the signs of the determinants; a singular matrix parts 1 from -1.
-    orientation: Array = field(default_factory=lambda: np.zeros(0))
-    #: The turns that the searches took, in all.
-    turns: Array = field(default_factory=lambda: np.zeros(0))
-    #: The ways taken, at any turn, inside searches, loops, look-ups and factorisations.
-    inner: dict[Inner, Array] = field(default_factory=dict)
+    orientation: Array
+    #: The iterations that the root solves took, in all.
+    iterations: Array
+    #: The ways ever taken inside root solves, loops, look-ups and factorisations.
+    inner: dict[Inner, Array]
+
+    @cached_property
+    def entries(self) -> Array:
+        """The entries of all the results, a row for each."""
+        return np.concatenate([*self.results.values()])
 
 
-def simulate(plan: Schedule, points: Array, skew: int = 0) -> Outcome:
-    """`points` has a row for each sample. `skew` moves library results by a last place:
-    ±1 all outward or inward, and ±2 each call the other way from the one before."""
-    return run(plan, _started(plan, points, skew))
+def simulate(plan: Schedule, points: Array, skew: int = 0) -> Simulated:
+    """Simulate a function at some points, a row for each.
 
-
-def gaps(plan: Schedule, points: Array, branch: Branch) -> Array:
-    """How far each point is from taking a branch; infinite if it does not get there."""
-    machine, (order, index, node, way) = _started(plan, points, 0), branch
-    taken = run(plan, machine).branches
-    reached = taken[order, index, node, True] | taken[order, index, node, False]
-    with np.errstate(all="ignore"):
-        found = machine.gap(node if way else -node, reached)
-    return np.where(reached & np.isfinite(found), found, np.inf)
+    `skew` moves library results by a last place: ±1 all outward or inward, and ±2 each
+    call the other way from the one before.
+    """
+    return Simulation(plan.block, len(points), points.dtype, skew).call(plan, points)
 
 
 def spread(count: int, most: int) -> range:
-    """At most `most` of so many places."""
+    """Choose at most `most` of so many places, evenly."""
     return range(0, count, max(-(-count // most), 1))
 
 
-def _started(plan: Schedule, points: Array, skew: int) -> Machine:
-    zero = np.zeros_like(points[:, 0])
-    return Machine(plan.block, leaves_at(plan, points), zero, skew)
+class Simulation(Interpreter):
+    """Executes a block as C does, so a library call costs only where it is reached."""
 
+    def __init__(self, block: Block, count: int, dtype: Any, skew: int = 0) -> None:
+        precision = SINGLE if dtype == SINGLE.dtype else DOUBLE
+        super().__init__(block.graph, precision, np.zeros((1, count), dtype))
+        self.block, self.skew = block, skew
+        #: By statement, node and way, the samples that took a branch.
+        self.taken: dict[tuple[int, int, bool], Array] = {}
+        self.inner: dict[Inner, Array] = {}
+        self.iterations, self.orientation = np.zeros(count, int), np.ones(count, dtype)
+        self.unordered, self.overflowed = np.zeros((2, count), bool)
+        self._statement = 0
 
-def leaves_at(plan: Schedule, points: Array) -> dict[int, Array]:
-    program, graph = plan.program, plan.program.graph
-    leaves = dict(zip(program.leaves, points.T, strict=True))
-    for node in (node for node in plan.block.held if graph.ops[node] == "port"):
-        _, size, first = graph.data[node]
-        leaves[node] = points.T[first : first + size]
-    return leaves
+    @np.errstate(all="ignore")
+    def call(self, plan: Schedule, points: Array) -> Simulated:
+        """Run the function whose block this is, with its last test and its statuses."""
+        program, graph = plan.program, self.graph
+        columns = np.ascontiguousarray(points.T)[:, None]
+        self.values.update(zip(program.leaves, columns, strict=True))
+        for node in (node for node in self.block.held if graph.ops[node] == "port"):
+            _, size, first = graph.data[node]
+            self.values[node] = columns[first : first + size]
+        status, running = self.execute(np.ones(len(points), bool))
+        branches = {Branch(plan.entry_point, *k): x for k, x in self.taken.items()}
 
-
-def run(plan: Schedule, machine: Machine) -> Outcome:
-    program, count = plan.program, len(machine.zero)
-    outcome = Outcome(np.zeros(count, dtype=np.int64))
-    running = np.ones(count, dtype=bool)
-    with np.errstate(all="ignore"):
-        for index, statement in enumerate(plan.block.statements):
-            machine.taken = {}
-            if isinstance(statement, Check):
-                passed = machine.test(statement.condition, running)
-                outcome.status[running & ~passed] = statement.status
-                running = running & passed
-            else:
-                machine.assign(abs(statement.ref), statement.guard, running)
-            outcome.branches |= {
-                (plan.order, index, *key): m for key, m in machine.taken.items()
-            }
-
-        finite, total = running.copy(), machine.zero
-        for order, refs in enumerate(map(plan.dense, range(plan.order + 1))):
-            entries = np.array([machine.value(ref, running) for ref in refs])
-            regular = [machine.value(ref, running) for ref in plan.regular]
-            lost = ~np.repeat(regular, len(refs) // len(regular), axis=0) & bool(order)
+        finite, total, results = running.copy(), self.zero[0], {}
+        for part in plan.entry_point.results:
+            refs = plan.dense(part.order)
+            entries = np.concatenate([self(ref, running) for ref in refs])
+            regular = [self(ref, running) for ref in plan.regular]
+            lost = ~np.repeat(regular, len(refs) // len(regular), axis=0)
+            lost &= part is not EntryPoint.VALUE
             finite &= (np.isfinite(entries) | lost).all(axis=0)
             total = total + np.where(lost, 0, abs(entries)).sum(axis=0)
-            outcome.results.append(np.where(lost, np.nan, entries))
+            results[part] = np.where(lost, np.nan, entries)
         for where, node in plan.watched:
-            watched = np.where(
-                machine.value(where, running), machine.value(node, running), 0
-            )
+            watched = np.where(self(where, running), self(node, running)[0], 0)
             finite, total = finite & np.isfinite(watched), total + abs(watched)
-    for singular in program.singularities:
-        outcome.status[
-            finite & machine.value(singular.condition, finite)
-        ] |= singular.bit
-    outcome.status[running & ~finite] = RESULT_NOT_FINITE
-    outcome.status[machine.unordered | (finite & ~np.isfinite(total))] = UNFORESEEN
-    outcome.overflowed, outcome.orientation = machine.overflowed, machine.orientation
-    outcome.inner, outcome.turns = machine.inner, machine.turns
-    last = len(plan.block.statements)
-    outcome.branches[plan.order, last, 0, False] = running & ~finite
-    return outcome
+        for singular in program.singularities:
+            status[finite & self(singular.condition, finite)] |= singular.bit
+        status[running & ~finite] = RESULT_NOT_FINITE
+        status[self.unordered | (finite & ~np.isfinite(total))] = UNFORESEEN
+        last = Branch(plan.entry_point, len(self.block.statements), 0, False)
+        branches[last] = running & ~finite
+        noted = self.overflowed, self.orientation, self.iterations, self.inner
+        return Simulated(status, results, branches, *noted)
 
-
-class Machine:
-    def __init__(
-        self, block: Block, leaves: dict[int, Array], zero: Array, skew: int
-    ) -> None:
-        self.block, self.graph, self.values = block, block.graph, leaves
-        self.zero, self.skew = zero, skew
-        self.taken: dict[tuple[int, bool], Array] = {}
-        self.inner: dict[Inner, Array] = {}
-        self.turns = np.zeros(len(zero), dtype=int)
-        self.unordered = np.zeros(len(self.zero), dtype=bool)
-        self.overflowed = self.unordered.copy()
-        self.orientation = zero + 1
-
-    def assign(self, node: int, guard: Ref, reached: Array) -> None:
-        if node not in self.values and guard == TRUE:
-            self.values[node] = self._compute(node, reached)
-        elif node not in self.values:
-            allowed = self.test(guard, reached)
-            value = self._compute(node, reached & allowed)
-            self.values[node] = np.where(allowed, value, self.zero + 1)
-        if self.graph.ops[node] not in _NO_NUMBERS:
-            self.overflowed |= reached & ~np.isfinite(self.values[node])
-
-    def value(self, ref: Ref, reached: Array) -> Array:
-        node = abs(ref)
-        found: Array = (
-            self.values[node] if node in self.values else self._compute(node, reached)
-        )
-        return (
-            found
-            if ref >= 0
-            else ~found if self.graph.ops[node] in CONDITIONS else -found
-        )
+    def execute(self, running: Array, is_body: bool = False) -> tuple[Array, Array]:
+        """Run the statements. Give the statuses, and the samples that passed all checks."""
+        status = np.zeros(len(running), np.int64)
+        for index, statement in enumerate(self.block.statements):
+            self._statement = index
+            if isinstance(statement, Check):
+                # A loop's own check is told by its status, and not as a branch.
+                passed = (self if is_body else self.test)(statement.condition, running)
+                status[running & ~passed] = statement.status
+                running = running & passed
+                continue
+            node = abs(statement.ref)
+            if statement.guard == TRUE or node in self.values:
+                value = self(node, running)
+            else:
+                allowed = self.test(statement.guard, running)
+                value = np.where(allowed, self(node, running & allowed), self.zero + 1)
+            self.values[node] = value
+            if self.graph.ops[node] not in _NO_NUMBERS:
+                self.overflowed |= running & ~np.isfinite(value[0])
+        return status, running
 
     def test(self, ref: Ref, reached: Array) -> Array:
-        """A value that C branches on. For && and ||, it branches on the two sides."""
-        found = self.value(ref, reached)
-        if abs(ref) in self.values or self.graph.ops[abs(ref)] not in ("and", "true"):
+        """Evaluate a condition and record the branch. C branches on each side of &&."""
+        found, node = self(ref, reached), abs(ref)
+        if node in self.values or self.graph.ops[node] not in ("and", "true"):
             holds = reached & found
-            for way, taken in ((ref > 0, holds), (ref < 0, reached ^ holds)):
-                key = abs(ref), way
-                self.taken[key] = (
-                    self.taken[key] | taken if key in self.taken else taken
-                )
+            _add(self.taken, (self._statement, node, ref > 0), holds)
+            _add(self.taken, (self._statement, node, ref < 0), reached ^ holds)
         return found
 
-    def gap(self, condition: Ref, reached: Array, depth: int = 8) -> Array:
-        """By how much the numbers in a condition miss making it true."""
-        op, args = self.graph.ops[abs(condition)], self.graph.args[abs(condition)]
-        found: Array = self.zero
-        if op == "and" and depth:
-            a, b = (self.gap(signed(x, condition), reached, depth - 1) for x in args)
-            found = a + b if condition > 0 else np.minimum(a, b)
-        elif op == "lt" or (op == "eq" and condition > 0):
-            a, b = (self.value(arg, reached) for arg in args)
-            found = np.where(self.value(condition, reached), found, abs(a - b))
-        return found
-
-    def _compute(self, node: int, reached: Array) -> Array:
+    def operands(self, node: int, reached: Array) -> list[Array]:
         op, args = self.graph.ops[node], self.graph.args[node]
-        data = self.graph.data[node]
-        if op == "table":
-            return np.array(data, dtype=self.zero.dtype)
-        if op == "checked":
-            return self.value(args[0], reached)
-        if not args:
-            number = data if op == "const" else 1
-            return self.zero == 0 if op == "true" else self.zero + number
-        if op in ("and", "select"):
+        if op == "and":
             first = self.test(args[0], reached)
-            second = (self.test if op == "and" else self.value)(
-                args[1], reached & first
-            )
-            operands = [
-                first,
-                second,
-                *(self.value(arg, reached & ~first) for arg in args[2:]),
-            ]
-        else:
-            operands = [self.value(arg, reached) for arg in args]
-        return self.apply(node, operands, reached)
+            return [first, self.test(args[1], reached & first)]
+        if op == "select":
+            test = self.test(args[0], reached)
+            return [test, self(args[1], reached & test), self(args[2], reached & ~test)]
+        found = [self(arg, reached) for arg in (args[:1] if op == "checked" else args)]
+        if routine := self.block.routines.get(node):
+            known = {ZERO: self.zero, ONE: self.zero + 1}
+            known.update(zip(args, found, strict=True))
+            start, given = routine.arguments(args)
+            # A parameter's name may stand for the negative, but its leaf is the operand.
+            given = [*map(signed, given, (p.ref for p in routine.parameters))]
+            return [known[ref] for ref in (*start, *given)]
+        return found
 
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
-        op, args = self.graph.ops[node], self.graph.args[node]
-        data = self.graph.data[node]
-        if op in ("lt", "eq"):
-            self.unordered |= reached & (np.isnan(operands[0]) | np.isnan(operands[1]))
-        if op in ("search", "loop"):
-            return self.routine(self.block.routines[node], args, operands, reached)
-        if op == "item":
-            return np.asarray(operands[0][data])
-        if op == "entry":
-            return np.asarray(table_entry(operands[0], operands[1], *data))
-        if op == "factor":
-            factors = self._factors(operands[0], *data)
-            for k, row in enumerate(factors[-data[0] :]):
-                self._note(("pivot", (node, k)), reached & (row != k))
-            return factors
-        result: Array = (
-            EXACT[op](*operands) if op in EXACT else self.call(op, operands, reached)
-        )
-        if op == "interval":
-            for k in spread(data - 2, MOST_BREAKS):
-                self._note(("break", (node, k)), reached & (result > k))
-                self._note(("short", (node, k)), reached & (result <= k))
-        return result
+        found = Interpreter.apply(self, node, operands, reached)
+        match self.graph.ops[node]:
+            case "lt" | "eq":
+                self.unordered |= reached & np.isnan(np.maximum(*operands)[0])
+            case "interval":
+                for k in spread(self.graph.data[node] - 2, MOST_BREAKS):
+                    _add(self.inner, ("break", (node, k)), reached & (found[0] > k))
+                    _add(self.inner, ("short", (node, k)), reached & (found[0] <= k))
+            case "factor":
+                size = self.graph.data[node][0]
+                swaps = found[-size:, 0] != np.arange(size)[:, None]
+                flips = swaps ^ (found[1 : 1 + size * size : size + 1, 0] < 0)
+                self.orientation *= 1 - 2 * (flips.sum(axis=0) % 2)
+                for k, is_swapped in enumerate(swaps):
+                    _add(self.inner, ("pivot", (node, k)), reached & is_swapped)
+        return found
 
-    def inside(self, routine: Routine, leaves: dict[int, Array]) -> Machine:
-        """What runs one turn."""
-        return Machine(routine.block, leaves, self.zero, self.skew)
+    def arithmetic(
+        self, node: int, op: str, operands: Sequence[Array], reached: Array
+    ) -> Array:
+        if op in IEEE:
+            return applied(op, *operands)
+        return self.library_call(op, operands, reached)
 
-    def _note(self, key: Inner, taken: Array) -> None:
-        self.inner[key] = self.inner[key] | taken if key in self.inner else taken
-
-    def _factors(self, entries: Array, size: int, is_definite: bool) -> Array:
-        limits = factor_limits(float(np.finfo(self.zero.dtype).eps))
-        factors: Array = factor_matrix(entries, size, is_definite, limits)
-        flips = factors[1 : 1 + size * size : size + 1] < 0
-        flips = flips ^ (factors[-size:] != np.arange(size)[:, None])
-        self.orientation *= 1 - 2 * (flips.sum(axis=0) % 2)
-        return factors
-
-    def call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
+    def library_call(self, op: str, operands: Sequence[Array], reached: Array) -> Array:
+        """Compute a function correctly rounded, and then skewed, where it is reached."""
         result: Array = self.zero + 1
-        samples = zip(*(operand[reached].tolist() for operand in operands), strict=True)
-        result[reached] = [library(name, *sample) for sample in samples]
+        samples = zip(*(x[0][reached].tolist() for x in operands), strict=True)
+        result[0][reached] = [_library(op, *sample) for sample in samples]
         if self.skew:
             self.skew *= -1 if abs(self.skew) == 2 else 1
             inexact = result != np.round(result)
             result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
         return result
 
-    def routine(
-        self, routine: Routine, args: Sequence[Ref], values: list[Array], reached: Array
-    ) -> Array:
-        known = {ZERO: self.zero, ONE: self.zero + 1} | dict(
-            zip(args, values, strict=True)
-        )
-        first, operands = routine.arguments(args)
-        state = [known[ref] for ref in first]
-        # A parameter's name may stand for the negative, but its leaf is the operand.
-        fixed = {
-            abs(p.ref): known[signed(ref, p.ref)]
-            for p, ref in zip(routine.parameters, operands, strict=True)
-        }
-        for turn in range(routine.turns):
-            if not (going := reached & (state[0] == routine.is_search)).any():
-                break
-            leaves = {
-                leaf: x for leaf, x in zip(routine.state, state, strict=True) if leaf
-            }
-            leaves |= fixed | {routine.counter: self.zero + turn}
-            body = self.inside(routine, leaves)
-            for statement in routine.block.statements:
-                if isinstance(statement, Check):
-                    failed = going & ~body.value(statement.condition, going)
-                    fault = self.zero + routine.fault(statement.status)
-                    state[0], going = np.where(failed, fault, state[0]), going & ~failed
-                else:
-                    body.assign(abs(statement.ref), statement.guard, going)
-            for k, ref in stores(routine):
-                state[k] = np.where(going, body.value(ref, going), state[k])
-            self.turns += body.turns + going * routine.is_search
-            kind = "search" if routine.is_search else "loop"
-            for way, taken in body.taken.items():
-                self._note((kind, (routine.name, way)), taken)
-            for (own_kind, key), taken in body.inner.items():
-                self._note((own_kind, (routine.name, key)), taken)
-            self.overflowed |= body.overflowed
-            self.unordered |= body.unordered
-            self.orientation *= 1 if turn or routine.is_search else body.orientation
-        return np.stack(state)
+    def loop_state(self, node: int) -> LoopState:
+        routine = self.block.routines[node]
+        parameters = [abs(parameter.ref) for parameter in routine.parameters]
+        following = dict(stores(routine))
+        return LoopState(routine, routine.state, routine.counter, parameters, following)
+
+    def iteration(
+        self, node: int, leaves: dict[int, Array], going: Array, count: int
+    ) -> tuple[Array, list[Array]]:
+        routine = self.block.routines[node]
+        body = self.nested(routine)
+        body.values.update(leaves)
+        statuses, going = body.execute(going, is_body=True)
+        stored = [body(ref, going) for _, ref in stores(routine)]
+        self.iterations += body.iterations + going * routine.is_search
+        for key, taken in body.taken.items():
+            _add(self.inner, (self.graph.ops[node], (routine.name, key[1:])), taken)
+        for (kind, own), taken in body.inner.items():
+            _add(self.inner, (kind, (routine.name, own)), taken)
+        self.overflowed |= body.overflowed
+        self.unordered |= body.unordered
+        self.orientation *= 1 if count or routine.is_search else body.orientation
+        return statuses, stored
+
+    def nested(self, routine: Routine) -> Simulation:
+        """Make the simulation for one iteration of a routine."""
+        return Simulation(routine.block, self.zero.size, self.zero.dtype, self.skew)
+
+
+def _add(masks: dict[Any, Array], key: Hashable, samples: Array) -> None:
+    masks[key] = masks[key] | samples if key in masks else samples

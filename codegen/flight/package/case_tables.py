@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...interface.ports import ORDER_NAMES, Interface
+from ...interface.entry_points import EntryPoint
+from ...interface.ports import Interface
 from ...targets import layout
 from ...targets.c.dialect import Dialect
 from ...targets.c.files import prefixed_header
@@ -31,9 +32,9 @@ def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
         for k, port in enumerate(interface.arguments)
     ]
     calls = [
-        f"{name}{f'_{ORDER_NAMES[order]}' if order else ''}"
-        f"({', '.join([*given, *(f'out[{k}]' for k in range(order + 1))])})"
-        for order in range(interface.order + 1)
+        f"{name}{'' if entry is EntryPoint.VALUE else f'_{entry.value}'}"
+        f"({', '.join([*given, *(f'out[{k}]' for k in range(len(entry.results)))])})"
+        for entry in interface.entry_points
     ]
     bits = [status.code for status in interface.statuses if status.code > 0]
     return layout.fill(
@@ -43,7 +44,7 @@ def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
         name=name,
         calls=calls,
         ports=interface.arguments,
-        sizes=[rows * columns**order for order in range(interface.order + 1)],
+        sizes=[rows * columns**part.order for part in interface.entry_points],
         statuses=[status.code for status in interface.statuses]
         + [sum(bits)] * (len(bits) > 1),
         cases=[

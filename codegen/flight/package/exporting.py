@@ -52,7 +52,7 @@ class _Kernel:
 
     texts: dict[str, str]
     code: portable_c.Code
-    section: report.Section
+    section: report.KernelSection
     warnings: list[str]
 
 
@@ -179,7 +179,7 @@ def _check_size(built: pipeline.Build) -> None:
     """The self-test holds every derivative, and runs every turn in mpmath."""
     interface, values = built.interface, built.schedules[0].block
     entries = len(interface.rows) * len(interface.columns)
-    runs = (1 + 2 * len(interface.columns)) ** interface.order
+    runs = (1 + 2 * len(interface.columns)) ** interface.entry_points[-1].order
     if not interface.arguments:
         raise ModelError(
             f"model {interface.name!r} has no arguments, so a self-test has nothing to"

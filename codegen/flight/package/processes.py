@@ -22,12 +22,12 @@ def results_of(
     # Elsewhere, the system's own libraries are not safe to use after a fork.
     if sys.platform != "linux" or min(at_once, len(jobs)) <= 1:
         return _one_by_one(jobs, on_start)
-    crew, found = _Crew(jobs, at_once, on_start), []
+    workers, found = _Workers(jobs, at_once, on_start), []
     try:
         for index, job in enumerate(jobs):
-            found += crew.sent_by(index) or [job()]
+            found += workers.sent_by(index) or [job()]
     finally:
-        crew.stop()
+        workers.stop()
     return found
 
 
@@ -41,7 +41,7 @@ def _one_by_one(
     return found
 
 
-class _Crew(Generic[T]):
+class _Workers(Generic[T]):
     def __init__(
         self,
         jobs: Sequence[Callable[[], T]],

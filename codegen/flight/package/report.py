@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ....derivations.graph.nodes import CONDITIONS
+from ....derivations.graph.ops import OPS
 from ...interface.ports import Interface
 from ...schedule.blocks import Assign
 from ...schedule.cost import operation_counts
@@ -31,8 +31,6 @@ from ..selftest.cases import Suite
 from . import resources
 from .naming import header_name
 
-_NOT_CALLS = {"arithmetic", "logic", "add", "mul", "div", "neg", "select", *CONDITIONS}
-
 
 @dataclass(frozen=True)
 class FunctionRow:
@@ -56,14 +54,14 @@ class LoopRow:
 
 
 @dataclass(frozen=True)
-class Section:
+class KernelSection:
     title: str
     stem: str
     header: str
     fingerprint: str
     source: str
     functions: list[FunctionRow]
-    findings: list[worst_errors.Finding]
+    findings: list[worst_errors.ErrorRow]
     loops: list[LoopRow]
     other_loops: list[str]
     #: An equation, and for each function the lines that compute or differentiate it.
@@ -83,22 +81,22 @@ def section(
     suite: Suite,
     evidence: Evidence,
     dialect: Dialect,
-) -> Section:
+) -> KernelSection:
     functions, loops = [], []
+    schedules = {plan.entry_point: plan for plan in plans}
+    printed = dict(zip(schedules, code.functions, strict=True))
     for plan, function in zip(plans, code.functions, strict=True):
         counts = operation_counts(plan)
-        calls = [
-            f"{'fabs' if op == 'abs' else op} {n}"
-            for op, n in counts.items()
-            if op not in _NOT_CALLS
-        ]
+        calls = [f"{OPS[k].c} {n}" for k, n in counts.items() if k in OPS and OPS[k].c]
         functions.append(
             FunctionRow(
                 function.name,
                 counts,
                 ", ".join(calls) or "none",
-                worst_errors.worst_error([*suite.cases, *suite.dropped], plan.order),
-                worst_errors.worst_error(suite.cases, plan.order),
+                worst_errors.worst_error(
+                    [*suite.cases, *suite.dropped], plan.entry_point
+                ),
+                worst_errors.worst_error(suite.cases, plan.entry_point),
                 resources.stack_bound(
                     plan, len(interface.arguments), dialect.bits // 8
                 ),
@@ -118,7 +116,7 @@ def section(
 
     def lines_of(eq: str, plan: Schedule) -> str:
         numbered = zip(
-            code.functions[plan.order].statement_lines,
+            printed[plan.entry_point].statement_lines,
             plan.block.statements,
             strict=False,
         )
@@ -128,9 +126,9 @@ def section(
 
     reasons = {COMPILER: {code.probe_line}}
     for branch in suite.unreached_branches:
-        line = code.functions[branch[0]].statement_lines[branch[1]]
+        line = printed[branch.entry_point].statement_lines[branch.statement]
         is_proved = branch in evidence.proof.unreachable
-        why = PROVED if is_proved else reason(plans[branch[0]], branch)
+        why = PROVED if is_proved else reason(schedules[branch.entry_point], branch)
         reasons.setdefault(why, set()).add(line)
     for plan, function in zip(plans, code.functions, strict=True):
         # The simulation does not tell these branches apart, so it cannot vouch for them.
@@ -143,7 +141,7 @@ def section(
     proved = evidence.proof.impossible_statuses
     if code.routine_lines:
         reasons[ROUTINE] = set(code.routine_lines)
-    return Section(
+    return KernelSection(
         markdown(interface.name),
         interface.identifier,
         header_name(interface.identifier),
@@ -165,7 +163,7 @@ def section(
     )
 
 
-def warnings(interface: Interface, part: Section) -> list[str]:
+def warnings(interface: Interface, part: KernelSection) -> list[str]:
     suite = part.suite
     messages = {status.code: status.message for status in interface.statuses}
     found = [

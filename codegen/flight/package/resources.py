@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ....derivations.graph.arrays import ARRAYS, length
-from ....derivations.graph.nodes import CONDITIONS
+from ....derivations.graph.arrays import length
+from ....derivations.graph.ops import ARRAYS, CONDITIONS
 from ...schedule.blocks import Block, Routine
 from ...schedule.plan import Schedule
 
@@ -32,7 +32,7 @@ class Repetition:
 def stack_bound(plan: Schedule, arguments: int, real_bytes: int) -> int:
     """Bytes, if no two values shared a place and no two calls a frame. Not libm's."""
     # The plain name passes the arguments on, in a frame of its own.
-    entry = _FRAME + 3 * _WORD * (arguments + plan.order + 1)
+    entry = _FRAME + 3 * _WORD * (arguments + len(plan.entry_point.results))
     # The last test adds up the results, each under its own condition at worst.
     sums = real_bytes * sum(map(len, plan.program.results)) // 2
     return -(-(entry + sums + _block_bytes(plan.block, real_bytes)) // 64) * 64
@@ -62,16 +62,16 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
 def repetitions(plan: Schedule) -> list[Repetition]:
     routines: dict[str, Routine] = {}
     totals: Counter[str] = Counter()
-    for routine, turns in _turns(plan.block, 1):
+    for routine, count in _iterations(plan.block, 1):
         routines[routine.name] = routine
-        totals[routine.name] += turns
+        totals[routine.name] += count
     return [Repetition(routines[name], total) for name, total in totals.items()]
 
 
-def _turns(block: Block, runs: int) -> Iterator[tuple[Routine, int]]:
+def _iterations(block: Block, runs: int) -> Iterator[tuple[Routine, int]]:
     for routine in block.routines.values():
         yield routine, runs * routine.turns
-        yield from _turns(routine.block, runs * routine.turns)
+        yield from _iterations(routine.block, runs * routine.turns)
 
 
 def helper_bounds(block: Block) -> set[str]:

@@ -11,11 +11,13 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Final
 
-from ....derivations.graph.nodes import CONDITIONS, TRUE, Ref
+from ....derivations.graph.nodes import TRUE, Ref
+from ....derivations.graph.ops import ARRAYS, CONDITIONS, REALS, having
 from ....derivations.graph.statuses import RESULT_NOT_FINITE
-from ..execution.circuit import Body, Circuit, Exit, Fork, Operation, Site
+from ..execution.circuit import Circuit, Exit, Fork, Operation, RoutineCircuit, StepSite
+from ..execution.operations import ARRAY_READS
 from .contents import Contents
-from .findings import DOMAIN, OVERFLOW, Brief, Doubt, Findings, Key, hazard_of
+from .findings import DOMAIN, OVERFLOW, Alarm, Findings, Key, ProofTask, hazard_of
 from .ranges import (
     INFINITE,
     MAYBE,
@@ -27,24 +29,23 @@ from .ranges import (
     of_either_sign,
 )
 from .remedies import Remedies
-from .splitting import Cases
+from .splitting import CaseSplitter
 from .state import Fact, State
 from .unit_vectors import SHARE, share_where
 
-#: These give a finite result from any finite operands.
-_SAFE: Final = CONDITIONS | frozenset(
-    """select abs floor sin cos atan atan2 tanh asinh erf erfc cbrt
-    pack item entry interval disorder loop""".split()
-)
+_TOTAL: Final = having(lambda op: op.domain == REALS and not op.can_overflow)
+#: These give a finite result from any finite operands. A root solve is not looked into,
+#: and logb(0) is infinite.
+_SAFE: Final = _TOTAL - {"search", "logb"}
 _WORK_FOR_A_QUESTION, _MOST_SETBACKS = 40_000, 2
 
 
-class Walk:
-    def __init__(self, circuit: Circuit, brief: Brief, findings: Findings) -> None:
-        self.circuit, self._graph, self._brief = circuit, circuit.graph, brief
+class AbstractInterpreter:
+    def __init__(self, circuit: Circuit, task: ProofTask, findings: Findings) -> None:
+        self.circuit, self._graph, self._task = circuit, circuit.graph, task
         self._findings = findings
-        self.state = State(circuit.graph, brief.precision, brief.budget, brief.reach)
-        self.contents = Contents(circuit, self.state, self._turn)
+        self.state = State(circuit.graph, task.precision, task.budget, task.reach)
+        self.contents = Contents(circuit, self.state, self._iteration)
         self._remedies = Remedies(circuit, self.state, self.is_impossible)
         self._known: list[int] = []
         self._setbacks = 0
@@ -71,7 +72,7 @@ class Walk:
         for bound in self.circuit.bounds if self.is_reached else ():
             self.state.include(bound.applies)
             if self.state(bound.applies) == MAYBE and self.is_reached:
-                cases = Cases(
+                cases = CaseSplitter(
                     self.state,
                     [(bound.applies, NO)],
                     self._known,
@@ -109,7 +110,7 @@ class Walk:
         state = self.state
         state.include(*(ref for ref, _ in facts))
         if may_split and state.budget.left > 0:
-            return Cases(state, facts, self._known, work).are_impossible()
+            return CaseSplitter(state, facts, self._known, work).are_impossible()
         with state.supposing(facts) as is_possible:
             return not is_possible
 
@@ -122,22 +123,22 @@ class Walk:
         self._findings.operations.setdefault(key, (kind, operation.site))
         return key
 
-    def _doubt(self, key: Key, hazard: str, facts: Sequence[Fact] = ()) -> None:
+    def _raise_alarm(self, key: Key, hazard: str, facts: Sequence[Fact] = ()) -> None:
         """A lost domain is the more telling of an operation's hazards."""
-        known = self._findings.doubts.get(key)
+        known = self._findings.alarms.get(key)
         if self.is_reached and (not known or (known.hazard == OVERFLOW != hazard)):
             remedy = (
                 self._remedies.step_for(
                     self._remedies.cause(key[1]) if hazard == OVERFLOW else key[1],
                     facts,
                 )
-                if key in self._brief.chased
+                if key in self._task.chased
                 else ""
             )
-            self._findings.doubts[key] = Doubt(hazard, remedy)
+            self._findings.alarms[key] = Alarm(hazard, remedy)
 
     def _rule_out(self, key: Key, hazard: str, facts: Sequence[Fact]) -> None:
-        may_split = key in self._brief.chased and key not in self._findings.doubts
+        may_split = key in self._task.chased and key not in self._findings.alarms
         if hazard == OVERFLOW:
             # One overflow that is not ruled out brings many more, each as costly.
             may_split &= (
@@ -148,7 +149,7 @@ class Walk:
                 return
         if not self.is_impossible(facts, may_split):
             self._setbacks += may_split
-            self._doubt(key, hazard, facts)
+            self._raise_alarm(key, hazard, facts)
 
     def _is_bounded(self, node: int, facts: Sequence[Fact]) -> bool:
         """Well short of an overflow, which leaves room for what follows."""
@@ -168,17 +169,17 @@ class Walk:
         if not self.is_reached:
             return
         state.include(node, context)
-        if op in ("pack", "factor", "substitute", "search", "loop"):
+        if op in ARRAYS:
             if not self.contents.fill(node):
-                self._doubt(key, OVERFLOW)
+                self._raise_alarm(key, OVERFLOW)
             return
-        if op in ("item", "entry", "interval", "disorder"):
+        if op in ARRAY_READS:
             self.is_reached = state.learn((node, self.contents.read(node)))
         elif op == "select":
             self._choose(node)
             self._remedies.trace_size(node)
         elif op not in _SAFE:
-            if op == "div" and key in self._brief.feeding:
+            if op == "div" and key in self._task.feeding:
                 self._find_least(args[1], context)
             if op == "mul":
                 self._bound_share(node, context)
@@ -273,14 +274,14 @@ class Walk:
     def _fork(self, fork: Fork) -> None:
         for way in (True, False):
             branch = fork.statement, fork.source, way
-            if branch in self._brief.branches and not self.circuit.name:
+            if branch in self._task.branches and not self.circuit.name:
                 facts = [(fork.context, YES), (fork.condition, YES if way else NO)]
                 if not self.is_impossible(facts):
                     self._findings.reachable.add(branch)
 
     def _last_test(self) -> None:
         terms, state = self.circuit.summed, self.state
-        site = Site("results", None, False)
+        site = StepSite("results", None, False)
         self._findings.operations[self._key(0)] = "add", site
         if not self.is_reached:
             return
@@ -288,14 +289,14 @@ class Walk:
         slack = (1 + state.arithmetic.epsilon) ** len(terms)
         if not sum(sizes.values()) * slack * 1.001 < state.arithmetic.largest:
             largest = max(sizes, key=sizes.__getitem__)
-            self._findings.doubts[self._key(0)] = Doubt(
+            self._findings.alarms[self._key(0)] = Alarm(
                 OVERFLOW, self._remedies.step_for(self._remedies.cause(largest), ())
             )
 
-    def _turn(
-        self, body: Body, facts: Sequence[Fact], arrays: Mapping[int, Ref]
+    def _iteration(
+        self, body: RoutineCircuit, facts: Sequence[Fact], arrays: Mapping[int, Ref]
     ) -> tuple[dict[int, Range], set[int]]:
-        inner = Walk(body.circuit, self._brief, self._findings)
+        inner = AbstractInterpreter(body.circuit, self._task, self._findings)
         for leaf, array in arrays.items():
             inner.contents.adopt(leaf, self.contents, array)
         inner.learn(*facts)

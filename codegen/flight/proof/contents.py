@@ -6,27 +6,28 @@ from collections.abc import Callable, Mapping, Sequence
 from math import inf
 
 from ....derivations.graph.nodes import Ref
-from ..execution.circuit import Body, Circuit
+from ..execution.circuit import Circuit, RoutineCircuit
 from .arrays import Elimination, Factors, Unproved, column_of, place_among
 from .ranges import NOTHING, Range, exactly, join, meet, spanning
 from .state import Fact, State
 
-#: Walks one turn, given facts and arrays by its leaves. It gives what the state's entries
-#: become, and the statuses that the turn may end with.
-Turn = Callable[
-    [Body, Sequence[Fact], Mapping[int, Ref]], tuple[dict[int, Range], set[int]]
+#: Walks one iteration, given facts and arrays by its leaves. It gives what the state's entries
+#: become, and the statuses that the iteration may end with.
+Iteration = Callable[
+    [RoutineCircuit, Sequence[Fact], Mapping[int, Ref]],
+    tuple[dict[int, Range], set[int]],
 ]
 
-#: A loop is followed turn by turn if that is no more operations than this.
+#: A loop is followed iteration by iteration if that is no more operations than this.
 _MOST_UNROLLED = 60_000
-#: Otherwise a range is sought that no turn leaves, in so many gentle and rough tries.
+#: Otherwise a range is sought that no iteration leaves, in so many gentle and rough tries.
 _GENTLE, _TRIES = 8, 24
 
 
 class Contents:
-    def __init__(self, circuit: Circuit, state: State, turn: Turn) -> None:
+    def __init__(self, circuit: Circuit, state: State, iteration: Iteration) -> None:
         self._circuit, self._graph = circuit, circuit.graph
-        self._state, self._turn = state, turn
+        self._state, self._iteration = state, iteration
         #: Empty where nothing is known.
         self.arrays: dict[int, Sequence[Range]] = {}
         self.factors: dict[int, Factors | None] = {}
@@ -78,8 +79,8 @@ class Contents:
             return False
         return op == "pack" or bool(self.arrays.get(node))
 
-    def _loop(self, body: Body, args: Sequence[Ref]) -> Sequence[Range]:
-        turns, size = body.routine.turns, len(body.state)
+    def _loop(self, body: RoutineCircuit, args: Sequence[Ref]) -> Sequence[Range]:
+        iterations, size = body.routine.turns, len(body.state)
         operands = dict(zip(body.parameters, args[size:], strict=True))
         arrays = {
             k: x for k, x in operands.items() if body.circuit.graph.ops[k] == "array"
@@ -88,28 +89,28 @@ class Contents:
         faults = {0.0}
 
         def after(state: Sequence[Range], counter: Range) -> tuple[list[Range], bool]:
-            """Also whether the turn may fail one of the model's checks."""
+            """Also whether the iteration may fail one of the model's checks."""
             facts = [
                 (leaf, x) for leaf, x in zip(body.state, state, strict=True) if leaf
             ]
-            stored, statuses = self._turn(
+            stored, statuses = self._iteration(
                 body, [*facts, *fixed, (body.counter, counter)], arrays
             )
             faults.update(map(body.routine.fault, statuses))
             return [stored.get(k, x) for k, x in enumerate(state)], bool(statuses)
 
         state = [*map(self.finite, args[:size])]
-        if turns * len(body.circuit.nodes) > min(
+        if iterations * len(body.circuit.nodes) > min(
             _MOST_UNROLLED, self._state.budget.left // 4
         ):
             state = self._closed(
-                state, lambda x: after(x, spanning(0.0, turns - 1.0))[0]
+                state, lambda x: after(x, spanning(0.0, iterations - 1.0))[0]
             )
             return [Range(0.0, max(faults)), *state[1:]]
-        # A turn that fails leaves the state as it was.
+        # A iteration that fails leaves the state as it was.
         left = [NOTHING] * size
-        for turn in range(turns):
-            following, may_fail = after(state, exactly(float(turn)))
+        for iteration in range(iterations):
+            following, may_fail = after(state, exactly(float(iteration)))
             left, state = [*map(join, left, state)] if may_fail else left, following
             if NOTHING in state:
                 break

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Container
 from dataclasses import dataclass, field
 
-from ..execution.circuit import Site
+from ....derivations.graph.ops import OPS
+from ....derivations.graph.properties import Domain
+from ..execution.circuit import StepSite
 from ..precision import Precision
 from .state import Budget
 
@@ -16,11 +18,11 @@ OVERFLOW, ZERO_DIVISOR, DOMAIN = "overflow", "division by zero", "domain"
 
 def hazard_of(op: str) -> str:
     """What it is for an operation to be undefined."""
-    return ZERO_DIVISOR if op in ("div", "fmod") else DOMAIN
+    return ZERO_DIVISOR if OPS[op].domain is Domain.NONZERO_DIVISOR else DOMAIN
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Alarm:
     hazard: str
     #: A step or an argument whose range would settle it, if one was sought.
     remedy: str = ""
@@ -29,8 +31,8 @@ class Doubt:
 @dataclass
 class Findings:
     #: Every operation that can fail: what it is, and where.
-    operations: dict[Key, tuple[str, Site]] = field(default_factory=dict)
-    doubts: dict[Key, Doubt] = field(default_factory=dict)
+    operations: dict[Key, tuple[str, StepSite]] = field(default_factory=dict)
+    alarms: dict[Key, Alarm] = field(default_factory=dict)
     #: Of the branches asked about, those that may be taken.
     reachable: set[tuple[int, int, bool]] = field(default_factory=set)
     #: The model's own statuses that the function may return.
@@ -38,7 +40,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Brief:
+class ProofTask:
     """How hard to try, and at what."""
 
     precision: Precision

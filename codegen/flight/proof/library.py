@@ -10,10 +10,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import pairwise
 from math import inf, pi
 from typing import Final, NamedTuple
 
+from ....derivations.graph.nodes import correctly_rounded
+from ....derivations.graph.ops import OPS
+from ....derivations.graph.properties import Continuity, Interval, Op, Trend
 from .arithmetic import Arithmetic
 from .ranges import (
     ANYTHING,
@@ -29,7 +33,7 @@ from .ranges import (
 LIBM_ULPS: Final = 16
 #: And as much again for the libm that does these sums.
 _MARGIN = 2 * LIBM_ULPS
-_UNIT, _POSITIVE = Range(-1.0, 1.0), Range(0.0, inf)
+_UNIT = Range(-1.0, 1.0)
 _Function = Callable[[float], float]
 
 
@@ -38,37 +42,48 @@ class _Monotone(NamedTuple):
 
     function: _Function
     inverse: _Function | None
-    domain: Range = NUMBERS
-    image: Range = NUMBERS
+    domain: Range
+    image: Range
+    #: Whether it tends to zero without getting there, and so may underflow.
+    decays: bool
 
 
-def _logarithm(function: _Function, pole: float = 0.0) -> _Function:
-    return lambda x: -inf if x == pole else function(x)
+#: With an inverse, a known result narrows the operand too. Without, proofs are as sound.
+_INVERSES: Final[dict[str, _Function]] = {
+    "exp": math.log, "expm1": math.log1p, "log": math.exp, "log1p": math.expm1,
+    "log2": math.exp2, "log10": lambda y: 10.0**y, "cbrt": lambda y: y**3,
+    "asin": math.sin, "acos": math.cos, "atan": math.tan,
+    "sinh": math.asinh, "cosh": math.acosh, "tanh": math.atanh,
+    "asinh": math.sinh, "acosh": math.cosh, "atanh": math.tanh,
+}  # fmt: skip
 
 
-def _atanh(x: float) -> float:
-    return math.copysign(inf, x) if abs(x) == 1 else math.atanh(x)
+def _monotone_rule(op: Op) -> _Monotone:
+    """Derive a function's interval rule from its row in the table of operations."""
+    curve, domain = op.curve, op.domain
+    assert curve and isinstance(domain, Interval), op.name
+    inside = getattr(math, op.c or "", None) or partial(correctly_rounded, op.name)
+    at_low_end = -inf if curve.trend is Trend.RISING else inf
+    at_high_end = -inf if curve.trend is Trend.FALLING else inf
+    poles = {x: at_low_end if x == domain.low else at_high_end for x in op.poles}
+    # Of the bounds on its values, a libm is trusted to keep only those at 0 and ±1.
+    ends = zip(curve.image, (-inf, inf), strict=True)
+    low, high = (float(x) if x in (-1, 0, 1) else loose for x, loose in ends)
+    return _Monotone(
+        (lambda x: poles.get(x) or inside(x)) if poles else inside,
+        _INVERSES.get(op.name),
+        spanning(float(domain.low), float(domain.high)),
+        spanning(low, high),
+        low == 0 and curve.zero is None,
+    )
 
 
-_MONOTONE = {
-    "exp": _Monotone(math.exp, math.log, image=_POSITIVE),
-    "expm1": _Monotone(math.expm1, math.log1p, image=Range(-1.0, inf)),
-    "log": _Monotone(_logarithm(math.log), math.exp, _POSITIVE),
-    "log2": _Monotone(_logarithm(math.log2), math.exp2, _POSITIVE),
-    "log10": _Monotone(_logarithm(math.log10), lambda y: 10.0**y, _POSITIVE),
-    "log1p": _Monotone(_logarithm(math.log1p, -1.0), math.expm1, Range(-1.0, inf)),
-    "asin": _Monotone(math.asin, math.sin, _UNIT),
-    "acos": _Monotone(math.acos, math.cos, _UNIT),
-    "atan": _Monotone(math.atan, math.tan),
-    "sinh": _Monotone(math.sinh, math.asinh),
-    "cosh": _Monotone(math.cosh, math.acosh, image=spanning(1.0, inf)),
-    "tanh": _Monotone(math.tanh, math.atanh, image=_UNIT),
-    "asinh": _Monotone(math.asinh, math.sinh),
-    "acosh": _Monotone(math.acosh, math.cosh, spanning(1.0, inf)),
-    "atanh": _Monotone(_atanh, math.tanh, _UNIT),
-    "erf": _Monotone(math.erf, None, image=_UNIT),
-    "erfc": _Monotone(math.erfc, None, image=_POSITIVE),
-    "cbrt": _Monotone(math.cbrt, lambda y: y**3),
+#: Any other call has a method of `LibmRanges`, named after it.
+_MONOTONE: Final = {
+    name: _monotone_rule(op)
+    for name, op in OPS.items()
+    if op.c and op.curve and op.curve.trend is not Trend.PERIODIC
+    if op.continuity is Continuity.SMOOTH
 }
 
 
@@ -93,7 +108,7 @@ def _scaled(x: float, shift: float) -> float:
         return math.copysign(inf, x)
 
 
-class Library:
+class LibmRanges:
     def __init__(self, arithmetic: Arithmetic) -> None:
         self._arithmetic = arithmetic
 
@@ -159,7 +174,7 @@ class Library:
         found = covering((), inside != a)
         for part in inside.parts():
             ends = [_at(rule.function, x) for x in part]
-            piece = self._between(ends, rule.image == _POSITIVE)
+            piece = self._between(ends, rule.decays)
             found = join(found, meet(piece, rule.image))
         return self._arithmetic.rounded(found)
 
@@ -181,7 +196,7 @@ class Library:
                         a = meet(a, kept) if left.low > left.high else a
         return a
 
-    def _wave(self, function: _Function, slope: _Function, a: Range) -> Range:
+    def _wave(self, function: _Function, derivative: _Function, a: Range) -> Range:
         if a.most > 1e9 or a.high - a.low > 7:
             return _UNIT._replace(may_be_nan=a.most == inf)
         found = covering(())
@@ -191,7 +206,11 @@ class Library:
             # A piece is too short to hold two turning points.
             for x, y in pairwise([*cuts, high]):
                 ends = [function(x), function(y)]
-                if min(slope(x), slope(y)) <= 0 <= max(slope(x), slope(y)):
+                if (
+                    min(derivative(x), derivative(y))
+                    <= 0
+                    <= max(derivative(x), derivative(y))
+                ):
                     ends.append(math.copysign(1.0, ends[0]))
                 found = join(found, self._between(ends))
         return meet(found, _UNIT)

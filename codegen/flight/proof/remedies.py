@@ -1,4 +1,4 @@
-"""Finding the step whose range would settle an open operation."""
+"""ErrorRow the step whose range would settle an open operation."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from .ranges import NOTHING, Range, meet, spanning
 from .state import Fact, State
 
 _MOST_NAMED, _MOST_TRIED = 24, 8
-#: Later doubts mostly follow from the first few, so only those have ranges tried.
+#: Later alarms mostly follow from the first few, so only those have ranges tried.
 _MOST_SEARCHES = 24
 
 

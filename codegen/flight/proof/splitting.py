@@ -11,7 +11,7 @@ from collections import Counter
 from collections.abc import Sequence
 from math import inf
 
-from ....derivations.graph.nodes import CONDITIONS
+from ....derivations.graph.ops import CONDITIONS
 from .arithmetic import Arithmetic
 from .ranges import MAYBE, NO, YES, Range, exactly, of_either_sign, spanning
 from .state import Fact, State
@@ -22,7 +22,7 @@ _TRIED = 3
 _CUT = {"argument", "item", "entry", "logb"}
 
 
-class Cases:
+class CaseSplitter:
     def __init__(
         self, state: State, facts: Sequence[Fact], known: Sequence[int], work: int
     ) -> None:

@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, floor, inf
 
-from ....derivations.graph.nodes import CONDITIONS, Graph, Ref
+from ....derivations.graph.nodes import Graph, Ref
+from ....derivations.graph.ops import ARRAYS, CONDITIONS
 from ..execution.circuit import WIDE
+from ..execution.operations import ARRAY_READS
 from ..precision import DOUBLE, Precision
 from .arithmetic import Arithmetic
-from .library import Library
+from .library import LibmRanges
 from .ranges import (
     ANYTHING,
     MAYBE,
@@ -31,9 +33,7 @@ from .ranges import (
 Fact = tuple[Ref, Range]
 
 #: Their ranges are set from outside, and tell nothing of their operands.
-_OPAQUE = frozenset(
-    "argument array table pack factor substitute search loop item entry interval disorder".split()
-)
+_OPAQUE = ARRAYS | ARRAY_READS | {"argument"}
 #: In one round of learning, so many changes of a node are passed on; the first few
 #: however slight.
 _MOST_CHANGES, _SLIGHT_CHANGES = 8, 2
@@ -58,8 +58,8 @@ class State:
         self.graph, self.budget, self._reach = graph, budget, reach
         self.arithmetic, wide = Arithmetic(precision), Arithmetic(DOUBLE)
         self._rules = {
-            False: (self.arithmetic, Library(self.arithmetic)),
-            True: (wide, Library(wide)),
+            False: (self.arithmetic, LibmRanges(self.arithmetic)),
+            True: (wide, LibmRanges(wide)),
         }
         self.ranges: dict[int, Range] = {}
         self._users: dict[int, list[int]] = {}

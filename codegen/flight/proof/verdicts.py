@@ -9,14 +9,13 @@ from math import ceil, floor, inf, prod
 from typing import Any, Final
 
 from ....derivations.graph.errors import Line, ModelError
-from ...interface.ports import ORDER_NAMES
 from ...schedule.cost import work
 from ..building import Subject
 from ..execution.circuit import Circuit
 from ..execution.simulation import Branch
 from ..search.regions import argument_ranges, by_argument, region_of
-from .abstract_interpreter import Walk
-from .findings import Brief, Findings, Key
+from .abstract_interpreter import AbstractInterpreter
+from .findings import Findings, Key, ProofTask
 from .ranges import NO, YES, exactly, meet, of_either_sign, spanning
 from .remedies import nearest_named
 from .state import Budget, Fact
@@ -71,9 +70,10 @@ def proof_of(
     verdicts: dict[Key, Verdict] = {}
     unreachable, has_good_point = set(), False
     impossible = {code for code in subject.model.statuses if code < 0}
-    for order, circuit in enumerate(circuits):
-        own = {branch[1:] for branch in branches if branch[0] == order}
-        function = _Function(subject, circuit, order, own)
+    for circuit in circuits:
+        entry_point = circuit.entry_point
+        own = {branch[1:] for branch in branches if branch.entry_point is entry_point}
+        function = _Function(subject, circuit, own)
         for key, verdict in function.verdicts():
             known = verdicts.setdefault(key, verdict)
             ranks = [PROVED, OPEN, REFUTED]
@@ -81,11 +81,11 @@ def proof_of(
                 verdicts[key] = verdict
         impossible -= function.findings.statuses
         has_good_point |= function.has_good_point
-        last = len(subject.plans[order].block.statements)
+        last = len(subject.plan(entry_point).block.statements)
         unreachable |= {
-            (order, *branch)
+            Branch(entry_point, *branch)
             for branch in own - function.findings.reachable
-            if branch[0] < last or not function.findings.doubts
+            if branch[0] < last or not function.findings.alarms
         }
     return Proof([*verdicts.values()], unreachable, impossible, has_good_point)
 
@@ -93,12 +93,12 @@ def proof_of(
 def started(
     subject: Subject,
     circuit: Circuit,
-    brief: Brief,
+    task: ProofTask,
     findings: Findings,
     case: Sequence[Fact] = (),
-) -> Walk:
+) -> AbstractInterpreter:
     """A walk that knows the envelope, or a case of it, and has yet to meet an event."""
-    walk, graph = Walk(circuit, brief, findings), circuit.graph
+    walk, graph = AbstractInterpreter(circuit, task, findings), circuit.graph
     state, ends = walk.state, argument_ranges(subject.model, subject.precision)
     for leaf, low, high in zip(
         circuit.leaves, *(x.tolist() for x in ends), strict=True
@@ -132,46 +132,47 @@ class _Function:
         self,
         subject: Subject,
         circuit: Circuit,
-        order: int,
         branches: Collection[tuple[int, int, bool]],
     ) -> None:
-        self._subject, self._circuit, self._order = subject, circuit, order
+        self._subject, self._circuit = subject, circuit
         reach = min(max(3_000_000 // len(circuit.nodes), 60), 3000)
-        self._brief = Brief(subject.precision, Budget(_WORK), reach, branches=branches)
+        self._task = ProofTask(
+            subject.precision, Budget(_WORK), reach, branches=branches
+        )
         self.findings = Findings()
-        walk = self._started(self._brief, self.findings)
+        walk = self._started(self._task, self.findings)
         walk.run()
         self._refuse_if_empty(walk)
-        doubts = {key: doubt.hazard for key, doubt in self.findings.doubts.items()}
+        alarms = {key: alarm.hazard for key, alarm in self.findings.alarms.items()}
         region = region_of(subject, is_whole=True)
-        size = max(work(subject.plans[order].block), len(circuit.nodes))
-        witnesses = Witnesses(circuit, region, doubts, size)
-        brief = replace(self._brief, budget=Budget(_WORK // 5))
-        witnesses.search(self._started(brief, Findings()).state)
+        size = max(work(subject.plan(circuit.entry_point).block), len(circuit.nodes))
+        witnesses = Witnesses(circuit, region, alarms, size)
+        task = replace(self._task, budget=Budget(_WORK // 5))
+        witnesses.search(self._started(task, Findings()).state)
         self._failures, self.has_good_point = witnesses.found, witnesses.has_good_point
-        if chased := doubts.keys() - self._failures.keys():
+        if chased := alarms.keys() - self._failures.keys():
             self._try_harder(chased)
 
     def verdicts(self) -> list[tuple[Key, Verdict]]:
         model, found = self._subject.model, []
         for key, (op, site) in self.findings.operations.items():
-            name, function = _OPERATIONS.get(op, op), ORDER_NAMES[self._order]
+            name, function = _OPERATIONS.get(op, op), self._circuit.entry_point.value
             verdict = Verdict(site.step, name, PROVED, function, site.line)
             if key in self._failures:
                 assert (
-                    key in self.findings.doubts
+                    key in self.findings.alarms
                 ), "what was proved has been seen to fail"
                 hazard, point = self._failures[key]
                 arguments = by_argument(model, point)
                 verdict = replace(
                     verdict, verdict=REFUTED, hazard=hazard, arguments=arguments
                 )
-            elif doubt := self.findings.doubts.get(key):
+            elif alarm := self.findings.alarms.get(key):
                 remedy = (
-                    "" if op == "search" else doubt.remedy or self._nearest_name(key)
+                    "" if op == "search" else alarm.remedy or self._nearest_name(key)
                 )
                 verdict = replace(
-                    verdict, verdict=OPEN, hazard=doubt.hazard, settled_by=remedy
+                    verdict, verdict=OPEN, hazard=alarm.hazard, settled_by=remedy
                 )
             found.append((key, verdict))
         return found
@@ -186,8 +187,8 @@ class _Function:
         named = nearest_named(circuit, next(loops, 0) if key[0] else key[1])
         return circuit.names[named[0]] if named else ""
 
-    def _started(self, brief: Brief, findings: Findings) -> Walk:
-        walk = started(self._subject, self._circuit, brief, findings)
+    def _started(self, task: ProofTask, findings: Findings) -> AbstractInterpreter:
+        walk = started(self._subject, self._circuit, task, findings)
         if not walk.is_reached:
             raise ModelError(
                 f"model {self._subject.model.name!r}: its envelope is empty: no"
@@ -195,9 +196,9 @@ class _Function:
             )
         return walk
 
-    def _refuse_if_empty(self, walk: Walk) -> None:
+    def _refuse_if_empty(self, walk: AbstractInterpreter) -> None:
         """Everything would be proved, and that would mean nothing."""
-        if walk.is_reached or self.findings.doubts:
+        if walk.is_reached or self.findings.alarms:
             return
         model = self._subject.model
         status = model.statuses.get(walk.last_exit.status if walk.last_exit else 0)
@@ -215,7 +216,7 @@ class _Function:
         applies = scales[0].applies
         written = self._chase(chased, (applies, NO))
         scaled = self._chase(chased, (applies, YES))
-        if left := chased & scaled.doubts.keys() - written.doubts.keys():
+        if left := chased & scaled.alarms.keys() - written.alarms.keys():
             finer = self._chase_each_unit(left, (applies, YES))
             if finer:
                 _narrow(scaled, [finer])
@@ -223,7 +224,7 @@ class _Function:
 
     def _chase_each_unit(self, chased: set[Key], given: Fact) -> Findings | None:
         """With each combination of the scales' exponents as a case, if they are few."""
-        walk = started(self._subject, self._circuit, self._brief, Findings(), [given])
+        walk = started(self._subject, self._circuit, self._task, Findings(), [given])
         choices = []
         for node in (scale.exponent for scale in self._circuit.scales):
             low, high = (max(min(end, 999), -999) for end in walk.state(node)[:2])
@@ -232,34 +233,32 @@ class _Function:
             )
         if not 1 < prod(map(len, choices)) <= _MOST_CASES:
             return None
-        brief, found = self._brief_for(chased), Findings()
+        task, found = self._task_for(chased), Findings()
         for case in product([given], *choices):
-            started(self._subject, self._circuit, brief, found, case).run()
-            if chased <= found.doubts.keys() or brief.budget.left < 0:
+            started(self._subject, self._circuit, task, found, case).run()
+            if chased <= found.alarms.keys() or task.budget.left < 0:
                 return None
         return found
 
     def _chase(self, chased: set[Key], *case: Fact) -> Findings:
-        brief, found = self._brief_for(chased), Findings()
-        started(self._subject, self._circuit, brief, found, case).run()
+        task, found = self._task_for(chased), Findings()
+        started(self._subject, self._circuit, task, found, case).run()
         return found
 
-    def _brief_for(self, chased: set[Key]) -> Brief:
+    def _task_for(self, chased: set[Key]) -> ProofTask:
         circuit, graph = self._circuit, self._circuit.graph
         roots = [node for name, node in chased if not name]
         roots += [node for _, node in circuit.summed] * (("", 0) in chased)
         feeding = {("", node) for node in graph.cone(roots)} - self._failures.keys()
-        return replace(
-            self._brief, budget=Budget(_WORK), chased=chased, feeding=feeding
-        )
+        return replace(self._task, budget=Budget(_WORK), chased=chased, feeding=feeding)
 
 
 def _narrow(known: Findings, cases: Sequence[Findings]) -> None:
     """Drop from `known` what none of the cases leaves. Together they must cover it."""
-    left = {key: doubt for case in cases for key, doubt in case.doubts.items()}
-    known.doubts = {
-        key: left[key] if left[key].remedy else doubt
-        for key, doubt in known.doubts.items()
+    left = {key: alarm for case in cases for key, alarm in case.alarms.items()}
+    known.alarms = {
+        key: left[key] if left[key].remedy else alarm
+        for key, alarm in known.alarms.items()
         if key in left
     }
     known.reachable &= {branch for case in cases for branch in case.reachable}

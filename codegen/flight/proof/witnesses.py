@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
 
 import numpy as np
 
+from ....derivations.graph.ops import ARRAYS, OPS
+from ....derivations.graph.properties import Domain, Interval
 from ....derivations.graph.statuses import RESULT_NOT_FINITE
 from ..execution.circuit import Circuit, Exit, Operation
-from ..execution.interpreter import Array, Run, outside, refused
+from ..execution.operations import Array
+from ..execution.runs import CircuitRun
 from ..search.climbing import Climb
+from ..search.distances import outside, refused
 from ..search.regions import Region
 from .findings import DOMAIN, OVERFLOW, Key, hazard_of
 from .ranges import INFINITE, NO, YES, Range, exactly, meet
@@ -24,14 +29,14 @@ class Witnesses:
     """`found` has, for each operation that has been seen to fail, how and where."""
 
     def __init__(
-        self, circuit: Circuit, region: Region, doubts: Mapping[Key, str], size: int
+        self, circuit: Circuit, region: Region, alarms: Mapping[Key, str], size: int
     ) -> None:
         """`size` is the work of one sample."""
-        self._circuit, self._region, self._doubts = circuit, region, doubts
+        self._circuit, self._region, self._alarms = circuit, region, alarms
         self._width = min(max(_WORK // size, 32), 1024)
         self._rounds = min(max(400_000 // size, 2), _ROUNDS)
         nodes = set(circuit.nodes)
-        self._goals = [key for key in doubts if not key[0] and key[1] in nodes][:48]
+        self._goals = [key for key in alarms if not key[0] and key[1] in nodes][:48]
         self.found: dict[Key, tuple[str, Array]] = {}
         #: Whether any point has been in the envelope and passed the model's checks.
         self.has_good_point = False
@@ -39,31 +44,34 @@ class Witnesses:
     def search(self, state: State) -> None:
         """`state` knows the envelope, and nothing else."""
         climb = Climb(self._region, self._judge, self._width)
-        homes, points = climb.spread()
+        boxes, points = climb.spread()
         region, solved = self._region, [*self._solved(state)]
         with np.errstate(all="ignore"):
             # Plain points first, since the first to fail is the one that is shown.
             self._judge(np.array([*region.seeds, *region.low, *region.high, *solved]))
-        climb.start(homes, points)
+        climb.start(boxes, points)
         climb.run(
             self._rounds,
             lambda height: height + 0.5,
             lambda: self.has_good_point
-            and all(self._is_shown(key) for key in self._doubts),
+            and all(self._is_shown(key) for key in self._alarms),
         )
 
     def _is_shown(self, key: Key) -> bool:
-        return key in self.found and self.found[key][0] == self._doubts[key]
+        return key in self.found and self.found[key][0] == self._alarms[key]
 
     def _judge(self, points: Array) -> Array:
-        precision, inner = self._region.precision, list[tuple[Key, str, Array]]()
+        precision, inner = self._region.space.precision, list[tuple[Key, str, Array]]()
 
-        def watch(turn: Run, going: Array) -> None:
+        def watch(iteration: CircuitRun, going: Array) -> None:
             inner.extend(
-                (key, how, where & going) for key, how, where in self._failures(turn)
+                (key, how, where & going)
+                for key, how, where in self._failures(iteration)
             )
 
-        run = Run.at(self._circuit, precision, points.astype(precision.dtype), watch)
+        run = CircuitRun.at(
+            self._circuit, precision, points.astype(precision.dtype), watch
+        )
         distance, errors = outside(run), run.errors
         self.has_good_point |= bool(((distance == 0) & (errors == 0)).any())
         # What goes wrong in a loop counts only if it reaches the kernel's status.
@@ -75,7 +83,7 @@ class Witnesses:
             where = where & (distance == 0)
             if where.any() and (
                 key not in self.found
-                or (hazard == self._doubts[key] != self.found[key][0])
+                or (hazard == self._alarms[key] != self.found[key][0])
             ):
                 self.found[key] = hazard, points[where.argmax()]
         stated = np.where(errors == RESULT_NOT_FINITE, 0, refused(run))
@@ -85,7 +93,7 @@ class Witnesses:
         ]
         return np.array([*scores, -distance - refused(run)])
 
-    def _failures(self, run: Run) -> Iterator[tuple[Key, str, Array]]:
+    def _failures(self, run: CircuitRun) -> Iterator[tuple[Key, str, Array]]:
         circuit, graph = run.circuit, run.circuit.graph
         for place, event in enumerate(circuit.events):
             if (
@@ -94,19 +102,19 @@ class Witnesses:
                 and (stopped := run.stops == place).any()
             ):
                 for suspect in event.suspects:
-                    if (key := (circuit.name, suspect.node)) in self._doubts:
+                    if (key := (circuit.name, suspect.node)) in self._alarms:
                         yield key, hazard_of(graph.ops[suspect.node]), stopped & ~run(
                             suspect.defined
                         )
                 rest = circuit.name, graph.find("checked", event.condition) or -1
-                if rest in self._doubts:
+                if rest in self._alarms:
                     is_defined = [run(suspect.defined) for suspect in event.suspects]
                     yield rest, DOMAIN, np.all(
                         [run.stops == place, *is_defined], axis=0
                     )
             elif (
                 isinstance(event, Operation)
-                and (key := (circuit.name, event.node)) in self._doubts
+                and (key := (circuit.name, event.node)) in self._alarms
             ):
                 fails = (
                     ~_is_finite(run(event.node))
@@ -125,23 +133,20 @@ class Witnesses:
                         event.defined
                     )
 
-    def _nearness(self, run: Run, key: Key) -> Array:
+    def _nearness(self, run: CircuitRun, key: Key) -> Array:
         """Grows as an operation nears its failure; by decades, as far as a double goes."""
         graph, node = run.circuit.graph, key[1]
         op = graph.ops[node]
         if self._is_shown(key) or run(node).ndim > 2:
             return np.zeros(run.zero.shape[1])
-        if self._doubts[key] == OVERFLOW:
+        if self._alarms[key] == OVERFLOW:
             return np.where(np.isfinite(run(node)[0]), _height(run(node)[0]), 0)
-        x = run(graph.args[node][op in ("div", "fmod")])[0].astype(float)
-        gap = {
-            "asin": 1 - abs(x),
-            "acos": 1 - abs(x),
-            "atanh": 1 - abs(x),
-            "acosh": x - 1,
-            "log1p": x + 1,
-        }
-        return np.asarray(2200 - _height(gap.get(op, x)))
+        domain = OPS[op].domain
+        x = run(graph.args[node][domain is Domain.NONZERO_DIVISOR])[0].astype(float)
+        gaps = [x]
+        if isinstance(domain, Interval) and domain.ends:
+            gaps = [x - end if end == domain.low else end - x for end in domain.ends]
+        return np.asarray(2200 - _height(reduce(np.minimum, gaps)))
 
     def _solved(self, state: State) -> Iterator[Array]:
         """Points from supposing a failure, and fixing one argument after another."""
@@ -151,35 +156,35 @@ class Witnesses:
             failures: list[list[Fact]] = []
             if isinstance(event, Exit) and event.is_defensive:
                 failures = [[(event.condition, NO)]] * any(
-                    ("", s.node) in self._doubts for s in event.suspects
+                    ("", s.node) in self._alarms for s in event.suspects
                 )
                 failures += [[(event.condition, NO)]] * (not event.suspects)
             elif (
                 isinstance(event, Operation)
-                and self._doubts.get(("", event.node)) == OVERFLOW
+                and self._alarms.get(("", event.node)) == OVERFLOW
             ):
                 operands = [
                     (arg, state.arithmetic.finite)
                     for arg in circuit.graph.args[event.node]
                 ]
                 failures = [[(event.context, YES), (event.node, INFINITE), *operands]]
-                failures *= circuit.graph.ops[event.node] not in (
-                    "search",
-                    "factor",
-                    "substitute",
-                )
+                failures *= circuit.graph.ops[event.node] not in ARRAYS
             for facts in failures:
                 if len(seen) < _MOST_SOLVED and state.budget.left > 0:
                     seen.add(id(event))
                     state.include(*(ref for ref, _ in (*passed, *facts)))
-                    for taste in range(3):
+                    for preference in range(3):
                         yield from self._fixed(
-                            state, [*facts, *passed], circuit.leaves, taste
+                            state, [*facts, *passed], circuit.leaves, preference
                         )
             passed += [(event.condition, YES)] if isinstance(event, Exit) else []
 
     def _fixed(
-        self, state: State, facts: Sequence[Fact], leaves: Sequence[int], taste: int
+        self,
+        state: State,
+        facts: Sequence[Fact],
+        leaves: Sequence[int],
+        preference: int,
     ) -> list[Array]:
         with state.supposing(facts) as is_possible:
             free = [leaf for leaf in leaves if state(leaf).low < state(leaf).high]
@@ -189,22 +194,22 @@ class Witnesses:
                 return [np.array([state(leaf).low for leaf in self._circuit.leaves])]
             seed = float(self._region.seeds[0][self._circuit.leaves.index(free[0])])
             for value in _choices(
-                state.arithmetic.rounded, state(free[0]), seed, taste
+                state.arithmetic.rounded, state(free[0]), seed, preference
             ):
                 with state.supposing([(free[0], exactly(value))]) as is_possible:
                     if is_possible:
-                        return self._fixed(state, [], free[1:], taste)
+                        return self._fixed(state, [], free[1:], preference)
         return []
 
 
 def _choices(
-    rounded: Callable[[Range], Range], whole: Range, seed: float, taste: int
+    rounded: Callable[[Range], Range], whole: Range, seed: float, preference: int
 ) -> list[float]:
     low, high = whole.parts()[-1]
     plain = [min(max(seed, low), high), low / 2 + high / 2, whole.high, whole.low, 0.0]
     plain = [rounded(exactly(x)).low for x in plain]
     central = [plain[1], *plain] if whole.most < 1e30 else plain
-    ordered = (central, plain[::-1], [0.0, *plain[2:], *plain])[taste]
+    ordered = (central, plain[::-1], [0.0, *plain[2:], *plain])[preference]
     return [x for x in dict.fromkeys(ordered) if meet(whole, exactly(x)) == exactly(x)]
 
 

@@ -4,21 +4,18 @@ from __future__ import annotations
 
 import random
 from collections.abc import Callable, Hashable, Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 
-from ...interface.ports import Interface
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
-from ..execution.simulation import UNFORESEEN, Array, Branch, simulate
-from ..precision import Precision
+from ..execution.operations import Array
+from ..execution.simulation import UNFORESEEN, Branch, simulate
 from .reasons import NO_CASE, reason
+from .space import ArgumentSpace, Point
 from .steering import approach
 
-Point = list[float]
-
-_ROUNDS, _MUTANTS, _RANDOM_POINTS, _KEPT_FOR_A_GOAL = 8, 160, 60, 6
+_ROUNDS, _OFFSPRING, _RANDOM_POINTS, _KEPT_FOR_A_GOAL = 8, 160, 60, 6
 #: Statements simulated in steering, which bounds its time to some seconds.
 _STEERING_WORK = 100_000
 
@@ -26,71 +23,65 @@ _STEERING_WORK = 100_000
 class Candidates:
     """`points[k]` meets `goals[k]`: a status, and the ways of branches that it takes."""
 
-    def __init__(self, plans: Sequence[Schedule], precision: Precision) -> None:
-        self._plans, self._dtype = plans, precision.dtype
+    def __init__(self, space: ArgumentSpace, plans: Sequence[Schedule]) -> None:
+        self.space, self.plans = space, plans
         self.points: list[Point] = []
         self.goals: list[frozenset[Hashable]] = []
         #: For every goal, also one not met, the first few points that meet it.
         self.meeting: dict[Hashable, list[int]] = {}
         self.branches: list[Branch] = []
 
-    def rounded(self, points: Sequence[Sequence[float]]) -> Array:
-        with np.errstate(over="ignore"):
-            array: Array = np.array(points, dtype=self._dtype)
-        return np.asarray(np.nan_to_num(array) + 0)
-
     def offer(self, points: Sequence[Point]) -> list[int]:
         """Keep those that meet a goal which few have met, and return all statuses."""
-        array = self.rounded(points)
-        outcomes = [simulate(plan, array) for plan in self._plans]
-        branches = {
-            key: taken
-            for outcome in outcomes
-            for key, taken in outcome.branches.items()
-        }
-        keys, table = list(branches), np.array(list(branches.values())).T
-        self.branches = keys
-        for key in keys:
-            self.meeting.setdefault(key, [])
-        statuses: list[int] = outcomes[-1].status.tolist()
-        for point, status, row in zip(array.tolist(), statuses, table, strict=True):
-            if status == UNFORESEEN:
-                continue
-            bits = (
-                [1 << k for k in range(status.bit_length()) if status >> k & 1]
-                if status > 0
-                else [status]
-            )
-            met: list[Hashable] = [keys[k] for k in np.flatnonzero(row)]
-            # A branch counts apart in a good sample, where a fault in it would show.
-            met += [("good", key) for key in met] if status == 0 else []
-            met += [("status", bit) for bit in bits]
-            rare = [
-                goal
-                for goal in met
-                if len(self.meeting.setdefault(goal, [])) < _KEPT_FOR_A_GOAL
-            ]
-            if rare and point not in self.points:
-                for goal in rare:
-                    self.meeting[goal].append(len(self.points))
+        array = self.space.rounded(points)
+        outcomes = [simulate(plan, array) for plan in self.plans]
+        taken = {key: x for outcome in outcomes for key, x in outcome.branches.items()}
+        status, self.branches = outcomes[-1].status, [*taken]
+        for branch in taken:
+            self.meeting.setdefault(branch, [])
+        met: dict[Hashable, Array] = dict(taken.items())
+        # A branch counts apart in a good sample, where a mutant in it would show.
+        met |= {("good", key): x & (status == 0) for key, x in taken.items()}
+        met |= {("status", x): status == x for x in set(status[status <= 0].tolist())}
+        for bit in (1 << k for k in range(int(status.max()).bit_length())):
+            met["status", bit] = status.clip(0) & bit != 0
+        goals, table = [*met], np.array([*met.values()]).T
+        counts = np.array([len(self.meeting.get(goal, ())) for goal in goals])
+        is_foreseen = status != UNFORESEEN
+        for point, row in zip(
+            array[is_foreseen].tolist(), table[is_foreseen], strict=True
+        ):
+            rare = np.flatnonzero(row & (counts < _KEPT_FOR_A_GOAL))
+            if rare.size and point not in self.points:
+                counts[rare] += 1
+                for k in rare:
+                    self.meeting.setdefault(goals[k], []).append(len(self.points))
                 self.points.append(point)
-                self.goals.append(frozenset(met))
-        return statuses
+                self.goals.append(frozenset(goals[k] for k in np.flatnonzero(row)))
+        return [*status.tolist()]
 
 
-def search(
-    interface: Interface,
-    plans: Sequence[Schedule],
-    examples: Sequence[Sequence[float]],
-    precision: Precision,
+def find_candidates(
+    space: ArgumentSpace, plans: Sequence[Schedule], examples: Sequence[Sequence[float]]
 ) -> Candidates:
-    found, draw = Candidates(plans, precision), random.Random(0).random
-    sizes = [port.size for port in interface.arguments]
-    spans = [range(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
-    defaults = [
-        value
-        for port in interface.arguments
-        for value in port.default or [None] * port.size
+    """Fuzz the kernel, guided by coverage. Then steer and bisect towards what is left."""
+    found, draw = Candidates(space, plans), random.Random(0).random
+    spans, defaults, largest = space.spans, space.defaults, space.largest
+    factors = [
+        0,
+        0,
+        0,
+        -1,
+        -1,
+        0.1,
+        0.5,
+        2,
+        10,
+        1e-3,
+        1e3,
+        1e-20,
+        largest**0.5,
+        largest,
     ]
     graph = plans[0].program.graph
     constants = [
@@ -98,7 +89,6 @@ def search(
         for n in graph.cone(plans[0].program.value_roots)
         if graph.ops[n] == "const"
     ]
-    largest = float(np.finfo(precision.dtype).max)
 
     def pick(options: Sequence[float]) -> float:
         return options[int(draw() * len(options))]
@@ -113,28 +103,11 @@ def search(
             for n, d in zip(numbers, defaults, strict=True)
         ]
 
-    def mutant(parent: Point, other: Point) -> Point:
+    def offspring(parent: Point, other: Point) -> Point:
         child = parent.copy()
         for _ in range(int(pick([1, 1, 2, 3]))):
             span = spans[int(draw() * len(spans))]
-            factor = pick(
-                [
-                    0,
-                    0,
-                    0,
-                    -1,
-                    -1,
-                    0.1,
-                    0.5,
-                    2,
-                    10,
-                    1e-3,
-                    1e3,
-                    1e-20,
-                    largest**0.5,
-                    largest,
-                ]
-            )
+            factor = pick(factors)
             kind = int(pick([0, 0, 0, 1, 2, 3]))
             for k in span if draw() < 0.35 else [int(pick(span))]:
                 constant = pick(constants or [1]) * pick([1, -1])
@@ -159,33 +132,32 @@ def search(
         )
         found.offer(
             [
-                mutant(*(found.points[int(pick(parents))] for _ in range(2)))
-                for _ in range(_MUTANTS)
+                offspring(*(found.points[int(pick(parents))] for _ in range(2)))
+                for _ in range(_OFFSPRING)
             ]
         )
-    _steer(found, plans, precision)
-    wanted = {status.code for status in interface.statuses if not -10 < status.code < 1}
+    _steer(found)
+    wanted = {s.code for s in space.interface.statuses if not -10 < s.code < 1}
 
     def orientations(points: Sequence[Point]) -> list[int]:
         found.offer(points)
-        given = np.array(points, dtype=precision.dtype)
-        return [*map(int, simulate(plans[0], given).orientation)]
+        return [*map(int, simulate(plans[0], space.rounded(points)).orientation)]
 
     for sides in (found.offer, orientations):
         if any(not found.meeting.get(("status", code)) for code in wanted):
-            _bisect(found.points.copy(), sides, precision.bits + 10, draw)
+            _bisect(found.points.copy(), sides, space.precision.bits + 10, draw)
     return found
 
 
-def _steer(found: Candidates, plans: Sequence[Schedule], precision: Precision) -> None:
+def _steer(found: Candidates) -> None:
     """Into the model's own branches, in order, since one may lie behind another."""
-    steps = _STEERING_WORK // work(plans[-1].block)
+    space, plans = found.space, {plan.entry_point: plan for plan in found.plans}
+    steps = _STEERING_WORK // work(found.plans[-1].block)
     for branch in found.branches:
         if found.meeting[branch] or steps <= 0:
             continue
-        if reason(plan := plans[branch[0]], branch) == NO_CASE:
-            known = np.array(found.points, dtype=precision.dtype)
-            for points in approach(plan, branch, known):
+        if reason(plan := plans[branch.entry_point], branch) == NO_CASE:
+            for points in approach(space, plan, branch, space.rounded(found.points)):
                 found.offer(points.tolist())
                 steps -= 1
                 if found.meeting[branch] or not steps:

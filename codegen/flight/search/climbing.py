@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..execution.interpreter import Array
+from ..execution.operations import Array
 from .regions import Region
 
 #: For each goal, a score for each point: negative by how far the point is from usable.
@@ -24,22 +24,22 @@ class Climb:
         """`width` is the most points to judge at once."""
         self.region, self._judge, self._width = region, judge, width
         self._rng = np.random.default_rng(0)
-        #: The homes and points at which a climber has stood.
+        #: The boxes and points at which a climber has stood.
         self.trail: list[tuple[Array, Array]] = []
 
     def spread(self) -> tuple[Array, Array]:
         """Homes and points to start from: the seeds, and random ones."""
         count = len(self.region.seeds)
-        homes = np.arange(max(self._width, 2 * count)) % count
-        points = self.region.drawn(homes, self._rng)
+        boxes = np.arange(max(self._width, 2 * count)) % count
+        points = self.region.drawn(boxes, self._rng)
         points[:count] = self.region.seeds
-        return homes, points
+        return boxes, points
 
-    def start(self, homes: Array, points: Array, step: Array | float = 0.25) -> None:
+    def start(self, boxes: Array, points: Array, step: Array | float = 0.25) -> None:
         """`step` is the length of a first move, for all points or for each."""
         scores = self._scores(points)
         self.best_scores, leaders = scores.max(axis=1), scores.argmax(axis=1)
-        self.best_homes, self.best_points = homes[leaders], points[leaders]
+        self.best_boxes, self.best_points = boxes[leaders], points[leaders]
         count = max(1, min(_MOST_CLIMBERS, self._width // _CHILDREN))
         goals = np.argsort(-self.best_scores, kind="stable")[:count]
         each = min(_MOST_FOR_A_GOAL, count // len(goals), len(points))
@@ -49,10 +49,10 @@ class Climb:
         )
         chosen = np.argsort(-scores[goals], axis=1, kind="stable")[:, ranks].ravel()
         self._goals, self._each = np.repeat(goals, each), each
-        self._homes, self._points = homes[chosen], points[chosen]
+        self._boxes, self._points = boxes[chosen], points[chosen]
         self._heights = scores[self._goals, chosen]
         self._steps = np.broadcast_to(step, len(points))[chosen]
-        self.trail.append((self._homes.copy(), self._points.copy()))
+        self.trail.append((self._boxes.copy(), self._points.copy()))
 
     def run(
         self,
@@ -81,7 +81,7 @@ class Climb:
         parents = np.repeat(climbers, _CHILDREN)
         with np.errstate(all="ignore"):
             points, steps = self._children(parents)
-        homes, scores = self._homes[parents], self._scores(points)
+        boxes, scores = self._boxes[parents], self._scores(points)
         own = scores[self._goals[parents], np.arange(len(parents))]
         chosen = own.reshape(-1, _CHILDREN).argmax(axis=1) + climbers * _CHILDREN
         leaders = scores.argmax(axis=1)
@@ -90,19 +90,19 @@ class Climb:
         heights = scores[self._goals, chosen]
         gains = heights > self._heights
         self._heights[gains], moves = heights[gains], chosen[gains]
-        self._homes[gains], self._points[gains] = homes[moves], points[moves]
+        self._boxes[gains], self._points[gains] = boxes[moves], points[moves]
         self._steps = np.where(gains, steps[chosen], self._steps / 8)
-        self._steps[self._steps < self.region.precision.epsilon] = 0.25
-        self.trail.append((homes[moves], points[moves]))
+        self._steps[self._steps < self.region.space.precision.epsilon] = 0.25
+        self.trail.append((boxes[moves], points[moves]))
         records = scores.max(axis=1) > self.best_scores
         self.best_scores[records] = scores.max(axis=1)[records]
-        self.best_homes[records] = homes[leaders[records]]
+        self.best_boxes[records] = boxes[leaders[records]]
         self.best_points[records] = points[leaders[records]]
 
     def _children(self, parents: Array) -> tuple[Array, Array]:
         """Also the length of step that each would hand on."""
         rng, region = self._rng, self.region
-        homes, points = self._homes[parents], self._points[parents]
+        boxes, points = self._boxes[parents], self._points[parents]
         count, size = points.shape
         kind, breadth = rng.random((2, count, 1))
         is_moved = rng.random(points.shape) < np.where(breadth < 0.5, 1, 1.5 / size)
@@ -112,7 +112,7 @@ class Climb:
         steps = np.ldexp(self._steps[parents], rng.integers(-5, 3, count, "i")).clip(
             max=1
         )
-        widths = region.high[homes] / 2 - region.low[homes] / 2
+        widths = region.high[boxes] / 2 - region.low[boxes] / 2
         # By each entry's own size, or by that of the largest with as wide a range.
         alike = widths * np.nan_to_num(abs(points) / widths, posinf=0).max(
             axis=1, keepdims=True
@@ -123,8 +123,8 @@ class Climb:
         )
         powers = rng.integers(-12, 13, (count, 1), "i") * np.where(kind < 0.72, 8, 1)
         scaled = np.where(is_few, np.ldexp(points, powers.astype("i")), points)
-        fresh = np.where(is_few, region.drawn(homes, rng), points)
+        fresh = np.where(is_few, region.drawn(boxes, rng), points)
         moved = np.where(kind < 0.7, nudged, np.where(kind < 0.88, scaled, fresh))
-        return region.kept(moved, homes), np.where(
+        return region.kept(moved, boxes), np.where(
             kind[:, 0] < 0.7, steps, self._steps[parents]
         )

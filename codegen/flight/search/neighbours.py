@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..execution.interpreter import Array
+from ..execution.operations import Array
 from .regions import Region
 
 
@@ -23,25 +23,25 @@ def reaching_seeds(region: Region) -> Region:
 def beside_seeds(region: Region, count: int) -> tuple[Array, Array, Array]:
     """Draw points at every distance from the seeds, down to a rounding.
 
-    Returns their homes, the points, and how far each has moved for its size.
+    Returns their boxes, the points, and how far each has moved for its size.
     In half of them one entry goes far, each in turn, while the others hardly move.
     """
-    rng, bits = np.random.default_rng(1), region.precision.bits
-    homes = np.arange(count) % len(region.seeds)
-    seeds, rows = region.seeds[homes], np.arange(count)
+    rng, bits = np.random.default_rng(1), region.space.precision.bits
+    boxes = np.arange(count) % len(region.seeds)
+    seeds, rows = region.seeds[boxes], np.arange(count)
     size = seeds.shape[1]
     depths = rng.random(count) ** np.where(rows < count // 2, 2, 0.25)
     distances = np.ldexp(0.5, -(bits * depths).astype("i"))
     moves_all, moves_zeros = rng.random((2, count, 1)) < [[[0.7]], [[0.3]]]
-    widths = region.high[homes] / 2 - region.low[homes] / 2
+    widths = region.high[boxes] / 2 - region.low[boxes] / 2
     reach = np.where(seeds == 0, moves_zeros * widths * distances[:, None], abs(seeds))
     reach *= moves_all | (rng.random(seeds.shape) < 0.5)
     points = seeds + distances[:, None] * reach * rng.uniform(-1, 1, seeds.shape)
 
     shrunk = np.ldexp(points, -rng.integers(1, bits, (count, 1), "i"))
-    far = np.where(rng.random((count, 1)) < 0.5, shrunk, region.drawn(homes, rng))
+    far = np.where(rng.random((count, 1)) < 0.5, shrunk, region.drawn(boxes, rng))
     rows = rows[count // 2 :]
     entries = rng.permutation(size)[np.arange(len(rows)) // len(region.seeds) % size]
     distances[rows] = 0.25
     points[rows, entries] = far[rows, entries]
-    return homes, region.kept(points, homes), distances
+    return boxes, region.kept(points, boxes), distances

@@ -22,7 +22,7 @@ NO_CASE = "no case"
 
 
 def reason(plan: Schedule, branch: Branch) -> str:
-    _, index, node, _ = branch
+    index, node = branch.statement, branch.node
     if index == len(plan.block.statements):
         return OVERFLOW
     statement, program = plan.block.statements[index], plan.program

@@ -10,8 +10,9 @@ import numpy as np
 from ....derivations.graph.errors import ModelError
 from ....derivations.language.records import ModelRecord
 from ..building import Subject
-from ..execution.interpreter import Array
+from ..execution.operations import Array
 from ..precision import Precision
+from .space import ArgumentSpace
 
 #: An argument with no range goes to this many times its size in an example, either way.
 AROUND = 10
@@ -67,11 +68,11 @@ class Region:
     least: Array
     #: A plain point in each.
     seeds: Array
-    precision: Precision
+    space: ArgumentSpace
 
-    def drawn(self, homes: Array, rng: np.random.Generator) -> Array:
+    def drawn(self, boxes: Array, rng: np.random.Generator) -> Array:
         """Evenly in the box, evenly in its decades, or at its ends and zero."""
-        low, high, least = self.low[homes], self.high[homes], self.least[homes]
+        low, high, least = self.low[boxes], self.high[boxes], self.least[boxes]
         share, kind = rng.random((2, *low.shape))
         even = low * (1 - share) + high * share
         bottom = np.frexp(np.maximum(least, np.maximum(low, -high)))[1] - 1
@@ -80,17 +81,17 @@ class Region:
         spread = np.copysign(np.ldexp(1 + share, decade), even)
         special = np.choose((3 * share).astype(int), [low, high, 0 * low])
         # Some points are ordinary in every entry, and some in none.
-        kind /= np.maximum(rng.random((len(homes), 1)) * 1.5 - 0.5, 1e-9)
+        kind /= np.maximum(rng.random((len(boxes), 1)) * 1.5 - 0.5, 1e-9)
         return self.kept(
-            np.where(kind < 0.3, special, np.where(kind < 1, spread, even)), homes
+            np.where(kind < 0.3, special, np.where(kind < 1, spread, even)), boxes
         )
 
-    def kept(self, points: Array, homes: Array) -> Array:
+    def kept(self, points: Array, boxes: Array) -> Array:
         """Inside their boxes, and rounded to the precision."""
-        least = self.least[homes]
+        least = self.least[boxes]
         lifted = np.where(abs(points) < least, np.sign(points) * least, points)
-        inside = np.clip(np.nan_to_num(lifted), self.low[homes], self.high[homes])
-        return np.asarray(inside.astype(self.precision.dtype).astype(float) + 0)
+        inside = np.clip(np.nan_to_num(lifted), self.low[boxes], self.high[boxes])
+        return self.space.rounded(inside).astype(float)
 
 
 def kinds_of(subject: Subject) -> tuple[list[list[int]], Array]:
@@ -98,7 +99,7 @@ def kinds_of(subject: Subject) -> tuple[list[list[int]], Array]:
 
     The equations' dimensions tell; pure numbers go by their argument and its units.
     """
-    labels = [(p.name, unit) for p in subject.interface.arguments for unit in p.units]
+    labels = ArgumentSpace(subject.interface, subject.precision).labels
     dimensions, kinds = subject.dimensions, dict[object, list[int]]()
     for k, (label, dimension) in enumerate(zip(labels, dimensions, strict=True)):
         kinds.setdefault(frozenset(dimension.items()) or label, []).append(k)
@@ -109,9 +110,10 @@ def region_of(subject: Subject, is_whole: bool = False) -> Region:
     """With `is_whole`, a last box holds every number that the envelope allows."""
     model, precision = subject.model, subject.precision
     low, high = argument_ranges(model, precision)
-    limits = np.finfo(precision.dtype)
-    largest = float(limits.max)
-    defaults = [x for a in model.arguments for x in a.default or [1.0] * len(a.labels)]
+    space, limits = ArgumentSpace(subject.interface, precision), np.finfo(
+        precision.dtype
+    )
+    largest, defaults = space.largest, [1.0 if x is None else x for x in space.defaults]
     seeds = np.array(model.examples[:_MOST_EXAMPLES] or [defaults], dtype=float)
     seeds = seeds.clip(low, high).clip(-largest, largest)
     sizes = abs(seeds)
@@ -146,4 +148,4 @@ def region_of(subject: Subject, is_whole: bool = False) -> Region:
     lows, highs, least, seeds = (
         x.astype(precision.dtype).astype(float) for x in (lows, highs, least, seeds)
     )
-    return Region(lows, highs, least, seeds, precision)
+    return Region(lows, highs, least, seeds, space)

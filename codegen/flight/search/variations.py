@@ -1,21 +1,21 @@
 """More points like those known: the same geometries in general position, and points on
-each side of each comparison, where a fault in it would show."""
+each side of each comparison, where a mutant in it would show."""
 
 from __future__ import annotations
 
 import random
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import accumulate, islice, pairwise, permutations
+from itertools import islice, permutations
 
 import numpy as np
 
-from ...interface.ports import Interface
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
 from ...schedule.routines import operations_in
-from ..execution.simulation import UNFORESEEN, Array, Outcome, simulate, spread
-from .candidates import Point
+from ..execution.operations import Array
+from ..execution.simulation import UNFORESEEN, Simulated, simulate, spread
+from .space import ArgumentSpace, Point
 
 _DRAWN, _KEPT, _KEPT_FOR_A_PATH = 500, 260, 3
 _HARDEST = 25
@@ -31,17 +31,19 @@ _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
 @np.errstate(all="ignore")
 def variations(
-    interface: Interface, plans: Sequence[Schedule], known: Array
+    space: ArgumentSpace, plans: Sequence[Schedule], known: Array
 ) -> list[Point]:
     """`known` has the plainest first."""
-    plan, draw = plans[0], random.Random(1)
-    entries = len(interface.rows) * len(interface.columns) ** interface.order
+    plan, interface, draw = plans[0], space.interface, random.Random(1)
+    entries = (
+        len(interface.rows) * len(interface.columns) ** plans[-1].entry_point.order
+    )
     share = min(_FULL_WORK / (work(plans[-1].block) + entries), 1)
     count = int(share**2 * _DRAWN)
     if not known.size or count < 2:
         return []
     # Far out, an overflow or an underflow hides what a point was chosen to show.
-    size, limit = abs(known), float(np.finfo(known.dtype).max) ** 0.25
+    size, limit = abs(known), space.largest**0.25
     known = known[(size <= np.maximum(limit, 1e3 * size[:3].max(axis=0))).all(axis=1)]
     parents = known[_diverse(plan, known, 2)]
     if not parents.size:
@@ -49,38 +51,34 @@ def variations(
 
     def around(points: Array, count: int) -> Array:
         chosen = (points[k % len(points)].tolist() for k in range(count))
-        varied = [_varied(interface, point, draw) for point in chosen]
-        return _finite(np.concatenate([points[:1], varied], dtype=known.dtype))
+        varied = [_varied(space, point, draw) for point in chosen]
+        return space.finite(np.concatenate([points[:1], varied]))
 
     drawn = around(parents, count)
     if has_routines(plan):
-        # More like those that a search has most trouble with, short of failing.
+        # More like those that a root solve has most trouble with, short of failing.
         outcome = simulate(plan, drawn)
-        hardest = np.argsort(-outcome.turns * (outcome.status >= 0), kind="stable")
+        hardest = np.argsort(-outcome.iterations * (outcome.status >= 0), kind="stable")
         drawn = np.concatenate([drawn, around(drawn[hardest[:_HARDEST]], count // 2)])
     else:
         drawn = drawn[_diverse(plan, drawn, _KEPT_FOR_A_PATH)[:_KEPT]]
     good = np.concatenate([parents[:2], drawn])
     good = good[simulate(plan, good).status == 0]
-    special = islice(_special(interface, plan, good), min(count, _MOST_SPECIAL))
-    drawn = _finite(np.vstack([drawn, *special]).astype(known.dtype))
+    special = islice(_special(space, plan, good), min(count, _MOST_SPECIAL))
+    drawn = space.finite([*drawn, *special])
     if work(plan.block) <= _FULL_WORK and entries <= 4 * _FULL_WORK:
         near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
-        drawn = np.concatenate([drawn, _finite(near)])
+        drawn = np.concatenate([drawn, space.finite(near)])
     points: list[Point] = (drawn + 0).tolist()
     return points
 
 
-def _finite(points: Array) -> Array:
-    return np.asarray(points[np.isfinite(points).all(axis=1)])
-
-
 def has_routines(plan: Schedule) -> bool:
-    """Whether it has code whose faults are not simulated, and which needs many cases."""
+    """Whether it has code whose mutants are not simulated, and which needs many cases."""
     return bool({"search", "factor"} & operations_in([plan.block]))
 
 
-def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[Array]:
+def _special(space: ArgumentSpace, plan: Schedule, parents: Array) -> Iterator[Array]:
     """Ties and zeros: an entry at what it is compared with, and parts of an argument
     zero or rescaled."""
     graph, leaves = plan.block.graph, plan.program.leaves
@@ -91,15 +89,14 @@ def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[A
                 one = graph.args[abs(one)][0]
             if abs(one) in leaves and (number := graph.value(other)) is not None:
                 ties[leaves.index(abs(one)), number if one > 0 else -number] = None
-    entries = [(port.name, unit) for port in interface.arguments for unit in port.units]
-    groups = [np.array([e == one for e in entries]) for one in dict.fromkeys(entries)]
-    places = np.arange(len(entries))
+    groups = [*map(space.alike, dict.fromkeys(space.labels))]
+    places = np.arange(len(space.labels))
     for parent in parents:
         yield from (np.where(places == k, number, parent) for k, number in ties)
         for factor in (0, -1, -30, 1e3, 1e-3):
             yield from (np.where(group, factor * parent, parent) for group in groups)
-        for k in spread(len(entries), _MOST_SPECIAL // 4):
-            group = np.array([entry == entries[k] for entry in entries])
+        for k in spread(len(places), _MOST_SPECIAL // 4):
+            group = space.alike(space.labels[k])
             yield np.where(places == k, 0, parent)
             # A scale taken from the wrong entry shows only at a size far from 1.
             far = [-abs(parent[group]).max(), _FAR, -_FAR, -1 / _FAR]
@@ -107,14 +104,13 @@ def _special(interface: Interface, plan: Schedule, parents: Array) -> Iterator[A
                 yield np.where(places == k, unit, np.where(group, 0, parent))
 
 
-def _varied(interface: Interface, parent: Point, draw: random.Random) -> Point:
+def _varied(space: ArgumentSpace, parent: Point, draw: random.Random) -> Point:
     """Whole arguments are scaled, which keeps directions; or entries, which keeps zeros."""
-    point, sizes = parent.copy(), [port.size for port in interface.arguments]
-    kind = draw.random()
-    for first, last in pairwise(accumulate(sizes, initial=0)):
+    point, kind = parent.copy(), draw.random()
+    for span in space.spans:
         common = draw.choice(_FACTORS) * draw.uniform(0.8, 1.25)
-        is_changed, largest = draw.random() < 0.5, max(map(abs, parent[first:last]))
-        for k in range(first, last) if is_changed else ():
+        is_changed, largest = draw.random() < 0.5, max(abs(parent[k]) for k in span)
+        for k in span if is_changed else ():
             if kind < 0.3:
                 point[k] *= common
             elif kind < 0.7:
@@ -145,7 +141,7 @@ def _diverse(plan: Schedule, points: Array, most: int) -> list[int]:
     return [index for _, index in sorted(ranked)]
 
 
-def _sides(plan: Schedule, outcome: Outcome) -> dict[Hashable, tuple[Array, Array]]:
+def _sides(plan: Schedule, outcome: Simulated) -> dict[Hashable, tuple[Array, Array]]:
     """For each comparison, where it holds and where it does not."""
     ways: dict[tuple[int, bool], Array] = {}
     for (_, _, node, way), where in outcome.branches.items():
@@ -172,7 +168,7 @@ def _near_boundaries(plan: Schedule, points: Array, draw: random.Random) -> Arra
         if masks[0].any() and masks[1].any()
     ]
     for key, masks in (sides[k] for k in spread(len(sides), _MOST_BOUNDARIES)):
-        # Where it can be, each end has results, which a fault could change.
+        # Where it can be, each end has results, which a mutant could change.
         good = [mask & (outcome.status >= 0) for mask in masks]
         true, false = (
             np.flatnonzero(g if g.any() else mask)

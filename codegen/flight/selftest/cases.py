@@ -9,19 +9,22 @@ from itertools import takewhile
 import numpy as np
 
 from ....derivations.language.records import ModelRecord
+from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
-from ..execution.simulation import Array, Branch, Outcome, spread
+from ..execution.operations import Array
+from ..execution.simulation import Branch, Simulated, spread
 from ..precision import Precision
-from ..search.candidates import Candidates, Point, search
+from ..search.candidates import Candidates, find_candidates
+from ..search.space import ArgumentSpace, Point
 from ..search.variations import has_routines, variations
 from .comparison import Case, Comparison, Dropped, Extent
-from .mutation_coverage import Exposure
+from .mutation_coverage import MutationCoverage
 
 _PLAIN_CASES = 3
-#: Points tried for what a simulated fault would change, and for searches and solutions.
-_MOST_FOR_FAULTS, _MOST_FOR_ROUTINES = 48, 192
+#: Points tried for what a simulated mutant would change, and for root solves and solutions.
+_MOST_FOR_MUTANTS, _MOST_FOR_ROUTINES = 48, 192
 #: About how many of mpmath's operations each such set may take.
 _MPMATH_WORK = 600_000
 
@@ -31,7 +34,7 @@ class Suite:
     cases: list[Case]
     unreached_branches: list[Branch]
     unreached_statuses: list[int]
-    #: Points left out because rounding, or a fault, takes them too far from mpmath.
+    #: Points left out because rounding, or a bug, takes them too far from mpmath.
     dropped: list[Dropped]
     #: Those of them that were among the first few good points.
     plain_dropped: list[Dropped]
@@ -45,13 +48,14 @@ def choose_cases(
     plans: Sequence[Schedule],
     precision: Precision,
 ) -> Suite:
-    found = search(interface, plans, model.examples, precision)
-    examples: list[Point] = found.rounded(model.examples).tolist()
-    varied = variations(interface, plans, found.rounded([*examples, *found.points]))
+    space = ArgumentSpace(interface, precision)
+    found = find_candidates(space, plans, model.examples)
+    examples: list[Point] = space.rounded(model.examples).tolist()
+    varied = variations(space, plans, space.rounded([*examples, *found.points]))
     distinct = dict.fromkeys(map(tuple, [*found.points, *examples, *varied]))
-    points = found.rounded([*distinct])
+    points = space.rounded([*distinct])
     comparison = Comparison(model, interface, plans, precision, points)
-    choice = _Choice(comparison)
+    choice = _CaseSelection(comparison)
 
     for _ in range(_PLAIN_CASES):
         choice.take(found.meeting.get(("status", 0), []))
@@ -61,19 +65,21 @@ def choose_cases(
     _meet_goals(choice, found)
 
     if choice.taken:
-        exposure = Exposure(interface, plans, precision, comparison, choice.taken)
-        _expose_faults(choice, exposure, plans[0], interface)
+        coverage = MutationCoverage(
+            interface, plans, precision, comparison, choice.taken
+        )
+        _kill_mutants(choice, coverage, plans[0], interface)
         if has_routines(plans[0]):
             count = min(_MOST_FOR_ROUTINES, _MPMATH_WORK // work(plans[0].block))
             # With no Jacobian, the scales take mpmath six more evaluations.
             count //= 1 if interface.columns else 7
-            usable = np.flatnonzero(exposure.usable[Extent.VALUES])
-            hardest = _for_routines(comparison.runs[0][0], usable, count)
+            usable = np.flatnonzero(coverage.usable[Extent.VALUES])
+            hardest = _for_routines(comparison.runs[EntryPoint.VALUE][0], usable, count)
             for index in choice.affordable(hardest):
                 choice.take([index], Extent.VALUES)
 
     taken = choice.taken
-    outcomes = [run[0] for run in comparison.runs]
+    outcomes = [run[0] for run in comparison.runs.values()]
     statuses = {int(outcomes[-1].status[index]) for index in taken}
     bits = {1 << k for s in statuses if s > 0 for k in range(31) if s >> k & 1}
     codes = [s.code for s in interface.statuses if not -10 < s.code < 0]
@@ -93,7 +99,7 @@ def choose_cases(
     )
 
 
-class _Choice:
+class _CaseSelection:
     def __init__(self, comparison: Comparison) -> None:
         self._comparison = comparison
         self.tried: dict[int, Case | Dropped] = {}
@@ -120,7 +126,7 @@ class _Choice:
         return False
 
 
-def _meet_goals(choice: _Choice, found: Candidates) -> None:
+def _meet_goals(choice: _CaseSelection, found: Candidates) -> None:
     def met() -> set[Hashable]:
         known = (index for index in choice.taken if index < len(found.goals))
         return {goal for index in known for goal in found.goals[index]}
@@ -134,25 +140,28 @@ def _meet_goals(choice: _Choice, found: Candidates) -> None:
             done = met()
 
 
-def _expose_faults(
-    choice: _Choice, exposure: Exposure, plan: Schedule, interface: Interface
+def _kill_mutants(
+    choice: _CaseSelection,
+    coverage: MutationCoverage,
+    plan: Schedule,
+    interface: Interface,
 ) -> None:
-    """The fullest cases first, since each also shows what a lesser one would."""
+    """The fullest cases first, since each also kills what a lesser one would."""
     for extent in reversed(Extent):
-        order = interface.order * (extent == Extent.EVERYTHING)
+        order = interface.entry_points[-1].order if extent == Extent.EVERYTHING else 0
         cost = (1 + 2 * len(interface.columns)) ** order * work(plan.block)
-        for _ in choice.affordable(range(min(_MOST_FOR_FAULTS, _MPMATH_WORK // cost))):
-            if (index := exposure.most_telling(extent, choice.tried)) is None:
+        for _ in choice.affordable(range(min(_MOST_FOR_MUTANTS, _MPMATH_WORK // cost))):
+            if (index := coverage.best_next_case(extent, choice.tried)) is None:
                 break
             if choice.take([index], extent):
-                exposure.settle(index, extent)
+                coverage.settle(index, extent)
 
 
-def _for_routines(outcome: Outcome, usable: Array, count: int) -> list[int]:
-    """A search mends most faults in itself, and fails only where it has a hard time. So
+def _for_routines(outcome: Simulated, usable: Array, count: int) -> list[int]:
+    """A search mends most mutants in itself, and fails only where it has a hard time. So
     these are the points with the most turns, then with the fewest, then all sorts."""
     good = usable[outcome.status[usable] >= 0]
-    ranked = good[np.argsort(-outcome.turns[good], kind="stable")].tolist()
+    ranked = good[np.argsort(-outcome.iterations[good], kind="stable")].tolist()
     chosen = [*ranked[: count // 2], *ranked[::-1][: count // 8]]
     rest = [index for index in good.tolist() if index not in chosen]
     chosen += [rest[k] for k in spread(len(rest), max(count - len(chosen), 1))]

@@ -12,11 +12,13 @@ import numpy as np
 from ....derivations.graph.statuses import RESULT_NOT_FINITE
 from ....derivations.language.records import ModelRecord
 from ....derivations.reference.evaluation import evaluate
+from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface
 from ...schedule.plan import Schedule
-from ..execution.simulation import UNFORESEEN, Array, simulate
+from ..execution.operations import Array
+from ..execution.simulation import UNFORESEEN, simulate
 from ..precision import Precision
-from ..search.candidates import Point
+from ..search.space import Point
 from .scales import errors_of, scales_at
 
 #: A case must pass with this much to spare, since a target's libm is not ours.
@@ -34,13 +36,13 @@ class Extent(IntEnum):
 @dataclass(frozen=True)
 class Case:
     point: Point
-    #: For each order of function.
+    #: For each entry point.
     statuses: list[int]
     #: All results in a row, as far as they exist and are tested, and what each is measured against.
     expected: Array
     scales: Array
-    #: For each order, the largest error over its scale.
-    errors: list[float]
+    #: For each entry point with results, the largest error over its scale.
+    errors: dict[EntryPoint, float]
     overflows: bool
 
 
@@ -50,7 +52,7 @@ class Dropped:
 
     point: Point
     #: As a case's. Results where mpmath has none are infinitely wrong.
-    errors: list[float]
+    errors: dict[EntryPoint, float]
     cause: str
     #: Whether the kernel gives results there that may be wrong.
     is_inexact: bool
@@ -69,8 +71,10 @@ class Comparison:
     ) -> None:
         self._model, self._interface, self._precision = model, interface, precision
         self.points: list[Point] = points.tolist()
-        #: For each order, with libm correctly rounded, and then a last place off in several ways.
-        self.runs = [[simulate(p, points, skew) for skew in _SKEWS] for p in plans]
+        #: For each entry point, with libm correctly rounded, and then a last place off in several ways.
+        self.runs = {
+            p.entry_point: [simulate(p, points, skew) for skew in _SKEWS] for p in plans
+        }
         #: How many operations mpmath has spent so far.
         self.operations = 0
         program = plans[0].program
@@ -81,38 +85,40 @@ class Comparison:
 
     @np.errstate(all="ignore")
     def at(self, index: int, extent: Extent) -> Case | Dropped:
-        point, runs, precision = self.points[index], self.runs, self._precision
+        point, runs, precision = self.points[index], self.runs.values(), self._precision
         statuses = [int(run[0].status[index]) for run in runs]
         is_steady = all(
             other.status[index] == run[0].status[index] for run in runs for other in run
         )
         unsteady = "its status depends on libm's last place"
         overflows = any(run[0].overflowed[index] for run in runs)
-        order = sum(status >= 0 for status in statuses) - 1
-        if order < 0 and (overflows or UNFORESEEN in statuses):
+        # Those with results. An entry point fails wherever the one before it does.
+        compared = [*self.runs][: sum(status >= 0 for status in statuses)]
+        if not compared and (overflows or UNFORESEEN in statuses):
             # mpmath has no largest number, so it cannot confirm an overflow.
             if (
                 is_steady
                 and statuses[0] in self._overflow_statuses
                 and UNFORESEEN not in statuses
             ):
-                return Case(point, statuses, np.zeros(0), np.zeros(0), [], True)
-            return Dropped(point, [], "an overflow decides its status", False)
-        order = order if extent == Extent.EVERYTHING else min(order, 0)
-        columns = self.columns if order >= 0 and extent == Extent.EVERYTHING else ()
+                return Case(point, statuses, np.zeros(0), np.zeros(0), {}, True)
+            return Dropped(point, {}, "an overflow decides its status", False)
+        compared = compared if extent == Extent.EVERYTHING else compared[:1]
+        columns = self.columns if compared and extent == Extent.EVERYTHING else ()
         truth = evaluate(
             self._model, point, columns, digits=20,
-            epsilon=precision.epsilon, branch_bits=precision.bits, hessian=order > 1,
+            epsilon=precision.epsilon, branch_bits=precision.bits,
+            hessian=EntryPoint.HESSIAN in compared,
         )  # fmt: skip
         self.operations += truth.operations
         other_status = f"its status is {statuses[0]}, and mpmath's {truth.status}"
-        if order < 0 or truth.status < 0 or extent == Extent.STATUS:
+        if not compared or truth.status < 0 or extent == Extent.STATUS:
             if truth.status != statuses[0]:
-                errors = [np.inf] * (order + 1) * (truth.status < 0)
+                errors = dict.fromkeys(compared if truth.status < 0 else (), np.inf)
                 return Dropped(point, errors, other_status, bool(errors))
             if not is_steady or UNFORESEEN in statuses:
-                return Dropped(point, [], unsteady, False)
-            return Case(point, statuses, np.zeros(0), np.zeros(0), [], overflows)
+                return Dropped(point, {}, unsteady, False)
+            return Case(point, statuses, np.zeros(0), np.zeros(0), {}, overflows)
 
         parts = [
             np.array(part, dtype=float)
@@ -122,31 +128,33 @@ class Comparison:
             None if self.columns else _reach(self._model, point, parts[0], precision)
         )
         if self.columns and not columns:
-            # The slopes serve only to say how far the arguments can move each value.
-            slopes = self.runs[1][0].results[1][:, index].astype(float)
-            parts[1] = np.where(np.isinf(slopes), 0, slopes).reshape(len(parts[0]), -1)
+            # The Jacobian serves only to say how far the arguments can move each value.
+            own = self.runs[EntryPoint.JACOBIAN][0].results[EntryPoint.JACOBIAN]
+            found = own[:, index].astype(float)
+            parts[1] = np.where(np.isinf(found), 0, found).reshape(len(parts[0]), -1)
         scales = scales_at(
             self._interface, point, self.columns, parts, reach, precision
         )
         expected, scale = (
-            np.concatenate([*map(np.ravel, p[: order + 1])]) for p in (parts, scales)
+            np.concatenate([*map(np.ravel, p[: len(compared)])])
+            for p in (parts, scales)
         )
-        errors, skewed = [], 0.0
-        for run in runs[: order + 1]:
+        errors, skewed = {}, 0.0
+        for entry_point in compared:
             results = np.array(
-                [np.concatenate([r[:, index] for r in other.results]) for other in run]
+                [run.entries[:, index] for run in self.runs[entry_point]]
             )
             wanted, size = expected[: results.shape[1]], scale[: results.shape[1]]
             error = errors_of(results, wanted, size)
             if truth.status != statuses[0]:
                 # A row that one side calls singular is told by the status, not by an error.
                 error = np.where(np.isnan(results) | np.isnan(wanted), 0, error)
-            errors.append(float(error[0].max()))
+            errors[entry_point] = float(error[0].max())
             skewed = max(skewed, float(error.max()))
         limit = precision.tolerance / MARGIN
         if truth.status != statuses[0]:
-            return Dropped(point, errors, other_status, max(errors) > limit)
-        if max(errors) > limit:
+            return Dropped(point, errors, other_status, max(errors.values()) > limit)
+        if max(errors.values()) > limit:
             return Dropped(point, errors, LOSES_DIGITS, True)
         if not is_steady or UNFORESEEN in statuses:
             return Dropped(point, errors, unsteady, False)

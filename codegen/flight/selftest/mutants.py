@@ -1,27 +1,30 @@
-"""Simulating the C with a single fault in a sign, an operator, a constant or a comparison."""
+"""Simulating the C with a single mutant in a sign, an operator, a constant or a comparison."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ....derivations.graph.arrays import ARRAYS, length
+from ....derivations.graph.arrays import length
 from ....derivations.graph.nodes import Ref
+from ....derivations.graph.ops import ARRAYS
 from ...schedule.blocks import Block, Routine
-from ..execution.simulation import EXACT, MOST_BREAKS, Array, Machine, spread
+from ..execution.operations import Array, applied
+from ..execution.simulation import MOST_BREAKS, Simulation, spread
 
-#: The share by which a fault moves a constant.
+#: The share by which a mutant moves a constant.
 _NUDGE = 0.0625
-#: What the faults that change an operand multiply it by, and what they make of a zero.
+#: What the mutants that change an operand multiply it by, and what they make of a zero.
 _OF_OPERANDS = {"negated": -1, "larger": 1 + _NUDGE, "smaller": 1 - _NUDGE}
 _OF_ZERO = {"larger": 1, "smaller": -1}
-_WITHOUT_FAULTS = ("item", "checked", "finite", "disorder")
+_WITHOUT_MUTANTS = ("item", "checked", "finite", "disorder")
 
 
 @dataclass(frozen=True)
-class Fault:
+class Mutant:
     #: The loop that holds it, if one does.
     routine: str
     node: int
@@ -30,18 +33,18 @@ class Fault:
     place: int = 0
 
 
-#: By loop and node, each fault there and its part of the batch.
-Placed = dict[tuple[str, int], list[tuple[Fault, slice]]]
+#: By loop and node, each mutant there and its part of the batch.
+Placed = dict[tuple[str, int], list[tuple[Mutant, slice]]]
 
 
-def faults_in(block: Block, routine: str = "") -> Iterator[Fault]:
+def mutants_in(block: Block, routine: str = "") -> Iterator[Mutant]:
     graph = block.graph
     for node in block.held:
         op, args = graph.ops[node], graph.args[node]
         kinds: list[tuple[str, int]] = []
         if op == "loop":
             inner = block.routines[node]
-            yield from faults_in(inner.block, inner.name)
+            yield from mutants_in(inner.block, inner.name)
         elif op == "interval":
             breaks = spread(graph.data[node] - 2, MOST_BREAKS)
             kinds = [(kind, k + 1) for k in breaks for kind in ("earlier", "later")]
@@ -54,111 +57,103 @@ def faults_in(block: Block, routine: str = "") -> Iterator[Fault]:
             kinds += [("negated", 1), ("negated", 2)] * (op == "select")
         elif op in ("mul", "div"):
             # Either factor of a product may be the one that is written second.
-            kinds = [("negated", 0), ("inverted", 0)] + [("inverted", 1)] * (
-                op == "mul"
-            )
+            kinds = [("negated", 0), ("inverted", 0)]
+            kinds += [("inverted", 1)] if op == "mul" else []
         elif op == "abs":
             kinds = [("dropped", 0)]
-        elif args and op not in (*ARRAYS, *_WITHOUT_FAULTS):
+        elif args and op not in (*ARRAYS, *_WITHOUT_MUTANTS):
             kinds = [("negated", k) for k in range(len(args))]
         for k, arg in enumerate(args if kinds else ()):
             if graph.ops[abs(arg)] == "const":
                 kinds += [("larger", k)] + [("smaller", k)] * (op == "lt")
-        yield from (Fault(routine, node, *kind) for kind in kinds)
+        yield from (Mutant(routine, node, *kind) for kind in kinds)
 
 
-class FaultyMachine(Machine):
-    """Its batch is `width` points with no fault, and then the same again for each fault.
+class MutantSimulation(Simulation):
+    """Runs `width` points with no mutant, and then the same again for each mutant.
 
-    The library's functions and the searches run for the first part alone. For the others
-    they follow a tangent, which is enough to tell whether a change comes through.
+    The library's functions and the root solves run for the first part alone. For the
+    others they follow a tangent, which is enough to tell whether a change comes through.
     """
 
     def __init__(
         self,
         block: Block,
-        leaves: dict[int, Array],
-        zero: Array,
+        count: int,
+        dtype: Any,
         width: int,
-        faults: Placed,
+        mutants: Placed,
         routine: str = "",
     ) -> None:
-        super().__init__(block, leaves, zero, 0)
-        self._width, self._faults, self._own = width, faults, routine
+        super().__init__(block, count, dtype)
+        self._width, self._mutants, self._own = width, mutants, routine
 
-    def inside(self, routine: Routine, leaves: dict[int, Array]) -> Machine:
-        return FaultyMachine(
-            routine.block, leaves, self.zero, self._width, self._faults, routine.name
-        )
+    def nested(self, routine: Routine) -> Simulation:
+        batch = self.zero.size, self.zero.dtype, self._width
+        return MutantSimulation(routine.block, *batch, self._mutants, routine.name)
 
     def test(self, ref: Ref, reached: Array) -> Array:
-        return self.value(ref, reached)
+        return self(ref, reached)
 
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
-        op, here = self.graph.ops[node], self._faults.get((self._own, node), ())
-        operands = operands.copy()
-        for k in {f.place for f, _ in here if f.kind in _OF_OPERANDS}:
+        if not (here := self._mutants.get((self._own, node))):
+            return super().apply(node, operands, reached)
+        for k in {m.place for m, _ in here if m.kind in _OF_OPERANDS}:
             operands[k] = operands[k].copy()
-        for fault, part in (pair for pair in here if pair[0].kind in _OF_OPERANDS):
-            x = operands[fault.place][part]
+        for mutant, part in (pair for pair in here if pair[0].kind in _OF_OPERANDS):
+            x = operands[mutant.place][..., part]
             x[:] = np.where(
-                x == 0, _OF_ZERO.get(fault.kind, -x), x * _OF_OPERANDS[fault.kind]
+                x == 0, _OF_ZERO.get(mutant.kind, -x), x * _OF_OPERANDS[mutant.kind]
             )
-        result = super().apply(node, operands, reached)
-        for fault, part in (pair for pair in here if pair[0].kind not in _OF_OPERANDS):
-            own = [
-                x[..., part] if x.shape[-1:] == result.shape else x for x in operands
-            ]
-            result[part] = _faulty(fault, op, own, result[part])
+        result, op = super().apply(node, operands, reached), self.graph.ops[node]
+        for mutant, part in (pair for pair in here if pair[0].kind not in _OF_OPERANDS):
+            # A constant table has one column for all the samples.
+            own = [x[..., part] if x.shape[-1] > 1 else x for x in operands]
+            result[..., part] = _mutated(mutant, op, own, result[..., part])
         return result
 
-    def call(self, name: str, operands: Sequence[Array], reached: Array) -> Array:
-        sound, known = self._sound(), reached[: self._width]
-        first = [x[: self._width] for x in operands]
-        base = sound.call(name, first, known)
-        if name == "atan2":
+    def library_call(self, op: str, operands: Sequence[Array], reached: Array) -> Array:
+        original, known = self._original().library_call, reached[: self._width]
+        first = [x[:, : self._width] for x in operands]
+        base = original(op, first, known)
+        if op == "atan2":
             y, x = map(self._parts, operands)
-            return np.asarray((base + _turn(y, x)).ravel())
+            return np.asarray((base + _angle_moved(y, x)).reshape(1, -1))
         result = self._parts(self.zero) + base
         for k, x in enumerate(operands):
             moved = np.where(self._parts(x) == first[k], 0, self._parts(x) - first[k])
             if (is_moved := moved.any(axis=0)).any():
                 step = np.where(first[k] == 0, 1, first[k]) * -(2.0**-12)
                 beside = [*first[:k], first[k] + step, *first[k + 1 :]]
-                slope = (sound.call(name, beside, known & is_moved) - base) / step
-                result += np.where(known, np.nan_to_num(slope), 1) * moved
-        return np.asarray(result.ravel())
+                derivative = (original(op, beside, known & is_moved) - base) / step
+                result += np.where(known, np.nan_to_num(derivative), 1) * moved
+        return np.asarray(result.reshape(1, -1))
 
-    def routine(
-        self, routine: Routine, args: Sequence[Ref], values: list[Array], reached: Array
-    ) -> Array:
-        if not routine.is_search:
-            return super().routine(routine, args, values, reached)
-        is_batch = [x.shape[-1:] == self.zero.shape for x in values]
-        first = [
-            x[..., : self._width] if is_cut else x
-            for x, is_cut in zip(values, is_batch, strict=True)
-        ]
-        base = self._sound().routine(routine, args, first, reached[: self._width])
+    def iterate(self, node: int, operands: list[Array], reached: Array) -> Array:
+        if not (routine := self.block.routines[node]).is_search:
+            return super().iterate(node, operands, reached)
+        first = [x[..., : self._width] for x in operands]
+        base = self._original().iterate(node, first, reached[: self._width])
         share = self._parts(self.zero).copy()
-        # The root does not depend on the guess, which comes first.
-        for k in range(routine.closure.first_operand, len(values)):
-            if is_batch[k] and values[k].ndim == 1:
-                now = self._parts(values[k])
-                share += np.nan_to_num(abs(now - first[k]) / (abs(now) + abs(first[k])))
+        # The root depends on neither the guess nor the bracket, which come first.
+        given = len(self.graph.args[node]) - routine.closure.first_operand
+        for x in operands[len(operands) - given :]:
+            if x.ndim == 2:
+                now = self._parts(x)
+                share += np.nan_to_num(abs(now - now[0]) / (abs(now) + abs(now[0])))
         state = np.tile(base, len(share))
         state[1:] *= 1 + share.ravel()
         return state
 
-    def _sound(self) -> Machine:
-        return Machine(self.block, {}, self.zero[: self._width], 0)
+    def _original(self) -> Simulation:
+        return Simulation(self.block, self._width, self.zero.dtype)
 
     def _parts(self, values: Array) -> Array:
         return values.reshape(-1, self._width)
 
 
-def _turn(y: Array, x: Array) -> Array:
-    """About the angle from each first row to the others. A tangent will not do, as a fault
+def _angle_moved(y: Array, x: Array) -> Array:
+    """About the angle from each first row to the others. A tangent will not do, as a mutant
     often makes atan2(0, 0), which is right wherever the angle is 0."""
     size = np.maximum(abs(x), abs(y))
     x, y = np.where(size == 0, 1, x / size), np.where(size == 0, 0, y / size)
@@ -169,34 +164,35 @@ def _turn(y: Array, x: Array) -> Array:
     ).astype(x.dtype)
 
 
-def _faulty(fault: Fault, op: str, operands: Sequence[Array], result: Array) -> Array:
+def _mutated(
+    mutant: Mutant, op: str, operands: Sequence[Array], result: Array
+) -> Array:
     found: Array
-    match fault.kind:
+    match mutant.kind:
         case "stuck":
             found = (
-                operands[1 + fault.place]
+                operands[1 + mutant.place]
                 if op == "select"
-                else (result & False) | bool(fault.place)
+                else (result & False) | bool(mutant.place)
             )
         case "tie":
             found = operands[0] <= operands[1]
         case "or":
             found = operands[0] | operands[1]
         case "inverted":
-            found = EXACT["div" if op == "mul" else "mul"](
-                *operands[:: -1 if fault.place else 1]
-            )
+            ordered = operands[::-1] if mutant.place else operands
+            found = applied("div" if op == "mul" else "mul", *ordered)
         case "dropped":
             found = operands[0]
         case "row":
             found = np.where(
-                operands[1] == fault.place,
+                operands[1] == mutant.place,
                 (result + (result == 0)) * (1 + _NUDGE),
                 result,
             )
         case _:
-            k, (breaks, x) = fault.place, operands
-            way = 1 if fault.kind == "later" else -1
+            k, (breaks, x) = mutant.place, operands
+            way = 1 if mutant.kind == "later" else -1
             room = abs(breaks[k + way] - breaks[k])
             size = np.where(breaks[k] == 0, room, np.minimum(room, abs(breaks[k])))
             moved = breaks[k] + way * _NUDGE * size

@@ -1,4 +1,4 @@
-"""Which points would expose the faults that the cases so far let through."""
+"""Which points would expose the mutants that the cases so far let through."""
 
 from __future__ import annotations
 
@@ -9,21 +9,22 @@ import numpy as np
 from ...interface.ports import Interface
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
-from ..execution.simulation import UNFORESEEN, Array, leaves_at, run, simulate, spread
+from ..execution.operations import Array
+from ..execution.simulation import UNFORESEEN, simulate, spread
 from ..precision import Precision
 from .comparison import MARGIN, Comparison, Extent
-from .mutants import Fault, FaultyMachine, Placed, faults_in
+from .mutants import Mutant, MutantSimulation, Placed, mutants_in
 from .scales import errors_of, scales_at
 
-#: Operations simulated in one look at the faults, which takes about a second; and the
+#: Operations simulated in one look at the mutants, which takes about a second; and the
 #: numbers that are held at a time.
 _WORK, _HELD = 400_000_000, 8_000_000
 #: In tolerances: an effect that will surely fail the test, and one that needs no better.
 _SEEN, _PLAIN_TO_SEE = 1.25, 64
 
 
-class Exposure:
-    """`_shows[extent, k, p]`: such a case at point p would expose the k-th fault left."""
+class MutationCoverage:
+    """`_kills[extent, k, p]`: such a case at point p would expose the k-th mutant left."""
 
     def __init__(
         self,
@@ -34,46 +35,49 @@ class Exposure:
         taken: Sequence[int],
     ) -> None:
         self._points = np.array(comparison.points, dtype=precision.dtype)
-        self._tolerance, self._outcome = precision.tolerance, comparison.runs[-1][0]
+        self._tolerance, self._outcome = (
+            precision.tolerance,
+            comparison.runs[plans[-1].entry_point][0],
+        )
         self._rows, cases = len(interface.rows), np.array(taken)
         with np.errstate(all="ignore"):
             self._scales = self._all_scales(interface, comparison.columns, precision)
             #: By extent, whether each point might make a new case.
             self.usable = self._are_well_conditioned(plans[-1])
             self.usable[:, cases] = False
-            shows = [self._unexposed(plan, cases) for plan in plans]
-        # In a search or a factorisation no fault is simulated, so each way stands for one.
+            kills = [self._surviving(plan, cases) for plan in plans]
+        # In a root solve or a factorisation no mutant is simulated, so each way stands for one.
         has_results = self._outcome.status >= 0
-        can_show = self.usable & has_results
-        can_show[Extent.STATUS] = False
-        shows += [
-            (can_show & where)[:, None]
+        can_kill = self.usable & has_results
+        can_kill[Extent.STATUS] = False
+        kills += [
+            (can_kill & where)[:, None]
             for (kind, _), where in self._outcome.inner.items()
             if kind in ("search", "pivot") and not (where & has_results)[cases].any()
         ]
-        self._shows = np.concatenate(shows, axis=1)
+        self._kills = np.concatenate(kills, axis=1)
 
-    def most_telling(self, extent: Extent, tried: Container[int]) -> int | None:
-        """The point that shows most of the faults which need a case of this extent."""
-        shows = self._shows & [k not in tried for k in range(len(self._points))]
+    def best_next_case(self, extent: Extent, tried: Container[int]) -> int | None:
+        """The point that kills most of the mutants which need a case of this extent."""
+        kills = self._kills & [k not in tried for k in range(len(self._points))]
         # The values cost no more than the status, so that alone is the last resort.
-        is_left = extent == Extent.EVERYTHING and shows[Extent.VALUES].any(axis=1)
-        counts = (shows[extent].T & ~np.asarray(is_left)).sum(axis=1)
+        is_left = extent == Extent.EVERYTHING and kills[Extent.VALUES].any(axis=1)
+        counts = (kills[extent].T & ~np.asarray(is_left)).sum(axis=1)
         return int(counts.argmax()) if counts.any() else None
 
     def settle(self, index: int, extent: Extent) -> None:
         """That point has become a case."""
-        self._shows = self._shows[:, ~self._shows[extent, :, index]]
+        self._kills = self._kills[:, ~self._kills[extent, :, index]]
 
     def _all_scales(
         self, interface: Interface, columns: Sequence[int], precision: Precision
     ) -> Array:
         rows, outcome = self._rows, self._outcome
-        found = np.ones((sum(map(len, outcome.results)), len(self._points)))
+        found = np.ones((len(outcome.entries), len(self._points)))
         for index in np.flatnonzero(outcome.status >= 0):
             parts = [
-                results[:, index].astype(float).reshape(rows, *[len(columns)] * order)
-                for order, results in enumerate(outcome.results)
+                x[:, index].astype(float).reshape(rows, *[len(columns)] * part.order)
+                for part, x in outcome.results.items()
             ]
             parts += [np.zeros((rows, 0))] * (3 - len(parts))
             point, reach = self._points[index].tolist(), (
@@ -96,8 +100,9 @@ class Exposure:
         is_second = np.arange(points.shape[1]) % 3 == 1
         for is_outward in (is_second, ~is_second):
             after = simulate(plan, np.nextafter(points, 2 * points * is_outward))
-            now, then = (np.concatenate(outcome.results) for outcome in (after, before))
-            moved = self._by_extent(errors_of(now, then, self._scales))
+            moved = self._by_extent(
+                errors_of(after.entries, before.entries, self._scales)
+            )
             is_compared = (after.status == before.status) & (before.status >= 0)
             # A jump at a tie is the model's own, and the same on every machine.
             for branch, where in after.branches.items():
@@ -105,44 +110,46 @@ class Exposure:
             usable &= ~is_compared | (moved <= self._tolerance / MARGIN)
         return usable
 
-    def _unexposed(self, plan: Schedule, taken: Array) -> Array:
+    def _surviving(self, plan: Schedule, taken: Array) -> Array:
         samples = _WORK // (work(plan.block) + len(self._scales))
-        faults = list(dict.fromkeys(faults_in(plan.block)))
-        # A very large kernel has a share of its faults looked at.
-        faults = [faults[k] for k in spread(len(faults), max(samples // 16, 1))]
-        seen = np.zeros(len(faults))
-        # The first case settles most faults, and the next few most of the rest.
+        mutants = list(dict.fromkeys(mutants_in(plan.block)))
+        # A very large kernel has a share of its mutants looked at.
+        mutants = [mutants[k] for k in spread(len(mutants), max(samples // 16, 1))]
+        seen = np.zeros(len(mutants))
+        # The first case settles most mutants, and the next few most of the rest.
         for cases in (taken[:1], taken[1:4], taken[4:]):
             left = np.flatnonzero(seen < _PLAIN_TO_SEE)
             cases = cases[: samples // max(len(left), 1)]
-            effects = self._effects(plan, [faults[k] for k in left], cases)
+            effects = self._effects(plan, [mutants[k] for k in left], cases)
             seen[left] = np.maximum(seen[left], effects[-1].max(axis=1, initial=0))
         left = np.flatnonzero(seen < _PLAIN_TO_SEE)
         at = np.flatnonzero(self.usable[Extent.STATUS])
         at = at[spread(len(at), max(samples // max(len(left), 1), 1))]
-        effects = self._effects(plan, [faults[k] for k in left], at)
+        effects = self._effects(plan, [mutants[k] for k in left], at)
         effects = np.where(self.usable[:, None, at], effects, 0)
         enough = np.clip(effects.max(axis=(0, 2), initial=0) / 2, _SEEN, _PLAIN_TO_SEE)
-        shows = np.zeros((len(Extent), len(left), len(self._points)), dtype=bool)
-        shows[:, :, at] = effects >= enough[:, None]
-        return np.asarray(shows[:, seen[left] < enough])
+        kills = np.zeros((len(Extent), len(left), len(self._points)), dtype=bool)
+        kills[:, :, at] = effects >= enough[:, None]
+        return np.asarray(kills[:, seen[left] < enough])
 
-    def _effects(self, plan: Schedule, faults: Sequence[Fault], at: Array) -> Array:
-        """By extent, fault and point, the largest change of a result, in tolerances."""
-        width, effects = len(at), np.zeros((len(Extent), len(faults), len(at)))
+    def _effects(self, plan: Schedule, mutants: Sequence[Mutant], at: Array) -> Array:
+        """By extent, mutant and point, the largest change of a result, in tolerances."""
+        width, effects = len(at), np.zeros((len(Extent), len(mutants), len(at)))
         held = len(plan.block.held) + 4 * len(self._scales)
         step = max(_HELD // (held * max(width, 1)), 1)
-        for first in range(0, len(faults) if width else 0, step):
-            some = faults[first : first + step]
+        for first in range(0, len(mutants) if width else 0, step):
+            some = mutants[first : first + step]
             placed: Placed = {}
-            for k, fault in enumerate(some, start=1):
+            for k, mutant in enumerate(some, start=1):
                 part = slice(k * width, (k + 1) * width)
-                placed.setdefault((fault.routine, fault.node), []).append((fault, part))
+                placed.setdefault((mutant.routine, mutant.node), []).append(
+                    (mutant, part)
+                )
             points = np.asfortranarray(np.tile(self._points[at], (1 + len(some), 1)))
-            leaves, zero = leaves_at(plan, points), np.zeros_like(points[:, 0])
-            outcome = run(plan, FaultyMachine(plan.block, leaves, zero, width, placed))
+            run = MutantSimulation(plan.block, len(points), points.dtype, width, placed)
+            outcome = run.call(plan, points)
             status = outcome.status.reshape(-1, width)
-            results = np.concatenate(outcome.results).reshape(-1, *status.shape)
+            results = outcome.entries.reshape(-1, *status.shape)
             scales = self._scales[: len(results), None, at]
             errors = self._by_extent(errors_of(results[:, 1:], results[:, :1], scales))
             errors = np.where(status[0] >= 0, errors, 0) / self._tolerance

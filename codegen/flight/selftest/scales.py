@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...interface.ports import Interface
-from ..execution.simulation import Array
+from ..execution.operations import Array
 from ..precision import Precision
 
 

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface
 from .cases import Suite
 from .comparison import LOSES_DIGITS, Case, Dropped
 
+_PARTS = {
+    EntryPoint.VALUE: "values",
+    EntryPoint.JACOBIAN: "with the Jacobian",
+    EntryPoint.HESSIAN: "with the Hessian",
+}
+
 
 @dataclass(frozen=True)
-class Finding:
+class ErrorRow:
     """A point, and an error there for each order of function."""
 
     arguments: str
@@ -19,27 +26,29 @@ class Finding:
     remark: str
 
 
-def worst_error(points: Iterable[Case | Dropped], order: int) -> str:
-    errors = [point.errors[order] for point in points if len(point.errors) > order]
+def worst_error(points: Iterable[Case | Dropped], entry_point: EntryPoint) -> str:
+    errors = [p.errors[entry_point] for p in points if entry_point in p.errors]
     return f"{max(errors):.1e}" if errors else "not measured"
 
 
-def findings(interface: Interface, suite: Suite) -> list[Finding]:
+def findings(interface: Interface, suite: Suite) -> list[ErrorRow]:
     """Each function's worst point, and every one that was dropped, the worst first."""
-    orders, listed = range(interface.order + 1), list[Case | Dropped](suite.dropped)
-    for order in orders:
-        measured = [p for p in (*listed, *suite.cases) if len(p.errors) > order]
-        worst = max(measured, key=lambda point: point.errors[order], default=None)
+    listed = list[Case | Dropped](suite.dropped)
+    for entry in interface.entry_points:
+        measured = [p for p in (*listed, *suite.cases) if entry in p.errors]
+        worst = max(measured, key=lambda point: point.errors[entry], default=None)
         if worst and not any(worst is point for point in listed):
             listed.append(worst)
     return [
-        Finding(
+        ErrorRow(
             arguments_at(interface, point.point),
-            [worst_error([point], order) for order in orders],
+            [worst_error([point], entry) for entry in interface.entry_points],
             ("The model's example. " if point.point in suite.examples else "")
             + (f"Dropped: {point.cause}." if isinstance(point, Dropped) else "A case."),
         )
-        for point in sorted(listed, key=lambda point: -max(point.errors, default=0))
+        for point in sorted(
+            listed, key=lambda point: -max(point.errors.values(), default=0)
+        )
     ]
 
 
@@ -59,11 +68,8 @@ def warnings(interface: Interface, suite: Suite) -> list[str]:
 def worst_of(interface: Interface, points: Sequence[Dropped]) -> str:
     if not points:
         return ""
-    worst = max(points, key=lambda point: max(point.errors, default=0))
-    parts = zip(
-        ("values", "with the Jacobian", "with the Hessian"), worst.errors, strict=False
-    )
-    errors = ", ".join(f"{part} {error:.1e}" for part, error in parts)
+    worst = max(points, key=lambda point: max(point.errors.values(), default=0))
+    errors = ", ".join(f"{_PARTS[k]} {error:.1e}" for k, error in worst.errors.items())
     cause = "" if worst.cause == LOSES_DIGITS else f"; {worst.cause}"
     return (
         f"at {arguments_at(interface, worst.point)}, errors: {errors or 'none'}{cause}"

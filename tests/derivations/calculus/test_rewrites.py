@@ -85,8 +85,10 @@ def test_in_float_too(seed):
     answers = []
     for plan in subject_of(model_of(steps).freeze(), SINGLE).plans:
         outcome = simulate(plan, points)
-        results = np.where(outcome.status < 0, np.nan, outcome.results[-1]).T
-        answers.append(("float", plan.order, results))
+        results = np.where(
+            outcome.status < 0, np.nan, outcome.results[plan.entry_point]
+        ).T
+        answers.append(("float", plan.entry_point.order, results))
     assert not [*faults(steps, points, answers)], steps
 
 

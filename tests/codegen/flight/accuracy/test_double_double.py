@@ -1,26 +1,32 @@
 """The finer arithmetic by which `accuracy` sees a double's errors, against mpmath."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from nestings import CONSTRUCTS, POINTS, Written
 from oracle import mp
 from stages import evaluate
 
+from orbitsmith.codegen.flight.accuracy import double_double
 from orbitsmith.codegen.flight.accuracy.double_double import evaluated
 from orbitsmith.codegen.flight.accuracy.extended_precision import finer_run
 from orbitsmith.codegen.flight.building import subject_of
-from orbitsmith.codegen.flight.execution.interpreter import applied
 from orbitsmith.codegen.flight.execution.kernels import circuits_of
+from orbitsmith.codegen.flight.execution.operations import applied
 from orbitsmith.codegen.flight.precision import DOUBLE
+from orbitsmith.codegen.interface.entry_points import EntryPoint
+from orbitsmith.derivations.graph.ops import OPS, having
 
-NAMES = (
-    """sqrt floor exp expm1 log log10 log1p sin cos tan asin acos atan sinh cosh tanh
-asinh acosh atanh erf erfc""".split()
-)
-UNARY = {name: getattr(mp, name) for name in NAMES} | {
+#: Where mpmath has no function of that name, or a complex one.
+SPELT = {
     "abs": abs,
     "log2": lambda x: mp.log(x, 2),
     "cbrt": lambda x: mp.sign(x) * mp.cbrt(abs(x)),
+}
+UNARY = {
+    name: SPELT.get(name) or getattr(mp, name, None) or partial(OPS[name].fold, mp)
+    for name in sorted(having(lambda op: op.c and op.curve))
 }
 BINARY = {"add": mp.fadd, "mul": mp.fmul, "div": mp.fdiv, "pow": mp.power}
 BINARY |= {"atan2": mp.atan2, "hypot": mp.hypot}
@@ -61,15 +67,22 @@ def test_an_operation_has_28_digits(op):
     assert compared > 20
 
 
-@pytest.mark.parametrize("op", [*FUNCTIONS, "fmod", "logb", "ldexp"])
+@pytest.mark.parametrize("op", sorted({*FUNCTIONS} | having(lambda op: op.c)))
 @np.errstate(all="ignore")
 def test_at_the_ends_of_the_range_it_is_the_double(op):
     ends = [0, 5e-324, 1e-200, 1, 710, 1e200, 1.7e308, np.inf, np.nan]
     ends = np.array([*ends, *np.negative(ends)])
-    grid = np.meshgrid(*[ends] * (1 + (op not in [*UNARY, "logb"])))
+    grid = np.meshgrid(*[ends] * len(OPS[op].operands))
     operands = [x.ravel() for x in grid]
     found = evaluated(op, *(np.array([x, np.zeros_like(x)]) for x in operands))
     np.testing.assert_allclose(found[0], applied(op, *operands), 1e-15, 1e-322)
+
+
+@pytest.mark.parametrize("op", ["exp", "acos", "log1p", "hypot"])
+def test_a_function_with_no_rule_of_its_own_is_left_to_mpmath(op, monkeypatch):
+    monkeypatch.delitem(double_double._OPERATIONS, op)
+    test_an_operation_has_28_digits(op)
+    test_at_the_ends_of_the_range_it_is_the_double(op)
 
 
 @pytest.mark.parametrize("name", CONSTRUCTS)
@@ -87,5 +100,5 @@ def test_a_construct_gains_digits(name):
     point = [*POINTS[0], 0.75]
     run = finer_run(circuit, DOUBLE, np.array([point]))
     true = evaluate(model, point, (), 40).values
-    for (row,), ref in circuit.results[0]:
+    for (row,), ref in circuit.results[EntryPoint.VALUE]:
         assert abs(mp.fsum(run(ref)[:, 0].tolist()) - true[row]) < 1e-25

@@ -15,22 +15,32 @@ from random_models import random_model
 
 from orbitsmith import Model, ModelError, models
 from orbitsmith.codegen.flight.building import subject_of
-from orbitsmith.codegen.flight.execution.interpreter import Run, applied
 from orbitsmith.codegen.flight.execution.kernels import circuits_of
+from orbitsmith.codegen.flight.execution.operations import applied
+from orbitsmith.codegen.flight.execution.runs import CircuitRun
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
-from orbitsmith.codegen.flight.proof.ranges import NOTHING, exactly, join
+from orbitsmith.codegen.flight.proof.ranges import (
+    ANYTHING,
+    NOTHING,
+    YES,
+    Range,
+    exactly,
+    join,
+)
 from orbitsmith.codegen.flight.proof.state import Budget, State
 from orbitsmith.codegen.flight.proof.verdicts import proof_of
+from orbitsmith.codegen.interface.entry_points import EntryPoint
 from orbitsmith.codegen.schedule.checks import Check
 from orbitsmith.derivations.graph.nodes import TRUE, Graph
+from orbitsmith.derivations.graph.ops import OPS, having
+from orbitsmith.derivations.graph.properties import Stage
 from orbitsmith.derivations.models import CATALOGUE
 
 PRECISIONS = pytest.mark.parametrize(
     "precision", [DOUBLE, SINGLE], ids=lambda p: p.real
 )
-UNARY = """sqrt abs floor logb exp expm1 log log2 log10 log1p sin cos tan asin acos atan
-sinh cosh tanh asinh acosh atanh erf erfc cbrt""".split()
-BINARY = "add mul div pow atan2 hypot fmod".split()
+#: All that C computes from numbers, by an operator or a call.
+ARITHMETIC = sorted(having(lambda op: op.c) | {"add", "mul", "div"})
 LIBM = CDLL(find_library("m"))
 
 
@@ -57,14 +67,16 @@ def range_of(numbers):
 
 
 @PRECISIONS
-@pytest.mark.parametrize("op", [*UNARY, *BINARY])
+@pytest.mark.parametrize("op", ARITHMETIC)
 @np.errstate(all="ignore")
 def test_one_operation_forward_and_backward(op, precision):
     rng, graph = np.random.default_rng(len(op)), Graph()
-    leaves = [graph.node("argument", (), k) for k in range(1 + (op in BINARY))]
+    leaves = [graph.node("argument", (), k) for k in range(len(OPS[op].operands))]
     node = graph.node(op, tuple(leaves))
     for _ in range(120):
         ends = [awkward_numbers(rng, precision, rng.integers(1, 4)) for _ in leaves]
+        if op == "ldexp":
+            ends[1] = rng.integers(-300, 300, 2).astype(precision.dtype)
         state = State(graph, precision, Budget(10**6), 100)
         assert state.learn(*zip(leaves, map(range_of, ends), strict=True))
         state.include(node)
@@ -74,6 +86,7 @@ def test_one_operation_forward_and_backward(op, precision):
             between = own.min() * share + own.max() * (1 - share)
             tried = [*own, *between, *awkward_numbers(rng, precision, 200)]
             tried = np.array(tried, precision.dtype)
+            tried = np.round(tried) if (op, leaf) == ("ldexp", leaves[-1]) else tried
             operands.append(rng.choice(tried[holds(state(leaf), tried)], 400))
         results = applied(op, *operands)
         assert holds(state(node), results).all(), (ends, state(node))
@@ -83,6 +96,31 @@ def test_one_operation_forward_and_backward(op, precision):
                 assert is_possible
                 for leaf, x in zip(leaves, operands, strict=True):
                     assert holds(state(leaf), x[k : k + 1]).all(), (x[k], results[k])
+
+
+@pytest.mark.parametrize(
+    "op",
+    sorted(
+        having(lambda op: Stage.SCHEDULE in op.stages and op.operands) - {"checked"}
+    ),
+)
+def test_every_operation_of_a_schedule_has_an_interval_rule(op):
+    """What holds or reads an array has its range set from outside, by `Contents`. In
+    place of `checked`, a circuit has its operand."""
+    graph, row = Graph(), OPS[op]
+    kinds = row.operands.rstrip("*")
+    leaves = [graph.node("argument", (), k) for k in range(len(kinds))]
+    state = State(graph, DOUBLE, Budget(1000), 100)
+    inside = 1.25 if getattr(row.domain, "low", 0) >= 1 else 0.25
+    given = [
+        YES if kind == "c" else Range(inside, inside + 0.5, inside) for kind in kinds
+    ]
+    assert state.learn(*zip(leaves, given, strict=True))
+    state.include(node := graph.node(op, tuple(leaves)))
+    if "a" in kinds + row.result.value:
+        assert state(node) == ANYTHING
+    else:
+        assert state(node).is_finite
 
 
 def bounded_random_model(seed):
@@ -128,7 +166,10 @@ def test_the_samples_expose_an_interval_that_is_too_narrow(end, monkeypatch):
     proof, walks = proved_with_walks(subject)
     monkeypatch.setattr("intervals.proved_with_walks", lambda _: (proof, walks))
     check_soundness(subject, 500)
-    ((_, node),), ranges = walks[0].circuit.results[0], walks[0].state.ranges
+    ((_, node),), ranges = (
+        walks[0].circuit.results[EntryPoint.VALUE],
+        walks[0].state.ranges,
+    )
     ends = {"low": 1.0, "high": math.e} | {end: 1.1 if end == "low" else 2.6}
     ranges[node] = range_of(np.array([*ends.values()]))
     with pytest.raises(AssertionError, match="exp"):
@@ -177,7 +218,7 @@ def test_deleting_a_guard_from_the_schedule_is_caught(guarded, failure):
     assert ("refuted", failure) in {(v.verdict, v.hazard) for v in verdicts}
 
 
-def with_libm(run, node, op, operands):
+def with_libm(run, node, op, operands, reached):
     """NumPy's own functions may differ from C's in the last place."""
     if op in ("add", "mul", "div", "abs", "ldexp"):
         return applied(op, *operands)
@@ -197,7 +238,7 @@ def test_the_circuit_is_the_compiled_c(seed, tmp_path, monkeypatch):
 
     Given the same libm, they agree to the last bit at every point.
     """
-    monkeypatch.setattr(Run, "arithmetic", with_libm)
+    monkeypatch.setattr(CircuitRun, "arithmetic", with_libm)
     model = random_model(seed)[0]
     model.assume("x", -2, 2)
     subject, kernel = subject_of(model.freeze(), DOUBLE), generated(model, tmp_path)
@@ -207,8 +248,9 @@ def test_the_circuit_is_the_compiled_c(seed, tmp_path, monkeypatch):
     assert (np.minimum(answer.status, 0) == done.errors).all()
     is_good = answer.status == 0
     assert is_good.any()
-    for order, results in enumerate([answer.y, answer.jacobian]):
-        for place, ref in circuits[1].results[order]:
+    parts = circuits[1].results.values()
+    for entries, results in zip(parts, [answer.y, answer.jacobian], strict=True):
+        for place, ref in entries:
             compiled = results[is_good][(slice(None), *place)]
             np.testing.assert_array_equal(done(ref)[0][is_good], compiled)
     for verdict in proof_of(subject, circuits).verdicts:

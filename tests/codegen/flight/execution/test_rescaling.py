@@ -12,12 +12,7 @@ from orbitsmith import Model
 from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.analysis import analyse
 from orbitsmith.codegen.flight.building import scheduled
-from orbitsmith.codegen.flight.execution.simulation import (
-    Machine,
-    leaves_at,
-    run,
-    simulate,
-)
+from orbitsmith.codegen.flight.execution.simulation import Simulation, simulate
 from orbitsmith.codegen.flight.precision import SINGLE
 
 mp = mpmath.mp.clone()
@@ -83,23 +78,22 @@ def exactly(steps, point):
     return np.array([float(x) for x in jets[-1]])
 
 
-class RangeWatcher(Machine):
+class RangeWatcher(Simulation):
     """Counts as an overflow a step that is large, or that underflows."""
 
     def apply(self, node, operands, reached):
         found = super().apply(node, operands, reached)
         if found.dtype == np.float32:
-            self.overflowed |= reached & ~(abs(found) < LARGE)
+            self.overflowed |= reached & ~(abs(found[0]) < LARGE)
         if self.graph.ops[node] in ("mul", "div"):
-            is_tiny = abs(found) < np.finfo(np.float32).tiny
-            self.overflowed |= reached & is_tiny & np.all(operands, axis=0)
+            is_tiny = abs(found[0]) < np.finfo(np.float32).tiny
+            self.overflowed |= reached & is_tiny & np.all(operands, axis=0)[0]
         return found
 
 
 def stays_in_range(plan, points):
-    zero = np.zeros_like(points[:, 0])
-    machine = RangeWatcher(plan.block, leaves_at(plan, points), zero, 0)
-    return ~run(plan, machine).overflowed
+    watcher = RangeWatcher(plan.block, len(points), points.dtype)
+    return ~watcher.call(plan, points).overflowed
 
 
 def plain_and_rescaled(model, points):
@@ -112,7 +106,7 @@ def plain_and_rescaled(model, points):
     in_range = np.all([stays_in_range(plan, points) for plan in forms[0]], axis=0)
     for plans in zip(*forms, strict=True):
         outcomes = (simulate(plan, points) for plan in plans)
-        found = (np.where(o.status < 0, np.nan, np.vstack(o.results)) for o in outcomes)
+        found = (np.where(o.status < 0, np.nan, o.entries) for o in outcomes)
         yield *map(np.transpose, found), in_range
 
 

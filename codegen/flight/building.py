@@ -23,7 +23,7 @@ from .precision import SINGLE, Precision
 
 @dataclass(frozen=True)
 class Subject:
-    """What evidence is gathered about."""
+    """A model with its schedules in one precision, which evidence is gathered about."""
 
     model: ModelRecord
     #: The program of its values, before any optimising or scaling.
@@ -39,11 +39,12 @@ class Subject:
 
     @cached_property
     def dimensions(self) -> list[Dimension]:
-        """Of each entry of the arguments, as the equations imply."""
+        """The dimension of each entry of the arguments, as the equations imply."""
         return leaf_dimensions(self.written)
 
 
 def subject_of(model: ModelRecord, precision: Precision) -> Subject:
+    """Analyse, build and schedule a model for one precision."""
     analysis = analyse(model, precision.epsilon)
     return scheduled(model, analysis, pipeline.build(analysis), precision)
 
@@ -51,6 +52,7 @@ def subject_of(model: ModelRecord, precision: Precision) -> Subject:
 def scheduled(
     model: ModelRecord, analysis: Analysis, built: pipeline.Build, precision: Precision
 ) -> Subject:
+    """Schedule a model that has been built. A float kernel is rescaled first."""
     if precision == SINGLE:
         built = _as_float(built)
     plans = built.guarded_schedules()

@@ -25,7 +25,7 @@ _MOST_ROWS: Final = 40
 
 @dataclass(frozen=True)
 class Evidence:
-    """Its text is plain, and has yet to be made safe for a page."""
+    """What a report says of a kernel. The text has yet to be escaped for a page."""
 
     arguments: list[str]
     steps: list[str]
@@ -38,7 +38,7 @@ class Evidence:
 
 
 def envelope_text(model: ModelRecord) -> list[str]:
-    """Lines for a header's comment."""
+    """Describe a model's envelope, in lines for a header's comment."""
     arguments, steps = wording.envelope_lines(model)
     if not arguments and not steps:
         return ["Envelope: none is stated."]
@@ -49,6 +49,7 @@ def envelope_text(model: ModelRecord) -> list[str]:
 
 
 def gather(subject: Subject, unreached: Collection[Branch]) -> Evidence:
+    """Run the prover and the search for lost digits, and put their results in words."""
     model, precision, circuits = subject.model, subject.precision, circuits_of(subject)
     proof = proof_of(subject, circuits, unreached)
     kinds = wording.unproved(proof.verdicts)
@@ -103,5 +104,5 @@ def _described(loss: Loss) -> str:
 
 
 def _located(step: str, line: Line | None) -> str:
-    """Without the folder, which is the exporting machine's affair."""
+    """Name a step with its line, but not its folder, which is the exporting machine's."""
     return f"{step} ({PurePath(line.file).name}:{line.number})" if line else step

@@ -12,6 +12,8 @@ from ..targets.c.dialect import Dialect
 
 @dataclass(frozen=True)
 class Precision:
+    """A floating-point type: NumPy's, its name in C, and the suffix of its functions."""
+
     dtype: Any
     real: str
     suffix: str

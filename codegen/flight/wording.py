@@ -18,7 +18,7 @@ _MOST_NAMES, _LONGEST_ARGUMENTS = 12, 400
 
 
 def envelope_lines(model: ModelRecord) -> tuple[list[str], list[str]]:
-    """The ranges of its arguments, in their order, and then those assumed of its steps."""
+    """Describe the ranges of the arguments, in order, and those assumed of steps."""
     order = [label for argument in model.arguments for label in argument.labels]
     given = {a.label: a for a in model.assumptions if a.is_argument}
     steps = (a for a in model.assumptions if not a.is_argument)
@@ -30,6 +30,7 @@ def envelope_lines(model: ModelRecord) -> tuple[list[str], list[str]]:
 def accuracy_notes(
     model: ModelRecord, precision: Precision, survey: LossSurvey
 ) -> list[str]:
+    """List what qualifies the figures of lost digits."""
     notes = []
     if names := unbounded_arguments(model, precision):
         if survey.start_was_found:
@@ -49,6 +50,7 @@ def accuracy_notes(
 
 
 def proof_notes(model: ModelRecord, precision: Precision, proof: Proof) -> list[str]:
+    """List what qualifies a proof."""
     notes = []
     if names := unbounded_arguments(model, precision):
         notes.append(
@@ -69,6 +71,7 @@ def title(entry_point: EntryPoint) -> str:
 
 
 def tally(verdicts: Sequence[Verdict]) -> str:
+    """Count the verdicts of each kind, in words."""
     counts = Counter(item.verdict for item in verdicts)
     rest = "".join(
         f", {counts[word]:,} {word}" for word in (REFUTED, OPEN) if counts[word]
@@ -77,7 +80,7 @@ def tally(verdicts: Sequence[Verdict]) -> str:
 
 
 def unproved(verdicts: Sequence[Verdict]) -> list[tuple[Verdict, int]]:
-    """The first of each kind, refuted ones first, with how many more are like it."""
+    """Give the first unproved verdict of each kind, refuted first, and how many more."""
     kinds: dict[object, list[Verdict]] = {}
     for item in sorted(verdicts, key=lambda item: item.verdict != REFUTED):
         if item.verdict != PROVED:
@@ -91,7 +94,7 @@ def unproved(verdicts: Sequence[Verdict]) -> list[tuple[Verdict, int]]:
 
 
 def explained(item: Verdict, more: int) -> str:
-    """What goes wrong with an operation that is not proved, or may."""
+    """Say what goes wrong with an operation that is not proved, or may."""
     where = "" if item.function == "value" else f" for the {item.function.capitalize()}"
     what = f"{item.operation}{where}" + f", and {more:,} more like it" * bool(more)
     failure = "leaves its domain" if item.hazard == "domain" else item.hazard
@@ -110,6 +113,7 @@ def explained(item: Verdict, more: int) -> str:
 
 
 def witness(loss: Loss) -> str:
+    """Say where a loss shows, with the computed number and the true one."""
     truth = "" if loss.true is None else f" and should be {loss.true!r}"
     return f"it is {loss.computed!r}{truth}, at {_arguments_text(loss.arguments)}"
 

@@ -25,7 +25,10 @@ Envelope = Mapping[str, tuple[Any, Any]]
 
 
 def records_of(models: Models, assume: Envelope | None) -> list[ModelRecord]:
-    """Each range goes to every model that has its name. The models are not changed."""
+    """Freeze the models, and give each range to every one that has its name.
+
+    The models themselves are not changed.
+    """
     listed = [*models] if isinstance(models, list | tuple) else [models]
     records = [_record(model) for model in listed]
     if not records:
@@ -57,6 +60,8 @@ def _record(model: object) -> ModelRecord:
 
 @dataclass(repr=False)
 class PrintedReport:
+    """A report that prints as its lines."""
+
     #: What qualifies the findings, such as that a model has no envelope.
     notes: list[str] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
@@ -73,6 +78,7 @@ def add_section(
     notes: Sequence[str],
     lines: Sequence[str],
 ) -> None:
+    """Add one model's heading, envelope, notes and lines to a report."""
     arguments, steps = envelope_lines(model)
     report.notes += (f"{model.name}: {note}" for note in notes)
     report.lines += [""] * bool(report.lines)
@@ -83,7 +89,7 @@ def add_section(
 
 
 def as_json(findings: Sequence[Any], optional: Container[str]) -> str:
-    """The `optional` fields are left out where they are empty."""
+    """Write findings as JSON, without the `optional` fields where those are empty."""
 
     def given(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         return {k: v for k, v in pairs if k not in optional or v}
@@ -92,7 +98,7 @@ def as_json(findings: Sequence[Any], optional: Container[str]) -> str:
 
 
 def located(step: str, line: Line | None) -> str:
-    """A step, with its source line in the form that editors follow."""
+    """Name a step, with its source line in the form that editors follow."""
     if not line:
         return step
     is_near = Path(line.file).is_relative_to(Path.cwd())

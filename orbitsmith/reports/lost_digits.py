@@ -31,7 +31,32 @@ class LostDigits:
     """The worst loss that was found in one output.
 
     It is of the lowest order of derivative that is beyond the limit, or else of the
-    worst. `orders` has each order's own, by `value`, `jacobian` and `hessian`.
+    worst.
+
+    Attributes
+    ----------
+    model, output : str
+        The model's name, and the label of the output's entry.
+    digits_lost : float
+        The decimal digits lost beyond what the problem's conditioning loses.
+    step : str
+        The step that loses them.
+    file : str or None
+        The source file of that step, if it is known.
+    line : int or None
+        Its line in that file.
+    arguments : dict
+        Where the loss shows, as the kernel's keyword arguments.
+    entry : str
+        The result that shows it, as ``y`` or ``d y / d x``.
+    computed : float
+        That result, from the kernel.
+    true : float or None
+        The same from mpmath, or None if the figure is an unconfirmed estimate.
+    advice : str
+        A stable form of the formula, if one is known and the loss is beyond the limit.
+    orders : dict of LostDigits
+        Each order's own worst loss, by ``"value"``, ``"jacobian"`` and ``"hessian"``.
     """
 
     model: str
@@ -41,7 +66,6 @@ class LostDigits:
     file: str | None
     line: int | None
     arguments: dict[str, Any]
-    #: The result that shows it, as `y` or `d y / d x`, from the kernel and from mpmath.
     entry: str
     computed: float
     true: float | None
@@ -51,16 +75,34 @@ class LostDigits:
 
 @dataclass(repr=False)
 class AccuracyReport(PrintedReport):
-    """A finding for each entry of each output. `print` it for a summary."""
+    """What `accuracy` found. Print it for a summary.
+
+    Attributes
+    ----------
+    findings : list of LostDigits
+        One for each entry of each output.
+    digits : float
+        The most digits that may be lost.
+    notes : list of str
+        What qualifies the findings, such as that a model has no envelope.
+    """
 
     digits: float = 3
     findings: list[LostDigits] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
+        """Whether no finding loses more than `digits`."""
         return all(item.digits_lost <= self.digits for item in self.findings)
 
     def to_json(self) -> str:
+        """Write the findings as JSON.
+
+        Returns
+        -------
+        str
+            A list with an object for each finding, as ``orbitsmith accuracy --json`` prints.
+        """
         return as_json(self.findings, ("advice", "orders"))
 
 
@@ -73,8 +115,30 @@ def accuracy(
 ) -> AccuracyReport:
     """Search a model's envelope for lost digits, in its values and its derivatives.
 
-    `model` is a Model, a built-in one's name, or a list of them. The report has passed
-    if nothing loses more than `digits`. `assume` adds ranges, as `{name: (low, high)}`.
+    A loss counts only beyond what the problem's own conditioning loses. The result is
+    the worst that a search found, and so is no bound.
+
+    Parameters
+    ----------
+    model : Model, str or list of them
+        The models. A string names a built-in one.
+    float32 : bool, default False
+        Look at the kernel as ``orbitsmith export --float32`` writes it.
+    digits : float, default 3
+        The most digits that may be lost, for the report to have passed.
+    assume : dict, optional
+        Ranges to add to the envelope, as ``{name: (low, high)}``. A name is that of an
+        argument or a step. The models themselves are not changed.
+
+    Returns
+    -------
+    AccuracyReport
+        A finding for each entry of each output. Print it for a summary.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or no point of the envelope is found inside the domain.
     """
     if not isinstance(digits, Real) or not 0 <= digits < math.inf:
         raise ModelError(f"digits must be a number from 0 up, not {digits!r}")

@@ -26,35 +26,69 @@ _MOST_SHOWN = 12
 
 @dataclass(frozen=True)
 class Safety:
-    """The verdict on one operation: `proved`, `refuted` or `open`."""
+    """The verdict on one operation.
+
+    Attributes
+    ----------
+    model, step : str
+        The model, and the step that the operation computes or differentiates.
+    operation : str
+        What it is, such as ``"division"``.
+    verdict : str
+        ``"proved"``, ``"refuted"`` or ``"open"``.
+    function : str
+        The first function that has it: ``"value"``, ``"jacobian"`` or ``"hessian"``.
+    file : str or None
+        The source file of the step, if it is known.
+    line : int or None
+        Its line in that file.
+    hazard : str
+        Unless it is proved: ``"overflow"``, ``"division by zero"`` or ``"domain"``.
+    arguments : dict or None
+        If it is refuted, the kernel's keyword arguments at which it fails.
+    settled_by : str
+        If it is open, the step or argument whose range would settle it.
+    """
 
     model: str
     step: str
     operation: str
     verdict: str
-    #: The first function that has it: `value`, `jacobian` or `hessian`.
     function: str
     file: str | None
     line: int | None
-    #: Unless it is proved: `overflow`, `division by zero` or `domain`.
     hazard: str
-    #: If it is refuted, where it fails.
     arguments: dict[str, Any] | None
-    #: If it is open, the step or argument whose range would settle it.
     settled_by: str
 
 
 @dataclass(repr=False)
 class ProofReport(PrintedReport):
-    """A finding for each operation that can fail. `print` it for a summary."""
+    """What `prove` found. Print it for a summary.
+
+    Attributes
+    ----------
+    findings : list of Safety
+        One for each operation that can fail.
+    notes : list of str
+        What qualifies the findings, such as that a model has no envelope.
+    """
 
     findings: list[Safety] = field(default_factory=list)
 
     @property
     def passed(self) -> bool:
+        """Whether every operation is proved."""
         return all(item.verdict == PROVED for item in self.findings)
 
     def to_json(self) -> str:
+        """Write the findings as JSON.
+
+        Returns
+        -------
+        str
+            A list with an object for each finding, as ``orbitsmith prove --json`` prints.
+        """
         return as_json(self.findings, ("hazard", "arguments", "settled_by"))
 
 
@@ -63,8 +97,28 @@ def prove(
 ) -> ProofReport:
     """Show that no operation overflows, divides by zero or leaves its domain.
 
-    `model` is a Model, a built-in one's name, or a list of them. `assume` adds ranges to
-    its envelope, as `{name: (low, high)}`.
+    It works by interval analysis of the statements that flight C is printed from, within
+    the model's envelope. An operation that it can neither prove nor refute is ``open``.
+
+    Parameters
+    ----------
+    model : Model, str or list of them
+        The models. A string names a built-in one.
+    float32 : bool, default False
+        Look at the kernel as ``orbitsmith export --float32`` writes it.
+    assume : dict, optional
+        Ranges to add to the envelope, as ``{name: (low, high)}``. A name is that of an
+        argument or a step. The models themselves are not changed.
+
+    Returns
+    -------
+    ProofReport
+        A verdict on each operation that can fail. Print it for a summary.
+
+    Raises
+    ------
+    ModelError
+        If an argument is bad, or the envelope is empty or wholly outside the domain.
     """
     report, precision = ProofReport(), SINGLE if float32 else DOUBLE
     for record in records_of(model, assume):

@@ -61,7 +61,7 @@ _NEAR_IDENTITY = (
 
 
 def advice_for(found: Amplifier) -> str:
-    """Empty if the form is not one of these."""
+    """Suggest a stable form of the formula at an amplifier; "" if none is known."""
     graph, node, site = found.circuit.graph, found.node, found.site
     if graph.ops[node] != "add":
         return _STEEP.get(graph.ops[node], "")
@@ -90,7 +90,7 @@ def advice_for(found: Amplifier) -> str:
 
 
 def _core(graph: Graph, ref: Ref) -> int:
-    """Without its sign, or a constant factor."""
+    """Strip a ref of its sign and of any constant factor."""
     return graph.split_constant(ref)[1]
 
 
@@ -100,7 +100,7 @@ def _kind(graph: Graph, node: int) -> str:
 
 
 def _is_quadratic(graph: Graph, terms: list[int]) -> bool:
-    """That one term is b, and the other the root of b² and a product."""
+    """Tell whether one term is b, and the other the root of b² and a product."""
     for root, b in (terms, terms[::-1]):
         radicand = abs(graph.args[root][0]) if graph.ops[root] == "sqrt" else 0
         parts = [_core(graph, arg) for arg in graph.args[radicand]]
@@ -113,7 +113,7 @@ def _is_quadratic(graph: Graph, terms: list[int]) -> bool:
 
 
 def _of_derivative(graph: Graph, node: int) -> str:
-    """The quotient rule cancels where a quotient tends to 0/0."""
+    """Advise on the quotient rule, which cancels where a quotient tends to 0/0."""
     cone = graph.cone([node])
     ops = {graph.ops[n] for n in cone}
     if "div" not in ops or not ops & (_NEAR_IDENTITY | {"cos", "cosh"}):

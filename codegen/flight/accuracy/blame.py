@@ -14,6 +14,8 @@ from .tangents import TangentRun, partial_derivatives
 
 @dataclass(frozen=True)
 class Amplifier:
+    """An operation whose result has a larger relative error than its operand."""
+
     #: How many times worse than its operand its result is, each against its own scale.
     gain: float
     circuit: Circuit
@@ -26,7 +28,10 @@ class Amplifier:
 
 
 def amplifier(trace: TangentRun, result: Ref) -> Amplifier:
-    """On the path by which most error reaches a result, in a trace of one point."""
+    """Find the worst amplifier on the path by which most error reaches a result.
+
+    The trace must be of one point.
+    """
     circuit, graph, node = trace.circuit, trace.circuit.graph, abs(result)
     worst = Amplifier(0.0, circuit, node)
     while operands := _operands(trace, node):
@@ -58,7 +63,7 @@ def _excess(trace: TangentRun, node: int) -> float:
 
 
 def _operands(trace: TangentRun, node: int) -> dict[int, float]:
-    """The numbers that a node is made from, each with the error that it hands on."""
+    """Give the numbers that a node is made from, each with the error that it hands on."""
     graph = trace.circuit.graph
     op, args = graph.ops[node], graph.args[node]
     if op == "select":

@@ -36,6 +36,8 @@ class Confirmed:
 
 
 class Confirmer:
+    """Measures one entry point's real error against mpmath, a point at a time."""
+
     def __init__(self, measure: Measure) -> None:
         self._measure, self._subject = measure, measure.subject
         #: How often the model has been evaluated.
@@ -47,7 +49,10 @@ class Confirmer:
         )
 
     def at(self, point: Array, index: int) -> Confirmed | None:
-        """For the row `measure.rows[index]`. None if the point says nothing about it."""
+        """Confirm the loss in the row `measure.rows[index]` at a point.
+
+        The result is None if the point says nothing about that row.
+        """
         measure, points = self._measure, point[None]
         own = np.flatnonzero(measure.places[:, 0] == measure.rows[index])
         trace, scales, noises = measure.traced(points)
@@ -106,7 +111,7 @@ class Confirmer:
         columns: Sequence[int],
         true: Sequence[Any],
     ) -> Array:
-        """How far a rounding of the arguments moves each entry, in rounding units.
+        """Measure how far rounding the arguments moves each entry, in rounding units.
 
         The signs that add up are those of the traced `rates`, unless those are noise too.
         """

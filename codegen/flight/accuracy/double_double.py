@@ -29,7 +29,7 @@ _LARGEST_ANGLE: Final = 2.0**40
 
 
 def _parts(number: Any, count: int = 2) -> list[float]:
-    """Doubles that add up to one of mpmath's numbers, the largest first."""
+    """Split one of mpmath's numbers into doubles that add up to it, the largest first."""
     found: list[float] = []
     for _ in range(count):
         found.append(float(number - _MP.fsum(found)))
@@ -102,7 +102,7 @@ def _floor(a: Array) -> Array:
 
 
 def _fmod(a: Array, b: Array) -> Array:
-    """With as many multiples taken off as in doubles, since a jump is no rounding."""
+    """Take off as many multiples as doubles would, since a jump is no rounding error."""
     rest = np.fmod(a[0], b[0])
     return np.array(_exact_sum(rest, a[1] - np.rint((a[0] - rest) / b[0]) * b[1]))
 
@@ -124,7 +124,7 @@ def _cbrt(a: Array) -> Array:
 
 
 def _polynomial(x: Array, coefficients: Sequence[Array]) -> Array:
-    """The later terms are below a double's rounding of the first, so doubles will do."""
+    """Evaluate a polynomial. Its later terms are so small that doubles will do."""
     middle = 2 * len(coefficients) // 3
     later = [float(c[0, 0]) for c in reversed(coefficients[middle:])]
     total = _widened(np.polyval(later, x[0]))
@@ -134,7 +134,7 @@ def _polynomial(x: Array, coefficients: Sequence[Array]) -> Array:
 
 
 def _reduced(a: Array, period: Sequence[float]) -> tuple[Array, Array]:
-    """The nearest whole number of periods, and the remainder."""
+    """Split a number into the nearest whole number of periods, and the remainder."""
     count = np.rint(np.nan_to_num(a[0] / period[0]).clip(-(2.0**52), 2.0**52))
     for part in period:
         a = add(a, -np.array(_exact_product(count, part)))
@@ -142,7 +142,7 @@ def _reduced(a: Array, period: Sequence[float]) -> tuple[Array, Array]:
 
 
 def _exponential(a: Array) -> tuple[Array, Array]:
-    """k and r, such that the exponential is 2**k (1 + r)."""
+    """Give k and r, such that the exponential is 2**k (1 + r)."""
     count, rest = _reduced(a, _LOG_2_PARTS)
     series = multiply(rest, _polynomial(rest, _INVERSE_FACTORIALS[1:22]))
     return count.clip(-9999, 9999).astype("i"), series
@@ -159,7 +159,7 @@ def _expm1(a: Array) -> Array:
 
 
 def _logarithm(a: Array, less_one: Array) -> Array:
-    """Near 1, only the difference from 1 has all the digits."""
+    """Take the logarithm of `a`. Near 1, only `less_one` has all the digits."""
     shift = _exponent(a[0] * 0.5**0.5)
     rest = np.where(shift == 0, less_one, add(np.ldexp(a, -shift), -_ONE))
     guess = np.log1p(rest[0])
@@ -213,7 +213,7 @@ def _atanh(a: Array) -> Array:
 
 
 def _other_leg(a: Array) -> Array:
-    """Of a right triangle whose hypotenuse is 1."""
+    """Give the other leg of a right triangle whose hypotenuse is 1."""
     return _sqrt(multiply(add(_ONE, -a), add(_ONE, a)))
 
 

@@ -18,7 +18,7 @@ _REFINEMENTS = 2
 
 
 def finer_run(circuit: Circuit, precision: Precision, points: Array) -> CircuitRun:
-    """The rows of each of its numbers add up to that number."""
+    """Run a circuit in about twice its digits. The rows of a number add up to it."""
     if precision == SINGLE:
         return ImpatientRun.at(circuit, precision, points.astype(float))
     columns = np.stack([points.T, np.zeros_like(points.T)], axis=1)
@@ -33,13 +33,13 @@ class _DoubleDoubleRun(ImpatientRun):
         return evaluated(op, *operands)
 
     def factors(self, matrix: Array, size: int, is_definite: bool) -> Array:
-        """Those of the doubles, and then the matrix itself, for `solution`."""
+        """Factor the doubles, and append the matrix itself for `solution`."""
         found = super().factors(matrix, size, is_definite)
         found[:, 1] = 0
         return np.concatenate([found, matrix])
 
     def solution(self, factors: Array, right: Array) -> Array:
-        """By iterative refinement: only the residual needs the extra digits."""
+        """Solve by iterative refinement, where only the residual needs more digits."""
         size = len(right)
         factors, matrix = factors[: -size * size, 0], factors[-size * size :]
         columns = matrix.reshape(size, size, *self.zero.shape).transpose(1, 2, 0, 3)

@@ -1,4 +1,6 @@
-"""The driver: climb a predicted loss, pick by a run in more digits, and confirm in mpmath."""
+"""The search for lost digits. It climbs a predicted loss, picks points by a run in more
+digits, and confirms them in mpmath.
+"""
 
 from __future__ import annotations
 
@@ -34,7 +36,7 @@ _NOTABLE: Final = 1.0
 
 @dataclass(frozen=True)
 class Loss:
-    """The worst that was found in one output's value, or in its derivatives of one order."""
+    """The worst loss that was found in one output's value, Jacobian row or Hessian."""
 
     output: str
     entry_point: EntryPoint
@@ -51,6 +53,8 @@ class Loss:
 
 
 class LossSurvey(NamedTuple):
+    """All the losses of one kernel."""
+
     losses: list[Loss]
     #: The examples were no way into the domain, and one had to be found.
     start_was_found: bool
@@ -61,7 +65,10 @@ class _NoStartError(ModelError):
 
 
 def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> LossSurvey:
-    """A row of derivatives that is all zero, or exists nowhere, has none."""
+    """Find the worst loss of each output, in each entry point.
+
+    A row of derivatives that is all zero, or exists nowhere, has none.
+    """
     try:
         return LossSurvey(_of_each_entry_point(subject, circuits), False)
     except _NoStartError:
@@ -74,7 +81,7 @@ def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> LossSurvey:
 
 
 def _inside_the_domain(subject: Subject) -> tuple[tuple[float, ...], ...]:
-    """The self-test's search is not held to a region, and steers into narrow domains."""
+    """Find a start by the self-test's search, which steers into narrow domains."""
     if not unbounded_arguments(subject.model, subject.precision):
         return ()
     space = ArgumentSpace(subject.interface, subject.precision)
@@ -93,7 +100,10 @@ def _of_each_entry_point(subject: Subject, circuits: Sequence[Circuit]) -> list[
 
 
 def _progress(ratios: Array) -> Array:
-    """Below a few roundings, a gain leads nowhere that the first points have not shown."""
+    """Give the ratios that would count as progress from these.
+
+    Below a few roundings, a gain leads nowhere that the first points have not shown.
+    """
     return np.asarray(1.25 * ratios + 8)
 
 
@@ -203,7 +213,7 @@ class _LossSearch:
 
 
 def headlines(losses: Sequence[Loss], limit: float) -> list[list[Loss]]:
-    """Each output's losses, led by the lowest order beyond `limit`, or else the worst.
+    """Group losses by output, led by the lowest order beyond `limit`, or else the worst.
 
     What a value loses its derivatives lose too, so that is the one to mend.
     """

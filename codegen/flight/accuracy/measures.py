@@ -30,6 +30,8 @@ _MOST_HELD = 20_000_000
 
 
 class Measure:
+    """Scores points by the digits that one entry point loses there."""
+
     def __init__(self, subject: Subject, circuit: Circuit) -> None:
         self.subject, self.circuit = subject, circuit
         self.entry_point = circuit.entry_point
@@ -58,7 +60,7 @@ class Measure:
         )
 
     def _vectors(self) -> Iterator[list[int]]:
-        """The entries of one kind in an argument, where they are three in a row.
+        """Yield the entries of one kind in an argument, where they are three in a row.
 
         Pure numbers may be of one kind by chance, and a false vector would hide a loss,
         so theirs must also be in an argument that divides into threes.
@@ -72,14 +74,14 @@ class Measure:
                         yield part
 
     def sizes(self, points: Array) -> Array:
-        """What each entry's rounding is a share of."""
+        """Give the size that each entry's rounding error is a share of."""
         found: Array = abs(points)
         for members in self._kinds:
             found[:, members] = found[:, members].max(axis=1, keepdims=True)
         return np.asarray(np.maximum(found, self._is_angle))
 
     def weights(self, points: Array) -> Array:
-        """For each entry of the results, and each point."""
+        """Give the weight of each entry of the results at each point."""
         if self.is_of_values:
             return np.ones((len(self.places), len(points)))
         sizes = self.sizes(points)
@@ -87,10 +89,11 @@ class Measure:
         return np.asarray(sizes.T[self.columns][self.places[:, 1:]].prod(axis=1))
 
     def by_row(self, entries: Array) -> Array:
+        """Take the largest entry of each row."""
         return np.asarray(np.maximum.reduceat(entries, self._starts))
 
     def traced(self, points: Array) -> tuple[TangentRun, Array, Array]:
-        """Also each entry's scale and noise, weighted."""
+        """Run with tangents. Give the run, and each entry's weighted scale and noise."""
         trace = self._trace(
             points, ways_to_move(points.shape[1], len(self.circuit.nodes))
         )
@@ -99,7 +102,7 @@ class Measure:
         return trace, trace.scale(entries) * weights, trace.noise(entries) * weights
 
     def rates(self, point: Array, entry: int) -> Array:
-        """How one entry changes as each argument alone moves by its size."""
+        """Give the change in one entry as each argument alone moves by its size."""
         step, found = max(_MOST_HELD // len(self.circuit.nodes), 1), []
         for first in range(0, len(point), step):
             count = min(step, len(point) - first)
@@ -114,24 +117,25 @@ class Measure:
         )
 
     def row_scales(self, scales: Array) -> Array:
+        """Give the scale that each row's error is measured against."""
         least = np.maximum(
             self.floors[self.rows], float(np.finfo(self.subject.precision.dtype).tiny)
         )
         return np.asarray(np.maximum(self.by_row(scales), least[:, None]))
 
     def predicted(self, points: Array) -> Array:
-        """For each row, how many times its scale's rounding its error may be."""
+        """Predict each row's error from tangents, in roundings of its scale."""
         trace, scales, noises = self.traced(points)
         return self._judged(trace, self.by_row(noises) / self.row_scales(scales))
 
     def observed(self, points: Array) -> Array:
-        """The same as it is, by a second run in more digits."""
+        """Measure each row's error by a second run in more digits, in the same unit."""
         run, errors = self.errors(points)
         scales = self.row_scales(self.traced(points)[1])
         return self._judged(run, self.by_row(errors) / scales / self.unit)
 
     def errors(self, points: Array) -> tuple[CircuitRun, Array]:
-        """Each entry's, weighted; none where the finer run takes other branches."""
+        """Give a run and each entry's weighted error; 0 where a finer run branches apart."""
         precision, graph = self.subject.precision, self.circuit.graph
         run = ImpatientRun.at(self.circuit, precision, points.astype(precision.dtype))
         finer = finer_run(self.circuit, precision, points)

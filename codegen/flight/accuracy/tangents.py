@@ -31,7 +31,7 @@ _STEEPEST = 1e150
 
 
 def ways_to_move(count: int, nodes: int) -> Array:
-    """A column for each way in which so many arguments of a circuit move.
+    """Choose the directions in which a circuit's arguments move, a column for each.
 
     Patterns only estimate what moving each alone would show. They are not plain signs,
     since two equal and opposite effects would then cancel in half of them.
@@ -42,6 +42,8 @@ def ways_to_move(count: int, nodes: int) -> Array:
 
 
 class TangentRun(ImpatientRun):
+    """Forward-mode differentiation by the arguments, and by each rounding error."""
+
     moves: int
     rng: np.random.Generator
     #: The last iteration of each of its own routines that has run.
@@ -56,7 +58,7 @@ class TangentRun(ImpatientRun):
         sizes: Array,
         ways: Array,
     ) -> TangentRun:
-        """`sizes` are how far each entry of each point moves, in each of the `ways`."""
+        """Run a circuit. Each entry of a point moves by its size, in each of the `ways`."""
         rng = np.random.default_rng(0)
         zero = np.zeros((1 + ways.shape[1] + _PATTERNS, len(points)))
         trace = cls(circuit, precision, zero)
@@ -70,10 +72,13 @@ class TangentRun(ImpatientRun):
         return trace
 
     def scale(self, rows: Array) -> Array:
-        """What no formula can do better than: a rounding of the value and of each argument."""
+        """Give the error that no formula avoids: a rounding of the value and each
+        argument.
+        """
         return np.asarray(abs(rows[: 1 + self.moves]).sum(axis=0))
 
     def noise(self, rows: Array) -> Array:
+        """Estimate the error that the roundings of the operations add."""
         return np.asarray(abs(rows[1 + self.moves :]).mean(axis=0))
 
     def nested(self, circuit: Circuit) -> Self:
@@ -134,7 +139,7 @@ class TangentRun(ImpatientRun):
 def _derivative_formulas(
     op: str, count: int
 ) -> tuple[Graph, list[Ref], Ref, list[Ref]]:
-    """The differentiator's own, in a graph with the operands and the value."""
+    """Build the differentiator's own formulas, from the operands and the value."""
     graph = Graph()
     operands = [graph.node("argument", (), k) for k in range(count)]
     value = graph.node(op, tuple(operands))
@@ -146,7 +151,7 @@ def _derivative_formulas(
 def partial_derivatives(
     op: str, operands: Sequence[Array], value: Array
 ) -> list[Array]:
-    """Of one operation's value, by each of its operands."""
+    """Evaluate the derivative of one operation by each of its operands."""
     if op in STEPPED or op == "logb":
         return [0 * value]
     if op == "ldexp":

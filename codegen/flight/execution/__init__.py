@@ -1,1 +1,1 @@
-"""A schedule as one graph with its guards made plain, to run, search and prove."""
+"""Running our C without a compiler: the interpreter, and the circuits that it can run."""

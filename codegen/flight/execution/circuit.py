@@ -1,4 +1,4 @@
-"""What a circuit is.
+"""A circuit: a schedule as one graph, with its guards and exits made explicit.
 
 Each node has a value at every point, which may be infinite or NaN. A statement behind a
 guard is a `select` between its operation and the stand-in 1. The events say, in the C's
@@ -92,6 +92,8 @@ class Scale:
 
 @dataclass
 class Circuit:
+    """One function of a kernel, or the body of a routine."""
+
     #: That of a routine; empty for a kernel's function.
     name: str
     graph: Graph

@@ -1,4 +1,4 @@
-"""A kernel's circuits, one for each order, with the model's assumed steps in them."""
+"""A kernel's circuits, one for each entry point, with the model's assumed steps in them."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .scaling import Units
 
 
 def circuits_of(subject: Subject) -> list[Circuit]:
-    """They share a graph, so an operation is the same node in each."""
+    """Lower each entry point. They share a graph, so an operation is one node in all."""
     graph = Graph()
     with subject.model.blame():
         return [_circuit(subject, plan, graph) for plan in subject.plans]
@@ -128,7 +128,7 @@ class _Steps:
         return Bound(assumption, moved(root), self._is_genuine(moved(root)))
 
     def _is_genuine(self, root: Ref) -> Ref:
-        """That no stand-in has reached a value, as one may in a branch that is not taken."""
+        """Build the condition that no stand-in from an untaken branch reaches a value."""
         graph, found = self._graph, dict[int, Ref]()
         for node in graph.cone([root]):
             op, args = graph.ops[node], graph.args[node]

@@ -18,7 +18,7 @@ from .circuit import Circuit, Exit, Fork, Operation, RoutineCircuit, StepSite
 
 
 def plain(graph: Graph, op: str, args: Sequence[Ref], data: Hashable = None) -> Ref:
-    """A node in one spelling, with no change that could move a last bit."""
+    """Make a node in canonical form, with no change that could move a last bit."""
     if op not in ("add", "mul", "div"):
         return graph.node(op, tuple(args), data)
     a, b = args if op == "div" else sorted(args, key=abs)
@@ -38,7 +38,7 @@ class CircuitLowering:
         values: frozenset[int],
         precision: Precision,
     ) -> None:
-        """`values` are the nodes that are not there for derivatives alone."""
+        """Start on a block. `values` are the nodes that are not only for derivatives."""
         self.circuit, self.block, self._precision = circuit, block, precision
         self._source, self._graph = block.graph, circuit.graph
         self._origins, self._values = origins, values
@@ -54,7 +54,7 @@ class CircuitLowering:
         return self.moved(ref)
 
     def add_statements(self, stated: Sequence[tuple[int, Ref]]) -> None:
-        """`stated` are the model's own requirements."""
+        """Add the block's events. `stated` are the model's own requirements."""
         statements = self.block.statements
         for statement in statements:
             if isinstance(statement, Assign):
@@ -76,12 +76,13 @@ class CircuitLowering:
                 self._statement(statement, index)
 
     def use(self, ref: Ref, context: Ref = TRUE, index: int = -1) -> Ref:
-        """An operand. One with no statement of its own is computed here."""
+        """Lower an operand. One with no statement of its own is computed here."""
         if abs(ref) not in self.block.variables:
             self._compute(abs(ref), context, index)
         return self(ref)
 
     def site(self, node: int) -> StepSite:
+        """Name the step that a node of the schedule computes or differentiates."""
         source = self._source
         if source.ops[node] == "ldexp" and source.args[abs(source.args[node][0])]:
             return self.site(abs(source.args[node][0]))
@@ -117,7 +118,7 @@ class CircuitLowering:
             self.circuit.events.append(self._operation(node, context))
 
     def _branch(self, ref: Ref, context: Ref, index: int) -> Ref:
-        """C branches on each side of && and ||, and not on the whole."""
+        """Lower a condition. C branches on each side of && and ||, not on the whole."""
         found, node = self.use(ref, context, index), abs(ref)
         if node in self.block.variables or self._source.ops[node] not in (
             "and",
@@ -176,7 +177,7 @@ class CircuitLowering:
         return plain(graph, op, args, data)
 
     def _gap(self, comparison: int) -> list[Ref]:
-        """The sides' difference, if the code has it too: its sign is exactly the order's."""
+        """Give the sides' difference, if the code has it too. Its sign is the order's."""
         low, high = self._source.args[comparison]
         a, b = sorted((high, -low), key=abs)
         if self._source.find("add", abs(a), signed(b, a)) not in self.block.held:
@@ -218,7 +219,7 @@ class CircuitLowering:
 
 
 def needed(circuit: Circuit, more: Sequence[Ref]) -> list[int]:
-    """The nodes of its events, and of `more`."""
+    """List the nodes that a circuit's events and `more` need, operands first."""
     roots = [TRUE, *circuit.leaves, *more]
     for event in circuit.events:
         if isinstance(event, Operation):

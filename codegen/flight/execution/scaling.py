@@ -31,6 +31,8 @@ def _read(graph: Graph, ref: Ref) -> _Shift:
 
 
 class Units:
+    """Tracks the power of two by which a float kernel has scaled each value."""
+
     def __init__(self, lowering: CircuitLowering) -> None:
         self._lowering, graph = lowering, lowering.block.graph
         self._shifts: dict[int, _Shift] = {}
@@ -45,7 +47,7 @@ class Units:
                 self._shifts[node] = next(filter(None, shifts), {})
 
     def unscaled(self, ref: Ref) -> Ref:
-        """A value of the schedule, in the circuit, and in the model's own units."""
+        """Lower a value of the schedule, and convert it to the model's own units."""
         lowering, total = self._lowering, ZERO
         graph = lowering.circuit.graph
         for exponent, count in self._shifts.get(abs(ref), {}).items():
@@ -58,6 +60,7 @@ class Units:
         )
 
     def scales(self) -> list[Scale]:
+        """List the units by which the kernel divides its arguments."""
         lowering, graph, found = self._lowering, self._lowering.block.graph, []
         scaled = {
             graph.args[node][0]: node
@@ -90,7 +93,7 @@ class Units:
         return found
 
     def _if_scaled(self, exponent: int) -> tuple[Ref, Ref]:
-        """The condition outside which an exponent is 0, and what it is there."""
+        """Give the condition outside which an exponent is 0, and its value inside."""
         graph = self._lowering.block.graph
         if graph.ops[exponent] != "select":
             return TRUE, exponent

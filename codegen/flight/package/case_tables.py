@@ -16,6 +16,8 @@ from ..selftest.cases import Suite
 
 
 def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
+    """Write the C file that holds one kernel's cases."""
+
     def table(numbers: Iterable[float]) -> list[str]:
         items = [
             "MISSING" if math.isnan(x) else dialect.literal(float(x)) for x in numbers

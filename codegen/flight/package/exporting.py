@@ -42,6 +42,8 @@ _BUILD_FOLDER = "build"
 
 @dataclass(frozen=True)
 class ExportOptions:
+    """What a user chooses about a package."""
+
     precision: Precision
     prefix: str
 
@@ -57,7 +59,7 @@ class _Kernel:
 
 
 def clean_prefix(prefix: str) -> str | None:
-    """The prefix without a final underscore, or None if C or C++ would not take it."""
+    """Drop a prefix's final underscore. Give None if C or C++ would not take it."""
     match = re.fullmatch(r"([A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)*)_?", prefix)
     return match[1] if match and len(match[1]) <= 24 else None
 
@@ -176,7 +178,10 @@ def _build(model: ModelRecord, analysis: Analysis, precision: Precision) -> Subj
 
 
 def _check_size(built: pipeline.Build) -> None:
-    """The self-test holds every derivative, and runs every turn in mpmath."""
+    """Refuse a kernel too large for a self-test.
+
+    That holds every derivative, and runs every iteration in mpmath.
+    """
     interface, values = built.interface, built.schedules[0].block
     entries = len(interface.rows) * len(interface.columns)
     runs = (1 + 2 * len(interface.columns)) ** interface.entry_points[-1].order
@@ -201,7 +206,7 @@ def _check_size(built: pipeline.Build) -> None:
 
 
 def _earlier_files(folder: Path) -> set[str]:
-    """The files of an earlier export. Anything else in the folder is an error."""
+    """List the files of an earlier export. Anything else in the folder is an error."""
     check_writable(folder, RECORD)
     present = {
         path.relative_to(folder).as_posix()

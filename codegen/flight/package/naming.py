@@ -28,12 +28,15 @@ _REPEATED = re.compile(r"ORBITSMITH_(QUOTED|EXPANDED)|\w+_(32|64)BIT_\w+_RENAMED
 
 
 def header_name(stem: str) -> str:
-    """The file in `include/`, where it must not hide a header of the system's."""
+    """Name a kernel's file in `include/`, where it must not hide a system header."""
     return f"{stem}_.h" if stem.lower() in _SYSTEM_HEADERS else f"{stem}.h"
 
 
 def check_names(kernels: Mapping[str, tuple[str, Code]]) -> None:
-    """One caller may include every header. `kernels` has each model's name, by its stem."""
+    """Refuse names that would clash in a caller that includes every header.
+
+    `kernels` has each model's name and code, by its stem.
+    """
     owners: dict[str, str] = {}
     for stem, (model, code) in kernels.items():
         own = set(_macros(code.source))
@@ -56,7 +59,7 @@ def _macros(text: str) -> list[str]:
 
 
 def _declared(header: str) -> Iterator[str]:
-    """Each function once, and each macro that is to be defined only once."""
+    """Yield a header's functions, and the macros that may be defined only once."""
     yield from dict.fromkeys(
         re.findall(r"^(?:int32_t |const char \*)(\w+)\(", header, re.M)
     )

@@ -17,8 +17,11 @@ T = TypeVar("T")
 def results_of(
     jobs: Sequence[Callable[[], T]], at_once: int, on_start: Callable[[int], None]
 ) -> list[T]:
-    """As if they ran here in order. One that fails in its process does run here, so
-    that its error is whole and is the first in that order."""
+    """Run jobs in parallel, with the results and errors of running them here in order.
+
+    One that fails in its process does run here, so that its error is whole and is the
+    first in that order.
+    """
     # Elsewhere, the system's own libraries are not safe to use after a fork.
     if sys.platform != "linux" or min(at_once, len(jobs)) <= 1:
         return _one_by_one(jobs, on_start)
@@ -53,7 +56,7 @@ class _Workers(Generic[T]):
         self._sent: dict[int, list[T]] = {}
 
     def sent_by(self, index: int) -> list[T]:
-        """The job's result, or nothing. Later jobs go on meanwhile."""
+        """Wait for a job, and give its result or nothing. Later jobs go on meanwhile."""
         while index not in self._sent:
             started = len(self._sent) + len(self._running)
             if len(self._running) < self._size and started < len(self._jobs):

@@ -34,6 +34,8 @@ from .naming import header_name
 
 @dataclass(frozen=True)
 class FunctionRow:
+    """A row of the report's table of entry points."""
+
     name: str
     counts: dict[str, int]
     calls: str
@@ -45,6 +47,8 @@ class FunctionRow:
 
 @dataclass(frozen=True)
 class LoopRow:
+    """A row of the report's table of loops and root solves."""
+
     function: str
     kind: str
     name: str
@@ -55,6 +59,8 @@ class LoopRow:
 
 @dataclass(frozen=True)
 class KernelSection:
+    """All that the report's template needs about one kernel."""
+
     title: str
     stem: str
     header: str
@@ -82,6 +88,7 @@ def section(
     evidence: Evidence,
     dialect: Dialect,
 ) -> KernelSection:
+    """Collect one kernel's part of the report."""
     functions, loops = [], []
     schedules = {plan.entry_point: plan for plan in plans}
     printed = dict(zip(schedules, code.functions, strict=True))
@@ -164,6 +171,7 @@ def section(
 
 
 def warnings(interface: Interface, part: KernelSection) -> list[str]:
+    """List what the user should be told about one kernel when it is exported."""
     suite = part.suite
     messages = {status.code: status.message for status in interface.statuses}
     found = [

@@ -23,14 +23,17 @@ _HELPERS = ("factor", "substitute", "interval", "disorder")
 
 @dataclass(frozen=True)
 class Repetition:
-    """A loop or a search, with its turns in one call, counting those that enclose it."""
+    """A loop or a root solve, with its iterations in one call, enclosing loops and all."""
 
     routine: Routine
     total: int
 
 
 def stack_bound(plan: Schedule, arguments: int, real_bytes: int) -> int:
-    """Bytes, if no two values shared a place and no two calls a frame. Not libm's."""
+    """Bound a call's stack in bytes, apart from libm's.
+
+    The bound supposes that no two values share a place, and no two calls a frame.
+    """
     # The plain name passes the arguments on, in a frame of its own.
     entry = _FRAME + 3 * _WORD * (arguments + len(plan.entry_point.results))
     # The last test adds up the results, each under its own condition at worst.
@@ -60,6 +63,7 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
 
 
 def repetitions(plan: Schedule) -> list[Repetition]:
+    """List a function's loops and root solves, with the most iterations of each."""
     routines: dict[str, Routine] = {}
     totals: Counter[str] = Counter()
     for routine, count in _iterations(plan.block, 1):
@@ -75,7 +79,7 @@ def _iterations(block: Block, runs: int) -> Iterator[tuple[Routine, int]]:
 
 
 def helper_bounds(block: Block) -> set[str]:
-    """The bounds of the loops in look-ups and linear solutions, in words."""
+    """Put into words the bounds of the loops in look-ups and linear solutions."""
     found = set()
     for node in block.held:
         op, data = block.graph.ops[node], block.graph.data[node]

@@ -1,7 +1,8 @@
-"""Going through a function's events in order, and doubting what cannot be shown safe.
+"""Abstract interpretation of a function's events, in order, on ranges.
 
-Each operation is judged on the premise that none before it has failed. If none is
-doubted, then by induction none fails.
+An alarm is raised for each operation that cannot be shown safe. Each is judged on the
+premise that none before it has failed. If there is no alarm, then by induction none
+fails.
 """
 
 from __future__ import annotations
@@ -41,6 +42,8 @@ _WORK_FOR_A_QUESTION, _MOST_SETBACKS = 40_000, 2
 
 
 class AbstractInterpreter:
+    """One walk through a circuit, which adds what it finds to `findings`."""
+
     def __init__(self, circuit: Circuit, task: ProofTask, findings: Findings) -> None:
         self.circuit, self._graph, self._task = circuit, circuit.graph, task
         self._findings = findings
@@ -56,10 +59,12 @@ class AbstractInterpreter:
         self.last_exit: Exit | None = None
 
     def learn(self, *facts: Fact) -> None:
+        """Take facts as true for the rest of the walk."""
         self._known += (abs(ref) for ref, _ in facts)
         self.is_reached = self.is_reached and self.state.learn(*facts)
 
     def learn_where(self, context: Ref, ref: Ref, allowed: Range) -> None:
+        """Take it as true that a ref is in a range wherever `context` holds."""
         if context == TRUE:
             self.learn((ref, allowed))
         else:
@@ -68,7 +73,7 @@ class AbstractInterpreter:
             )
 
     def apply_bounds(self) -> None:
-        """Let those count that no stand-in can reach, by what is known now."""
+        """Apply the assumed ranges of the steps that no stand-in can now reach."""
         for bound in self.circuit.bounds if self.is_reached else ():
             self.state.include(bound.applies)
             if self.state(bound.applies) == MAYBE and self.is_reached:
@@ -82,13 +87,14 @@ class AbstractInterpreter:
                     self.learn((bound.applies, YES))
 
     def choose_within(self, refs: Sequence[Ref]) -> None:
-        """Look at the choices that these rest on, ahead of their turn."""
+        """Narrow the `select` nodes that these refs depend on, ahead of the walk."""
         for node in self._graph.cone(refs):
             if self._graph.ops[node] == "select" and self.is_reached:
                 self.state.include(node)
                 self._choose(node)
 
     def run(self) -> None:
+        """Judge every event, and then the last test of the results."""
         for event in self.circuit.events:
             if isinstance(event, Operation):
                 self._operation(event)
@@ -105,6 +111,7 @@ class AbstractInterpreter:
         may_split: bool = False,
         work: int = _WORK_FOR_A_QUESTION,
     ) -> bool:
+        """Try to show that the facts cannot all hold."""
         if not self.is_reached:
             return True
         state = self.state
@@ -124,7 +131,7 @@ class AbstractInterpreter:
         return key
 
     def _raise_alarm(self, key: Key, hazard: str, facts: Sequence[Fact] = ()) -> None:
-        """A lost domain is the more telling of an operation's hazards."""
+        """Record a hazard. Leaving the domain takes precedence over an overflow."""
         known = self._findings.alarms.get(key)
         if self.is_reached and (not known or (known.hazard == OVERFLOW != hazard)):
             remedy = (
@@ -152,7 +159,7 @@ class AbstractInterpreter:
             self._raise_alarm(key, hazard, facts)
 
     def _is_bounded(self, node: int, facts: Sequence[Fact]) -> bool:
-        """Well short of an overflow, which leaves room for what follows."""
+        """Try to bound a node well short of overflow, which leaves room for what follows."""
         limit = self.state.arithmetic.largest**0.6
         *given, _ = facts
         large = node, of_either_sign(limit, inf)
@@ -206,7 +213,7 @@ class AbstractInterpreter:
             self.learn_where(self._graph.all_of([context, guard]), node, SHARE)
 
     def _choose(self, node: int) -> None:
-        """Each side of a choice counts only where it is chosen."""
+        """Narrow a `select`, counting each side only where it is chosen."""
         state, found = self.state, NOTHING
         test, *branches = self._graph.args[node]
         if state(test) not in (YES, NO):
@@ -266,7 +273,7 @@ class AbstractInterpreter:
         self.apply_bounds()
 
     def _is_of_a_loop(self, node: int) -> bool:
-        """Its failure is that of an operation in the loop, which has its own verdict."""
+        """Tell whether a failure is that of an operation in a loop, with its own verdict."""
         graph = self._graph
         item = graph.args[node][0] if graph.ops[node] == "checked" else 0
         return graph.ops[item] == "item" and graph.ops[graph.args[item][0]] == "loop"

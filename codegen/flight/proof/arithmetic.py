@@ -25,6 +25,8 @@ from .ranges import (
 
 
 class Arithmetic:
+    """The interval rules of the operators and the square root, in one precision."""
+
     def __init__(self, precision: Precision) -> None:
         limits = np.finfo(precision.dtype)
         self.epsilon, self.largest = precision.epsilon, float(limits.max)
@@ -42,7 +44,7 @@ class Arithmetic:
         )
 
     def above(self, x: float) -> float:
-        """The next number, if `x` is one of this precision; else no more than that."""
+        """Give the next number after `x`, or no more than that if `x` is no float."""
         if not self.is_single:
             return math.nextafter(x, inf)
         if x == -inf:
@@ -52,7 +54,7 @@ class Arithmetic:
         return c_float(x + max(place, self.tiniest)).value
 
     def unrounded(self, a: Range) -> Range:
-        """The real numbers that may have been rounded into a range."""
+        """Widen a range to the real numbers that may have been rounded into it."""
         above = self.above
         return spanning(-above(-a.low), above(a.high), max(-above(-a.least), 0.0))
 
@@ -79,7 +81,10 @@ class Arithmetic:
         return self.rounded(covering(roots, may_be_nan or a.low < 0))
 
     def nonzero_sum(self, a: Range, b: Range) -> Range:
-        """Terms that cancel are both whole multiples of the smaller one's last place."""
+        """Bound a sum that is not zero, away from zero.
+
+        Terms that cancel are both whole multiples of the smaller one's last place.
+        """
         return of_either_sign(max(a.least, b.least) * self.epsilon / 4, inf)
 
     # Each of the rest gives what an operand can be, if the result `z` is no NaN.

@@ -22,6 +22,7 @@ class Unproved(Exception):
 
 
 def place_among(breaks: Sequence[Range], x: Range) -> Range:
+    """Bound the index of the interval between breaks that holds `x`."""
     last = len(breaks) - 2
     if any(a.high >= b.low for a, b in pairwise(breaks)):
         return spanning(0.0, float(last))
@@ -32,6 +33,7 @@ def place_among(breaks: Sequence[Range], x: Range) -> Range:
 
 
 def column_of(rows: Sequence[Range], index: Range, width: int, column: int) -> Range:
+    """Bound one column of a table, over the rows that `index` may choose."""
     cells = rows[column::width]
     first, last = int(max(index.low, 0)), int(min(index.high, len(cells)))
     return reduce(join, cells[first : last + 1], NOTHING)
@@ -46,6 +48,8 @@ class Factors:
 
 
 class Elimination:
+    """Gaussian elimination on ranges, following every choice of pivots."""
+
     def __init__(self, arithmetic: Arithmetic) -> None:
         self._rules, self._may_be_unsound = arithmetic, False
 
@@ -98,7 +102,10 @@ class Elimination:
     def _eliminated(
         self, a: _Matrix, order: list[int], weights: Sequence[Range], k: int
     ) -> Iterator[tuple[list[int], _Matrix]]:
-        """With no `weights`, it is Cholesky's: only the lower triangle counts."""
+        """Yield the factors for each choice of pivots from column `k` on.
+
+        With no `weights`, it is Cholesky's method, and only the lower triangle counts.
+        """
         rules, size = self._rules, len(a)
         if k == size:
             yield order, a

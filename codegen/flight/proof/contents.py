@@ -18,13 +18,15 @@ Iteration = Callable[
     tuple[dict[int, Range], set[int]],
 ]
 
-#: A loop is followed iteration by iteration if that is no more operations than this.
+#: A loop is unrolled if that is no more operations than this.
 _MOST_UNROLLED = 60_000
 #: Otherwise a range is sought that no iteration leaves, in so many gentle and rough tries.
 _GENTLE, _TRIES = 8, 24
 
 
 class Contents:
+    """Holds a range for each entry of each array of a circuit."""
+
     def __init__(self, circuit: Circuit, state: State, iteration: Iteration) -> None:
         self._circuit, self._graph = circuit, circuit.graph
         self._state, self._iteration = state, iteration
@@ -44,12 +46,13 @@ class Contents:
         return self.arrays.get(array, ())
 
     def adopt(self, leaf: int, outer: Contents, array: int) -> None:
-        """An array that is handed to a loop."""
+        """Take over the ranges of an array that is handed to a loop."""
         self.arrays[leaf], self.factors[leaf] = outer.entries(array), outer.factors.get(
             array
         )
 
     def read(self, node: int) -> Range:
+        """Bound the number that a node takes from an array."""
         graph = self._graph
         args, data = graph.args[node], graph.data[node]
         if not (entries := self.entries(args[0])):
@@ -64,7 +67,9 @@ class Contents:
         return Range(0.0, 1.0)
 
     def fill(self, node: int) -> bool:
-        """False if something inside may fail, and has no verdict of its own."""
+        """Bound an array. Give False if something inside may fail with no verdict of its
+        own.
+        """
         graph, elimination = self._graph, Elimination(self._state.arithmetic)
         op, args, data = graph.ops[node], graph.args[node], graph.data[node]
         try:
@@ -89,7 +94,7 @@ class Contents:
         faults = {0.0}
 
         def after(state: Sequence[Range], counter: Range) -> tuple[list[Range], bool]:
-            """Also whether the iteration may fail one of the model's checks."""
+            """Give the next state, and whether one of the model's checks may fail."""
             facts = [
                 (leaf, x) for leaf, x in zip(body.state, state, strict=True) if leaf
             ]
@@ -107,7 +112,7 @@ class Contents:
                 state, lambda x: after(x, spanning(0.0, iterations - 1.0))[0]
             )
             return [Range(0.0, max(faults)), *state[1:]]
-        # A iteration that fails leaves the state as it was.
+        # An iteration that fails leaves the state as it was.
         left = [NOTHING] * size
         for iteration in range(iterations):
             following, may_fail = after(state, exactly(float(iteration)))
@@ -132,7 +137,7 @@ class Contents:
 
 
 def _widened(old: Range, new: Range, is_gentle: bool) -> Range:
-    """Further than it has grown, so that the search ends."""
+    """Widen a range further than it has grown, so that the fixed point is reached."""
     reach = 4 * new.most if is_gentle else inf
     low = old.low if new.low == old.low else 0.0 if new.low >= 0 else -reach
     high = old.high if new.high == old.high else 0.0 if new.high <= 0 else reach

@@ -17,12 +17,14 @@ OVERFLOW, ZERO_DIVISOR, DOMAIN = "overflow", "division by zero", "domain"
 
 
 def hazard_of(op: str) -> str:
-    """What it is for an operation to be undefined."""
+    """Name the hazard of an operation's being undefined."""
     return ZERO_DIVISOR if OPS[op].domain is Domain.NONZERO_DIVISOR else DOMAIN
 
 
 @dataclass(frozen=True)
 class Alarm:
+    """A failure that has not been ruled out."""
+
     hazard: str
     #: A step or an argument whose range would settle it, if one was sought.
     remedy: str = ""
@@ -30,6 +32,8 @@ class Alarm:
 
 @dataclass
 class Findings:
+    """What one or more walks have found."""
+
     #: Every operation that can fail: what it is, and where.
     operations: dict[Key, tuple[str, StepSite]] = field(default_factory=dict)
     alarms: dict[Key, Alarm] = field(default_factory=dict)
@@ -41,7 +45,7 @@ class Findings:
 
 @dataclass(frozen=True)
 class ProofTask:
-    """How hard to try, and at what."""
+    """How hard a walk is to try, and at which operations and branches."""
 
     precision: Precision
     budget: Budget

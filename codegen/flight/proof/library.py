@@ -109,10 +109,13 @@ def _scaled(x: float, shift: float) -> float:
 
 
 class LibmRanges:
+    """The interval rules of the C library's functions, in one precision."""
+
     def __init__(self, arithmetic: Arithmetic) -> None:
         self._arithmetic = arithmetic
 
     def result(self, name: str, *operands: Range) -> Range:
+        """Bound a function's result."""
         if any(a.may_be_nan or a.low > a.high for a in operands):
             return ANYTHING
         if name in _MONOTONE:
@@ -121,7 +124,7 @@ class LibmRanges:
         return self._arithmetic.rounded(found)
 
     def operand(self, name: str, z: Range, *operands: Range) -> Range:
-        """What the first operand can be, if the result `z` is no NaN."""
+        """Bound a function's first operand, given that its result `z` is no NaN."""
         arithmetic, a = self._arithmetic, operands[0]
         match name:
             case "abs":
@@ -145,14 +148,14 @@ class LibmRanges:
         return self._shaved(rule, z, meet(a, rule.domain))
 
     def shift(self, z: Range, a: Range) -> Range:
-        """What `ldexp` can have shifted `a` by, to give `z`."""
+        """Bound what `ldexp` can have shifted `a` by, to give `z`."""
         before, after = self._logb(a), self._logb(self._arithmetic.unrounded(z))
         low = after.low - before.high if z.least and a.most < inf else -inf
         high = after.high - before.low if a.least and z.most < inf else inf
         return spanning(low if low == low else -inf, high if high == high else inf)
 
     def _loose(self, low: float, high: float, underflows: bool = False) -> Range:
-        """From the true ends of a result of one sign, to those that a libm may give."""
+        """Widen the true ends of a result of one sign to those that a libm may give."""
         if low < 0:
             return -self._loose(-high, -low, underflows)
         share, step = (
@@ -179,7 +182,10 @@ class LibmRanges:
         return self._arithmetic.rounded(found)
 
     def _shaved(self, rule: _Monotone, z: Range, a: Range) -> Range:
-        """The inverse only proposes cuts. The function itself shows that they are safe."""
+        """Cut from `a` what cannot give `z`.
+
+        The inverse only proposes cuts. The function itself shows that they are safe.
+        """
         for y in z[:2] if rule.inverse and a.low <= a.high else ():
             try:
                 x = rule.inverse(y) if rule.inverse else y

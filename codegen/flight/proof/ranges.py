@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 
 
 class Range(NamedTuple):
-    """The ends may be infinite. It holds no number if `low` > `high`."""
+    """A set of numbers, whose ends may be infinite. It holds none if `low` > `high`."""
 
     low: float
     high: float
@@ -28,7 +28,7 @@ class Range(NamedTuple):
         return Range(-self.high, -self.low, self.least, self.may_be_nan)
 
     def parts(self) -> list[tuple[float, float]]:
-        """Its numbers below zero and above it, each as an interval."""
+        """Split it into an interval below zero and one above."""
         low, high, least, _ = self
         if low < 0 < high:
             return [(low, -least), (least, high)]
@@ -49,7 +49,7 @@ MAYBE: Final = Range(-1.0, 1.0, 1.0)
 def spanning(
     low: float, high: float, least: float = 0.0, may_be_nan: bool = False
 ) -> Range:
-    """In the one form that each set has."""
+    """Make a range in canonical form, so that equal sets compare equal."""
     if low > -least:
         low = least = low if low > least else least
     elif high < least:
@@ -65,6 +65,7 @@ def exactly(number: float) -> Range:
 
 
 def meet(a: Range, b: Range) -> Range:
+    """Intersect two ranges."""
     return spanning(
         a[0] if a[0] > b[0] else b[0],
         a[1] if a[1] < b[1] else b[1],
@@ -74,12 +75,14 @@ def meet(a: Range, b: Range) -> Range:
 
 
 def join(a: Range, b: Range) -> Range:
+    """Give the least range that holds both."""
     return Range(min(a[0], b[0]), max(a[1], b[1]), min(a[2], b[2]), a[3] or b[3])
 
 
 def covering(
     intervals: Iterable[tuple[float, float]], may_be_nan: bool = False
 ) -> Range:
+    """Give the least range that holds all the intervals."""
     found = ONLY_NAN if may_be_nan else NOTHING
     for low, high in intervals:
         found = join(found, spanning(low, high))
@@ -87,4 +90,5 @@ def covering(
 
 
 def of_either_sign(least: float, most: float) -> Range:
+    """Make the range of the numbers whose magnitudes lie between two bounds."""
     return spanning(-most, most, least)

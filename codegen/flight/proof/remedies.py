@@ -15,6 +15,8 @@ _MOST_SEARCHES = 24
 
 
 class Remedies:
+    """Suggests, for an alarm, a step or an argument that the user could give a range."""
+
     def __init__(
         self,
         circuit: Circuit,
@@ -26,10 +28,11 @@ class Remedies:
         self._searches = 0
 
     def cause(self, node: int) -> int:
-        """The division by next to nothing that has made its operand huge; or itself."""
+        """Give the division by next to nothing that made a node huge, or else the node."""
         return self._causes.get(node, node)
 
     def trace_size(self, node: int) -> None:
+        """Note whether a node is huge because of such a division."""
         state, graph = self._state, self._circuit.graph
         args, huge = [*map(abs, graph.args[node])], state.arithmetic.largest**0.45
         if sources := [x for x in args if x in self._causes and state(x).most > huge]:
@@ -38,7 +41,7 @@ class Remedies:
             self._causes[node] = node
 
     def step_for(self, node: int, failure: Sequence[Fact]) -> str:
-        """The nearest for which a plain range rules the failure out; or else one near."""
+        """Name the nearest step for which a plain range rules a failure out, or one near."""
         state, names = self._state, self._circuit.names
         named = [n for n in nearest_named(self._circuit, node) if n in state.ranges]
         self._searches += 1
@@ -56,7 +59,7 @@ class Remedies:
 
 
 def nearest_named(circuit: Circuit, node: int) -> list[int]:
-    """The named nodes that an operation rests on, by way of any divisor first."""
+    """List the named nodes that an operation depends on, by way of any divisor first."""
     graph, found, seen = circuit.graph, list[int](), set[int]()
     pending = [*graph.args[node]][:: -1 if graph.ops[node] == "div" else 1]
     for part in map(abs, pending):
@@ -72,7 +75,7 @@ def nearest_named(circuit: Circuit, node: int) -> list[int]:
 
 
 def _plain_parts(whole: Range) -> list[Range]:
-    """Narrow pieces of a range, away from its ends and from zero."""
+    """Choose narrow pieces of a range, away from its ends and from zero."""
     middles = [a / 3 + b / 1.5 for a, b in meet(whole, Range(-3.0, 3.0)).parts()]
     middles += [a / 2 + b / 2 for a, b in whole.parts() if whole.most < 1e30]
     middles += [math.copysign(2 * whole.least, whole.high)] * (3 < whole.least < 1e30)

@@ -23,10 +23,14 @@ _CUT = {"argument", "item", "entry", "logb"}
 
 
 class CaseSplitter:
+    """Assumes some facts, and splits ranges until each piece contradicts them."""
+
     def __init__(
         self, state: State, facts: Sequence[Fact], known: Sequence[int], work: int
     ) -> None:
-        """`known` are the nodes that checks and assumptions have told something of."""
+        """Prepare one question. `known` are the nodes that checks and assumptions
+        narrowed.
+        """
         self._state, self._facts, graph = state, facts, state.graph
         self._cone = graph.cone(ref for ref, _ in facts)[::-1]
         self._focus = set(graph.cone([*self._cone, *known]))
@@ -41,7 +45,7 @@ class CaseSplitter:
             self._state.focus = None
 
     def _is_closed(self, facts: Sequence[Fact], cuts: Counter[int]) -> bool:
-        """`cuts` are those on the way here."""
+        """Tell whether every case contradicts the facts. `cuts` are those made so far."""
         state = self._state
         with state.supposing(facts) as is_possible:
             if not is_possible:
@@ -55,7 +59,7 @@ class CaseSplitter:
             )
 
     def _chosen(self, cuts: Counter[int]) -> tuple[int, Sequence[Range]]:
-        """A cut, and those of its sides that are still to be closed."""
+        """Choose a node to cut, and give those of its sides that are still possible."""
         state, options = self._state, []
         for node, blame in self._blamed().items():
             is_test = state.graph.ops[node] in CONDITIONS
@@ -77,8 +81,11 @@ class CaseSplitter:
             return is_possible
 
     def _blamed(self) -> dict[int, float]:
-        """A node is under strain where it is known to be far narrower than its operands
-        make it. That is passed down, to the operands whose widths are the cause."""
+        """Score the nodes that could be cut.
+
+        A node is under strain where it is known to be far narrower than its operands make
+        it. That is passed down, to the operands whose widths are the cause.
+        """
         state, graph = self._state, self._state.graph
         strain, found = dict.fromkeys(self._cone, 0.0), {}
         state.budget.left -= len(strain) // 2
@@ -120,7 +127,7 @@ def _narrowing(wide: Range, known: Range) -> float:
 
 
 def halves(whole: Range, arithmetic: Arithmetic) -> tuple[Range, ...]:
-    """By sign, then in the middle. Together they hold all of it, NaN too."""
+    """Split a range by sign, or else in the middle. The parts hold all of it, NaN too."""
     low, high, least, may_be_nan = whole
     if low >= high:
         return ()

@@ -51,10 +51,12 @@ class _Impossible(Exception):
 
 
 class State:
+    """A range for each node, narrowed by propagating constraints forward and backward."""
+
     def __init__(
         self, graph: Graph, precision: Precision, budget: Budget, reach: int
     ) -> None:
-        """`reach` is the most nodes to revise for one new fact."""
+        """Start with nothing known. `reach` is the most nodes to revise for one new fact."""
         self.graph, self.budget, self._reach = graph, budget, reach
         self.arithmetic, wide = Arithmetic(precision), Arithmetic(DOUBLE)
         self._rules = {
@@ -74,11 +76,11 @@ class State:
         return self.ranges[ref] if ref >= 0 else -self.ranges[-ref]
 
     def within(self, ref: Ref, allowed: Range) -> Ref:
-        """A condition that a value is in a range."""
+        """Build the condition that a value is in a range."""
         return self.graph.node("within", (ref,), allowed)
 
     def include(self, *refs: Ref) -> None:
-        """Before they are asked about, and never while something is supposed."""
+        """Give ranges to refs before they are asked about; never within `supposing`."""
         for node in self.graph.cone(refs, self.ranges):
             self.ranges[node], self._users[node] = self.forward(node), []
             self.budget.left -= 1
@@ -87,7 +89,10 @@ class State:
                     self._users[arg].append(node)
 
     def learn(self, *facts: Fact) -> bool:
-        """For good. False if they cannot be so, after which nothing here means anything."""
+        """Take facts as true for good.
+
+        The result is False if they cannot hold, after which nothing here means anything.
+        """
         self.include(*(ref for ref, _ in facts))
         is_possible = self._settle(facts)
         self._undo.clear()
@@ -95,7 +100,7 @@ class State:
 
     @contextmanager
     def supposing(self, facts: Sequence[Fact]) -> Iterator[bool]:
-        """Gives False if they cannot be so."""
+        """Take facts as true within a `with` block, which gets False if they cannot hold."""
         mark = len(self._undo)
         try:
             yield self._settle(facts)
@@ -163,6 +168,7 @@ class State:
                 self._backward(node, known)
 
     def forward(self, node: int) -> Range:
+        """Bound a node by the ranges of its operands."""
         graph = self.graph
         op, args, data = graph.ops[node], graph.args[node], graph.data[node]
         if op in _OPAQUE:
@@ -247,7 +253,10 @@ class State:
                     narrow(args[1], library.operand(op, z, *map(self, args[::-1])))
 
     def _compare(self, op: str, holds: bool, args: Sequence[Ref]) -> None:
-        """C may write "not less" as ≥, so a comparison of a NaN could go either way."""
+        """Narrow the sides of a comparison whose outcome is known.
+
+        C may write "not less" as ≥, so a comparison of a NaN could go either way.
+        """
         a, b, narrow = self(args[0]), self(args[1]), self._narrow
         if a.may_be_nan or b.may_be_nan:
             return

@@ -14,8 +14,10 @@ _MOST_TERMS: Final = 64
 
 
 def share_where(graph: Graph, node: int) -> Ref | None:
-    """Where a node is x / √(x² + y² + ...), if it is. That is in `SHARE`, unless the
-    division has failed."""
+    """Give the condition under which a node is x / √(x² + y² + ...), if there is one.
+
+    There it is in `SHARE`, unless the division has failed.
+    """
     op, args = graph.ops[node], graph.args[node]
     if op == "div":
         return TRUE if _is_length_of(graph, args[1], args[0]) else None

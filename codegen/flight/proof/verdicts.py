@@ -40,7 +40,7 @@ _OPERATIONS: Final = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """On one operation. `hazard` is how it fails, or may; empty if it is proved."""
+    """The verdict on one operation. `hazard` is how it may fail; empty if it is proved."""
 
     step: str
     operation: str
@@ -56,6 +56,8 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Proof:
+    """What the prover found about one kernel."""
+
     verdicts: list[Verdict]
     #: Of the branches asked about, those that nothing in the envelope takes.
     unreachable: set[Branch]
@@ -67,6 +69,7 @@ class Proof:
 def proof_of(
     subject: Subject, circuits: Sequence[Circuit], branches: Collection[Branch] = ()
 ) -> Proof:
+    """Judge every operation of a kernel, and whether each of `branches` can be taken."""
     verdicts: dict[Key, Verdict] = {}
     unreachable, has_good_point = set(), False
     impossible = {code for code in subject.model.statuses if code < 0}
@@ -97,7 +100,9 @@ def started(
     findings: Findings,
     case: Sequence[Fact] = (),
 ) -> AbstractInterpreter:
-    """A walk that knows the envelope, or a case of it, and has yet to meet an event."""
+    """Start a walk that knows the envelope, or a case of it, and has yet to meet an
+    event.
+    """
     walk, graph = AbstractInterpreter(circuit, task, findings), circuit.graph
     state, ends = walk.state, argument_ranges(subject.model, subject.precision)
     for leaf, low, high in zip(
@@ -197,7 +202,7 @@ class _Function:
         return walk
 
     def _refuse_if_empty(self, walk: AbstractInterpreter) -> None:
-        """Everything would be proved, and that would mean nothing."""
+        """Refuse an envelope outside the domain, in which all would be vacuously proved."""
         if walk.is_reached or self.findings.alarms:
             return
         model = self._subject.model
@@ -208,7 +213,7 @@ class _Function:
         )
 
     def _try_harder(self, chased: set[Key]) -> None:
-        """A float kernel is taken as written, and then scaled, and both must be safe."""
+        """Walk again with case splits. A float kernel must be safe both scaled and not."""
         scales = self._circuit.scales
         if not scales:
             _narrow(self.findings, [self._chase(chased)])
@@ -223,7 +228,7 @@ class _Function:
         _narrow(self.findings, [written, scaled])
 
     def _chase_each_unit(self, chased: set[Key], given: Fact) -> Findings | None:
-        """With each combination of the scales' exponents as a case, if they are few."""
+        """Walk with each combination of the scales' exponents as a case, if they are few."""
         walk = started(self._subject, self._circuit, self._task, Findings(), [given])
         choices = []
         for node in (scale.exponent for scale in self._circuit.scales):

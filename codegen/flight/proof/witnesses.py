@@ -1,4 +1,4 @@
-"""Looking for arguments at which a doubted operation really fails."""
+"""Looking for arguments at which an operation with an alarm really fails."""
 
 from __future__ import annotations
 
@@ -26,12 +26,12 @@ _MOST_SOLVED = 24
 
 
 class Witnesses:
-    """`found` has, for each operation that has been seen to fail, how and where."""
+    """Searches for counterexamples. `found` has how and where each operation failed."""
 
     def __init__(
         self, circuit: Circuit, region: Region, alarms: Mapping[Key, str], size: int
     ) -> None:
-        """`size` is the work of one sample."""
+        """Prepare a search. `size` is the work of one sample."""
         self._circuit, self._region, self._alarms = circuit, region, alarms
         self._width = min(max(_WORK // size, 32), 1024)
         self._rounds = min(max(400_000 // size, 2), _ROUNDS)
@@ -42,7 +42,7 @@ class Witnesses:
         self.has_good_point = False
 
     def search(self, state: State) -> None:
-        """`state` knows the envelope, and nothing else."""
+        """Fill `found`. `state` must know the envelope, and nothing else."""
         climb = Climb(self._region, self._judge, self._width)
         boxes, points = climb.spread()
         region, solved = self._region, [*self._solved(state)]
@@ -134,7 +134,7 @@ class Witnesses:
                     )
 
     def _nearness(self, run: CircuitRun, key: Key) -> Array:
-        """Grows as an operation nears its failure; by decades, as far as a double goes."""
+        """Score how near an operation is to failing; by decades, as far as a double goes."""
         graph, node = run.circuit.graph, key[1]
         op = graph.ops[node]
         if self._is_shown(key) or run(node).ndim > 2:
@@ -149,7 +149,9 @@ class Witnesses:
         return np.asarray(2200 - _height(reduce(np.minimum, gaps)))
 
     def _solved(self, state: State) -> Iterator[Array]:
-        """Points from supposing a failure, and fixing one argument after another."""
+        """Yield points found by assuming a failure, and fixing one argument after
+        another.
+        """
         circuit, seen = self._circuit, set[int]()
         passed: list[Fact] = []
         for event in circuit.events:
@@ -218,6 +220,6 @@ def _is_finite(value: Array) -> Array:
 
 
 def _height(x: Array) -> Array:
-    """Rises with a magnitude, by one for each doubling, from 0 for zero."""
+    """Score a magnitude: 0 for zero, and one more for each doubling."""
     mantissa, exponent = np.frexp(abs(x).astype(float))
     return np.where(x == 0, 0, 1100 + exponent + 2 * mantissa)

@@ -21,7 +21,7 @@ _STEERING_WORK = 100_000
 
 
 class Candidates:
-    """`points[k]` meets `goals[k]`: a status, and the ways of branches that it takes."""
+    """The points kept so far. `points[k]` meets `goals[k]`: a status, and some branches."""
 
     def __init__(self, space: ArgumentSpace, plans: Sequence[Schedule]) -> None:
         self.space, self.plans = space, plans
@@ -150,7 +150,7 @@ def find_candidates(
 
 
 def _steer(found: Candidates) -> None:
-    """Into the model's own branches, in order, since one may lie behind another."""
+    """Steer into the model's own branches, in order, since one may lie behind another."""
     space, plans = found.space, {plan.entry_point: plan for plan in found.plans}
     steps = _STEERING_WORK // work(found.plans[-1].block)
     for branch in found.branches:
@@ -170,7 +170,7 @@ def _bisect(
     steps: int,
     draw: Callable[[], float],
 ) -> None:
-    """A thin set, such as the parabolas, often lies between points of two sides.
+    """Bisect between points on two sides, where a thin set such as the parabolas lies.
 
     `sides` also offers the points as candidates.
     """

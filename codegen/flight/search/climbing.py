@@ -18,17 +18,17 @@ _PATIENCE = 7
 
 
 class Climb:
-    """Several climbers for each goal. A point that one tries is judged for all goals."""
+    """Hill climbing with several climbers for each goal. Each point is judged for all."""
 
     def __init__(self, region: Region, judge: Judge, width: int) -> None:
-        """`width` is the most points to judge at once."""
+        """Prepare to climb in a region. `width` is the most points to judge at once."""
         self.region, self._judge, self._width = region, judge, width
         self._rng = np.random.default_rng(0)
         #: The boxes and points at which a climber has stood.
         self.trail: list[tuple[Array, Array]] = []
 
     def spread(self) -> tuple[Array, Array]:
-        """Homes and points to start from: the seeds, and random ones."""
+        """Draw boxes and points to start from: the seeds, and random ones."""
         count = len(self.region.seeds)
         boxes = np.arange(max(self._width, 2 * count)) % count
         points = self.region.drawn(boxes, self._rng)
@@ -36,7 +36,9 @@ class Climb:
         return boxes, points
 
     def start(self, boxes: Array, points: Array, step: Array | float = 0.25) -> None:
-        """`step` is the length of a first move, for all points or for each."""
+        """Place the climbers. `step` is a first move's length, for all points or for
+        each.
+        """
         scores = self._scores(points)
         self.best_scores, leaders = scores.max(axis=1), scores.argmax(axis=1)
         self.best_boxes, self.best_points = boxes[leaders], points[leaders]
@@ -60,7 +62,9 @@ class Climb:
         bar: Callable[[Array], Array],
         is_done: Callable[[], bool] = lambda: False,
     ) -> None:
-        """`bar` gives the heights that would be progress, from those that are usable."""
+        """Climb until progress stops. `bar` maps usable heights to those that are
+        progress.
+        """
         idle, marks = 0, self._heights.copy()
         for _ in range(rounds):
             if idle == _PATIENCE or is_done():
@@ -100,7 +104,9 @@ class Climb:
         self.best_points[records] = points[leaders[records]]
 
     def _children(self, parents: Array) -> tuple[Array, Array]:
-        """Also the length of step that each would hand on."""
+        """Draw moves from the parents, each with the length of step that it would hand
+        on.
+        """
         rng, region = self._rng, self.region
         boxes, points = self._boxes[parents], self._points[parents]
         count, size = points.shape

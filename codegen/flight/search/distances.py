@@ -9,7 +9,7 @@ from ..execution.runs import CircuitRun
 
 
 def outside(run: CircuitRun) -> Array:
-    """How far each sample's steps are from their assumed ranges; 0 within them."""
+    """Measure how far each sample's steps are from their assumed ranges; 0 within them."""
     total = np.zeros(run.zero.shape[1])
     for bound in run.circuit.bounds:
         value = run(bound.ref)[0]
@@ -22,7 +22,7 @@ def outside(run: CircuitRun) -> Array:
 
 
 def refused(run: CircuitRun) -> Array:
-    """How far each sample is from passing the checks; 0 if it does."""
+    """Measure how far each sample is from passing the checks; 0 if it does."""
     graph, events = run.circuit.graph, run.circuit.events
     total = (run.errors != 0) * (len(events) + 1.0 - run.stops)
     for place in set(run.stops.tolist()) - {len(events)}:
@@ -36,7 +36,7 @@ def refused(run: CircuitRun) -> Array:
 
 
 def _apart(a: Array, b: Array) -> Array:
-    """From near 0 to 1, with a slope even where they are decades apart."""
+    """Give a distance from near 0 to 1, which still changes where two are decades apart."""
     share = np.nan_to_num(abs(a - b) / (abs(a) + abs(b)), nan=1.0).astype(float)
     decades = abs(np.frexp(a)[1] - np.frexp(b)[1]) / 4096
     return np.asarray(0.5 * share + decades + 1e-300)

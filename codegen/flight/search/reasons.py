@@ -22,6 +22,7 @@ NO_CASE = "no case"
 
 
 def reason(plan: Schedule, branch: Branch) -> str:
+    """Give the reason that the report states for a branch with no case."""
     index, node = branch.statement, branch.node
     if index == len(plan.block.statements):
         return OVERFLOW

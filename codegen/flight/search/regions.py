@@ -1,4 +1,6 @@
-"""Where a search may look: the envelope, and around the examples where it is silent."""
+"""The part of the argument space that `accuracy` and `prove` search: the envelope, and
+around the examples where it is silent.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +22,7 @@ _MOST_EXAMPLES = 32
 
 
 def argument_ranges(model: ModelRecord, precision: Precision) -> tuple[Array, Array]:
-    """The ends for each entry, rounded as a caller would; infinite where none is given."""
+    """Give each entry's assumed ends, rounded as a caller would; infinite if none."""
     given = {a.ref: (a.low, a.high) for a in model.assumptions if a.is_argument}
     refs = [ref for argument in model.arguments for ref in argument.refs]
     ends = np.array([given.get(ref, (-math.inf, math.inf)) for ref in refs]).reshape(
@@ -40,7 +42,7 @@ def argument_ranges(model: ModelRecord, precision: Precision) -> tuple[Array, Ar
 
 
 def unbounded_arguments(model: ModelRecord, precision: Precision) -> list[str]:
-    """The names of those with an infinite range; of the entries, if only some have."""
+    """Name the arguments with an infinite range, or the entries if only some have one."""
     ends, names = iter(np.isinf(argument_ranges(model, precision)).sum(axis=0)), []
     for argument in model.arguments:
         loose = [label for label in argument.labels if next(ends)]
@@ -49,7 +51,7 @@ def unbounded_arguments(model: ModelRecord, precision: Precision) -> list[str]:
 
 
 def by_argument(model: ModelRecord, point: Array) -> dict[str, object]:
-    """A point as a kernel's keyword arguments."""
+    """Convert a point to a kernel's keyword arguments."""
     ends = np.cumsum([len(argument.labels) for argument in model.arguments])
     parts = np.split(point.astype(float) + 0, ends)
     return {
@@ -60,7 +62,7 @@ def by_argument(model: ModelRecord, point: Array) -> dict[str, object]:
 
 @dataclass(frozen=True)
 class Region:
-    """Boxes, a row for each. A point keeps to the box that is its `home`."""
+    """Boxes in the argument space, a row for each. A point keeps to the box it began in."""
 
     low: Array
     high: Array
@@ -71,7 +73,9 @@ class Region:
     space: ArgumentSpace
 
     def drawn(self, boxes: Array, rng: np.random.Generator) -> Array:
-        """Evenly in the box, evenly in its decades, or at its ends and zero."""
+        """Draw a point in each box: evenly, evenly in its decades, or at its ends and
+        zero.
+        """
         low, high, least = self.low[boxes], self.high[boxes], self.least[boxes]
         share, kind = rng.random((2, *low.shape))
         even = low * (1 - share) + high * share
@@ -87,7 +91,7 @@ class Region:
         )
 
     def kept(self, points: Array, boxes: Array) -> Array:
-        """Inside their boxes, and rounded to the precision."""
+        """Move points inside their boxes, and round them to the precision."""
         least = self.least[boxes]
         lifted = np.where(abs(points) < least, np.sign(points) * least, points)
         inside = np.clip(np.nan_to_num(lifted), self.low[boxes], self.high[boxes])
@@ -95,7 +99,7 @@ class Region:
 
 
 def kinds_of(subject: Subject) -> tuple[list[list[int]], Array]:
-    """The arguments' entries that are of one kind, and which are pure numbers.
+    """Group the arguments' entries by kind, and mark those that are pure numbers.
 
     The equations' dimensions tell; pure numbers go by their argument and its units.
     """
@@ -107,7 +111,7 @@ def kinds_of(subject: Subject) -> tuple[list[list[int]], Array]:
 
 
 def region_of(subject: Subject, is_whole: bool = False) -> Region:
-    """With `is_whole`, a last box holds every number that the envelope allows."""
+    """Make a box for each example. With `is_whole`, a last box holds all the envelope."""
     model, precision = subject.model, subject.precision
     low, high = argument_ranges(model, precision)
     space, limits = ArgumentSpace(subject.interface, precision), np.finfo(

@@ -29,7 +29,7 @@ _DAMPED = (0.5, 0.1, 1e-2, 1e-4, 2)
 def approach(
     space: ArgumentSpace, plan: Schedule, branch: Branch, known: Array
 ) -> Iterator[Array]:
-    """Batches of points that come ever nearer, from the nearest of those `known`."""
+    """Yield batches of points ever nearer to a branch, from the nearest of those `known`."""
     points, nearest = known, np.inf
     for _ in range(_STEPS):
         found = _gaps(plan, points, branch)

@@ -33,7 +33,7 @@ _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 def variations(
     space: ArgumentSpace, plans: Sequence[Schedule], known: Array
 ) -> list[Point]:
-    """`known` has the plainest first."""
+    """Make more points like those `known`, of which the plainest must come first."""
     plan, interface, draw = plans[0], space.interface, random.Random(1)
     entries = (
         len(interface.rows) * len(interface.columns) ** plans[-1].entry_point.order
@@ -74,13 +74,14 @@ def variations(
 
 
 def has_routines(plan: Schedule) -> bool:
-    """Whether it has code whose mutants are not simulated, and which needs many cases."""
+    """Tell whether it has code with no simulated mutants, which so needs many cases."""
     return bool({"search", "factor"} & operations_in([plan.block]))
 
 
 def _special(space: ArgumentSpace, plan: Schedule, parents: Array) -> Iterator[Array]:
-    """Ties and zeros: an entry at what it is compared with, and parts of an argument
-    zero or rescaled."""
+    """Yield ties and zeros: entries at what they are compared with, and parts of an
+    argument zero or rescaled.
+    """
     graph, leaves = plan.block.graph, plan.program.leaves
     ties: dict[tuple[int, float], None] = {}
     for node in (n for n in plan.block.held if graph.ops[n] in ("lt", "eq")):
@@ -105,7 +106,7 @@ def _special(space: ArgumentSpace, plan: Schedule, parents: Array) -> Iterator[A
 
 
 def _varied(space: ArgumentSpace, parent: Point, draw: random.Random) -> Point:
-    """Whole arguments are scaled, which keeps directions; or entries, which keeps zeros."""
+    """Scale whole arguments, which keeps directions; or entries, which keeps zeros."""
     point, kind = parent.copy(), draw.random()
     for span in space.spans:
         common = draw.choice(_FACTORS) * draw.uniform(0.8, 1.25)
@@ -121,8 +122,11 @@ def _varied(space: ArgumentSpace, parent: Point, draw: random.Random) -> Point:
 
 
 def _diverse(plan: Schedule, points: Array, most: int) -> list[int]:
-    """The first few points of each path through the code, every path's first in front.
-    After those come others whose zeros lie in new places."""
+    """Choose the first few points of each path through the code.
+
+    Every path's first is in front. After them all come others whose zeros lie in new
+    places.
+    """
     outcome = simulate(plan, points)
     ways = [outcome.status, *outcome.branches.values()]
     ways += [where for (kind, _), where in outcome.inner.items() if kind != "search"]
@@ -142,7 +146,7 @@ def _diverse(plan: Schedule, points: Array, most: int) -> list[int]:
 
 
 def _sides(plan: Schedule, outcome: Simulated) -> dict[Hashable, tuple[Array, Array]]:
-    """For each comparison, where it holds and where it does not."""
+    """Mark, for each comparison, where it holds and where it does not."""
     ways: dict[tuple[int, bool], Array] = {}
     for (_, _, node, way), where in outcome.branches.items():
         if plan.block.graph.ops[node] == "lt":
@@ -159,8 +163,11 @@ def _sides(plan: Schedule, outcome: Simulated) -> dict[Hashable, tuple[Array, Ar
 
 
 def _near_boundaries(plan: Schedule, points: Array, draw: random.Random) -> Array:
-    """Bisects the ratio in which two points are mixed, since a boundary often lies very
-    near one of them, as a threshold does near a singular geometry."""
+    """Find points on each side of each comparison, and close to it.
+
+    It bisects the ratio in which two points are mixed, since a boundary often lies very
+    near one of them, as a threshold does near a singular geometry.
+    """
     outcome, keys, pairs = simulate(plan, points), [], []
     sides = [
         (key, masks)

@@ -31,6 +31,8 @@ _MPMATH_WORK = 600_000
 
 @dataclass(frozen=True)
 class Suite:
+    """One kernel's self-test, and what it does not reach."""
+
     cases: list[Case]
     unreached_branches: list[Branch]
     unreached_statuses: list[int]
@@ -48,6 +50,7 @@ def choose_cases(
     plans: Sequence[Schedule],
     precision: Precision,
 ) -> Suite:
+    """Choose cases that reach each status and branch, and then ones that kill mutants."""
     space = ArgumentSpace(interface, precision)
     found = find_candidates(space, plans, model.examples)
     examples: list[Point] = space.rounded(model.examples).tolist()
@@ -113,12 +116,12 @@ class _CaseSelection:
         return [case for case in self.tried.values() if isinstance(case, Dropped)]
 
     def affordable(self, items: Iterable[int]) -> Iterator[int]:
-        """Yield them until mpmath has done its share. A hard root is far over the estimate."""
+        """Yield items until mpmath has done its share, as a hard root outruns estimates."""
         limit = self._comparison.operations + _MPMATH_WORK
         return takewhile(lambda _: self._comparison.operations < limit, items)
 
     def take(self, options: Iterable[int], extent: Extent = Extent.EVERYTHING) -> bool:
-        """The first that is new and makes a case, if there is one."""
+        """Take the first option that is new and makes a case. Tell whether there was one."""
         for index in (index for index in options if index not in self.tried):
             self.tried[index] = self._comparison.at(index, extent)
             if isinstance(self.tried[index], Case):
@@ -146,7 +149,7 @@ def _kill_mutants(
     plan: Schedule,
     interface: Interface,
 ) -> None:
-    """The fullest cases first, since each also kills what a lesser one would."""
+    """Add cases that kill mutants; the fullest first, as each does a lesser one's work."""
     for extent in reversed(Extent):
         order = interface.entry_points[-1].order if extent == Extent.EVERYTHING else 0
         cost = (1 + 2 * len(interface.columns)) ** order * work(plan.block)
@@ -158,8 +161,10 @@ def _kill_mutants(
 
 
 def _for_routines(outcome: Simulated, usable: Array, count: int) -> list[int]:
-    """A search mends most mutants in itself, and fails only where it has a hard time. So
-    these are the points with the most turns, then with the fewest, then all sorts."""
+    """Choose the points with the most iterations, then the fewest, then all sorts.
+
+    A root solve corrects most mutants in itself, and fails only where it has a hard time.
+    """
     good = usable[outcome.status[usable] >= 0]
     ranked = good[np.argsort(-outcome.iterations[good], kind="stable")].tolist()
     chosen = [*ranked[: count // 2], *ranked[::-1][: count // 8]]

@@ -35,6 +35,8 @@ class Extent(IntEnum):
 
 @dataclass(frozen=True)
 class Case:
+    """A point of the self-test, with what the kernel must give there."""
+
     point: Point
     #: For each entry point.
     statuses: list[int]
@@ -85,6 +87,7 @@ class Comparison:
 
     @np.errstate(all="ignore")
     def at(self, index: int, extent: Extent) -> Case | Dropped:
+        """Compare one point with mpmath, and make it a case or say why it cannot be one."""
         point, runs, precision = self.points[index], self.runs.values(), self._precision
         statuses = [int(run[0].status[index]) for run in runs]
         is_steady = all(
@@ -167,7 +170,7 @@ class Comparison:
 def _reach(
     model: ModelRecord, point: Point, values: Array, precision: Precision
 ) -> Array:
-    """How far the arguments' sizes can move each value, for a kernel with no Jacobian."""
+    """Estimate how far the arguments' sizes can move each value, with no Jacobian."""
     draw, share = random.Random(0).uniform, 2.0**-30
     found: Array = np.zeros_like(values)
     for _ in range(3):

@@ -1,4 +1,4 @@
-"""Simulating the C with a single mutant in a sign, an operator, a constant or a comparison."""
+"""Mutants of the C, each with one wrong sign, operator, constant or comparison."""
 
 from __future__ import annotations
 
@@ -25,6 +25,8 @@ _WITHOUT_MUTANTS = ("item", "checked", "finite", "disorder")
 
 @dataclass(frozen=True)
 class Mutant:
+    """One change to one node."""
+
     #: The loop that holds it, if one does.
     routine: str
     node: int
@@ -38,6 +40,7 @@ Placed = dict[tuple[str, int], list[tuple[Mutant, slice]]]
 
 
 def mutants_in(block: Block, routine: str = "") -> Iterator[Mutant]:
+    """Yield the mutants of a block and of its loops."""
     graph = block.graph
     for node in block.held:
         op, args = graph.ops[node], graph.args[node]
@@ -153,8 +156,11 @@ class MutantSimulation(Simulation):
 
 
 def _angle_moved(y: Array, x: Array) -> Array:
-    """About the angle from each first row to the others. A tangent will not do, as a mutant
-    often makes atan2(0, 0), which is right wherever the angle is 0."""
+    """Estimate the angle from each first row to the others.
+
+    A tangent will not do, as a mutant often makes atan2(0, 0), which is right wherever
+    the angle is 0.
+    """
     size = np.maximum(abs(x), abs(y))
     x, y = np.where(size == 0, 1, x / size), np.where(size == 0, 0, y / size)
     along, across = x * x[0] + y * y[0], y * x[0] - x * y[0]

@@ -1,4 +1,4 @@
-"""Which points would expose the mutants that the cases so far let through."""
+"""Mutation coverage: which points would kill the mutants that survive the cases so far."""
 
 from __future__ import annotations
 
@@ -24,7 +24,10 @@ _SEEN, _PLAIN_TO_SEE = 1.25, 64
 
 
 class MutationCoverage:
-    """`_kills[extent, k, p]`: such a case at point p would expose the k-th mutant left."""
+    """Tracks the surviving mutants.
+
+    `_kills[extent, k, p]` says that a case of that extent at point p would kill the k-th.
+    """
 
     def __init__(
         self,
@@ -58,7 +61,7 @@ class MutationCoverage:
         self._kills = np.concatenate(kills, axis=1)
 
     def best_next_case(self, extent: Extent, tried: Container[int]) -> int | None:
-        """The point that kills most of the mutants which need a case of this extent."""
+        """Find the point that kills most of the mutants which need a case of this extent."""
         kills = self._kills & [k not in tried for k in range(len(self._points))]
         # The values cost no more than the status, so that alone is the last resort.
         is_left = extent == Extent.EVERYTHING and kills[Extent.VALUES].any(axis=1)
@@ -66,7 +69,7 @@ class MutationCoverage:
         return int(counts.argmax()) if counts.any() else None
 
     def settle(self, index: int, extent: Extent) -> None:
-        """That point has become a case."""
+        """Drop the mutants that a new case kills."""
         self._kills = self._kills[:, ~self._kills[extent, :, index]]
 
     def _all_scales(
@@ -88,12 +91,15 @@ class MutationCoverage:
         return found
 
     def _by_extent(self, errors: Array) -> Array:
-        """The largest of none of the results' errors, of the values', and of all."""
+        """Take the largest error of no results, of the values, and of all the results."""
         values = errors[: self._rows].max(axis=0)
         return np.array([np.zeros_like(values), values, errors.max(axis=0)])
 
     def _are_well_conditioned(self, plan: Schedule) -> Array:
-        """Where the arguments' last place moves a result, no code could be held to it."""
+        """Mark the points where a last place of the arguments hardly moves the results.
+
+        No code could be held to the others.
+        """
         before, points = self._outcome, self._points
         is_foreseen = (before.status != UNFORESEEN) & ~before.overflowed
         usable = np.tile(is_foreseen, (len(Extent), 1))
@@ -133,7 +139,9 @@ class MutationCoverage:
         return np.asarray(kills[:, seen[left] < enough])
 
     def _effects(self, plan: Schedule, mutants: Sequence[Mutant], at: Array) -> Array:
-        """By extent, mutant and point, the largest change of a result, in tolerances."""
+        """Give the largest change of a result, in tolerances, by extent, mutant and
+        point.
+        """
         width, effects = len(at), np.zeros((len(Extent), len(mutants), len(at)))
         held = len(plan.block.held) + 4 * len(self._scales)
         step = max(_HELD // (held * max(width, 1)), 1)

@@ -19,8 +19,11 @@ def scales_at(
     reach: Array | None,
     precision: Precision,
 ) -> list[Array]:
-    """A value's scale is its size, or how far the arguments' sizes can move it. A
-    derivative's is the largest of its row, once each column has its argument's size."""
+    """Give the scale of each value and derivative at a point.
+
+    A value's scale is its size, or how far the arguments' sizes can move it. A
+    derivative's is the largest of its row, once each column has its argument's size.
+    """
     entries = [(port.name, unit) for port in interface.arguments for unit in port.units]
     sizes = np.array([
         max(abs(x) for x, other in zip(point, entries, strict=True) if other == entries[k]) or 1.0
@@ -54,7 +57,7 @@ def scales_at(
 
 
 def errors_of(results: Array, expected: Array, scales: Array) -> Array:
-    """Each as a share of its scale. A NaN on one side alone is infinitely wrong."""
+    """Give errors as shares of their scales. A NaN on one side alone is infinitely wrong."""
     errors: Array = abs(results - expected) / scales
     errors[np.isnan(errors)] = np.inf
     errors[np.isnan(results) & np.isnan(expected)] = 0

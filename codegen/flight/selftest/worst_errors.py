@@ -19,7 +19,7 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class ErrorRow:
-    """A point, and an error there for each order of function."""
+    """A row of the report's table of errors: a point, and each entry point's error there."""
 
     arguments: str
     errors: list[str]
@@ -27,12 +27,13 @@ class ErrorRow:
 
 
 def worst_error(points: Iterable[Case | Dropped], entry_point: EntryPoint) -> str:
+    """Format an entry point's largest error over some points."""
     errors = [p.errors[entry_point] for p in points if entry_point in p.errors]
     return f"{max(errors):.1e}" if errors else "not measured"
 
 
 def findings(interface: Interface, suite: Suite) -> list[ErrorRow]:
-    """Each function's worst point, and every one that was dropped, the worst first."""
+    """List each entry point's worst point and every dropped one, the worst first."""
     listed = list[Case | Dropped](suite.dropped)
     for entry in interface.entry_points:
         measured = [p for p in (*listed, *suite.cases) if entry in p.errors]
@@ -53,7 +54,7 @@ def findings(interface: Interface, suite: Suite) -> list[ErrorRow]:
 
 
 def warnings(interface: Interface, suite: Suite) -> list[str]:
-    """For the points that the author gave, and for ordinary ones; not for far corners."""
+    """Warn of dropped examples and ordinary points, but not of far corners."""
     own = [d for d in suite.dropped if d.point in suite.examples and d.is_inexact]
     plain = [d for d in suite.plain_dropped if d.point not in suite.examples]
     return [
@@ -66,6 +67,7 @@ def warnings(interface: Interface, suite: Suite) -> list[str]:
 
 
 def worst_of(interface: Interface, points: Sequence[Dropped]) -> str:
+    """Describe the worst of some dropped points."""
     if not points:
         return ""
     worst = max(points, key=lambda point: max(point.errors.values(), default=0))
@@ -77,7 +79,7 @@ def worst_of(interface: Interface, points: Sequence[Dropped]) -> str:
 
 
 def arguments_at(interface: Interface, point: Sequence[float]) -> str:
-    """By the names in the C, and with every digit, so that the call can be repeated."""
+    """Write a point with the C's names and every digit, so that it can be repeated."""
     entries, parts = iter(point), []
     for port in interface.arguments:
         text = ", ".join(repr(next(entries)) for _ in range(port.size))

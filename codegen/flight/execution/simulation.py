@@ -138,14 +138,15 @@ class Simulation(Interpreter):
 
     def execute(self, running: Array, is_body: bool = False) -> tuple[Array, Array]:
         """Run the statements. Give the statuses, and the samples that passed all checks."""
-        status = np.zeros(len(running), np.int64)
+        status, numbers = np.zeros(len(running), np.int64), list[Array]()
         for index, statement in enumerate(self.block.statements):
             self._statement = index
             if isinstance(statement, Check):
                 # A loop's own check is told by its status, and not as a branch.
                 passed = (self if is_body else self.test)(statement.condition, running)
                 status[running & ~passed] = statement.status
-                running = running & passed
+                self.note_overflows(numbers, running)
+                running, numbers = running & passed, []
                 continue
             node = abs(statement.ref)
             if statement.guard == TRUE or node in self.values:
@@ -155,8 +156,14 @@ class Simulation(Interpreter):
                 value = np.where(allowed, self(node, running & allowed), self.zero + 1)
             self.values[node] = value
             if self.graph.ops[node] not in _NO_NUMBERS:
-                self.overflowed |= running & ~np.isfinite(value[0])
+                numbers.append(value)
+        self.note_overflows(numbers, running)
         return status, running
+
+    def note_overflows(self, numbers: list[Array], reached: Array) -> None:
+        """Mark the samples at which any of some statements' values is not finite."""
+        if numbers:
+            self.overflowed |= reached & ~np.isfinite(np.concatenate(numbers)).all(axis=0)
 
     def test(self, ref: Ref, reached: Array) -> Array:
         """Evaluate a condition and record the branch. C branches on each side of &&."""
@@ -188,6 +195,8 @@ class Simulation(Interpreter):
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
         found = Interpreter.apply(self, node, operands, reached)
         match self.graph.ops[node]:
+            case "const":
+                self.values[node] = found
             case "lt" | "eq":
                 self.unordered |= reached & np.isnan(np.maximum(*operands)[0])
             case "interval":

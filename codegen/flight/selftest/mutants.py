@@ -98,6 +98,9 @@ class MutantSimulation(Simulation):
     def test(self, ref: Ref, reached: Array) -> Array:
         return self(ref, reached)
 
+    def note_overflows(self, numbers: list[Array], reached: Array) -> None:
+        """Skip them, since only a status or a result can kill a mutant."""
+
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
         if not (here := self._mutants.get((self._own, node))):
             return super().apply(node, operands, reached)
@@ -204,4 +207,6 @@ def _mutated(
             moved = breaks[k] + way * _NUDGE * size
             is_between = (x < breaks[k]) != (x < moved)
             found = np.where(is_between, result - way, result)
+            # Breaks that are arguments may be out of order, and the index must stay valid.
+            found = found.clip(0, len(breaks) - 2)
     return found

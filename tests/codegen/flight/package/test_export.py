@@ -254,6 +254,16 @@ def test_narrow_domains_and_branches_need_no_example(precision, tmp_path):
     assert "FAIL" in self_test(tmp_path).stdout
 
 
+def test_a_table_whose_breaks_are_arguments(tmp_path):
+    """The search tries them out of order, where a mutant's index must stay in the table."""
+    model = Model("steps")
+    x, breaks, rows = model.input("x"), model.parameter("b", 3), model.parameter("r", 2)
+    model.output("y", model.lookup("t", x, breaks, rows)[0] * x)
+    model.example(0.5, [0, 1, 2], [3, 4])
+    export([model], tmp_path, ExportOptions(DOUBLE, "osm"), lambda _: None)
+    assert self_test(tmp_path).returncode == 0
+
+
 def test_what_cannot_be_reached_is_said(tmp_path):
     def above(limit):
         return of_x(

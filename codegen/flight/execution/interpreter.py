@@ -64,7 +64,9 @@ class Interpreter(ABC):
 
     def operands(self, node: int, reached: Array) -> list[Array]:
         """Evaluate a node's operands."""
-        return [self(arg, reached) for arg in self.graph.args[node]]
+        # Most are known, and a call for each would cost more than the arithmetic.
+        known, args = self.values, self.graph.args[node]
+        return [known[arg] if arg in known else self(arg, reached) for arg in args]
 
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
         """Compute a node from the values of its operands."""

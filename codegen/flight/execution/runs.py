@@ -71,8 +71,9 @@ class CircuitRun(Interpreter):
         return np.where((found == 0) & ~np.isfinite(total), RESULT_NOT_FINITE, found)
 
     def operands(self, node: int, reached: Array) -> list[Array]:
-        is_wide = self.graph.data[node] == WIDE and self.graph.ops[node] != "and"
-        return [*map(self._widened if is_wide else self, self.graph.args[node])]
+        if self.graph.data[node] == WIDE and self.graph.ops[node] != "and":
+            return [*map(self._widened, self.graph.args[node])]
+        return Interpreter.operands(self, node, reached)
 
     def loop_state(self, node: int) -> RoutineCircuit:
         return self.circuit.bodies[self.graph.data[node]]

@@ -163,7 +163,9 @@ class Simulation(Interpreter):
     def note_overflows(self, numbers: list[Array], reached: Array) -> None:
         """Mark the samples at which any of some statements' values is not finite."""
         if numbers:
-            self.overflowed |= reached & ~np.isfinite(np.concatenate(numbers)).all(axis=0)
+            self.overflowed |= reached & ~np.isfinite(np.concatenate(numbers)).all(
+                axis=0
+            )
 
     def test(self, ref: Ref, reached: Array) -> Array:
         """Evaluate a condition and record the branch. C branches on each side of &&."""
@@ -182,7 +184,9 @@ class Simulation(Interpreter):
         if op == "select":
             test = self.test(args[0], reached)
             return [test, self(args[1], reached & test), self(args[2], reached & ~test)]
-        found = [self(arg, reached) for arg in (args[:1] if op == "checked" else args)]
+        if op == "checked":
+            return [self(args[0], reached)]
+        found = Interpreter.operands(self, node, reached)
         if routine := self.block.routines.get(node):
             known = {ZERO: self.zero, ONE: self.zero + 1}
             known.update(zip(args, found, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
 from ..execution.operations import Array
-from ..execution.simulation import UNFORESEEN, Branch, simulate
+from ..execution.simulation import UNFORESEEN, Branch, Simulated, simulate
 from .reasons import NO_CASE, reason
 from .space import ArgumentSpace, Point
 from .steering import approach
@@ -31,8 +31,8 @@ class Candidates:
         self.meeting: dict[Hashable, list[int]] = {}
         self.branches: list[Branch] = []
 
-    def offer(self, points: Sequence[Point]) -> list[int]:
-        """Keep those that meet a goal which few have met, and return all statuses."""
+    def offer(self, points: Sequence[Point]) -> list[Simulated]:
+        """Keep those that meet a goal which few have met. Give each function's run."""
         array = self.space.rounded(points)
         outcomes = [simulate(plan, array) for plan in self.plans]
         taken = {key: x for outcome in outcomes for key, x in outcome.branches.items()}
@@ -58,7 +58,7 @@ class Candidates:
                     self.meeting.setdefault(goals[k], []).append(len(self.points))
                 self.points.append(point)
                 self.goals.append(frozenset(goals[k] for k in np.flatnonzero(row)))
-        return [*status.tolist()]
+        return outcomes
 
 
 def find_candidates(
@@ -139,11 +139,13 @@ def find_candidates(
     _steer(found)
     wanted = {s.code for s in space.interface.statuses if not -10 < s.code < 1}
 
-    def orientations(points: Sequence[Point]) -> list[int]:
-        found.offer(points)
-        return [*map(int, simulate(plans[0], space.rounded(points)).orientation)]
+    def statuses(points: Sequence[Point]) -> Array:
+        return found.offer(points)[-1].status
 
-    for sides in (found.offer, orientations):
+    def orientations(points: Sequence[Point]) -> Array:
+        return found.offer(points)[0].orientation
+
+    for sides in (statuses, orientations):
         if any(not found.meeting.get(("status", code)) for code in wanted):
             _bisect(found.points.copy(), sides, space.precision.bits + 10, draw)
     return found
@@ -166,7 +168,7 @@ def _steer(found: Candidates) -> None:
 
 def _bisect(
     points: Sequence[Point],
-    sides: Callable[[Sequence[Point]], list[int]],
+    sides: Callable[[Sequence[Point]], Array],
     steps: int,
     draw: Callable[[], float],
 ) -> None:
@@ -183,5 +185,5 @@ def _bisect(
     low_side = np.array([known[a] for a, _ in pairs])
     for _ in range(steps):
         middle = low / 2 + high / 2
-        same = (np.array(sides(middle.tolist())) == low_side)[:, None]
+        same = (sides(middle.tolist()) == low_side)[:, None]
         low, high = np.where(same, middle, low), np.where(same, high, middle)

@@ -84,12 +84,8 @@ def unproved(verdicts: Sequence[Verdict]) -> list[tuple[Verdict, int]]:
     kinds: dict[object, list[Verdict]] = {}
     for item in sorted(verdicts, key=lambda item: item.verdict != REFUTED):
         if item.verdict != PROVED:
-            kind = (
-                item.verdict,
-                item.hazard,
-                item.settled_by or (item.step, item.function),
-            )
-            kinds.setdefault(kind, []).append(item)
+            where = item.settled_by or (item.step, item.function)
+            kinds.setdefault((item.verdict, item.hazard, where), []).append(item)
     return [(alike[0], len(alike) - 1) for alike in kinds.values()]
 
 
@@ -100,11 +96,9 @@ def explained(item: Verdict, more: int) -> str:
     failure = "leaves its domain" if item.hazard == "domain" else item.hazard
     if item.arguments is not None:
         return f"{what}: {failure} at {_arguments_text(item.arguments)}"
-    doubt = (
-        "may leave its domain"
-        if item.hazard == "domain"
-        else f"{failure} is not ruled out"
-    )
+    doubt = f"{failure} is not ruled out"
+    if item.hazard == "domain":
+        doubt = "may leave its domain"
     if item.operation == "root search":
         doubt = "what happens inside it is not analysed"
     return f"{what}: {doubt}" + f"; give {item.settled_by} a range" * bool(

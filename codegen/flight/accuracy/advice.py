@@ -49,15 +49,9 @@ _SUMS = {
     ("div", "div"): "put the two fractions over one denominator, and cancel on paper",
 }
 _ROOT = "write sqrt(a) - b as (a - b²)/(sqrt(a) + b), and cancel a - b² on paper"
+_CURVES = having(lambda op: op.curve and op.c) - CORNERS
 #: The smooth functions that are x to first order at 0, such as sin and expm1.
-_NEAR_IDENTITY = (
-    having(
-        lambda op: op.curve
-        and op.c
-        and abs(correctly_rounded(op.name, 1e-20) - 1e-20) < 1e-30
-    )
-    - CORNERS
-)
+_NEAR_IDENTITY = {op for op in _CURVES if correctly_rounded(op, 1e-20) == 1e-20}
 
 
 def advice_for(found: Amplifier) -> str:
@@ -105,10 +99,8 @@ def _is_quadratic(graph: Graph, terms: list[int]) -> bool:
         radicand = abs(graph.args[root][0]) if graph.ops[root] == "sqrt" else 0
         parts = [_core(graph, arg) for arg in graph.args[radicand]]
         if graph.ops[radicand] == "add" and graph.find("mul", b, b) in parts:
-            return (
-                all(graph.ops[part] == "mul" for part in parts)
-                and sum(_kind(graph, part).endswith("²") for part in parts) == 1
-            )
+            squares = sum(_kind(graph, part).endswith("²") for part in parts)
+            return squares == 1 and all(graph.ops[part] == "mul" for part in parts)
     return False
 
 

@@ -62,24 +62,17 @@ class Confirmer:
             {own[np.nan_to_num(x[own, 0]).argmax()] for x in (scales, noises, observed)}
         )
         columns = sorted({int(k) for k in measure.places[entries, 1:].ravel()})
-        plan, precision = (
-            self._subject.plan(measure.entry_point),
-            self._subject.precision,
-        )
-        outcome = simulate(plan, points.astype(precision.dtype))
+        plan = self._subject.plan(measure.entry_point)
+        outcome = simulate(plan, points.astype(self._subject.precision.dtype))
         truth = self._truth(point, columns)
         if outcome.status[0] < 0 or truth.status != outcome.status[0]:
             return None
         flat = [self._subject.interface.flat_index(measure.places[k]) for k in entries]
         computed = outcome.results[measure.entry_point][flat, 0].astype(float).tolist()
-        true, weights = (
-            self._entries(truth, entries, columns),
-            measure.weights(points)[entries, 0],
-        )
-        errors = (
-            np.array([abs(a - b) for a, b in zip(true, computed, strict=True)], float)
-            * weights
-        )
+        true = self._entries(truth, entries, columns)
+        weights = measure.weights(points)[entries, 0]
+        gaps = [abs(a - b) for a, b in zip(true, computed, strict=True)]
+        errors = np.array(gaps, float) * weights
         if not np.isfinite(errors).all():
             return None
         worst, sizes = int(errors.argmax()), abs(np.array(true, float)) * weights
@@ -134,10 +127,8 @@ class Confirmer:
         decades = max((abs(math.log10(abs(x))) for x in point if x), default=0)
         given: list[Any] = point.tolist()
         if shifts is not None:
-            given = [
-                mpmath.fadd(x, dx, exact=True)
-                for x, dx in zip(given, shifts.tolist(), strict=True)
-            ]
+            pairs = zip(given, shifts.tolist(), strict=True)
+            given = [mpmath.fadd(x, dx, exact=True) for x, dx in pairs]
         self.runs += (1 + 2 * len(columns)) ** measure.entry_point.order
         return evaluate(
             self._subject.model,

@@ -159,14 +159,10 @@ class _LossSearch:
             if not best or min(promised, 1 / self._measure.unit) > 30 * max(
                 best.ratio, 1
             ):
-                found = (
-                    self._confirmer.at(point, index)
-                    if k < 2 or self._is_usable(point)
-                    else None
-                )
-                best = (
-                    found if found and (not best or found.ratio > best.ratio) else best
-                )
+                is_usable = k < 2 or self._is_usable(point)
+                found = self._confirmer.at(point, index) if is_usable else None
+                if found and (not best or found.ratio > best.ratio):
+                    best = found
         return self._described(best or self._estimate(index), is_confirmed=bool(best))
 
     def _is_usable(self, point: Array) -> bool:
@@ -175,11 +171,8 @@ class _LossSearch:
     def _estimate(self, index: int) -> Confirmed:
         measure, point = self._measure, self._observed.best_points[index]
         run, errors = measure.errors(point[None])
-        entry = int(
-            np.where(
-                measure.places[:, 0] == measure.rows[index], errors[:, 0], -1
-            ).argmax()
-        )
+        is_own = measure.places[:, 0] == measure.rows[index]
+        entry = int(np.where(is_own, errors[:, 0], -1).argmax())
         ratio = min(self._observed.best_scores[index], 1 / measure.unit)
         return Confirmed(
             ratio, point, entry, float(run(measure.refs[entry])[0, 0]), math.nan
@@ -189,11 +182,8 @@ class _LossSearch:
         measure, interface = self._measure, self._subject.interface
         row, *by = measure.places[found.entry].tolist()
         output, columns = interface.rows[row], [interface.columns[k] for k in by]
-        entry = (
-            f"d{('', 2)[len(by) - 1]} {output} / d {' d '.join(columns)}"
-            if by
-            else output
-        )
+        order = len(by) if by[1:] else ""
+        entry = f"d{order} {output} / d {' d '.join(columns)}" if by else output
         digits = round(math.log10(max(found.ratio, 1.0)), 1)
         model = self._subject.model
         owner = next(o.name for o in model.outputs if output in o.labels)
@@ -220,13 +210,8 @@ def headlines(losses: Sequence[Loss], limit: float) -> list[list[Loss]]:
     outputs: dict[str, list[Loss]] = {}
     for loss in losses:
         outputs.setdefault(loss.output, []).append(loss)
-    return [
-        sorted(
-            own,
-            key=lambda x: (
-                x.digits <= limit,
-                x.entry_point.order if x.digits > limit else -x.digits,
-            ),
-        )
-        for own in outputs.values()
-    ]
+
+    def rank(x: Loss) -> tuple[int, float]:
+        return (0, x.entry_point.order) if x.digits > limit else (1, -x.digits)
+
+    return [sorted(own, key=rank) for own in outputs.values()]

@@ -139,11 +139,8 @@ class Measure:
         precision, graph = self.subject.precision, self.circuit.graph
         run = ImpatientRun.at(self.circuit, precision, points.astype(precision.dtype))
         finer = finer_run(self.circuit, precision, points)
-        tests = {
-            abs(graph.args[n][0])
-            for n in self.circuit.nodes
-            if graph.ops[n] == "select"
-        }
+        choices = (n for n in self.circuit.nodes if graph.ops[n] == "select")
+        tests = {abs(graph.args[n][0]) for n in choices}
         agrees = np.all(
             [finer.errors == 0, *(run(n) == finer(n) for n in tests)], axis=0
         )

@@ -105,10 +105,7 @@ class TangentRun(ImpatientRun):
         else:
             value = applied(op, *(rows[0] for rows in operands))
             rates = partial_derivatives(op, [rows[0] for rows in operands], value)
-            found = sum(
-                (rate * rows for rate, rows in zip(rates, operands, strict=True)),
-                self.zero,
-            )
+            found = sum(map(np.multiply, rates, operands), self.zero)
             found[0] = value
         graph = self.graph
         numbers = (graph.value(arg) or 3.0 for arg in graph.args[node])
@@ -158,11 +155,7 @@ def partial_derivatives(
         return [applied(op, np.ones_like(value), operands[1]), 0 * value]
     graph, leaves, node, rates = _derivative_formulas(op, len(operands))
     circuit = Circuit("", graph, nodes=graph.cone(rates))
-    known = {
-        leaf: x[None]
-        for leaf, x in zip([*leaves, node], [*operands, value], strict=True)
-    }
-    run = CircuitRun(
-        circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None]
-    ).filled(known)
+    given = zip([*leaves, node], [*operands, value], strict=True)
+    run = CircuitRun(circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None])
+    run.filled({leaf: x[None] for leaf, x in given})
     return [np.nan_to_num(run(rate)[0]).clip(-_STEEPEST, _STEEPEST) for rate in rates]

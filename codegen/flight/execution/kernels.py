@@ -56,10 +56,8 @@ def _circuit(subject: Subject, plan: Schedule, graph: Graph) -> Circuit:
     steps = _Steps(subject, plan, lowering)
     circuit.scales, circuit.names = steps.units.scales(), steps.names()
     circuit.bounds = [steps.bound(a) for a in model.assumptions if not a.is_argument]
-    roots = [
-        *circuit.regular,
-        *(r for part in circuit.results.values() for _, r in part),
-    ]
+    roots = [ref for part in circuit.results.values() for _, ref in part]
+    roots += circuit.regular
     roots += [ref for bound in circuit.bounds for ref in (bound.ref, bound.applies)]
     circuit.nodes = needed(circuit, roots)
     return circuit

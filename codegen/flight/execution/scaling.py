@@ -53,11 +53,8 @@ class Units:
         for exponent, count in self._shifts.get(abs(ref), {}).items():
             term = plain(graph, "mul", (graph.const(float(-count)), lowering(exponent)))
             total = plain(graph, "add", (total, term)) if total else term
-        return (
-            graph.node("ldexp", (lowering(ref), total), WIDE)
-            if total
-            else lowering(ref)
-        )
+        value = lowering(ref)
+        return graph.node("ldexp", (value, total), WIDE) if total else value
 
     def scales(self) -> list[Scale]:
         """List the units by which the kernel divides its arguments."""

@@ -24,11 +24,8 @@ def render_cases(interface: Interface, suite: Suite, dialect: Dialect) -> str:
         ]
         return listed(items or [dialect.literal(0.0)])
 
-    name, rows, columns = (
-        f"{dialect.prefix}_{interface.identifier}",
-        len(interface.rows),
-        len(interface.columns),
-    )
+    name = f"{dialect.prefix}_{interface.identifier}"
+    rows, columns = len(interface.rows), len(interface.columns)
     given = [
         f"{'' if port.shape else '*'}in[{k}]"
         for k, port in enumerate(interface.arguments)

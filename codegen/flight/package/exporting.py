@@ -119,11 +119,7 @@ def export(
     files[RECORD] = (json.dumps(record, indent=2) + "\n").encode()
     for path in files:
         check_writable(folder, path)
-    changed = {
-        path: data
-        for path, data in files.items()
-        if digest(data) != digest_of(folder / path)
-    }
+    changed = {p: x for p, x in files.items() if digest(x) != digest_of(folder / p)}
     replace_files(folder, dict.fromkeys(sorted(earlier - files.keys())) | changed)
     # An earlier prefix leaves its folder of headers empty.
     for parent in {(folder / path).parent for path in earlier - files.keys()}:

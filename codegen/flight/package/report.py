@@ -122,11 +122,8 @@ def section(
         ]
 
     def lines_of(eq: str, plan: Schedule) -> str:
-        numbered = zip(
-            printed[plan.entry_point].statement_lines,
-            plan.block.statements,
-            strict=False,
-        )
+        lines = printed[plan.entry_point].statement_lines
+        numbered = zip(lines, plan.block.statements, strict=False)
         return _ranges(
             line for line, s in numbered if isinstance(s, Assign) and s.eq == eq
         )

@@ -19,16 +19,7 @@ from ..execution.circuit import Circuit, Exit, Fork, Operation, RoutineCircuit, 
 from ..execution.operations import ARRAY_READS
 from .contents import Contents
 from .findings import DOMAIN, OVERFLOW, Alarm, Findings, Key, ProofTask, hazard_of
-from .ranges import (
-    INFINITE,
-    MAYBE,
-    NO,
-    NOTHING,
-    YES,
-    Range,
-    join,
-    of_either_sign,
-)
+from .ranges import INFINITE, MAYBE, NO, NOTHING, YES, Range, join, of_either_sign
 from .remedies import Remedies
 from .splitting import CaseSplitter
 from .state import Fact, State
@@ -77,13 +68,8 @@ class AbstractInterpreter:
         for bound in self.circuit.bounds if self.is_reached else ():
             self.state.include(bound.applies)
             if self.state(bound.applies) == MAYBE and self.is_reached:
-                cases = CaseSplitter(
-                    self.state,
-                    [(bound.applies, NO)],
-                    self._known,
-                    _WORK_FOR_A_QUESTION // 20,
-                )
-                if cases.are_impossible():
+                facts, work = [(bound.applies, NO)], _WORK_FOR_A_QUESTION // 20
+                if CaseSplitter(self.state, facts, self._known, work).are_impossible():
                     self.learn((bound.applies, YES))
 
     def choose_within(self, refs: Sequence[Ref]) -> None:
@@ -134,24 +120,17 @@ class AbstractInterpreter:
         """Record a hazard. Leaving the domain takes precedence over an overflow."""
         known = self._findings.alarms.get(key)
         if self.is_reached and (not known or (known.hazard == OVERFLOW != hazard)):
-            remedy = (
-                self._remedies.step_for(
-                    self._remedies.cause(key[1]) if hazard == OVERFLOW else key[1],
-                    facts,
-                )
-                if key in self._task.chased
-                else ""
-            )
+            node = self._remedies.cause(key[1]) if hazard == OVERFLOW else key[1]
+            is_chased = key in self._task.chased
+            remedy = self._remedies.step_for(node, facts) if is_chased else ""
             self._findings.alarms[key] = Alarm(hazard, remedy)
 
     def _rule_out(self, key: Key, hazard: str, facts: Sequence[Fact]) -> None:
         may_split = key in self._task.chased and key not in self._findings.alarms
         if hazard == OVERFLOW:
             # One overflow that is not ruled out brings many more, each as costly.
-            may_split &= (
-                self._remedies.cause(key[1]) == key[1]
-                and self._setbacks < _MOST_SETBACKS
-            )
+            may_split &= self._remedies.cause(key[1]) == key[1]
+            may_split &= self._setbacks < _MOST_SETBACKS
             if may_split and self._is_bounded(key[1], facts):
                 return
         if not self.is_impossible(facts, may_split):
@@ -192,10 +171,7 @@ class AbstractInterpreter:
                 self._bound_share(node, context)
             self._remedies.trace_size(node)
             if not state(node).is_finite:
-                facts = [
-                    (context, YES),
-                    *((arg, state.arithmetic.finite) for arg in args),
-                ]
+                facts = [(context, YES), *((x, state.arithmetic.finite) for x in args)]
                 if operation.defined != TRUE:
                     self._rule_out(
                         key, hazard_of(op), [*facts, (operation.defined, NO)]
@@ -255,11 +231,8 @@ class AbstractInterpreter:
             for suspect in exit.suspects:
                 if not self._is_of_a_loop(suspect.node):
                     op = self._graph.ops[suspect.node]
-                    self._rule_out(
-                        self._note(suspect),
-                        hazard_of(op),
-                        [*fails, (suspect.defined, NO)],
-                    )
+                    facts = [*fails, (suspect.defined, NO)]
+                    self._rule_out(self._note(suspect), hazard_of(op), facts)
             # What is left is a branch that has no value.
             rest = [*fails, *((suspect.defined, YES) for suspect in exit.suspects)]
             if not self.is_impossible(rest, may_split=bool(exit.suspects)):

@@ -14,14 +14,7 @@ from math import inf
 import numpy as np
 
 from ..precision import Precision
-from .ranges import (
-    NUMBERS,
-    Range,
-    covering,
-    meet,
-    of_either_sign,
-    spanning,
-)
+from .ranges import NUMBERS, Range, covering, meet, of_either_sign, spanning
 
 
 class Arithmetic:
@@ -66,11 +59,9 @@ class Arithmetic:
 
     def square(self, a: Range) -> Range:
         least, most = a.least, a.most
-        return (
-            a
-            if a.low > a.high
-            else self.rounded(spanning(least * least, most * most, 0.0, a.may_be_nan))
-        )
+        if a.low > a.high:
+            return a
+        return self.rounded(spanning(least * least, most * most, 0.0, a.may_be_nan))
 
     def div(self, a: Range, b: Range) -> Range:
         return self.rounded(_quotient(a, b))
@@ -165,11 +156,9 @@ def _quotient(a: Range, b: Range) -> Range:
     least = 0.0 if most == inf or not a.least else a.least / most if most else inf
     if not b.least:
         # Its zero may have either sign.
-        return (
-            spanning(-inf, inf, least, may_be_nan)
-            if a.most
-            else Range(0.0, 0.0, 0.0, True)
-        )
+        if not a.most:
+            return Range(0.0, 0.0, 0.0, True)
+        return spanning(-inf, inf, least, may_be_nan)
     corners = [x / y for x in a[:2] for part in b.parts() for y in part]
     if may_be_nan and any(map(math.isnan, corners)):
         corners = [-inf, inf]

@@ -51,11 +51,8 @@ class Remedies:
             if any(self._is_impossible([(step, part), *failure]) for part in parts):
                 return names[step]
         loose = [step for step in named if state(step).low < state(step).high]
-        return (
-            names[max(loose[:4], key=lambda step: not state(step).least)]
-            if loose
-            else ""
-        )
+        best = max(loose[:4], key=lambda step: not state(step).least, default=None)
+        return "" if best is None else names[best]
 
 
 def nearest_named(circuit: Circuit, node: int) -> list[int]:

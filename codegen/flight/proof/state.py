@@ -139,11 +139,8 @@ class State:
             and self.graph.data[node] != WIDE
         ):
             # A float that is beyond a bound is beyond that bound's rounding.
-            new = (
-                new
-                if self.graph.ops[node] == "const"
-                else meet(old, self.arithmetic.rounded(new))
-            )
+            if self.graph.ops[node] != "const":
+                new = meet(old, self.arithmetic.rounded(new))
         if new.low > new.high and not new.may_be_nan:
             raise _Impossible
         self._undo.append((node, old))
@@ -177,11 +174,9 @@ class State:
         operands = [*map(self, args)]
         match op:
             case "mul":
-                return (
-                    arithmetic.square(operands[0])
-                    if args[0] == args[1]
-                    else arithmetic.mul(*operands)
-                )
+                if args[0] == args[1]:
+                    return arithmetic.square(operands[0])
+                return arithmetic.mul(*operands)
             case "add":
                 return arithmetic.add(*operands)
             case "div":
@@ -192,11 +187,9 @@ class State:
                 return exactly(data)
             case "select":
                 test, chosen, otherwise = operands
-                return (
-                    chosen
-                    if test == YES
-                    else otherwise if test == NO else join(chosen, otherwise)
-                )
+                if test in (YES, NO):
+                    return chosen if test == YES else otherwise
+                return join(chosen, otherwise)
             case "within":
                 common = meet(operands[0], data)
                 return (
@@ -261,11 +254,8 @@ class State:
         if a.may_be_nan or b.may_be_nan:
             return
         is_wide = any(self.graph.data[abs(arg)] == WIDE for arg in args)
-        rules = self._rules[
-            is_wide
-            or self.arithmetic.rounded(a) != a
-            or self.arithmetic.rounded(b) != b
-        ][0]
+        is_wide = is_wide or any(self.arithmetic.rounded(x) != x for x in (a, b))
+        rules = self._rules[is_wide][0]
         above, tiniest = rules.above, self.arithmetic.tiniest
         if op == "lt" and holds:
             narrow(args[0], spanning(-inf, -above(-b.high)))
@@ -304,11 +294,8 @@ def _truth(op: str, operands: Sequence[Range]) -> Range:
         return NO if a.low >= b.high or (gap and gap[0].high <= 0) else MAYBE
     if meet(a, b) == NOTHING or (gap and gap[0].least):
         return NO
-    return (
-        YES
-        if a.low == a.high == b.low == b.high or (gap and not gap[0].most)
-        else MAYBE
-    )
+    is_equal = a.low == a.high == b.low == b.high or (gap and not gap[0].most)
+    return YES if is_equal else MAYBE
 
 
 def _is_slight(old: Range, new: Range) -> bool:

@@ -184,11 +184,8 @@ class _Function:
 
     def _nearest_name(self, key: Key) -> str:
         circuit, graph = self._circuit, self._circuit.graph
-        loops = (
-            n
-            for n in circuit.nodes
-            if graph.ops[n] == "loop" and graph.data[n] == key[0]
-        )
+        loops = (n for n in circuit.nodes if graph.ops[n] == "loop")
+        loops = (n for n in loops if graph.data[n] == key[0])
         named = nearest_named(circuit, next(loops, 0) if key[0] else key[1])
         return circuit.names[named[0]] if named else ""
 

@@ -64,10 +64,8 @@ class Witnesses:
         precision, inner = self._region.space.precision, list[tuple[Key, str, Array]]()
 
         def watch(iteration: CircuitRun, going: Array) -> None:
-            inner.extend(
-                (key, how, where & going)
-                for key, how, where in self._failures(iteration)
-            )
+            for key, how, where in self._failures(iteration):
+                inner.append((key, how, where & going))
 
         run = CircuitRun.at(
             self._circuit, precision, points.astype(precision.dtype), watch
@@ -75,10 +73,8 @@ class Witnesses:
         distance, errors = outside(run), run.errors
         self.has_good_point |= bool(((distance == 0) & (errors == 0)).any())
         # What goes wrong in a loop counts only if it reaches the kernel's status.
-        inner = [
-            (key, how, where & (errors == RESULT_NOT_FINITE))
-            for key, how, where in inner
-        ]
+        is_reported = errors == RESULT_NOT_FINITE
+        inner = [(key, how, where & is_reported) for key, how, where in inner]
         for key, hazard, where in (*self._failures(run), *inner):
             where = where & (distance == 0)
             if where.any() and (
@@ -116,11 +112,8 @@ class Witnesses:
                 isinstance(event, Operation)
                 and (key := (circuit.name, event.node)) in self._alarms
             ):
-                fails = (
-                    ~_is_finite(run(event.node))
-                    & (run.stops > place)
-                    & run(event.context)
-                )
+                is_reached = (run.stops > place) & run(event.context)
+                fails = is_reached & ~_is_finite(run(event.node))
                 if graph.ops[event.node] == "factor":
                     # C stops at an unsound pivot, and NumPy goes on.
                     fails &= run(event.node)[0, 0] == 0
@@ -165,10 +158,8 @@ class Witnesses:
                 isinstance(event, Operation)
                 and self._alarms.get(("", event.node)) == OVERFLOW
             ):
-                operands = [
-                    (arg, state.arithmetic.finite)
-                    for arg in circuit.graph.args[event.node]
-                ]
+                args = circuit.graph.args[event.node]
+                operands = [(arg, state.arithmetic.finite) for arg in args]
                 failures = [[(event.context, YES), (event.node, INFINITE), *operands]]
                 failures *= circuit.graph.ops[event.node] not in ARRAYS
             for facts in failures:

@@ -18,6 +18,7 @@ from .steering import approach
 _ROUNDS, _OFFSPRING, _RANDOM_POINTS, _KEPT_FOR_A_GOAL = 8, 160, 60, 6
 #: Statements simulated in steering, which bounds its time to some seconds.
 _STEERING_WORK = 100_000
+_FACTORS = (0, 0, 0, -1, -1, 0.1, 0.5, 2, 10, 1e-3, 1e3, 1e-20)
 
 
 class Candidates:
@@ -67,28 +68,10 @@ def find_candidates(
     """Fuzz the kernel, guided by coverage. Then steer and bisect towards what is left."""
     found, draw = Candidates(space, plans), random.Random(0).random
     spans, defaults, largest = space.spans, space.defaults, space.largest
-    factors = [
-        0,
-        0,
-        0,
-        -1,
-        -1,
-        0.1,
-        0.5,
-        2,
-        10,
-        1e-3,
-        1e3,
-        1e-20,
-        largest**0.5,
-        largest,
-    ]
+    factors = [*_FACTORS, largest**0.5, largest]
     graph = plans[0].program.graph
-    constants = [
-        graph.data[n]
-        for n in graph.cone(plans[0].program.value_roots)
-        if graph.ops[n] == "const"
-    ]
+    nodes = graph.cone(plans[0].program.value_roots)
+    constants = [graph.data[n] for n in nodes if graph.ops[n] == "const"]
 
     def pick(options: Sequence[float]) -> float:
         return options[int(draw() * len(options))]
@@ -111,12 +94,8 @@ def find_candidates(
             kind = int(pick([0, 0, 0, 1, 2, 3]))
             for k in span if draw() < 0.35 else [int(pick(span))]:
                 constant = pick(constants or [1]) * pick([1, -1])
-                child[k] = (
-                    child[k] * factor,
-                    other[k],
-                    constant,
-                    child[int(pick(span))],
-                )[kind]
+                options = child[k] * factor, other[k], constant, child[int(pick(span))]
+                child[k] = options[kind]
         return [min(max(entry, -largest), largest) for entry in child]
 
     found.offer([*map(list, examples), *map(arbitrary, range(_RANDOM_POINTS))])

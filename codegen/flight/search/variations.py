@@ -169,11 +169,7 @@ def _near_boundaries(plan: Schedule, points: Array, draw: random.Random) -> Arra
     near one of them, as a threshold does near a singular geometry.
     """
     outcome, keys, pairs = simulate(plan, points), [], []
-    sides = [
-        (key, masks)
-        for key, masks in _sides(plan, outcome).items()
-        if masks[0].any() and masks[1].any()
-    ]
+    sides = [x for x in _sides(plan, outcome).items() if all(map(np.any, x[1]))]
     for key, masks in (sides[k] for k in spread(len(sides), _MOST_BOUNDARIES)):
         # Where it can be, each end has results, which a mutant could change.
         good = [mask & (outcome.status >= 0) for mask in masks]

@@ -176,37 +176,27 @@ def _angle_moved(y: Array, x: Array) -> Array:
 def _mutated(
     mutant: Mutant, op: str, operands: Sequence[Array], result: Array
 ) -> Array:
-    found: Array
     match mutant.kind:
+        case "stuck" if op == "select":
+            return operands[1 + mutant.place]
         case "stuck":
-            found = (
-                operands[1 + mutant.place]
-                if op == "select"
-                else (result & False) | bool(mutant.place)
-            )
+            return np.full_like(result, mutant.place)
         case "tie":
-            found = operands[0] <= operands[1]
+            return operands[0] <= operands[1]
         case "or":
-            found = operands[0] | operands[1]
+            return np.asarray(operands[0] | operands[1])
         case "inverted":
             ordered = operands[::-1] if mutant.place else operands
-            found = applied("div" if op == "mul" else "mul", *ordered)
+            return applied("div" if op == "mul" else "mul", *ordered)
         case "dropped":
-            found = operands[0]
+            return operands[0]
         case "row":
-            found = np.where(
-                operands[1] == mutant.place,
-                (result + (result == 0)) * (1 + _NUDGE),
-                result,
-            )
-        case _:
-            k, (breaks, x) = mutant.place, operands
-            way = 1 if mutant.kind == "later" else -1
-            room = abs(breaks[k + way] - breaks[k])
-            size = np.where(breaks[k] == 0, room, np.minimum(room, abs(breaks[k])))
-            moved = breaks[k] + way * _NUDGE * size
-            is_between = (x < breaks[k]) != (x < moved)
-            found = np.where(is_between, result - way, result)
-            # Breaks that are arguments may be out of order, and the index must stay valid.
-            found = found.clip(0, len(breaks) - 2)
-    return found
+            nudged = (result + (result == 0)) * (1 + _NUDGE)
+            return np.where(operands[1] == mutant.place, nudged, result)
+    k, (breaks, x) = mutant.place, operands
+    way = 1 if mutant.kind == "later" else -1
+    room = abs(breaks[k + way] - breaks[k])
+    size = np.where(breaks[k] == 0, room, np.minimum(room, abs(breaks[k])))
+    is_between = (x < breaks[k]) != (x < breaks[k] + way * _NUDGE * size)
+    # Breaks that are arguments may be out of order, and the index must stay valid.
+    return np.where(is_between, result - way, result).clip(0, len(breaks) - 2)

@@ -38,10 +38,8 @@ class MutationCoverage:
         taken: Sequence[int],
     ) -> None:
         self._points = np.array(comparison.points, dtype=precision.dtype)
-        self._tolerance, self._outcome = (
-            precision.tolerance,
-            comparison.runs[plans[-1].entry_point][0],
-        )
+        self._tolerance = precision.tolerance
+        self._outcome = comparison.runs[plans[-1].entry_point][0]
         self._rows, cases = len(interface.rows), np.array(taken)
         with np.errstate(all="ignore"):
             self._scales = self._all_scales(interface, comparison.columns, precision)

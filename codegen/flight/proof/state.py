@@ -133,14 +133,10 @@ class State:
         new = meet(old, allowed if ref >= 0 else -allowed)
         if new == old:
             return
-        if (
-            self.arithmetic.is_single
-            and not is_forward
-            and self.graph.data[node] != WIDE
-        ):
+        is_float = self.arithmetic.is_single and self.graph.data[node] != WIDE
+        if is_float and not is_forward and self.graph.ops[node] != "const":
             # A float that is beyond a bound is beyond that bound's rounding.
-            if self.graph.ops[node] != "const":
-                new = meet(old, self.arithmetic.rounded(new))
+            new = meet(old, self.arithmetic.rounded(new))
         if new.low > new.high and not new.may_be_nan:
             raise _Impossible
         self._undo.append((node, old))

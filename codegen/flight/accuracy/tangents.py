@@ -156,6 +156,8 @@ def partial_derivatives(
     graph, leaves, node, rates = _derivative_formulas(op, len(operands))
     circuit = Circuit("", graph, nodes=graph.cone(rates))
     given = zip([*leaves, node], [*operands, value], strict=True)
-    run = CircuitRun(circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None])
+    run = CircuitRun(
+        circuit, Precision(value.dtype, "", ""), np.zeros_like(value)[None]
+    )
     run.filled({leaf: x[None] for leaf, x in given})
     return [np.nan_to_num(run(rate)[0]).clip(-_STEEPEST, _STEEPEST) for rate in rates]

@@ -123,7 +123,9 @@ class Comparison:
                 return Dropped(point, {}, unsteady, False)
             return Case(point, statuses, np.zeros(0), np.zeros(0), {}, overflows)
 
-        parts = [np.array(x, float) for x in (truth.values, truth.jacobian, truth.hessian)]
+        parts = [
+            np.array(x, float) for x in (truth.values, truth.jacobian, truth.hessian)
+        ]
         reach = (
             None if self.columns else _reach(self._model, point, parts[0], precision)
         )

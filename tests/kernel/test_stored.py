@@ -11,12 +11,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from machine import ROOT
+from machine import ROOT, needs_assembler
 from stages import export, regenerate
 
-from orbitsmith import Model, kernels, load
+from orbitsmith import Kernel, Model, kernels, load
 from orbitsmith.codegen.flight.package.exporting import ExportOptions
 from orbitsmith.codegen.flight.precision import DOUBLE
+from orbitsmith.codegen.interface.entry_points import EntryPoint
 
 DATA = ROOT / "tests/data"
 
@@ -73,3 +74,21 @@ def test_an_export_of_version_1_builds_and_is_replaced(tmp_path):
         "other"
     ]
     assert [path.name for path in (folder / "src").iterdir()] == ["other.c"]
+
+
+@pytest.mark.parametrize("path", ["numpy", "assembled", "compiled"])
+def test_a_pickle_of_the_second_release(path, monkeypatch, caplog):
+    """Its native source has a loop, a root search, a linear solution and a table."""
+    if path == "compiled":
+        monkeypatch.setenv("ORBITSMITH_CFLAGS", "-march=native")
+    elif path == "assembled":
+        needs_assembler()
+    stored = pickle.loads((DATA / "kernels_2.pickle").read_bytes())
+    kernel = Kernel(stored.interface, stored._supply)
+    y, jacobian = kernel.jacobian(2, backend="numpy" if path == "numpy" else "native")
+    # x⁸ by squaring, the cube root of 4x, u of [[x, 1], [1, x]] u = [3, 0], and 7x.
+    assert y == pytest.approx([256, 2, 2, -1, 14], rel=1e-14)
+    assert jacobian[:, 0] == pytest.approx([1024, 1 / 3, -5 / 3, 4 / 3, 7], rel=1e-14)
+    if native := kernel._backends[EntryPoint.JACOBIAN].native:
+        assert (native.lanes == 1) == (path == "compiled")
+    assert not caplog.records

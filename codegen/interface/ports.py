@@ -183,6 +183,3 @@ def with_tuples(value: Any) -> Any:
 
 # Pickled kernels name them in the package.
 Interface.__module__ = Port.__module__ = StatusCode.__module__ = __package__
-
-#: What the functions of each order are called after.
-ORDER_NAMES = ("value", "jacobian", "hessian")

@@ -58,8 +58,8 @@ class Routine:
     name: str
     closure: Closure
     block: Block
-    turns: int
-    #: The leaves that the array's entries are read into, and that of the turn's number.
+    iterations: int
+    #: The leaves that the array's entries are read into, and that of the iteration's number.
     state: tuple[Ref, ...]
     counter: Ref
     #: What the entries become; for a loop, from entry 1 on.

@@ -32,8 +32,8 @@ def work(block: Block) -> int:
     for node in block.held:
         total += _within(block.graph, node).total()
         if routine := block.routines.get(node):
-            # A search seldom needs all its turns.
-            total += work(routine.block) * (4 if routine.is_search else routine.turns)
+            # A search seldom needs all its iterations.
+            total += work(routine.block) * (4 if routine.is_search else routine.iterations)
     return total
 
 

@@ -41,10 +41,6 @@ class Schedule:
     #: Nodes that values and statuses depend on, which every back end rounds alike.
     strict: frozenset[int]
 
-    @property
-    def order(self) -> int:
-        return self.entry_point.order
-
     def dense(self, order: int) -> list[Ref]:
         """Give all the results of one order, row by row."""
         entries, width = dict(self.program.entries(order)), len(self.program.columns)

@@ -140,7 +140,7 @@ class Linker:
             self._block(
                 program, planner, (*early, *search.following), scope, given, groups
             ),
-            search.turns,
+            search.iterations,
             search.state,
             search.counter,
             search.following,

@@ -48,7 +48,7 @@ class Search:
     parameters: tuple[Ref, ...]
     names: dict[str, Ref]
     #: The most evaluations of the residual.
-    turns: int
+    iterations: int
     #: Where `is_done` holds, the fault and the unknowns become `ending`.
     ending: tuple[Ref, ...]
     is_done: Ref

@@ -20,7 +20,6 @@ import math
 from collections.abc import Iterable, Sequence
 
 from .nodes import ZERO, Graph, Ref
-from .ops import ARRAYS as ARRAYS
 
 
 def length(graph: Graph, node: int) -> int:

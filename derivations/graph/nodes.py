@@ -24,7 +24,6 @@ from typing import Any, Final
 import mpmath
 
 from .errors import Unusable
-from .ops import CONDITIONS as CONDITIONS
 from .ops import OPS, shaped
 from .properties import Symmetry
 

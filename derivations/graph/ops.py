@@ -25,6 +25,7 @@ from .properties import (
     Interval,
     Kind,
     Op,
+    Rounding,
     Scaling,
     Stage,
     Symmetry,
@@ -47,6 +48,7 @@ _NEITHER, _ODD, _EVEN = Symmetry
 _RISING, _FALLING, _VALLEY, _PERIODIC = Trend
 _NO_TAIL, _LEVELS_SLOWLY, _LEVELS_FAST, _LOGARITHMIC, _POWER, _EXPONENTIAL = Growth
 _PURE, _SAME, _CANCELS = Scaling
+_EXACT, _NEAREST, _LIBRARY = Rounding
 
 
 def _in_mpmath(name: str) -> _Fold:
@@ -65,13 +67,13 @@ def _function(name: str, numpy: str, domain: Interval, *shape: Any) -> Op:
     can_overflow = curve.growth is _EXPONENTIAL or is_unbounded
     return Op(
         name, "n", Kind.NUMBER, (NoneType,), _ALWAYS, _SMOOTH, domain, can_overflow,
-        int(not curve.has_limit), _PURE, 1, _in_mpmath(name), name, numpy, curve,
+        int(not curve.has_limit), _PURE, _LIBRARY, 1, _in_mpmath(name), name, numpy, curve,
     )  # fmt: skip
 
 
 def _binary(name: str, numpy: str, c: str | None, fold: _Fold, *columns: Any) -> Op:
     """Make the row of a function of two numbers. `columns` run from its continuity to
-    its scaling."""
+    its rounding."""
     head = name, "nn", Kind.NUMBER, (NoneType,), _ALWAYS
     return Op(*head, *columns, 1, fold, c, numpy, None)  # type: ignore[call-arg]
 
@@ -85,7 +87,7 @@ def _node(
     kinds = payload if isinstance(payload, tuple) else (payload,)
     return Op(
         name, operands, Kind(result), kinds, stages, continuity, REALS, False,
-        0, _PURE, 0, None, None, None, None,
+        0, _PURE, _EXACT, 0, None, None, None, None,
     )  # fmt: skip
 
 
@@ -118,7 +120,7 @@ _FUNCTIONS = [
     ),
     replace(
         _function("sqrt",  "np.sqrt",  _NOT_NEGATIVE, _NEITHER, _RISING, _POWER,       (0, inf), 0,    (0,)),
-        scaling=_powers("1/2"),
+        scaling=_powers("1/2"), rounding=_NEAREST,
     ),
     replace(
         _function("cbrt",  "np.cbrt",  REALS,         _ODD,     _RISING, _POWER,       _ANY,     0,    (0,)),
@@ -126,23 +128,23 @@ _FUNCTIONS = [
     ),
     replace(
         _function("abs",   "np.abs",   REALS,         _EVEN,    _VALLEY, _POWER,       (0, inf), 0,    ()),
-        continuity=_CORNER, scaling=_SAME, fold=lambda mp, x: abs(x), c="fabs",
+        continuity=_CORNER, scaling=_SAME, rounding=_EXACT, fold=lambda mp, x: abs(x), c="fabs",
     ),
     replace(
         _function("floor", "np.floor", REALS,         _NEITHER, _RISING, _POWER,       _ANY,     None, ()),
-        continuity=_STEP,
+        continuity=_STEP, rounding=_EXACT,
     ),
 ]
 
 _BINARY = [
-    #       name     NumPy          C        fold                                continuity domain                  overflows, propagates, scaling
-    _binary("add",   "np.add",      None,    _in_mpmath("fadd"),                 _SMOOTH, REALS,                    True,  2, _SAME),
-    _binary("mul",   "np.multiply", None,    _in_mpmath("fmul"),                 _SMOOTH, REALS,                    True,  2, _powers("1", "1")),
-    _binary("div",   "np.divide",   None,    _in_mpmath("fdiv"),                 _SMOOTH, Domain.NONZERO_DIVISOR,   True,  1, _powers("1", "-1")),
-    _binary("pow",   "np.power",    "pow",   _in_mpmath("power"),                _SMOOTH, Domain.REAL_POWER,        True,  0, _PURE),
-    _binary("hypot", "np.hypot",    "hypot", _in_mpmath("hypot"),                _SMOOTH, REALS,                    True,  2, _SAME),
-    _binary("atan2", "np.arctan2",  "atan2", _in_mpmath("atan2"),                _SMOOTH, REALS,                    False, 0, _CANCELS),
-    _binary("fmod",  "np.fmod",     "fmod",  lambda mp, x, y: math.fmod(x, y),   _JUMP,   Domain.NONZERO_DIVISOR,   False, 1, _SAME),
+    #       name     NumPy          C        fold                                continuity domain                  overflows, propagates, scaling, rounding
+    _binary("add",   "np.add",      None,    _in_mpmath("fadd"),                 _SMOOTH, REALS,                    True,  2, _SAME, _NEAREST),
+    _binary("mul",   "np.multiply", None,    _in_mpmath("fmul"),                 _SMOOTH, REALS,                    True,  2, _powers("1", "1"), _NEAREST),
+    _binary("div",   "np.divide",   None,    _in_mpmath("fdiv"),                 _SMOOTH, Domain.NONZERO_DIVISOR,   True,  1, _powers("1", "-1"), _NEAREST),
+    _binary("pow",   "np.power",    "pow",   _in_mpmath("power"),                _SMOOTH, Domain.REAL_POWER,        True,  0, _PURE, _LIBRARY),
+    _binary("hypot", "np.hypot",    "hypot", _in_mpmath("hypot"),                _SMOOTH, REALS,                    True,  2, _SAME, _LIBRARY),
+    _binary("atan2", "np.arctan2",  "atan2", _in_mpmath("atan2"),                _SMOOTH, REALS,                    False, 0, _CANCELS, _LIBRARY),
+    _binary("fmod",  "np.fmod",     "fmod",  lambda mp, x, y: math.fmod(x, y),   _JUMP,   Domain.NONZERO_DIVISOR,   False, 1, _SAME, _EXACT),
 ]
 
 _LEAVES = [

@@ -48,6 +48,16 @@ class Continuity(Enum):
     STEP = auto()
 
 
+class Rounding(Enum):
+    """How near a result is to the true one, on any machine."""
+
+    EXACT = auto()
+    #: IEEE 754 fixes it.
+    NEAREST = auto()
+    #: It is as good as the C library.
+    LIBRARY = auto()
+
+
 class Interval(NamedTuple):
     """The numbers from `low` to `high`. As a domain, an open end is a pole."""
 
@@ -159,6 +169,7 @@ class Op:
     propagates: int
     #: The power of each operand's unit in the result's, or a rule.
     scaling: tuple[Fraction, ...] | Scaling
+    rounding: Rounding
     #: What it adds to a count of operations.
     cost: int
     #: Its value for constant operands, in an mpmath context that comes first.

@@ -56,14 +56,14 @@ def _fault(graph: Graph, node: int, stage: Stage, is_leaf: bool) -> str | None:
         return "it has no row in ops.py"
     if stage not in op.stages:
         return f"it is not legal in the stage {stage.name}"
-    if not isinstance(data, op.payload):
+    if not issubclass(type(data), op.payload):
         return f"its data cannot be a {type(data).__name__}"
     if op.name == "const" and not 0 <= data < math.inf:
         return "a constant is finite, and has its sign on the edge"
     # A part that is cut out to be differentiated keeps the whole's arguments, by label.
     if op.name == "argument" and not is_leaf and stage is not Stage.CALCULUS:
         return "it is not among the program's leaves"
-    if is_leaf and op.name not in ("argument", "array", "probe"):
+    if is_leaf and args:
         return "it cannot be a leaf"
     kinds = ""
     for ref in args:

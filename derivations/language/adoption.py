@@ -11,8 +11,8 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ..graph.errors import Unusable
 from .expressions import EPSILON
-from .shorthand import Writer, refuse_shorthand
-from .walks import Expr, brief, operands, rebuilt
+from .symbolic.shorthand import Writer, refuse_shorthand
+from .symbolic.walks import Expr, brief, operands, rebuilt
 
 _VARIABLES: Final = (sp.Symbol, AppliedUndef, sp.Derivative, MatrixElement, sp.Indexed)
 _BINDING: Final = (sp.Integral, sp.Limit, sp.Sum, sp.Product, sp.RootSum, sp.Poly)

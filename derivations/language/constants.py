@@ -27,7 +27,7 @@ from sympy.codegen import cfunctions
 from ..graph.errors import Unusable
 from ..graph.nodes import ONE, ZERO, Graph, Ref
 from ..graph.statuses import RESULT_NOT_FINITE
-from .walks import Expr, brief
+from .symbolic.walks import Expr, brief
 
 #: Beyond this, repeated squaring gathers more rounding error than `pow`.
 LARGEST_PRODUCT_POWER: Final = 32

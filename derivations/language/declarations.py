@@ -11,7 +11,7 @@ from typing import Any
 
 from ..graph.errors import Unusable
 from .expressions import Expr, Shape, flatten
-from .limits import MAX_ENTRIES, check_size, entry_count
+from .symbolic.limits import MAX_ENTRIES, check_size, entry_count
 
 Size = int | tuple[int, ...] | None
 Units = str | Sequence[str]

@@ -10,12 +10,12 @@ import sympy as sp
 
 from ...concurrency import cached_property
 from ..graph.errors import Unusable
-from .limits import MAX_ENTRIES, check_size, entry_count
-from .shorthand import Writer
-from .walks import Expr as Expr
-from .walks import brief as brief
-from .walks import is_longer
-from .walks import subexpressions as subexpressions
+from .symbolic.limits import MAX_ENTRIES, check_size, entry_count
+from .symbolic.shorthand import Writer
+from .symbolic.walks import Expr as Expr
+from .symbolic.walks import brief as brief
+from .symbolic.walks import is_longer
+from .symbolic.walks import subexpressions as subexpressions
 
 Shape = tuple[int, ...]
 

@@ -25,11 +25,11 @@ from .constants import (
     underflows,
 )
 from .expressions import EPSILON, Expr, ModelSymbol, brief, declared
-from .factorisations import MATRIX_RULES
+from .symbolic.factorisations import MATRIX_RULES
 from .functions import LOGICAL_RULES, NUMERIC_RULES
-from .polynomials import instability
-from .shorthand import refuse_shorthand
-from .walks import operands, postorder
+from .symbolic.polynomials import instability
+from .symbolic.shorthand import refuse_shorthand
+from .symbolic.walks import operands, postorder
 
 #: Up to this, p·x/q is computed as written, so that it is exact where it can be.
 _LARGEST_EXACT_DIVISOR = 10**6

@@ -17,7 +17,7 @@ from ..graph.program import Origin
 from .declarations import name_list
 from .expressions import Expr, Shape, declared, model_symbols, shortened
 from .lowering import Lowering
-from .walks import digest, digests
+from .symbolic.walks import digest, digests
 
 
 @dataclass(frozen=True)

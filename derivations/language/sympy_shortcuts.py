@@ -22,7 +22,7 @@ from sympy.logic.boolalg import Boolean
 
 from .expressions import EPSILON, ModelSymbol
 from .functions import NUMERIC_RULES
-from .walks import Expr, digests, is_longer, subexpressions
+from .symbolic.walks import Expr, digests, is_longer, subexpressions
 
 #: Up to this many symbols and operations, SymPy's simplifications are quick.
 _LONGEST_SIMPLIFIED: Final = 200

@@ -85,6 +85,8 @@ RULES: dict[str, Any] = {
     "log2": lambda mp, x: mp.log(x, 2),
     "fma": lambda mp, a, b, c: a * b + c,
     "acot": lambda mp, x: mp.acot(x) if x else mp.pi / 2,
+    # mpmath's own overflows from 1e155 on, where this is the limit to every digit.
+    "erfc": lambda mp, x: mp.erfc(x) if x < 1e150 else mp.zero,
     "DiracDelta": _impulse,
     "entry": lambda mp, solution, index: solution[int(index)],
     "UnevaluatedExpr": lambda mp, x: x,

@@ -19,7 +19,7 @@ import sympy as sp
 from ..graph.arrays import factor_limits
 from ..language.expressions import EPSILON, Expr, declared
 from ..language.records import Requirement, Step
-from ..language.walks import operands, postorder
+from ..language.symbolic.walks import operands, postorder
 from .linear import determinant, solver, square
 from .rules import COMPARISONS, DECISIONS, RULES, given_choice, is_corner, library
 

@@ -93,26 +93,26 @@ def _root(scope: Scope, step: Root) -> list[Any]:
 
 
 def _iteration(scope: Scope, step: Iteration) -> list[Any]:
-    run, turn = scope.run, step.turn
+    run, function = scope.run, step.function
     state = [scope.value(expr) for expr in step.start]
-    flags = [run.mp.zero] * len(turn.singularities)
+    flags = [run.mp.zero] * len(function.singularities)
     messages = [None, *(status.message for status in step.statuses)]
-    # What it starts from and reads is needed, whether or not a turn uses it.
-    missing = first_undefined([*state, *(scope.symbols[s] for s in turn.captured)])
+    # What it starts from and reads is needed, whether or not an iteration uses it.
+    missing = first_undefined([*state, *(scope.symbols[s] for s in function.captured)])
 
     def fault_of(inner: Scope) -> Undefined | bool:
         with run.aside():
-            for item in turn.requirements:
+            for item in function.requirements:
                 if inner.holds(item) is not True:
                     return Undefined(item.status.message)
-            met = [inner.holds(item) for item in turn.singularities]
+            met = [inner.holds(item) for item in function.singularities]
         flags[:] = [
             run.mp.one if a is True else b for a, b in zip(met, flags, strict=True)
         ]
         return first_undefined([*met, *inner.results]) or False
 
     for k in range(step.loop.count):
-        inner = _enter(run, scope, turn, [*state, run.mp.mpf(k)])
+        inner = _enter(run, scope, function, [*state, run.mp.mpf(k)])
         scope.calls.setdefault(step, inner)
         if missing:
             return [missing] * len(step.symbols)

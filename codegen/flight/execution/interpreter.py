@@ -126,7 +126,7 @@ class Interpreter(ABC):
         loop = self.loop_state(node)
         routine, state = loop.routine, operands[: len(loop.state)]
         fixed = dict(zip(loop.parameters, operands[len(state) :], strict=True))
-        last, may_give_up = routine.turns, self.is_impatient and routine.is_search
+        last, may_give_up = routine.iterations, self.is_impatient and routine.is_search
         for count in range(last):
             going = reached & (state[0][0] == routine.is_search)
             if may_give_up and (state[0][0] == 0).mean() > 0.1:

@@ -8,16 +8,14 @@ from typing import Any, Final
 import numpy as np
 
 from ....derivations.graph.ops import having, numpy_function
-from ....derivations.graph.properties import Continuity, Kind
+from ....derivations.graph.properties import Kind, Rounding
 
 Array = np.ndarray[Any, Any]
 
-#: The calls that round nothing. Those with a corner or a jump only move bits about.
-EXACT: Final = having(lambda op: op.c and op.continuity is not Continuity.SMOOTH) | {
-    "ldexp"
-}
+#: The calls that round nothing.
+EXACT: Final = having(lambda op: op.c and op.rounding is Rounding.EXACT)
 #: IEEE 754 fixes the results of these. Any other call is only as good as the C library.
-IEEE: Final = EXACT | {"add", "mul", "div", "sqrt"}
+IEEE: Final = EXACT | having(lambda op: op.rounding is Rounding.NEAREST)
 #: The operations that take a number from an array.
 ARRAY_READS: Final = having(
     lambda op: op.operands.startswith("a") and op.result is Kind.NUMBER

@@ -115,7 +115,7 @@ def section(
                 "search" if item.routine.is_search else "loop",
                 markdown(item.routine.closure.name),
                 bound_macro(item.routine, dialect),
-                item.routine.turns,
+                item.routine.iterations,
                 item.total,
             )
             for item in resources.repetitions(plan)

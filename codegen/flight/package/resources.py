@@ -74,8 +74,8 @@ def repetitions(plan: Schedule) -> list[Repetition]:
 
 def _iterations(block: Block, runs: int) -> Iterator[tuple[Routine, int]]:
     for routine in block.routines.values():
-        yield routine, runs * routine.turns
-        yield from _iterations(routine.block, runs * routine.turns)
+        yield routine, runs * routine.iterations
+        yield from _iterations(routine.block, runs * routine.iterations)
 
 
 def helper_bounds(block: Block) -> set[str]:

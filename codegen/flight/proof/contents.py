@@ -85,7 +85,7 @@ class Contents:
         return op == "pack" or bool(self.arrays.get(node))
 
     def _loop(self, body: RoutineCircuit, args: Sequence[Ref]) -> Sequence[Range]:
-        iterations, size = body.routine.turns, len(body.state)
+        iterations, size = body.routine.iterations, len(body.state)
         operands = dict(zip(body.parameters, args[size:], strict=True))
         arrays = {
             k: x for k, x in operands.items() if body.circuit.graph.ops[k] == "array"

@@ -32,7 +32,7 @@ def describe(routine: Routine, constants: Constants) -> dict[str, object]:
 
     unused = (p for p in routine.parameters if abs(p.ref) not in block.variables)
     lines = [f"(void){parameter.name};" for parameter in unused]
-    # An entry that a turn neither reads nor changes is left where it is.
+    # An entry that an iteration neither reads nor changes is left where it is.
     read = {abs(arg) for node in block.held for arg in block.graph.args[node]}
     read.update(abs(ref) for _, ref in stores(routine))
     sources |= {leaf: None for leaf in routine.state if leaf not in read}

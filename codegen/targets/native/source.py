@@ -94,4 +94,4 @@ def _routine(routine: Routine) -> VectorRoutine:
             body += build.statements(step, sources.get(abs(step.ref)))
     body += [_store("state", k, build(ref)) for k, ref in stores(routine)]
     parameters = {f"v_{p.name}": build.is_array(p.ref) for p in routine.parameters}
-    return VectorRoutine(parameters, routine.turns, routine.is_search, body)
+    return VectorRoutine(parameters, routine.iterations, routine.is_search, body)

@@ -15,7 +15,7 @@ from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
 from ..lowering import Lowering
 from ..records import Shown, Step
 from ..scopes import Scope
-from ..walks import digests
+from ..symbolic.walks import digests
 
 
 @dataclass(frozen=True, eq=False)

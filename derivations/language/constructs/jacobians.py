@@ -26,7 +26,7 @@ from ..expressions import (
     model_symbols,
     shortened,
 )
-from ..limits import MAX_ENTRIES, check_size, entry_count
+from ..symbolic.limits import MAX_ENTRIES, check_size, entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Step
 from ..scopes import Scope, for_the_author

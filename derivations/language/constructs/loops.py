@@ -18,7 +18,7 @@ from ...graph.statuses import RESULT_NOT_FINITE
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
-from ..limits import entry_count
+from ..symbolic.limits import entry_count
 from ..lowering import Lowering
 from ..records import Function, Requirement, Shown, Status, Step
 from ..scopes import for_the_author
@@ -36,7 +36,7 @@ class Iteration(Step):
     After the state, its symbols are a flag for each singular geometry, and the fault.
     """
 
-    turn: Function
+    function: Function
     start: tuple[Expr, ...]
     loop: Loop
     #: What a fault of 2, 3 and so on stands for. 1 is an undefined operation.
@@ -44,12 +44,12 @@ class Iteration(Step):
 
     @property
     def inputs(self) -> tuple[Expr, ...]:
-        flags = [sp.S.Zero] * len(self.turn.singularities)
-        return *self.start, *flags, *self.turn.captured
+        flags = [sp.S.Zero] * len(self.function.singularities)
+        return *self.start, *flags, *self.function.captured
 
     @property
     def inner(self) -> Iterator[Expr]:
-        return self.turn.expressions
+        return self.function.expressions
 
     @property
     def settings(self) -> bytes:
@@ -70,11 +70,11 @@ class Iteration(Step):
         return [*values, *state[count:], fault]
 
     def shown(self) -> Iterator[Shown]:
-        name, counter = ModelSymbol(self.name), self.turn.variables[-1].name
+        name, counter = ModelSymbol(self.name), self.function.variables[-1].name
         yield Shown(name, shortened_all(self.shape, self.start), "at first")
-        yield from self.turn.shown(self.name)
+        yield from self.function.shown(self.name)
         note = f"for {counter} from 0 to {self.loop.count - 1} {equation_note(self.eq)}"
-        yield Shown(name, shortened_all(self.shape, self.turn.results), note.strip())
+        yield Shown(name, shortened_all(self.shape, self.function.results), note.strip())
 
 
 def add_iteration(
@@ -106,7 +106,7 @@ def add_iteration(
             )
         closed = close(inner, (*state, k), following, "next_state")
 
-    turn, program = closed.function, _with_flags(closed)
+    function, program = closed.function, _with_flags(closed)
     graph = program.graph
     codes = [code for code, _ in program.requirements]
     codes += [
@@ -118,26 +118,26 @@ def add_iteration(
     entries = scope.fresh(name, shape)
     *flags, fault = (
         scope.symbol(f"{entries[0].name}.{part}")
-        for part in (*range(len(turn.singularities)), "fault")
+        for part in (*range(len(function.singularities)), "fault")
     )
     whole = Iteration(
-        name, shape, (*entries, *flags, fault), eq, turn, first, loop, statuses
+        name, shape, (*entries, *flags, fault), eq, function, first, loop, statuses
     )
 
     refs = whole.lower(scope.lowering)
     # The fixed requirements read no variable, so any value will do for those.
     scope.requirements += closed.outside(
-        scope, whole, [ZERO] * len(turn.variables), closed.fixed
+        scope, whole, [ZERO] * len(function.variables), closed.fixed
     )
     scope.symbols.update(zip(whole.symbols, refs, strict=True))
-    for status in dict.fromkeys(item.status for item in turn.requirements):
+    for status in dict.fromkeys(item.status for item in function.requirements):
         test = sp.Ne(fault, codes.index(status.code) + 1)
         scope.requirements.append(
             Requirement(status, test, scope.lowering.condition(test), is_shown=False)
         )
     met = [
         replace(s, condition=flag > 0, ref=scope.lowering.condition(flag > 0), scope=())
-        for s, flag in zip(turn.singularities, flags, strict=True)
+        for s, flag in zip(function.singularities, flags, strict=True)
     ]
     scope.add(
         whole, [*tagged(scope, refs[: len(first)], met), *refs[len(first) :]], unit

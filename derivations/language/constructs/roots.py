@@ -17,7 +17,7 @@ from ...graph.walks import Dependence
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, Shape, flatten, shortened, shortened_all, unflatten
-from ..limits import check_size, entry_count
+from ..symbolic.limits import check_size, entry_count
 from ..lowering import Lowering
 from ..records import Function, Shown, Status, Step
 from ..scopes import for_the_author

@@ -23,7 +23,7 @@ from ..expressions import (
     shortened,
     unflatten,
 )
-from ..limits import entry_count
+from ..symbolic.limits import entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Status, Step
 from ..scopes import Scope, for_the_author

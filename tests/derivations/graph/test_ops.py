@@ -20,6 +20,7 @@ from orbitsmith.derivations.graph.properties import (
     Curve,
     Growth,
     Op,
+    Rounding,
     Scaling,
     Symmetry,
     Trend,
@@ -78,7 +79,8 @@ def test_the_spellings_and_the_folding_agree(name):
     # mpmath would take for ever over a tower of exponents.
     modest = (abs(inside) <= 1000).all(axis=0) & np.isfinite(expected)
     folded = [correctly_rounded(name, *point) for point in inside.T[modest]]
-    assert_allclose(folded, expected[modest], 1e-15)
+    is_fixed = OPS[name].rounding is not Rounding.LIBRARY
+    assert_allclose(folded, expected[modest], 0 if is_fixed else 1e-15)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -9,9 +9,9 @@ from typing import Any, Final
 
 import sympy as sp
 
-from ..graph.arrays import factored, substituted, succeeded
-from ..graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref, too_large
-from ..graph.statuses import RESULT_NOT_FINITE
+from ...graph.arrays import factored, substituted, succeeded
+from ...graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref, too_large
+from ...graph.statuses import RESULT_NOT_FINITE
 
 #: The factors live on the stack, and the work grows with the cube.
 MAX_UNKNOWNS: Final = 100

@@ -15,8 +15,8 @@ from typing import Final
 import sympy as sp
 from sympy.codegen.matrix_nodes import MatrixSolve
 
-from ..graph.errors import Unusable
-from ..graph.nodes import too_large
+from ...graph.errors import Unusable
+from ...graph.nodes import too_large
 from .factorisations import MAX_UNKNOWNS, det, entry, lu, lu_solve
 from .limits import MAX_ENTRIES, MAX_OPERATIONS, check_size, entry_count
 from .walks import Expr, brief, subexpressions

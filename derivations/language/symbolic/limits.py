@@ -7,7 +7,7 @@ from typing import Any, Final
 
 import sympy as sp
 
-from ..graph.errors import Unusable
+from ...graph.errors import Unusable
 
 MAX_ENTRIES: Final = 100_000
 MAX_OPERATIONS: Final = 500_000

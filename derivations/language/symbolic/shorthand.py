@@ -8,7 +8,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ..graph.errors import Unusable
+from ...graph.errors import Unusable
 from .complex_parts import ComplexParts
 from .limits import MAX_ENTRIES, check_size
 from .matrices import Matrices, check_matrices

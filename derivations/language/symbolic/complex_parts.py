@@ -14,7 +14,7 @@ from typing import Final, NamedTuple
 import sympy as sp
 from sympy.codegen.cfunctions import hypot
 
-from ..graph.errors import Unusable
+from ...graph.errors import Unusable
 from .walks import Expr, is_longer, operands, subexpressions
 
 _DIGITS: Final = 80

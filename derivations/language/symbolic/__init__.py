@@ -1,0 +1,1 @@
+"""Work on SymPy expressions before lowering: walking, sizing and writing them out."""

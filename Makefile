@@ -12,6 +12,7 @@ generate: $(READY)
 	$(BIN)/orbitsmith generate
 	@mkdir -p build && $(BIN)/orbitsmith list --markdown > build/kernels.md
 	@cmp -s build/kernels.md docs/kernels.md || mv build/kernels.md docs/kernels.md
+	$(BIN)/python docs/write_api.py
 
 test: $(READY)
 	$(BIN)/pytest -q -n auto -m 'not campaign'

@@ -33,7 +33,9 @@ def work(block: Block) -> int:
         total += _within(block.graph, node).total()
         if routine := block.routines.get(node):
             # A search seldom needs all its iterations.
-            total += work(routine.block) * (4 if routine.is_search else routine.iterations)
+            total += work(routine.block) * (
+                4 if routine.is_search else routine.iterations
+            )
     return total
 
 

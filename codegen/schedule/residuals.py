@@ -11,7 +11,7 @@ from ...derivations.graph.program import Program
 from .blocks import Assign
 from .checks import Planner
 from .overflow.watching import all_finite, watched_nodes
-from .rounding import Rounding
+from .rounding import RoundingErrors
 from .terms import Term, all_of, choose, total
 
 
@@ -33,7 +33,7 @@ class ResidualAt:
     noises: list[Term]
     #: The same for each node on the way.
     errors: Mapping[int, Ref]
-    #: These three are `Rounding`'s.
+    #: These three come from `RoundingErrors`.
     is_smooth: Term
     are_exact_zeros: list[Term]
     phase: Term
@@ -79,7 +79,7 @@ def residual_at(program: Program, planner: Planner) -> ResidualAt:
     places = itertools.product(range(size), repeat=2)
     derivatives = [or_zero(Term(graph, entries.get(place, ZERO))) for place in places]
 
-    rounding, noises = Rounding(program, unknowns), []
+    rounding, noises = RoundingErrors(program, unknowns), []
     for row, result in enumerate(results):
         pairs = zip(derivatives[row * size :], unknowns, strict=False)
         moved = total(graph, (abs(d * Term(graph, x)) for d, x in pairs))

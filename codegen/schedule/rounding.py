@@ -38,7 +38,7 @@ _SLOW = shaped(lambda f: f.growth in (Growth.LEVELS_SLOWLY, Growth.LOGARITHMIC))
 _THROUGH_ZERO = shaped(lambda curve: curve.zero == 0) | {"checked", "div"}
 
 
-class Rounding:
+class RoundingErrors:
     """Error bounds for each node that the unknowns move, in rounding units."""
 
     def __init__(self, program: Program, unknowns: Sequence[Ref]) -> None:

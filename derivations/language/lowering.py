@@ -25,8 +25,8 @@ from .constants import (
     underflows,
 )
 from .expressions import EPSILON, Expr, ModelSymbol, brief, declared
-from .symbolic.factorisations import MATRIX_RULES
 from .functions import LOGICAL_RULES, NUMERIC_RULES
+from .symbolic.factorisations import MATRIX_RULES
 from .symbolic.polynomials import instability
 from .symbolic.shorthand import refuse_shorthand
 from .symbolic.walks import operands, postorder

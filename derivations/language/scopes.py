@@ -18,10 +18,10 @@ from ..graph.nodes import NO_ORIGIN, Graph, Ref
 from ..graph.program import Origin
 from .declarations import Units, check_unused, entry_labels, entry_units
 from .expressions import Expr, ModelSymbol, Shape, declared
-from .symbolic.limits import MAX_OPERATIONS
 from .lowering import Lowering
 from .records import Requirement, Singularity, Step
 from .statuses import StatusTable
+from .symbolic.limits import MAX_OPERATIONS
 
 
 class _Symbols(dict[Expr, Ref]):

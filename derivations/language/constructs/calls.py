@@ -13,10 +13,10 @@ from ...graph.errors import Unusable
 from ...graph.nodes import Ref
 from ...graph.walks import Translation, transplant
 from ..expressions import Expr, flatten, shortened, unflatten
-from ..symbolic.limits import entry_count
 from ..lowering import Lowering
 from ..records import Argument, ModelRecord, Output, Shown, Status, Step
 from ..scopes import Scope, for_the_author
+from ..symbolic.limits import entry_count
 from ..symbolic.walks import digest, digests
 
 

@@ -26,10 +26,10 @@ from ..expressions import (
     model_symbols,
     shortened,
 )
-from ..symbolic.limits import MAX_ENTRIES, check_size, entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Step
 from ..scopes import Scope, for_the_author
+from ..symbolic.limits import MAX_ENTRIES, check_size, entry_count
 
 _MAX_DERIVATIVES = 10 * MAX_ENTRIES
 

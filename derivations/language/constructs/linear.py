@@ -14,11 +14,11 @@ from ...graph.nodes import Ref
 from ...graph.program import equation_note
 from ..declarations import Units
 from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
-from ..symbolic.factorisations import MAX_UNKNOWNS as MAX_UNKNOWNS
-from ..symbolic.limits import check_size, entry_count
 from ..lowering import Lowering
 from ..records import Shown, Status, Step
 from ..scopes import Scope, for_the_author
+from ..symbolic.factorisations import MAX_UNKNOWNS as MAX_UNKNOWNS
+from ..symbolic.limits import check_size, entry_count
 
 
 @dataclass(frozen=True, eq=False)

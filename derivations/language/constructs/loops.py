@@ -18,10 +18,10 @@ from ...graph.statuses import RESULT_NOT_FINITE
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, ModelSymbol, flatten, shortened_all, unflatten
-from ..symbolic.limits import entry_count
 from ..lowering import Lowering
 from ..records import Function, Requirement, Shown, Status, Step
 from ..scopes import for_the_author
+from ..symbolic.limits import entry_count
 from .definitions import add_definition
 from .functions import Closed, advising, check_callable, close, returned, tagged
 
@@ -74,7 +74,9 @@ class Iteration(Step):
         yield Shown(name, shortened_all(self.shape, self.start), "at first")
         yield from self.function.shown(self.name)
         note = f"for {counter} from 0 to {self.loop.count - 1} {equation_note(self.eq)}"
-        yield Shown(name, shortened_all(self.shape, self.function.results), note.strip())
+        yield Shown(
+            name, shortened_all(self.shape, self.function.results), note.strip()
+        )
 
 
 def add_iteration(

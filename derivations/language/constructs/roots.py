@@ -17,10 +17,10 @@ from ...graph.walks import Dependence
 from ..declarations import Units, entry_units, whole_number
 from ..draft import Draft
 from ..expressions import Expr, Shape, flatten, shortened, shortened_all, unflatten
-from ..symbolic.limits import check_size, entry_count
 from ..lowering import Lowering
 from ..records import Function, Shown, Status, Step
 from ..scopes import for_the_author
+from ..symbolic.limits import check_size, entry_count
 from .functions import Closed, advising, check_callable, close, returned, tagged
 from .linear import MAX_UNKNOWNS
 

@@ -23,10 +23,10 @@ from ..expressions import (
     shortened,
     unflatten,
 )
-from ..symbolic.limits import entry_count
 from ..lowering import Lowering
 from ..records import Requirement, Shown, Status, Step
 from ..scopes import Scope, for_the_author
+from ..symbolic.limits import entry_count
 
 MAX_TABLE: Final = 1_000_000
 

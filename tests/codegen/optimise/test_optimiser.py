@@ -43,7 +43,7 @@ def test_what_is_shared_folded_and_left_out():
 
 @pytest.mark.campaign
 def test_fewer_operations_than_casadi():
-    """Its counts, with `cse` and in its better mode, in the lower of two measured versions."""
+    """Its counts without negations, with `cse` and in its better mode."""
     casadi = {
         "cartesian_to_coe": 259,
         "cartesian_to_bplane": 556,

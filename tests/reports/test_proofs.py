@@ -154,3 +154,11 @@ def test_a_box_about_a_state_needs_no_assumed_step(name, centre, float32):
     report = prove(name, float32=float32, assume=ranges)
     assert report.passed and len(report.findings) > 200
     assert "Assumed of steps" not in str(report)
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize(
+    "name", ["cartesian_to_coe", "bplane_to_cartesian", "bplane_rp_to_cartesian"]
+)
+def test_the_choice_of_units_does_not_use_up_a_float_proof(name):
+    assert prove(name, float32=True).passed

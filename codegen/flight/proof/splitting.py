@@ -28,8 +28,8 @@ class Cases:
     ) -> None:
         """`known` are the nodes that checks and assumptions have told something of."""
         self._state, self._facts, graph = state, facts, state.graph
-        self._cone = graph.cone(ref for ref, _ in facts)[::-1]
-        self._focus = set(graph.cone([*self._cone, *known]))
+        self._cone = graph.cone((ref for ref, _ in facts), state.settled)[::-1]
+        self._focus = set(graph.cone([*self._cone, *known], state.settled))
         state.budget.left -= len(self._focus) // 8
         self._stop = max(state.budget.left - work, 0)
 
@@ -95,9 +95,9 @@ class Cases:
             is_sum = op in ("add", "lt", "eq")
             shares = [(_width if is_sum else _spread)(state(arg)) for arg in args]
             for arg, share in zip(args, shares, strict=True):
-                strain[abs(arg)] += (
-                    total * share / (sum(shares) or 1) / (8 if is_scaled else 1)
-                )
+                if abs(arg) in strain:
+                    part = total * share / (sum(shares) or 1)
+                    strain[abs(arg)] += part / (8 if is_scaled else 1)
         return {node: blame for node, blame in found.items() if blame}
 
 

@@ -69,6 +69,8 @@ class State:
         self._changes: dict[int, int] = {}
         #: If set, the only nodes that are revised.
         self.focus: Container[int] | None = None
+        #: Conditions that are decided, and behind which a split has nothing to learn.
+        self.settled: set[int] = set()
 
     def __call__(self, ref: Ref) -> Range:
         return self.ranges[ref] if ref >= 0 else -self.ranges[-ref]

@@ -106,6 +106,9 @@ def started(
         walk.learn((leaf, meet(spanning(low, high), state.arithmetic.finite)))
     walk.learn(*case)
     for scale in circuit.scales:
+        # The choice of units is a long test of every argument, so each split would pay for it.
+        if case:
+            state.settled.add(abs(scale.applies))
         for member in scale.members:
             walk.learn_where(
                 scale.applies, member, of_either_sign(0.0, 2.0**scale.step)

@@ -87,16 +87,27 @@ def _scales(interface, columns, points, rows, precision):
             yield np.concatenate([*map(np.ravel, found)])
 
 
+def _newton_lines(text):
+    """The lines on which a root solve computes its residual's derivative."""
+    found = re.finditer(r"/\* Its derivatives \*/\n(?:.+\n)+", text)
+    spans = ((text.count("\n", 0, m.start()) + 1, m[0].count("\n")) for m in found)
+    return {line for first, count in spans for line in range(first, first + count)}
+
+
 @np.errstate(all="ignore")
-def _is_grave(line, precision, has_search):
+def _is_grave(line, precision, has_search, only_steers):
     """Whether a survivor loses half of the digits, or changes a status.
 
     A damaged safeguard of a search may give up now and then, which the caller is told.
+    One that `only_steers` Newton's method still ends where the residual passes its test,
+    so the values are held to this, but not the derivatives that magnify their error.
     """
     found = re.search(r"status (\S+) for (\S+) error (\S+)", line)
     status, sound, error = map(float, found.groups())
     if status != sound:
         return not (has_search and status < 0)
+    if only_steers and " order 0 " not in line:
+        return False
     return not error < precision.epsilon**0.5
 
 
@@ -147,16 +158,16 @@ def trial(package, analysis, examples, precision, point_count, seed):
     )
     assert unmutated == "harmless"
     missed, serious = [], []
-    has_search = "_MAX_ITERATIONS" in (package / f"src/{stem}.c").read_text()
+    text = (package / f"src/{stem}.c").read_text()
+    has_search, steering = "_MAX_ITERATIONS" in text, _newton_lines(text)
     for mutation, line in zip(mutations, lines, strict=True):
         if line.endswith("missed"):
             place = int(line.split()[1]) if " " in line else None
             where = "a crash" if place is None else points[place].tolist()
             missed.append(f"{stem}.c, {mutation} ({line}, at {where})")
             is_ordinary = place is not None and place < ordinary_count
-            if place is None or (
-                is_ordinary and _is_grave(line, precision, has_search)
-            ):
+            grounds = line, precision, has_search, mutation.line in steering
+            if place is None or (is_ordinary and _is_grave(*grounds)):
                 serious.append(missed[-1])
     return Verdicts(
         lines.count("caught"), lines.count("harmless"), missed, serious, int(witnesses)

@@ -94,7 +94,9 @@ def scaling_condition(
     shifted = [graph.add(group.largest, -group.shift) for group in groups]
 
     def reach(steps: Sequence[Sizes], sizes: Sequence[Ref], limit: int) -> Ref:
-        return graph.any_of(-below(total(step, sizes), limit) for step in steps)
+        # Steps share tests, and a checker of C would report one that is repeated.
+        tests = dict.fromkeys(-below(total(step, sizes), limit) for step in steps)
+        return graph.any_of(tests)
 
     def leave(steps: Sequence[Sizes], sizes: Sequence[Ref], limit: int) -> Ref:
         return reach([*steps, *(-step for step in steps)], sizes, limit)

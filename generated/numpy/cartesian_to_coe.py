@@ -40,8 +40,14 @@ Model fingerprint: 84c76f5098637f64
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
+
+The formula comes first. The functions to call are at the end of the file:
+  cartesian_to_coe returns y
+  cartesian_to_coe_jacobian returns (y, J)
+  cartesian_to_coe_status returns the statuses
 """
 
+import enum
 import functools
 import math
 import numbers
@@ -52,899 +58,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-
-#: A word's size in SI, its powers of the dimensions, and its own power in the unit.
-_Factor = tuple[float, dict[str, float], float]
-
-#: astropy's and Pint's own errors derive from these.
-_LIBRARY_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
-_ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
-_DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
-_DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
-# Spellings that one library lacks or misreads: Pint's AU is an absorbance.
-_UNIT_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
-_UNIT_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
-_UNIT_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
-_PLAIN_TEXT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻·⋅*", "0123456789-   ")
-_TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.?\d*))?"
-
-
-class _Unit:
-    """`scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
-
-    def __init__(self, text: str, factors: Sequence[_Factor], source: Any) -> None:
-        self.text, self.source = text or "dimensionless", source
-        self.scale = self.angle = 1.0
-        powers: dict[str, float] = {}
-        bases = []
-        for size, dimensions, power in factors:
-            if "rad" in dimensions:
-                self.angle *= size**power
-            else:
-                self.scale *= size**power
-            for name, exponent in dimensions.items():
-                powers[name] = powers.get(name, 0) + exponent * power
-                if len(dimensions) == 1:
-                    bases.append((name, size ** (1 / exponent)))
-        self.angle_power = powers.pop("rad", 0)
-        self.powers = {name: power for name, power in powers.items() if power}
-        #: The system that it names: km/h gives a length and a time, a knot neither.
-        self.bases = [base for base in bases if base[0] in self.powers]
-        self.is_hertz = any(factor[1] == {"s": -1} for factor in factors)
-
-
-def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
-    if hasattr(unit, "decompose"):
-        root = unit.decompose()
-        powers = dict(zip(map(str, root.bases), root.powers, strict=True))
-        size = math.nan if {"deg_C", "deg_F"} & set(powers) else root.scale
-    else:
-        zero, one = (type(1 * unit)(x, unit).to_root_units() for x in (0.0, 1.0))
-        powers = dict(one.to_tuple()[1])
-        size = math.nan if zero.magnitude else one.magnitude
-        size /= 1000 ** powers.get("gram", 0)
-    return float(size), {_DIMENSIONS.get(k, k): float(p) for k, p in powers.items()}
-
-
-def _named(word: str, like: Any) -> Any:
-    """The unit that `word` names in the library of the unit `like`."""
-    if not re.fullmatch(r"°?\w+|%", word):
-        raise ValueError(word)  # Pint would hand it to Python's tokenizer.
-    quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
-    return quantity.unit if hasattr(like, "decompose") else quantity.units
-
-
-@functools.lru_cache(maxsize=256, typed=True)
-def _understood_unit(unit: Any) -> _Unit:
-    """`unit` is astropy's or Pint's, or the text of any other."""
-    factors: list[_Factor]
-    if isinstance(unit, str):
-        return _Unit(unit, [(math.nan, {}, 1)], None)
-    if not hasattr(unit, "decompose"):
-        words = (1 * unit).to_tuple()[1]
-        factors = [(*_in_si(_named(word, unit)), power) for word, power in words]
-    elif hasattr(unit, "bases"):
-        parts = zip(unit.bases, map(float, unit.powers), strict=True)
-        factors = [(unit.scale, {}, 1), *((*_in_si(b), power) for b, power in parts)]
-    else:
-        factors = [(math.nan, {}, 1)]
-    return _Unit(str(unit), factors, unit)
-
-
-@functools.lru_cache(maxsize=256)
-def _unit_words(text: str) -> dict[str, float]:
-    """Each word's power. All that follows a slash divides, up to its closing bracket."""
-    text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
-    groups: list[list[tuple[str, float]]] = [[]]
-    signs = [1]
-    for word, exponent in re.findall(_TOKEN, text.translate(_PLAIN_TEXT)):
-        if word == "/":
-            signs[-1] = -1
-        elif word == "(":
-            groups.append([])
-            signs.append(1)
-        else:
-            inner = [(_UNIT_SPELLINGS.get(word, word), 1.0)]
-            if word == ")" and len(groups) > 1:
-                inner, _ = groups.pop(), signs.pop()
-            groups[-1] += [(w, p * signs[-1] * float(exponent or 1)) for w, p in inner]
-    powers: dict[str, float] = {}
-    for word, power in groups[0] if len(groups) == 1 else [(text, 1)]:
-        powers[word] = powers.get(word, 0) + power
-    return {word: power for word, power in powers.items() if power and word != "1"}
-
-
-def _abstract_powers(text: str) -> dict[str, float]:
-    return {
-        _ABSTRACT[w]: power for w, power in _unit_words(text).items() if w in _ABSTRACT
-    }
-
-
-@functools.lru_cache(maxsize=256)
-def _declared_unit(text: str, given: _Unit) -> _Unit | None:
-    """`text` as the library of `given` reads it, with SI for the abstract words."""
-    if _unit_words(text) == _unit_words(given.text) and not _abstract_powers(text):
-        return given
-    try:
-        factors = [
-            (
-                (float(word), {}, power)
-                if word[0].isdigit()
-                else (*_in_si(_named(_ABSTRACT.get(word, word), given.source)), power)
-            )
-            for word, power in _unit_words(text).items()
-        ]
-    except _LIBRARY_ERRORS:
-        return None
-    return None if given.source is None else _Unit(text, factors, given.source)
-
-
-class _ArgumentPort(NamedTuple):
-    """An argument, with a label and a unit for each entry."""
-
-    name: str
-    shape: tuple[int, ...]
-    labels: tuple[str, ...]
-    units: tuple[str, ...]
-    #: The labels of a matrix's rows and of its columns, if it has such.
-    axes: tuple[tuple[str, ...], ...] = ()
-    #: Whether text, booleans and None count as the numbers that NumPy makes of them.
-    lenient: bool = False
-
-
-class _LabelledTable(NamedTuple):
-    columns: Sequence[Any]
-    column: Callable[[int], Any]
-    rows: Sequence[Any] = ()
-    #: Whether it can be read by position, if the labels are not ours.
-    is_ordered: bool = True
-    #: Whether each column has a type and a unit of its own.
-    is_table: bool = False
-
-
-def _is_pandas(kind: type) -> bool:
-    return hasattr(kind, "iloc") and hasattr(kind, "ndim")
-
-
-def _as_labelled(value: Any) -> _LabelledTable | None:
-    # The class is asked, since pandas and xarray offer their columns as attributes.
-    kind = type(value)
-    if _is_pandas(kind) and value.ndim == 1:
-        return _LabelledTable(value.index, lambda k: value.values[k])
-    if _is_pandas(kind):
-        # Under a common heading, the last level alone tells the columns apart.
-        last = value.columns.get_level_values(value.columns.nlevels - 1)
-        columns = last if last.is_unique else value.columns
-        return _LabelledTable(
-            columns, lambda k: value.iloc[:, k], value.index, True, True
-        )
-    if hasattr(kind, "struct") and hasattr(getattr(value, "dtype", None), "fields"):
-        return _as_labelled(value.struct.unnest())
-    if hasattr(kind, "get_columns"):
-        return _LabelledTable(value.columns, value.to_series, is_table=True)
-    if hasattr(kind, "column_names"):
-        return _LabelledTable(value.column_names, value.column, is_table=True)
-    if isinstance(value, tuple) and hasattr(kind, "_fields"):
-        return _LabelledTable(kind._fields, value.__getitem__)
-    if isinstance(value, Mapping):
-        names = list(value)
-    elif hasattr(kind, "coords") and value.ndim:
-        axes = [value[d].values if d in value.coords else () for d in value.dims[-2:]]
-        rows = axes[0] if value.ndim > 1 else ()
-        return _LabelledTable(axes[-1], lambda k: value[..., k], rows)
-    else:
-        names = getattr(getattr(value, "dtype", None), "names", None) or []
-        if not names:
-            return None
-    return _LabelledTable(names, lambda k: value[names[k]], is_ordered=False)
-
-
-def _loosely(label: str) -> str:
-    """Without case, spaces, underscores, or a closing note such as [km]."""
-    return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
-
-
-def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
-    """For each of our labels, where it stands among those found."""
-    texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
-    keys = list(map(_loosely, ours))
-    exact: dict[str, list[int]] = {label: [] for label in ours}
-    loose: dict[str, list[int]] = {key: [] for key in keys if keys.count(key) == 1}
-    for k, name in texts:
-        exact.get(name, loose.get(_loosely(name), [])).append(k)
-    return [exact[x] or loose.get(key, []) for x, key in zip(ours, keys, strict=True)]
-
-
-def _label_order(
-    found: Sequence[Any], ours: Sequence[str], where: str
-) -> list[int] | None:
-    """Where to find each entry, or None if the labels leave that to position."""
-    places = _label_places(found, ours)
-    pairs = list(zip(ours, places, strict=True))
-    if repeated := [label for label, at in pairs if len(at) > 1]:
-        raise ValueError(f"{where} has the label {repeated[0]!r} more than once")
-    missing = [label for label, at in pairs if not at]
-    if ours and not missing:
-        return [at[0] for at in places]
-    moved = any(at not in ([], [k]) for k, at in enumerate(places))
-    if moved or (any(places) and len(found) != len(ours)):
-        raise ValueError(
-            f"{where} has only some of the labels {', '.join(ours)}, and not in those"
-            f" places: it lacks {', '.join(missing)}"
-        )
-    return None
-
-
-def _matrix_order(table: _LabelledTable, port: _ArgumentPort, where: str) -> list[Any]:
-    """The order of a matrix's rows and of its columns, or None for either."""
-    axes = list(zip((table.rows, table.columns), port.axes, strict=True))
-    orders = [_label_order(found, ours, where) for found, ours in axes]
-    moved = any(order and order != list(range(len(order))) for order in orders)
-    if moved and None in orders and port.axes[0] == port.axes[1]:
-        raise ValueError(
-            f"{where} is not in the order {', '.join(port.axes[0])}, so both its rows"
-            " and its columns need labels"
-        )
-    return orders
-
-
-_NumberArray = np.ndarray[Any, Any]
-#: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
-_UnitReading = tuple[_NumberArray, _NumberArray | None]
-#: The size in SI of the unit of each dimension.
-_System = dict[str, float]
-
-
-class _Part(NamedTuple):
-    """The entries of one argument that share a given unit and a declared one."""
-
-    name: str
-    array: _NumberArray
-    marked: _NumberArray
-    unit: Any
-    declared: str
-
-
-def _same(a: float, b: float) -> bool:
-    return math.isclose(a, b, rel_tol=1e-14)
-
-
-def _size(powers: dict[str, float], system: _System) -> float:
-    return math.prod(system.get(name, 1.0) ** p for name, p in powers.items())
-
-
-def _listing(parts: Sequence[_Part]) -> str:
-    """Each unit once, with the first argument that has it."""
-    names: dict[str, str] = {}
-    for part in parts:
-        concrete = part.declared and not _abstract_powers(part.declared)
-        names.setdefault(part.declared if concrete else part.unit.text, part.name)
-    return ", ".join(f"{name!r} in {text}" for text, name in names.items())
-
-
-def _to_declared(caller: str, part: _Part) -> float:
-    """The factor to the declared unit, with SI for its abstract words."""
-    unit, wanted = part.unit, _declared_unit(part.declared, part.unit)
-    if wanted is unit:
-        return 1.0
-    problem = f"{caller}: argument {part.name!r} is in {unit.text}, which cannot be"
-    problem += f" converted to {part.declared or 'a plain number'}"
-    if unit.source is None:
-        raise ValueError(f"{problem}: only astropy's and Pint's units are understood")
-    if not part.declared:
-        raise ValueError(problem)
-    if wanted is None:
-        raise ValueError(f"{problem}: its library does not know that unit")
-    factor: float = unit.scale * unit.angle / (wanted.scale * wanted.angle)
-    if math.isnan(factor):
-        # An offset or a logarithm, which only the library can apply.
-        try:
-            quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
-            quantity = quantity.to(_UNIT_SPELLINGS.get(part.declared, part.declared))
-        except _LIBRARY_ERRORS:
-            raise ValueError(problem) from None
-        field = "value" if hasattr(unit.source, "decompose") else "magnitude"
-        part.array[..., part.marked] = getattr(quantity, field)
-        return 1.0
-    if unit.powers != wanted.powers:
-        raise ValueError(problem)
-    if unit.angle_power != wanted.angle_power:
-        # Radians may go unsaid, as in 1/s; degrees and cycles may not, nor is 1% an angle.
-        radians = unit.angle == wanted.angle == 1 and (unit.powers or factor == 1)
-        both = unit.angle_power and wanted.angle_power
-        if both or unit.is_hertz or wanted.is_hertz or not radians:
-            raise ValueError(f"{problem}: say what the angle is, as in rad or cycle/s")
-    if "nm" in _unit_words(part.declared) and dict(unit.bases).get("m", 1) > 1:
-        raise ValueError(f"{problem}: nm may be nanometres or nautical miles")
-    return factor
-
-
-def _abstract_sizes(
-    caller: str, parts: Sequence[_Part], fixed: Sequence[_Part], system: _System
-) -> dict[str, float]:
-    """Each abstract unit's size in SI. The first units met complete `system`."""
-    given = [part for part in parts if part.unit]
-    for part in given:
-        for name, size in part.unit.bases:
-            system.setdefault(name, size)
-    if len({(p.unit.scale, p.declared) for p in given}) == 1:
-        unit, powers = given[0].unit, _abstract_powers(given[0].declared)
-        if powers == unit.powers and not set(powers) & set(system):
-            return {given[0].declared: unit.scale}  # Knots alone name no system.
-    mixed = any(not _same(p.unit.scale, _size(p.unit.powers, system)) for p in given)
-    for part in parts if mixed else ():
-        # Zero and NaN are the same in every system.
-        if not part.unit and np.nan_to_num(part.array[..., part.marked]).any():
-            raise ValueError(
-                f"{caller}: the units are mixed ({_listing([*fixed, *given])}), and"
-                f" {part.name!r} has none; give it a unit, or use one system"
-            )
-    return {p.declared: _size(_abstract_powers(p.declared), system) for p in given}
-
-
-def _check_coherent(
-    caller: str, parts: Sequence[_Part], others: Sequence[_Part], bases: Sequence[Any]
-) -> None:
-    """With no declared unit, a quantity must share the system of all the others."""
-    named = [*bases, *(base for part in parts for base in part.unit.bases)]
-    system = dict(named)
-    for unit in dict.fromkeys(part.unit for part in parts):
-        rivals = [k for p in parts if p.unit.text != unit.text for k in p.unit.powers]
-        if set(unit.powers) & {*rivals, *dict(bases)} and (
-            any(k in unit.powers and not _same(size, system[k]) for k, size in named)
-            or not _same(unit.scale, _size(unit.powers, system))
-        ):
-            raise ValueError(
-                f"{caller}: the units are mixed ({_listing([*others, *parts])}), and"
-                " the model does not declare which it takes; use one system"
-            )
-
-
-def _converted_arrays(
-    caller: str, ports: Sequence[_ArgumentPort], readings: Sequence[_UnitReading]
-) -> list[_NumberArray]:
-    arrays, parts = [], []
-    for port, (array, units) in zip(ports, readings, strict=True):
-        arrays.append(array if units is None else array.copy())
-        texts = np.array(port.units, dtype=object).reshape(port.shape)
-        found, texts = np.broadcast_arrays(np.asarray(units, dtype=object), texts)
-        shape = array.shape[array.ndim - found.ndim :]
-        for unit, text in dict.fromkeys(zip(found.flat, texts.flat, strict=True)):
-            marked = np.broadcast_to((found == unit) & (texts == text), shape)
-            parts.append(_Part(port.name, arrays[-1], marked, unit, text.strip()))
-
-    given = [part for part in parts if part.unit]
-    scaled, loose = [], []
-    for part in given:
-        unit = part.unit
-        if not part.declared and unit.powers:
-            loose.append(part)
-            scaled.append((part, unit.angle))
-        elif not part.declared and not math.isnan(unit.scale):
-            scaled.append((part, unit.scale * unit.angle))
-        else:
-            scaled.append((part, _to_declared(caller, part)))
-
-    # Units that the model names outright set the system for those that it does not.
-    abstract = [part for part in parts if _abstract_powers(part.declared)]
-    readers = [part.unit for part in given if part.unit.source is not None]
-    fixed, bases = [], []
-    for part in parts:
-        named = (
-            _declared_unit(part.declared, part.unit or readers[0]) if readers else None
-        )
-        if named and named.bases and not _abstract_powers(part.declared):
-            fixed.append(part)
-            bases += named.bases
-    system = dict(bases[::-1])
-    sizes = _abstract_sizes(caller, abstract, fixed, system)
-    others = [*fixed, *(part for part in abstract if part.unit)]
-    _check_coherent(caller, loose, others, [*bases, *system.items()])
-
-    for part, factor in scaled:
-        factor /= sizes.get(part.declared, 1)
-        if not _same(factor, 1):
-            with np.errstate(over="ignore", under="ignore"):
-                np.multiply(part.array, factor, out=part.array, where=part.marked)
-    return arrays
-
-
-_FLOAT = np.dtype(np.float64)
-_PLAIN = {float, int, np.float64}
-_NESTS = {list, tuple}
-_MOST_AXES = 32
-# A kernel may be called sum.
-_sum = sum
-
-
-@functools.lru_cache(maxsize=256)
-def _is_bare(kind: type) -> bool:
-    """Whether a value of this class is one that can carry no unit, label or mask."""
-    if hasattr(kind, "unit") or hasattr(kind, "units") or kind is np.timedelta64:
-        return False
-    return issubclass(kind, numbers.Number | np.bool_ | str | bytes | None)
-
-
-def _are_bare(kinds: set[type]) -> bool:
-    return False not in map(_is_bare, kinds)
-
-
-def _numbers(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise ValueError(f"{where} has rows of different lengths") from None
-    allowed = "fiuObUS" if port.lenient else "fiuO"
-    if array.dtype.kind == "O":
-        kinds = set(map(type, array.flat))
-        if not _are_bare(kinds) and (array.ndim or array.item() is not value):
-            return _read_value(array.tolist(), port, where)
-        # A conversion would take None for NaN, and text for a number.
-        if any(issubclass(kind, str | bytes | None) for kind in kinds):
-            allowed = "O" if port.lenient else ""
-    try:
-        if array.dtype.kind not in allowed:
-            raise TypeError
-        return np.asarray(array, dtype=_FLOAT), None
-    except (TypeError, ValueError, OverflowError):
-        kind = array.dtype.name if array.ndim else type(value).__name__
-        error = ValueError if port.lenient else TypeError
-        raise error(f"{where} must hold real numbers, not {kind}") from None
-
-
-def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitReading:
-    """Along the first axis, or as columns along the last, where they broadcast."""
-    arrays: Sequence[_NumberArray] = [array for array, _ in readings]
-    try:
-        array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
-    except ValueError:
-        raise ValueError(f"{where} has rows of different lengths") from None
-    if not any(units is not None for _, units in readings):
-        return array, None
-    parts = [np.asarray(units, dtype=object) for _, units in readings]
-    shape = np.broadcast_shapes((1,) * (array.ndim - 1), *{p.shape for p in parts})
-    units = np.empty((len(parts), *shape), dtype=object)
-    for k, part in enumerate(parts):
-        units[k, ...] = part
-    return array, np.moveaxis(units, 0, axis)
-
-
-def _by_label(
-    table: _LabelledTable, port: _ArgumentPort, where: str
-) -> _UnitReading | None:
-    """None if it is to be read as any array is."""
-    rows, shape, order = None, port.shape, None
-    # For a scalar, the labels of a row or a table are those of samples.
-    if port.shape or not table.is_ordered:
-        order = _label_order(table.columns, port.labels, where)
-    if order is None and port.axes:
-        (rows, order), shape = _matrix_order(table, port, where), (-1,)
-    if order is None:
-        labels = ", ".join(port.labels)
-        if not table.is_ordered:
-            raise TypeError(f"{where} must hold real numbers, or the labels {labels}")
-        could_be_turned = len(shape) == 1 and len(table.rows) == len(port.labels) > 1
-        if could_be_turned and [] not in _label_places(table.rows, port.labels):
-            raise ValueError(f"{where} has {labels} as rows; they must be its columns")
-        if not (len(table.columns) and table.is_table) and not rows:
-            return None
-        order, shape = list(range(len(table.columns))), (-1,)
-    entry = _ArgumentPort("", (), (), (), lenient=port.lenient)
-    columns = [_read_value(table.column(k), entry, where) for k in order]
-    array, units = _stacked(columns, -1, where)
-    if units is not None and rows:
-        units = np.broadcast_to(units, array.shape)[..., rows, :]
-    if rows:
-        return array[..., rows, :], units
-    if shape == (-1,):
-        return array, units
-    units = None if units is None else units.reshape(units.shape[:-1] + shape)
-    return array.reshape(array.shape[:-1] + shape), units
-
-
-def _add_up_plainly(items: Sequence[Any]) -> bool:
-    """The quickest look at every item, since a unit or a mask spreads to the sum."""
-    try:
-        with np.errstate(all="ignore"):
-            return type(_sum(items)) in _PLAIN
-    except _LIBRARY_ERRORS:
-        return False
-
-
-def _read_list(value: Sequence[Any], port: _ArgumentPort, where: str) -> _UnitReading:
-    """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
-    shape, items = [len(value)], value
-    while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
-        if not _NESTS.issuperset(map(type, items)):
-            break
-        if len(set(map(len, items))) > 1:
-            raise ValueError(f"{where} has rows of different lengths")
-        shape.append(len(items[0]))
-        items = functools.reduce(operator.iadd, items, [])
-    long = len(items) > 64 and type(items[0]) in (float, int)
-    kinds = _PLAIN if long and _add_up_plainly(items) else set(map(type, items))
-    if kinds <= _PLAIN:
-        try:
-            array = np.fromiter(items, _FLOAT, len(items))
-        except OverflowError:
-            raise TypeError(f"{where} holds an integer too large for a float") from None
-        return array if items is value else array.reshape(shape), None
-    if _are_bare(kinds) or (kinds == {np.ndarray} and not items[0].dtype.names):
-        return _numbers(value, port, where)
-    if len(shape) == _MOST_AXES:
-        raise ValueError(f"{where} is nested too deeply")
-    if len(kinds) == 1 and items is value and hasattr(type(items[0]), "_fields"):
-        table = _LabelledTable(items[0]._fields, lambda k: [row[k] for row in items])
-        return _by_label(table, port, where) or _read_value(
-            list(map(tuple, items)), port, where
-        )
-    return _stacked([_read_value(item, port, where) for item in value], 0, where)
-
-
-def _is_buffer(value: Any) -> bool:
-    return isinstance(value, bytearray) or hasattr(value, "itemsize")
-
-
-def _unit_of(value: Any) -> tuple[Any, Any]:
-    """What is inside a quantity or a container, and its unit or None."""
-    kind = type(value)
-    if _is_pandas(kind):
-        return value.values, None
-    if hasattr(kind, "dims") and hasattr(kind, "attrs"):
-        return value.data, None
-    if hasattr(kind, "to_root_units"):
-        return value.magnitude, value.units
-    if hasattr(kind, "quantity") and hasattr(kind, "units"):
-        return value.quantity, None
-    if isinstance(value, np.ma.MaskedArray) and not hasattr(kind, "unit"):
-        return value.data, None
-    unit = getattr(value, "unit", None)
-    unit = getattr(value, "units", None) if unit is None else unit
-    return value, unit if unit is None or hasattr(unit, "decompose") else str(unit)
-
-
-def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
-    """The numbers in the port's order, with NaN for the masked ones, and their units."""
-    kind: type = type(value)
-    if kind is list or kind is tuple:
-        return _read_list(value, port, where)
-    if (kind is np.ndarray and not value.dtype.names) or _is_bare(kind):
-        return _numbers(value, port, where)
-    if value is np.ma.masked or kind.__name__ == "NAType":
-        return np.array(np.nan), None
-    if hasattr(kind, "colnames") and hasattr(kind, "table"):
-        # The units of an astropy row are in its table.
-        array, units = _read_value(value.table[value.index :][:1], port, where)
-        return array[0, ...], None if units is None else units[0, ...]
-    table, unit = _as_labelled(value), None
-    if table and (reading := _by_label(table, port, where)):
-        array, units = reading
-    elif isinstance(value, Sequence) and not _is_buffer(value):
-        array, units = _read_list(list(value), port, where)
-    else:
-        inner, unit = _unit_of(value)
-        array, units = (_numbers if inner is value else _read_value)(inner, port, where)
-        mask = None if table else getattr(value, "mask", None)
-        if isinstance(mask, np.ndarray | np.bool_ | bool):
-            array = np.where(mask, np.nan, array)
-    if unit is None and units is None and hasattr(kind, "attrs"):
-        unit = str(value.attrs.get("units") or value.attrs.get("unit") or "")
-    if unit is None or (isinstance(unit, str) and not unit):
-        return array, units
-    if units is not None:
-        raise ValueError(f"{where} is in {unit}, but its entries have units too")
-    return array, np.array(_understood_unit(unit), dtype=object)
-
-
-def _read_all(
-    caller: str, ports: Sequence[_ArgumentPort], values: Sequence[Any]
-) -> list[_NumberArray]:
-    """Each value as plain numbers, in its port's order and units."""
-    arrays: list[_NumberArray] = []
-    found = {}
-    for port, array in zip(ports, values, strict=True):
-        shape, units = port.shape, None
-        if type(array) is float:
-            array = np.array(array)
-        elif type(array) is not np.ndarray or array.dtype is not _FLOAT:
-            where = f"{caller}: argument {port.name!r}"
-            if array is None:
-                raise TypeError(f"{where} is missing")
-            array, units = _read_value(array, port, where)
-        if shape and array.shape == (0,):
-            array = array.reshape(0, *shape)
-        elif shape and array.shape[-len(shape) :] != shape:
-            raise ValueError(
-                f"{caller}: argument {port.name!r} must have shape"
-                f" (..., {', '.join(map(str, shape))}), not {array.shape}"
-            )
-        if units is not None:
-            found[len(arrays)] = units
-        arrays.append(array)
-    if not found:
-        return arrays
-    return _converted_arrays(
-        caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)]
-    )
-
-
-_BatchShape = tuple[int, ...]
-
-
-class DomainError(ValueError):
-    """`count` samples are outside the domain; `status` and `index` are the first's."""
-
-    status = 0
-    count = 0
-    index: _BatchShape = ()
-
-
-class SingularityWarning(RuntimeWarning):
-    """Some samples are at a singular geometry, where some Jacobian rows are NaN."""
-
-
-# So many samples keep the temporaries in cache, and still hide the cost of a call.
-_BLOCK = 4096
-_BLOCK_RESULTS = 2_000_000
-
-
-class _CallSignature(NamedTuple):
-    name: str
-    arguments: tuple[_ArgumentPort, ...]
-    rows: int
-    columns: int
-    messages: dict[int, str]
-    singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
-    #: For each order, the flat indices of the derivatives that are stored, if not all are.
-    packed: tuple[tuple[int, ...], ...]
-
-
-def _gather_batch(
-    signature: _CallSignature, values: Sequence[object]
-) -> tuple[_BatchShape, list[_NumberArray]]:
-    """The batch's shape, and each argument as one row for each sample, or for all."""
-    arrays, leading = _read_all(signature.name, signature.arguments, values), {}
-    for port, array in zip(signature.arguments, arrays, strict=True):
-        leading[port.name] = array.shape[: array.ndim - len(port.shape)]
-    batches = set(leading.values()) - {()} or {()}
-    try:
-        batch = batches.pop() if len(batches) == 1 else np.broadcast_shapes(*batches)
-    except ValueError:
-        shapes = ", ".join(f"{name} {lead}" for name, lead in leading.items() if lead)
-        raise ValueError(
-            f"{signature.name}: the leading axes do not broadcast: {shapes}"
-        ) from None
-    for k, port in enumerate(signature.arguments):
-        if leading[port.name] != batch and math.prod(leading[port.name]) != 1:
-            arrays[k] = np.broadcast_to(arrays[k], batch + port.shape)
-        arrays[k] = arrays[k].reshape(-1, len(port.labels))
-    return batch, arrays
-
-
-def _stored_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
-    if signature.packed:
-        return [(signature.rows,), *((len(part),) for part in signature.packed[:order])]
-    return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
-
-
-def _entry_rows(signature: _CallSignature, order: int) -> _NumberArray:
-    """The row of each derivative that is stored."""
-    width = signature.columns**order
-    if signature.packed:
-        return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
-    return np.repeat(np.arange(signature.rows), width)
-
-
-def _unpacked_results(
-    signature: _CallSignature, results: Sequence[_NumberArray], status: _NumberArray
-) -> list[_NumberArray]:
-    """With the zeros that a packed kernel does not store."""
-    whole = list(results)
-    for order in range(1, len(results)) if signature.packed else ():
-        indices, shape = list(signature.packed[order - 1]), [signature.columns] * order
-        stored = results[order].reshape(status.size, len(indices))
-        dense = np.zeros((status.size, signature.rows * math.prod(shape)))
-        dense[:, indices] = stored
-        dense = dense.reshape(status.size, signature.rows, *shape)
-        for sample in np.flatnonzero(status):
-            code, lost = status.flat[sample], np.full(
-                signature.rows, status.flat[sample] < 0
-            )
-            for bit, rows in signature.singular_rows:
-                lost[list(rows)] |= code & bit != 0
-            lost[_entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
-            dense[sample, lost] = np.nan
-        whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
-    return whole
-
-
-def _run_block(
-    signature: _CallSignature,
-    body: Callable[..., None],
-    arrays: Sequence[_NumberArray],
-    results: Sequence[_NumberArray],
-    status: _NumberArray,
-) -> None:
-    """Each entry is a row here, so that every operation runs over adjacent numbers."""
-    singular: list[Any] = []
-
-    def require(condition: Any, code: int) -> None:
-        if not condition.all():
-            status[(status == 0) & ~condition] = code
-
-    arguments = []
-    for port, array in zip(signature.arguments, arrays, strict=True):
-        entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
-        require(np.isfinite(entries).all(axis=0), -1)
-        arguments.append(entries if port.shape else entries[0])
-    body(*arguments, *results, require, singular.append)
-
-    missing = np.zeros((signature.rows, len(status)), dtype=bool)
-    bits = np.zeros_like(status)
-    for (bit, rows), found in zip(signature.singular_rows, singular, strict=True):
-        if found.any():
-            missing[list(rows)] |= found
-            bits |= np.where(found, bit, 0)
-    for order, result in enumerate(results):
-        finite = np.isfinite(result)
-        if order and bits.any():
-            lost = missing[_entry_rows(signature, order)]
-            finite |= lost
-            result[lost] = np.nan
-        if not finite.all():
-            require(finite.all(axis=0), -2)
-    if status.any():
-        for result in results:
-            result[:, status < 0] = np.nan
-    np.copyto(status, bits, where=status == 0)
-
-
-def _run_blocks(
-    signature: _CallSignature,
-    body: Callable[..., None],
-    order: int,
-    batch: _BatchShape,
-    arrays: Sequence[_NumberArray],
-    note_share: Callable[[float], object] = float,
-) -> tuple[list[_NumberArray], _NumberArray]:
-    count, shapes = math.prod(batch), _stored_shapes(signature, order)
-    sizes = [math.prod(shape) for shape in shapes]
-    results = [np.empty((count, size)) for size in sizes]
-    status = np.zeros(count, dtype=np.int32)
-    step = min(_BLOCK, 16 + _BLOCK_RESULTS // int(np.sum(sizes)))
-    # The padding keeps the rows from sharing cache sets when they are transposed.
-    scratch = [np.empty((size, min(count, step) + 8)) for size in sizes]
-    # Every branch is computed for every sample; only the statuses tell what counts.
-    with np.errstate(all="ignore"):
-        for start in range(0, count, step):
-            note_share(start / count)
-            block = slice(start, start + step)
-            rows = [part[:, : len(status[block])] for part in scratch]
-            given = [array if len(array) == 1 else array[block] for array in arrays]
-            _run_block(signature, body, given, rows, status[block])
-            for result, part in zip(results, rows, strict=True):
-                result[block] = part.T
-    shaped = [r.reshape(batch + s) for r, s in zip(results, shapes, strict=True)]
-    return shaped, status.reshape(batch)
-
-
-def _check_errors(errors: object) -> None:
-    if not isinstance(errors, str) or errors not in ("raise", "nan"):
-        raise ValueError(f"errors must be 'raise' or 'nan', not {errors!r}")
-
-
-def _whereabouts(marked: _NumberArray) -> tuple[int, _BatchShape, str]:
-    count = int(np.count_nonzero(marked))
-    index = tuple(map(int, np.unravel_index(np.argmax(marked), marked.shape)))
-    shown = index[0] if len(index) == 1 else index
-    place = f" ({count} of {marked.size} samples, first at index {shown})"
-    return count, index, place if index else ""
-
-
-def _report_statuses(
-    signature: _CallSignature,
-    arrays: Sequence[_NumberArray],
-    status: _NumberArray,
-    errors: str,
-    stacklevel: int = 4,
-) -> None:
-    """Raise for a negative status, and warn the kernel's caller of a positive one."""
-    if errors == "raise" and status.min(initial=0) < 0:
-        count, index, place = _whereabouts(status < 0)
-        code = int(status[index])
-        cause, first = signature.messages[code], np.argmax(status < 0)
-        for port, array in zip(signature.arguments, arrays, strict=True):
-            if not np.isfinite(array[first if len(array) > 1 else 0]).all():
-                cause = f"argument {port.name!r} is not finite"
-                break
-        others = np.count_nonzero((status < 0) & (status != code))
-        place += f"; {others} of them for other causes" if others else ""
-        error = DomainError(f"{signature.name}: {cause}{place}")
-        error.status, error.count, error.index = code, count, index
-        raise error
-    if status.max(initial=0) > 0:
-        seen = int(np.bitwise_or.reduce(status[status > 0]))
-        causes = [text for k, text in signature.messages.items() if k > 0 and k & seen]
-        text = f"{signature.name}: {'; '.join(causes)}{_whereabouts(status > 0)[2]}"
-        warnings.warn(text, SingularityWarning, stacklevel=stacklevel)
-
-
-def _call(
-    signature: _CallSignature,
-    body: Callable[..., None],
-    order: int,
-    values: Sequence[object],
-    errors: str,
-) -> Any:
-    _check_errors(errors)
-    batch, arrays = _gather_batch(signature, values)
-    results, status = _run_blocks(signature, body, order, batch, arrays)
-    _report_statuses(signature, arrays, status, errors)
-    results = _unpacked_results(signature, results, status)
-    return tuple(results) if order else results[0]
-
-
-_SIGNATURE = _CallSignature(
-    name="cartesian_to_coe",
-    arguments=(
-        _ArgumentPort(
-            name="state",
-            shape=(6,),
-            labels=("x", "y", "z", "vx", "vy", "vz"),
-            units=(
-                "length",
-                "length",
-                "length",
-                "length/time",
-                "length/time",
-                "length/time",
-            ),
-            axes=(),
-            lenient=False,
-        ),
-        _ArgumentPort(
-            name="mu",
-            shape=(),
-            labels=("mu",),
-            units=("length^3/time^2",),
-            axes=(),
-            lenient=False,
-        ),
-    ),
-    rows=6,
-    columns=6,
-    messages={
-        0: "good",
-        -1: "an argument is not finite",
-        -2: "a result is not finite: an overflow, a division by zero, or a function outside its domain",
-        -3: "a pointer is null",
-        -10: "mu is not positive",
-        -11: "the position is zero (r = 0)",
-        -12: "the angular momentum is zero (h = 0): the motion is radial",
-        -13: "the orbit is a parabola (e = 1), which has no semi-major axis",
-        1: "the orbit is equatorial: raan = 0, and argp counts from the x axis",
-        2: "the orbit is circular: argp = 0, and nu counts from the node",
-    },
-    singular_rows=((1, (2, 3, 4)), (2, (1, 4, 5))),
-    packed=(),
-)
-
-
-def cartesian_to_coe(state, mu, *, errors="raise"):
-    """Return y, with the batch's axes first."""
-    return _call(_SIGNATURE, _value, 0, [state, mu], errors)
-
-
-def cartesian_to_coe_jacobian(state, mu, *, errors="raise"):
-    """Return (y, J), with the batch's axes first."""
-    return _call(_SIGNATURE, _jacobian, 1, [state, mu], errors)
-
-
-def cartesian_to_coe_status(state, mu):
-    """Return each sample's status."""
-    return _run_blocks(_SIGNATURE, _value, 0, *_gather_batch(_SIGNATURE, [state, mu]))[
-        1
-    ]
 
 
 def _value(state, mu, out, require, singular):
@@ -1206,3 +319,963 @@ def _jacobian(state, mu, out, jac, require, singular):
     require(c1, -2)
     singular(equatorial)
     singular(circular)
+
+
+# The driver, which is the same for every kernel: it reads arguments, and runs the formula.
+
+
+class _EntryPoint(enum.StrEnum):
+    """One function of a kernel. Its value names it in generated code and in reports."""
+
+    VALUE = "value"
+    JACOBIAN = "jacobian"
+    HESSIAN = "hessian"
+
+    @property
+    def results(self) -> tuple["_EntryPoint", ...]:
+        """The arrays that it returns, each named after the entry point that adds it."""
+        return _RESULTS[self]
+
+    @property
+    def order(self) -> int:
+        """The highest order of derivative that it computes."""
+        return _ORDERS[self]
+
+    @property
+    def suffix(self) -> str:
+        """What follows the kernel's name in the name of its function."""
+        return "" if self is _EntryPoint.VALUE else f"_{self}"
+
+    @classmethod
+    def of_order(cls, order: int) -> "_EntryPoint":
+        """Give the entry point that returns all derivatives up to this order."""
+        return cls.HESSIAN.results[order]
+
+
+_ORDERS = {_EntryPoint.VALUE: 0, _EntryPoint.JACOBIAN: 1, _EntryPoint.HESSIAN: 2}
+_RESULTS = {
+    _EntryPoint.VALUE: (_EntryPoint.VALUE,),
+    _EntryPoint.JACOBIAN: (_EntryPoint.VALUE, _EntryPoint.JACOBIAN),
+    _EntryPoint.HESSIAN: (_EntryPoint.VALUE, _EntryPoint.JACOBIAN, _EntryPoint.HESSIAN),
+}
+
+
+#: A word's size in SI, its powers of the dimensions, and its own power in the unit.
+_Factor = tuple[float, dict[str, float], float]
+
+#: astropy's and Pint's own errors derive from these.
+_LIBRARY_ERRORS = (ArithmeticError, AttributeError, LookupError, TypeError, ValueError)
+_ABSTRACT = {"length": "m", "time": "s", "mass": "kg"}
+_DIMENSIONS = {"meter": "m", "second": "s", "gram": "kg", "radian": "rad"}
+_DIMENSIONS |= {"kelvin": "K", "deg_C": "K", "deg_F": "K", "ampere": "A", "mole": "mol"}
+# Spellings that one library lacks or misreads: Pint's AU is an absorbance.
+_UNIT_SPELLINGS = {"AU": "au", "sec": "s", "rev": "cycle", "degC": "°C", "deg_C": "°C"}
+_UNIT_SPELLINGS |= {"degrees": "deg", "radians": "rad", "seconds": "s", "days": "d"}
+_UNIT_SPELLINGS |= {"-": "1", "dimensionless": "1", "angle": "rad"}
+_PLAIN_TEXT = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻·⋅*", "0123456789-   ")
+_TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.?\d*))?"
+
+
+class _Unit:
+    """A unit. `scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
+
+    def __init__(self, text: str, factors: Sequence[_Factor], source: Any) -> None:
+        self.text, self.source = text or "dimensionless", source
+        self.scale = self.angle = 1.0
+        powers: dict[str, float] = {}
+        bases = []
+        for size, dimensions, power in factors:
+            if "rad" in dimensions:
+                self.angle *= size**power
+            else:
+                self.scale *= size**power
+            for name, exponent in dimensions.items():
+                powers[name] = powers.get(name, 0) + exponent * power
+                if len(dimensions) == 1:
+                    bases.append((name, size ** (1 / exponent)))
+        self.angle_power = powers.pop("rad", 0)
+        self.powers = {name: power for name, power in powers.items() if power}
+        #: The system that it names: km/h gives a length and a time, a knot neither.
+        self.bases = [base for base in bases if base[0] in self.powers]
+        self.is_hertz = any(factor[1] == {"s": -1} for factor in factors)
+
+
+def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
+    if hasattr(unit, "decompose"):
+        root = unit.decompose()
+        powers = dict(zip(map(str, root.bases), root.powers, strict=True))
+        size = math.nan if {"deg_C", "deg_F"} & set(powers) else root.scale
+    else:
+        zero, one = (type(1 * unit)(x, unit).to_root_units() for x in (0.0, 1.0))
+        powers = dict(one.to_tuple()[1])
+        size = math.nan if zero.magnitude else one.magnitude
+        size /= 1000 ** powers.get("gram", 0)
+    return float(size), {_DIMENSIONS.get(k, k): float(p) for k, p in powers.items()}
+
+
+def _named(word: str, like: Any) -> Any:
+    """Give the unit that `word` names in the library of the unit `like`."""
+    if not re.fullmatch(r"°?\w+|%", word):
+        raise ValueError(word)  # Pint would hand it to Python's tokenizer.
+    quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
+    return quantity.unit if hasattr(like, "decompose") else quantity.units
+
+
+@functools.lru_cache(maxsize=256, typed=True)
+def _understood_unit(unit: Any) -> _Unit:
+    """Analyse a unit of astropy's or Pint's, or the text of any other."""
+    factors: list[_Factor]
+    if isinstance(unit, str):
+        return _Unit(unit, [(math.nan, {}, 1)], None)
+    if not hasattr(unit, "decompose"):
+        words = (1 * unit).to_tuple()[1]
+        factors = [(*_in_si(_named(word, unit)), power) for word, power in words]
+    elif hasattr(unit, "bases"):
+        parts = zip(unit.bases, map(float, unit.powers), strict=True)
+        factors = [(unit.scale, {}, 1), *((*_in_si(b), power) for b, power in parts)]
+    else:
+        factors = [(math.nan, {}, 1)]
+    return _Unit(str(unit), factors, unit)
+
+
+@functools.lru_cache(maxsize=256)
+def _unit_words(text: str) -> dict[str, float]:
+    """Give each word's power. All that follows a slash divides, up to its closing bracket."""
+    text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
+    groups: list[list[tuple[str, float]]] = [[]]
+    signs = [1]
+    for word, exponent in re.findall(_TOKEN, text.translate(_PLAIN_TEXT)):
+        if word == "/":
+            signs[-1] = -1
+        elif word == "(":
+            groups.append([])
+            signs.append(1)
+        else:
+            inner = [(_UNIT_SPELLINGS.get(word, word), 1.0)]
+            if word == ")" and len(groups) > 1:
+                inner, _ = groups.pop(), signs.pop()
+            groups[-1] += [(w, p * signs[-1] * float(exponent or 1)) for w, p in inner]
+    powers: dict[str, float] = {}
+    for word, power in groups[0] if len(groups) == 1 else [(text, 1)]:
+        powers[word] = powers.get(word, 0) + power
+    return {word: power for word, power in powers.items() if power and word != "1"}
+
+
+def _abstract_powers(text: str) -> dict[str, float]:
+    """Give the powers of "length", "time" and "mass" in a declared unit, by their SI units."""
+    return {
+        _ABSTRACT[w]: power for w, power in _unit_words(text).items() if w in _ABSTRACT
+    }
+
+
+@functools.lru_cache(maxsize=256)
+def _declared_unit(text: str, given: _Unit) -> _Unit | None:
+    """Read `text` as the library of `given` does, with SI for the abstract words."""
+    if _unit_words(text) == _unit_words(given.text) and not _abstract_powers(text):
+        return given
+    try:
+        factors = [
+            (
+                (float(word), {}, power)
+                if word[0].isdigit()
+                else (*_in_si(_named(_ABSTRACT.get(word, word), given.source)), power)
+            )
+            for word, power in _unit_words(text).items()
+        ]
+    except _LIBRARY_ERRORS:
+        return None
+    return None if given.source is None else _Unit(text, factors, given.source)
+
+
+class _ArgumentPort(NamedTuple):
+    """An argument, with a label and a unit for each entry."""
+
+    name: str
+    shape: tuple[int, ...]
+    labels: tuple[str, ...]
+    units: tuple[str, ...]
+    #: The labels of a matrix's rows and of its columns, if it has such.
+    axes: tuple[tuple[str, ...], ...] = ()
+    #: Whether text, booleans and None count as the numbers that NumPy makes of them.
+    lenient: bool = False
+
+
+class _LabelledTable(NamedTuple):
+    columns: Sequence[Any]
+    column: Callable[[int], Any]
+    rows: Sequence[Any] = ()
+    #: Whether it can be read by position, if the labels are not ours.
+    is_ordered: bool = True
+    #: Whether each column has a type and a unit of its own.
+    is_table: bool = False
+
+
+def _is_pandas(kind: type) -> bool:
+    return hasattr(kind, "iloc") and hasattr(kind, "ndim")
+
+
+def _as_labelled(value: Any) -> _LabelledTable | None:
+    """View any library's table, row or record by its labels, or give None."""
+    # The class is asked, since pandas and xarray offer their columns as attributes.
+    kind = type(value)
+    if _is_pandas(kind) and value.ndim == 1:
+        return _LabelledTable(value.index, lambda k: value.values[k])
+    if _is_pandas(kind):
+        # Under a common heading, the last level alone tells the columns apart.
+        last = value.columns.get_level_values(value.columns.nlevels - 1)
+        columns = last if last.is_unique else value.columns
+        return _LabelledTable(
+            columns, lambda k: value.iloc[:, k], value.index, True, True
+        )
+    if hasattr(kind, "struct") and hasattr(getattr(value, "dtype", None), "fields"):
+        return _as_labelled(value.struct.unnest())
+    if hasattr(kind, "get_columns"):
+        return _LabelledTable(value.columns, value.to_series, is_table=True)
+    if hasattr(kind, "column_names"):
+        return _LabelledTable(value.column_names, value.column, is_table=True)
+    if isinstance(value, tuple) and hasattr(kind, "_fields"):
+        return _LabelledTable(kind._fields, value.__getitem__)
+    if isinstance(value, Mapping):
+        names = list(value)
+    elif hasattr(kind, "coords") and value.ndim:
+        axes = [value[d].values if d in value.coords else () for d in value.dims[-2:]]
+        rows = axes[0] if value.ndim > 1 else ()
+        return _LabelledTable(axes[-1], lambda k: value[..., k], rows)
+    else:
+        names = getattr(getattr(value, "dtype", None), "names", None) or []
+        if not names:
+            return None
+    return _LabelledTable(names, lambda k: value[names[k]], is_ordered=False)
+
+
+def _loosely(label: str) -> str:
+    """Strip a label of case, spaces, underscores, and a closing note such as [km]."""
+    return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
+
+
+def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
+    """Find where each of our labels stands among those found."""
+    texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
+    keys = list(map(_loosely, ours))
+    exact: dict[str, list[int]] = {label: [] for label in ours}
+    loose: dict[str, list[int]] = {key: [] for key in keys if keys.count(key) == 1}
+    for k, name in texts:
+        exact.get(name, loose.get(_loosely(name), [])).append(k)
+    return [exact[x] or loose.get(key, []) for x, key in zip(ours, keys, strict=True)]
+
+
+def _label_order(
+    found: Sequence[Any], ours: Sequence[str], where: str
+) -> list[int] | None:
+    """Give the place of each entry, or None if the labels leave that to position."""
+    places = _label_places(found, ours)
+    pairs = list(zip(ours, places, strict=True))
+    if repeated := [label for label, at in pairs if len(at) > 1]:
+        raise ValueError(f"{where} has the label {repeated[0]!r} more than once")
+    missing = [label for label, at in pairs if not at]
+    if ours and not missing:
+        return [at[0] for at in places]
+    moved = any(at not in ([], [k]) for k, at in enumerate(places))
+    if moved or (any(places) and len(found) != len(ours)):
+        raise ValueError(
+            f"{where} has only some of the labels {', '.join(ours)}, and not in those"
+            f" places: it lacks {', '.join(missing)}"
+        )
+    return None
+
+
+def _matrix_order(table: _LabelledTable, port: _ArgumentPort, where: str) -> list[Any]:
+    """Give the order of a matrix's rows and of its columns, or None for either."""
+    axes = list(zip((table.rows, table.columns), port.axes, strict=True))
+    orders = [_label_order(found, ours, where) for found, ours in axes]
+    moved = any(order and order != list(range(len(order))) for order in orders)
+    if moved and None in orders and port.axes[0] == port.axes[1]:
+        raise ValueError(
+            f"{where} is not in the order {', '.join(port.axes[0])}, so both its rows"
+            " and its columns need labels"
+        )
+    return orders
+
+
+_NumberArray = np.ndarray[Any, Any]
+#: Numbers, and each one's `_Unit` or None in an array that broadcasts against them.
+_UnitReading = tuple[_NumberArray, _NumberArray | None]
+#: The size in SI of the unit of each dimension.
+_System = dict[str, float]
+
+
+class _Part(NamedTuple):
+    """The entries of one argument that share a given unit and a declared one."""
+
+    name: str
+    array: _NumberArray
+    marked: _NumberArray
+    unit: Any
+    declared: str
+
+
+def _same(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-14)
+
+
+def _size(powers: dict[str, float], system: _System) -> float:
+    return math.prod(system.get(name, 1.0) ** p for name, p in powers.items())
+
+
+def _listing(parts: Sequence[_Part]) -> str:
+    """List each unit once, with the first argument that has it."""
+    names: dict[str, str] = {}
+    for part in parts:
+        concrete = part.declared and not _abstract_powers(part.declared)
+        names.setdefault(part.declared if concrete else part.unit.text, part.name)
+    return ", ".join(f"{name!r} in {text}" for text, name in names.items())
+
+
+def _to_declared(caller: str, part: _Part) -> float:
+    """Give the factor to the declared unit, with SI for its abstract words."""
+    unit, wanted = part.unit, _declared_unit(part.declared, part.unit)
+    if wanted is unit:
+        return 1.0
+    problem = f"{caller}: argument {part.name!r} is in {unit.text}, which cannot be"
+    problem += f" converted to {part.declared or 'a plain number'}"
+    if unit.source is None:
+        raise ValueError(f"{problem}: only astropy's and Pint's units are understood")
+    if not part.declared:
+        raise ValueError(problem)
+    if wanted is None:
+        raise ValueError(f"{problem}: its library does not know that unit")
+    factor: float = unit.scale * unit.angle / (wanted.scale * wanted.angle)
+    if math.isnan(factor):
+        # An offset or a logarithm, which only the library can apply.
+        try:
+            quantity = type(1 * unit.source)(part.array[..., part.marked], unit.source)
+            quantity = quantity.to(_UNIT_SPELLINGS.get(part.declared, part.declared))
+        except _LIBRARY_ERRORS:
+            raise ValueError(problem) from None
+        field = "value" if hasattr(unit.source, "decompose") else "magnitude"
+        part.array[..., part.marked] = getattr(quantity, field)
+        return 1.0
+    if unit.powers != wanted.powers:
+        raise ValueError(problem)
+    if unit.angle_power != wanted.angle_power:
+        # Radians may go unsaid, as in 1/s; degrees and cycles may not, nor is 1% an angle.
+        radians = unit.angle == wanted.angle == 1 and (unit.powers or factor == 1)
+        both = unit.angle_power and wanted.angle_power
+        if both or unit.is_hertz or wanted.is_hertz or not radians:
+            raise ValueError(f"{problem}: say what the angle is, as in rad or cycle/s")
+    if "nm" in _unit_words(part.declared) and dict(unit.bases).get("m", 1) > 1:
+        raise ValueError(f"{problem}: nm may be nanometres or nautical miles")
+    return factor
+
+
+def _abstract_sizes(
+    caller: str, parts: Sequence[_Part], fixed: Sequence[_Part], system: _System
+) -> dict[str, float]:
+    """Give each abstract unit's size in SI. The first units met complete `system`."""
+    given = [part for part in parts if part.unit]
+    for part in given:
+        for name, size in part.unit.bases:
+            system.setdefault(name, size)
+    if len({(p.unit.scale, p.declared) for p in given}) == 1:
+        unit, powers = given[0].unit, _abstract_powers(given[0].declared)
+        if powers == unit.powers and not set(powers) & set(system):
+            return {given[0].declared: unit.scale}  # Knots alone name no system.
+    mixed = any(not _same(p.unit.scale, _size(p.unit.powers, system)) for p in given)
+    for part in parts if mixed else ():
+        # Zero and NaN are the same in every system.
+        if not part.unit and np.nan_to_num(part.array[..., part.marked]).any():
+            raise ValueError(
+                f"{caller}: the units are mixed ({_listing([*fixed, *given])}), and"
+                f" {part.name!r} has none; give it a unit, or use one system"
+            )
+    return {p.declared: _size(_abstract_powers(p.declared), system) for p in given}
+
+
+def _check_coherent(
+    caller: str, parts: Sequence[_Part], others: Sequence[_Part], bases: Sequence[Any]
+) -> None:
+    """Refuse a quantity with no declared unit, unless it shares the others' system."""
+    named = [*bases, *(base for part in parts for base in part.unit.bases)]
+    system = dict(named)
+    for unit in dict.fromkeys(part.unit for part in parts):
+        rivals = [k for p in parts if p.unit.text != unit.text for k in p.unit.powers]
+        if set(unit.powers) & {*rivals, *dict(bases)} and (
+            any(k in unit.powers and not _same(size, system[k]) for k, size in named)
+            or not _same(unit.scale, _size(unit.powers, system))
+        ):
+            raise ValueError(
+                f"{caller}: the units are mixed ({_listing([*others, *parts])}), and"
+                " the model does not declare which it takes; use one system"
+            )
+
+
+def _converted_arrays(
+    caller: str, ports: Sequence[_ArgumentPort], readings: Sequence[_UnitReading]
+) -> list[_NumberArray]:
+    """Convert a call's readings to the declared units, or refuse units that clash."""
+    arrays, parts = [], []
+    for port, (array, units) in zip(ports, readings, strict=True):
+        arrays.append(array if units is None else array.copy())
+        texts = np.array(port.units, dtype=object).reshape(port.shape)
+        found, texts = np.broadcast_arrays(np.asarray(units, dtype=object), texts)
+        shape = array.shape[array.ndim - found.ndim :]
+        for unit, text in dict.fromkeys(zip(found.flat, texts.flat, strict=True)):
+            marked = np.broadcast_to((found == unit) & (texts == text), shape)
+            parts.append(_Part(port.name, arrays[-1], marked, unit, text.strip()))
+
+    given = [part for part in parts if part.unit]
+    scaled, loose = [], []
+    for part in given:
+        unit = part.unit
+        if not part.declared and unit.powers:
+            loose.append(part)
+            scaled.append((part, unit.angle))
+        elif not part.declared and not math.isnan(unit.scale):
+            scaled.append((part, unit.scale * unit.angle))
+        else:
+            scaled.append((part, _to_declared(caller, part)))
+
+    # Units that the model names outright set the system for those that it does not.
+    abstract = [part for part in parts if _abstract_powers(part.declared)]
+    readers = [part.unit for part in given if part.unit.source is not None]
+    fixed, bases = [], []
+    for part in parts:
+        named = (
+            _declared_unit(part.declared, part.unit or readers[0]) if readers else None
+        )
+        if named and named.bases and not _abstract_powers(part.declared):
+            fixed.append(part)
+            bases += named.bases
+    system = dict(bases[::-1])
+    sizes = _abstract_sizes(caller, abstract, fixed, system)
+    others = [*fixed, *(part for part in abstract if part.unit)]
+    _check_coherent(caller, loose, others, [*bases, *system.items()])
+
+    for part, factor in scaled:
+        factor /= sizes.get(part.declared, 1)
+        if not _same(factor, 1):
+            with np.errstate(over="ignore", under="ignore"):
+                np.multiply(part.array, factor, out=part.array, where=part.marked)
+    return arrays
+
+
+_FLOAT = np.dtype(np.float64)
+_PLAIN = {float, int, np.float64}
+_NESTS = {list, tuple}
+_MOST_AXES = 32
+# A kernel may be called sum.
+_sum = sum
+
+
+@functools.lru_cache(maxsize=256)
+def _is_bare(kind: type) -> bool:
+    """Say whether a value of this class can carry no unit, label or mask."""
+    if hasattr(kind, "unit") or hasattr(kind, "units") or kind is np.timedelta64:
+        return False
+    return issubclass(kind, numbers.Number | np.bool_ | str | bytes | None)
+
+
+def _are_bare(kinds: set[type]) -> bool:
+    return False not in map(_is_bare, kinds)
+
+
+def _numbers(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{where} has rows of different lengths") from None
+    allowed = "fiuObUS" if port.lenient else "fiuO"
+    if array.dtype.kind == "O":
+        kinds = set(map(type, array.flat))
+        if not _are_bare(kinds) and (array.ndim or array.item() is not value):
+            return _read_value(array.tolist(), port, where)
+        # A conversion would take None for NaN, and text for a number.
+        if any(issubclass(kind, str | bytes | None) for kind in kinds):
+            allowed = "O" if port.lenient else ""
+    try:
+        if array.dtype.kind not in allowed:
+            raise TypeError
+        return np.asarray(array, dtype=_FLOAT), None
+    except (TypeError, ValueError, OverflowError):
+        kind = array.dtype.name if array.ndim else type(value).__name__
+        error = ValueError if port.lenient else TypeError
+        raise error(f"{where} must hold real numbers, not {kind}") from None
+
+
+def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitReading:
+    """Stack readings along the first axis, or as columns, which broadcast, along the last."""
+    arrays: Sequence[_NumberArray] = [array for array, _ in readings]
+    try:
+        array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
+    except ValueError:
+        raise ValueError(f"{where} has rows of different lengths") from None
+    if not any(units is not None for _, units in readings):
+        return array, None
+    parts = [np.asarray(units, dtype=object) for _, units in readings]
+    shape = np.broadcast_shapes((1,) * (array.ndim - 1), *{p.shape for p in parts})
+    units = np.empty((len(parts), *shape), dtype=object)
+    for k, part in enumerate(parts):
+        units[k, ...] = part
+    return array, np.moveaxis(units, 0, axis)
+
+
+def _by_label(
+    table: _LabelledTable, port: _ArgumentPort, where: str
+) -> _UnitReading | None:
+    """Read a table by its labels, or give None if it is to be read as any array is."""
+    rows, shape, order = None, port.shape, None
+    # For a scalar, the labels of a row or a table are those of samples.
+    if port.shape or not table.is_ordered:
+        order = _label_order(table.columns, port.labels, where)
+    if order is None and port.axes:
+        (rows, order), shape = _matrix_order(table, port, where), (-1,)
+    if order is None:
+        labels = ", ".join(port.labels)
+        if not table.is_ordered:
+            raise TypeError(f"{where} must hold real numbers, or the labels {labels}")
+        could_be_turned = len(shape) == 1 and len(table.rows) == len(port.labels) > 1
+        if could_be_turned and [] not in _label_places(table.rows, port.labels):
+            raise ValueError(f"{where} has {labels} as rows; they must be its columns")
+        if not (len(table.columns) and table.is_table) and not rows:
+            return None
+        order, shape = list(range(len(table.columns))), (-1,)
+    entry = _ArgumentPort("", (), (), (), lenient=port.lenient)
+    columns = [_read_value(table.column(k), entry, where) for k in order]
+    array, units = _stacked(columns, -1, where)
+    if units is not None and rows:
+        units = np.broadcast_to(units, array.shape)[..., rows, :]
+    if rows:
+        return array[..., rows, :], units
+    if shape == (-1,):
+        return array, units
+    units = None if units is None else units.reshape(units.shape[:-1] + shape)
+    return array.reshape(array.shape[:-1] + shape), units
+
+
+def _add_up_plainly(items: Sequence[Any]) -> bool:
+    """Test quickly that all items are plain numbers: a unit or a mask spreads to the sum."""
+    try:
+        with np.errstate(all="ignore"):
+            return type(_sum(items)) in _PLAIN
+    except _LIBRARY_ERRORS:
+        return False
+
+
+def _read_list(value: Sequence[Any], port: _ArgumentPort, where: str) -> _UnitReading:
+    """Read nested lists. NumPy would drop a unit or a mask within, and is no faster."""
+    shape, items = [len(value)], value
+    while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
+        if not _NESTS.issuperset(map(type, items)):
+            break
+        if len(set(map(len, items))) > 1:
+            raise ValueError(f"{where} has rows of different lengths")
+        shape.append(len(items[0]))
+        items = functools.reduce(operator.iadd, items, [])
+    long = len(items) > 64 and type(items[0]) in (float, int)
+    kinds = _PLAIN if long and _add_up_plainly(items) else set(map(type, items))
+    if kinds <= _PLAIN:
+        try:
+            array = np.fromiter(items, _FLOAT, len(items))
+        except OverflowError:
+            raise TypeError(f"{where} holds an integer too large for a float") from None
+        return array if items is value else array.reshape(shape), None
+    if _are_bare(kinds) or (kinds == {np.ndarray} and not items[0].dtype.names):
+        return _numbers(value, port, where)
+    if len(shape) == _MOST_AXES:
+        raise ValueError(f"{where} is nested too deeply")
+    if len(kinds) == 1 and items is value and hasattr(type(items[0]), "_fields"):
+        table = _LabelledTable(items[0]._fields, lambda k: [row[k] for row in items])
+        return _by_label(table, port, where) or _read_value(
+            list(map(tuple, items)), port, where
+        )
+    return _stacked([_read_value(item, port, where) for item in value], 0, where)
+
+
+def _is_buffer(value: Any) -> bool:
+    return isinstance(value, bytearray) or hasattr(value, "itemsize")
+
+
+def _unit_of(value: Any) -> tuple[Any, Any]:
+    """Give what is inside a quantity or a container, and its unit or None."""
+    kind = type(value)
+    if _is_pandas(kind):
+        return value.values, None
+    if hasattr(kind, "dims") and hasattr(kind, "attrs"):
+        return value.data, None
+    if hasattr(kind, "to_root_units"):
+        return value.magnitude, value.units
+    if hasattr(kind, "quantity") and hasattr(kind, "units"):
+        return value.quantity, None
+    if isinstance(value, np.ma.MaskedArray) and not hasattr(kind, "unit"):
+        return value.data, None
+    unit = getattr(value, "unit", None)
+    unit = getattr(value, "units", None) if unit is None else unit
+    return value, unit if unit is None or hasattr(unit, "decompose") else str(unit)
+
+
+def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
+    """Give the numbers in the port's order, with NaN for masked ones, and their units."""
+    kind: type = type(value)
+    if kind is list or kind is tuple:
+        return _read_list(value, port, where)
+    if (kind is np.ndarray and not value.dtype.names) or _is_bare(kind):
+        return _numbers(value, port, where)
+    if value is np.ma.masked or kind.__name__ == "NAType":
+        return np.array(np.nan), None
+    if hasattr(kind, "colnames") and hasattr(kind, "table"):
+        # The units of an astropy row are in its table.
+        array, units = _read_value(value.table[value.index :][:1], port, where)
+        return array[0, ...], None if units is None else units[0, ...]
+    table, unit = _as_labelled(value), None
+    if table and (reading := _by_label(table, port, where)):
+        array, units = reading
+    elif isinstance(value, Sequence) and not _is_buffer(value):
+        array, units = _read_list(list(value), port, where)
+    else:
+        inner, unit = _unit_of(value)
+        array, units = (_numbers if inner is value else _read_value)(inner, port, where)
+        mask = None if table else getattr(value, "mask", None)
+        if isinstance(mask, np.ndarray | np.bool_ | bool):
+            array = np.where(mask, np.nan, array)
+    if unit is None and units is None and hasattr(kind, "attrs"):
+        unit = str(value.attrs.get("units") or value.attrs.get("unit") or "")
+    if unit is None or (isinstance(unit, str) and not unit):
+        return array, units
+    if units is not None:
+        raise ValueError(f"{where} is in {unit}, but its entries have units too")
+    return array, np.array(_understood_unit(unit), dtype=object)
+
+
+def _read_all(
+    caller: str, ports: Sequence[_ArgumentPort], values: Sequence[Any]
+) -> list[_NumberArray]:
+    """Read each value as plain numbers, in its port's order and units."""
+    arrays: list[_NumberArray] = []
+    found = {}
+    for port, array in zip(ports, values, strict=True):
+        shape, units = port.shape, None
+        if type(array) is float:
+            array = np.array(array)
+        elif type(array) is not np.ndarray or array.dtype is not _FLOAT:
+            where = f"{caller}: argument {port.name!r}"
+            if array is None:
+                raise TypeError(f"{where} is missing")
+            array, units = _read_value(array, port, where)
+        if shape and array.shape == (0,):
+            array = array.reshape(0, *shape)
+        elif shape and array.shape[-len(shape) :] != shape:
+            raise ValueError(
+                f"{caller}: argument {port.name!r} must have shape"
+                f" (..., {', '.join(map(str, shape))}), not {array.shape}"
+            )
+        if units is not None:
+            found[len(arrays)] = units
+        arrays.append(array)
+    if not found:
+        return arrays
+    return _converted_arrays(
+        caller, ports, [(a, found.get(k)) for k, a in enumerate(arrays)]
+    )
+
+
+_BatchShape = tuple[int, ...]
+
+
+class DomainError(ValueError):
+    """Some samples are outside the model's domain.
+
+    Attributes
+    ----------
+    count : int
+        How many are.
+    status : int
+        The status of the first.
+    index : tuple of int
+        Its place in the batch.
+    """
+
+    status = 0
+    count = 0
+    index: _BatchShape = ()
+
+
+class SingularityWarning(RuntimeWarning):
+    """Some samples are at a singular geometry, where some Jacobian rows are NaN."""
+
+
+# So many samples keep the temporaries in cache, and still hide the cost of a call.
+_BLOCK = 4096
+_BLOCK_RESULTS = 2_000_000
+
+
+class _CallSignature(NamedTuple):
+    """What it takes to check a call's arguments, and to explain its statuses."""
+
+    name: str
+    arguments: tuple[_ArgumentPort, ...]
+    rows: int
+    columns: int
+    messages: dict[int, str]
+    singular_rows: tuple[tuple[int, tuple[int, ...]], ...]
+    #: For each order, the flat indices of the derivatives that are stored, if not all are.
+    packed: tuple[tuple[int, ...], ...]
+
+
+def _gather_batch(
+    signature: _CallSignature, values: Sequence[object]
+) -> tuple[_BatchShape, list[_NumberArray]]:
+    """Give the batch's shape, and each argument as one row for each sample, or for all."""
+    arrays, leading = _read_all(signature.name, signature.arguments, values), {}
+    for port, array in zip(signature.arguments, arrays, strict=True):
+        leading[port.name] = array.shape[: array.ndim - len(port.shape)]
+    batches = set(leading.values()) - {()} or {()}
+    try:
+        batch = batches.pop() if len(batches) == 1 else np.broadcast_shapes(*batches)
+    except ValueError:
+        shapes = ", ".join(f"{name} {lead}" for name, lead in leading.items() if lead)
+        raise ValueError(
+            f"{signature.name}: the leading axes do not broadcast: {shapes}"
+        ) from None
+    for k, port in enumerate(signature.arguments):
+        if leading[port.name] != batch and math.prod(leading[port.name]) != 1:
+            arrays[k] = np.broadcast_to(arrays[k], batch + port.shape)
+        arrays[k] = arrays[k].reshape(-1, len(port.labels))
+    return batch, arrays
+
+
+def _dense_shapes(signature: _CallSignature, point: _EntryPoint) -> list[_BatchShape]:
+    """Give the shape of one sample in each array that an entry point returns."""
+    return [(signature.rows, *[signature.columns] * r.order) for r in point.results]
+
+
+def _stored_shapes(signature: _CallSignature, point: _EntryPoint) -> list[_BatchShape]:
+    """Give those shapes as the code stores them, which is flat if it packs them."""
+    if not signature.packed:
+        return _dense_shapes(signature, point)
+    sizes = signature.rows, *map(len, signature.packed)
+    return [(sizes[result.order],) for result in point.results]
+
+
+def _entry_rows(signature: _CallSignature, result: _EntryPoint) -> _NumberArray:
+    """Give the row of each stored entry in an array of derivatives."""
+    order, width = result.order, signature.columns**result.order
+    if signature.packed:
+        return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
+    return np.repeat(np.arange(signature.rows), width)
+
+
+def _unpacked_results(
+    signature: _CallSignature,
+    point: _EntryPoint,
+    results: Sequence[_NumberArray],
+    status: _NumberArray,
+) -> list[_NumberArray]:
+    """Put back the zeros that a packed kernel does not store."""
+    whole = list(results)
+    for k, result in enumerate(point.results[1:], 1) if signature.packed else ():
+        indices = list(signature.packed[result.order - 1])
+        shape = _dense_shapes(signature, point)[k]
+        stored = results[k].reshape(status.size, len(indices))
+        dense = np.zeros((status.size, math.prod(shape)))
+        dense[:, indices] = stored
+        dense = dense.reshape(status.size, *shape)
+        for sample in np.flatnonzero(status):
+            code = status.flat[sample]
+            lost = np.full(signature.rows, code < 0)
+            for bit, rows in signature.singular_rows:
+                lost[list(rows)] |= code & bit != 0
+            lost[_entry_rows(signature, result)[~np.isnan(stored[sample])]] = False
+            dense[sample, lost] = np.nan
+        whole[k] = dense.reshape(status.shape + shape)
+    return whole
+
+
+def _run_block(
+    signature: _CallSignature,
+    body: Callable[..., None],
+    arrays: Sequence[_NumberArray],
+    results: dict[_EntryPoint, _NumberArray],
+    status: _NumberArray,
+) -> None:
+    """Run one block. Each entry is a row here, so operations run over adjacent numbers."""
+    singular: list[Any] = []
+
+    def require(condition: Any, code: int) -> None:
+        if not condition.all():
+            status[(status == 0) & ~condition] = code
+
+    arguments = []
+    for port, array in zip(signature.arguments, arrays, strict=True):
+        entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
+        require(np.isfinite(entries).all(axis=0), -1)
+        arguments.append(entries if port.shape else entries[0])
+    body(*arguments, *results.values(), require, singular.append)
+
+    missing = np.zeros((signature.rows, len(status)), dtype=bool)
+    bits = np.zeros_like(status)
+    for (bit, rows), found in zip(signature.singular_rows, singular, strict=True):
+        if found.any():
+            missing[list(rows)] |= found
+            bits |= np.where(found, bit, 0)
+    for name, result in results.items():
+        finite = np.isfinite(result)
+        if name is not _EntryPoint.VALUE and bits.any():
+            lost = missing[_entry_rows(signature, name)]
+            finite |= lost
+            result[lost] = np.nan
+        if not finite.all():
+            require(finite.all(axis=0), -2)
+    if status.any():
+        for result in results.values():
+            result[:, status < 0] = np.nan
+    np.copyto(status, bits, where=status == 0)
+
+
+def _run_blocks(
+    signature: _CallSignature,
+    body: Callable[..., None],
+    point: _EntryPoint,
+    batch: _BatchShape,
+    arrays: Sequence[_NumberArray],
+    note_share: Callable[[float], object] = float,
+) -> tuple[list[_NumberArray], _NumberArray]:
+    """Run a NumPy body over a batch. Returns the results as stored, and the statuses."""
+    count, shapes = math.prod(batch), _stored_shapes(signature, point)
+    sizes = [math.prod(shape) for shape in shapes]
+    results = [np.empty((count, size)) for size in sizes]
+    status = np.zeros(count, dtype=np.int32)
+    step = min(_BLOCK, 16 + _BLOCK_RESULTS // int(np.sum(sizes)))
+    # The padding keeps the rows from sharing cache sets when they are transposed.
+    scratch = [np.empty((size, min(count, step) + 8)) for size in sizes]
+    # Every branch is computed for every sample; only the statuses tell what counts.
+    with np.errstate(all="ignore"):
+        for start in range(0, count, step):
+            note_share(start / count)
+            block = slice(start, start + step)
+            rows = [part[:, : len(status[block])] for part in scratch]
+            given = [array if len(array) == 1 else array[block] for array in arrays]
+            named = dict(zip(point.results, rows, strict=True))
+            _run_block(signature, body, given, named, status[block])
+            for result, part in zip(results, rows, strict=True):
+                result[block] = part.T
+    shaped = [r.reshape(batch + s) for r, s in zip(results, shapes, strict=True)]
+    return shaped, status.reshape(batch)
+
+
+def _check_errors(errors: object) -> None:
+    if not isinstance(errors, str) or errors not in ("raise", "nan"):
+        raise ValueError(f"errors must be 'raise' or 'nan', not {errors!r}")
+
+
+def _whereabouts(marked: _NumberArray) -> tuple[int, _BatchShape, str]:
+    count = int(np.count_nonzero(marked))
+    index = tuple(map(int, np.unravel_index(np.argmax(marked), marked.shape)))
+    shown = index[0] if len(index) == 1 else index
+    place = f" ({count} of {marked.size} samples, first at index {shown})"
+    return count, index, place if index else ""
+
+
+def _report_statuses(
+    signature: _CallSignature,
+    arrays: Sequence[_NumberArray],
+    status: _NumberArray,
+    errors: str,
+    stacklevel: int = 4,
+) -> None:
+    """Raise for a negative status, and warn the kernel's caller of a positive one."""
+    if errors == "raise" and status.min(initial=0) < 0:
+        count, index, place = _whereabouts(status < 0)
+        code = int(status[index])
+        cause, first = signature.messages[code], np.argmax(status < 0)
+        for port, array in zip(signature.arguments, arrays, strict=True):
+            if not np.isfinite(array[first if len(array) > 1 else 0]).all():
+                cause = f"argument {port.name!r} is not finite"
+                break
+        others = np.count_nonzero((status < 0) & (status != code))
+        place += f"; {others} of them for other causes" if others else ""
+        error = DomainError(f"{signature.name}: {cause}{place}")
+        error.status, error.count, error.index = code, count, index
+        raise error
+    if status.max(initial=0) > 0:
+        seen = int(np.bitwise_or.reduce(status[status > 0]))
+        causes = [text for k, text in signature.messages.items() if k > 0 and k & seen]
+        text = f"{signature.name}: {'; '.join(causes)}{_whereabouts(status > 0)[2]}"
+        warnings.warn(text, SingularityWarning, stacklevel=stacklevel)
+
+
+def _call(
+    signature: _CallSignature,
+    body: Callable[..., None],
+    point: _EntryPoint,
+    values: Sequence[object],
+    errors: str,
+) -> Any:
+    _check_errors(errors)
+    batch, arrays = _gather_batch(signature, values)
+    results, status = _run_blocks(signature, body, point, batch, arrays)
+    _report_statuses(signature, arrays, status, errors)
+    results = _unpacked_results(signature, point, results, status)
+    return tuple(results) if len(results) > 1 else results[0]
+
+
+_SIGNATURE = _CallSignature(
+    name="cartesian_to_coe",
+    arguments=(
+        _ArgumentPort(
+            name="state",
+            shape=(6,),
+            labels=("x", "y", "z", "vx", "vy", "vz"),
+            units=(
+                "length",
+                "length",
+                "length",
+                "length/time",
+                "length/time",
+                "length/time",
+            ),
+            axes=(),
+            lenient=False,
+        ),
+        _ArgumentPort(
+            name="mu",
+            shape=(),
+            labels=("mu",),
+            units=("length^3/time^2",),
+            axes=(),
+            lenient=False,
+        ),
+    ),
+    rows=6,
+    columns=6,
+    messages={
+        0: "good",
+        -1: "an argument is not finite",
+        -2: "a result is not finite: an overflow, a division by zero, or a function outside its domain",
+        -3: "a pointer is null",
+        -10: "mu is not positive",
+        -11: "the position is zero (r = 0)",
+        -12: "the angular momentum is zero (h = 0): the motion is radial",
+        -13: "the orbit is a parabola (e = 1), which has no semi-major axis",
+        1: "the orbit is equatorial: raan = 0, and argp counts from the x axis",
+        2: "the orbit is circular: argp = 0, and nu counts from the node",
+    },
+    singular_rows=((1, (2, 3, 4)), (2, (1, 4, 5))),
+    packed=(),
+)
+
+
+def cartesian_to_coe(state, mu, *, errors="raise"):
+    """Return y, with the batch's axes first."""
+    return _call(_SIGNATURE, _value, _EntryPoint.VALUE, [state, mu], errors)
+
+
+def cartesian_to_coe_jacobian(state, mu, *, errors="raise"):
+    """Return (y, J), with the batch's axes first."""
+    return _call(_SIGNATURE, _jacobian, _EntryPoint.JACOBIAN, [state, mu], errors)
+
+
+def cartesian_to_coe_status(state, mu):
+    """Return each sample's status."""
+    return _run_blocks(
+        _SIGNATURE, _value, _EntryPoint.VALUE, *_gather_batch(_SIGNATURE, [state, mu])
+    )[1]

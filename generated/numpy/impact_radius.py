@@ -30,8 +30,14 @@ Model fingerprint: 40afd59a05dbe9e7
 
 Leading axes of the arguments broadcast. A negative status raises DomainError, or
 with errors="nan" gives NaN for that sample. A positive one warns.
+
+The formula comes first. The functions to call are at the end of the file:
+  impact_radius returns y
+  impact_radius_jacobian returns (y, J)
+  impact_radius_status returns the statuses
 """
 
+import enum
 import functools
 import math
 import numbers
@@ -42,6 +48,79 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+
+
+def _value(radius, v_inf, mu, out, require, singular):
+    require(mu > 0.0, -10)
+    require(v_inf > 0.0, -20)
+    require(radius > 0.0, -23)
+    t1 = v_inf * v_inf  # for semi_axis
+    semi_axis = mu / t1  # length
+    b = np.sqrt(radius * (radius + 2.0 * semi_axis))  # length, Eq. 12
+    out[0] = b
+    c1 = np.abs(mu) > 67108864.0
+    require(np.isfinite(np.where(c1, t1, 0.0)), -2)
+
+
+def _jacobian(radius, v_inf, mu, out, jac, require, singular):
+    require(mu > 0.0, -10)
+    require(v_inf > 0.0, -20)
+    require(radius > 0.0, -23)
+    t1 = v_inf * v_inf  # for semi_axis
+    semi_axis = mu / t1  # length
+    t2 = -2.0 * semi_axis  # for b, Eq. 12
+    t3 = radius - t2  # for b, Eq. 12
+    b = np.sqrt(radius * t3)  # length, Eq. 12
+    out[0] = b
+    t4 = 1.0 / b
+    t3 = 0.5 * (radius + t3) * t4
+    jac[0] = t3
+    t2 = v_inf * t2 / t1 * radius * t4
+    jac[1] = t2
+    c1 = np.abs(mu) > 67108864.0
+    c2 = (np.abs(radius) <= 67108864.0) & (~c1 & (np.abs(v_inf) <= 67108864.0))
+    t1 = np.where((t4 <= 67108864.0) & c2, 0.0, t1)
+    require(np.isfinite(t1), -2)
+
+
+# The driver, which is the same for every kernel: it reads arguments, and runs the formula.
+
+
+class _EntryPoint(enum.StrEnum):
+    """One function of a kernel. Its value names it in generated code and in reports."""
+
+    VALUE = "value"
+    JACOBIAN = "jacobian"
+    HESSIAN = "hessian"
+
+    @property
+    def results(self) -> tuple["_EntryPoint", ...]:
+        """The arrays that it returns, each named after the entry point that adds it."""
+        return _RESULTS[self]
+
+    @property
+    def order(self) -> int:
+        """The highest order of derivative that it computes."""
+        return _ORDERS[self]
+
+    @property
+    def suffix(self) -> str:
+        """What follows the kernel's name in the name of its function."""
+        return "" if self is _EntryPoint.VALUE else f"_{self}"
+
+    @classmethod
+    def of_order(cls, order: int) -> "_EntryPoint":
+        """Give the entry point that returns all derivatives up to this order."""
+        return cls.HESSIAN.results[order]
+
+
+_ORDERS = {_EntryPoint.VALUE: 0, _EntryPoint.JACOBIAN: 1, _EntryPoint.HESSIAN: 2}
+_RESULTS = {
+    _EntryPoint.VALUE: (_EntryPoint.VALUE,),
+    _EntryPoint.JACOBIAN: (_EntryPoint.VALUE, _EntryPoint.JACOBIAN),
+    _EntryPoint.HESSIAN: (_EntryPoint.VALUE, _EntryPoint.JACOBIAN, _EntryPoint.HESSIAN),
+}
+
 
 #: A word's size in SI, its powers of the dimensions, and its own power in the unit.
 _Factor = tuple[float, dict[str, float], float]
@@ -60,7 +139,7 @@ _TOKEN = r"(\d[\d.]*(?:e-?\d+)?|°?[^\W\d]+|\S)(?:(?<![/(])(?:\s*\^\s*)?(-?\d+\.
 
 
 class _Unit:
-    """`scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
+    """A unit. `scale * angle` takes a number to SI and radians, or is NaN if no factor does."""
 
     def __init__(self, text: str, factors: Sequence[_Factor], source: Any) -> None:
         self.text, self.source = text or "dimensionless", source
@@ -97,7 +176,7 @@ def _in_si(unit: Any) -> tuple[float, dict[str, float]]:
 
 
 def _named(word: str, like: Any) -> Any:
-    """The unit that `word` names in the library of the unit `like`."""
+    """Give the unit that `word` names in the library of the unit `like`."""
     if not re.fullmatch(r"°?\w+|%", word):
         raise ValueError(word)  # Pint would hand it to Python's tokenizer.
     quantity = type(1 * getattr(like, "physical_unit", like))(1.0, word)
@@ -106,7 +185,7 @@ def _named(word: str, like: Any) -> Any:
 
 @functools.lru_cache(maxsize=256, typed=True)
 def _understood_unit(unit: Any) -> _Unit:
-    """`unit` is astropy's or Pint's, or the text of any other."""
+    """Analyse a unit of astropy's or Pint's, or the text of any other."""
     factors: list[_Factor]
     if isinstance(unit, str):
         return _Unit(unit, [(math.nan, {}, 1)], None)
@@ -123,7 +202,7 @@ def _understood_unit(unit: Any) -> _Unit:
 
 @functools.lru_cache(maxsize=256)
 def _unit_words(text: str) -> dict[str, float]:
-    """Each word's power. All that follows a slash divides, up to its closing bracket."""
+    """Give each word's power. All that follows a slash divides, up to its closing bracket."""
     text = re.sub(r"\^\((-?[\d.]+)\)", r"^\1", text.replace("**", "^"))
     groups: list[list[tuple[str, float]]] = [[]]
     signs = [1]
@@ -145,6 +224,7 @@ def _unit_words(text: str) -> dict[str, float]:
 
 
 def _abstract_powers(text: str) -> dict[str, float]:
+    """Give the powers of "length", "time" and "mass" in a declared unit, by their SI units."""
     return {
         _ABSTRACT[w]: power for w, power in _unit_words(text).items() if w in _ABSTRACT
     }
@@ -152,7 +232,7 @@ def _abstract_powers(text: str) -> dict[str, float]:
 
 @functools.lru_cache(maxsize=256)
 def _declared_unit(text: str, given: _Unit) -> _Unit | None:
-    """`text` as the library of `given` reads it, with SI for the abstract words."""
+    """Read `text` as the library of `given` does, with SI for the abstract words."""
     if _unit_words(text) == _unit_words(given.text) and not _abstract_powers(text):
         return given
     try:
@@ -197,6 +277,7 @@ def _is_pandas(kind: type) -> bool:
 
 
 def _as_labelled(value: Any) -> _LabelledTable | None:
+    """View any library's table, row or record by its labels, or give None."""
     # The class is asked, since pandas and xarray offer their columns as attributes.
     kind = type(value)
     if _is_pandas(kind) and value.ndim == 1:
@@ -230,12 +311,12 @@ def _as_labelled(value: Any) -> _LabelledTable | None:
 
 
 def _loosely(label: str) -> str:
-    """Without case, spaces, underscores, or a closing note such as [km]."""
+    """Strip a label of case, spaces, underscores, and a closing note such as [km]."""
     return re.sub(r"[\s_]|(?<=.)[\[(][^\W\d].*[\])]\s*$", "", label).casefold()
 
 
 def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
-    """For each of our labels, where it stands among those found."""
+    """Find where each of our labels stands among those found."""
     texts = [(k, str(name)) for k, name in enumerate(found) if isinstance(name, str)]
     keys = list(map(_loosely, ours))
     exact: dict[str, list[int]] = {label: [] for label in ours}
@@ -248,7 +329,7 @@ def _label_places(found: Sequence[Any], ours: Sequence[str]) -> list[list[int]]:
 def _label_order(
     found: Sequence[Any], ours: Sequence[str], where: str
 ) -> list[int] | None:
-    """Where to find each entry, or None if the labels leave that to position."""
+    """Give the place of each entry, or None if the labels leave that to position."""
     places = _label_places(found, ours)
     pairs = list(zip(ours, places, strict=True))
     if repeated := [label for label, at in pairs if len(at) > 1]:
@@ -266,7 +347,7 @@ def _label_order(
 
 
 def _matrix_order(table: _LabelledTable, port: _ArgumentPort, where: str) -> list[Any]:
-    """The order of a matrix's rows and of its columns, or None for either."""
+    """Give the order of a matrix's rows and of its columns, or None for either."""
     axes = list(zip((table.rows, table.columns), port.axes, strict=True))
     orders = [_label_order(found, ours, where) for found, ours in axes]
     moved = any(order and order != list(range(len(order))) for order in orders)
@@ -304,7 +385,7 @@ def _size(powers: dict[str, float], system: _System) -> float:
 
 
 def _listing(parts: Sequence[_Part]) -> str:
-    """Each unit once, with the first argument that has it."""
+    """List each unit once, with the first argument that has it."""
     names: dict[str, str] = {}
     for part in parts:
         concrete = part.declared and not _abstract_powers(part.declared)
@@ -313,7 +394,7 @@ def _listing(parts: Sequence[_Part]) -> str:
 
 
 def _to_declared(caller: str, part: _Part) -> float:
-    """The factor to the declared unit, with SI for its abstract words."""
+    """Give the factor to the declared unit, with SI for its abstract words."""
     unit, wanted = part.unit, _declared_unit(part.declared, part.unit)
     if wanted is unit:
         return 1.0
@@ -352,7 +433,7 @@ def _to_declared(caller: str, part: _Part) -> float:
 def _abstract_sizes(
     caller: str, parts: Sequence[_Part], fixed: Sequence[_Part], system: _System
 ) -> dict[str, float]:
-    """Each abstract unit's size in SI. The first units met complete `system`."""
+    """Give each abstract unit's size in SI. The first units met complete `system`."""
     given = [part for part in parts if part.unit]
     for part in given:
         for name, size in part.unit.bases:
@@ -375,7 +456,7 @@ def _abstract_sizes(
 def _check_coherent(
     caller: str, parts: Sequence[_Part], others: Sequence[_Part], bases: Sequence[Any]
 ) -> None:
-    """With no declared unit, a quantity must share the system of all the others."""
+    """Refuse a quantity with no declared unit, unless it shares the others' system."""
     named = [*bases, *(base for part in parts for base in part.unit.bases)]
     system = dict(named)
     for unit in dict.fromkeys(part.unit for part in parts):
@@ -393,6 +474,7 @@ def _check_coherent(
 def _converted_arrays(
     caller: str, ports: Sequence[_ArgumentPort], readings: Sequence[_UnitReading]
 ) -> list[_NumberArray]:
+    """Convert a call's readings to the declared units, or refuse units that clash."""
     arrays, parts = [], []
     for port, (array, units) in zip(ports, readings, strict=True):
         arrays.append(array if units is None else array.copy())
@@ -449,7 +531,7 @@ _sum = sum
 
 @functools.lru_cache(maxsize=256)
 def _is_bare(kind: type) -> bool:
-    """Whether a value of this class is one that can carry no unit, label or mask."""
+    """Say whether a value of this class can carry no unit, label or mask."""
     if hasattr(kind, "unit") or hasattr(kind, "units") or kind is np.timedelta64:
         return False
     return issubclass(kind, numbers.Number | np.bool_ | str | bytes | None)
@@ -483,7 +565,7 @@ def _numbers(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
 
 
 def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitReading:
-    """Along the first axis, or as columns along the last, where they broadcast."""
+    """Stack readings along the first axis, or as columns, which broadcast, along the last."""
     arrays: Sequence[_NumberArray] = [array for array, _ in readings]
     try:
         array = np.stack(np.broadcast_arrays(*arrays) if axis else arrays, axis)
@@ -502,7 +584,7 @@ def _stacked(readings: Sequence[_UnitReading], axis: int, where: str) -> _UnitRe
 def _by_label(
     table: _LabelledTable, port: _ArgumentPort, where: str
 ) -> _UnitReading | None:
-    """None if it is to be read as any array is."""
+    """Read a table by its labels, or give None if it is to be read as any array is."""
     rows, shape, order = None, port.shape, None
     # For a scalar, the labels of a row or a table are those of samples.
     if port.shape or not table.is_ordered:
@@ -533,7 +615,7 @@ def _by_label(
 
 
 def _add_up_plainly(items: Sequence[Any]) -> bool:
-    """The quickest look at every item, since a unit or a mask spreads to the sum."""
+    """Test quickly that all items are plain numbers: a unit or a mask spreads to the sum."""
     try:
         with np.errstate(all="ignore"):
             return type(_sum(items)) in _PLAIN
@@ -542,7 +624,7 @@ def _add_up_plainly(items: Sequence[Any]) -> bool:
 
 
 def _read_list(value: Sequence[Any], port: _ArgumentPort, where: str) -> _UnitReading:
-    """NumPy would drop a unit or a mask within. This looks first, and is no slower."""
+    """Read nested lists. NumPy would drop a unit or a mask within, and is no faster."""
     shape, items = [len(value)], value
     while items and type(items[0]) in _NESTS and len(shape) < _MOST_AXES:
         if not _NESTS.issuperset(map(type, items)):
@@ -576,7 +658,7 @@ def _is_buffer(value: Any) -> bool:
 
 
 def _unit_of(value: Any) -> tuple[Any, Any]:
-    """What is inside a quantity or a container, and its unit or None."""
+    """Give what is inside a quantity or a container, and its unit or None."""
     kind = type(value)
     if _is_pandas(kind):
         return value.values, None
@@ -594,7 +676,7 @@ def _unit_of(value: Any) -> tuple[Any, Any]:
 
 
 def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
-    """The numbers in the port's order, with NaN for the masked ones, and their units."""
+    """Give the numbers in the port's order, with NaN for masked ones, and their units."""
     kind: type = type(value)
     if kind is list or kind is tuple:
         return _read_list(value, port, where)
@@ -629,7 +711,7 @@ def _read_value(value: Any, port: _ArgumentPort, where: str) -> _UnitReading:
 def _read_all(
     caller: str, ports: Sequence[_ArgumentPort], values: Sequence[Any]
 ) -> list[_NumberArray]:
-    """Each value as plain numbers, in its port's order and units."""
+    """Read each value as plain numbers, in its port's order and units."""
     arrays: list[_NumberArray] = []
     found = {}
     for port, array in zip(ports, values, strict=True):
@@ -662,7 +744,17 @@ _BatchShape = tuple[int, ...]
 
 
 class DomainError(ValueError):
-    """`count` samples are outside the domain; `status` and `index` are the first's."""
+    """Some samples are outside the model's domain.
+
+    Attributes
+    ----------
+    count : int
+        How many are.
+    status : int
+        The status of the first.
+    index : tuple of int
+        Its place in the batch.
+    """
 
     status = 0
     count = 0
@@ -679,6 +771,8 @@ _BLOCK_RESULTS = 2_000_000
 
 
 class _CallSignature(NamedTuple):
+    """What it takes to check a call's arguments, and to explain its statuses."""
+
     name: str
     arguments: tuple[_ArgumentPort, ...]
     rows: int
@@ -692,7 +786,7 @@ class _CallSignature(NamedTuple):
 def _gather_batch(
     signature: _CallSignature, values: Sequence[object]
 ) -> tuple[_BatchShape, list[_NumberArray]]:
-    """The batch's shape, and each argument as one row for each sample, or for all."""
+    """Give the batch's shape, and each argument as one row for each sample, or for all."""
     arrays, leading = _read_all(signature.name, signature.arguments, values), {}
     for port, array in zip(signature.arguments, arrays, strict=True):
         leading[port.name] = array.shape[: array.ndim - len(port.shape)]
@@ -711,40 +805,50 @@ def _gather_batch(
     return batch, arrays
 
 
-def _stored_shapes(signature: _CallSignature, order: int) -> list[_BatchShape]:
-    if signature.packed:
-        return [(signature.rows,), *((len(part),) for part in signature.packed[:order])]
-    return [(signature.rows, *[signature.columns] * k) for k in range(order + 1)]
+def _dense_shapes(signature: _CallSignature, point: _EntryPoint) -> list[_BatchShape]:
+    """Give the shape of one sample in each array that an entry point returns."""
+    return [(signature.rows, *[signature.columns] * r.order) for r in point.results]
 
 
-def _entry_rows(signature: _CallSignature, order: int) -> _NumberArray:
-    """The row of each derivative that is stored."""
-    width = signature.columns**order
+def _stored_shapes(signature: _CallSignature, point: _EntryPoint) -> list[_BatchShape]:
+    """Give those shapes as the code stores them, which is flat if it packs them."""
+    if not signature.packed:
+        return _dense_shapes(signature, point)
+    sizes = signature.rows, *map(len, signature.packed)
+    return [(sizes[result.order],) for result in point.results]
+
+
+def _entry_rows(signature: _CallSignature, result: _EntryPoint) -> _NumberArray:
+    """Give the row of each stored entry in an array of derivatives."""
+    order, width = result.order, signature.columns**result.order
     if signature.packed:
         return np.array([k // width for k in signature.packed[order - 1]], dtype=int)
     return np.repeat(np.arange(signature.rows), width)
 
 
 def _unpacked_results(
-    signature: _CallSignature, results: Sequence[_NumberArray], status: _NumberArray
+    signature: _CallSignature,
+    point: _EntryPoint,
+    results: Sequence[_NumberArray],
+    status: _NumberArray,
 ) -> list[_NumberArray]:
-    """With the zeros that a packed kernel does not store."""
+    """Put back the zeros that a packed kernel does not store."""
     whole = list(results)
-    for order in range(1, len(results)) if signature.packed else ():
-        indices, shape = list(signature.packed[order - 1]), [signature.columns] * order
-        stored = results[order].reshape(status.size, len(indices))
-        dense = np.zeros((status.size, signature.rows * math.prod(shape)))
+    for k, result in enumerate(point.results[1:], 1) if signature.packed else ():
+        indices = list(signature.packed[result.order - 1])
+        shape = _dense_shapes(signature, point)[k]
+        stored = results[k].reshape(status.size, len(indices))
+        dense = np.zeros((status.size, math.prod(shape)))
         dense[:, indices] = stored
-        dense = dense.reshape(status.size, signature.rows, *shape)
+        dense = dense.reshape(status.size, *shape)
         for sample in np.flatnonzero(status):
-            code, lost = status.flat[sample], np.full(
-                signature.rows, status.flat[sample] < 0
-            )
+            code = status.flat[sample]
+            lost = np.full(signature.rows, code < 0)
             for bit, rows in signature.singular_rows:
                 lost[list(rows)] |= code & bit != 0
-            lost[_entry_rows(signature, order)[~np.isnan(stored[sample])]] = False
+            lost[_entry_rows(signature, result)[~np.isnan(stored[sample])]] = False
             dense[sample, lost] = np.nan
-        whole[order] = dense.reshape(*status.shape, signature.rows, *shape)
+        whole[k] = dense.reshape(status.shape + shape)
     return whole
 
 
@@ -752,10 +856,10 @@ def _run_block(
     signature: _CallSignature,
     body: Callable[..., None],
     arrays: Sequence[_NumberArray],
-    results: Sequence[_NumberArray],
+    results: dict[_EntryPoint, _NumberArray],
     status: _NumberArray,
 ) -> None:
-    """Each entry is a row here, so that every operation runs over adjacent numbers."""
+    """Run one block. Each entry is a row here, so operations run over adjacent numbers."""
     singular: list[Any] = []
 
     def require(condition: Any, code: int) -> None:
@@ -767,7 +871,7 @@ def _run_block(
         entries = array[0] if len(array) == 1 else np.ascontiguousarray(array.T)
         require(np.isfinite(entries).all(axis=0), -1)
         arguments.append(entries if port.shape else entries[0])
-    body(*arguments, *results, require, singular.append)
+    body(*arguments, *results.values(), require, singular.append)
 
     missing = np.zeros((signature.rows, len(status)), dtype=bool)
     bits = np.zeros_like(status)
@@ -775,16 +879,16 @@ def _run_block(
         if found.any():
             missing[list(rows)] |= found
             bits |= np.where(found, bit, 0)
-    for order, result in enumerate(results):
+    for name, result in results.items():
         finite = np.isfinite(result)
-        if order and bits.any():
-            lost = missing[_entry_rows(signature, order)]
+        if name is not _EntryPoint.VALUE and bits.any():
+            lost = missing[_entry_rows(signature, name)]
             finite |= lost
             result[lost] = np.nan
         if not finite.all():
             require(finite.all(axis=0), -2)
     if status.any():
-        for result in results:
+        for result in results.values():
             result[:, status < 0] = np.nan
     np.copyto(status, bits, where=status == 0)
 
@@ -792,12 +896,13 @@ def _run_block(
 def _run_blocks(
     signature: _CallSignature,
     body: Callable[..., None],
-    order: int,
+    point: _EntryPoint,
     batch: _BatchShape,
     arrays: Sequence[_NumberArray],
     note_share: Callable[[float], object] = float,
 ) -> tuple[list[_NumberArray], _NumberArray]:
-    count, shapes = math.prod(batch), _stored_shapes(signature, order)
+    """Run a NumPy body over a batch. Returns the results as stored, and the statuses."""
+    count, shapes = math.prod(batch), _stored_shapes(signature, point)
     sizes = [math.prod(shape) for shape in shapes]
     results = [np.empty((count, size)) for size in sizes]
     status = np.zeros(count, dtype=np.int32)
@@ -811,7 +916,8 @@ def _run_blocks(
             block = slice(start, start + step)
             rows = [part[:, : len(status[block])] for part in scratch]
             given = [array if len(array) == 1 else array[block] for array in arrays]
-            _run_block(signature, body, given, rows, status[block])
+            named = dict(zip(point.results, rows, strict=True))
+            _run_block(signature, body, given, named, status[block])
             for result, part in zip(results, rows, strict=True):
                 result[block] = part.T
     shaped = [r.reshape(batch + s) for r, s in zip(results, shapes, strict=True)]
@@ -862,16 +968,16 @@ def _report_statuses(
 def _call(
     signature: _CallSignature,
     body: Callable[..., None],
-    order: int,
+    point: _EntryPoint,
     values: Sequence[object],
     errors: str,
 ) -> Any:
     _check_errors(errors)
     batch, arrays = _gather_batch(signature, values)
-    results, status = _run_blocks(signature, body, order, batch, arrays)
+    results, status = _run_blocks(signature, body, point, batch, arrays)
     _report_statuses(signature, arrays, status, errors)
-    results = _unpacked_results(signature, results, status)
-    return tuple(results) if order else results[0]
+    results = _unpacked_results(signature, point, results, status)
+    return tuple(results) if len(results) > 1 else results[0]
 
 
 _SIGNATURE = _CallSignature(
@@ -920,49 +1026,21 @@ _SIGNATURE = _CallSignature(
 
 def impact_radius(radius, v_inf, mu, *, errors="raise"):
     """Return y, with the batch's axes first."""
-    return _call(_SIGNATURE, _value, 0, [radius, v_inf, mu], errors)
+    return _call(_SIGNATURE, _value, _EntryPoint.VALUE, [radius, v_inf, mu], errors)
 
 
 def impact_radius_jacobian(radius, v_inf, mu, *, errors="raise"):
     """Return (y, J), with the batch's axes first."""
-    return _call(_SIGNATURE, _jacobian, 1, [radius, v_inf, mu], errors)
+    return _call(
+        _SIGNATURE, _jacobian, _EntryPoint.JACOBIAN, [radius, v_inf, mu], errors
+    )
 
 
 def impact_radius_status(radius, v_inf, mu):
     """Return each sample's status."""
     return _run_blocks(
-        _SIGNATURE, _value, 0, *_gather_batch(_SIGNATURE, [radius, v_inf, mu])
+        _SIGNATURE,
+        _value,
+        _EntryPoint.VALUE,
+        *_gather_batch(_SIGNATURE, [radius, v_inf, mu]),
     )[1]
-
-
-def _value(radius, v_inf, mu, out, require, singular):
-    require(mu > 0.0, -10)
-    require(v_inf > 0.0, -20)
-    require(radius > 0.0, -23)
-    t1 = v_inf * v_inf  # for semi_axis
-    semi_axis = mu / t1  # length
-    b = np.sqrt(radius * (radius + 2.0 * semi_axis))  # length, Eq. 12
-    out[0] = b
-    c1 = np.abs(mu) > 67108864.0
-    require(np.isfinite(np.where(c1, t1, 0.0)), -2)
-
-
-def _jacobian(radius, v_inf, mu, out, jac, require, singular):
-    require(mu > 0.0, -10)
-    require(v_inf > 0.0, -20)
-    require(radius > 0.0, -23)
-    t1 = v_inf * v_inf  # for semi_axis
-    semi_axis = mu / t1  # length
-    t2 = -2.0 * semi_axis  # for b, Eq. 12
-    t3 = radius - t2  # for b, Eq. 12
-    b = np.sqrt(radius * t3)  # length, Eq. 12
-    out[0] = b
-    t4 = 1.0 / b
-    t3 = 0.5 * (radius + t3) * t4
-    jac[0] = t3
-    t2 = v_inf * t2 / t1 * radius * t4
-    jac[1] = t2
-    c1 = np.abs(mu) > 67108864.0
-    c2 = (np.abs(radius) <= 67108864.0) & (~c1 & (np.abs(v_inf) <= 67108864.0))
-    t1 = np.where((t4 <= 67108864.0) & c2, 0.0, t1)
-    require(np.isfinite(t1), -2)

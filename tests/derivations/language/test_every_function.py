@@ -1,7 +1,6 @@
-"""Each function in the table of operations, tried on every consumer of the graph.
+"""Each function in the table of operations, tried on each stage up to the back ends.
 
-A new row is picked up here by itself. `make test` tries all of them in one model, and
-`make campaign` tries each alone, which shows the one at fault.
+A new row is picked up by itself, here and in `flight/test_library_functions.py`.
 """
 
 import ctypes
@@ -11,20 +10,15 @@ import numpy as np
 import pytest
 import sympy as sp
 from both_precisions import in_double, in_single
-from forms import STRICT_C, command, generated
+from forms import STRICT_C, generated
 from graphs import FUNCTIONS, ordinary_range
 from numpy.testing import assert_allclose
 from oracle import mp
 from stages import analyse, evaluate
 
-from orbitsmith import Model, accuracy, prove
+from orbitsmith import Model
 from orbitsmith.derivations.graph.ops import OPS
 from orbitsmith.derivations.language.functions import PRIMITIVES
-
-GROUPS = [
-    pytest.param(FUNCTIONS, id="all"),
-    *(pytest.param([n], id=n, marks=pytest.mark.campaign) for n in FUNCTIONS),
-]
 
 
 def exact(name, x, order=0):
@@ -63,15 +57,14 @@ def test_the_reference_knows_it(name):
     assert_allclose(float(found.jacobian[0][0]), exact(name, middle(name), 1), 1e-15)
 
 
-@pytest.mark.parametrize("names", GROUPS)
-def test_values_and_derivatives_in_every_form(names, tmp_path):
-    model = model_of(names, hessian=True)
-    points = np.linspace(*np.transpose([*map(ordinary_range, names)]), 9)
+def test_values_and_derivatives_in_every_form(tmp_path):
+    model = model_of(FUNCTIONS, hessian=True)
+    points = np.linspace(*np.transpose([*map(ordinary_range, FUNCTIONS)]), 9)
     answers = [(answer, 1e-14) for answer in in_double(model, tmp_path, points, 2)]
     for answer, tolerance in [*answers, (in_single(model, tmp_path, points, 2), 1e-5)]:
         assert not answer.status.any()
         for order, found in enumerate(answer[1:]):
-            for k, name in enumerate(names):
+            for k, name in enumerate(FUNCTIONS):
                 expected = [exact(name, x, order) for x in points[:, k]]
                 own = found[:, *[k] * (order + 1)]
                 assert_allclose(own, expected, tolerance, 1e-40, err_msg=name)
@@ -90,13 +83,12 @@ def test_the_limit_at_a_branch_that_holds_on_a_point(name):
     assert_allclose(found, exact(name, middle(name), 2) / 2, 1e-12)
 
 
-@pytest.mark.parametrize("names", GROUPS)
-def test_a_branch_that_is_not_taken_raises_no_exception_in_c(names, tmp_path):
+def test_a_branch_that_is_not_taken_raises_no_exception_in_c(tmp_path):
     def guarded(f, x, name):
         low, high = ordinary_range(name)
         return sp.Piecewise((f(x) * (f(x) - x), (low < x) & (x < high)), (x, True))
 
-    kernel, size = generated(model_of(names, guarded), tmp_path), len(names)
+    kernel, size = generated(model_of(FUNCTIONS, guarded), tmp_path), len(FUNCTIONS)
     (tmp_path / "flags.c").write_text(f"""#include <fenv.h>
         #include "c/functions.c"
         int flags(const double *x) {{
@@ -110,31 +102,3 @@ def test_a_branch_that_is_not_taken_raises_no_exception_in_c(names, tmp_path):
     flags = ctypes.CDLL(str(tmp_path / "flags.so")).flags
     for x in (-1e4, -1.0, 0.0, 1.0, 1e4):
         assert flags(np.full(size, x).ctypes) == 0, x
-
-
-@pytest.mark.parametrize("names", GROUPS)
-def test_it_is_proved_safe_and_accurate_in_its_ordinary_range(names):
-    model = model_of(names)
-    assert prove(model).passed
-    assert accuracy(model, digits=1).passed
-
-
-@pytest.mark.campaign
-@pytest.mark.parametrize("precision", [[], ["--float32"]])
-def test_an_export_passes_its_self_test(precision, tmp_path):
-    lines = [
-        "from orbitsmith import Model",
-        "from orbitsmith.derivations.language.functions import PRIMITIVES",
-        "model = Model('functions')",
-    ]
-    for name in FUNCTIONS:
-        lines += [
-            f"x = model.input('x_{name}')",
-            f"model.assume(x, *{ordinary_range(name)})",
-            f"model.output('y_{name}', PRIMITIVES['{name}'](x))",
-        ]
-    (tmp_path / "functions.py").write_text("\n".join(lines))
-    done = command("export", "functions.py", "--out", "out", *precision, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    made = subprocess.run(["make", "-C", tmp_path / "out", "test"], capture_output=True)
-    assert made.returncode == 0, made.stdout

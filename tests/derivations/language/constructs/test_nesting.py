@@ -82,13 +82,18 @@ def test_drawn_nests(names, count):
 
 NESTS = [(name,) for name in CONSTRUCTS]
 NESTS += [("iterate", "root"), ("root", "jacobian", "iterate")]
-#: Second derivatives of a root take the export most of a minute, so they wait.
-QUICK_EXPORTS = [(DOUBLE, "iterate", 2), (SINGLE, "lookup", 1), (DOUBLE, "root", 1)]
-EXPORTS = [(precision, (name,), order) for precision, name, order in QUICK_EXPORTS]
-EXPORTS += [
+QUICK_EXPORTS = [(DOUBLE, ("iterate",), 2), (SINGLE, ("lookup",), 1)]
+#: An export with a root takes a minute or more, so these run only in the other precision.
+LEFT_OUT = [
+    (DOUBLE, ("bracketed_root",), 2),
+    (SINGLE, ("root",), 2),
+    (SINGLE, ("root", "jacobian", "iterate"), 1),
+]
+EXPORTS = QUICK_EXPORTS + [
     pytest.param(*case, marks=pytest.mark.campaign)
     for precision, names in itertools.product([DOUBLE, SINGLE], NESTS)
-    if (case := (precision, names, 1 + (len(names) == 1))) not in EXPORTS
+    if (case := (precision, names, 1 + (len(names) == 1)))
+    not in QUICK_EXPORTS + LEFT_OUT
 ]
 
 

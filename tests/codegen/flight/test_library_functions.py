@@ -3,7 +3,6 @@
 import subprocess
 
 import pytest
-import sympy as sp
 from pacing import one_in
 from stages import export
 
@@ -24,8 +23,7 @@ def model_of_all():
     model = Model("functions")
     x = model.input("x")
     for op in FUNCTIONS:
-        function = (PRIMITIVES | {"sqrt": sp.sqrt})[op]
-        model.output(f"of_{op}", function(x + max(OPS[op].domain.low, 0)))
+        model.output(f"of_{op}", PRIMITIVES[op](x + max(OPS[op].domain.low, 0)))
     model.assume("x", 0.25, 0.75)
     model.example(0.5)
     return model

@@ -109,9 +109,11 @@ def test_misra(package):
     line = f"cppcheck -q {undefined} --addon=misra --std=c99 --enable=warning,style,portability --template='{{id}}' -Iinclude"
 
     def check(stem):
-        # cppcheck 2.10's value flow takes minutes on a source with more conditions.
+        # cppcheck 2.10's value flow takes minutes on a source with more conditions, and
+        # half a minute on each B-plane variant, which repeats its family's first kernel.
         source = (package / f"src/{stem}.c").read_text()
-        setting = "DISABLE_VALUEFLOW=1" * (len(re.findall(r"\?|&&|\|\|", source)) > 110)
+        is_slow = len(re.findall(r"\?|&&|\|\|", source)) > 110
+        setting = "DISABLE_VALUEFLOW=1" * (is_slow or "_out" in stem or "_rp" in stem)
         # The add-on's scratch files have fixed names, so each run needs its own folder.
         (package / "build" / stem).mkdir()
         own = f"--cppcheck-build-dir=build/{stem}"

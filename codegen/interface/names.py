@@ -30,8 +30,8 @@ _LIBRARY = """
 #: A variable of one of these names would hide a function that portable C calls. A test
 #: holds the list complete against `graph/ops.py`, which this package may not import.
 _MATH_FUNCTIONS = """
-    sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp expm1 log
-    log1p log2 log10 sqrt cbrt hypot pow fmod fabs floor erf erfc
+    sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh exp exp2 expm1
+    log log1p log2 log10 sqrt cbrt hypot pow fmod fabs floor erf erfc
 """
 #: What the templates themselves declare.
 _OURS = """

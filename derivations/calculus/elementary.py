@@ -15,6 +15,7 @@ from collections.abc import Callable
 from ..graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref
 
 _LOG2_E, _LOG10_E = 1.4426950408889634, 0.4342944819032518
+_LN_2 = 0.6931471805599453
 _INVERSE_ROOT_PI = 0.5641895835477563
 #: How many nodes behind atan2's operands a square is looked for.
 _MOST_SEARCHED = 200
@@ -148,6 +149,7 @@ _RULES: dict[str, Callable[[Graph, Ref, Ref], Ref]] = {
     "sqrt": lambda g, x, y: _over(g, y, 1 / 2),
     "cbrt": lambda g, x, y: _over(g, g.mul(y, y), 1 / 3),
     "exp": lambda g, x, y: y,
+    "exp2": lambda g, x, y: g.mul(g.const(_LN_2), y),
     "expm1": lambda g, x, y: g.call("exp", x),
     "log": lambda g, x, y: _over(g, x),
     "log1p": lambda g, x, y: _over(g, g.add(x, ONE)),

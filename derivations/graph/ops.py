@@ -115,6 +115,10 @@ _FUNCTIONS = [
     _function("erfc",  "math.erfc",  REALS,         _NEITHER, _FALLING,  _LEVELS_FAST,   (0, 2),      None, ()),
     # These differ from that family in a column or more.
     replace(
+        _function("exp2",  "np.exp2",  REALS,         _NEITHER, _RISING, _EXPONENTIAL, (0, inf), None, ()),
+        fold=lambda mp, x: mp.power(2, x),
+    ),
+    replace(
         _function("log2",  "np.log2",  _POSITIVE,     _NEITHER, _RISING, _LOGARITHMIC, _ANY,     1,    ()),
         fold=lambda mp, x: mp.log(x, 2),
     ),

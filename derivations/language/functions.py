@@ -156,7 +156,6 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.Mod: _modulo,
     sp.Min: _pairwise(lambda g, a, b: -g.call("max", -a, -b)),
     sp.Max: _pairwise(lambda g, a, b: g.call("max", a, b)),
-    cfunctions.exp2: lambda g, x: g.call("pow", g.const(2.0), x),
     # SymPy defines it as this sum, which no back end fuses.
     cfunctions.fma: lambda g, a, b, c: g.add(g.mul(a, b), c),
     sp.UnevaluatedExpr: lambda g, x: x,

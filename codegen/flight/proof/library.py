@@ -52,7 +52,7 @@ class _Monotone(NamedTuple):
 _INVERSES: Final[dict[str, _Function]] = {
     "exp": math.log, "expm1": math.log1p, "log": math.exp, "log1p": math.expm1,
     "log2": math.exp2, "log10": lambda y: 10.0**y, "cbrt": lambda y: y**3,
-    "asin": math.sin, "acos": math.cos, "atan": math.tan,
+    "exp2": math.log2, "asin": math.sin, "acos": math.cos, "atan": math.tan,
     "sinh": math.asinh, "cosh": math.acosh, "tanh": math.atanh,
     "asinh": math.sinh, "acosh": math.cosh, "atanh": math.tanh,
 }  # fmt: skip

@@ -101,9 +101,10 @@ class Stabiliser:
         self._known: dict[int, _Scaled] = {}
 
     def rewrite(self, source: Graph) -> Rewrite:
-        return lambda node, args: self._stable(source.ops[node], args)
+        return lambda node, args: self.stable(source.ops[node], args)
 
-    def _stable(self, op: str, args: tuple[Ref, ...]) -> Ref | None:
+    def stable(self, op: str, args: tuple[Ref, ...]) -> Ref | None:
+        """Give an operation's stable form, or None if it needs none."""
         graph = self._graph
         if op == "div" and self._split(args[1]).has_choice:
             top, bottom = map(self._split, args)

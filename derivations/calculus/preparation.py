@@ -20,6 +20,7 @@ from .corners.smoothing import smoothed_clamps
 from .corners.witnesses import regular_conditions, unseen_points
 from .exponentials import GROWING, Stabiliser
 from .loops import leaf_masks
+from .other_bases import POWERS, with_stable_powers
 from .unused_branches import guard_exponentials
 
 
@@ -84,6 +85,8 @@ class _Preparation:
                 self._doubt(smoothed_clamps(self.program), _SMOOTHED_CLAMP)
         if kinds & GROWING:
             self._apply(lambda old, new: Stabiliser(new, program.epsilon).rewrite(old))
+        if kinds & POWERS and self._order > 1:
+            self._apply(lambda old, new: with_stable_powers(old, new, program.epsilon))
         if "atan" in kinds and self._order > 1:
             self._apply(_with_atan2)
         self.program = with_closures(self.program, self._enter)

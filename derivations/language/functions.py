@@ -12,9 +12,9 @@ from functools import reduce
 from typing import Any, Final
 
 import sympy as sp
-from sympy.codegen import cfunctions
+from sympy.codegen import cfunctions, scipy_nodes
 
-from ..graph.nodes import ONE, ZERO, Graph, Ref
+from ..graph.nodes import ONE, SMOOTHER, TRUE, ZERO, Graph, Ref
 from ..graph.ops import OPS
 from ..graph.statuses import RESULT_NOT_FINITE
 
@@ -107,6 +107,14 @@ def _acsch(g: Graph, x: Ref) -> Ref:
     return g.select(g.prefers(size, ONE), g.mul(sign, near), far)
 
 
+def _cosm1(g: Graph, x: Ref) -> Ref:
+    # -2 sin²(x/2) has no sum to cancel. Its second derivative has one, near π/2, so it
+    # is differentiated as cos x.
+    half = g.call("sin", g.mul(g.const(0.5), x))
+    value = g.mul(g.const(-2.0), g.mul(half, half))
+    return g.node("graft", (value, TRUE, g.call("cos", x)), SMOOTHER)
+
+
 def _imaginary_part(g: Graph, x: Ref) -> Ref:
     # Where x would be complex it is undefined, and then so is this.
     return g.checked(ZERO, g.node("finite", (abs(x),)), RESULT_NOT_FINITE)
@@ -156,6 +164,7 @@ NUMERIC_RULES: Final[dict[Any, Callable[..., Ref]]] = {
     sp.Mod: _modulo,
     sp.Min: _pairwise(lambda g, a, b: -g.call("max", -a, -b)),
     sp.Max: _pairwise(lambda g, a, b: g.call("max", a, b)),
+    scipy_nodes.cosm1: _cosm1,
     # SymPy defines it as this sum, which no back end fuses.
     cfunctions.fma: lambda g, a, b, c: g.add(g.mul(a, b), c),
     sp.UnevaluatedExpr: lambda g, x: x,

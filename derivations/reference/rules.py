@@ -83,6 +83,7 @@ RULES: dict[str, Any] = {
     "Cbrt": lambda mp, x: mp.sign(x) * mp.cbrt(abs(x)),
     "exp2": lambda mp, x: mp.power(2, x),
     "log2": lambda mp, x: mp.log(x, 2),
+    "cosm1": lambda mp, x: -2 * mp.sin(x / 2) ** 2,
     "fma": lambda mp, a, b, c: a * b + c,
     "acot": lambda mp, x: mp.acot(x) if x else mp.pi / 2,
     # mpmath's own overflows from 1e155 on, where this is the limit to every digit.

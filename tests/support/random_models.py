@@ -9,7 +9,7 @@ import random
 
 import sympy as sp
 from oracle import mp
-from sympy.codegen import cfunctions
+from sympy.codegen import cfunctions, scipy_nodes
 
 from orbitsmith import Model
 
@@ -37,6 +37,7 @@ UNARY = [
     (sp.ceiling, mp.ceil),
     (sp.Heaviside, lambda x: (1 + mp.sign(x)) / 2),
     (operator.neg, operator.neg),
+    (scipy_nodes.cosm1, lambda x: mp.cos(x) - 1),
 ]
 BINARY = [
     *(

@@ -272,7 +272,7 @@ CONDITIONS: Final = having(lambda op: op.result is Kind.CONDITION)
 ARRAYS: Final = having(lambda op: op.result is Kind.ARRAY)
 #: What passes no derivative on.
 FLAT: Final = having(lambda op: op.continuity is _STEP)
-#: The functions of one number that jump from one constant to another.
+#: The functions of one number that jump from one whole number to another.
 STEPPED: Final = FLAT & shaped(bool)
 CORNERS: Final = having(lambda op: op.continuity is _CORNER)
 EXPONENTIALS: Final = shaped(lambda curve: curve.growth is _EXPONENTIAL)

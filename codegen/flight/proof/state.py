@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from math import ceil, floor, inf
 
 from ....derivations.graph.nodes import Graph, Ref
-from ....derivations.graph.ops import ARRAYS, CONDITIONS
+from ....derivations.graph.ops import ARRAYS, CONDITIONS, STEPPED
 from ..execution.circuit import WIDE
 from ..execution.operations import ARRAY_READS
 from ..precision import DOUBLE, Precision
@@ -236,7 +236,7 @@ class State:
                 narrow(args[0], library.operand(op, z, *map(self, args)))
                 if op == "ldexp":
                     narrow(args[1], library.shift(z, self(args[0])))
-                if op in ("floor", "logb") and z.is_finite:
+                if op in (*STEPPED, "logb") and z.is_finite:
                     narrow(
                         node, spanning(float(ceil(z.low)), float(floor(z.high))), True
                     )

@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
-from ...graph.ops import ARRAYS
+from ...graph.ops import ARRAYS, STEPPED
 from ...graph.walks import Dependence
 from ..partials import linearise
 from .cancellation import ZeroTest
@@ -238,7 +238,7 @@ class Series:
         op, args = graph.ops[node], graph.args[node]
         if not k:
             at = tuple(self._regular(arg, 0) for arg in args)
-            may_jump = op in ("floor", "fmod") and graph.value(at[0]) is not None
+            may_jump = op in (*STEPPED, "fmod") and graph.value(at[0]) is not None
             if may_jump or (op == "atan2" and at == (ZERO, ZERO)):
                 raise NoSeries
             value = graph.make(op, at, graph.data[node])

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from orbitsmith.derivations.graph.domains import domain
 from orbitsmith.derivations.graph.nodes import correctly_rounded
-from orbitsmith.derivations.graph.ops import OPS, numpy_function
+from orbitsmith.derivations.graph.ops import OPS, STEPPED, numpy_function
 from orbitsmith.derivations.graph.properties import (
     Curve,
     Growth,
@@ -108,10 +108,11 @@ def test_the_curve_of_a_function(name):
     }
     assert curve.trend is next((t for t in trends if trends[t]), Trend.PERIODIC)
     assert curve.image[0] <= y.min() and y.max() <= curve.image[1]
+    assert (name in STEPPED) == (y == np.round(y)).all()
     assert curve.zero is None or list(x[y == 0]) == [curve.zero]
 
 
-@pytest.mark.parametrize("name", [n for n in FUNCTIONS if n != "floor"])
+@pytest.mark.parametrize("name", [n for n in FUNCTIONS if n not in STEPPED])
 def test_where_a_function_is_steep(name):
     x = np.array([-2.0, -1, 0, 1, 2])
     x = x[is_defined(name, x)]

@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose
 from oracle import mp
 from stages import analyse, evaluate
 
-from orbitsmith import Model
-from orbitsmith.derivations.graph.ops import OPS
+from orbitsmith import Model, ModelWarning
+from orbitsmith.derivations.graph.ops import OPS, STEPPED
 from orbitsmith.derivations.language.functions import PRIMITIVES
 
 
@@ -70,7 +70,7 @@ def test_values_and_derivatives_in_every_form(tmp_path):
                 assert_allclose(own, expected, tolerance, 1e-40, err_msg=name)
 
 
-@pytest.mark.parametrize("name", [n for n in FUNCTIONS if n not in ("abs", "floor")])
+@pytest.mark.parametrize("name", [n for n in FUNCTIONS if n not in ("abs", *STEPPED)])
 def test_the_limit_at_a_branch_that_holds_on_a_point(name):
     def quotient(f, x, name):
         at = sp.Rational(middle(name))
@@ -81,6 +81,20 @@ def test_the_limit_at_a_branch_that_holds_on_a_point(name):
         model_of([name], quotient).compile().jacobian([middle(name)], backend="numpy")
     )
     assert_allclose(found, exact(name, middle(name), 2) / 2, 1e-12)
+
+
+@pytest.mark.parametrize("name", sorted(STEPPED))
+def test_no_limit_is_claimed_at_a_jump(name):
+    def sides(x):
+        return {exact(name, x + side) for side in (-0.01, 0.01)}
+
+    at = sp.Rational(next(x for x in (0, 0.5, 1) if len(sides(x)) == 2))
+
+    def cornered(f, x, name):
+        return sp.Piecewise((0, sp.Eq(x, at)), (sp.sin(x - at) * f(x), True))
+
+    with pytest.warns(ModelWarning, match="limit"):
+        analyse(model_of([name], cornered))
 
 
 def test_a_branch_that_is_not_taken_raises_no_exception_in_c(tmp_path):

@@ -53,5 +53,5 @@ def values(graph, refs, *point):
 
 
 def ordinary_range(name):
-    """A stretch of a function's domain with no pole, corner or jump in it."""
+    """A stretch of a function's domain with no pole or corner in it."""
     return (1.125, 1.375) if OPS[name].domain.low >= 1 else (0.25, 0.75)

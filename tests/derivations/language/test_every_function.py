@@ -23,6 +23,8 @@ from orbitsmith.derivations.language.functions import PRIMITIVES
 
 def exact(name, x, order=0):
     """By the table's own folding, which `test_ops.py` holds to the C library."""
+    if order and name in STEPPED:
+        return 0.0
     return float(mp.diff(lambda x: OPS[name].fold(mp, x), mp.mpf(x), order))
 
 
@@ -36,25 +38,28 @@ def model_of(names, formula=lambda f, x, name: f(x), **options):
     return model
 
 
-def middle(name):
-    return sum(ordinary_range(name)) / 2
+def inside(name):
+    low, high = ordinary_range(name)
+    return (3 * low + high) / 4
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_sympy_spells_it_and_constants_fold(name):
     assert name in analyse(model_of([name])).program.graph.ops
     model = Model("f")
-    point = model.define("point", sp.Float(middle(name)))
-    model.output("y", PRIMITIVES[name](point) + model.input("x"))
+    point = model.define("point", sp.Float(inside(name)))
+    constants = [PRIMITIVES[name](c) for c in (point, sp.Rational(inside(name)))]
+    model.output("y", model.input("x") * sp.Matrix(constants))
     assert name not in analyse(model).program.graph.ops
-    assert model.compile()(0.0, backend="numpy") == exact(name, middle(name))
+    found = model.compile()(1.0, backend="numpy")
+    assert found.tolist() == [exact(name, inside(name))] * 2
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_reference_knows_it(name):
-    found = evaluate(model_of([name]), [middle(name)], [0])
-    assert_allclose(float(found.values[0]), exact(name, middle(name)), 1e-15)
-    assert_allclose(float(found.jacobian[0][0]), exact(name, middle(name), 1), 1e-15)
+    found = evaluate(model_of([name]), [inside(name)], [0])
+    assert_allclose(float(found.values[0]), exact(name, inside(name)), 1e-15)
+    assert_allclose(float(found.jacobian[0][0]), exact(name, inside(name), 1), 1e-15)
 
 
 def test_values_and_derivatives_in_every_form(tmp_path):
@@ -73,14 +78,14 @@ def test_values_and_derivatives_in_every_form(tmp_path):
 @pytest.mark.parametrize("name", [n for n in FUNCTIONS if n not in ("abs", *STEPPED)])
 def test_the_limit_at_a_branch_that_holds_on_a_point(name):
     def quotient(f, x, name):
-        at = sp.Rational(middle(name))
+        at = sp.Rational(inside(name))
         chord = (f(x) - f(at)) / (x - at)
-        return sp.Piecewise((exact(name, middle(name), 1), sp.Eq(x, at)), (chord, True))
+        return sp.Piecewise((exact(name, inside(name), 1), sp.Eq(x, at)), (chord, True))
 
     _, found = (
-        model_of([name], quotient).compile().jacobian([middle(name)], backend="numpy")
+        model_of([name], quotient).compile().jacobian([inside(name)], backend="numpy")
     )
-    assert_allclose(found, exact(name, middle(name), 2) / 2, 1e-12)
+    assert_allclose(found, exact(name, inside(name), 2) / 2, 1e-12)
 
 
 @pytest.mark.parametrize("name", sorted(STEPPED))

@@ -379,6 +379,9 @@ class Graph:
                 return self.power(args[0], data)
             case "checked":
                 return self.checked(args[0], args[1], data)
+            case "graft" if args[0] < 0:
+                # The sign goes outside, so that a walk can step through to the value's node.
+                return -self.node(op, (-args[0], args[1], -args[2]), data)
         if data is None and OPS[op].fold:
             return self.call(op, *args)
         return self.node(op, args, data)

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from oracle import mp
 from stages import evaluate
 from sympy import Abs, Eq, Max, Min, Ne, Piecewise, cos, exp, log, sin, sqrt
+from sympy.codegen import scipy_nodes
 
 from orbitsmith import Model, ModelWarning
 
@@ -265,3 +266,11 @@ def test_exponentials_beyond_their_overflow(tmp_path):
                 # The two forms that the manual names keep every digit of a tiny slope.
                 floor = 1e-300 if row < 2 or not order else 1e-14
                 assert_allclose(part[:, row], wanted, 1e-12, floor)
+
+
+def test_a_branch_whose_value_is_a_negated_graft():
+    model = Model("f")
+    x = model.input("x")
+    model.output("y", sp.Piecewise((scipy_nodes.cosm1(x), x > 0), (x, True)))
+    _, found = model.compile().jacobian([0.5, -1.0], backend="numpy")
+    assert_allclose(found.ravel(), [-np.sin(0.5), 1], 1e-15)

@@ -125,3 +125,8 @@ def test_a_fingerprint_follows_the_formula_and_not_dead_nodes():
         return fingerprint(program(g, g.call(name, x)).rebuilt(Graph()))
 
     assert of("sin") == of("sin", dead=True) != of("cos")
+
+
+def test_a_graft_holds_its_value_without_a_sign():
+    g, x, y = arguments(2)
+    assert g.make("graft", (-x, TRUE, y)) == -g.make("graft", (x, TRUE, -y))

@@ -6,9 +6,10 @@ step out of a float's range. The kernel therefore scales in three cases alone:
 1. A bound shows that every scaled step is in range, so no arithmetic could do better.
 2. A step as written overflows, so there is no plain result to lose. Or it is at an edge
    of the range, while the scaled steps fit and every argument keeps its digits.
-3. A step as written is large, so that a ratio of arguments may take another out of range
-   unseen, and the scaled arguments are moderate. This one is a judgement: it can do harm
-   where such a ratio goes the other way.
+3. A step's own unit is far from 1, so that as written it is near an edge or past one,
+   while the scaled arguments are moderate. A small entry beside a large one does not
+   count against that, as a vector often has rounding noise for a zero. This case is a
+   judgement: it can do harm where a result depends on such an entry alone.
 
 All go by sizes, which are binary exponents. To within a few bits, a product's is the
 sum of its factors' and a sum's is that of its largest term. Cancellation is not seen:
@@ -18,7 +19,7 @@ the first case leaves room for one that takes every digit.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Final
@@ -37,9 +38,10 @@ _SAFE: Final = 126 - 24
 _EDGE: Final = 120
 _LOST: Final = 127
 _BEYOND: Final = 128
-#: The sizes in the third case: of a step as written, and of each scaled argument.
-_LARGE: Final = 40
-_NARROW: Final = 48
+#: In the third case: the size of a step's unit, and how far the scaled arguments may
+#: take a step from 1.
+_FAR: Final = 80
+_MODERATE: Final = 64
 _POWERS: Final = {
     name: tuple(map(float, op.scaling))
     for name, op in OPS.items()
@@ -73,11 +75,16 @@ _CONSTANTS: Final = UnitGroup((), ONE, ONE, TRUE, ZERO)
 
 
 def scaling_condition(
-    program: Program, scaled: Container[int], groups: Sequence[UnitGroup], graph: Graph
+    program: Program,
+    scaled: Mapping[int, Sequence[float]],
+    units: Sequence[Ref],
+    groups: Sequence[UnitGroup],
+    graph: Graph,
 ) -> Ref:
     """Give the condition under which to scale.
 
-    `scaled` are the nodes of `program` that scaling would change.
+    `units` are the sizes of the base units. `scaled` gives their powers in each node of
+    `program` that scaling would change.
     """
     groups = [*groups, _CONSTANTS]
 
@@ -112,8 +119,9 @@ def scaling_condition(
     def leave(steps: Sequence[Sizes], sizes: Sequence[Ref], limit: int) -> Ref:
         return reach([*steps, *(-step for step in steps)], sizes, limit)
 
-    steps = _furthest_steps(program, scaled, groups)
-    value_steps = _furthest_steps(program.up_to(0), scaled, groups)
+    degrees = _degrees(program, scaled, groups)
+    steps = _furthest_steps(degrees.values())
+    value_steps = _furthest_steps(_degrees(program.up_to(0), scaled, groups).values())
     # The values must not suffer for the sake of derivatives, which a caller may not want.
     spares_values = -leave(value_steps, shifted, _LOST)
     overflows = graph.either(
@@ -124,10 +132,14 @@ def scaling_condition(
     keeps_all = graph.all_of(below(size, _SAFE) for size in spread[len(above) :])
     fits = graph.both(keeps_all, -leave(steps, shifted, _LOST))
     is_better = graph.both(leave(steps, plain, _EDGE), fits)
-    is_narrow = graph.all_of(below(size, _NARROW) for size in spread)
-    is_roomy = graph.both(is_narrow, -leave(steps, shifted, _SAFE))
-    is_large = graph.both(reach(steps, plain, _LARGE), is_roomy)
-    return graph.any_of([is_safe, overflows, is_better, is_large])
+    gaps = [*above, *(excess(group, group.largest, -1) for group in groups)]
+    rates = reduce(np.maximum, map(abs, degrees.values()), np.zeros((2, len(groups))))
+    # A literal that has no unit is as small or as large either way.
+    moved = total(rates.ravel() * [graph.value(gap) is None for gap in gaps], gaps)
+    is_roomy = graph.both(below(moved, _MODERATE), -leave(steps, shifted, _SAFE))
+    dimensions = _furthest({tuple(scaled[node]) for node in degrees})
+    is_far = graph.both(leave(dimensions, units, _FAR), is_roomy)
+    return graph.any_of([is_safe, overflows, is_better, is_far])
 
 
 def _exponent(number: float) -> float:
@@ -173,18 +185,17 @@ def _bound(
     return worst
 
 
-def _furthest_steps(
+def _degrees(
     program: Program, scaled: Container[int], groups: Sequence[UnitGroup]
-) -> list[Sizes]:
-    """Find the degrees, in each group, of the scaled steps that go furthest from 1.
+) -> dict[int, Sizes]:
+    """Find how each scaled step's size changes as each group doubles, and as it halves.
 
-    Only steps count whose size the groups' largest members tell, as for a norm. That
-    shows in trials that double each group, and then halve it.
+    Only steps count whose size the groups' largest members tell, as for a norm.
     """
     graph, count = program.graph, len(groups)
     owners = [k for k, group in enumerate(groups) for _ in group.members]
     members = [node for group in groups for node in group.members]
-    width, sizes, degrees = 2 * (count + len(members)), {}, set()
+    width, sizes, degrees = 2 * (count + len(members)), {}, {}
     for place, (node, k) in enumerate(zip(members, owners, strict=True)):
         # The last trials double one member alone, and then halve it.
         own = 2 * count + place
@@ -203,11 +214,29 @@ def _furthest_steps(
         if node in scaled:
             (up, down), alone = size[: 2 * count].reshape(2, -1), size[2 * count :]
             like_a_norm = np.append(up[owners], down[owners] * is_single)
-            if (up == -down)[:-1].all() and (alone == like_a_norm).all():
-                degrees.add((*up[:-1], up[-1] * (abs(up[-1]) > _BEYOND - _EDGE)))
-    table = np.array(sorted(degrees)).reshape(-1, count)
-    directions = np.sin(np.outer(np.arange(1, count + 1), np.arange(1, 33)) ** 2)
-    directions[-1] /= 32
+            if (alone == like_a_norm).all():
+                degrees[node] = np.array([up, down])
+    return degrees
+
+
+def _furthest_steps(degrees: Iterable[Sizes]) -> list[Sizes]:
+    """Of the steps with one degree in each group, find those that go furthest from 1."""
+    rows = {
+        (*up[:-1], up[-1] * (abs(up[-1]) > _BEYOND - _EDGE))
+        for up, down in degrees
+        if (up == -down)[:-1].all()
+    }
+    # The last group's size is only ever 1.
+    return _furthest(rows, last_weight=1 / 32)
+
+
+def _furthest(rows: set[tuple[float, ...]], last_weight: float = 1) -> list[Sizes]:
+    """Keep the rows that reach furthest in any of some fixed directions."""
+    if not rows:
+        return []
+    table = np.array(sorted(rows))
+    places = np.arange(1, table.shape[1] + 1)
+    directions = np.sin(np.outer(places, np.arange(1, 33)) ** 2)
+    directions[-1] *= last_weight
     reach = table @ np.hstack([directions, -directions])
-    furthest = reach.argmax(axis=0).tolist() if degrees else []
-    return [table[k] for k in sorted({*furthest})]
+    return [table[k] for k in sorted({*reach.argmax(axis=0).tolist()})]

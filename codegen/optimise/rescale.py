@@ -136,7 +136,11 @@ class _Units:
         if not self.exponents:
             return FALSE
         program, graph, bases = self._program, self._graph, self.exponents.keys()
-        scaled = {n for n, d in self._dimensions.items() if not bases.isdisjoint(d)}
+        scaled = {
+            node: [float(dimension.get(base, 0) * self._steps[base]) for base in bases]
+            for node, dimension in self._dimensions.items()
+            if not bases.isdisjoint(dimension)
+        }
         used = set(program.graph.cone(program.roots))
         ports = (port.name for port in interface.arguments for _ in port.labels)
         alike: dict[tuple[Ref, Hashable, str], list[int]] = {}
@@ -151,7 +155,8 @@ class _Units:
             size = graph.const(math.frexp(program.graph.data[node][0])[1] - 1.0)
             shift = self.shift(self._dimensions.get(node), self.exponents)
             groups.append(UnitGroup([node], size, size, TRUE, shift))
-        return scaling_condition(program, scaled, groups, graph)
+        units = [*self.exponents.values()]
+        return scaling_condition(program, scaled, units, groups, graph)
 
     def _group(self, members: Sequence[int], shift: Ref) -> UnitGroup:
         graph, largest = self._graph, self._largest(members)

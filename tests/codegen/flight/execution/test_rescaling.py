@@ -11,15 +11,17 @@ from pacing import one_in
 from orbitsmith import Model
 from orbitsmith.codegen import pipeline
 from orbitsmith.codegen.analysis import analyse
-from orbitsmith.codegen.flight.building import scheduled
+from orbitsmith.codegen.flight.building import scheduled, subject_of
 from orbitsmith.codegen.flight.execution.simulation import Simulation, simulate
 from orbitsmith.codegen.flight.precision import SINGLE
+from orbitsmith.derivations.models import CATALOGUE
+from orbitsmith.derivations.reference.evaluation import evaluate
 
 mp = mpmath.mp.clone()
 mp.prec = 1200
 #: Below the least normal number over the rounding unit, underflow takes digits anyway.
 NEGLIGIBLE = 2.0**-101
-#: From here on the kernel scales by an estimate, which the manual says can be wrong.
+#: Plain float is taken to be at ease below this. Beyond, an estimate decides.
 LARGE = 1e12
 #: Each as SymPy writes it, then its value and its two slopes.
 OPERATIONS = {
@@ -148,3 +150,28 @@ def test_a_kalman_gain_with_a_tiny_sensitivity():
     want = [covariance @ h / (h @ covariance @ h + 0.01) for h in rows]
     _, got, _ = next(plain_and_rescaled(model, points))
     np.testing.assert_allclose(got, want, 1e-6)
+
+
+@pytest.mark.parametrize("name", ["cartesian_to_bplane", "bplane_targeting"])
+def test_a_flyby_with_noise_for_a_zero_in_any_units(name):
+    """An entry such as r cos(90°) is 1e-16 of its vector, and must not stop the scaling."""
+    record = CATALOGUE[name]().freeze()
+    plan = subject_of(record, SINGLE).plans[1]
+    flyby = np.array([-3.1e7, 1.2e7, 2e-9, 6.3, 4e-16, -0.7, 1.267e8, 0, 0.6, 0.8])
+    in_length, in_time = np.array(
+        [[1, 0]] * 3 + [[1, -1]] * 3 + [[3, -2]] + [[0, 0]] * 3
+    ).T
+    truth = evaluate(record, flyby.astype("f").tolist(), range(6), digits=20)
+    want = np.array(truth.jacobian, float)
+    length, time = np.mgrid[-50:21:5, -20:21:5].reshape(2, -1, 1)
+    units = 2.0 ** (in_length * length + in_time * time)
+    units = units[(abs(np.log2(units[:, 6] * flyby[6])) < 100)]
+    outcome = simulate(plan, (flyby * units).astype("f"))
+    assert len(units) > 80 and (outcome.status == 0).all()
+    # Each row over its own value, and each column times its unit, is the same in all units.
+    values, jacobians = np.split(outcome.entries.T.astype(float), [len(want)], axis=1)
+    jacobians = jacobians.reshape(-1, *want.shape) * units[:, None, :6]
+    relative = want / np.array(truth.values, float)[:, None]
+    sizes = np.repeat([3e7, 6], 3)
+    errors = abs(jacobians / values[:, :, None] - relative) * sizes
+    assert (errors < 1e-4 * abs(relative * sizes).max(axis=1, keepdims=True)).all()

@@ -26,6 +26,7 @@ _HALVINGS = 14
 #: time and the memory that simulating them takes.
 _FULL_WORK = 8_000
 _MOST_SPECIAL, _FAR = 200, 2.0**50
+_MOST_SHRUNK, _SMALL = 60, 2.0**-40
 _FACTORS = (-1, -1, -0.6, 0.3, 0.7, 1.4, 3, 0.03, 30, -30)
 
 
@@ -65,7 +66,8 @@ def variations(
     good = np.concatenate([parents[:2], drawn])
     good = good[simulate(plan, good).status == 0]
     special = islice(_special(space, plan, good), min(count, _MOST_SPECIAL))
-    drawn = space.finite([*drawn, *special])
+    shrunk = islice(_shrunk(space, plan, parents, good), min(count, _MOST_SHRUNK))
+    drawn = space.finite([*drawn, *special, *shrunk])
     if work(plan.block) <= _FULL_WORK and entries <= 4 * _FULL_WORK:
         near = _near_boundaries(plan, np.concatenate([parents, drawn]), draw)
         drawn = np.concatenate([drawn, space.finite(near)])
@@ -103,6 +105,20 @@ def _special(space: ArgumentSpace, plan: Schedule, parents: Array) -> Iterator[A
             far = [-abs(parent[group]).max(), _FAR, -_FAR, -1 / _FAR]
             for unit in (1, -1, *far * ("ldexp" in graph.ops)):
                 yield np.where(places == k, unit, np.where(group, 0, parent))
+
+
+def _shrunk(
+    space: ArgumentSpace, plan: Schedule, parents: Array, good: Array
+) -> Iterator[Array]:
+    """Yield the singular geometries with one argument tiny, in place of its zeros.
+
+    A term that vanishes at such a geometry shows only where the others are as small.
+    """
+    general = good[np.argsort((good == 0).sum(axis=1), kind="stable")[:1]]
+    places = np.arange(len(space.labels))
+    for parent in parents[simulate(plan, parents).status > 0]:
+        for span in (span for span in space.spans if not parent[span].all()):
+            yield from np.where(np.isin(places, span), _SMALL * general, parent)
 
 
 def _varied(space: ArgumentSpace, parent: Point, draw: random.Random) -> Point:

@@ -78,7 +78,7 @@ def simulate(plan: Schedule, points: Array, skew: int = 0) -> Simulated:
     """Simulate a function at some points, a row for each.
 
     `skew` moves library results by a last place: ±1 all outward or inward, and ±2 each
-    call the other way from the one before.
+    call the other way from the one before. Any skew also takes ldexp's least result to 0.
     """
     return Simulation(plan.block, len(points), points.dtype, skew).call(plan, points)
 
@@ -219,9 +219,13 @@ class Simulation(Interpreter):
     def arithmetic(
         self, node: int, op: str, operands: Sequence[Array], reached: Array
     ) -> Array:
-        if op in IEEE:
-            return applied(op, *operands)
-        return self.library_call(op, operands, reached)
+        if op not in IEEE:
+            return self.library_call(op, operands, reached)
+        result = applied(op, *operands)
+        if op == "ldexp" and self.skew:
+            # Newlib's gives 0 for a result that would round up to the least subnormal.
+            result = result * (abs(result) != np.finfo(result.dtype).smallest_subnormal)
+        return result
 
     def library_call(self, op: str, operands: Sequence[Array], reached: Array) -> Array:
         """Compute a function correctly rounded, and then skewed, where it is reached."""

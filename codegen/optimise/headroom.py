@@ -1,15 +1,19 @@
 """The test by which a float kernel chooses between scaled units and the formula as written.
 
 A factor that is a power of two changes no digit, so scaling can do harm only by taking a
-step out of a float's range. The kernel therefore scales in three cases alone:
+step out of a float's range. The kernel therefore scales in four cases alone:
 
 1. A bound shows that every scaled step is in range, so no arithmetic could do better.
 2. A step as written overflows, so there is no plain result to lose. Or it is at an edge
    of the range, while the scaled steps fit and every argument keeps its digits.
-3. A step's own unit is far from 1, so that as written it is near an edge or past one,
-   while the scaled arguments are moderate. A small entry beside a large one does not
-   count against that, as a vector often has rounding noise for a zero. This case is a
-   judgement: it can do harm where a result depends on such an entry alone.
+3. A step as written is large, so that a ratio of arguments may take another out of range
+   unseen, and every scaled argument is moderate.
+4. A step's own unit is far from 1, so that as written it is near an edge or past one, and
+   each scaled vector is moderate. Its small entries do not count, as they are often
+   rounding noise for a zero.
+
+The last two are judgements. They can do harm where a ratio goes the other way, or where
+a result depends on a small entry alone.
 
 All go by sizes, which are binary exponents. To within a few bits, a product's is the
 sum of its factors' and a sum's is that of its largest term. Cancellation is not seen:
@@ -38,7 +42,10 @@ _SAFE: Final = 126 - 24
 _EDGE: Final = 120
 _LOST: Final = 127
 _BEYOND: Final = 128
-#: In the third case: the size of a step's unit, and how far the scaled arguments may
+#: The sizes in the third case: of a step as written, and of each scaled argument.
+_LARGE: Final = 40
+_NARROW: Final = 48
+#: In the fourth case: the size of a step's unit, and how far the scaled arguments may
 #: take a step from 1.
 _FAR: Final = 80
 _MODERATE: Final = 64
@@ -132,14 +139,17 @@ def scaling_condition(
     keeps_all = graph.all_of(below(size, _SAFE) for size in spread[len(above) :])
     fits = graph.both(keeps_all, -leave(steps, shifted, _LOST))
     is_better = graph.both(leave(steps, plain, _EDGE), fits)
+    is_narrow = graph.all_of(below(size, _NARROW) for size in spread)
+    is_large = graph.both(reach(steps, plain, _LARGE), is_narrow)
     gaps = [*above, *(excess(group, group.largest, -1) for group in groups)]
     rates = reduce(np.maximum, map(abs, degrees.values()), np.zeros((2, len(groups))))
     # A literal that has no unit is as small or as large either way.
     moved = total(rates.ravel() * [graph.value(gap) is None for gap in gaps], gaps)
-    is_roomy = graph.both(below(moved, _MODERATE), -leave(steps, shifted, _SAFE))
     dimensions = _furthest({tuple(scaled[node]) for node in degrees})
-    is_far = graph.both(leave(dimensions, units, _FAR), is_roomy)
-    return graph.any_of([is_safe, overflows, is_better, is_far])
+    is_far = graph.both(leave(dimensions, units, _FAR), below(moved, _MODERATE))
+    is_roomy = -leave(steps, shifted, _SAFE)
+    is_likely_better = graph.both(graph.either(is_large, is_far), is_roomy)
+    return graph.any_of([is_safe, overflows, is_better, is_likely_better])
 
 
 def _exponent(number: float) -> float:

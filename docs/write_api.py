@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import orbitsmith
-from orbitsmith import navigation
+from orbitsmith import geometry, navigation
 from orbitsmith.derivations.audit.paper import Section
 from orbitsmith.reports.jacobian import JacobianReport
 from orbitsmith.reports.lost_digits import AccuracyReport
@@ -81,7 +81,7 @@ def public_names() -> dict[str, list[Documented]]:
     """List what the page describes, under each of its headings."""
     groups = {
         module.__name__: [getattr(module, name) for name in module.__all__]
-        for module in (orbitsmith, navigation)
+        for module in (orbitsmith, geometry, navigation)
     }
     groups["Objects that calls return"] = [*RETURNED]
     return {

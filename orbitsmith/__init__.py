@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from . import concurrency as _concurrency
 
 if TYPE_CHECKING:
-    from . import kernels, models, navigation
+    from . import geometry, kernels, models, navigation
     from .codegen.interface.errors import DomainError, SingularityWarning
     from .derivations.audit.paper import Paper
     from .derivations.graph.errors import ModelError, ModelWarning
@@ -34,6 +34,7 @@ __all__ = [
     "accuracy",
     "audit",
     "check_jacobian",
+    "geometry",
     "kernels",
     "load",
     "models",

@@ -21,6 +21,7 @@ from ..interface.manifest import (
     kernel_paths,
     read_manifest,
 )
+from ..interface.ports import Interface
 from ..pipeline import generator_fingerprint
 from . import tools
 from .files import check_writable, digest, digest_of, replace_files
@@ -95,7 +96,12 @@ def regenerate(
             files |= {
                 p: t for p, t in texts.items() if digest(t) != digest_of(folder / p)
             }
-        if reason == _MODEL_CHANGED:
+        if old and reason == _MODEL_CHANGED:
+            # The fingerprint is of the analysed model, so another generator changes it too.
+            if not same_generator and _ports(old.interface) == _ports(
+                analysis.interface
+            ):
+                reason = "the generator changed, and the model may have too"
             suspects = tools.behind_a_fingerprint(changed_tools)
             changes.append(_blaming(name, reason, suspects))
         elif reason:
@@ -136,6 +142,10 @@ def _staleness(folder: Path, analysis: Analysis, old: ManifestEntry | None) -> s
         if (found := digest_of(folder / path)) != expected:
             return f"{path} was {'edited' if found else 'missing'}"
     return ""
+
+
+def _ports(interface: Interface) -> list[tuple[str, tuple[int, ...]]]:
+    return [(p.name, p.shape) for p in (*interface.arguments, *interface.outputs)]
 
 
 def _blaming(name: str, cause: str, suspects: list[tools.ToolChange]) -> Change:

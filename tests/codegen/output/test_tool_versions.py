@@ -90,6 +90,20 @@ def test_another_cause_is_not_hidden(tmp_path):
     assert regenerate([line()], tmp_path, write=False)[0].reason == "c/a.c was edited"
 
 
+def test_an_upgrade_is_not_blamed_on_the_model(tmp_path):
+    def as_an_earlier_release(record):
+        record["generator"] = "earlier"
+        record["kernels"]["a"]["fingerprint"] = "0" * 16
+
+    regenerate([line()], tmp_path)
+    rewrite_manifest(tmp_path, as_an_earlier_release)
+    (change,) = regenerate([line()], tmp_path, write=False)
+    assert change.reason == "the generator changed, and the model may have too"
+    longer = line()
+    longer.output("z", 1)
+    assert regenerate([longer], tmp_path, write=False)[0].reason == "the model changed"
+
+
 def test_numpy_reaches_only_a_models_numbers(tmp_path):
     write_with_others(tmp_path, ["numpy"])
     (change,) = regenerate([line(2.0000000000000004)], tmp_path, write=False)

@@ -29,6 +29,8 @@ __all__ = [
 _ANGLE_TERMS: Final = 10
 #: For the square of the half angle's tangent below 1/64.
 _TANGENT_TERMS: Final = 11
+#: Of a quaternion's length. Not far below, its square would underflow in a float.
+_LEAST_SQUARE: Final = sp.Rational(1, 10**30)
 
 
 def skew(v: Any) -> sp.Matrix:
@@ -72,14 +74,14 @@ def quaternion_to_matrix(q: Any) -> sp.Matrix:
     Parameters
     ----------
     q : column of 4
-        A quaternion, scalar first. Its length does not matter, but must not be 0.
+        A quaternion, scalar first. It may have any length from 1e-15 up.
 
     Returns
     -------
     matrix : sympy.Matrix
         3 × 3. If `q` is a body's attitude, it takes body axes to reference axes.
     """
-    w, v = _parts(q, "quaternion_to_matrix", "q")
+    w, v = _rotation(q, "quaternion_to_matrix")
     cross = skew(v)
     return sp.eye(3) + (w * cross + cross * cross) * (2 / (w**2 + _dot(v, v)))
 
@@ -114,14 +116,14 @@ def quaternion_log(q: Any) -> sp.Matrix:
     Parameters
     ----------
     q : column of 4
-        A quaternion, scalar first. Its length does not matter, but must not be 0.
+        A quaternion, scalar first. It may have any length from 1e-15 up.
 
     Returns
     -------
     v : sympy.Matrix
         A column of 3: the axis times the whole angle, which is 0 to π radians.
     """
-    w, v = _parts(q, "quaternion_log", "q")
+    w, v = _rotation(q, "quaternion_log")
     square = _dot(v, v)
     norm = sp.sqrt(square)
     arctangent = [sp.Rational(2 * (-1) ** k, 2 * k + 1) for k in range(_TANGENT_TERMS)]
@@ -130,7 +132,7 @@ def quaternion_log(q: Any) -> sp.Matrix:
         (_polynomial(arctangent, square / w**2) / w, 64 * square < w**2),
         (2 * sign * sp.atan2(norm, sign * w) / norm, True),
     )
-    return factor * v
+    return sp.Piecewise((factor, w**2 + square > _LEAST_SQUARE)) * v
 
 
 def right_jacobian(v: Any) -> sp.Matrix:
@@ -184,6 +186,14 @@ def _dot(u: sp.Matrix, v: sp.Matrix) -> sp.Expr:
     return sp.Add(*(a * b for a, b in zip(u, v, strict=True)))
 
 
+def _rotation(q: Any, function: str) -> tuple[sp.Expr, sp.Matrix]:
+    w, v = _parts(q, function, "q")
+    square = w**2 + _dot(v, v)
+    if square.is_number and square <= _LEAST_SQUARE:
+        raise ModelError(f"{function}: q is zero or nearly so, and is no rotation")
+    return w, v
+
+
 def _parts(q: Any, function: str, name: str) -> tuple[sp.Expr, sp.Matrix]:
     column = _column(q.args if isinstance(q, sp.Quaternion) else q, 4, function, name)
     return column[0], column[1:, :]
@@ -195,6 +205,8 @@ def _column(given: Any, size: int, function: str, name: str) -> sp.Matrix:
     except Unusable as error:
         raise ModelError(f"{function}: {name} cannot be used: {error}") from None
     if shape not in ((size,), (size, 1), (1, size)):
-        found = f"its shape is {shape}" if shape else "it is a scalar"
+        found = (
+            f"its shape is {shape}" if shape else f"it is one {type(given).__name__}"
+        )
         raise ModelError(f"{function}: {name} must be a vector of {size}, but {found}")
     return sp.Matrix(entries)

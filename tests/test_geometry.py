@@ -191,9 +191,20 @@ def test_numbers_give_numbers(v):
 
 
 @pytest.mark.parametrize("name", ["quaternion_log", "quaternion_to_matrix"])
-def test_a_zero_quaternion_gets_a_status(name):
-    kernel = model_of(getattr(geometry, name), 4, hessian=False).compile()
-    assert kernel.status([0, 0, 0, 0]) == -2
+def test_any_length_gives_the_same_rotation_or_a_status(name, tmp_path):
+    model = model_of(getattr(geometry, name), 4, hessian=False)
+    for q in ([0.5, 0.1, 0.7, 0.5], [1, 0.01, 0, 0.02]):
+        want = np.array(PLAIN[name][1](q)([*map(mp.mpf, q)]), float)
+        lengths = np.array([0, *10.0 ** np.arange(-300, 300, 0.5)])
+        points = np.outer(lengths, q)
+        status = model.compile().status(points)
+        is_usual = (lengths > 1e-14) & (lengths < 1e18)
+        assert status[0] == -2 and not status[is_usual].any()
+        assert abs(model.compile()(points[status == 0]) - want).max() < 1e-14
+        fits = (lengths > 1e-35) & (lengths < 1e38)
+        status, y, *_ = in_single(model, tmp_path, points[fits], order=0)
+        assert not status[is_usual[fits]].any()
+        assert abs(y[status == 0] - want).max() < 1e-6
 
 
 @pytest.mark.parametrize(
@@ -201,7 +212,8 @@ def test_a_zero_quaternion_gets_a_status(name):
     [
         ([1, 2, 3], "q must be a vector of 4, but its shape is (3,)"),
         (sp.eye(2), "its shape is (2, 2)"),
-        (sp.Symbol("x"), "it is a scalar"),
+        (sp.Symbol("x"), "it is one Symbol"),
+        (np.zeros(4), "q is zero"),
         (["print(1)", 0, 0, 0], "expected a SymPy expression or a number, not str"),
     ],
 )

@@ -15,12 +15,12 @@ from .derivations.graph.errors import ModelError, Unusable
 from .derivations.language.expressions import flatten
 
 __all__ = [
-    "skew",
-    "quaternion_product",
-    "quaternion_to_matrix",
     "quaternion_exp",
     "quaternion_log",
+    "quaternion_product",
+    "quaternion_to_matrix",
     "right_jacobian",
+    "skew",
 ]
 
 # Near the identity the closed forms are 0/0, and their derivatives cancel. Series stand
@@ -29,8 +29,9 @@ __all__ = [
 _ANGLE_TERMS: Final = 10
 #: For the square of the half angle's tangent below 1/64.
 _TANGENT_TERMS: Final = 11
-#: Of a quaternion's length. Not far below, its square would underflow in a float.
-_LEAST_SQUARE: Final = sp.Rational(1, 10**30)
+#: For a logarithm, the square of a quaternion's length must be within this factor of 1.
+#: Second derivatives hold the length's fifth power, which soon leaves a float's range.
+_WIDEST: Final = sp.Integer(10**14)
 
 
 def skew(v: Any) -> sp.Matrix:
@@ -74,16 +75,18 @@ def quaternion_to_matrix(q: Any) -> sp.Matrix:
     Parameters
     ----------
     q : column of 4
-        A quaternion, scalar first. It may have any length from 1e-15 up.
+        A quaternion, scalar first. Its length does not matter, but must not be 0.
 
     Returns
     -------
     matrix : sympy.Matrix
         3 × 3. If `q` is a body's attitude, it takes body axes to reference axes.
     """
-    w, v = _rotation(q, "quaternion_to_matrix")
-    cross = skew(v)
-    return sp.eye(3) + (w * cross + cross * cross) * (2 / (w**2 + _dot(v, v)))
+    w, v = _parts(q, "quaternion_to_matrix", "q")
+    square, cross = w**2 + _dot(v, v), skew(v)
+    if square.is_number and square.is_zero:
+        raise ModelError("quaternion_to_matrix: q is zero, which is no rotation")
+    return sp.eye(3) + (w * cross + cross * cross) * (2 / square)
 
 
 def quaternion_exp(v: Any) -> sp.Matrix:
@@ -116,14 +119,14 @@ def quaternion_log(q: Any) -> sp.Matrix:
     Parameters
     ----------
     q : column of 4
-        A quaternion, scalar first. It may have any length from 1e-15 up.
+        A quaternion, scalar first. Outside lengths of 1e-7 to 1e7, the status is -2.
 
     Returns
     -------
     v : sympy.Matrix
         A column of 3: the axis times the whole angle, which is 0 to π radians.
     """
-    w, v = _rotation(q, "quaternion_log")
+    w, v = _parts(q, "quaternion_log", "q")
     square = _dot(v, v)
     norm = sp.sqrt(square)
     arctangent = [sp.Rational(2 * (-1) ** k, 2 * k + 1) for k in range(_TANGENT_TERMS)]
@@ -132,7 +135,11 @@ def quaternion_log(q: Any) -> sp.Matrix:
         (_polynomial(arctangent, square / w**2) / w, 64 * square < w**2),
         (2 * sign * sp.atan2(norm, sign * w) / norm, True),
     )
-    return sp.Piecewise((factor, w**2 + square > _LEAST_SQUARE)) * v
+    whole = w**2 + square
+    is_in_range = (whole > 1 / _WIDEST) & (whole < _WIDEST)
+    if is_in_range is sp.false:
+        raise ModelError("quaternion_log: the length of q must be from 1e-7 to 1e7")
+    return sp.Piecewise((factor, is_in_range)) * v
 
 
 def right_jacobian(v: Any) -> sp.Matrix:
@@ -184,14 +191,6 @@ def _polynomial(coefficients: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
 
 def _dot(u: sp.Matrix, v: sp.Matrix) -> sp.Expr:
     return sp.Add(*(a * b for a, b in zip(u, v, strict=True)))
-
-
-def _rotation(q: Any, function: str) -> tuple[sp.Expr, sp.Matrix]:
-    w, v = _parts(q, function, "q")
-    square = w**2 + _dot(v, v)
-    if square.is_number and square <= _LEAST_SQUARE:
-        raise ModelError(f"{function}: q is zero or nearly so, and is no rotation")
-    return w, v
 
 
 def _parts(q: Any, function: str, name: str) -> tuple[sp.Expr, sp.Matrix]:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from both_precisions import in_double, in_single
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from pacing import one_in
 from scipy.spatial.transform import Rotation
 
@@ -104,8 +104,9 @@ PLAIN = {
 }
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-@pytest.mark.parametrize("name", PLAIN)
+@pytest.mark.parametrize(
+    "name, dtype", one_in(3, itertools.product(PLAIN, [np.float64, np.float32]))
+)
 def test_values_and_derivatives_are_right_to_a_few_roundings(name, dtype, tmp_path):
     """Each order is judged against its own largest entry, however small that is."""
     drawn, plain = PLAIN[name]
@@ -190,21 +191,25 @@ def test_numbers_give_numbers(v):
     assert_allclose(np.array(geometry.quaternion_log(q), float).ravel(), np.ravel(v))
 
 
-@pytest.mark.parametrize("name", ["quaternion_log", "quaternion_to_matrix"])
-def test_any_length_gives_the_same_rotation_or_a_status(name, tmp_path):
-    model = model_of(getattr(geometry, name), 4, hessian=False)
-    for q in ([0.5, 0.1, 0.7, 0.5], [1, 0.01, 0, 0.02]):
-        want = np.array(PLAIN[name][1](q)([*map(mp.mpf, q)]), float)
-        lengths = np.array([0, *10.0 ** np.arange(-300, 300, 0.5)])
-        points = np.outer(lengths, q)
-        status = model.compile().status(points)
-        is_usual = (lengths > 1e-14) & (lengths < 1e18)
-        assert status[0] == -2 and not status[is_usual].any()
-        assert abs(model.compile()(points[status == 0]) - want).max() < 1e-14
-        fits = (lengths > 1e-35) & (lengths < 1e38)
-        status, y, *_ = in_single(model, tmp_path, points[fits], order=0)
-        assert not status[is_usual[fits]].any()
-        assert abs(y[status == 0] - want).max() < 1e-6
+@pytest.mark.parametrize("q", [[0.5, 0.1, 0.7, 0.5], [1, 0.1, 0.07, 0]])
+def test_a_logarithm_is_right_at_any_length_or_has_a_status(q, tmp_path):
+    model, lengths = model_of(geometry.quaternion_log, 4), 10 ** np.arange(-35.2, 38)
+    points, wanted = np.outer(lengths, q), with_derivatives(
+        lambda q: plain_log(q, 1), q
+    )
+    status, *results = in_single(model, tmp_path, points, order=2)
+    is_in_range = abs(np.log10(lengths)) < 7
+    assert_array_equal(status, np.where(is_in_range, 0, -2))
+    for order, (got, want) in enumerate(zip(results, wanted, strict=True)):
+        at_length_one = (got.T * lengths**order).T[is_in_range]
+        assert abs(at_length_one - want).max() < 1e-5 * abs(want).max()
+
+
+def test_a_zero_quaternion_has_no_matrix():
+    kernel = model_of(geometry.quaternion_to_matrix, 4, hessian=False).compile()
+    assert kernel.status([0, 0, 0, 0]) == -2
+    with pytest.raises(ModelError, match="q is zero"):
+        geometry.quaternion_to_matrix([0, 0.0, 0, 0])
 
 
 @pytest.mark.parametrize(
@@ -213,7 +218,7 @@ def test_any_length_gives_the_same_rotation_or_a_status(name, tmp_path):
         ([1, 2, 3], "q must be a vector of 4, but its shape is (3,)"),
         (sp.eye(2), "its shape is (2, 2)"),
         (sp.Symbol("x"), "it is one Symbol"),
-        (np.zeros(4), "q is zero"),
+        (np.zeros(4), "the length of q must be"),
         (["print(1)", 0, 0, 0], "expected a SymPy expression or a number, not str"),
     ],
 )

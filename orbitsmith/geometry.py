@@ -66,7 +66,7 @@ def quaternion_product(p: Any, q: Any) -> sp.Matrix:
     """
     a, u = _parts(p, "quaternion_product", "p")
     b, v = _parts(q, "quaternion_product", "q")
-    return sp.Matrix([a * b - _dot(u, v), *(a * v + b * u + u.cross(v))])
+    return sp.Matrix([a * b - u.dot(v), *(a * v + b * u + u.cross(v))])
 
 
 def quaternion_to_matrix(q: Any) -> sp.Matrix:
@@ -83,7 +83,7 @@ def quaternion_to_matrix(q: Any) -> sp.Matrix:
         3 × 3. If `q` is a body's attitude, it takes body axes to reference axes.
     """
     w, v = _parts(q, "quaternion_to_matrix", "q")
-    square, cross = w**2 + _dot(v, v), skew(v)
+    square, cross = w**2 + v.dot(v), skew(v)
     if square.is_number and square.is_zero:
         raise ModelError("quaternion_to_matrix: q is zero, which is no rotation")
     return sp.eye(3) + (w * cross + cross * cross) * (2 / square)
@@ -103,7 +103,7 @@ def quaternion_exp(v: Any) -> sp.Matrix:
         A column of 4: cos(angle/2), and then the axis times sin(angle/2).
     """
     v = _column(v, 3, "quaternion_exp", "v")
-    square = _dot(v, v)
+    square = v.dot(v)
     angle = sp.sqrt(square)
     scalar = _even_in_angle(square, sp.cos(angle / 2), first_power=0, share=2)
     factor = _even_in_angle(square, sp.sin(angle / 2) / angle, first_power=1, share=2)
@@ -127,7 +127,7 @@ def quaternion_log(q: Any) -> sp.Matrix:
         A column of 3: the axis times the whole angle, which is 0 to π radians.
     """
     w, v = _parts(q, "quaternion_log", "q")
-    square = _dot(v, v)
+    square = v.dot(v)
     norm = sp.sqrt(square)
     arctangent = [sp.Rational(2 * (-1) ** k, 2 * k + 1) for k in range(_TANGENT_TERMS)]
     sign = sp.Piecewise((-1, w < 0), (1, True))
@@ -159,7 +159,7 @@ def right_jacobian(v: Any) -> sp.Matrix:
         3 × 3.
     """
     v = _column(v, 3, "right_jacobian", "v")
-    square, cross = _dot(v, v), skew(v)
+    square, cross = v.dot(v), skew(v)
     angle = sp.sqrt(square)
     first = _even_in_angle(square, 2 * sp.sin(angle / 2) ** 2 / square, first_power=2)
     second = _even_in_angle(square, (1 - sp.sin(angle) / angle) / square, first_power=3)
@@ -187,10 +187,6 @@ def _polynomial(coefficients: Sequence[sp.Expr], x: sp.Expr) -> sp.Expr:
     for coefficient in reversed(lower):
         total = coefficient + x * total
     return total
-
-
-def _dot(u: sp.Matrix, v: sp.Matrix) -> sp.Expr:
-    return sp.Add(*(a * b for a, b in zip(u, v, strict=True)))
 
 
 def _parts(q: Any, function: str, name: str) -> tuple[sp.Expr, sp.Matrix]:

@@ -194,9 +194,8 @@ def test_numbers_give_numbers(v):
 @pytest.mark.parametrize("q", [[0.5, 0.1, 0.7, 0.5], [1, 0.1, 0.07, 0]])
 def test_a_logarithm_is_right_at_any_length_or_has_a_status(q, tmp_path):
     model, lengths = model_of(geometry.quaternion_log, 4), 10 ** np.arange(-35.2, 38)
-    points, wanted = np.outer(lengths, q), with_derivatives(
-        lambda q: plain_log(q, 1), q
-    )
+    points = np.outer(lengths, q)
+    wanted = with_derivatives(lambda q: plain_log(q, 1), q)
     status, *results = in_single(model, tmp_path, points, order=2)
     is_in_range = abs(np.log10(lengths)) < 7
     assert_array_equal(status, np.where(is_in_range, 0, -2))

@@ -27,6 +27,7 @@ from . import tools
 from .files import check_writable, digest, digest_of, replace_files
 
 _MODEL_CHANGED = "the model changed"
+_UPGRADED = "the generator changed, and the model may have too"
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def regenerate(
     changes = []
     for stem, analysis in analyses.items():
         name, old = analysis.interface.name, before.kernels.get(stem)
-        reason = _staleness(folder, analysis, old)
+        reason = _staleness(folder, analysis, old, same_generator)
         if old and not reason and is_trusted:
             entries[stem] = old
             continue
@@ -96,12 +97,7 @@ def regenerate(
             files |= {
                 p: t for p, t in texts.items() if digest(t) != digest_of(folder / p)
             }
-        if old and reason == _MODEL_CHANGED:
-            # The fingerprint is of the analysed model, so another generator changes it too.
-            if not same_generator and _ports(old.interface) == _ports(
-                analysis.interface
-            ):
-                reason = "the generator changed, and the model may have too"
+        if reason in (_MODEL_CHANGED, _UPGRADED):
             suspects = tools.behind_a_fingerprint(changed_tools)
             changes.append(_blaming(name, reason, suspects))
         elif reason:
@@ -133,11 +129,15 @@ def _build(analysis: Analysis) -> tuple[ManifestEntry, dict[str, bytes]]:
     return ManifestEntry(built.interface, built.operations, digests), texts
 
 
-def _staleness(folder: Path, analysis: Analysis, old: ManifestEntry | None) -> str:
+def _staleness(
+    folder: Path, analysis: Analysis, old: ManifestEntry | None, same_generator: bool
+) -> str:
     if old is None:
         return "the model is new"
     if old.interface.fingerprint != analysis.interface.fingerprint:
-        return _MODEL_CHANGED
+        # The fingerprint is of the analysed model, so another generator changes it too.
+        same_ports = _ports(old.interface) == _ports(analysis.interface)
+        return _UPGRADED if same_ports and not same_generator else _MODEL_CHANGED
     for path, expected in old.files.items():
         if (found := digest_of(folder / path)) != expected:
             return f"{path} was {'edited' if found else 'missing'}"

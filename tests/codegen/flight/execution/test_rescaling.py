@@ -21,7 +21,7 @@ mp = mpmath.mp.clone()
 mp.prec = 1200
 #: Below the least normal number over the rounding unit, underflow takes digits anyway.
 NEGLIGIBLE = 2.0**-101
-#: Plain float is taken to be at ease below this. Beyond, an estimate decides.
+#: Points with a larger plain step are left out: the manual says that scaling can harm them.
 LARGE = 1e12
 #: Each as SymPy writes it, then its value and its two slopes.
 OPERATIONS = {

@@ -83,8 +83,8 @@ def _misfits(program: Program) -> Iterator[float]:
     graph, limits = program.graph, np.finfo(np.float32)
     for node in graph.cone(program.roots):
         op, data = graph.ops[node], graph.data[node]
-        if isinstance(data, Closure):
-            yield from _misfits(data.body.program)
+        for body in data.bodies if isinstance(data, Closure) else ():
+            yield from _misfits(body.program)
         for number in data if op == "table" else [data] * (op == "const"):
             if number and not float(limits.tiny) <= abs(number) <= float(limits.max):
                 yield number

@@ -15,14 +15,16 @@ an operation and its operands: `2 * x - y` is `("sub", ("mul", ("const", 2.0), "
 | `f_sqrt`, `f_pow`, ... | any function of the C library, in each lane |
 | `lt le gt ge eq ne finite not and or select` | making masks, and choosing by one |
 | `item`, `port` | an array's entry; the argument that starts at an entry of `in` |
-| `interval entry disorder factor substitute` | as in `native/c/arrays.h` |
+| `part` | an array from some entry on |
+| `interval entry disorder factor substitute combine` | as in `native/c/arrays.h` |
 | `shared`, `by_lane` | an array as a table of numbers, or as one of vectors |
 | `first_fault` | a loop's fault code, given the earlier one, a check, and its code |
 | a routine's name | runs it on a state array, which it updates |
 
 The model's variables start with `v_`. Predefined are the masks `true` and `false`, the
 tables, and the arrays `in`, `out`, `passed` (a mask for each check) and `singular` (one
-for each singular geometry). A routine has `state` and `iteration` in place of the arrays.
+for each singular geometry). A routine has `state` and `iteration` in place of the arrays,
+and with a buffer, `row` for the entries that this iteration stores.
 """
 
 from __future__ import annotations
@@ -67,14 +69,22 @@ def subtrees(tree: Any) -> Iterator[Any]:
 class VectorRoutine(NamedTuple):
     """A loop or a root solve, whose `body` is one iteration.
 
-    `parameters` say by name whether each is an array. A root solve (`is_search`) stops
-    early, once no lane of `state[0]` is 1.
+    `parameters` say by name whether each is an array. With a `flag`, it stops once no
+    lane of that entry of the state is 1. With a `buffer`, the state array ends in rows:
+    it says where they start, how many entries are given, and how wide a row is.
     """
 
     parameters: dict[str, bool]
     iterations: int
-    is_search: bool
+    flag: int | None
     body: list[VectorStatement]
+    buffer: tuple[int, int, int] | None = None
+
+
+def runs_whole(iterations: int, flag: int | None) -> bool:
+    """Say whether a loop stops by itself soon enough not to be cut short when a new
+    binary is tried."""
+    return flag is not None and iterations < 20_000
 
 
 class VectorProgram(NamedTuple):
@@ -117,8 +127,8 @@ class VectorProgram(NamedTuple):
     def from_json(cls, text: str) -> VectorProgram:
         """Read what `as_json` wrote."""
         version, name, tables, routines, *fields = with_tuples(json.loads(text))
-        for key, (parameters, iterations, is_search, body) in routines.items():
-            body = [*map(VectorStatement._make, body)]
-            routines[key] = VectorRoutine(parameters, iterations, is_search, body)
+        for key, own in routines.items():
+            body = [*map(VectorStatement._make, own[3])]
+            routines[key] = VectorRoutine(*own)._replace(body=body)
         fields[3:6] = ([*map(VectorStatement._make, part)] for part in fields[3:6])
         return cls(version, EntryPoint(name), tables, routines, *fields)

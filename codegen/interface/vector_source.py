@@ -15,7 +15,15 @@ from typing import Final
 
 from .manifest import BANNER
 from .ports import Interface
-from .vector_program import CALL, Expression, VectorProgram, VectorStatement, subtrees
+from .vector_program import (
+    CALL,
+    Expression,
+    VectorProgram,
+    VectorRoutine,
+    VectorStatement,
+    runs_whole,
+    subtrees,
+)
 
 #: The C for the operations that are written as calls, unless it is their own name.
 SPELLINGS: Final = (
@@ -29,7 +37,6 @@ HEADER_FUNCTIONS: Final = frozenset("""
     log1p log2 log10 sqrt cbrt hypot pow fmod fabs floor erf erfc
     """.split())
 PREDEFINED: Final = {"true": "M_ALL", "false": "M_NONE", "iteration": "K(turn)"}
-_SEARCHING: Final = "m_any(m_eq(state[0], K(1.0)))"
 #: Each operator's symbol and precedence.
 _INFIX: Final = {"add": ("+", 1), "sub": ("-", 1), "mul": ("*", 2), "div": ("/", 2)}
 
@@ -97,18 +104,28 @@ def c_source(
     for name, numbers in programs[0].tables.items():
         rows = re.findall(r"(.{1,100})(?: |$)", ", ".join(map(repr, numbers)))
         lines += ["", f"static const double {name}[] = {{", *_indented(rows), "};"]
-    for name, (kinds, iterations, is_search, body) in routines.items():
-        own = (f"{'const vec *' if kinds[p] else 'vec '}{p}" for p in kinds)
-        parameters = ", ".join(["vec *state", *own])
-        before, inner = layout(name, f"{parameters}, int turn", body, PREDEFINED)
-        going = _SEARCHING if is_search else "turn < osm_most_turns"
-        loop = f"for (int turn = 0; turn < {iterations} && {going}; turn++) {{"
-        lines += ["", f"{before}ROUTINE void {name}({parameters})", "{"]
-        lines += [*_indented([loop, *_indented(inner), "}"]), "}"]
+    for name, routine in routines.items():
+        lines += _routine(name, routine, layout)
     for program in programs:
         lines += _entry_point(program, layout)
     head = _HEAD.format(banner=BANNER, kernel=kernel)
     return head + "\n".join([*lines, "", '#include "batch.h"', ""])
+
+
+def _routine(name: str, routine: VectorRoutine, layout: FunctionLayout) -> list[str]:
+    kinds, iterations, flag, body, buffer = routine
+    own = (f"{'const vec *' if kinds[p] else 'vec '}{p}" for p in kinds)
+    parameters = ", ".join(["vec *state", *own])
+    given = f"{parameters}, int turn{', vec *row' * bool(buffer)}"
+    before, inner = layout(name, given, body, PREDEFINED)
+    if buffer:
+        inner.insert(0, "vec *const row = state + {} + {} + {} * turn;".format(*buffer))
+    tests = [f"turn < {iterations}"]
+    tests += [] if flag is None else [f"m_any(m_eq(state[{flag}], K(1.0)))"]
+    tests += [] if runs_whole(iterations, flag) else ["turn < osm_most_turns"]
+    loop = [f"for (int turn = 0; {' && '.join(tests)}; turn++) {{", *_indented(inner)]
+    head = f"{before}ROUTINE void {name}({parameters})"
+    return ["", head, "{", *_indented([*loop, "}"]), "}"]
 
 
 def _indented(lines: Iterable[str]) -> list[str]:
@@ -140,7 +157,8 @@ def _macros(kernel: Interface) -> Iterator[str]:
 
 def _library_functions(programs: Sequence[VectorProgram]) -> list[str]:
     """Define the vector form of each C function that is called, and not in the headers."""
-    trees = subtrees([[p.prologue, p.body, *p.routines.values()] for p in programs])
+    routines = [routine.body for p in programs for routine in p.routines.values()]
+    trees = subtrees([routines, [[p.prologue, p.body] for p in programs]])
     calls = {(x[0], len(x) - 1) for x in trees if type(x) is tuple}
     return [
         f"LIBRARY_{arity}({name})"

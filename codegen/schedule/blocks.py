@@ -6,8 +6,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from ...derivations.graph.closures import Closure, Equation, Loop
+from ...derivations.graph.closures import Buffer, Closure, Equation, Loop
 from ...derivations.graph.nodes import ONE, TRUE, ZERO, Graph, Ref, signed
+from ...derivations.graph.statuses import RESULT_NOT_FINITE
 from ..optimise.save_negations import Polarity
 from .checks import Check
 
@@ -52,7 +53,8 @@ class Routine:
     iteration.
 
     Entry 0 of the array is the fault. A failed check sets it to its place among
-    `closure.codes`. A search starts with 1 there, and ends when no sample has that.
+    `closure.codes`. With a `flag`, an iteration runs only while some sample has 1 in that
+    entry, and the block leaves the other samples as they are. A search's flag is its fault.
     """
 
     name: str
@@ -68,6 +70,10 @@ class Routine:
     parameters: tuple[Assign, ...]
     #: Those that every back end rounds alike. If empty, all.
     strict: frozenset[int] = frozenset()
+    flag: int | None = None
+    #: With a buffer, which follows the state in the array: its leaf, and the row to store.
+    rows: Ref = ZERO
+    row: tuple[Ref, ...] = ()
     #: A condition under which a search is over, and what its first entries then become.
     #: `following` says the same, but a back end may leave as soon as it has these.
     early_exit: tuple[Ref, tuple[Ref, ...]] | None = None
@@ -75,6 +81,37 @@ class Routine:
     @property
     def is_search(self) -> bool:
         return isinstance(self.closure, Equation)
+
+    @property
+    def purpose(self) -> str:
+        """What it does, if it is a loop of a numerical method."""
+        return self.closure.purpose if isinstance(self.closure, Loop) else ""
+
+    @property
+    def is_method(self) -> bool:
+        """Whether its code is ours, and only evaluates the model's."""
+        return self.is_search or bool(self.purpose)
+
+    @property
+    def buffer(self) -> Buffer | None:
+        return self.closure.buffer if isinstance(self.closure, Loop) else None
+
+    @property
+    def length(self) -> int:
+        """How many entries its array has."""
+        return len(self.state) + (self.buffer.length if self.buffer else 0)
+
+    @property
+    def first_row(self) -> int:
+        """Where in the array the first iteration stores its row."""
+        return len(self.state) + self.closure.first_operand - self.closure.size
+
+    @property
+    def usual_iterations(self) -> int:
+        """About how many iterations it runs."""
+        if not isinstance(self.closure, Loop):
+            return 4
+        return self.closure.usual or self.iterations
 
     @property
     def exit_place(self) -> int | None:
@@ -89,14 +126,19 @@ class Routine:
 
     def fault(self, status: int) -> float:
         assert isinstance(self.closure, Loop)
-        return float(self.closure.codes.index(status) + 1)
+        # The first is for an undefined operation, whatever status it is given outside.
+        return (
+            1.0
+            if status == RESULT_NOT_FINITE
+            else self.closure.codes.index(status) + 1.0
+        )
 
     def arguments(self, args: Sequence[Ref]) -> tuple[list[Ref], list[Ref]]:
         """Split a node's arguments into the array's first value, and a value for each
         parameter."""
-        size = self.closure.size
+        size = self.closure.first_operand
         start, operands = args[:size], args[size:]
-        if self.closure.first_operand > size:
+        if self.is_search and size > self.closure.size:
             # The bracket's low end is tried first, and the guess later.
             start, operands = args[1:2], args
         first = [ONE if self.is_search else ZERO, *start]

@@ -42,7 +42,7 @@ def planned(program: Program, graph: Graph) -> Planner:
     `graph` is a copy of the program's, to which the checks' conditions are added.
     """
     planner = Planner(graph)
-    planner.wanted = _wanted_where(program)
+    planner.wanted = wanted_where(program)
     for status, condition in program.requirements:
         planner.require(condition, status)
     planner.need([singular.condition for singular in program.singularities])
@@ -64,7 +64,7 @@ def unguarded_nodes(program: Program) -> set[int]:
     return {s.node for s in steps if isinstance(s, Evaluate) and s.guard == TRUE}
 
 
-def _wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
+def wanted_where(program: Program) -> dict[int, frozenset[Ref]]:
     """Give, for each node, conditions outside which no result needs it: those of the
     branches that all its uses are in, and of the regular geometry that they are for."""
     graph, wanted = program.graph, dict[int, frozenset[Ref]]()

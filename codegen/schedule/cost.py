@@ -20,7 +20,7 @@ def operation_counts(plan: Schedule) -> dict[str, int]:
     """
     counts = _counts(plan.block, plan.program.roots)
     for routine in everything_in([plan.block])[0]:
-        counts += _counts(routine.block, routine.following)
+        counts += _counts(routine.block, (*routine.following, *routine.row))
     logic = sum(counts[op] for op in (*CONDITIONS, "select"))
     totals = {"arithmetic": counts.total() - logic, "logic": logic}
     return totals | dict(sorted(counts.items()))
@@ -32,10 +32,7 @@ def work(block: Block) -> int:
     for node in block.held:
         total += _within(block.graph, node).total()
         if routine := block.routines.get(node):
-            # A search seldom needs all its iterations.
-            total += work(routine.block) * (
-                4 if routine.is_search else routine.iterations
-            )
+            total += work(routine.block) * routine.usual_iterations
     return total
 
 
@@ -60,6 +57,10 @@ def _within(graph: Graph, node: int) -> Counter[str]:
             return Counter(add=updates, mul=updates, div=n * (n - 1) // 2)
         case "substitute":
             return Counter(add=data * (data - 1), mul=data * (data - 1), div=data)
+        case "combine":
+            # On average, about half of the longest line's terms.
+            terms = data[0] * data[1] // 4
+            return Counter(add=terms, mul=terms)
         case "interval":
             return Counter(lt=(data - 2).bit_length())
         case "disorder":

@@ -24,6 +24,7 @@ from .embedded.screening import watches_by_output
 from .embedded.sections import Section, laid_out
 from .explanation import Explainer, derivative_groups
 from .fusion import fuse
+from .integration import with_integrators
 from .overflow.watching import Watch, watched_nodes
 from .routines import Linker
 from .statements import Namer, name_steps
@@ -89,7 +90,8 @@ def schedule(
 ) -> Schedule:
     """Order, check and name what one entry point computes."""
     order, style = entry_point.order, library.style
-    program = _with_ports(merged_loops(program.up_to(order)), interface)
+    program = with_integrators(merged_loops(program.up_to(order)))
+    program = _with_ports(program, interface)
     program = verified(program, Stage.SCHEDULE)
     graph, guarded = program.graph.copy(), library.guarded
     program = replace(program, graph=graph)

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from ...derivations.graph.nodes import TRUE, ZERO, Ref
 from ...derivations.graph.program import Program
+from ...derivations.graph.terms import Term, all_of, choose, total
 from .blocks import Assign
 from .checks import Planner
 from .overflow.watching import all_finite, watched_nodes
 from .rounding import RoundingErrors
-from .terms import Term, all_of, choose, total
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 from ...derivations.graph.closures import Equation
 from ...derivations.graph.program import Program
+from ...derivations.graph.terms import Term, choose
 from .residuals import ResidualAt
 from .searches import (
     FIRST_PROBE,
@@ -25,7 +26,6 @@ from .searches import (
     next_stage,
     shortened,
 )
-from .terms import Term, choose
 
 #: Multiples of the golden ratio spread evenly over an interval, however many are taken.
 _GOLDEN = 0.6180339887498949

@@ -17,7 +17,7 @@ from ...derivations.graph.nodes import FALSE, TRUE, ZERO, Graph, Ref
 from ...derivations.graph.ops import ARRAYS, CORNERS, EXPONENTIALS, FLAT, OPS, shaped
 from ...derivations.graph.program import Program
 from ...derivations.graph.properties import Growth, Trend
-from .terms import Term, choose, total
+from ...derivations.graph.terms import Term, choose, total
 
 #: A loop, a root or a linear solution is taken to lose this many rounding units, for
 #: each iteration. Too many do no harm, since a search ends with one more correction.

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from ...derivations.calculus.effort import Effort
 from ...derivations.graph.closures import Closure, Equation, Loop
-from ...derivations.graph.nodes import ZERO, Ref
+from ...derivations.graph.nodes import ONE, ZERO, Ref
 from ...derivations.graph.program import Program
 from ..interface import names
 from .blocks import Assign, Block, Routine
-from .checks import Planner, planned
+from .checks import Check, Planner, planned, wanted_where
 from .explanation import Explainer, Group
 from .fusion import fuse
 from .overflow.watching import watched_nodes
@@ -59,8 +59,11 @@ class Linker:
     def _routine(self, closure: Closure) -> Routine:
         body = closure.body.program
         program = replace(body, graph=body.graph.copy())
-        verb = "solve" if isinstance(closure, Equation) else "iterate"
-        carries = "_slopes" * (isinstance(closure, Loop) and len(body.results) > 1)
+        is_ours = isinstance(closure, Loop) and closure.purpose
+        verb = (
+            "integrate" if is_ours else "iterate" if closure.op == "loop" else "solve"
+        )
+        carries = "_slopes" * (verb == "iterate" and len(body.results) > 1)
         name = f"osm_{self._kernel}_{verb}_{names.plain(closure.name)}{carries}"
         scope, given = names.Namespace(_TAKEN), dict[int, Assign]()
         _name_leaves(program, closure, scope, given)
@@ -77,28 +80,32 @@ class Linker:
         scope: names.Namespace,
         given: dict[int, Assign],
     ) -> Routine:
-        graph, size = program.graph, loop.size
-        planner = planned(program, graph)
-        unchecked = {*program.leaves} - {program.leaves[size]}
-        planner.watch(watched_nodes(program, unchecked, are_tested=False))
-        following = tuple(ref for part in program.results for ref in part)
+        graph, size, leaves = program.graph, loop.size, program.leaves
+        planner = _planned_body(program, loop)
+        results = [ref for part in program.results for ref in part]
+        following, row = results[:size], results[size:]
+        if loop.flag is not None and not self.guarded:
+            following = _frozen_when_stopped(planner, leaves, following, loop.flag)
         count = len(program.results[0])
-        ends = zip(following[count:], program.leaves[count:size], strict=True)
+        ends = zip(following[count:], leaves[count:size], strict=True)
         carried = {ref: f"next_{given[leaf].name}" for ref, leaf in ends}
         groups = [
             Group("The derivatives that the state carries", "slope_term", "", carried)
         ]
-        parts = program, planner, following, scope, given, groups
+        parts = program, planner, (*following, *row), scope, given, groups
         return Routine(
             name,
             loop,
             self._block(*parts, self.style.fused),
             loop.count,
-            (ZERO, *program.leaves[:size]),
-            program.leaves[size],
-            following,
-            tuple(given[leaf] for leaf in program.leaves[size + 1 :]),
+            (ZERO, *leaves[:size]),
+            leaves[size],
+            tuple(following),
+            tuple(given[leaf] for leaf in leaves[loop.variables :]),
             frozenset(graph.cone(program.value_roots)),
+            None if loop.flag is None else 1 + loop.flag,
+            leaves[size + 1] if loop.buffer else ZERO,
+            tuple(row),
         )
 
     def _search(
@@ -150,6 +157,7 @@ class Linker:
             search.counter,
             search.following,
             tuple(given[leaf] for leaf in parameters),
+            flag=0,
             early_exit=(search.is_done, search.ending),
         )
 
@@ -176,6 +184,40 @@ class Linker:
             explainer,
         )
         return self.linked(namer.block(planner.steps, results, given))
+
+
+def _planned_body(program: Program, loop: Loop) -> Planner:
+    """Plan a loop's body, with its checks if it has any codes for them."""
+    if not loop.codes:
+        planner = Planner(program.graph)
+        planner.wanted = wanted_where(program)
+        for ref in program.roots:
+            planner.compute(ref)
+        return planner
+    planner = planned(program, program.graph)
+    unchecked = {*program.leaves} - {program.leaves[loop.size]}
+    planner.watch(watched_nodes(program, unchecked, are_tested=False))
+    return planner
+
+
+def _frozen_when_stopped(
+    planner: Planner, state: Sequence[Ref], following: Sequence[Ref], flag: int
+) -> list[Ref]:
+    """Give the next state for a batch, in which a sample that has stopped stays as it
+    is, and fails no check."""
+    graph = planner.graph
+    is_running, steps = graph.equal(state[flag], ONE), planner.steps
+    planner.steps = []
+    for step in steps:
+        if isinstance(step, Check):
+            step = replace(step, condition=graph.either(-is_running, step.condition))
+            planner.compute(step.condition)
+        planner.steps.append(step)
+    pairs = zip(following, state, strict=False)
+    kept = [graph.select(is_running, new, old) for new, old in pairs]
+    for ref in kept:
+        planner.compute(ref)
+    return kept
 
 
 def _name_leaves(

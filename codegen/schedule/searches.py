@@ -21,7 +21,7 @@ import numpy as np
 from ...derivations.graph.closures import Equation
 from ...derivations.graph.nodes import Graph, Ref
 from ...derivations.graph.program import DOUBLE_EPSILON, Program
-from .terms import Term, choose
+from ...derivations.graph.terms import Term, choose
 
 #: What a search's fault is once it has a root, while it goes on, and once it gives up.
 FOUND, SEARCHING, FAILED = 0, 1, 2

@@ -30,6 +30,8 @@ _ARRAY_WORDS = {
     "substitute": "solution",
     "search": "search",
     "loop": "loop",
+    "buffer": "rows",
+    "combine": "sum",
 }
 
 

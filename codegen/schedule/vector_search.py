@@ -14,6 +14,7 @@ from ...derivations.graph.arrays import factored, substituted, succeeded
 from ...derivations.graph.closures import Equation
 from ...derivations.graph.nodes import ONE
 from ...derivations.graph.program import Program
+from ...derivations.graph.terms import Term, all_of, choose, total
 from .residuals import ResidualAt
 from .searches import (
     FIRST_PROBE,
@@ -27,7 +28,6 @@ from .searches import (
     next_stage,
     shortened,
 )
-from .terms import Term, all_of, choose, total
 
 Vector = Sequence[Term]
 

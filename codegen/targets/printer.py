@@ -11,6 +11,7 @@ from ...derivations.graph.nodes import TRUE, ZERO, Ref, signed
 from ...derivations.graph.ops import ARRAYS, CONDITIONS, OPS
 from ..interface.ports import Interface, Port
 from ..schedule.blocks import Assign, Block, Routine
+from ..schedule.checks import Check
 from ..schedule.plan import Schedule
 
 #: Text, and how tightly it binds.
@@ -223,10 +224,11 @@ class Printer:
         raise NotImplementedError
 
 
-def leaf_sources(routine: Routine, counter: str) -> dict[int, str | None]:
+def leaf_sources(routine: Routine, counter: str, rows: str) -> dict[int, str | None]:
     """Say where a routine's leaves are read from. A parameter, with None, is at hand."""
     sources: dict[int, str | None] = {abs(p.ref): None for p in routine.parameters}
     sources |= {leaf: f"state[{k}]" for k, leaf in enumerate(routine.state) if leaf}
+    sources |= {routine.rows: rows} if routine.buffer else {}
     return sources | {routine.counter: counter}
 
 
@@ -238,6 +240,12 @@ def port_sources(interface: Interface, plan: Schedule) -> dict[int, str | None]:
         for port in interface.arguments
         for k in range(port.size)
     }
+
+
+def clears_flag(routine: Routine) -> bool:
+    """Say whether code for batches must stop the samples that have failed a check."""
+    checks = (s for s in routine.block.statements if isinstance(s, Check))
+    return bool(routine.flag) and any(checks)
 
 
 def stores(routine: Routine) -> list[tuple[int, Ref]]:

@@ -11,6 +11,7 @@ from dataclasses import replace
 from functools import cache
 
 from ..graph.closures import Body, Closure, Equation, Loop, closure_node, with_closures
+from ..graph.flows import Flow
 from ..graph.nodes import ZERO, Graph, Ref
 from ..graph.ops import CORNERS
 from ..graph.program import Program
@@ -18,6 +19,7 @@ from ..graph.properties import Stage
 from ..graph.verifier import verified
 from .derivatives import differentiate, gradients_by
 from .effort import Effort
+from .flows.switches import with_locked_switches
 from .hoisting import hoisted
 from .loops import Gradient, merged_loops
 
@@ -42,6 +44,13 @@ def with_values(
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
         closure = replace(closure, body=written_out(closure.body))
         body = closure.body.program
+        if isinstance(closure, Flow):
+            locked, given = with_locked_switches(closure), closure.split(args)
+            modes = [ZERO] * len(locked.modes)
+            given = given._replace(
+                start=[*given.start, *modes], atol=[*given.atol, *modes]
+            )
+            return closure_node(graph, given.flat(), locked)
         if isinstance(closure, Equation) and _has_fixed_tie(body, closure.size):
             # Outside the search, it can be broken together with the model's other ties.
             return hoisted(graph, args, closure.with_program(replace(body, columns=())))
@@ -93,7 +102,25 @@ def finished(
         forms = differentiate(program, 1, effort) if unknowns else [program]
         return Body.of(merged_loops(finished(forms, cheapest, effort)))
 
+    def finished_flow(flow: Flow) -> Flow:
+        """Its event and its switches are watched with their gradients."""
+        variables, switches = flow.modes.stop + 1, flow.switches
+        return replace(
+            flow,
+            body=optimised(flow.body, 0, Effort.THOROUGH),
+            event=flow.event and optimised(flow.event, variables, effort),
+            reset=flow.reset and optimised(flow.reset, 0, Effort.QUICK),
+            switches=switches
+            and replace(
+                switches,
+                distances=optimised(switches.distances, variables, effort),
+                modes=optimised(switches.modes, 0, effort),
+            ),
+        )
+
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
+        if isinstance(closure, Flow):
+            return closure_node(graph, args, finished_flow(closure))
         unknowns = closure.size if isinstance(closure, Equation) else 0
         is_hot = isinstance(closure, Loop) and closure.count >= _MANY_ITERATIONS
         body = optimised(closure.body, unknowns, Effort.THOROUGH if is_hot else effort)

@@ -1,4 +1,4 @@
-"""The partial derivatives of roots, linear solutions and loops.
+"""The partial derivatives of roots, linear solutions, loops and flows.
 
 They are found along directions: the construct's own operands or, if fewer, the columns
 that those depend on. The work on a body or a matrix is in proportion to that number.
@@ -12,12 +12,13 @@ from dataclasses import replace
 from functools import cache, reduce
 
 from ..graph.arrays import factored, items, substituted, succeeded
-from ..graph.closures import closure_node, opened
+from ..graph.closures import CLOSURES, closure_node, opened
 from ..graph.nodes import ONE, ZERO, Graph, Ref, signed
 from ..graph.ops import FLAT
 from ..graph.statuses import RESULT_NOT_FINITE
 from ..graph.walks import bits, spread
 from .chain_rule import build_network, credit, eliminate
+from .flows.sensitivities import FlowPartials
 from .loops import Differentiate, Gradient, with_tangents
 from .partials import Linearisation, Partial
 
@@ -29,7 +30,7 @@ def item_partials(
     side: int,
     differentiate: Differentiate,
 ) -> dict[int, Linearisation]:
-    if not {"search", "loop", "substitute"}.intersection(graph.ops):
+    if (CLOSURES | {"substitute"}).isdisjoint(graph.ops):
         return {}
     return _Constructs(graph, results, columns, side, differentiate).partials
 
@@ -68,6 +69,9 @@ class _Constructs:
             return [Linearisation(())]
         if self._graph.ops[array] == "substitute":
             return self._of_solution(array)
+        if self._graph.ops[array] == "flow":
+            tools = self._moves, self._directions, self._differentiate
+            return FlowPartials(self._graph, array, *tools).linearised()
         rule = self._of_loop if self._graph.ops[array] == "loop" else self._of_root
         return [Linearisation(()), *rule(array)]
 
@@ -171,9 +175,8 @@ class _Constructs:
             self._graph.args[array],
         )
         directions, gradients = self._directions(args)
-        longer, slots, seeds = with_tangents(
-            loop, graph, gradients, self._differentiate
-        )
+        longer, tangents = with_tangents(loop, graph, gradients, self._differentiate)
+        slots, seeds = tangents.slots, tangents.seeds
         starts = [gradients[entry].get(k, ZERO) for entry, k in slots]
         given = *args[: loop.size], *starts, *args[loop.size :], *seeds
         both = graph.node("extended", (closure_node(graph, given, longer), array))

@@ -6,7 +6,7 @@ or overflow stays inside, unless every iteration would compute it.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 
 from ..graph.arrays import length
@@ -14,43 +14,64 @@ from ..graph.closures import Closure, Equation, closure_node, opened
 from ..graph.domains import domain
 from ..graph.nodes import ONE, TRUE, ZERO, Graph, Ref
 from ..graph.ops import ARRAYS, CONDITIONS
+from ..graph.program import Program
 from ..graph.walks import transplant
 from .unused_branches import is_exponential
 
 
 def hoisted(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
     """Make a closure's node, with its body's invariant values as its operands."""
-    body = closure.body.program
-    source, variables = body.graph, body.leaves[: closure.variables]
+    body, count = closure.body.program, closure.variables
+    cone = body.graph.cone(body.roots)
+    inside = body.graph.dependents([*body.leaves[:count], *_risky(closure, cone)], cone)
+    values = *[ZERO] * count, *args[closure.first_operand :]
+    program, operands = with_operands(
+        body,
+        count,
+        inside,
+        graph,
+        lambda nodes: [*map(opened(body, values, nodes, graph), nodes)],
+    )
+    closure = closure.with_program(program)
+    return closure_node(graph, (*args[: closure.first_operand], *operands), closure)
+
+
+def with_operands(
+    body: Program,
+    variables: int,
+    inside: Container[int],
+    graph: Graph,
+    outside: Callable[[list[int]], list[Ref]],
+) -> tuple[Program, list[Ref]]:
+    """Cut a body down to its first leaves and the nodes `inside`. What else they read
+    becomes further leaves, whose operands `outside` makes in `graph`."""
+    source, inner = body.graph, Graph()
     cone = source.cone(body.roots)
-    inside = source.dependents([*variables, *_risky(closure, cone)], cone)
     used = {abs(arg) for node in cone if node in inside for arg in source.args[node]}
     used.update(map(abs, body.roots))
-    shared = sorted(n for n in used - inside if source.args[n] or n in body.leaves)
-    values = *[ZERO] * len(variables), *args[closure.first_operand :]
-    outside = opened(body, values, shared, graph)
+    is_own = ("const", "true", "table", "undefined", "probe")
+    shared = sorted(n for n in used if n not in inside and source.ops[n] not in is_own)
 
-    inner = Graph()
-    given = {n: inner.node("argument", (), k) for k, n in enumerate(variables)}
+    def leaf_for(node: int, place: int) -> Ref:
+        if source.ops[node] in ARRAYS:
+            return inner.node("array", (), (place, length(source, node)))
+        return inner.node("argument", (), place)
+
+    given = {n: leaf_for(n, k) for k, n in enumerate(body.leaves[:variables])}
     leaves, operands = [*given.values()], []
-    for node in shared:
-        operand, place = outside(node), len(leaves)
+    for node, operand in zip(shared, outside(shared), strict=True):
         if (number := graph.value(operand)) is not None:
             given[node] = inner.const(number)
             continue
-        if source.ops[node] in ARRAYS:
-            leaves.append(inner.node("array", (), (place, length(source, node))))
-        else:
-            leaves.append(inner.node("argument", (), place))
+        leaves.append(leaf_for(node, len(leaves)))
         given[node] = leaves[-1]
         if source.ops[node] in CONDITIONS:
             given[node] = inner.less(ZERO, leaves[-1])
             operand = graph.select(operand, ONE, ZERO)
         operands.append(operand)
     moved = transplant(source, body.roots, inner, given)
-    program = replace(body, leaves=variables).moved(inner, moved)
-    closure = closure.with_program(replace(program, leaves=tuple(leaves)))
-    return closure_node(graph, (*args[: closure.first_operand], *operands), closure)
+    program = replace(body, leaves=body.leaves[:variables]).moved(inner, moved)
+    return replace(program, leaves=tuple(leaves)), operands
 
 
 def _risky(closure: Closure, cone: Sequence[int]) -> Iterator[int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Final
 
@@ -47,63 +47,112 @@ def leaf_masks(loop: Loop, masks: Sequence[int]) -> list[int]:
         now[:size] = state
 
 
-def with_tangents(
-    loop: Loop, outer: Graph, tangents: Sequence[Gradient], differentiate: Differentiate
-) -> tuple[Loop, list[tuple[int, int]], list[Ref]]:
-    """Extend a loop to carry its state's tangents, given its arguments' in `outer`.
+def mask_of(tangent: Gradient) -> int:
+    return sum(1 << direction for direction in tangent)
 
-    With it come the (entry, direction) of each new part of the state, and new operands.
-    """
-    body, size = loop.body.program, loop.size
-    graph, depth = body.graph.copy(), len(body.results)
-    masks = leaf_masks(loop, [sum(1 << k for k in own) for own in tangents])
-    slots = [(entry, k) for entry in range(size) for k in bits(masks[entry])]
-    if size + len(slots) > MAX_STATE:
-        raise Unusable(
-            f"the loop {loop.name!r} would carry {size + len(slots):,} numbers with its"
-            f" derivatives, past the limit of {MAX_STATE:,}; give wrt fewer columns"
-        )
-    carried = {slot: graph.node("argument", (), (depth, *slot)) for slot in slots}
-    rates, operands, seeds = dict(carried), [], []
-    for place, own in enumerate(tangents[size:], size + 1):
-        for k, tangent in own.items() if masks[place] else ():
-            if (number := outer.value(tangent)) is not None:
-                rates[place, k] = graph.const(number)
-            else:
-                rates[place, k] = graph.node("argument", (), (depth, place, k))
-                operands.append(rates[place, k])
-                seeds.append(tangent)
 
-    # One iteration from leaves that are moved along every direction, and its tangents by those.
-    probes = [graph.probe() for _ in range(max(masks).bit_length())]
-    moved = {leaf: leaf for leaf in body.leaves}
+def along(
+    graph: Graph, values: Sequence[Ref], rates: Mapping[tuple[int, int], Ref]
+) -> tuple[list[Ref], list[Ref]]:
+    """Move values at their `rates`, by (place, direction), with a probe for each direction."""
+    probes = [graph.probe() for _ in range(1 + max((k for _, k in rates), default=-1))]
+    moved = list(values)
     for (place, k), rate in rates.items():
-        leaf = body.leaves[place]
-        moved[leaf] = graph.add(moved[leaf], graph.mul(rate, probes[k]))
-    results = [ref for part in body.results for ref in part]
-    stepped = transplant(body.graph, results, graph, moved)
-    singular = [s.condition for s in body.singularities]
-    following = differentiate(graph, [*map(stepped, results)], probes, singular)
+        moved[place] = graph.add(moved[place], graph.mul(rate, probes[k]))
+    return moved, probes
 
-    labels = {ref: label for o in body.origins for label, _, ref in o.entries}
-    names = [
-        (f"d{labels.get(body.leaves[entry], 'state')}_along{k + 1}", "", leaf)
-        for (entry, k), leaf in carried.items()
-    ]
-    longer = replace(
-        body,
-        graph=graph,
-        leaves=(*body.leaves[:size], *carried.values(), *body.leaves[size:], *operands),
-        results=(*body.results, tuple(following[e].get(k, ZERO) for e, k in slots)),
-        places=(*body.places, tuple(slots)),
-        origins=(*body.origins, Origin(loop.name, "", entries=tuple(names))),
+
+class Tangents:
+    """The tangents of a body's leaves: a state of `size` entries, and then the others.
+
+    Attributes
+    ----------
+    slots
+        The (entry, direction) of each tangent that the state is to carry.
+    seeds
+        The other leaves' tangents in the outer graph, but for constants: new operands.
+    count
+        The number of directions.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        size: int,
+        masks: Sequence[int],
+        outer: Graph,
+        given: Sequence[Gradient],
+    ) -> None:
+        """For each leaf, `masks` has the directions that reach it, and `given` its tangents."""
+        self._name, self._size, self.count = name, size, max(masks).bit_length()
+        self.slots = [(entry, k) for entry in range(size) for k in bits(masks[entry])]
+        if (total := size + len(self.slots)) > MAX_STATE:
+            raise Unusable(
+                f"the loop {name!r} would carry {total:,} numbers with its"
+                f" derivatives, past the limit of {MAX_STATE:,}; give wrt fewer columns"
+            )
+        moving = [(place, own) for place, own in enumerate(given) if masks[place]]
+        rest = {(at, k): x for at, own in moving if at >= size for k, x in own.items()}
+        self._numbers = {key: outer.value(ref) for key, ref in rest.items()}
+        self.seeds = [ref for key, ref in rest.items() if self._numbers[key] is None]
+
+    def leaves(
+        self, graph: Graph, tag: Hashable
+    ) -> tuple[list[Ref], list[Ref], dict[tuple[int, int], Ref]]:
+        """Make leaves for the slots and the seeds. With them come all tangents, by
+        (leaf, direction)."""
+        keys = *self.slots, *(key for key, x in self._numbers.items() if x is None)
+        made = {key: graph.node("argument", (), (tag, *key)) for key in keys}
+        fixed = {
+            key: graph.const(x) for key, x in self._numbers.items() if x is not None
+        }
+        leaves, rates = [*made.values()], made | fixed
+        ordered = {key: rates[key] for key in (*self.slots, *self._numbers)}
+        return leaves[: len(self.slots)], leaves[len(self.slots) :], ordered
+
+    def extended(self, body: Program, differentiate: Differentiate) -> Program:
+        """Give the body with the slots after its state, and their results after its own."""
+        graph, size = body.graph.copy(), self._size
+        carried, operands, rates = self.leaves(graph, len(body.results))
+        moved, probes = along(graph, body.leaves, rates)
+        results = [ref for part in body.results for ref in part]
+        given = dict(zip(body.leaves, moved, strict=True))
+        stepped = transplant(body.graph, results, graph, given)
+        singular = [s.condition for s in body.singularities]
+        following = differentiate(graph, [*map(stepped, results)], probes, singular)
+
+        labels = {ref: label for o in body.origins for label, _, ref in o.entries}
+        names = [
+            (f"d{labels.get(body.leaves[entry], 'state')}_along{k + 1}", "", leaf)
+            for (entry, k), leaf in zip(self.slots, carried, strict=True)
+        ]
+        return replace(
+            body,
+            graph=graph,
+            leaves=(*body.leaves[:size], *carried, *body.leaves[size:], *operands),
+            results=(
+                *body.results,
+                tuple(following[e].get(k, ZERO) for e, k in self.slots),
+            ),
+            places=(*body.places, tuple(self.slots)),
+            origins=(*body.origins, Origin(self._name, "", entries=tuple(names))),
+        ).rebuilt(Graph())
+
+
+def with_tangents(
+    loop: Loop, outer: Graph, given: Sequence[Gradient], differentiate: Differentiate
+) -> tuple[Loop, Tangents]:
+    """Extend a loop to carry its state's tangents, given its arguments' in `outer`."""
+    masks, size = leaf_masks(loop, [*map(mask_of, given)]), loop.size
+    tangents = Tangents(
+        loop.name, size, masks, outer, [*given[:size], {}, *given[size:]]
     )
-    extended = replace(loop, size=size + len(slots))
-    return extended.with_program(longer.rebuilt(Graph())), slots, seeds
+    body = tangents.extended(loop.body.program, differentiate)
+    return replace(loop, size=size + len(tangents.slots)).with_program(body), tangents
 
 
 def merged_loops(program: Program) -> Program:
-    """Merge a loop with the longer one that carries its derivatives, so that one run serves
+    """Merge a loop or a flow with the longer one that carries its derivatives, so that one run serves
     both.
 
     Not with a singular geometry, where the values must outlive the derivatives.

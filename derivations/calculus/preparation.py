@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..graph.closures import Closure, Equation, Loop, closure_node, with_closures
+from ..graph.closures import Closure, Loop, closure_node, with_closures
 from ..graph.nodes import NO_ORIGIN, SMOOTHER, TRUE, Graph, Ref, signed
 from ..graph.program import Origin, Program
 from ..graph.properties import Stage
@@ -172,15 +172,16 @@ class _Preparation:
         if isinstance(closure, Loop):
             moving = leaf_masks(closure, [int(varies(ref)) for ref in args])
         else:
-            moving = [1] * closure.size + [int(varies(ref)) for ref in operands]
+            moving = [1] * closure.variables + [int(varies(ref)) for ref in operands]
         columns = tuple(itertools.compress(body.leaves, moving))
         numbers = zip(
             body.leaves[closure.variables :], map(graph.value, operands), strict=True
         )
         constants = {leaf: number for leaf, number in numbers if number is not None}
         body = replace(body, columns=columns, epsilon=self.program.epsilon)
-        # A search needs its residual's derivative, whatever else is wanted.
-        order = max(self._order, isinstance(closure, Equation))
+        # A search needs its residual's derivative, whatever else is wanted, and a flow
+        # those of its event and its switches.
+        order = max(self._order, not isinstance(closure, Loop))
         ready, doubts = prepare(body, order, constants)
         self.doubts += doubts if self._order and any(map(varies, args)) else ()
         return closure_node(graph, args, closure.with_program(ready))

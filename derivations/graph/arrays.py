@@ -6,8 +6,10 @@
   array       an array that is handed to a body
   factor      of a square `pack`: a fault, the factors, and the rows that were swapped
   substitute  the solution, from a `factor` and a `pack`
-  search      and `loop`: see `closures`
-  extended    its first operand: a loop that carries more than the second, and may replace it
+  search      and `loop`: see `closures`. For `flow`, see `flows`
+  buffer      a loop's stored rows: its data are where they start, and how many entries
+  combine     a weighted sum of a buffer's rows: see `combination`
+  extended    its first operand: a closure that carries more than the second, and may replace it
   jacobian    the derivatives of its first operands by the rest, which are probes
 
 `item` reads at a fixed place. `interval` finds a number's place among an array's, and
@@ -29,13 +31,15 @@ def length(graph: Graph, node: int) -> int:
             return len(data)
         case "pack":
             return len(args)
-        case "port" | "array":
+        case "port" | "array" | "buffer":
             return int(data[1])
         case "factor":
             return int(1 + data[0] ** 2 + data[0])
         case "substitute":
             return int(data)
-    return int(1 + data.size)
+        case "combine":
+            return int(data[0])
+    return int(data.length)
 
 
 def items(graph: Graph, array: Ref, places: Iterable[int]) -> list[Ref]:
@@ -60,6 +64,35 @@ def substituted(graph: Graph, factor: Ref, column: Sequence[Ref]) -> list[Ref]:
         "substitute", (factor, graph.node("pack", tuple(column))), len(column)
     )
     return items(graph, array, range(len(column)))
+
+
+def stored_rows(graph: Graph, loop: Ref) -> Ref:
+    """Give a loop's buffer, as an array of its own."""
+    closure = graph.data[loop]
+    return graph.node("buffer", (loop,), (1 + closure.size, closure.buffer.length))
+
+
+def combination(
+    graph: Graph, rows: Ref, width: int, weights: Sequence[Sequence[float]], index: Ref
+) -> list[Ref]:
+    """Sum the rows of a buffer, each times its entry of `weights[index]`.
+
+    The index must be the same for all samples. A row whose weight is zero is not read:
+    each line of the table has a count, and then that many rows with their weights.
+    """
+    lines = [
+        [float(x) for row, weight in enumerate(line) if weight for x in (row, weight)]
+        for line in weights
+    ]
+    longest = max(map(len, lines))
+    padded = ((len(x) / 2, *x, *[0.0] * (longest - len(x))) for x in lines)
+    terms = table(graph, [number for line in padded for number in line])
+    array = graph.node("combine", (rows, terms, index), (width, 1 + longest))
+    return items(graph, array, range(width))
+
+
+def table(graph: Graph, numbers: Iterable[float]) -> Ref:
+    return graph.node("table", (), tuple(numbers))
 
 
 def factor_limits(epsilon: float) -> tuple[float, float]:

@@ -37,14 +37,14 @@ def verify(program: Program, stage: Stage, with_bodies: bool = True) -> None:
     needed = {abs(ref) for ref in (*leaves, *program.roots)}
     if max(needed, default=0) >= len(graph):
         raise MalformedProgram(f"the root %{max(needed)} is not in the graph")
-    bodies = {}
+    bodies: dict[object, Program] = {}
     for node in range(max(needed, default=0), -1, -1):
         if node in needed:
             if fault := _fault(graph, node, stage, node in leaves):
                 raise MalformedProgram(f"{describe(graph, node)}: {fault}")
             needed.update(map(abs, graph.args[node]))
             if with_bodies and isinstance(data := graph.data[node], Closure):
-                bodies[data.body] = data.body.program
+                bodies |= {body: body.program for body in data.bodies}
     _verify_roots(program)
     for body in bodies.values():
         verify(body, stage)

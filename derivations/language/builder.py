@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any, Self
@@ -16,6 +17,7 @@ from .adoption import Adoption, assumed, by_name
 from .constructs.arguments import add_argument
 from .constructs.calls import add_call, bind_arguments
 from .constructs.definitions import add_definition
+from .constructs.integrals import Settings, Trajectory, add_integration
 from .constructs.jacobians import add_jacobian
 from .constructs.linear import add_linear_solution
 from .constructs.loops import add_iteration
@@ -287,11 +289,13 @@ class ModelBuilder:
         step: Callable[[Expr, Expr], object],
         start: object,
         count: int,
+        until: Callable[[Expr], object] | None = None,
         *,
+        code: int | None = None,
         eq: str | int = "",
         unit: Units = "",
     ) -> Expr:
-        """Define a step as the state after a loop of a fixed count.
+        """Define a step as the state after a loop.
 
         Generated code keeps the loop, so its size does not depend on the count.
 
@@ -305,7 +309,13 @@ class ModelBuilder:
         start : expression, list or matrix
             The first state.
         count : int
-            The number of iterations.
+            The number of iterations, or with `until`, the most.
+        until : callable, optional
+            `until(state)` returns a condition. The loop stops at the first state for
+            which it holds, which may be the start.
+        code : int, optional
+            The status for a sample that does not meet `until` within the count: -10 or
+            less. By default it is the next free one.
         eq : str or int, optional
             The equation's number in the model's `source`, for comments in generated
             code.
@@ -318,7 +328,75 @@ class ModelBuilder:
             Symbols that stand for the last state.
         """
         with self._step(name, eq):
-            return add_iteration(self._draft, name, step, start, count, str(eq), unit)
+            given = step, start, count, until, code, str(eq), unit
+            return add_iteration(self._draft, name, *given)
+
+    def integrate(
+        self,
+        name: str,
+        fun: Callable[[Expr, Expr], object],
+        t_span: object,
+        y0: object,
+        *,
+        t_eval: object = None,
+        event: Callable[[Expr, Expr], object] | None = None,
+        direction: int = 0,
+        rtol: object = 1e-10,
+        atol: object = 1e-12,
+        max_step: object = math.inf,
+        max_steps: int = 100_000,
+        eq: str | int = "",
+        unit: Units = "",
+    ) -> Trajectory:
+        """Define a step as the solution of a differential equation, as `solve_ivp` does.
+
+        The method is DOP853. Its error control covers the derivatives too, which take
+        in the event's time and the jumps at any branch of the rates.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        fun : callable
+            `fun(t, y)` returns the rates, where `y` is a column. It is called once, with
+            symbols, and may define steps of its own.
+        t_span : (first, last)
+            The times of the start and the end. They may be equal, or run backward.
+        y0 : expression, list or column
+            The state at the start.
+        t_eval : list or column, optional
+            Times at which to sample the state, in order and within the span.
+        event : callable, optional
+            `event(t, y)` returns a number. The integration stops at its first zero after
+            the start.
+        direction : int, default 0
+            1 for only those zeros where the event rises as the integration goes on, and
+            -1 for only those where it falls.
+        rtol, atol : expression, default 1e-10 and 1e-12
+            Each step's error is held to about `atol + rtol * abs(y)`. `atol` may have an
+            entry for each of `y`.
+        max_step : expression, optional
+            The longest step.
+        max_steps : int, default 100000
+            The most steps to try, rejected ones too.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        Trajectory
+            With `y`, the last state as a column; `t`, its time; `stopped`, the condition
+            that the event occurred; and `samples`, a row for each of `t_eval`. A row
+            whose time lies past the event repeats `y`.
+        """
+        with self._step(name, eq):
+            given = Settings(t_eval, event, direction, rtol, atol, max_step, max_steps)
+            return add_integration(
+                self._draft, name, fun, t_span, y0, given, str(eq), unit
+            )
 
     def solve_linear(
         self,

@@ -29,6 +29,20 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
     return choice
 
 
+def gaps_of(mp: Any, kind: str, operands: list[Any], value: Any) -> list[Any]:
+    """Give numbers whose signs change where the smooth piece that gave `value` ends."""
+    match kind:
+        case "Min" | "Max":
+            return [x - value for x in operands]
+        case "Mod" | "frac":
+            return [value, value - (operands[1] if kind == "Mod" else 1)]
+        case "floor" | "ceiling":
+            return [operands[0] - value + k for k in (-1, 0, 1)]
+        case "atan2":
+            return [value - mp.pi, value + mp.pi]
+    return operands[:1]
+
+
 def _shares(values: Sequence[Any]) -> tuple[float, ...]:
     """Give each value's share in the greatest, where a tie is split as it comes."""
     shares, greatest = [1.0], values[0]

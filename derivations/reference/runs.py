@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import (
     Callable,
     Container,
+    Hashable,
     Iterable,
     Iterator,
     MutableMapping,
@@ -21,7 +22,15 @@ from ..language.expressions import EPSILON, Expr, declared
 from ..language.records import Requirement, Step
 from ..language.symbolic.walks import operands, postorder
 from .linear import determinant, solver, square
-from .rules import COMPARISONS, DECISIONS, RULES, given_choice, is_corner, library
+from .rules import (
+    COMPARISONS,
+    DECISIONS,
+    RULES,
+    gaps_of,
+    given_choice,
+    is_corner,
+    library,
+)
 
 Number = Any
 #: Enough for a search or a factorisation, even where branches are chosen in a float's.
@@ -77,6 +86,8 @@ class Run:
         self.pieces: set[int] = set()
         self.corners: set[int] = set()
         self.is_on_boundary = False
+        #: If kept, numbers whose signs change where one of the choices would.
+        self.gaps: dict[Hashable, Number] | None = None
         #: The first run, which counts its own operations and those of all that follow.
         self.first, self.operations = self, 0
 
@@ -105,6 +116,12 @@ class Run:
         self.choices.append(decide() if held is None else held)
         return self.choices[-1]
 
+    def note_gaps(self, source: object, *gaps: Number) -> None:
+        """Note how far an expression or a step is from choosing otherwise."""
+        if self.gaps is not None:
+            for k, gap in enumerate(gaps):
+                self.gaps[len(self.choices), id(source), k] = gap
+
     def apply(self, expr: Expr, operands: list[Any]) -> Any:
         mp, kind = self.mp, type(expr).__name__
         if not operands:
@@ -129,11 +146,15 @@ class Run:
                 return missing or choice
             if is_corner(kind, choice):
                 self.corners.add(len(self.choices) - 1)
-            return given_choice(mp, kind, operands, choice)
+            value = given_choice(mp, kind, operands, choice)
+            if self.gaps is not None:
+                self.note_gaps(expr, *gaps_of(mp, kind, operands, value))
+            return value
         if missing:
             return missing
         if kind in COMPARISONS:
             self.is_on_boundary |= operands[0] == operands[1]
+            self.note_gaps(expr, operands[0] - operands[1])
             return COMPARISONS[kind](*operands)
         try:
             result = (RULES.get(kind) or library(kind))(mp, *operands)

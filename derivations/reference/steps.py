@@ -9,8 +9,10 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
+from ..graph.flows import Failure
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
+from ..language.constructs.integrals import Integration
 from ..language.constructs.jacobians import Jacobian
 from ..language.constructs.linear import LinearSolution
 from ..language.constructs.loops import Iteration
@@ -19,6 +21,7 @@ from ..language.constructs.tables import Lookup
 from ..language.expressions import Expr
 from ..language.records import Function, ModelRecord, Step
 from .differences import Differences
+from .integrals import EVENT, Extrapolation, Failed, Outside, Planner, Point, Stride
 from .linear import solver, square
 from .roots import find_root
 from .runs import LEAST_BITS, Number, Run, Scope, Undefined, first_undefined
@@ -111,18 +114,111 @@ def _iteration(scope: Scope, step: Iteration) -> list[Any]:
         ]
         return first_undefined([*met, *inner.results]) or False
 
-    for k in range(step.loop.count):
+    def is_unmet() -> Any:
+        """Give 1 if the loop is to go on, 0 if not, or else what is undefined."""
+        if not step.until:
+            return 1
+        test = step.until.closed
+        inner = _enter(run.again(), scope, test.function, state)
+        for item in (*test.function.requirements, *test.fixed):
+            if inner.holds(item) is not True:
+                return Undefined(item.status.message)
+        return inner.results[0]
+
+    def ended(values: Sequence[Any], fault: int = 0) -> list[Any]:
+        return [*values, *flags, *[run.mp.zero] * bool(step.until), run.mp.mpf(fault)]
+
+    for k in range(step.loop.count + 1):
+        unmet = run.choose(lambda: missing or is_unmet()) if step.until else 1
+        is_over = unmet != 1 or k == step.loop.count
+        if is_over and k:
+            break
+        # Its steps are entered even if it stops at once, for the requirements outside.
         inner = _enter(run, scope, function, [*state, run.mp.mpf(k)])
         scope.calls.setdefault(step, inner)
         if missing:
             return [missing] * len(step.symbols)
+        if is_over:
+            break
         if fault := run.choose(partial(fault_of, inner)):
-            place = 1 + (
-                messages.index(fault.message) if fault.message in messages else 0
-            )
-            return [*[fault] * len(state), *flags, run.mp.mpf(place)]
+            place = messages.index(fault.message) if fault.message in messages else 0
+            return ended([fault] * len(state), 1 + place)
         state = inner.results
-    return [*state, *flags, run.mp.zero]
+    if step.until and unmet != 0:
+        cause = (
+            unmet
+            if isinstance(unmet, Undefined)
+            else Undefined(step.until.status.message)
+        )
+        return ended([cause] * len(state))
+    return ended(state)
+
+
+def _integration(scope: Scope, step: Integration) -> list[Any]:
+    run, mp, function, size = scope.run, scope.run.mp, step.function, len(step.start)
+    parts = step.start, step.span, step.times, step.tolerances
+    start, span, times, settings = ([*map(scope.value, part)] for part in parts)
+    if run.replay is None:
+        scope.calls[step] = _enter(run.again(), scope, function, [*start, span[0]])
+
+    def rates(t: Number, y: Sequence[Number], choices: Sequence[Any] | None) -> Point:
+        own = run.again(choices)
+        own.gaps = gaps = {}
+        inner = _enter(own, scope, function, [*y, t])
+        own.gaps = None
+        with own.aside():
+            for item in function.requirements:
+                if inner.holds(item) is not True:
+                    raise Outside(item.status.message)
+        if missing := first_undefined(inner.results):
+            raise Outside(missing.message)
+        gaps.update(
+            dict.fromkeys([EVENT], inner.results[-1]) if inner.results[size:] else {}
+        )
+        return Point(inner.results[:size], own.choices, gaps)
+
+    def planned() -> list[Stride] | Undefined:
+        given = [
+            *start,
+            *span,
+            *times,
+            *settings,
+            *map(scope.symbols.get, function.captured),
+        ]
+        if missing := first_undefined(given):
+            return missing
+        way, slack = -1 if span[1] < span[0] else 1, 4 * run.epsilon * sum(
+            map(abs, span)
+        )
+        try:
+            if min(settings) < 0:
+                raise Failed(Failure.BAD_SETTINGS)
+            if any(
+                way * (b - a) < -slack
+                for a, b in itertools.pairwise([span[0], *times, span[1]])
+            ):
+                raise Failed(Failure.BAD_TIMES)
+            return Planner(method, run.epsilon, step.flow.direction, settings[1]).plan(
+                start
+            )
+        except Failed as failed:
+            (cause,) = failed.args
+            status = step.statuses[cause - 1] if isinstance(cause, Failure) else None
+            return Undefined(status.message if status else cause)
+
+    method = Extrapolation(mp, rates, span[0], [*times, span[1]])
+    with mp.workprec(max(mp.prec, LEAST_BITS)):
+        plan = run.choose(planned)
+        if isinstance(plan, Undefined) or first_undefined([*start, *span, *times]):
+            return [plan if isinstance(plan, Undefined) else Undefined()] * len(
+                step.symbols
+            )
+        try:
+            time, (*samples, end) = method.replayed(plan, start)
+        except Outside as outside:
+            return [Undefined(outside.args[0])] * len(step.symbols)
+    stopped = mp.mpf(plan[-1].gap == EVENT)
+    return [*end, time, stopped, *(x for row in samples for x in row)]
 
 
 def _linear_solution(scope: Scope, step: LinearSolution) -> list[Any]:
@@ -171,6 +267,7 @@ def _lookup(scope: Scope, step: Lookup) -> list[Any]:
     row = scope.run.choose(lambda: first_undefined(given) or place())
     if isinstance(row, Undefined):
         return [row] * width
+    scope.run.note_gaps(step, *(x - number(end) for end in step.breaks[row : row + 2]))
     return [*map(number, step.cells[row * width : (row + 1) * width])]
 
 
@@ -207,6 +304,7 @@ _MEANINGS: dict[type, Callable[[Scope, Any], list[Any]]] = {
     Call: _call,
     Root: _root,
     Iteration: _iteration,
+    Integration: _integration,
     LinearSolution: _linear_solution,
     Lookup: _lookup,
     Jacobian: _jacobian,

@@ -43,8 +43,22 @@ class Written:
     def define(self, values):
         return list(self.model.define(self.name(), values))
 
-    def iterate(self, step, start, count):
-        return list(self.model.iterate(self.name(), step, start, count))
+    def iterate(self, step, start, count, until=None):
+        return list(self.model.iterate(self.name(), step, start, count, until))
+
+    def decay(self, function, x, time):
+        """Both of `function(x)` drive a state that decays to a level, through a switch."""
+
+        def rates(t, y):
+            a, b = function(list(y[:2]))
+            boost = sp.Piecewise((2, t < time), (1, True))
+            return [0, 0, -boost * (1 + a * a) * y[2], b * sp.cos(t)]
+
+        arc = self.model.integrate(
+            self.name(), rates, (0, 9), [*x, 1, 0], t_eval=[time / 2],
+            event=lambda t, y: y[2] - 0.5, rtol=1e-14, atol=1e-15,
+        )  # fmt: skip
+        return [arc.t, arc.y[3] + arc.samples[0, 2]]
 
     def root(self, residual, guess, bracket):
         return self.model.solve(self.name(), residual, guess, bracket=bracket)
@@ -72,8 +86,13 @@ class Exact:
     sin, cos = staticmethod(mp.sin), staticmethod(mp.cos)
     gain, define = mp.mpf(0.75), list
 
-    def iterate(self, step, start, count):
-        return reduce(step, range(count), start)
+    def iterate(self, step, start, count, until=lambda state: False):
+        return reduce(lambda s, k: s if until(s) else step(s, k), range(count), start)
+
+    def decay(self, function, x, time):
+        a, b = function(x)
+        end = mp.log(2) / (1 + a * a) - time
+        return [end, b * mp.sin(end) + mp.exp(-(1 + a * a) * time)]
 
     def root(self, residual, guess, bracket):
         return mp.findroot(residual, (guess, guess + 0.01), verify=False)
@@ -107,6 +126,19 @@ def iterate(inner, m, x):
         return [a / 2 + b * (k + 1) / 8 for a, b in pairs]
 
     return m.iterate(step, x, 3)
+
+
+def until(inner, m, x):
+    def step(state, k):
+        a, b = inner(m, list(state[:2]))
+        return [a / 2 + x[1] / 4, b / 2, 2 * state[2]]
+
+    # The three points take three iterations, none and one.
+    return m.iterate(step, [*x, x[0] ** 2 + 1 / 16], 5, lambda s: s[2] > 1)[:2]
+
+
+def integrate(inner, m, x):
+    return m.decay(partial(inner, m), x, (2 + m.sin(x[0])) / 32)
 
 
 def root(inner, m, x, bracket=None):
@@ -155,6 +187,8 @@ CONSTRUCTS = {
     construct.__name__: construct
     for construct in (
         iterate,
+        until,
+        integrate,
         root,
         bracketed_root,
         vector_root,

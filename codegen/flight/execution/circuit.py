@@ -138,6 +138,9 @@ class LoopState:
     counter: int
     parameters: Sequence[int]
     stores: Mapping[int, Ref]
+    #: With a buffer, its leaf and the row that an iteration stores.
+    rows: int
+    row: Sequence[Ref]
 
 
 @dataclass(frozen=True)

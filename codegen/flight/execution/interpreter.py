@@ -23,6 +23,7 @@ from ....derivations.graph.arrays import factor_limits
 from ....derivations.graph.nodes import Graph, Ref
 from ....derivations.graph.ops import CONDITIONS, having
 from ...targets.numpy.arrays import (
+    combine_rows,
     factor_matrix,
     find_disorder,
     find_interval,
@@ -124,11 +125,23 @@ class Interpreter(ABC):
     def iterate(self, node: int, operands: list[Array], reached: Array) -> Array:
         """Run a loop or a root solve. Its operands are the state, then the parameters."""
         loop = self.loop_state(node)
-        routine, state = loop.routine, operands[: len(loop.state)]
-        fixed = dict(zip(loop.parameters, operands[len(state) :], strict=True))
+        routine, state, place = (
+            loop.routine,
+            operands[: len(loop.state)],
+            loop.routine.first_row,
+        )
+        fixed = dict(zip(loop.parameters, operands[place:], strict=True))
+        rows = np.zeros(
+            (routine.length - len(state), *self.zero.shape), self.zero.dtype
+        )
+        if routine.buffer:
+            fixed[loop.rows] = rows
+            for k, entry in enumerate(operands[len(state) : place]):
+                rows[k] = entry
         last, may_give_up = routine.iterations, self.is_impatient and routine.is_search
         for count in range(last):
             going = reached & (state[0][0] == routine.is_search)
+            going &= state[routine.flag][0] == 1 if routine.flag else True
             if may_give_up and (state[0][0] == 0).mean() > 0.1:
                 last = min(last, 8 + 2 * count)
             if count == last or not going.any():
@@ -140,9 +153,12 @@ class Interpreter(ABC):
                 fault = self.constant(routine.fault(status))
                 state[0] = np.where(going & (statuses == status), fault, state[0])
             going = going & (statuses == 0)
-            for k, value in zip(loop.stores, stored, strict=True):
+            for k, value in zip(loop.stores, stored, strict=False):
                 state[k] = np.where(going, value, state[k])
-        return np.stack(state)
+            first = place - len(state) + count * len(loop.row)
+            for k, value in enumerate(stored[len(loop.stores) :], first):
+                np.copyto(rows[k], value, where=going)
+        return np.concatenate([np.stack(state), rows])
 
     @abstractmethod
     def loop_state(self, node: int) -> LoopState:
@@ -152,7 +168,8 @@ class Interpreter(ABC):
     def iteration(
         self, node: int, leaves: dict[int, Array], going: Array, count: int
     ) -> tuple[Array, list[Array]]:
-        """Run that body once. Give each sample's status, and the value of each store."""
+        """Run that body once. Give each sample's status, and the value of each store
+        and then of the row."""
 
     def _on_arrays(self, op: str, data: Any, operands: Sequence[Array]) -> Array:
         match op:
@@ -164,6 +181,14 @@ class Interpreter(ABC):
                 return np.stack(operands)
             case "item":
                 return np.asarray(operands[0][data])
+            case "buffer":
+                return operands[0][data[0] :]
+            case "combine":
+                rows, terms, line = operands
+                # Every sample that is running is at the same line.
+                return np.asarray(
+                    combine_rows(rows, terms[:, 0, 0], line[0].max(), *data)
+                )
             case "entry":
                 rows, places = operands[0], operands[1][0].astype(int) * data[0]
                 return np.asarray(rows[places + data[1], :, np.arange(rows.shape[2])].T)

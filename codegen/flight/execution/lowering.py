@@ -212,10 +212,11 @@ class CircuitLowering:
         following = {k: inner.use(ref) for k, ref in stores(routine)}
         state = [inner(leaf) if leaf else ZERO for leaf in routine.state]
         parameters = [inner(abs(p.ref)) for p in routine.parameters]
-        circuit.nodes = needed(circuit, [*following.values()])
-        return RoutineCircuit(
-            routine, state, inner(routine.counter), parameters, following, circuit
-        )
+        row = [*map(inner.use, routine.row)]
+        circuit.nodes = needed(circuit, [*following.values(), *row])
+        leaves = state, inner(routine.counter), parameters
+        rows = inner(routine.rows) if routine.buffer else ZERO
+        return RoutineCircuit(routine, *leaves, following, rows, row, circuit)
 
 
 def needed(circuit: Circuit, more: Sequence[Ref]) -> list[int]:

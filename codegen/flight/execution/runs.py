@@ -88,7 +88,7 @@ class CircuitRun(Interpreter):
         if self.watch:
             self.watch(run, going)
         statuses = np.zeros(len(going), int) if body.routine.is_search else run.errors
-        return statuses, [*map(run, body.stores.values())]
+        return statuses, [*map(run, (*body.stores.values(), *body.row))]
 
     def nested(self, circuit: Circuit) -> Self:
         """Make the run for one iteration of a loop's body."""

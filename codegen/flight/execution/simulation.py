@@ -260,7 +260,8 @@ class Simulation(Interpreter):
         routine = self.block.routines[node]
         parameters = [abs(parameter.ref) for parameter in routine.parameters]
         following = dict(stores(routine))
-        return LoopState(routine, routine.state, routine.counter, parameters, following)
+        leaves = routine.state, routine.counter, parameters
+        return LoopState(routine, *leaves, following, routine.rows, routine.row)
 
     def iteration(
         self, node: int, leaves: dict[int, Array], going: Array, count: int
@@ -270,6 +271,7 @@ class Simulation(Interpreter):
         body.values.update(leaves)
         statuses, going = body.execute(going, is_body=True)
         stored = [body(ref, going) for _, ref in stores(routine)]
+        stored += [body(ref, going) for ref in routine.row]
         self.iterations += body.iterations + going * routine.is_search
         for key, taken in body.taken.items():
             _add(self.inner, (self.graph.ops[node], (routine.name, key[1:])), taken)

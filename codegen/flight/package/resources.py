@@ -21,7 +21,7 @@ _FRAME = 256
 _WORD = 8
 #: A condition is a bool, or before that an int.
 _CONDITION = 4
-_HELPERS = ("factor", "substitute", "interval", "disorder")
+_HELPERS = ("factor", "substitute", "combine", "interval", "disorder")
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,10 @@ def _block_bytes(block: Block, real_bytes: int) -> int:
         op = graph.ops[node]
         if routine := block.routines.get(node):
             total += _block_bytes(routine.block, real_bytes)
-            total += real_bytes * len(routine.state)
+            total += real_bytes * routine.length
             total += 4 * _WORD * len(routine.parameters)
+        elif op == "buffer":
+            total += _WORD
         elif op in ARRAYS and op not in ("table", "port"):
             total += real_bytes * length(graph, node) + 2 * _WORD
         elif op in CONDITIONS:
@@ -98,6 +100,10 @@ def helper_bounds(block: Block) -> set[str]:
             found.add(f"A look-up among {data} breaks halves them {halvings} times.")
         elif op == "disorder":
             found.add(f"The order of {data} breaks is checked in {data - 1} turns.")
+        elif op == "combine":
+            found.add(
+                f"A sum of stages has at most {data[1] // 2} terms for each of {data[0]} entries."
+            )
         elif op == "factor":
             n = data[0]
             found.add(f"Each loop in a {n} by {n} solution has at most {n} turns.")

@@ -82,7 +82,7 @@ class Contents:
         """
         graph = self._graph
         op, args, data = graph.ops[node], graph.args[node], graph.data[node]
-        if op == "loop":
+        if op == "loop" and not self._circuit.bodies[data].routine.is_method:
             self.arrays[node] = self._loop(self._circuit.bodies[data], args)
         elif op == "factor" and self.entries(args[0]):
             found = self.factors[node] = self._factors(node, by_cases)
@@ -160,11 +160,13 @@ class Contents:
                 state, lambda x: after(x, spanning(0.0, iterations - 1.0))[0]
             )
             return [Range(0.0, max(faults)), *state[1:]]
-        # An iteration that fails leaves the state as it was.
+        # An iteration that fails, or is not run, leaves the state as it was.
         left = [NOTHING] * size
         for iteration in range(iterations):
             following, may_fail = after(state, exactly(float(iteration)))
-            left, state = [*map(join, left, state)] if may_fail else left, following
+            if may_fail or body.routine.flag:
+                left = [*map(join, left, state)]
+            state = following
             if NOTHING in state:
                 break
         return [Range(0.0, max(faults)), *map(join, left[1:], state[1:])]

@@ -33,7 +33,8 @@ def unrolled(graph: Graph, loop: int, body: RoutineCircuit) -> Unrolled | None:
     nodes = source.cone([*body.circuit.nodes, *suspects])
     if (
         body.routine.iterations * len(nodes) > _MOST_NODES
-        or 0 in body.stores
+        or body.routine.flag is not None
+        or body.routine.buffer
         or not all(event.is_defensive for event in exits)
         or any(source.ops[x] in ARRAYS | ARRAY_READS | {"checked"} for x in nodes)
     ):

@@ -136,7 +136,7 @@ class Ranges:
                 return finite
             case "item" | "entry":
                 return finite
-            case "loop" | "substitute" | "factor":
+            case "loop" | "substitute" | "factor" | "combine":
                 return _ANY
         if op in _BOUNDED:
             return _BOUNDED[op]

@@ -100,6 +100,7 @@ def render(
         "style": style,
         "has_runs": exits.needs_helper,
         "has_factors": "factor" in used,
+        "has_combinations": "combine" in used,
         "has_intervals": "interval" in used,
         "has_disorder": "disorder" in used,
         "tables": {

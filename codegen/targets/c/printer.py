@@ -90,13 +90,19 @@ class CPrinter(Printer):
         return f"{self.constants.kernel}_find_disorder({self(breaks)}, {count}U)"
 
     def entry(self, rows: Ref, index: Ref, width: int, column: int) -> str:
-        return f"{self(rows)}[((size_t){self(index)} * {width}U) + {column}U]"
+        row = at_least(self.use(index), UNARY)
+        return f"{self(rows)}[((size_t){row} * {width}U) + {column}U]"
 
     def lines(self, statement: Assign, source: str | None) -> list[str]:
         heading = ["", comment(statement.heading)] if statement.heading else []
+        if source and self.is_array(statement.ref):
+            return [*heading, self._alias(statement.name, source)]
         if self.is_array(statement.ref):
             return heading + self._array(statement.name, statement.ref)
         return [*heading, self.declaration(statement, source)]
+
+    def _alias(self, name: str, address: str) -> str:
+        return f"const {self.dialect.real} *const {name} = {address};"
 
     def _array(self, name: str, node: int) -> list[str]:
         op, args, data = (
@@ -105,18 +111,24 @@ class CPrinter(Printer):
             self.graph.data[node],
         )
         real, kernel = self.dialect.real, self.constants.kernel
-        if op in ("factor", "substitute"):
-            size = (
-                f"{data[0]}U, {self.truth(data[1])[0]}"
-                if op == "factor"
-                else f"{data}U"
+        if op == "buffer":
+            return [self._alias(name, f"&{self(args[0])}[{data[0]}]")]
+        if op in ("factor", "substitute", "combine"):
+            numbers = data if isinstance(data, tuple) else (data,)
+            size = ", ".join(
+                self.truth(x)[0] if isinstance(x, bool) else f"{x}U" for x in numbers
             )
             call = f"{kernel}_{op}({name}, {', '.join(map(self, args))}, {size});"
             return [f"{real} {name}[{length(self.graph, node)}];", call]
         routine = self.block.routines.get(node)
         first, operands = routine.arguments(args) if routine else (args, ())
-        head = f"{'' if routine else 'const '}{real} {name}[{len(first)}] = {{"
-        lines = wrapped_list(head, map(self, first), "};")
+        if routine and routine.buffer:
+            # An initialiser must be whole, or else a zero alone.
+            lines = [f"{real} {name}[{routine.length}] = {{0}};"]
+            lines += [f"{name}[{k}] = {self(x)};" for k, x in enumerate(first) if x]
+        else:
+            head = f"{'' if routine else 'const '}{real} {name}[{len(first)}] = {{"
+            lines = wrapped_list(head, map(self, first), "};")
         if routine:
             lines += wrapped_list(
                 f"{routine.name}(", [name, *map(self, operands)], ");"

@@ -15,14 +15,14 @@ from .printer import CPrinter
 
 def bound_macro(routine: Routine, dialect: Dialect) -> str:
     own = routine.name.removeprefix("osm")
-    return f"{dialect.prefix}{own}_{'MAX_ITERATIONS' if routine.is_search else 'TURNS'}".upper()
+    return f"{dialect.prefix}{own}_{'TURNS' if routine.flag is None else 'MAX_ITERATIONS'}".upper()
 
 
 def describe(routine: Routine, constants: Constants) -> dict[str, object]:
     """Give what the template needs for one routine."""
     closure, block, real = routine.closure, routine.block, constants.dialect.real
     printer = CPrinter(block, constants)
-    sources = leaf_sources(routine, f"({real})turn")
+    sources = leaf_sources(routine, f"({real})turn", f"&state[{len(routine.state)}]")
 
     def declared(parameter: Assign) -> str:
         if printer.is_array(parameter.ref):
@@ -35,8 +35,9 @@ def describe(routine: Routine, constants: Constants) -> dict[str, object]:
     # An entry that an iteration neither reads nor changes is left where it is.
     read = {abs(arg) for node in block.held for arg in block.graph.args[node]}
     read.update(abs(ref) for _, ref in stores(routine))
+    read.update(map(abs, routine.row))
     sources |= {leaf: None for leaf in routine.state if leaf not in read}
-    lines += ["(void)state;"] * (not stores(routine))
+    lines += ["(void)state;"] * (not stores(routine) and not routine.row)
     exit_place = routine.exit_place
     for place, statement in enumerate(block.statements, start=1):
         if isinstance(statement, Check):
@@ -55,6 +56,8 @@ def describe(routine: Routine, constants: Constants) -> dict[str, object]:
             stored = (f"    state[{k}] = {printer(x)};" for k, x in enumerate(ending))
             lines += [f"if ({printer(is_done)}) {{", *stored, "    return;", "}"]
     lines += ["", *(f"state[{k}] = {printer(ref)};" for k, ref in stores(routine))]
+    row = f"{routine.first_row} + (turn * {len(routine.row)})"
+    lines += [f"state[{row} + {k}] = {printer(x)};" for k, x in enumerate(routine.row)]
     return {
         "routine": routine,
         "bound": bound_macro(routine, constants.dialect),

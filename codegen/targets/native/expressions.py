@@ -47,7 +47,9 @@ class ExpressionBuilder(Printer):
         if ref < 0 and not takes_sign and not self.is_condition(ref):
             return ("neg", self.expand(-ref)[0]), UNARY
         if op == "item":
-            return ("item", self(args[0]), self.graph.data[ref]), ATOM
+            array: Any = self(args[0])
+            _, array, first = array if array[0] == "part" else ("", array, 0)
+            return ("item", array, first + self.graph.data[ref]), ATOM
         return super().expand(ref)
 
     def sum(self, node: int, a: Ref, b: Ref) -> Built:
@@ -132,14 +134,20 @@ class ExpressionBuilder(Printer):
             return [VectorStatement(name, source or self.definition(assign), kind)]
         op, data = self.graph.ops[node], self.graph.data[node]
         args, routine = self.graph.args[node], self.block.routines.get(node)
-        size = len(routine.state) if routine else length(self.graph, node)
+        if source or op == "buffer":
+            # It is part of another array, and is written where it is used.
+            part: Any = source or ("part", self(args[0]), data[0])
+            self.variables[node] = part, node
+            return []
+        size = routine.length if routine else length(self.graph, node)
         first, call = list(args), None
         if routine:
             first, operands = routine.arguments(args)
             call = routine.name, name, *map(self, operands)
         elif op != "pack":
             limits = factor_limits(DOUBLE_EPSILON)
-            sizes = (*map(int, data), *limits) if op == "factor" else (data,)
+            sizes = data if isinstance(data, tuple) else (data,)
+            sizes = (*map(int, sizes), *(limits if op == "factor" else ()))
             first, call = [], (op, name, *map(self, args), *sizes)
         return [
             VectorStatement(name, None, "vec", size),

@@ -20,7 +20,7 @@ from ...schedule.checks import Check
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in
-from ..printer import stores
+from ..printer import clears_flag, stores
 from .expressions import ExpressionBuilder
 
 
@@ -51,7 +51,7 @@ def _program(
             statuses.append(step.status)
             continue
         own = build.statements(step, entries.get(abs(step.ref)))
-        if abs(step.ref) in plan.uniform:
+        if own and abs(step.ref) in plan.uniform:
             members.append(own[0]._replace(value=None))
             prologue += own[1:] if own[0].length else [own[0]._replace(kind="")]
         else:
@@ -74,8 +74,9 @@ def _vectors(block: Block) -> int:
     graph = block.graph
     # An array without operands is someone else's: a table, a port or a parameter.
     computed = (n for n in block.held if graph.ops[n] in ARRAYS and graph.args[n])
-    arrays = sum(length(graph, n) for n in computed if n not in block.routines)
-    inner = (len(r.state) + _vectors(r.block) for r in block.routines.values())
+    own = (n for n in computed if n not in block.routines and graph.ops[n] != "buffer")
+    arrays = sum(length(graph, n) for n in own)
+    inner = (r.length + _vectors(r.block) for r in block.routines.values())
     return len(block.held) + arrays + sum(inner)
 
 
@@ -83,6 +84,8 @@ def _routine(routine: Routine) -> VectorRoutine:
     build, body = ExpressionBuilder(routine.block, routine.strict), []
     sources: dict[int, Expression] = {routine.counter: "iteration"}
     sources |= {x: ("item", "state", k) for k, x in enumerate(routine.state) if x}
+    if routine.buffer:
+        sources[routine.rows] = "part", "state", len(routine.state)
     given = {abs(parameter.ref) for parameter in routine.parameters} - {*sources}
     for step in routine.block.statements:
         if isinstance(step, Check):
@@ -93,5 +96,12 @@ def _routine(routine: Routine) -> VectorRoutine:
         elif abs(step.ref) not in given:
             body += build.statements(step, sources.get(abs(step.ref)))
     body += [_store("state", k, build(ref)) for k, ref in stores(routine)]
+    if routine.flag and clears_flag(routine):
+        zero, flag = ("const", 0.0), ("item", "state", routine.flag)
+        is_sound = "eq", ("item", "state", 0), zero
+        body.append(_store("state", routine.flag, ("select", is_sound, flag, zero)))
+    body += [_store("row", k, build(ref)) for k, ref in enumerate(routine.row)]
+    size, width = len(routine.state), len(routine.row)
+    buffer = (size, routine.first_row - size, width) if routine.buffer else None
     parameters = {f"v_{p.name}": build.is_array(p.ref) for p in routine.parameters}
-    return VectorRoutine(parameters, routine.iterations, routine.is_search, body)
+    return VectorRoutine(parameters, routine.iterations, routine.flag, body, buffer)

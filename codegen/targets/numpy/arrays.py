@@ -1,4 +1,4 @@
-"""Linear solutions and tables on arrays with a column for each sample, or one for all.
+"""Linear solutions, tables and buffers on arrays with a column for each sample, or one for all.
 
 This is copied into the generated modules that need it, and the self-test's simulation
 runs it too. The operations come in the same order as in C, and so round alike.
@@ -85,3 +85,22 @@ def find_disorder(breaks: Any) -> Any:
 def table_entry(rows: Any, index: Any, width: int, column: int) -> Any:
     rows = as_columns(rows)
     return rows[index.astype(int) * width + column, np.arange(rows.shape[1])]
+
+
+def store_row(rows: Any, first: int, *entries: Any) -> Any:
+    """Store a row in a buffer, which gets a column for each sample when it needs them."""
+    samples = max(map(np.size, entries))
+    if samples > rows.shape[1]:
+        rows = np.repeat(rows, samples, axis=1)
+    for place, entry in enumerate(entries, first):
+        rows[place] = entry
+    return rows
+
+
+def combine_rows(rows: Any, terms: Any, index: Any, width: int, stride: int) -> Any:
+    """Sum some rows of a buffer, as one line of a table lists them with their weights."""
+    count, *line = terms[round(float(index)) * stride :][:stride].tolist()
+    total = np.zeros_like(rows[:width])
+    for k in range(int(count)):
+        total = total + line[2 * k + 1] * rows[int(line[2 * k]) * width :][:width]
+    return total

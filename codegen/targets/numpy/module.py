@@ -10,11 +10,12 @@ from ....derivations.graph.nodes import Ref
 from ....derivations.graph.ops import having
 from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface, Port
+from ...interface.vector_program import runs_whole
 from ...schedule.blocks import Routine
 from ...schedule.plan import Schedule
 from ...schedule.routines import everything_in, operations_in
 from .. import layout
-from ..printer import leaf_sources, port_sources, stores
+from ..printer import clears_flag, leaf_sources, port_sources, stores
 from .driver import arrays_source, driver_source
 from .printer import NumPyPrinter, scalar_function, statement_lines
 
@@ -125,8 +126,8 @@ def _routine(routine: Routine) -> dict[str, object]:
         fault = routine.fault(status)
         return f"state[0] = np.where((state[0] != 0.0) | ({passed}), state[0], {fault})"
 
-    sources = leaf_sources(routine, "np.float64(turn)")
-    kept, inserts = [*routine.following], {}
+    sources = leaf_sources(routine, "np.float64(turn)", "state[-1]")
+    kept, inserts = [*routine.following, *routine.row], {}
     if routine.early_exit:
         is_done, ending = routine.early_exit
         kept += [is_done, *ending]
@@ -136,10 +137,18 @@ def _routine(routine: Routine) -> dict[str, object]:
         ]
     lines = statement_lines(routine.block, printer, sources, {}, kept, check, inserts)
     lines += [f"state[{k}] = {printer.typed(ref)}" for k, ref in stores(routine)]
+    if clears_flag(routine):
+        flag = f"state[{routine.flag}]"
+        lines.append(f"{flag} = np.where(state[0] == 0.0, {flag}, 0.0)")
+    if routine.buffer:
+        place = f"(turn + {routine.buffer.given}) * {routine.buffer.width}"
+        row = ", ".join(map(printer, routine.row))
+        lines.append(f"state[-1] = _store_row(state[-1], {place}, {row})")
     parameters = ["state", *(parameter.name for parameter in routine.parameters)]
     return {
         "routine": routine,
         "parameters": parameters,
         "lines": lines or ["pass"],
-        "counts": routine.counter in routine.block.variables,
+        "counts": routine.counter in routine.block.variables or bool(routine.buffer),
+        "is_whole": runs_whole(routine.iterations, routine.flag),
     }

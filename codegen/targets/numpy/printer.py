@@ -85,9 +85,25 @@ class NumPyPrinter(Printer):
                 )
             case "substitute":
                 return f"_solve_factored({self(args[0])}, {self(args[1])})"
+            case "buffer":
+                return f"{self(args[0])}[-1]"
+            case "combine":
+                return (
+                    f"_combine_rows({', '.join(map(str, (*map(self, args), *data)))})"
+                )
             case "search" | "loop":
                 routine = self.block.routines[node]
-                first, operands = (map(self.typed, p) for p in routine.arguments(args))
+                first, operands = (
+                    [*map(self.typed, p)] for p in routine.arguments(args)
+                )
+                if routine.buffer:
+                    # It is one array, at the end of the list.
+                    rows, size = f"np.zeros(({routine.buffer.length}, 1))", len(
+                        routine.state
+                    )
+                    if start := ", ".join(first[size:]):
+                        rows = f"_store_row({rows}, 0, {start})"
+                    first[size:] = [rows]
                 given = ", ".join([f"[{', '.join(first)}]", *operands])
                 return f"_{routine.name}({given})"
         return super().definition(statement)

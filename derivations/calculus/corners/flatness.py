@@ -12,7 +12,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Final
 
-from ...graph.closures import Closure, Loop
+from ...graph.closures import Closure, Equation, Loop
 from ...graph.nodes import FALSE, ONE, TRUE, ZERO, Graph, Ref, signed
 from ...graph.ops import ARRAYS, CORNERS, FLAT, OPS, STEPPED
 from ...graph.program import Program
@@ -104,7 +104,9 @@ class _Flatness:
     def _grafted(self, node: int) -> Ref:
         graph = self._graph
         op, args, data = graph.ops[node], graph.args[node], graph.data[node]
-        if isinstance(data, Closure) and _has_steep(data.body.program, self._order):
+        if isinstance(data, Loop | Equation) and _has_steep(
+            data.body.program, self._order
+        ):
             flagged, _, is_needed = self._flagged(node)
             return flagged if is_needed else node
         end = _steep_end(graph, node, self._order)

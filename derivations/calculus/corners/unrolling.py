@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 
-from ...graph.closures import Closure, Loop
+from ...graph.closures import Equation, Loop
 from ...graph.nodes import ZERO, Graph, Ref
 from ...graph.ops import CORNERS
 from ...graph.program import Program
@@ -19,7 +19,9 @@ _ITERATIONS = 3
 def has_ties(program: Program, kinds: Collection[str] = CORNERS | {"select"}) -> bool:
     """Say whether a program, or a body in it, has a corner or a branch."""
     graph = program.graph
-    bodies = (data.body.program for data in graph.data if isinstance(data, Closure))
+    bodies = (
+        data.body.program for data in graph.data if isinstance(data, Loop | Equation)
+    )
     return not set(kinds).isdisjoint(graph.ops) or any(
         has_ties(b, kinds) for b in bodies
     )
@@ -44,10 +46,14 @@ class Unrolled:
             return args[0]
         if op == "item" and args[0] in self._entries:
             return self._entries[args[0]][int(data)]
-        if op == "item" and not data and graph.ops[args[0]] in ("factor", "loop"):
+        if (
+            op == "item"
+            and not data
+            and graph.ops[args[0]] in ("factor", "loop", "flow")
+        ):
             # Its fault, which is no tie.
             return ZERO
-        if not isinstance(data, Closure):
+        if not isinstance(data, Loop | Equation):
             return None
         body, operands = data.body.program, args[data.first_operand :]
         if isinstance(data, Loop) and not has_ties(body):

@@ -1,18 +1,19 @@
-"""Closing the scope of a `solve` or an `iterate` into a body that a node can run."""
+"""Closing the scope of a `solve`, an `iterate` or an `integrate` into a body that a node can run."""
 
 from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from ...graph.closures import opened
 from ...graph.errors import Unusable
-from ...graph.nodes import ONE, Ref
+from ...graph.nodes import ONE, ZERO, Graph, Ref
 from ...graph.program import DOUBLE_EPSILON, Origin, Program
+from ...graph.statuses import RESULT_NOT_FINITE
 from ...graph.walks import Dependence
 from ..expressions import Expr
 from ..records import Function, Requirement, Singularity, Step
@@ -98,6 +99,20 @@ def close(
     )
     fixed = tuple(item for item in inner.requirements if not changes(item.ref))
     return Closed(function, program, fixed)
+
+
+def guarded_results(
+    graph: Graph, array: Ref, codes: Sequence[int], results: Iterable[Ref]
+) -> list[Ref]:
+    """Give results that are undefined, with the status among `codes`, if a closure has a fault."""
+    # This one has the status of whichever fault there is, and passes it on.
+    sound = fault = graph.node("item", (array,), 0)
+    for place, code in enumerate(codes, 1):
+        sound = graph.checked(
+            sound, -graph.equal(fault, graph.const(float(place))), code
+        )
+    is_sound = graph.equal(sound, ZERO)
+    return [graph.checked(x, is_sound, RESULT_NOT_FINITE) for x in results]
 
 
 def tagged(

@@ -1,7 +1,7 @@
 """Reading the native C that users have stored, in folders and pickles, as a vector program.
 
-This reader is frozen: it knows the layout that `vector_source.py` prints and earlier
-releases wrote, and gives version 1 of the record. A source that it cannot read goes to a C compiler as it is.
+It knows the layout that `vector_source.py` prints and earlier releases wrote, so it is only
+ever added to. A source that it cannot read goes to a C compiler as it is.
 """
 
 from __future__ import annotations
@@ -20,7 +20,9 @@ from .abi import Unreadable
 _TABLE = re.compile(r"^static const double (\w+)\[\] = \{\n([^}]*)\};$", re.M)
 _ROUTINE = re.compile(
     r"^ROUTINE void (\w+)\(vec \*state(.*)\)\n\{\n"
-    r"    for \(int turn = 0; turn < (\d+) && (m_any)?.*\n((?:        .*\n)*)    \}\n\}$",
+    r"    for \(int turn = 0; turn < (\d+) && (?:m_any\(m_eq\(state\[(\d+))?.*\n"
+    r"(?:        vec \*const row = state \+ (\d+) \+ (\d+) \+ (\d+) \* turn;\n)?"
+    r"((?:        .*\n)*)    \}\n\}$",
     re.M,
 )
 _FUNCTION = re.compile(
@@ -125,12 +127,17 @@ class _StatementParser:
             raise ValueError(closing)
         op = _CALLS.get(token, token[:-1])
         if token in self._unparsed:
-            parameters, count, search, text = self._unparsed.pop(token)
+            parameters, count, flag, size, given, width, text = self._unparsed.pop(
+                token
+            )
             kinds = {
                 k: bool(star) for star, k in re.findall(r"(\*?)(v_\w+)", parameters)
             }
             body = self.statements(text)
-            self.routines[op] = VectorRoutine(kinds, int(count), bool(search), body)
+            buffer = (int(size), int(given), int(width)) if width else None
+            self.routines[op] = VectorRoutine(
+                kinds, int(count), int(flag) if flag else None, body, buffer
+            )
         return (op, *operands) if op else operands[0]
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...codegen.interface.batches import dense_shapes
 from ...codegen.interface.entry_points import EntryPoint
 from ...codegen.interface.ports import Interface
+from ...codegen.interface.vector_program import runs_whole
 from ..progress import Task, notice
 from .compiler.binaries import Binary, Recipe
 from .compiler.building import load_tried
@@ -28,6 +29,14 @@ _PREAMBLE = """\
 int osm_most_turns = 2147483647;
 #define OSM_AT_MOST(turns) ((turns) < osm_most_turns ? (turns) : osm_most_turns)
 """
+_BOUND = re.compile(
+    r"(?m)^(#define \w+_(?:ITERATE|INTEGRATE)_\w+_(TURNS|MAX_ITERATIONS)) \((\d+)\)$"
+)
+
+
+def _cut_short(bound: re.Match[str]) -> str:
+    is_whole = runs_whole(int(bound[3]), None if bound[2] == "TURNS" else 1)
+    return bound[0] if is_whole else f"{bound[1]} OSM_AT_MOST({bound[3]})"
 
 
 def load_portable(
@@ -38,9 +47,7 @@ def load_portable(
 ) -> Any:
     """Compile and try one entry point. `source` is the header and the code, as one text."""
     toolchain, name = find_toolchain(), f"osm_{interface.identifier}{point.suffix}"
-    visible = _PREAMBLE + re.sub(
-        r"(?m)^(#define \w+_ITERATE_\w+_TURNS) (\(\d+\))$", r"\1 OSM_AT_MOST\2", source
-    )
+    visible = _PREAMBLE + _BOUND.sub(_cut_short, source)
     recipe = Recipe(f"{interface.identifier[:50]}-portable", visible, toolchain)
     settings = toolchain.kernel_settings(Size.of(source), point)
     # Any pointer will do: an address, an array's `ctypes`, or what Numba passes.

@@ -39,6 +39,20 @@ ROUTINE vec entry(const double *rows, size_t apart, size_t across, vec index, si
     return index;
 }
 
+#define part(array, first) ((array) + (first))
+
+/* A weighted sum of a buffer's rows. Each line of `terms` has a count, and so many rows
+ * with their weights. Every lane takes the same line. */
+ROUTINE void combine(vec *sum, const vec *rows, const double *terms, vec line, int width, int stride)
+{
+    terms += (int)line[0] * stride;
+    for (int i = 0; i < width; i++) sum[i] = K(0.0);
+    for (int k = 0; k < (int)terms[0]; k++) {
+        const vec *row = rows + (int)terms[2 * k + 1] * width, weight = K(terms[2 * k + 2]);
+        for (int i = 0; i < width; i++) sum[i] += weight * row[i];
+    }
+}
+
 INLINE void swap_where(mask m, vec *a, vec *b)
 {
     const vec first = *a;

@@ -160,7 +160,7 @@ static int evaluate(const plan *kernel, reading *call, osm_run *run, const osm_b
     const size_t count = *done = call->count, work = count * kernel->cost;
     if (count == 1 && work <= WORK_WORTH_THE_GIL) return run(batch, 0, 1);
     job task = {run, batch, kernel->cost, count, work / WORK_FOR_A_THREAD};
-    if (task.threads > 1) {
+    if (task.threads > 1 && count >= FEW_WORTH_A_VECTOR) {
         PyObject *answer = PyObject_CallNoArgs(kernel->allowed_threads);
         if (!answer) return -2;
         const size_t allowed = PyLong_AsSsize_t(answer);

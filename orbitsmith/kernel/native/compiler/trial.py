@@ -113,9 +113,9 @@ class _IterationLimiter:
     taken: int = 0
     budget: float = math.inf
 
-    def __call__(self, count: int, is_search: bool) -> Iterator[int]:
-        self.has_cut |= not is_search and count > self.most
-        for turn in range(count if is_search else min(count, self.most)):
+    def __call__(self, count: int, is_whole: bool) -> Iterator[int]:
+        self.has_cut |= not is_whole and count > self.most
+        for turn in range(count if is_whole else min(count, self.most)):
             self.taken += 1
             if self.taken > self.budget:
                 raise _TooLong

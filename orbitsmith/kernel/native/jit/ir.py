@@ -16,7 +16,9 @@ These are the IR's own, with their data:
 | `low high even odd` | the shuffles that transpose rows into lanes |
 | `call` | the C library's function of whole vectors that its data name |
 | `patch` | a value, but in the lanes of a mask a scalar C function of the other operands |
-| `carry` | stores an entry of a loop's next state |
+| `carry`, `put` | stores an entry of a loop's next state; of this iteration's row |
+| `rows`, `buffer` | a loop's buffer, in its body and after it |
+| `element` | an entry of a buffer or a `combine`, where it lies |
 | `report` | stores each lane's finding, if a mask has any lane |
 """
 
@@ -35,7 +37,7 @@ Ref = int
 ONCE: Final = 0
 EACH: Final = 1
 #: These are in memory from the start, and need no instruction.
-LEAVES: Final = frozenset({"const", "cell", "table", "port", "state"})
+LEAVES: Final = frozenset({"const", "cell", "table", "port", "state", "rows"})
 #: Every other operation, and about how many others can start while it is under way.
 LATENCIES: Final = {
     "add": 6, "sub": 6, "mul": 6, "fma": 8, "div": 28, "sqrt": 42, "floor": 2,
@@ -43,6 +45,7 @@ LATENCIES: Final = {
     "and": 2, "andnot": 2, "or": 2, "xor": 2, "shift": 2,
     "load": 10, "store": 2, "low": 2, "high": 2, "even": 8, "odd": 8,
     "pack": 2, "entry": 2, "loop": 2, "item": 2, "carry": 2, "report": 2,
+    "buffer": 2, "element": 2, "put": 2, "combine": 2,
 }  # fmt: skip
 #: Loops and linear solutions are inlined at each use, so the IR can outgrow its program.
 _MOST_VALUES: Final = 3_000_000
@@ -62,11 +65,12 @@ class Cell(NamedTuple):
 
 @dataclass(eq=False)
 class IrLoop:
-    """The data of a `loop`, whose body is a block that runs at least once.
+    """The data of a `loop`, whose body is a block.
 
-    The node's operands are the first state, and then the outer values that the body
-    reads. It repeats while any lane has the mask `going`. `results` are the `item`s of
-    the last state.
+    The node's operands are the first state, the entries that its buffer starts with, and
+    then the outer values that the body reads. It starts if any lane has the mask
+    `entering`, and repeats while any has `going`. `results` are the `item`s of the last
+    state. A buffer has `room` entries, and each iteration stores `row` after those so far.
     """
 
     block: int
@@ -74,6 +78,11 @@ class IrLoop:
     following: list[int] = field(default_factory=list)
     going: int = 0
     results: list[int] = field(default_factory=list)
+    entering: int = 0
+    room: int = 0
+    rows: int = 0
+    given: list[int] = field(default_factory=list)
+    row: list[int] = field(default_factory=list)
 
 
 class MachineIR:
@@ -161,6 +170,8 @@ class MachineIR:
             name, a, b = "l" + name[1], b, a
         if a < 0 and b < 0:
             a, b = -b, -a
+        if name == "eq" and a == b == self.one:
+            return self.true
         return self.apply(name, a, b)
 
     def finite(self, x: Ref) -> Ref:
@@ -169,6 +180,8 @@ class MachineIR:
     def and_(self, a: Ref, b: Ref) -> Ref:
         if self.true in (a, b):
             return a + b - self.true
+        if -self.true in (a, b):
+            return -self.true
         if a < 0 and b < 0:
             return -self.node("or", (-a, -b))
         a, b = min(a, b), max(a, b)
@@ -191,10 +204,11 @@ class MachineIR:
             return self.node("andnot", (mask, otherwise))
         return self.node("select", (mask, chosen, otherwise))
 
-    def begin_loop(self, size: int) -> IrLoop:
-        """Open a block for a loop whose state has so many entries."""
+    def begin_loop(self, size: int, room: int = 0) -> IrLoop:
+        """Open a block for a loop whose state and buffer have so many entries."""
         self._last_block += 1
-        loop = IrLoop(self._last_block)
+        loop = IrLoop(self._last_block, entering=self.true, room=room)
+        loop.rows = self.node("rows", (), loop, loop.block)
         loop.state = [
             self.node("state", (), (loop, k), loop.block) for k in range(size)
         ]
@@ -206,7 +220,7 @@ class MachineIR:
         """Close a loop's body, and return its last state."""
         loop.following = [*map(self.with_sign, following)]
         loop.going = self.with_negation(going)
-        seen = {*loop.following, loop.going}
+        seen = {*loop.following, *loop.row, loop.going, loop.entering}
         pending, outer = list(seen), []
         while pending:
             value = pending.pop()
@@ -216,7 +230,8 @@ class MachineIR:
             unseen = set(self.args[value]) - seen
             seen |= unseen
             pending += unseen
-        whole = self.node("loop", (*map(self.with_sign, first), *sorted(outer)), loop)
+        starts = map(self.with_sign, first)
+        whole = self.node("loop", (*starts, *loop.given, *sorted(outer)), loop)
         loop.results = [self.node("item", (whole,), k) for k in range(len(first))]
         self.check_size()
         return loop.results[:]

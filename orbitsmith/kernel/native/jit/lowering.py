@@ -36,7 +36,7 @@ def lower(
         screens += [tables.unless_finite(ir, port)] if is_long else own
         entries += own
     try:
-        lowering = StatementLowering(ir, program, entries, ports, vector_symbol)
+        lowering = StatementLowering(ir, program, entries, ports, vector_symbol, lanes)
         names = lowering.run(sum(form.results), len(form.singular_bits))
         out, effects = names["out"], []
         ends = accumulate(form.results)

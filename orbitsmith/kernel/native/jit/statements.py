@@ -22,6 +22,12 @@ from .tables import ArrayRef
 Scope = dict[str, Any]
 
 
+class _Array(list[Any]):
+    """A declared array. Its first entries are refs, and any after those lie in `memory`."""
+
+    memory: ArrayRef | None = None
+
+
 class StatementLowering:
     """Lowers one program. An ill-formed one raises a LookupError, TypeError or ValueError.
 
@@ -36,7 +42,9 @@ class StatementLowering:
         entries: Sequence[Ref],
         ports: Mapping[int, ArrayRef],
         vector_symbol: elementary.VectorSymbol,
+        lanes: int,
     ) -> None:
+        self._is_scalar = lanes == 1
         self._ir, self._program, self._entries = ir, program, entries
         self._firsts = {port.value: first for first, port in ports.items()}
         self._globals: Scope = {"true": ir.true, "false": -ir.true}
@@ -48,9 +56,10 @@ class StatementLowering:
             "const": ir.const, "add": ir.add, "sub": lambda a, b: ir.add(a, -b),
             "mul": ir.mul, "div": ir.div, "neg": operator.neg, "fma": ir.fma,
             "not": operator.neg, "and": ir.and_, "or": ir.or_, "finite": ir.finite,
-            "select": ir.select, "item": operator.getitem, "port": ports.__getitem__,
+            "select": ir.select, "item": self._item, "port": ports.__getitem__,
             "shared": self._in_memory, "by_lane": self._in_memory,
-            "first_fault": self._first_fault,
+            "first_fault": self._first_fault, "combine": self._combine,
+            "part": lambda array, first: array.memory,
             "interval": partial(tables.interval, ir),
             "entry": partial(tables.entry, ir),
             "disorder": lambda a, count: tables.disorder(ir, self._in_memory(a), count),
@@ -71,7 +80,11 @@ class StatementLowering:
 
     def _execute(self, statements: Iterable[VectorStatement], scope: Scope) -> None:
         for target, value, _, length in statements:
-            found = [None] * length if value is None else self._evaluate(value, scope)
+            found = (
+                _Array([None] * length)
+                if value is None
+                else self._evaluate(value, scope)
+            )
             if type(target) is tuple:
                 scope[target[1]][target[2]] = found
             elif target:
@@ -86,6 +99,19 @@ class StatementLowering:
         if (op := expression[0]) not in self._rules and op.startswith(CALL):
             return self._call(op.removeprefix(CALL), *operands)
         return self._rules[op](*operands)
+
+    def _item(self, array: Any, place: int) -> Any:
+        if isinstance(array, _Array) and array.memory and place >= len(array):
+            array, place = array.memory, place - len(array)
+        if not isinstance(array, ArrayRef):
+            return array[place]
+        return self._ir.node("element", (array.value,), place)
+
+    def _combine(
+        self, total: _Array, rows: ArrayRef, terms: ArrayRef, line: Ref, *sizes: int
+    ) -> None:
+        made = self._ir.apply("combine", rows.value, terms.value, line, data=sizes)
+        total[:], total.memory = [], ArrayRef(made, sizes[0])
 
     def _first_fault(self, fault: Ref, passed: Ref, own: float) -> Ref:
         ir = self._ir
@@ -110,16 +136,31 @@ class StatementLowering:
 
         result[:] = compute(self._ir, *map(listed, given))
 
-    def _loop(self, routine: VectorRoutine, state: list[Ref], *operands: Any) -> None:
+    def _loop(self, routine: VectorRoutine, array: _Array, *operands: Any) -> None:
         """Inline a routine as a loop, whose state starts with a count of its iterations."""
         if not routine.iterations:
             return
-        ir, loop = self._ir, self._ir.begin_loop(len(state) + 1)
-        count, *following = loop.state
+        ir, flag = self._ir, routine.flag
+        size, _, width = routine.buffer or (len(array), 0, 0)
+        loop = ir.begin_loop(size + 1, len(array) - size)
+        loop.given = [ir.with_sign(x) for x in array[size:] if x is not None]
+        count, state, row = loop.state[0], _Array(loop.state[1:]), [0] * width
+        state.memory = ArrayRef(loop.rows, loop.room)
+        if flag is not None:
+            loop.entering = ir.with_negation(ir.compare("eq", array[flag], ir.one))
+            # One sample is running, or its loop would not be.
+            state[flag] = ir.one if self._is_scalar else state[flag]
         scope = self._globals | dict(zip(routine.parameters, operands, strict=True))
-        self._execute(routine.body, scope | {"state": following, "iteration": count})
-        count = ir.add(count, ir.one)
+        self._execute(
+            routine.body, scope | {"state": state, "iteration": count, "row": row}
+        )
+        loop.row, count = [*map(ir.with_sign, row)], ir.add(count, ir.one)
         going = ir.compare("lt", count, ir.const(routine.iterations))
-        if routine.is_search:
-            going = ir.and_(going, ir.compare("eq", following[0], ir.one))
-        state[:] = ir.end_loop(loop, [ir.zero, *state], [count, *following], going)[1:]
+        if flag is not None:
+            going = ir.and_(going, ir.compare("eq", state[flag], ir.one))
+        array[:] = ir.end_loop(loop, [ir.zero, *array[:size]], [count, *state], going)[
+            1:
+        ]
+        if width:
+            whole = ir.args[loop.results[0]]
+            array.memory = ArrayRef(ir.node("buffer", whole), loop.room)

@@ -192,3 +192,70 @@ def test_a_state_too_large_with_its_derivatives():
 )
 def test_mistakes(statement, message):
     refused(statement, message)
+
+
+def collatz(count):
+    model = Model("collatz", wrt=())
+
+    def step(state, k):
+        n = state[0]
+        model.require(n > 1, "it went on past 1")
+        return [sp.Piecewise((n / 2, sp.Eq(sp.Mod(n, 2), 0)), (3 * n + 1, True)), k + 1]
+
+    start = [model.input("n"), 0]
+    model.output(
+        "steps", model.iterate("walk", step, start, count, lambda s: s[0] <= 1)[1]
+    )
+    return model
+
+
+def test_until_stops_each_sample_by_itself(tmp_path):
+    # The total stopping times of OEIS A006577.
+    times = [0, 1, 7, 2, 5, 8, 16, 3, 19, 6, 14, 9, 9, 17, 17, 4, 12, 20, 20]
+    kernel, numbers = generated(collatz(19), tmp_path), np.arange(1.0, 20)
+    for form in FORMS:
+        status, steps, *_ = run(kernel, form, numbers, order=0)
+        assert steps[:17, 0].tolist() == times[:17]
+        assert [kernel.statuses[int(x)] for x in status[16:]] == [
+            "good",
+            *["walk did not meet its condition within its count"] * 2,
+        ]
+    truths = [evaluate(collatz(19), [n]) for n in (1, 9, 18)]
+    assert [(t.status, t.values) for t in truths] == [
+        (0, [0]),
+        (0, [19]),
+        (status[-1], []),
+    ]
+
+
+def test_until_carries_derivatives_and_may_read_the_model():
+    model = Model("heron", hessian=True)
+    x, tolerance = model.input("x"), model.parameter("tolerance", default=1e-15)
+
+    def is_close(root):
+        return abs(model.define("miss", root**2 - x)) < tolerance * x
+
+    root = model.iterate(
+        "root", lambda r, k: (r + x / r) / 2, x + 1, 10**6, until=is_close
+    )
+    model.output("y", root)
+    points = np.logspace(-6, 6, 21)
+    y, slope, _ = model.compile().hessian(points)
+    assert_allclose(y[:, 0], points**0.5, 1e-15)
+    assert_allclose(slope[:, 0, 0], points**-0.5 / 2, 1e-12)
+    assert "ends root" in str(model)
+
+
+@pytest.mark.parametrize(
+    ("until", "cause"),
+    [
+        (lambda s: s == 1, "Python's False"),
+        (lambda s: s - 1, "is not a condition"),
+        (lambda s: sp.true, "does not depend on the state"),
+        (lambda s, k: s > 1, r"must take \(state\)"),
+        (3, "must be a function"),
+    ],
+)
+def test_a_bad_until_is_refused(until, cause):
+    with pytest.raises(ModelError, match=cause):
+        Model("bad").iterate("s", lambda s, k: s / 2, 1, 9, until)

@@ -82,6 +82,19 @@ class StackFrame:
         self._table_bytes += len(numbers)
         return Memory(CONSTANTS, -CONSTANTS_BIAS - self._table_bytes, True)
 
+    def reserve_array(self, lanes: int, count: int) -> Memory:
+        """Reserve an array that whole vectors may be read from and written to, past its end."""
+        if lanes > 1:
+            return self.reserve(lanes, count)
+        return self.reserve(self.width, count // self.width + 2)._replace(
+            is_shared=True
+        )
+
+    def new_port(self) -> int:
+        """Add a port for rows that are not the caller's, such as a buffer's."""
+        self._ports.append(self.reserve(1))
+        return len(self._ports) - 1
+
     def pointer_place(self, port: int) -> Memory:
         """Give the slot that holds the address of a port's current rows."""
         return self._ports[port]

@@ -11,6 +11,7 @@ from ..ordering import ordered
 from ..registers import Location, RegisterAllocator
 from ..target import Memory, Operand
 from . import encoding as x86
+from .combinations import write_combination
 from .encoding import Encoder
 from .frame import FINDINGS, FIRST, HAS_FINDING, SAMPLE, SECOND, STOP, StackFrame
 from .library_calls import LibraryCalls
@@ -288,21 +289,30 @@ class InstructionSelector:
         cells = [frame.spill_slot(self._lanes) for _ in loop.state]
         self._copy(operands, cells)
         registers.locations |= zip(loop.state, cells, strict=True)
+        port, puts = self._open_buffer(value) if loop.room else (0, [])
         carries = [
             ir.node("carry", (new,), (old, cell), loop.block)
             for old, new, cell in zip(loop.state, loop.following, cells, strict=True)
             if old != new
         ]
+        exits = []
+        if loop.entering != ir.true:
+            frame.load(self._lanes, 0, registers.place(loop.entering))
+            exits.append(self._jump_unless(True, 0))
         top = len(code)
         body = InstructionSelector(
             ir, code, frame, self._calls, self._lanes, registers.locations
         )
-        body.write(ordered(ir, loop.block, [loop.going, *carries]), [loop.going])
+        body.write(ordered(ir, loop.block, [loop.going, *puts, *carries]), [loop.going])
+        if puts:
+            code.integer(x86.LOAD, FIRST, frame.pointer_place(port))
+            self._point(port, Memory(FIRST, 8 * self._lanes * len(puts)))
         code.compare_with_zero(STOP)
-        stopped = code.jump(x86.NOT_EQUAL)
-        self._frame.load(self._lanes, 0, registers.place(loop.going))
+        exits.append(code.jump(x86.NOT_EQUAL))
+        frame.load(self._lanes, 0, registers.place(loop.going))
         code.patch_jump(self._jump_unless(False, 0), top)
-        code.patch_jump(stopped)
+        for jump in exits:
+            code.patch_jump(jump)
         self._evict_all()
         registers.end(operands)
         for item, cell in zip(loop.results, cells, strict=True):
@@ -311,6 +321,58 @@ class InstructionSelector:
                 registers.spilled.add(item)
             else:
                 frame.free_slot(self._lanes, cell)
+
+    def _open_buffer(self, value: int) -> tuple[int, list[int]]:
+        """Fill a loop's given rows. Returns the port of the next, and the stores to it."""
+        ir, frame, apart = self._ir, self._frame, 8 * self._lanes
+        loop: IrLoop = ir.data[value]
+        first, port = frame.reserve_array(self._lanes, loop.room), frame.new_port()
+        self._registers.locations |= {loop.rows: first, value: first}
+        self._copy(loop.given, map(first.plus, itertools.count(0, apart)))
+        self._point(port, first.plus(apart * len(loop.given)))
+        return port, [
+            ir.node("put", (entry,), Cell(port, k * apart, False), loop.block)
+            for k, entry in enumerate(loop.row)
+        ]
+
+    def _point(self, port: int, place: Memory) -> None:
+        self._code.integer(x86.ADDRESS, FIRST, place)
+        self._code.integer(x86.STORE, FIRST, self._frame.pointer_place(port))
+
+    def _write_put(self, value: int, operands: tuple[int, ...]) -> None:
+        registers = self._registers
+        register = registers.loaded(operands[0])
+        self._frame.store(
+            self._lanes, registers.address(self._ir.data[value]), register
+        )
+        registers.end(operands)
+
+    def _write_element(self, value: int, operands: tuple[int, ...]) -> None:
+        """Emit nothing: the value is read where its array has it."""
+        first = self._registers.place(operands[0])
+        apart = 8 if first.is_shared else 8 * self._lanes
+        offset = apart * (self._ir.data[value] or 0)
+        self._registers.locations[value] = first.plus(offset)
+        self._registers.end(operands)
+
+    _write_buffer = _write_element
+
+    def _write_combine(self, value: int, operands: tuple[int, ...]) -> None:
+        registers, (width, stride) = self._registers, self._ir.data[value]
+        # Scalar instructions cannot name all of AVX-512's registers.
+        line = operands[2]
+        index = registers.loaded(line) if self._lanes == 1 else self._in_memory(line)
+        self._code.vector(1, x86.TO_INTEGER, FIRST, 0, index)
+        rows, terms = map(registers.place, operands[:2])
+        registers.end(operands)
+        self._evict_all()
+        total = registers.locations[value] = self._frame.reserve_array(
+            self._lanes, width
+        )
+        self._code.scale(FIRST, FIRST, 8 * stride)
+        self._code.integer(x86.ADD, FIRST, terms.base)
+        listed = Memory(FIRST, terms.offset, True)
+        write_combination(self._code, self._frame.width, total, rows, listed, width)
 
     def _write_item(self, value: int, operands: tuple[int, ...]) -> None:
         """Emit nothing: the value is in the slot where its loop left it."""

@@ -1,4 +1,4 @@
-"""Python's operators on a graph's nodes, so that a root search reads as its equations."""
+"""Python's operators on a graph's nodes, so that a method reads as its equations."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 
-from ...derivations.graph.nodes import ZERO, Graph, Ref
+from .nodes import ZERO, Graph, Ref
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,12 @@ class Term:
 
     def __mul__(self, other: Term | float) -> Term:
         return self._new(self.graph.mul(self.ref, self._of(other)))
+
+    def __rsub__(self, other: float) -> Term:
+        return -self + other
+
+    def __rtruediv__(self, other: float) -> Term:
+        return self._new(self.graph.div(self._of(other), self.ref))
 
     def __rmul__(self, other: float) -> Term:
         return self * other

@@ -1,0 +1,1 @@
+"""Differential equations: locking the switches of their rates, and their derivatives."""

@@ -17,11 +17,13 @@ from .. import pipeline
 from ..analysis import Analysis, analyse
 from ..optimise.factoring import factored
 from ..optimise.rescale import rescaled
-from ..schedule.plan import guarded_schedules
+from ..schedule.plan import Schedule, guarded_schedules, schedule
+from ..schedule.routines import Linker
 from ..schedule.style import DEFAULT, Style
 from .precision import SINGLE, Precision
 from .proof.needless import needless_checks
 from .search.magnitudes import is_bounded, scaling_helps
+from .search.short_arcs import with_short_arcs
 from .subject import Subject
 
 _UNDERFLOW = "; or an argument is so small, or so far below another, that it underflows"
@@ -58,7 +60,16 @@ def scheduled(
     plans = guarded_schedules(program, interface, style=style)
     if needless := needless_checks(replace(subject, plans=plans)):
         plans = guarded_schedules(program, interface, style=style, needless=needless)
-    return replace(subject, plans=plans)
+    if not subject.spent_statuses:
+        return replace(subject, plans=plans)
+
+    def last_entry_point(own: Program) -> Schedule:
+        linker = Linker(interface.identifier, True, Effort.QUICK)
+        return schedule(own, interface, interface.entry_points[-1], linker)
+
+    twin = with_short_arcs(subject, program, last_entry_point)
+    short = guarded_schedules(twin, interface, style=style, needless=needless)
+    return replace(subject, plans=short, full_plans=plans)
 
 
 def _as_float(subject: Subject, plain: Program, style: Style) -> Program:
@@ -66,6 +77,9 @@ def _as_float(subject: Subject, plain: Program, style: Style) -> Program:
     interface, scaled = subject.interface, rescaled(plain, subject.interface)
     # A kernel whose author has not said what it is for must serve any magnitudes.
     may_be_plain = style.embedded or is_bounded(subject, plain)
+    if subject.spent_statuses and not any(_misfits(plain)):
+        # An integration's tolerances tie it to its units.
+        return plain
     if may_be_plain and "ldexp" in scaled.graph.ops and not any(_misfits(plain)):
         plans = (guarded_schedules(p, interface, Effort.QUICK) for p in (plain, scaled))
         if not scaling_helps(subject, *(own[-1] for own in plans)):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..schedule.integration.control import LEAST_RTOL
 from ..targets.c.dialect import Dialect
 
 
@@ -30,6 +31,10 @@ class Precision:
     def tolerance(self) -> float:
         """What the self-test allows, as a share of each result's scale."""
         return 4096 * self.epsilon
+
+    def step_error(self, tolerance: float) -> float:
+        """Give the relative error of an integrator's step at a tolerance; 0 if there is none."""
+        return max(tolerance, LEAST_RTOL * self.epsilon) if tolerance else 0.0
 
     def dialect(self, prefix: str) -> Dialect:
         return Dialect(self.real, self.suffix, prefix)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...concurrency import cached_property
+from ...derivations.graph.flows import Failure, flows_in
 from ...derivations.graph.program import Program
 from ...derivations.language.records import ModelRecord
 from ..interface.entry_points import EntryPoint
@@ -25,6 +26,25 @@ class Subject:
     precision: Precision
     #: The function of each entry point, that of the values first.
     plans: tuple[Schedule, ...]
+    #: If it integrates, `plans` give up sooner than these do: see `search/short_arcs.py`.
+    full_plans: tuple[Schedule, ...] = ()
+
+    @property
+    def printed(self) -> tuple[Schedule, ...]:
+        """The functions as they are exported."""
+        return self.full_plans or self.plans
+
+    @cached_property
+    def method_statuses(self) -> frozenset[int]:
+        """Those by which an integrator says that it has failed."""
+        codes = (flow.codes for flow in flows_in(self.written))
+        return frozenset(x for own in codes for x in own[: Failure.BLOW_UP])
+
+    @cached_property
+    def spent_statuses(self) -> frozenset[int]:
+        """Those by which it says that it has used up its steps."""
+        codes = (flow.codes for flow in flows_in(self.written))
+        return frozenset(own[Failure.TOO_MANY_STEPS - 1] for own in codes)
 
     def plan(self, entry_point: EntryPoint) -> Schedule:
         """Give the schedule of one entry point."""

@@ -7,13 +7,14 @@ its derivative is a longer flow, with the variational equations. Only then does
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Final, NamedTuple
 
 from .closures import Body, Closure
 from .nodes import Ref
+from .program import Program
 
 #: A flow's array has its fault, these two, and then each component with its samples.
 TIME: Final = 1
@@ -140,3 +141,12 @@ class Flow(Closure):
         """Choose from the whole flow's leaves those that the event or the distances take."""
         values = *state[: self.modes.stop], time, *operands
         return values[: len(body.program.leaves)]
+
+
+def flows_in(program: Program) -> Iterator[Flow]:
+    """Yield a program's flows, those in its bodies too."""
+    for data in program.graph.data:
+        if isinstance(data, Flow):
+            yield data
+        for body in data.bodies if isinstance(data, Closure) else ():
+            yield from flows_in(body.program)

@@ -32,6 +32,8 @@ class Truth:
     hessian: list[list[list[Number]]]
     #: How many operations it took to find.
     operations: int = 0
+    #: The relative error that the model allows each step of an integration, if it has one.
+    tolerance: float = 0.0
 
 
 def evaluate(
@@ -88,4 +90,5 @@ def evaluate(
 
     rows = range(len(values))
     second = [[line(row, k) for k in places] for row in rows if hessian]
-    return Truth(status, values, [line(row) for row in rows], second, base.operations)
+    first = [line(row) for row in rows]
+    return Truth(status, values, first, second, base.operations, base.tolerance)

@@ -90,6 +90,8 @@ class Run:
         self.gaps: dict[Hashable, Number] | None = None
         #: The first run, which counts its own operations and those of all that follow.
         self.first, self.operations = self, 0
+        #: On the first run, the loosest tolerance of an integration, as a share of its state.
+        self.tolerance = 0.0
 
     def choices_but(self, free: Container[int]) -> list[Any]:
         """Give the choices for a replay, in which the `free` ones are made anew."""

@@ -217,6 +217,10 @@ def _integration(scope: Scope, step: Integration) -> list[Any]:
             time, (*samples, end) = method.replayed(plan, start)
         except Outside as outside:
             return [Undefined(outside.args[0])] * len(step.symbols)
+    largest = max(map(abs, [*start, *end])) or 1
+    run.first.tolerance = max(
+        run.first.tolerance, float(min(settings[0] + max(settings[2:]) / largest, 1))
+    )
     stopped = mp.mpf(plan[-1].gap == EVENT)
     return [*end, time, stopped, *(x for row in samples for x in row)]
 

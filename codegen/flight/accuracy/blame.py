@@ -43,15 +43,13 @@ def amplifier(trace: TangentRun, result: Ref) -> Amplifier:
         if graph.ops[node] == "item" and graph.ops[array] in ("loop", "search"):
             # The first iterations may have lost it, and then the last has nothing to show.
             name, place = graph.data[array], graph.data[node]
-            if name in trace.last_iterations and (
-                ref := circuit.bodies[name].stores.get(place)
+            if (
+                name in trace.last_iterations
+                and not circuit.is_method(array)
+                and (ref := circuit.bodies[name].stores.get(place))
             ):
                 inner = amplifier(trace.last_iterations[name], ref)
-                if (
-                    inner.gain**2 > found.gain
-                    and inner.site
-                    and graph.ops[array] == "loop"
-                ):
+                if inner.gain**2 > found.gain and inner.site:
                     found = Amplifier(found.gain, inner.circuit, inner.node)
         worst, node = max(worst, found, key=lambda item: item.gain), source
     return worst

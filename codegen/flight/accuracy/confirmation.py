@@ -79,6 +79,9 @@ class Confirmer:
         expected = (
             measure.unit * (noises[own, 0].max() + sizes.max()) + observed[own, 0].max()
         )
+        expected += (
+            self._subject.precision.step_error(truth.tolerance) * sizes.max() * 64
+        )
         if errors[worst] > _PLAUSIBLE * expected:
             return None
         scale = measure.row_scales(scales)[index, 0]

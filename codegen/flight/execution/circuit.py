@@ -127,6 +127,11 @@ class Circuit:
     #: The same by name, with their signs. Several names may share a node.
     refs: Mapping[str, Ref] = field(default_factory=dict)
 
+    def is_method(self, node: int) -> bool:
+        """Say whether a node is a root search or an integration, which is judged as a whole."""
+        is_routine = self.graph.ops[node] in ("search", "loop")
+        return is_routine and self.bodies[self.graph.data[node]].routine.is_method
+
 
 @dataclass(frozen=True)
 class LoopState:

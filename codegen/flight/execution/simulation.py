@@ -273,7 +273,8 @@ class Simulation(Interpreter):
         stored = [body(ref, going) for _, ref in stores(routine)]
         stored += [body(ref, going) for ref in routine.row]
         self.iterations += body.iterations + going * routine.is_search
-        for key, taken in body.taken.items():
+        # No case is sought for an integrator's own branches.
+        for key, taken in () if routine.purpose else body.taken.items():
             _add(self.inner, (self.graph.ops[node], (routine.name, key[1:])), taken)
         for (kind, own), taken in body.inner.items():
             _add(self.inner, (kind, (routine.name, own)), taken)

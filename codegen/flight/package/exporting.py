@@ -18,7 +18,7 @@ from ...interface.names import header_name
 from ...output.files import check_writable, digest, digest_of, replace_files
 from ...output.regeneration import analyse_all
 from ...schedule.cost import work
-from ...schedule.routines import operations_in
+from ...schedule.routines import everything_in
 from ...schedule.style import DEFAULT, Style
 from ...targets import layout
 from ...targets.c import files as portable_c
@@ -139,7 +139,11 @@ def _part(model: ModelRecord, analysis: Analysis, options: ExportOptions) -> Par
     dialect, built = options.precision.dialect(options.prefix), pipeline.build(analysis)
     _check_size(built)
     subject = scheduled(model, analysis, built, options.precision, options.style)
-    interface, plans, circuits = subject.interface, subject.plans, circuits_of(subject)
+    interface, plans, circuits = (
+        subject.interface,
+        subject.printed,
+        circuits_of(subject),
+    )
     code = portable_c.render(interface, plans, dialect, envelope_text(model))
     suite = choose_cases(subject, circuits[0], worst_points(subject, circuits[0]))
     if not any(case.errors for case in suite.cases):
@@ -149,7 +153,10 @@ def _part(model: ModelRecord, analysis: Analysis, options: ExportOptions) -> Par
             f" ({accuracy_note}), so it loses too many digits as a {dialect.real}; rewrite it, or give"
             " better points"
             if suite.plain_dropped
-            else "no arguments were found that are inside its domain; give some"
+            else "no arguments were found that are inside its domain"
+            + ", and whose integration is short enough to simulate"
+            * bool(subject.full_plans)
+            + "; give some"
         )
         raise ModelError(f"model {model.name!r}: {problem} with model.example")
     evidence = gather(subject, circuits, suite.unreached_branches)
@@ -197,9 +204,12 @@ def _check_size(built: pipeline.Build) -> None:
             f"model {interface.name!r} has no arguments, so a self-test has nothing to"
             " try; add one with model.input(name), or use orbitsmith generate"
         )
+    # How long a loop that stops by itself will run is not known yet.
+    loops = [x for x in everything_in([values])[0] if not x.is_search]
+    is_fixed = loops and all(x.flag is None for x in loops)
     if entries > MAX_ENTRIES:
         problem = f"its {entries:,} derivatives pass the limit of {MAX_ENTRIES:,}"
-    elif "loop" in operations_in([values]) and runs * work(values) > MAX_WORK:
+    elif is_fixed and runs * work(values) > MAX_WORK:
         problem = (
             f"each case would take {runs * work(values):,} operations in mpmath, past"
             f" the limit of {MAX_WORK:,}; give its loops fewer turns, or wrt fewer columns"

@@ -82,7 +82,7 @@ class Contents:
         """
         graph = self._graph
         op, args, data = graph.ops[node], graph.args[node], graph.data[node]
-        if op == "loop" and not self._circuit.bodies[data].routine.is_method:
+        if op == "loop" and not self._circuit.is_method(node):
             self.arrays[node] = self._loop(self._circuit.bodies[data], args)
         elif op == "factor" and self.entries(args[0]):
             found = self.factors[node] = self._factors(node, by_cases)

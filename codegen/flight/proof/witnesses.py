@@ -117,7 +117,7 @@ class Witnesses:
                 if graph.ops[event.node] == "factor":
                     # C stops at an unsound pivot, and NumPy goes on.
                     fails &= run(event.node)[0, 0] == 0
-                if fails.any() and graph.ops[event.node] != "search":
+                if fails.any() and not circuit.is_method(event.node):
                     fails &= np.all(
                         [_is_finite(run(arg)) for arg in graph.args[event.node]], axis=0
                     )

@@ -63,9 +63,15 @@ class Candidates:
 
 
 def find_candidates(
-    space: ArgumentSpace, plans: Sequence[Schedule], examples: Sequence[Sequence[float]]
+    space: ArgumentSpace,
+    plans: Sequence[Schedule],
+    examples: Sequence[Sequence[float]],
+    is_slow: bool = False,
 ) -> Candidates:
-    """Fuzz the kernel, guided by coverage. Then steer and bisect towards what is left."""
+    """Fuzz the kernel, guided by coverage. Then steer and bisect towards what is left.
+
+    A kernel that `is_slow` to simulate, as an integrator is, gets few rounds and no bisection.
+    """
     found, draw = Candidates(space, plans), random.Random(0).random
     spans, defaults, largest = space.spans, space.defaults, space.largest
     factors = [*_FACTORS, largest**0.5, largest]
@@ -101,7 +107,7 @@ def find_candidates(
     found.offer([*map(list, examples), *map(arbitrary, range(_RANDOM_POINTS))])
     # Scaling has a branch for this point alone.
     found.offer([[0.0] * len(defaults)])
-    for round_number in range(_ROUNDS):
+    for round_number in range(_ROUNDS // 4 if is_slow else _ROUNDS):
         if round_number and all(found.meeting.values()):
             break
         # The first point to meet a goal is the plainest, and the most worth varying.
@@ -117,6 +123,7 @@ def find_candidates(
         )
     _steer(found)
     wanted = {s.code for s in space.interface.statuses if not -10 < s.code < 1}
+    wanted = set() if is_slow else wanted
 
     def statuses(points: Sequence[Point]) -> Array:
         return found.offer(points)[-1].status

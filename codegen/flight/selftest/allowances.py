@@ -47,6 +47,10 @@ def allowances(subject: Subject, cases: Sequence[Case]) -> list[Array]:
         # Two last places may take a case over a jump, which is no reason to test nothing.
         most = np.fmax(precision.tolerance * case.scales, FACTOR * chosen)
         allowed = np.fmin(FACTOR * np.fmax(worst, floor), most)
+        if case.step_error:
+            # Another libm may lead to other steps, whose error is as large but not the same.
+            share = max(case.step_error, *case.errors.values())
+            allowed = np.fmax(allowed, FACTOR * share * case.scales)
         values, truth = allowed[: len(stated)], case.expected[: len(stated)]
         if len(values):
             # The self-test holds the true value rounded, which uses up a part.

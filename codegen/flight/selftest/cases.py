@@ -57,13 +57,15 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
     model, interface = subject.model, subject.interface
     plans, precision = subject.plans, subject.precision
     space = ArgumentSpace(interface, precision)
-    found = find_candidates(space, plans, model.examples)
+    found = find_candidates(space, plans, model.examples, bool(subject.full_plans))
     examples: list[Point] = space.rounded(model.examples).tolist()
     varied = variations(space, plans, space.rounded([*examples, *found.points]))
     distinct = dict.fromkeys(map(tuple, [*found.points, *examples, *varied]))
     points = space.rounded([*distinct, *sorted({*map(tuple, worst)} - {*distinct})])
     intended = are_intended(subject, circuit, points)
-    comparison = Comparison(model, interface, plans, precision, points, intended)
+    comparison = Comparison(
+        model, interface, plans, precision, points, intended, subject.spent_statuses
+    )
     choice = _CaseSelection(comparison)
 
     for _ in range(_PLAIN_CASES):
@@ -98,6 +100,7 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
     statuses = {int(outcomes[-1].status[index]) for index in taken}
     bits = {1 << k for s in statuses if s > 0 for k in range(31) if s >> k & 1}
     codes = [s.code for s in interface.statuses if not -10 < s.code < 0]
+    codes = [code for code in codes if code not in subject.method_statuses]
     # The first cases are the plainest, and the test of bad arguments starts from one.
     return Suite(
         cases,

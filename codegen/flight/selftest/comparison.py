@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -25,6 +25,8 @@ from .scales import errors_of, scales_at
 #: A case must pass with this much to spare, since a target's libm is not ours.
 MARGIN = 8
 SKEWS = (0, 1, -1, 2)
+#: An integration's error may be this many times what each step is allowed.
+STEPS_OF_ERROR = 1000
 LOSES_DIGITS = "it loses digits"
 
 
@@ -50,6 +52,8 @@ class Case:
     #: Whether the kernel is meant for the point, and then each value's absolute error.
     is_intended: bool = False
     gaps: Array = field(default_factory=lambda: np.zeros(0))
+    #: What each step of an integration may be off by, as a share of the state.
+    step_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,10 @@ class Comparison:
         precision: Precision,
         points: Array,
         are_intended: Array,
+        unforeseen: Container[int] = (),
     ) -> None:
+        """The `unforeseen` statuses are the simulation's own, and may not be the kernel's."""
+        self._unforeseen = unforeseen
         self._are_intended, self._stated = are_intended, stated_tolerances(model)
         self._model, self._interface, self._precision = model, interface, precision
         self.points: list[Point] = points.tolist()
@@ -98,6 +105,8 @@ class Comparison:
         """Compare one point with mpmath, and make it a case or say why it cannot be one."""
         point, runs, precision = self.points[index], self.runs.values(), self._precision
         statuses = [int(run[0].status[index]) for run in runs]
+        if any(status in self._unforeseen for status in statuses):
+            return Dropped(point, {}, "its integration is too long to simulate", False)
         is_steady = all(
             other.status[index] == run[0].status[index] for run in runs for other in run
         )
@@ -169,7 +178,8 @@ class Comparison:
             )
             error = np.where(is_judged[: results.shape[1]], error, 0)
             plain, skewed = max(plain, error[0].max()), max(skewed, error.max())
-        limit, noted = precision.tolerance / MARGIN, (is_intended, gaps)
+        step_error, noted = precision.step_error(truth.tolerance), (is_intended, gaps)
+        limit = max(precision.tolerance / MARGIN, min(STEPS_OF_ERROR * step_error, 0.1))
         is_sure = (
             truth.status == statuses[0] and is_steady and UNFORESEEN not in statuses
         )
@@ -177,7 +187,9 @@ class Comparison:
         if is_sure and (
             skewed <= limit or (is_intended and (gaps > self._stated).any())
         ):
-            return Case(point, statuses, expected, scale, errors, overflows, *noted)
+            return Case(
+                point, statuses, expected, scale, errors, overflows, *noted, step_error
+            )
         if truth.status != statuses[0]:
             return Dropped(point, errors, other_status, bool(plain > limit), *noted)
         if plain > limit:

@@ -52,7 +52,7 @@ def mutants_in(block: Block, routine: str = "") -> Iterator[Mutant]:
     for node in block.held:
         op, args = graph.ops[node], graph.args[node]
         kinds: list[tuple[str, int]] = []
-        if op == "loop":
+        if op == "loop" and not block.routines[node].is_method:
             inner = block.routines[node]
             yield from mutants_in(inner.block, inner.name)
         elif op == "interval":
@@ -92,7 +92,7 @@ def slight_mutants_in(block: Block) -> Iterator[Mutant]:
 class MutantSimulation(Simulation):
     """Runs `width` points with no mutant, and then the same again for each mutant.
 
-    The library's functions and the root solves run for the first part alone. For the
+    The library's functions, the root solves and the integrations run for the first part alone. For the
     others they follow a tangent, which is enough to tell whether a change comes through.
     """
 
@@ -153,19 +153,21 @@ class MutantSimulation(Simulation):
         return np.asarray(result.reshape(1, -1))
 
     def iterate(self, node: int, operands: list[Array], reached: Array) -> Array:
-        if not (routine := self.block.routines[node]).is_search:
+        if not (routine := self.block.routines[node]).is_method:
             return super().iterate(node, operands, reached)
         first = [x[..., : self._width] for x in operands]
         base = self._original().iterate(node, first, reached[: self._width])
         share = self._parts(self.zero).copy()
         # The root depends on neither the guess nor the bracket, which come first.
         given = len(self.graph.args[node]) - routine.closure.first_operand
+        given = given if routine.is_search else len(operands)
         for x in operands[len(operands) - given :]:
             if x.ndim == 2:
                 now = self._parts(x)
                 share += np.nan_to_num(abs(now - now[0]) / (abs(now) + abs(now[0])))
         state = np.tile(base, len(share))
-        state[1:] *= 1 + share.ravel()
+        # Whole numbers are an integrator's flags and faults.
+        state[1:] *= 1 + share.ravel() * (routine.is_search | (state[1:] % 1 != 0))
         return state
 
     def _original(self) -> Simulation:

@@ -12,6 +12,7 @@ dense.py      the polynomial that gives the state within a step
 from __future__ import annotations
 
 from ....derivations.graph.closures import Closure, closure_node, with_closures
+from ....derivations.graph.flows import flows_in
 from ....derivations.graph.nodes import ZERO, Graph, Ref
 from ....derivations.graph.program import Program
 from .sampling import solution
@@ -22,18 +23,15 @@ def with_integrators(program: Program) -> Program:
     """Replace a program's flows by loops, in its bodies too."""
 
     def enter(graph: Graph, args: tuple[Ref, ...], closure: Closure) -> Ref:
-        if _has_flow(body := closure.body.program):
+        if any(flows_in(body := closure.body.program)):
             closure = closure.with_program(with_integrators(body))
         return closure_node(graph, args, closure)
 
     return (
-        with_closures(_written_out(program), enter) if _has_flow(program) else program
+        with_closures(_written_out(program), enter)
+        if any(flows_in(program))
+        else program
     )
-
-
-def _has_flow(program: Program) -> bool:
-    closures = (data for data in program.graph.data if isinstance(data, Closure))
-    return any(x.op == "flow" or _has_flow(x.body.program) for x in closures)
 
 
 def _written_out(program: Program) -> Program:

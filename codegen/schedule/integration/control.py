@@ -14,7 +14,7 @@ from ....derivations.graph.terms import Term, all_of, choose, total
 from .sketches import LoopSketch, Sketch
 
 #: The least relative tolerance, in rounding units. Below it the estimate is all noise.
-_LEAST_RTOL: Final = 8
+LEAST_RTOL: Final = 8
 #: An entry of a column of derivatives is held to no less than this share of the whole,
 #: since one that should be zero may be the rounding of the others.
 _NEGLIGIBLE: Final = 2.0**-10
@@ -47,7 +47,7 @@ class Problem:
         rtol, self.max_step = sketch.terms((given.rtol, given.max_step))
         atol, least = (
             sketch.terms(given.atol[k] for k in self.moving),
-            _LEAST_RTOL * epsilon,
+            LEAST_RTOL * epsilon,
         )
         tests = (x >= 0 for x in (rtol, self.max_step, *atol[: flow.dimension]))
         self.is_valid = all_of(sketch.graph, tests)

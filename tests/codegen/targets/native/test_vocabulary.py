@@ -29,7 +29,7 @@ FUNCTIONS = [op for op in OPS.values() if op.c and Stage.KERNEL in op.stages]
 #: A vector program has variables, constants or routines in place of these.
 RESOLVED = {
     "argument", "undefined", "checked", "true", "table", "pack", "array", "search",
-    "loop", "extended",
+    "loop", "extended", "buffer",
 }  # fmt: skip
 
 
@@ -47,7 +47,7 @@ def test_the_printer_knows_which_functions_the_headers_define():
 
 def test_the_assembler_has_a_rule_for_every_operation():
     program = kernels.impact_radius._supply.native(EntryPoint.VALUE).program()
-    lowering = statements.StatementLowering(ir.MachineIR(), program, [], {}, None)
+    lowering = statements.StatementLowering(ir.MachineIR(), program, [], {}, None, 1)
     printed = {k for k, op in OPS.items() if Stage.SCHEDULE in op.stages and not op.c}
     assert printed - {*lowering._rules} == RESOLVED
 

@@ -27,7 +27,9 @@ for each singular geometry). A routine has `state` and `iteration` in place of t
 
 from __future__ import annotations
 
+import base64
 import json
+from array import array
 from collections.abc import Iterator
 from typing import Any, Final, NamedTuple
 
@@ -111,12 +113,20 @@ class VectorProgram(NamedTuple):
 
     def as_json(self) -> str:
         """Serialise it for the cache. Equal programs give equal texts."""
-        return json.dumps(self, check_circular=False, separators=(",", ":"))
+        # A large table's digits would take seconds to write and to read.
+        tables = {
+            name: base64.b64encode(array("d", numbers)).decode()
+            for name, numbers in self.tables.items()
+        }
+        fields = self.version, self.entry_point, tables, *self[3:]
+        return json.dumps(fields, check_circular=False, separators=(",", ":"))
 
     @classmethod
     def from_json(cls, text: str) -> VectorProgram:
         """Read what `as_json` wrote."""
         version, name, tables, routines, *fields = with_tuples(json.loads(text))
+        for key, encoded in tables.items():
+            tables[key] = tuple(array("d", base64.b64decode(encoded)))
         for key, (parameters, iterations, is_search, body) in routines.items():
             body = [*map(VectorStatement._make, body)]
             routines[key] = VectorRoutine(parameters, iterations, is_search, body)

@@ -1,6 +1,6 @@
 """Nodes that stand for several numbers. Only the operations listed here read them.
 
-  table       its data, which are numbers
+  table       its data, a `Table` of numbers
   pack        its operands
   port        an argument's entries: its data are which, how many, and from which leaf
   array       an array that is handed to a body
@@ -11,15 +11,56 @@
   jacobian    the derivatives of its first operands by the rest, which are probes
 
 `item` reads at a fixed place. `interval` finds a number's place among an array's, and
-`entry` reads a column of the row there. `disorder` is 0 if an array increases, or else 1.
+`entry` reads a column of the row there; a column past the row's end is one of a later
+row. `disorder` is 0 if an array increases, or else 1.
 """
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .nodes import ZERO, Graph, Ref
+
+
+class Table(tuple[float, ...]):
+    """The numbers of a `table` node, which hash, compare and print by their digest.
+
+    Every pass hashes a node's data and every fingerprint prints them, and a table may
+    hold millions of numbers.
+    """
+
+    digest: str
+    _array: NDArray[np.float64]
+
+    def __new__(cls, numbers: ArrayLike) -> Self:
+        flat = np.array(numbers, "<f8").ravel()
+        flat.flags.writeable = False
+        table = super().__new__(cls, flat.tolist())
+        table.digest, table._array = hashlib.sha256(flat.data).hexdigest(), flat
+        return table
+
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[Any]:
+        return self._array.astype(dtype or float, copy=bool(copy))
+
+    def __hash__(self) -> int:
+        return int(self.digest[:15], 16)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self.digest == other.digest
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} numbers, {self.digest}>"
 
 
 def length(graph: Graph, node: int) -> int:

@@ -10,6 +10,7 @@ from typing import Final
 import numpy as np
 import sympy as sp
 
+from ...graph.arrays import Table
 from ...graph.errors import Unusable
 from ...graph.nodes import ZERO, Ref
 from ...graph.program import equation_note
@@ -132,7 +133,7 @@ def _number(lowering: Lowering, cell: Expr | float) -> Ref:
 
 def _array(lowering: Lowering, cells: _Cells) -> Ref:
     if isinstance(cells[0], float):
-        return lowering.graph.node("table", (), cells)
+        return lowering.graph.node("table", (), Table(np.array(cells, float)))
     return lowering.graph.node("pack", tuple(map(lowering.number, cells)))
 
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
+import numpy as np
+
+from ....derivations.graph.arrays import Table
 from ....derivations.graph.domains import domain
 from ....derivations.graph.nodes import ONE, TRUE, ZERO, Graph, Ref, signed
 from ....derivations.graph.program import Origin, derivative_origin
@@ -164,8 +167,7 @@ class CircuitLowering:
             case "argument" | "array":
                 return graph.node(op, (), node)
             case "table":
-                numbers = (float(self._precision.dtype(x)) for x in data)
-                return graph.node(op, (), tuple(numbers))
+                return graph.node(op, (), Table(np.array(data, self._precision.dtype)))
             case "port":
                 return graph.node(
                     "pack", tuple(self.circuit.leaves[data[2] :][: data[1]])

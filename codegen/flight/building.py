@@ -85,6 +85,7 @@ def _misfits(program: Program) -> Iterator[float]:
         op, data = graph.ops[node], graph.data[node]
         if isinstance(data, Closure):
             yield from _misfits(data.body.program)
-        for number in data if op == "table" else [data] * (op == "const"):
-            if number and not float(limits.tiny) <= abs(number) <= float(limits.max):
-                yield number
+        elif op in ("table", "const"):
+            sizes = abs(numbers := np.atleast_1d(data))
+            is_misfit = (sizes > limits.max) | ((sizes > 0) & (sizes < limits.tiny))
+            yield from numbers[is_misfit].tolist()

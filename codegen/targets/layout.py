@@ -134,3 +134,8 @@ def summary(interface: Interface, is_joined: bool = True) -> list[str]:
     if interface.equations:
         lines += wrapped(f"Equations: {', '.join(interface.equations)}")
     return [*lines, f"Model fingerprint: {interface.fingerprint}"]
+
+
+def wrapped_words(text: str, width: int) -> list[str]:
+    """Break a text at its single spaces. `textwrap` would take seconds over a table."""
+    return re.findall(rf"(.{{1,{width}}}|[^ ]+)(?: |$)", text)

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import pairwise
 from math import inf
+from typing import Any
+
+import numpy as np
 
 from ....derivations.graph.arrays import factor_limits
 from .arithmetic import Arithmetic
@@ -21,22 +23,43 @@ class Unproved(Exception):
     """Some operation inside may overflow."""
 
 
+class Constants(Sequence[Range]):
+    """The ranges of a table's numbers, which may be too many to visit one by one."""
+
+    def __init__(self, table: Sequence[float]) -> None:
+        self.numbers = np.asarray(table)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self.numbers[place].tolist()
+        return [*map(exactly, found)] if isinstance(place, slice) else exactly(found)
+
+
 def place_among(breaks: Sequence[Range], x: Range) -> Range:
     """Bound the index of the interval between breaks that holds `x`."""
     last = len(breaks) - 2
-    if any(a.high >= b.low for a, b in pairwise(breaks)):
+    if isinstance(breaks, Constants):
+        lows = highs = breaks.numbers
+    else:
+        lows, highs = np.array([(mark.low, mark.high) for mark in breaks]).T
+    if (highs[:-1] >= lows[1:]).any():
         return spanning(0.0, float(last))
-    low = sum(mark.high <= x.low for mark in breaks) - 1
-    high = sum(mark.low <= x.high for mark in breaks) - 1
+    low = np.count_nonzero(highs <= x.low) - 1
+    high = np.count_nonzero(lows <= x.high) - 1
     first, final = (float(min(max(k, 0), last)) for k in (low, high))
     return spanning(first, final)
 
 
 def column_of(rows: Sequence[Range], index: Range, width: int, column: int) -> Range:
     """Bound one column of a table, over the rows that `index` may choose."""
-    cells = rows[column::width]
-    first, last = int(max(index.low, 0)), int(min(index.high, len(cells)))
-    return reduce(join, cells[first : last + 1], NOTHING)
+    first, last = int(max(index.low, 0)), int(min(index.high, len(rows)))
+    if not isinstance(rows, Constants):
+        return reduce(join, rows[column::width][first : last + 1], NOTHING)
+    if not (cells := rows.numbers[column::width][first : last + 1]).size:
+        return NOTHING
+    return Range(float(cells.min()), float(cells.max()), float(abs(cells).min()))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from math import inf
 
 from ....derivations.graph.nodes import Ref
 from ..execution.circuit import Circuit, RoutineCircuit
-from .arrays import Elimination, Factors, Unproved, column_of, place_among
+from .arrays import Constants, Elimination, Factors, Unproved, column_of, place_among
 from .ranges import MAYBE, NO, NOTHING, YES, Range, exactly, join, meet, spanning
 from .stability import StableFactors
 from .state import Fact, State
@@ -51,7 +51,7 @@ class Contents:
         if graph.ops[array] == "pack":
             return [*map(self.finite, graph.args[array])]
         if graph.ops[array] == "table" and array not in self.arrays:
-            self.arrays[array] = [*map(exactly, graph.data[array])]
+            self.arrays[array] = Constants(graph.data[array])
         return self.arrays.get(array, ())
 
     def adopt(self, leaf: int, outer: Contents, array: int) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable, Sequence
 
 from ....derivations.graph.arrays import length
@@ -11,6 +10,7 @@ from ....derivations.graph.ops import OPS
 from ...interface.ports import Port
 from ...schedule.blocks import Assign, Block
 from .. import layout
+from ..layout import wrapped_words
 from ..printer import ATOM, LOOSEST, UNARY, Printed, Printer, at_least
 from .constants import Constants
 
@@ -145,8 +145,7 @@ def listed(items: Iterable[str], between: str = ",") -> list[str]:
     text = f"{between} ".replace(" ", "\0", between.count(" ")).join(
         item.replace(" ", "\0") for item in items
     )
-    lines = textwrap.wrap(text, 76, break_long_words=False, break_on_hyphens=False)
-    return [line.replace("\0", " ") for line in lines]
+    return [line.replace("\0", " ") for line in wrapped_words(text, 76)]
 
 
 def wrapped_list(head: str, items: Iterable[str], tail: str) -> list[str]:

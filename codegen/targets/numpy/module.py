@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -113,7 +112,7 @@ def _function(interface: Interface, plan: Schedule) -> dict[str, object]:
 
 def _table(numbers: Sequence[float]) -> list[str]:
     """Write a table as text to be split, which Python and Black read far faster than a list."""
-    return textwrap.wrap(" ".join(map(repr, numbers)), 84, break_on_hyphens=False)
+    return layout.wrapped_words(" ".join(map(repr, numbers)), 84)
 
 
 def _routine(routine: Routine) -> dict[str, object]:

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from .ir import MachineIR, Ref
 
 #: A longer array is checked in a loop, so many entries in each iteration.
 LONG_ARRAY, _STRIDE = 1024, 32
+#: The most buckets in the index of a table's breaks.
+_MOST_BUCKETS = 2**20
 
 
 class ArrayRef(NamedTuple):
@@ -25,12 +30,43 @@ def entry(ir: MachineIR, rows: ArrayRef, index: Ref, width: int, column: int) ->
 
 def interval(ir: MachineIR, breaks: ArrayRef, count: int, x: Ref) -> Ref:
     """Find the interval of `x` by binary search. It is a valid row, whatever `x` is."""
-    low, width = ir.zero, count - 1
+    low, width = _narrowed(ir, breaks, count, x) or (ir.zero, count - 1)
     while width > 1:
         middle = ir.add(low, ir.const(width // 2))
         is_past = ir.compare("le", entry(ir, breaks, middle, 1, 0), x)
         low, width = ir.select(is_past, middle, low), width - width // 2
     return low
+
+
+def _narrowed(
+    ir: MachineIR, breaks: ArrayRef, count: int, x: Ref
+) -> tuple[Ref, int] | None:
+    """Give the first of a few intervals among which that of `x` is, and their number.
+
+    The range of constant breaks is cut into equal buckets, and a table has the first
+    interval of each. This is exact, since the breaks are put into buckets by the same
+    arithmetic as `x`, and rounding never reverses an order. None means no gain.
+    """
+    if ir.ops[breaks.value] != "table":
+        return None
+    numbers = np.frombuffer(ir.data[breaks.value], count=count)
+    first, buckets = float(numbers[0]), min(2 * count, _MOST_BUCKETS)
+    scale = buckets / (float(numbers[-1]) - first)
+    if not 0 < scale < math.inf:
+        return None
+    places = np.minimum((numbers[1:-1] - first) * scale, buckets - 1)
+    crowds = np.bincount(places.astype(np.intp), minlength=buckets)
+    width = int(crowds.max()) + 1
+    # Finding the bucket costs about as much as one halving, and must save two.
+    if 4 * width > count - 1:
+        return None
+    starts = np.minimum(crowds.cumsum() - crowds, count - 1 - width).astype(float)
+    index = ArrayRef(ir.node("table", (), starts.tobytes()), buckets)
+    place = ir.mul(ir.add(x, -ir.const(first)), ir.const(scale))
+    place = ir.select(ir.compare("lt", ir.zero, place), place, ir.zero)
+    last = ir.const(buckets - 1)
+    place = ir.select(ir.compare("lt", place, last), place, last)
+    return entry(ir, index, ir.apply("floor", place), 1, 0), width
 
 
 def disorder(ir: MachineIR, breaks: ArrayRef, count: int) -> Ref:

@@ -119,6 +119,11 @@ class MutantSimulation(Simulation):
         """Skip them, since only a status or a result can kill a mutant."""
 
     def apply(self, node: int, operands: list[Array], reached: Array) -> Array:
+        if self.graph.ops[node] == "entry":
+            # A mutant may have spoilt the arithmetic that gives a grid's row.
+            width, column = self.graph.data[node]
+            last = (len(operands[0]) - 1 - column) // width
+            operands[1] = np.nan_to_num(operands[1]).clip(0, last)
         if not (here := self._mutants.get((self._own, node))):
             return super().apply(node, operands, reached)
         for k in {m.place for m, _ in here if m.kind in _OF_OPERANDS}:

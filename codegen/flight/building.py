@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...derivations.calculus.effort import Effort
+from ...derivations.graph.arrays import GridLines, Table
 from ...derivations.graph.closures import Closure
 from ...derivations.graph.errors import ModelError
 from ...derivations.graph.program import Program
@@ -64,6 +65,11 @@ def scheduled(
 def _as_float(subject: Subject, plain: Program, style: Style) -> Program:
     """Choose between a program and its rescaled form."""
     interface, scaled = subject.interface, rescaled(plain, subject.interface)
+    for low, high in _merged_lines(plain):
+        raise ModelError(
+            f"model {interface.name!r}: the grid points {low} and {high} are the same"
+            " float; count from a nearer origin, or export in double precision"
+        )
     # A kernel whose author has not said what it is for must serve any magnitudes.
     may_be_plain = style.embedded or is_bounded(subject, plain)
     if may_be_plain and "ldexp" in scaled.graph.ops and not any(_misfits(plain)):
@@ -80,12 +86,28 @@ def _as_float(subject: Subject, plain: Program, style: Style) -> Program:
 
 def _misfits(program: Program) -> Iterator[float]:
     """Yield the constants that a float cannot hold."""
-    graph, limits = program.graph, np.finfo(np.float32)
+    limits = np.finfo(np.float32)
+    for numbers in map(np.atleast_1d, _constants(program)):
+        sizes = abs(numbers)
+        is_misfit = (sizes > limits.max) | ((sizes > 0) & (sizes < limits.tiny))
+        yield from numbers[is_misfit].tolist()
+
+
+def _merged_lines(program: Program) -> Iterator[tuple[float, float]]:
+    """Yield the neighbouring points of a grid that are the same float."""
+    for lines in _constants(program):
+        if isinstance(lines, GridLines):
+            with np.errstate(over="ignore"):
+                rounded = np.array(lines, np.float32)
+            is_merged = (rounded[:-1] == rounded[1:]) & np.isfinite(rounded[1:])
+            yield from ((lines[k], lines[k + 1]) for k in np.flatnonzero(is_merged))
+
+
+def _constants(program: Program) -> Iterator[float | Table]:
+    """Yield the constants and the tables of a program and of its bodies."""
+    graph = program.graph
     for node in graph.cone(program.roots):
-        op, data = graph.ops[node], graph.data[node]
-        if isinstance(data, Closure):
-            yield from _misfits(data.body.program)
-        elif op in ("table", "const"):
-            sizes = abs(numbers := np.atleast_1d(data))
-            is_misfit = (sizes > limits.max) | ((sizes > 0) & (sizes < limits.tiny))
-            yield from numbers[is_misfit].tolist()
+        if isinstance(data := graph.data[node], Closure):
+            yield from _constants(data.body.program)
+        elif graph.ops[node] in ("const", "table"):
+            yield data

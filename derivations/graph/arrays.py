@@ -63,6 +63,10 @@ class Table(tuple[float, ...]):
         return f"<{len(self)} numbers, {self.digest}>"
 
 
+class GridLines(Table):
+    """The breaks of a grid's axis, which no precision may round to the same number."""
+
+
 def length(graph: Graph, node: int) -> int:
     op, args, data = graph.ops[node], graph.args[node], graph.data[node]
     match op:

@@ -16,6 +16,7 @@ from .adoption import Adoption, assumed, by_name
 from .constructs.arguments import add_argument
 from .constructs.calls import add_call, bind_arguments
 from .constructs.definitions import add_definition
+from .constructs.grids import add_interpolation
 from .constructs.jacobians import add_jacobian
 from .constructs.linear import add_linear_solution
 from .constructs.loops import add_iteration
@@ -405,6 +406,55 @@ class ModelBuilder:
         with self._step(name, eq):
             given = x, breaks, rows, code, str(eq), unit
             return add_lookup(self._draft.scope, name, *given)
+
+    def interpolate(
+        self,
+        name: str,
+        point: object,
+        grids: object,
+        values: object,
+        method: str = "linear",
+        *,
+        code: int | None = None,
+        eq: str | int = "",
+        unit: Units = "",
+    ) -> Expr:
+        """Define a step by interpolation on a rectilinear grid of one to four axes.
+
+        It gives what SciPy's `RegularGridInterpolator` does. On a grid line, the
+        derivatives are those of the cell with the greater coordinates, as for `lookup`.
+
+        Parameters
+        ----------
+        name : str
+            The step's name, which generated code keeps.
+        point : expression, list or matrix
+            A coordinate for each axis.
+        grids : list of array_like
+            Each axis's points, which rise or fall. A single axis needs no list around it.
+        values : array_like or expressions
+            The table, with an axis for each of `grids`, and then any of the result's
+            own. Only a linear table may hold expressions.
+        method : {"linear", "cubic"}, default "linear"
+            "cubic" is the not-a-knot tensor spline, which needs four points on each axis.
+        code : int, optional
+            The status for a point outside the grid: -10 or less. By default it is the
+            next free one.
+        eq : str or int, optional
+            The equation's number in the model's `source`, for comments in generated
+            code.
+        unit : str or list of str, optional
+            The unit, or one for each entry. It is shown, and not checked.
+
+        Returns
+        -------
+        expression or sympy.Matrix
+            A symbol, or a column or a matrix of them if `values` has one or two further
+            axes. With more, it is a column in row-major order.
+        """
+        with self._step(name, eq):
+            given = point, grids, values, method, code, str(eq), unit
+            return add_interpolation(self._draft.scope, name, *given)
 
     def jacobian(self, expr: object, wrt: object) -> Expr:
         """Differentiate expressions within the model, through steps, roots and loops.

@@ -109,7 +109,7 @@ def flatten(value: object, most: int = MAX_ENTRIES) -> tuple[Shape, tuple[Expr, 
 
 
 def _flattened(value: Any, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
-    _refuse_units(value)
+    refuse_units(value)
     if isinstance(value, sp.MatrixExpr | sp.MatrixBase):
         rows, columns = map(int, value.shape)
         if not rows * columns:
@@ -140,7 +140,7 @@ def _flattened(value: Any, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
         raise Unusable(f"expected a SymPy expression or a number, not {kind}") from None
 
 
-def _refuse_units(value: object) -> None:
+def refuse_units(value: object) -> None:
     """Refuse a value with units.
 
     Nothing in a model converts them, so they would be dropped.

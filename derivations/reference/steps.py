@@ -11,6 +11,7 @@ from typing import Any
 
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
+from ..language.constructs.grids import Interpolation
 from ..language.constructs.jacobians import Jacobian
 from ..language.constructs.linear import LinearSolution
 from ..language.constructs.loops import Iteration
@@ -19,6 +20,7 @@ from ..language.constructs.tables import Lookup
 from ..language.expressions import Expr
 from ..language.records import Function, ModelRecord, Step
 from .differences import Differences
+from .grids import interpolated
 from .linear import solver, square
 from .roots import find_root
 from .runs import LEAST_BITS, Number, Run, Scope, Undefined, first_undefined
@@ -209,5 +211,6 @@ _MEANINGS: dict[type, Callable[[Scope, Any], list[Any]]] = {
     Iteration: _iteration,
     LinearSolution: _linear_solution,
     Lookup: _lookup,
+    Interpolation: interpolated,
     Jacobian: _jacobian,
 }

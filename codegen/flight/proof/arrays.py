@@ -46,8 +46,8 @@ def place_among(breaks: Sequence[Range], x: Range) -> Range:
         lows, highs = np.array([(mark.low, mark.high) for mark in breaks]).T
     if (highs[:-1] >= lows[1:]).any():
         return spanning(0.0, float(last))
-    low = np.count_nonzero(highs <= x.low) - 1
-    high = np.count_nonzero(lows <= x.high) - 1
+    low = int(np.count_nonzero(highs <= x.low)) - 1
+    high = int(np.count_nonzero(lows <= x.high)) - 1
     first, final = (float(min(max(k, 0), last)) for k in (low, high))
     return spanning(first, final)
 

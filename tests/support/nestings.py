@@ -26,6 +26,8 @@ ROWS = [
     [0.625, 0.15625, 0.25],
 ]
 BREAKS = [*(row[0] for row in ROWS), 40]
+GRIDS = [[-8, 0.125, 8], [-8, 0.25, 8]]
+HEIGHTS = [[1, -3, 2], [-2, 0.25, 3], [4, 2, -1]]
 POINTS = np.array([[0.3, -0.7], [1.1, 0.4], [-0.9, 0.2]])
 
 
@@ -58,6 +60,9 @@ class Written:
     def lookup(self, x):
         return self.model.lookup(self.name(), x, BREAKS, ROWS)
 
+    def interpolate(self, point):
+        return self.model.interpolate(self.name(), point, GRIDS, HEIGHTS)
+
     def jacobian(self, function, at):
         at = self.define(at)
         return self.model.jacobian(function(at), at).tolist()
@@ -86,6 +91,15 @@ class Exact:
 
     def lookup(self, x):
         return ROWS[bisect.bisect(BREAKS, x) - 1]
+
+    def interpolate(self, point):
+        def along(x, grid, heights):
+            k = int(x >= grid[1])
+            slope = mp.mpf(heights[k + 1] - heights[k]) / (grid[k + 1] - grid[k])
+            return heights[k] + slope * (x - grid[k])
+
+        rows = [along(point[1], GRIDS[1], row) for row in HEIGHTS]
+        return along(point[0], GRIDS[0], rows)
 
     def jacobian(self, function, at):
         at, steps = np.array(at), STEP * np.eye(2, dtype=int)
@@ -142,6 +156,12 @@ def lookup(inner, m, x):
     return [height + slope * (a - start), (height + slope * (a - start)) * b]
 
 
+def interpolate(inner, m, x):
+    a, b = inner(m, x)
+    height = m.interpolate([a, b])
+    return [height, height * b]
+
+
 def jacobian(inner, m, x):
     (a, b), (c, d) = m.jacobian(partial(inner, m), x)
     return [a + d * x[0] / 2, b - c]
@@ -163,6 +183,7 @@ CONSTRUCTS = {
         lookup,
         jacobian,
         call,
+        interpolate,
     )
 }
 

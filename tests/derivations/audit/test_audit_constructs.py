@@ -23,6 +23,7 @@ CUBES = {
     )[1],
     "linear": lambda m, x: m.solve_linear("u", [[0, 1 / x], [1, 1]], [x * x, 1])[1],
     "table": lambda m, x: m.lookup("u", x, [0, 1.5, 3], [x**3, x**3])[0],
+    "grid": lambda m, x: m.interpolate("u", x, range(5), np.arange(5) ** 3, "cubic"),
     "jacobian": lambda m, x: m.jacobian(m.define("u", x * x) ** 2 / 4, x)[0],
 }
 

@@ -33,7 +33,8 @@ def vector_programs(
     interface: Interface, schedules: Sequence[Schedule]
 ) -> list[VectorProgram]:
     """Give the vector program of each schedule. They share the kernel's tables."""
-    tables = everything_in(plan.block for plan in schedules)[1]
+    found = everything_in(plan.block for plan in schedules)[1]
+    tables = {name: tuple(numbers) for name, numbers in found.items()}
     return [_program(interface, plan, tables) for plan in schedules]
 
 

@@ -61,7 +61,7 @@ def row(shape: tuple[int, ...], method: str, is_geometric: bool = False) -> str:
     values = random.normal(size=shape)
     x = np.column_stack([random.uniform(g[0], g[-1], POINTS) for g in grids])
     if is_geometric:
-        # Over ten decades, which leaves the search least to gain from its index.
+        # Over ten decades, with about as many points in each cell as before.
         rates = np.array([10 / grid[-1] for grid in grids])
         grids = [10 ** (rate * grid) for rate, grid in zip(rates, grids, strict=True)]
         x = 10 ** (rates * x)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .ir import MachineIR, Ref
 
 #: A longer array is checked in a loop, so many entries in each iteration.
 LONG_ARRAY, _STRIDE = 1024, 32
-#: The most buckets in the index of a table's breaks.
-_MOST_BUCKETS = 2**20
+#: The most buckets in an index of breaks, and square roots that spread breaks over them.
+_MOST_BUCKETS, _MOST_ROOTS = 2**20, 4
 
 
 class ArrayRef(NamedTuple):
@@ -38,35 +39,62 @@ def interval(ir: MachineIR, breaks: ArrayRef, count: int, x: Ref) -> Ref:
     return low
 
 
+class _Buckets(NamedTuple):
+    """An index of constant breaks.
+
+    A number's bucket is its distance from the first break, after some square roots,
+    times `scale`. The breaks are put into buckets by the same arithmetic, and rounding
+    never reverses an order, so the index is exact.
+    """
+
+    roots: int
+    scale: float
+    #: For each bucket, the first of `width` intervals that hold all its numbers.
+    starts: NDArray[np.float64]
+    width: int
+
+    @property
+    def cost(self) -> float:
+        """In halvings. Finding a bucket takes about two, and a root a third of one."""
+        return 2 + self.roots / 3 + (self.width - 1).bit_length()
+
+
+def _indices(breaks: NDArray[np.float64]) -> Iterator[_Buckets]:
+    """Yield an index for even breaks, and some for breaks that crowd at the start."""
+    count = min(2 * len(breaks), _MOST_BUCKETS)
+    with np.errstate(over="ignore"):
+        distances = breaks[1:] - breaks[0]
+    for roots in range(_MOST_ROOTS + 1):
+        if 0 < (scale := count / float(distances[-1])) < math.inf:
+            places = np.minimum(distances[:-1] * scale, count - 1).astype(np.intp)
+            crowds = np.bincount(places, minlength=count)
+            width = int(crowds.max()) + 1
+            starts = np.minimum(crowds.cumsum() - crowds, len(distances) - width)
+            yield _Buckets(roots, scale, starts.astype(float), width)
+        distances = np.sqrt(distances)
+
+
 def _narrowed(
     ir: MachineIR, breaks: ArrayRef, count: int, x: Ref
 ) -> tuple[Ref, int] | None:
     """Give the first of a few intervals among which that of `x` is, and their number.
 
-    The range of constant breaks is cut into equal buckets, and a table has the first
-    interval of each. This is exact, since the breaks are put into buckets by the same
-    arithmetic as `x`, and rounding never reverses an order. None means no gain.
+    None means that a search of them all is as quick.
     """
     if ir.ops[breaks.value] != "table":
         return None
     numbers = np.frombuffer(ir.data[breaks.value], count=count)
-    first, buckets = float(numbers[0]), min(2 * count, _MOST_BUCKETS)
-    scale = buckets / (float(numbers[-1]) - first)
-    if not 0 < scale < math.inf:
+    index = min(_indices(numbers), key=lambda own: own.cost, default=None)
+    if index is None or index.cost > (count - 2).bit_length():
         return None
-    places = np.minimum((numbers[1:-1] - first) * scale, buckets - 1)
-    crowds = np.bincount(places.astype(np.intp), minlength=buckets)
-    width = int(crowds.max()) + 1
-    # Finding the bucket costs about as much as one halving, and must save two.
-    if 4 * width > count - 1:
-        return None
-    starts = np.minimum(crowds.cumsum() - crowds, count - 1 - width).astype(float)
-    index = ArrayRef(ir.node("table", (), starts.tobytes()), buckets)
-    place = ir.mul(ir.add(x, -ir.const(first)), ir.const(scale))
+    place = ir.add(x, -ir.const(float(numbers[0])))
     place = ir.select(ir.compare("lt", ir.zero, place), place, ir.zero)
-    last = ir.const(buckets - 1)
-    place = ir.select(ir.compare("lt", place, last), place, last)
-    return entry(ir, index, ir.apply("floor", place), 1, 0), width
+    for _ in range(index.roots):
+        place = ir.apply("sqrt", place)
+    place, last = ir.mul(place, ir.const(index.scale)), ir.const(len(index.starts) - 1)
+    place = ir.apply("floor", ir.select(ir.compare("lt", place, last), place, last))
+    starts = ArrayRef(ir.node("table", (), index.starts.tobytes()), len(index.starts))
+    return entry(ir, starts, place, 1, 0), index.width
 
 
 def disorder(ir: MachineIR, breaks: ArrayRef, count: int) -> Ref:

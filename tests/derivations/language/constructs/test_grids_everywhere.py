@@ -105,10 +105,11 @@ def test_the_value_is_a_polynomial_in_each_cell():
         2460000.5 + np.arange(64) / 1440,
         np.cumsum(np.random.default_rng(0).uniform(0, 1, 300) ** 4),
         np.r_[np.arange(60.0), 60 + np.arange(9) * 1e-9],
+        np.geomspace(1e-5, 1e5, 300),
         np.arange(-20, 21) * 8e306,
         np.arange(40) * 5e-324,
     ],
-    ids=["even", "dates", "drawn", "crowded end", "huge", "subnormal"],
+    ids=["even", "dates", "drawn", "crowded end", "decades", "huge", "subnormal"],
 )
 def test_the_native_search_finds_each_side_of_each_break(breaks):
     model = Model("stairs", wrt=())

@@ -50,6 +50,11 @@ def accuracy_notes(
         notes.append(
             f"{count:,} of the figures are estimates, which mpmath has not confirmed."
         )
+    if survey.integrates:
+        notes.append(
+            "It integrates. A confirmed figure includes the error that rtol and atol allow,"
+            " and an estimate does not. Arcs much longer than the examples' were not tried."
+        )
     return notes
 
 
@@ -103,7 +108,7 @@ def explained(item: Verdict, more: int) -> str:
     doubt = f"{failure} is not ruled out"
     if item.hazard == "domain":
         doubt = "may leave its domain"
-    if item.operation == "root search":
+    if item.operation in ("root search", "integration"):
         doubt = "what happens inside it is not analysed"
     hint = f"no one assumption was found to close it, but it turns on {item.settled_by}"
     advice = item.advice or hint * bool(item.settled_by)

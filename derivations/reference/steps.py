@@ -12,6 +12,7 @@ from typing import Any
 from ..graph.flows import Failure
 from ..language.constructs.calls import Call
 from ..language.constructs.definitions import Definition
+from ..language.constructs.grids import Interpolation
 from ..language.constructs.integrals import Integration
 from ..language.constructs.jacobians import Jacobian
 from ..language.constructs.linear import LinearSolution
@@ -21,6 +22,7 @@ from ..language.constructs.tables import Lookup
 from ..language.expressions import Expr
 from ..language.records import Function, ModelRecord, Step
 from .differences import Differences
+from .grids import interpolated
 from .integrals import EVENT, Extrapolation, Failed, Outside, Planner, Point, Stride
 from .linear import solver, square
 from .roots import find_root
@@ -311,5 +313,6 @@ _MEANINGS: dict[type, Callable[[Scope, Any], list[Any]]] = {
     Integration: _integration,
     LinearSolution: _linear_solution,
     Lookup: _lookup,
+    Interpolation: interpolated,
     Jacobian: _jacobian,
 }

@@ -58,6 +58,7 @@ class LossSurvey(NamedTuple):
     losses: list[Loss]
     #: The examples were no way into the domain, and one had to be found.
     start_was_found: bool
+    integrates: bool = False
 
 
 class _NoStartError(ModelError):
@@ -69,14 +70,15 @@ def find_losses(subject: Subject, circuits: Sequence[Circuit]) -> LossSurvey:
 
     A row of derivatives that is all zero, or exists nowhere, has none.
     """
+    integrates = bool(subject.full_plans)
     try:
-        return LossSurvey(_of_each_entry_point(subject, circuits), False)
+        return LossSurvey(_of_each_entry_point(subject, circuits), False, integrates)
     except _NoStartError:
         if not (starts := _inside_the_domain(subject)):
             raise
     model = replace(subject.model, examples=starts)
     return LossSurvey(
-        _of_each_entry_point(replace(subject, model=model), circuits), True
+        _of_each_entry_point(replace(subject, model=model), circuits), True, integrates
     )
 
 
@@ -85,7 +87,7 @@ def _inside_the_domain(subject: Subject) -> tuple[tuple[float, ...], ...]:
     if not unbounded_arguments(subject.model, subject.precision):
         return ()
     space = ArgumentSpace(subject.interface, subject.precision)
-    found = find_candidates(space, subject.plans[:1], ())
+    found = find_candidates(space, subject.plans[:1], (), bool(subject.full_plans))
     plainest = found.meeting.get(("status", 0), [])[:1]
     return tuple(tuple(found.points[k]) for k in plainest)
 
@@ -113,6 +115,10 @@ class _LossSearch:
         subject, entry_point = measure.subject, measure.entry_point
         size = max(work(subject.plan(entry_point).block), len(measure.circuit.nodes))
         width = min(max(_WIDTH // len(measure.circuit.nodes), 24), 768)
+        rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
+        if subject.full_plans:
+            # An integration's error is its tolerance's, which no climb is needed to find.
+            width, rounds = 48, 1
         region = reaching_seeds(region_of(subject))
         self._predicted = Climb(region, measure.predicted, width)
         boxes, points = self._predicted.spread()
@@ -120,7 +126,6 @@ class _LossSearch:
         both = zip(anywhere, beside_seeds(region, width), strict=True)
         boxes, points, steps = (np.concatenate(parts) for parts in both)
         self._predicted.start(boxes, points, steps.clip(min=2.0**-12))
-        rounds = min(max(_CLIMBING // size, 3), _MOST_ROUNDS)
         self._predicted.run(rounds, _progress)
         if self._predicted.best_scores.max() < 0:
             self._refuse()

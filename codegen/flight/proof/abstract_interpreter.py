@@ -199,6 +199,8 @@ class AbstractInterpreter:
         node, context, state = operation.node, operation.context, self.state
         op, args = self._graph.ops[node], self._graph.args[node]
         key = self._key(node) if op in _SAFE else self._note(operation)
+        if op == "loop" and self.circuit.is_method(node):
+            self._findings.operations.setdefault(key, ("flow", operation.site))
         if not self.is_reached:
             return
         state.include(node, context)

@@ -34,6 +34,7 @@ _OPERATIONS: Final = {
     "factor": "factorisation",
     "substitute": "linear solution",
     "search": "root search",
+    "flow": "integration",
     "checked": "derivative of a root",
     "undefined": "branch with no value",
 }
@@ -184,7 +185,7 @@ class _Function:
                 )
             elif alarm := self.findings.alarms.get(key):
                 verdict = replace(verdict, verdict=OPEN, hazard=alarm.hazard)
-                if op != "search":
+                if op not in ("search", "flow"):
                     name = alarm.remedy.name or self._nearest_name(key)
                     verdict = replace(
                         verdict, settled_by=name, advice=alarm.remedy.advice

@@ -21,7 +21,7 @@ from ..search.space import ArgumentSpace, Point
 from ..search.variations import has_routines, variations
 from ..subject import Subject
 from .allowances import allowances
-from .comparison import Case, Comparison, Dropped, Extent
+from .comparison import TOO_LONG, Case, Comparison, Dropped, Extent
 from .mutation_coverage import MutationCoverage
 
 _PLAIN_CASES = 3
@@ -70,7 +70,7 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
 
     for _ in range(_PLAIN_CASES):
         choice.take(found.meeting.get(("status", 0), []))
-    plain_dropped = choice.dropped
+    plain_dropped = [x for x in choice.dropped if x.cause != TOO_LONG]
     for example in examples:
         choice.take([comparison.points.index(example)])
     _meet_goals(choice, found)
@@ -113,7 +113,7 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
             if not where[np.array(taken, dtype=int)].any()
         ],
         [code for code in codes if code not in statuses | bits],
-        choice.dropped,
+        [x for x in choice.dropped if x.cause != TOO_LONG or x.point in examples],
         plain_dropped,
         examples,
     )

@@ -28,6 +28,7 @@ SKEWS = (0, 1, -1, 2)
 #: An integration's error may be this many times what each step is allowed.
 STEPS_OF_ERROR = 1000
 LOSES_DIGITS = "it loses digits"
+TOO_LONG = "its integration is too long to simulate"
 
 
 class Extent(IntEnum):
@@ -106,7 +107,7 @@ class Comparison:
         point, runs, precision = self.points[index], self.runs.values(), self._precision
         statuses = [int(run[0].status[index]) for run in runs]
         if any(status in self._unforeseen for status in statuses):
-            return Dropped(point, {}, "its integration is too long to simulate", False)
+            return Dropped(point, {}, TOO_LONG, False)
         is_steady = all(
             other.status[index] == run[0].status[index] for run in runs for other in run
         )

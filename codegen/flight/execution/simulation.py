@@ -27,6 +27,7 @@ from ..precision import DOUBLE, SINGLE
 from .circuit import LoopState
 from .interpreter import Interpreter
 from .operations import IEEE, Array, applied
+from .tapes import Tape
 
 
 class Branch(NamedTuple):
@@ -110,6 +111,7 @@ class Simulation(Interpreter):
         self.iterations, self.orientation = np.zeros(count, int), np.ones(count, dtype)
         self.unordered, self.overflowed = np.zeros((2, count), bool)
         self._statement = 0
+        self._tapes: dict[str, Tape] = {}
 
     @np.errstate(all="ignore")
     def call(self, plan: Schedule, points: Array) -> Simulated:
@@ -269,12 +271,20 @@ class Simulation(Interpreter):
         routine = self.block.routines[node]
         body = self.nested(routine)
         body.values.update(leaves)
+        body._tapes = self._tapes
+        if routine.purpose:
+            if routine.name not in self._tapes:
+                results = [*(ref for _, ref in stores(routine)), *routine.row]
+                self._tapes[routine.name] = Tape(routine.block, results, self.zero.dtype.type)
+            # No case is sought for an integrator's own branches.
+            statuses, stored, overflowed = self._tapes[routine.name].run(body, going)
+            self.overflowed |= overflowed | body.overflowed
+            return statuses, stored
         statuses, going = body.execute(going, is_body=True)
         stored = [body(ref, going) for _, ref in stores(routine)]
         stored += [body(ref, going) for ref in routine.row]
         self.iterations += body.iterations + going * routine.is_search
-        # No case is sought for an integrator's own branches.
-        for key, taken in () if routine.purpose else body.taken.items():
+        for key, taken in body.taken.items():
             _add(self.inner, (self.graph.ops[node], (routine.name, key[1:])), taken)
         for (kind, own), taken in body.inner.items():
             _add(self.inner, (kind, (routine.name, own)), taken)

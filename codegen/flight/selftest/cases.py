@@ -80,8 +80,10 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
             interface, plans, precision, comparison, choice.taken
         )
         _kill_mutants(choice, coverage, plans[0], interface)
-        coverage.turn_to_slight_changes(plans, choice.taken)
-        _kill_mutants(choice, coverage, plans[0], interface)
+        # An integration's own error would hide a slight change.
+        if not subject.full_plans:
+            coverage.turn_to_slight_changes(plans, choice.taken)
+            _kill_mutants(choice, coverage, plans[0], interface)
         if has_routines(plans[0]):
             count = min(_MOST_FOR_ROUTINES, _MPMATH_WORK // work(plans[0].block))
             # With no Jacobian, the scales take mpmath six more evaluations.

@@ -16,7 +16,7 @@ from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface
 from ...schedule.plan import Schedule
 from ..execution.operations import Array
-from ..execution.simulation import UNFORESEEN, simulate
+from ..execution.simulation import UNFORESEEN, Simulated, simulate
 from ..precision import Precision
 from ..search.intended import stated_tolerances
 from ..search.space import Point
@@ -91,7 +91,7 @@ class Comparison:
         self.points: list[Point] = points.tolist()
         #: For each entry point, with libm correctly rounded, and then a last place off in several ways.
         self.runs = {
-            p.entry_point: [simulate(p, points, skew) for skew in SKEWS] for p in plans
+            p.entry_point: _skewed_runs(p, points) for p in plans
         }
         #: How many operations mpmath has spent so far.
         self.operations = 0
@@ -199,6 +199,13 @@ class Comparison:
             return Dropped(point, errors, unsteady, False, *noted)
         cause = f"with libm a last place off, its error is {skewed:.1e}"
         return Dropped(point, errors, cause, True, *noted)
+
+
+def _skewed_runs(plan: Schedule, points: Array) -> list[Simulated]:
+    first = simulate(plan, points)
+    if not first.calls_libm and "ldexp" not in plan.block.graph.ops:
+        return [first] * len(SKEWS)
+    return [first, *(simulate(plan, points, skew) for skew in SKEWS[1:])]
 
 
 def _reach(

@@ -16,7 +16,7 @@ from .runs import Number
 
 #: The key of the event among a point's gaps.
 EVENT: Final = "event"
-_LEAST_LEVELS, _MOST_LEVELS, _MOST_STEPS = 3, 10, 1000
+_LEAST_LEVELS, _MOST_LEVELS, _MOST_STEPS, _MOST_TRIES = 3, 10, 1000, 40
 
 
 class Point(NamedTuple):
@@ -66,8 +66,7 @@ class Extrapolation:
         for stride in plan:
             h = stride.length if stride.stop is None else self.stops[stride.stop] - t
             if stride.gap is not None:
-                near = h, h * (1 + self.mp.mpf(2) ** -50)
-                h = self.zero_of(t, y, stride, near, "secant")
+                h = self.zero_near(t, y, h, stride)
             t, y = t + h, self.step(t, y, h, stride)
             states += [y] * (stride.stop is not None)
         return t, states + [y] * (len(self.stops) - len(states))
@@ -117,25 +116,21 @@ class Extrapolation:
             raise Outside(None)
         return point.gaps[stride.gap]
 
-    def zero_of(
-        self,
-        t: Number,
-        y: list[Number],
-        stride: Stride,
-        ends: Sequence[Number],
-        solver: str,
-    ) -> Number:
-        """Find the length of step at which a gap vanishes."""
-        unit = ends[-1]
-        if not unit:
-            return unit
-        size = abs(self.gap_after(t, y, unit / 2, stride)) or 1
-
-        def scaled(share: Number) -> Number:
-            return self.gap_after(t, y, share * unit, stride) / size
-
-        shares, tolerance = tuple(x / unit for x in ends), self.mp.eps * 2**16
-        return unit * self.mp.findroot(scaled, shares, solver, tolerance, verify=False)
+    def zero_near(self, t: Number, y: list[Number], h: Number, stride: Stride) -> Number:
+        """Find the length of step near `h` at which a gap vanishes, by secants."""
+        before = h * (1 + self.mp.mpf(2) ** -50)
+        earlier, last_move = self.gap_after(t, y, before, stride), before - h
+        for _ in range(_MOST_TRIES):
+            value = self.gap_after(t, y, h, stride)
+            if value == earlier:
+                break
+            move = value * (before - h) / (value - earlier)
+            before, earlier, h = h, value, h + move
+            # A secant's error is about the product of the last two moves.
+            if abs(move * last_move) <= self.mp.eps * h**2:
+                break
+            last_move = move
+        return h
 
 
 class Planner:
@@ -237,14 +232,14 @@ class Planner:
             key not in crossed for point in points[1:-1:2] for key in changed(point)
         ):
             return None, y, 0.6
-        ends = [
-            self._crossing(t, y, stride._replace(gap=key))
-            for key in crossed
-            if key != "passing"
-        ]
-        first = min(filter(None, ends), key=lambda own: abs(own.length), default=None)
-        if first:
-            return first, method.step(t, y, first.length, first), 1
+        # Each crossing that is found shortens the step, and may leave the others beyond it.
+        inner = {key: k for k, x in reversed([*enumerate(points)]) for key in changed(x)}
+        for key in sorted(crossed, key=inner.__getitem__):
+            if key != "passing" and key in changed(points[-1]):
+                if first := self._crossing(t, y, stride._replace(gap=key)):
+                    stride, factor = first, 1
+                    new = method.step(t, y, first.length, first)
+                    points.append(rates(t + first.length, new, start.choices))
         return stride, new, factor
 
     def _converged(
@@ -273,8 +268,32 @@ class Planner:
         while values[0] * values[1] > 0 and abs(ends[0]) < abs(ends[1]) / 64:
             ends[0] *= 64
             values[0] = method.gap_after(t, y, ends[0], stride)
-        length = method.zero_of(t, y, stride, ends, "anderson")
-        is_zero = abs(method.gap_after(t, y, length, stride)) <= 1e-6 * max(
-            map(abs, values)
+        length, value = _bracketed_zero(
+            lambda h: method.gap_after(t, y, h, stride), ends, values, self._least / 256
         )
+        is_zero = abs(value) <= 1e-6 * max(map(abs, values))
         return stride._replace(length=length) if is_zero else None
+
+
+def _bracketed_zero(
+    gap: Callable[[Number], Number],
+    ends: Sequence[Number],
+    values: Sequence[Number],
+    least: Number,
+) -> tuple[Number, Number]:
+    """Give where `gap` changes sign, and its value there, by Anderson and Björck's method.
+
+    mpmath's own waits for the far end of the bracket too, which takes many more tries.
+    """
+    (a, b), (at_a, at_b) = ends, values
+    for _ in range(_MOST_TRIES):
+        move = at_b * (a - b) / (at_b - at_a) if at_b != at_a else 0
+        if abs(move) <= abs(least):
+            break
+        value = gap(b + move)
+        if value * at_b < 0:
+            a, at_a = b, at_b
+        else:
+            at_a *= 1 - value / at_b if value / at_b < 1 else 0.5
+        b, at_b = b + move, value
+    return b, at_b

@@ -73,7 +73,7 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
     plain_dropped = [x for x in choice.dropped if x.cause != TOO_LONG]
     for example in examples:
         choice.take([comparison.points.index(example)])
-    _meet_goals(choice, found)
+    _meet_goals(choice, found, is_costly=bool(subject.full_plans))
 
     if choice.taken:
         coverage = MutationCoverage(
@@ -148,7 +148,7 @@ class _CaseSelection:
         return False
 
 
-def _meet_goals(choice: _CaseSelection, found: Candidates) -> None:
+def _meet_goals(choice: _CaseSelection, found: Candidates, is_costly: bool) -> None:
     def met() -> set[Hashable]:
         known = (index for index in choice.taken if index < len(found.goals))
         return {goal for index in known for goal in found.goals[index]}
@@ -158,7 +158,8 @@ def _meet_goals(choice: _CaseSelection, found: Candidates) -> None:
     for goal, options in sorted(
         found.meeting.items(), key=lambda item: -min(item[1], default=0)
     ):
-        if goal not in done and choice.take(options):
+        # A point that is dropped has cost a whole integration, so only so many are tried.
+        if goal not in done and choice.take(options[:2] if is_costly else options):
             done = met()
 
 

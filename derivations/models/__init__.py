@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..language.builder import ModelBuilder
-from . import body, bplane, elements, entry, propagation, targeting
+from . import body, bplane, elements, entry, lambert, propagation, targeting
 from .envelopes import envelope_for
 from .examples import examples_for
 
@@ -30,6 +30,7 @@ _BUILDERS: dict[str, Callable[[], ModelBuilder]] = {
     "periapsis_radius": targeting.periapsis_radius,
     "error_ellipse": targeting.error_ellipse,
     "propagate_two_body": propagation.propagate_two_body,
+    "lambert": lambert.lambert,
     "entry_interface": entry.entry_interface,
     "topocentric_frame": partial(body.local_frame, polar=False),
     "polar_frame": partial(body.local_frame, polar=True),

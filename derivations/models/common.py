@@ -45,10 +45,24 @@ class Cause(Enum):
     NOT_SYMMETRIC = -25, "the covariance is not symmetric"
     NOT_SEMIDEFINITE = -26, "the covariance is not positive semi-definite"
     PHASE_LOST = -28, "dt is so many revolutions that rounding has lost the phase"
+    TOF_NOT_POSITIVE = -29, "the time of flight tof is not positive"
+    BAD_REVOLUTIONS = -30, "revolutions is not a whole number, 0 or more"
+    BAD_RETROGRADE = -31, "retrograde is neither 0 nor 1"
+    BAD_HIGH = -32, "high is neither 0 nor 1"
+    TRANSFER_0_DEGREES = (
+        -33,
+        "the transfer angle is 0 degrees: r1 and r2 are parallel, and give no plane",
+    )
+    TRANSFER_180_DEGREES = (
+        -34,
+        "the transfer angle is 180 degrees: r1 and r2 are opposite, and give no plane",
+    )
+    NO_SOLUTION = -35, "there is no solution: tof is too short for so many revolutions"
+    OTHER_BRANCH = -37, "the search strayed toward the other of the two solutions"
 
 
-#: The status of a root search that fails. It is numbered among the causes.
-NO_ROOT = -27
+#: The statuses of root searches that fail. They are numbered among the causes.
+NO_ROOT, NO_LEAST_TIME = -27, -36
 
 
 def require(model: ModelBuilder, condition: Expr, otherwise: Cause) -> None:

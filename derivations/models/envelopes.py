@@ -79,6 +79,10 @@ _ENVELOPES: dict[str, _Envelope] = {
     "error_ellipse": {"covariance": ([1e-6, -1e8, -1e8, 1e-6], 1e8)},
     "propagate": _LOW_ORBIT
     | {"dt": _DAY, "length": _LOW_RADII, "alpha": (0.85, 1.15), "p": (0.85, 1.15)},
+    "lambert": {"r1": (-8400, 8400), "r2": (-8400, 8400), "tof": (60, 86400)}
+    | _EARTH
+    | {"revolutions": (0, 16), "retrograde": (0, 1), "high": (0, 1)}
+    | {"radius1": _LOW_RADII, "radius2": _LOW_RADII, "sine2": (1e-4, inf)},
     "entry_interface": _state(6600, 13)
     | _SPIN
     | _EARTH_SHAPE

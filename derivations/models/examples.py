@@ -97,6 +97,24 @@ _ENTRIES: list[tuple[Any, ...]] = [
     ((0, 3, 5, 1, 2, 3), 0, (8, 8, 4), 0.25, (0, pi / 4, 0), (0, 0, 0), 0),
 ]
 
+_FROM, _TO = (7000, 900, -300), (-2000, 7500, 2500)
+_TRANSFERS: list[tuple[Any, ...]] = [
+    # Hyperbolas, nearly a parabola, and ellipses on each side of the least energy.
+    *((_FROM, _TO, tof, _EARTH, 0, 0, 0) for tof in (100, 700, 1000, 1800, 3e4)),
+    *((_FROM, _TO, tof, _EARTH, 0, 1, 0) for tof in (300, 1200, 5000)),
+    *((_TO, _FROM, 2e4, _EARTH, 2, way, high) for way in (0, 1) for high in (0, 1)),
+    ((1.4e11, 5e10, 0), (-2e11, 9e10, 6e9), 1.8e7, _SUN_IN_METRES, 0, 0, 0),
+    (_FROM, (6900, 1600, 100), 120, _EARTH, 0, 0, 0),
+    # Planes that hold the z axis.
+    (_X, _Z, pi / 2, 1, 0, 1, 0),
+    ((0, 3, 1), (0, -4, 2), 9, 1, 0, 0, 0),
+    ((3, 0, 1), (-4, 0, 2), 9, 1, 0, 0, 0),
+    # No solution, no plane, and bad arguments.
+    (_FROM, _TO, 2e4, _EARTH, 5, 0, 0),
+    *((_X, (x, 0, 0), 1, 1, 0, 0, 0) for x in (2, -2, 0)),
+    *((_X, _Z, 30, 1, *flags) for flags in ((0.5, 0, 0), (1, 2, 0), (1, 0, 2))),
+]
+
 #: The first key that a model's name holds gives its examples.
 _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
     "cartesian_to_coe": [
@@ -152,6 +170,7 @@ _EXAMPLES: dict[str, list[tuple[Any, ...]]] = {
     + [((5e4, 9e3, -2e4, 0.6, 0.3, -0.1), dt, _EARTH) for dt in (1.2e5, -7e4)]
     # So far along a hyperbola that the search needs its guess, and its bound on rounding.
     + [(_STRAIGHT, dt, _EARTH) for dt in (1e12, -1e14)],
+    "lambert": _TRANSFERS,
     "entry_interface": _ENTRIES,
     "frame": [
         *dict.fromkeys(

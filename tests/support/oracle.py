@@ -131,6 +131,83 @@ def propagate_two_body(state, dt, mu):
     return [*(r * f + v * g), *(r * f_dot + v * (1 - a / radius(x) * (1 - cos(x))))]
 
 
+def _lagrange_time(x, lam, revolutions):
+    """Lagrange's equation, in units of sqrt(s³ / 2 mu), where x² = 1 - s / 2a."""
+    u = 1 - x * x
+    if u > 0:
+        alpha, beta = 2 * mp.acos(x), 2 * mp.asin(lam * mp.sqrt(u))
+        swept = alpha - mp.sin(alpha) - beta + mp.sin(beta) + 2 * mp.pi * revolutions
+    else:
+        alpha, beta = 2 * mp.acosh(x), 2 * mp.asinh(lam * mp.sqrt(-u))
+        swept = mp.sinh(alpha) - alpha - mp.sinh(beta) + beta
+    return swept / (2 * mp.sqrt(abs(u)) ** 3)
+
+
+def _crossing(f, a, b):
+    """The zero of f between a and b, by bisection and then the secant method."""
+    is_rising = f(a) < 0
+    assert is_rising != (f(b) < 0)
+    while abs(b - a) > 1e-3 * min(abs(a), abs(b)) + 1e-30:
+        middle = (a + b) / 2
+        a, b = (middle, b) if (f(middle) < 0) == is_rising else (a, middle)
+    fa, fb = f(a), f(b)
+    for _ in range(200):
+        a, fa, b = b, fb, b - fb * (b - a) / (fb - fa)
+        if abs(b - a) < mp.mpf(10) ** -70:
+            return b
+        fb = f(b)
+    raise ArithmeticError("the secant method did not converge")
+
+
+def _transfer(r1, r2, mu, retrograde):
+    """The transfer's angle, chord, semiperimeter, lambda and unit of time."""
+    h, c = cross(r1, r2), norm(r2 - r1)
+    angle = angle_about(-h if (h[2] < 0) != bool(retrograde) else h, r1, r2)
+    s = (norm(r1) + norm(r2) + c) / 2
+    lam = mp.sqrt(1 - c / s) * mp.sign(mp.pi - angle)
+    return angle, c, s, lam, mp.sqrt(s**3 / (2 * mu))
+
+
+def _quickest(lam, revolutions):
+    def slope(x, step=mp.mpf(10) ** -40):
+        ahead, behind = (_lagrange_time(x + d, lam, revolutions) for d in (step, -step))
+        return (ahead - behind) / step
+
+    return _crossing(slope, mp.mpf(0), mp.mpf(0.5))
+
+
+def least_time(r1, r2, mu, revolutions, retrograde):
+    """The shortest time in which a transfer can make so many revolutions."""
+    *_, lam, time_unit = _transfer(r1, r2, mu, retrograde)
+    return _lagrange_time(_quickest(lam, revolutions), lam, revolutions) * time_unit
+
+
+def lambert(r1, r2, tof, mu, revolutions=0, retrograde=0, high=0):
+    """By Lagrange's equation, and then the f and g functions."""
+    angle, c, s, lam, time_unit = _transfer(r1, r2, mu, retrograde)
+
+    def solution(to_x, *ends):
+        def late(w):
+            return mp.log(_lagrange_time(to_x(w), lam, revolutions) * time_unit / tof)
+
+        return to_x(_crossing(late, *map(mp.mpf, ends)))
+
+    if revolutions:
+        least = _quickest(lam, revolutions)
+        both = [
+            solution(lambda w, side=side: mp.tanh(mp.atanh(least) + side * w), 0, 50)
+            for side in (-1, 1)
+        ]
+        x = sorted(both, key=abs)[int(high)]
+    else:
+        x = solution(mp.expm1, -100, 101)
+    y, a, b = mp.sqrt(1 - lam**2 * (1 - x * x)), norm(r1), norm(r2)
+    p = 2 * s * (s - a) * (s - b) / c**2 * (y + lam * x) ** 2
+    f, g_dot = (1 - r / p * (1 - mp.cos(angle)) for r in (b, a))
+    g = a * b * mp.sin(angle) / mp.sqrt(mu * p)
+    return [*((r2 - r1 * f) / g), *((r2 * g_dot - r1) / g)]
+
+
 def impact_radius(radius, v_inf, mu):
     return [radius * mp.sqrt(1 + 2 * mu / (v_inf**2 * radius))]
 

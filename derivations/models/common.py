@@ -58,7 +58,6 @@ class Cause(Enum):
         "the transfer angle is 180 degrees: r1 and r2 are opposite, and give no plane",
     )
     NO_SOLUTION = -35, "there is no solution: tof is too short for so many revolutions"
-    OTHER_BRANCH = -37, "the search strayed toward the other of the two solutions"
 
 
 #: The statuses of root searches that fail. They are numbered among the causes.

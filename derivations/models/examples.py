@@ -109,6 +109,8 @@ _TRANSFERS: list[tuple[Any, ...]] = [
     (_X, _Z, pi / 2, 1, 0, 1, 0),
     ((0, 3, 1), (0, -4, 2), 9, 1, 0, 0, 0),
     ((3, 0, 1), (-4, 0, 2), 9, 1, 0, 0, 0),
+    # The least time for two revolutions.
+    (_FROM, _TO, 13376.883024350962, _EARTH, 2, 0, 0),
     # No solution, no plane, and bad arguments.
     (_FROM, _TO, 2e4, _EARTH, 5, 0, 0),
     *((_X, (x, 0, 0), 1, 1, 0, 0, 0) for x in (2, -2, 0)),

@@ -30,6 +30,8 @@ from .transfer import Transfer, transfer_between
 
 #: Within this tan²(psi/2), so many terms give the series and its derivative to rounding.
 _SERIES_LIMIT, _SERIES_TERMS = sp.Rational(1, 10), 16
+#: The limits of the two searches. Extreme arguments have needed up to half as many.
+_STEPS, _BASE_STEPS = 32, 12
 
 
 def lambert() -> ModelBuilder:
@@ -40,7 +42,7 @@ def lambert() -> ModelBuilder:
     )
     r1, r2 = (
         model.input(f"r{k}", 3, unit=LENGTH, components=_axes("", k), description=words)
-        for k, words in ((1, "the position at departure"), (2, "at arrival"))
+        for k, words in ((1, "the position at departure"), (2, "that at arrival"))
     )
     tof = model.input("tof", unit=TIME, description="the time of flight")
     mu = mu_parameter(model)
@@ -123,12 +125,16 @@ class _TimeEquation:
     can cross a pole, and the distance from one keeps its digits.
     """
 
-    def __init__(self, model: ModelBuilder, lam: Expr, q: Expr, revolutions: Expr):
+    def __init__(
+        self, model: ModelBuilder, lam: Expr, q: Expr, revolutions: Expr
+    ) -> None:
         self.model, self.lam, self.q = model, lam, q
         self.has_turns = revolutions > 0
         self.turns = model.define("turns", sp.pi * revolutions)
 
     def at(self, x: Expr, suffix: str = "") -> _Conic:
+        """Define the conic at `x`, in steps whose names end in `suffix`."""
+
         def step(name: str, value: Expr) -> Expr:
             return self.model.define(name + suffix, value)
 
@@ -166,12 +172,14 @@ class _TimeEquation:
 
         def late(z: Expr) -> Expr:
             is_on_side = ~self.has_turns | (side * (z - divide) > 0)
-            require(model, is_on_side, Cause.OTHER_BRANCH)
-            return self._time(*self._unfolded(z)) - time
+            miss = step("miss", self._time(*self._unfolded(z)) - time)
+            # It is undefined on the other solution's side, which bounds the search.
+            return sp.Piecewise((miss, is_on_side), evaluate=False)
 
-        root = model.solve("z_root", late, guess, code=NO_ROOT)
-        # At a double root the guess is as good as rounding allows, and no search is sure.
-        return self._unfolded(step("z", choose(is_least, guess, root)))[0]
+        # At the double root no search is needed, and this start ends it at once.
+        start = choose(is_least, divide, guess)
+        root = model.solve("z_root", late, start, iterations=_STEPS, code=NO_ROOT)
+        return self._unfolded(step("z", choose(is_least, divide, root)))[0]
 
     def _unfolded(self, z: Expr) -> tuple[Expr, Expr]:
         """Return x and u = 1 - x² at the search's unknown."""
@@ -232,7 +240,7 @@ class _TimeEquation:
         return step("time_plain", ((psi + self.turns) / root + chord) / u)
 
     def _base(self) -> tuple[_Conic, Expr]:
-        """Return the quickest conic and its time; or with no revolutions, those at 0."""
+        """Return the quickest conic and its time, or with no revolutions those at x = 0."""
         step, lam, q = self.model.define, self.lam, self.q
 
         def slope(x: Expr) -> Expr:
@@ -247,15 +255,21 @@ class _TimeEquation:
         usual = step("usual", choose(lam < 0, 2 - 2 * lam**3, 2) / rate)
         narrow = step("narrow", Cbrt(q / rate))
         guess = choose((lam > 0) & (narrow < usual), narrow, usual)
-        x = self.model.solve("x_base", slope, choose(self.has_turns, guess, 0), code=NO_LEAST_TIME)
+        x = self.model.solve(
+            "x_base",
+            slope,
+            choose(self.has_turns, guess, 0),
+            iterations=_BASE_STEPS,
+            code=NO_LEAST_TIME,
+        )
         base = self.at(x, "_base")
         return base, self._plain_time(base)
 
     def _guess_fast(self, base_time: Expr, time: Expr) -> Expr:
         """Guess x > 0, by a curve that is exact at 0, at the parabola and at infinity."""
         step, lam, q = self.model.define, self.lam, self.q
-        parabolic = step("parabolic", choose(lam > 0, q / (1 + lam), 1 - lam))
-        parabolic = step("t_parabola", 2 * parabolic * (1 + lam + lam**2) / 3)
+        one_minus_lam = step("one_minus_lam", choose(lam > 0, q / (1 + lam), 1 - lam))
+        parabolic = step("parabolic", 2 * one_minus_lam * (1 + lam + lam**2) / 3)
         k = step("asymptote", choose(lam > 0, q, 2 - q) / base_time)
         offset = step("offset", 1 / (base_time - parabolic) - k / parabolic)
         return step("guess_fast", (base_time - time) * (k / time + offset))
@@ -269,14 +283,18 @@ class _TimeEquation:
         the curvature at the least time, or with no revolutions to the slope at 0.
         """
         step, lam, q = self.model.define, self.lam, self.q
-        rise = step("rise", choose(excess > 0, excess, 0))
         pole = step("pole", self.turns + choose(side < 0, sp.pi, 0))
-        c = step("cube_root", Cbrt(1 + rise / pole))
+        c = step("cube_root", Cbrt(1 + excess / pole))
         u = step("u_base", 1 - base.x**2)
         bend = step("bend", (base_time + 2 * q * (lam / base.y) ** 3 / 3) * u**2)
-        weight = step("weight", choose(self.has_turns, pole + (bend - pole) / c**2, pole))
+        weight = step(
+            "weight", choose(self.has_turns, pole + (bend - pole) / c**2, pole)
+        )
         steep = step("steep", weight * (c + 1 / (c + 1)))
-        slope = step("slope", choose(self.has_turns, 0, (1 + lam**3 * rise / (rise + 2*sp.sqrt(q))) / c))
-        reach = step("reach", rise / (slope + sp.sqrt(slope**2 + steep * rise)))
-        w = step("w", base.x / sp.sqrt(u) + side * choose(excess > 0, reach, 0))
+        # The slope is 2 at the base, and tends to 2 + 2·lam³ once x has passed √q.
+        passed = step("passed", excess / (excess + 2 * sp.sqrt(q)))
+        slope = step("slope", choose(self.has_turns, 0, (1 + lam**3 * passed) / c))
+        # The root of steep·reach² + 2·slope·reach = excess.
+        reach = step("reach", excess / (slope + sp.sqrt(slope**2 + steep * excess)))
+        w = step("w", base.x / sp.sqrt(u) + side * reach)
         return step("guess_slow", w * (abs(w) + sp.sqrt(1 + w**2)))

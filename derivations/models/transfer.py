@@ -52,11 +52,12 @@ def transfer_between(
     sine2 = step("sine2", normal.dot(normal))
     require(model, ~is_acute | (sine2 > NOISE**2), Cause.TRANSFER_0_DEGREES)
     require(model, is_acute | (sine2 > NOISE**2), Cause.TRANSFER_180_DEGREES)
-    way = step("way", choose(_is_clockwise(model, r1, r2, a * b, sine2) ^ is_retrograde, -1, 1))
+    sine = step("sine", sp.sqrt(sine2))
+    is_long = _is_clockwise(model, r1, r2, a * b * sine) ^ is_retrograde
+    way = step("way", choose(is_long, -1, 1))
 
     # The greater of the half angle's cosine and sine gives the other, by their product.
     greater = step("greater", sp.sqrt((1 + choose(is_acute, cosine, -cosine)) / 2))
-    sine = step("sine", sp.sqrt(sine2))
     cos_half = step("cos_half", choose(is_acute, greater, sine / (2 * greater)))
     half = _half_sine(model, normal, sine2, cos_half, greater, is_acute)
 
@@ -81,17 +82,23 @@ def transfer_between(
     )
 
 
-def _is_clockwise(
-    model: ModelBuilder, r1: Expr, r2: Expr, product: Expr, sine2: Expr
-) -> Expr:
-    """Say whether the short way goes round -z, by more than rounding can account for."""
+def _is_clockwise(model: ModelBuilder, r1: Expr, r2: Expr, h: Expr) -> Expr:
+    """Say whether the short way goes round -z, by more than rounding can account for.
+
+    `h` is the length of r1 × r2.
+    """
     ahead, behind = model.define("h_z_terms", [r1[0] * r2[1], r1[1] * r2[0]])
-    doubt = NOISE * product * sp.sqrt(sine2) + 4 * EPSILON * (abs(ahead) + abs(behind))
+    doubt = NOISE * h + 4 * EPSILON * (abs(ahead) + abs(behind))
     return model.define("is_clockwise", behind - ahead > doubt)
 
 
 def _half_sine(
-    model: ModelBuilder, normal: Expr, sine2: Expr, cos_half: Expr, greater: Expr, is_acute: Expr
+    model: ModelBuilder,
+    normal: Expr,
+    sine2: Expr,
+    cos_half: Expr,
+    greater: Expr,
+    is_acute: Expr,
 ) -> Expr:
     """Give the vector along `normal` whose length is the sine of half the angle.
 
@@ -105,4 +112,6 @@ def _half_sine(
     tilt_x, tilt_y = step("tilt", [x / pivot, y / pivot])
     upright = step("upright", greater / sp.sqrt(1 + tilt_x**2 + tilt_y**2))
     factor = step("factor", choose(is_flat, choose(z > 0, upright, -upright), 1))
-    return step("half", factor * sp.Matrix([tilt_x, tilt_y, choose(is_flat, 1, z / pivot)]))
+    return step(
+        "half", factor * sp.Matrix([tilt_x, tilt_y, choose(is_flat, 1, z / pivot)])
+    )

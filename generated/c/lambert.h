@@ -5,7 +5,7 @@
  *
  * Arguments
  *   r1[3]: x1 (length), y1 (length), z1 (length); the position at departure
- *   r2[3]: x2 (length), y2 (length), z2 (length); at arrival
+ *   r2[3]: x2 (length), y2 (length), z2 (length); that at arrival
  *   tof: time; the time of flight
  *   mu: length^3/time^2; the gravitational parameter
  *   revolutions: the number of complete revolutions; default 0.0
@@ -45,7 +45,7 @@
  *       (NaN rows: vx1, vy1, vz1, vx2, vy2, vz2)
  *
  * Source: D. Izzo, Revisiting Lambert's Problem
- * Model fingerprint: 5f21a47a160a841c
+ * Model fingerprint: 47af0435de4b3132
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */
@@ -79,10 +79,10 @@ extern "C" {
 #define OSM_LAMBERT_COLUMNS (7)
 
 /* The search for x_base evaluates its equation at most this many times. */
-#define OSM_LAMBERT_SOLVE_X_BASE_MAX_ITERATIONS (102)
+#define OSM_LAMBERT_SOLVE_X_BASE_MAX_ITERATIONS (14)
 
 /* The search for z_root evaluates its equation at most this many times. */
-#define OSM_LAMBERT_SOLVE_Z_ROOT_MAX_ITERATIONS (102)
+#define OSM_LAMBERT_SOLVE_Z_ROOT_MAX_ITERATIONS (34)
 
 /* The Jacobian's entries that can be other than zero, row by row and counted from 0.
  * The lists initialise arrays of OSM_LAMBERT_NONZEROS integers. */

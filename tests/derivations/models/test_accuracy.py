@@ -277,6 +277,43 @@ def test_propagation_from_far_out(e, share):
     )
 
 
+def transfer(angle, tof, ratio=1.5, turns=0, high=0, body=(1, 1), tilt=0.0):
+    """Lambert's arguments for a prograde transfer. `tof` is in radians of r1's circle."""
+    mu, r = body
+    across = np.sin(angle) * np.array([0, np.cos(tilt), np.sin(tilt)])
+    r2 = ratio * r * (across + [np.cos(angle), 0, 0])
+    return [r, 0, 0], r2, tof * np.sqrt(r**3 / mu), mu, turns, 0, high
+
+
+#: Euler's time along the parabola from (1, 0, 0) to (0, 1.5, 0).
+PARABOLIC = ((2.5 + 3.25**0.5) ** 1.5 - (2.5 - 3.25**0.5) ** 1.5) / 6
+TRANSFERS = {
+    "a parabola": transfer(pi / 2, PARABOLIC, tilt=0.4),
+    "just elliptic": transfer(pi / 2, PARABOLIC * (1 + 1e-8)),
+    "just hyperbolic": transfer(pi / 2, PARABOLIC * (1 - 1e-4)),
+    "tiny tof": transfer(2, 1e-9, tilt=0.4),
+    "tiny tof, the long way": transfer(4, 1e-6),
+    "huge tof": transfer(2, 1e14, tilt=1),
+    "a tiny arc": transfer(1e-9, 1e-9, ratio=1, tilt=0.4),
+    "up and down again": transfer(1e-9, 2, ratio=1),
+    "nearly radial": transfer(1e-10, 1, ratio=3),
+    "just short of 180": transfer(pi - 1e-10, 4),
+    "just past 180": transfer(pi + 1e-10, 4),
+    "nearly 360": transfer(2 * pi - 1e-8, 6, ratio=1.2),
+    "far out": transfer(2, 1e9, ratio=1e6, tilt=0.4),
+    "far in": transfer(4, 1, ratio=1e-6, tilt=0.4),
+    "metres about the Sun": transfer(2.5, 4, body=SUN_IN_METRES, tilt=0.03),
+    "AU and days": transfer(4, 6, body=(2.959122082855911e-4, 1), tilt=0.03),
+    "one revolution": transfer(2, 14, turns=1, high=1, tilt=0.4),
+    "10,000 revolutions": transfer(4, 1e5, turns=1e4, tilt=0.4),
+}
+
+
+@pytest.mark.parametrize("case", one_in(len(TRANSFERS), TRANSFERS))
+def test_lambert(case):
+    check("lambert", *TRANSFERS[case])
+
+
 @pytest.mark.parametrize("ratio", [1e-12, 1e-6, 1.0, 1e6])
 def test_radii_of_a_flyby(ratio):
     size = ratio * EARTH[0] / 3.0**2

@@ -95,6 +95,12 @@ def samples(name):
         "radii": rng.uniform(3e3, 7e3, (COUNT, 3)),
         "euler": rng.uniform(-3, 3, (COUNT, 3)),
         "euler_rate": rng.normal(size=(COUNT, 3)) * 1e-4,
+        "r1": HYPERBOLAS[:, :3],
+        "r2": ELLIPSES[:, :3],
+        "tof": np.where(np.arange(COUNT) % 3, np.geomspace(1e3, 1e6, COUNT), 1e8),
+        "revolutions": np.where(np.arange(COUNT) % 3, 0.0, 2.0),
+        "retrograde": np.arange(COUNT) % 2.0,
+        "high": np.arange(COUNT) // 2 % 2.0,
     }
     sizes = {
         "mu": MU,
@@ -157,7 +163,8 @@ def test_three_forms_agree_on_good_and_bad_samples(name):
     rng, args = np.random.default_rng(5), list(samples(name).values())
     for array in args:
         spoilt = rng.random(array.shape) < 0.04
-        array[spoilt] *= rng.choice([0, 0, 0, -1, -1, np.nan, np.inf], spoilt.sum())
+        with np.errstate(invalid="ignore"):
+            array[spoilt] *= rng.choice([0, 0, 0, -1, -1, np.nan, np.inf], spoilt.sum())
         array[rng.random(COUNT) < 0.02] = 0
     for order in (0, 1):
         first, *others = (run(name, form, *args, order=order) for form in FORMS)

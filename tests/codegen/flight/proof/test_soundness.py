@@ -283,7 +283,8 @@ def test_the_circuit_is_the_compiled_c(seed, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in CATALOGUE if "propagate" not in name]
+    "name",
+    [name for name in CATALOGUE if name not in ("propagate_two_body", "lambert")],
 )
 @pytest.mark.campaign
 def test_each_loop_free_kernel_is_proved(name):

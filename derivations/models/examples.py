@@ -105,6 +105,8 @@ _TRANSFERS: list[tuple[Any, ...]] = [
     *((_TO, _FROM, 2e4, _EARTH, 2, way, high) for way in (0, 1) for high in (0, 1)),
     ((1.4e11, 5e10, 0), (-2e11, 9e10, 6e9), 1.8e7, _SUN_IN_METRES, 0, 0, 0),
     (_FROM, (6900, 1600, 100), 120, _EARTH, 0, 0, 0),
+    # Short chords with revolutions, each way round.
+    *((_FROM, (6950, 1200, -200), 1.5e4, _EARTH, 1, way, way) for way in (0, 1)),
     # Planes that hold the z axis.
     (_X, _Z, pi / 2, 1, 0, 1, 0),
     ((0, 3, 1), (0, -4, 2), 9, 1, 0, 0, 0),

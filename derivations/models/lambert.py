@@ -174,7 +174,7 @@ class _TimeEquation:
             is_on_side = ~self.has_turns | (side * (z - divide) > 0)
             miss = step("miss", self._time(*self._unfolded(z)) - time)
             # It is undefined on the other solution's side, which bounds the search.
-            return sp.Piecewise((miss, is_on_side), evaluate=False)
+            return miss / step("on_side", choose(is_on_side, 1, 0))
 
         # At the double root no search is needed, and this start ends it at once.
         start = choose(is_least, divide, guess)
@@ -208,8 +208,12 @@ class _TimeEquation:
         cos_phi = step("cos_phi", x * zeta - self.lam)
         root = step("root", sp.sqrt(step("u_size", choose(u > 0, u, -u))))
         sin_psi = step("sin_psi", eta * root)
+        # The derivative of atan2 would overflow on a fast hyperbola, where it is not used.
+        sine, cosine = step(
+            "circular", choose(u > 0, [sin_psi, cos_psi], sp.ones(2, 1))
+        )
         psi = step(
-            "psi", choose(u > 0, sp.atan2(sin_psi, cos_psi), sp.log(sin_psi + cos_psi))
+            "psi", choose(u > 0, sp.atan2(sine, cosine), sp.log(sin_psi + cos_psi))
         )
 
         ratio = (1 - _SERIES_LIMIT) / (1 + _SERIES_LIMIT)

@@ -45,7 +45,7 @@
  *       (NaN rows: vx1, vy1, vz1, vx2, vy2, vz2)
  *
  * Source: D. Izzo, Revisiting Lambert's Problem
- * Model fingerprint: 47af0435de4b3132
+ * Model fingerprint: 21499199030924e2
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

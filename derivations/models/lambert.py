@@ -32,6 +32,9 @@ from .transfer import Transfer, transfer_between
 _SERIES_LIMIT, _SERIES_TERMS = sp.Rational(1, 10), 16
 #: The limits of the two searches. Extreme arguments have needed up to half as many.
 _STEPS, _BASE_STEPS = 32, 12
+#: A threshold in place of 0, where other branches switch too. If two switched at one
+#: point, the derivatives would be generated for each side of it, at thrice the cost.
+_NEARLY_ZERO = EPSILON**2
 
 
 def lambert() -> ModelBuilder:
@@ -171,10 +174,10 @@ class _TimeEquation:
         divide = step("divide", base.x / (1 - base.x))
 
         def late(z: Expr) -> Expr:
-            is_on_side = ~self.has_turns | (side * (z - divide) > 0)
+            is_on_side = ~self.has_turns | (side * (z - divide) > _NEARLY_ZERO)
             miss = step("miss", self._time(*self._unfolded(z)) - time)
             # It is undefined on the other solution's side, which bounds the search.
-            return miss / step("on_side", choose(is_on_side, 1, 0))
+            return miss * sp.sqrt(step("on_side", choose(is_on_side, 1, -1)))
 
         # At the double root no search is needed, and this start ends it at once.
         start = choose(is_least, divide, guess)
@@ -184,9 +187,7 @@ class _TimeEquation:
     def _unfolded(self, z: Expr) -> tuple[Expr, Expr]:
         """Return x and u = 1 - x² at the search's unknown."""
         step = self.model.define
-        # Not at 0 itself, where other branches switch too: the derivatives would then be
-        # generated for each side. So close to 0, both forms give x = z.
-        is_left = z < -(EPSILON**2)
+        is_left = z < -_NEARLY_ZERO
         size = step("size", choose(is_left, -z, z))
         gap = step("gap", 1 / (1 + size))
         # The derivative of z·gap cancels near a pole, and 1 - gap does near 0.
@@ -206,7 +207,9 @@ class _TimeEquation:
         eta, zeta = conic.eta, conic.zeta
         cos_psi = step("cos_psi", x * eta + self.lam)
         cos_phi = step("cos_phi", x * zeta - self.lam)
-        root = step("root", sp.sqrt(step("u_size", choose(u > 0, u, -u))))
+        # Without this step, SymPy would take a root in each branch.
+        size = step("u_size", choose(u > 0, u, -u))
+        root = step("root", sp.sqrt(size))
         sin_psi = step("sin_psi", eta * root)
         # The derivative of atan2 would overflow on a fast hyperbola, where it is not used.
         sine, cosine = step(

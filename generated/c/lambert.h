@@ -45,7 +45,7 @@
  *       (NaN rows: vx1, vy1, vz1, vx2, vy2, vz2)
  *
  * Source: D. Izzo, Revisiting Lambert's Problem
- * Model fingerprint: 21499199030924e2
+ * Model fingerprint: bf55ab284bc698f6
  *
  * Derivatives are row-major. With a negative status, no output is written.
  */

@@ -61,6 +61,9 @@ typedef char osm_lambert_needs_double_precision_constants[(sizeof(1.0) > sizeof(
 static void osm_lambert_solve_x_base(double state[16], double lam, double q, double turns, double x_base_part1, double x_base_part2)
 {
     for (int32_t turn = 0; turn < OSM_LAMBERT_SOLVE_X_BASE_MAX_ITERATIONS; turn++) {
+        if (state[0] != 1.0) {
+            break;
+        }
         const bool x_base_part1_is_positive = x_base_part1 > 0.0;
         const double x_base = state[1];
         const double lam_x = x_base * lam;
@@ -322,9 +325,6 @@ static void osm_lambert_solve_x_base(double state[16], double lam, double q, dou
         state[13] = next_best_correction;
         state[14] = next_best;
         state[15] = next_step;
-        if (state[0] != 1.0) {
-            break;
-        }
     }
 }
 
@@ -334,6 +334,9 @@ static void osm_lambert_solve_x_base(double state[16], double lam, double q, dou
 static void osm_lambert_solve_z_root(double state[16], double z_root_part1, double lam, double q, double turns, double time, double divide, double side)
 {
     for (int32_t turn = 0; turn < OSM_LAMBERT_SOLVE_Z_ROOT_MAX_ITERATIONS; turn++) {
+        if (state[0] != 1.0) {
+            break;
+        }
         const bool z_root_part1_is_positive = z_root_part1 > 0.0;
         const double z_root = state[1];
         const bool x_c1 = z_root < -(1.0 * OSM_EPSILON * OSM_EPSILON);
@@ -808,9 +811,6 @@ static void osm_lambert_solve_z_root(double state[16], double z_root_part1, doub
         state[13] = next_best_correction;
         state[14] = next_best;
         state[15] = next_step;
-        if (state[0] != 1.0) {
-            break;
-        }
     }
 }
 

@@ -81,6 +81,9 @@ typedef char osm_propagate_two_body_needs_double_precision_constants[(sizeof(1.0
 static void osm_propagate_two_body_solve_chi(double state[17], double alpha, double root, double weight_0, double weight_1, double tau, double sigma)
 {
     for (int32_t turn = 0; turn < OSM_PROPAGATE_TWO_BODY_SOLVE_CHI_MAX_ITERATIONS; turn++) {
+        if (state[0] != 1.0) {
+            break;
+        }
         const double chi = state[1];
         const double chi_squared = chi * chi;
         const double psi = alpha * chi_squared;
@@ -426,9 +429,6 @@ static void osm_propagate_two_body_solve_chi(double state[17], double alpha, dou
         state[14] = next_best_correction;
         state[15] = next_best;
         state[16] = next_step;
-        if (state[0] != 1.0) {
-            break;
-        }
     }
 }
 

@@ -1522,6 +1522,8 @@ def _jacobian(
 
 def _osm_lambert_solve_x_base(state, lam, q, turns, x_base_part1, x_base_part2):
     for turn in _turns(14, True):
+        if np.all(state[0] != 1.0):
+            break
         c1 = x_base_part1 > 0.0
         x_base = state[1]
         lam_x = x_base * lam
@@ -1749,13 +1751,13 @@ def _osm_lambert_solve_x_base(state, lam, q, turns, x_base_part1, x_base_part2):
         state[13] = t5
         state[14] = t8
         state[15] = t15
-        if np.all(state[0] != 1.0):
-            break
     return state
 
 
 def _osm_lambert_solve_z_root(state, z_root_part1, lam, q, turns, time, divide, side):
     for turn in _turns(34, True):
+        if np.all(state[0] != 1.0):
+            break
         c1 = z_root_part1 > 0.0
         z_root = state[1]
         c2 = z_root < -4.930380657631324e-32
@@ -2197,12 +2199,10 @@ def _osm_lambert_solve_z_root(state, z_root_part1, lam, q, turns, time, divide, 
         state[13] = t6
         state[14] = t26
         state[15] = t4
-        if np.all(state[0] != 1.0):
-            break
     return state
 
 
-def _turns(count, is_search):
+def _turns(count, is_whole):
     """Orbitsmith puts its own in place of this, to try a new binary on short loops."""
     return range(count)
 

@@ -797,6 +797,8 @@ def _osm_propagate_two_body_solve_chi(
     state, alpha, root, weight_0, weight_1, tau, sigma
 ):
     for turn in _turns(102, True):
+        if np.all(state[0] != 1.0):
+            break
         chi = state[1]
         t1 = chi * chi  # for psi
         psi = alpha * t1
@@ -1120,12 +1122,10 @@ def _osm_propagate_two_body_solve_chi(
         state[14] = t16
         state[15] = t34
         state[16] = t27
-        if np.all(state[0] != 1.0):
-            break
     return state
 
 
-def _turns(count, is_search):
+def _turns(count, is_whole):
     """Orbitsmith puts its own in place of this, to try a new binary on short loops."""
     return range(count)
 

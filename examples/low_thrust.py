@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from orbitsmith import Model
 
-STEPS, DURATION, RADIUS = 100, 4.0, 1.5
+DURATION, RADIUS = 4.0, 1.5
 
 # The Hamiltonian of least effort, in polar coordinates, with the best thrust put in.
 rates = Model("rates")
@@ -23,21 +23,15 @@ rates.output("x_rate", rates.jacobian(H, costate).T)
 rates.output("costate_rate", -rates.jacobian(H, x).T)
 
 shot = Model("shot")
-first, h = shot.input("costate", 3), shot.parameter("duration") / STEPS
-
-
-def rk4(y, k):
-    def derivative(at):
-        return shot.call(rates, at[:3, :], at[3:, :])
-
-    k1 = derivative(y)
-    k2 = derivative(y + h / 2 * k1)
-    k3 = derivative(y + h / 2 * k2)
-    return y + h / 6 * (k1 + 2 * (k2 + k3) + derivative(y + h * k3))
-
-
-end = shot.iterate("end", rk4, [1, 0, 1, *first], STEPS)
-shot.output("miss", end[:3, :] - sp.Matrix([RADIUS, 0, 1 / sp.sqrt(RADIUS)]))
+first, duration = shot.input("costate", 3), shot.parameter("duration")
+arc = shot.integrate(
+    "arc",
+    lambda t, y: shot.call(rates, y[:3, :], y[3:, :]),
+    (0, duration),
+    [1, 0, 1, *first],
+    rtol=1e-12,
+)
+shot.output("miss", arc.y[:3, :] - sp.Matrix([RADIUS, 0, 1 / sp.sqrt(RADIUS)]))
 
 kernel = shot.compile()
 found = least_squares(

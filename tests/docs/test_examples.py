@@ -84,9 +84,8 @@ def test_low_thrust():
     run = example("low_thrust")
     found = run["found"]
     assert abs(found.fun).max() < 1e-12 and found.nfev < 10
-    # What is left is the error of a hundred steps of RK4.
-    assert_allclose(end(found.x), [1.5, 0, 1.5**-0.5], 0, 1e-6)
-    assert_allclose(found.jac, differences(end, found.x, 1e-6), 1e-5)
+    assert_allclose(end(found.x), [1.5, 0, 1.5**-0.5], 0, 1e-10)
+    assert_allclose(found.jac, differences(end, found.x, 1e-6), 1e-7)
 
 
 def test_pose_fit():

@@ -79,13 +79,11 @@ class Confirmer:
         expected = (
             measure.unit * (noises[own, 0].max() + sizes.max()) + observed[own, 0].max()
         )
-        expected += (
-            self._subject.precision.step_error(truth.tolerance) * sizes.max() * 64
-        )
-        if errors[worst] > _PLAUSIBLE * expected:
+        step_error = self._subject.precision.step_error(truth.tolerance)
+        if errors[worst] > _PLAUSIBLE * (expected + step_error * sizes.max() * 64):
             return None
         scale = measure.row_scales(scales)[index, 0]
-        if errors[worst] > 4 * measure.unit * min(scale, sizes.max()):
+        if errors[worst] > 4 * (measure.unit + step_error) * min(scale, sizes.max()):
             # The traced scale rests on the very numbers that are in doubt.
             leading = entries[int(np.nan_to_num(scales[entries, 0]).argmax())]
             rates = trace(measure.refs[leading])[1 : 1 + trace.moves, 0]

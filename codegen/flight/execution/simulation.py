@@ -93,6 +93,18 @@ def simulate(plan: Schedule, points: Array, skew: int = 0) -> Simulated:
     return Simulation(plan.block, len(points), points.dtype, skew).call(plan, points)
 
 
+def simulate_all(
+    plans: Sequence[Schedule], points: Array, skew: int = 0
+) -> list[Simulated]:
+    """Simulate a kernel's functions. A root solve that they share is run once."""
+    found, searches = [], dict[Hashable, tuple[Array, Simulation]]()
+    for plan in plans:
+        run = Simulation(plan.block, len(points), points.dtype, skew)
+        run.searches = searches
+        found.append(run.call(plan, points))
+    return found
+
+
 def spread(count: int, most: int) -> range:
     """Choose at most `most` of so many places, evenly."""
     return range(0, count, max(-(-count // most), 1))
@@ -112,6 +124,8 @@ class Simulation(Interpreter):
         self.unordered, self.overflowed = np.zeros((2, count), bool)
         self._statement = 0
         self._tapes: dict[str, Tape] = {}
+        #: If given, the root solves that have been run: each result, and what was noted.
+        self.searches: dict[Hashable, tuple[Array, Simulation]] | None = None
 
     @np.errstate(all="ignore")
     def call(self, plan: Schedule, points: Array) -> Simulated:
@@ -257,6 +271,26 @@ class Simulation(Interpreter):
             self.skew *= -1 if abs(self.skew) == 2 else 1
             result[inexact] = np.nextafter(result, self.skew * np.inf * result)[inexact]
         return result
+
+    def iterate(self, node: int, operands: list[Array], reached: Array) -> Array:
+        routine = self.block.routines[node]
+        if self.searches is None or not routine.is_search:
+            return super().iterate(node, operands, reached)
+        body = routine.block
+        code = routine.name, routine.closure, routine.parameters, body.statements
+        given = (x[..., reached].tobytes() if x.ndim < 3 else x.tobytes() for x in operands)
+        key = *code, *body.graph.args, self.skew, reached.tobytes(), *given
+        if key not in self.searches:
+            own = Simulation(self.block, self.zero.size, self.zero.dtype, self.skew)
+            self.searches[key] = own.iterate(node, operands, reached), own
+        found, own = self.searches[key]
+        for place, taken in own.inner.items():
+            _add(self.inner, place, taken)
+        self.iterations += own.iterations
+        self.overflowed |= own.overflowed
+        self.unordered |= own.unordered
+        self.orientation *= own.orientation
+        return found
 
     def loop_state(self, node: int) -> LoopState:
         routine = self.block.routines[node]

@@ -10,7 +10,7 @@ import numpy as np
 from ...schedule.cost import work
 from ...schedule.plan import Schedule
 from ..execution.operations import Array
-from ..execution.simulation import UNFORESEEN, Branch, Simulated, simulate
+from ..execution.simulation import UNFORESEEN, Branch, Simulated, simulate_all
 from .reasons import NO_CASE, reason
 from .space import ArgumentSpace, Point
 from .steering import approach
@@ -35,7 +35,7 @@ class Candidates:
     def offer(self, points: Sequence[Point]) -> list[Simulated]:
         """Keep those that meet a goal which few have met. Give each function's run."""
         array = self.space.rounded(points)
-        outcomes = [simulate(plan, array) for plan in self.plans]
+        outcomes = simulate_all(self.plans, array)
         taken = {key: x for outcome in outcomes for key, x in outcome.branches.items()}
         status, self.branches = outcomes[-1].status, [*taken]
         for branch in taken:

@@ -16,7 +16,7 @@ from ...interface.entry_points import EntryPoint
 from ...interface.ports import Interface
 from ...schedule.plan import Schedule
 from ..execution.operations import Array
-from ..execution.simulation import UNFORESEEN, Simulated, simulate
+from ..execution.simulation import UNFORESEEN, Simulated, simulate_all
 from ..precision import Precision
 from ..search.intended import stated_tolerances
 from ..search.space import Point
@@ -90,9 +90,7 @@ class Comparison:
         self._model, self._interface, self._precision = model, interface, precision
         self.points: list[Point] = points.tolist()
         #: For each entry point, with libm correctly rounded, and then a last place off in several ways.
-        self.runs = {
-            p.entry_point: _skewed_runs(p, points) for p in plans
-        }
+        self.runs = _skewed_runs(plans, points)
         #: How many operations mpmath has spent so far.
         self.operations = 0
         program = plans[0].program
@@ -201,11 +199,17 @@ class Comparison:
         return Dropped(point, errors, cause, True, *noted)
 
 
-def _skewed_runs(plan: Schedule, points: Array) -> list[Simulated]:
-    first = simulate(plan, points)
-    if not first.calls_libm and "ldexp" not in plan.block.graph.ops:
-        return [first] * len(SKEWS)
-    return [first, *(simulate(plan, points, skew) for skew in SKEWS[1:])]
+def _skewed_runs(
+    plans: Sequence[Schedule], points: Array
+) -> dict[EntryPoint, list[Simulated]]:
+    first = simulate_all(plans, points)
+    can_differ = any(run.calls_libm for run in first)
+    can_differ |= any("ldexp" in plan.block.graph.ops for plan in plans)
+    others = [simulate_all(plans, points, x) if can_differ else first for x in SKEWS[1:]]
+    return {
+        plan.entry_point: [runs[k] for runs in (first, *others)]
+        for k, plan in enumerate(plans)
+    }
 
 
 def _reach(

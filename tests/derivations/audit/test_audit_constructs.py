@@ -24,6 +24,10 @@ CUBES = {
     "linear": lambda m, x: m.solve_linear("u", [[0, 1 / x], [1, 1]], [x * x, 1])[1],
     "table": lambda m, x: m.lookup("u", x, [0, 1.5, 3], [x**3, x**3])[0],
     "grid": lambda m, x: m.interpolate("u", x, range(5), np.arange(5) ** 3, "cubic"),
+    "until": lambda m, x: m.iterate(
+        "u", lambda s, k: [s[0] * x, s[1] + 1], [1, 0], 9, lambda s: s[1] > 2
+    )[0],
+    "integral": lambda m, x: m.integrate("u", lambda t, y: 3 * t * t, (0, x), 0).y[0],
     "jacobian": lambda m, x: m.jacobian(m.define("u", x * x) ** 2 / 4, x)[0],
 }
 

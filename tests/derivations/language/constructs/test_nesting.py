@@ -80,7 +80,8 @@ def test_drawn_nests(names, count):
     check(tuple(names), count, order=4 - len(names))
 
 
-NESTS = [(name,) for name in CONSTRUCTS]
+# An integration's export has a test of its own.
+NESTS = [(name,) for name in CONSTRUCTS if name != "integrate"]
 NESTS += [("iterate", "root"), ("root", "jacobian", "iterate")]
 QUICK_EXPORTS = [(DOUBLE, ("iterate",), 2), (SINGLE, ("lookup",), 1)]
 #: An export with a root takes a minute or more, so these run only in the other precision.

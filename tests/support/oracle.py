@@ -169,7 +169,9 @@ def _transfer(r1, r2, mu, retrograde):
 
 
 def _quickest(lam, revolutions):
-    def slope(x, step=mp.mpf(10) ** -40):
+    step = mp.mpf(10) ** -40
+
+    def slope(x):
         ahead, behind = (_lagrange_time(x + d, lam, revolutions) for d in (step, -step))
         return (ahead - behind) / step
 

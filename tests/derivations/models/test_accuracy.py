@@ -281,7 +281,7 @@ def transfer(angle, tof, ratio=1.5, turns=0, high=0, body=(1, 1), tilt=0.0):
     """Lambert's arguments for a prograde transfer. `tof` is in radians of r1's circle."""
     mu, r = body
     across = np.sin(angle) * np.array([0, np.cos(tilt), np.sin(tilt)])
-    r2 = ratio * r * (across + [np.cos(angle), 0, 0])
+    r2 = ratio * r * (across + np.array([np.cos(angle), 0, 0]))
     return [r, 0, 0], r2, tof * np.sqrt(r**3 / mu), mu, turns, 0, high
 
 

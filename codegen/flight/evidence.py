@@ -69,17 +69,7 @@ def gather(
     ]
     if rest := sum(1 + more for _, more in kinds[_MOST_ROWS:]):
         safety.append(f"And {rest:,} more, which orbitsmith prove --json lists.")
-    try:
-        survey = find_losses(subject, circuits)
-        losses = survey.losses
-        worst = max(loss.digits for loss in losses)
-        accuracy = [
-            f"Up to {worst:.1f} digits are lost.",
-            *wording.accuracy_notes(model, precision, survey),
-        ]
-    except ModelError as error:
-        # The self-test may have its cases outside the envelope, and the export stands.
-        losses, accuracy = [], [f"Not measured: {error}."]
+    losses, accuracy = _losses(subject, circuits)
     ranked = sorted(losses, key=lambda loss: -loss.digits)
     accuracy += [_described(x) for x in ranked[:_MOST_ROWS] if x.digits > DIGITS]
 
@@ -109,6 +99,22 @@ def gather(
         warnings,
         _described(worrying[0]) if worrying else None,
     )
+
+
+def _losses(subject: Subject, circuits: Sequence[Circuit]) -> tuple[list[Loss], list[str]]:
+    if subject.full_plans:
+        return [], [
+            "Not measured: the search is slow on a kernel that integrates, and"
+            " orbitsmith accuracy runs it. The self-test's errors include the integration's."
+        ]
+    try:
+        survey = find_losses(subject, circuits)
+    except ModelError as error:
+        # The self-test may have its cases outside the envelope, and the export stands.
+        return [], [f"Not measured: {error}."]
+    worst = max(loss.digits for loss in survey.losses)
+    notes = wording.accuracy_notes(subject.model, subject.precision, survey)
+    return survey.losses, [f"Up to {worst:.1f} digits are lost.", *notes]
 
 
 def _table(ranked: list[Loss], interface: Interface) -> list[tuple[str, list[str]]]:

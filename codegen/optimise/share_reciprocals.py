@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections import Counter
 
+from ...derivations.calculus.corners.signs import never_negative
 from ...derivations.graph.nodes import ONE, Graph, Ref, signed
 from ...derivations.graph.program import Program
 from .last_bits import cancelling_nodes, exact_nodes
@@ -45,10 +46,14 @@ def fuse_reciprocals(program: Program) -> Program:
     reciprocals = {
         n for n in cone if source.ops[n] == "div" and source.args[n][0] == ONE
     }
+    # A root that only one branch takes does not show that x is positive in the others.
+    always = source.unconditional_cone(program.results[0])
+    roots = {source.args[n][1] for n in reciprocals}
     inverse_roots = {
-        source.args[source.args[n][1]][0]
-        for n in reciprocals
-        if source.ops[source.args[n][1]] == "sqrt"
+        source.args[n][0]
+        for n in roots
+        if source.ops[n] == "sqrt"
+        and (n in always or never_negative(source, source.args[n][0]))
     }
 
     def fuse(node: int, args: tuple[Ref, ...]) -> Ref | None:

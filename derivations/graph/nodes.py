@@ -407,6 +407,15 @@ class Graph:
                     pending.append(node)
         return sorted(seen)
 
+    def unconditional_cone(self, roots: Iterable[Ref]) -> set[int]:
+        """Give the nodes that `roots` need whichever branches are taken."""
+        found, pending = set[int](), [*map(abs, roots)]
+        while pending:
+            if (node := pending.pop()) not in found:
+                found.add(node)
+                pending += map(abs, self.unconditional_args(node))
+        return found
+
     def dependents(self, sources: Iterable[int], among: Iterable[int]) -> set[int]:
         """Give `sources`, and those of the ordered nodes `among` that use them."""
         found = set(sources)

@@ -202,7 +202,7 @@ _ARRAYS = [
     _node("array",      ">a",   tuple,    _LATER,         _SMOOTH),
     _node("search",     "*>a",  Hashable, _ALWAYS,        _SMOOTH),
     _node("loop",       "*>a",  Hashable, _ALWAYS,        _SMOOTH),
-    _node("flow",       "*>a",  Hashable, _ALWAYS & ~Stage.SCHEDULE, _SMOOTH),
+    _node("flow",       "*>a",  Hashable, _ALWAYS,        _SMOOTH),
     _node("buffer",     "a>a",  tuple,    Stage.SCHEDULE, _SMOOTH),
     _node("extended",   "aa>a", NoneType, _LATER,         _SMOOTH),
     _node("jacobian",   "*>a",  tuple,    _EARLY,         _SMOOTH),

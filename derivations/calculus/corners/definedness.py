@@ -13,12 +13,8 @@ class Defined:
 
     def __init__(self, graph: Graph, sure: Sequence[Ref] = ()) -> None:
         """What the refs in `sure` need in any case is taken to be defined."""
-        self._graph, self._known = graph, dict[int, Ref]()
-        pending = [abs(ref) for ref in sure]
-        while pending:
-            if (node := pending.pop()) not in self._known:
-                self._known[node] = TRUE
-                pending += map(abs, graph.unconditional_args(node))
+        self._graph = graph
+        self._known = dict.fromkeys(graph.unconditional_cone(sure), TRUE)
 
     def __call__(self, ref: Ref) -> Ref:
         for node in self._graph.cone([ref], self._known):

@@ -376,9 +376,9 @@ def _own_statuses(
     """Give a status for each `Failure` that can occur."""
     what = f"the rates{' or the event' * has_event} of {name}"
     messages = {
-        Failure.UNDEFINED: f"the solution leaves the domain of {what}",
+        Failure.UNDEFINED: f"the solution leaves the domain of {what}, or of their derivatives",
         Failure.TOO_MANY_STEPS: f"{name} used up max_steps: the problem is stiff, or the span is too long",
-        Failure.STEP_TOO_SMALL: f"the step of {name} became too small: its rates are not smooth there, or the tolerance is too tight",
+        Failure.STEP_TOO_SMALL: f"the step of {name} became too small: its rates or their derivatives are not smooth there, or the tolerance is too tight",
         Failure.BLOW_UP: f"{name} blows up: it or its rates grow without bound",
     }
     if times and not all(x.is_number for x in (*times, *span)):

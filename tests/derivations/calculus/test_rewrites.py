@@ -263,3 +263,12 @@ def test_an_overflow_is_not_hidden_by_a_loop_or_a_solution(tmp_path):
         for form in FORMS:
             assert run(kernel, form, 1e200, order=0).status < 0
             assert run(kernel, form, 3, order=0).status == 0
+
+
+def test_a_root_in_one_branch_does_not_serve_a_reciprocal_in_the_other():
+    model = Model("mirrored")
+    u, a = model.input("u"), model.input("a")
+    r = model.define("r", Piecewise((sqrt(u), u > 0), (sqrt(-u), True)))
+    model.output("y", (a / r - a) / u)
+    exact = mpmath.diff(lambda u: (1 / mpmath.sqrt(-u) - 1) / u, -2)
+    assert model.compile().jacobian(-2, 1)[1][0, 0] == pytest.approx(float(exact), 1e-14)

@@ -30,7 +30,7 @@ def sinking():
 @pytest.mark.parametrize("precision", [DOUBLE, SINGLE], ids=["double", "float"])
 def test_it_states_its_bound_and_passes_its_self_test(precision, tmp_path):
     export([sinking()], tmp_path, ExportOptions(precision, "osm"), print)
-    assert re.search(r"\b200\b", (tmp_path / "include/sinking.h").read_text())
+    assert "_STEPS_MAX_ITERATIONS (201)" in (tmp_path / "include/sinking.h").read_text()
     source = (tmp_path / "src/sinking.c").read_text()
     assert not re.search(r"\b(malloc|while|goto)\b", re.sub(r"(?s)/\*.*?\*/", "", source))
 

@@ -50,6 +50,9 @@ lowest:
 	$(LOWEST_PYTEST) -n $(JOBS) -m 'not campaign' $(addprefix ../../tests/,$(LOWEST_TESTS))
 	$(LOWEST_PYTEST) ../../tests/kernel/native/test_native.py::test_the_extra_stands_in_for_a_compiler
 
+# EXHAUSTIVE=1 adds to campaign and flight-check the exports that CI has no time for.
+export ORBITSMITH_EXHAUSTIVE := $(EXHAUSTIVE)
+
 # The long tests. They draw so many models for GCC and for Clang, at each vector width.
 MODELS ?= 10
 campaign: $(READY)
@@ -66,6 +69,9 @@ bench: $(READY)
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/processes.py
 	$(BIN)/python benchmarks/tables.py
+	$(BIN)/python benchmarks/trajectories.py
+	$(BIN)/python benchmarks/grids.py
+	$(BIN)/python benchmarks/lambert.py
 
 # Needs Debian's gcc-arm-none-eabi, libstdc++-arm-none-eabi-newlib and qemu-user.
 bench-flight: $(READY)

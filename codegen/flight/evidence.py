@@ -101,7 +101,9 @@ def gather(
     )
 
 
-def _losses(subject: Subject, circuits: Sequence[Circuit]) -> tuple[list[Loss], list[str]]:
+def _losses(
+    subject: Subject, circuits: Sequence[Circuit]
+) -> tuple[list[Loss], list[str]]:
     if subject.full_plans:
         return [], [
             "Not measured: the search is slow on a kernel that integrates, and"

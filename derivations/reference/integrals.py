@@ -116,7 +116,9 @@ class Extrapolation:
             raise Outside(None)
         return point.gaps[stride.gap]
 
-    def zero_near(self, t: Number, y: list[Number], h: Number, stride: Stride) -> Number:
+    def zero_near(
+        self, t: Number, y: list[Number], h: Number, stride: Stride
+    ) -> Number:
         """Find the length of step near `h` at which a gap vanishes, by secants."""
         before = h * (1 + self.mp.mpf(2) ** -50)
         earlier, last_move = self.gap_after(t, y, before, stride), before - h
@@ -233,13 +235,16 @@ class Planner:
         ):
             return None, y, 0.6
         # Each crossing that is found shortens the step, and may leave the others beyond it.
-        inner = {key: k for k, x in reversed([*enumerate(points)]) for key in changed(x)}
+        inner = {
+            key: k for k, x in reversed([*enumerate(points)]) for key in changed(x)
+        }
         for key in sorted(crossed, key=inner.__getitem__):
-            if key != "passing" and key in changed(points[-1]):
-                if first := self._crossing(t, y, stride._replace(gap=key)):
-                    stride, factor = first, 1
-                    new = method.step(t, y, first.length, first)
-                    points.append(rates(t + first.length, new, start.choices))
+            if key == "passing" or key not in changed(points[-1]):
+                continue
+            if first := self._crossing(t, y, stride._replace(gap=key)):
+                stride, factor = first, 1
+                new = method.step(t, y, first.length, first)
+                points.append(rates(t + first.length, new, start.choices))
         return stride, new, factor
 
     def _converged(

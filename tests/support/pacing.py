@@ -1,6 +1,11 @@
 """Sharing a long list of cases between `make test` and `make campaign`."""
 
+import os
+
 import pytest
+
+#: Whether to run also the slowest exports, which CI has no time for.
+EXHAUSTIVE = bool(os.environ.get("ORBITSMITH_EXHAUSTIVE"))
 
 
 def one_in(step, cases):

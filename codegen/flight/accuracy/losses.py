@@ -136,7 +136,9 @@ class _LossSearch:
         self._observed.start(boxes[-3 * width :], points[-3 * width :], 2.0**-8)
         self._observed.run(rounds // 16, _progress)
         self._confirmer = Confirmer(measure)
-        self._allowance = 1 if subject.full_plans else _CONFIRMING // self._confirmer.cost
+        self._allowance = (
+            1 if subject.full_plans else _CONFIRMING // self._confirmer.cost
+        )
 
     def _refuse(self) -> None:
         model = self._subject.model

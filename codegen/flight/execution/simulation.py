@@ -123,7 +123,8 @@ class Simulation(Interpreter):
         self.iterations, self.orientation = np.zeros(count, int), np.ones(count, dtype)
         self.unordered, self.overflowed = np.zeros((2, count), bool)
         self._statement = 0
-        self._tapes: dict[str, Tape] = {}
+        #: By routine, shared with the simulations inside this one.
+        self.tapes: dict[str, Tape] = {}
         #: If given, the root solves that have been run: each result, and what was noted.
         self.searches: dict[Hashable, tuple[Array, Simulation]] | None = None
 
@@ -278,7 +279,9 @@ class Simulation(Interpreter):
             return super().iterate(node, operands, reached)
         body = routine.block
         code = routine.name, routine.closure, routine.parameters, body.statements
-        given = (x[..., reached].tobytes() if x.ndim < 3 else x.tobytes() for x in operands)
+        given = (
+            x[..., reached].tobytes() if x.ndim < 3 else x.tobytes() for x in operands
+        )
         key = *code, *body.graph.args, self.skew, reached.tobytes(), *given
         if key not in self.searches:
             own = Simulation(self.block, self.zero.size, self.zero.dtype, self.skew)
@@ -305,13 +308,15 @@ class Simulation(Interpreter):
         routine = self.block.routines[node]
         body = self.nested(routine)
         body.values.update(leaves)
-        body._tapes = self._tapes
+        body.tapes = self.tapes
         if routine.purpose:
-            if routine.name not in self._tapes:
+            if routine.name not in self.tapes:
                 results = [*(ref for _, ref in stores(routine)), *routine.row]
-                self._tapes[routine.name] = Tape(routine.block, results, self.zero.dtype.type)
+                self.tapes[routine.name] = Tape(
+                    routine.block, results, self.zero.dtype.type
+                )
             # No case is sought for an integrator's own branches.
-            statuses, stored, overflowed = self._tapes[routine.name].run(body, going)
+            statuses, stored, overflowed = self.tapes[routine.name].run(body, going)
             self.overflowed |= overflowed | body.overflowed
             return statuses, stored
         statuses, going = body.execute(going, is_body=True)

@@ -20,7 +20,19 @@ from .interpreter import Interpreter
 from .operations import Array
 
 #: What NumPy computes just as C does, on operands of any shapes.
-_DIRECT: Final = ("add", "mul", "div", "sqrt", "abs", "floor", "lt", "eq", "and", "finite", "select")
+_DIRECT: Final = (
+    "add",
+    "mul",
+    "div",
+    "sqrt",
+    "abs",
+    "floor",
+    "lt",
+    "eq",
+    "and",
+    "finite",
+    "select",
+)
 #: Slots for what is no node: the interpreter, the samples that are running, and their statuses.
 _RUN, _RUNNING, _STATUS = "run", "running", "status"
 
@@ -39,13 +51,25 @@ class Tape:
         for statement in block.statements:
             if isinstance(statement, Check):
                 passed = self._slot(statement.condition)
-                self._calls.append((_STATUS, partial(_failed, statement.status), (_STATUS, _RUNNING, passed)))
+                self._calls.append(
+                    (
+                        _STATUS,
+                        partial(_failed, statement.status),
+                        (_STATUS, _RUNNING, passed),
+                    )
+                )
                 self._calls.append((_RUNNING, np.logical_and, (_RUNNING, passed)))
                 continue
             node = abs(statement.ref)
             self._slot(node)
             if statement.guard != TRUE:
-                self._calls.append((node, np.where, (self._slot(statement.guard), node, self._slot(ONE))))
+                self._calls.append(
+                    (
+                        node,
+                        np.where,
+                        (self._slot(statement.guard), node, self._slot(ONE)),
+                    )
+                )
             if self._graph.ops[node] not in ARRAYS | CONDITIONS:
                 self._numbers.append(node)
         for ref in results:
@@ -56,11 +80,20 @@ class Tape:
         if ref in self._known:
             return ref
         self._known.add(ref)
-        op, args, data = (x[abs(ref)] for x in (self._graph.ops, self._graph.args, self._graph.data))
+        graph, node = self._graph, abs(ref)
+        op, args, data = graph.ops[node], graph.args[node], graph.data[node]
         if ref < 0:
-            self._calls.append((ref, np.logical_not if op in CONDITIONS else np.negative, (self._slot(-ref),)))
+            self._calls.append(
+                (
+                    ref,
+                    np.logical_not if op in CONDITIONS else np.negative,
+                    (self._slot(-ref),),
+                )
+            )
         elif op in ("const", "undefined", "true"):
-            self._constants[ref] = np.True_ if op == "true" else self._dtype(1 if data is None else data)
+            self._constants[ref] = (
+                np.True_ if op == "true" else self._dtype(1 if data is None else data)
+            )
         elif op == "checked":
             self._calls.append((ref, np.asarray, (self._slot(args[0]),)))
         elif op == "item":
@@ -68,14 +101,24 @@ class Tape:
         elif op in _DIRECT:
             self._calls.append((ref, numpy_function(op), tuple(map(self._slot, args))))
         elif op not in ("argument", "array"):
-            self._calls.append((ref, partial(_interpreted, ref), (_RUN, _RUNNING, *map(self._slot, args))))
+            self._calls.append(
+                (
+                    ref,
+                    partial(_interpreted, ref),
+                    (_RUN, _RUNNING, *map(self._slot, args)),
+                )
+            )
         return ref
 
     def run(self, run: Interpreter, running: Array) -> tuple[Array, list[Array], Array]:
         """Run it from the leaves in `run.values`. Gives the statuses, the results, and
         the samples at which a statement is not finite."""
         slots: dict[Any, Any] = {**run.values, **self._constants}
-        slots |= {_RUN: run, _RUNNING: running, _STATUS: np.zeros(len(running), np.int64)}
+        slots |= {
+            _RUN: run,
+            _RUNNING: running,
+            _STATUS: np.zeros(len(running), np.int64),
+        }
         read = slots.__getitem__
         for slot, function, operands in self._calls:
             slots[slot] = function(*map(read, operands))
@@ -90,8 +133,12 @@ def _failed(code: int, status: Array, running: Array, passed: Array) -> Array:
     return np.where(running & ~passed, code, status)
 
 
-def _interpreted(node: int, run: Interpreter, running: Array, *operands: Array) -> Array:
+def _interpreted(
+    node: int, run: Interpreter, running: Array, *operands: Array
+) -> Array:
     """Leave a node to the interpreter, with its operands in the shapes that it expects."""
-    shaped = (x if np.ndim(x) > 2 else np.broadcast_to(x, run.zero.shape) for x in operands)
+    shaped = (
+        x if np.ndim(x) > 2 else np.broadcast_to(x, run.zero.shape) for x in operands
+    )
     run.values.update(zip(run.graph.args[node], shaped, strict=True))
     return run.apply(node, run.operands(node, running.ravel()), running.ravel())

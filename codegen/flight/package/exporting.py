@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Final
 
 from ....derivations.graph.errors import ModelError
+from ....derivations.language.constructs.integrals import Integration
 from ....derivations.language.records import ModelRecord
 from ... import pipeline
 from ...analysis import Analysis
@@ -79,11 +80,13 @@ def export(
     found = {stem: own.reused(stem, folder, earlier) for stem, own in sources.items()}
     stale = [stem for stem, part in found.items() if not part]
     jobs = [partial(_part, named[stem], analyses[stem], options) for stem in stale]
-    made = iter(
-        results_of(
-            jobs, processes, lambda k: progress(f"exporting {named[stale[k]].name}")
-        )
-    )
+
+    def announce(k: int) -> None:
+        is_slow = any(isinstance(x, Integration) for x in named[stale[k]].steps)
+        note = ": it integrates, so its self-test may take some minutes" * is_slow
+        progress(f"exporting {named[stale[k]].name}{note}")
+
+    made = iter(results_of(jobs, processes, announce))
     parts = {stem: part or next(made) for stem, part in found.items()}
     texts = {path: text for part in parts.values() for path, text in part.texts.items()}
     naming.check_names({stem: model.name for stem, model in named.items()}, texts)

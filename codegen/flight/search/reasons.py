@@ -36,7 +36,9 @@ def reason(plan: Schedule, branch: Branch) -> str:
     if own not in graph.cone(program.roots) or node in graph.cone([statement.guard]):
         return DEFENSIVE
     origin = graph.origins[own]
-    if origin in {graph.origins[n] for n, x in plan.block.routines.items() if x.purpose}:
+    if origin in {
+        graph.origins[n] for n, x in plan.block.routines.items() if x.purpose
+    }:
         return ROUTINE
     if origin == len(program.origins) - 1 and is_scaling(program.origins[origin]):
         return SCALING

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Final
 
 import numpy as np
@@ -33,7 +34,7 @@ def with_short_arcs(
     space = ArgumentSpace(subject.interface, subject.precision)
     if not subject.model.examples:
         return _bounded(program, _BOUNDS[2])
-    for bound, roomier in zip(_BOUNDS, _BOUNDS[1:], strict=False):
+    for bound, roomier in pairwise(_BOUNDS):
         run = simulate(
             scheduled(_bounded(program, bound)), space.rounded(subject.model.examples)
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import takewhile
@@ -29,6 +30,8 @@ _PLAIN_CASES = 3
 _MOST_FOR_MUTANTS, _MOST_FOR_ROUTINES = 48, 192
 #: About how many of mpmath's operations each such set may take.
 _MPMATH_WORK = 600_000
+#: And all the cases of a kernel that integrates, where one point can take a minute.
+_INTEGRATION_WORK = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -66,14 +69,16 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
     comparison = Comparison(
         model, interface, plans, precision, points, intended, subject.spent_statuses
     )
-    choice = _CaseSelection(comparison)
+    required = {comparison.points.index(example) for example in examples}
+    most = _INTEGRATION_WORK if subject.full_plans else math.inf
+    choice = _CaseSelection(comparison, most, required)
 
     for _ in range(_PLAIN_CASES):
         choice.take(found.meeting.get(("status", 0), []))
     plain_dropped = [x for x in choice.dropped if x.cause != TOO_LONG]
     for example in examples:
         choice.take([comparison.points.index(example)])
-    _meet_goals(choice, found, is_costly=bool(subject.full_plans))
+    _meet_goals(choice, found)
 
     if choice.taken:
         coverage = MutationCoverage(
@@ -122,8 +127,10 @@ def choose_cases(subject: Subject, circuit: Circuit, worst: Sequence[Point]) -> 
 
 
 class _CaseSelection:
-    def __init__(self, comparison: Comparison) -> None:
-        self._comparison = comparison
+    def __init__(self, comparison: Comparison, most: float, required: set[int]) -> None:
+        """After `most` of mpmath's operations, it tries only the `required` points, and
+        two for each status that has no case."""
+        self._comparison, self._most, self._required = comparison, most, required
         self.tried: dict[int, Case | Dropped] = {}
 
     @property
@@ -141,14 +148,23 @@ class _CaseSelection:
 
     def take(self, options: Iterable[int], extent: Extent = Extent.EVERYTHING) -> bool:
         """Take the first option that is new and makes a case. Tell whether there was one."""
-        for index in (index for index in options if index not in self.tried):
+        for index in filter(self._is_wanted, options):
             self.tried[index] = self._comparison.at(index, extent)
             if isinstance(self.tried[index], Case):
                 return True
         return False
 
+    def _is_wanted(self, index: int) -> bool:
+        if index in self.tried:
+            return False
+        if self._comparison.operations < self._most or index in self._required:
+            return True
+        statuses = self._comparison.runs[EntryPoint.VALUE][0].status
+        alike = [x for k, x in self.tried.items() if statuses[k] == statuses[index]]
+        return len(alike) < 2 and not any(isinstance(x, Case) for x in alike)
 
-def _meet_goals(choice: _CaseSelection, found: Candidates, is_costly: bool) -> None:
+
+def _meet_goals(choice: _CaseSelection, found: Candidates) -> None:
     def met() -> set[Hashable]:
         known = (index for index in choice.taken if index < len(found.goals))
         return {goal for index in known for goal in found.goals[index]}
@@ -158,8 +174,7 @@ def _meet_goals(choice: _CaseSelection, found: Candidates, is_costly: bool) -> N
     for goal, options in sorted(
         found.meeting.items(), key=lambda item: -min(item[1], default=0)
     ):
-        # A point that is dropped has cost a whole integration, so only so many are tried.
-        if goal not in done and choice.take(options[:2] if is_costly else options):
+        if goal not in done and choice.take(options):
             done = met()
 
 

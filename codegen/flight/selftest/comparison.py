@@ -205,7 +205,9 @@ def _skewed_runs(
     first = simulate_all(plans, points)
     can_differ = any(run.calls_libm for run in first)
     can_differ |= any("ldexp" in plan.block.graph.ops for plan in plans)
-    others = [simulate_all(plans, points, x) if can_differ else first for x in SKEWS[1:]]
+    others = [
+        simulate_all(plans, points, x) if can_differ else first for x in SKEWS[1:]
+    ]
     return {
         plan.entry_point: [runs[k] for runs in (first, *others)]
         for k, plan in enumerate(plans)

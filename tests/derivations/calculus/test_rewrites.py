@@ -271,4 +271,6 @@ def test_a_root_in_one_branch_does_not_serve_a_reciprocal_in_the_other():
     r = model.define("r", Piecewise((sqrt(u), u > 0), (sqrt(-u), True)))
     model.output("y", (a / r - a) / u)
     exact = mpmath.diff(lambda u: (1 / mpmath.sqrt(-u) - 1) / u, -2)
-    assert model.compile().jacobian(-2, 1)[1][0, 0] == pytest.approx(float(exact), 1e-14)
+    assert model.compile().jacobian(-2, 1)[1][0, 0] == pytest.approx(
+        float(exact), 1e-14
+    )

@@ -2,10 +2,24 @@
 
 import pytest
 from forms import command
+from pacing import EXHAUSTIVE
 from tools import in_parallel, models_file, sh
+
+from orbitsmith.derivations.models import CATALOGUE
 
 KINDS = ["double", "float", "users double", "users float"]
 KINDS += ["users double embedded", "users float embedded fused"]
+
+
+def built_ins(kind):
+    """Each family's first kernel. Double adds the variants that have every variation."""
+    if EXHAUSTIVE:
+        return [*CATALOGUE]
+    first = [name for name in CATALOGUE if "_out" not in name and "_rp" not in name]
+    if kind == "float":
+        # Its export and its mutants take five minutes in this precision.
+        return [name for name in first if name != "lambert"]
+    return first + [name for name in CATALOGUE if "_rp_out" in name]
 
 
 @pytest.fixture(scope="session")
@@ -14,7 +28,7 @@ def packages(tmp_path_factory):
 
     def export(name):
         folder = root / name.replace(" ", "-")
-        options = [models_file(name)] * ("users" in name)
+        options = [models_file(name)] if "users" in name else built_ins(name)
         options += ["--float32"] * ("float" in name)
         options += [f"--{word}" for word in ("embedded", "fused") if word in name]
         done = command("export", *options, "--out", folder)

@@ -32,7 +32,9 @@ def test_it_states_its_bound_and_passes_its_self_test(precision, tmp_path):
     export([sinking()], tmp_path, ExportOptions(precision, "osm"), print)
     assert "_STEPS_MAX_ITERATIONS (201)" in (tmp_path / "include/sinking.h").read_text()
     source = (tmp_path / "src/sinking.c").read_text()
-    assert not re.search(r"\b(malloc|while|goto)\b", re.sub(r"(?s)/\*.*?\*/", "", source))
+    assert not re.search(
+        r"\b(malloc|while|goto)\b", re.sub(r"(?s)/\*.*?\*/", "", source)
+    )
 
     flags = " ".join([*STRICT_C, "-Wdouble-promotion"])
     line = ["make", "-s", "-C", tmp_path, "test", f"CFLAGS={flags}"]
@@ -41,4 +43,6 @@ def test_it_states_its_bound_and_passes_its_self_test(precision, tmp_path):
     # The test can fail: this spoils a weight of the method in its fourth digit.
     spoilt, count = re.subn(r"4\.450", "4.451", source)
     (tmp_path / "src/sinking.c").write_text(spoilt)
-    assert count and "FAIL" in subprocess.run(line, capture_output=True, text=True).stdout
+    assert (
+        count and "FAIL" in subprocess.run(line, capture_output=True, text=True).stdout
+    )

@@ -27,7 +27,9 @@ class Drawn:
         )
 
     def rates(self, library, side, gain, t, y):
-        sums = [sum(map(lambda w, x: w * x, row, [*y, t])) for row in self.weights[side]]
+        sums = [
+            sum(map(lambda w, x: w * x, row, [*y, t])) for row in self.weights[side]
+        ]
         pairs = zip(self.names[side], sums, strict=True)
         a, b, c = (getattr(library, name)(-x * x) for name, x in pairs)
         return [self.way * (1.5 + a / 2), gain * b - y[2], c + y[1]]

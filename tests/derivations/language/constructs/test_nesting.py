@@ -4,6 +4,7 @@ import itertools
 import pickle
 import subprocess
 import tempfile
+import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -14,7 +15,7 @@ from forms import FORMS, STRICT_C, generated, run
 from hypothesis import strategies as st
 from nestings import CONSTRUCTS, POINTS, model_of, truth
 from numpy.testing import assert_allclose
-from pacing import one_in
+from pacing import EXHAUSTIVE, one_in
 from stages import evaluate, export
 
 from orbitsmith.codegen.flight.package.exporting import ExportOptions
@@ -22,6 +23,7 @@ from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.kernel.native.compiler import building
 
 NAMES = st.sampled_from([*CONSTRUCTS])
+QUICK = NAMES.filter(lambda name: name != "integrate")
 
 
 def check(names, count=3, order=2):
@@ -43,7 +45,7 @@ def check(names, count=3, order=2):
         assert_allclose(np.array(part, dtype=float), wanted[0], 1e-14, 1e-16)
 
 
-@pytest.mark.parametrize("name", one_in(2, CONSTRUCTS))
+@pytest.mark.parametrize("name", one_in(4, CONSTRUCTS))
 def test_alone(name):
     check((name,))
 
@@ -57,13 +59,13 @@ def test_printed_selected_and_pickled(name):
     assert_allclose(kernel(POINTS, backend="numpy"), truth((name,), 0)[:, 1:], 1e-14)
 
 
-@drawing(3, 0, names=st.tuples(NAMES, NAMES), count=st.integers(1, 33))
+@drawing(3, 0, names=st.tuples(QUICK, QUICK), count=st.integers(1, 33))
 def test_drawn_pairs(names, count):
     check(names, count, order=1)
 
 
 @pytest.mark.parametrize(
-    ("outer", "inner"), one_in(16, itertools.product(CONSTRUCTS, repeat=2))
+    ("outer", "inner"), one_in(29, itertools.product(CONSTRUCTS, repeat=2))
 )
 def test_every_pair(outer, inner):
     check((outer, inner), order=1)
@@ -77,7 +79,12 @@ def test_every_pair(outer, inner):
     count=st.integers(1, 33),
 )
 def test_drawn_nests(names, count):
-    check(tuple(names), count, order=4 - len(names))
+    # The reference takes minutes over a Hessian through an integration.
+    order = 1 if "integrate" in names else 4 - len(names)
+    with warnings.catch_warnings():
+        # A table in a root in an integration draws this, but is never crossed here.
+        warnings.filterwarnings("ignore", "(?s).*its switch cannot be located")
+        check(tuple(names), count, order)
 
 
 # An integration's export has a test of its own.
@@ -90,6 +97,12 @@ LEFT_OUT = [
     (SINGLE, ("root",), 2),
     (SINGLE, ("root", "jacobian", "iterate"), 1),
 ]
+if not EXHAUSTIVE:
+    LEFT_OUT += [
+        (DOUBLE, ("root", "jacobian", "iterate"), 1),
+        (SINGLE, ("vector_root",), 2),
+        (SINGLE, ("iterate", "root"), 1),
+    ]
 EXPORTS = QUICK_EXPORTS + [
     pytest.param(*case, marks=pytest.mark.campaign)
     for precision, names in itertools.product([DOUBLE, SINGLE], NESTS)

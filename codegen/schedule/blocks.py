@@ -104,7 +104,8 @@ class Routine:
     @property
     def first_row(self) -> int:
         """Where in the array the first iteration stores its row."""
-        return len(self.state) + self.closure.first_operand - self.closure.size
+        given = self.closure.first_operand - self.closure.size if self.buffer else 0
+        return len(self.state) + given
 
     @property
     def usual_iterations(self) -> int:

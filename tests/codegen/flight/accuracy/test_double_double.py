@@ -85,7 +85,8 @@ def test_a_function_with_no_rule_of_its_own_is_left_to_mpmath(op, monkeypatch):
     test_at_the_ends_of_the_range_it_is_the_double(op)
 
 
-@pytest.mark.parametrize("name", CONSTRUCTS)
+# An integration's digits are those of its tolerance.
+@pytest.mark.parametrize("name", [x for x in CONSTRUCTS if x != "integrate"])
 @np.errstate(all="ignore")
 def test_a_construct_gains_digits(name):
     """Its constants are exact in binary, since both runs round any others alike."""

@@ -100,7 +100,14 @@ def test_a_schedule_and_its_circuit_give_the_same_bits(name):
     def inner(m, x):
         return [x[0] * x[1] / 4, (x[0] - x[1]) * m.gain / 8]
 
-    written.model.output("y", CONSTRUCTS[name](inner, written, written.x))
+    def integrate(inner, m, x):
+        def rates(t, y):
+            return [abs(rate) for rate in inner(m, y)]
+
+        return m.model.integrate("s", rates, (0, 4), x, t_eval=[1]).samples
+
+    construct = integrate if name == "integrate" else CONSTRUCTS[name]
+    written.model.output("y", construct(inner, written, written.x))
     subject = subject_of(written.model.freeze(), DOUBLE)
     (circuit,), points = circuits_of(subject), np.array([[*p, 0.75] for p in POINTS])
     run, outcome = CircuitRun.at(circuit, DOUBLE, points), simulate(

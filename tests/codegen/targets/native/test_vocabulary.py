@@ -29,7 +29,7 @@ FUNCTIONS = [op for op in OPS.values() if op.c and Stage.KERNEL in op.stages]
 #: A vector program has variables, constants or routines in place of these.
 RESOLVED = {
     "argument", "undefined", "checked", "true", "table", "pack", "array", "search",
-    "loop", "extended", "buffer",
+    "loop", "extended", "buffer", "flow",
 }  # fmt: skip
 
 

@@ -187,5 +187,5 @@ def test_an_event_that_is_undefined_on_the_way_is_a_status():
     assert_allclose(kernel(4), 1)
     assert (
         message(kernel, 2)
-        == "the solution leaves the domain of the rates or the event of s"
+        == "the solution leaves the domain of the rates or the event of s, or of their derivatives"
     )

@@ -65,7 +65,7 @@ def test_drawn_pairs(names, count):
 
 
 @pytest.mark.parametrize(
-    ("outer", "inner"), one_in(29, itertools.product(CONSTRUCTS, repeat=2))
+    ("outer", "inner"), one_in(25, itertools.product(CONSTRUCTS, repeat=2))
 )
 def test_every_pair(outer, inner):
     check((outer, inner), order=1)

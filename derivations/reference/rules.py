@@ -22,9 +22,8 @@ def given_choice(mp: Any, kind: str, operands: list[Any], choice: Any) -> Any:
             return operands[0] - choice
         case "Abs":
             return choice * operands[0]
-        case "atan2":
-            angle = mp.atan2(*operands)
-            turn = 2 * mp.pi
+        case "atan2" | "atan":
+            angle, turn = getattr(mp, kind)(*operands), len(operands) * mp.pi
             return angle + turn * mp.nint((choice - angle) / turn)
     return choice
 
@@ -38,8 +37,8 @@ def gaps_of(mp: Any, kind: str, operands: list[Any], value: Any) -> list[Any]:
             return [value, value - (operands[1] if kind == "Mod" else 1)]
         case "floor" | "ceiling":
             return [operands[0] - value + k for k in (-1, 0, 1)]
-        case "atan2":
-            return [value - mp.pi, value + mp.pi]
+        case "atan2" | "atan":
+            return [value + side * len(operands) * mp.pi / 2 for side in (-1, 1)]
     return operands[:1]
 
 

@@ -142,7 +142,8 @@ class Run:
         missing = first_undefined(operands)
         if kind in ("lu", "lu_solve", "det"):
             return missing or self._of_matrix(kind, operands)
-        if kind in DECISIONS:
+        # An arctangent jumps at a pole of its operand, which only an integration can cross.
+        if kind in DECISIONS or (kind == "atan" and self.gaps is not None):
             choice = self.choose(lambda: missing or _decide(mp, kind, operands))
             if missing or isinstance(choice, Undefined):
                 return missing or choice
@@ -206,6 +207,6 @@ def _first_piece(pairs: Sequence[Sequence[Any]]) -> Any:
 
 def _decide(mp: Any, kind: str, operands: list[Any]) -> Any:
     try:
-        return DECISIONS[kind](mp, *operands)
+        return (DECISIONS.get(kind) or library(kind))(mp, *operands)
     except ZeroDivisionError:
         return Undefined()

@@ -20,6 +20,7 @@ from ...graph.terms import Term, choose
 from ...graph.walks import Translation, transplant
 from ..corners.definedness import Defined
 from ..corners.signs import never_negative
+from .arctangents import with_explicit_jumps
 
 _SWITCHING = CORNERS | STEPPED | {"lt", "fmod", "interval", "atan2"}
 
@@ -86,7 +87,9 @@ _Policy = Callable[[int, _Switch], Term]
 
 def with_locked_switches(flow: Flow) -> Flow:
     """Give a flow with its event apart from its rates, and its modes after its state."""
-    return _Locking(flow).locked()
+    body = flow.body.program
+    body = with_explicit_jumps(body, body.leaves[: flow.variables])
+    return _Locking(flow.with_program(body)).locked()
 
 
 class _Locking:

@@ -58,6 +58,12 @@ CASES = {
     "the wrap of an angle": (
         lambda m, a, b: (lambda t, y: sp.atan2(sp.sin(a + b * t), sp.cos(a + b * t)), 0, (0, 2)),
         lambda a, b: ((a + 2 * b - 2 * sp.pi) ** 2 - a**2) / (2 * b), [1, 2]),
+    "the arctangent of a quotient": (
+        lambda m, a, b: (lambda t, y: sp.atan(sp.sin(a + b * t) / m.define("c", sp.cos(a + b * t))), 0, (0, 2)),
+        lambda a, b: ((a + 2 * b - sp.pi) ** 2 - a**2) / (2 * b), [1, 1.25]),
+    "the arctangent of a tangent": (
+        lambda m, a, b: (lambda t, y: sp.atan(-m.define("c", sp.tan(a + b * t))), 0, (0, 2)),
+        lambda a, b: (a**2 - (a + 2 * b - 2 * sp.pi) ** 2) / (2 * b), [1, 2.5]),
     "a table": (
         lambda m, a, b: (lambda t, y: stairs(m, y, a), b, (0, 3)),
         lambda a, b: 2.001 + (3 * a - (1 - b) - 0.5 - 0.00025) / 2, [1.1, 0.25]),

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...concurrency import cached_property
+from ...derivations.calculus.flows.switches import switching_nodes
 from ...derivations.graph.flows import Failure, flows_in
 from ...derivations.graph.program import Program
 from ...derivations.language.records import ModelRecord
@@ -45,6 +46,18 @@ class Subject:
         """Those by which it says that it has used up its steps."""
         codes = (flow.codes for flow in flows_in(self.written))
         return frozenset(own[Failure.TOO_MANY_STEPS - 1] for own in codes)
+
+    @property
+    def switching_flows(self) -> list[str]:
+        """The names of the integrations that have a branch or a table in their rates."""
+        bodies = ((flow, flow.body.program) for flow in flows_in(self.written))
+        return [
+            flow.name
+            for flow, x in bodies
+            if switching_nodes(
+                x.graph, x.results[0][: flow.size], x.leaves[: flow.variables]
+            )
+        ]
 
     def plan(self, entry_point: EntryPoint) -> Schedule:
         """Give the schedule of one entry point."""

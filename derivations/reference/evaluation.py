@@ -54,11 +54,15 @@ def evaluate(
     mp.dps = (3 + 2 * hessian) * digits + 20 if columns else digits + 20
     entries = [mp.mpf(entry) for entry in point]
     base = Run(mp, epsilon, None)
+    codes = {s.message: code for code, s in model.statuses.items()}
     with mp.workprec(branch_bits or mp.prec):
         scope = run_model(base, model, entries)
         for requirement in model.requirements:
-            if scope.holds(requirement) is not True:
-                return Truth(requirement.status.code, [], [], [], base.operations)
+            if (holds := scope.holds(requirement)) is not True:
+                # A condition on a step that has failed gives that step's status.
+                cause = holds.message if isinstance(holds, Undefined) else None
+                code = codes.get(cause or "", requirement.status.code)
+                return Truth(code, [], [], [], base.operations)
         flags = [scope.holds(singularity) for singularity in model.singularities]
 
     def moved(run: Run, distances: Sequence[Number]) -> list[Any]:
@@ -71,7 +75,6 @@ def evaluate(
     differences = Differences(base, moved, steps)
     values = differences.values() if branch_bits else scope.results
     if missing := first_undefined([*flags, *values]):
-        codes = {s.message: code for code, s in model.statuses.items()}
         code = codes.get(missing.message or "", RESULT_NOT_FINITE)
         return Truth(code, [], [], [], base.operations)
     status = 0

@@ -168,6 +168,11 @@ def _part(model: ModelRecord, analysis: Analysis, options: ExportOptions) -> Par
     misses = [*summary.tolerance_warnings(subject, errors)]
     warnings = [*map(summary.shortened, misses), *slips(model)]
     warnings += report.warnings(interface, section)
+    warnings += [
+        f"the self-test seeks no case for the branches and table rows in the rates of {name};"
+        " see that the arcs of model.example pass through those that matter"
+        for name in dict.fromkeys(subject.switching_flows)
+    ]
     stem, header = interface.identifier, header_name(interface.identifier)
     prefixed = portable_c.prefixed_header(interface, dialect)
     texts = {

@@ -32,7 +32,8 @@ def first_state(problem: Problem) -> State:
     flow, zero, one = problem.flow, problem.sketch.number(0), problem.sketch.number(1)
     count = len(problem.moving)
     state = entries("y", problem.start) | entries("rate", [zero] * count)
-    state |= dict.fromkeys(("elapsed", "step", "ideal", "tries", "setbacks"), zero)
+    state |= dict.fromkeys(("elapsed", "step", "ideal", "tries"), zero)
+    state |= dict.fromkeys(("setbacks", "trouble"), zero)
     state |= {"restarts": one, "may_grow": one, "is_over": zero}
     state["failure"] = choose(problem.is_valid, 0, Failure.BAD_SETTINGS)
     if flow.event or flow.switches:
@@ -136,14 +137,18 @@ class _Trial:
             [choose(is_taken, a, self._has_restarted, b, c) for a, b, c in rates],
         )
         found["elapsed"] = choose(is_taken, self._end, self._elapsed)
-        found["is_over"], found["tries"] = (
-            choose(self._is_over, 1, 0),
-            state["tries"] + 1,
-        )
+        found["tries"] = state["tries"] + 1
         found["restarts"] = choose(
             self._is_cut | (self._restarts & ~self._is_defined), 1, 0
         )
-        failure = choose(self._is_over, 0, self._failure())
+        is_stuck, failure = self._failure()
+        if self._flow.event:
+            # The event may lie on the edge of the domain, where no step can cross it.
+            is_there = is_stuck & ~self._is_over & (found["imminent"] > 0)
+            found["stopped"] = choose(is_there, 1, found["stopped"])
+            self._is_over |= is_there
+        found["is_over"] = choose(self._is_over, 1, 0)
+        failure = choose(self._is_over, 0, failure)
         found["failure"] = choose(found["failure"] > 0, found["failure"], failure)
         return found
 
@@ -219,10 +224,7 @@ class _Trial:
         found["step"] = choose(
             shrinks, length * (2 * share).at_least(2.0**-20).at_most(1), found["step"]
         )
-        # The event may lie on the edge of the domain, where no step can cross it.
-        stops = named(
-            "stops", (is_cut & is_event) | (~self._is_defined & (state["imminent"] > 0))
-        )
+        stops = named("stops", is_cut & is_event)
         self._is_over = (
             stops | (self._is_over & ~is_short) | (is_cut & (self._end >= problem.span))
         )
@@ -253,8 +255,8 @@ class _Trial:
         is_early = (crossing.share > 0) & (crossing.share < 0.25) & ~is_start
         return is_early & (total(problem.sketch.graph, excess) > 0)
 
-    def _failure(self) -> Term:
-        """Give the reason why no further step can be taken, or 0."""
+    def _failure(self) -> tuple[Term, Term]:
+        """Say whether the steps are stuck, and give the reason why no more can be taken, or 0."""
         problem, state, found, fault = (
             self._problem,
             self._state,
@@ -266,6 +268,7 @@ class _Trial:
         found["setbacks"] = choose(
             is_undefined, state["setbacks"] + 1, is_stride, 0, state["setbacks"]
         )
+        found["trouble"] = choose(is_undefined, fault, is_stride, 0, state["trouble"])
         is_stuck = ~self._restarts & (
             step <= 4 * problem.epsilon * elapsed + problem.tiny
         )
@@ -286,8 +289,8 @@ class _Trial:
         cause = choose(
             fault > Failure.UNDEFINED, fault,
             is_wild, Failure.BLOW_UP,
-            is_undefined, fault,
+            found["trouble"] > 0, found["trouble"],
             Failure.STEP_TOO_SMALL,
         )  # fmt: skip
         is_spent = found["tries"] > self._flow.max_steps
-        return choose(is_stuck, cause, is_spent, Failure.TOO_MANY_STEPS, 0)
+        return is_stuck, choose(is_stuck, cause, is_spent, Failure.TOO_MANY_STEPS, 0)

@@ -21,6 +21,7 @@ from ...graph.walks import Translation, transplant
 from ..corners.definedness import Defined
 from ..corners.signs import never_negative
 from .arctangents import with_explicit_jumps
+from .norms import with_flat_norms
 
 _SWITCHING = CORNERS | STEPPED | {"lt", "fmod", "interval", "atan2"}
 
@@ -88,7 +89,8 @@ _Policy = Callable[[int, _Switch], Term]
 def with_locked_switches(flow: Flow) -> Flow:
     """Give a flow with its event apart from its rates, and its modes after its state."""
     body = flow.body.program
-    body = with_explicit_jumps(body, body.leaves[: flow.variables])
+    for rewrite in with_explicit_jumps, with_flat_norms:
+        body = rewrite(body, body.leaves[: flow.variables])
     return _Locking(flow.with_program(body)).locked()
 
 

@@ -12,6 +12,7 @@ from flows import closed_form, flow_kernel, flow_model, message, oscillator, two
 from forms import generated
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import DOP853
+from sympy.codegen.cfunctions import hypot
 
 from orbitsmith import Model, ModelError, kernels
 from orbitsmith.codegen.schedule.integration import tableau
@@ -301,3 +302,42 @@ kernel(np.full(10**7, 2e4))
             assert "KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [
+        lambda v: v.norm(),
+        lambda v: hypot(*v),
+        lambda v: v.dot(v) ** 0.5,
+        lambda v: sp.sqrt(2 * v[0] ** 2 + v[1] ** 2),
+    ],
+)
+def test_drag_from_rest(speed):
+    def arcs(m, across, c):
+        def rates(t, v):
+            return sp.Matrix([0, -10]) - c * speed(v) * v
+
+        return [m.integrate("s", rates, (0, 3), [across, 0]).y]
+
+    def exact(across, c):
+        rate = sp.sqrt(10 * c)
+        return [across / sp.cosh(3 * rate), -10 / rate * sp.tanh(3 * rate)]
+
+    found = flow_kernel(2, arcs).jacobian([0, 0.01])
+    for part, wanted in zip(found, closed_form(2, exact, [0, 0.01]), strict=True):
+        assert_allclose(part, wanted, 1e-9, 1e-12)
+
+
+def test_leaving_a_table_always_has_its_status():
+    def arcs(m, speed):
+        def rates(t, y):
+            return [y[1], -m.interpolate("g", y[0], [-5000, 0, 9], [12, 10, 9])]
+
+        return [m.integrate("s", rates, (0, 400), [0, speed]).y]
+
+    kernel, speeds = flow_kernel(1, arcs), -np.linspace(1, 300, 2000)
+    statuses = {*kernel.status(speeds), *kernel.jacobian_status(speeds)}
+    assert [kernel.statuses[x] for x in statuses] == [
+        "the point of g is outside its grid"
+    ]

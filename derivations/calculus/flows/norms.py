@@ -58,7 +58,7 @@ def _is_sum_of_squares(graph: Graph, ref: Ref) -> bool:
 
 
 def _operands_of(op: str, graph: Graph, ref: Ref) -> list[Ref]:
-    found, pending = [], [ref]
+    found, pending = list[Ref](), [ref]
     while pending and len(found) < _MOST_OPERANDS:
         if (node := pending.pop()) > 0 and graph.ops[node] == op:
             pending += graph.args[node]

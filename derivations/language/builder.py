@@ -364,7 +364,8 @@ class ModelBuilder:
         t_span : (first, last)
             The times of the start and the end. They may be equal, or run backward.
         y0 : expression, list or column
-            The state at the start.
+            The state at the start. A list may hold columns, as in `[r, v]`, and so may
+            that which `fun` returns.
         t_eval : list or column, optional
             Times at which to sample the state, in order and within the span.
         event : callable, optional

@@ -130,7 +130,10 @@ def _flattened(value: Any, write: Writer) -> tuple[Shape, tuple[Expr, ...]]:
             raise Unusable("it is empty")
         entries = tuple(entry for _, part in parts for entry in part)
         if len(shapes) > 1 or len(parts[0][0]) > 1:
-            raise Unusable("its parts do not have the shape of a vector or a matrix")
+            raise Unusable(
+                "its parts do not have the shape of a vector or a matrix; to join"
+                " columns, unpack them, as in [*r, *v]"
+            )
         return (len(parts), *shapes.pop()), entries
     try:
         # Strict, because sympify would run a string as Python.

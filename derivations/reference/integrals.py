@@ -16,6 +16,7 @@ from .runs import Number
 
 #: The key of the event among a point's gaps.
 EVENT: Final = "event"
+_LARGEST_EXPONENT: Final = 1024
 _LEAST_LEVELS, _MOST_LEVELS, _MOST_STEPS, _MOST_TRIES = 3, 10, 1000, 40
 
 
@@ -29,7 +30,7 @@ class Point(NamedTuple):
 
 
 class Outside(Exception):
-    """The rates are undefined. It holds the message of a status, if there is one."""
+    """The rates are undefined. It holds the message of a status, a `Failure`, or None."""
 
 
 class Failed(Exception):
@@ -97,6 +98,9 @@ class Extrapolation:
             points.append(self.rates(t + k * small, now, start.choices))
             pairs = zip(before, points[-1].rates, strict=True)
             before, now = now, [a + 2 * small * b for a, b in pairs]
+            # mpmath has no largest number, and the exponential of a vast one takes for ever.
+            if max(map(self.mp.mag, now)) > _LARGEST_EXPONENT:
+                raise Outside(Failure.BLOW_UP)
         longer = [now]
         for k, earlier in enumerate(row, 1):
             divisor = self.mp.mpf(level**2) / (level - k) ** 2 - 1
@@ -120,13 +124,15 @@ class Extrapolation:
         self, t: Number, y: list[Number], h: Number, stride: Stride
     ) -> Number:
         """Find the length of step near `h` at which a gap vanishes, by secants."""
-        before = h * (1 + self.mp.mpf(2) ** -50)
+        first, before = h, h * (1 + self.mp.mpf(2) ** -50)
         earlier, last_move = self.gap_after(t, y, before, stride), before - h
         for _ in range(_MOST_TRIES):
             value = self.gap_after(t, y, h, stride)
             if value == earlier:
                 break
             move = value * (before - h) / (value - earlier)
+            if abs(move) > abs(first):
+                raise Outside(None)
             before, earlier, h = h, value, h + move
             # A secant's error is about the product of the last two moves.
             if abs(move * last_move) <= self.mp.eps * h**2:
@@ -256,8 +262,6 @@ class Planner:
             row, points = self._method.refined(t, y, h, start, row)
             sizes = [abs(a) + abs(b) for a, b in zip(y, row[-1], strict=True)]
             floor = max(sizes) * 1e-6
-            if floor > 1e300:
-                break
             if len(row) >= _LEAST_LEVELS and all(
                 abs(a - b) <= self._tolerance * (size + floor)
                 for a, b, size in zip(*row[-2:], sizes, strict=True)

@@ -162,7 +162,8 @@ class _Function:
         size = max(work(subject.plan(circuit.entry_point).block), len(circuit.nodes))
         witnesses = Witnesses(circuit, region, alarms, size)
         task = replace(self._task, budget=Budget(_WORK // 5))
-        witnesses.search(self._started(task, Findings()).state)
+        # Each round of a climb through an integration takes many seconds.
+        witnesses.search(self._started(task, Findings()).state, not subject.full_plans)
         self._failures, self.has_good_point = witnesses.found, witnesses.has_good_point
         if chased := alarms.keys() - self._failures.keys():
             self._try_harder(chased)

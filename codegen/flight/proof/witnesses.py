@@ -41,7 +41,7 @@ class Witnesses:
         #: Whether any point has been in the envelope and passed the model's checks.
         self.has_good_point = False
 
-    def search(self, state: State) -> None:
+    def search(self, state: State, may_climb: bool = True) -> None:
         """Fill `found`. `state` must know the envelope, and nothing else."""
         climb = Climb(self._region, self._judge, self._width)
         boxes, points = climb.spread()
@@ -49,6 +49,8 @@ class Witnesses:
         with np.errstate(all="ignore"):
             # Plain points first, since the first to fail is the one that is shown.
             self._judge(np.array([*region.seeds, *region.low, *region.high, *solved]))
+        if not may_climb:
+            return
         climb.start(boxes, points)
         climb.run(
             self._rounds,

@@ -172,7 +172,7 @@ def add_integration(
     unit: Units,
 ) -> Trajectory:
     scope = draft.scope
-    start, span = _column(y0, "y0", MAX_DIMENSION), _span(t_span)
+    start, span = _stacked(y0, "y0"), _span(t_span)
     times = () if given.t_eval is None else _times(given.t_eval, span, len(start))
     tolerances, size = _tolerances(given, len(start)), len(start)
     max_steps = whole_number(given.max_steps, "max_steps", 1, MAX_COUNT)
@@ -327,7 +327,7 @@ def _traced(
     with advising(), draft.function() as inner:
         state, (time,) = inner.variables(name, (size,)), inner.variables("t", ())
         found = returned(fun(time, unflatten((size,), state)), "the rates")
-        results = _stacked(found)
+        results = _stacked(found, "what fun returns")
         if len(results) != size:
             raise Unusable(
                 f"fun returns {len(results)} rates, but y0 has {size} entries"
@@ -358,11 +358,11 @@ def _traced(
     return closed
 
 
-def _stacked(value: object) -> tuple[Expr, ...]:
+def _stacked(value: object, what: str) -> tuple[Expr, ...]:
     """Give the entries of a column, or of a list of numbers and columns."""
     if isinstance(value, list | tuple) and value:
-        return tuple(entry for part in value for entry in _stacked(part))
-    return _column(value, "what fun returns", MAX_DIMENSION)
+        value = [entry for part in value for entry in _stacked(part, what)]
+    return _column(value, what, MAX_DIMENSION)
 
 
 def _own_statuses(

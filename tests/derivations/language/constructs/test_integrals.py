@@ -318,7 +318,7 @@ def test_drag_from_rest(speed):
         def rates(t, v):
             return sp.Matrix([0, -10]) - c * speed(v) * v
 
-        return [m.integrate("s", rates, (0, 3), [across, 0]).y]
+        return [m.integrate("s", rates, (0, 3), [sp.Matrix([across]), 0]).y]
 
     def exact(across, c):
         rate = sp.sqrt(10 * c)

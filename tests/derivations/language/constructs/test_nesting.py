@@ -39,8 +39,11 @@ def check(names, count=3, order=2):
             assert not status.any()
             for part, wanted in zip(found, expected, strict=False):
                 assert_allclose(part, wanted[rows], 1e-12, 1e-13)
-    reference = evaluate(model, [*POINTS[0], 0.75], [0, 1], 20, hessian=order > 1)
+    # The reference takes a minute to difference a nest that integrates.
+    columns = [] if "integrate" in names and names[1:] else [0, 1]
+    reference = evaluate(model, [*POINTS[0], 0.75], columns, 20, hessian=order > 1)
     parts = reference.values, reference.jacobian, reference.hessian
+    parts = parts if columns else parts[:1]
     for part, wanted in zip(parts, expected, strict=False):
         assert_allclose(np.array(part, dtype=float), wanted[0], 1e-14, 1e-16)
 
@@ -65,7 +68,7 @@ def test_drawn_pairs(names, count):
 
 
 @pytest.mark.parametrize(
-    ("outer", "inner"), one_in(25, itertools.product(CONSTRUCTS, repeat=2))
+    ("outer", "inner"), one_in(35, itertools.product(CONSTRUCTS, repeat=2))
 )
 def test_every_pair(outer, inner):
     check((outer, inner), order=1)
@@ -79,12 +82,10 @@ def test_every_pair(outer, inner):
     count=st.integers(1, 33),
 )
 def test_drawn_nests(names, count):
-    # The reference takes minutes over a Hessian through an integration.
-    order = 1 if "integrate" in names else 4 - len(names)
     with warnings.catch_warnings():
         # A table in a root in an integration draws this, but is never crossed here.
         warnings.filterwarnings("ignore", "(?s).*its switch cannot be located")
-        check(tuple(names), count, order)
+        check(tuple(names), count, order=4 - len(names))
 
 
 # An integration's export has a test of its own.

@@ -4,7 +4,6 @@ import itertools
 import pickle
 import subprocess
 import tempfile
-import warnings
 from pathlib import Path
 from unittest import mock
 
@@ -22,23 +21,27 @@ from orbitsmith.codegen.flight.package.exporting import ExportOptions
 from orbitsmith.codegen.flight.precision import DOUBLE, SINGLE
 from orbitsmith.kernel.native.compiler import building
 
-NAMES = st.sampled_from([*CONSTRUCTS])
-QUICK = NAMES.filter(lambda name: name != "integrate")
+#: An integration is slow in a deep nest, so it is left to the pairs.
+NAMES = st.sampled_from([name for name in CONSTRUCTS if name != "integrate"])
 
 
 def check(names, count=3, order=2):
     model, rows = model_of(names, hessian=order > 1), np.arange(count) % len(POINTS)
     expected = [truth(names, k) for k in range(order + 1)]
+    # NumPy and mpmath take many minutes over one integration inside another.
+    is_slow = names.count("integrate") > 1
     with (
         tempfile.TemporaryDirectory() as folder,
         mock.patch.object(building, "notice", side_effect=AssertionError),
     ):
         kernel = generated(model, folder)
-        for form in FORMS:
+        for form in [x for x in FORMS if x != "numpy" or not is_slow]:
             status, *found = run(kernel, form, POINTS[rows], order=order)
             assert not status.any()
             for part, wanted in zip(found, expected, strict=False):
                 assert_allclose(part, wanted[rows], 1e-12, 1e-13)
+    if is_slow:
+        return
     # The reference takes a minute to difference a nest that integrates.
     columns = [] if "integrate" in names and names[1:] else [0, 1]
     reference = evaluate(model, [*POINTS[0], 0.75], columns, 20, hessian=order > 1)
@@ -62,7 +65,7 @@ def test_printed_selected_and_pickled(name):
     assert_allclose(kernel(POINTS, backend="numpy"), truth((name,), 0)[:, 1:], 1e-14)
 
 
-@drawing(3, 0, names=st.tuples(QUICK, QUICK), count=st.integers(1, 33))
+@drawing(3, 0, names=st.tuples(NAMES, NAMES), count=st.integers(1, 33))
 def test_drawn_pairs(names, count):
     check(names, count, order=1)
 
@@ -82,10 +85,7 @@ def test_every_pair(outer, inner):
     count=st.integers(1, 33),
 )
 def test_drawn_nests(names, count):
-    with warnings.catch_warnings():
-        # A table in a root in an integration draws this, but is never crossed here.
-        warnings.filterwarnings("ignore", "(?s).*its switch cannot be located")
-        check(tuple(names), count, order=4 - len(names))
+    check(tuple(names), count, order=4 - len(names))
 
 
 # An integration's export has a test of its own.

@@ -283,8 +283,11 @@ def test_the_rates_are_written_once(tmp_path):
 @pytest.mark.campaign
 def test_ctrl_c_stops_a_long_batch():
     program = """
+import signal
 import numpy as np
 from orbitsmith import Model
+# A job in the background inherits an ignored Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 m = Model("slow")
 m.output("y", m.integrate("s", lambda t, y: [y[1], -y[0]], (0, m.input("T")), [1, 0]).y)
 kernel = m.compile()

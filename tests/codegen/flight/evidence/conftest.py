@@ -12,14 +12,12 @@ KINDS += ["users double embedded", "users float embedded fused"]
 
 
 def built_ins(kind):
-    """Each family's first kernel. Double adds the variants that have every variation."""
+    """Each family's first kernel, less those whose export and mutants are slowest in float."""
     if EXHAUSTIVE:
         return [*CATALOGUE]
+    slowest = ["lambert", "bplane_axes", "bplane_targeting"] * (kind == "float")
     first = [name for name in CATALOGUE if "_out" not in name and "_rp" not in name]
-    if kind == "float":
-        # Its export and its mutants take five minutes in this precision.
-        return [name for name in first if name != "lambert"]
-    return first + [name for name in CATALOGUE if "_rp_out" in name]
+    return [name for name in first if name not in slowest]
 
 
 @pytest.fixture(scope="session")

@@ -3,6 +3,7 @@
 import runpy
 
 import numpy as np
+import pytest
 from machine import ROOT
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
@@ -59,6 +60,7 @@ def test_halo_orbit():
     assert_allclose([abs(neutral[2]), neutral[2] * neutral[3]], 1, 1e-7)
 
 
+@pytest.mark.campaign
 def test_bplane_targeting():
     run = example("bplane_targeting")
     mu, radius, tilt = run["MU"], run["RADIUS"], run["TILT"]
@@ -96,6 +98,7 @@ def test_bplane_targeting():
     assert_allclose(run["jacobian"], np.transpose(slopes), 1e-5)
 
 
+@pytest.mark.campaign
 def test_orbit_determination():
     run = example("orbit_determination")
     radius, times, estimate = run["RADIUS"], run["TIMES"], run["estimate"]

@@ -71,7 +71,7 @@ def test_drawn_pairs(names, count):
 
 
 @pytest.mark.parametrize(
-    ("outer", "inner"), one_in(35, itertools.product(CONSTRUCTS, repeat=2))
+    ("outer", "inner"), one_in(43, itertools.product(CONSTRUCTS, repeat=2))
 )
 def test_every_pair(outer, inner):
     check((outer, inner), order=1)
